@@ -1,0 +1,1 @@
+"""Typed wrappers over the C kernel: the only package that touches cffi."""
