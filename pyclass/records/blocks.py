@@ -1,0 +1,113 @@
+"""A block is a run of records as a source holds them. Every source is a stream of blocks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError
+from pyclass.records.dialect import Dialect
+from pyclass.records.schema import MAX_COLUMNS
+
+Values = NDArray[np.floating[Any]]
+Tallies = NDArray[np.int64]  # for each column: numbers, words, and the row of the first word
+
+BLOCK_CELLS = 1 << 16
+
+
+def block_rows(width: int) -> int:
+    return max(16, BLOCK_CELLS // max(1, width))
+
+
+def made_up_names(width: int) -> tuple[str, ...]:
+    return tuple(f"x{position}" for position in range(width))
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass(frozen=True)
+class Header:
+    origin: str  # the source, as messages call it
+    names: tuple[str, ...]
+    named: bool = True
+    dialect: Dialect = field(default_factory=Dialect)
+    categorical: frozenset[str] = frozenset()  # columns that the source itself types so
+    times: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        check_width(self.origin, len(self.names))
+        if len(self.positions) < len(self.names):
+            name = quoted(Counter(self.names).most_common(1)[0][0])
+            raise PyclassError(
+                f"{self.origin}: two columns are called {name}; give each a name of its own"
+            )
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @property
+    def looks_like_data(self) -> bool:
+        """Whether the names are all numbers, and do not merely count the columns."""
+        numbers = [self.dialect.number(name) for name in self.names]
+        return None not in numbers and numbers != list(range(len(numbers)))
+
+
+def check_width(origin: str, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise PyclassError(
+            f"{origin}: {width:,} columns, and the limit is {MAX_COLUMNS:,}; "
+            "give each record a row of its own"
+        )
+
+
+class Levels(NamedTuple):
+    """A column as codes into texts. The code -1 is a gap, as is a text that means missing."""
+
+    codes: NDArray[np.integer[Any]]
+    texts: Sequence[str]
+    by_value: bool = False  # the texts are our spelling of numbers or booleans
+
+    def spread(self, values: Sequence[float]) -> NDArray[np.float64]:
+        """For each row, the value given for its text."""
+        return np.array([*values, np.nan], np.float64).take(self.codes)
+
+
+class Block(ABC):
+    header: Header
+    n_rows: int
+
+    @abstractmethod
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        """Columns as numbers, NaN for gaps and words. The values may be a view of the source."""
+
+    @abstractmethod
+    def levels(self, position: int) -> Levels: ...
+
+    @abstractmethod
+    def place(self, row: int) -> str: ...
+
+    def cell(self, row: int, position: int) -> str:
+        return f"{self.place(row)}, column {quoted(self.header.names[position])}"
+
+    def text(self, position: int) -> list[str]:
+        codes, texts, _ = self.levels(position)
+        padded = [*texts, ""]
+        return [padded[code] for code in codes.tolist()]
+
+    def not_a_number(self, row: int, position: int) -> str:
+        return f"{self.cell(row, position)}: {quoted(self.text(position)[row])} is not a number"

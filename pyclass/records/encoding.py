@@ -1,0 +1,224 @@
+"""Turning records into numbers under a schema that is already fixed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.records.arrays import MemoryBlock
+from pyclass.records.blocks import Block, Header, Values, listing, made_up_names, quoted
+from pyclass.records.cells import is_value, meaning, spelling
+from pyclass.records.schema import Column, Schema
+
+
+class Vocabulary:
+    """Categories, numbered as they appear."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+        self.by_value = False
+
+    def encode(self, block: Block, position: int) -> Values:
+        levels, codes = block.levels(position), self.codes
+        self.by_value |= levels.by_value
+        new = set(levels.texts).difference(codes, block.header.dialect.missing, [""])
+        if new:
+            occurs = np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.texts) + 1)
+            new &= {text for text, n in zip(levels.texts, occurs[1:].tolist(), strict=True) if n}
+        # In sorted order, so that a tape whose first block has them all needs no renumbering.
+        for text in sorted(new):
+            codes[text] = len(codes)
+        return levels.spread([codes.get(text, math.nan) for text in levels.texts])
+
+
+class Lookup:
+    """The codes of a column's categories. An unseen category gets the code after the last."""
+
+    def __init__(self, column: Column, schema: Schema) -> None:
+        self._dialect = schema.dialect
+        self._by_value = column.name in schema.by_value
+        self._unseen = float(len(column.categories))
+        known = {text: float(code) for code, text in enumerate(column.categories)}
+        self.exact = dict.fromkeys(("", *schema.dialect.missing), math.nan) | known
+        self._meanings = {meaning(text, self._dialect): code for text, code in known.items()}
+
+    def code(self, text: str, by_value: bool) -> float:
+        """Text matches text only as written; a number or boolean matches any spelling of it."""
+        code = self.exact.get(text)
+        if code is None and (by_value or self._by_value):
+            code = self._meanings.get(meaning(text, self._dialect))
+        return self._unseen if code is None else code
+
+
+def locate(schema: Schema, header: Header) -> list[int]:
+    """Where a source has each of the schema's columns."""
+    names = [column.name for column in schema.columns]
+    absent = [name for name in names if name not in header.positions]
+    if header.named and not absent:
+        return [header.positions[name] for name in names]
+    if header.named and (schema.named or len(absent) < len(names) or header.looks_like_data):
+        raise PyclassError(
+            f"{header.origin}: no column {listing(absent)}, which the model needs; "
+            f"add it, with empty cells if unknown (found {listing(header.names)})"
+        )
+    return _by_position(schema, len(header.names), header.origin)
+
+
+def _by_position(schema: Schema, width: int, origin: str) -> list[int]:
+    names = [column.name for column in schema.columns]
+    original = {name: at for at, name in enumerate(schema.source_names)}
+    if width == len(original) and all(name in original for name in names):
+        return [original[name] for name in names]
+    if width == len(names):
+        return list(range(width))
+    whole = f", or all {len(original)} that it was fitted on" if len(original) > len(names) else ""
+    raise PyclassError(
+        f"{origin}: {width} columns; give the model's {len(names)} ({listing(names)}){whole}"
+    )
+
+
+class Encoder:
+    """Encodes blocks as the schema's columns, then side columns, whose categories may grow."""
+
+    def __init__(self, schema: Schema, side: Mapping[str, str]) -> None:
+        self._schema, self._side = schema, side
+        self._lookups = {
+            at: Lookup(column, schema)
+            for at, column in enumerate(schema.columns)
+            if column.kind == "categorical"
+        }
+        self._vocabularies = {
+            name: Vocabulary() for name, kind in side.items() if kind == "categorical"
+        }
+        self._located: tuple[Header | None, list[int]] = None, []
+
+    @property
+    def side(self) -> tuple[Column, ...]:
+        seen = {name: tuple(known.codes) for name, known in self._vocabularies.items()}
+        return tuple(Column(n, kind, 0.0, seen.get(n, ())) for n, kind in self._side.items())
+
+    @property
+    def numeric(self) -> bool:
+        return not (self._lookups or self._vocabularies)
+
+    def position(self, header: Header, name: str) -> int:
+        """Where a source has a column that need not be in the schema."""
+        original = self._schema.source_names
+        if name in header.positions:
+            return header.positions[name]
+        if not header.named and len(header.names) == len(original) and name in original:
+            return original.index(name)
+        raise PyclassError(
+            f"{header.origin}: no column {name!r}; choose from {listing(header.names)}"
+        )
+
+    def encode(self, block: Block) -> Values:
+        positions = self._positions(block.header)
+        if self.numeric and isinstance(block, MemoryBlock) and block.matrix is not None:
+            return block.floats(positions)
+        coded = {at: self._codes(block, positions[at], at) for at in self._lookups}
+        for at, name in enumerate(self._side, len(self._schema.columns)):
+            if name in self._vocabularies:
+                coded[at] = self._vocabularies[name].encode(block, positions[at])
+        numeric = [at for at in range(len(positions)) if at not in coded]
+        numbers = _numbers(block, [positions[at] for at in numeric])
+        if not coded:
+            return numbers
+        values = np.empty((block.n_rows, len(positions)))
+        values[:, numeric] = numbers
+        for at, codes in coded.items():
+            values[:, at] = codes
+        return values
+
+    def _positions(self, header: Header) -> list[int]:
+        known, positions = self._located
+        if header is not known:
+            positions = locate(self._schema, header)
+            positions += [self.position(header, name) for name in self._side]
+            self._located = header, positions
+        return positions
+
+    def _codes(self, block: Block, position: int, at: int) -> Values:
+        levels, code = block.levels(position), self._lookups[at].code
+        return levels.spread([code(text, levels.by_value) for text in levels.texts])
+
+
+def _numbers(block: Block, positions: list[int]) -> Values:
+    values, tallies = block.numbers(positions)
+    if tallies[:, 1].any():
+        row, at = min((int(tallies[at, 2]), int(at)) for at in np.flatnonzero(tallies[:, 1]))
+        raise PyclassError(
+            f"{block.not_a_number(row, positions[at])}; correct it or leave it empty"
+        )
+    return values
+
+
+def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any]], list[float]]:
+    """A function that encodes one record exactly as a batch would."""
+    converters = [_converter(column, schema) for column in schema.columns]
+    plain = [column.kind != "categorical" for column in schema.columns]
+    by_name = list(zip([c.name for c in schema.columns], plain, converters, strict=True))
+    by_width: dict[int, list[tuple[Any, bool, Callable[[Any], float]]]] = {}
+
+    def steps_for(record: Any) -> list[tuple[Any, bool, Callable[[Any], float]]]:
+        if hasattr(record, "keys"):
+            keys = list(record.keys())
+            counted = keys == list(range(len(keys)))
+            names = made_up_names(len(keys)) if counted else tuple(map(spelling, keys))
+            found = locate(schema, Header("the record", names, not counted))
+            return list(zip([keys[at] for at in found], plain, converters, strict=True))
+        if isinstance(record, str | bytes) or not hasattr(record, "__len__"):
+            raise PyclassError("a record must be a mapping or a sequence of values")
+        if len(record) not in by_width:
+            found = _by_position(schema, len(record), "the record")
+            by_width[len(record)] = list(zip(found, plain, converters, strict=True))
+        return by_width[len(record)]
+
+    def encode(record: Any) -> list[float]:
+        kind = type(record)
+        if kind is dict:
+            steps = by_name
+        elif kind is list or kind is tuple:
+            steps = by_width.get(len(record)) or steps_for(record)
+        elif kind is np.ndarray and record.ndim == 1 and record.dtype == np.float64:
+            return encode(record.tolist())
+        else:
+            record = record._asdict() if hasattr(record, "_asdict") else record
+            steps = steps_for(record)
+        try:
+            return [
+                cell if type(cell := record[key]) is float and real else convert(cell)
+                for key, real, convert in steps
+            ]
+        except KeyError:
+            return [convert(record[key]) for key, _, convert in steps_for(record)]
+
+    return encode
+
+
+def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
+    dialect, lookup = schema.dialect, Lookup(column, schema)
+    exact = lookup.exact
+
+    def category(cell: Any) -> float:
+        if type(cell) is str and cell in exact:
+            return exact[cell]
+        return lookup.code(spelling(cell), is_value(cell))
+
+    def number(cell: Any) -> float:
+        if isinstance(cell, float | np.floating | bool | np.bool_):
+            return float(cell)
+        text = spelling(cell)
+        value = math.nan if text in exact else dialect.number(text)
+        if value is None:
+            raise PyclassError(
+                f"the record, column {quoted(column.name)}: {quoted(text)} is not a number; "
+                "correct it or give None"
+            )
+        return value
+
+    return category if column.kind == "categorical" else number

@@ -1,0 +1,234 @@
+"""Opening a source whose schema is still to be found."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.files import replacing
+from pyclass.records.arrays import MemoryBlock
+from pyclass.records.blocks import Header, Values, listing, quoted
+from pyclass.records.dialect import Dialect
+from pyclass.records.inference import Draft, Survey, check_domain
+from pyclass.records.options import Plan, ReadOptions
+from pyclass.records.precision import infer_precision, sampled_values
+from pyclass.records.schema import Column, Schema
+from pyclass.records.sources import numeric_array, read_blocks
+from pyclass.records.table import Table
+from pyclass.records.tape import TapeWriter, is_tape, open_tape, temporary_tape
+
+Progress = Callable[[int], None] | None  # told how many records have been read so far
+_DEFAULTS = ReadOptions()
+
+
+def open_table(source: Any, options: ReadOptions = _DEFAULTS, progress: Progress = None) -> Table:
+    """Read a source for fitting, and infer what the options leave open."""
+    if isinstance(source, list | tuple) and len(source) == 1 and is_tape(source[0]):
+        source = source[0]
+    if is_tape(source):
+        return _from_tape(source, options, progress)
+    whole = numeric_array(source, Dialect())
+    if whole is not None:
+        plan = Plan(options, whole.header)
+        if "categorical" not in plan.kinds.values():
+            return _in_place(whole.slice(0, options.max_records or whole.n_rows), plan)
+    return _through_tape(source, options, progress)
+
+
+def write_tape(
+    source: Any,
+    path: str | os.PathLike[str],
+    options: ReadOptions = _DEFAULTS,
+    progress: Progress = None,
+) -> Table:
+    """Save a source as a tape, and return its table, open."""
+    with ExitStack() as on_failure:
+        table = on_failure.enter_context(open_table(source, options, progress))
+        with replacing(path) as file:
+            tape = TapeWriter(file)
+            for _, values in table.chunks():
+                tape.append(values)
+            tape.finish(table.schema, table.side, table.notes)
+        on_failure.pop_all()
+    return table
+
+
+def _no_records(origin: str) -> PyclassError:
+    return PyclassError(f"{origin}: no records; give at least one row of values")
+
+
+def _in_place(block: MemoryBlock, plan: Plan) -> Table:
+    header, names = block.header, [*plan.used, *plan.side]
+    if not block.n_rows:
+        raise _no_records(header.origin)
+    columns = tuple(Column(name, plan.kinds.get(name, "real")) for name in names)
+    positions = [header.positions[name] for name in names]
+    schema = Schema(columns[: len(plan.used)], header.names, header.named)
+    side = columns[len(plan.used) :]
+    table = Table(schema, side, block.n_rows, lambda a, b: block.slice(a, b).floats(positions))
+    _check_domains(table, header.origin)
+    return _measured(table, plan, header.origin)
+
+
+def _check_domains(table: Table, origin: str) -> None:
+    bounded = {at: c for at, c in enumerate(table.columns) if c.kind in ("positive", "count")}
+
+    def check(start: int, values: Values, column: Column) -> None:
+        name = quoted(column.name)
+        check_domain(values, column.kind, lambda row: f"{origin}, row {start + row}, column {name}")
+
+    for start, values in table.chunks() if bounded else ():
+        for at, column in bounded.items():
+            check(start, values[:, at], column)
+
+
+def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
+    with closing(read_blocks(source, Dialect(), options.max_records)) as blocks:
+        first = next(blocks, None)
+        if first is None:
+            raise _no_records("the source")
+        header = first.header
+        survey = Survey(Plan(options, header), header)
+        with temporary_tape() as tape:
+            for block in chain([first], blocks):
+                tape.append(survey.encode(block))
+                if progress:
+                    progress(tape.n_rows)
+            if not tape.n_rows:
+                raise _no_records(header.origin)
+            return _measured(_settled(tape, survey), survey.plan, header.origin)
+
+
+def _settled(tape: TapeWriter, survey: Survey) -> Table:
+    """The tape without the columns that were set aside, and with its categories in order."""
+    header, drafts, n_used = survey.header, survey.drafts, len(survey.plan.used)
+    for draft in drafts:
+        draft.conclude(header)
+    columns = tuple(draft.column() for draft in drafts)
+    by_value = tuple(draft.name for draft in drafts if draft.vocabulary.by_value)
+    schema = Schema(columns[:n_used], header.names, header.named, by_value, header.dialect)
+    kept = [draft for draft in drafts if not draft.set_aside]
+    used = tuple(c for c, d in zip(schema.columns, drafts, strict=False) if not d.set_aside)
+    table = tape.table(schema, columns[n_used:])
+    table = table.select(replace(schema, columns=used), table.side)
+    if len(kept) < len(drafts) or any(
+        tuple(d.vocabulary.codes) != c.categories for d, c in zip(kept, table.columns, strict=True)
+    ):
+        table = _rewritten(table, kept)
+    if header.looks_like_data:
+        names = listing(header.names, 3)
+        table.notes.append(f"the header holds only numbers ({names}); add one if that is a record")
+    table.notes += [
+        f"set aside column {quoted(d.name)}: {d.set_aside}" for d in drafts if d.set_aside
+    ]
+    return table
+
+
+def _rewritten(table: Table, drafts: list[Draft]) -> Table:
+    """One more copy now spares every later pass the renumbering."""
+    ranks = {
+        at: np.append(np.argsort([draft.vocabulary.codes[c] for c in column.categories]), np.nan)
+        for at, (draft, column) in enumerate(zip(drafts, table.columns, strict=True))
+        if column.categories
+    }
+    with table, temporary_tape() as tape:
+        for _, values in table.chunks():
+            for at, rank in ranks.items():
+                values[:, at] = rank[np.nan_to_num(values[:, at], nan=-1).astype(np.intp)]
+            tape.append(values)
+        return tape.table(table.schema, table.side)
+
+
+def _measured(table: Table, plan: Plan, origin: str) -> Table:
+    """The table with precisions, and without its blank columns."""
+    columns, notes = table.schema.columns, table.notes
+    numeric = [at for at, column in enumerate(columns) if column.kind != "categorical"]
+    samples = sampled_values(table, numeric)
+    kept, blank, constant = [], [], []
+    for column in columns:
+        n_values = len(column.categories)
+        if column.kind != "categorical":
+            values = next(samples)
+            n_values = len({*values[:1], *values[-1:]})
+            step = plan.precision.get(column.name) or infer_precision(values)
+            column = replace(column, precision=step)
+        if n_values == 0:
+            blank.append(column.name)
+        else:
+            kept.append(column)
+        if n_values == 1:
+            constant.append(column.name)
+    notes += [f"set aside column {quoted(name)}: it is wholly blank" for name in blank]
+    if table.n_rows > 1:
+        notes += [f"column {quoted(name)} is constant" for name in constant]
+    return _narrowed(table, kept, table.side, origin)
+
+
+def _narrowed(table: Table, columns: list[Column], side: tuple[Column, ...], origin: str) -> Table:
+    if not columns:
+        table.close()
+        reasons = "".join(f"{note}; " for note in table.notes[:3])
+        raise PyclassError(
+            f"{origin}: no column is left to use; {reasons}give a column of numbers or categories"
+        )
+    return table.select(replace(table.schema, columns=tuple(columns)), side)
+
+
+def _from_tape(path: str | os.PathLike[str], options: ReadOptions, progress: Progress) -> Table:
+    origin = os.fspath(path)
+    with ExitStack() as on_failure:
+        saved = on_failure.enter_context(open_tape(path))
+        plan = Plan(options, Header(origin, saved.schema.source_names))
+        columns = _retyped(saved, plan, origin)
+        if columns is None:
+            return _retaped(saved, plan, origin, options.max_records, progress)
+        saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)
+        used = [columns[c.name] for c in saved.schema.columns if c.name in plan.used]
+        table = _narrowed(saved, used, tuple(columns[name] for name in plan.side), origin)
+        if plan.kinds:
+            _check_domains(table, origin)
+        on_failure.pop_all()
+    return table
+
+
+def _retyped(saved: Table, plan: Plan, origin: str) -> dict[str, Column] | None:
+    """The tape's columns under the plan, or None if one changes between numbers and categories."""
+    columns = {column.name: column for column in saved.columns}
+    if absent := [name for name in plan.kinds if name not in columns]:
+        raise PyclassError(
+            f"{origin}: the tape was written without column {listing(absent)}; "
+            "write it again from the data, with that column's type declared"
+        )
+    for name, column in columns.items():
+        kind = plan.kinds.get(name, column.kind)
+        if (kind == "categorical") != (column.kind == "categorical"):
+            return None
+        step = 0.0 if kind == "categorical" else plan.precision.get(name, column.precision)
+        columns[name] = replace(column, kind=kind, precision=step)
+    return columns
+
+
+def _retaped(saved: Table, plan: Plan, path: str, limit: int | None, progress: Progress) -> Table:
+    used = [column for column in saved.schema.columns if column.name in plan.used]
+    names = {column.name for column in used}
+    steps = {column.name: plan.precision.get(column.name, column.precision) for column in used}
+    options = ReadOptions(
+        types={column.name: plan.kinds.get(column.name, column.kind) for column in used},
+        ignore=[column.name for column in saved.columns if column.name not in names],
+        precision={name: step for name, step in steps.items() if step},
+        side=plan.side,
+        max_records=limit,
+    )
+    table = _through_tape(path, options, progress)
+    table.schema = replace(
+        saved.schema, columns=table.schema.columns, by_value=table.schema.by_value
+    )
+    table.notes = list(dict.fromkeys(saved.notes + table.notes))
+    return table

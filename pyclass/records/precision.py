@@ -1,0 +1,101 @@
+"""How finely a column is measured, judged from the steps between its distinct values.
+
+Only ratios of steps and of counts are compared, so neither the unit nor copies of rows matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.records.blocks import Values
+from pyclass.records.table import Table
+
+Floats = NDArray[np.float64]
+
+_SAMPLE_ROWS = 1 << 14
+_SAMPLE_CELLS = 1 << 18
+_FEW_VALUES = 4  # a sample with so few may have missed the ones that matter
+_ROUND_OFF = 1e-15
+_GLITCH = 1e4  # times the median step
+_SMALL_SHARE = 0.05  # of steps lie under the typical smallest
+_GRID_SHARE = 0.8
+_GRID_TOLERANCE = 0.03
+_GRID_REACH = 300.5  # a longer step would magnify the error in the grid's own
+_TESTED_STEPS = 128
+_DIVISORS = np.arange(1, 26)
+
+
+def sampled_values(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
+    """The sorted finite values of each column, on a bounded sample."""
+    size = max(1024, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
+    if table.n_rows <= size:
+        sample = table.read(0, size)
+        yield from (_sorted(sample[:, position]) for position in positions)
+        return
+    strata = np.arange(size)
+    jitter = strata * 0.6180339887498949 % 1  # even steps could lock on to a cycle in the data
+    sample = table.take(((strata + jitter) * (table.n_rows / size)).astype(np.int64))
+    few = [at for at in positions if len(_distinct(_sorted(sample[:, at]))) < _FEW_VALUES]
+    scanned = _scan(table, few, size)
+    yield from (scanned[at] if at in scanned else _sorted(sample[:, at]) for at in positions)
+
+
+def _scan(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
+    """Up to about `size` distinct values of each column, from all the rows."""
+    found = {position: np.empty(0) for position in positions}
+    for _, chunk in table.chunks() if positions else ():
+        for position, values in found.items():
+            if len(values) < size:
+                found[position] = _distinct(_sorted(np.append(values, chunk[:, position])))
+    return found
+
+
+def _sorted(column: Values) -> Floats:
+    values = column.astype(np.float64)
+    values.sort()
+    return values[values.searchsorted(-np.inf, "right") : values.searchsorted(np.inf)]
+
+
+def _distinct(values: Floats) -> Floats:
+    return np.append(values[:1], values[1:][values[1:] != values[:-1]])
+
+
+def infer_precision(values: Floats) -> float:
+    """The step of the grid that sorted values lie on, or else their typical smallest step."""
+    with np.errstate(over="ignore", under="ignore"):
+        steps, counts = _steps(values)
+        if not len(steps):
+            return 1e-3 * float(np.abs(values).max(initial=0)) or 1e-3
+        ordered = np.sort(steps)
+        ordered = ordered[: ordered.searchsorted(ordered[(len(steps) - 1) // 2] * _GLITCH, "right")]
+        median, low, small = (
+            float(ordered[int(share * (len(ordered) - 1))]) for share in (0.5, 0.25, _SMALL_SHARE)
+        )
+        # A step between two values that both recur says more than one beside a stray value.
+        weights = np.minimum(np.minimum(counts[1:], counts[:-1]) / counts.min(), 4)
+        stride = -(-len(steps) // _TESTED_STEPS)
+        candidates = np.append([median, low], small / _DIVISORS[: 1 if len(steps) < 6 else None])
+        return _grid(steps[::stride], weights[::stride], candidates) or small
+
+
+def _steps(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """The steps between distinct values, and how often each value occurs."""
+    steps = np.minimum(np.diff(values), np.finfo(float).max)
+    ends = np.flatnonzero(steps > np.maximum(_ROUND_OFF * np.abs(values[1:]), 1e-300))
+    return steps[ends], np.diff(ends, prepend=-1, append=len(values) - 1)
+
+
+def _grid(steps: Floats, weights: Floats, candidates: Floats) -> float | None:
+    """The first candidate of which most steps are whole multiples, with its noise averaged out."""
+    ratios = np.minimum(steps / candidates[:, None], _GRID_REACH)
+    multiples = np.maximum(np.rint(ratios), 1)
+    whole = np.abs(ratios - multiples) < _GRID_TOLERANCE
+    fits = whole @ weights > (_GRID_SHARE + 1e-9) * ((ratios < _GRID_REACH) @ weights)
+    if not fits.any():
+        return None
+    best = int(fits.argmax())
+    correction = ratios[best, whole[best]].sum() / multiples[best, whole[best]].sum()
+    return float(candidates[best] * correction)

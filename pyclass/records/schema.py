@@ -1,0 +1,88 @@
+"""What a model knows about its columns, and about the source that they came from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pyclass.errors import PyclassError
+from pyclass.records.dialect import Dialect
+
+KINDS = ("real", "positive", "count", "categorical", "degrees", "radians")
+MAX_COLUMNS = 20_000
+MAX_CATEGORIES = 10_000
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+    precision: float = 0.0
+    categories: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Schema:
+    columns: tuple[Column, ...]
+    source_names: tuple[str, ...] = ()  # every column of the source, used or not, in order
+    named: bool = True  # False where those names are made up: x0, x1, ...
+    # Columns whose categories were numbers or booleans, so that any spelling of one matches.
+    by_value: tuple[str, ...] = field(default=(), compare=False)
+    dialect: Dialect = field(default_factory=Dialect)
+
+    def to_map(self) -> dict[str, Any]:
+        return {
+            **_to_map(self),
+            "columns": [_to_map(column) for column in self.columns],
+            "dialect": _to_map(self.dialect),
+        }
+
+    @classmethod
+    def from_map(cls, entries: Any) -> Schema:
+        """The inverse of `to_map`. Absent keys take their defaults; unknown keys are ignored."""
+        plain = _members(entries, cls(()), ("source_names", "named", "by_value"))
+        dialect = _members(entries.get("dialect", {}), Dialect())
+        listed = entries.get("columns")
+        _require(isinstance(listed, list | tuple) and len(listed) <= MAX_COLUMNS, "columns")
+        columns = tuple(map(_column, listed))
+        _require(len({column.name for column in columns}) == len(columns), "column names")
+        return cls(columns, dialect=Dialect(**dialect), **plain)
+
+
+def _to_map(instance: Any) -> dict[str, Any]:
+    pairs = ((member.name, getattr(instance, member.name)) for member in fields(instance))
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in pairs}
+
+
+def _require(valid: bool, what: str) -> None:
+    if not valid:
+        raise PyclassError(f"the schema is damaged: invalid {what}")
+
+
+def _members(entries: Any, defaults: Any, keys: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Entries for the members of `defaults`, each checked to be of the type that it has there."""
+    _require(isinstance(entries, dict), type(defaults).__name__.lower())
+    members = {}
+    for key in keys or [member.name for member in fields(defaults)]:
+        default = getattr(defaults, key)
+        value = entries.get(key, default)
+        if isinstance(default, tuple):
+            _require(isinstance(value, list | tuple) and all(type(v) is str for v in value), key)
+        else:
+            _require(
+                isinstance(value, int | float if type(default) is float else type(default)), key
+            )
+        members[key] = type(default)(value)
+    return members
+
+
+def _column(entries: Any) -> Column:
+    column = Column(**_members(entries, Column("", "")))
+    where, count = f"of column {column.name!r}", len(column.categories)
+    _require(bool(column.name), "column name")
+    _require(column.kind in KINDS, f"kind {where}")
+    _require(0 <= column.precision < math.inf, f"precision {where}")
+    limit = MAX_CATEGORIES if column.kind == "categorical" else 0
+    _require(len(set(column.categories)) == count <= limit, f"categories {where}")
+    return column

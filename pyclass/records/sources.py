@@ -1,0 +1,144 @@
+"""Telling what a source is, and reading it as blocks."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from itertools import groupby, islice
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.records.arrays import (
+    MemoryBlock,
+    Series,
+    from_array,
+    from_columns,
+    from_rows,
+    is_sequence,
+)
+from pyclass.records.blocks import Block, Header, Levels, block_rows
+from pyclass.records.delimited import TextReader
+from pyclass.records.dialect import Dialect
+from pyclass.records.tape import is_tape, open_file, open_tape
+
+_RECORDS_AT_ONCE = 4096
+
+
+def read_blocks(
+    source: Any, dialect: Dialect, limit: int | None = None
+) -> Generator[Block, None, None]:
+    """The first `limit` records. Empty blocks occur, so that a lone header is still seen."""
+    return _Walk(dialect, sys.maxsize if limit is None else limit).blocks(source)
+
+
+def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
+    """The whole source as one block, if it is a numeric array."""
+    numeric = isinstance(source, np.ndarray) and source.dtype.kind in "fiu"
+    return from_array(source, dialect) if numeric else None
+
+
+def _is_record(item: Any) -> bool:
+    """Whether an item of an iterable is one record, and not a batch or a file."""
+    if isinstance(item, str | os.PathLike) or hasattr(item, "read"):
+        return False
+    if isinstance(item, np.ndarray):
+        return item.ndim < 2 and not item.dtype.names
+    if isinstance(item, Mapping):
+        return not any(map(is_sequence, item.values()))
+    if isinstance(item, list | tuple):
+        return bool(item) and not (is_sequence(item[0]) or isinstance(item[0], Mapping))
+    return not isinstance(item, Iterable)
+
+
+class _Walk:
+    def __init__(self, dialect: Dialect, limit: int) -> None:
+        self._dialect, self._limit = dialect, limit
+        self._done = 0
+
+    @property
+    def _left(self) -> int:
+        return self._limit - self._done
+
+    def blocks(self, source: Any) -> Generator[Block, None, None]:
+        for block in self._source(source):
+            self._done += block.n_rows
+            yield block
+            if not self._left:
+                return
+
+    def _source(self, source: Any) -> Iterator[Block]:
+        if isinstance(source, str) and source == "-":
+            yield from self._text(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+        elif is_tape(source):
+            yield from self._tape(source)
+        elif isinstance(source, str | os.PathLike):
+            with open_file(source) as file:
+                yield from self._text(file, os.fspath(source))
+        elif (whole := self._in_memory(source)) is not None:
+            yield from self._slices(whole)
+        elif hasattr(source, "read"):
+            yield from self._text(source, str(getattr(source, "name", "the stream")))
+        elif isinstance(source, Iterable) and not isinstance(source, bytes | bytearray):
+            yield from self._items(source)
+        else:
+            raise PyclassError(
+                f"cannot read records from a value of type {type(source).__name__}; "
+                "give a path, an open file, an array, a data frame or an iterable of batches"
+            )
+
+    def _in_memory(self, source: Any) -> MemoryBlock | None:
+        context = self._dialect, self._done
+        if isinstance(source, Mapping):
+            if _is_record(source):
+                return from_rows([source], *context)
+            return from_columns("the columns", list(source), list(source.values()), *context)
+        if hasattr(source, "iloc") and source.ndim == 1:
+            source = source.to_frame()
+        if hasattr(source, "iloc"):
+            columns = [column for _, column in source.items()]
+            return from_columns("the frame", list(source.columns), columns, *context)
+        if hasattr(source, "__array__") and hasattr(source, "columns"):
+            names = list(source.columns)  # read as a bare array, another frame would lose them
+            return from_columns(
+                "the frame", names, [np.asarray(source[n]) for n in names], *context
+            )
+        if hasattr(source, "__array__"):
+            return from_array(np.asanyarray(source), *context)
+        return None
+
+    def _text(self, stream: Any, origin: str) -> Iterator[Block]:
+        return TextReader(stream, origin, self._dialect).blocks(self._left)
+
+    def _slices(self, whole: MemoryBlock) -> Iterator[Block]:
+        stop, step = min(whole.n_rows, self._left), block_rows(len(whole.header.names))
+        for start in range(0, max(stop, 1), step):
+            yield whole.slice(start, min(stop, start + step))
+
+    def _items(self, items: Iterable[Any]) -> Iterator[Block]:
+        # All of a list is looked at together, so that a key of only its last record is a column.
+        step = len(items) if isinstance(items, list | tuple) else _RECORDS_AT_ONCE
+        for records, run in groupby(items, _is_record):
+            if records:
+                while rows := list(islice(run, min(step, self._left))):
+                    yield from self._slices(from_rows(rows, self._dialect, self._done))
+            else:
+                for batch in run:
+                    yield from self._source(batch)
+
+    def _tape(self, path: str | os.PathLike[str]) -> Iterator[Block]:
+        with open_tape(path) as table:
+            schema, names = table.schema, tuple(column.name for column in table.columns)
+            categorical = frozenset(c.name for c in table.columns if c.kind == "categorical")
+            named = schema.named or names != schema.source_names
+            header = Header(os.fspath(path), names, named, schema.dialect, categorical)
+            for start, values in table.chunks():
+                columns: list[Series] = list(values.T)
+                for at, column in enumerate(table.columns):
+                    if column.name in categorical:
+                        codes = np.nan_to_num(values[:, at], nan=-1).astype(np.intp)
+                        by_value = column.name in schema.by_value
+                        columns[at] = Levels(codes, column.categories, by_value)
+                yield from self._slices(MemoryBlock(header, columns, len(values), start))

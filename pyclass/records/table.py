@@ -1,0 +1,77 @@
+"""Records as rows of numbers that can be read again, in any order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.records.blocks import Values, block_rows
+from pyclass.records.schema import Column, Schema
+
+
+def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
+    """Some columns of `values`: a view if they are neighbours."""
+    first = positions[0] if positions else 0
+    if list(positions) == list(range(first, first + len(positions))):
+        return values[:, first : first + len(positions)]
+    return values.take(positions, axis=1)
+
+
+@dataclass(eq=False)
+class Table:
+    """The schema's columns, then the side columns. A gap is NaN, and a category is its code."""
+
+    schema: Schema
+    side: tuple[Column, ...]
+    n_rows: int
+    _read: Callable[[int, int], Values]
+    close: Callable[[], None] = field(default=lambda: None)
+    notes: list[str] = field(default_factory=list)
+
+    def __enter__(self) -> Table:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.schema.columns + self.side
+
+    def read(self, start: int, stop: int) -> Values:
+        """A run of rows, with any strides. Do not write to it. Safe to call from many threads."""
+        start, stop, _ = slice(start, stop).indices(self.n_rows)
+        return self._read(start, max(start, stop))
+
+    def take(self, sorted_indices: Sequence[int] | NDArray[np.integer[Any]]) -> Values:
+        indices = np.asarray(sorted_indices, np.int64)
+        if (np.diff(indices, prepend=0, append=self.n_rows - 1) < 0).any() and len(indices):
+            raise IndexError("rows must be in order and inside the table")
+        width = len(self.columns)
+        out, done = np.empty((len(indices), width), self.read(0, 0).dtype), 0
+        while done < len(indices):
+            start = int(indices[done])
+            end = int(indices.searchsorted(start + block_rows(width)))
+            out[done:end] = self.read(start, int(indices[end - 1]) + 1)[indices[done:end] - start]
+            done = end
+        return out
+
+    def chunks(self) -> Iterator[tuple[int, Values]]:
+        """Every row in order, as runs of bounded size, each with the number of its first row."""
+        step = block_rows(len(self.columns))
+        for start in range(0, self.n_rows, step):
+            yield start, self.read(start, start + step)
+
+    def select(self, schema: Schema, side: tuple[Column, ...]) -> Table:
+        """The same rows under some of the same columns. Closing either table closes both."""
+        known = {column.name: at for at, column in enumerate(self.columns)}
+        positions = [known[column.name] for column in schema.columns + side]
+
+        def read(start: int, stop: int) -> Values:
+            return pick(self._read(start, stop), positions)
+
+        return Table(schema, side, self.n_rows, read, self.close, list(self.notes))
