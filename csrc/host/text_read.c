@@ -1,10 +1,18 @@
 /* Split text into cells, then turn columns of cells into numbers or codes. */
 #include "text.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #define INCOMPLETE 1 /* beside pc_text_status: the record goes on in text not yet seen */
+#define EACH_BYTE 0x0101010101010101u
+
+#if defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define WORDWISE 1
+#else
+#define WORDWISE 0
+#endif
 
 typedef struct {
     const char *text, *at, *end;
@@ -26,10 +34,10 @@ static void skip_blanks(cursor *in) {
         in->at++;
 }
 
-#if defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#if WORDWISE
 /* Skip, eight at a time, bytes that are neither the delimiter nor control characters. */
 static void skip_ordinary(cursor *in) {
-    const uint64_t ones = 0x0101010101010101u;
+    const uint64_t ones = EACH_BYTE;
     for (; in->end - in->at >= 8; in->at += 8) {
         uint64_t word, other, found;
         memcpy(&word, in->at, 8);
@@ -148,6 +156,42 @@ static int has_numeric_token(const pc_text_dialect *dialect) {
     return 0;
 }
 
+/* The `count` (1 to 8) digits that stop at `end`, or -1. The 8 bytes before `end` are read. */
+static int64_t trailing_digits(const char *end, size_t count) {
+    uint64_t word;
+    memcpy(&word, end - 8, 8);
+    word = (word ^ EACH_BYTE * '0') & UINT64_MAX << 8 * (8 - count);
+    if (((word + EACH_BYTE * (0x80 - 10)) | word) & EACH_BYTE << 7)
+        return -1;
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffu;
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffu;
+    return (int64_t)((word * 10000 + (word >> 32)) & 0xffffffffu);
+}
+
+/* Most cells look like -12.345, and one exact division converts them. Returns 0 for the rest. */
+static int parse_plain(double *value, const char *text, pc_text_cell cell, char decimal) {
+    static const int64_t TENS[] = {1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000};
+    const char *at = text + cell.start, *end = at + cell.size;
+    int64_t whole = 0, fraction = 0, negative;
+    size_t places = 0;
+    if (!WORDWISE || FLT_EVAL_METHOD != 0 || cell.start < 8 || cell.size == 0 || cell.size > 15)
+        return 0;
+    negative = *at == '-';
+    if ((at += negative) == end)
+        return 0;
+    for (; at < end && (unsigned char)(*at - '0') < 10; at++)
+        whole = 10 * whole + (*at - '0');
+    if (at < end) {
+        places = (size_t)(end - at - 1);
+        if (*at != decimal || places < 1 || places > 8 ||
+            (fraction = trailing_digits(end, places)) < 0)
+            return 0;
+    }
+    *value =
+        (double)(whole * TENS[places] + fraction) / (double)(TENS[places] * (1 - 2 * negative));
+    return 1;
+}
+
 void pc_text_numbers(const pc_text_rows *rows, const pc_text_dialect *dialect, double *values,
                      pc_text_tally *tallies, const int64_t *columns, size_t n_columns) {
     int sentinels = has_numeric_token(dialect);
@@ -155,7 +199,8 @@ void pc_text_numbers(const pc_text_rows *rows, const pc_text_dialect *dialect, d
         for (size_t j = 0; j < n_columns; j++, values++) {
             pc_text_cell cell = rows->cells[row * rows->width + (size_t)columns[j]];
             const char *text = rows->text + cell.start;
-            int number = pc_text_parse(values, text, cell.size, dialect->decimal, dialect->powers);
+            int number = parse_plain(values, rows->text, cell, dialect->decimal) ||
+                         pc_text_parse(values, text, cell.size, dialect->decimal, dialect->powers);
             if ((!number || sentinels) && is_missing(dialect->missing, text, cell.size)) {
                 *values = NAN;
             } else if (number) {

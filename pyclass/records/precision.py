@@ -15,8 +15,8 @@ from pyclass.records.table import Table
 
 Floats = NDArray[np.float64]
 
-_SAMPLE_ROWS = 1 << 14
-_SAMPLE_CELLS = 1 << 18
+_SAMPLE_ROWS = 1 << 13
+_SAMPLE_CELLS = 1 << 19
 _FEW_VALUES = 4  # a sample with so few may have missed the ones that matter
 _ROUND_OFF = 1e-15
 _GLITCH = 1e4  # times the median step
@@ -30,7 +30,7 @@ _DIVISORS = np.arange(1, 26)
 
 def sampled_values(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
     """The sorted finite values of each column, on a bounded sample."""
-    size = max(1024, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
+    size = max(64, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
     if table.n_rows <= size:
         sample = table.read(0, size)
         yield from (_sorted(sample[:, position]) for position in positions)
@@ -38,9 +38,14 @@ def sampled_values(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
     strata = np.arange(size)
     jitter = strata * 0.6180339887498949 % 1  # even steps could lock on to a cycle in the data
     sample = table.take(((strata + jitter) * (table.n_rows / size)).astype(np.int64))
-    few = [at for at in positions if len(_distinct(_sorted(sample[:, at]))) < _FEW_VALUES]
+    few = [at for at in positions if _has_few_values(sample[:, at])]
     scanned = _scan(table, few, size)
     yield from (scanned[at] if at in scanned else _sorted(sample[:, at]) for at in positions)
+
+
+def _has_few_values(column: Values) -> bool:
+    """The first rows settle it for most columns, without a sort of the rest."""
+    return all(len(_distinct(_sorted(part))) < _FEW_VALUES for part in (column[:32], column))
 
 
 def _scan(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
@@ -75,17 +80,17 @@ def infer_precision(values: Floats) -> float:
             float(ordered[int(share * (len(ordered) - 1))]) for share in (0.5, 0.25, _SMALL_SHARE)
         )
         # A step between two values that both recur says more than one beside a stray value.
-        weights = np.minimum(np.minimum(counts[1:], counts[:-1]) / counts.min(), 4)
         stride = -(-len(steps) // _TESTED_STEPS)
+        weights = np.minimum(np.minimum(counts[1::stride], counts[:-1:stride]) / counts.min(), 4)
         candidates = np.append([median, low], small / _DIVISORS[: 1 if len(steps) < 6 else None])
-        return _grid(steps[::stride], weights[::stride], candidates) or small
+        return _grid(steps[::stride], weights, candidates) or small
 
 
 def _steps(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """The steps between distinct values, and how often each value occurs."""
     steps = np.minimum(np.diff(values), np.finfo(float).max)
     ends = np.flatnonzero(steps > np.maximum(_ROUND_OFF * np.abs(values[1:]), 1e-300))
-    return steps[ends], np.diff(ends, prepend=-1, append=len(values) - 1)
+    return steps[ends], np.diff(np.concatenate(([-1], ends, [len(values) - 1])))
 
 
 def _grid(steps: Floats, weights: Floats, candidates: Floats) -> float | None:

@@ -40,9 +40,14 @@ def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
     return from_array(source, dialect) if numeric else None
 
 
+def _is_file(source: Any) -> bool:
+    # A pandas reader of chunks has `read` too, but it gives frames.
+    return hasattr(source, "read") and not hasattr(source, "get_chunk")
+
+
 def _is_record(item: Any) -> bool:
     """Whether an item of an iterable is one record, and not a batch or a file."""
-    if isinstance(item, str | os.PathLike) or hasattr(item, "read"):
+    if isinstance(item, str | os.PathLike) or _is_file(item):
         return False
     if isinstance(item, np.ndarray):
         return item.ndim < 2 and not item.dtype.names
@@ -79,7 +84,7 @@ class _Walk:
                 yield from self._text(file, os.fspath(source))
         elif (whole := self._in_memory(source)) is not None:
             yield from self._slices(whole)
-        elif hasattr(source, "read"):
+        elif _is_file(source):
             yield from self._text(source, str(getattr(source, "name", "the stream")))
         elif isinstance(source, Iterable) and not isinstance(source, bytes | bytearray):
             yield from self._items(source)
