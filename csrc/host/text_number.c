@@ -1,6 +1,7 @@
 /* Exact conversion between decimal and binary. A 128-bit product settles nearly every case; the
  * few that lie too near a tie go to the C library, in a form that has no decimal mark. */
 #include "text.h"
+#include "text_words.h"
 
 #include <float.h>
 #include <math.h>
@@ -47,17 +48,6 @@ static int round_product(uint64_t *rounded, pc_text_power product, int shift) {
     *rounded = (product.high >> shift) + (rest >= half);
     return !(rest == half && product.low == 0) &&
            !(rest == half - 1 && product.low >= UINT64_MAX - 2);
-}
-
-static int leading_zeros(uint64_t word) {
-#ifdef __GNUC__
-    return __builtin_clzll(word);
-#else
-    int count = 0;
-    for (; !(word >> 63); word <<= 1)
-        count++;
-    return count;
-#endif
 }
 
 static int compose_wide(double *value, uint64_t digits, int exponent, const pc_text_power *powers) {
@@ -185,7 +175,10 @@ int pc_text_parse(double *value, const char *text, size_t size, char decimal,
     n_digits = (int)(at - text);
     if (at < end && *at == decimal) {
         const char *fraction = at + 1;
-        at = read_digits(&digits, fraction, end);
+        int64_t eight;
+        for (at++; end - at >= 8 && (eight = last_digits(load_word(at), 8)) >= 0; at += 8)
+            digits = 100000000 * digits + (uint64_t)eight;
+        at = read_digits(&digits, at, end);
         exponent = (int)(fraction - at);
         n_digits -= exponent;
     }

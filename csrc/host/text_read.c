@@ -1,18 +1,13 @@
 /* Split text into cells, then turn columns of cells into numbers or codes. */
 #include "text.h"
+#include "text_words.h"
 
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
 #define INCOMPLETE 1 /* beside pc_text_status: the record goes on in text not yet seen */
-#define EACH_BYTE 0x0101010101010101u
-
-#if defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
-#define WORDWISE 1
-#else
-#define WORDWISE 0
-#endif
+#define WINDOW 32    /* bytes searched at once */
 
 typedef struct {
     const char *text, *at, *end;
@@ -33,27 +28,6 @@ static void skip_blanks(cursor *in) {
     while (in->at < in->end && is_blank(*in->at) && *in->at != in->delimiter)
         in->at++;
 }
-
-#if WORDWISE
-/* Skip, eight at a time, bytes that are neither the delimiter nor control characters. */
-static void skip_ordinary(cursor *in) {
-    const uint64_t ones = EACH_BYTE;
-    for (; in->end - in->at >= 8; in->at += 8) {
-        uint64_t word, other, found;
-        memcpy(&word, in->at, 8);
-        other = word ^ ones * (unsigned char)in->delimiter;
-        found = (((other - ones) & ~other) | ((word - ones * ('\r' + 1)) & ~word)) & ones << 7;
-        if (found) {
-            in->at += __builtin_ctzll(found) / 8;
-            return;
-        }
-    }
-}
-#else
-static void skip_ordinary(cursor *in) {
-    (void)in;
-}
-#endif
 
 static pc_text_cell trimmed(const char *text, const char *start, const char *stop) {
     pc_text_cell cell;
@@ -88,7 +62,6 @@ static int read_cell(cursor *in, pc_text_cell *cell) {
     if (in->at < in->end && *in->at == in->quote)
         return read_quoted(in, cell);
     start = in->at;
-    skip_ordinary(in);
     while (in->at < in->end && !ends_cell(in, *in->at))
         in->at++;
     *cell = trimmed(in->text, start, in->at);
@@ -119,14 +92,47 @@ static int read_record(cursor *in, pc_text_cell *cells, size_t width, size_t *n_
     }
 }
 
+/* A bit for each byte of a window that is a delimiter, a quote or a line end. */
+static uint64_t find_marks(const cursor *in, const char *window) {
+    unsigned char found[WINDOW];
+    uint64_t marks = 0;
+    for (int i = 0; i < WINDOW; i++) /* a loop that compilers vectorise */
+        found[i] = (unsigned char)((window[i] == in->delimiter) | (window[i] == in->quote) |
+                                   (window[i] == '\n') | (window[i] == '\r'));
+    for (int i = 0; i < WINDOW; i += 8)
+        marks |= (load_word((const char *)found + i) * 0x0102040810204080u >> 56) << i;
+    return marks;
+}
+
+/* Read a record with no quotes and the right width, well before the end. Otherwise returns 0. */
+static int read_plain_record(cursor *in, pc_text_cell *cells, size_t width) {
+    const char *start = in->at;
+    for (const char *window = start; in->end - window > WINDOW + 1; window += WINDOW) {
+        for (uint64_t marks = find_marks(in, window); marks; marks &= marks - 1) {
+            const char *stop = window + trailing_zeros(marks);
+            *cells++ = trimmed(in->text, start, stop);
+            start = stop + 1;
+            if (--width == 0 && (*stop == '\n' || *stop == '\r')) {
+                in->at = stop;
+                return read_line_end(in) == PC_TEXT_OK;
+            }
+            if (width == 0 || *stop != in->delimiter)
+                return 0;
+        }
+    }
+    return 0;
+}
+
 int pc_text_split(pc_text_rows *rows, const pc_text_dialect *dialect, int last) {
     cursor in = {rows->text,     rows->text, rows->text + rows->size, 0, dialect->delimiter,
                  dialect->quote, last};
     rows->n_rows = rows->n_bytes = rows->n_lines = rows->n_fields = 0;
     while (in.at < in.end && rows->n_rows < rows->capacity) {
         pc_text_cell *cells = rows->cells + rows->n_rows * rows->width;
-        size_t n_fields;
-        int status = read_record(&in, cells, rows->width, &n_fields);
+        size_t n_fields = rows->width;
+        int status = read_plain_record(&in, cells, rows->width)
+                         ? PC_TEXT_OK
+                         : read_record(&in, cells, rows->width, &n_fields);
         rows->n_fields = n_fields;
         if (status != PC_TEXT_OK)
             return status == INCOMPLETE ? PC_TEXT_OK : status;
@@ -156,25 +162,13 @@ static int has_numeric_token(const pc_text_dialect *dialect) {
     return 0;
 }
 
-/* The `count` (1 to 8) digits that stop at `end`, or -1. The 8 bytes before `end` are read. */
-static int64_t trailing_digits(const char *end, size_t count) {
-    uint64_t word;
-    memcpy(&word, end - 8, 8);
-    word = (word ^ EACH_BYTE * '0') & UINT64_MAX << 8 * (8 - count);
-    if (((word + EACH_BYTE * (0x80 - 10)) | word) & EACH_BYTE << 7)
-        return -1;
-    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffu;
-    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffu;
-    return (int64_t)((word * 10000 + (word >> 32)) & 0xffffffffu);
-}
-
 /* Most cells look like -12.345, and one exact division converts them. Returns 0 for the rest. */
 static int parse_plain(double *value, const char *text, pc_text_cell cell, char decimal) {
     static const int64_t TENS[] = {1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000};
     const char *at = text + cell.start, *end = at + cell.size;
     int64_t whole = 0, fraction = 0, negative;
     size_t places = 0;
-    if (!WORDWISE || FLT_EVAL_METHOD != 0 || cell.start < 8 || cell.size == 0 || cell.size > 15)
+    if (FLT_EVAL_METHOD != 0 || cell.start < 8 || cell.size == 0 || cell.size > 15)
         return 0;
     negative = *at == '-';
     if ((at += negative) == end)
@@ -184,7 +178,7 @@ static int parse_plain(double *value, const char *text, pc_text_cell cell, char 
     if (at < end) {
         places = (size_t)(end - at - 1);
         if (*at != decimal || places < 1 || places > 8 ||
-            (fraction = trailing_digits(end, places)) < 0)
+            (fraction = last_digits(load_word(end - 8), places)) < 0)
             return 0;
     }
     *value =

@@ -94,6 +94,17 @@ def test_splitting_agrees_with_the_csv_module_wherever_the_text_is_cut(table, qu
     assert [texts[code] for code in codes] == [row[1] for row in expected[head.n_rows :]]
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_plain_records_of_every_length_cut_anywhere(ending):
+    table = [[b"a" * size, b"", b"b" * (size % 7)] for size in range(70)]
+    text = b"".join(b",".join(row) + ending.encode() for row in table)
+    for cut in range(len(text) - 200, len(text)):
+        head = Rows(text[:cut], CSV, 3, 99, False)
+        tail = Rows(text[head.n_bytes :], CSV, 3, 99, True)
+        assert [rows.row(at) for rows in (head, tail) for at in range(rows.n_rows)] == table
+        assert head.n_lines + tail.n_lines == len(table)
+
+
 def test_quotes_inside_an_unquoted_cell_are_literal():
     codes, texts = Rows(b'a""b\n"a""b"\n', CSV, 1, 9, True).intern(0)
     assert [texts[code] for code in codes] == [b'a""b', b'a"b']
@@ -103,8 +114,9 @@ def test_quotes_inside_an_unquoted_cell_are_literal():
     ("line", "fault"),
     [(b"1", RAGGED), (b"1,2,3", RAGGED), (b'1,"2', OPEN_QUOTE), (b'"1"x,2', AFTER_QUOTE)],
 )
-def test_a_fault_keeps_the_rows_before_it(line, fault):
-    rows = Rows(b"1,2\n\n" + line, CSV, 2, 9, True)
+@pytest.mark.parametrize("after", [b"", b"\n3,4" * 20])
+def test_a_fault_keeps_the_rows_before_it(line, fault, after):
+    rows = Rows(b"1,2\n\n" + line + after, CSV, 2, 99, True)
     assert (rows.fault, rows.n_rows, rows.n_lines) == (fault, 1, 2)
 
 
