@@ -1,0 +1,149 @@
+/* Adjust: from statistics to parameters and costs, in nits. Nothing here sees a record. */
+#ifndef PC_ADJUST_H
+#define PC_ADJUST_H
+
+#include "family.h"
+
+/* cffi: begin */
+
+typedef enum { PC_BAYES, PC_SNOB } pc_criterion;
+
+/* The largest group whose division into blocks can be priced. */
+enum { PC_MOST_GROUPED = 128 };
+
+/* Covariances are inverse Wishart, about the pooled covariance within classes. */
+typedef struct {
+    pc_criterion criterion;
+    int32_t correlated; /* does the scale keep the pooled correlations? */
+    pc_real strength;   /* degrees of freedom beyond the fewest, the block's size plus one */
+    const pc_real *pooled; /* statistics from pc_pool */
+    /* The cost of dividing n features into b blocks, at [n * (PC_MOST_GROUPED + 1) + b]; NULL
+     * where the division is given and not chosen. */
+    const pc_real *partition_costs;
+} pc_prior;
+
+/* Leaves come first and are the classes; every node precedes its parent; the root is last.
+ * `blocks[node * n_features + j]` is the first feature of j's block, or -1 if j is not held
+ * there. Each feature is held exactly once between each leaf and the root. */
+typedef struct {
+    int32_t n_leaves;
+    int32_t n_nodes;
+    const int32_t *parents;
+    const int32_t *blocks;
+} pc_tree;
+
+typedef struct {
+    pc_real *reals; /* pc_adjust_reals of them */
+    int32_t *ints;  /* pc_adjust_ints of them */
+} pc_scratch;
+
+typedef struct {
+    pc_real labels;    /* the abundances, and the class of each record */
+    pc_real structure; /* the tree, the blocks and the prior */
+    pc_real values;    /* the parameters of every block, and the values given them */
+} pc_length;
+
+size_t pc_adjust_reals(const pc_model *model);
+size_t pc_adjust_ints(const pc_model *model, int32_t n_nodes);
+
+/* Adds `share` times the records behind `from` to those behind `into`. */
+void pc_merge(const pc_model *model, pc_real *into, const pc_real *from, pc_real share);
+
+/* Multiplies the weight of every record behind `stats`. */
+void pc_decay(const pc_model *model, pc_real *stats, pc_real factor);
+
+/* Fills in the statistics of every inner node, from those of the leaves before them. */
+void pc_sum_tree(const pc_model *model, pc_real *stats, const pc_tree *tree);
+
+/* The scatter within `count` classes, with their degrees of freedom in place of weights. */
+void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats, int32_t count);
+
+/* The cost of the features that one node holds. `costs[n_features]`, unless NULL, receives each
+ * block's cost at its first feature. */
+pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
+                     const pc_real *stats, const int32_t *blocks, pc_scratch scratch);
+
+/* The message, before the entropy of the memberships comes off. `stats` covers every node. */
+pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                            const pc_real *stats, pc_scratch scratch);
+
+/* Fills `shapes` for the tree's leaves, and returns how many numbers their factors take. */
+int32_t pc_shape_leaves(const pc_model *model, int32_t *shapes, const pc_tree *tree);
+
+/* Fills `rows` and `factors`. The model must already have its shapes. Predictive parameters allow
+ * for their own uncertainty, which suits new records; the others suit the records behind them. */
+void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc_real *factors,
+                 const pc_tree *tree, const pc_real *stats, int32_t predictive, pc_scratch scratch);
+
+/* Fills in the cumulants that rarity needs. `rows` is the model's own. */
+void pc_tabulate_surprise(const pc_model *model, pc_real *rows);
+
+/* cffi: end */
+
+/* Some features of one group, in rising order, and the statistics that they are fitted to. */
+typedef struct {
+    const int32_t *members;
+    int32_t size;
+    const pc_real *stats;
+} pc_subset;
+
+/* Lists in `members` the block that begins at `first`. */
+pc_subset pc_gather_block(const pc_model *model, int32_t *members, const int32_t *blocks,
+                          int32_t first, const pc_real *stats);
+
+pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block, pc_real *work);
+
+/* The cost of saying how a node divides its `held` features of one group into `count` blocks. */
+static inline pc_real pc_partition_cost(const pc_prior *prior, int32_t held, int32_t count) {
+    if (!prior->partition_costs || held < 2)
+        return 0;
+    return prior->partition_costs[held * (PC_MOST_GROUPED + 1) + count];
+}
+
+/* Merges the weight, mean and scatter of some records into one normal feature's statistics. */
+static inline void pc_merge_solo(pc_real *solo, pc_real weight, pc_real mean, pc_real scatter) {
+    if (weight <= 0)
+        return;
+    const pc_real share = weight / (solo[PC_KNOWN] + weight), shift = mean - solo[PC_MEAN];
+    solo[PC_SCATTER] += scatter + shift * shift * share * solo[PC_KNOWN];
+    solo[PC_MEAN] += shift * share;
+    solo[PC_KNOWN] += weight;
+}
+
+/* The same for a linear feature, given the means of its terms. */
+static inline void pc_merge_terms(pc_real *solo, pc_real weight, const pc_real *terms) {
+    if (weight <= 0)
+        return;
+    solo[PC_KNOWN] += weight;
+    for (int32_t i = 0; i < 3; i++)
+        solo[1 + i] += (terms[i] - solo[1 + i]) * (weight / solo[PC_KNOWN]);
+}
+
+/* Moves a group's means towards `means`, and adds the scatter between the two. */
+void pc_merge_means(pc_real *moments, int32_t size, pc_real held, const pc_real *means,
+                    pc_real weight);
+
+/* The scatter of two features of one group, i >= j, with the gaps filled in. */
+static inline pc_real pc_cross(const pc_model *model, const pc_real *stats, int32_t i, int32_t j) {
+    const int32_t first = pc_int(model, i, PC_GROUP);
+    const int32_t at = pc_int(model, first, PC_STATS_AT) + pc_int(model, first, PC_GROUP_SIZE);
+    return stats[at + pc_triangle(i - first) + j - first];
+}
+
+pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                       pc_real *work);
+void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factor,
+                        pc_subset block, int32_t predictive, pc_real *work);
+
+/* The cost of stating the prior's scale for features that covary somewhere in the tree. */
+pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset features,
+                      int32_t n_leaves, pc_real *work);
+
+pc_real pc_categorical_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                            pc_real *work);
+
+/* Adds the block's log probabilities to its group's cells in `row`. */
+void pc_categorical_estimate(const pc_model *model, const pc_prior *prior, pc_real *row,
+                             pc_subset block, pc_real *work);
+
+#endif

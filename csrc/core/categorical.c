@@ -1,0 +1,161 @@
+/* Categorical columns, alone or as a joint attribute, and whether a value is present.
+ *
+ * A cell is a combination of digits, one a feature, where the last digit stands for missing. So a
+ * table of counts loses nothing to gaps, and a table of probabilities holds every marginal.
+ */
+#include "adjust.h"
+
+static pc_real encode_category(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
+    if (pc_missing(value) || (value >= 0 && value < (pc_real)pc_int(model, j, PC_LEVELS)))
+        return value;
+    common->unseen += pc_value(model, j, PC_UNSEEN);
+    return NAN;
+}
+
+static pc_real encode_presence(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
+    (void)model, (void)j, (void)common;
+    return (pc_real)!pc_missing(value);
+}
+
+const pc_family pc_categorical_family = {
+    .kind = "categorical", .form = PC_CATEGORICAL, .encode = encode_category};
+
+const pc_family pc_presence_family = {
+    .kind = "presence", .form = PC_CATEGORICAL, .encode = encode_presence};
+
+/* A block's own table. Each array has `cells` entries. */
+typedef struct {
+    int32_t cells, outcomes; /* outcomes are the cells with no missing digit */
+    pc_real total;           /* the weight of the records that know anything of the block */
+    pc_real *counts, *expected, *chances;
+} joint;
+
+static int32_t block_cell(const pc_model *model, pc_subset block, int32_t group_cell) {
+    int32_t cell = 0;
+    for (int32_t a = block.size; a--;) {
+        const int32_t radix = pc_int(model, block.members[a], PC_LEVELS) + 1;
+        cell = cell * radix + group_cell / pc_int(model, block.members[a], PC_STRIDE) % radix;
+    }
+    return cell;
+}
+
+static int is_outcome(const pc_model *model, pc_subset block, int32_t cell) {
+    for (int32_t a = 0; a < block.size; a++) {
+        const int32_t levels = pc_int(model, block.members[a], PC_LEVELS);
+        if (cell % (levels + 1) == levels)
+            return 0;
+        cell /= levels + 1;
+    }
+    return 1;
+}
+
+/* Along each feature, adds every known digit's entry to the missing digit's, or the reverse. */
+static void spread(const pc_model *model, pc_subset block, pc_real *table, int32_t cells,
+                   int to_missing) {
+    for (int32_t a = 0, stride = 1; a < block.size; a++) {
+        const int32_t gap = pc_int(model, block.members[a], PC_LEVELS) * stride;
+        for (pc_real *slab = table; slab < table + cells; slab += gap + stride)
+            for (int32_t at = 0; at < gap; at += stride)
+                for (int32_t i = 0; i < stride; i++) {
+                    if (to_missing)
+                        slab[gap + i] += slab[at + i];
+                    else
+                        slab[at + i] += slab[gap + i];
+                }
+        stride += gap;
+    }
+}
+
+static joint count_cells(const pc_model *model, pc_subset block, pc_real *work) {
+    const int32_t first = pc_int(model, block.members[0], PC_GROUP);
+    const pc_real *counts = block.stats + pc_int(model, first, PC_STATS_AT);
+    const int whole_group = block.size == pc_int(model, first, PC_GROUP_SIZE);
+    joint table = {1, 1, 0, work, NULL, NULL};
+    for (int32_t a = 0; a < block.size; a++) {
+        table.cells *= pc_int(model, block.members[a], PC_LEVELS) + 1;
+        table.outcomes *= pc_int(model, block.members[a], PC_LEVELS);
+    }
+    table.expected = work + table.cells;
+    table.chances = table.expected + table.cells;
+    memset(work, 0, (size_t)table.cells * sizeof *work);
+    for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++)
+        table.counts[whole_group ? cell : block_cell(model, block, cell)] += counts[cell];
+    table.counts[table.cells - 1] = 0;
+    for (int32_t cell = 0; cell < table.cells; cell++)
+        table.total += table.counts[cell];
+    return table;
+}
+
+static pc_real pseudo_count(const pc_prior *prior, const joint *table) {
+    return prior->criterion == PC_SNOB ? 1 : 1 / (pc_real)table->outcomes;
+}
+
+static void estimate_chances(const pc_model *model, pc_subset block, joint *table, pc_real pseudo) {
+    const pc_real total = table->total + pseudo * (pc_real)table->outcomes;
+    for (int32_t cell = 0; cell < table->cells; cell++)
+        table->chances[cell] =
+            is_outcome(model, block, cell) ? (table->expected[cell] + pseudo) / total : 0;
+    spread(model, block, table->chances, table->cells, 1);
+}
+
+/* Shares the partly known records among the outcomes, by a few steps of EM. */
+static void expect_outcomes(const pc_model *model, pc_subset block, joint *table, pc_real pseudo) {
+    int32_t steps = 0;
+    for (int32_t cell = 0; cell < table->cells; cell++) {
+        table->expected[cell] = table->counts[cell];
+        if (block.size > 1 && table->counts[cell] > 0 && !is_outcome(model, block, cell))
+            steps = 4;
+    }
+    for (int32_t step = 0; step < steps; step++) {
+        estimate_chances(model, block, table, pseudo);
+        for (int32_t cell = 0; cell < table->cells; cell++)
+            table->expected[cell] = table->counts[cell] / table->chances[cell];
+        spread(model, block, table->expected, table->cells, 0);
+        for (int32_t cell = 0; cell < table->cells; cell++)
+            table->expected[cell] *= is_outcome(model, block, cell) ? table->chances[cell] : 0;
+    }
+    if (!steps)
+        table->expected = table->counts;
+}
+
+/* Boulton and Wallace's (6). */
+static pc_real snob_states_cost(const joint *table) {
+    const pc_real states = (pc_real)table->outcomes;
+    pc_real cost = (states - 1) * pc_log(table->total / 12 + 1) / 2 - pc_log_gamma(states);
+    for (int32_t m = 0; m < table->outcomes; m++)
+        cost -= (table->counts[m] + PC_R(0.5)) * pc_log((table->counts[m] + 1) / (table->total + states));
+    return cost;
+}
+
+pc_real pc_categorical_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                            pc_real *work) {
+    joint table = count_cells(model, block, work);
+    if (table.total <= 0)
+        return 0;
+    if (prior->criterion == PC_SNOB)
+        return snob_states_cost(&table);
+    const pc_real pseudo = pseudo_count(prior, &table), unused = pc_log_gamma(pseudo);
+    expect_outcomes(model, block, &table, pseudo);
+    pc_real cost = pc_log_gamma(table.total + 1);
+    for (int32_t cell = 0; cell < table.cells; cell++) {
+        if (table.expected[cell] > 0)
+            cost -= pc_log_gamma(table.expected[cell] + pseudo) - unused;
+        if (table.expected != table.counts) /* the entropy of the sharing comes off */
+            cost -= (table.counts[cell] - table.expected[cell]) * pc_log(table.chances[cell]);
+    }
+    return cost;
+}
+
+void pc_categorical_estimate(const pc_model *model, const pc_prior *prior, pc_real *row,
+                             pc_subset block, pc_real *work) {
+    const int32_t first = pc_int(model, block.members[0], PC_GROUP);
+    joint table = count_cells(model, block, work);
+    expect_outcomes(model, block, &table, pseudo_count(prior, &table));
+    estimate_chances(model, block, &table, pseudo_count(prior, &table));
+    for (int32_t cell = 0; cell < table.cells - 1; cell++)
+        table.chances[cell] = pc_log(table.chances[cell]);
+    table.chances[table.cells - 1] = 0;
+    pc_real *cells = row + pc_int(model, first, PC_ROW_AT) + PC_CUMULANTS;
+    for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++)
+        cells[cell] += table.chances[block_cell(model, block, cell)];
+}

@@ -1,0 +1,155 @@
+/* The length of the message for a class tree. */
+#include "adjust.h"
+
+size_t pc_adjust_reals(const pc_model *model) {
+    int32_t most = model->widest + pc_triangle(model->widest);
+    for (int32_t j = pc_first_categorical(model); j < model->n_features; j = pc_next_group(model, j))
+        if (3 * pc_int(model, j, PC_CELLS) > most)
+            most = 3 * pc_int(model, j, PC_CELLS);
+    return (size_t)most;
+}
+
+size_t pc_adjust_ints(const pc_model *model, int32_t n_nodes) {
+    return 2 * (size_t)model->n_features + (size_t)n_nodes;
+}
+
+pc_subset pc_gather_block(const pc_model *model, int32_t *members, const int32_t *blocks,
+                          int32_t first, const pc_real *stats) {
+    const int32_t end = pc_next_group(model, pc_int(model, first, PC_GROUP));
+    pc_subset block = {members, 0, stats};
+    for (int32_t j = first; j < end; j++)
+        if (blocks[j] == first)
+            members[block.size++] = j;
+    return block;
+}
+
+pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block, pc_real *work) {
+    const int32_t j = block.members[0];
+    if (j < model->n_normal)
+        return pc_normal_cost(model, prior, block, work);
+    if (j >= pc_first_categorical(model))
+        return pc_categorical_cost(model, prior, block, work);
+    const pc_real *solo = block.stats + pc_solo_at(j);
+    return solo[PC_KNOWN] > 0 ? pc_family_of(model, j)->cost(model, j, solo) : 0;
+}
+
+pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
+                     const pc_real *stats, const int32_t *blocks, pc_scratch scratch) {
+    pc_real total = 0;
+    for (int32_t first = 0; first < model->n_features; first = pc_next_group(model, first)) {
+        int32_t held = 0, count = 0;
+        for (int32_t j = first; j < pc_next_group(model, first); j++) {
+            pc_real cost = 0;
+            if (blocks[j] == j) {
+                const pc_subset block = pc_gather_block(model, scratch.ints, blocks, j, stats);
+                cost = pc_block_cost(model, prior, block, scratch.reals);
+                held += block.size;
+                count++;
+            }
+            if (costs)
+                costs[j] = cost;
+            total += cost;
+        }
+        total += pc_partition_cost(prior, held, count);
+    }
+    return total;
+}
+
+static pc_real weight_of(const pc_model *model, const pc_real *stats, int32_t node) {
+    return stats[(size_t)node * (size_t)model->stats_size];
+}
+
+static const int32_t *blocks_of(const pc_model *model, const pc_tree *tree, int32_t node) {
+    return tree->blocks + (size_t)node * (size_t)model->n_features;
+}
+
+/* Boulton and Wallace's (2). */
+static pc_real snob_labels(const pc_model *model, const pc_tree *tree, const pc_real *stats) {
+    const pc_real classes = (pc_real)tree->n_leaves;
+    const pc_real total = weight_of(model, stats, tree->n_nodes - 1);
+    pc_real cost = (classes - 1) * (pc_log(total / 12) + 1) / 2 - pc_log_gamma(classes);
+    for (int32_t k = 0; k < tree->n_leaves; k++) {
+        const pc_real n = weight_of(model, stats, k);
+        if (n > 0)
+            cost += (n + PC_R(0.5)) * pc_log(total / n);
+    }
+    return cost;
+}
+
+/* Adds what an inner node says: how many children it has, and how its records divide. */
+static void add_branching(const pc_model *model, const pc_tree *tree, const pc_real *stats,
+                          int32_t node, pc_length *length) {
+    pc_real children = 0;
+    for (int32_t child = 0; child < node; child++)
+        if (tree->parents[child] == node) {
+            children += 1;
+            length->labels -= pc_log_gamma(weight_of(model, stats, child) + 1);
+        }
+    length->labels += pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
+    if (children > 1) /* 6 / (pi^2 n^2) for their number; their order says nothing */
+        length->structure += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6) - pc_log_gamma(children + 1);
+}
+
+/* Each node says how many of the features left to it it keeps, and which. */
+static pc_real holding_cost(const pc_model *model, const pc_tree *tree, int32_t *left) {
+    const int32_t root = tree->n_nodes - 1;
+    pc_real cost = 0;
+    if (tree->n_leaves == 1)
+        return pc_log((pc_real)model->n_features + 1);
+    for (int32_t node = root; node >= 0; node--) {
+        const int32_t offered = node == root ? model->n_features : left[tree->parents[node]];
+        int32_t kept = 0;
+        for (int32_t j = 0; j < model->n_features; j++)
+            kept += blocks_of(model, tree, node)[j] >= 0;
+        left[node] = offered - kept;
+        cost += pc_log(pc_max((pc_real)(offered + (node == root)), 1)) +
+                pc_log_gamma((pc_real)offered + 1) - pc_log_gamma((pc_real)kept + 1) -
+                pc_log_gamma((pc_real)left[node] + 1);
+    }
+    return cost;
+}
+
+static int32_t first_linked(const int32_t *links, int32_t j) {
+    while (links[j] != j)
+        j = links[j];
+    return j;
+}
+
+/* The prior's scale is stated once for each set of features that blocks link together. */
+static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                          const pc_real *stats, pc_scratch scratch) {
+    int32_t *links = scratch.ints + model->n_features;
+    pc_real cost = 0;
+    for (int32_t j = 0; j < model->n_normal; j++)
+        links[j] = j;
+    for (int32_t node = 0; node < tree->n_nodes && prior->correlated; node++)
+        for (int32_t j = 0; j < model->n_normal; j++) {
+            const int32_t first = blocks_of(model, tree, node)[j];
+            const int32_t a = first_linked(links, j), b = first < 0 ? a : first_linked(links, first);
+            links[a > b ? a : b] = a > b ? b : a;
+        }
+    for (int32_t j = 0; j < model->n_normal; j++)
+        links[j] = first_linked(links, j);
+    for (int32_t j = 0; j < model->n_normal; j++)
+        if (links[j] == j)
+            cost += pc_scale_cost(model, prior, pc_gather_block(model, scratch.ints, links, j, stats),
+                                  tree->n_leaves, scratch.reals);
+    return cost;
+}
+
+pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                            const pc_real *stats, pc_scratch scratch) {
+    pc_length length = {0, 0, 0};
+    for (int32_t node = 0; node < tree->n_nodes; node++)
+        length.values += pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
+                                      blocks_of(model, tree, node), scratch);
+    if (prior->criterion == PC_SNOB) {
+        length.labels = snob_labels(model, tree, stats);
+        return length;
+    }
+    for (int32_t node = tree->n_leaves; node < tree->n_nodes; node++)
+        add_branching(model, tree, stats, node, &length);
+    length.structure += holding_cost(model, tree, scratch.ints);
+    length.structure += prior_cost(model, prior, tree, stats, scratch);
+    return length;
+}

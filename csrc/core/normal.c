@@ -1,0 +1,224 @@
+/* Normal and log-normal columns, alone or in covariant blocks. docs/mathematics.md derives it. */
+#include "adjust.h"
+
+static pc_real encode_real(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
+    (void)common;
+    return pc_standardise(model, j, value);
+}
+
+static pc_real decode_real(const pc_model *model, int32_t j, pc_real encoded) {
+    return pc_value(model, j, PC_ORIGIN) + encoded / pc_value(model, j, PC_SCALE);
+}
+
+static pc_real encode_positive(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
+    const pc_real ratio = value / pc_value(model, j, PC_ORIGIN);
+    if (!(ratio > PC_TINY && ratio < 1 / PC_TINY))
+        return ratio > 1 ? PC_WILDEST : -PC_WILDEST;
+    const pc_real logarithm = pc_log(ratio);
+    common->jacobian -= logarithm;
+    return pc_tame(logarithm * pc_value(model, j, PC_SCALE));
+}
+
+static pc_real decode_positive(const pc_model *model, int32_t j, pc_real encoded) {
+    return pc_value(model, j, PC_ORIGIN) * pc_exp(encoded / pc_value(model, j, PC_SCALE));
+}
+
+const pc_family pc_real_family = {
+    .kind = "real", .form = PC_NORMAL, .unbounded = 1, .encode = encode_real, .decode = decode_real};
+
+const pc_family pc_positive_family = {.kind = "positive",
+                                      .form = PC_NORMAL,
+                                      .unbounded = 1,
+                                      .encode = encode_positive,
+                                      .decode = decode_positive};
+
+static pc_real rounding(const pc_model *model, int32_t j) {
+    const pc_real step = pc_value(model, j, PC_STEP);
+    return step * step / 12;
+}
+
+/* A feature on its own needs no filling in: it counts only the records that have it. */
+static pc_real block_weight(pc_subset block) {
+    return block.size > 1 ? block.stats[0] : block.stats[pc_solo_at(block.members[0]) + PC_KNOWN];
+}
+
+static pc_real block_mean(const pc_model *model, pc_subset block, int32_t j) {
+    if (block.size == 1)
+        return block.stats[pc_solo_at(j) + PC_MEAN];
+    const int32_t first = pc_int(model, j, PC_GROUP);
+    return block.stats[pc_int(model, first, PC_STATS_AT) + j - first];
+}
+
+static pc_real block_scatter(const pc_model *model, pc_subset block, int32_t j) {
+    const pc_real *solo = block.stats + pc_solo_at(j);
+    const pc_real scatter = block.size > 1 ? pc_cross(model, block.stats, j, j) : solo[PC_SCATTER];
+    return scatter + solo[PC_KNOWN] * rounding(model, j);
+}
+
+/* Flat over the range, with a sixth of the mass in tails that reach a class outside it. */
+static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
+    const pc_real low = pc_value(model, j, PC_LOW), high = pc_value(model, j, PC_HIGH);
+    const pc_real tail = 1 + 10 * pc_max(pc_max(low - mean, mean - high), 0) / (high - low);
+    return pc_log(PC_R(1.2) * (high - low) * tail * tail);
+}
+
+static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int32_t j) {
+    const pc_real *solo = prior->pooled + pc_solo_at(j);
+    const pc_real deviation = pc_value(model, j, PC_DEVIATION);
+    const pc_real shortfall = pc_max(1 - solo[PC_KNOWN], 0);
+    return (solo[PC_SCATTER] + shortfall * deviation * deviation) / (solo[PC_KNOWN] + shortfall) +
+           rounding(model, j);
+}
+
+/* The variance that a class's prior is centred on: the pooled one, or its own if that repays
+ * the cost of stating it. */
+static pc_real prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
+                              int32_t j, pc_real *cost) {
+    const pc_real *solo = stats + pc_solo_at(j);
+    const pc_real pooled = pooled_variance(model, prior, j), freedom = solo[PC_KNOWN] - 1;
+    const pc_real keep = PC_R(0.1); /* nine classes in ten keep the pooled scale */
+    if (freedom >= 1) {
+        const pc_real nu = 2 + prior->strength;
+        const pc_real own = (solo[PC_SCATTER] + solo[PC_KNOWN] * rounding(model, j)) / freedom;
+        const pc_real ratio = own / pooled;
+        const pc_real gain = (nu + freedom) * pc_log((nu + freedom * ratio) / (nu + freedom)) / 2 -
+                             freedom * pc_log(ratio) / 2;
+        /* The tenth names a variance within a factor of a million, as finely as the prior feels. */
+        const pc_real price = PC_R(2.3) + pc_log(PC_R(27.6) * pc_sqrt(nu / (4 * PC_PI)));
+        if (gain + keep > price) {
+            *cost += price;
+            return own;
+        }
+    }
+    *cost += keep;
+    return pooled;
+}
+
+/* Fills `matrix` with the pooled correlations. They fade out as the records become too few to
+ * fix them. `work` holds a number for each feature. */
+static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc_real *matrix,
+                                pc_subset block, pc_real *work) {
+    const pc_real crowding = pc_min((pc_real)block.size / (prior->pooled[0] + PC_TINY), 1);
+    const pc_real trust = 1 - crowding * crowding * crowding;
+    for (int32_t a = 0; a < block.size; a++) {
+        const int32_t i = block.members[a];
+        const pc_real scatter = pc_cross(model, prior->pooled, i, i);
+        work[a] = 1 / pc_sqrt(scatter + (prior->pooled[0] + 1) * rounding(model, i));
+        for (int32_t b = 0; b < a; b++)
+            *matrix++ = trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];
+        *matrix++ = 1;
+    }
+}
+
+/* Leaves the Cholesky factor of the posterior's scale in `matrix`, and returns half its log
+ * determinant. `prior_part`, unless NULL, receives the prior scale's share of the cost. */
+static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_real *matrix,
+                               pc_subset block, pc_real *prior_part, pc_real *work) {
+    const int32_t d = block.size;
+    const int correlated = prior->correlated && d > 1;
+    const pc_real h = (pc_real)d + 1 + prior->strength, pull = correlated ? h : 2 + prior->strength;
+    pc_real cost = 0;
+    if (correlated && prior_part) {
+        pooled_correlations(model, prior, matrix, block, work);
+        cost -= h * pc_cholesky(matrix, d);
+    }
+    if (correlated)
+        pooled_correlations(model, prior, matrix, block, work);
+    else
+        memset(matrix, 0, (size_t)pc_triangle(d) * sizeof *matrix);
+    for (int32_t a = 0; a < d; a++) {
+        const int32_t i = block.members[a];
+        pc_real *row = matrix + pc_triangle(a);
+        work[a] = pc_sqrt(pull * prior_variance(model, prior, block.stats, i, &cost));
+        cost -= h * pc_log(work[a]);
+        for (int32_t b = 0; b < a; b++)
+            row[b] = row[b] * work[a] * work[b] + pc_cross(model, block.stats, i, block.members[b]);
+        row[a] = work[a] * work[a] + block_scatter(model, block, i);
+    }
+    if (prior_part)
+        *prior_part = cost;
+    return pc_cholesky(matrix, d);
+}
+
+/* Boulton and Wallace's (9). */
+static pc_real snob_variance(const pc_model *model, const pc_real *solo, int32_t j) {
+    const pc_real whole = pc_value(model, j, PC_DEVIATION), step = pc_value(model, j, PC_STEP);
+    return (whole * whole + step * step + solo[PC_SCATTER]) / pc_max(solo[PC_KNOWN], 1);
+}
+
+/* Their (10). */
+static pc_real snob_cost(const pc_model *model, const pc_real *solo, int32_t j) {
+    const pc_real n = solo[PC_KNOWN], whole = pc_value(model, j, PC_DEVIATION);
+    const pc_real variance = snob_variance(model, solo, j);
+    const pc_real stating = pc_log(2 * pc_max(n * (n - 1), 1) / 9) / 2 + pc_log(whole * whole / variance);
+    const pc_real each = pc_log(variance) / 2 + PC_HALF_LOG_2PI - pc_value(model, j, PC_LOG_STEP);
+    return stating + n * (each + PC_R(0.5)) + PC_R(0.5);
+}
+
+pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                       pc_real *work) {
+    const pc_real weight = block_weight(block);
+    if (weight <= 0)
+        return 0;
+    if (prior->criterion == PC_SNOB)
+        return snob_cost(model, block.stats + pc_solo_at(block.members[0]), block.members[0]);
+
+    /* The flat prior on the mean needs a whole record: less than one pays its share of that. */
+    const pc_real n = pc_max(weight, 1), d = (pc_real)block.size, h = d + 1 + prior->strength;
+    pc_real cost, filled = 0;
+    const pc_real half_log_det = posterior_scale(model, prior, work + block.size, block, &cost, work);
+    cost += (h + n - 1) * half_log_det + d * (pc_log(n) + (n - 1) * pc_log(PC_PI)) / 2;
+    for (int32_t a = 0; a < block.size; a++) {
+        const int32_t j = block.members[a];
+        cost += pc_log_gamma((h - (pc_real)a) / 2) - pc_log_gamma((h + n - 1 - (pc_real)a) / 2);
+        cost += mean_cost(model, j, block_mean(model, block, j)) - n * pc_value(model, j, PC_LOG_STEP);
+        if (block.size > 1)
+            filled += block.stats[pc_solo_at(j) + PC_FILL_ENTROPY];
+    }
+    return cost * (weight / n) - filled;
+}
+
+pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset features,
+                      int32_t n_leaves, pc_real *work) {
+    /* A class pins the scale down like the fewer of its records and the degrees of freedom. */
+    const pc_real d = (pc_real)features.size, h = (prior->correlated ? d + 1 : 2) + prior->strength;
+    pc_real evidence = 0, weakest = 0;
+    for (int32_t k = 0; k < n_leaves; k++) {
+        const pc_real n = features.stats[(size_t)k * (size_t)model->stats_size];
+        evidence += h * n / (h + n);
+        weakest += 2 * n / (2 + n);
+    }
+    const pc_real variances = d * pc_log((evidence + 1) / (weakest + 1)) / 2;
+    if (!prior->correlated || features.size == 1)
+        return variances;
+    /* The partial correlations, under a normal prior as wide as they are. */
+    const pc_real pairs = d * (d - 1) / 2;
+    pooled_correlations(model, prior, work + features.size, features, work);
+    const pc_real squares = -2 * pc_cholesky(work + features.size, features.size);
+    return variances + pairs * (1 + pc_log(1 + evidence * squares / pairs)) / 2 + squares;
+}
+
+void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factor,
+                        pc_subset block, int32_t predictive, pc_real *work) {
+    const pc_real n = block_weight(block), d = (pc_real)block.size;
+    pc_real divisor = 1;
+    if (prior->criterion == PC_SNOB) {
+        const int32_t j = block.members[0];
+        factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_solo_at(j), j));
+    } else {
+        posterior_scale(model, prior, factor, block, NULL, work);
+        const pc_real whole = pc_max(n, 1);
+        divisor = whole + prior->strength + d;
+        if (predictive)
+            divisor = (whole + prior->strength + 1) * whole / (whole + 1);
+    }
+    pc_invert_lower(factor, block.size);
+    const pc_real root = pc_sqrt(divisor);
+    for (int32_t i = 0; i < pc_triangle(block.size); i++)
+        factor[i] *= root;
+    for (int32_t a = 0; a < block.size; a++) {
+        const int32_t j = block.members[a];
+        row[PC_ROW_HEAD + j] = block_mean(model, block, j);
+        row[PC_ROW_HEAD + model->n_normal + j] = pc_log(factor[pc_triangle(a) + a]) - PC_HALF_LOG_2PI;
+    }
+}

@@ -1,0 +1,211 @@
+/* How rare a record is, and which column is to blame.
+ *
+ * Within a class, surprise is a sum over the features that are known, so its cumulants add. A
+ * gamma distribution with the same first three gives the tail. The calibration then maps that
+ * figure onto the rates seen in real records.
+ */
+#include "adjust.h"
+#include "score.h"
+
+enum { GRID = 48 };
+
+/* A normal feature adds half a chi-square, less what its variance owes to rounding alone. */
+static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block *block,
+                       const pc_real *values) {
+    for (int32_t a = 0; a < block->size; a++) {
+        const int32_t j = pc_member(model, block, a);
+        if (values && pc_missing(values[j]))
+            continue;
+        const pc_real steps = pc_value(model, j, PC_STEP) * pc_load(pc_factor(model, block), pc_triangle(a) + a);
+        const pc_real live = steps < 3 ? 1 : 0; /* a constant's deviation is a step over root 12 */
+        cumulants[0] += live / 2;
+        cumulants[1] += live / 2;
+        cumulants[2] += live;
+    }
+}
+
+/* Turns the moments of a surprise about zero into its cumulants. */
+static void centre_moments(pc_real *moments) {
+    const pc_real mean = moments[0];
+    moments[2] += mean * (2 * mean * mean - 3 * moments[1]);
+    moments[1] = pc_max(moments[1] - mean * mean, 0);
+}
+
+static void add_outcome(pc_real *moments, pc_real mass, pc_real surprise) {
+    moments[0] += mass * surprise;
+    moments[1] += mass * surprise * surprise;
+    moments[2] += mass * surprise * surprise * surprise;
+}
+
+static void tabulate_group(const pc_model *model, int32_t first, pc_real *parameters) {
+    pc_real moments[PC_CUMULANTS] = {0, 0, 0};
+    if (first < pc_first_categorical(model)) {
+        pc_real values[GRID], masses[GRID];
+        pc_linear_grid(model, first, values, masses, GRID, parameters);
+        for (int32_t i = 0; i < GRID; i++)
+            add_outcome(moments, masses[i], -pc_family_of(model, first)->log_density(parameters, values[i]));
+    }
+    for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++) {
+        int known = 1;
+        for (int32_t j = first; j < pc_next_group(model, first); j++) {
+            const int32_t levels = pc_int(model, j, PC_LEVELS);
+            known &= cell / pc_int(model, j, PC_STRIDE) % (levels + 1) < levels;
+        }
+        if (known)
+            add_outcome(moments, pc_exp(parameters[PC_CUMULANTS + cell]), -parameters[PC_CUMULANTS + cell]);
+    }
+    centre_moments(moments);
+    memcpy(parameters, moments, sizeof moments);
+}
+
+void pc_tabulate_surprise(const pc_model *model, pc_real *rows) {
+    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size) {
+        pc_real *expected = rows + PC_EXPECTED;
+        expected[0] = -rows[PC_PEAK];
+        expected[1] = expected[2] = 0;
+        for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
+            add_normal(model, expected, &block, NULL);
+        for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
+            pc_real *parameters = rows + pc_int(model, j, PC_ROW_AT);
+            tabulate_group(model, j, parameters);
+            for (int32_t i = 0; i < PC_CUMULANTS; i++)
+                expected[i] += parameters[i];
+        }
+    }
+}
+
+static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulants,
+                             const pc_real *values, pc_real *work) {
+    cumulants[0] = -pc_load(pc_row(model, k), PC_LOG_WEIGHT);
+    cumulants[1] = cumulants[2] = 0;
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+        cumulants[0] -= pc_deviate(model, &block, work, values, work + model->widest);
+        add_normal(model, cumulants, &block, values);
+    }
+    for (int32_t first = model->n_normal; first < model->n_features; first = pc_next_group(model, first)) {
+        pc_real known = 0;
+        for (int32_t j = first; j < pc_next_group(model, first); j++)
+            known += (pc_real)!pc_missing(values[j]);
+        const pc_real share = known / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
+        for (int32_t i = 0; i < PC_CUMULANTS; i++)
+            cumulants[i] += share * pc_load(pc_parameters(model, k, first), i);
+    }
+}
+
+/* The standard normal deviate with the same tail, by Wilson and Hilferty's cube root. */
+static pc_real equivalent_deviate(const pc_real *cumulants, pc_real misfit) {
+    const pc_real deviation = pc_sqrt(cumulants[1] + PC_R(1e-4));
+    const pc_real skew = pc_max(cumulants[2] / (deviation * deviation * deviation), PC_R(0.05));
+    const pc_real ratio = 1 + (misfit - cumulants[0]) / deviation * skew / 2;
+    if (ratio <= 0 || (cumulants[1] <= 0 && misfit < cumulants[0] + PC_R(0.01)))
+        return -10;
+    return (pc_exp(pc_log(ratio) / 3) - 1) * 6 / skew + skew / 6;
+}
+
+/* The normal tail beyond z >= 0 over exp(-z^2 / 2), within 0.3% (Borjesson and Sundberg). */
+static pc_real scaled_tail(pc_real z) {
+    return PC_R(0.39894228) / (PC_R(0.661) * z + PC_R(0.339) * pc_sqrt(z * z + PC_R(5.51)));
+}
+
+/* -ln of the chance that the classes give a record with these gaps and at least this misfit. */
+static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misfit, pc_real *work) {
+    pc_real top = PC_NEVER, sum = 0;
+    for (int32_t k = 0; k < model->n_classes; k++) {
+        pc_real cumulants[PC_CUMULANTS];
+        if (record.gaps)
+            expect_with_gaps(model, k, cumulants, record.values, work);
+        else
+            memcpy(cumulants, pc_skip(pc_row(model, k), PC_EXPECTED), sizeof cumulants);
+        const pc_real z = equivalent_deviate(cumulants, misfit);
+        const pc_real exponent = pc_load(pc_row(model, k), PC_LOG_WEIGHT) - (z > 0 ? z * z / 2 : 0);
+        const pc_real factor = z > 0 ? scaled_tail(z) : 1 - scaled_tail(-z) * pc_exp(-z * z / 2);
+        if (exponent > top) {
+            sum = sum * pc_exp(top - exponent) + factor;
+            top = exponent;
+        } else {
+            sum += factor * pc_exp(exponent - top);
+        }
+    }
+    return pc_max(-top - pc_log(sum), 0);
+}
+
+/* The table holds rising pairs of the model's nits and the true nits. Past it, a nit is a nit. */
+static pc_real calibrated_nits(const pc_model *model, pc_real nits) {
+    pc_real from = 0, to = 0;
+    for (int32_t at = 0; at < (int32_t)model->calibration.count; at += 2) {
+        const pc_real next_from = pc_load(model->calibration.data, at);
+        const pc_real next_to = pc_load(model->calibration.data, at + 1);
+        if (nits < next_from)
+            return to + (nits - from) * (next_to - to) / (next_from - from);
+        from = next_from;
+        to = next_to;
+    }
+    return to + nits - from;
+}
+
+typedef struct {
+    int32_t feature;
+    pc_real excess; /* its surprise, given the other features, beyond what is usual */
+} blame;
+
+static void accuse(blame *worst, int32_t feature, pc_real excess) {
+    if (worst->feature < 0 || excess > worst->excess) {
+        worst->feature = feature;
+        worst->excess = excess;
+    }
+}
+
+static void blame_block(const pc_model *model, const pc_block *block, blame *worst,
+                        const pc_real *values, pc_real *work) {
+    const void *factor = pc_factor(model, block);
+    pc_real *whitened = work + model->widest;
+    pc_deviate(model, block, work, values, whitened);
+    for (int32_t a = 0; a < block->size; a++)
+        whitened[a] = pc_whiten(factor, a, work);
+    for (int32_t a = 0; a < block->size; a++) {
+        pc_real pull = 0, precision = 0;
+        for (int32_t i = a; i < block->size; i++) {
+            const pc_real entry = pc_load(factor, pc_triangle(i) + a);
+            pull += entry * whitened[i];
+            precision += entry * entry;
+        }
+        const int32_t j = pc_member(model, block, a);
+        if (!pc_missing(values[j]))
+            accuse(worst, j, (pull / precision * pull - 1) / 2);
+    }
+}
+
+static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, const pc_real *values) {
+    const int32_t first = pc_int(model, j, PC_GROUP), cell = pc_cell(model, first, values);
+    const int32_t without = cell - pc_digit(model, j, values[j]) + pc_digit(model, j, NAN);
+    const void *parameters = pc_parameters(model, k, first);
+    return pc_load(parameters, PC_CUMULANTS + without) - pc_load(parameters, PC_CUMULANTS + cell) -
+           pc_load(parameters, 0) / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
+}
+
+static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
+                          const pc_real *values, pc_real *work) {
+    blame worst = {-1, 0};
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
+        blame_block(model, &block, &worst, values, work);
+    for (int32_t j = model->n_normal; j < model->n_features; j++) {
+        if (pc_missing(values[j])) {
+            if (!pc_missing(record[pc_int(model, j, PC_COLUMN)]))
+                accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
+        } else if (j < pc_first_categorical(model)) {
+            const void *parameters = pc_parameters(model, k, j);
+            const pc_real surprise = -pc_family_of(model, j)->log_density(parameters, values[j]);
+            accuse(&worst, j, surprise - pc_load(parameters, 0));
+        } else {
+            accuse(&worst, j, category_excess(model, k, j, values));
+        }
+    }
+    return worst.feature < 0 ? -1 : pc_int(model, worst.feature, PC_COLUMN);
+}
+
+void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
+    const pc_encoded encoded = pc_encode_record(model, work, record);
+    pc_real *spare = work + model->n_features;
+    result->rarity = pc_exp(-calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
+    result->cause = find_cause(model, result->index, record, work, spare);
+}

@@ -1,0 +1,55 @@
+#include "real.h"
+
+pc_real pc_log_gamma(pc_real x) {
+    pc_real product = 1;
+    while (x < 10) { /* step up to where Stirling's series converges */
+        product *= x;
+        x += 1;
+    }
+    const pc_real r = 1 / x, rr = r * r;
+    const pc_real tail = PC_R(1.0 / 1260) - rr * (PC_R(1.0 / 1680) - rr * PC_R(1.0 / 1188));
+    const pc_real series = r * (PC_R(1.0 / 12) - rr * (PC_R(1.0 / 360) - rr * tail));
+    return (x - PC_R(0.5)) * pc_log(x) - x + PC_HALF_LOG_2PI + series - pc_log(product);
+}
+
+static pc_real dot(const pc_real *a, const pc_real *b, int32_t size) {
+    pc_real sums[4] = {0, 0, 0, 0}; /* apart, so that additions overlap */
+    int32_t i = 0;
+    for (; i + 4 <= size; i += 4)
+        for (int32_t lane = 0; lane < 4; lane++)
+            sums[lane] += a[i + lane] * b[i + lane];
+    for (; i < size; i++)
+        sums[0] += a[i] * b[i];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+pc_real pc_cholesky(pc_real *matrix, int32_t size) {
+    /* Identical columns leave a pivot of pure rounding error, which may be negative. */
+    const pc_real least = sizeof(pc_real) == 8 ? PC_R(1e-12) : PC_R(1e-7);
+    pc_real half_log_det = 0;
+    for (int32_t i = 0; i < size; i++) {
+        pc_real *row = matrix + pc_triangle(i);
+        for (int32_t j = 0; j < i; j++) {
+            const pc_real *above = matrix + pc_triangle(j);
+            row[j] = (row[j] - dot(row, above, j)) / above[j];
+        }
+        row[i] = pc_sqrt(pc_max(row[i] - dot(row, row, i), least * row[i] + PC_TINY));
+        half_log_det += pc_log(row[i]);
+    }
+    return half_log_det;
+}
+
+void pc_invert_lower(pc_real *matrix, int32_t size) {
+    for (int32_t i = 0; i < size; i++) {
+        pc_real *row = matrix + pc_triangle(i);
+        const pc_real inverse = 1 / row[i];
+        for (int32_t j = 0; j < i; j++) {
+            const pc_real *above = matrix + pc_triangle(j);
+            const pc_real share = -row[j] * inverse;
+            row[j] = 0;
+            for (int32_t k = 0; k <= j; k++)
+                row[k] += share * above[k];
+        }
+        row[i] = inverse;
+    }
+}

@@ -1,0 +1,63 @@
+/* Arithmetic in the build's precision. */
+#ifndef PC_REAL_H
+#define PC_REAL_H
+
+#include "../pyclass.h"
+
+#include <math.h>
+
+/* A bare literal would pull software doubles into a single-precision build. */
+#define PC_R(literal) ((pc_real)(literal))
+
+#define PC_PI PC_R(3.14159265358979323846)
+#define PC_HALF_LOG_2PI PC_R(0.91893853320467274178)
+#define PC_NEVER PC_R(-1e30) /* the logarithm of an impossible event */
+#define PC_TINY PC_R(1e-30)
+
+#ifdef PC_DOUBLE
+#define pc_exp exp
+#define pc_log log
+#define pc_sqrt sqrt
+#define pc_abs fabs
+#define pc_floor floor
+#define pc_sin sin
+#define pc_cos cos
+#define pc_atan2 atan2
+#else
+#define pc_exp expf
+#define pc_log logf
+#define pc_sqrt sqrtf
+#define pc_abs fabsf
+#define pc_floor floorf
+#define pc_sin sinf
+#define pc_cos cosf
+#define pc_atan2 atan2f
+#endif
+
+static inline int pc_missing(pc_real value) {
+    return value != value;
+}
+
+static inline pc_real pc_max(pc_real a, pc_real b) {
+    return a > b ? a : b;
+}
+
+static inline pc_real pc_min(pc_real a, pc_real b) {
+    return a < b ? a : b;
+}
+
+/* ln Gamma(x) for x > 0. The C library's writes to a global. */
+pc_real pc_log_gamma(pc_real x);
+
+/* Symmetric and lower triangular matrices are packed by rows. */
+static inline int32_t pc_triangle(int32_t size) {
+    return size * (size + 1) / 2;
+}
+
+/* Replaces a positive definite matrix by its Cholesky factor; returns half its log determinant. */
+pc_real pc_cholesky(pc_real *matrix, int32_t size);
+
+/* Inverts a lower triangular matrix in place. */
+void pc_invert_lower(pc_real *matrix, int32_t size);
+
+#endif

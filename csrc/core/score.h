@@ -1,0 +1,59 @@
+/* The steps of scoring one record. Densities here are in standard units. */
+#ifndef PC_SCORE_H
+#define PC_SCORE_H
+
+#include "family.h"
+
+/* A record as the classes see it. */
+typedef struct {
+    pc_real *values; /* n_features of them */
+    pc_common common;
+    int32_t gaps;
+} pc_encoded;
+
+/* Fills `values[n_features]`. */
+pc_encoded pc_encode_record(const pc_model *model, pc_real *values, const pc_real *record);
+
+/* Replaces each NAN among a block's `deviations` from its mean by its expectation given the rest.
+ * Returns what that adds to the block's log density, which then is the marginal one. `work` holds
+ * pc_fill_work numbers, and is left with the Cholesky factor of the filled values' precision. */
+pc_real pc_fill(const void *factor, int32_t size, pc_real *deviations, pc_real *work);
+
+static inline int32_t pc_fill_work(int32_t size) {
+    return pc_triangle(size) + 2 * size;
+}
+
+/* Fills `deviations` for one block, gaps and all. Returns its log density at its mean. */
+pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviations,
+                   const pc_real *values, pc_real *work);
+
+/* One row of a factor times the deviations. */
+static inline pc_real pc_whiten(const void *factor, int32_t row, const pc_real *deviations) {
+    pc_real sum = 0;
+    factor = pc_skip(factor, pc_triangle(row));
+    for (int32_t j = 0; j <= row; j++)
+        sum += pc_load(factor, j) * deviations[j];
+    return sum;
+}
+
+/* The cell of the categorical group that begins at `first`. */
+static inline int32_t pc_cell(const pc_model *model, int32_t first, const pc_real *values) {
+    int32_t cell = 0;
+    for (int32_t j = first; j < pc_next_group(model, first); j++)
+        cell += pc_digit(model, j, values[j]);
+    return cell;
+}
+
+/* A linear feature's parameters, or a categorical group's: cumulants first. */
+static inline const void *pc_parameters(const pc_model *model, int32_t k, int32_t first) {
+    return pc_skip(pc_row(model, k), pc_int(model, first, PC_ROW_AT));
+}
+
+/* The background's table holds, for each count of known unbounded features, the log of its
+ * normaliser times the odds of a record being wild. With none known nothing is wild, so that first
+ * entry holds ln of the share of records that are not. */
+static inline pc_real pc_log_tame_share(const pc_model *model) {
+    return pc_load(model->background.data, 0);
+}
+
+#endif

@@ -1,0 +1,165 @@
+/* Where everything lies in a model's tables and in a class's statistics.
+ *
+ * A feature is a column as one family sees it. Features that may covary form a group, and are
+ * adjacent. Each class divides each group into blocks. docs/model-file.md describes the tables.
+ */
+#ifndef PC_TABLES_H
+#define PC_TABLES_H
+
+#include "real.h"
+
+#include <string.h>
+
+/* cffi: begin */
+
+typedef enum {
+    PC_COLUMN,     /* which of the record's values it reads */
+    PC_FAMILY,     /* an index into the table of families */
+    PC_GROUP,      /* the first feature of its group */
+    PC_GROUP_SIZE, /* how many features its group has */
+    PC_STATS_AT,   /* where its group's moments or counts begin, in the statistics */
+    PC_ROW_AT,     /* where its group's parameters begin in a row, unless it is normal */
+    PC_LEVELS,     /* how many categories it has; the next digit stands for missing */
+    PC_STRIDE,     /* what its digit is worth in the index of its group's cell */
+    PC_CELLS,      /* how many cells its group has */
+    PC_FEATURE_INTS
+} pc_feature_int;
+
+typedef enum {
+    PC_ORIGIN, /* a standard value is (value - origin) * scale */
+    PC_SCALE,
+    PC_LOG_PRECISION, /* ln epsilon, in the column's unit */
+    PC_STEP,          /* epsilon, in standard units */
+    PC_LOG_STEP,
+    PC_BACKGROUND, /* what a known value adds to the background's log density */
+    PC_UNSEEN,     /* the log probability of a category that the fit never met */
+    PC_LOW,        /* the range over which a mean is expected */
+    PC_HIGH,
+    PC_DEVIATION, /* of the whole population */
+    PC_FEATURE_REALS
+} pc_feature_real;
+
+/* The mean, variance and third cumulant of a surprise. */
+enum { PC_CUMULANTS = 3 };
+
+/* A row opens with these. Then come the normal means, then the normal log normalisers. */
+typedef enum {
+    PC_LOG_WEIGHT,
+    PC_PEAK,     /* the log weight plus every normal feature's log normaliser */
+    PC_EXPECTED, /* the cumulants for a record with no gaps */
+    PC_ROW_HEAD = 5
+} pc_row_field;
+
+/* A linear feature's log density is constant + slopes . terms + the last term. */
+typedef enum {
+    PC_CONSTANT = 3, /* after the cumulants */
+    PC_SLOPES,
+    PC_CENTRE = 6,
+    PC_SPREAD,
+    PC_LINEAR_SIZE
+} pc_linear_field;
+
+/* Statistics open with the weight; then come these for each normal or linear feature. A linear
+ * feature keeps the means of its three terms after PC_KNOWN. */
+typedef enum {
+    PC_KNOWN, /* the weight of the records that have a value */
+    PC_MEAN,
+    PC_SCATTER,
+    PC_FILL_ENTROPY, /* of the values that its group's moments filled in */
+    PC_SOLO_SIZE
+} pc_solo_field;
+
+/* No standard value lies further out, so that no square overflows. */
+enum { PC_WILDEST = 1000000000 };
+
+/* Checks every size and offset in a model's tables. */
+pc_status pc_check(const pc_model *model);
+
+/* Checks only what describes the features. */
+pc_status pc_check_features(const pc_model *model);
+
+/* cffi: end */
+
+static inline const void *pc_skip(const void *reals, int32_t count) {
+    return (const unsigned char *)reals + (size_t)count * sizeof(pc_real);
+}
+
+static inline pc_real pc_load(const void *reals, int32_t index) {
+    pc_real value;
+    memcpy(&value, pc_skip(reals, index), sizeof value);
+    return value;
+}
+
+static inline int32_t pc_load_int(const void *ints, int32_t index) {
+    int32_t value;
+    memcpy(&value, (const unsigned char *)ints + (size_t)index * sizeof value, sizeof value);
+    return value;
+}
+
+static inline int32_t pc_int(const pc_model *model, int32_t feature, pc_feature_int field) {
+    return pc_load_int(model->feature_ints.data, feature * PC_FEATURE_INTS + (int32_t)field);
+}
+
+static inline pc_real pc_value(const pc_model *model, int32_t feature, pc_feature_real field) {
+    return pc_load(model->feature_reals.data, feature * PC_FEATURE_REALS + (int32_t)field);
+}
+
+static inline int32_t pc_first_categorical(const pc_model *model) {
+    return model->n_normal + model->n_linear;
+}
+
+static inline int32_t pc_next_group(const pc_model *model, int32_t first) {
+    return first + pc_int(model, first, PC_GROUP_SIZE);
+}
+
+static inline int32_t pc_solo_at(int32_t feature) {
+    return 1 + PC_SOLO_SIZE * feature;
+}
+
+static inline const void *pc_row(const pc_model *model, int32_t k) {
+    return pc_skip(model->rows.data, k * model->row_size);
+}
+
+/* A class's shape: where its factors begin, how many blocks its normal features form, those
+ * features block by block, and the size of each block. A block's factor is the inverse of the
+ * Cholesky factor of its covariance. */
+static inline int32_t pc_shape_size(const pc_model *model) {
+    return 2 + 2 * model->n_normal;
+}
+
+static inline int32_t pc_shape(const pc_model *model, int32_t k, int32_t index) {
+    return pc_load_int(model->shapes.data, k * pc_shape_size(model) + index);
+}
+
+static inline int32_t pc_block_count(const pc_model *model, int32_t k) {
+    return pc_shape(model, k, 1);
+}
+
+/* A walk over a class's normal blocks: `for (b = pc_blocks(m, k); pc_next_block(m, &b);)`. */
+typedef struct {
+    int32_t k, index, start, size, factor_at;
+} pc_block;
+
+static inline pc_block pc_blocks(const pc_model *model, int32_t k) {
+    const pc_block block = {k, -1, 0, 0, pc_shape(model, k, 0)};
+    return block;
+}
+
+static inline int pc_next_block(const pc_model *model, pc_block *block) {
+    block->start += block->size;
+    block->factor_at += pc_triangle(block->size);
+    if (block->start >= model->n_normal)
+        return 0;
+    block->size = pc_shape(model, block->k, 2 + model->n_normal + ++block->index);
+    return 1;
+}
+
+static inline int32_t pc_member(const pc_model *model, const pc_block *block, int32_t position) {
+    return pc_shape(model, block->k, 2 + block->start + position);
+}
+
+static inline const void *pc_factor(const pc_model *model, const pc_block *block) {
+    return pc_skip(model->factors.data, block->factor_at);
+}
+
+#endif

@@ -1,0 +1,89 @@
+/* Passes over many records at once, in tiles, on the fastest path that the processor has. */
+#ifndef PC_PASS_H
+#define PC_PASS_H
+
+#include "../core/adjust.h"
+
+/* cffi: begin */
+
+typedef struct {
+    const void *data;
+    int64_t count;
+    int64_t row_stride; /* in bytes */
+    int64_t column_stride;
+    int32_t single; /* floats, not doubles */
+} pc_records;
+
+/* How a pass weighs records among the classes. Every pointer may be NULL. */
+typedef struct {
+    const double *weights;     /* [records] */
+    const int32_t *labels;     /* [records]: the only class that a record may join, or -1 */
+    const int32_t *assigned;   /* [records]: in place of scoring. n_classes is wild; -1 is left out */
+    const double *memberships; /* [records][n_classes + 1], in place of scoring; the last is wild */
+    const pc_model *subclasses; /* two for each class */
+    int32_t total;              /* give each record wholly to its best class */
+    double negligible;          /* smaller memberships are dropped */
+} pc_weighing;
+
+/* A pass adds to these. */
+typedef struct {
+    double *stats;       /* [n_classes][stats_size] */
+    double *sub_stats;   /* [2 * n_classes][stats_size], given subclasses */
+    double *sub_entropy; /* [n_classes]: what a split would add to the entropy */
+    double *overlap;     /* [n_classes][n_classes], upper half: what a merge would take from it */
+    double entropy;
+    double jacobian;
+    double wild_weight;
+    double wild_cost; /* of the wild records under the background, its odds included */
+} pc_totals;
+
+/* Scoring fills those of these that are not NULL. */
+typedef struct {
+    double *scores;        /* [records][n_classes + 1]: ln of weight times density; then wild */
+    double *probabilities; /* [records][n_classes] */
+    int32_t *index;
+    double *probability;
+    double *log_density;
+    double *surprise;
+    double *wildness; /* the probability of the background */
+    double *rarity;   /* with cause */
+    int32_t *cause;
+} pc_outputs;
+
+typedef struct {
+    const char *name;
+    int32_t single; /* tiles in single precision; totals are always double */
+    /* How many bytes of `work` the other two need. */
+    size_t (*work)(const pc_model *model, const pc_model *subclasses);
+    void (*gather)(const pc_model *model, pc_totals *totals, const pc_records *records,
+                   const pc_weighing *weighing, void *work);
+    void (*score)(const pc_model *model, const pc_outputs *outputs, const pc_records *records,
+                  void *work);
+} pc_path;
+
+/* The paths that this processor can run, slowest first, then NULL. */
+const pc_path *pc_path_at(int32_t index);
+
+/* Would single-precision tiles resolve every class of this model? */
+int pc_single_suffices(const pc_model *model);
+
+/* Divides the features that `blocks` holds into the blocks that shorten the message most. The
+ * division that it is given, under any labels, is among the candidates. Returns pc_node_cost for the result. */
+double pc_choose_blocks(const pc_model *model, const pc_prior *prior, int32_t *blocks,
+                        const double *stats, pc_scratch scratch);
+
+/* Fills `values[records][n_features]` with what the classes see. */
+void pc_encode_rows(const pc_model *model, double *values, const double *records, int64_t count);
+
+/* Turns `values[count]` of one normal or linear feature back into the column's unit. */
+void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
+
+/* cffi: end */
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define PC_HAS_AVX2
+#elif defined(__GNUC__) && defined(__aarch64__)
+#define PC_HAS_NEON
+#endif
+
+#endif

@@ -1,0 +1,29 @@
+"""Arrays as C pointers. cffi checks neither type nor order, so this does."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel._native import ffi
+
+Reals = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Values = NDArray[np.floating[Any]]
+
+_C_TYPES = {
+    np.dtype(np.float64): ffi.typeof("double[]"),
+    np.dtype(np.int32): ffi.typeof("int32_t[]"),
+}
+
+
+def pointer(array: NDArray[Any] | None, *shape: int) -> Any:
+    """The start of a contiguous array of doubles or 32-bit integers, which it keeps alive."""
+    if array is None:
+        return ffi.NULL
+    if shape and array.shape != shape:
+        raise ValueError(f"expected an array of shape {shape}, not {array.shape}")
+    return ffi.from_buffer(_C_TYPES[array.dtype], array)

@@ -1,0 +1,217 @@
+"""The features that the kernel sees, and where their statistics lie."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.kernel._native import ffi, lib
+from pyclass.kernel.buffers import Ints, Reals, Values, pointer
+
+MOST_GROUPED: int = lib.PC_MOST_GROUPED
+MOST_ITEMS = 1 << 28
+_SOLO: int = lib.PC_SOLO_SIZE
+
+
+@dataclass(frozen=True)
+class Family:
+    index: int
+    kind: str
+    form: int
+    unbounded: bool
+    period: float
+
+    @property
+    def normal(self) -> bool:
+        return bool(self.form == lib.PC_NORMAL)
+
+    @property
+    def categorical(self) -> bool:
+        return bool(self.form == lib.PC_CATEGORICAL)
+
+
+_TABLE = [
+    Family(index, ffi.string(row.kind).decode(), row.form, bool(row.unbounded), row.period)
+    for index, row in enumerate(takewhile(bool, map(lib.pc_family_at, count())))
+]
+FAMILIES = {family.kind: family for family in _TABLE}
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A column as one family sees it. The numbers are those of `pc_feature_real`, in order."""
+
+    column: int
+    family: Family
+    levels: int = 0
+    origin: float = 0.0
+    scale: float = 1.0
+    log_precision: float = 0.0
+    step: float = 1.0
+    log_step: float = 0.0
+    background: float = 0.0
+    unseen: float = 0.0
+    low: float = 0.0
+    high: float = 1.0
+    deviation: float = 1.0
+
+    @property
+    def key(self) -> tuple[int, int]:
+        """What identifies it from one layout to another."""
+        return self.column, self.family.index
+
+
+class Layout:
+    """Features in the kernel's order. Those of one group may covary."""
+
+    def __init__(self, n_columns: int, groups: Sequence[Sequence[Feature]]) -> None:
+        ordered = sorted(groups, key=lambda group: group[0].family.form)
+        self.n_columns = n_columns
+        self.features = tuple(feature for group in ordered for feature in group)
+        ends = np.cumsum([len(group) for group in ordered]).tolist()
+        self.groups = tuple(map(range, [0, *ends], ends))
+        self.n_features = len(self.features)
+        self.n_normal = sum(feature.family.normal for feature in self.features)
+        self.n_numeric = sum(not feature.family.categorical for feature in self.features)
+        self.widest = max((len(g) for g in self.groups if g.start < self.n_normal), default=1)
+        self.stats_size = 1 + _SOLO * self.n_numeric
+        self.row_size: int = lib.PC_ROW_HEAD + 2 * self.n_normal
+        rows = [row for group in self.groups for row in self._place(group)]
+        self.require_room(1)
+        self.ints: Ints = np.array(rows, np.int32)
+        self.reals: Reals = np.array([list(vars(f).values())[3:] for f in self.features], float)
+        self.group_of: Ints = np.ascontiguousarray(self.ints[:, lib.PC_GROUP])
+        self.ranges: Reals = self.reals[: self.n_normal, [lib.PC_LOW, lib.PC_HIGH]].T[..., None]
+        self.rounding: Reals = self.reals[: self.n_normal, lib.PC_STEP] ** 2 / 12
+        self.native = self.new_native()
+        if lib.pc_check_features(self.native):
+            raise PyclassError("the model's features are damaged")
+        self.scratch_reals: int = lib.pc_adjust_reals(self.native)
+
+    @classmethod
+    def from_tables(cls, n_columns: int, ints: Ints, reals: Reals) -> Layout:
+        groups: dict[int, list[Feature]] = {}
+        rows = ints.reshape(-1, lib.PC_FEATURE_INTS).tolist()
+        for row, numbers in zip(rows, reals.reshape(len(rows), -1).tolist(), strict=True):
+            family = _TABLE[row[lib.PC_FAMILY]]
+            feature = Feature(row[lib.PC_COLUMN], family, row[lib.PC_LEVELS], *numbers)
+            groups.setdefault(row[lib.PC_GROUP], []).append(feature)
+        return cls(n_columns, list(groups.values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout.from_tables, (self.n_columns, self.ints, self.reals)
+
+    def _place(self, group: range) -> list[list[int]]:
+        """Rows of `pc_feature_int` for a group, after making room for it."""
+        members, size = self.features[group.start : group.stop], len(group)
+        stats_at, row_at, cells = self.stats_size, self.row_size, 0
+        radices = [feature.levels + 1 for feature in members]
+        if members[0].family.categorical:
+            cells = math.prod(radices)
+            self.stats_size += cells
+            self.row_size += lib.PC_CUMULANTS + cells
+        elif not members[0].family.normal:
+            self.row_size += lib.PC_LINEAR_SIZE
+        elif size > 1:
+            self.stats_size += size + size * (size + 1) // 2
+        shared = [group.start, size, stats_at, row_at]
+        return [
+            [*feature.key, *shared, feature.levels, math.prod(radices[:at]) if cells else 0, cells]
+            for at, feature in enumerate(members)
+        ]
+
+    def require_room(self, n_classes: int) -> None:
+        if n_classes * max(self.stats_size, self.row_size) > MOST_ITEMS:
+            raise PyclassError(
+                f"{n_classes:,} classes of these {self.n_columns:,} columns need more than "
+                f"{MOST_ITEMS:,} numbers: use fewer classes, columns or categories, or "
+                'covariance="independent"'
+            )
+
+    def new_native(self) -> Any:
+        """A `pc_model` with no classes. It is valid while this layout lives."""
+        return ffi.new(
+            "pc_model *",
+            {
+                "n_columns": self.n_columns,
+                "n_features": self.n_features,
+                "n_normal": self.n_normal,
+                "n_linear": self.n_numeric - self.n_normal,
+                "widest": self.widest,
+                "stats_size": self.stats_size,
+                "row_size": self.row_size,
+                "feature_ints": (pointer(self.ints), self.ints.size),
+                "feature_reals": (pointer(self.reals), self.reals.size),
+            },
+        )
+
+    def grouped_features(self) -> list[list[Feature]]:
+        return [list(self.features[group.start : group.stop]) for group in self.groups]
+
+    def encode(self, records: Values) -> Reals:
+        """What the classes see of each record: a column for each feature, NaN at gaps."""
+        rows = np.ascontiguousarray(records[:, : self.n_columns], np.float64)
+        values = np.empty((len(rows), self.n_features))
+        source = pointer(rows, len(rows), self.n_columns)
+        lib.pc_encode_rows(self.native, pointer(values), source, len(rows))
+        return values
+
+    def decode(self, feature: int, encoded: Reals) -> Reals:
+        """Values of one feature in its column's unit."""
+        values = np.array(encoded, np.float64)
+        if not self.features[feature].family.categorical:
+            lib.pc_decode_values(self.native, feature, pointer(values), values.size)
+        return values
+
+    def solos(self, stats: Reals) -> Reals:
+        """A view of each numeric feature's known weight, mean, scatter and fill entropy."""
+        part = stats[..., 1 : 1 + _SOLO * self.n_numeric]
+        return part.reshape(*stats.shape[:-1], self.n_numeric, _SOLO)
+
+    def moments(self, stats: Reals, group: range) -> tuple[Reals, Reals]:
+        """Views of the means and the packed scatter of a normal group of several features."""
+        at, size = int(self.ints[group.start, lib.PC_STATS_AT]), len(group)
+        middle = at + size
+        return stats[..., at:middle], stats[..., middle : middle + size * (size + 1) // 2]
+
+    def counts(self, stats: Reals, group: range) -> Reals:
+        """A view of a categorical group's counts, with the last axis for its first feature."""
+        return self.cells(stats, int(self.ints[group.start, lib.PC_STATS_AT]), group)
+
+    def cells(self, numbers: Reals, at: int, group: range) -> Reals:
+        radices = [self.features[j].levels + 1 for j in reversed(group)]
+        return numbers[..., at : at + math.prod(radices)].reshape(*numbers.shape[:-1], *radices)
+
+    def variances(self, stats: Reals) -> Reals:
+        """Of each normal feature's known values, each spread over its precision."""
+        solos = self.solos(stats)[..., : self.n_normal, :]
+        return solos[..., 2] / np.maximum(solos[..., 0], 1e-9) + self.rounding
+
+    def merged(self, first: Reals, second: Reals, share: float = 1.0) -> Reals:
+        """Statistics for the records behind `first`, and `share` times those behind `second`."""
+        result = np.array(first, np.float64)
+        self.add(result, np.ascontiguousarray(second), share)
+        return result
+
+    def add(self, into: Reals, other: Reals, share: float = 1.0) -> None:
+        target, source = pointer(into), pointer(other, *into.shape)
+        for at in range(0, self._extent(into), self.stats_size):
+            lib.pc_merge(self.native, target + at, source + at, share)
+
+    def decayed(self, stats: Reals, factor: float) -> Reals:
+        result = np.array(stats, np.float64)
+        target = pointer(result)
+        for at in range(0, self._extent(result), self.stats_size):
+            lib.pc_decay(self.native, target + at, factor)
+        return result
+
+    def _extent(self, stats: Reals) -> int:
+        if stats.shape[-1] != self.stats_size:
+            raise ValueError("these statistics belong to another layout")
+        return stats.size

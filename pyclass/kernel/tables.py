@@ -1,0 +1,113 @@
+"""The tables that records are scored from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.kernel._native import lib
+from pyclass.kernel.buffers import Ints, Reals, pointer
+from pyclass.kernel.layout import Layout
+
+NEVER = -1e30  # ln of an impossible event
+_GRID = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    layout: Layout
+    shapes: Ints
+    rows: Reals
+    factors: Reals
+    background: Reals
+    calibration: Reals = field(default_factory=lambda: np.empty(0))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arrays = self.shapes, self.rows, self.factors, self.background, self.calibration
+        return Tables, (self.layout, *arrays)
+
+    @property
+    def n_classes(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def native(self) -> Any:
+        native = self.layout.new_native()
+        native.n_classes = self.n_classes
+        for name in ("shapes", "rows", "factors", "background", "calibration"):
+            array = getattr(self, name)
+            setattr(native, name, (pointer(array), array.size))
+        return native
+
+    def check(self) -> None:
+        """Refuse tables that came from outside and are not sound."""
+        if lib.pc_check(self.native):
+            raise PyclassError("the model's tables are damaged")
+
+    @property
+    def abundances(self) -> Reals:
+        return np.exp(self.rows[:, lib.PC_LOG_WEIGHT])
+
+    @property
+    def means(self) -> Reals:
+        """Of the normal features, in standard units."""
+        return self.rows[:, lib.PC_ROW_HEAD : lib.PC_ROW_HEAD + self.layout.n_normal]
+
+    def normal_blocks(self, k: int) -> list[tuple[Ints, Reals]]:
+        """Each block's features, and the lower triangular matrix that whitens them."""
+        n_normal, (at, count) = self.layout.n_normal, self.shapes[k, :2].tolist()
+        members, blocks = self.shapes[k, 2 : 2 + n_normal], []
+        for size in self.shapes[k, 2 + n_normal : 2 + n_normal + count].tolist():
+            factor, length = np.zeros((size, size)), size * (size + 1) // 2
+            factor[np.tri(size, dtype=bool)] = self.factors[at : at + length]
+            blocks.append((members[:size], factor))
+            members, at = members[size:], at + length
+        return blocks
+
+    def linear(self, k: int, feature: int) -> tuple[float, float]:
+        """The centre and spread of a linear feature, as the classes see it."""
+        parameters = self.rows[k, self.layout.ints[feature, lib.PC_ROW_AT] :]
+        return float(parameters[lib.PC_CENTRE]), float(parameters[lib.PC_SPREAD])
+
+    def natural(self, feature: int) -> Reals:
+        """Each class's constant and two slopes for a linear feature."""
+        at = self.layout.ints[feature, lib.PC_ROW_AT] + lib.PC_CONSTANT
+        return self.rows[:, at : at + 3]
+
+    def grid(self, k: int, feature: int) -> tuple[Reals, Reals]:
+        """Evenly spaced values that cover a linear feature, and the probability about each."""
+        values, masses = np.empty((2, _GRID))
+        parameters = pointer(self.rows[k]) + int(self.layout.ints[feature, lib.PC_ROW_AT])
+        lib.pc_linear_grid(
+            self.native, feature, pointer(values), pointer(masses), _GRID, parameters
+        )
+        return values, masses
+
+    def log_chances(self, group: range) -> Reals:
+        """Each class's table for a categorical group, shaped like `Layout.counts`."""
+        at = int(self.layout.ints[group.start, lib.PC_ROW_AT]) + lib.PC_CUMULANTS
+        return self.layout.cells(self.rows, at, group)
+
+
+def background_table(layout: Layout, wild_share: float) -> Reals:
+    """The background's table, for a model in which this share of records is wild."""
+    if wild_share <= 0:
+        return np.array([0.0] + [NEVER] * layout.n_numeric)
+    table = _cauchy_normalisers(layout.n_numeric) + log_odds(wild_share)
+    table[0] = math.log1p(-wild_share)
+    return table
+
+
+def log_odds(share: float) -> float:
+    return math.log(share) - math.log1p(-share)
+
+
+@lru_cache(8)
+def _cauchy_normalisers(most: int) -> Reals:
+    halves = [(dimensions + 1) / 2 for dimensions in range(most + 1)]
+    return np.array([math.lgamma(half) - half * math.log(math.pi) for half in halves])

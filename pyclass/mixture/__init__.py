@@ -1,0 +1,1 @@
+"""The class tree, its compiled tables and the model file."""

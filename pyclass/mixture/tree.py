@@ -1,0 +1,119 @@
+"""The class tree: which node holds each feature, and in which block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyclass.kernel.buffers import Ints
+
+ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Leaves come first and are the classes; every node precedes its parent; the root is last.
+
+    `blocks[node, feature]` is the first feature of its block there, or ABSENT. Each feature is
+    held exactly once between each leaf and the root. A flat model is a root with leaves.
+    """
+
+    n_leaves: int
+    parents: Ints
+    blocks: Ints
+
+    @classmethod
+    def flat(cls, leaf_blocks: Ints) -> Tree:
+        count, width = leaf_blocks.shape
+        blocks = np.concatenate([leaf_blocks, np.full((1, width), ABSENT)], dtype=np.int32)
+        return cls(count, np.array([count] * count + [ABSENT], np.int32), blocks)
+
+    @classmethod
+    def tidied(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
+        """A tree from nodes in any order after the leaves, less those that do not branch."""
+        parents, blocks = list(parents), blocks.copy()
+        inner: list[int] = []
+
+        def visit(node: int) -> int | None:
+            """The node that stands for this one, with its descendants already listed."""
+            if node < n_leaves:
+                return node
+            below = [child for child, parent in enumerate(parents) if parent == node]
+            children = [kept for child in below if (kept := visit(child)) is not None]
+            for child in children:
+                parents[child] = node
+            if len(children) == 1:
+                np.maximum(blocks[children[0]], blocks[node], out=blocks[children[0]])
+            elif children:
+                inner.append(node)
+                return node
+            return children[0] if children else None
+
+        root = visit(parents.index(ABSENT))
+        if not inner:
+            return cls.flat(blocks[:1])
+        order = [*range(n_leaves), *inner]
+        place = {node: at for at, node in enumerate(order)}
+        links = [ABSENT if node == root else place[parents[node]] for node in order]
+        return cls(n_leaves, np.array(links, np.int32), blocks[order])
+
+    @property
+    def root(self) -> int:
+        return len(self.parents) - 1
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in self.parents]
+        for node, parent in enumerate(self.parents[:-1].tolist()):
+            children[parent].append(node)
+        return children
+
+    def ancestors(self, node: int) -> list[int]:
+        parent = int(self.parents[node])
+        return [] if parent == ABSENT else [parent, *self.ancestors(parent)]
+
+    @cached_property
+    def inherited(self) -> Ints:
+        """Each node's blocks, with those of the nodes above it."""
+        blocks = self.blocks.copy()
+        for node in range(self.root - 1, self.n_leaves - 1, -1):
+            np.maximum(blocks[node], blocks[self.parents[node]], out=blocks[node])
+        leaves = blocks[: self.n_leaves]
+        np.maximum(leaves, blocks[self.parents[: self.n_leaves]], out=leaves)
+        return blocks
+
+    def with_blocks(self, blocks: Ints) -> Tree:
+        return Tree(self.n_leaves, self.parents, blocks)
+
+    def with_leaves(self, origins: Sequence[int]) -> Tree:
+        """A tree whose leaves take the place and the blocks of these, once each or many times."""
+        order = [*origins, *range(self.n_leaves, len(self.parents))]
+        shift = len(origins) - self.n_leaves
+        parents = [ABSENT if p == ABSENT else p + shift for p in self.parents[order].tolist()]
+        return Tree.tidied(len(origins), parents, self.blocks[order])
+
+    def is_sound(self, group_of: Ints) -> bool:
+        """Could the kernel walk this tree? For one that came from outside."""
+        nodes, features = np.arange(len(self.parents)), np.arange(len(group_of))
+        links, blocks = self.parents[:-1], self.blocks
+        if not (
+            0 < self.n_leaves < len(nodes)
+            and blocks.shape == (len(nodes), len(features))
+            and self.parents[-1] == ABSENT
+            and ((links > nodes[:-1]) & (links >= self.n_leaves) & (links <= self.root)).all()
+            and ((blocks >= ABSENT) & (blocks <= features)).all()
+        ):
+            return False
+        held = blocks != ABSENT
+        firsts = np.where(held, blocks, features)
+        times = held.astype(int)
+        for node in nodes[-2::-1]:
+            times[node] += times[links[node]]
+        return bool(
+            (np.take_along_axis(blocks, firsts, 1) == blocks).all()
+            and (group_of[firsts] == group_of).all()
+            and (times[: self.n_leaves] == 1).all()
+        )

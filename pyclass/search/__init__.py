@@ -1,0 +1,1 @@
+"""The tactics that shorten a message, and the strategy that schedules them."""

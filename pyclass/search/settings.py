@@ -1,0 +1,25 @@
+"""What a search is asked for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    classes: int | None = None
+    max_classes: int = 64
+    covariance: str = "auto"
+    hierarchy: bool = False
+    snob: bool = False
+    n_labelled: int = 0  # the first classes, which labels name: they keep their places
+    time_limit: float | None = None
+    seed: int = 0
+
+    @property
+    def most(self) -> int:
+        return self.classes or self.max_classes
+
+    @property
+    def fewest(self) -> int:
+        return self.classes or max(self.n_labelled, 1)

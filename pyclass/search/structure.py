@@ -1,0 +1,114 @@
+"""Tactics that need no pass: choosing blocks, the node that holds each, and the prior."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from pyclass.kernel.buffers import Flags, Ints, Reals
+from pyclass.mixture.mixture import PRIOR_CHOICES, Mixture
+from pyclass.mixture.tree import ABSENT
+
+
+def shortest(*mixtures: Mixture) -> Mixture:
+    return min(mixtures, key=lambda mixture: mixture.length)
+
+
+def restructured(mixture: Mixture) -> Mixture:
+    """Promote and demote blocks, and merge and split them, where that shortens the message."""
+    tree = mixture.tree
+    if mixture.prior.snob:
+        return mixture
+    holdings = {held.tobytes(): held for held in _holdings(mixture)}
+    # A node that takes in features starts from the blocks that they have below it, or above.
+    labels = np.where(tree.inherited == ABSENT, tree.inherited[0], tree.inherited)
+    candidates = [mixture]
+    for held in holdings.values():
+        start = np.where(held, labels, ABSENT)
+        blocks, _ = mixture.adjuster.choose_blocks(mixture.node_stats, start)
+        if (blocks != tree.blocks).any():
+            candidates.append(replace(mixture, tree=tree.with_blocks(blocks)))
+    return shortest(*candidates)
+
+
+def with_best_prior(mixture: Mixture) -> Mixture:
+    """Restructure under each prior. Blocks chosen under one are a start for the next."""
+    if mixture.prior.snob or not mixture.layout.n_normal:
+        return restructured(mixture)
+    best = start = mixture
+    for correlated, strength in PRIOR_CHOICES:
+        if correlated and mixture.layout.widest == 1:
+            continue
+        prior = mixture.prior._replace(correlated=correlated, strength=strength)
+        candidate = restructured(replace(start, prior=prior))
+        start = start if correlated or strength else candidate
+        best = shortest(best, candidate, replace(mixture, prior=prior))
+    return best
+
+
+def _holdings(mixture: Mixture) -> list[Flags]:
+    """Ways to share the features among the nodes, starting with the present one."""
+    tree, layout = mixture.tree, mixture.layout
+    holdings = [tree.blocks != ABSENT]
+    if tree.n_leaves == 1:
+        return holdings
+    if not mixture.prior.chooses_blocks:
+        return [*holdings, _place(mixture, tree.inherited[0])]
+    apart = np.arange(layout.n_features, dtype=np.int32)
+    divisions = [apart]
+    if len(layout.groups) < layout.n_features:
+        # Features that tell classes apart only together are dependent in the population too.
+        population, _ = mixture.adjuster.choose_blocks(mixture.node_stats[-1:], apart[None])
+        divisions += [population[0], _linked(tree.blocks)]
+    unique = {units.tobytes(): units for units in divisions}
+    return holdings + [_place(mixture, units) for units in unique.values()]
+
+
+def _linked(blocks: Ints) -> Ints:
+    """The finest division of the features that cuts no node's block."""
+    units = np.arange(blocks.shape[1], dtype=np.int32)
+    nodes, features = np.nonzero((blocks != ABSENT) & (blocks != units))
+    firsts = blocks[nodes, features]
+    while (units[firsts] != units[features]).any():
+        np.minimum.at(units, features, units[firsts])
+        np.minimum.at(units, firsts, units[features])
+    return units
+
+
+def _place(mixture: Mixture, units: Ints) -> Flags:
+    """Which features each node should hold, if they move only in these blocks."""
+    tree, n_nodes = mixture.tree, len(mixture.tree.parents)
+    firsts, unit_of, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    costs = mixture.adjuster.block_costs(mixture.node_stats, np.tile(units, (n_nodes, 1)))
+    costs = costs[:, firsts]
+    gains = np.zeros_like(costs)
+    for node in range(tree.n_leaves, n_nodes):
+        gains[node] = costs[tree.children[node]].sum(axis=0) - costs[node]
+        costs[node] += np.minimum(gains[node], 0)
+    held = np.ones(costs.shape, bool)  # until a node is reached: what is offered to it
+    for node in range(tree.root, tree.n_leaves - 1, -1):
+        offered = held[node].copy()
+        held[node] = _keep(gains[node], sizes, offered)
+        held[tree.children[node]] = offered & ~held[node]
+    return held[:, unit_of]
+
+
+def _keep(gains: Reals, sizes: Ints, offered: Flags) -> Flags:
+    """The units that repay being named. One at least must go on to the children."""
+    units = np.flatnonzero(offered)
+    ranked = units[np.argsort(-gains[units] / sizes[units], kind="stable")][:-1]
+    kept, total = np.cumsum(sizes[ranked]), int(sizes[units].sum())
+    log_factorials = _log_factorials(total)
+    naming = log_factorials[total] - log_factorials[kept] - log_factorials[total - kept]
+    count = int(np.argmax([0.0, *(np.cumsum(gains[ranked]) - naming)]))
+    keep = np.zeros(len(gains), bool)
+    keep[ranked[:count]] = True
+    return keep
+
+
+@lru_cache(16)
+def _log_factorials(most: int) -> Reals:
+    return np.array([math.lgamma(n + 1) for n in range(most + 1)])
