@@ -28,5 +28,7 @@ builder.set_source(
     depends=sorted(str(path) for path in ROOT.rglob("*.h")),
     include_dirs=[str(ROOT)],
     define_macros=[("PC_DOUBLE", "1")],
-    extra_compile_args=[] if sys.platform == "win32" else ["-std=c99", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno"],
+    extra_compile_args=[]
+    if sys.platform == "win32"
+    else ["-std=c99", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno"],
 )

@@ -14,8 +14,8 @@ enum { PC_MOST_GROUPED = 128 };
 /* Covariances are inverse Wishart, about the pooled covariance within classes. */
 typedef struct {
     pc_criterion criterion;
-    int32_t correlated; /* does the scale keep the pooled correlations? */
-    pc_real strength;   /* degrees of freedom beyond the fewest, the block's size plus one */
+    int32_t correlated;    /* does the scale keep the pooled correlations? */
+    pc_real strength;      /* degrees of freedom beyond the fewest, the block's size plus one */
     const pc_real *pooled; /* statistics from pc_pool */
     /* The cost of dividing n features into b blocks, at [n * (PC_MOST_GROUPED + 1) + b]; NULL
      * where the division is given and not chosen. */

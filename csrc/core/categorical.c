@@ -123,7 +123,8 @@ static pc_real snob_states_cost(const joint *table) {
     const pc_real states = (pc_real)table->outcomes;
     pc_real cost = (states - 1) * pc_log(table->total / 12 + 1) / 2 - pc_log_gamma(states);
     for (int32_t m = 0; m < table->outcomes; m++)
-        cost -= (table->counts[m] + PC_R(0.5)) * pc_log((table->counts[m] + 1) / (table->total + states));
+        cost -= (table->counts[m] + PC_R(0.5)) *
+                pc_log((table->counts[m] + 1) / (table->total + states));
     return cost;
 }
 

@@ -54,8 +54,9 @@ static int sound_group(const pc_model *model, int32_t first) {
         return sound_cells(model, first, first + size);
     if (form == PC_LINEAR)
         return size == 1 && spans(pc_int(model, first, PC_ROW_AT), PC_LINEAR_SIZE, model->row_size);
-    return size == 1 || (size <= model->widest && spans(pc_int(model, first, PC_STATS_AT),
-                                                        size + pc_triangle(size), model->stats_size));
+    return size == 1 ||
+           (size <= model->widest &&
+            spans(pc_int(model, first, PC_STATS_AT), size + pc_triangle(size), model->stats_size));
 }
 
 pc_status pc_check_features(const pc_model *model) {

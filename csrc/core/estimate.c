@@ -48,7 +48,8 @@ static pc_real leaf_log_weight(const pc_model *model, const pc_prior *prior, con
 }
 
 void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc_real *factors,
-                 const pc_tree *tree, const pc_real *stats, int32_t predictive, pc_scratch scratch) {
+                 const pc_tree *tree, const pc_real *stats, int32_t predictive,
+                 pc_scratch scratch) {
     for (int32_t k = 0; k < tree->n_leaves; k++) {
         pc_real *row = rows + (size_t)k * (size_t)model->row_size;
         pc_real *factor = factors + pc_shape(model, k, 0);

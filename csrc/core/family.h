@@ -71,7 +71,8 @@ static inline pc_real pc_encode(const pc_model *model, int32_t feature, pc_real 
 
 /* What a categorical feature's encoded value adds to the index of its group's cell. */
 static inline int32_t pc_digit(const pc_model *model, int32_t feature, pc_real encoded) {
-    const int32_t level = pc_missing(encoded) ? pc_int(model, feature, PC_LEVELS) : (int32_t)encoded;
+    const int32_t level =
+        pc_missing(encoded) ? pc_int(model, feature, PC_LEVELS) : (int32_t)encoded;
     return level * pc_int(model, feature, PC_STRIDE);
 }
 

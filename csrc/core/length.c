@@ -3,7 +3,8 @@
 
 size_t pc_adjust_reals(const pc_model *model) {
     int32_t most = model->widest + pc_triangle(model->widest);
-    for (int32_t j = pc_first_categorical(model); j < model->n_features; j = pc_next_group(model, j))
+    for (int32_t j = pc_first_categorical(model); j < model->n_features;
+         j = pc_next_group(model, j))
         if (3 * pc_int(model, j, PC_CELLS) > most)
             most = 3 * pc_int(model, j, PC_CELLS);
     return (size_t)most;
@@ -23,7 +24,8 @@ pc_subset pc_gather_block(const pc_model *model, int32_t *members, const int32_t
     return block;
 }
 
-pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block, pc_real *work) {
+pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                      pc_real *work) {
     const int32_t j = block.members[0];
     if (j < model->n_normal)
         return pc_normal_cost(model, prior, block, work);
@@ -85,9 +87,11 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
             children += 1;
             length->labels -= pc_log_gamma(weight_of(model, stats, child) + 1);
         }
-    length->labels += pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
+    length->labels +=
+        pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
     if (children > 1) /* 6 / (pi^2 n^2) for their number; their order says nothing */
-        length->structure += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6) - pc_log_gamma(children + 1);
+        length->structure +=
+            2 * pc_log(PC_PI * (children - 1)) - pc_log(6) - pc_log_gamma(children + 1);
 }
 
 /* Each node says how many of the features left to it it keeps, and which. */
@@ -125,15 +129,17 @@ static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc
     for (int32_t node = 0; node < tree->n_nodes && prior->correlated; node++)
         for (int32_t j = 0; j < model->n_normal; j++) {
             const int32_t first = blocks_of(model, tree, node)[j];
-            const int32_t a = first_linked(links, j), b = first < 0 ? a : first_linked(links, first);
+            const int32_t a = first_linked(links, j),
+                          b = first < 0 ? a : first_linked(links, first);
             links[a > b ? a : b] = a > b ? b : a;
         }
     for (int32_t j = 0; j < model->n_normal; j++)
         links[j] = first_linked(links, j);
     for (int32_t j = 0; j < model->n_normal; j++)
         if (links[j] == j)
-            cost += pc_scale_cost(model, prior, pc_gather_block(model, scratch.ints, links, j, stats),
-                                  tree->n_leaves, scratch.reals);
+            cost +=
+                pc_scale_cost(model, prior, pc_gather_block(model, scratch.ints, links, j, stats),
+                              tree->n_leaves, scratch.reals);
     return cost;
 }
 
@@ -141,8 +147,9 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
                             const pc_real *stats, pc_scratch scratch) {
     pc_length length = {0, 0, 0};
     for (int32_t node = 0; node < tree->n_nodes; node++)
-        length.values += pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
-                                      blocks_of(model, tree, node), scratch);
+        length.values +=
+            pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
+                         blocks_of(model, tree, node), scratch);
     if (prior->criterion == PC_SNOB) {
         length.labels = snob_labels(model, tree, stats);
         return length;

@@ -23,8 +23,11 @@ static pc_real decode_positive(const pc_model *model, int32_t j, pc_real encoded
     return pc_value(model, j, PC_ORIGIN) * pc_exp(encoded / pc_value(model, j, PC_SCALE));
 }
 
-const pc_family pc_real_family = {
-    .kind = "real", .form = PC_NORMAL, .unbounded = 1, .encode = encode_real, .decode = decode_real};
+const pc_family pc_real_family = {.kind = "real",
+                                  .form = PC_NORMAL,
+                                  .unbounded = 1,
+                                  .encode = encode_real,
+                                  .decode = decode_real};
 
 const pc_family pc_positive_family = {.kind = "positive",
                                       .form = PC_NORMAL,
@@ -105,7 +108,8 @@ static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc
         const pc_real scatter = pc_cross(model, prior->pooled, i, i);
         work[a] = 1 / pc_sqrt(scatter + (prior->pooled[0] + 1) * rounding(model, i));
         for (int32_t b = 0; b < a; b++)
-            *matrix++ = trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];
+            *matrix++ =
+                trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];
         *matrix++ = 1;
     }
 }
@@ -150,7 +154,8 @@ static pc_real snob_variance(const pc_model *model, const pc_real *solo, int32_t
 static pc_real snob_cost(const pc_model *model, const pc_real *solo, int32_t j) {
     const pc_real n = solo[PC_KNOWN], whole = pc_value(model, j, PC_DEVIATION);
     const pc_real variance = snob_variance(model, solo, j);
-    const pc_real stating = pc_log(2 * pc_max(n * (n - 1), 1) / 9) / 2 + pc_log(whole * whole / variance);
+    const pc_real stating =
+        pc_log(2 * pc_max(n * (n - 1), 1) / 9) / 2 + pc_log(whole * whole / variance);
     const pc_real each = pc_log(variance) / 2 + PC_HALF_LOG_2PI - pc_value(model, j, PC_LOG_STEP);
     return stating + n * (each + PC_R(0.5)) + PC_R(0.5);
 }
@@ -166,12 +171,14 @@ pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset b
     /* The flat prior on the mean needs a whole record: less than one pays its share of that. */
     const pc_real n = pc_max(weight, 1), d = (pc_real)block.size, h = d + 1 + prior->strength;
     pc_real cost, filled = 0;
-    const pc_real half_log_det = posterior_scale(model, prior, work + block.size, block, &cost, work);
+    const pc_real half_log_det =
+        posterior_scale(model, prior, work + block.size, block, &cost, work);
     cost += (h + n - 1) * half_log_det + d * (pc_log(n) + (n - 1) * pc_log(PC_PI)) / 2;
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t j = block.members[a];
         cost += pc_log_gamma((h - (pc_real)a) / 2) - pc_log_gamma((h + n - 1 - (pc_real)a) / 2);
-        cost += mean_cost(model, j, block_mean(model, block, j)) - n * pc_value(model, j, PC_LOG_STEP);
+        cost +=
+            mean_cost(model, j, block_mean(model, block, j)) - n * pc_value(model, j, PC_LOG_STEP);
         if (block.size > 1)
             filled += block.stats[pc_solo_at(j) + PC_FILL_ENTROPY];
     }
@@ -219,6 +226,7 @@ void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *r
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t j = block.members[a];
         row[PC_ROW_HEAD + j] = block_mean(model, block, j);
-        row[PC_ROW_HEAD + model->n_normal + j] = pc_log(factor[pc_triangle(a) + a]) - PC_HALF_LOG_2PI;
+        row[PC_ROW_HEAD + model->n_normal + j] =
+            pc_log(factor[pc_triangle(a) + a]) - PC_HALF_LOG_2PI;
     }
 }

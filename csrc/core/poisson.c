@@ -3,7 +3,8 @@
 
 static pc_real encode_count(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
     (void)common;
-    const pc_real wildest = pc_value(model, j, PC_ORIGIN) + PC_WILDEST / pc_value(model, j, PC_SCALE);
+    const pc_real wildest =
+        pc_value(model, j, PC_ORIGIN) + PC_WILDEST / pc_value(model, j, PC_SCALE);
     return value >= 0 && value < wildest ? value : wildest;
 }
 

@@ -16,7 +16,8 @@ static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block
         const int32_t j = pc_member(model, block, a);
         if (values && pc_missing(values[j]))
             continue;
-        const pc_real steps = pc_value(model, j, PC_STEP) * pc_load(pc_factor(model, block), pc_triangle(a) + a);
+        const pc_real steps =
+            pc_value(model, j, PC_STEP) * pc_load(pc_factor(model, block), pc_triangle(a) + a);
         const pc_real live = steps < 3 ? 1 : 0; /* a constant's deviation is a step over root 12 */
         cumulants[0] += live / 2;
         cumulants[1] += live / 2;
@@ -43,7 +44,8 @@ static void tabulate_group(const pc_model *model, int32_t first, pc_real *parame
         pc_real values[GRID], masses[GRID];
         pc_linear_grid(model, first, values, masses, GRID, parameters);
         for (int32_t i = 0; i < GRID; i++)
-            add_outcome(moments, masses[i], -pc_family_of(model, first)->log_density(parameters, values[i]));
+            add_outcome(moments, masses[i],
+                        -pc_family_of(model, first)->log_density(parameters, values[i]));
     }
     for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++) {
         int known = 1;
@@ -52,7 +54,8 @@ static void tabulate_group(const pc_model *model, int32_t first, pc_real *parame
             known &= cell / pc_int(model, j, PC_STRIDE) % (levels + 1) < levels;
         }
         if (known)
-            add_outcome(moments, pc_exp(parameters[PC_CUMULANTS + cell]), -parameters[PC_CUMULANTS + cell]);
+            add_outcome(moments, pc_exp(parameters[PC_CUMULANTS + cell]),
+                        -parameters[PC_CUMULANTS + cell]);
     }
     centre_moments(moments);
     memcpy(parameters, moments, sizeof moments);
@@ -82,7 +85,8 @@ static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulant
         cumulants[0] -= pc_deviate(model, &block, work, values, work + model->widest);
         add_normal(model, cumulants, &block, values);
     }
-    for (int32_t first = model->n_normal; first < model->n_features; first = pc_next_group(model, first)) {
+    for (int32_t first = model->n_normal; first < model->n_features;
+         first = pc_next_group(model, first)) {
         pc_real known = 0;
         for (int32_t j = first; j < pc_next_group(model, first); j++)
             known += (pc_real)!pc_missing(values[j]);
@@ -206,6 +210,7 @@ static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *recor
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
-    result->rarity = pc_exp(-calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
+    result->rarity =
+        pc_exp(-calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
     result->cause = find_cause(model, result->index, record, work, spare);
 }

@@ -78,7 +78,8 @@ pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviat
     return gaps ? peak + pc_fill(pc_factor(model, block), block->size, deviations, work) : peak;
 }
 
-static pc_real normal_score(const pc_model *model, int32_t k, const pc_real *values, pc_real *work) {
+static pc_real normal_score(const pc_model *model, int32_t k, const pc_real *values,
+                            pc_real *work) {
     pc_real score = pc_load(pc_row(model, k), PC_LOG_WEIGHT);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         score += pc_deviate(model, &block, work, values, work + model->widest);
@@ -103,8 +104,8 @@ static pc_real other_score(const pc_model *model, int32_t k, const pc_real *valu
 
 /* The background is a spherical Cauchy distribution over the unbounded features, and uniform over
  * the rest. Returns ln of its density times its odds, and totals what is known of the record. */
-static pc_real background_score(const pc_model *model, const pc_real *values,
-                                pc_real *log_step, int32_t *unbounded) {
+static pc_real background_score(const pc_model *model, const pc_real *values, pc_real *log_step,
+                                int32_t *unbounded) {
     pc_real score = 0, radius = 1;
     for (int32_t j = 0; j < model->n_features; j++) {
         if (pc_missing(values[j]))

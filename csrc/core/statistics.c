@@ -16,7 +16,8 @@ void pc_merge_means(pc_real *moments, int32_t size, pc_real held, const pc_real 
 
 /* The part of a group's own statistics that is a plain sum over records. */
 static int32_t summed_part(const pc_model *model, int32_t first, int32_t *length) {
-    const int32_t at = pc_int(model, first, PC_STATS_AT), size = pc_int(model, first, PC_GROUP_SIZE);
+    const int32_t at = pc_int(model, first, PC_STATS_AT),
+                  size = pc_int(model, first, PC_GROUP_SIZE);
     if (first >= pc_first_categorical(model)) {
         *length = pc_int(model, first, PC_CELLS);
         return at;

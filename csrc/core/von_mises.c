@@ -70,7 +70,8 @@ static void estimate_angle(const pc_model *model, int32_t j, pc_real *parameters
                            const pc_real *solo) {
     /* A few values always look concentrated, and two or fewer say nothing of it. */
     const pc_real trust = pc_max(solo[PC_KNOWN] - 2, 0) / (solo[PC_KNOWN] + PC_TINY);
-    const pc_real k = pc_max(trust * likeliest_concentration(dispersion(model, j, solo)), PC_R(1e-3));
+    const pc_real k =
+        pc_max(trust * likeliest_concentration(dispersion(model, j, solo)), PC_R(1e-3));
     const pc_real direction = pc_atan2(solo[2], solo[1]);
     parameters[PC_CONSTANT] = -k - pc_log(2 * PC_PI * scaled_bessel(0, k));
     parameters[PC_SLOPES] = k * pc_cos(direction);
@@ -104,9 +105,15 @@ static pc_real angle_cost(const pc_model *model, int32_t j, const pc_real *solo)
 }
 
 #define ANGLE_FAMILY(name, turn)                                                                   \
-    {.kind = name, .form = PC_LINEAR, .period = turn, .encode = encode_angle,                      \
-     .decode = decode_angle, .log_density = angle_log_density, .expand = expand_angle,             \
-     .estimate = estimate_angle, .cost = angle_cost}
+    {.kind = name,                                                                                 \
+     .form = PC_LINEAR,                                                                            \
+     .period = turn,                                                                               \
+     .encode = encode_angle,                                                                       \
+     .decode = decode_angle,                                                                       \
+     .log_density = angle_log_density,                                                             \
+     .expand = expand_angle,                                                                       \
+     .estimate = estimate_angle,                                                                   \
+     .cost = angle_cost}
 
 const pc_family pc_degrees_family = ANGLE_FAMILY("degrees", 360);
 const pc_family pc_radians_family = ANGLE_FAMILY("radians", 2 * PC_PI);

@@ -43,7 +43,8 @@ static double division_cost(division *d) {
 static double squared_correlation(const division *d, int32_t a, int32_t b) {
     const int32_t i = d->features[a], j = d->features[b];
     const double cross = pc_cross(d->model, d->stats, i, j);
-    return cross * cross / (pc_cross(d->model, d->stats, i, i) * pc_cross(d->model, d->stats, j, j) + PC_TINY);
+    return cross * cross /
+           (pc_cross(d->model, d->stats, i, i) * pc_cross(d->model, d->stats, j, j) + PC_TINY);
 }
 
 /* Joins the two blocks with the most affinity: for normal features, the mean squared correlation
@@ -56,8 +57,9 @@ static void join_closest(division *d, float *sums, int32_t *sizes) {
         for (int32_t b = 0; b < a && sizes[a]; b++) {
             if (!sizes[b])
                 continue;
-            const double affinity = normal ? (double)sums[pc_triangle(a) + b] / (sizes[a] * sizes[b])
-                                           : d->costs[a] + d->costs[b] - joint_cost(d, a, b);
+            const double affinity = normal
+                                        ? (double)sums[pc_triangle(a) + b] / (sizes[a] * sizes[b])
+                                        : d->costs[a] + d->costs[b] - joint_cost(d, a, b);
             if (keep < 0 || affinity > best)
                 best = affinity, keep = b, drop = a;
         }

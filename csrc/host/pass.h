@@ -16,9 +16,9 @@ typedef struct {
 
 /* How a pass weighs records among the classes. Every pointer may be NULL. */
 typedef struct {
-    const double *weights;     /* [records] */
-    const int32_t *labels;     /* [records]: the only class that a record may join, or -1 */
-    const int32_t *assigned;   /* [records]: in place of scoring. n_classes is wild; -1 is left out */
+    const double *weights;   /* [records] */
+    const int32_t *labels;   /* [records]: the only class that a record may join, or -1 */
+    const int32_t *assigned; /* [records]: in place of scoring. n_classes is wild; -1 is left out */
     const double *memberships; /* [records][n_classes + 1], in place of scoring; the last is wild */
     const pc_model *subclasses; /* two for each class */
     int32_t total;              /* give each record wholly to its best class */
@@ -68,7 +68,8 @@ const pc_path *pc_path_at(int32_t index);
 int pc_single_suffices(const pc_model *model);
 
 /* Divides the features that `blocks` holds into the blocks that shorten the message most. The
- * division that it is given, under any labels, is among the candidates. Returns pc_node_cost for the result. */
+ * division that it is given, under any labels, is among the candidates. Returns pc_node_cost for
+ * the result. */
 double pc_choose_blocks(const pc_model *model, const pc_prior *prior, int32_t *blocks,
                         const double *stats, pc_scratch scratch);
 

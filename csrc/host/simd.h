@@ -126,9 +126,18 @@ KERNEL vec vblend(vbits mask, vec a, vec b) {
 
 /* For x <= 0. Results that would be subnormal, and so slow, are zero. */
 KERNEL vec vexp(vec x) {
-    static const real taylor[] = {1.0,           1.0,            1.0 / 2,         1.0 / 6,
-                                  1.0 / 24,      1.0 / 120,      1.0 / 720,       1.0 / 5040,
-                                  1.0 / 40320,   1.0 / 362880,   1.0 / 3628800,   1.0 / 39916800,
+    static const real taylor[] = {1.0,
+                                  1.0,
+                                  1.0 / 2,
+                                  1.0 / 6,
+                                  1.0 / 24,
+                                  1.0 / 120,
+                                  1.0 / 720,
+                                  1.0 / 5040,
+                                  1.0 / 40320,
+                                  1.0 / 362880,
+                                  1.0 / 3628800,
+                                  1.0 / 39916800,
                                   1.0 / 479001600};
     enum { DEGREE = BY_PRECISION(6, 12) };
     const vec least = vsplat(BY_PRECISION(-60, -690)), clipped = vmax(x, least);

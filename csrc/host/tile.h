@@ -34,8 +34,8 @@ typedef struct {
 typedef struct {
     const pc_model *model;
     real *rows, *factors;
-    solo *solos;       /* [n_classes][n_normal] */
-    int32_t *n_solos;  /* [n_classes] */
+    solo *solos;      /* [n_classes][n_normal] */
+    int32_t *n_solos; /* [n_classes] */
 } program;
 
 typedef struct {
@@ -45,18 +45,18 @@ typedef struct {
     int32_t *plane_of; /* [n_features]: the first plane of each */
     char *gappy;       /* [n_features]: has it a gap in this tile? */
     view all, run;
-    real *scores;      /* a plane for each class and the background; weighing overwrites them */
-    real *weights;     /* a plane each: of the records, */
-    real *wild;        /* their score under the background, */
-    real *log_step;    /* the sum of their known features' ln epsilon, */
-    real *log_scale;   /* and what turns that into the columns' own units, */
-    real *unbounded;   /* how many of their unbounded features are known, */
+    real *scores;    /* a plane for each class and the background; weighing overwrites them */
+    real *weights;   /* a plane each: of the records, */
+    real *wild;      /* their score under the background, */
+    real *log_step;  /* the sum of their known features' ln epsilon, */
+    real *log_scale; /* and what turns that into the columns' own units, */
+    real *unbounded; /* how many of their unbounded features are known, */
     real *jacobian, *unseen; /* and their pc_common */
-    real *run_weights; /* [4][RUN]: the class's, each subclass's, and a spare */
-    real *deviations;  /* [widest + 4][RUN] */
-    int32_t *members;  /* [capacity] */
-    int32_t *gaps; /* [widest] */
-    double *scalars;   /* for the steps that take one record at a time */
+    real *run_weights;       /* [4][RUN]: the class's, each subclass's, and a spare */
+    real *deviations;        /* [widest + 4][RUN] */
+    int32_t *members;        /* [capacity] */
+    int32_t *gaps;           /* [widest] */
+    double *scalars;         /* for the steps that take one record at a time */
 } tile;
 
 /* Carves aligned arrays out of a buffer, or with no buffer only measures. */
@@ -76,7 +76,8 @@ KERNEL program lay_out_program(const pc_model *model, arena *memory) {
     if (model) {
         result.rows = take(memory, model->rows.count, sizeof(real));
         result.factors = take(memory, model->factors.count, sizeof(real));
-        result.solos = take(memory, (size_t)model->n_classes * (size_t)model->n_normal, sizeof(solo));
+        result.solos =
+            take(memory, (size_t)model->n_classes * (size_t)model->n_normal, sizeof(solo));
         result.n_solos = take(memory, (size_t)model->n_classes, sizeof(int32_t));
     }
     return result;
@@ -106,7 +107,8 @@ KERNEL tile lay_out_tile(const pc_model *model, const pc_model *subclasses, aren
     t.run.stride = RUN + SKEW;
     t.run.planes = take(memory, (size_t)t.n_planes * t.run.stride, sizeof(real));
     t.scores = take(memory, classes * t.all.stride, sizeof(real));
-    real **const singles[] = {&t.weights, &t.wild, &t.log_step, &t.log_scale, &t.unbounded, &t.jacobian, &t.unseen};
+    real **const singles[] = {&t.weights,   &t.wild,     &t.log_step, &t.log_scale,
+                              &t.unbounded, &t.jacobian, &t.unseen};
     for (size_t i = 0; i < sizeof singles / sizeof *singles; i++)
         *singles[i] = take(memory, t.all.stride, sizeof(real));
     t.run_weights = take(memory, 4 * RUN, sizeof(real));

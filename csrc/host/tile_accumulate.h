@@ -64,7 +64,8 @@ KERNEL void accumulate_solo(const tile *t, const run *r, int32_t j) {
     if (weight <= 0)
         return;
     const double mean = inner(values, weights, count) / weight;
-    pc_merge_solo(r->stats + pc_solo_at(j), weight, mean, scatter_about(values, weights, count, (real)mean));
+    pc_merge_solo(r->stats + pc_solo_at(j), weight, mean,
+                  scatter_about(values, weights, count, (real)mean));
 }
 
 KERNEL real *deviation_plane(const tile *t, int32_t a) {
@@ -73,11 +74,13 @@ KERNEL real *deviation_plane(const tile *t, int32_t a) {
 
 /* A filled value is uncertain: its variance joins the scatter, and its entropy is noted. */
 KERNEL void add_fill_entropy(const run *r, int32_t j, double weight, double root_precision) {
-    const double entropy = PC_HALF_LOG_2PI + 0.5 - log(root_precision) - pc_value(r->model, j, PC_LOG_STEP);
+    const double entropy =
+        PC_HALF_LOG_2PI + 0.5 - log(root_precision) - pc_value(r->model, j, PC_LOG_STEP);
     r->stats[pc_solo_at(j) + PC_FILL_ENTROPY] += weight * entropy;
 }
 
-KERNEL void fill_solo(const tile *t, const run *r, const pc_block *block, int32_t first, double *cross) {
+KERNEL void fill_solo(const tile *t, const run *r, const pc_block *block, int32_t first,
+                      double *cross) {
     const int32_t j = pc_member(r->model, block, 0), a = j - first;
     const real *known = normal_known(&r->records, j);
     const vec mean = vsplat((real)pc_load(pc_row(r->model, r->k), PC_ROW_HEAD + j));
@@ -140,7 +143,8 @@ KERNEL void add_products(const tile *t, const run *r, int32_t size, double *cros
             EACH(u) upper[u] = lower[u] = vsplat(0);
             for (int32_t i = 0; i < r->records.count; i += LANES) {
                 const vec weight = vload(r->weights + i);
-                const vec first = weight * vload(rows + i), second = weight * vload(rows + stride + i);
+                const vec first = weight * vload(rows + i),
+                          second = weight * vload(rows + stride + i);
                 EACH(u) {
                     const vec column = vload(columns + (size_t)u * stride + i);
                     upper[u] = vfma(first, column, upper[u]);
@@ -161,7 +165,8 @@ KERNEL void accumulate_group(const tile *t, const run *r, int32_t first) {
     double *moments = r->stats + pc_int(r->model, first, PC_STATS_AT), *means = t->scalars;
     int gappy = 0;
     for (int32_t a = 0; a < size; a++) {
-        memcpy(deviation_plane(t, a), normal_values(&r->records, first + a), (size_t)count * sizeof(real));
+        memcpy(deviation_plane(t, a), normal_values(&r->records, first + a),
+               (size_t)count * sizeof(real));
         gappy |= t->gappy[first + a];
     }
     if (gappy)
@@ -190,7 +195,11 @@ KERNEL void accumulate_linear(const tile *t, const run *r, int32_t j) {
 
 KERNEL void accumulate(const tile *t, const pc_model *model, int32_t k, const view *records,
                        const real *weights, double *all_stats) {
-    const run r = {model, k, *records, weights, total(weights, records->count),
+    const run r = {model,
+                   k,
+                   *records,
+                   weights,
+                   total(weights, records->count),
                    all_stats + (size_t)k * (size_t)model->stats_size};
     if (r.weight <= 0)
         return;

@@ -5,7 +5,8 @@
 #include "tile.h"
 
 KERNEL const char *cell_address(const pc_records *records, int64_t row, int32_t column) {
-    return (const char *)records->data + row * records->row_stride + column * records->column_stride;
+    return (const char *)records->data + row * records->row_stride +
+           column * records->column_stride;
 }
 
 KERNEL double read_double(const char *from) {
@@ -26,14 +27,16 @@ KERNEL double read_cell(const pc_records *records, int64_t row, int32_t column) 
 }
 
 /* Plain real columns are most of the work: a few rows at a time, so that they stay in cache. */
-KERNEL void standardise_reals(const tile *t, const pc_records *records, int64_t start, int32_t count) {
+KERNEL void standardise_reals(const tile *t, const pc_records *records, int64_t start,
+                              int32_t count) {
     const pc_model *model = t->model;
     const int64_t stride = records->row_stride;
     for (int32_t at = 0; at < count; at += WORD)
         for (int32_t j = 0; j < model->n_normal; j++) {
             if (pc_family_of(model, j) != &pc_real_family)
                 continue;
-            const double origin = pc_value(model, j, PC_ORIGIN), scale = pc_value(model, j, PC_SCALE);
+            const double origin = pc_value(model, j, PC_ORIGIN),
+                         scale = pc_value(model, j, PC_SCALE);
             const char *from = cell_address(records, start + at, pc_int(model, j, PC_COLUMN));
             const int32_t rows = count - at < WORD ? count - at : WORD;
             real *restrict to = normal_values(&t->all, j) + at;
@@ -46,7 +49,8 @@ KERNEL void standardise_reals(const tile *t, const pc_records *records, int64_t 
         }
 }
 
-KERNEL double encode_cell(const tile *t, const pc_records *records, int64_t start, int32_t i, int32_t j) {
+KERNEL double encode_cell(const tile *t, const pc_records *records, int64_t start, int32_t i,
+                          int32_t j) {
     pc_common common = {0, 0};
     const double value = read_cell(records, start + i, pc_int(t->model, j, PC_COLUMN));
     const double encoded = pc_encode(t->model, j, value, &common);
@@ -92,7 +96,8 @@ KERNEL void discount_gaps(const tile *t, int32_t j, const real *known) {
     const double amounts[] = {part.background, part.log_step, part.log_scale, part.unbounded};
     for (int s = 0; s < 4; s++)
         for (int32_t i = 0; i < t->all.count && amounts[s] != 0; i += LANES)
-            vstore(sums[s] + i, vfma(vload(known + i) - vsplat(1), vsplat((real)amounts[s]), vload(sums[s] + i)));
+            vstore(sums[s] + i, vfma(vload(known + i) - vsplat(1), vsplat((real)amounts[s]),
+                                     vload(sums[s] + i)));
 }
 
 /* Clips a normal feature, takes out its gaps, and adds its squares to `radius`. */

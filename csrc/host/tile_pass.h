@@ -12,7 +12,8 @@ KERNEL int32_t list_members(const tile *t, int32_t k) {
     for (int32_t at = 0; at < end; at += WORD) {
         uint64_t mask = 0;
         for (int32_t i = 0; i < WORD && at + i < end; i += STRIP)
-            EACH(u) mask |= (uint64_t)vpositive(vload(weights + at + i + u * LANES)) << (i + u * LANES);
+            EACH(u)
+            mask |= (uint64_t)vpositive(vload(weights + at + i + u * LANES)) << (i + u * LANES);
         for (; mask; mask &= mask - 1)
             members[count++] = at + lowest_bit(mask);
     }
@@ -29,7 +30,8 @@ KERNEL void pick(real *restrict to, const real *from, const int32_t *members, in
 KERNEL view pack_members(const tile *t, int32_t k, const int32_t *members, int32_t count) {
     const view packed = {t->run.planes, t->run.stride, whole_strips(count)};
     for (int32_t j = 0; j < t->model->n_features; j++) {
-        const int32_t used = j < t->model->n_normal ? 1 + t->gappy[j] : planes_of_feature(t->model, j);
+        const int32_t used =
+            j < t->model->n_normal ? 1 + t->gappy[j] : planes_of_feature(t->model, j);
         for (int32_t index = t->plane_of[j]; index < t->plane_of[j] + used; index++)
             pick(plane(&packed, index), plane(&t->all, index), members, count);
     }
@@ -51,13 +53,16 @@ KERNEL void gather_subclasses(const tile *t, pc_totals *totals, const pc_weighin
             halves.scores[RUN + i] = (real)(2 * PC_NEVER);
     totals->sub_entropy[k] += weigh(halves, weights, records->count, how);
     for (int32_t half = 0; half < 2; half++)
-        accumulate(t, how->subclasses, 2 * k + half, records, halves.scores + half * RUN, totals->sub_stats);
+        accumulate(t, how->subclasses, 2 * k + half, records, halves.scores + half * RUN,
+                   totals->sub_stats);
 }
 
 KERNEL void gather_class(const tile *t, pc_totals *totals, const pc_weighing *how, int32_t k,
                          const int32_t *labels) {
     const int32_t n_members = list_members(t, k);
-    const int in_place = !labels && 3 * n_members > 2 * t->all.count / (how->subclasses || t->model->widest > 1 ? 1 : 2);
+    const int in_place =
+        !labels &&
+        3 * n_members > 2 * t->all.count / (how->subclasses || t->model->widest > 1 ? 1 : 2);
     const int32_t end = in_place ? t->all.count : n_members;
     if (totals->overlap)
         add_overlaps(t, k, n_members, totals->overlap + (size_t)k * (size_t)t->model->n_classes);
@@ -131,7 +136,8 @@ KERNEL void conclude_strip(const tile *t, int32_t at, verdicts *out) {
     exponentiate(classes, top, sum, unused);
     EACH(u) {
         const int32_t i = at + u * LANES;
-        const vec wild = vload(t->wild + i), higher = vmax(top[u], wild), inverse = vsplat(1) / sum[u];
+        const vec wild = vload(t->wild + i), higher = vmax(top[u], wild),
+                  inverse = vsplat(1) / sum[u];
         const vec stray = vexp(wild - higher), all = vfma(sum[u], vexp(top[u] - higher), stray);
         vec index = vsplat(0);
         for (int32_t k = classes.count; k--;) {
@@ -142,7 +148,8 @@ KERNEL void conclude_strip(const tile *t, int32_t at, verdicts *out) {
         vstore(out->index + u * LANES, index);
         vstore(out->probability + u * LANES, inverse);
         vstore(out->wildness + u * LANES, stray / all);
-        vstore(out->density + u * LANES, higher + vlog(all) + vselect(vload(t->unbounded + i) > vsplat(0), tame, vsplat(0)));
+        vstore(out->density + u * LANES,
+               higher + vlog(all) + vselect(vload(t->unbounded + i) > vsplat(0), tame, vsplat(0)));
     }
 }
 
@@ -180,10 +187,11 @@ KERNEL void report_strip(const tile *t, const pc_outputs *out, const pc_records 
     }
 }
 
-KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records *records, void *work) {
+KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records *records,
+                  void *work) {
     const int32_t classes = model->n_classes;
-    const int concludes = out->probabilities || out->index || out->probability || out->log_density ||
-                          out->surprise || out->wildness || out->rarity;
+    const int concludes = out->probabilities || out->index || out->probability ||
+                          out->log_density || out->surprise || out->wildness || out->rarity;
     tile t = open_tile(model, NULL, work);
     for (int64_t start = 0; start < records->count; start += t.capacity) {
         const int32_t count = load_next(&t, records, start);

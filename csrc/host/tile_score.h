@@ -43,7 +43,8 @@ KERNEL void fill_strip(const tile *t, const pc_model *model, const pc_block *blo
         gains[i] = 0;
         if (!record_deviations(t, model, block, records, at + i))
             continue;
-        gains[i] = (real)pc_fill(pc_factor(model, block), block->size, t->scalars, t->scalars + block->size);
+        gains[i] = (real)pc_fill(pc_factor(model, block), block->size, t->scalars,
+                                 t->scalars + block->size);
         for (int32_t a = 0; a < block->size; a++)
             t->deviations[a * STRIP + i] = (real)t->scalars[a];
     }
@@ -82,7 +83,8 @@ KERNEL void score_blocks(const tile *t, const program *p, int32_t k, const view 
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         if (block.size == 1)
             continue;
-        const int32_t *members = (const int32_t *)model->shapes.data + k * pc_shape_size(model) + 2 + block.start;
+        const int32_t *members =
+            (const int32_t *)model->shapes.data + k * pc_shape_size(model) + 2 + block.start;
         const view from = *records;
         real *restrict deviations = t->deviations;
         int gappy = 0;
@@ -105,12 +107,16 @@ KERNEL void score_others(const tile *t, const real *row, const view *records, in
         const real *parameters = row + pc_int(model, j, PC_ROW_AT);
         const real *values = plane(records, t->plane_of[j]) + at;
         if (j >= pc_first_categorical(model)) {
-            EACH(u) score->offset[u] += vlookup(parameters + PC_CUMULANTS, vload(values + u * LANES));
+            EACH(u)
+            score->offset[u] += vlookup(parameters + PC_CUMULANTS, vload(values + u * LANES));
             continue;
         }
-        const real slopes[] = {parameters[PC_SLOPES], parameters[PC_SLOPES + 1], 1, parameters[PC_CONSTANT]};
+        const real slopes[] = {parameters[PC_SLOPES], parameters[PC_SLOPES + 1], 1,
+                               parameters[PC_CONSTANT]};
         for (int term = 0; term < 4; term++, values += records->stride)
-            EACH(u) score->offset[u] = vfma(vsplat(slopes[term]), vload(values + u * LANES), score->offset[u]);
+            EACH(u)
+            score->offset[u] =
+                vfma(vsplat(slopes[term]), vload(values + u * LANES), score->offset[u]);
     }
 }
 

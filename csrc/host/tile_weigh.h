@@ -42,7 +42,8 @@ KERNEL real share_strip(rivals r, const real *weights, real negligible) {
     for (int32_t k = 0; k < r.count; k++, r.scores += r.stride)
         EACH(u) {
             const vec odds = vload(r.scores + u * LANES);
-            vstore(r.scores + u * LANES, vselect(odds > vsplat(negligible), odds * mean[u], vsplat(0)));
+            vstore(r.scores + u * LANES,
+                   vselect(odds > vsplat(negligible), odds * mean[u], vsplat(0)));
         }
     return vsum(entropy);
 }

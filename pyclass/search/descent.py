@@ -84,9 +84,15 @@ class Descent:
         target = min(mixture.length, survey.mixture.length) - 2 * tolerance(mixture)
         for proposal in self._proposals(survey, attempt):
             trial = settled(restructured(proposal), self.data, self.settings, target)
-            if trial.length < target and trial.n_classes >= min(self.settings.fewest, mixture.n_classes):
+            if trial.length < target and trial.n_classes >= min(
+                self.settings.fewest, mixture.n_classes
+            ):
                 return trial
-        return survey.mixture if survey.mixture.length < mixture.length - 20 * tolerance(mixture) else None
+        return (
+            survey.mixture
+            if survey.mixture.length < mixture.length - 20 * tolerance(mixture)
+            else None
+        )
 
     def _merges(self, survey: Survey) -> list[Move]:
         return moves.merges(survey.mixture, survey.overlap, self.settings.n_labelled)
@@ -100,7 +106,12 @@ class Descent:
         allowed.sort(key=lambda move: -move.gain)
         promising = [move for move in allowed if move.gain > tolerance(mixture)]
         together = _compatible(promising)
-        while not settings.fewest <= mixture.n_classes + sum(m.growth for m in together) <= settings.most and together:
+        while (
+            not settings.fewest
+            <= mixture.n_classes + sum(m.growth for m in together)
+            <= settings.most
+            and together
+        ):
             together.pop()
         if len(together) > 1:
             yield moves.applied(mixture, together)
@@ -137,7 +148,9 @@ class Descent:
             for room in ranked:
                 if not set(room.removed) & set(move.removed):
                     parts = move.removed + room.removed, room.added + move.added
-                    return Move(move.tactic, move.gain + room.gain, *parts, move.entropy + room.entropy)
+                    return Move(
+                        move.tactic, move.gain + room.gain, *parts, move.entropy + room.entropy
+                    )
             return None
 
         return [fitted(move) for move in candidates]

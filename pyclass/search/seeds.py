@@ -126,7 +126,9 @@ class Seeder:
 
 def _common_levels(codes: Reals) -> Reals:
     levels, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
-    return levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]] if len(levels) > 1 else codes[:0]
+    return (
+        levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]] if len(levels) > 1 else codes[:0]
+    )
 
 
 def _scaled(points: Reals, numeric: int) -> Reals:

@@ -22,7 +22,9 @@ def one_class(layout: Layout, sample: Records, settings: Settings) -> Mixture:
     apart = np.arange(layout.n_features, dtype=np.int32)
     blocks = layout.group_of if settings.covariance == "full" else apart
     prior = Prior(snob=settings.snob, chooses_blocks=settings.covariance == "auto")
-    empty = Mixture(layout, prior, Tree.flat(blocks[None]), np.zeros((1, layout.stats_size)), (NEW,))
+    empty = Mixture(
+        layout, prior, Tree.flat(blocks[None]), np.zeros((1, layout.stats_size)), (NEW,)
+    )
     values, (low, high) = layout.encode(sample.values)[:, : layout.n_normal].T, layout.ranges
     outside = ((values < low) | (values > high)).any(axis=0)
     assigned = -(outside & ~outside.all()).astype(np.int32)
