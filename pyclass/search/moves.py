@@ -137,7 +137,7 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
 def _likeliest_pairs(
     mixture: Mixture, parts: Reals, owners: Ints, overlap: Reals, allowed: Flags
 ) -> list[tuple[int, int]]:
-    """For each part, the other class that fits it best, and the one that its owner most overlaps."""
+    """For each part, the other class that fits it best, and the one its owner most overlaps."""
     sizes = np.minimum.outer(mixture.weights, mixture.weights) + 1e-9
     ranks = misfits(mixture, parts), -((overlap + overlap.T) / sizes)[owners]
     choices = [np.where(allowed, rank, np.inf).argmin(axis=1).tolist() for rank in ranks]
