@@ -34,8 +34,11 @@ class LocalData:
         n_rows: int,
         read: Callable[[slice | Ints], Records],
         threads: int = 1,
+        anchors: Ints | None = None,
     ) -> None:
+        """Every sample begins with the rows in `anchors`, which rise."""
         self.n_rows, self.read, self.threads = n_rows, read, threads
+        self._anchors = anchors
 
     @classmethod
     def of(cls, records: Records, threads: int = 1) -> LocalData:
@@ -43,7 +46,11 @@ class LocalData:
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         rows = draw_rows(self.n_rows, size, rng)
-        return self.read(rows).rows(rng.permutation(len(rows)))
+        if self._anchors is None:
+            return self.read(rows).rows(rng.permutation(len(rows)))
+        rows = np.union1d(rows, self._anchors)
+        order = np.argsort(rng.random(len(rows)) - np.isin(rows, self._anchors))
+        return self.read(rows).rows(order)
 
     def chunks(self, n_columns: int) -> list[slice]:
         step = max(_CHUNK_CELLS // max(n_columns, 8) // 256, 4) * 256

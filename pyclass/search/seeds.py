@@ -49,14 +49,14 @@ class Seeder:
         points[~known] = 0
         return (points - points.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known, numeric
 
-    def members(self, mixture: Mixture) -> list[Rows]:
+    def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Rows]:
         """Some rows of the sample for each class, none of them wild."""
-        head = self.sample.rows(slice(8 * _MOST_MEMBERS * mixture.n_classes))
+        head = self.sample.rows(slice(8 * most * mixture.n_classes))
         index, wildness = score(mixture.tables, head.values, "index", "wildness")
         if head.labels is not None:
             index = np.where(head.labels < 0, index, head.labels)
         index[wildness > 0.5] = -1
-        return [np.flatnonzero(index == k)[:_MOST_MEMBERS] for k in range(mixture.n_classes)]
+        return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_classes)]
 
     def statistics(self, tables: Tables, rows: Rows, assigned: NDArray[Any]) -> Reals:
         """For some rows put in given classes. `tables` only fills their gaps."""

@@ -12,6 +12,7 @@ class Settings:
     covariance: str = "auto"
     hierarchy: bool = False
     snob: bool = False
+    informative: bool = False  # is being missing modelled?
     n_labelled: int = 0  # the first classes, which labels name: they keep their places
     time_limit: float | None = None
     seed: int = 0

@@ -15,6 +15,7 @@ from pyclass.search.structure import restructured
 
 FEWEST_APART = 5  # fewer records than this, away from all the rest, are glitches
 _PATIENCE = 12  # passes at the present rate within which a trial must reach its target
+_POLISHING_CELLS = 1 << 27
 
 
 def reclassified(mixture: Mixture, data: Data) -> Mixture:
@@ -48,6 +49,16 @@ def settled(
         if step >= 2 and (gain < tolerance(current) or best.length - _PATIENCE * gain > target):
             break
     return restructured(best) if best.length < target + _margin(best) else best
+
+
+def polished(mixture: Mixture, data: Data) -> Mixture:
+    """Where passes are cheap, run them until the path that led here leaves no trace."""
+    for _ in range(min(_POLISHING_CELLS // (data.n_rows * mixture.stats.size), 100)):
+        closer = reclassified(mixture, data)
+        if closer.length > mixture.length - 1e-5:
+            break
+        mixture = closer
+    return mixture
 
 
 def _margin(mixture: Mixture) -> float:

@@ -16,6 +16,8 @@ from pyclass.mixture.tree import Tree
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 
+_ROWS_A_CLASS = 128
+
 
 def one_class(layout: Layout, sample: Records, settings: Settings) -> Mixture:
     """Every record of the sample that lies within the columns' ranges."""
@@ -39,9 +41,23 @@ def from_labels(whole: Mixture, records: Records, labels: Ints, count: int) -> M
     return replace(blank, stats=gather(Weighing(blank.tables), records, assigned).stats)
 
 
+def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Settings) -> Mixture:
+    """The classes that labels name, and then these classes for the other records."""
+    known = np.full(len(classes), -1) if records.labels is None else records.labels
+    free = (known < 0) & (classes >= 0)
+    used, ranks = np.unique(classes[free], return_inverse=True)
+    assigned = known.astype(np.int32)
+    assigned[free] = settings.n_labelled + ranks
+    return from_labels(whole, records, assigned, max(settings.n_labelled + len(used), 1))
+
+
 def scattered(whole: Mixture, seeder: Seeder, count: int, settings: Settings) -> Mixture:
     """Random classes, after any that labels name."""
-    rows = seeder.members(whole)[0]
-    rows = rows if len(rows) else np.arange(min(len(seeder.sample.values), count))
-    assigned = seeder.scattered(rows, min(count, len(rows)))
-    return from_labels(whole, seeder.sample.rows(rows), assigned, min(count, len(rows)))
+    sample, extra = seeder.sample, count - settings.n_labelled
+    if count == 1 and not settings.n_labelled:
+        return whole
+    rows = seeder.members(whole, _ROWS_A_CLASS * count)[0]
+    classes = np.full(len(sample.values), -1, np.int32)
+    if extra > 0 and len(rows):
+        classes[rows] = seeder.scattered(rows, min(extra, len(rows)))
+    return around_labels(whole, sample, classes, settings)

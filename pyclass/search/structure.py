@@ -49,6 +49,12 @@ def with_best_prior(mixture: Mixture) -> Mixture:
     return best
 
 
+def undivided(mixture: Mixture) -> Mixture:
+    """The same records as one class."""
+    whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.residue.entropy)
+    return mixture if mixture.n_classes == 1 else with_best_prior(whole)
+
+
 def _holdings(mixture: Mixture) -> list[Flags]:
     """Ways to share the features among the nodes, starting with the present one."""
     tree, layout = mixture.tree, mixture.layout

@@ -1,0 +1,5 @@
+import sys
+
+from pyclass.cli import main
+
+sys.exit(main())

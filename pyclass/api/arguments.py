@@ -1,0 +1,43 @@
+"""Checks on what a caller passes."""
+
+from __future__ import annotations
+
+import math
+import os
+from numbers import Integral, Real
+from typing import Any
+
+from pyclass.errors import PyclassError
+
+MOST_CLASSES = 4096
+
+
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        span = f"from {least} to {most:,}" if most < math.inf else f"from {least} up"
+        raise PyclassError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def positive(name: str, value: Any, below: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        limit = f" and below {below:g}" if below < math.inf else ""
+        raise PyclassError(f"{name} must be a number above 0{limit}, not {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, *choices: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise PyclassError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return whole("threads", threads, most=1024)
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return min(len(usable) or os.cpu_count() or 1, 8)

@@ -1,0 +1,111 @@
+"""`fit`: from a source to a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pyclass.api.arguments import MOST_CLASSES, choice, positive, thread_count, whole
+from pyclass.api.model import Model
+from pyclass.api.progress import Meter
+from pyclass.api.training import Training, coded_labels
+from pyclass.errors import PyclassError
+from pyclass.kernel.passes import score
+from pyclass.mixture.classification import Classification
+from pyclass.records import ReadOptions
+from pyclass.records.recoding import recoded
+from pyclass.search.data import draw_rows
+from pyclass.search.settings import Settings
+from pyclass.search.strategy import Search, Sorted, Start, sample_size
+
+
+def fit(
+    source: Any,
+    *,
+    types: Mapping[Any, str] | None = None,
+    ignore: Sequence[str | int] = (),
+    classes: int | None = None,
+    max_classes: int = 64,
+    covariance: str = "auto",
+    hierarchy: bool = False,
+    criterion: str = "bayes",
+    missing: str = "ignore",
+    precision: Mapping[Any, float] | float | None = None,
+    labels: Any = None,
+    weights: Any = None,
+    start: Any = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = False,
+    max_records: int | None = None,
+) -> Model:
+    """Find the classes in `source`, and how many there are.
+
+    `source` is a path, a list of paths, an open file, an array, a data frame or an iterable of
+    batches. docs/python.md describes every option. Ctrl-C ends the search and returns the best
+    model so far.
+    """
+    settings = Settings(
+        classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
+        max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
+        covariance=choice("covariance", covariance, "auto", "independent", "full"),
+        hierarchy=bool(hierarchy),
+        snob=choice("criterion", criterion, "bayes", "snob") == "snob",
+        informative=choice("missing", missing, "ignore", "informative") == "informative",
+        time_limit=None if time_limit is None else positive("time_limit", time_limit),
+        seed=whole("seed", seed, least=0),
+    )
+    workers = thread_count(threads)
+    options = ReadOptions(types, ignore, precision, max_records=max_records)
+    with ExitStack() as stack:
+        meter = stack.enter_context(Meter(progress))
+        training = Training.open(stack, source, options, labels, weights, meter.reading)
+        schema, settings = training.table.schema, _suited(settings, training)
+        search = Search(training.data(workers), schema.columns, settings, meter.searching)
+        mixture, account = search.run(_start(start, training, search))
+    account = replace(account, notes=tuple(training.table.notes))
+    return Model(Classification.of(schema, mixture, training.names, account))
+
+
+def _suited(settings: Settings, training: Training) -> Settings:
+    """The settings for these records, unless they cannot be met."""
+    named, n_rows = len(training.names), training.table.n_rows
+    if settings.classes and settings.classes > n_rows:
+        raise PyclassError(f"classes is {settings.classes}, but there are only {n_rows} records")
+    if named > settings.most:
+        limit = "classes" if settings.classes else "max_classes"
+        raise PyclassError(f"the labels name {named:,} classes; raise {limit} from {settings.most}")
+    if settings.snob:
+        kinds = {column.kind for column in training.table.schema.columns}
+        if settings.covariance == "full" or settings.hierarchy or kinds - {"real", "categorical"}:
+            raise PyclassError(
+                'criterion "snob" takes only independent real and categorical columns, with no '
+                'hierarchy; use criterion "bayes"'
+            )
+        settings = replace(settings, covariance="independent")
+    return replace(settings, n_labelled=named)
+
+
+def _start(start: Any, training: Training, search: Search) -> Start:
+    schema, n_rows = training.table.schema, training.table.n_rows
+    if start is None:
+        return None
+    if isinstance(start, Integral):
+        return whole("start", start, most=MOST_CLASSES)
+    if isinstance(start, Model):
+        earlier = start._stored
+        values = recoded(search.sample.values, schema, earlier.schema)
+        if np.isnan(values).all():
+            raise PyclassError("start: the model has none of these columns; give one that has")
+        return Sorted(search.sample, score(earlier.tables, values, "index")[0])
+    codes, names = coded_labels(start, training.n_source_rows, "start")
+    if len(names) > MOST_CLASSES:
+        raise PyclassError(f"start names {len(names):,} classes; the limit is {MOST_CLASSES:,}")
+    rows = draw_rows(n_rows, sample_size(len(schema.columns)), search.rng)
+    return Sorted(training.read(rows), codes[training.kept][rows])

@@ -1,0 +1,138 @@
+"""A fitted model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.api.arguments import thread_count, whole
+from pyclass.api.scorer import ALARM_RATE, Scorer
+from pyclass.api.training import Training
+from pyclass.api.verdicts import Verdict, Verdicts
+from pyclass.files import replacing
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.passes import score
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.envelope import read_sealed
+from pyclass.mixture.file import from_bytes, to_bytes
+from pyclass.records import read_batches, table_for
+from pyclass.search.settle import reclassified
+
+
+@dataclass(frozen=True)
+class Class:
+    number: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+
+
+class Model:
+    """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
+
+    def __init__(self, stored: Classification) -> None:
+        self._stored = stored
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (to_bytes(self._stored),)
+
+    def __repr__(self) -> str:
+        sizes = f"{self.n_classes} classes, {len(self.columns)} columns, {self.n_records:,} records"
+        return f"<pyclass.Model: {sizes}>"
+
+    @property
+    def n_classes(self) -> int:
+        return self._stored.mixture.n_classes
+
+    @property
+    def n_records(self) -> int:
+        """How many records it has learnt from. A record of weight 4 counts as four."""
+        return self._stored.n_records
+
+    @property
+    def message_length(self) -> float:
+        """Of the model and the records given it, in nits."""
+        return self._stored.mixture.length
+
+    @property
+    def classes(self) -> tuple[Class, ...]:
+        """In the order of `predict_proba`'s columns."""
+        return tuple(map(Class, self._stored.numbers, self._stored.names))
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(Column(column.name, column.kind) for column in self._stored.schema.columns)
+
+    def predict(self, source: Any) -> NDArray[np.int64]:
+        """The number of each record's most probable class."""
+        return np.array(self._stored.numbers, np.int64).take(self._scored(source, "index"))
+
+    def predict_proba(self, source: Any) -> Reals:
+        """A row for each record, and a column for each of `classes`."""
+        return self._scored(source, "probabilities")
+
+    def score_samples(self, source: Any) -> Reals:
+        """The log density of each record."""
+        return self._scored(source, "log_density")
+
+    def _scored(self, source: Any, output: str) -> NDArray[Any]:
+        schema, tables = self._stored.schema, self._stored.tables
+        parts = [score(tables, batch.values, output)[0] for batch in read_batches(source, schema)]
+        return np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
+
+    def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
+        """Each record's class, and how unusual it is."""
+        return self._scorer.classify(source, alarm_rate)
+
+    def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
+        """The same for one mapping or sequence."""
+        return self._scorer.classify_one(record, alarm_rate)
+
+    def scorer(self) -> Scorer:
+        """`classify` and `classify_one` for a live sequence."""
+        return Scorer(self._stored)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return self.scorer()
+
+    def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
+        """A new model of the same classes, after exactly that many passes over `source`."""
+        count, workers = whole("passes", passes), thread_count(threads)
+        mixture = self._stored.mixture
+        with table_for(source, self._stored.schema) as table:
+            data = Training(table).data(workers)
+            for _ in range(count):
+                mixture = reclassified(mixture, data)
+        return Model(self._stored.with_mixture(mixture, table.n_rows))
+
+    def report(self) -> str:
+        """The columns, the classes and what marks each out, as text."""
+        from pyclass.report.summary import summarise
+        from pyclass.report.text import full_report
+
+        return full_report(summarise(self._stored))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file. An earlier file at `path` stays whole until the new one is."""
+        data = to_bytes(self._stored)
+        with replacing(path) as file:
+            file.write(data)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. A damaged or newer one is refused."""
+    return Model(from_bytes(read_sealed(path, "model"), os.fspath(path)))
+
+
+def _unpickled(data: bytes) -> Model:
+    return Model(from_bytes(data, "the pickle"))

@@ -1,0 +1,41 @@
+"""Progress on standard error."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from pyclass.mixture.classification import Step
+
+
+class Meter:
+    """One line that counts records while they are read, and then passes."""
+
+    def __init__(self, shown: bool) -> None:
+        self._shown = shown
+        self._bar: Any = None
+
+    def __enter__(self) -> Meter:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def reading(self, records: int) -> None:
+        self._advance("reading", " records", records)
+
+    def searching(self, step: Step) -> None:
+        state = f"{step.classes} classes, {step.length:,.0f} nits for {step.records:,.0f} records"
+        self._advance("searching", " passes", step.passes, state)
+
+    def _advance(self, activity: str, unit: str, count: int, state: str = "") -> None:
+        if not self._shown:
+            return
+        if self._bar is None or self._bar.unit != unit:
+            from tqdm import tqdm
+
+            self.__exit__()
+            self._bar = tqdm(desc=activity, unit=unit, leave=False, file=sys.stderr)
+        self._bar.set_postfix_str(state, refresh=False)
+        self._bar.update(count - self._bar.n)

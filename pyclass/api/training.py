@@ -1,0 +1,151 @@
+"""A table of records with their labels and weights, as a search sees it."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Flags, Ints, Reals, Values
+from pyclass.kernel.passes import Records
+from pyclass.records import ReadOptions, Table, open_table
+from pyclass.records.fitting import Progress
+from pyclass.records.recoding import indices, only_rows
+from pyclass.search.data import LocalData
+
+_ANCHORS = 8  # labelled rows of each class that every sample holds
+
+
+class Training:
+    """Labels and weights are each a column's name, or a value for every row."""
+
+    def __init__(self, table: Table, labels: Any = None, weights: Any = None) -> None:
+        self.table = table
+        self.n_source_rows = table.n_rows
+        self.kept: Flags | slice = slice(None)
+        self._side = {column.name: at for at, column in enumerate(table.columns)}
+        self._label_column = labels if isinstance(labels, str) else None
+        self._weight_column = weights if isinstance(weights, str) else None
+        self._labels: Ints | None = None
+        self._weights: Reals | None = None
+        self.names: tuple[str, ...] = ()
+        if self._label_column:
+            self.names = table.columns[self._side[labels]].categories
+        elif labels is not None:
+            self._labels, self.names = coded_labels(labels, table.n_rows, "labels")
+        if weights is not None and not self._weight_column:
+            self._weights = _checked_weights(weights, table.n_rows)
+
+    @classmethod
+    def open(
+        cls,
+        stack: ExitStack,
+        source: Any,
+        options: ReadOptions,
+        labels: Any,
+        weights: Any,
+        progress: Progress,
+    ) -> Training:
+        kinds = (labels, "categorical"), (weights, "real")
+        side = {name: kind for name, kind in kinds if isinstance(name, str)}
+        options = replace(options, side={**options.side, **side})
+        training = cls(stack.enter_context(open_table(source, options, progress)), labels, weights)
+        if weights is None or not training._has_weightless_rows():
+            return training
+        table = stack.enter_context(only_rows(training.table, training._counted, options))
+        kept = np.concatenate([training._counted(*chunk) for chunk in training.table.chunks()])
+        labels, weights = (
+            given if given is None or isinstance(given, str) else np.asarray(given, object)[kept]
+            for given in (labels, weights)
+        )
+        result = cls(table, labels, weights)
+        result.n_source_rows, result.kept = len(kept), kept
+        return result
+
+    def _counted(self, start: int, values: Values) -> Flags:
+        weights = self._records(values, slice(start, start + len(values))).weights
+        assert weights is not None
+        _require_weights(weights, start)
+        return weights > 0
+
+    def _has_weightless_rows(self) -> bool:
+        counted = sum(int(self._counted(*chunk).sum()) for chunk in self.table.chunks())
+        if not counted:
+            raise PyclassError("every weight is 0; give some record a weight above 0")
+        return counted < self.table.n_rows
+
+    def _records(self, values: Values, rows: slice | Ints) -> Records:
+        labels = None if self._labels is None else self._labels[rows]
+        weights = None if self._weights is None else self._weights[rows]
+        if self._label_column:
+            labels = indices(values[:, self._side[self._label_column]]).astype(np.int32)
+        if self._weight_column:
+            weights = np.array(values[:, self._side[self._weight_column]], np.float64)
+        return Records(values, weights, labels)
+
+    def read(self, rows: slice | Ints) -> Records:
+        table = self.table
+        values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
+        return self._records(values, rows)
+
+    def data(self, threads: int) -> LocalData:
+        anchors = self._anchors() if self.names else None
+        return LocalData(self.table.n_rows, self.read, threads, anchors)
+
+    def _anchors(self) -> Ints:
+        found: list[list[int]] = [[] for _ in self.names]
+        for start, values in self.table.chunks():
+            labels = self._records(values, slice(start, start + len(values))).labels
+            for label, rows in enumerate(found):
+                if len(rows) < _ANCHORS:
+                    rows += (start + np.flatnonzero(labels == label))[:_ANCHORS].tolist()
+            if min(map(len, found)) >= _ANCHORS:
+                break
+        return np.sort(np.concatenate(found).astype(np.int64))
+
+
+def coded_labels(labels: Any, n_rows: int, what: str) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's code, and the names. None, NaN, an empty text and -1 all mean unknown."""
+    cells = _one_for_each_row(labels, n_rows, what)
+    if cells.dtype.kind in "iuf":
+        values, codes = np.unique(np.where(cells == -1, np.nan, cells), return_inverse=True)
+        known = values[~np.isnan(values)].tolist()
+        names = [str(int(value)) if value.is_integer() else str(value) for value in known]
+        return np.where(codes < len(names), codes, -1).astype(np.int32), tuple(names)
+    texts = [_label_text(cell) for cell in cells.tolist()]
+    places = {name: code for code, name in enumerate(sorted(set(texts) - {""}))}
+    return np.array([places.get(text, -1) for text in texts], np.int32), tuple(places)
+
+
+def _label_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return "" if text in ("None", "nan", "<NA>", "NaT", "-1") else text
+
+
+def _one_for_each_row(given: Any, n_rows: int, what: str) -> NDArray[Any]:
+    cells = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    if cells.shape != (n_rows,):
+        found = f"{len(cells):,}" if cells.ndim == 1 else f"an array of shape {cells.shape}"
+        raise PyclassError(f"{what}: got {found} for {n_rows:,} records; give one for each record")
+    return cells
+
+
+def _checked_weights(weights: Any, n_rows: int) -> Reals:
+    try:
+        return np.ascontiguousarray(_one_for_each_row(weights, n_rows, "weights"), np.float64)
+    except (TypeError, ValueError) as error:
+        raise PyclassError(f"weights must be numbers: {error}") from error
+
+
+def _require_weights(weights: Reals, start: int) -> None:
+    if (wrong := np.flatnonzero(~((weights >= 0) & (weights <= 1e15)))).size:
+        raise PyclassError(
+            f"weights, row {start + wrong[0]}: {weights[wrong[0]]} is no weight; "
+            "give a number from 0 to 1e15"
+        )

@@ -1,0 +1,42 @@
+"""What `classify` says of records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel.buffers import Flags, Reals
+
+
+@dataclass(slots=True)
+class Verdict:
+    label: int  # the number of the most probable class
+    probability: float  # of that class
+    surprise: float  # -ln of the record's probability, in nits
+    rarity: float  # the chance of a record at least this surprising
+    anomaly: bool  # is the rarity below the alarm rate?
+    cause: str  # the column most to blame; empty for a blank record
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """The fields of `Verdict`, each as an array with an entry for every record."""
+
+    label: NDArray[np.int64]
+    probability: Reals
+    surprise: Reals
+    rarity: Reals
+    anomaly: Flags
+    cause: NDArray[Any]
+
+    def __len__(self) -> int:
+        return len(self.label)
+
+
+def joined(parts: Iterable[Verdicts]) -> Verdicts:
+    empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, object)]
+    return Verdicts(*map(np.concatenate, zip(empty, *(vars(p).values() for p in parts), strict=True)))

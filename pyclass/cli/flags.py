@@ -1,0 +1,91 @@
+"""Flags that several commands share. They mirror the keyword arguments."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
+
+from pyclass.errors import PyclassError
+from pyclass.records import KINDS
+
+
+def names(text: str) -> list[str]:
+    """Names between commas. A name with a comma in it goes in double quotes."""
+    import csv
+
+    return [name.strip() for name in next(csv.reader([text]), [])]
+
+
+def _types(text: str) -> list[tuple[str, str]]:
+    columns, _, kind = text.rpartition("=")
+    if not columns:
+        raise ArgumentTypeError(f"{text!r} is not COLUMN=KIND")
+    return [(column, kind) for column in names(columns)]
+
+
+def _precision(text: str) -> tuple[str, float]:
+    column, _, step = text.rpartition("=")
+    try:
+        return column, float(step)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not STEP or COLUMN=STEP") from None
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the records").add_argument
+    add("--ignore", type=names, action="extend", default=[], metavar="A,B", help="leave these out")
+    add(
+        "--type",
+        type=_types,
+        action="extend",
+        default=[],
+        metavar="COLUMN=KIND",
+        help=f"one of {', '.join(KINDS)}; A,B=KIND declares several",
+    )
+    add(
+        "--precision",
+        type=_precision,
+        action="append",
+        default=[],
+        metavar="[COLUMN=]STEP",
+        help="how finely a column, or every column, was measured",
+    )
+    add("--max-records", type=int, metavar="N", help="read no more than this many")
+
+
+def reading(arguments: Namespace) -> dict[str, Any]:
+    steps = dict(arguments.precision)
+    if "" in steps and len(steps) > 1:
+        raise PyclassError("--precision: give one step for all columns, or name each column")
+    return {
+        "types": dict(arguments.type),
+        "ignore": arguments.ignore,
+        "precision": steps.get("", steps),
+        "max_records": arguments.max_records,
+    }
+
+
+_SEARCH: dict[str, dict[str, Any]] = {
+    "classes": {"type": int, "metavar": "K", "help": "fix the number of classes"},
+    "max_classes": {"type": int, "metavar": "K", "help": "cap the number of classes (64)"},
+    "covariance": {"choices": ("auto", "independent", "full"), "help": "within a class (auto)"},
+    "hierarchy": {"action": "store_true", "help": "let groups of classes share columns"},
+    "criterion": {"choices": ("bayes", "snob"), "help": "the message length to use (bayes)"},
+    "missing": {"choices": ("ignore", "informative"), "help": "is a gap evidence? (ignore)"},
+    "labels": {"metavar": "COLUMN", "help": "known classes; an empty cell is unknown"},
+    "weights": {"metavar": "COLUMN", "help": "how many records each row stands for"},
+    "time_limit": {"type": float, "metavar": "SECONDS", "help": "keep restarting this long"},
+    "seed": {"type": int, "help": "for the search's random choices (0)"},
+    "threads": {"type": int, "metavar": "N", "help": "they change no result (all cores, up to 8)"},
+}
+
+
+def add_search(parser: ArgumentParser, *only: str) -> None:
+    group = parser.add_argument_group("the search")
+    for name in only or _SEARCH:
+        group.add_argument("--" + name.replace("_", "-"), default=None, **_SEARCH[name])
+
+
+def search(arguments: Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name, None) for name in _SEARCH}
+    return {name: value for name, value in given.items() if value is not None}

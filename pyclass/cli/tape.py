@@ -1,0 +1,30 @@
+"""Parse a table once, for many runs."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from pyclass.api.progress import Meter
+from pyclass.cli import flags
+from pyclass.cli.console import check_output, say_notes, show
+from pyclass.records import ReadOptions, write_tape
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="DATA", help="files, or - for stdin")
+    parser.add_argument("-o", "--output", metavar="TAPE", required=True)
+    flags.add_reading(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from pyclass.report.summary import column_entries
+    from pyclass.report.text import schema_report
+
+    check_output(arguments.output, *arguments.data)
+    options = ReadOptions(**flags.reading(arguments))
+    with Meter(sys.stderr.isatty()) as meter:
+        table = write_tape(arguments.data, arguments.output, options, meter.reading)
+    table.close()
+    say_notes(table.notes)
+    show(schema_report(column_entries(table.schema), table.n_rows))

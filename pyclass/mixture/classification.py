@@ -1,0 +1,77 @@
+"""Everything that a model file holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.mixture import NEW, Mixture
+from pyclass.records import Schema
+
+
+class Step(NamedTuple):
+    """An improvement, found after so many passes, on a sample of so many records."""
+
+    passes: int
+    records: float
+    classes: int
+    length: float
+
+
+class Rival(NamedTuple):
+    """A model that some tries ended at."""
+
+    length: float
+    classes: int
+    tries: int
+
+
+@dataclass(frozen=True)
+class Account:
+    """How a model came about."""
+
+    reason: str = "converged"  # why the search stopped
+    notes: tuple[str, ...] = ()
+    steps: tuple[Step, ...] = ()
+    rivals: tuple[Rival, ...] = ()  # under a time limit: the best few, shortest first
+    tries: int = 0
+    seconds_to_better: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    schema: Schema
+    mixture: Mixture  # its tags are the class numbers
+    tables: Tables
+    n_records: int
+    issued: int  # class numbers below this have been used
+    labels: dict[int, str] = field(default_factory=dict)  # of the classes that labels named
+    account: Account = field(default_factory=Account)
+
+    @classmethod
+    def of(
+        cls, schema: Schema, mixture: Mixture, labels: tuple[str, ...], account: Account
+    ) -> Classification:
+        """Number a search's classes by falling abundance. Labels name the first of them."""
+        tags = [k if k < len(labels) else NEW for k in range(mixture.n_classes)]
+        ranked = replace(mixture, tags=tuple(tags)).by_abundance()
+        names = {number: labels[tag] for number, tag in enumerate(ranked.tags) if tag != NEW}
+        ranked = replace(ranked, tags=tuple(range(ranked.n_classes)))
+        count = round(ranked.total_weight)
+        return cls(schema, ranked, ranked.final_tables(), count, ranked.n_classes, names, account)
+
+    def with_mixture(self, mixture: Mixture, n_records: int) -> Classification:
+        """Other statistics for the same columns. The calibration carries over."""
+        tables = replace(mixture.final_tables(), calibration=self.tables.calibration)
+        account = Account("refined", self.account.notes)
+        return replace(self, mixture=mixture, tables=tables, n_records=n_records, account=account)
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        return self.mixture.tags
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        unnamed = "new {}" if self.labels else "{}"
+        return tuple(self.labels.get(number, unnamed.format(number)) for number in self.numbers)

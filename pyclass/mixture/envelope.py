@@ -1,0 +1,92 @@
+"""A msgpack map that names its format and version, and ends in a checksum."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError
+
+VERSION = 1
+MOST_BYTES = 1 << 31
+_CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
+_OPENING = msgpack.packb("format")
+
+
+def sealed(kind: str, entries: dict[str, Any]) -> bytes:
+    whole = {"format": f"pyclass-{kind}", "version": VERSION, **entries, "checksum": bytes(4)}
+    body: bytes = msgpack.packb(whole, unicode_errors="backslashreplace")[:-4]
+    return body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def checksum(data: bytes) -> int:
+    return int.from_bytes(data[-4:], "little")
+
+
+def read_sealed(path: str | os.PathLike[str], kind: str) -> bytes:
+    """A file's bytes, if they begin as this kind does. Any other file is left unread."""
+    try:
+        with Path(path).open("rb") as file:
+            head = file.read(64)
+            _check_opening(head, kind, os.fspath(path))
+            if os.fstat(file.fileno()).st_size > MOST_BYTES:
+                raise PyclassError(f"{path}: a {kind} has at most {MOST_BYTES:,} bytes")
+            return head + file.read()
+    except (OSError, ValueError, TypeError) as error:
+        raise PyclassError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from error
+
+
+@contextmanager
+def unsealed(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
+    """The map. Whatever goes wrong while it is taken apart is reported as damage."""
+    _check_opening(data[:64], kind, origin)
+    if data[-4 - len(_CHECKSUM) : -4] != _CHECKSUM:
+        raise _damaged(origin, kind, "it is cut short")
+    if zlib.crc32(memoryview(data)[:-4]) != checksum(data):
+        raise _damaged(origin, kind, "its checksum does not match")
+    try:
+        yield msgpack.unpackb(data)
+    except PyclassError as error:
+        raise _damaged(origin, kind, str(error)) from error
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+        raise _damaged(origin, kind, "its contents are invalid") from error
+
+
+def _check_opening(head: bytes, kind: str, origin: str) -> None:
+    opening = _OPENING + msgpack.packb(f"pyclass-{kind}") + msgpack.packb("version")
+    rest = head[3:] if head[:1] == b"\xde" else head[1:]
+    if len(rest) <= len(opening) and opening.startswith(rest):
+        raise _damaged(origin, kind, "it is cut short")
+    if not rest.startswith(opening):
+        raise PyclassError(f"{origin}: not a pyclass {kind}, or damaged at its start")
+    version = rest[len(opening)]
+    if version > VERSION:
+        raise PyclassError(
+            f"{origin}: the {kind} has format version {version if version < 128 else 'above 127'}, "
+            f"which is newer than this pyclass reads ({VERSION}); upgrade pyclass"
+        )
+
+
+def _damaged(origin: str, kind: str, cause: str) -> PyclassError:
+    return PyclassError(f"{origin}: the {kind} is damaged: {cause}; restore it from a copy")
+
+
+def packed(values: Any, dtype: str) -> bytes:
+    with np.errstate(over="ignore", under="ignore"):  # the reader refuses what overflowed
+        return np.asarray(values).astype(dtype).tobytes()
+
+
+def unpacked(data: bytes, dtype: str, *shape: int) -> NDArray[Any]:
+    """An aligned array in the machine's byte order, with only finite numbers."""
+    array = np.frombuffer(data, dtype).astype(np.int32 if dtype == "<i4" else np.float64)
+    if not np.isfinite(array).all():
+        raise PyclassError("a number is not finite")
+    return array.reshape(shape or -1)

@@ -1,0 +1,144 @@
+"""The model file. docs/model-file.md describes it byte by byte."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.adjust import Prior
+from pyclass.kernel.layout import MOST_GROUPED, Layout
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.classification import Account, Classification, Rival, Step
+from pyclass.mixture.envelope import packed, sealed, unpacked, unsealed
+from pyclass.mixture.mixture import Mixture, Residue
+from pyclass.mixture.tree import Tree
+from pyclass.records import Schema
+
+
+def to_bytes(model: Classification) -> bytes:
+    mixture = model.mixture
+    entries = {
+        "schema": model.schema.to_map(),
+        "records": model.n_records,
+        "classes": {
+            "issued": model.issued,
+            "labels": [model.labels.get(number) for number in model.numbers],
+        },
+        "prior": mixture.prior._asdict(),
+        "tree": {
+            "parents": packed(mixture.tree.parents, "<i4"),
+            "blocks": packed(mixture.tree.blocks, "<i4"),
+        },
+        "statistics": {
+            "classes": packed(mixture.stats, "<f8"),
+            "residue": packed(mixture.residue, "<f8"),
+        },
+        "account": asdict(model.account),
+        "tables": {
+            **integer_tables(model),
+            "double": real_tables(model, "<f8"),
+            "single": real_tables(model, "<f4"),
+        },
+    }
+    return sealed("model", entries)
+
+
+def integer_tables(model: Classification) -> dict[str, bytes]:
+    tables = model.tables
+    arrays = {
+        "sizes": _sizes(tables),
+        "numbers": model.numbers,
+        "features": tables.layout.ints,
+        "shapes": tables.shapes,
+    }
+    return {name: packed(array, "<i4") for name, array in arrays.items()}
+
+
+def real_tables(model: Classification, dtype: str) -> dict[str, bytes]:
+    tables = model.tables
+    arrays = {
+        "features": tables.layout.reals,
+        "background": tables.background,
+        "rows": tables.rows,
+        "factors": tables.factors,
+        "calibration": tables.calibration,
+    }
+    return {name: packed(array, dtype) for name, array in arrays.items()}
+
+
+def _sizes(tables: Tables) -> list[int]:
+    layout = tables.layout
+    counts = layout.n_features, layout.n_normal, layout.n_numeric - layout.n_normal, layout.widest
+    return [layout.n_columns, tables.n_classes, *counts, layout.stats_size, layout.row_size]
+
+
+def from_bytes(data: bytes, origin: str) -> Classification:
+    with unsealed(data, "model", origin) as entries:
+        schema = Schema.from_map(entries["schema"])
+        tables = _tables(entries["tables"], schema)
+        mixture = _mixture(entries, tables)
+        named = zip(mixture.tags, entries["classes"]["labels"], strict=True)
+        labels = {number: str(label) for number, label in named if label is not None}
+        issued = int(entries["classes"]["issued"])
+        _require(len(set(mixture.tags)) == tables.n_classes, "two classes have one number")
+        _require(0 <= min(mixture.tags) <= max(mixture.tags) < issued, "a class number is invalid")
+        account = _account(entries["account"])
+        return Classification(
+            schema, mixture, tables, int(entries["records"]), issued, labels, account
+        )
+
+
+def _require(valid: object, fault: str) -> None:
+    if not valid:
+        raise PyclassError(fault)
+
+
+def _tables(entries: Any, schema: Schema) -> Tables:
+    sizes, reals = unpacked(entries["sizes"], "<i4").tolist(), entries["double"]
+    ints = unpacked(entries["features"], "<i4")
+    layout = Layout.from_tables(len(schema.columns), ints, unpacked(reals["features"], "<f8"))
+    _require(layout.ints.tobytes() == ints.tobytes(), "its features are out of order")
+    for feature in layout.features:
+        column = schema.columns[feature.column]
+        own = feature.family.kind == column.kind and feature.levels == len(column.categories)
+        presence = feature.family.kind == "presence" and feature.levels == 2
+        _require(own or presence, "it contradicts its schema")
+    tables = Tables(
+        layout,
+        unpacked(entries["shapes"], "<i4", sizes[1], -1),
+        unpacked(reals["rows"], "<f8", sizes[1], layout.row_size),
+        *(unpacked(reals[name], "<f8") for name in ("factors", "background", "calibration")),
+    )
+    _require(sizes == _sizes(tables), "its sizes disagree")
+    tables.check()
+    return tables
+
+
+def _mixture(entries: Any, tables: Tables) -> Mixture:
+    layout, count, statistics = tables.layout, tables.n_classes, entries["statistics"]
+    blocks = unpacked(entries["tree"]["blocks"], "<i4", -1, layout.n_features)
+    tree = Tree(count, unpacked(entries["tree"]["parents"], "<i4"), blocks)
+    _require(tree.is_sound(layout.group_of), "its tree is unsound")
+    prior = Prior(
+        *(type(usual)(entries["prior"][name]) for name, usual in Prior()._asdict().items())
+    )
+    _require(0 <= prior.strength < 1e9, "its prior is invalid")
+    largest = max(map(len, layout.groups))
+    _require(largest <= MOST_GROUPED or not prior.chooses_blocks, "a group is too large")
+    stats = unpacked(statistics["classes"], "<f8", count, layout.stats_size)
+    residue = Residue(*unpacked(statistics["residue"], "<f8").tolist())
+    _require((stats[:, 0] >= 0).all() and residue.wild_weight >= 0, "a weight is negative")
+    tags = tuple(unpacked(entries["tables"]["numbers"], "<i4", count).tolist())
+    return Mixture(layout, prior, tree, stats, tags, residue)
+
+
+def _account(entries: Any) -> Account:
+    return Account(
+        str(entries["reason"]),
+        tuple(map(str, entries["notes"])),
+        tuple(Step(int(p), float(r), int(c), float(n)) for p, r, c, n in entries["steps"]),
+        tuple(Rival(float(n), int(c), int(t)) for n, c, t in entries["rivals"]),
+        int(entries["tries"]),
+        float(entries["seconds_to_better"]),
+    )

@@ -1,0 +1,70 @@
+"""The same records under another schema, or with some rows left out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.records.blocks import Values
+from pyclass.records.encoding import Lookup
+from pyclass.records.fitting import open_table
+from pyclass.records.options import ReadOptions
+from pyclass.records.schema import Column, Schema
+from pyclass.records.table import Table
+
+
+def recoded(values: Values, source: Schema, target: Schema) -> Values:
+    """Columns are matched by name. One that the source lacks is missing."""
+    result = np.full((len(values), len(target.columns)), np.nan)
+    places = {column.name: at for at, column in enumerate(source.columns)}
+    for at, column in enumerate(target.columns):
+        place = places.get(column.name)
+        if place is None or bool(source.columns[place].categories) != bool(column.categories):
+            continue
+        result[:, at] = values[:, place]
+        if column.categories:
+            code, by_value = Lookup(column, target).code, column.name in source.by_value
+            codes = [code(text, by_value) for text in source.columns[place].categories]
+            result[:, at] = np.array([*codes, np.nan])[indices(values[:, place])]
+    return result
+
+
+def indices(codes: Values) -> NDArray[np.intp]:
+    """Codes as whole numbers, with -1 at a gap."""
+    return np.nan_to_num(codes, nan=-1).astype(np.intp)
+
+
+def as_objects(codes: Values, column: Column) -> NDArray[Any]:
+    """A categorical column as its texts, with None at a gap."""
+    return np.array([*column.categories, None], object)[indices(codes)]
+
+
+def only_rows(
+    table: Table, kept: Callable[[int, Values], NDArray[np.bool_]], options: ReadOptions
+) -> Table:
+    """Some of the rows, with categories and precisions that owe nothing to the others."""
+
+    def batches() -> Iterator[dict[str, NDArray[Any]]]:
+        for start, values in table.chunks():
+            rows = values[kept(start, values)]
+            yield {
+                column.name: as_objects(rows[:, at], column) if column.categories else rows[:, at]
+                for at, column in enumerate(table.columns)
+            }
+
+    schema = table.schema
+    types: dict[str | int, str] = {column.name: column.kind for column in schema.columns}
+    precision = options.precision
+    if isinstance(precision, dict):
+        named = {
+            schema.source_names[k] if isinstance(k, int) else k: v for k, v in precision.items()
+        }
+        precision = {name: step for name, step in named.items() if name in types}
+    subset = open_table(batches(), ReadOptions(types, (), precision, options.side))
+    subset.schema = replace(schema, columns=subset.schema.columns)
+    subset.notes = list(dict.fromkeys(table.notes + subset.notes))
+    return subset

@@ -1,0 +1,1 @@
+"""What a model says, as plain data and as text."""

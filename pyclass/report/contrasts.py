@@ -1,0 +1,111 @@
+"""How one class differs from the others, a feature at a time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.layout import Layout
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.tree import Tree
+
+Entry = dict[str, Any]
+_CLASS, _REST, _WHOLE = range(3)
+
+
+def contrasts(model: Classification, k: int) -> list[Entry]:
+    """An entry for each feature, the most influential first."""
+    trio, layout = _class_rest_and_whole(model.mixture, k), model.mixture.layout
+    entries = []
+    for j, feature in enumerate(layout.features):
+        column = model.schema.columns[feature.column]
+        if feature.family.normal:
+            entry = _normal(trio, j)
+        elif feature.family.categorical:
+            names = column.categories if feature.family.kind == column.kind else ("no", "yes")
+            entry = _categorical(marginal_counts(layout, trio.stats, j), names)
+        else:
+            entry = _linear(trio, j)
+        entries.append({"name": feature_name(model, j), "kind": feature.family.kind, **entry})
+    return sorted(entries, key=lambda entry: -entry["influence"])
+
+
+def feature_name(model: Classification, j: int) -> str:
+    feature = model.mixture.layout.features[j]
+    name = model.schema.columns[feature.column].name
+    return f"{name} present" if feature.family.kind == "presence" else name
+
+
+def marginal_counts(layout: Layout, stats: Reals, j: int) -> Reals:
+    """For each row of `stats`, the weight of each of a categorical feature's levels."""
+    group = next(group for group in layout.groups if j in group)
+    counts = np.moveaxis(layout.counts(stats, group), group.stop - j, 1)
+    totals: Reals = counts.reshape(*counts.shape[:2], -1).sum(axis=2)
+    return totals[:, :-1]
+
+
+def _class_rest_and_whole(mixture: Mixture, k: int) -> Mixture:
+    layout = mixture.layout
+    stats = np.stack([mixture.stats[k], np.zeros(layout.stats_size), mixture.node_stats[-1]])
+    for other in range(mixture.n_classes):
+        if other != k:
+            layout.add(stats[_REST], mixture.stats[other])
+    apart = np.tile(np.arange(layout.n_features, dtype=np.int32), (3, 1))
+    return replace(mixture, tree=Tree.flat(apart), stats=stats, tags=(0, 1, 2))
+
+
+def _numeric(known: Reals, means: Reals, deviations: Reals, influence: float) -> Entry:
+    entry: Entry = {"influence": max(influence, 0.0) if known[_CLASS] > 0 else 0.0}
+    for prefix, row in (("", _CLASS), ("rest_", _REST)):
+        seen = known[row] > 0
+        entry[prefix + "known"] = float(known[row])
+        entry[prefix + "mean"] = float(means[row]) if seen else None
+        entry[prefix + "deviation"] = float(deviations[row]) if seen else None
+    return entry
+
+
+def _normal(trio: Mixture, j: int) -> Entry:
+    layout, feature = trio.layout, trio.layout.features[j]
+    known, means, scatters = trio.stats[:, 1 + 4 * j : 4 + 4 * j].T
+    variances = scatters / np.maximum(known - 1, np.minimum(known, 1) + 1e-9) + layout.rounding[j]
+    ratio = variances[_CLASS] / variances[_WHOLE]
+    shift = (means[_CLASS] - means[_WHOLE]) ** 2 / variances[_WHOLE]
+    centres, deviations = layout.decode(j, means), np.sqrt(variances) / feature.scale
+    if feature.family.kind == "positive":
+        deviations *= centres
+    entry = _numeric(known, centres, deviations, float(shift + ratio - 1 - np.log(ratio)) / 2)
+    if known[:2].min() >= 1:  # Welch's t
+        entry["t"] = float((means[_CLASS] - means[_REST]) / np.sqrt((variances / known)[:2].sum()))
+    return entry
+
+
+def _linear(trio: Mixture, j: int) -> Entry:
+    layout, tables = trio.layout, trio.tables
+    solos, natural = layout.solos(trio.stats)[:, j], tables.natural(j)
+    influence = float((natural[_CLASS] - natural[_WHOLE]) @ [1, *solos[_CLASS, 1:3]])
+    centres, spreads = np.array([tables.linear(row, j) for row in range(3)]).T
+    if layout.features[j].family.period:
+        spreads = np.minimum(spreads, math.pi / math.sqrt(3)) / layout.features[j].scale
+    return _numeric(solos[:, 0], layout.decode(j, centres), spreads, influence)
+
+
+def _categorical(counts: Reals, names: tuple[str, ...]) -> Entry:
+    known = counts.sum(axis=1)
+    shares = counts / np.maximum(known, 1e-30)[:, None]
+    used = counts[_CLASS] > 1e-9
+    influence = shares[_CLASS, used] @ np.log(shares[_CLASS, used] / shares[_WHOLE, used])
+    entry: Entry = {"influence": max(float(influence), 0.0)}
+    for prefix, row in (("", _CLASS), ("rest_", _REST)):
+        entry[prefix + "known"] = float(known[row])
+        entry[prefix + "shares"] = dict(zip(names, shares[row].tolist(), strict=True))
+    if known[:2].min() > 1e-9:
+        seen = counts[_WHOLE] > 1e-9
+        expected = np.outer(known[:2], shares[_WHOLE, seen])
+        entry["chi_square"] = float(((counts[:2, seen] - expected) ** 2 / expected).sum())
+        entry["freedom"] = int(seen.sum()) - 1
+    return entry

@@ -1,0 +1,78 @@
+"""A model as plain data, from which every form of report is made."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.tree import ABSENT
+from pyclass.records import Schema
+from pyclass.report.contrasts import contrasts, feature_name
+from pyclass.search.structure import undivided
+
+Summary = dict[str, Any]
+
+
+def summarise(model: Classification) -> Summary:
+    mixture = model.mixture
+    return {
+        "records": model.n_records,
+        "criterion": "snob" if mixture.prior.snob else "bayes",
+        "message_length": mixture.length,
+        "one_class_length": undivided(mixture).length,
+        "wild_records": mixture.residue.wild_weight,
+        "notes": list(model.account.notes),
+        "columns": column_entries(model.schema),
+        "classes": [_class(model, k) for k in range(mixture.n_classes)],
+        "tree": _node(model, mixture.tree.root),
+        "search": _search(model),
+    }
+
+
+def column_entries(schema: Schema) -> list[Summary]:
+    return [
+        {"name": c.name, "kind": c.kind}
+        | ({"categories": list(c.categories)} if c.categories else {"precision": c.precision})
+        for c in schema.columns
+    ]
+
+
+def _class(model: Classification, k: int) -> Summary:
+    weights = model.mixture.weights
+    return {
+        "number": model.numbers[k],
+        "name": model.names[k],
+        "size": float(weights[k]),
+        "share": float(weights[k] / max(weights.sum(), 1e-30)),
+        "columns": contrasts(model, k),
+    }
+
+
+def _node(model: Classification, node: int) -> Summary:
+    """A class or a group of classes, and the blocks of columns that it holds."""
+    mixture = model.mixture
+    labels = mixture.tree.blocks[node]
+    blocks = [
+        [feature_name(model, j) for j in np.flatnonzero(labels == first)]
+        for first in np.unique(labels[labels != ABSENT])
+    ]
+    entry = {"size": float(mixture.node_stats[node, 0]), "blocks": blocks}
+    if node < mixture.n_classes:
+        return {"class": model.numbers[node], **entry}
+    return {**entry, "children": [_node(model, child) for child in mixture.tree.children[node]]}
+
+
+def _search(model: Classification) -> Summary:
+    account = model.account
+    entry: Summary = {"stopped": account.reason, "steps": [s._asdict() for s in account.steps]}
+    if account.rivals:
+        best = account.rivals[0].length
+        entry["tries"] = account.tries
+        entry["best_models"] = [
+            {**rival._asdict(), "odds": math.exp(best - rival.length)} for rival in account.rivals
+        ]
+        entry["seconds_to_better"] = account.seconds_to_better
+    return entry

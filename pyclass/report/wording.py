@@ -1,0 +1,102 @@
+"""Figures and findings in words, for the text and the page alike."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+Summary = dict[str, Any]
+_WORTH_MENTION = 0.05  # nits of influence
+_STOPS = {
+    "converged": "The search stopped when no move shortened the message.",
+    "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
+    "time limit": "The search stopped at the time limit, with the best model so far.",
+    "interrupted": "The search was interrupted: this is the best model so far.",
+}
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}" + ("" if round(count) == 1 else "es" if noun[-1] == "s" else "s")
+
+
+def figure(value: float | None, spread: float | None = None) -> str:
+    """A number to the digits that its spread leaves meaningful."""
+    if value is None:
+        return "-"
+    if not value or not math.isfinite(value):
+        return f"{value:g}"
+    size = math.floor(math.log10(abs(value)))
+    last = math.floor(math.log10(spread)) - 1 if spread and spread < math.inf else size - 2
+    if -5 < size < 12 and last > -9:
+        return f"{value:.{max(-last, 0)}f}"
+    return f"{value:.{min(max(size - last + 1, 2), 15)}g}"
+
+
+def estimate(entry: Summary, prefix: str = "") -> str:
+    """A class's values in one column, or with the prefix "rest_" those of the other classes."""
+    if not entry[prefix + "known"] > 0:
+        return "-"
+    if "shares" in entry:
+        ranked = sorted(entry[prefix + "shares"].items(), key=lambda item: -item[1])
+        return ", ".join(f"{name} {share:.0%}" for name, share in ranked[:3] if share >= 0.005)
+    deviation = entry[prefix + "deviation"]
+    return f"{figure(entry[prefix + 'mean'], deviation)} ± {figure(deviation, deviation)}"
+
+
+def significance(entry: Summary) -> str:
+    if "chi_square" in entry:
+        return f"chi-square {entry['chi_square']:.1f} ({entry['freedom']} df)"
+    return f"t {entry['t']:.1f}" if "t" in entry else ""
+
+
+def marks(found: Summary, most: int = 3) -> str:
+    """What sets a class apart, in a phrase."""
+    telling = [entry for entry in found["columns"][:most] if entry["influence"] > _WORTH_MENTION]
+    return "; ".join(map(_mark, telling)) or "near the whole population in each column alone"
+
+
+def _mark(entry: Summary) -> str:
+    name = entry["name"]
+    if "shares" in entry:
+        shares, rest = entry["shares"], entry["rest_shares"]
+        level = max(shares, key=lambda level: shares[level] - rest[level])
+        return f"{name} {level} ({shares[level]:.0%})"
+    mean, deviation = entry["mean"], entry["deviation"]
+    if entry["rest_mean"] is None or entry["kind"] in ("degrees", "radians"):
+        return f"{name} near {figure(mean, deviation)}"
+    shift = mean - entry["rest_mean"]
+    if abs(shift) < entry["rest_deviation"] / 2:
+        width = "narrow" if deviation < entry["rest_deviation"] else "wide"
+        return f"{name} {width} ({estimate(entry)})"
+    return f"{name} {'high' if shift > 0 else 'low'} ({figure(mean, deviation)})"
+
+
+def headline(summary: Summary) -> list[str]:
+    classes, length = len(summary["classes"]), summary["message_length"]
+    saving = summary["one_class_length"] - length
+    versus = f", {abs(saving):,.1f} {'less' if saving >= 0 else 'more'} than for one class"
+    lines = [
+        f"{counted(classes, 'class')} in {counted(summary['records'], 'record')}. "
+        f"Message length {length:,.1f} nits{versus if classes > 1 else ''}."
+    ]
+    if summary["wild_records"] >= 0.5:
+        lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
+    if stop := _STOPS.get(summary["search"]["stopped"]):
+        lines.append(stop)
+    return lines
+
+
+def held(blocks: list[list[str]], most: int = 12) -> str:
+    """Blocks of columns, with those that covary in brackets."""
+    parts = [f"[{_some(block, most)}]" if len(block) > 1 else block[0] for block in blocks]
+    return _some(parts, most)
+
+
+def _some(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def column_detail(column: Summary) -> str:
+    if "precision" in column:
+        return f"precision {column['precision']:.3g}"
+    return _some(column["categories"], 6)

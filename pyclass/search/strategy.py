@@ -1,0 +1,136 @@
+"""The schedule of a search: several starts on a small sample, then ever more records."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyclass.kernel.buffers import Ints
+from pyclass.kernel.passes import Records
+from pyclass.mixture.classification import Account
+from pyclass.mixture.features import describe_columns
+from pyclass.mixture.mixture import Mixture
+from pyclass.records import Column
+from pyclass.search import starts
+from pyclass.search.data import Data, LocalData
+from pyclass.search.descent import Descent, Effort
+from pyclass.search.grouping import first_layout
+from pyclass.search.seeds import Seeder
+from pyclass.search.settings import Settings
+from pyclass.search.settle import polished, reclassified
+from pyclass.search.structure import shortest
+from pyclass.search.tries import Tries
+from pyclass.search.watch import OutOfTime, Progress, Watch, Watched
+
+_FIRST_ROWS, _GROWTH = 2048, 8
+_SAMPLE_ROWS, _SAMPLE_CELLS = 1 << 16, 1 << 20
+_THOROUGH, _RESTART, _CONFIRMING = Effort(4, 1), Effort(1, 1), Effort(1, 0, 4)
+_RESTARTS = 3
+
+
+class Sorted(NamedTuple):
+    """Some records, and the class that each starts in, or -1."""
+
+    records: Records
+    classes: Ints
+
+
+Start = int | Sorted | None
+
+
+def sample_size(n_columns: int) -> int:
+    """The most records that a search holds in memory."""
+    return max(min(_SAMPLE_ROWS, _SAMPLE_CELLS // n_columns), 256)
+
+
+class Search:
+    def __init__(
+        self,
+        data: Data,
+        columns: tuple[Column, ...],
+        settings: Settings,
+        progress: Progress | None = None,
+    ) -> None:
+        self._began = time.monotonic()
+        self._data, self.settings = data, settings
+        self.rng = np.random.default_rng(settings.seed)
+        self.sample = data.sample(sample_size(len(columns)), self.rng)
+        weights = self.sample.weights
+        weight = data.n_rows * (1.0 if weights is None else float(weights.mean()))
+        features = describe_columns(columns, self.sample, weight, settings.informative)
+        layout = first_layout(len(columns), features, self.sample, settings)
+        self.watch = Watch(self._began + (settings.time_limit or math.inf), progress)
+        self._stages = self._plan_stages()
+        self._whole = starts.one_class(layout, self._stages[0][1], settings)
+        self._tries = Tries()
+
+    def _plan_stages(self) -> list[tuple[Watched, Records]]:
+        """The records of each stage, and those of them that are in memory."""
+        held, stages, size = len(self.sample.values), [], _FIRST_ROWS
+        while 3 * min(size, held) <= self._data.n_rows:
+            part = self.sample.rows(slice(size))
+            stages.append((Watched(LocalData.of(part), self.watch), part))
+            if size >= held:
+                break
+            size *= _GROWTH
+        whole = LocalData.of(self.sample) if held == self._data.n_rows else self._data
+        return [*stages, (Watched(whole, self.watch), self.sample)]
+
+    def run(self, start: Start = None) -> tuple[Mixture, Account]:
+        reason = "converged"
+        first = self._starting(start)
+        try:
+            self._tries.add(self._try(first, _THOROUGH, _RESTARTS if start is None else 0))
+            while self.settings.time_limit:
+                count = self._tries.next_count(self.rng)
+                self._tries.add(self._try(self._starting(count), _RESTART, 0))
+        except OutOfTime:
+            reason = "time limit"
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        best = self.watch.best or first
+        if self.watch.best_rows < self._data.n_rows:
+            best = reclassified(best, self._data)
+        if reason == "converged" and not self.settings.classes:
+            reason = "class limit" if best.n_classes == self.settings.max_classes else reason
+        return best, self._account(reason)
+
+    def _account(self, reason: str) -> Account:
+        account, tries = Account(reason, steps=tuple(self.watch.steps)), self._tries
+        if not (self.settings.time_limit and tries.count):
+            return account
+        wait = (time.monotonic() - self._began) / tries.count * tries.until_better()
+        rivals = tuple(tries.rivals[:5])
+        return replace(account, rivals=rivals, tries=tries.count, seconds_to_better=wait)
+
+    def _starting(self, start: Start) -> Mixture:
+        settings, sample = self.settings, self._stages[0][1]
+        if isinstance(start, Sorted):
+            return starts.around_labels(self._whole, *start, settings)
+        count = min(start or settings.classes or 1, settings.most)
+        seeder = Seeder(self._whole.layout, sample, self.rng)
+        return starts.scattered(self._whole, seeder, count, settings)
+
+    def _try(self, start: Mixture, effort: Effort, restarts: int) -> Mixture:
+        mixture = self._descend(0, start, effort)
+        for attempt in range(restarts):
+            count = mixture.n_classes + 1 + attempt * (1 + mixture.n_classes // 4)
+            rival = self._descend(0, self._starting(count), _RESTART)
+            if rival.length < mixture.length - 1:
+                rival = self._descend(0, rival, effort)
+            mixture = shortest(mixture, rival)
+        for stage in range(1, len(self._stages)):
+            mixture = self._descend(stage, mixture, _CONFIRMING)
+        data = self._stages[-1][0]
+        mixture = polished(mixture, data)
+        data.note(mixture)
+        return mixture
+
+    def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
+        data, sample = self._stages[stage]
+        seeder = Seeder(start.layout, sample, self.rng)
+        return Descent(data, seeder, self.settings, effort, data.note).run(start)

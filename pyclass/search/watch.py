@@ -1,0 +1,67 @@
+"""Keeping time, and the best model so far, while a search runs."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyclass.kernel.passes import Records, Totals, Weighing
+from pyclass.mixture.classification import Step
+from pyclass.mixture.mixture import Mixture
+from pyclass.search.data import Data
+
+Progress = Callable[[Step], None]
+_MOST_STEPS = 256
+
+
+class OutOfTime(Exception):
+    """Unwinds a search from its next pass."""
+
+
+@dataclass
+class Watch:
+    deadline: float = math.inf
+    progress: Progress | None = None
+    passes: int = 0
+    best: Mixture | None = None
+    best_rows: int = 0  # a model of more records is better than any of fewer
+    steps: list[Step] = field(default_factory=list)
+
+    def note(self, mixture: Mixture, n_rows: int) -> None:
+        if self.best and (self.best_rows, -self.best.length) >= (n_rows, -mixture.length):
+            return
+        self.best, self.best_rows = mixture, n_rows
+        if len(self.steps) == _MOST_STEPS:
+            del self.steps[1::2]
+        self.steps.append(
+            Step(self.passes, mixture.total_weight, mixture.n_classes, mixture.length)
+        )
+
+    def count_pass(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+        self.passes += 1
+        if self.progress and self.steps:
+            self.progress(self.steps[-1]._replace(passes=self.passes))
+
+
+class Watched:
+    """Data whose passes are counted, and refused once time is up."""
+
+    def __init__(self, data: Data, watch: Watch) -> None:
+        self._data, self._watch = data, watch
+        self.n_rows = data.n_rows
+
+    def sample(self, size: int, rng: np.random.Generator) -> Records:
+        return self._data.sample(size, rng)
+
+    def sweep(self, how: Weighing) -> Totals:
+        self._watch.count_pass()
+        return self._data.sweep(how)
+
+    def note(self, mixture: Mixture) -> None:
+        self._watch.note(mixture, self.n_rows)
