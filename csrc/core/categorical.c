@@ -9,7 +9,7 @@ static pc_real encode_category(const pc_model *model, int32_t j, pc_real value, 
     if (pc_missing(value) || (value >= 0 && value < (pc_real)pc_int(model, j, PC_LEVELS)))
         return value;
     common->unseen += pc_value(model, j, PC_UNSEEN);
-    return NAN;
+    return PC_MISSING;
 }
 
 static pc_real encode_presence(const pc_model *model, int32_t j, pc_real value, pc_common *common) {

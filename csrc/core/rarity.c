@@ -181,7 +181,7 @@ static void blame_block(const pc_model *model, const pc_block *block, blame *wor
 
 static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, const pc_real *values) {
     const int32_t first = pc_int(model, j, PC_GROUP), cell = pc_cell(model, first, values);
-    const int32_t without = cell - pc_digit(model, j, values[j]) + pc_digit(model, j, NAN);
+    const int32_t without = cell - pc_digit(model, j, values[j]) + pc_digit(model, j, PC_MISSING);
     const void *parameters = pc_parameters(model, k, first);
     return pc_load(parameters, PC_CUMULANTS + without) - pc_load(parameters, PC_CUMULANTS + cell) -
            pc_load(parameters, 0) / (pc_real)pc_int(model, first, PC_GROUP_SIZE);

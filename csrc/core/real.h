@@ -13,6 +13,7 @@
 #define PC_HALF_LOG_2PI PC_R(0.91893853320467274178)
 #define PC_NEVER PC_R(-1e30) /* the logarithm of an impossible event */
 #define PC_TINY PC_R(1e-30)
+#define PC_MISSING PC_R(NAN)
 
 #ifdef PC_DOUBLE
 #define pc_exp exp

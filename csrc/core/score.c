@@ -151,6 +151,6 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
     result->probability = probabilities[best];
     result->misfit = -density - encoded.common.unseen;
     result->surprise = result->misfit - encoded.common.jacobian - log_step;
-    result->rarity = NAN;
+    result->rarity = PC_R(NAN);
     result->cause = -1;
 }

@@ -7,7 +7,7 @@ static pc_real encode_angle(const pc_model *model, int32_t j, pc_real value, pc_
     const pc_real period = pc_family_of(model, j)->period;
     const pc_real angle = value - period * pc_floor(value / period);
     /* Infinity, or a value too large to hold a direction, is as good as missing. */
-    return pc_abs(value) < PC_R(1e7) * period ? angle * pc_value(model, j, PC_SCALE) : NAN;
+    return pc_abs(value) < PC_R(1e7) * period ? angle * pc_value(model, j, PC_SCALE) : PC_MISSING;
 }
 
 /* Into the turn that the column uses, which begins at its origin. */

@@ -1,0 +1,123 @@
+/* Holds every path to the portable one, and that to csrc/core. Prints each path that agrees. */
+#include "example.h"
+#include "host/pass.h"
+
+enum { CLASSES = 3, MOST_RECORDS = 2200, SUMS = 4 };
+
+typedef struct {
+    pc_model model, subclasses;
+    pc_records records;
+    double *weights, *memberships;
+    int32_t *labels;
+} trial;
+
+static void require_close(const char *what, const pc_path *path, const double *found,
+                          const double *expected, size_t count, double single_tolerance) {
+    const double tolerance = path->single ? single_tolerance : 1e-8;
+    for (size_t i = 0; i < count; i++)
+        if (!(fabs(found[i] - expected[i]) <= tolerance * (1 + fabs(expected[i])))) {
+            fprintf(stderr, "%s, single %d: %s[%d] is %.12g, not %.12g\n", path->name,
+                    (int)path->single, what, (int)i, found[i], expected[i]);
+            exit(1);
+        }
+}
+
+static trial draw_trial(int32_t count, double spoilt) {
+    const size_t n = (size_t)count;
+    double *values = allocate(n * COLUMNS, sizeof *values);
+    trial t = {.records = {values, count, COLUMNS * sizeof *values, sizeof *values, 0}};
+    t.model = fit_example(CLASSES);
+    t.subclasses = fit_example(2 * CLASSES);
+    t.weights = allocate(n, sizeof *t.weights);
+    t.labels = allocate(n, sizeof *t.labels);
+    t.memberships = allocate(n * (CLASSES + 1), sizeof *t.memberships);
+    for (int32_t i = 0; i < count; i++) {
+        draw_record(values + i * COLUMNS, i % CLASSES, spoilt);
+        t.weights[i] = i % 7 == 6 ? 0 : 2 * uniform();
+        t.labels[i] = i % 4 ? -1 : i % CLASSES;
+        t.memberships[i * (CLASSES + 1) + i % CLASSES] = 0.75;
+        t.memberships[i * (CLASSES + 1) + i % CLASSES + 1] = 0.25;
+    }
+    return t;
+}
+
+/* Work needs no alignment and may hold anything: these bytes read as NaN. */
+static void *dirty_work(size_t size) {
+    return memset((char *)allocate(size + 1, 1) + 1, 0xff, size);
+}
+
+static void compare_scores(const pc_path *path, const trial *t) {
+    const size_t n = (size_t)t->records.count;
+    const pc_outputs out = {.probabilities = allocate(n * CLASSES, sizeof(double)),
+                            .scores = allocate(n * (CLASSES + 1), sizeof(double)),
+                            .surprise = allocate(n, sizeof(double)),
+                            .rarity = allocate(n, sizeof(double)),
+                            .cause = allocate(n, sizeof(int32_t))};
+    double *work = allocate(pc_score_work(&t->model), sizeof *work);
+    path->score(&t->model, &out, &t->records, dirty_work(path->work(&t->model, NULL)));
+    for (size_t i = 0; i < n; i++) {
+        const double *record = (const double *)t->records.data + i * COLUMNS;
+        double probabilities[CLASSES];
+        pc_result result;
+        pc_score(&t->model, &result, probabilities, record, work);
+        pc_explain(&t->model, &result, record, work);
+        require_close("surprise", path, out.surprise + i, &result.surprise, 1, 1e-4);
+        require_close("rarity", path, out.rarity + i, &result.rarity, 1, 1e-4);
+        if (out.scores[i * (CLASSES + 1)] < -1e3) /* rounding alone picks a wild record's class */
+            continue;
+        require_close("probabilities", path, out.probabilities + i * CLASSES, probabilities,
+                      CLASSES, 1e-3);
+        REQUIRE(out.cause[i] == result.cause);
+    }
+}
+
+static pc_totals gather(const pc_path *path, const trial *t, const pc_weighing *how) {
+    const size_t size = CLASSES * (size_t)t->model.stats_size;
+    pc_totals totals = {.stats = allocate(size, sizeof(double)),
+                        .sub_stats = allocate(2 * size, sizeof(double)),
+                        .sub_entropy = allocate(CLASSES, sizeof(double)),
+                        .overlap = allocate(CLASSES * CLASSES, sizeof(double))};
+    path->gather(&t->model, &totals, &t->records, how,
+                 dirty_work(path->work(&t->model, how->subclasses)));
+    return totals;
+}
+
+static void compare_totals(const pc_path *path, const trial *t, const pc_weighing *how) {
+    const size_t size = CLASSES * (size_t)t->model.stats_size;
+    const pc_totals a = gather(path, t, how), b = gather(pc_path_at(0), t, how);
+    const double found[SUMS] = {a.entropy, a.jacobian, a.wild_weight, a.wild_cost};
+    const double expected[SUMS] = {b.entropy, b.jacobian, b.wild_weight, b.wild_cost};
+    require_close("stats", path, a.stats, b.stats, size, 1e-3);
+    require_close("sub_stats", path, a.sub_stats, b.sub_stats, 2 * size, 1e-3);
+    require_close("sub_entropy", path, a.sub_entropy, b.sub_entropy, CLASSES, 1e-3);
+    require_close("overlap", path, a.overlap, b.overlap, CLASSES * CLASSES, 1e-3);
+    require_close("sums", path, found, expected, SUMS, 1e-3);
+}
+
+static void compare_path(const pc_path *path, int32_t count, double spoilt) {
+    const trial t = draw_trial(count, spoilt);
+    const pc_weighing ways[] = {
+        {.negligible = 1e-12},
+        {.negligible = 1e-12, .weights = t.weights, .subclasses = &t.subclasses},
+        {.negligible = 1e-12, .labels = t.labels, .subclasses = &t.subclasses},
+        {.total = 1, .weights = t.weights},
+        {.assigned = t.labels}, /* these two put wild values in classes, so they come last */
+        {.memberships = t.memberships}};
+    compare_scores(path, &t);
+    for (size_t way = 0; way < sizeof ways / sizeof *ways - (spoilt > 0 ? 2 : 0); way++)
+        compare_totals(path, &t, &ways[way]);
+    free_all();
+}
+
+int main(void) {
+    static const int32_t counts[] = {0, 1, 31, 64, 257, MOST_RECORDS};
+    const pc_path *path;
+    for (int32_t index = 0; (path = pc_path_at(index)); index++) {
+        for (size_t i = 0; i < sizeof counts / sizeof *counts; i++) {
+            compare_path(path, counts[i], 0);
+            compare_path(path, counts[i], 0.15);
+        }
+        printf("%s %s\n", path->name, path->single ? "single" : "double");
+    }
+    return 0;
+}
