@@ -1,6 +1,28 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 from setuptools import setup
+from setuptools.command.build_ext import build_ext
+
+
+class ParallelBuild(build_ext):
+    """setuptools compiles one extension's files in turn, and each vector path takes seconds."""
+
+    def build_extension(self, extension):
+        compile_in_turn = self.compiler.compile
+
+        def compile_at_once(sources, **options):
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                batches = pool.map(lambda source: compile_in_turn([source], **options), sources)
+                return [name for batch in batches for name in batch]
+
+        if self.compiler.compiler_type == "unix":
+            self.compiler.compile = compile_at_once
+        super().build_extension(extension)
+
 
 setup(
     cffi_modules=["csrc/build_ffi.py:builder"],
+    cmdclass={"build_ext": ParallelBuild},
     options={"bdist_wheel": {"py_limited_api": "cp310"}},
 )
