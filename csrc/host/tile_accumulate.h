@@ -22,17 +22,21 @@ KERNEL double fold(const vec *sums) {
 
 KERNEL double total(const real *values, int32_t count) {
     vec sums[UNROLL];
-    EACH(u) sums[u] = vsplat(0);
+    EACH(u)
+        sums[u] = vsplat(0);
     for (int32_t i = 0; i < count; i += STRIP)
-        EACH(u) sums[u] += vload(values + i + u * LANES);
+        EACH(u)
+            sums[u] += vload(values + i + u * LANES);
     return fold(sums);
 }
 
 KERNEL double inner(const real *a, const real *b, int32_t count) {
     vec sums[UNROLL];
-    EACH(u) sums[u] = vsplat(0);
+    EACH(u)
+        sums[u] = vsplat(0);
     for (int32_t i = 0; i < count; i += STRIP)
-        EACH(u) sums[u] = vfma(vload(a + i + u * LANES), vload(b + i + u * LANES), sums[u]);
+        EACH(u)
+            sums[u] = vfma(vload(a + i + u * LANES), vload(b + i + u * LANES), sums[u]);
     return fold(sums);
 }
 
@@ -43,7 +47,8 @@ KERNEL void multiply(real *into, const real *a, const real *b, int32_t count) {
 
 KERNEL double scatter_about(const real *values, const real *weights, int32_t count, real centre) {
     vec sums[UNROLL];
-    EACH(u) sums[u] = vsplat(0);
+    EACH(u)
+        sums[u] = vsplat(0);
     for (int32_t i = 0; i < count; i += STRIP)
         EACH(u) {
             const vec deviation = vload(values + i + u * LANES) - vsplat(centre);
@@ -140,7 +145,8 @@ KERNEL void add_products(const tile *t, const run *r, int32_t size, double *cros
         for (int32_t b = 0; b <= a + 1 && b < size; b += UNROLL) {
             const real *rows = deviation_plane(t, a), *columns = deviation_plane(t, b);
             vec upper[UNROLL], lower[UNROLL];
-            EACH(u) upper[u] = lower[u] = vsplat(0);
+            EACH(u)
+                upper[u] = lower[u] = vsplat(0);
             for (int32_t i = 0; i < r->records.count; i += LANES) {
                 const vec weight = vload(r->weights + i);
                 const vec first = weight * vload(rows + i),

@@ -107,7 +107,8 @@ KERNEL void finish_normal(const tile *t, int32_t j, real *radius) {
     vec probe = vsplat(0);
     for (int32_t i = 0; i < t->all.count; i += STRIP) {
         vec x[UNROLL];
-        EACH(u) x[u] = vload(values + i + u * LANES);
+        EACH(u)
+            x[u] = vload(values + i + u * LANES);
         probe += (x[0] * x[0] + x[1] * x[1]) + (x[2] * x[2] + x[3] * x[3]);
     }
     const real squares = vsum(probe);

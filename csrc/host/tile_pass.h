@@ -13,7 +13,7 @@ KERNEL int32_t list_members(const tile *t, int32_t k) {
         uint64_t mask = 0;
         for (int32_t i = 0; i < WORD && at + i < end; i += STRIP)
             EACH(u)
-            mask |= (uint64_t)vpositive(vload(weights + at + i + u * LANES)) << (i + u * LANES);
+                mask |= (uint64_t)vpositive(vload(weights + at + i + u * LANES)) << (i + u * LANES);
         for (; mask; mask &= mask - 1)
             members[count++] = at + lowest_bit(mask);
     }

@@ -13,7 +13,8 @@ KERNEL void score_solos(const tile *t, const program *p, int32_t k, const view *
                         strip_score *score) {
     const solo *entry = p->solos + (size_t)k * (size_t)p->model->n_normal;
     vec squares[UNROLL];
-    EACH(u) squares[u] = vsplat(0);
+    EACH(u)
+        squares[u] = vsplat(0);
     for (const solo *end = entry + p->n_solos[k]; entry < end; entry++) {
         const real *values = normal_values(records, entry->feature) + at;
         const vec scale = vsplat(entry->scale), shift = vsplat(entry->shift);
@@ -32,7 +33,8 @@ KERNEL void score_solos(const tile *t, const program *p, int32_t k, const view *
             squares[u] = vfma(z, z, vfma(vsplat(1) - known, twice, squares[u]));
         }
     }
-    EACH(u) score->squares[u] = squares[u];
+    EACH(u)
+        score->squares[u] = squares[u];
 }
 
 /* Records with gaps in a block are filled one by one, and then rejoin the vectors. */
@@ -48,7 +50,8 @@ KERNEL void fill_strip(const tile *t, const pc_model *model, const pc_block *blo
         for (int32_t a = 0; a < block->size; a++)
             t->deviations[a * STRIP + i] = (real)t->scalars[a];
     }
-    EACH(u) score->offset[u] += vload(gains + u * LANES);
+    EACH(u)
+        score->offset[u] += vload(gains + u * LANES);
 }
 
 /* Two rows of the factor at a time, so that each load of a deviation feeds two products. */
@@ -72,7 +75,8 @@ KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviation
                 first[u] = vfma(vsplat(upper[b]), deviation, first[u]);
                 second[u] = vfma(vsplat(lower[b]), deviation, second[u]);
             }
-        EACH(u) squares[u] = vfma(second[u], second[u], vfma(first[u], first[u], squares[u]));
+        EACH(u)
+            squares[u] = vfma(second[u], second[u], vfma(first[u], first[u], squares[u]));
     }
 }
 
@@ -91,7 +95,8 @@ KERNEL void score_blocks(const tile *t, const program *p, int32_t k, const view 
         for (int32_t a = 0; a < block.size; a++) {
             const real *values = normal_values(&from, members[a]) + at;
             const vec mean = vsplat(means[members[a]]);
-            EACH(u) vstore(deviations + a * STRIP + u * LANES, vload(values + u * LANES) - mean);
+            EACH(u)
+                vstore(deviations + a * STRIP + u * LANES, vload(values + u * LANES) - mean);
             gappy |= t->gappy[members[a]];
         }
         if (gappy)
@@ -108,15 +113,15 @@ KERNEL void score_others(const tile *t, const real *row, const view *records, in
         const real *values = plane(records, t->plane_of[j]) + at;
         if (j >= pc_first_categorical(model)) {
             EACH(u)
-            score->offset[u] += vlookup(parameters + PC_CUMULANTS, vload(values + u * LANES));
+                score->offset[u] += vlookup(parameters + PC_CUMULANTS, vload(values + u * LANES));
             continue;
         }
         const real slopes[] = {parameters[PC_SLOPES], parameters[PC_SLOPES + 1], 1,
                                parameters[PC_CONSTANT]};
         for (int term = 0; term < 4; term++, values += records->stride)
             EACH(u)
-            score->offset[u] =
-                vfma(vsplat(slopes[term]), vload(values + u * LANES), score->offset[u]);
+                score->offset[u] =
+                    vfma(vsplat(slopes[term]), vload(values + u * LANES), score->offset[u]);
     }
 }
 
@@ -125,7 +130,8 @@ KERNEL void score_strip(const tile *t, const program *p, int32_t k, const view *
     const pc_model *model = p->model;
     const real *row = p->rows + (size_t)k * (size_t)model->row_size;
     strip_score score;
-    EACH(u) score.offset[u] = vsplat(row[PC_PEAK]);
+    EACH(u)
+        score.offset[u] = vsplat(row[PC_PEAK]);
     score_solos(t, p, k, records, at, &score);
     if (p->n_solos[k] < model->n_normal)
         score_blocks(t, p, k, records, at, &score);

@@ -12,14 +12,17 @@ typedef struct {
 } rivals;
 
 KERNEL void top_scores(rivals r, vec *top) {
-    EACH(u) top[u] = vload(r.scores + u * LANES);
+    EACH(u)
+        top[u] = vload(r.scores + u * LANES);
     for (int32_t k = 1; k < r.count; k++)
-        EACH(u) top[u] = vmax(top[u], vload(r.scores + (size_t)k * r.stride + u * LANES));
+        EACH(u)
+            top[u] = vmax(top[u], vload(r.scores + (size_t)k * r.stride + u * LANES));
 }
 
 /* Replaces a strip's scores by exp(score - top). `mean` is that difference, weighted by them. */
 KERNEL void exponentiate(rivals r, const vec *top, vec *sum, vec *mean) {
-    EACH(u) sum[u] = mean[u] = vsplat(0);
+    EACH(u)
+        sum[u] = mean[u] = vsplat(0);
     for (int32_t k = 0; k < r.count; k++, r.scores += r.stride)
         EACH(u) {
             const vec below = vload(r.scores + u * LANES) - top[u], odds = vexp(below);
@@ -52,7 +55,8 @@ KERNEL real share_strip(rivals r, const real *weights, real negligible) {
 KERNEL void award_strip(rivals r, const real *weights) {
     vec top[UNROLL], left[UNROLL];
     top_scores(r, top);
-    EACH(u) left[u] = vload(weights + u * LANES);
+    EACH(u)
+        left[u] = vload(weights + u * LANES);
     for (int32_t k = 0; k < r.count; k++, r.scores += r.stride)
         EACH(u) {
             const vec won = vselect(vload(r.scores + u * LANES) == top[u], left[u], vsplat(0));
