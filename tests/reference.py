@@ -118,7 +118,7 @@ def background_scores(layout, values, wild_share):
             scores -= known * np.log(feature.levels or 2 * np.pi)
     for known, rows in patterns(standard[:, unbounded]):
         if known.any() and wild_share:
-            cauchy = stats.multivariate_t(np.zeros(known.sum()), df=1)
+            cauchy = stats.multivariate_t(np.zeros(known.sum()), 4**2, df=1)
             points = standard[rows][:, unbounded][:, known]
             scores[rows] += cauchy.logpdf(points) + special.logit(wild_share)
         else:

@@ -89,9 +89,12 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
         }
     length->labels +=
         pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
-    if (children > 1) /* 6 / (pi^2 n^2) for their number; their order says nothing */
-        length->structure +=
-            2 * pc_log(PC_PI * (children - 1)) - pc_log(6) - pc_log_gamma(children + 1);
+    if (children < 2)
+        return;
+    /* Their order says nothing, so far as they have the records to be told apart. */
+    const pc_real n = weight_of(model, stats, node);
+    length->structure -= pc_log_gamma(children + 1) * n / (n + 2 * children);
+    length->structure += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6);
 }
 
 /* Each node says how many of the features left to it it keeps, and which. */

@@ -106,7 +106,7 @@ static pc_real other_score(const pc_model *model, int32_t k, const pc_real *valu
  * the rest. Returns ln of its density times its odds, and totals what is known of the record. */
 static pc_real background_score(const pc_model *model, const pc_real *values, pc_real *log_step,
                                 int32_t *unbounded) {
-    pc_real score = 0, radius = 1;
+    pc_real score = 0, radius = PC_WILD_WIDTH * PC_WILD_WIDTH;
     for (int32_t j = 0; j < model->n_features; j++) {
         if (pc_missing(values[j]))
             continue;

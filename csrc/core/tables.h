@@ -72,6 +72,9 @@ typedef enum {
 /* No standard value lies further out, so that no square overflows. */
 enum { PC_WILDEST = 1000000000 };
 
+/* The background's scale: too wide for it to take the tails of a class. */
+enum { PC_WILD_WIDTH = 4 };
+
 /* Checks every size and offset in a model's tables. */
 pc_status pc_check(const pc_model *model);
 

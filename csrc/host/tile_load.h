@@ -181,7 +181,7 @@ KERNEL void load_tile(tile *t, const pc_records *records, int64_t start, int32_t
     real *radius = class_plane(t, model->n_classes);
     t->all.count = whole_strips(count);
     start_tallies(t);
-    fill(radius, t->all.count, 1);
+    fill(radius, t->all.count, PC_WILD_WIDTH * PC_WILD_WIDTH);
     standardise_reals(t, records, start, count);
     for (int32_t j = 0; j < model->n_normal; j++) {
         real *values = normal_values(&t->all, j);

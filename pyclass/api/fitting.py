@@ -60,14 +60,14 @@ def fit(
         informative=choice("missing", missing, "ignore", "informative") == "informative",
         time_limit=None if time_limit is None else positive("time_limit", time_limit),
         seed=whole("seed", seed, least=0),
+        threads=thread_count(threads),
     )
-    workers = thread_count(threads)
     options = ReadOptions(types, ignore, precision, max_records=max_records)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, weights, meter.reading)
         schema, settings = training.table.schema, _suited(settings, training)
-        search = Search(training.data(workers), schema.columns, settings, meter.searching)
+        search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
         mixture, account = search.run(_start(start, training, search))
     account = replace(account, notes=tuple(training.table.notes))
     return Model(Classification.of(schema, mixture, training.names, account))

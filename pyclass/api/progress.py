@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import shutil
 from typing import Any
 
 from pyclass.mixture.classification import Step
@@ -36,6 +36,7 @@ class Meter:
             from tqdm import tqdm
 
             self.__exit__()
-            self._bar = tqdm(desc=activity, unit=unit, leave=False, file=sys.stderr)
+            width = shutil.get_terminal_size().columns
+            self._bar = tqdm(desc=activity, unit=unit, leave=False, ncols=width - 1, nrows=24)
         self._bar.set_postfix_str(state, refresh=False)
         self._bar.update(count - self._bar.n)

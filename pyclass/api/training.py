@@ -10,14 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
-from pyclass.kernel.buffers import Flags, Ints, Reals, Values
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table, open_table
 from pyclass.records.fitting import Progress
 from pyclass.records.recoding import indices, only_rows
-from pyclass.search.data import LocalData
-
-_ANCHORS = 8  # labelled rows of each class that every sample holds
+from pyclass.search.data import ANCHORS, LocalData
 
 
 class Training:
@@ -78,7 +76,7 @@ class Training:
             raise PyclassError("every weight is 0; give some record a weight above 0")
         return counted < self.table.n_rows
 
-    def _records(self, values: Values, rows: slice | Ints) -> Records:
+    def _records(self, values: Values, rows: slice | Indices) -> Records:
         labels = None if self._labels is None else self._labels[rows]
         weights = None if self._weights is None else self._weights[rows]
         if self._label_column:
@@ -87,7 +85,7 @@ class Training:
             weights = np.array(values[:, self._side[self._weight_column]], np.float64)
         return Records(values, weights, labels)
 
-    def read(self, rows: slice | Ints) -> Records:
+    def read(self, rows: slice | Indices) -> Records:
         table = self.table
         values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
         return self._records(values, rows)
@@ -96,14 +94,14 @@ class Training:
         anchors = self._anchors() if self.names else None
         return LocalData(self.table.n_rows, self.read, threads, anchors)
 
-    def _anchors(self) -> Ints:
+    def _anchors(self) -> Indices:
         found: list[list[int]] = [[] for _ in self.names]
         for start, values in self.table.chunks():
             labels = self._records(values, slice(start, start + len(values))).labels
             for label, rows in enumerate(found):
-                if len(rows) < _ANCHORS:
-                    rows += (start + np.flatnonzero(labels == label))[:_ANCHORS].tolist()
-            if min(map(len, found)) >= _ANCHORS:
+                if len(rows) < ANCHORS:
+                    rows += (start + np.flatnonzero(labels == label))[:ANCHORS].tolist()
+            if min(map(len, found)) >= ANCHORS:
                 break
         return np.sort(np.concatenate(found).astype(np.int64))
 

@@ -39,4 +39,6 @@ class Verdicts:
 
 def joined(parts: Iterable[Verdicts]) -> Verdicts:
     empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, object)]
-    return Verdicts(*map(np.concatenate, zip(empty, *(vars(p).values() for p in parts), strict=True)))
+    return Verdicts(
+        *map(np.concatenate, zip(empty, *(vars(p).values() for p in parts), strict=True))
+    )

@@ -11,7 +11,7 @@ from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli.console import check_output, output
 from pyclass.kernel.passes import score
-from pyclass.records import Coded, Floats, format_header, format_rows, read_batches
+from pyclass.records import Coded, Floats, OutputColumn, format_header, format_rows, read_batches
 
 _FIELDS = ("class", "probability", "surprise", "rarity", "anomaly", "cause")
 
@@ -34,9 +34,9 @@ def run(arguments: Namespace) -> None:
             index, *figures, cause = score(
                 model.tables, batch.values, "index", "probability", "surprise", "rarity", "cause"
             )
-            fields = [Floats(values, 7) for values in figures]
-            rows = [Coded(index, model.names), *fields, figures[-1] < rate, Coded(cause, columns)]
-            out.write(header + format_rows(rows))
+            fields: list[OutputColumn] = [Coded(index, model.names)]
+            fields += [Floats(values, 7) for values in figures]
+            out.write(header + format_rows([*fields, figures[-1] < rate, Coded(cause, columns)]))
             header, done = b"", done + len(index)
             meter.reading(done)
         out.write(header)

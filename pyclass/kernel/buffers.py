@@ -11,6 +11,7 @@ from pyclass.kernel._native import ffi
 
 Reals = NDArray[np.float64]
 Ints = NDArray[np.int32]
+Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Values = NDArray[np.floating[Any]]
 

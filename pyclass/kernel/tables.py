@@ -110,4 +110,5 @@ def log_odds(share: float) -> float:
 @lru_cache(8)
 def _cauchy_normalisers(most: int) -> Reals:
     halves = [(dimensions + 1) / 2 for dimensions in range(most + 1)]
-    return np.array([math.lgamma(half) - half * math.log(math.pi) for half in halves])
+    unit = [math.lgamma(half) - half * math.log(math.pi) for half in halves]
+    return np.array([term + math.log(lib.PC_WILD_WIDTH) for term in unit])

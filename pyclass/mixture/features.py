@@ -15,6 +15,7 @@ from pyclass.records import Column
 
 FENCE = 4000.0  # in standard units: a thousand times the width of the core
 _TRIMMED_SHARE, _TRIMMED_RECORDS = 0.02, 3
+_LEAST_RANGE = 6.0  # deviations
 _FINEST_STEP = 1e-12  # of the spread: double precision resolves no less
 
 
@@ -102,7 +103,8 @@ def _extent(values: Reals, weights: Reals | None, precision: float) -> _Extent:
     total = float(below[-1])
 
     def trimmed(weight: float) -> tuple[float, float]:
-        first, last = below.searchsorted(weight, "right"), below.searchsorted(total - weight)
+        first = int(below.searchsorted(weight, "right"))
+        last = int(below.searchsorted(total - weight))
         return float(values[min(first, last)]), float(values[min(last, len(values) - 1)])
 
     centre = trimmed(total / 2)[0]
@@ -116,4 +118,7 @@ def _extent(values: Reals, weights: Reals | None, precision: float) -> _Extent:
     mean = standard @ weights[near] / weights[near].sum()
     deviation = width * math.sqrt((standard - mean) ** 2 @ weights[near] / weights[near].sum())
     spread = max(width / 4, precision)
-    return _Extent(centre, spread, float(values[near][0]), float(values[near][-1]), deviation)
+    low, high = float(values[near][0]), float(values[near][-1])
+    # A range drawn tight about a few values would make each cheapest as a class of its own.
+    margin = max(_LEAST_RANGE * deviation * (1 + 3 / max(total, 1)) - (high - low), 0) / 2
+    return _Extent(centre, spread, low - margin, high + margin, deviation)

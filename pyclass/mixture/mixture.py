@@ -20,6 +20,7 @@ from pyclass.mixture.tree import Tree
 NEW = -1  # the tag of a class that nothing has named or numbered yet
 PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))  # correlated, strength
 _WILD_PRIOR = 0.01  # of a record, before any is seen
+_MOST_WILD = 0.02  # more than this share are better stated as a class, if they can be
 
 
 class Residue(NamedTuple):
@@ -67,6 +68,10 @@ class Mixture:
     def wild_share(self) -> float:
         if self.prior.snob or not any(f.family.unbounded for f in self.layout.features):
             return 0.0
+        return min(self._wild_frequency, _MOST_WILD)
+
+    @property
+    def _wild_frequency(self) -> float:
         return (self.residue.wild_weight + _WILD_PRIOR) / (self.total_weight + 1 + _WILD_PRIOR)
 
     @cached_property
@@ -101,6 +106,8 @@ class Mixture:
             return 0.0
         wild, total = self.residue.wild_weight + _WILD_PRIOR, self.total_weight + _WILD_PRIOR
         which = math.lgamma(total + 1) - math.lgamma(wild) - math.lgamma(total - wild + 1)
+        seen, share = self._wild_frequency, self.wild_share
+        which += wild * math.log(seen / share) + (total - wild) * math.log((1 - seen) / (1 - share))
         return which - math.log(_WILD_PRIOR) + self.residue.wild_cost
 
     def weighing(self, subclasses: Tables | None = None, overlaps: bool = False) -> Weighing:

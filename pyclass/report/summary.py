@@ -56,7 +56,7 @@ def _node(model: Classification, node: int) -> Summary:
     mixture = model.mixture
     labels = mixture.tree.blocks[node]
     blocks = [
-        [feature_name(model, j) for j in np.flatnonzero(labels == first)]
+        [feature_name(model, j) for j in np.flatnonzero(labels == first).tolist()]
         for first in np.unique(labels[labels != ABSENT])
     ]
     entry = {"size": float(mixture.node_stats[node, 0]), "blocks": blocks}

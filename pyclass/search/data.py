@@ -8,11 +8,13 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from pyclass.kernel.buffers import Ints
+from pyclass.kernel.buffers import Indices
 from pyclass.kernel.passes import Records, Totals, Weighing, gather
 
+ANCHORS = 8  # labelled rows of each class that even the smallest sample holds
 _CHUNK_CELLS = 1 << 18
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 class Data(Protocol):
@@ -32,11 +34,11 @@ class LocalData:
     def __init__(
         self,
         n_rows: int,
-        read: Callable[[slice | Ints], Records],
+        read: Callable[[slice | Indices], Records],
         threads: int = 1,
-        anchors: Ints | None = None,
+        anchors: Indices | None = None,
     ) -> None:
-        """Every sample begins with the rows in `anchors`, which rise."""
+        """Every sample has the rows in `anchors`."""
         self.n_rows, self.read, self.threads = n_rows, read, threads
         self._anchors = anchors
 
@@ -46,11 +48,9 @@ class LocalData:
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         rows = draw_rows(self.n_rows, size, rng)
-        if self._anchors is None:
-            return self.read(rows).rows(rng.permutation(len(rows)))
-        rows = np.union1d(rows, self._anchors)
-        order = np.argsort(rng.random(len(rows)) - np.isin(rows, self._anchors))
-        return self.read(rows).rows(order)
+        if self._anchors is not None:
+            rows = np.union1d(rows, self._anchors)
+        return shuffled(self.read(rows), rng)
 
     def chunks(self, n_columns: int) -> list[slice]:
         step = max(_CHUNK_CELLS // max(n_columns, 8) // 256, 4) * 256
@@ -66,7 +66,31 @@ class LocalData:
         return totals
 
 
-def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Ints:
+def distinct(records: Records, rng: np.random.Generator) -> Records:
+    """Each row once, with the weight of its copies, in an order that owes nothing to theirs."""
+    values, _, labels = records
+    keys = [*values.T] if labels is None else [*values.T, labels]
+    values, weights, labels = records.rows(np.lexsort(keys))
+    new = np.ones(len(values), bool)
+    same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
+    new[1:] = ~same.all(axis=1) | (labels is not None and labels[1:] != labels[:-1])
+    totals = np.bincount(np.cumsum(new) - 1, weights).astype(np.float64)
+    merged = Records(values, None, labels).rows(new)._replace(weights=totals)
+    return shuffled(merged, rng)
+
+
+def shuffled(records: Records, rng: np.random.Generator) -> Records:
+    """In random order, but opening with a few records of each label."""
+    records = records.rows(rng.permutation(len(records.values)))
+    if records.labels is None:
+        return records
+    order = np.argsort(records.labels, kind="stable")
+    ranks = np.empty(len(order), np.intp)
+    ranks[order] = np.arange(len(order)) - records.labels[order].searchsorted(records.labels[order])
+    return records.rows(np.argsort(ranks >= ANCHORS, kind="stable"))
+
+
+def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Indices:
     """Rising row numbers, one from each of `size` equal stretches."""
     if n_rows <= size:
         return np.arange(n_rows)

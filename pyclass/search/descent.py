@@ -76,7 +76,9 @@ class Descent:
         sub_stats = self.seeder.statistics(compiled(fillers), rows, halves)
         for left in reversed(range(self.effort.sub_passes)):
             totals = self.data.sweep(mixture.weighing(compiled(sub_stats), overlaps=not left))
+            assert totals.sub_stats is not None
             mixture, sub_stats = mixture.adjusted(totals), totals.sub_stats
+        assert totals.sub_entropy is not None and totals.overlap is not None
         return Survey(mixture, sub_stats, totals.sub_entropy, totals.overlap)
 
     def _round(self, mixture: Mixture, attempt: int) -> Mixture | None:
@@ -102,7 +104,7 @@ class Descent:
         merges = self._merges(survey)
         priced = [*moves.splits(survey), *merges, *moves.swaps(survey, settings.n_labelled)]
         priced = [move for move in priced if move.tactic in self.tactics]
-        allowed = [move for move in self._at_limits(mixture, priced, merges) if move]
+        allowed = self._at_limits(mixture, priced, merges)
         allowed.sort(key=lambda move: -move.gain)
         promising = [move for move in allowed if move.gain > tolerance(mixture)]
         together = _compatible(promising)
@@ -119,8 +121,7 @@ class Descent:
             yield moves.applied(mixture, [move])
         if attempt == 0 and "birth" in self.tactics:
             for move in self._at_limits(mixture, self._births(mixture), merges):
-                if move:
-                    yield moves.applied(mixture, [move])
+                yield moves.applied(mixture, [move])
         for tactic in ("merge", "split", "swap"):
             doubtful = [move for move in allowed[len(promising) :] if move.tactic == tactic]
             # A merge is the same in every round, so each round tries others.
@@ -137,8 +138,8 @@ class Descent:
 
     def _at_limits(
         self, mixture: Mixture, candidates: list[Move], merges: list[Move]
-    ) -> list[Move | None]:
-        """At the limit, a new class needs a forced merge to make room. None stands for no way."""
+    ) -> list[Move]:
+        """The moves that can be made. At the limit, a forced merge makes room for a new class."""
         ranked = sorted(merges, key=lambda move: -move.gain)
 
         def fitted(move: Move) -> Move | None:
@@ -153,7 +154,7 @@ class Descent:
                     )
             return None
 
-        return [fitted(move) for move in candidates]
+        return list(filter(None, map(fitted, candidates)))
 
 
 def _compatible(candidates: list[Move]) -> list[Move]:

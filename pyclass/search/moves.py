@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Ints, Reals
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.divergence import misfits
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
@@ -135,7 +135,7 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
 
 
 def _likeliest_pairs(
-    mixture: Mixture, parts: Reals, owners: Ints, overlap: Reals, allowed: Flags
+    mixture: Mixture, parts: Reals, owners: Indices, overlap: Reals, allowed: Flags
 ) -> list[tuple[int, int]]:
     """For each part, the other class that fits it best, and the one its owner most overlaps."""
     sizes = np.minimum.outer(mixture.weights, mixture.weights) + 1e-9

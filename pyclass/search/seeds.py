@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Flags, Ints, Reals
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.kernel.layout import Layout
 from pyclass.kernel.passes import Records, Weighing, gather, score
 from pyclass.kernel.tables import Tables
@@ -16,7 +16,6 @@ from pyclass.mixture.features import FENCE
 from pyclass.mixture.mixture import Mixture
 from pyclass.search.settle import FEWEST_APART
 
-Rows = NDArray[np.intp]
 _MOST_MEMBERS = 512  # of one class, to guess from
 _MOST_LEVELS = 12  # of one categorical feature, to measure distances by
 _MOST_WHITENED = 128
@@ -32,7 +31,7 @@ class Seeder:
             j: _common_levels(head[:, j]) for j in range(layout.n_numeric, layout.n_features)
         }
 
-    def points(self, rows: Rows) -> tuple[Reals, int]:
+    def points(self, rows: Indices) -> tuple[Reals, int]:
         """Centred coordinates with gaps at zero, and how many of the first are numeric."""
         encoded = self.layout.encode(self.sample.values[rows])
         parts = [encoded[:, : self.layout.n_normal]]
@@ -49,7 +48,7 @@ class Seeder:
         points[~known] = 0
         return (points - points.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known, numeric
 
-    def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Rows]:
+    def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Indices]:
         """Some rows of the sample for each class, none of them wild."""
         head = self.sample.rows(slice(8 * most * mixture.n_classes))
         index, wildness = score(mixture.tables, head.values, "index", "wildness")
@@ -58,11 +57,11 @@ class Seeder:
         index[wildness > 0.5] = -1
         return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_classes)]
 
-    def statistics(self, tables: Tables, rows: Rows, assigned: NDArray[Any]) -> Reals:
+    def statistics(self, tables: Tables, rows: Indices, assigned: NDArray[Any]) -> Reals:
         """For some rows put in given classes. `tables` only fills their gaps."""
         return gather(Weighing(tables), self.sample.rows(rows), assigned.astype(np.int32)).stats
 
-    def halves(self, members: list[Rows], attempt: int) -> tuple[Rows, Ints]:
+    def halves(self, members: list[Indices], attempt: int) -> tuple[Indices, Ints]:
         """Rows, and a subclass for each. Each attempt at a class divides it another way."""
         sides = []
         for k, rows in enumerate(members):
@@ -74,7 +73,7 @@ class Seeder:
             sides.append(2 * k + side)
         return np.concatenate(members), np.concatenate(sides)
 
-    def scattered(self, rows: Rows, count: int) -> Ints:
+    def scattered(self, rows: Indices, count: int) -> Ints:
         """A class for each row, about centres that are drawn far apart."""
         points = _scaled(*self.points(rows))
         if self.rng.random() < 0.5:
@@ -96,7 +95,7 @@ class Seeder:
         assigned: Ints = found.argmin(axis=0)
         return assigned
 
-    def strays(self, mixture: Mixture, most: int) -> list[tuple[int, Rows]]:
+    def strays(self, mixture: Mixture, most: int) -> list[tuple[int, Indices]]:
         """Tight knots among the records that fit worst, each with the class now nearest to it."""
         index, surprise, wildness = score(
             mixture.tables, self.sample.values, "index", "surprise", "wildness"
@@ -116,7 +115,7 @@ class Seeder:
         reach = np.partition(apart, FEWEST_APART - 1, axis=1)[:, FEWEST_APART - 1] + 1e-6
         # The wild come first: a knot of them is worth far more than one in a class's tail.
         rank = np.argsort(np.argsort(reach)) - len(rows) * (wildness[rows] > 0.5).astype(float)
-        knots: list[tuple[int, Rows]] = []
+        knots: list[tuple[int, Indices]] = []
         while len(knots) < most and np.isfinite(rank.min()):
             anchor = rank.argmin()
             knots.append((int(index[rows[anchor]]), rows[apart[anchor] <= 2 * reach[anchor]]))

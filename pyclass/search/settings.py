@@ -16,6 +16,7 @@ class Settings:
     n_labelled: int = 0  # the first classes, which labels name: they keep their places
     time_limit: float | None = None
     seed: int = 0
+    threads: int = 1
 
     @property
     def most(self) -> int:

@@ -36,9 +36,11 @@ def settled(
     """
     best = current = reclassified(start, data)
     for step in range(1, passes):
-        viable = _viable(current, settings)
+        viable = _viable(current, settings, data.n_rows)
         if not viable.all():
-            best = current = reclassified(current.with_classes(np.flatnonzero(viable)), data)
+            best = current = reclassified(
+                current.with_classes(np.flatnonzero(viable).tolist()), data
+            )
             continue
         previous = current.length
         if step in (2, 8, 24):
@@ -66,10 +68,10 @@ def _margin(mixture: Mixture) -> float:
     return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
-def _viable(mixture: Mixture, settings: Settings) -> Flags:
+def _viable(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
     """Classes that are neither empty nor made of wild values, or that must stay."""
     weights = mixture.weights
-    unit = min(1.0, mixture.total_weight / 100)  # weights may be fractions
+    unit = min(1.0, mixture.total_weight / n_rows)  # weights may be fractions
     viable = weights > 0.5 * unit
     if mixture.layout.n_normal and mixture.wild_share:
         viable &= ~_wild(mixture, unit)

@@ -16,7 +16,7 @@ from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.records import Column
 from pyclass.search import starts
-from pyclass.search.data import Data, LocalData
+from pyclass.search.data import Data, LocalData, distinct
 from pyclass.search.descent import Descent, Effort
 from pyclass.search.grouping import first_layout
 from pyclass.search.seeds import Seeder
@@ -56,9 +56,13 @@ class Search:
         progress: Progress | None = None,
     ) -> None:
         self._began = time.monotonic()
-        self._data, self.settings = data, settings
-        self.rng = np.random.default_rng(settings.seed)
+        self.settings, self.rng = settings, np.random.default_rng(settings.seed)
         self.sample = data.sample(sample_size(len(columns)), self.rng)
+        if len(self.sample.values) == data.n_rows:
+            self.rng = np.random.default_rng(settings.seed)
+            self.sample = distinct(self.sample, self.rng)
+            data = LocalData.of(self.sample, settings.threads)
+        self._data = data
         weights = self.sample.weights
         weight = data.n_rows * (1.0 if weights is None else float(weights.mean()))
         features = describe_columns(columns, self.sample, weight, settings.informative)
@@ -77,8 +81,7 @@ class Search:
             if size >= held:
                 break
             size *= _GROWTH
-        whole = LocalData.of(self.sample) if held == self._data.n_rows else self._data
-        return [*stages, (Watched(whole, self.watch), self.sample)]
+        return [*stages, (Watched(self._data, self.watch), self.sample)]
 
     def run(self, start: Start = None) -> tuple[Mixture, Account]:
         reason = "converged"

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Ints, Reals
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import PRIOR_CHOICES, Mixture
 from pyclass.mixture.tree import ABSENT
 
@@ -102,7 +102,7 @@ def _place(mixture: Mixture, units: Ints) -> Flags:
     return held[:, unit_of]
 
 
-def _keep(gains: Reals, sizes: Ints, offered: Flags) -> Flags:
+def _keep(gains: Reals, sizes: Indices, offered: Flags) -> Flags:
     """The units that repay being named. One at least must go on to the children."""
     units = np.flatnonzero(offered)
     ranked = units[np.argsort(-gains[units] / sizes[units], kind="stable")][:-1]

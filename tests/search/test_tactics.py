@@ -1,0 +1,83 @@
+"""Each tactic has a false minimum that it alone escapes."""
+
+import numpy as np
+import pytest
+from synthetic import agreement, blobs
+
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.features import describe_columns
+from pyclass.records import Column
+from pyclass.search import starts
+from pyclass.search.data import LocalData
+from pyclass.search.descent import TACTICS, Descent, Effort
+from pyclass.search.grouping import first_layout
+from pyclass.search.seeds import Seeder
+from pyclass.search.settings import Settings
+from pyclass.search.settle import reclassified, settled
+
+
+class Problem:
+    def __init__(self, values, start, **options):
+        self.records, self.settings = Records(values), Settings(covariance="independent", **options)
+        columns = tuple(Column(f"x{j}", "real", 0.01) for j in range(values.shape[1]))
+        features = describe_columns(columns, self.records, len(values), False)
+        layout = first_layout(len(columns), features, self.records, self.settings)
+        whole = starts.one_class(layout, self.records, self.settings)
+        self.data = LocalData.of(self.records)
+        self.start = starts.around_labels(whole, self.records, start, self.settings)
+
+    def after(self, tactics):
+        seeder = Seeder(self.start.layout, self.records, np.random.default_rng(0))
+        descent = Descent(self.data, seeder, self.settings, Effort(3, 1), tactics=tactics)
+        return descent.run(self.start)
+
+    def classes(self, mixture):
+        return score(mixture.tables, self.records.values, "index")[0]
+
+
+def assert_only(tactic, problem, truth, others=TACTICS):
+    escaped, stuck = problem.after({tactic}), problem.after(others - {tactic})
+    assert agreement(problem.classes(escaped), truth) > 0.99
+    assert agreement(problem.classes(stuck), truth) < 0.95
+    assert escaped.length < stuck.length - 1
+
+
+@pytest.mark.parametrize("snob", [False, True])
+def test_reclassify_and_adjust_mend_a_misplaced_boundary(snob):
+    values, truth = blobs([[0], [8]], 200)
+    problem = Problem(values, (values[:, 0] > 1).astype(np.int32), snob=snob)
+    once = reclassified(problem.start, problem.data)
+    assert agreement(problem.classes(problem.start), truth) < 0.97
+    end = settled(problem.start, problem.data, problem.settings)
+    assert end.length < once.length < problem.start.length
+    assert agreement(problem.classes(end), truth) == 1
+
+
+@pytest.mark.parametrize("snob", [False, True])
+def test_only_a_split_parts_two_groups_in_one_class(snob):
+    values, truth = blobs([[0, 0], [10, 10]], 200)
+    problem = Problem(values, np.zeros(400, np.int32), snob=snob)
+    assert_only("split", problem, truth, TACTICS - {"birth"})
+
+
+def test_only_a_merge_joins_one_group_in_two_classes():
+    values, start = blobs([[0], [0.02], [3]], [4, 4, 8], [0, 0, 0.01])
+    assert_only("merge", Problem(values, start.astype(np.int32)), start == 2)
+
+
+@pytest.mark.parametrize("snob", [False, True])
+def test_only_a_swap_moves_a_group_between_two_classes(snob):
+    values, group = blobs([[0], [30], [40]], 200)
+    problem = Problem(values, (group == 2).astype(np.int32), classes=2, snob=snob)
+    assert_only("swap", problem, group > 0)
+
+
+def test_only_a_birth_takes_a_knot_from_the_background():
+    values, truth = blobs([[0, 0], [60, 60]], [2000, 12])
+    assert_only("birth", Problem(values, -truth.astype(np.int32)), truth)
+
+
+def test_a_forced_merge_makes_room_for_a_split_at_the_limit():
+    values, group = blobs([[0], [6], [100], [200]], 200)
+    problem = Problem(values, np.minimum(group, 2).astype(np.int32), max_classes=3)
+    assert agreement(problem.classes(problem.after({"split"})), np.maximum(group, 1)) == 1
