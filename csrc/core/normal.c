@@ -58,11 +58,11 @@ static pc_real block_scatter(const pc_model *model, pc_subset block, int32_t j) 
     return scatter + solo[PC_KNOWN] * rounding(model, j);
 }
 
-/* Flat over the range, with a sixth of the mass in tails that reach a class outside it. */
+/* Flat over the range, with half of the mass in tails that reach a class outside it. */
 static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
     const pc_real low = pc_value(model, j, PC_LOW), high = pc_value(model, j, PC_HIGH);
-    const pc_real tail = 1 + 10 * pc_max(pc_max(low - mean, mean - high), 0) / (high - low);
-    return pc_log(PC_R(1.2) * (high - low) * tail * tail);
+    const pc_real tail = 1 + 2 * pc_max(pc_max(low - mean, mean - high), 0) / (high - low);
+    return pc_log(2 * (high - low) * tail * tail);
 }
 
 static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int32_t j) {
@@ -74,13 +74,14 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
 }
 
 /* The variance that a class's prior is centred on: the pooled one, or its own if that repays
- * the cost of stating it. */
+ * the cost of stating it. A strong prior with no correlations says only that variances are alike,
+ * and so makes no exception. */
 static pc_real prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
                               int32_t j, pc_real *cost) {
     const pc_real *solo = stats + pc_solo_at(j);
     const pc_real pooled = pooled_variance(model, prior, j), freedom = solo[PC_KNOWN] - 1;
     const pc_real keep = PC_R(0.1); /* nine classes in ten keep the pooled scale */
-    if (freedom >= 1) {
+    if (freedom >= 1 && (prior->correlated || prior->strength == 0)) {
         const pc_real nu = 2 + prior->strength;
         const pc_real own = (solo[PC_SCATTER] + solo[PC_KNOWN] * rounding(model, j)) / freedom;
         const pc_real ratio = own / pooled;

@@ -76,6 +76,10 @@ double pc_choose_blocks(const pc_model *model, const pc_prior *prior, int32_t *b
 /* Fills `values[records][n_features]` with what the classes see. */
 void pc_encode_rows(const pc_model *model, double *values, const double *records, int64_t count);
 
+/* Replaces each gap in `values[count][n_normal]` by its expectation in class k. `work` is as for
+ * pc_score. */
+void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t count, double *work);
+
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
 void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
 

@@ -17,7 +17,9 @@ from pyclass.api.training import Training, coded_labels
 from pyclass.errors import PyclassError
 from pyclass.kernel.passes import score
 from pyclass.mixture.classification import Classification
+from pyclass.mixture.features import skewed_columns
 from pyclass.records import ReadOptions
+from pyclass.records.blocks import listing
 from pyclass.records.recoding import recoded
 from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
@@ -69,7 +71,10 @@ def fit(
         schema, settings = training.table.schema, _suited(settings, training)
         search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
         mixture, account = search.run(_start(start, training, search))
-    account = replace(account, notes=tuple(training.table.notes))
+    notes = list(training.table.notes)
+    if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
+        notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
+    account = replace(account, notes=tuple(notes))
     return Model(Classification.of(schema, mixture, training.names, account))
 
 

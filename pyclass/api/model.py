@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.api import completion
 from pyclass.api.arguments import thread_count, whole
 from pyclass.api.scorer import ALARM_RATE, Scorer
 from pyclass.api.training import Training
@@ -114,6 +115,17 @@ class Model:
             for _ in range(count):
                 mixture = reclassified(mixture, data)
         return Model(self._stored.with_mixture(mixture, table.n_rows))
+
+    def impute(self, source: Any) -> Any:
+        """The records with each gap filled by its expected value or most probable category.
+
+        A frame gives a frame, and an array an array. Other sources give what `sample` does.
+        """
+        return completion.impute(self._stored, source)
+
+    def sample(self, n: int, seed: int = 0) -> NDArray[Any]:
+        """New records: a structured array, or a plain one if the model was fitted on one."""
+        return completion.sample(self._stored, whole("n", n, least=0), whole("seed", seed, least=0))
 
     def report(self) -> str:
         """The columns, the classes and what marks each out, as text."""

@@ -151,8 +151,15 @@ class Layout:
             },
         )
 
-    def grouped_features(self) -> list[list[Feature]]:
-        return [list(self.features[group.start : group.stop]) for group in self.groups]
+    def group(self, feature: int) -> range:
+        first, size = self.ints[feature, [lib.PC_GROUP, lib.PC_GROUP_SIZE]].tolist()
+        return range(first, first + size)
+
+    @property
+    def counts_start(self) -> int:
+        """Where the numeric features' statistics end."""
+        starts = self.ints[self.n_numeric :, lib.PC_STATS_AT]
+        return int(starts.min(initial=self.stats_size))
 
     def encode(self, records: Values) -> Reals:
         """What the classes see of each record: a column for each feature, NaN at gaps."""

@@ -69,6 +69,13 @@ class Tables:
             members, at = members[size:], at + length
         return blocks
 
+    def expected(self, k: int, values: Reals) -> Reals:
+        """The normal features of encoded records, with each gap at its expectation in class k."""
+        filled = np.array(values[:, : self.layout.n_normal], np.float64, order="C")
+        work = np.empty(lib.pc_score_work(self.native))
+        lib.pc_expect_rows(self.native, k, pointer(filled), len(filled), pointer(work))
+        return filled
+
     def linear(self, k: int, feature: int) -> tuple[float, float]:
         """The centre and spread of a linear feature, as the classes see it."""
         parameters = self.rows[k, self.layout.ints[feature, lib.PC_ROW_AT] :]

@@ -53,6 +53,22 @@ def is_constant(feature: Feature) -> bool:
     return feature.levels == 1 or (feature.family.normal and feature.deviation <= feature.step / 3)
 
 
+def skewed_columns(columns: tuple[Column, ...], sample: Records) -> list[str]:
+    """Real columns with a long right tail, which logarithms would make nearly symmetric."""
+
+    def skew(values: Reals) -> float:
+        deviations = values - values.mean()
+        return float((deviations**3).mean() / ((deviations**2).mean() ** 1.5 + 1e-300))
+
+    names = []
+    for column, cells in zip(columns, sample.values[:4096].T, strict=False):
+        values = np.sort(cells[np.isfinite(cells)]).astype(np.float64)[:-_TRIMMED_RECORDS]
+        if column.kind == "real" and len(values) >= 30 and 0 < values[-1] / 1e30 < values[0]:
+            plain = skew(values / values[-1])
+            names += [column.name] * (plain > 1.5 and abs(skew(np.log(values))) < plain / 2)
+    return names
+
+
 def _numeric(index: int, column: Column, family: Family, sample: Records) -> Feature:
     values = sample.values[:, index].astype(np.float64)
     usable = np.isfinite(values) & (values > 0 if column.kind == "positive" else True)

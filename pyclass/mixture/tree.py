@@ -117,3 +117,23 @@ class Tree:
             and (group_of[firsts] == group_of).all()
             and (times[: self.n_leaves] == 1).all()
         )
+
+
+def linked(blocks: Ints) -> Ints:
+    """The finest division of the features that cuts no node's block."""
+    units = np.arange(blocks.shape[1], dtype=np.int32)
+    nodes, features = np.nonzero((blocks != ABSENT) & (blocks != units))
+    firsts = blocks[nodes, features]
+    while (units[firsts] != units[features]).any():
+        np.minimum.at(units, features, units[firsts])
+        np.minimum.at(units, firsts, units[features])
+    return units
+
+
+def named_blocks(labels: Ints) -> Ints:
+    """Blocks under any labels, each renamed after its first feature."""
+    blocks = np.empty(labels.shape, np.int32)
+    for row, given in zip(blocks, labels, strict=True):
+        _, firsts, inverse = np.unique(given, return_index=True, return_inverse=True)
+        row[:] = np.where(given == ABSENT, ABSENT, firsts[inverse])
+    return blocks

@@ -117,7 +117,7 @@ class Encoder:
         )
 
     def encode(self, block: Block) -> Values:
-        positions = self._positions(block.header)
+        positions = self.positions(block.header)
         if self.numeric and isinstance(block, MemoryBlock) and block.matrix is not None:
             return block.floats(positions)
         coded = {at: self._codes(block, positions[at], at) for at in self._lookups}
@@ -134,7 +134,7 @@ class Encoder:
             values[:, at] = codes
         return values
 
-    def _positions(self, header: Header) -> list[int]:
+    def positions(self, header: Header) -> list[int]:
         known, positions = self._located
         if header is not known:
             positions = locate(self._schema, header)

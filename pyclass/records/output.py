@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.text import Field, format_fields
+from pyclass.records.blocks import Values
+from pyclass.records.schema import Column
 
 
 class Floats(NamedTuple):
@@ -36,6 +39,21 @@ def format_rows(columns: Sequence[OutputColumn]) -> bytes:
 
 def format_header(names: Sequence[str]) -> bytes:
     return b",".join(map(_cell, names)) + b"\n"
+
+
+def in_kind(column: Column, values: Values) -> Coded | Floats:
+    """A column's values: categories by name, and numbers a little finer than its precision."""
+    if column.categories:
+        return Coded(np.nan_to_num(values, nan=-1).astype(np.int64), column.categories)
+    steps = np.nanmax(np.abs(values), initial=column.precision) / column.precision
+    return Floats(values, min(math.ceil(math.log10(steps)) + 2, 17))
+
+
+def spelt(column: Column, values: Values) -> list[str]:
+    field = in_kind(column, values)
+    if isinstance(field, Coded):
+        return [column.categories[code] for code in field.codes]
+    return format_rows([field]).decode().splitlines()
 
 
 def _field(column: OutputColumn) -> Field:

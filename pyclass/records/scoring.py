@@ -25,6 +25,16 @@ class Batch:
     _block: Block
     _encoder: Encoder
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of every column of the source."""
+        return self._block.header.names
+
+    @property
+    def positions(self) -> list[int]:
+        """Where the source has each of the columns of `values`."""
+        return self._encoder.positions(self._block.header)
+
     def text(self, name: str) -> list[str]:
         """A column as the source spells it, which tells what its unseen categories are."""
         return self._block.text(self._encoder.position(self._block.header, name))

@@ -43,7 +43,7 @@ def feature_name(model: Classification, j: int) -> str:
 
 def marginal_counts(layout: Layout, stats: Reals, j: int) -> Reals:
     """For each row of `stats`, the weight of each of a categorical feature's levels."""
-    group = next(group for group in layout.groups if j in group)
+    group = layout.group(j)
     counts = np.moveaxis(layout.counts(stats, group), group.stop - j, 1)
     totals: Reals = counts.reshape(*counts.shape[:2], -1).sum(axis=2)
     return totals[:, :-1]

@@ -14,6 +14,7 @@ from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import Tree
 from pyclass.search import moves
 from pyclass.search.data import Data
+from pyclass.search.hierarchy import rearranged
 from pyclass.search.moves import Move, Survey
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
@@ -119,6 +120,8 @@ class Descent:
             yield moves.applied(mixture, together)
         for move in promising[:3]:
             yield moves.applied(mixture, [move])
+        if attempt == 0 and settings.hierarchy and (tree := rearranged(mixture)) is not mixture:
+            yield tree
         if attempt == 0 and "birth" in self.tactics:
             for move in self._at_limits(mixture, self._births(mixture), merges):
                 yield moves.applied(mixture, [move])

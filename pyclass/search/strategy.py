@@ -19,9 +19,10 @@ from pyclass.search import starts
 from pyclass.search.data import Data, LocalData, distinct
 from pyclass.search.descent import Descent, Effort
 from pyclass.search.grouping import first_layout
+from pyclass.search.joints import with_joints, without_idle_joints
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import polished, reclassified
+from pyclass.search.settle import polished, reclassified, settled
 from pyclass.search.structure import shortest
 from pyclass.search.tries import Tries
 from pyclass.search.watch import OutOfTime, Progress, Watch, Watched
@@ -126,12 +127,28 @@ class Search:
             if rival.length < mixture.length - 1:
                 rival = self._descend(0, rival, effort)
             mixture = shortest(mixture, rival)
+        # Classes can stand in for a joint attribute and hide it, so one class gets a chance too.
+        origins = [mixture, *[self._whole] * (restarts > 0 and mixture.n_classes > 1)]
+        mixture = shortest(mixture, *(self._joined(0, origin, mixture) for origin in origins))
         for stage in range(1, len(self._stages)):
             mixture = self._descend(stage, mixture, _CONFIRMING)
+            mixture = self._joined(stage, mixture, mixture)
         data = self._stages[-1][0]
         mixture = polished(mixture, data)
         data.note(mixture)
         return mixture
+
+    def _joined(self, stage: int, origin: Mixture, best: Mixture) -> Mixture:
+        """`best`, unless joining some of `origin`'s categorical features leads further."""
+        data, sample = self._stages[stage]
+        start = with_joints(origin, sample) if origin.prior.chooses_blocks else None
+        if start is None:
+            return best
+        trial = self._descend(stage, start, _CONFIRMING if stage else _RESTART)
+        if pruned := without_idle_joints(trial, sample):
+            trial = settled(pruned, data, self.settings)
+            data.note(trial)
+        return self._joined(stage, trial, trial) if trial.length < best.length - 1 else best
 
     def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
         data, sample = self._stages[stage]

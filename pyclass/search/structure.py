@@ -10,7 +10,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import PRIOR_CHOICES, Mixture
-from pyclass.mixture.tree import ABSENT
+from pyclass.mixture.tree import ABSENT, linked
 
 
 def shortest(*mixtures: Mixture) -> Mixture:
@@ -68,20 +68,9 @@ def _holdings(mixture: Mixture) -> list[Flags]:
     if len(layout.groups) < layout.n_features:
         # Features that tell classes apart only together are dependent in the population too.
         population, _ = mixture.adjuster.choose_blocks(mixture.node_stats[-1:], apart[None])
-        divisions += [population[0], _linked(tree.blocks)]
+        divisions += [population[0], linked(tree.blocks)]
     unique = {units.tobytes(): units for units in divisions}
     return holdings + [_place(mixture, units) for units in unique.values()]
-
-
-def _linked(blocks: Ints) -> Ints:
-    """The finest division of the features that cuts no node's block."""
-    units = np.arange(blocks.shape[1], dtype=np.int32)
-    nodes, features = np.nonzero((blocks != ABSENT) & (blocks != units))
-    firsts = blocks[nodes, features]
-    while (units[firsts] != units[features]).any():
-        np.minimum.at(units, features, units[firsts])
-        np.minimum.at(units, firsts, units[features])
-    return units
 
 
 def _place(mixture: Mixture, units: Ints) -> Flags:

@@ -101,3 +101,14 @@ def test_a_reader_that_leaves_early_causes_no_traceback(launch, tmp_path):
     process.stdout.readline()
     process.stdout.close()
     assert process.stderr.read() == b""
+
+
+def test_impute_changes_only_the_gaps_and_sample_can_be_scored(command):
+    command("fit", PENGUINS, "--labels", "species", "-o", "m")
+    before, after = rows(PENGUINS.read_text()), rows(command("impute", "m", PENGUINS)[1])
+    for old, new in zip(before, after, strict=True):
+        assert all(new[name] == cell if cell else new[name] for name, cell in old.items())
+    command("sample", "m", "-n", 500, "-o", "drawn.csv")
+    scored = rows(command("score", "m", "drawn.csv")[1])
+    assert {row["class"] for row in scored} == {"Adelie", "Chinstrap", "Gentoo"}
+    assert sum(row["anomaly"] == "1" for row in scored) < 5

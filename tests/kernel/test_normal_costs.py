@@ -42,7 +42,7 @@ def normal_prior(prior, classes, own_scale=False):
         shape = freedom * (1 - (size / pooled_freedom) ** 3) * pooled / np.outer(roots, roots)
         np.fill_diagonal(shape, freedom)
     scale, real = shape * np.sqrt(np.outer(variances, variances)), feature(0, "real")
-    return NormalPrior(freedom, scale, 1 / (1.2 * (real.high - real.low)), size * choice_cost)
+    return NormalPrior(freedom, scale, 1 / (2 * (real.high - real.low)), size * choice_cost)
 
 
 def scatter(values):

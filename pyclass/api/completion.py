@@ -1,0 +1,112 @@
+"""Imputed and sampled records, in the form that the caller would expect."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel.buffers import Flags, Reals
+from pyclass.kernel.passes import score
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.generation import drawn, imputed
+from pyclass.records import Batch, Schema, read_batches
+
+Columns = list[NDArray[Any]]
+_CELLS_AT_ONCE = 1 << 18
+
+
+def completed(model: Classification, source: Any) -> Iterator[tuple[Batch, Reals]]:
+    """Each batch, and its values with no gaps."""
+    for batch in read_batches(source, model.schema):
+        chances = score(model.tables, batch.values, "probabilities")[0]
+        yield batch, imputed(model.tables, batch.values, chances)
+
+
+def impute(model: Classification, source: Any) -> Any:
+    schema, parts, gaps, positions = model.schema, [], [], []
+    for batch, values in completed(model, source):
+        parts.append(_decoded(schema, values, batch))
+        gaps.append(np.isnan(batch.values))
+        positions = batch.positions
+    columns = _joined(schema, parts)
+    if hasattr(source, "iloc") and source.ndim == 2:
+        result = source.copy()
+        for at, column, blank in zip(positions, columns, _by_column(gaps), strict=False):
+            if blank.any():
+                result.isetitem(at, _filled_series(source.iloc[:, at], column, blank))
+        return result
+    if isinstance(source, np.ndarray) and source.dtype.kind in "fiuO" and source.ndim:
+        result = np.array(source)
+        cells = result if result.ndim == 2 else result[:, None]
+        for at, column, blank in zip(positions, columns, _by_column(gaps), strict=False):
+            numeric = result.dtype != object and column.dtype == object
+            cells[blank, at] = _as_numbers(column[blank]) if numeric else column[blank]
+        return result
+    return _as_array(schema, columns)
+
+
+def _by_column(gaps: list[Flags]) -> Iterable[Flags]:
+    return np.concatenate(gaps).T if gaps else ()
+
+
+def _as_numbers(texts: NDArray[Any]) -> NDArray[Any]:
+    truths = {"True": True, "False": False}
+    return np.array([truths[text] if text in truths else float(text) for text in texts])
+
+
+def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
+    guesses, present = column[blank], series[~blank]
+    if column.dtype == object and len(present) and not isinstance(present.iloc[0], str):
+        guesses = _as_numbers(guesses)
+    cells = np.array(series, object)
+    cells[blank] = guesses
+    result = type(series)(cells, series.index)
+    if column.dtype != object:
+        return result.astype(series.dtype if series.dtype.kind == "f" else float)
+    if hasattr(series, "cat"):
+        new = [level for level in dict.fromkeys(guesses) if level not in series.cat.categories]
+        return result.astype(series.cat.add_categories(new).dtype)
+    return result.astype(series.dtype) if len(present) else result
+
+
+def samples(model: Classification, count: int, seed: int) -> Iterator[Reals]:
+    rng, shares = np.random.default_rng(seed), model.tables.abundances
+    step = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
+    for start in range(0, count, step):
+        classes = rng.choice(len(shares), min(step, count - start), p=shares / shares.sum())
+        yield drawn(model.tables, classes, rng)
+
+
+def sample(model: Classification, count: int, seed: int) -> NDArray[Any]:
+    parts = [_decoded(model.schema, values) for values in samples(model, count, seed)]
+    return _as_array(model.schema, _joined(model.schema, parts))
+
+
+def _decoded(schema: Schema, values: Reals, batch: Batch | None = None) -> Columns:
+    """Categories as text. An unseen one is spelt as the batch spells it."""
+    columns: Columns = list(values.T)
+    for at, column in enumerate(schema.columns):
+        if column.categories:
+            codes = np.nan_to_num(values[:, at], nan=-1).astype(np.intp)
+            columns[at] = np.array([*column.categories, None], object)[codes]
+            if batch and (unseen := codes == len(column.categories)).any():
+                columns[at][unseen] = np.array(batch.text(column.name), object)[unseen]
+    return columns
+
+
+def _joined(schema: Schema, parts: list[Columns]) -> Columns:
+    empty = _decoded(schema, np.empty((0, len(schema.columns))))
+    return [np.concatenate(pieces) for pieces in zip(empty, *parts, strict=True)]
+
+
+def _as_array(schema: Schema, columns: Columns) -> NDArray[Any]:
+    if not schema.named and all(column.dtype != object for column in columns):
+        return np.column_stack(columns)
+    names = [column.name for column in schema.columns]
+    result = np.empty(len(columns[0]), [(n, c.dtype) for n, c in zip(names, columns, strict=True)])
+    for name, column in zip(names, columns, strict=True):
+        result[name] = column
+    return result

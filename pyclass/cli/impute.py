@@ -1,0 +1,37 @@
+"""Copy a table with its gaps filled in."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+import pyclass
+from pyclass.api.completion import completed
+from pyclass.cli.console import check_output, output
+from pyclass.records import format_header, format_rows
+from pyclass.records.output import spelt
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, or - for stdin")
+    parser.add_argument("-o", "--output", metavar="OUT", help="write here, not to stdout")
+
+
+def run(arguments: Namespace) -> None:
+    check_output(arguments.output, arguments.model, *arguments.source)
+    model = pyclass.load(arguments.model)._stored
+    names: tuple[str, ...] = ()
+    with output(arguments.output) as out:
+        for batch, values in completed(model, arguments.source):
+            if not names:
+                names = batch.names
+                out.write(format_header(names))
+            cells = {name: batch.text(name) for name in names}
+            for at, column in enumerate(model.schema.columns):
+                rows = np.flatnonzero(np.isnan(batch.values[:, at]))
+                texts = cells[batch.names[batch.positions[at]]]
+                for row, text in zip(rows, spelt(column, values[rows, at]), strict=True):
+                    texts[row] = text
+            out.write(format_rows(list(cells.values())))

@@ -1,0 +1,79 @@
+"""Values from a model: expected ones for gaps, and random ones for new records."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyclass.kernel.buffers import Indices, Reals, Values
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.features import is_constant
+
+
+def imputed(tables: Tables, records: Values, chances: Reals) -> Reals:
+    """The records with their gaps filled, given each one's chance of being in each class."""
+    layout, result = tables.layout, np.array(records, np.float64)
+    rows = np.flatnonzero(np.isnan(result).any(axis=1))
+    values, chances = layout.encode(result[rows]), chances[rows]
+    normal = np.zeros((len(rows), layout.n_normal))
+    for k in range(tables.n_classes):
+        likely = chances[:, k] > 1e-12
+        normal[likely] += chances[likely, k, None] * tables.expected(k, values[likely])
+    for j, feature in enumerate(layout.features):
+        gaps = np.isnan(records[rows, feature.column]) & np.isnan(values[:, j])
+        if feature.family.normal:
+            guesses = normal[gaps, j]
+        elif feature.family.categorical:
+            guesses = _likeliest_level(tables, j, values[gaps], chances[gaps])
+        else:
+            centres = np.array([tables.linear(k, j)[0] for k in range(tables.n_classes)])
+            circular = np.angle(chances[gaps] @ np.exp(1j * centres))
+            guesses = circular if feature.family.period else (chances[gaps] @ centres).round()
+        result[rows[gaps], feature.column] = layout.decode(j, guesses)
+    return result
+
+
+def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> Reals:
+    layout = tables.layout
+    group = layout.group(j)
+    digits = {i: np.nan_to_num(values[:, i], nan=layout.features[i].levels) for i in group}
+    table = np.moveaxis(tables.log_chances(group), [0, group.stop - j], [-2, -1])
+    given = table[tuple(digits[i].astype(np.intp) for i in reversed(group) if i != j)]
+    conditional = np.exp(given[..., :-1] - given[..., -1:])
+    levels: Reals = (chances[:, None] @ conditional)[:, 0].argmax(axis=1).astype(np.float64)
+    return levels
+
+
+def drawn(tables: Tables, classes: Indices, rng: np.random.Generator) -> Reals:
+    """A record from each of these classes."""
+    layout = tables.layout
+    values = np.empty((len(classes), layout.n_features))
+    for k in np.unique(classes).tolist():
+        values[classes == k] = _drawn_from(tables, k, int((classes == k).sum()), rng)
+    records = np.empty((len(classes), layout.n_columns))
+    absent = np.zeros(records.shape, bool)
+    for j, feature in enumerate(layout.features):
+        if feature.family.kind == "presence":
+            absent[:, feature.column] = values[:, j] == 0
+        else:
+            records[:, feature.column] = layout.decode(j, values[:, j])
+    return np.where(absent, np.nan, records)
+
+
+def _drawn_from(tables: Tables, k: int, count: int, rng: np.random.Generator) -> Reals:
+    layout = tables.layout
+    values = np.empty((count, layout.n_features))
+    for members, factor in tables.normal_blocks(k):
+        noise = rng.standard_normal((len(members), count))
+        noise *= not is_constant(layout.features[members[0]])
+        values[:, members] = tables.means[k, members] + np.linalg.solve(factor, noise).T
+    for j in range(layout.n_normal, layout.n_numeric):
+        points, masses = tables.grid(k, j)
+        jitter = rng.uniform(-0.5, 0.5, count) * (points[1] - points[0])
+        chosen = rng.choice(points, count, p=masses / masses.sum()) + jitter
+        values[:, j] = chosen if layout.features[j].family.period else np.abs(chosen.round())
+    for group in layout.groups:
+        if group.start >= layout.n_numeric:
+            masses = np.exp(tables.log_chances(group)[k][(slice(-1),) * len(group)])
+            cells = rng.choice(masses.size, count, p=masses.ravel() / masses.sum())
+            values[:, group] = np.transpose(np.unravel_index(cells, masses.shape)[::-1])
+    return values
