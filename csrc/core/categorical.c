@@ -23,30 +23,35 @@ const pc_family pc_categorical_family = {
 const pc_family pc_presence_family = {
     .kind = "presence", .form = PC_CATEGORICAL, .encode = encode_presence};
 
-/* A block's own table. Each array has `cells` entries. */
+/* A block's own table. */
 typedef struct {
     int32_t cells, outcomes; /* outcomes are the cells with no missing digit */
     pc_real total;           /* the weight of the records that know anything of the block */
-    pc_real *counts, *expected, *chances;
+    pc_real *counts, *expected, *chances, *is_outcome; /* [cells] */
+    pc_real *cell_of;                                  /* for each of the group's cells */
 } joint;
 
-static int32_t block_cell(const pc_model *model, pc_subset block, int32_t group_cell) {
-    int32_t cell = 0;
-    for (int32_t a = block.size; a--;) {
-        const int32_t radix = pc_int(model, block.members[a], PC_LEVELS) + 1;
-        cell = cell * radix + group_cell / pc_int(model, block.members[a], PC_STRIDE) % radix;
+/* Builds both maps a feature at a time, each digit repeating all that came before it. */
+static void map_cells(const pc_model *model, pc_subset block, joint *table) {
+    const int32_t first = pc_int(model, block.members[0], PC_GROUP);
+    table->cell_of[0] = 0;
+    table->is_outcome[0] = 1;
+    for (int32_t j = first, a = 0; j < pc_next_group(model, first); j++) {
+        const int32_t levels = pc_int(model, j, PC_LEVELS), stride = pc_int(model, j, PC_STRIDE);
+        const int member = a < block.size && block.members[a] == j;
+        const int32_t worth = member ? table->cells : 0;
+        for (int32_t digit = 1; digit <= levels; digit++) {
+            for (int32_t i = 0; i < stride; i++)
+                table->cell_of[digit * stride + i] = table->cell_of[i] + (pc_real)(digit * worth);
+            for (int32_t i = 0; i < worth; i++)
+                table->is_outcome[digit * worth + i] = digit < levels ? table->is_outcome[i] : 0;
+        }
+        if (member) {
+            table->cells *= levels + 1;
+            table->outcomes *= levels;
+            a++;
+        }
     }
-    return cell;
-}
-
-static int is_outcome(const pc_model *model, pc_subset block, int32_t cell) {
-    for (int32_t a = 0; a < block.size; a++) {
-        const int32_t levels = pc_int(model, block.members[a], PC_LEVELS);
-        if (cell % (levels + 1) == levels)
-            return 0;
-        cell /= levels + 1;
-    }
-    return 1;
 }
 
 /* Along each feature, adds every known digit's entry to the missing digit's, or the reverse. */
@@ -69,17 +74,13 @@ static void spread(const pc_model *model, pc_subset block, pc_real *table, int32
 static joint count_cells(const pc_model *model, pc_subset block, pc_real *work) {
     const int32_t first = pc_int(model, block.members[0], PC_GROUP);
     const pc_real *counts = block.stats + pc_int(model, first, PC_STATS_AT);
-    const int whole_group = block.size == pc_int(model, first, PC_GROUP_SIZE);
-    joint table = {1, 1, 0, work, NULL, NULL};
-    for (int32_t a = 0; a < block.size; a++) {
-        table.cells *= pc_int(model, block.members[a], PC_LEVELS) + 1;
-        table.outcomes *= pc_int(model, block.members[a], PC_LEVELS);
-    }
-    table.expected = work + table.cells;
-    table.chances = table.expected + table.cells;
+    const int32_t most = pc_int(model, first, PC_CELLS);
+    joint table = {1, 1, 0, work, work + most, work + 2 * most, work + 3 * most, work + 4 * most};
+    map_cells(model, block, &table);
     memset(work, 0, (size_t)table.cells * sizeof *work);
-    for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++)
-        table.counts[whole_group ? cell : block_cell(model, block, cell)] += counts[cell];
+    for (int32_t cell = 0; cell < most; cell++)
+        if (counts[cell] != 0)
+            table.counts[(int32_t)table.cell_of[cell]] += counts[cell];
     table.counts[table.cells - 1] = 0;
     for (int32_t cell = 0; cell < table.cells; cell++)
         table.total += table.counts[cell];
@@ -91,10 +92,9 @@ static pc_real pseudo_count(const pc_prior *prior, const joint *table) {
 }
 
 static void estimate_chances(const pc_model *model, pc_subset block, joint *table, pc_real pseudo) {
-    const pc_real total = table->total + pseudo * (pc_real)table->outcomes;
+    const pc_real each = 1 / (table->total + pseudo * (pc_real)table->outcomes);
     for (int32_t cell = 0; cell < table->cells; cell++)
-        table->chances[cell] =
-            is_outcome(model, block, cell) ? (table->expected[cell] + pseudo) / total : 0;
+        table->chances[cell] = table->is_outcome[cell] * (table->expected[cell] + pseudo) * each;
     spread(model, block, table->chances, table->cells, 1);
 }
 
@@ -103,7 +103,7 @@ static void expect_outcomes(const pc_model *model, pc_subset block, joint *table
     int32_t steps = 0;
     for (int32_t cell = 0; cell < table->cells; cell++) {
         table->expected[cell] = table->counts[cell];
-        if (block.size > 1 && table->counts[cell] > 0 && !is_outcome(model, block, cell))
+        if (block.size > 1 && table->counts[cell] > 0 && table->is_outcome[cell] == 0)
             steps = 4;
     }
     for (int32_t step = 0; step < steps; step++) {
@@ -112,7 +112,7 @@ static void expect_outcomes(const pc_model *model, pc_subset block, joint *table
             table->expected[cell] = table->counts[cell] / table->chances[cell];
         spread(model, block, table->expected, table->cells, 0);
         for (int32_t cell = 0; cell < table->cells; cell++)
-            table->expected[cell] *= is_outcome(model, block, cell) ? table->chances[cell] : 0;
+            table->expected[cell] *= table->is_outcome[cell] * table->chances[cell];
     }
     if (!steps)
         table->expected = table->counts;
@@ -141,7 +141,7 @@ pc_real pc_categorical_cost(const pc_model *model, const pc_prior *prior, pc_sub
     for (int32_t cell = 0; cell < table.cells; cell++) {
         if (table.expected[cell] > 0)
             cost -= pc_log_gamma(table.expected[cell] + pseudo) - unused;
-        if (table.expected != table.counts) /* the entropy of the sharing comes off */
+        if (table.expected[cell] != table.counts[cell]) /* the entropy of the sharing comes off */
             cost -= (table.counts[cell] - table.expected[cell]) * pc_log(table.chances[cell]);
     }
     return cost;
@@ -158,5 +158,5 @@ void pc_categorical_estimate(const pc_model *model, const pc_prior *prior, pc_re
     table.chances[table.cells - 1] = 0;
     pc_real *cells = row + pc_int(model, first, PC_ROW_AT) + PC_CUMULANTS;
     for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++)
-        cells[cell] += table.chances[block_cell(model, block, cell)];
+        cells[cell] += table.chances[(int32_t)table.cell_of[cell]];
 }

@@ -5,8 +5,8 @@ size_t pc_adjust_reals(const pc_model *model) {
     int32_t most = model->widest + pc_triangle(model->widest);
     for (int32_t j = pc_first_categorical(model); j < model->n_features;
          j = pc_next_group(model, j))
-        if (3 * pc_int(model, j, PC_CELLS) > most)
-            most = 3 * pc_int(model, j, PC_CELLS);
+        if (5 * pc_int(model, j, PC_CELLS) > most)
+            most = 5 * pc_int(model, j, PC_CELLS);
     return (size_t)most;
 }
 

@@ -18,7 +18,8 @@ from pyclass.kernel.tables import Tables, background_table, log_odds
 from pyclass.mixture.tree import Tree
 
 NEW = -1  # the tag of a class that nothing has named or numbered yet
-PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))  # correlated, strength
+# Whether the scale is correlated, and the strength.
+PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))
 _WILD_PRIOR = 0.01  # of a record, before any is seen
 _MOST_WILD = 0.02  # more than this share are better stated as a class, if they can be
 

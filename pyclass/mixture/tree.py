@@ -132,8 +132,8 @@ def linked(blocks: Ints) -> Ints:
 
 def named_blocks(labels: Ints) -> Ints:
     """Blocks under any labels, each renamed after its first feature."""
-    blocks = np.empty(labels.shape, np.int32)
-    for row, given in zip(blocks, labels, strict=True):
-        _, firsts, inverse = np.unique(given, return_index=True, return_inverse=True)
-        row[:] = np.where(given == ABSENT, ABSENT, firsts[inverse])
-    return blocks
+    nodes, features = np.indices(labels.shape, np.int32)
+    firsts = np.full((len(labels), labels.shape[1] + 1), labels.shape[1], np.int32)
+    np.minimum.at(firsts, (nodes, labels), features)
+    firsts[:, ABSENT] = ABSENT
+    return firsts[nodes, labels]

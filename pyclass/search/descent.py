@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -15,11 +16,12 @@ from pyclass.mixture.tree import Tree
 from pyclass.search import moves
 from pyclass.search.data import Data
 from pyclass.search.hierarchy import rearranged
+from pyclass.search.jackknife import loosened
 from pyclass.search.moves import Move, Survey
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.settle import settled, tolerance
-from pyclass.search.structure import restructured, with_best_prior
+from pyclass.search.structure import restructured, shortest, under_each_prior, with_best_prior
 
 TACTICS = frozenset({"split", "merge", "swap", "birth"})
 
@@ -41,7 +43,7 @@ class Descent:
     tactics: frozenset[str] = TACTICS
 
     def run(self, start: Mixture) -> Mixture:
-        mixture = with_best_prior(self.within_limits(settled(start, self.data, self.settings)))
+        mixture = with_best_prior(self.within_limits(self._settled(start)))
         self.improved(mixture)
         failures = 0
         while failures < self.effort.patience:
@@ -83,19 +85,23 @@ class Descent:
         return Survey(mixture, sub_stats, totals.sub_entropy, totals.overlap)
 
     def _round(self, mixture: Mixture, attempt: int) -> Mixture | None:
-        survey = self.survey(mixture, attempt)
-        target = min(mixture.length, survey.mixture.length) - 2 * tolerance(mixture)
+        survey, slack = self.survey(mixture, attempt), tolerance(mixture)
+        target = min(mixture.length, survey.mixture.length) - 2 * slack
+        fewest = min(self.settings.fewest, mixture.n_classes)
         for proposal in self._proposals(survey, attempt):
-            trial = settled(restructured(proposal), self.data, self.settings, target)
-            if trial.length < target and trial.n_classes >= min(
-                self.settings.fewest, mixture.n_classes
-            ):
+            trial = self._settled(restructured(proposal, survey.mixture), target)
+            if trial.length >= target and trial.n_classes != mixture.n_classes:
+                trial = shortest(*under_each_prior(trial))
+            if trial.length < target and trial.n_classes >= fewest:
                 return trial
-        return (
-            survey.mixture
-            if survey.mixture.length < mixture.length - 20 * tolerance(mixture)
-            else None
-        )
+        return survey.mixture if survey.mixture.length < mixture.length - 20 * slack else None
+
+    def _loosened(self, mixture: Mixture) -> Mixture:
+        sample = self.seeder.sample
+        return loosened(mixture, sample) if len(sample.values) == self.data.n_rows else mixture
+
+    def _settled(self, start: Mixture, target: float = math.inf) -> Mixture:
+        return settled(self._loosened(start), self.data, self.settings, target)
 
     def _merges(self, survey: Survey) -> list[Move]:
         return moves.merges(survey.mixture, survey.overlap, self.settings.n_labelled)
@@ -120,6 +126,8 @@ class Descent:
             yield moves.applied(mixture, together)
         for move in promising[:3]:
             yield moves.applied(mixture, [move])
+        if attempt == 0 and (looser := self._loosened(mixture)) is not mixture:
+            yield looser
         if attempt == 0 and settings.hierarchy and (tree := rearranged(mixture)) is not mixture:
             yield tree
         if attempt == 0 and "birth" in self.tactics:

@@ -27,26 +27,21 @@ class Seeder:
     def __init__(self, layout: Layout, sample: Records, rng: np.random.Generator) -> None:
         self.layout, self.sample, self.rng = layout, sample, rng
         head = layout.encode(sample.values[: 8 * _MOST_MEMBERS])
-        self._levels = {
-            j: _common_levels(head[:, j]) for j in range(layout.n_numeric, layout.n_features)
-        }
+        levels = {j: _common_levels(head[:, j]) for j in range(layout.n_numeric, layout.n_features)}
+        self._marked = [j for j, common in levels.items() for _ in common]
+        self._levels = np.concatenate([[], *levels.values()])
 
     def points(self, rows: Indices) -> tuple[Reals, int]:
-        """Centred coordinates with gaps at zero, and how many of the first are numeric."""
+        """Coordinates, NaN at gaps, and how many of the first are numeric."""
         encoded = self.layout.encode(self.sample.values[rows])
         parts = [encoded[:, : self.layout.n_normal]]
         for j in range(self.layout.n_normal, self.layout.n_numeric):
             values = encoded[:, j : j + 1]
             circular = self.layout.features[j].family.period
             parts += [np.cos(values), np.sin(values)] if circular else [np.sqrt(values)]
-        numeric = sum(part.shape[1] for part in parts)
-        for j, levels in self._levels.items():
-            values = encoded[:, j : j + 1]
-            parts.append((values == levels) + 0 * values)
-        points = np.hstack(parts)
-        known = ~np.isnan(points)
-        points[~known] = 0
-        return (points - points.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known, numeric
+        codes = encoded[:, self._marked]
+        points = np.hstack([*parts, (codes == self._levels) + 0 * codes])
+        return points, points.shape[1] - len(self._marked)
 
     def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Indices]:
         """Some rows of the sample for each class, none of them wild."""
@@ -63,11 +58,13 @@ class Seeder:
 
     def halves(self, members: list[Indices], attempt: int) -> tuple[Indices, Ints]:
         """Rows, and a subclass for each. Each attempt at a class divides it another way."""
-        sides = []
+        sides, start = [], 0
+        points, numeric = self.points(np.concatenate(members))
         for k, rows in enumerate(members):
+            own, start = points[start : start + len(rows)], start + len(rows)
             side = np.arange(len(rows)) % 2 == 1
             if len(rows) > 3:
-                side = _DIVIDERS[attempt % len(_DIVIDERS)](_scaled(*self.points(rows)), self.rng)
+                side = _DIVIDERS[attempt % len(_DIVIDERS)](_scaled(own, numeric), self.rng)
             if self.sample.labels is not None and (known := self.sample.labels[rows] >= 0).any():
                 side = (side != (side[known].mean() > 0.5)) & ~known
             sides.append(2 * k + side)
@@ -108,7 +105,7 @@ class Seeder:
         rows = rows[np.isfinite(surprise[rows]) & ~(np.abs(normal) > FENCE).any(axis=1)]
         if len(rows) < FEWEST_APART:
             return []
-        points, _ = self.points(rows)
+        points = _centred(self.points(rows)[0])
         points[:, : normal.shape[1]] /= np.sqrt(self.layout.variances(mixture.adjuster.pooled))
         lengths = (points**2).sum(axis=1)
         apart = lengths + lengths[:, None] - 2 * points @ points.T
@@ -130,8 +127,16 @@ def _common_levels(codes: Reals) -> Reals:
     )
 
 
+def _centred(points: Reals) -> Reals:
+    """With gaps at zero."""
+    known = ~np.isnan(points)
+    points = np.where(known, points, 0)
+    return (points - points.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known
+
+
 def _scaled(points: Reals, numeric: int) -> Reals:
     """Numeric coordinates at unit spread; a category's count for about as much as one of them."""
+    points = _centred(points)
     spreads = np.sqrt((points**2).mean(axis=0))
     varying = spreads > 1e-12
     spreads[numeric:] = 0.7

@@ -35,6 +35,7 @@ def settled(
     The statistics of `start` may be a guess. Those of the result come from a pass.
     """
     best = current = reclassified(start, data)
+    since = start if target < math.inf else None  # a trial's blocks have just been chosen
     for step in range(1, passes):
         viable = _viable(current, settings, data.n_rows)
         if not viable.all():
@@ -43,14 +44,14 @@ def settled(
             )
             continue
         previous = current.length
-        if step in (2, 8, 24):
-            current = restructured(current)
+        if step in (8, 24) or (step == 2 and since is None):
+            current = since = restructured(current, since)
         current = reclassified(current, data)
         best = current if current.length < best.length else best
         gain = previous - current.length
         if step >= 2 and (gain < tolerance(current) or best.length - _PATIENCE * gain > target):
             break
-    return restructured(best) if best.length < target + _margin(best) else best
+    return restructured(best, since) if best.length < target + _margin(best) else best
 
 
 def polished(mixture: Mixture, data: Data) -> Mixture:
@@ -73,7 +74,7 @@ def _viable(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
     weights = mixture.weights
     unit = min(1.0, mixture.total_weight / n_rows)  # weights may be fractions
     viable = weights > 0.5 * unit
-    if mixture.layout.n_normal and mixture.wild_share:
+    if mixture.wild_share and mixture.layout.n_normal:
         viable &= ~_wild(mixture, unit)
     viable[: settings.n_labelled] = True
     viable[np.argmax(weights)] = True

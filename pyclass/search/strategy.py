@@ -124,7 +124,9 @@ class Search:
         for attempt in range(restarts):
             count = mixture.n_classes + 1 + attempt * (1 + mixture.n_classes // 4)
             rival = self._descend(0, self._starting(count), _RESTART)
-            if rival.length < mixture.length - 1:
+            if abs(rival.length - mixture.length) < 1:
+                break  # two starts agree
+            if rival.length < mixture.length:
                 rival = self._descend(0, rival, effort)
             mixture = shortest(mixture, rival)
         # Classes can stand in for a joint attribute and hide it, so one class gets a chance too.

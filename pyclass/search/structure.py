@@ -10,43 +10,66 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import PRIOR_CHOICES, Mixture
-from pyclass.mixture.tree import ABSENT, linked
+from pyclass.mixture.tree import ABSENT, linked, named_blocks
 
 
 def shortest(*mixtures: Mixture) -> Mixture:
-    return min(mixtures, key=lambda mixture: mixture.length)
+    return mixtures[0] if len(mixtures) == 1 else min(mixtures, key=lambda mixture: mixture.length)
 
 
-def restructured(mixture: Mixture) -> Mixture:
-    """Promote and demote blocks, and merge and split them, where that shortens the message."""
+def restructured(mixture: Mixture, since: Mixture | None = None) -> Mixture:
+    """Promote and demote blocks, and merge and split them, where that shortens the message.
+
+    A node keeps its blocks if it has hardly changed from one of `since`.
+    """
     tree = mixture.tree
     if mixture.prior.snob:
         return mixture
+    changed = np.ones(len(tree.parents), bool) if since is None else _changed(mixture, since)
     holdings = {held.tobytes(): held for held in _holdings(mixture)}
     # A node that takes in features starts from the blocks that they have below it, or above.
     labels = np.where(tree.inherited == ABSENT, tree.inherited[0], tree.inherited)
     candidates = [mixture]
     for held in holdings.values():
-        start = np.where(held, labels, ABSENT)
-        blocks, _ = mixture.adjuster.choose_blocks(mixture.node_stats, start)
+        blocks = np.where(held, labels, ABSENT)
+        nodes = (changed | (blocks != tree.blocks).any(axis=1)) & held.any(axis=1)
+        blocks[nodes], _ = mixture.adjuster.choose_blocks(mixture.node_stats[nodes], blocks[nodes])
         if (blocks != tree.blocks).any():
             candidates.append(replace(mixture, tree=tree.with_blocks(blocks)))
     return shortest(*candidates)
 
 
-def with_best_prior(mixture: Mixture) -> Mixture:
-    """Restructure under each prior. Blocks chosen under one are a start for the next."""
+def _changed(mixture: Mixture, since: Mixture) -> Flags:
+    before = since.node_stats[:, 0]
+    alike = np.abs(mixture.node_stats[:, :1] - before) <= 0.02 * before
+    changed: Flags = ~(alike & (mixture.tree.blocks[:, None] == since.tree.blocks).all(2)).any(1)
+    return changed
+
+
+def under_each_prior(mixture: Mixture) -> list[Mixture]:
     if mixture.prior.snob or not mixture.layout.n_normal:
-        return restructured(mixture)
-    best = start = mixture
-    for correlated, strength in PRIOR_CHOICES:
-        if correlated and mixture.layout.widest == 1:
-            continue
-        prior = mixture.prior._replace(correlated=correlated, strength=strength)
-        candidate = restructured(replace(start, prior=prior))
-        start = start if correlated or strength else candidate
-        best = shortest(best, candidate, replace(mixture, prior=prior))
-    return best
+        return [mixture]
+    priors = [
+        mixture.prior._replace(correlated=correlated, strength=strength)
+        for correlated, strength in PRIOR_CHOICES
+        if mixture.layout.widest > 1 or not correlated
+    ]
+    return [
+        mixture if prior == mixture.prior else replace(mixture, prior=prior) for prior in priors
+    ]
+
+
+def with_best_prior(mixture: Mixture) -> Mixture:
+    """Try each prior with these blocks and with the largest, and restructure under the best two."""
+    layout, blocks = mixture.layout, mixture.tree.blocks
+    candidates = under_each_prior(mixture)
+    normal = (blocks != ABSENT) & (np.arange(layout.n_features) < layout.n_normal)
+    largest = named_blocks(np.where(normal, layout.group_of, blocks))
+    if (largest != blocks).any():
+        whole = replace(mixture, tree=mixture.tree.with_blocks(largest))
+        candidates = list(map(shortest, candidates, under_each_prior(whole)))
+    candidates.sort(key=lambda candidate: candidate.length)
+    return shortest(*map(restructured, candidates[:2]))
 
 
 def undivided(mixture: Mixture) -> Mixture:
@@ -76,19 +99,21 @@ def _holdings(mixture: Mixture) -> list[Flags]:
 def _place(mixture: Mixture, units: Ints) -> Flags:
     """Which features each node should hold, if they move only in these blocks."""
     tree, n_nodes = mixture.tree, len(mixture.tree.parents)
-    firsts, unit_of, sizes = np.unique(units, return_inverse=True, return_counts=True)
-    costs = mixture.adjuster.block_costs(mixture.node_stats, np.tile(units, (n_nodes, 1)))
-    costs = costs[:, firsts]
+    costs = mixture.adjuster.block_costs(mixture.node_stats, units[None].repeat(n_nodes, axis=0))
     gains = np.zeros_like(costs)
     for node in range(tree.n_leaves, n_nodes):
         gains[node] = costs[tree.children[node]].sum(axis=0) - costs[node]
         costs[node] += np.minimum(gains[node], 0)
     held = np.ones(costs.shape, bool)  # until a node is reached: what is offered to it
+    if gains.max() <= 0:
+        held[tree.n_leaves :] = False
+        return held
+    sizes = np.bincount(units, minlength=len(units))
     for node in range(tree.root, tree.n_leaves - 1, -1):
-        offered = held[node].copy()
+        offered = held[node] & (sizes > 0)
         held[node] = _keep(gains[node], sizes, offered)
         held[tree.children[node]] = offered & ~held[node]
-    return held[:, unit_of]
+    return held[:, units]
 
 
 def _keep(gains: Reals, sizes: Indices, offered: Flags) -> Flags:

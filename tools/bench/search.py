@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import pandas as pd
 
 import pyclass
 from tools.bench import peers
-from tools.bench.common import compare, mixture, seconds
+from tools.bench.common import PYCLASS, compare, mixture, peak_megabytes, seconds, write_csv
 
 VALUES, _ = mixture(100_000, 8, 8)
 
@@ -30,7 +34,18 @@ def autoclass() -> None:
     beside("autoclass", 200)
 
 
+def wide() -> None:
+    """5,000 x 500 with 5 classes, whose columns are correlated."""
+    with TemporaryDirectory() as folder:
+        data = write_csv(Path(folder, "data.csv"), mixture(5000, 500, 5, True, 0.5)[0])
+        model, began = Path(folder, "model"), time.perf_counter()
+        peak = peak_megabytes([*PYCLASS, "fit", data, "-o", model, "--threads", 1])
+        taken, found = time.perf_counter() - began, pyclass.load(model).n_classes
+    print(f"5,000 x 500: {found} classes in {taken:.1f} s and {peak:.0f} MB")
+
+
 def main() -> None:
+    wide()
     sklearn()
     snob()
     autoclass()
