@@ -47,7 +47,7 @@ def _is_file(source: Any) -> bool:
 
 def _is_record(item: Any) -> bool:
     """Whether an item of an iterable is one record, and not a batch or a file."""
-    if isinstance(item, str | os.PathLike) or _is_file(item):
+    if isinstance(item, str | os.PathLike | Block) or _is_file(item):
         return False
     if isinstance(item, np.ndarray):
         return item.ndim < 2 and not item.dtype.names
@@ -75,7 +75,9 @@ class _Walk:
                 return
 
     def _source(self, source: Any) -> Iterator[Block]:
-        if isinstance(source, str) and source == "-":
+        if isinstance(source, Block):
+            yield source
+        elif isinstance(source, str) and source == "-":
             yield from self._text(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
         elif is_tape(source):
             yield from self._tape(source)
