@@ -12,7 +12,7 @@ pc_real pc_log_gamma(pc_real x) {
     return (x - PC_R(0.5)) * pc_log(x) - x + PC_HALF_LOG_2PI + series - pc_log(product);
 }
 
-static pc_real dot(const pc_real *a, const pc_real *b, int32_t size) {
+pc_real pc_dot(const pc_real *a, const pc_real *b, int32_t size) {
     pc_real sums[4] = {0, 0, 0, 0}; /* apart, so that additions overlap */
     int32_t i = 0;
     for (; i + 4 <= size; i += 4)
@@ -31,9 +31,9 @@ pc_real pc_cholesky(pc_real *matrix, int32_t size) {
         pc_real *row = matrix + pc_triangle(i);
         for (int32_t j = 0; j < i; j++) {
             const pc_real *above = matrix + pc_triangle(j);
-            row[j] = (row[j] - dot(row, above, j)) / above[j];
+            row[j] = (row[j] - pc_dot(row, above, j)) / above[j];
         }
-        row[i] = pc_sqrt(pc_max(row[i] - dot(row, row, i), least * row[i] + PC_TINY));
+        row[i] = pc_sqrt(pc_max(row[i] - pc_dot(row, row, i), least * row[i] + PC_TINY));
         half_log_det += pc_log(row[i]);
     }
     return half_log_det;

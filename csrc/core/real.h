@@ -50,6 +50,8 @@ static inline pc_real pc_min(pc_real a, pc_real b) {
 /* ln Gamma(x) for x > 0. The C library's writes to a global. */
 pc_real pc_log_gamma(pc_real x);
 
+pc_real pc_dot(const pc_real *a, const pc_real *b, int32_t size);
+
 /* Symmetric and lower triangular matrices are packed by rows. */
 static inline int32_t pc_triangle(int32_t size) {
     return size * (size + 1) / 2;

@@ -80,6 +80,11 @@ void pc_encode_rows(const pc_model *model, double *values, const double *records
  * pc_score. */
 void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t count, double *work);
 
+/* Fills `costs[count][n_classes]`: -ln of each class's density, summed over the records behind each
+ * of `stats[count]`. `work` is as for pc_score. */
+void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
+                double *work);
+
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
 void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
 

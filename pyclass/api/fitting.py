@@ -16,6 +16,7 @@ from pyclass.api.progress import Meter
 from pyclass.api.training import Training, coded_labels
 from pyclass.errors import PyclassError
 from pyclass.kernel.passes import score
+from pyclass.mixture.calibration import calibrated_in_sample
 from pyclass.mixture.classification import Classification
 from pyclass.mixture.features import skewed_columns
 from pyclass.records import ReadOptions
@@ -75,7 +76,9 @@ def fit(
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
     account = replace(account, notes=tuple(notes))
-    return Model(Classification.of(schema, mixture, training.names, account))
+    stored = Classification.of(schema, mixture, training.names, account)
+    tables = calibrated_in_sample(stored.tables, search.sample, mixture.total_weight)
+    return Model(replace(stored, tables=tables))
 
 
 def _suited(settings: Settings, training: Training) -> Settings:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,14 +15,18 @@ from pyclass.api.arguments import thread_count, whole
 from pyclass.api.scorer import ALARM_RATE, Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
+from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score
+from pyclass.mixture.calibration import FEWEST_RECORDS, calibrated
 from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import read_sealed
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.records import read_batches, table_for
+from pyclass.search.data import draw_rows
 from pyclass.search.settle import reclassified
+from pyclass.search.strategy import sample_size
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,18 @@ class Model:
             for _ in range(count):
                 mixture = reclassified(mixture, data)
         return Model(self._stored.with_mixture(mixture, table.n_rows))
+
+    def calibrate(self, source: Any) -> Model:
+        """The same classes, with rarity measured on these later records, all taken as normal."""
+        with table_for(source, self._stored.schema) as table:
+            if table.n_rows < FEWEST_RECORDS:
+                raise PyclassError(
+                    f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
+                )
+            values = table.take(
+                draw_rows(table.n_rows, sample_size(len(self.columns)), np.random.default_rng(0))
+            )
+        return Model(replace(self._stored, tables=calibrated(self._stored.tables, values)))
 
     def impute(self, source: Any) -> Any:
         """The records with each gap filled by its expected value or most probable category.

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from pyclass.api.arguments import positive
-from pyclass.api.verdicts import Verdict, Verdicts, joined
+from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import score, score_one
 from pyclass.mixture.classification import Classification
@@ -21,8 +19,6 @@ class Scorer:
 
     def __init__(self, stored: Classification) -> None:
         self._stored = stored
-        self._numbers = np.array(stored.numbers, np.int64)
-        self._causes = np.array([*(column.name for column in stored.schema.columns), ""], object)
         self._encode = record_encoder(stored.schema)
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
@@ -35,11 +31,9 @@ class Scorer:
             positive("alarm_rate", alarm_rate, below=1)
         stored = self._stored
         index, probability, surprise, rarity, cause = score_one(stored.tables, self._encode(record))
-        number, name = stored.mixture.tags[index], self._causes[cause]
+        number, name = stored.mixture.tags[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
     def _judge(self, values: Values, alarm_rate: float) -> Verdicts:
         wanted = "index", "probability", "surprise", "rarity", "cause"
-        index, probability, surprise, rarity, cause = score(self._stored.tables, values, *wanted)
-        number, name = self._numbers[index], self._causes[cause]
-        return Verdicts(number, probability, surprise, rarity, rarity < alarm_rate, name)
+        return verdicts_of(self._stored, score(self._stored.tables, values, *wanted), alarm_rate)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Reals
+from pyclass.mixture.classification import Classification
 
 
 @dataclass(slots=True)
@@ -35,6 +36,21 @@ class Verdicts:
 
     def __len__(self) -> int:
         return len(self.label)
+
+
+def verdicts_of(model: Classification, scored: list[NDArray[Any]], alarm_rate: float) -> Verdicts:
+    """From the kernel's index, probability, surprise, rarity and cause."""
+    index, probability, surprise, rarity, cause = scored
+    numbers, causes = np.array(model.numbers, np.int64), np.array(model.causes, object)
+    return Verdicts(
+        numbers[index], probability, surprise, rarity, rarity < alarm_rate, causes[cause]
+    )
+
+
+def warming_up(count: int) -> Verdicts:
+    probability, surprise, rarity = np.full((3, count), np.nan)
+    quiet, no_cause = np.zeros(count, bool), np.full(count, "", object)
+    return Verdicts(np.full(count, -1), probability, surprise, rarity, quiet, no_cause)
 
 
 def joined(parts: Iterable[Verdicts]) -> Verdicts:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli import fit, impute, report, sample, score, tape
+from pyclass.cli import calibrate, fit, impute, report, sample, score, tape
 from pyclass.cli.console import INTERRUPTED, say
 
-_COMMANDS = (fit, score, report, tape, impute, sample)
+_COMMANDS = (fit, score, report, tape, impute, sample, calibrate)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -54,6 +54,10 @@ class Tables:
         return np.exp(self.rows[:, lib.PC_LOG_WEIGHT])
 
     @property
+    def wild_share(self) -> float:
+        return -math.expm1(self.background[0])
+
+    @property
     def means(self) -> Reals:
         """Of the normal features, in standard units."""
         return self.rows[:, lib.PC_ROW_HEAD : lib.PC_ROW_HEAD + self.layout.n_normal]
@@ -75,6 +79,16 @@ class Tables:
         work = np.empty(lib.pc_score_work(self.native))
         lib.pc_expect_rows(self.native, k, pointer(filled), len(filled), pointer(work))
         return filled
+
+    def misfits(self, stats: Reals) -> Reals:
+        """For each row of `stats` and each class, -ln of the density of the records behind it."""
+        costs, work = (
+            np.empty((len(stats), self.n_classes)),
+            np.empty(lib.pc_score_work(self.native)),
+        )
+        rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
+        lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))
+        return costs
 
     def linear(self, k: int, feature: int) -> tuple[float, float]:
         """The centre and spread of a linear feature, as the classes see it."""

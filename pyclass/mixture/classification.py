@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from pyclass.kernel.tables import Tables
@@ -73,5 +74,12 @@ class Classification:
 
     @property
     def names(self) -> tuple[str, ...]:
-        unnamed = "new {}" if self.labels else "{}"
-        return tuple(self.labels.get(number, unnamed.format(number)) for number in self.numbers)
+        return tuple(map(self.name, self.numbers))
+
+    @cached_property
+    def causes(self) -> tuple[str, ...]:
+        """The name for each of the kernel's causes. The last, -1, is none."""
+        return (*(column.name for column in self.schema.columns), "")
+
+    def name(self, number: int) -> str:
+        return self.labels.get(number, f"new {number}" if self.labels else str(number))

@@ -136,4 +136,5 @@ def named_blocks(labels: Ints) -> Ints:
     firsts = np.full((len(labels), labels.shape[1] + 1), labels.shape[1], np.int32)
     np.minimum.at(firsts, (nodes, labels), features)
     firsts[:, ABSENT] = ABSENT
-    return firsts[nodes, labels]
+    blocks: Ints = firsts[nodes, labels]
+    return blocks

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
@@ -15,10 +17,14 @@ _MOST_COMPARED = 1024  # features whose correlations are looked at together
 
 
 def first_layout(
-    n_columns: int, features: list[Feature], sample: Records, settings: Settings
+    n_columns: int,
+    features: list[Feature],
+    sample: Records,
+    settings: Settings,
+    apart: Callable[[Feature], bool] = is_constant,
 ) -> Layout:
     """Normal features are grouped. Categorical ones stay apart until joining them pays."""
-    free = [f for f in features if f.family.normal and not is_constant(f)]
+    free = [f for f in features if f.family.normal and not apart(f)]
     if settings.snob or settings.covariance == "independent" or len(free) < 2:
         return Layout(n_columns, [[feature] for feature in features])
     grouped = {feature.key for feature in free}

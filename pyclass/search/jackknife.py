@@ -73,4 +73,5 @@ def _correction(
 
     predictive = peak(n) - (n - left) * (peak(n + 1) - peak(n)) - np.log(shrinkage) / 2
     predictive -= (h + left) / 2 * np.log1p(n * n / left / (left + 1) * reach / shrinkage)
-    return np.nan_to_num(predictive + squares / 2)  # a record with a gap here stays as it is
+    correction: Reals = predictive + squares / 2
+    return np.nan_to_num(correction)  # a record with a gap here stays as it is

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
-from pyclass.mixture.divergence import misfits
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
 
@@ -139,7 +138,7 @@ def _likeliest_pairs(
 ) -> list[tuple[int, int]]:
     """For each part, the other class that fits it best, and the one its owner most overlaps."""
     sizes = np.minimum.outer(mixture.weights, mixture.weights) + 1e-9
-    ranks = misfits(mixture, parts), -((overlap + overlap.T) / sizes)[owners]
+    ranks = mixture.tables.misfits(parts), -((overlap + overlap.T) / sizes)[owners]
     choices = [np.where(allowed, rank, np.inf).argmin(axis=1).tolist() for rank in ranks]
     pairs = {(part, k) for chosen in choices for part, k in enumerate(chosen) if allowed[part, k]}
     return sorted(pairs)

@@ -131,7 +131,8 @@ def _centred(points: Reals) -> Reals:
     """With gaps at zero."""
     known = ~np.isnan(points)
     points = np.where(known, points, 0)
-    return (points - points.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known
+    points -= known * (points.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    return points
 
 
 def _scaled(points: Reals, numeric: int) -> Reals:

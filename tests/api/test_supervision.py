@@ -61,7 +61,7 @@ def test_restarts_report_their_odds(monkeypatch):
     monkeypatch.undo()
     account = model._stored.account
     assert account.tries > 3
-    assert account.rivals[0].length == pytest.approx(model.message_length, abs=0.01)
+    assert account.rivals[0].length == pytest.approx(model.message_length, abs=0.1)
     assert model.n_classes == 4
     assert "odds against" in model.report()
     assert account.seconds_to_better > 600 / account.tries

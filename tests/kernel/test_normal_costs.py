@@ -32,7 +32,7 @@ def normal_prior(prior, classes, own_scale=False):
     pooled, rounding = sum(map(scatter, classes)), STEP**2 / 12
     freedom, fewest = size + 1 + prior.strength, 2 + prior.strength
     variances, choice_cost = np.diag(pooled) / pooled_freedom + rounding, 0.1
-    if own_scale:
+    if own_scale and (prior.correlated or not prior.strength):
         count = len(classes[0])
         variances = (np.diag(scatter(classes[0])) + count * rounding) / (count - 1)
         choice_cost = 2.3 + math.log(27.6 * math.sqrt(fewest / (4 * math.pi)))

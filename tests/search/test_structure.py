@@ -21,6 +21,10 @@ def joint(node):
     return {frozenset(block) for block in node["blocks"] if len(block) > 1}
 
 
+def held(node):
+    return {name for block in node["blocks"] for name in block}
+
+
 def leaves(node):
     return {node["class"]} if "class" in node else set().union(*map(leaves, node["children"]))
 
@@ -78,8 +82,8 @@ def test_a_planted_tree_is_found(seed):
     found = model.predict(records)
     assert agreement(found, truth) > 0.98
     root = nodes(model)[0]
-    assert root["blocks"] == [["x7"], ["x8"]]
-    assert [child["blocks"] for child in root["children"]] == [[["x0"], ["x1"], ["x2"], ["x3"]]] * 2
+    assert held(root) == {"x7", "x8"}
+    assert list(map(held, root["children"])) == [{"x0", "x1", "x2", "x3"}] * 2
     assert set(found[truth < 3]) in [leaves(child) for child in root["children"]]
     assert model.message_length < pyclass.fit(records, covariance="independent").message_length
     assert "│  └─ class" in model.report()

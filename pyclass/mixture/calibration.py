@@ -1,0 +1,79 @@
+"""Correcting a model's rarity by how often real records bore it out. All is in nits: -ln rarity."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.passes import Records, score
+from pyclass.kernel.tables import Tables
+
+MOST_RECORDS = 1 << 15
+FEWEST_RECORDS = 40
+_FEWEST_BEYOND = 16  # records, for a rate to be measured
+_DOUBT = 1.5  # standard errors that are put down to chance
+_REACH = 10.0  # nits past the last measured rate, over which its trend is kept up
+
+
+def in_nits(rarity: Reals) -> Reals:
+    return -np.log(np.maximum(rarity, 1e-300))
+
+
+def uncalibrated(nits: Reals, table: Reals) -> Reals:
+    """The model's own nits, from those that a table gave."""
+    own, true = np.concatenate([[[0, 0]], table.reshape(-1, 2)]).T
+    beyond: Reals = np.maximum(nits - true[-1], 0)
+    return np.interp(nits, true, own) + beyond
+
+
+def calibrated_in_sample(tables: Tables, sample: Records, n_records: float) -> Tables:
+    """From records that the model was fitted to, less the wild ones."""
+    values, weights, _ = sample.rows(slice(MOST_RECORDS))
+    rarity, wildness = score(tables, values, "rarity", "wildness")
+    counts = np.where(wildness < 0.5, 1.0 if weights is None else weights, 0.0)
+    if n_records < len(values):  # fractional weights still stand for whole records
+        counts *= len(values) / n_records
+    # Such records flatter a model that has many parameters for each of them.
+    trust = 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / max(n_records, 1)) ** 2)
+    return replace(tables, calibration=calibration_table(in_nits(rarity), counts, trust))
+
+
+def calibrated(tables: Tables, values: Values) -> Tables:
+    """From later records, all of which are taken to be normal."""
+    nits = in_nits(score(replace(tables, calibration=np.empty(0)), values, "rarity")[0])
+    return replace(tables, calibration=calibration_table(nits, np.ones(len(nits))))
+
+
+def calibration_table(nits: Reals, counts: Reals, trust: float = 1.0) -> Reals:
+    """Pairs of the model's nits and the true ones. `trust` scales changes that add alarms."""
+    order = np.argsort(-nits)
+    nits, counts = nits[order], counts[order]
+    beyond = np.cumsum(counts)
+    if not len(nits) or beyond[-1] < 2 * _FEWEST_BEYOND:
+        return np.empty(0)
+    halvings = np.arange(1, int(math.log2(beyond[-1] / _FEWEST_BEYOND)) + 1)
+    own = np.unique(nits[beyond.searchsorted(beyond[-1] / 2.0**halvings)].round(6))
+    own = own[own > 0.01]
+    if not len(own):
+        return np.empty(0)
+    reached = beyond[(-nits).searchsorted(1e-6 - own, "right") - 1]
+    true = own + _beyond_doubt(np.log(beyond[-1] / reached) - own, reached, trust)
+    true = np.maximum.accumulate(np.maximum(true, 0)) + 1e-6 * np.arange(1, len(own) + 1)
+    # Past the last knot, the excess is taken to be exponential.
+    tail = nits > own[-1] + 1e-6
+    count = float(counts[tail].sum())
+    excess = counts[tail] @ (nits[tail] - own[-1]) / count if count >= 4 else 1.0
+    slope = math.exp(
+        _beyond_doubt(-np.log([max(excess, 0.3)]), np.array([count / 2 + 1]), trust)[0]
+    )
+    pairs = [*zip(own, true, strict=True), (own[-1] + _REACH / slope, true[-1] + _REACH)]
+    return np.ravel(pairs) if np.abs(np.diff(pairs)).max() > 1e-3 else np.empty(0)
+
+
+def _beyond_doubt(changes: Reals, counts: Reals, trust: float) -> Reals:
+    """Changes shrink to nothing where so few records could have given them by chance."""
+    kept = changes * np.maximum(1 - _DOUBT**2 / (counts * changes**2 + 1e-30), 0)
+    return np.where(kept > 0, kept * trust, kept)

@@ -1,0 +1,1 @@
+"""Learning in one pass and fixed memory."""

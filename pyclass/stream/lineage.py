@@ -1,0 +1,52 @@
+"""Which classes of a new mixture are those of the old one, and what became of the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals
+from pyclass.mixture.mixture import NEW, Mixture
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change in a learner's classes."""
+
+    record: int  # how many records had been learnt
+    kind: str  # "born", "split", "merged" or "retired"
+    number: int  # of the class that came or went
+    other: int | None = None  # of the class that it split from, or merged into
+
+    def __str__(self) -> str:
+        what = {"born": "was born", "split": "split from", "merged": "merged into"}
+        other = "" if self.other is None else f" class {self.other}"
+        return (
+            f"record {self.record:,}: class {self.number} {what.get(self.kind, 'retired')}{other}"
+        )
+
+
+def renumbered(
+    old: tuple[int, ...], new: Mixture, flow: Reals, pinned: int, issued: int, record: int
+) -> tuple[Mixture, list[Event]]:
+    """`flow[i, k]` is the weight that went from old class i, or the wild, to new class k.
+
+    A number follows the bulk of its records. The first `pinned` classes have kept their places.
+    """
+    tags = [*old[:pinned], *[NEW] * (new.n_classes - pinned)]
+    for at in np.argsort(-flow[:-1], axis=None, kind="stable").tolist():
+        i, k = divmod(at, new.n_classes)
+        if flow[i, k] > 0.2 * flow[i].sum() and tags[k] == NEW and old[i] not in tags:
+            tags[k] = old[i]
+    events = []
+    for k in np.argsort(-new.weights, kind="stable").tolist():
+        if tags[k] == NEW:
+            tags[k], issued, origin = issued, issued + 1, int(flow[:, k].argmax())
+            parent = old[origin] if origin < len(old) and flow[origin, k] > 0 else None
+            events.append(Event(record, "born" if parent is None else "split", tags[k], parent))
+    for i, number in enumerate(old):
+        if number not in tags:
+            heir = tags[int(flow[i].argmax())] if flow[i].any() else None
+            events.append(Event(record, "retired" if heir is None else "merged", number, heir))
+    return replace(new, tags=tuple(tags)), events
