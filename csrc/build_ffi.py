@@ -30,5 +30,5 @@ builder.set_source(
     define_macros=[("PC_DOUBLE", "1")],
     extra_compile_args=[]
     if sys.platform == "win32"
-    else ["-std=c99", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno"],
+    else ["-std=c99", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno", "-fno-wrapv"],
 )

@@ -4,8 +4,9 @@
  * gamma distribution with the same first three gives the tail. The calibration then maps that
  * figure onto the rates seen in real records.
  */
+#include "rarity.h"
+
 #include "adjust.h"
-#include "score.h"
 
 enum { GRID = 48 };
 
@@ -98,17 +99,15 @@ static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulant
 
 /* The standard normal deviate with the same tail, by Wilson and Hilferty's cube root. */
 static pc_real equivalent_deviate(const pc_real *cumulants, pc_real misfit) {
-    const pc_real deviation = pc_sqrt(cumulants[1] + PC_R(1e-4));
-    const pc_real skew = pc_max(cumulants[2] / (deviation * deviation * deviation), PC_R(0.05));
-    const pc_real ratio = 1 + (misfit - cumulants[0]) / deviation * skew / 2;
-    if (ratio <= 0 || (cumulants[1] <= 0 && misfit < cumulants[0] + PC_R(0.01)))
-        return -10;
-    return (pc_exp(pc_log(ratio) / 3) - 1) * 6 / skew + skew / 6;
+    const pc_gamma gamma = pc_fit_gamma(cumulants);
+    const pc_real ratio = 1 + (misfit - cumulants[0]) * gamma.slope;
+    if (ratio <= 0 || misfit < gamma.least)
+        return PC_LEAST_DEVIATE;
+    return (pc_exp(pc_log(ratio) / 3) - 1) * 6 / gamma.skew + gamma.skew / 6;
 }
 
-/* The normal tail beyond z >= 0 over exp(-z^2 / 2), within 0.3% (Borjesson and Sundberg). */
 static pc_real scaled_tail(pc_real z) {
-    return PC_R(0.39894228) / (PC_R(0.661) * z + PC_R(0.339) * pc_sqrt(z * z + PC_R(5.51)));
+    return PC_TAIL_SCALE / (PC_TAIL_LINE * z + PC_TAIL_CURVE * pc_sqrt(z * z + PC_TAIL_BEND));
 }
 
 /* -ln of the chance that the classes give a record with these gaps and at least this misfit. */
@@ -134,7 +133,7 @@ static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misf
 }
 
 /* The table holds rising pairs of the model's nits and the true nits. Past it, a nit is a nit. */
-static pc_real calibrated_nits(const pc_model *model, pc_real nits) {
+pc_real pc_calibrated_nits(const pc_model *model, pc_real nits) {
     pc_real from = 0, to = 0;
     for (int32_t at = 0; at < (int32_t)model->calibration.count; at += 2) {
         const pc_real next_from = pc_load(model->calibration.data, at);
@@ -147,19 +146,7 @@ static pc_real calibrated_nits(const pc_model *model, pc_real nits) {
     return to + nits - from;
 }
 
-typedef struct {
-    int32_t feature;
-    pc_real excess; /* its surprise, given the other features, beyond what is usual */
-} blame;
-
-static void accuse(blame *worst, int32_t feature, pc_real excess) {
-    if (worst->feature < 0 || excess > worst->excess) {
-        worst->feature = feature;
-        worst->excess = excess;
-    }
-}
-
-static void blame_block(const pc_model *model, const pc_block *block, blame *worst,
+static void blame_block(const pc_model *model, const pc_block *block, pc_blame *worst,
                         const pc_real *values, pc_real *work) {
     const void *factor = pc_factor(model, block);
     pc_real *whitened = work + model->widest;
@@ -175,7 +162,7 @@ static void blame_block(const pc_model *model, const pc_block *block, blame *wor
         }
         const int32_t j = pc_member(model, block, a);
         if (!pc_missing(values[j]))
-            accuse(worst, j, (pull / precision * pull - 1) / 2);
+            pc_accuse(worst, j, pc_normal_excess(pull, precision));
     }
 }
 
@@ -187,30 +174,35 @@ static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, cons
            pc_load(parameters, 0) / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
 }
 
-static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
-                          const pc_real *values, pc_real *work) {
-    blame worst = {-1, 0};
-    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
-        blame_block(model, &block, &worst, values, work);
+int32_t pc_conclude_blame(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
+                          const pc_real *values) {
     for (int32_t j = model->n_normal; j < model->n_features; j++) {
         if (pc_missing(values[j])) {
             if (!pc_missing(record[pc_int(model, j, PC_COLUMN)]))
-                accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
+                pc_accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
         } else if (j < pc_first_categorical(model)) {
             const void *parameters = pc_parameters(model, k, j);
             const pc_real surprise = -pc_family_of(model, j)->log_density(parameters, values[j]);
-            accuse(&worst, j, surprise - pc_load(parameters, 0));
+            pc_accuse(&worst, j, surprise - pc_load(parameters, 0));
         } else {
-            accuse(&worst, j, category_excess(model, k, j, values));
+            pc_accuse(&worst, j, category_excess(model, k, j, values));
         }
     }
     return worst.feature < 0 ? -1 : pc_int(model, worst.feature, PC_COLUMN);
+}
+
+static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
+                          const pc_real *values, pc_real *work) {
+    pc_blame worst = {-1, 0};
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
+        blame_block(model, &block, &worst, values, work);
+    return pc_conclude_blame(model, k, worst, record, values);
 }
 
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity =
-        pc_exp(-calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
+        pc_exp(-pc_calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
     result->cause = find_cause(model, result->index, record, work, spare);
 }

@@ -2,15 +2,19 @@
 #include "pass.h"
 
 extern const pc_path pc_portable_double, pc_portable_single, pc_avx2_double, pc_avx2_single,
-    pc_neon_double, pc_neon_single;
+    pc_avx512_double, pc_avx512_single, pc_neon_double, pc_neon_single;
 
 const pc_path *pc_path_at(int32_t index) {
-    const pc_path *paths[4] = {&pc_portable_double, &pc_portable_single};
+    const pc_path *paths[6] = {&pc_portable_double, &pc_portable_single};
     int32_t count = 2;
-#ifdef PC_HAS_AVX2
+#ifdef PC_HAS_AVX
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
         paths[count++] = &pc_avx2_double;
         paths[count++] = &pc_avx2_single;
+    }
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
+        paths[count++] = &pc_avx512_double;
+        paths[count++] = &pc_avx512_single;
     }
 #endif
 #ifdef PC_HAS_NEON

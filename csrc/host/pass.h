@@ -91,7 +91,7 @@ void pc_decode_values(const pc_model *model, int32_t feature, double *values, in
 /* cffi: end */
 
 #if defined(__GNUC__) && defined(__x86_64__)
-#define PC_HAS_AVX2
+#define PC_HAS_AVX
 #elif defined(__GNUC__) && defined(__aarch64__)
 #define PC_HAS_NEON
 #endif

@@ -1,6 +1,6 @@
 #include "pass.h"
 
-#ifdef PC_HAS_AVX2
+#ifdef PC_HAS_AVX
 #define WITH_AVX2
 #define PATH pc_avx2_double
 #define PATH_NAME "avx2"

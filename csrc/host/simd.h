@@ -1,7 +1,16 @@
 /* The few vector operations that the tiles need, on one instruction set and in one precision.
  *
- * A path's file defines PATH and PATH_NAME, one of WITH_AVX2, WITH_NEON or neither, and perhaps
- * SINGLE. The portable path is the same code on vectors of one lane.
+ * A path's file defines PATH and PATH_NAME, at most one of WITH_AVX512, WITH_AVX2 and WITH_NEON,
+ * and perhaps SINGLE. The portable path is the same code on vectors of one lane. Beside
+ * arithmetic on `vec`, and on `wide`, which is always of doubles, each set gives:
+ *
+ *   vload_apart(from)            a load that stays an instruction of its own
+ *   pinned(address)              the same address, worked out once
+ *   vabove(a, b)                 the lanes where a > b, as bits for the next two
+ *   vcount(lanes)                how many they are
+ *   vkeep(to, from, lanes)       copies those lanes side by side; may write a whole vector
+ *   vlookup(table, size, index)  may read a vector's worth of a shorter table
+ *   turn(to, stride, from)       transposes SIDE rows of SIDE numbers
  */
 #ifndef PC_SIMD_H
 #define PC_SIMD_H
@@ -18,150 +27,110 @@ typedef uint64_t real_bits;
 #define BY_PRECISION(single, twice) twice
 #endif
 
-#if defined(WITH_AVX2)
-#include <immintrin.h>
-#define KERNEL static inline __attribute__((target("avx2,fma")))
-#define VECTOR_BYTES 32
-typedef BY_PRECISION(__m256, __m256d) vec;
-#define vload BY_PRECISION(_mm256_loadu_ps, _mm256_loadu_pd)
-#define vstore BY_PRECISION(_mm256_storeu_ps, _mm256_storeu_pd)
-#define vsplat BY_PRECISION(_mm256_set1_ps, _mm256_set1_pd)
-#define vfma BY_PRECISION(_mm256_fmadd_ps, _mm256_fmadd_pd)
-#define vmax BY_PRECISION(_mm256_max_ps, _mm256_max_pd)
-#define vmin BY_PRECISION(_mm256_min_ps, _mm256_min_pd)
-
-/* A bit for each lane that is above zero. */
-KERNEL unsigned vpositive(vec a) {
-    return (unsigned)BY_PRECISION(_mm256_movemask_ps, _mm256_movemask_pd)((vec)(a > vsplat(0)));
-}
-
-KERNEL vec vlookup(const real *table, vec index) {
-    return BY_PRECISION(_mm256_i32gather_ps(table, _mm256_cvttps_epi32(index), 4),
-                        _mm256_i32gather_pd(table, _mm256_cvttpd_epi32(index), 8));
-}
-
-KERNEL real vsum(vec a) {
-#ifdef SINGLE
-    __m128 half = _mm256_castps256_ps128(a) + _mm256_extractf128_ps(a, 1);
-    half += _mm_movehl_ps(half, half);
-#else
-    const __m128d half = _mm256_castpd256_pd128(a) + _mm256_extractf128_pd(a, 1);
-#endif
-    return half[0] + half[1];
-}
+#if defined(WITH_AVX2) || defined(WITH_AVX512)
+#include "simd_x86.h"
 
 #elif defined(WITH_NEON)
 #include <arm_neon.h>
-#define KERNEL static inline
+#define TARGET
 #define VECTOR_BYTES 16
 typedef BY_PRECISION(float32x4_t, float64x2_t) vec;
+typedef float64x2_t wide;
+enum { LANES = VECTOR_BYTES / sizeof(real), SIDE = LANES, REGISTERS = 32 };
 #define vload BY_PRECISION(vld1q_f32, vld1q_f64)
 #define vstore BY_PRECISION(vst1q_f32, vst1q_f64)
 #define vsplat BY_PRECISION(vdupq_n_f32, vdupq_n_f64)
 #define vfma(a, b, c) BY_PRECISION(vfmaq_f32, vfmaq_f64)(c, a, b)
 #define vmax BY_PRECISION(vmaxq_f32, vmaxq_f64)
 #define vmin BY_PRECISION(vminq_f32, vminq_f64)
+#define vsqrt BY_PRECISION(vsqrtq_f32, vsqrtq_f64)
 #define vsum BY_PRECISION(vaddvq_f32, vaddvq_f64)
+#define wload(from) BY_PRECISION(vcvt_f64_f32(vld1_f32(from)), vld1q_f64(from))
+#define wstore(to, a) BY_PRECISION(vst1_f32(to, vcvt_f32_f64(a)), vst1q_f64(to, a))
+#define wsplat vdupq_n_f64
+#define wfma(a, b, c) vfmaq_f64(c, a, b)
+#define wmax vmaxq_f64
+#define wany(a) (vmaxvq_f64(a) > 0)
 
-KERNEL unsigned vpositive(vec a) {
-    unsigned mask = 0;
-    for (unsigned lane = 0; lane < VECTOR_BYTES / sizeof(real); lane++)
-        mask |= (unsigned)(a[lane] > 0) << lane;
-    return mask;
+static inline unsigned vabove(vec a, vec b) {
+    static const real_bits bits[] = {1, 2, 4, 8};
+    return (unsigned)BY_PRECISION(vaddvq_u32(vcgtq_f32(a, b) & vld1q_u32(bits)),
+                                  vaddvq_u64(vcgtq_f64(a, b) & vld1q_u64(bits)));
 }
 
-KERNEL vec vlookup(const real *table, vec index) {
-    for (unsigned lane = 0; lane < VECTOR_BYTES / sizeof(real); lane++)
+static inline vec vlookup(const real *table, int32_t size, vec index) {
+    (void)size;
+    for (int lane = 0; lane < LANES; lane++)
         index[lane] = table[(int32_t)index[lane]];
     return index;
 }
 
+static inline void turn(real *to, size_t stride, const real *const *from) {
+    real square[SIDE * SIDE];
+    for (int row = 0; row < SIDE; row++)
+        vstore(square + row * SIDE, vload(from[row]));
+    const BY_PRECISION(float32x4x4_t, float64x2x2_t) columns =
+        BY_PRECISION(vld4q_f32, vld2q_f64)(square);
+    for (size_t column = 0; column < SIDE; column++)
+        vstore(to + column * stride, columns.val[column]);
+}
+
 #else
-#define KERNEL static inline
+#define TARGET
 typedef real vec;
+typedef double wide;
+enum { LANES = 1, SIDE = 1, REGISTERS = 16 };
 #define vload(from) (*(from))
 #define vstore(to, a) (*(to) = (a))
 #define vsplat(a) ((real)(a))
 #define vfma(a, b, c) ((a) * (b) + (c))
+#define vsqrt BY_PRECISION(sqrtf, sqrt)
 #define vsum(a) (a)
-#define vpositive(a) ((unsigned)((a) > 0))
-#define vlookup(table, index) ((table)[(int32_t)(index)])
-#define vselect(mask, a, b) ((mask) ? (a) : (b))
-#define vexp BY_PRECISION(expf, exp)
-#define vlog BY_PRECISION(logf, log)
+#define vabove(a, b) ((unsigned)((a) > (b)))
+#define vlookup(table, size, index) ((void)(size), (table)[(int32_t)(index)])
+#define turn(to, stride, from) ((void)(stride), *(to) = **(from))
+#define wload(from) ((double)*(from))
+#define wstore(to, a) (*(to) = (real)(a))
+#define wsplat(a) ((double)(a))
+#define wfma vfma
+#define wmax pc_max
+#define wany(a) ((a) > 0)
 
-KERNEL vec vmax(vec a, vec b) {
+static inline vec vmax(vec a, vec b) {
     return a > b ? a : b;
 }
 
-KERNEL vec vmin(vec a, vec b) {
+static inline vec vmin(vec a, vec b) {
     return a < b ? a : b;
 }
 #endif
 
-enum { LANES = sizeof(vec) / sizeof(real) };
+enum { WIDE_LANES = sizeof(wide) / sizeof(double) };
 
-KERNEL int32_t lowest_bit(uint64_t mask) {
+/* A stage stays a function of its own, which keeps builds short and profiles legible. */
 #ifdef __GNUC__
-    return __builtin_ctzll(mask);
+#define KERNEL static inline __attribute__((always_inline)) TARGET
+#define STAGE static __attribute__((noinline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 16") /* early, so that small arrays become registers */
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
 #else
-    int32_t index = 0;
-    for (; !(mask & 1); mask >>= 1)
-        index++;
-    return index;
+#define KERNEL static inline
+#define STAGE static
+#define UNROLLED
+#define prefetch(address) ((void)(address))
 #endif
+
+#if !defined(WITH_AVX2) && !defined(WITH_AVX512)
+#define vload_apart vload
+#define pinned(address) (address)
+
+KERNEL int32_t vcount(unsigned lanes) {
+    return (int32_t)((lanes & 1) + (lanes >> 1 & 1) + (lanes >> 2 & 1) + (lanes >> 3));
 }
 
-#ifdef VECTOR_BYTES
-typedef real_bits vbits __attribute__((vector_size(VECTOR_BYTES)));
-enum { MANTISSA = BY_PRECISION(23, 52), BIAS = BY_PRECISION(127, 1023) };
-#define LN2 0.69314718055994530942
-
-/* `mask` is the result of a comparison. */
-#define vselect(mask, a, b) vblend((vbits)(mask), a, b)
-
-KERNEL vec vblend(vbits mask, vec a, vec b) {
-    return (vec)((mask & (vbits)a) | (~mask & (vbits)b));
-}
-
-/* For x <= 0. Results that would be subnormal, and so slow, are zero. */
-KERNEL vec vexp(vec x) {
-    static const real taylor[] = {1.0,
-                                  1.0,
-                                  1.0 / 2,
-                                  1.0 / 6,
-                                  1.0 / 24,
-                                  1.0 / 120,
-                                  1.0 / 720,
-                                  1.0 / 5040,
-                                  1.0 / 40320,
-                                  1.0 / 362880,
-                                  1.0 / 3628800,
-                                  1.0 / 39916800,
-                                  1.0 / 479001600};
-    enum { DEGREE = BY_PRECISION(6, 12) };
-    const vec least = vsplat(BY_PRECISION(-60, -690)), clipped = vmax(x, least);
-    /* Adding this leaves the nearest whole number, with the bias, in the lowest bits. */
-    const vec magic = vsplat((real)((real_bits)3 << (MANTISSA - 1)) + BIAS);
-    const vec shifted = vfma(clipped, vsplat(1 / LN2), magic);
-    const vec rest = vfma(shifted - magic, vsplat(-LN2), clipped);
-    vec sum = vsplat(taylor[DEGREE]);
-    for (int i = DEGREE; i--;)
-        sum = vfma(sum, rest, vsplat(taylor[i]));
-    return vselect(x > least, sum * (vec)((vbits)shifted << MANTISSA), vsplat(0));
-}
-
-/* For finite x > 0. */
-KERNEL vec vlog(vec x) {
-    enum { TERMS = BY_PRECISION(4, 10) };
-    const vbits one = (vbits)vsplat(1), unit = (vbits)vsplat((real)((real_bits)1 << MANTISSA));
-    const vbits exponent = ((vbits)x + (one - (vbits)vsplat(0.70710678118654752))) >> MANTISSA;
-    const vec mantissa = (vec)((vbits)x - (exponent << MANTISSA) + one);
-    const vec s = (mantissa - vsplat(1)) / (mantissa + vsplat(1));
-    vec sum = vsplat(0);
-    for (int i = TERMS; i--;)
-        sum = vfma(sum, s * s, vsplat((real)2 / (real)(2 * i + 1)));
-    return vfma((vec)(exponent | unit) - (vec)unit - vsplat(BIAS), vsplat(LN2), sum * s);
+KERNEL void vkeep(void *to, const void *from, unsigned lanes) {
+    for (size_t lane = 0, kept = 0; lane < LANES; kept += lanes >> lane++ & 1)
+        memcpy((real *)to + kept, (const real *)from + lane, sizeof(real));
 }
 #endif
 

@@ -98,7 +98,7 @@ static double compose_long(const char *at, const char *end, int exponent,
     }
     if (size <= WORD_DIGITS)
         return pc_text_compose(digits, exponent, powers);
-    snprintf(text + size, 16, "%de%d", inexact, exponent - 1);
+    snprintf(text + size, 16, "%ce%d", inexact ? '1' : '0', exponent - 1);
     return strtod(text, NULL);
 }
 

@@ -1,79 +1,61 @@
 /* A whole pass, tile by tile. Each path's file includes this once. */
 #include "tile_accumulate.h"
 #include "tile_load.h"
+#include "tile_open.h"
+#include "tile_report.h"
 #include "tile_score.h"
 #include "tile_weigh.h"
 
-/* Lists the records with any weight in class k. */
-KERNEL int32_t list_members(const tile *t, int32_t k) {
-    const real *weights = class_plane(t, k);
-    const int32_t end = t->all.count;
-    int32_t count = 0, *members = t->members;
-    for (int32_t at = 0; at < end; at += WORD) {
-        uint64_t mask = 0;
-        for (int32_t i = 0; i < WORD && at + i < end; i += STRIP)
-            EACH(u)
-                mask |= (uint64_t)vpositive(vload(weights + at + i + u * LANES)) << (i + u * LANES);
-        for (; mask; mask &= mask - 1)
-            members[count++] = at + lowest_bit(mask);
-    }
-    return count;
+/* The records with any weight in class k. */
+STAGE selection list_members(const tile *t, int32_t k) {
+    const real *all = class_plane(t, k);
+    const place *everyone = t->everyone;
+    real *weights = t->member_weights;
+    place *members = t->members;
+    ptrdiff_t count = 0;
+    for (ptrdiff_t at = 0, end = t->all.count; at < end; at += STRIP)
+        EACH(u) {
+            const ptrdiff_t i = at + u * LANES;
+            const unsigned lanes = vabove(vload(all + i), vsplat(0));
+            vkeep(weights + count, all + i, lanes);
+            vkeep(members + count, everyone + i, lanes);
+            count += vcount(lanes);
+        }
+    memset(weights + count, 0, STRIP * sizeof *weights);
+    memset(members + count, 0, STRIP * sizeof *members);
+    const selection chosen = {members, weights, (int32_t)count};
+    return chosen;
 }
 
-KERNEL void pick(real *restrict to, const real *from, const int32_t *members, int32_t count) {
-    for (int32_t i = 0; i < count; i++)
-        to[i] = from[members[i]];
-    fill(to + count, whole_strips(count) - count, 0);
-}
-
-/* Packs some members of class k side by side, so that no lane is spent on the others. */
-KERNEL view pack_members(const tile *t, int32_t k, const int32_t *members, int32_t count) {
-    const view packed = {t->run.planes, t->run.stride, whole_strips(count)};
-    for (int32_t j = 0; j < t->model->n_features; j++) {
-        const int32_t used =
-            j < t->model->n_normal ? 1 + t->gappy[j] : planes_of_feature(t->model, j);
-        for (int32_t index = t->plane_of[j]; index < t->plane_of[j] + used; index++)
-            pick(plane(&packed, index), plane(&t->all, index), members, count);
-    }
-    pick(t->run_weights, class_plane(t, k), members, count);
-    return packed;
-}
-
-/* Divides a run between its class's subclasses. `labels`, unless NULL, is the tile's, and
- * `members` says where the first `count` records of the run lie in it. */
+/* Divides the packed members of class k between its subclasses. */
 KERNEL void gather_subclasses(const tile *t, pc_totals *totals, const pc_weighing *how, int32_t k,
-                              const view *records, const real *weights, const int32_t *labels,
-                              const int32_t *members, int32_t count) {
-    const rivals halves = {t->run_weights + RUN, RUN, 2};
-    for (int32_t at = 0; at < records->count; at += STRIP)
-        for (int32_t half = 0; half < 2; half++)
-            score_strip(t, &t->subclasses, 2 * k + half, records, at, halves.scores + half * RUN);
-    for (int32_t i = 0; labels && i < count; i++)
-        if (labels[members[i]] >= 0) /* a split leaves labelled records where they are */
-            halves.scores[RUN + i] = (real)(2 * PC_NEVER);
-    totals->sub_entropy[k] += weigh(halves, weights, records->count, how);
-    for (int32_t half = 0; half < 2; half++)
-        accumulate(t, how->subclasses, 2 * k + half, records, halves.scores + half * RUN,
-                   totals->sub_stats);
+                              selection chosen, const int32_t *labels) {
+    const rivals halves = {t->pair, t->stride, 2};
+    const lookahead nothing = {NULL, 0, 0};
+    score_classes(t, &t->subclasses, 2 * k, 2, &t->packed, t->pair, nothing);
+    for (int32_t i = 0; labels && i < chosen.count; i++)
+        if (labels[chosen.members[i] / LANES] >=
+            0) /* a split leaves labelled records where they are */
+            plane(t, t->pair, 1)[i] = (real)(2 * PC_NEVER);
+    totals->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, how);
+    for (int32_t half = 0; half < 2; half++) {
+        chosen.weights = plane(t, t->pair, half);
+        accumulate(t, &t->subclasses, 2 * k + half, chosen, totals->sub_stats);
+    }
 }
 
-KERNEL void gather_class(const tile *t, pc_totals *totals, const pc_weighing *how, int32_t k,
-                         const int32_t *labels) {
-    const int32_t n_members = list_members(t, k);
-    const int in_place =
-        !labels &&
-        3 * n_members > 2 * t->all.count / (how->subclasses || t->model->widest > 1 ? 1 : 2);
-    const int32_t end = in_place ? t->all.count : n_members;
-    if (totals->overlap)
-        add_overlaps(t, k, n_members, totals->overlap + (size_t)k * (size_t)t->model->n_classes);
-    for (int32_t at = 0; at < end; at += RUN) {
-        const int32_t count = end - at < RUN ? end - at : RUN;
-        const view whole = {t->all.planes + at, t->all.stride, count};
-        const view records = in_place ? whole : pack_members(t, k, t->members + at, count);
-        const real *weights = in_place ? class_plane(t, k) + at : t->run_weights;
-        accumulate(t, t->model, k, &records, weights, totals->stats);
+KERNEL void gather_classes(tile *t, pc_totals *totals, const pc_weighing *how,
+                           const int32_t *labels) {
+    make_bands(t, t->bands, t->all.planes, t->all.count);
+    if (t->has_gaps)
+        make_bands(t, plane(t, t->bands, t->width), normal_known(t, &t->all, 0), t->all.count);
+    for (int32_t k = 0; k < t->model->n_classes; k++) {
+        const selection chosen = list_members(t, k);
+        if (how->subclasses || (t->has_gaps && t->model->widest > 1))
+            pack_members(t, chosen);
+        accumulate(t, &t->classes, k, chosen, totals->stats);
         if (how->subclasses)
-            gather_subclasses(t, totals, how, k, &records, weights, labels, t->members + at, count);
+            gather_subclasses(t, totals, how, k, chosen, labels);
     }
 }
 
@@ -85,105 +67,41 @@ KERNEL void gather_common(const tile *t, pc_totals *totals) {
     totals->wild_cost -= inner(wild, t->wild, count) + inner(wild, t->log_step, count);
 }
 
-KERNEL int32_t load_next(tile *t, const pc_records *records, int64_t start) {
-    const int64_t left = records->count - start;
-    const int32_t count = left < t->capacity ? (int32_t)left : t->capacity;
-    load_tile(t, records, start, count);
-    return count;
+/* Leaves the weighted memberships of the tile's `count` records in the classes' planes. */
+KERNEL double reclassify(const tile *t, const pc_records *records, const pc_weighing *how,
+                         int64_t start, int32_t count) {
+    const rivals classes = {t->scores, t->stride, t->model->n_classes + 1};
+    fill(t->weights, count, 1);
+    fill(t->weights + count, t->all.count - count, 0);
+    for (int32_t i = 0; how->weights && i < count; i++)
+        t->weights[i] = (real)how->weights[start + i];
+    if (how->assigned) {
+        copy_assigned(t, how->assigned + start, count);
+        return 0;
+    }
+    if (how->memberships) {
+        const pc_records shares = {how->memberships + start * classes.count, count,
+                                   classes.count * (int64_t)sizeof(double), sizeof(double), 0};
+        copy_memberships(t, &shares, (real)how->negligible);
+        return 0;
+    }
+    score_tile(t, records, start + count);
+    if (how->labels)
+        bar_other_classes(t, how->labels + start, count);
+    return weigh(classes, t->weights, t->all.count, how);
 }
 
 KERNEL void gather(const pc_model *model, pc_totals *totals, const pc_records *records,
                    const pc_weighing *how, void *work) {
     tile t = open_tile(model, how->subclasses, work);
-    const rivals classes = {t.scores, t.all.stride, model->n_classes + 1};
     for (int64_t start = 0; start < records->count; start += t.capacity) {
-        const int32_t count = load_next(&t, records, start);
-        const int32_t *labels = how->labels ? how->labels + start : NULL;
-        fill(t.weights, count, 1);
-        fill(t.weights + count, t.all.count - count, 0);
-        for (int32_t i = 0; how->weights && i < count; i++)
-            t.weights[i] = (real)how->weights[start + i];
-        if (how->assigned || how->memberships) {
-            copy_memberships(&t, how, start, count);
-        } else {
-            score_tile(&t);
-            if (labels)
-                bar_other_classes(&t, labels, count);
-            totals->entropy += weigh(classes, t.weights, t.all.count, how);
-        }
+        const pc_records rows = some_rows(*records, start, t.capacity);
+        load_tile(&t, &rows);
+        totals->entropy += reclassify(&t, records, how, start, (int32_t)rows.count);
         gather_common(&t, totals);
-        for (int32_t k = 0; k < model->n_classes; k++)
-            gather_class(&t, totals, how, k, labels);
-    }
-}
-
-KERNEL void copy_rows(const tile *t, double *rows, int32_t width, int32_t from, int32_t to) {
-    for (int32_t i = from; i < to; i++)
-        for (int32_t k = 0; k < width; k++)
-            rows[(size_t)i * (size_t)width + (size_t)k] = (double)class_plane(t, k)[i];
-}
-
-/* What each record of a strip comes to. Leaves the classes' probabilities in their planes. */
-typedef struct {
-    real index[STRIP], probability[STRIP], density[STRIP], wildness[STRIP];
-} verdicts;
-
-KERNEL void conclude_strip(const tile *t, int32_t at, verdicts *out) {
-    const rivals classes = {t->scores + at, t->all.stride, t->model->n_classes};
-    const vec tame = vsplat((real)pc_log_tame_share(t->model));
-    vec top[UNROLL], sum[UNROLL], unused[UNROLL];
-    top_scores(classes, top);
-    exponentiate(classes, top, sum, unused);
-    EACH(u) {
-        const int32_t i = at + u * LANES;
-        const vec wild = vload(t->wild + i), higher = vmax(top[u], wild),
-                  inverse = vsplat(1) / sum[u];
-        const vec stray = vexp(wild - higher), all = vfma(sum[u], vexp(top[u] - higher), stray);
-        vec index = vsplat(0);
-        for (int32_t k = classes.count; k--;) {
-            const vec odds = vload(class_plane(t, k) + i);
-            index = vselect(odds == vsplat(1), vsplat((real)k), index);
-            vstore(class_plane(t, k) + i, odds * inverse);
-        }
-        vstore(out->index + u * LANES, index);
-        vstore(out->probability + u * LANES, inverse);
-        vstore(out->wildness + u * LANES, stray / all);
-        vstore(out->density + u * LANES,
-               higher + vlog(all) + vselect(vload(t->unbounded + i) > vsplat(0), tame, vsplat(0)));
-    }
-}
-
-KERNEL void explain(const tile *t, const pc_outputs *out, const pc_records *records, int64_t row,
-                    pc_result result) {
-    double *record = t->scalars;
-    for (int32_t column = 0; column < t->model->n_columns; column++)
-        record[column] = read_cell(records, row, column);
-    pc_explain(t->model, &result, record, record + t->model->n_columns);
-    out->rarity[row] = result.rarity;
-    out->cause[row] = result.cause;
-}
-
-KERNEL void report_strip(const tile *t, const pc_outputs *out, const pc_records *records,
-                         int64_t start, int32_t at, int32_t end) {
-    verdicts strip;
-    conclude_strip(t, at, &strip);
-    for (int32_t i = at; i < end; i++) {
-        const int64_t row = start + i;
-        const pc_result result = {.index = (int32_t)strip.index[i - at],
-                                  .misfit = -(double)(strip.density[i - at] + t->unseen[i])};
-        const double log_density = (double)t->jacobian[i] - result.misfit;
-        if (out->index)
-            out->index[row] = result.index;
-        if (out->probability)
-            out->probability[row] = (double)strip.probability[i - at];
-        if (out->log_density)
-            out->log_density[row] = log_density + (double)t->log_scale[i];
-        if (out->surprise)
-            out->surprise[row] = -log_density - (double)t->log_step[i];
-        if (out->wildness)
-            out->wildness[row] = (double)strip.wildness[i - at];
-        if (out->rarity)
-            explain(t, out, records, row, result);
+        if (totals->overlap)
+            add_overlaps(&t, totals->overlap);
+        gather_classes(&t, totals, how, how->labels ? how->labels + start : NULL);
     }
 }
 
@@ -194,24 +112,17 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
                           out->log_density || out->surprise || out->wildness || out->rarity;
     tile t = open_tile(model, NULL, work);
     for (int64_t start = 0; start < records->count; start += t.capacity) {
-        const int32_t count = load_next(&t, records, start);
-        score_tile(&t);
-        for (int32_t at = 0; at < count; at += STRIP) {
-            const int32_t end = at + STRIP < count ? at + STRIP : count;
-            if (out->scores)
-                copy_rows(&t, out->scores + start * (classes + 1), classes + 1, at, end);
-            if (concludes)
-                report_strip(&t, out, records, start, at, end);
-            if (out->probabilities)
-                copy_rows(&t, out->probabilities + start * classes, classes, at, end);
-        }
+        const pc_records rows = some_rows(*records, start, t.capacity);
+        const int32_t count = (int32_t)rows.count;
+        load_tile(&t, &rows);
+        score_tile(&t, records, start + count);
+        if (out->scores)
+            copy_rows(&t, out->scores + start * (classes + 1), t.scores, classes + 1, count);
+        if (concludes)
+            report_tile(&t, out, &rows, start);
+        if (out->probabilities)
+            copy_rows(&t, out->probabilities + start * classes, t.scores, classes, count);
     }
-}
-
-KERNEL size_t measure(const pc_model *model, const pc_model *subclasses) {
-    arena memory = {NULL, 0};
-    lay_out_tile(model, subclasses, &memory);
-    return memory.used + 64;
 }
 
 const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure, gather, score};

@@ -2,152 +2,196 @@
 #ifndef PC_TILE_SCORE_H
 #define PC_TILE_SCORE_H
 
-#include "tile.h"
+#include "tile_fill.h"
 
-/* A strip's score is `offset` less half of `squares`. */
-typedef struct {
-    vec offset[UNROLL], squares[UNROLL];
-} strip_score;
+enum {
+    SPELL = 1024 / sizeof(real),  /* records that stay in the first cache from class to class */
+    ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
+};
 
-KERNEL void score_solos(const tile *t, const program *p, int32_t k, const view *records, int32_t at,
-                        strip_score *score) {
-    const solo *entry = p->solos + (size_t)k * (size_t)p->model->n_normal;
+/* Takes half of `squares` from a strip's scores. */
+KERNEL void deduct(real *scores, const vec *squares) {
+    EACH(u)
+        vstore(scores + u * LANES, vmax(vfma(squares[u], vsplat(-0.5), vload(scores + u * LANES)),
+                                        vsplat((real)PC_NEVER)));
+}
+
+/* With gaps, `to_known` leads from a value to its `known`. A gap has no deviation, and takes back
+ * its normaliser. */
+KERNEL void score_solos(const solo *first, const solo *end, const real *planes, size_t to_known,
+                        real *scores) {
     vec squares[UNROLL];
     EACH(u)
         squares[u] = vsplat(0);
-    for (const solo *end = entry + p->n_solos[k]; entry < end; entry++) {
-        const real *values = normal_values(records, entry->feature) + at;
-        const vec scale = vsplat(entry->scale), shift = vsplat(entry->shift);
-        if (!t->gappy[entry->feature]) {
-            EACH(u) {
-                const vec z = vfma(vload(values + u * LANES), scale, shift);
-                squares[u] = vfma(z, z, squares[u]);
+    for (const solo *entry = first; entry < end; entry++) {
+        const real *strip = pinned(planes + entry->plane_at);
+        EACH(u) {
+            const real *values = strip + u * LANES;
+            vec z = vfma(vload_apart(values), vsplat(entry->scale), vsplat(entry->shift));
+            if (to_known) {
+                const vec known = vload(values + to_known);
+                squares[u] = vfma(vsplat(1) - known, vsplat(2 * entry->constant), squares[u]);
+                z *= known;
             }
-            continue;
-        }
-        /* A gap has no deviation, and takes back its normaliser. */
-        const vec twice = vsplat(2 * entry->constant);
-        EACH(u) {
-            const vec known = vload(values + records->stride + u * LANES);
-            const vec z = vfma(vload(values + u * LANES), scale, shift * known);
-            squares[u] = vfma(z, z, vfma(vsplat(1) - known, twice, squares[u]));
-        }
-    }
-    EACH(u)
-        score->squares[u] = squares[u];
-}
-
-/* Records with gaps in a block are filled one by one, and then rejoin the vectors. */
-KERNEL void fill_strip(const tile *t, const pc_model *model, const pc_block *block,
-                       const view *records, int32_t at, strip_score *score) {
-    real gains[STRIP];
-    for (int32_t i = 0; i < STRIP; i++) {
-        gains[i] = 0;
-        if (!record_deviations(t, model, block, records, at + i))
-            continue;
-        gains[i] = (real)pc_fill(pc_factor(model, block), block->size, t->scalars,
-                                 t->scalars + block->size);
-        for (int32_t a = 0; a < block->size; a++)
-            t->deviations[a * STRIP + i] = (real)t->scalars[a];
-    }
-    EACH(u)
-        score->offset[u] += vload(gains + u * LANES);
-}
-
-/* Two rows of the factor at a time, so that each load of a deviation feeds two products. */
-KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, vec *squares) {
-    int32_t a = size % 2;
-    if (a)
-        EACH(u) {
-            const vec z = vsplat(factor[0]) * vload(deviations + u * LANES);
             squares[u] = vfma(z, z, squares[u]);
         }
-    for (; a < size; a += 2) {
-        const real *upper = factor + pc_triangle(a), *lower = upper + a + 1;
-        vec first[UNROLL], second[UNROLL];
-        EACH(u) {
-            first[u] = vsplat(0);
-            second[u] = vsplat(lower[a + 1]) * vload(deviations + (a + 1) * STRIP + u * LANES);
+    }
+    deduct(scores, squares);
+}
+
+/* Turns the density of a filled record into the marginal one. */
+STAGE void marginalise_strip(const tile *t, const program *p, const pc_block *block,
+                             const view *records, int32_t at, real *scores) {
+    fill_strip(t, p, block, records, at, NULL);
+    for (int32_t a = 0; a < block->size; a++) {
+        const real *known = normal_known(t, records, pc_member(p->model, block, a)) + at;
+        for (int32_t i = 0; i < STRIP; i += LANES) {
+            const vec gain = vfma(vlog(vload(t->fill.pivots + a * STRIP + i)), vsplat(-0.5),
+                                  vsplat((real)PC_HALF_LOG_2PI));
+            vstore(scores + i, vfma(vsplat(1) - vload(known + i), gain, vload(scores + i)));
         }
-        for (int32_t b = 0; b <= a; b++)
-            EACH(u) {
-                const vec deviation = vload(deviations + b * STRIP + u * LANES);
-                first[u] = vfma(vsplat(upper[b]), deviation, first[u]);
-                second[u] = vfma(vsplat(lower[b]), deviation, second[u]);
-            }
+    }
+}
+
+/* Several rows of the factor from `a`, so that each load of a deviation feeds several products. */
+KERNEL void whiten_rows(const real *factor, int32_t a, int n_rows, const real *deviations,
+                        vec *squares) {
+    const real *rows[ROWS];
+    vec sums[ROWS][UNROLL];
+    UNROLLED
+    for (int r = 0; r < n_rows; r++) {
+        rows[r] = factor + pc_triangle(a + r);
         EACH(u)
-            squares[u] = vfma(second[u], second[u], vfma(first[u], first[u], squares[u]));
-    }
-}
-
-KERNEL void score_blocks(const tile *t, const program *p, int32_t k, const view *records,
-                         int32_t at, strip_score *score) {
-    const pc_model *model = p->model;
-    const real *means = p->rows + (size_t)k * (size_t)model->row_size + PC_ROW_HEAD;
-    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-        if (block.size == 1)
-            continue;
-        const int32_t *members =
-            (const int32_t *)model->shapes.data + k * pc_shape_size(model) + 2 + block.start;
-        const view from = *records;
-        real *restrict deviations = t->deviations;
-        int gappy = 0;
-        for (int32_t a = 0; a < block.size; a++) {
-            const real *values = normal_values(&from, members[a]) + at;
-            const vec mean = vsplat(means[members[a]]);
+            sums[r][u] = vsplat(rows[r][a]) * vload(deviations + a * STRIP + u * LANES);
+        UNROLLED
+        for (int b = 1; b <= r; b++)
             EACH(u)
-                vstore(deviations + a * STRIP + u * LANES, vload(values + u * LANES) - mean);
-            gappy |= t->gappy[members[a]];
+                sums[r][u] = vfma(vsplat(rows[r][a + b]),
+                                  vload(deviations + (a + b) * STRIP + u * LANES), sums[r][u]);
+    }
+    for (ptrdiff_t b = 0; b < a; b++, deviations += STRIP)
+        EACH(u) {
+            const vec deviation = vload_apart(deviations + u * LANES);
+            UNROLLED
+            for (int r = 0; r < n_rows; r++)
+                sums[r][u] = vfma(vsplat(rows[r][b]), deviation, sums[r][u]);
         }
-        if (gappy)
-            fill_strip(t, model, &block, records, at, score);
-        whiten_strip(p->factors + block.factor_at, block.size, t->deviations, score->squares);
+    UNROLLED
+    for (int r = 0; r < n_rows; r++)
+        EACH(u)
+            squares[u] = vfma(sums[r][u], sums[r][u], squares[u]);
+}
+
+KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, real *scores) {
+    vec squares[UNROLL];
+    int32_t a = 0;
+    EACH(u)
+        squares[u] = vsplat(0);
+    for (; a < size % ROWS; a++)
+        whiten_rows(factor, a, 1, deviations, squares);
+    for (; a < size; a += ROWS)
+        whiten_rows(factor, a, ROWS, deviations, squares);
+    deduct(scores, squares);
+}
+
+STAGE void score_blocks(const tile *t, const program *p, int32_t k, const view *records,
+                        real *scores) {
+    for (pc_block block = pc_blocks(p->model, k); pc_next_block(p->model, &block);) {
+        const int gappy = block_is_gappy(t, p->model, &block);
+        for (int32_t at = 0; block.size > 1 && at < records->count; at += STRIP) {
+            deviate_strip(t, p, &block, records, at);
+            if (gappy)
+                marginalise_strip(t, p, &block, records, at, scores + at);
+            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, scores + at);
+        }
     }
 }
 
-KERNEL void score_others(const tile *t, const real *row, const view *records, int32_t at,
-                         strip_score *score) {
+STAGE void score_others(const tile *t, const real *row, const view *records, real *scores) {
     const pc_model *model = t->model;
-    for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
+    const int32_t count = records->count;
+    int32_t j = model->n_normal;
+    for (; j < pc_first_categorical(model); j++) {
         const real *parameters = row + pc_int(model, j, PC_ROW_AT);
-        const real *values = plane(records, t->plane_of[j]) + at;
-        if (j >= pc_first_categorical(model)) {
-            EACH(u)
-                score->offset[u] += vlookup(parameters + PC_CUMULANTS, vload(values + u * LANES));
-            continue;
-        }
+        const real *values = other_values(t, records, j);
         const real slopes[] = {parameters[PC_SLOPES], parameters[PC_SLOPES + 1], 1,
                                parameters[PC_CONSTANT]};
-        for (int term = 0; term < 4; term++, values += records->stride)
-            EACH(u)
-                score->offset[u] =
-                    vfma(vsplat(slopes[term]), vload(values + u * LANES), score->offset[u]);
+        for (int term = 0; term < 4; term++, values += t->stride)
+            for (int32_t i = 0; i < count; i += LANES)
+                vstore(scores + i,
+                       vfma(vsplat(slopes[term]), vload(values + i), vload(scores + i)));
+    }
+    for (; j < model->n_features; j = pc_next_group(model, j)) {
+        const real *table = row + pc_int(model, j, PC_ROW_AT) + PC_CUMULANTS;
+        const real *cells = other_values(t, records, j);
+        const int32_t size = pc_int(model, j, PC_CELLS);
+        for (int32_t i = 0; i < count; i += LANES)
+            vstore(scores + i, vload(scores + i) + vlookup(table, size, vload(cells + i)));
     }
 }
 
-KERNEL void score_strip(const tile *t, const program *p, int32_t k, const view *records, int32_t at,
-                        real *scores) {
+/* Memory to be fetched a little at a time, while the processor has arithmetic to do. */
+typedef struct {
+    const char *next;
+    int64_t lines, pace;
+} lookahead;
+
+KERNEL void look_ahead(lookahead *ahead) {
+    const int64_t lines = ahead->pace < ahead->lines ? ahead->pace : ahead->lines;
+    const char *next = ahead->next;
+    for (int64_t i = 0; i < lines; i++, next += LINE)
+        prefetch(next);
+    ahead->next = next;
+    ahead->lines -= lines;
+}
+
+STAGE void score_class(const tile *t, const program *p, int32_t k, view records, real *scores,
+                       lookahead *ahead) {
     const pc_model *model = p->model;
-    const real *row = p->rows + (size_t)k * (size_t)model->row_size;
-    strip_score score;
-    EACH(u)
-        score.offset[u] = vsplat(row[PC_PEAK]);
-    score_solos(t, p, k, records, at, &score);
-    if (p->n_solos[k] < model->n_normal)
-        score_blocks(t, p, k, records, at, &score);
+    const real *row = class_row(p, k);
+    const solo *first = p->solos + (size_t)k * (size_t)model->n_normal,
+               *end = first + p->n_solos[k];
+    const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
+    const vec peak = vsplat(row[PC_PEAK]);
+    for (int32_t at = 0; at < records.count; at += STRIP)
+        EACH(u)
+            vstore(scores + at + u * LANES, peak);
     if (model->n_normal < model->n_features)
-        score_others(t, row, records, at, &score);
-    EACH(u) {
-        const vec total = vfma(score.squares[u], vsplat(-0.5), score.offset[u]);
-        vstore(scores + at + u * LANES, vmax(total, vsplat((real)PC_NEVER)));
+        score_others(t, row, &records, scores);
+    if (p->n_solos[k] < model->n_normal)
+        score_blocks(t, p, k, &records, scores);
+    for (int32_t at = 0; at < records.count; at += STRIP) {
+        look_ahead(ahead);
+        if (to_known)
+            score_solos(first, end, records.planes + at, to_known, scores + at);
+        else
+            score_solos(first, end, records.planes + at, 0, scores + at);
     }
 }
 
-KERNEL void score_tile(const tile *t) {
+/* Scores the records for `count` classes from `first`, into as many planes. */
+KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_t count,
+                          const view *records, real *scores, lookahead ahead) {
+    for (int32_t at = 0; at < records->count; at += SPELL) {
+        const int32_t left = records->count - at;
+        const view some = {records->planes + at, left < SPELL ? left : SPELL};
+        for (int32_t k = 0; k < count; k++)
+            score_class(t, p, first + k, some, plane(t, scores, k) + at, &ahead);
+    }
+}
+
+/* Meanwhile fetches the tile that begins at `next`, if its records lie close together. */
+KERNEL void score_tile(const tile *t, const pc_records *records, int64_t next) {
     const int32_t classes = t->model->n_classes;
-    for (int32_t at = 0; at < t->all.count; at += STRIP)
-        for (int32_t k = 0; k < classes; k++)
-            score_strip(t, &t->classes, k, &t->all, at, class_plane(t, k));
+    const int64_t left = records->count - next, stride = records->row_stride;
+    lookahead ahead = {NULL, 0, 0};
+    if (left > 0 && stride > 0 && stride <= 2 * t->model->n_columns * records->column_stride &&
+        records->column_stride <= stride) {
+        ahead.next = (const char *)records->data + next * stride;
+        ahead.lines = ((left < t->capacity ? left : t->capacity) - 1) * stride / LINE;
+        ahead.pace = (STRIP * stride / LINE + classes - 1) / classes;
+    }
+    score_classes(t, &t->classes, 0, classes, &t->all, t->scores, ahead);
     memcpy(class_plane(t, classes), t->wild, (size_t)t->all.count * sizeof(real));
 }
 

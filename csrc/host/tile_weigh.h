@@ -2,7 +2,7 @@
 #ifndef PC_TILE_WEIGH_H
 #define PC_TILE_WEIGH_H
 
-#include "tile.h"
+#include "tile_turn.h"
 
 /* Rival scores for the same records, `stride` apart. */
 typedef struct {
@@ -11,13 +11,27 @@ typedef struct {
     int32_t count;
 } rivals;
 
-KERNEL void top_scores(rivals r, vec *top) {
-    EACH(u)
+/* Finds a strip's best scores. Returns whether each leads all its rivals by more than `lead`. */
+KERNEL int top_scores(rivals r, vec *top, real lead) {
+    vec second[UNROLL];
+    unsigned close = 0;
+    EACH(u) {
         top[u] = vload(r.scores + u * LANES);
+        second[u] = vsplat((real)(4 * PC_NEVER));
+    }
     for (int32_t k = 1; k < r.count; k++)
-        EACH(u)
-            top[u] = vmax(top[u], vload(r.scores + (size_t)k * r.stride + u * LANES));
+        EACH(u) {
+            const vec score = vload_apart(r.scores + (size_t)k * r.stride + u * LANES);
+            second[u] = vmax(second[u], vmin(top[u], score));
+            top[u] = vmax(top[u], score);
+        }
+    EACH(u)
+        close |= vabove(vsplat(lead), top[u] - second[u]);
+    return !close;
 }
+
+/* Odds up to this stand for zero. */
+#define NO_ODDS ((real)exp(LEAST_POWER + 1))
 
 /* Replaces a strip's scores by exp(score - top). `mean` is that difference, weighted by them. */
 KERNEL void exponentiate(rivals r, const vec *top, vec *sum, vec *mean) {
@@ -25,7 +39,8 @@ KERNEL void exponentiate(rivals r, const vec *top, vec *sum, vec *mean) {
         sum[u] = mean[u] = vsplat(0);
     for (int32_t k = 0; k < r.count; k++, r.scores += r.stride)
         EACH(u) {
-            const vec below = vload(r.scores + u * LANES) - top[u], odds = vexp(below);
+            const vec below = vmax(vload(r.scores + u * LANES) - top[u], vsplat(LEAST_POWER));
+            const vec odds = vexp_within(below);
             vstore(r.scores + u * LANES, odds);
             sum[u] += odds;
             mean[u] = vfma(odds, below, mean[u]);
@@ -33,9 +48,8 @@ KERNEL void exponentiate(rivals r, const vec *top, vec *sum, vec *mean) {
 }
 
 /* Partial membership for one strip. Returns its entropy. */
-KERNEL real share_strip(rivals r, const real *weights, real negligible) {
-    vec top[UNROLL], sum[UNROLL], mean[UNROLL], entropy = vsplat(0);
-    top_scores(r, top);
+KERNEL real share_strip(rivals r, const vec *top, const real *weights, real negligible) {
+    vec sum[UNROLL], mean[UNROLL], entropy = vsplat(0);
     exponentiate(r, top, sum, mean);
     EACH(u) {
         const vec weight = vload(weights + u * LANES), inverse = vsplat(1) / sum[u];
@@ -52,9 +66,8 @@ KERNEL real share_strip(rivals r, const real *weights, real negligible) {
 }
 
 /* Total membership for one strip. The first of equals takes the record. */
-KERNEL void award_strip(rivals r, const real *weights) {
-    vec top[UNROLL], left[UNROLL];
-    top_scores(r, top);
+KERNEL void award_strip(rivals r, const vec *top, const real *weights) {
+    vec left[UNROLL];
     EACH(u)
         left[u] = vload(weights + u * LANES);
     for (int32_t k = 0; k < r.count; k++, r.scores += r.stride)
@@ -66,13 +79,17 @@ KERNEL void award_strip(rivals r, const real *weights) {
 }
 
 /* Weighs `count` records among the rivals, and returns the entropy. */
-KERNEL double weigh(rivals r, const real *weights, int32_t count, const pc_weighing *how) {
+STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_weighing *how) {
+    const real negligible = (real)pc_max(how->negligible, NO_ODDS);
+    /* Past this lead, even the entropy of a rival is far below what is negligible. */
+    const real decisive = (real)(7 - log(negligible));
     double entropy = 0;
     for (int32_t at = 0; at < count; at += STRIP, r.scores += STRIP) {
-        if (how->total)
-            award_strip(r, weights + at);
+        vec top[UNROLL];
+        if (top_scores(r, top, decisive) || how->total)
+            award_strip(r, top, weights + at);
         else
-            entropy += (double)share_strip(r, weights + at, (real)how->negligible);
+            entropy += (double)share_strip(r, top, weights + at, negligible);
     }
     return entropy;
 }
@@ -85,44 +102,56 @@ KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t coun
                 class_plane(t, k)[i] = (real)(2 * PC_NEVER);
 }
 
-KERNEL void copy_memberships(const tile *t, const pc_weighing *how, int64_t start, int32_t count) {
-    const int32_t width = t->model->n_classes + 1;
+STAGE void copy_assigned(const tile *t, const int32_t *assigned, int32_t count) {
+    for (int32_t k = 0; k <= t->model->n_classes; k++)
+        fill(class_plane(t, k), t->all.count, 0);
+    for (int32_t i = 0; i < count; i++)
+        if (assigned[i] >= 0 && assigned[i] <= t->model->n_classes)
+            class_plane(t, assigned[i])[i] = t->weights[i];
+}
+
+STAGE void copy_memberships(const tile *t, const pc_records *shares, real negligible) {
+    const int32_t count = (int32_t)shares->count, width = t->model->n_classes + 1;
+    copy_columns(t, t->scores, shares, NULL, width);
     for (int32_t k = 0; k < width; k++) {
         real *weights = class_plane(t, k);
         fill(weights + count, t->all.count - count, 0);
-        for (int32_t i = 0; i < count && how->assigned; i++)
-            weights[i] = t->weights[i] * (real)(how->assigned[start + i] == k);
-        for (int32_t i = 0; i < count && !how->assigned; i++) {
-            const double share = how->memberships[(start + i) * width + k];
-            weights[i] = t->weights[i] * (real)(share > how->negligible ? share : 0);
+        for (int32_t i = 0; i < t->all.count; i += LANES) {
+            const vec share = vload(weights + i);
+            vstore(weights + i,
+                   vselect(share > vsplat(negligible), share, vsplat(0)) * vload(t->weights + i));
         }
     }
 }
 
-/* Adds to `overlap` the entropy that class k shares with each later one, over its members. */
-KERNEL void add_overlaps(const tile *t, int32_t k, int32_t n_members, double *overlap) {
-    const real *own = class_plane(t, k), faint = (real)1e-4;
-    real *pairs = t->run_weights;
-    for (int32_t other = k + 1; other < t->model->n_classes; other++) {
-        const real *theirs = class_plane(t, other);
-        for (int32_t next = 0; next < n_members;) {
-            int32_t count = 0;
-            for (; next < n_members && count < RUN; next++) {
-                const int32_t i = t->members[next];
-                pairs[count] = own[i];
-                pairs[RUN + count] = theirs[i];
-                count += (own[i] > faint * t->weights[i]) & (theirs[i] > faint * t->weights[i]);
-            }
-            fill(pairs + count, whole_strips(count) - count, (real)1e-30);
-            fill(pairs + RUN + count, whole_strips(count) - count, (real)1e-30);
-            vec sum = vsplat(0);
-            for (int32_t i = 0; i < count; i += LANES) {
-                const vec a = vload(pairs + i), b = vload(pairs + RUN + i);
-                sum += a * vlog((a + b) / a) + b * vlog((a + b) / b);
-            }
-            overlap[other] += (double)vsum(sum);
-        }
+/* The entropy of the choice between two classes, over the records that are in both. */
+STAGE double shared_entropy(const tile *t, const real *own, const real *theirs) {
+    real *const first = t->pair, *const second = plane(t, t->pair, 1);
+    const real *weights = t->weights;
+    const vec faint = vsplat((real)1e-4);
+    int32_t count = 0;
+    for (int32_t i = 0, end = t->all.count; i < end; i += LANES) {
+        const unsigned both =
+            vabove(vmin(vload(own + i), vload(theirs + i)), faint * vload(weights + i));
+        vkeep(first + count, own + i, both);
+        vkeep(second + count, theirs + i, both);
+        count += vcount(both);
     }
+    fill(first + count, LANES, (real)PC_TINY);
+    fill(second + count, LANES, (real)PC_TINY);
+    vec sum = vsplat(0);
+    for (int32_t i = 0; i < count; i += LANES) {
+        const vec a = vload(first + i), b = vload(second + i);
+        sum += a * vlog((a + b) / a) + b * vlog((a + b) / b);
+    }
+    return (double)vsum(sum);
+}
+
+KERNEL void add_overlaps(const tile *t, double *overlap) {
+    const int32_t classes = t->model->n_classes;
+    for (int32_t k = 0; k < classes; k++, overlap += classes)
+        for (int32_t other = k + 1; other < classes; other++)
+            overlap[other] += shared_entropy(t, class_plane(t, k), class_plane(t, other));
 }
 
 #endif

@@ -22,6 +22,7 @@ _PATHS = {
     for path in takewhile(bool, map(lib.pc_path_at, count()))
 }
 PATH_NAMES = tuple(dict.fromkeys(name for name, _ in _PATHS))
+_NEGLIGIBLE = 1e-6
 _local = threading.local()
 
 
@@ -93,44 +94,67 @@ def _work(size: int) -> Any:
     return _local.work
 
 
+def _choose_path(how: Weighing, single: bool | None) -> Any:
+    tables, subclasses = how.tables, how.subclasses
+    models = [tables.native]
+    if subclasses:
+        if (subclasses.n_classes, subclasses.layout) != (2 * tables.n_classes, tables.layout):
+            raise ValueError("each class needs two subclasses, of the same layout")
+        models.append(subclasses.native)
+    if single is None:
+        single = not how.exact and all(map(lib.pc_single_suffices, models))
+    return _PATHS[path_name(), single]
+
+
+class Gathering:
+    """A pass that takes its records a batch at a time, on the thread that made it."""
+
+    def __init__(self, how: Weighing, single: bool | None = None) -> None:
+        self._how, self._path = how, _choose_path(how, single)
+        k, size = how.tables.n_classes, how.tables.layout.stats_size
+        subclasses = how.subclasses.native if how.subclasses else ffi.NULL
+        self._arrays = (
+            np.zeros((k, size)),
+            np.zeros((2 * k, size)) if how.subclasses else None,
+            np.zeros(k) if how.subclasses else None,
+            np.zeros((k, k)) if how.overlaps else None,
+        )
+        self._totals = ffi.new("pc_totals *", tuple(map(pointer, self._arrays)))
+        self._rules = (subclasses, how.total, 0.0 if how.exact else _NEGLIGIBLE)
+        self._work = _work(self._path.work(how.tables.native, subclasses))
+
+    def add(self, records: Records, given: Ints | Reals | None = None) -> None:
+        """`given` replaces weighing: a class for each record, or its memberships."""
+        tables, n_rows = self._how.tables, len(records.values)
+        assigned = given is not None and given.ndim == 1
+        known = (
+            pointer(records.weights, n_rows),
+            pointer(records.labels, n_rows),
+            pointer(given if assigned else None, n_rows),
+            pointer(None if assigned else given, n_rows, tables.n_classes + 1),
+        )
+        weighing = ffi.new("pc_weighing *", known + self._rules)
+        source = _describe(records.values, tables.layout)
+        self._path.gather(tables.native, self._totals, source, weighing, self._work)
+
+    def totals(self) -> Totals:
+        sums = self._totals
+        return Totals(
+            *self._arrays, np.array([sums.entropy, sums.jacobian, sums.wild_weight, sums.wild_cost])
+        )
+
+
 def gather(
     how: Weighing, records: Records, given: Ints | Reals | None = None, single: bool | None = None
 ) -> Totals:
     """One pass. `given` replaces weighing: a class for each record, or its memberships."""
-    tables, layout, n_rows = how.tables, how.tables.layout, len(records.values)
-    k, size = tables.n_classes, layout.stats_size
-    subclasses = ffi.NULL if how.subclasses is None else how.subclasses.native
-    if how.subclasses and (how.subclasses.n_classes, how.subclasses.layout) != (2 * k, layout):
-        raise ValueError("each class needs two subclasses, of the same layout")
-    if single is None:
-        models = (tables.native, subclasses) if how.subclasses else (tables.native,)
-        single = not how.exact and all(map(lib.pc_single_suffices, models))
-    path = _PATHS[path_name(), single]
-    arrays = (
-        np.zeros((k, size)),
-        np.zeros((2 * k, size)) if how.subclasses else None,
-        np.zeros(k) if how.subclasses else None,
-        np.zeros((k, k)) if how.overlaps else None,
-    )
-    totals = ffi.new("pc_totals *", tuple(map(pointer, arrays)))
-    assigned = given is not None and given.ndim == 1
-    weighing = (
-        pointer(records.weights, n_rows),
-        pointer(records.labels, n_rows),
-        pointer(given if assigned else None, n_rows),
-        pointer(None if assigned else given, n_rows, k + 1),
-        subclasses,
-        how.total,
-        0.0 if how.exact else 1e-6,
-    )
-    source, work = _describe(records.values, layout), _work(path.work(tables.native, subclasses))
-    path.gather(tables.native, totals, source, ffi.new("pc_weighing *", weighing), work)
-    sums = np.array([totals.entropy, totals.jacobian, totals.wild_weight, totals.wild_cost])
-    return Totals(*arrays, sums)
+    gathering = Gathering(how, single)
+    gathering.add(records, given)
+    return gathering.totals()
 
 
-def score(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
-    """The named members of `pc_outputs`, for each record."""
+def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> list[NDArray[Any]]:
+    """The named members of `pc_outputs`, for each record. `rough` allows single precision."""
     widths = {"scores": (tables.n_classes + 1,), "probabilities": (tables.n_classes,)}
     names = {*wanted, *(("rarity", "cause") if {"rarity", "cause"} & set(wanted) else ())}
     arrays = {
@@ -140,7 +164,7 @@ def score(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
         for name in names
     }
     outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
-    path = _PATHS[path_name(), False]
+    path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
     work = _work(path.work(tables.native, ffi.NULL))
     path.score(tables.native, outputs, _describe(values, tables.layout), work)
     return [arrays[name] for name in wanted]

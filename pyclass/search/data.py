@@ -9,10 +9,11 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from pyclass.kernel.buffers import Indices
-from pyclass.kernel.passes import Records, Totals, Weighing, gather
+from pyclass.kernel.passes import Gathering, Records, Totals, Weighing
 
 ANCHORS = 8  # labelled rows of each class that even the smallest sample holds
 _CHUNK_CELLS = 1 << 18
+_FEWEST_TASKS, _MOST_CHUNKS_TO_A_TASK = 16, 8  # each task costs a merge, under the GIL
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -59,11 +60,19 @@ class LocalData:
     def sweep(self, how: Weighing) -> Totals:
         layout = how.tables.layout
         chunks = self.chunks(layout.n_columns)
-        parts = in_order(lambda rows: gather(how, self.read(rows)), chunks, self.threads)
+        step = min(max(len(chunks) // _FEWEST_TASKS, 1), _MOST_CHUNKS_TO_A_TASK)
+        tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
+        parts = in_order(lambda task: self._gather(how, task), tasks, self.threads)
         totals = next(parts)
         for part in parts:
             totals.add(layout, part)
         return totals
+
+    def _gather(self, how: Weighing, chunks: list[slice]) -> Totals:
+        gathering = Gathering(how)
+        for rows in chunks:
+            gathering.add(self.read(rows))
+        return gathering.totals()
 
 
 def distinct(records: Records, rng: np.random.Generator) -> Records:

@@ -1,0 +1,95 @@
+/* Rarity and cause, as core/rarity.c defines them. That file still takes the records with gaps,
+ * and those too rare for a plain sum of chances. */
+#ifndef PC_TILE_EXPLAIN_H
+#define PC_TILE_EXPLAIN_H
+
+#include "../core/rarity.h"
+#include "tile_fill.h"
+#include "tile_turn.h"
+
+#define LEAST_CHANCE exp(LEAST_POWER / 2)
+
+KERNEL vec equivalent_deviates(pc_gamma gamma, double mean, vec misfit) {
+    const vec ratio = vfma(misfit - vsplat((real)mean), vsplat((real)gamma.slope), vsplat(1));
+    const vec root = vexp_within(vlog(vmax(ratio, vsplat((real)PC_TINY))) * vsplat((real)1 / 3));
+    const vec z =
+        vfma(root - vsplat(1), vsplat((real)(6 / gamma.skew)), vsplat((real)(gamma.skew / 6)));
+    const vec least = vsplat(PC_LEAST_DEVIATE);
+    return vselect(ratio > vsplat(0), vselect(misfit < vsplat((real)gamma.least), least, z), least);
+}
+
+KERNEL vec normal_tails(vec z) {
+    const vec curve = vsplat((real)PC_TAIL_CURVE) * vsqrt(vfma(z, z, vsplat((real)PC_TAIL_BEND)));
+    const vec beyond = vsplat((real)PC_TAIL_SCALE) * vexp(z * z * vsplat(-0.5)) /
+                       vfma(vsplat((real)PC_TAIL_LINE), vmax(z, -z), curve);
+    return vselect(z > vsplat(0), beyond, vsplat(1) - beyond);
+}
+
+/* The chance that the classes give a record with no gaps and at least each of these misfits. */
+STAGE void sum_chances(const tile *t, real *chances, const real *misfits, int32_t count) {
+    fill(chances, count, 0);
+    for (int32_t k = 0; k < t->model->n_classes; k++) {
+        const double *row = pc_row(t->model, k);
+        const pc_gamma gamma = pc_fit_gamma(row + PC_EXPECTED);
+        const vec weight = vsplat((real)exp(row[PC_LOG_WEIGHT]));
+        /* Two loops, as one would be a chain too long for the processor to overlap. */
+        for (int32_t i = 0; i < count; i += LANES)
+            vstore(t->pair + i, equivalent_deviates(gamma, row[PC_EXPECTED], vload(misfits + i)));
+        for (int32_t i = 0; i < count; i += LANES)
+            vstore(chances + i, vfma(weight, normal_tails(vload(t->pair + i)), vload(chances + i)));
+    }
+}
+
+KERNEL pc_blame blame_normals(const tile *t, int32_t k, int32_t i, double *deviations) {
+    const pc_model *model = t->model;
+    const double *means = (const double *)pc_row(model, k) + PC_ROW_HEAD;
+    pc_blame worst = {-1, 0};
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+        const int32_t *members = block_members(model, &block);
+        const double *row = block_precision(&t->classes, &block), *precision = row;
+        double *pulls = deviations + block.size;
+        for (int32_t a = 0; a < block.size; row += ++a) {
+            const double deviation =
+                (double)normal_values(t, &t->all, members[a])[i] - means[members[a]];
+            double pull = row[a] * deviation;
+            for (int32_t b = 0; b < a; b++) {
+                pull += row[b] * deviations[b];
+                pulls[b] += row[b] * deviation;
+            }
+            deviations[a] = deviation;
+            pulls[a] = pull;
+        }
+        for (int32_t a = 0; a < block.size; precision += ++a)
+            pc_accuse(&worst, members[a], pc_normal_excess(pulls[a], precision[a]));
+    }
+    return worst;
+}
+
+KERNEL int lacks_a_normal(const tile *t, int32_t i) {
+    for (int32_t j = 0; t->has_gaps && j < t->model->n_normal; j++)
+        if (normal_known(t, &t->all, j)[i] == 0)
+            return 1;
+    return 0;
+}
+
+/* Completes the result for the tile's record i. */
+STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int32_t i,
+                   double chance) {
+    const pc_model *model = t->model;
+    double *record = t->scalars, *values = record + model->n_columns;
+    const int has_others = model->n_normal < model->n_features;
+    const int plain = chance > LEAST_CHANCE && !lacks_a_normal(t, i);
+    for (int32_t column = 0; (has_others || !plain) && column < model->n_columns; column++)
+        record[column] = read_cell(rows, i, column);
+    if (!plain || (has_others && pc_encode_record(model, values, record).gaps)) {
+        pc_explain(model, result, record, values);
+        return;
+    }
+    const pc_blame worst = blame_normals(t, result->index, i, values + model->n_features);
+    result->cause = pc_conclude_blame(model, result->index, worst, record, values);
+    result->rarity = model->calibration.count
+                         ? exp(-pc_calibrated_nits(model, pc_max(-log(chance), 0)))
+                         : pc_min(chance, 1);
+}
+
+#endif

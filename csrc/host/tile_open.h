@@ -1,0 +1,143 @@
+/* Lays a tile out in the caller's memory, and puts the model's tables in its precision. */
+#ifndef PC_TILE_OPEN_H
+#define PC_TILE_OPEN_H
+
+#include "tile.h"
+
+/* Carves aligned arrays out of a buffer, or with no buffer only measures. */
+typedef struct {
+    char *base;
+    size_t used;
+} arena;
+
+KERNEL void *take(arena *from, size_t count, size_t size) {
+    const size_t at = from->used;
+    from->used += (count * size + LINE - 1) / LINE * LINE;
+    return from->base ? from->base + at : NULL;
+}
+
+KERNEL program lay_out_program(const pc_model *model, arena *memory) {
+    program result = {.model = model};
+    if (model) {
+        const size_t classes = (size_t)model->n_classes;
+        result.rows = take(memory, model->rows.count + LANES, sizeof(real));
+        result.factors = take(memory, model->factors.count, sizeof(real));
+        result.solos = take(memory, classes * (size_t)model->n_normal, sizeof(solo));
+        result.n_solos = take(memory, classes, sizeof(int32_t));
+        result.precisions = take(memory, model->factors.count, sizeof(double));
+        result.inverted = take(memory, classes, 1);
+    }
+    return result;
+}
+
+KERNEL fill_room lay_out_fill(int32_t widest, arena *memory) {
+    fill_room room;
+    wide **const vectors[] = {&room.values, &room.absent, &room.pull, &room.column,
+                              &room.inverse_pivots};
+    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
+        *vectors[i] = take(memory, (size_t)widest, sizeof(wide));
+    room.lower = take(memory, (size_t)pc_triangle(widest), sizeof(wide));
+    room.covariance = take(memory, (size_t)pc_triangle(widest), sizeof(wide));
+    room.gaps = take(memory, (size_t)widest, sizeof(int32_t));
+    room.pivots = take(memory, (size_t)widest * STRIP, sizeof(real));
+    return room;
+}
+
+/* A linear feature's planes are its three terms and `known`. A categorical group's is its cell. */
+KERNEL int32_t planes_of_other(const pc_model *model, int32_t j) {
+    return j < pc_first_categorical(model) ? 4 : pc_int(model, j, PC_GROUP) == j;
+}
+
+KERNEL tile size_tile(const pc_model *model) {
+    const int32_t fitting =
+        TILE_BYTES / (int32_t)sizeof(real) / (model->n_features + model->n_classes);
+    tile t = {.model = model};
+    t.capacity = fitting < MOST_TILED ? round_up(fitting + 1, LEAST_TILED) : MOST_TILED;
+    t.stride = (size_t)t.capacity + STRIP + SKEW;
+    t.width = round_up(round_up(model->n_normal, PANEL), LANES);
+    t.n_planes = 2 * t.width;
+    for (int32_t j = model->n_normal; j < model->n_features; j++)
+        t.n_planes += planes_of_other(model, j);
+    return t;
+}
+
+KERNEL real *take_planes(arena *from, const tile *t, int32_t count) {
+    return take(from, (size_t)count * t->stride, sizeof(real));
+}
+
+STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena *memory) {
+    tile t = size_tile(model);
+    t.classes = lay_out_program(model, memory);
+    t.subclasses = lay_out_program(subclasses, memory);
+    t.plane_of = take(memory, (size_t)model->n_features, sizeof(int32_t));
+    t.gappy = take(memory, (size_t)model->n_normal, 1);
+    t.all.planes = take_planes(memory, &t, t.n_planes);
+    t.packed.planes = take_planes(memory, &t, t.n_planes);
+    t.bands = take_planes(memory, &t, 2 * t.width);
+    t.centred = take_planes(memory, &t, t.width);
+    t.filled = take_planes(memory, &t, t.width);
+    t.scores = take_planes(memory, &t, model->n_classes + 1);
+    t.verdicts = take_planes(memory, &t, 5);
+    t.pair = take_planes(memory, &t, 2);
+    real **const singles[] = {&t.weights,   &t.wild,     &t.log_step, &t.log_scale,
+                              &t.unbounded, &t.jacobian, &t.unseen,   &t.member_weights};
+    for (size_t i = 0; i < sizeof singles / sizeof *singles; i++)
+        *singles[i] = take_planes(memory, &t, 1);
+    t.members = take(memory, t.stride, sizeof(place));
+    t.everyone = take(memory, t.stride, sizeof(place));
+    t.means = take(memory, (size_t)t.width, sizeof(real));
+    t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
+    t.fill = lay_out_fill(model->widest, memory);
+    t.scalars =
+        take(memory, pc_score_work(model) + (size_t)(model->n_columns + t.width), sizeof(double));
+    return t;
+}
+
+KERNEL size_t measure(const pc_model *model, const pc_model *subclasses) {
+    arena memory = {NULL, 0};
+    lay_out_tile(model, subclasses, &memory);
+    return memory.used + LINE;
+}
+
+STAGE void compile(const tile *t, const program *into) {
+    const pc_model *model = into->model;
+    const double *rows = model->rows.data, *factors = model->factors.data;
+    for (uint32_t i = 0; i < model->rows.count; i++)
+        into->rows[i] = (real)rows[i];
+    fill(into->rows + model->rows.count, LANES, 0);
+    memset(into->inverted, 0, (size_t)model->n_classes);
+    for (uint32_t i = 0; i < model->factors.count; i++)
+        into->factors[i] = (real)factors[i];
+    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size) {
+        solo *solos = into->solos + (size_t)k * (size_t)model->n_normal;
+        into->n_solos[k] = 0;
+        for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+            if (block.size > 1)
+                continue;
+            const int32_t j = pc_member(model, &block, 0);
+            const double scale = factors[block.factor_at];
+            const solo entry = {j * (int32_t)t->stride, (real)scale,
+                                (real)(-scale * rows[PC_ROW_HEAD + j]),
+                                (real)rows[PC_ROW_HEAD + model->n_normal + j]};
+            solos[into->n_solos[k]++] = entry;
+        }
+    }
+}
+
+STAGE tile open_tile(const pc_model *model, const pc_model *subclasses, void *work) {
+    arena memory = {(char *)work + -(uintptr_t)work % LINE, 0};
+    const tile t = lay_out_tile(model, subclasses, &memory);
+    for (int32_t j = model->n_normal, next = 2 * t.width; j < model->n_features; j++) {
+        t.plane_of[j] = planes_of_other(model, j) ? next : next - 1;
+        next += planes_of_other(model, j);
+    }
+    for (int32_t i = 0; i < t.capacity; i++)
+        t.everyone[i] = (place)i * LANES;
+    fill(t.means, t.width, 0);
+    compile(&t, &t.classes);
+    if (subclasses)
+        compile(&t, &t.subclasses);
+    return t;
+}
+
+#endif

@@ -1,0 +1,73 @@
+/* From a tile's scores to what scoring tells the caller. */
+#ifndef PC_TILE_REPORT_H
+#define PC_TILE_REPORT_H
+
+#include "tile_explain.h"
+#include "tile_weigh.h"
+
+/* What each record of a tile comes to. */
+typedef struct {
+    real *index, *probability, *misfit, *wildness, *chance;
+} verdicts;
+
+/* Leaves the classes' probabilities in their planes. */
+STAGE void conclude_strip(const tile *t, int32_t at, const verdicts *out) {
+    const rivals classes = {t->scores + at, t->stride, t->model->n_classes};
+    const vec tame = vsplat((real)pc_log_tame_share(t->model));
+    vec top[UNROLL], sum[UNROLL], unused[UNROLL];
+    top_scores(classes, top, 0);
+    exponentiate(classes, top, sum, unused);
+    EACH(u) {
+        const int32_t i = at + u * LANES;
+        const vec wild = vload(t->wild + i), higher = vmax(top[u], wild),
+                  inverse = vsplat(1) / sum[u];
+        const vec stray = vexp(wild - higher), all = vfma(sum[u], vexp(top[u] - higher), stray);
+        vec index = vsplat(0);
+        for (int32_t k = classes.count; k--;) {
+            const vec odds = vload(class_plane(t, k) + i);
+            index = vselect(odds == vsplat(1), vsplat((real)k), index);
+            vstore(class_plane(t, k) + i,
+                   vselect(odds > vsplat(NO_ODDS), odds * inverse, vsplat(0)));
+        }
+        vstore(out->index + i, index);
+        vstore(out->probability + i, inverse);
+        vstore(out->wildness + i, stray / all);
+        const vec density =
+            higher + vlog(all) + vselect(vload(t->unbounded + i) > vsplat(0), tame, vsplat(0));
+        vstore(out->misfit + i, -(density + vload(t->unseen + i)));
+    }
+}
+
+/* `rows` are the tile's records, and the caller's from `start`. */
+STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *rows,
+                       int64_t start) {
+    const verdicts found = {plane(t, t->verdicts, 0), plane(t, t->verdicts, 1),
+                            plane(t, t->verdicts, 2), plane(t, t->verdicts, 3),
+                            plane(t, t->verdicts, 4)};
+    for (int32_t at = 0; at < t->all.count; at += STRIP)
+        conclude_strip(t, at, &found);
+    if (out->rarity)
+        sum_chances(t, found.chance, found.misfit, t->all.count);
+    for (int32_t i = 0; i < rows->count; i++) {
+        const int64_t row = start + i;
+        pc_result result = {.index = (int32_t)found.index[i], .misfit = (double)found.misfit[i]};
+        const double log_density = (double)t->jacobian[i] - result.misfit;
+        if (out->index)
+            out->index[row] = result.index;
+        if (out->probability)
+            out->probability[row] = (double)found.probability[i];
+        if (out->log_density)
+            out->log_density[row] = log_density + (double)t->log_scale[i];
+        if (out->surprise)
+            out->surprise[row] = -log_density - (double)t->log_step[i];
+        if (out->wildness)
+            out->wildness[row] = (double)found.wildness[i];
+        if (out->rarity) {
+            explain(t, &result, rows, i, (double)found.chance[i]);
+            out->rarity[row] = result.rarity;
+            out->cause[row] = result.cause;
+        }
+    }
+}
+
+#endif
