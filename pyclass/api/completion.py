@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
 from pyclass.mixture.classification import Classification
-from pyclass.mixture.generation import drawn, imputed
+from pyclass.mixture.generation import drawn, drawn_classes, imputed
 from pyclass.records import Batch, Schema, read_batches
 
 Columns = list[NDArray[Any]]
@@ -73,10 +73,10 @@ def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
 
 
 def samples(model: Classification, count: int, seed: int) -> Iterator[Reals]:
-    rng, shares = np.random.default_rng(seed), model.tables.abundances
+    rng = np.random.default_rng(seed)
     step = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
     for start in range(0, count, step):
-        classes = rng.choice(len(shares), min(step, count - start), p=shares / shares.sum())
+        classes = drawn_classes(model.tables, min(step, count - start), rng)
         yield drawn(model.tables, classes, rng)
 
 

@@ -77,7 +77,7 @@ def fit(
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
     account = replace(account, notes=tuple(notes))
     stored = Classification.of(schema, mixture, training.names, account)
-    tables = calibrated_in_sample(stored.tables, search.sample, mixture.total_weight)
+    tables = calibrated_in_sample(stored.mixture, stored.tables, search.sample)
     return Model(replace(stored, tables=tables))
 
 

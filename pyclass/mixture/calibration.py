@@ -10,10 +10,15 @@ import numpy as np
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
+from pyclass.mixture.generation import drawn, drawn_classes
+from pyclass.mixture.mixture import Mixture
 
 MOST_RECORDS = 1 << 15
 FEWEST_RECORDS = 40
+GLITCH = 25.0  # nits: beyond any tail that ordinary records would have
 _FEWEST_BEYOND = 16  # records, for a rate to be measured
+_SIMULATED_WORK = 1 << 25  # records times parameters
+_GAPS = 0.25
 _DOUBT = 1.5  # standard errors that are put down to chance
 _REACH = 10.0  # nits past the last measured rate, over which its trend is kept up
 
@@ -24,21 +29,46 @@ def in_nits(rarity: Reals) -> Reals:
 
 def uncalibrated(nits: Reals, table: Reals) -> Reals:
     """The model's own nits, from those that a table gave."""
-    own, true = np.concatenate([[[0, 0]], table.reshape(-1, 2)]).T
-    beyond: Reals = np.maximum(nits - true[-1], 0)
-    return np.interp(nits, true, own) + beyond
+    return _through(nits, table.reshape(-1, 2)[:, ::-1])
 
 
-def calibrated_in_sample(tables: Tables, sample: Records, n_records: float) -> Tables:
-    """From records that the model was fitted to, less the wild ones."""
+def _through(nits: Reals, pairs: Reals) -> Reals:
+    given, mapped = np.concatenate([[[0, 0]], pairs.reshape(-1, 2)]).T
+    beyond: Reals = np.maximum(nits - given[-1], 0)
+    return np.interp(nits, given, mapped) + beyond
+
+
+def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> Tables:
+    """From the records behind the mixture, less any glitches.
+
+    Where they are few, simulated ones first correct the approximation that rarity rests on.
+    """
+    rng, total = np.random.default_rng(0), mixture.total_weight
     values, weights, _ = sample.rows(slice(MOST_RECORDS))
-    rarity, wildness = score(tables, values, "rarity", "wildness")
-    counts = np.where(wildness < 0.5, 1.0 if weights is None else weights, 0.0)
-    if n_records < len(values):  # fractional weights still stand for whole records
-        counts *= len(values) / n_records
-    # Such records flatter a model that has many parameters for each of them.
-    trust = 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / max(n_records, 1)) ** 2)
-    return replace(tables, calibration=calibration_table(in_nits(rarity), counts, trust))
+    first = np.empty(0)
+    if total < MOST_RECORDS / 2:
+        count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
+        classes = np.sort(drawn_classes(tables, count, rng))
+        simulated = drawn(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
+        simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan
+        first = calibration_table(_nits_with_gaps(tables, simulated, rng), np.ones(count))
+    nits = _through(_nits_with_gaps(tables, values, rng), first)
+    counts = np.where(nits < GLITCH, 1.0 if weights is None else weights, 0.0)
+    counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
+    # These records flatter a model that has many parameters for each of them.
+    trust = 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / total) ** 2)
+    second = calibration_table(nits, counts, trust)
+    own = np.union1d(first[::2], uncalibrated(second[::2], first))
+    return replace(tables, calibration=np.ravel([own, _through(_through(own, first), second)], "F"))
+
+
+def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) -> Reals:
+    """One table serves whole records and those with gaps, so it is measured on some of each."""
+    informative = any(feature.family.kind == "presence" for feature in tables.layout.features)
+    if values.shape[1] > 1 and not informative and np.isnan(values).mean() < _GAPS / 2:
+        values = np.array(values)
+        values[::2][rng.random(values[::2].shape, np.float32) < _GAPS] = np.nan
+    return in_nits(score(tables, values, "rarity")[0])
 
 
 def calibrated(tables: Tables, values: Values) -> Tables:

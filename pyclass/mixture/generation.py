@@ -43,12 +43,22 @@ def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> R
     return levels
 
 
-def drawn(tables: Tables, classes: Indices, rng: np.random.Generator) -> Reals:
-    """A record from each of these classes."""
+def drawn_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indices:
+    shares = tables.abundances
+    return rng.choice(len(shares), count, p=shares / shares.sum())
+
+
+def drawn(
+    tables: Tables, classes: Indices, rng: np.random.Generator, freedoms: Reals | None = None
+) -> Reals:
+    """A record from each of these classes. Given degrees of freedom, normals become Student's."""
     layout = tables.layout
     values = np.empty((len(classes), layout.n_features))
-    for k in np.unique(classes).tolist():
-        values[classes == k] = _drawn_from(tables, k, int((classes == k).sum()), rng)
+    for k in np.flatnonzero(np.bincount(classes)).tolist():
+        rows = np.flatnonzero(classes == k)
+        values[rows] = _drawn_from(
+            tables, k, len(rows), rng, 0 if freedoms is None else freedoms[k]
+        )
     records = np.empty((len(classes), layout.n_columns))
     absent = np.zeros(records.shape, bool)
     for j, feature in enumerate(layout.features):
@@ -59,13 +69,16 @@ def drawn(tables: Tables, classes: Indices, rng: np.random.Generator) -> Reals:
     return np.where(absent, np.nan, records)
 
 
-def _drawn_from(tables: Tables, k: int, count: int, rng: np.random.Generator) -> Reals:
+def _drawn_from(
+    tables: Tables, k: int, count: int, rng: np.random.Generator, freedom: float
+) -> Reals:
     layout = tables.layout
     values = np.empty((count, layout.n_features))
     for members, factor in tables.normal_blocks(k):
         noise = rng.standard_normal((len(members), count))
+        noise /= np.sqrt(rng.chisquare(freedom, count) / freedom) if freedom else 1
         noise *= not is_constant(layout.features[members[0]])
-        values[:, members] = tables.means[k, members] + np.linalg.solve(factor, noise).T
+        values[:, members] = tables.means[k, members] + (np.linalg.inv(factor) @ noise).T
     for j in range(layout.n_normal, layout.n_numeric):
         points, masses = tables.grid(k, j)
         jitter = rng.uniform(-0.5, 0.5, count) * (points[1] - points[0])

@@ -67,13 +67,11 @@ class Online:
         """Runs of scores, each with the model that gave them. `schema` has every category."""
         while len(values):
             model, part = self.model, values[: self._left]
-            *scored, wildness = score(model.tables, part, *OUTPUTS, "wildness")
+            scored = score(model.tables, part, *OUTPUTS)
             nits = in_nits(scored[OUTPUTS.index("rarity")])
             alarm = self._vigil.calm_for(nits)
             used = alarm or len(part)
-            self._track.add(
-                uncalibrated(nits[:used], model.tables.calibration), wildness[:used] > 0.5
-            )
+            self._track.add(uncalibrated(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
             values, self._left = values[used:], self._left - used
             yield model, [column[:used] for column in scored]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Reals
-from pyclass.mixture.calibration import MOST_RECORDS, calibration_table
+from pyclass.kernel.buffers import Reals
+from pyclass.mixture.calibration import GLITCH, MOST_RECORDS, calibration_table
 
 _USUAL, _RARE = 2.0, 8.0  # nits: a record averages 1, and one in 3,000 is beyond 8
 _PATIENCE, _MOST_PATIENCE = 24, 192  # rare records
@@ -44,8 +44,8 @@ class TrackRecord:
         self._parts: list[Reals] = []
         self._count = self._unused = 0
 
-    def add(self, nits: Reals, wild: Flags) -> None:
-        self._parts.append(nits[~wild])
+    def add(self, nits: Reals) -> None:
+        self._parts.append(nits[nits < GLITCH])
         self._count, self._unused = self._count + len(nits), self._unused + len(nits)
 
     def clear(self) -> None:
