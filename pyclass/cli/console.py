@@ -11,13 +11,14 @@ from typing import BinaryIO
 
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
+from pyclass.records.urls import is_url, without_password
 from pyclass.report.text import printable
 
 INTERRUPTED = 130
 
 
 def say(message: str) -> None:
-    print(f"pyclass: {printable(message)}", file=sys.stderr, flush=True)
+    print(f"pyclass: {printable(without_password(message))}", file=sys.stderr, flush=True)
 
 
 def say_notes(notes: Iterable[str]) -> None:
@@ -34,6 +35,8 @@ def check_output(path: str | None, *inputs: str | None) -> None:
     """Refuse now what would fail, or destroy an input, after the work is done."""
     if path is None or path == "-":
         return
+    if is_url(path):
+        raise PyclassError(f"{path}: cannot write to a URL; give a file's name")
     target = Path(path)
     if target.is_dir():
         raise PyclassError(f"{path}: cannot write: it is a folder; give a file's name")

@@ -11,7 +11,7 @@ from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="files, a tape, or - for stdin")
+    parser.add_argument("data", nargs="+", metavar="DATA", help="files, a tape, a URL, or -")
     parser.add_argument("-o", "--output", metavar="MODEL", help="save the model here")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
     flags.add_reading(parser)

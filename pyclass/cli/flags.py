@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
+from pyclass.api.scorer import ALARM_RATE
 from pyclass.errors import PyclassError
 from pyclass.records import KINDS
+from pyclass.records.formats import FORMATS
 
 
 def names(text: str) -> list[str]:
@@ -63,6 +65,20 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         "precision": steps.get("", steps),
         "max_records": arguments.max_records,
     }
+
+
+def add_stream(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("results").add_argument
+    add(
+        "--alarm-rate", type=float, default=ALARM_RATE, metavar="RATE", help="share to flag (0.001)"
+    )
+    add("--keep", type=names, action="extend", default=[], metavar="A,B", help="copy these columns")
+    add("--output-format", choices=FORMATS[:2], help="(csv; json for MQTT or a .jsonl file)")
+    add = parser.add_argument_group("streams").add_argument
+    add("--follow", action="store_true", help="read a file as it grows and is rotated")
+    add("--listen", action="store_true", help="accept senders at a tcp:// or unix:// address")
+    add("--format", choices=FORMATS, help="of the records (told from their first bytes)")
+    add("--rejects", metavar="FILE", help="write malformed records here")
 
 
 _SEARCH: dict[str, dict[str, Any]] = {

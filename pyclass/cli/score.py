@@ -4,39 +4,69 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 import pyclass
-from pyclass.api.arguments import positive
+from pyclass.api.arguments import positive, whole
+from pyclass.api.live import Scoring
 from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE
-from pyclass.cli.console import check_output, output
-from pyclass.kernel.passes import score
-from pyclass.records import Coded, Floats, OutputColumn, format_header, format_rows, read_batches
-
-_FIELDS = ("class", "probability", "surprise", "rarity", "anomaly", "cause")
+from pyclass.cli import flags
+from pyclass.cli.console import output
+from pyclass.cli.results import Layout, check_outputs
+from pyclass.records.formats import format_of
+from pyclass.records.sources import read_blocks
+from pyclass.records.tape import is_tape, open_file
+from pyclass.records.urls import is_url
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, or - for stdin")
-    parser.add_argument("-o", "--output", metavar="OUT", help="write here, not to stdout")
-    parser.add_argument("--alarm-rate", type=float, default=ALARM_RATE, metavar="RATE")
+    parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, URLs, or - for stdin")
+    parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
+    parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
+    flags.add_stream(parser)
 
 
-def run(arguments: Namespace) -> None:
-    check_output(arguments.output, arguments.model, *arguments.source)
+def run(arguments: Namespace) -> int:
+    check_outputs([arguments.output, arguments.rejects], [arguments.model, *arguments.source])
     rate = positive("--alarm-rate", arguments.alarm_rate, below=1)
-    model = pyclass.load(arguments.model)._stored
-    columns, done = [column.name for column in model.schema.columns], 0
-    header = format_header(_FIELDS)
+    if arguments.max_records is not None:
+        whole("--max-records", arguments.max_records)
+    scoring = Scoring(pyclass.load(arguments.model)._stored, rate, arguments.keep)
+    if _is_bulk(arguments):
+        _score_tables(arguments, scoring)
+        return 0
+    from pyclass.cli.stream import Stop, answer
+
+    with Stop() as stop:
+        answer(arguments, scoring, arguments.output, stop)
+    return stop.status
+
+
+def _is_bulk(arguments: Namespace) -> bool:
+    if arguments.follow or arguments.listen or arguments.rejects or is_url(arguments.output):
+        return False
+    return all(_is_table(name, arguments.format) for name in arguments.source)
+
+
+def _is_table(name: str, forced: str | None) -> bool:
+    """Whether a source is a tape or a CSV file. An absent one fails alike either way."""
+    if name == "-" or is_url(name):
+        return False
+    if not Path(name).is_file() or is_tape(name):
+        return not Path(name).exists() or is_tape(name)
+    with open_file(name) as file:
+        return (forced or format_of(file.read(256)) or "csv") == "csv"
+
+
+def _score_tables(arguments: Namespace, scoring: Scoring) -> None:
+    layout = Layout(arguments.output, arguments.output_format, arguments.keep)
+    header, done = layout.header, 0
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
-        for batch in read_batches(arguments.source, model.schema):
-            index, *figures, cause = score(
-                model.tables, batch.values, "index", "probability", "surprise", "rarity", "cause"
-            )
-            fields: list[OutputColumn] = [Coded(index, model.names)]
-            fields += [Floats(values, 7) for values in figures]
-            out.write(header + format_rows([*fields, figures[-1] < rate, Coded(cause, columns)]))
-            header, done = b"", done + len(index)
-            meter.reading(done)
+        for block in read_blocks(arguments.source, scoring.schema().dialect, arguments.max_records):
+            columns = scoring.judge(block.header.origin, block)
+            if block.n_rows:
+                out.write(header + layout.rows(columns))
+                header, done = b"", done + block.n_rows
+                meter.reading(done)
         out.write(header)

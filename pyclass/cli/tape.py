@@ -12,7 +12,7 @@ from pyclass.records import ReadOptions, write_tape
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="files, or - for stdin")
+    parser.add_argument("data", nargs="+", metavar="DATA", help="files, a URL, or - for stdin")
     parser.add_argument("-o", "--output", metavar="TAPE", required=True)
     flags.add_reading(parser)
 

@@ -90,7 +90,7 @@ def _check_domains(table: Table, origin: str) -> None:
 
 
 def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
-    with closing(read_blocks(source, Dialect(), options.max_records)) as blocks:
+    with closing(read_blocks(source, Dialect(), options.max_records, options)) as blocks:
         first = next(blocks, None)
         if first is None:
             raise _no_records("the source")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Block, Header, Values, listing, quoted
@@ -19,15 +20,21 @@ _IDENTIFIER_ROWS = 10
 _COMMA_NUMBER = r"[-+]?[\d.]*\d(,\d+)+(\.\d+)?([eE][-+]?\d+)?"
 
 
-def check_domain(values: Values, kind: str, cell: Callable[[int], str]) -> None:
-    """Refuse a value that its column's kind rules out. `cell` names the place of a row."""
+def outside_domain(values: Values, kind: str) -> tuple[NDArray[np.bool_], str] | None:
+    """The values that a kind rules out, and what it needs of them. None if there are none."""
     if kind == "positive":
         wrong, need = values <= 0, "above 0"
     elif kind == "count":
         wrong, need = (values < 0) | (np.floor(values) < values), "a whole number from 0 up"
     else:
-        return
-    if wrong.any():
+        return None
+    return (wrong, need) if wrong.any() else None
+
+
+def check_domain(values: Values, kind: str, cell: Callable[[int], str]) -> None:
+    """Refuse a value that its column's kind rules out. `cell` names the place of a row."""
+    if outside := outside_domain(values, kind):
+        wrong, need = outside
         row = int(wrong.argmax())
         raise PyclassError(
             f"{cell(row)}: {values[row]:.15g} is not {need}, as the type {kind!r} requires; "

@@ -1,7 +1,8 @@
-"""Results as CSV."""
+"""Results as CSV or JSON Lines."""
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ class Coded(NamedTuple):
 OutputColumn = NDArray[Any] | Floats | Coded | Sequence[str]
 
 _NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -39,6 +41,30 @@ def format_rows(columns: Sequence[OutputColumn]) -> bytes:
 
 def format_header(names: Sequence[str]) -> bytes:
     return b",".join(map(_cell, names)) + b"\n"
+
+
+def format_json(names: Sequence[str], columns: Sequence[OutputColumn]) -> bytes:
+    """A line with an object for each row. JSON has no NaN or infinity, so they are null."""
+    keys = (json.dumps(name).replace("%", "%%").encode() for name in names)
+    line = b"{%b}\n" % b",".join(key + b":%b" for key in keys)
+    return b"".join(line % row for row in zip(*map(_json_values, columns), strict=True))
+
+
+def _json_values(column: OutputColumn) -> list[bytes]:
+    if isinstance(column, Coded):
+        labels = [*map(_json_label, column.labels), b"null"]
+        return [labels[code] for code in np.maximum(column.codes, -1).tolist()]
+    if isinstance(column, np.ndarray) and column.dtype.kind == "b":
+        return [b"true" if flag else b"false" for flag in column.tolist()]
+    if isinstance(column, Floats):
+        lines = format_rows([column]).splitlines()
+        finite = np.isfinite(column.values).tolist()
+        return [line if usable else b"null" for line, usable in zip(lines, finite, strict=True)]
+    return [json.dumps(text or None).encode() for text in column]
+
+
+def _json_label(label: str) -> bytes:
+    return (label if _WHOLE_NUMBER.fullmatch(label) else json.dumps(label or None)).encode()
 
 
 def in_kind(column: Column, values: Values) -> Coded | Floats:

@@ -59,7 +59,7 @@ def read_batches(
 def _blocks(source: Any, schema: Schema) -> Iterator[Block]:
     whole = numeric_array(source, schema.dialect)
     if whole is None:
-        return read_blocks(source, schema.dialect)
+        return read_blocks(source, schema.dialect, wanted=schema)
     step = _SLICE_CELLS // max(1, len(whole.header.names))
     return (whole.slice(start, start + step) for start in range(0, max(1, whole.n_rows), step))
 
@@ -75,7 +75,7 @@ def table_for(source: Any, schema: Schema, side: Mapping[str, str] | None = None
         table.read(0, 0)  # a wrong width is refused now
         return table
     with temporary_tape() as tape:
-        for block in read_blocks(source, schema.dialect):
+        for block in read_blocks(source, schema.dialect, wanted=schema):
             tape.append(encoder.encode(block))
         if not tape.n_rows:
             raise PyclassError("the source has no records; give at least one")

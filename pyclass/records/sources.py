@@ -22,16 +22,25 @@ from pyclass.records.arrays import (
 from pyclass.records.blocks import Block, Header, Levels, block_rows
 from pyclass.records.delimited import TextReader
 from pyclass.records.dialect import Dialect
+from pyclass.records.options import ReadOptions
+from pyclass.records.schema import Schema
 from pyclass.records.tape import is_tape, open_file, open_tape
+from pyclass.records.urls import is_url
 
 _RECORDS_AT_ONCE = 4096
 
 
 def read_blocks(
-    source: Any, dialect: Dialect, limit: int | None = None
+    source: Any,
+    dialect: Dialect,
+    limit: int | None = None,
+    wanted: Schema | ReadOptions | None = None,
 ) -> Generator[Block, None, None]:
-    """The first `limit` records. Empty blocks occur, so that a lone header is still seen."""
-    return _Walk(dialect, sys.maxsize if limit is None else limit).blocks(source)
+    """The first `limit` records. Empty blocks occur, so that a lone header is still seen.
+
+    `wanted` lets a stream name columns that come without a header, and reject what does not fit.
+    """
+    return _Walk(dialect, sys.maxsize if limit is None else limit, wanted).blocks(source)
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
@@ -59,8 +68,8 @@ def _is_record(item: Any) -> bool:
 
 
 class _Walk:
-    def __init__(self, dialect: Dialect, limit: int) -> None:
-        self._dialect, self._limit = dialect, limit
+    def __init__(self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None) -> None:
+        self._dialect, self._limit, self._wanted = dialect, limit, wanted
         self._done = 0
 
     @property
@@ -79,6 +88,8 @@ class _Walk:
             yield source
         elif isinstance(source, str) and source == "-":
             yield from self._text(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+        elif is_url(source):
+            yield from self._url(source)
         elif is_tape(source):
             yield from self._tape(source)
         elif isinstance(source, str | os.PathLike):
@@ -93,7 +104,7 @@ class _Walk:
         else:
             raise PyclassError(
                 f"cannot read records from a value of type {type(source).__name__}; "
-                "give a path, an open file, an array, a data frame or an iterable of batches"
+                "give a path, a URL, an open file, an array, a data frame or an iterable of batches"
             )
 
     def _in_memory(self, source: Any) -> MemoryBlock | None:
@@ -118,6 +129,11 @@ class _Walk:
 
     def _text(self, stream: Any, origin: str) -> Iterator[Block]:
         return TextReader(stream, origin, self._dialect).blocks(self._left)
+
+    def _url(self, url: str) -> Iterator[Block]:
+        from pyclass.records.live.finite import read_url
+
+        return read_url(url, self._left if self._limit < sys.maxsize else None, self._wanted)
 
     def _slices(self, whole: MemoryBlock) -> Iterator[Block]:
         stop, step = min(whole.n_rows, self._left), block_rows(len(whole.header.names))

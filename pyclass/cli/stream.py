@@ -1,0 +1,108 @@
+"""What `score` and `learn` share: reading a stream and answering it until told to stop."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from pyclass.api.live import Judge
+from pyclass.cli.console import INTERRUPTED, say
+from pyclass.cli.results import Layout, live_output, opened
+from pyclass.errors import PyclassError
+from pyclass.records import ReadOptions
+from pyclass.records.live.address import parse
+from pyclass.records.live.feed import Feed, Sources
+from pyclass.records.live.log import Log
+from pyclass.records.live.screen import Screen
+from pyclass.records.urls import is_url
+
+
+class Stop:
+    """Turns SIGTERM and Ctrl-C into a request, so that no record is left half dealt with."""
+
+    def __init__(self) -> None:
+        self._signal: int | None = None
+        self._restore = ExitStack()
+
+    def __enter__(self) -> Stop:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._restore.callback(signal.signal, number, signal.signal(number, self._handle))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._restore.close()
+
+    def _handle(self, number: int, _: object) -> None:
+        if self._signal == number == signal.SIGINT:  # for when the output is blocked
+            raise KeyboardInterrupt
+        self._signal = number
+
+    def requested(self) -> bool:
+        return self._signal is not None
+
+    @property
+    def status(self) -> int:
+        return INTERRUPTED if self._signal == signal.SIGINT else 0
+
+
+def answer(
+    arguments: Namespace,
+    judge: Judge,
+    target: str | None,
+    stop: Stop,
+    options: ReadOptions | None = None,
+    after: Callable[[int], None] = lambda n_records: None,
+) -> None:
+    """Write a row for each record. `after` runs before they are acknowledged, and when idle."""
+    sources = Sources(
+        arguments.source,
+        arguments.follow,
+        arguments.listen,
+        arguments.format,
+        max_records=arguments.max_records,
+    )
+    layout = Layout(target, arguments.output_format, arguments.keep)
+    with ExitStack() as stack:
+        log = Log(say)
+        feed = Feed(sources, Screen(judge.schema, arguments.keep, options), log, stop.requested)
+        if arguments.rejects:
+            log.rejects = stack.enter_context(opened(arguments.rejects, sources.endless))
+        write = stack.enter_context(
+            _to_topic(target, sources, log, stop)
+            if is_url(target)
+            else live_output(target, layout.header, sources.endless)
+        )
+        stack.callback(lambda: log.conclude(feed.n_records))
+        for sender, records, gone in stack.enter_context(closing(feed.deliveries())):
+            if records is not None:
+                columns = judge.judge(sender, records)
+                if target != os.devnull:
+                    write(layout.rows(columns))
+            if gone:
+                judge.forget(sender)
+            after(feed.n_records)
+    if log.n_rejected and not feed.n_records and not stop.requested():
+        raise PyclassError("every record was rejected; mend what is reported above")
+
+
+@contextmanager
+def _to_topic(
+    url: str, sources: Sources, log: Log, stop: Stop
+) -> Iterator[Callable[[bytes], None]]:
+    from pyclass.records.live.mqtt import Publisher, would_hear
+
+    address = parse(url)
+    if not address.scheme.startswith("mqtt"):
+        raise PyclassError(f"{address.name}: cannot write there; give a file or an MQTT topic")
+    for source in map(parse, filter(is_url, sources.names)):
+        if source.scheme == address.scheme and would_hear(source, address):
+            raise PyclassError(f"{address.name}: {source.name} would read it; use another topic")
+    publisher = Publisher(address, log, stop.requested)
+    publisher.open()
+    with closing(publisher):
+        yield lambda rows: publisher.publish(rows.splitlines())

@@ -1,0 +1,68 @@
+"""Records from one sender, as a block that can lose rows and remembers how each was sent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.records.blocks import Block, Header, Levels, Tallies, Values
+
+
+def place(sender: str, form: str, number: int) -> str:
+    return f"{sender}, {'line' if form in ('csv', 'json') else 'record'} {number}"
+
+
+class Parcel(Block):
+    def __init__(
+        self, whole: Block, locate: Callable[[int], str], sent: Callable[[int], bytes]
+    ) -> None:
+        self.header, self.n_rows = whole.header, whole.n_rows
+        self._whole, self._locate, self._sent = whole, locate, sent
+        self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
+        self._positions: Sequence[int] = range(len(whole.header.names))
+        self._parsed: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
+
+    def rows(self, chosen: slice | NDArray[Any]) -> Parcel:
+        part = copy(self)
+        part._rows = self._rows[chosen]
+        part.n_rows = len(part._rows)
+        return part
+
+    def columns(self, header: Header, positions: Sequence[int]) -> Parcel:
+        part = copy(self)
+        part.header, part._positions = header, [self._positions[at] for at in positions]
+        return part
+
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        key = tuple(self._positions[at] for at in positions)
+        if key not in self._parsed:
+            self._parsed[key] = self._whole.numbers(key)
+        values, tallies = self._parsed[key]
+        if self.n_rows == self._whole.n_rows:
+            return values.copy(), tallies
+        values, tallies = values[self._rows], tallies.copy()
+        tallies[:, 0] = self.n_rows - np.isnan(values).sum(axis=0)
+        for at in np.flatnonzero(tallies[:, 1]).tolist():
+            words = self.words(positions[at], values[:, at])
+            tallies[at, 1:] = words.sum(), words.argmax() if self.n_rows else 0
+        return values, tallies
+
+    def words(self, position: int, values: Values) -> NDArray[np.bool_]:
+        """Which rows hold neither a number nor a gap, given the column as numbers."""
+        levels, gaps = self.levels(position), ("", *self._whole.header.dialect.missing)
+        present = levels.spread([text not in gaps for text in levels.texts]) == 1
+        return np.asarray(present & np.isnan(values))
+
+    def levels(self, position: int) -> Levels:
+        levels = self._whole.levels(self._positions[position])
+        return levels._replace(codes=levels.codes[self._rows])
+
+    def place(self, row: int) -> str:
+        return self._locate(int(self._rows[row]))
+
+    def sent(self, row: int) -> bytes:
+        return self._sent(int(self._rows[row]))
