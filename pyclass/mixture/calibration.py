@@ -15,7 +15,7 @@ from pyclass.mixture.mixture import Mixture
 
 MOST_RECORDS = 1 << 15
 FEWEST_RECORDS = 40
-GLITCH = 25.0  # nits: beyond any tail that ordinary records would have
+GLITCH = 50.0  # nits: beyond any tail that ordinary records would have
 _FEWEST_BEYOND = 16  # records, for a rate to be measured
 _SIMULATED_WORK = 1 << 25  # records times parameters
 _GAPS = 0.25
@@ -51,7 +51,7 @@ def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> T
         classes = np.sort(drawn_classes(tables, count, rng))
         simulated = drawn(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
         simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan
-        first = calibration_table(_nits_with_gaps(tables, simulated, rng), np.ones(count))
+        first = calibration_table(_nits_with_gaps(tables, simulated, rng))
     nits = _through(_nits_with_gaps(tables, values, rng), first)
     counts = np.where(nits < GLITCH, 1.0 if weights is None else weights, 0.0)
     counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
@@ -73,14 +73,16 @@ def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) ->
 
 def calibrated(tables: Tables, values: Values) -> Tables:
     """From later records, all of which are taken to be normal."""
-    nits = in_nits(score(replace(tables, calibration=np.empty(0)), values, "rarity")[0])
-    return replace(tables, calibration=calibration_table(nits, np.ones(len(nits))))
+    # Rarity underflows past 700 nits, so it is read through a table that shrinks them.
+    shrunk = replace(tables, calibration=np.array([1e9, 100]))
+    nits = in_nits(score(shrunk, values, "rarity")[0]) * 1e7
+    return replace(tables, calibration=calibration_table(nits))
 
 
-def calibration_table(nits: Reals, counts: Reals, trust: float = 1.0) -> Reals:
+def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1.0) -> Reals:
     """Pairs of the model's nits and the true ones. `trust` scales changes that add alarms."""
-    order = np.argsort(-nits)
-    nits, counts = nits[order], counts[order]
+    counts = np.ones(len(nits)) if counts is None else counts[np.argsort(-nits)]
+    nits = -np.sort(-nits)
     beyond = np.cumsum(counts)
     if not len(nits) or beyond[-1] < 2 * _FEWEST_BEYOND:
         return np.empty(0)

@@ -81,12 +81,12 @@ class Mixture:
         return self.compile(self.tree, self.node_stats)
 
     def final_tables(self) -> Tables:
-        """For scoring new records."""
+        """For scoring new records. The background would make all the strangest look alike."""
         return self.compile(self.tree, self.node_stats, final=True)
 
     def compile(self, tree: Tree, node_stats: Reals, final: bool = False) -> Tables:
         """Tables for any classes, under this mixture's prior."""
-        background = background_table(self.layout, self.wild_share)
+        background = background_table(self.layout, 0.0 if final else self.wild_share)
         return self.adjuster.tables(tree, node_stats, background, final)
 
     @cached_property

@@ -52,7 +52,7 @@ def _shares(scores: Reals, labels: Ints | None) -> Reals:
 
 def _bends(size: Ints | int, weight: Reals | float) -> Flags:
     """Does a record gain nits merely from being among those behind its block?"""
-    return np.asarray((size > 2) & (size * size > 4 * weight))
+    return np.asarray((size > 8) & (size * size > 4 * weight))
 
 
 def _correction(

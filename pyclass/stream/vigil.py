@@ -53,8 +53,8 @@ class TrackRecord:
 
     def new_table(self) -> Reals | None:
         """A calibration, once enough has come since the last."""
-        if self._unused < max(min(self._count // 4, MOST_RECORDS), 128):
+        if self._unused < max(min(self._count // 3, MOST_RECORDS), 128):
             return None
         nits = np.concatenate(self._parts)[-MOST_RECORDS:]
         self._parts, self._unused = [nits], 0
-        return calibration_table(nits, np.ones(len(nits)))
+        return calibration_table(nits)

@@ -54,7 +54,7 @@ def peers() -> None:
         _agreement(name, peer)
 
 
-def _best_by_bic(values: Any) -> GaussianMixture:
+def best_by_bic(values: Any) -> GaussianMixture:
     fits = (
         GaussianMixture(count, covariance_type=shape, random_state=0).fit(values)
         for count in range(1, MAX_CLASSES + 1)
@@ -71,7 +71,7 @@ def held_out() -> None:
         folds = list(KFold(5, shuffle=True, random_state=0).split(values))
         mine, theirs = (
             np.concatenate([fit(values[a]).score_samples(values[b]) for a, b in folds]).mean()
-            for fit in (pyclass.fit, _best_by_bic)
+            for fit in (pyclass.fit, best_by_bic)
         )
         print(
             f"held-out log-likelihood, {table}: {mine:.2f}; scikit-learn {theirs:.2f}", flush=True
