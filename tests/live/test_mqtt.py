@@ -1,0 +1,131 @@
+import json
+import queue
+import subprocess
+from pathlib import Path
+
+import needs
+import pytest
+from running import Broker
+
+import pyclass
+
+paho = needs.module("paho.mqtt.client")
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path) as running:
+        yield running
+
+
+def records(ids):
+    return [json.dumps({"id": n, "a": n % 2 * 10, "b": n % 2 * 10}) for n in ids]
+
+
+def subscriber(start, model, url, *more):
+    command = start("score", model, url, "--keep", "id", "--output-format", "json", *more)
+    command.said("subscribed")
+    return command
+
+
+def answered(command, ids, seen=()):
+    seen = set(seen)
+    while not seen.issuperset(ids):
+        seen.add(int(command.result()["id"]))
+    return seen
+
+
+def test_no_record_is_lost_when_the_broker_restarts(start, model, broker):
+    broker.publish("plant/old", records([-1]), retain=True)
+    command = subscriber(start, model, broker.url("plant/#"))
+    # More results than a pipe holds, so that the broker stops with records still in flight.
+    broker.publish("plant/pump", records(range(1500)))
+    broker.restart()
+    broker.publish("plant/pump", records(range(1500, 1600)))
+    assert answered(command, range(1600)) == set(range(1600))
+    status, _, err = command.stop()
+    assert status == 0
+    assert "the connection was lost" in err
+
+
+def test_a_named_client_loses_nothing_to_a_kill(start, model, broker):
+    url = broker.url("pump?client=scorer")
+    first = subscriber(start, model, url)
+    broker.publish("pump", records(range(1500)))
+    first.kill()
+    lines = first.finish()[1].split("\n")[:-1]
+    assert len(lines) < 1500
+    seen = [int(json.loads(line)["id"]) for line in lines]
+    second = start("score", model, url, "--keep", "id", "--output-format", "json")
+    answered(second, range(1500), seen)
+
+
+def test_a_record_whose_result_cannot_be_written_is_not_acknowledged(start, model, broker):
+    url = broker.url("pump?client=scorer")
+    first = subscriber(start, model, url, "-o", "/dev/full")
+    broker.publish("pump", records([7]))
+    assert "No space left" in first.finish()[2]
+    assert subscriber(start, model, url).result()["id"] == "7"
+
+
+def test_results_wait_for_a_broker_that_is_away(start, model, broker):
+    heard, listener = queue.Queue(), paho.Client(paho.CallbackAPIVersion.VERSION2, "ear", False)
+    listener.on_subscribe = lambda *_: heard.put("ready")
+    listener.on_message = lambda _, __, message: heard.put(json.loads(message.payload))
+    listener.connect("127.0.0.1", broker.port)
+    listener.subscribe("results", 1)
+    listener.loop_start()
+    try:
+        assert heard.get() == "ready"
+        command = start("score", model, "-", "--keep", "id", "-o", broker.url("results"))
+        command.send(b"id,a,b\n1,0,0\n")
+        assert heard.get()["class"] == 0
+        broker.__exit__()
+        command.send(b"2,10,10\n")
+        command.said("trying again")
+        broker.__enter__()
+        assert command.finish(b"")[0] == 0
+        assert next(r for r in iter(heard.get, None) if r["id"] == "2")["class"] == 1
+    finally:
+        listener.disconnect()
+        listener.loop_stop()
+
+
+def test_results_may_not_feed_back(start, model, broker):
+    command = start("score", model, broker.url("plant/#"), "-o", broker.url("plant/results"))
+    assert "would read it" in command.finish()[2]
+
+
+def test_a_fit_from_a_topic(start, broker):
+    command = start("fit", broker.url("pump"), "--max-records", 50, "--ignore", "id", "-o", "m")
+    command.said("subscribed")
+    broker.publish("pump", records(range(60)))
+    assert command.finish()[0] == 0
+    assert pyclass.load("m").n_records == 50
+
+
+def test_tls_is_verified_and_the_password_stays_secret(start, tmp_path, monkeypatch):
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    request += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out ca.pem"
+    subprocess.run([needs.program("openssl"), *request.split()], check=True, capture_output=True)
+    passwords = [needs.program("mosquitto_passwd"), "-b", "-c", "users", "me", "s3cret"]
+    subprocess.run(passwords, check=True)
+    settings = "certfile ca.pem", "keyfile key.pem", "password_file users"
+    with Broker(tmp_path, *settings) as broker:
+
+        def learn(host, query):
+            url = f"mqtts://me@{host}:{broker.port}/pump{query}"
+            return start("learn", url, "-o", "m", "--max-records", 5)
+
+        monkeypatch.setenv("PYCLASS_MQTT_PASSWORD", "wrong")
+        assert "refused the connection" in learn("127.0.0.1", "?ca=ca.pem").finish()[2]
+        monkeypatch.setenv("PYCLASS_MQTT_PASSWORD", "s3cret")
+        assert "not trusted" in learn("127.0.0.1", "").finish()[2]
+        assert "mismatch" in learn("localhost", "?ca=ca.pem").finish()[2]
+        command = learn("127.0.0.1", "?ca=ca.pem")
+        command.said("subscribed")
+        login = {"username": "me", "password": "s3cret"}
+        broker.publish("pump", records(range(5)), auth=login, tls={"ca_certs": "ca.pem"})
+        status, out, err = command.finish()
+    assert status == 0
+    assert b"s3cret" not in (out + err).encode() + Path("m").read_bytes()
