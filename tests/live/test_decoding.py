@@ -115,6 +115,11 @@ def test_a_header_without_the_models_columns_is_not_read_by_position():
     assert "no column 'a', 'b'" in reject["reason"]
 
 
+def test_a_banner_is_not_taken_for_the_header():
+    rows, [reject] = decode(b"Logger,model Z,starting\n1,2\n")
+    assert (rows, reject["place"]) == ([[1, 2]], "s, line 1")
+
+
 def test_a_format_can_be_forced():
     assert decode(b"[12:00],1,2\n", form="csv") == ([[1, 2]], [])
 

@@ -104,11 +104,20 @@ class LineParser:
         return True
 
     def _forget_banner(self, width: int) -> None:
-        """A line such as "Starting up" passes for a header, until a wider one follows."""
-        if self._header and self._header_line and len(self._header.names) == 1 < width:
+        """A line such as "Starting up" passes for a header, until one of another width follows."""
+        if not (self._header and self._header_line) or len(self._header.names) == width:
+            return
+        if len(self._header.names) == 1 or not self._is_usable(self._header):
             number, line = self._header_line
             self._reject(number, "neither a header nor a record; leave it out", line)
             self._header = self._header_line = None
+
+    def _is_usable(self, header: Header) -> bool:
+        try:
+            self._screen.check(header)
+        except PyclassError:
+            return False
+        return True
 
     def _is_header(self, cells: Sequence[str], dialect: Dialect) -> bool:
         if self._names_all(cells):
