@@ -1,28 +1,68 @@
-"""One pass over 2^20 x 16 with 16 classes, beside one iteration of scikit-learn."""
+"""One pass over 2^20 x 16 with 16 classes, beside scikit-learn and the processor's peak."""
 
 from __future__ import annotations
 
+import subprocess
 import warnings
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from sklearn.mixture import GaussianMixture
 
 import pyclass
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.passes import path_name
 from tools.bench.common import compare, mixture, seconds
 
 ROWS, COLUMNS, CLASSES = 1 << 20, 16, 16
+_HEAD = 20_000  # rows that a model is fitted to
+_SEPARATE, _OVERLAPPING = 3, 0.5  # the spread of the centres
+_VECTOR_FLAGS = {"avx2": ["-DBYTES=32", "-mavx2", "-mfma"], "avx512": ["-DBYTES=64", "-mavx512f"]}
+
+
+@cache
+def peak() -> float:
+    """Single-precision multiply-adds a second, on one core and the vectors of the path in use."""
+    flags = ["-O3", "-ffp-contract=fast", *_VECTOR_FLAGS.get(path_name(), ["-DBYTES=16"])]
+    with TemporaryDirectory() as folder:
+        source, program = Path(__file__).with_name("peak.c"), Path(folder, "peak")
+        subprocess.run(["cc", *flags, source, "-o", program], check=True)
+        return float(subprocess.run([program], check=True, stdout=subprocess.PIPE).stdout)
+
+
+def _multiply_adds(covariance: str) -> int:
+    """To score a record in every class, and add it to one. Sharing it out is not counted."""
+    triangle = COLUMNS * (COLUMNS + 1) // 2
+    scoring = COLUMNS + (triangle if covariance == "full" else COLUMNS)
+    adding = COLUMNS + (COLUMNS if covariance == "independent" else triangle)
+    return CLASSES * scoring + adding
+
+
+def _fitted(
+    covariance: str, apart: float, rows: int = ROWS, columns: int = COLUMNS, classes: int = CLASSES
+) -> tuple[pyclass.Model, Reals]:
+    values, truth = mixture(rows, columns, classes, covariance == "full", apart)
+    head, start = values[:_HEAD], truth[:_HEAD]
+    model = pyclass.fit(
+        head, classes=classes, max_classes=classes, covariance=covariance, start=start
+    )
+    return model, values
 
 
 def measure(covariance: str, target: float, apart: float) -> None:
-    values, truth = mixture(ROWS, COLUMNS, CLASSES, covariance == "full", apart)
-    head = values[:20_000]
-    model = pyclass.fit(head, classes=CLASSES, covariance=covariance, start=truth[: len(head)])
+    model, values = _fitted(covariance, apart)
     shape = "full" if covariance == "full" else "diag"
     peer = GaussianMixture(CLASSES, covariance_type=shape, max_iter=5, random_state=0)
     with warnings.catch_warnings(action="ignore"):
-        peer.fit(head)
+        peer.fit(values[:_HEAD])
     theirs = seconds(lambda: _iterate(peer, values), 2)
     ours = seconds(lambda: model.refine(values, threads=1), 9)
     compare(f"{covariance} pass, centres spread {apart}", ours, "scikit-learn", theirs, target)
+    share = ROWS * _multiply_adds(covariance) / ours / peak()
+    print(f"  {share:.0%} of the {path_name()} peak, {peak() / 1e9:.0f} G multiply-adds a second")
+    paired = seconds(lambda: model.refine(values, threads=2), 9)
+    compare("  two threads", paired, "one", ours, 1.8)
 
 
 def _iterate(peer: GaussianMixture, values: object) -> None:
@@ -31,15 +71,37 @@ def _iterate(peer: GaussianMixture, values: object) -> None:
 
 
 def independent() -> None:
-    for apart in (3, 0.5):
+    for apart in (_SEPARATE, _OVERLAPPING):
         measure("independent", 20, apart)
 
 
 def full() -> None:
-    for apart in (3, 0.5):
+    for apart in (_SEPARATE, _OVERLAPPING):
         measure("full", 25, apart)
+
+
+def default() -> None:
+    """Independent classes under covariance="auto", whose pass also gathers cross products."""
+    for apart in (_SEPARATE, _OVERLAPPING):
+        measure("auto", 20, apart)
+
+
+def _pass_seconds(**size: int) -> float:
+    model, values = _fitted("independent", _SEPARATE, **size)
+    return seconds(lambda: model.refine(values, threads=1), 9)
+
+
+def growth() -> None:
+    size = {"rows": ROWS // 8, "columns": COLUMNS, "classes": CLASSES}
+    base = _pass_seconds(**size)
+    for name, count in size.items():
+        ratio = _pass_seconds(**size | {name: 10 * count}) / base
+        verdict = "met" if ratio <= 10 else "MISSED"
+        print(f"ten times the {name}: {ratio:.1f} times as long (at most 10: {verdict})")
 
 
 def main() -> None:
     independent()
     full()
+    default()
+    growth()
