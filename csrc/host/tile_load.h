@@ -128,22 +128,37 @@ STAGE void load_linear(const tile *t, const pc_records *records, int32_t j, real
     discount_gaps(t, j, known);
 }
 
+/* Is each value a gap, or a whole number below `levels`? */
+KERNEL int all_coded(const real *values, int32_t count, int32_t levels) {
+    const vec rounder = vsplat((real)BY_PRECISION(0x1p23, 0x1p52)),
+              last = vsplat((real)(levels - 1));
+    unsigned odd = 0;
+    for (int32_t i = 0; i < count; i += LANES) {
+        const vec x = vload(values + i);
+        const vec code = vmin(vmax(x, vsplat(0)), last) + rounder - rounder;
+        odd |= vabove(x, code) | vabove(code, x);
+    }
+    return !odd && levels > 0;
+}
+
 STAGE void load_categorical(const tile *t, const pc_records *records, int32_t j) {
     const pc_model *model = t->model;
-    const int plain = pc_family_of(model, j) == &pc_categorical_family;
-    const int32_t column = pc_int(model, j, PC_COLUMN), levels = pc_int(model, j, PC_LEVELS);
-    const int32_t stride = pc_int(model, j, PC_STRIDE);
-    const real uniform = (real)pc_value(model, j, PC_BACKGROUND);
-    real *cells = other_values(t, &t->all, j);
+    const int32_t levels = pc_int(model, j, PC_LEVELS), count = t->all.count;
+    const vec stride = vsplat((real)pc_int(model, j, PC_STRIDE));
+    const vec uniform = vsplat((real)pc_value(model, j, PC_BACKGROUND));
+    real *cells = other_values(t, &t->all, j), *codes = t->pair;
+    copy_column(codes, records, pc_int(model, j, PC_COLUMN), 0, 1);
+    fill(codes + records->count, count - (int32_t)records->count, 0);
+    if (pc_family_of(model, j) != &pc_categorical_family || !all_coded(codes, count, levels))
+        for (int32_t i = 0; i < records->count; i++)
+            codes[i] = (real)floor(encode_cell(t, records, i, j));
     if (pc_int(model, j, PC_GROUP) == j)
-        fill(cells, t->all.count, 0);
-    for (int32_t i = 0; i < records->count; i++) {
-        double value = read_cell(records, i, column);
-        if (!plain || value < 0 || value >= levels)
-            value = encode_cell(t, records, i, j);
-        const int32_t digit = (int32_t)(value < levels ? value : levels);
-        cells[i] += (real)(digit * stride);
-        t->wild[i] -= uniform * (real)(digit == levels);
+        fill(cells, count, 0);
+    for (int32_t i = 0; i < count; i += LANES) {
+        const vec code = vload(codes + i),
+                  digit = vselect(code == code, code, vsplat((real)levels));
+        vstore(cells + i, vfma(digit, stride, vload(cells + i)));
+        vstore(t->wild + i, vload(t->wild + i) - vselect(code == code, vsplat(0), uniform));
     }
 }
 

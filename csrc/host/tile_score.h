@@ -5,7 +5,7 @@
 #include "tile_fill.h"
 
 enum {
-    SPELL = 1024 / sizeof(real),  /* records that stay in the first cache from class to class */
+    SPELL_BYTES = 1 << 14,        /* of records: they stay in the first cache from class to class */
     ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
 };
 
@@ -172,9 +172,11 @@ STAGE void score_class(const tile *t, const program *p, int32_t k, view records,
 /* Scores the records for `count` classes from `first`, into as many planes. */
 KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_t count,
                           const view *records, real *scores, lookahead ahead) {
-    for (int32_t at = 0; at < records->count; at += SPELL) {
+    const int32_t spell =
+        whole_strips(SPELL_BYTES / (int32_t)sizeof(real) / (t->model->n_features + 1) + 1);
+    for (int32_t at = 0; at < records->count; at += spell) {
         const int32_t left = records->count - at;
-        const view some = {records->planes + at, left < SPELL ? left : SPELL};
+        const view some = {records->planes + at, left < spell ? left : spell};
         for (int32_t k = 0; k < count; k++)
             score_class(t, p, first + k, some, plane(t, scores, k) + at, &ahead);
     }

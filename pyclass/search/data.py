@@ -12,8 +12,8 @@ from pyclass.kernel.buffers import Indices
 from pyclass.kernel.passes import Gathering, Records, Totals, Weighing
 
 ANCHORS = 8  # labelled rows of each class that even the smallest sample holds
-_CHUNK_CELLS = 1 << 18
-_FEWEST_TASKS, _MOST_CHUNKS_TO_A_TASK = 16, 8  # each task costs a merge, under the GIL
+_CHUNK_CELLS = 1 << 19
+_FEWEST_TASKS, _MOST_CHUNKS_TO_A_TASK = 16, 4  # each task costs a merge, under the GIL
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
