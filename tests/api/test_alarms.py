@@ -25,7 +25,7 @@ def assert_rates(model, fresh):
         assert 0.5 < np.mean(rarity < rate) / rate < 2
 
 
-@pytest.mark.parametrize("count", [900, 30_000])
+@pytest.mark.parametrize("count", [1800, 30_000])
 @pytest.mark.parametrize("gaps", ["none", "later", "always"])
 def test_real_columns(count, gaps):
     training, fresh = reals(count, 0), reals(90_000, 1)
