@@ -1,8 +1,11 @@
-/* pyclass: score records against a mixture model.
+/* pyclass: score records against a mixture model, and keep learning from them.
  *
  * Nothing here allocates, prints or keeps state: the caller owns every byte. A record is one
  * number for each of the model's columns, in the model's order: NAN where the value is missing,
  * and for a categorical column the index of the category. Any other index is an unseen category.
+ *
+ * To save flash, define any of these when compiling the library: PC_WITHOUT_CATEGORICAL,
+ * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING.
  */
 #ifndef PYCLASS_H
 #define PYCLASS_H
@@ -25,11 +28,15 @@ typedef float pc_real;
 
 typedef enum {
     PC_OK = 0,
-    PC_ERROR_DAMAGED = -1,    /* a size or an offset is impossible */
-    PC_ERROR_UNSUPPORTED = -2 /* the model needs a family that this build leaves out */
+    PC_ERROR_DAMAGED = -1,     /* cut short, or a size or an offset is impossible */
+    PC_ERROR_UNSUPPORTED = -2, /* the model needs what this build leaves out, or the reverse */
+    PC_ERROR_FORMAT = -3,      /* it is no model */
+    PC_ERROR_VERSION = -4,     /* its format is newer than this library */
+    PC_ERROR_CHECKSUM = -5,
+    PC_ERROR_ROOM = -6 /* the caller's buffer is too small */
 } pc_status;
 
-/* Numbers in the machine's byte order, at any alignment. */
+/* Private. Numbers in the machine's byte order, at any alignment. */
 typedef struct {
     const void *data;
     uint32_t count;
@@ -48,21 +55,28 @@ typedef struct {
     int32_t row_size;   /* numbers in one class's row */
     pc_array feature_ints;
     pc_array feature_reals;
-    pc_array background;
+    pc_array background; /* only in a host's passes */
     pc_array shapes;
     pc_array rows;
     pc_array factors;
     pc_array calibration;
+    pc_array numbers;
+    pc_array file;
 } pc_model;
 
 typedef struct {
-    int32_t index;       /* the most probable class, as an index into the probabilities */
+    int32_t label;       /* the number of the most probable class, as Python gives it */
+    int32_t index;       /* that class, as an index into the probabilities */
     int32_t cause;       /* the column most to blame, or -1; set by pc_explain */
     pc_real probability; /* of that class */
     pc_real surprise;    /* -ln of the record's probability, in nits */
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
-    pc_real misfit;      /* passed from pc_score to pc_explain */
+    pc_real misfit;      /* private */
 } pc_result;
+
+/* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay
+ * where they are. */
+pc_status pc_open(pc_model *model, const void *file, size_t size);
 
 /* How many pc_real the `work` of pc_score and pc_explain must hold. */
 size_t pc_score_work(const pc_model *model);
@@ -71,8 +85,46 @@ size_t pc_score_work(const pc_model *model);
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work);
 
-/* Adds rarity and cause to the result that pc_score gave for the same record. */
+/* Adds rarity and cause to the result that pc_score gave for the same record. The record is an
+ * anomaly if its rarity is below the alarm rate that you choose. */
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work);
+
+/* A model that adjusts to records. Only the first three fields are for the caller to read. */
+typedef struct {
+    pc_model model;   /* as it now stands: score and explain with this */
+    uint64_t learnt;  /* records */
+    uint32_t skipped; /* records too wild for any class to learn from */
+
+    uint32_t origin; /* the checksum of the model that it started from */
+    pc_array parents, blocks, start, prior;
+    pc_real *rows, *factors, *gathered, *waiting, *spare;
+    int32_t *members;
+    pc_real fading;      /* what is left of the weight that it started with */
+    pc_real step_fading; /* what each step leaves */
+    uint32_t step, left; /* records in a step, and in this one */
+} pc_learner;
+
+/* How many bytes the `memory` of pc_learn_begin must hold. */
+size_t pc_learn_memory(const pc_model *model);
+
+/* Starts from an open model that was exported for learning. `memory` must be aligned for pc_real,
+ * and belongs to the learner from now on. After `half_life` more records a record counts for half;
+ * 0 forgets nothing. */
+pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memory, size_t size,
+                         pc_real half_life);
+
+/* Learns from a record, given what pc_score on `learner->model` has just said of it. */
+void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *probabilities,
+              const pc_real *record);
+
+/* How many bytes pc_write_update writes. */
+size_t pc_update_size(const pc_model *model);
+
+/* Writes all that was learnt since pc_learn_begin, for `pyclass merge`. `device` must differ
+ * between devices, and `run` between calls of pc_learn_begin on one device: a later update with
+ * the same two replaces an earlier one. */
+pc_status pc_write_update(const pc_learner *learner, void *update, size_t size, uint32_t device,
+                          uint32_t run);
 
 /* cffi: end */
 

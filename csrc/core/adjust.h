@@ -14,9 +14,9 @@ enum { PC_MOST_GROUPED = 128 };
 /* Covariances are inverse Wishart, about the pooled covariance within classes. */
 typedef struct {
     pc_criterion criterion;
-    int32_t correlated;    /* does the scale keep the pooled correlations? */
-    pc_real strength;      /* degrees of freedom beyond the fewest, the block's size plus one */
-    const pc_real *pooled; /* statistics from pc_pool */
+    int32_t correlated; /* does the scale keep the pooled correlations? */
+    pc_real strength;   /* degrees of freedom beyond the fewest, the block's size plus one */
+    const void *pooled; /* statistics from pc_pool, at any alignment */
     /* The cost of dividing n features into b blocks, at [n * (PC_MOST_GROUPED + 1) + b]; NULL
      * where the division is given and not chosen. */
     const pc_real *partition_costs;
@@ -28,8 +28,8 @@ typedef struct {
 typedef struct {
     int32_t n_leaves;
     int32_t n_nodes;
-    const int32_t *parents;
-    const int32_t *blocks;
+    const void *parents; /* int32_t, at any alignment */
+    const void *blocks;
 } pc_tree;
 
 typedef struct {
@@ -80,6 +80,36 @@ void pc_tabulate_surprise(const pc_model *model, pc_real *rows);
 
 /* cffi: end */
 
+static inline int32_t pc_parent(const pc_tree *tree, int32_t node) {
+    return pc_load_int(tree->parents, node);
+}
+
+static inline const void *pc_blocks_of(const pc_model *model, const pc_tree *tree, int32_t node) {
+    return (const char *)tree->blocks + (size_t)node * (size_t)model->n_features * sizeof(int32_t);
+}
+
+/* The first feature of j's block at a node, or -1. */
+static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int32_t node,
+                                int32_t j) {
+    return pc_load_int(pc_blocks_of(model, tree, node), j);
+}
+
+/* Checks that a tree can be walked, as far as estimating needs. */
+pc_status pc_check_tree(const pc_tree *tree);
+
+/* The steps of pc_estimate and pc_tabulate_surprise for leaf k. The first adds to its zeroed row
+ * what one node at or above it holds, from that node's `stats`. */
+void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factors,
+                      const pc_tree *tree, int32_t k, int32_t node, const pc_real *stats,
+                      int32_t predictive, pc_scratch scratch);
+void pc_weigh_row(const pc_model *model, pc_real *row, pc_real log_weight);
+void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row);
+
+/* Fills `stats` for one encoded record, whose gaps class k fills. The scratch reals are as many as
+ * pc_score_work, less the features. */
+void pc_observe(const pc_model *model, int32_t k, pc_real *stats, const pc_real *values,
+                pc_scratch scratch);
+
 /* Some features of one group, in rising order, and the statistics that they are fitted to. */
 typedef struct {
     const int32_t *members;
@@ -88,7 +118,7 @@ typedef struct {
 } pc_subset;
 
 /* Lists in `members` the block that begins at `first`. */
-pc_subset pc_gather_block(const pc_model *model, int32_t *members, const int32_t *blocks,
+pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *blocks,
                           int32_t first, const pc_real *stats);
 
 pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block, pc_real *work);
@@ -124,10 +154,10 @@ void pc_merge_means(pc_real *moments, int32_t size, pc_real held, const pc_real 
                     pc_real weight);
 
 /* The scatter of two features of one group, i >= j, with the gaps filled in. */
-static inline pc_real pc_cross(const pc_model *model, const pc_real *stats, int32_t i, int32_t j) {
+static inline pc_real pc_cross(const pc_model *model, const void *stats, int32_t i, int32_t j) {
     const int32_t first = pc_int(model, i, PC_GROUP);
     const int32_t at = pc_int(model, first, PC_STATS_AT) + pc_int(model, first, PC_GROUP_SIZE);
-    return stats[at + pc_triangle(i - first) + j - first];
+    return pc_load(stats, at + pc_triangle(i - first) + j - first);
 }
 
 pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,

@@ -1,5 +1,5 @@
 /* Refuses tables that would send any other function out of bounds. */
-#include "family.h"
+#include "adjust.h"
 
 enum { MOST_ITEMS = 1 << 28, MOST_FEATURES = 1 << 15, MOST_LEVELS = 1 << 24 };
 
@@ -15,9 +15,9 @@ static int spans(int32_t start, int32_t length, int32_t size) {
     return within(start, 1, size) && length <= size - start;
 }
 
-static int all_finite(pc_array array) {
+int pc_all_finite(pc_array array) {
     for (uint32_t i = 0; i < array.count; i++)
-        if (!(pc_abs(pc_load(array.data, (int32_t)i)) <= PC_R(3e38)))
+        if (!(pc_abs(pc_load(array.data, (int32_t)i)) < PC_R(INFINITY)))
             return 0;
     return 1;
 }
@@ -47,7 +47,8 @@ static int sound_group(const pc_model *model, int32_t first) {
     if (!within(size, 1, model->n_features - first))
         return 0;
     for (int32_t j = first; j < first + size; j++)
-        if (pc_int(model, j, PC_GROUP) != first || form_at(model, j) != form ||
+        if (pc_int(model, j, PC_GROUP) != first || pc_int(model, j, PC_GROUP_SIZE) != size ||
+            (form != PC_CATEGORICAL && pc_int(model, j, PC_CELLS)) || form_at(model, j) != form ||
             !within(pc_int(model, j, PC_COLUMN), 0, model->n_columns - 1))
             return 0;
     if (form == PC_CATEGORICAL)
@@ -113,14 +114,24 @@ pc_status pc_check(const pc_model *model) {
     const int32_t classes = model->n_classes;
     if (classes < 1 || !holds(model->shapes, classes, pc_shape_size(model)) ||
         !holds(model->rows, classes, model->row_size) ||
-        !holds(model->background, 1, pc_first_categorical(model) + 1) ||
+        (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
         model->calibration.count % 2)
         return PC_ERROR_DAMAGED;
     for (int32_t k = 0; k < classes; k++)
         if (!sound_shape(model, k))
             return PC_ERROR_DAMAGED;
-    const int numbers = all_finite(model->rows) && all_finite(model->factors) &&
-                        all_finite(model->background) && all_finite(model->calibration);
+    const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->factors) &&
+                        pc_all_finite(model->feature_reals) && pc_all_finite(model->calibration);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
+}
+
+pc_status pc_check_tree(const pc_tree *tree) {
+    const int32_t root = tree->n_nodes - 1;
+    if (!within(root, tree->n_leaves, 2 * tree->n_leaves) || pc_parent(tree, root) != -1)
+        return PC_ERROR_DAMAGED;
+    for (int32_t node = 0; node < root; node++)
+        if (!within(pc_parent(tree, node), node < tree->n_leaves ? tree->n_leaves : node + 1, root))
+            return PC_ERROR_DAMAGED;
+    return PC_OK;
 }

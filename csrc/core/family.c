@@ -2,8 +2,19 @@
 
 /* Only ever append: model files hold these indices. */
 static const pc_family *const FAMILIES[] = {
-    &pc_real_family,  &pc_categorical_family, &pc_presence_family, &pc_positive_family,
-    &pc_count_family, &pc_degrees_family,     &pc_radians_family,
+    [0] = &pc_real_family,
+#ifndef PC_WITHOUT_CATEGORICAL
+    [1] = &pc_categorical_family, [2] = &pc_presence_family,
+#endif
+#ifndef PC_WITHOUT_POSITIVE
+    [3] = &pc_positive_family,
+#endif
+#ifndef PC_WITHOUT_COUNT
+    [4] = &pc_count_family,
+#endif
+#ifndef PC_WITHOUT_ANGLES
+    [5] = &pc_degrees_family,     [6] = &pc_radians_family,
+#endif
 };
 
 const pc_family *pc_family_at(int32_t index) {

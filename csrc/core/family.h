@@ -44,6 +44,20 @@ void pc_linear_grid(const pc_model *model, int32_t feature, pc_real *values, pc_
 
 /* cffi: end */
 
+/* A constant condition leaves a function unreferenced, so that the linker can drop it. */
+#ifdef PC_WITHOUT_LEARNING
+#define PC_LEARNS 0
+#else
+#define PC_LEARNS 1
+#endif
+#ifdef PC_WITHOUT_CATEGORICAL
+#define PC_HAS_CATEGORICAL 0
+#else
+#define PC_HAS_CATEGORICAL 1
+#endif
+#define PC_TO_LEARN(function) (PC_LEARNS ? function : NULL)
+#define PC_ON_HOST(function) (sizeof(pc_real) == 8 ? function : NULL)
+
 extern const pc_family pc_real_family, pc_positive_family, pc_categorical_family,
     pc_presence_family, pc_count_family, pc_degrees_family, pc_radians_family;
 

@@ -14,12 +14,12 @@ size_t pc_adjust_ints(const pc_model *model, int32_t n_nodes) {
     return 2 * (size_t)model->n_features + (size_t)n_nodes;
 }
 
-pc_subset pc_gather_block(const pc_model *model, int32_t *members, const int32_t *blocks,
+pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *blocks,
                           int32_t first, const pc_real *stats) {
     const int32_t end = pc_next_group(model, pc_int(model, first, PC_GROUP));
     pc_subset block = {members, 0, stats};
     for (int32_t j = first; j < end; j++)
-        if (blocks[j] == first)
+        if (pc_load_int(blocks, j) == first)
             members[block.size++] = j;
     return block;
 }
@@ -61,10 +61,6 @@ static pc_real weight_of(const pc_model *model, const pc_real *stats, int32_t no
     return stats[(size_t)node * (size_t)model->stats_size];
 }
 
-static const int32_t *blocks_of(const pc_model *model, const pc_tree *tree, int32_t node) {
-    return tree->blocks + (size_t)node * (size_t)model->n_features;
-}
-
 /* Boulton and Wallace's (2). */
 static pc_real snob_labels(const pc_model *model, const pc_tree *tree, const pc_real *stats) {
     const pc_real classes = (pc_real)tree->n_leaves;
@@ -83,7 +79,7 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
                           int32_t node, pc_length *length) {
     pc_real children = 0;
     for (int32_t child = 0; child < node; child++)
-        if (tree->parents[child] == node) {
+        if (pc_parent(tree, child) == node) {
             children += 1;
             length->labels -= pc_log_gamma(weight_of(model, stats, child) + 1);
         }
@@ -104,10 +100,10 @@ static pc_real holding_cost(const pc_model *model, const pc_tree *tree, int32_t 
     if (tree->n_leaves == 1)
         return pc_log((pc_real)model->n_features + 1);
     for (int32_t node = root; node >= 0; node--) {
-        const int32_t offered = node == root ? model->n_features : left[tree->parents[node]];
+        const int32_t offered = node == root ? model->n_features : left[pc_parent(tree, node)];
         int32_t kept = 0;
         for (int32_t j = 0; j < model->n_features; j++)
-            kept += blocks_of(model, tree, node)[j] >= 0;
+            kept += pc_leader(model, tree, node, j) >= 0;
         left[node] = offered - kept;
         cost += pc_log(pc_max((pc_real)(offered + (node == root)), 1)) +
                 pc_log_gamma((pc_real)offered + 1) - pc_log_gamma((pc_real)kept + 1) -
@@ -131,7 +127,7 @@ static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc
         links[j] = j;
     for (int32_t node = 0; node < tree->n_nodes && prior->correlated; node++)
         for (int32_t j = 0; j < model->n_normal; j++) {
-            const int32_t first = blocks_of(model, tree, node)[j];
+            const int32_t first = pc_leader(model, tree, node, j);
             const int32_t a = first_linked(links, j),
                           b = first < 0 ? a : first_linked(links, first);
             links[a > b ? a : b] = a > b ? b : a;
@@ -152,7 +148,7 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
     for (int32_t node = 0; node < tree->n_nodes; node++)
         length.values +=
             pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
-                         blocks_of(model, tree, node), scratch);
+                         pc_blocks_of(model, tree, node), scratch);
     if (prior->criterion == PC_SNOB) {
         length.labels = snob_labels(model, tree, stats);
         return length;

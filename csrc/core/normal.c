@@ -27,13 +27,13 @@ const pc_family pc_real_family = {.kind = "real",
                                   .form = PC_NORMAL,
                                   .unbounded = 1,
                                   .encode = encode_real,
-                                  .decode = decode_real};
+                                  .decode = PC_ON_HOST(decode_real)};
 
 const pc_family pc_positive_family = {.kind = "positive",
                                       .form = PC_NORMAL,
                                       .unbounded = 1,
                                       .encode = encode_positive,
-                                      .decode = decode_positive};
+                                      .decode = PC_ON_HOST(decode_positive)};
 
 static pc_real rounding(const pc_model *model, int32_t j) {
     const pc_real step = pc_value(model, j, PC_STEP);
@@ -66,10 +66,10 @@ static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
 }
 
 static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int32_t j) {
-    const pc_real *solo = prior->pooled + pc_solo_at(j);
-    const pc_real deviation = pc_value(model, j, PC_DEVIATION);
-    const pc_real shortfall = pc_max(1 - solo[PC_KNOWN], 0);
-    return (solo[PC_SCATTER] + shortfall * deviation * deviation) / (solo[PC_KNOWN] + shortfall) +
+    const pc_real freedom = pc_load(prior->pooled, pc_solo_at(j) + PC_KNOWN);
+    const pc_real scatter = pc_load(prior->pooled, pc_solo_at(j) + PC_SCATTER);
+    const pc_real deviation = pc_value(model, j, PC_DEVIATION), shortfall = pc_max(1 - freedom, 0);
+    return (scatter + shortfall * deviation * deviation) / (freedom + shortfall) +
            rounding(model, j);
 }
 
@@ -102,12 +102,13 @@ static pc_real prior_variance(const pc_model *model, const pc_prior *prior, cons
  * fix them. `work` holds a number for each feature. */
 static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc_real *matrix,
                                 pc_subset block, pc_real *work) {
-    const pc_real crowding = pc_min((pc_real)block.size / (prior->pooled[0] + PC_TINY), 1);
+    const pc_real freedom = pc_load(prior->pooled, 0);
+    const pc_real crowding = pc_min((pc_real)block.size / (freedom + PC_TINY), 1);
     const pc_real trust = 1 - crowding * crowding * crowding;
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t i = block.members[a];
         const pc_real scatter = pc_cross(model, prior->pooled, i, i);
-        work[a] = 1 / pc_sqrt(scatter + (prior->pooled[0] + 1) * rounding(model, i));
+        work[a] = 1 / pc_sqrt(scatter + (freedom + 1) * rounding(model, i));
         for (int32_t b = 0; b < a; b++)
             *matrix++ =
                 trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];

@@ -63,8 +63,8 @@ const pc_family pc_count_family = {.kind = "count",
                                    .form = PC_LINEAR,
                                    .unbounded = 1,
                                    .encode = encode_count,
-                                   .decode = decode_count,
+                                   .decode = PC_ON_HOST(decode_count),
                                    .log_density = count_log_density,
-                                   .expand = expand_count,
-                                   .estimate = estimate_count,
-                                   .cost = count_cost};
+                                   .expand = PC_TO_LEARN(expand_count),
+                                   .estimate = PC_TO_LEARN(estimate_count),
+                                   .cost = PC_ON_HOST(count_cost)};

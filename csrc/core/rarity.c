@@ -62,20 +62,23 @@ static void tabulate_group(const pc_model *model, int32_t first, pc_real *parame
     memcpy(parameters, moments, sizeof moments);
 }
 
-void pc_tabulate_surprise(const pc_model *model, pc_real *rows) {
-    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size) {
-        pc_real *expected = rows + PC_EXPECTED;
-        expected[0] = -rows[PC_PEAK];
-        expected[1] = expected[2] = 0;
-        for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
-            add_normal(model, expected, &block, NULL);
-        for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
-            pc_real *parameters = rows + pc_int(model, j, PC_ROW_AT);
-            tabulate_group(model, j, parameters);
-            for (int32_t i = 0; i < PC_CUMULANTS; i++)
-                expected[i] += parameters[i];
-        }
+void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row) {
+    pc_real *expected = row + PC_EXPECTED;
+    expected[0] = -row[PC_PEAK];
+    expected[1] = expected[2] = 0;
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
+        add_normal(model, expected, &block, NULL);
+    for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
+        pc_real *parameters = row + pc_int(model, j, PC_ROW_AT);
+        tabulate_group(model, j, parameters);
+        for (int32_t i = 0; i < PC_CUMULANTS; i++)
+            expected[i] += parameters[i];
     }
+}
+
+void pc_tabulate_surprise(const pc_model *model, pc_real *rows) {
+    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size)
+        pc_tabulate_class(model, k, rows);
 }
 
 static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulants,

@@ -1,5 +1,33 @@
 #include "real.h"
 
+#ifndef PC_DOUBLE
+typedef union {
+    float value;
+    uint32_t bits;
+} float_bits;
+
+pc_real pc_exp(pc_real x) {
+    if (!(x > -87))
+        return 0;
+    x = pc_min(x, 88);
+    const int32_t power = (int32_t)(x * 1.44269504f + 127.5f); /* with the exponent's bias */
+    const float whole = (float)(power - 127), r = x - whole * 0.693359375f + whole * 2.12194440e-4f;
+    const float_bits scale = {.bits = (uint32_t)power << 23};
+    const float high = 1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720));
+    return scale.value * (1 + r * (1 + r * (0.5f + r * (1.0f / 6 + r * high))));
+}
+
+/* Of 0 it is -88, which serves as well as minus infinity and does less harm. */
+pc_real pc_log(pc_real x) {
+    float_bits split = {x};
+    const uint32_t power = (split.bits + 0x004afb0du) >> 23; /* leaves 0.71 to 1.41 */
+    split.bits += (127 - power) << 23;
+    const float s = (split.value - 1) / (split.value + 1), ss = s * s;
+    return ((float)power - 127) * PC_LOG_2 +
+           s * (2 + ss * (2.0f / 3 + ss * (0.4f + ss * (2.0f / 7))));
+}
+#endif
+
 pc_real pc_log_gamma(pc_real x) {
     pc_real product = 1;
     while (x < 10) { /* step up to where Stirling's series converges */

@@ -10,6 +10,7 @@
 #define PC_R(literal) ((pc_real)(literal))
 
 #define PC_PI PC_R(3.14159265358979323846)
+#define PC_LOG_2 PC_R(0.69314718055994530942)
 #define PC_HALF_LOG_2PI PC_R(0.91893853320467274178)
 #define PC_NEVER PC_R(-1e30) /* the logarithm of an impossible event */
 #define PC_TINY PC_R(1e-30)
@@ -25,8 +26,9 @@
 #define pc_cos cos
 #define pc_atan2 atan2
 #else
-#define pc_exp expf
-#define pc_log logf
+/* Far smaller than the C library's, some of which compute in double precision. */
+pc_real pc_exp(pc_real x);
+pc_real pc_log(pc_real x);
 #define pc_sqrt sqrtf
 #define pc_abs fabsf
 #define pc_floor floorf

@@ -6,10 +6,16 @@ size_t pc_score_work(const pc_model *model) {
 }
 
 pc_encoded pc_encode_record(const pc_model *model, pc_real *values, const pc_real *record) {
-    pc_encoded encoded = {values, {0, 0}, 0};
+    pc_encoded encoded = {values, {0, 0}, 0, 0};
     for (int32_t j = 0; j < model->n_features; j++) {
-        values[j] = pc_encode(model, j, record[pc_int(model, j, PC_COLUMN)], &encoded.common);
-        encoded.gaps += pc_missing(values[j]);
+        const pc_real value = record[pc_int(model, j, PC_COLUMN)];
+        const int plain = !pc_int(model, j, PC_FAMILY) && !pc_missing(value);
+        values[j] =
+            plain ? pc_standardise(model, j, value) : pc_encode(model, j, value, &encoded.common);
+        if (pc_missing(values[j]))
+            encoded.gaps++;
+        else
+            encoded.log_step += pc_value(model, j, PC_LOG_STEP);
     }
     return encoded;
 }
@@ -78,15 +84,34 @@ pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviat
     return gaps ? peak + pc_fill(pc_factor(model, block), block->size, deviations, work) : peak;
 }
 
-static pc_real normal_score(const pc_model *model, int32_t k, const pc_real *values,
-                            pc_real *work) {
+static pc_real whitened_squares(const void *factor, int32_t size, const pc_real *deviations) {
+    pc_real squares = 0;
+    for (int32_t a = 0; a < size; a++) {
+        const pc_real whitened = pc_whiten(factor, a, deviations);
+        squares += whitened * whitened;
+    }
+    return squares;
+}
+
+/* Where each feature is a block on its own, and none is missing. */
+static pc_real independent_score(const pc_model *model, int32_t k, const pc_real *values) {
+    const void *row = pc_row(model, k),
+               *scales = pc_skip(model->factors.data, pc_shape(model, k, 0));
+    pc_real squares = 0;
+    for (int32_t j = 0; j < model->n_normal; j++) {
+        const pc_real z = (values[j] - pc_load(row, PC_ROW_HEAD + j)) * pc_load(scales, j);
+        squares += z * z;
+    }
+    return pc_load(row, PC_PEAK) - squares / 2;
+}
+
+static pc_real normal_score(const pc_model *model, int32_t k, pc_encoded record, pc_real *work) {
+    if (!record.gaps && pc_block_count(model, k) == model->n_normal)
+        return independent_score(model, k, record.values);
     pc_real score = pc_load(pc_row(model, k), PC_LOG_WEIGHT);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-        score += pc_deviate(model, &block, work, values, work + model->widest);
-        for (int32_t a = 0; a < block.size; a++) {
-            const pc_real whitened = pc_whiten(pc_factor(model, &block), a, work);
-            score -= whitened * whitened / 2;
-        }
+        score += pc_deviate(model, &block, work, record.values, work + model->widest);
+        score -= whitened_squares(pc_factor(model, &block), block.size, work) / 2;
     }
     return score;
 }
@@ -102,55 +127,27 @@ static pc_real other_score(const pc_model *model, int32_t k, const pc_real *valu
     return score;
 }
 
-/* The background is a spherical Cauchy distribution over the unbounded features, and uniform over
- * the rest. Returns ln of its density times its odds, and totals what is known of the record. */
-static pc_real background_score(const pc_model *model, const pc_real *values, pc_real *log_step,
-                                int32_t *unbounded) {
-    pc_real score = 0, radius = PC_WILD_WIDTH * PC_WILD_WIDTH;
-    for (int32_t j = 0; j < model->n_features; j++) {
-        if (pc_missing(values[j]))
-            continue;
-        score += pc_value(model, j, PC_BACKGROUND);
-        *log_step += pc_value(model, j, PC_LOG_STEP);
-        if (j < model->n_normal || pc_family_of(model, j)->unbounded) {
-            const pc_real z = j < model->n_normal ? values[j] : pc_standardise(model, j, values[j]);
-            radius += z * z;
-            ++*unbounded;
-        }
-    }
-    if (!*unbounded)
-        return PC_NEVER;
-    return score + pc_load(model->background.data, *unbounded) -
-           (pc_real)(*unbounded + 1) * pc_log(radius) / 2;
-}
-
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
     int32_t best = 0;
     for (int32_t k = 0; k < model->n_classes; k++) {
-        const pc_real score = normal_score(model, k, work, work + model->n_features);
+        const pc_real score = normal_score(model, k, encoded, work + model->n_features);
         probabilities[k] = pc_max(score + other_score(model, k, work), PC_NEVER);
         if (probabilities[k] > probabilities[best])
             best = k;
     }
     const pc_real top = probabilities[best];
-    pc_real total = 0, log_step = 0;
+    pc_real total = 0;
     for (int32_t k = 0; k < model->n_classes; k++)
         total += probabilities[k] = pc_exp(probabilities[k] - top);
     for (int32_t k = 0; k < model->n_classes; k++)
         probabilities[k] /= total;
-
-    int32_t unbounded = 0;
-    const pc_real wild = background_score(model, work, &log_step, &unbounded);
-    pc_real density = wild > top ? wild + pc_log(1 + total * pc_exp(top - wild))
-                                 : top + pc_log(total + pc_exp(wild - top));
-    if (unbounded)
-        density += pc_log_tame_share(model);
+    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
     result->index = best;
     result->probability = probabilities[best];
-    result->misfit = -density - encoded.common.unseen;
-    result->surprise = result->misfit - encoded.common.jacobian - log_step;
-    result->rarity = PC_R(NAN);
+    result->misfit = -top - pc_log(total) - encoded.common.unseen;
+    result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
+    result->rarity = PC_MISSING;
     result->cause = -1;
 }

@@ -8,6 +8,7 @@
 typedef struct {
     pc_real *values; /* n_features of them */
     pc_common common;
+    pc_real log_step; /* the sum of ln epsilon over the known values */
     int32_t gaps;
 } pc_encoded;
 

@@ -81,7 +81,8 @@ void pc_sum_tree(const pc_model *model, pc_real *stats, const pc_tree *tree) {
     const size_t inner = (size_t)(tree->n_nodes - tree->n_leaves);
     memset(stats + (size_t)tree->n_leaves * size, 0, inner * size * sizeof *stats);
     for (int32_t node = 0; node < tree->n_nodes - 1; node++)
-        pc_merge(model, stats + (size_t)tree->parents[node] * size, stats + (size_t)node * size, 1);
+        pc_merge(model, stats + (size_t)pc_parent(tree, node) * size, stats + (size_t)node * size,
+                 1);
 }
 
 void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats, int32_t count) {

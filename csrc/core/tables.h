@@ -83,6 +83,8 @@ pc_status pc_check_features(const pc_model *model);
 
 /* cffi: end */
 
+int pc_all_finite(pc_array reals);
+
 static inline const void *pc_skip(const void *reals, int32_t count) {
     return (const unsigned char *)reals + (size_t)count * sizeof(pc_real);
 }

@@ -109,11 +109,11 @@ static pc_real angle_cost(const pc_model *model, int32_t j, const pc_real *solo)
      .form = PC_LINEAR,                                                                            \
      .period = turn,                                                                               \
      .encode = encode_angle,                                                                       \
-     .decode = decode_angle,                                                                       \
+     .decode = PC_ON_HOST(decode_angle),                                                           \
      .log_density = angle_log_density,                                                             \
-     .expand = expand_angle,                                                                       \
-     .estimate = estimate_angle,                                                                   \
-     .cost = angle_cost}
+     .expand = PC_TO_LEARN(expand_angle),                                                          \
+     .estimate = PC_TO_LEARN(estimate_angle),                                                      \
+     .cost = PC_ON_HOST(angle_cost)}
 
 const pc_family pc_degrees_family = ANGLE_FAMILY("degrees", 360);
 const pc_family pc_radians_family = ANGLE_FAMILY("radians", 2 * PC_PI);

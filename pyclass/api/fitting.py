@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from pyclass.api.arguments import MOST_CLASSES, choice, positive, thread_count, whole
+from pyclass.api.budget import within_budget
 from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, coded_labels
@@ -47,6 +49,7 @@ def fit(
     threads: int | None = None,
     progress: bool = False,
     max_records: int | None = None,
+    ram_budget: int | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -66,19 +69,22 @@ def fit(
         threads=thread_count(threads),
     )
     options = ReadOptions(types, ignore, precision, max_records=max_records)
+    budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, weights, meter.reading)
-        schema, settings = training.table.schema, _suited(settings, training)
-        search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
-        mixture, account = search.run(_start(start, training, search))
-    notes = list(training.table.notes)
+        search, settings = partial(_searched, training, start, meter), _suited(settings, training)
+        return Model(within_budget(search, settings, budget) if budget else search(settings))
+
+
+def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> Classification:
+    schema, notes = training.table.schema, list(training.table.notes)
+    search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
+    mixture, account = search.run(_start(start, training, search))
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
-    account = replace(account, notes=tuple(notes))
-    stored = Classification.of(schema, mixture, training.names, account)
-    tables = calibrated_in_sample(stored.mixture, stored.tables, search.sample)
-    return Model(replace(stored, tables=tables))
+    model = Classification.of(schema, mixture, training.names, replace(account, notes=tuple(notes)))
+    return replace(model, tables=calibrated_in_sample(model.mixture, model.tables, search.sample))
 
 
 def _suited(settings: Settings, training: Training) -> Settings:

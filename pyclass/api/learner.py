@@ -59,7 +59,8 @@ class Learner:
             raise PyclassError(f"half_life is counted in records: give 1 or more, not {half_life}")
         self._alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         self._on_event, self._events = on_event, list[Event]()
-        self._opening = Opening(ReadOptions(types, ignore, precision))
+        self._options = ReadOptions(types, ignore, precision)
+        self._opening = Opening(self._options)
         self._infers_precision = not precision
         self._online: Online | None = None
         self._intake: Intake | None = None
@@ -85,7 +86,9 @@ class Learner:
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""
         schema = self._schema
-        blocks = read_blocks(batch, schema.dialect if schema else Dialect())
+        blocks = read_blocks(
+            batch, schema.dialect if schema else Dialect(), wanted=schema or self._options
+        )
         return joined([part for block in blocks for part in self._learn(block)])
 
     def classify(self, source: Any) -> Verdicts:

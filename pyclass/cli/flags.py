@@ -91,6 +91,7 @@ _SEARCH: dict[str, dict[str, Any]] = {
     "labels": {"metavar": "COLUMN", "help": "known classes; an empty cell is unknown"},
     "weights": {"metavar": "COLUMN", "help": "how many records each row stands for"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "keep restarting this long"},
+    "ram_budget": {"type": int, "metavar": "BYTES", "help": "of a device, for model and buffers"},
     "seed": {"type": int, "help": "for the search's random choices (0)"},
     "threads": {"type": int, "metavar": "N", "help": "they change no result (all cores, up to 8)"},
 }

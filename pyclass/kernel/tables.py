@@ -44,6 +44,10 @@ class Tables:
             setattr(native, name, (pointer(array), array.size))
         return native
 
+    @property
+    def score_work(self) -> int:
+        return int(lib.pc_score_work(self.native))
+
     def check(self) -> None:
         """Refuse tables that came from outside and are not sound."""
         if lib.pc_check(self.native):
@@ -76,7 +80,7 @@ class Tables:
     def expected(self, k: int, values: Reals) -> Reals:
         """The normal features of encoded records, with each gap at its expectation in class k."""
         filled = np.array(values[:, : self.layout.n_normal], np.float64, order="C")
-        work = np.empty(lib.pc_score_work(self.native))
+        work = np.empty(self.score_work)
         lib.pc_expect_rows(self.native, k, pointer(filled), len(filled), pointer(work))
         return filled
 
@@ -84,7 +88,7 @@ class Tables:
         """For each row of `stats` and each class, -ln of the density of the records behind it."""
         costs, work = (
             np.empty((len(stats), self.n_classes)),
-            np.empty(lib.pc_score_work(self.native)),
+            np.empty(self.score_work),
         )
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
         lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))

@@ -8,7 +8,7 @@ from typing import Any
 from pyclass.errors import PyclassError
 from pyclass.kernel.adjust import Prior
 from pyclass.kernel.layout import MOST_GROUPED, Layout
-from pyclass.kernel.tables import Tables
+from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.classification import Account, Classification, Rival, Step
 from pyclass.mixture.envelope import packed, sealed, unpacked, unsealed
 from pyclass.mixture.mixture import Mixture, Residue
@@ -26,45 +26,46 @@ def to_bytes(model: Classification) -> bytes:
             "labels": [model.labels.get(number) for number in model.numbers],
         },
         "prior": mixture.prior._asdict(),
-        "tree": {
-            "parents": packed(mixture.tree.parents, "<i4"),
-            "blocks": packed(mixture.tree.blocks, "<i4"),
-        },
-        "statistics": {
-            "classes": packed(mixture.stats, "<f8"),
-            "residue": packed(mixture.residue, "<f8"),
-        },
+        "residue": packed(mixture.residue, "<f8"),
         "account": asdict(model.account),
-        "tables": {
-            **integer_tables(model),
-            "double": real_tables(model, "<f8"),
-            "single": real_tables(model, "<f4"),
-        },
+        "tables": _tables_for(model, ("double", "single"), learning=True),
     }
     return sealed("model", entries)
 
 
-def integer_tables(model: Classification) -> dict[str, bytes]:
-    tables = model.tables
-    arrays = {
+def device_bytes(model: Classification, learning: bool, origin: int = 0) -> bytes:
+    """Only what a device needs. `origin` is the checksum of the whole file, for its updates."""
+    named = {"origin": origin.to_bytes(4, "little")} if learning else {}
+    return sealed("model", {"tables": _tables_for(model, ("single",), learning) | named})
+
+
+def _tables_for(
+    model: Classification, precisions: tuple[str, ...], learning: bool
+) -> dict[str, Any]:
+    tables, mixture = model.tables, model.mixture
+    integers: dict[str, Any] = {
         "sizes": _sizes(tables),
         "numbers": model.numbers,
         "features": tables.layout.ints,
         "shapes": tables.shapes,
     }
-    return {name: packed(array, "<i4") for name, array in arrays.items()}
-
-
-def real_tables(model: Classification, dtype: str) -> dict[str, bytes]:
-    tables = model.tables
-    arrays = {
+    reals: dict[str, Any] = {
         "features": tables.layout.reals,
-        "background": tables.background,
         "rows": tables.rows,
         "factors": tables.factors,
         "calibration": tables.calibration,
     }
-    return {name: packed(array, dtype) for name, array in arrays.items()}
+    if learning:
+        integers |= {"parents": mixture.tree.parents, "blocks": mixture.tree.blocks}
+        reals |= {
+            "statistics": mixture.stats,
+            "prior": [*mixture.prior[:3], *mixture.adjuster.pooled],
+        }
+    entries: dict[str, Any] = {name: packed(array, "<i4") for name, array in integers.items()}
+    for precision in precisions:
+        dtype = "<f8" if precision == "double" else "<f4"
+        entries[precision] = {name: packed(array, dtype) for name, array in reals.items()}
+    return entries
 
 
 def _sizes(tables: Tables) -> list[int]:
@@ -75,6 +76,7 @@ def _sizes(tables: Tables) -> list[int]:
 
 def from_bytes(data: bytes, origin: str) -> Classification:
     with unsealed(data, "model", origin) as entries:
+        _require("schema" in entries, "it has no schema, like one that was stripped for a device")
         schema = Schema.from_map(entries["schema"])
         tables = _tables(entries["tables"], schema)
         mixture = _mixture(entries, tables)
@@ -108,7 +110,9 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         layout,
         unpacked(entries["shapes"], "<i4", sizes[1], -1),
         unpacked(reals["rows"], "<f8", sizes[1], layout.row_size),
-        *(unpacked(reals[name], "<f8") for name in ("factors", "background", "calibration")),
+        unpacked(reals["factors"], "<f8"),
+        background_table(layout, 0.0),
+        unpacked(reals["calibration"], "<f8"),
     )
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
@@ -116,9 +120,9 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 
 def _mixture(entries: Any, tables: Tables) -> Mixture:
-    layout, count, statistics = tables.layout, tables.n_classes, entries["statistics"]
-    blocks = unpacked(entries["tree"]["blocks"], "<i4", -1, layout.n_features)
-    tree = Tree(count, unpacked(entries["tree"]["parents"], "<i4"), blocks)
+    layout, count, arrays = tables.layout, tables.n_classes, entries["tables"]
+    blocks = unpacked(arrays["blocks"], "<i4", -1, layout.n_features)
+    tree = Tree(count, unpacked(arrays["parents"], "<i4"), blocks)
     _require(tree.is_sound(layout.group_of), "its tree is unsound")
     prior = Prior(
         *(type(usual)(entries["prior"][name]) for name, usual in Prior()._asdict().items())
@@ -126,10 +130,10 @@ def _mixture(entries: Any, tables: Tables) -> Mixture:
     _require(0 <= prior.strength < 1e9, "its prior is invalid")
     largest = max(map(len, layout.groups))
     _require(largest <= MOST_GROUPED or not prior.chooses_blocks, "a group is too large")
-    stats = unpacked(statistics["classes"], "<f8", count, layout.stats_size)
-    residue = Residue(*unpacked(statistics["residue"], "<f8").tolist())
+    stats = unpacked(arrays["double"]["statistics"], "<f8", count, layout.stats_size)
+    residue = Residue(*unpacked(entries["residue"], "<f8").tolist())
     _require((stats[:, 0] >= 0).all() and residue.wild_weight >= 0, "a weight is negative")
-    tags = tuple(unpacked(entries["tables"]["numbers"], "<i4", count).tolist())
+    tags = tuple(unpacked(arrays["numbers"], "<i4", count).tolist())
     return Mixture(layout, prior, tree, stats, tags, residue)
 
 

@@ -10,6 +10,7 @@ _WORTH_MENTION = 0.05  # nits of influence
 _STOPS = {
     "converged": "The search stopped when no move shortened the message.",
     "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
+    "memory limit": "A larger model would be better, but not fit in ram_budget.",
     "time limit": "The search stopped at the time limit, with the best model so far.",
     "interrupted": "The search was interrupted: this is the best model so far.",
 }

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyclass.kernel.buffers import Reals
+from pyclass.kernel.buffers import Flags, Reals
 from pyclass.mixture.mixture import NEW, Mixture
+
+_FADED = 0.5  # the weight at which a class retires
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,11 @@ class Event:
         return (
             f"record {self.record:,}: class {self.number} {what.get(self.kind, 'retired')}{other}"
         )
+
+
+def unfaded(mixture: Mixture) -> Flags:
+    alive: Flags = mixture.weights >= min(_FADED, mixture.weights.max())
+    return alive
 
 
 def renumbered(

@@ -22,7 +22,7 @@ from pyclass.mixture.relayout import carried_over, with_features
 from pyclass.records import Column, Schema
 from pyclass.search.settings import Settings
 from pyclass.stream.features import finer_columns, with_levels, with_ranges
-from pyclass.stream.lineage import Event
+from pyclass.stream.lineage import Event, unfaded
 from pyclass.stream.memory import Memory, absorbed, groups_of, latest_of_each
 from pyclass.stream.recall import Recall, overlap_of, stand_ins
 from pyclass.stream.review import reviewed
@@ -31,7 +31,6 @@ from pyclass.stream.vigil import TrackRecord, Vigil
 OUTPUTS = ("index", "probability", "surprise", "rarity", "cause")
 _SHORTEST_STEP, _LONGEST_STEP, _STEP_CELLS = 8, 1 << 13, 1 << 18
 _SHORTEST_WAIT, _LONGEST_WAIT = 200, 1 << 18  # records between reviews that nothing calls for
-_FADED = 0.5  # the weight at which a class retires
 
 
 class Online:
@@ -125,7 +124,7 @@ class Online:
 
     def _retire_faded(self) -> None:
         mixture = self.model.mixture
-        alive = (mixture.weights >= _FADED) | (mixture.weights == mixture.weights.max())
+        alive = unfaded(mixture)
         if alive.all():
             return
         self._memory.lumps = self._memory.lumps[alive]

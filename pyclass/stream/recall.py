@@ -14,8 +14,6 @@ from pyclass.kernel.tables import Tables, log_odds
 from pyclass.mixture.generation import drawn
 from pyclass.mixture.mixture import Mixture, Residue
 
-_SIMULATED = 256  # records for each lump
-
 
 @dataclass(frozen=True, eq=False)
 class Recall:
@@ -74,10 +72,10 @@ def _with_residue(totals: Totals, residue: Residue, tables: Tables) -> Totals:
     return totals
 
 
-def stand_ins(mixture: Mixture, lumps: Reals, rng: np.random.Generator) -> Records:
+def stand_ins(mixture: Mixture, lumps: Reals, rng: np.random.Generator, each: int = 256) -> Records:
     """Simulated records with the weight of each class's lump, for what statistics cannot tell."""
-    classes = np.flatnonzero(lumps[:, 0] > 0).repeat(_SIMULATED)
-    return Records(drawn(mixture.tables, classes, rng), lumps[classes, 0] / _SIMULATED)
+    classes = np.flatnonzero(lumps[:, 0] > 0).repeat(each)
+    return Records(drawn(mixture.tables, classes, rng), lumps[classes, 0] / each)
 
 
 def overlap_of(mixture: Mixture, simulated: Records, entropy: float) -> Reals:

@@ -28,6 +28,7 @@ def test_scores_agree_with_the_reference(name, gaps):
 @pytest.mark.parametrize("name", GROUPS)
 def test_one_record_scores_as_it_does_in_a_tile(name):
     layout, tables, _ = case(name)
+    tables = replace(tables, background=background_table(layout, 0))
     records = np.concatenate([draw(layout, 2100), draw(layout, 200, 0.3)])
     records[-3:, 0] = -5, 77, 300
     tiled = score(tables, records, "index", "probability", "surprise", "rarity", "cause")
@@ -38,6 +39,7 @@ def test_one_record_scores_as_it_does_in_a_tile(name):
 @pytest.mark.parametrize("value", [np.inf, -np.inf, 1e308, -1e308, 5e-324, -1.0])
 def test_any_value_in_any_column_scores_finitely(value):
     layout, tables, _ = case("mixed")
+    tables = replace(tables, background=background_table(layout, 0))
     records = draw(layout, layout.n_columns)
     np.fill_diagonal(records, value)
     probabilities, surprise, rarity = score(tables, records, "probabilities", "surprise", "rarity")

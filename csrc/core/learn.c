@@ -1,0 +1,197 @@
+/* Reclassify and adjust, one record at a time.
+ *
+ * A class's statistics are those in the model file, faded, plus those gathered here. Only the
+ * second take RAM, and only they go into an update.
+ */
+#include "adjust.h"
+#include "msgpack.h"
+#include "score.h"
+
+enum { PRIOR_HEAD = 3, LONGEST_STEP = 256 };
+
+#define NEGLIGIBLE PC_R(1e-3) /* a membership */
+/* A float cannot add one record to millions. Weight waits until it is this share of its class's,
+ * and then one record stands for all of it. */
+#define LEAST_SHARE PC_R(sizeof(pc_real) == 8 ? 0 : 1.0 / 65536)
+
+static size_t spare_reals(const pc_model *model) {
+    const size_t scoring = pc_score_work(model), adjusting = pc_adjust_reals(model);
+    return 2 * (size_t)model->stats_size + (scoring > adjusting ? scoring : adjusting);
+}
+
+size_t pc_learn_memory(const pc_model *model) {
+    const uint64_t kept = (uint64_t)model->n_classes * ((uint32_t)model->stats_size + 1);
+    const uint64_t reals = kept + model->rows.count + model->factors.count + spare_reals(model);
+    const uint64_t bytes = reals * sizeof(pc_real) + (uint32_t)model->n_features * sizeof(int32_t);
+    return bytes > SIZE_MAX ? SIZE_MAX : (size_t)bytes;
+}
+
+static pc_tree tree_of(const pc_learner *learner) {
+    const pc_tree tree = {learner->model.n_classes, (int32_t)learner->parents.count,
+                          learner->parents.data, learner->blocks.data};
+    return tree;
+}
+
+static pc_real *gathered_of(const pc_learner *learner, int32_t k) {
+    return learner->gathered + k * learner->model.stats_size;
+}
+
+static const void *start_of(const pc_learner *learner, int32_t k) {
+    return pc_skip(learner->start.data, k * learner->model.stats_size);
+}
+
+/* Leaves the statistics of all the classes under a node at the start of the spare memory. */
+static void sum_node(const pc_learner *learner, const pc_tree *tree, int32_t node) {
+    const pc_model *model = &learner->model;
+    const size_t size = (size_t)model->stats_size * sizeof(pc_real);
+    pc_real *sum = learner->spare, *aligned = sum + model->stats_size;
+    memset(sum, 0, size);
+    for (int32_t k = 0; k < model->n_classes; k++) {
+        int32_t above = k;
+        while (above < node)
+            above = pc_parent(tree, above);
+        if (above != node)
+            continue;
+        pc_merge(model, sum, memcpy(aligned, start_of(learner, k), size), learner->fading);
+        pc_merge(model, sum, gathered_of(learner, k), 1);
+    }
+}
+
+static void adjust_class(const pc_learner *learner, int32_t k) {
+    const pc_model *model = &learner->model;
+    const void *given = learner->prior.data;
+    const pc_prior prior = {pc_load(given, 0) > 0 ? PC_SNOB : PC_BAYES, pc_load(given, 1) > 0,
+                            pc_load(given, 2), pc_skip(given, PRIOR_HEAD), NULL};
+    const pc_scratch scratch = {learner->spare + 2 * model->stats_size, learner->members};
+    const pc_tree tree = tree_of(learner);
+    pc_real *row = learner->rows + k * model->row_size;
+    memset(row, 0, (size_t)model->row_size * sizeof *row);
+    for (int32_t node = k; node >= 0; node = pc_parent(&tree, node)) {
+        int holds = 0;
+        for (int32_t j = 0; j < model->n_features; j++)
+            holds |= pc_leader(model, &tree, node, j) >= 0;
+        if (!holds)
+            continue;
+        sum_node(learner, &tree, node);
+        pc_estimate_held(model, &prior, row, learner->factors, &tree, k, node, learner->spare, 1,
+                         scratch);
+    }
+    pc_weigh_row(model, row, 0);
+    pc_tabulate_class(model, k, row);
+}
+
+static pc_real class_weight(const pc_learner *learner, int32_t k) {
+    return pc_load(start_of(learner, k), 0) * learner->fading + gathered_of(learner, k)[0] + 1;
+}
+
+static void adjust_abundances(const pc_learner *learner) {
+    pc_real total = 0;
+    for (int32_t k = 0; k < learner->model.n_classes; k++)
+        total += class_weight(learner, k);
+    for (int32_t k = 0; k < learner->model.n_classes; k++) {
+        pc_real *row = learner->rows + k * learner->model.row_size;
+        const pc_real change = pc_log(class_weight(learner, k) / total) - row[PC_LOG_WEIGHT];
+        row[PC_LOG_WEIGHT] += change;
+        row[PC_PEAK] += change;
+        row[PC_EXPECTED] -= change;
+    }
+}
+
+pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memory, size_t size,
+                         pc_real half_life) {
+    const pc_cursor tables = pc_tables_of(model), reals = pc_reals_of(model);
+    const pc_array origin = pc_find_array(tables, "origin", 4);
+    const pc_model opened = *model;
+    memset(learner, 0, sizeof *learner);
+    learner->model = opened;
+    model = &learner->model;
+    learner->parents = pc_find_array(tables, "parents", 4);
+    learner->blocks = pc_find_array(tables, "blocks", 4);
+    learner->start = pc_find_array(reals, "statistics", sizeof(pc_real));
+    learner->prior = pc_find_array(reals, "prior", sizeof(pc_real));
+    if (!PC_LEARNS || !learner->start.data)
+        return PC_ERROR_UNSUPPORTED;
+    const pc_tree tree = tree_of(learner);
+    if (learner->start.count != (uint64_t)model->n_classes * (uint32_t)model->stats_size ||
+        learner->prior.count != PRIOR_HEAD + (uint32_t)model->stats_size ||
+        learner->blocks.count != (uint64_t)learner->parents.count * (uint32_t)model->n_features ||
+        !pc_all_finite(learner->start) || !pc_all_finite(learner->prior) ||
+        pc_check_tree(&tree) != PC_OK)
+        return PC_ERROR_DAMAGED;
+    if (size < pc_learn_memory(model))
+        return PC_ERROR_ROOM;
+    const unsigned char *checksum = (const unsigned char *)model->file.data + model->file.count - 4;
+    learner->origin = (uint32_t)pc_load_int(origin.count ? origin.data : checksum, 0);
+
+    learner->rows = memset(memory, 0, pc_learn_memory(model));
+    learner->factors = learner->rows + model->rows.count;
+    learner->gathered = learner->factors + model->factors.count;
+    learner->waiting = learner->gathered + learner->start.count;
+    learner->spare = learner->waiting + model->n_classes;
+    learner->members = (int32_t *)(void *)(learner->spare + spare_reals(model));
+    learner->model.rows.data =
+        memcpy(memory, model->rows.data, model->rows.count * sizeof(pc_real));
+    learner->model.factors.data =
+        memcpy(learner->factors, model->factors.data, model->factors.count * sizeof(pc_real));
+
+    /* Fading in steps keeps each factor far enough from 1 for a float to hold it. */
+    const pc_real step = half_life > 0 ? pc_min(half_life / 64, PC_R(1e9)) : LONGEST_STEP;
+    learner->left = learner->step = step > 1 ? (uint32_t)step : 1;
+    learner->fading = 1;
+    learner->step_fading =
+        half_life > 0 ? pc_exp(-PC_LOG_2 * (pc_real)learner->step / half_life) : 1;
+    return PC_OK;
+}
+
+/* Further out than any tail: about ten deviations. */
+static int is_wild(const pc_model *model, const pc_result *result, pc_real unseen) {
+    const void *expected = pc_skip(pc_row(model, result->index), PC_EXPECTED);
+    return !(result->misfit + unseen <
+             pc_load(expected, 0) + 50 + 5 * pc_sqrt(pc_load(expected, 1)));
+}
+
+static void gather_record(pc_learner *learner, int32_t k, pc_real share, const pc_real *values) {
+    const pc_model *model = &learner->model;
+    pc_real *gathered = gathered_of(learner, k);
+    const pc_real before = gathered[0], weight = learner->waiting[k] += share;
+    if (weight < before * LEAST_SHARE)
+        return;
+    const pc_scratch scratch = {learner->spare + 2 * model->stats_size + model->n_features,
+                                learner->members};
+    pc_observe(model, k, learner->spare, values, scratch);
+    pc_merge(model, gathered, learner->spare, weight);
+    learner->waiting[k] -= gathered[0] - before;
+}
+
+static void end_step(pc_learner *learner) {
+    learner->left = learner->step;
+    learner->fading = learner->fading > PC_R(1e-12) ? learner->fading * learner->step_fading : 0;
+    for (int32_t k = 0; k < learner->model.n_classes; k++)
+        pc_decay(&learner->model, gathered_of(learner, k),
+                 gathered_of(learner, k)[0] > PC_R(1e-6) ? learner->step_fading : 0);
+}
+
+void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *probabilities,
+              const pc_real *record) {
+    const pc_model *model = &learner->model;
+    const int total = pc_load(learner->prior.data, 0) > 0;
+    const pc_encoded encoded =
+        pc_encode_record(model, learner->spare + 2 * model->stats_size, record);
+    if (!--learner->left)
+        end_step(learner);
+    if (is_wild(model, result, encoded.common.unseen)) {
+        learner->skipped += learner->skipped < UINT32_MAX;
+        return;
+    }
+    for (int32_t k = 0; k < model->n_classes; k++) {
+        const pc_real share = total ? (pc_real)(k == result->index) : probabilities[k];
+        if (share > NEGLIGIBLE)
+            gather_record(learner, k, share, encoded.values);
+    }
+    /* Now and then another class takes a turn, to keep up with what it shares or has faded. */
+    const uint32_t turn = (uint32_t)learner->learnt++;
+    adjust_class(learner, result->index);
+    if (turn % 4 == 3)
+        adjust_class(learner, (int32_t)(turn / 4 % (uint32_t)model->n_classes));
+    adjust_abundances(learner);
+}

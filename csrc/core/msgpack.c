@@ -1,0 +1,102 @@
+#include "msgpack.h"
+
+#include <string.h>
+
+enum { BIN = 0xc4, MAP16 = 0xde, MAP32 = 0xdf, BYTES = 0x10, ITEMS = 0x20, PAIRS = 0x30 };
+
+/* For the markers from 0xc0: what a length counts, and its width; or a fixed value's width. The
+ * extension types, which no model has, are 0xff. */
+static const unsigned char MARKERS[32] = {
+    0,    0xff,      0,         0,         BYTES | 1, BYTES | 2, BYTES | 4, 0xff,
+    0xff, 0xff,      4,         8,         1,         2,         4,         8,
+    1,    2,         4,         8,         0xff,      0xff,      0xff,      0xff,
+    0xff, BYTES | 1, BYTES | 2, BYTES | 4, ITEMS | 2, ITEMS | 4, PAIRS | 2, PAIRS | 4};
+
+/* Steps over a value's head and bytes. Returns how many bytes, or values within it, it has. */
+static uint32_t step(pc_cursor *cursor, int *nested) {
+    const unsigned char *at = cursor->at;
+    cursor->at = NULL;
+    if (!at || at == cursor->end)
+        return 0;
+    const unsigned marker = *at++;
+    unsigned form = marker < 0x90 ? PAIRS : marker < 0xa0 ? ITEMS : BYTES;
+    uint32_t length = marker < 0x80 || marker >= 0xc0 ? 0 : marker & (form == BYTES ? 31 : 15);
+    if (marker >= 0xc0 && marker < 0xe0) {
+        const unsigned width = MARKERS[marker - 0xc0] & 15u;
+        form = MARKERS[marker - 0xc0] & 0xf0u;
+        if (form > PAIRS || width > (size_t)(cursor->end - at))
+            return 0;
+        for (unsigned i = 0; i < width; i++, at++)
+            length = form ? length << 8 | *at : 0;
+    }
+    if (length > (size_t)(cursor->end - at) || length >> 30)
+        return 0;
+    *nested = form > BYTES;
+    cursor->at = *nested ? at : at + length;
+    return form == PAIRS ? 2 * length : length;
+}
+
+static void skip(pc_cursor *cursor) {
+    for (size_t left = 1; left && cursor->at; left--) {
+        int nested = 0;
+        const uint32_t count = step(cursor, &nested);
+        left += nested ? count : 0;
+        if (cursor->at && left - 1 > (size_t)(cursor->end - cursor->at))
+            cursor->at = NULL;
+    }
+}
+
+static unsigned marker_at(pc_cursor cursor) {
+    return cursor.at && cursor.at < cursor.end ? *cursor.at : 0;
+}
+
+pc_cursor pc_find(pc_cursor map, const char *key) {
+    const unsigned marker = marker_at(map);
+    const size_t length = strlen(key);
+    int nested;
+    uint32_t left =
+        marker >> 4 == 8 || marker == MAP16 || marker == MAP32 ? step(&map, &nested) : 0;
+    for (; left && map.at; left -= 2) {
+        const int fits = marker_at(map) == (0xa0 | length);
+        skip(&map);
+        if (fits && map.at && !memcmp(map.at - length, key, length))
+            return map;
+        skip(&map);
+    }
+    map.at = NULL;
+    return map;
+}
+
+pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size) {
+    pc_cursor value = pc_find(map, key);
+    pc_array array = {NULL, 0};
+    int nested;
+    if (marker_at(value) - BIN <= 2) {
+        const uint32_t size = step(&value, &nested);
+        if (value.at && !(size & (item_size - 1))) {
+            array.data = value.at - size;
+            array.count = size / (uint32_t)item_size;
+        }
+    }
+    return array;
+}
+
+pc_cursor pc_tables_of(const pc_model *model) {
+    const unsigned char *file = model->file.data;
+    const pc_cursor whole = {file, file ? file + model->file.count : NULL};
+    return pc_find(whole, "tables");
+}
+
+pc_cursor pc_reals_of(const pc_model *model) {
+    return pc_find(pc_tables_of(model), sizeof(pc_real) == 8 ? "double" : "single");
+}
+
+uint32_t pc_crc32(const unsigned char *bytes, size_t size) {
+    uint32_t crc = 0xffffffffu;
+    while (size--) {
+        crc ^= *bytes++;
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc >> 1 ^ (0xedb88320u & (0u - (crc & 1)));
+    }
+    return ~crc;
+}

@@ -1,0 +1,47 @@
+/* Opens a model file where it lies. docs/model-file.md describes it. */
+#include "msgpack.h"
+#include "tables.h"
+
+enum { NEWEST_VERSION = 1, N_SIZES = 8 };
+
+static pc_status check_envelope(const unsigned char *file, size_t size) {
+    static const char opening[] = "\246format\255pyclass-model\247version";
+    static const uint32_t one = 1;
+    const size_t start = size && file[0] == 0xde ? 3 : 1, length = sizeof opening - 1;
+    if (size < start + length + 5 || size >> 31)
+        return PC_ERROR_DAMAGED;
+    if (memcmp(file + start, opening, length))
+        return PC_ERROR_FORMAT;
+    if (file[start + length] > NEWEST_VERSION)
+        return PC_ERROR_VERSION;
+    if (!*(const unsigned char *)&one) /* the arrays are little-endian */
+        return PC_ERROR_UNSUPPORTED;
+    const uint32_t checksum = (uint32_t)pc_load_int(file + size - 4, 0);
+    return pc_crc32(file, size - 4) == checksum ? PC_OK : PC_ERROR_CHECKSUM;
+}
+
+pc_status pc_open(pc_model *model, const void *file, size_t size) {
+    memset(model, 0, sizeof *model);
+    const pc_status status = check_envelope(file, size);
+    if (status != PC_OK)
+        return status;
+    model->file.data = file;
+    model->file.count = (uint32_t)size;
+    const pc_cursor tables = pc_tables_of(model), reals = pc_reals_of(model);
+    const pc_array sizes = pc_find_array(tables, "sizes", 4);
+    if (sizes.count < N_SIZES)
+        return PC_ERROR_DAMAGED;
+    if (!reals.at)
+        return PC_ERROR_UNSUPPORTED;
+    memcpy(model, sizes.data, N_SIZES * sizeof(int32_t)); /* the struct opens with them */
+    model->numbers = pc_find_array(tables, "numbers", 4);
+    model->feature_ints = pc_find_array(tables, "features", 4);
+    model->shapes = pc_find_array(tables, "shapes", 4);
+    model->feature_reals = pc_find_array(reals, "features", sizeof(pc_real));
+    model->rows = pc_find_array(reals, "rows", sizeof(pc_real));
+    model->factors = pc_find_array(reals, "factors", sizeof(pc_real));
+    model->calibration = pc_find_array(reals, "calibration", sizeof(pc_real));
+    if (model->numbers.count != (uint32_t)model->n_classes || !model->factors.data)
+        return PC_ERROR_DAMAGED;
+    return pc_check(model);
+}

@@ -1,0 +1,52 @@
+"""The best model that fits in a device's memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from pyclass.errors import PyclassError
+from pyclass.export.footprint import scoring_bytes
+from pyclass.mixture.classification import Classification
+from pyclass.search.settings import Settings
+
+
+def within_budget(
+    search: Callable[[Settings], Classification], settings: Settings, budget: int
+) -> Classification:
+    """Covariances and classes compete for the room, so both ways of saving it are tried."""
+    if settings.time_limit:
+        settings = replace(settings, time_limit=settings.time_limit / 4)
+    best = search(settings)
+    if scoring_bytes(best) <= budget or best.account.reason == "interrupted":
+        return best
+    found = [_shrunk(search, settings, best, budget)]
+    if settings.covariance == "auto":
+        plain = replace(settings, covariance="independent")
+        found.append(_shrunk(search, plain, search(plain), budget))
+    if fitting := [model for model in found if scoring_bytes(model) <= budget]:
+        best = min(fitting, key=lambda model: model.mixture.length)
+        return replace(best, account=replace(best.account, reason="memory limit"))
+    raise PyclassError(
+        f"ram_budget is {budget:,} bytes, and the smallest model of these columns needs "
+        f"{min(map(scoring_bytes, found)):,}; raise it, or use fewer columns or classes"
+    )
+
+
+def _shrunk(
+    search: Callable[[Settings], Classification],
+    settings: Settings,
+    model: Classification,
+    budget: int,
+) -> Classification:
+    while (excess := scoring_bytes(model) - budget) > 0:
+        tables = model.tables
+        if tables.n_classes <= settings.fewest:
+            break
+        each = (
+            4 * (tables.rows.size + tables.factors.size + tables.shapes.size) // tables.n_classes
+            + 8
+        )
+        most = max(tables.n_classes + -excess // each, settings.fewest)
+        model = search(replace(settings, max_classes=most))
+    return model

@@ -1,0 +1,44 @@
+"""Fold what devices have learnt into the model that they started from."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from pyclass.api.model import Model
+from pyclass.cli.console import check_output, say, show
+from pyclass.errors import PyclassError
+from pyclass.mixture.envelope import checksum, read_sealed
+from pyclass.mixture.file import from_bytes
+from pyclass.mixture.update import latest, read_update
+from pyclass.report.wording import counted
+from pyclass.stream.fleet import folded
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("updates", nargs="+", metavar="UPDATE", help="from pc_write_update")
+    parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="save the new model")
+
+
+def run(arguments: Namespace) -> None:
+    check_output(arguments.output, *arguments.updates)
+    data = read_sealed(arguments.model, "model")
+    model, updates = from_bytes(data, arguments.model), list(map(read_update, arguments.updates))
+    for update in updates:
+        if update.model != checksum(data):
+            raise PyclassError(
+                f"{update.path}: the update is of another model ({update.model:08x}), not of "
+                f"{arguments.model} ({checksum(data):08x}); merge it into the one that it came from"
+            )
+    used = latest(updates)
+    for update in updates:
+        if not any(update is kept for kept in used):
+            say(f"note: {update.path} is left out, as another update holds all its records")
+    merged, events = folded(model, used)
+    Model(merged).save(arguments.output)
+    for event in events:
+        say(str(event))
+    if skipped := sum(update.skipped for update in used):
+        say(f"note: the devices skipped {counted(skipped, 'record')} that fitted no class")
+    added = counted(merged.n_records - model.n_records, "record")
+    show(f"{added} from {counted(len(used), 'update')}; {counted(len(merged.numbers), 'class')}.\n")

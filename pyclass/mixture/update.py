@@ -1,0 +1,47 @@
+"""What a device has gathered since it got a model."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals
+from pyclass.mixture.envelope import read_sealed, unpacked, unsealed
+
+
+class Update(NamedTuple):
+    path: str
+    model: int  # the checksum of the model that it started from
+    sender: tuple[int, int]  # the device, and its run
+    records: int
+    skipped: int
+    fading: float  # the share of the model's own weight that forgetting has left
+    stats: Reals
+
+
+def read_update(path: str | os.PathLike[str]) -> Update:
+    with unsealed(read_sealed(path, "update"), "update", os.fspath(path)) as entries:
+        dtype = {4: "<f4", 8: "<f8"}[len(entries["fading"])]
+        model, device, run, records, skipped = (
+            int(entries[name]) for name in ("model", "device", "run", "records", "skipped")
+        )
+        fading = float(unpacked(entries["fading"], dtype)[0])
+        if not (0 <= fading <= 1 and 0 <= records < 1 << 56 and skipped >= 0):
+            raise PyclassError("its counts are invalid")
+        stats = unpacked(entries["statistics"], dtype)
+        return Update(os.fspath(path), model, (device, run), records, skipped, fading, stats)
+
+
+def latest(updates: list[Update]) -> list[Update]:
+    """One for each run of each device: an update holds all that came before it in its run."""
+    newest: dict[tuple[int, int], Update] = {}
+    for update in sorted(updates, key=lambda update: (update.records, update.skipped)):
+        earlier = newest.get(update.sender, update)
+        if earlier[3:5] == update[3:5] and earlier.stats.tobytes() != update.stats.tobytes():
+            raise PyclassError(
+                f"{earlier.path} and {update.path} differ, but both say that they are run "
+                f"{update.sender[1]} of device {update.sender[0]}; give each device its own number"
+            )
+        newest[update.sender] = update
+    return [newest[sender] for sender in sorted(newest)]

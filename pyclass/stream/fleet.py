@@ -1,0 +1,73 @@
+"""Folding devices' updates into the model that they started from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.passes import gather
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.mixture import Mixture, Residue
+from pyclass.mixture.update import Update
+from pyclass.search import moves
+from pyclass.search.structure import with_best_prior
+from pyclass.stream.lineage import Event, unfaded
+from pyclass.stream.recall import stand_ins
+
+
+def folded(model: Classification, updates: list[Update]) -> tuple[Classification, list[Event]]:
+    """The model's own statistics count once, as faded as the devices on average have them."""
+    old, count = model.mixture, model.n_records + sum(update.records for update in updates)
+    stats = old.layout.decayed(old.stats, float(np.mean([update.fading for update in updates])))
+    for update in updates:
+        old.layout.add(stats, _checked(update, old))
+    growth = float(stats[:, 0].sum() / old.weights.sum())
+    residue = Residue(*np.multiply(old.residue, growth).tolist())
+    mixture = replace(old, stats=stats, residue=residue)
+    alive = unfaded(mixture)
+    events = [Event(count, "retired", old.tags[k]) for k in np.flatnonzero(~alive)]
+    named = [k for k in np.flatnonzero(alive).tolist() if old.tags[k] in model.labels]
+    others = [k for k in np.argsort(-mixture.weights).tolist() if alive[k] and k not in named]
+    mixture = with_best_prior(mixture.with_classes(named + others))
+    while merged := _merged(mixture, len(named)):
+        mixture, (heir, gone) = merged
+        events.append(Event(count, "merged", gone, heir))
+    return model.with_mixture(
+        mixture.with_classes(np.argsort(mixture.tags).tolist()), count
+    ), events
+
+
+def _checked(update: Update, mixture: Mixture) -> Reals:
+    if update.stats.size == mixture.stats.size:
+        stats, layout = update.stats.reshape(mixture.stats.shape), mixture.layout
+        solos = layout.solos(stats)
+        sums = (
+            stats[:, 0],
+            solos[..., 0],
+            solos[:, : layout.n_normal, 2],
+            stats[:, layout.counts_start :],
+        )
+        if all((part >= 0).all() for part in sums) and stats[:, 0].sum() <= 1.01 * update.records:
+            return stats
+    raise PyclassError(f"{update.path}: the update's statistics are impossible; leave it out")
+
+
+def _merged(mixture: Mixture, n_named: int) -> tuple[Mixture, tuple[int, int]] | None:
+    """After the best merge, if one shortens the message; and the numbers that stay and go."""
+    if mixture.n_classes == 1:
+        return None
+    simulated = stand_ins(mixture, mixture.stats, np.random.default_rng(0), 4096)
+    totals = gather(mixture.weighing(overlaps=True), simulated)
+    assert totals.overlap is not None
+    mixture = replace(mixture, residue=mixture.residue._replace(entropy=float(totals.sums[0])))
+    candidates = moves.merges(mixture, totals.overlap, n_named)
+    best = max(candidates, key=lambda move: move.gain, default=None)
+    if (
+        best is None
+        or (after := with_best_prior(moves.applied(mixture, [best]))).length >= mixture.length
+    ):
+        return None
+    return after, (mixture.tags[best.removed[0]], mixture.tags[best.removed[1]])
