@@ -13,6 +13,7 @@ HEADERS = [
     "core/family.h",
     "core/adjust.h",
     "host/pass.h",
+    "host/neighbours.h",
     "host/text.h",
 ]
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)

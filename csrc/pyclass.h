@@ -61,6 +61,7 @@ typedef struct {
     pc_array factors;
     pc_array calibration;
     pc_array numbers;
+    pc_array transitions; /* only in a sequence model */
     pc_array file;
 } pc_model;
 
@@ -84,6 +85,11 @@ size_t pc_score_work(const pc_model *model);
 /* Fills `result` and `probabilities[n_classes]` for `record[n_columns]`. */
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work);
+
+/* For a sequence model: call this between pc_score and pc_explain, to allow for the records that
+ * came before. `state[n_classes]` carries them, and is all zeros at the start of a sequence. For
+ * any other model it changes no result. */
+void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities, pc_real *state);
 
 /* Adds rarity and cause to the result that pc_score gave for the same record. The record is an
  * anomaly if its rarity is below the alarm rate that you choose. */

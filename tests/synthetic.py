@@ -50,3 +50,33 @@ def write_csv(path, table):
     lines = [",".join(table), *map(",".join, zip(*cells, strict=True))]
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def potts_image(seed, coupling, deviation, size=32, classes=4, sweeps=1000):
+    """Wallace's experiment: the pixels, and the pattern behind them. `coupling` may be a pair."""
+    rng, (across, down) = np.random.default_rng(seed), np.broadcast_to(coupling, 2)
+    pattern, colours = rng.integers(classes, size=(size, size)), np.indices((size, size)).sum(0) % 2
+    for half in range(2 * sweeps):
+        marks = np.zeros((size + 2, size + 2, classes))
+        marks[1:-1, 1:-1] = np.eye(classes)[pattern]
+        sideways, upright = marks[1:-1, 2:] + marks[1:-1, :-2], marks[2:, 1:-1] + marks[:-2, 1:-1]
+        bounds = np.exp(across * sideways + down * upright).cumsum(axis=2)
+        drawn = (bounds < rng.random((size, size, 1)) * bounds[..., -1:]).sum(axis=2)
+        pattern = np.where(colours == half % 2, drawn, pattern)
+    return np.eye(classes)[pattern] + deviation * rng.normal(size=(size, size, classes)), pattern
+
+
+def markov_states(transitions, count, seed=0):
+    bounds, states = np.cumsum(transitions, axis=1), [0]
+    for chance in np.random.default_rng(seed).random(count - 1):
+        states.append(int(bounds[states[-1]].searchsorted(chance)))
+    return np.array(states)
+
+
+def wrong(found, truth):
+    """How many are misplaced, under the best matching of classes."""
+    from scipy.optimize import linear_sum_assignment
+
+    table = np.zeros((found.max() + 1, truth.max() + 1))
+    np.add.at(table, (found, truth), 1)
+    return int(truth.size - table[linear_sum_assignment(-table)].sum())

@@ -115,14 +115,16 @@ pc_status pc_check(const pc_model *model) {
     if (classes < 1 || !holds(model->shapes, classes, pc_shape_size(model)) ||
         !holds(model->rows, classes, model->row_size) ||
         (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
+        (model->transitions.count && !holds(model->transitions, classes, classes)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
         model->calibration.count % 2)
         return PC_ERROR_DAMAGED;
     for (int32_t k = 0; k < classes; k++)
         if (!sound_shape(model, k))
             return PC_ERROR_DAMAGED;
-    const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->factors) &&
-                        pc_all_finite(model->feature_reals) && pc_all_finite(model->calibration);
+    const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
+                        pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
+                        pc_all_finite(model->calibration);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 

@@ -41,6 +41,7 @@ pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->rows = pc_find_array(reals, "rows", sizeof(pc_real));
     model->factors = pc_find_array(reals, "factors", sizeof(pc_real));
     model->calibration = pc_find_array(reals, "calibration", sizeof(pc_real));
+    model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
     if (model->numbers.count != (uint32_t)model->n_classes || !model->factors.data)
         return PC_ERROR_DAMAGED;
     return pc_check(model);

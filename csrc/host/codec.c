@@ -25,3 +25,8 @@ void pc_decode_values(const pc_model *model, int32_t feature, double *values, in
     for (int64_t i = 0; i < count; i++)
         values[i] = family->decode(model, feature, values[i]);
 }
+
+void pc_log_gammas(double *values, int64_t count) {
+    for (int64_t i = 0; i < count; i++)
+        values[i] = pc_log_gamma(values[i]);
+}

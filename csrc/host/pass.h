@@ -85,6 +85,8 @@ void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t co
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work);
 
+void pc_log_gammas(double *values, int64_t count);
+
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
 void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
 from pyclass.mixture.classification import Classification
-from pyclass.mixture.generation import drawn, drawn_classes, imputed
+from pyclass.mixture.generation import drawn, drawn_chain, drawn_classes, imputed
 from pyclass.records import Batch, Schema, read_batches
 
 Columns = list[NDArray[Any]]
@@ -75,8 +75,12 @@ def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
 def samples(model: Classification, count: int, seed: int) -> Iterator[Reals]:
     rng = np.random.default_rng(seed)
     step = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
+    classes = np.empty(0, np.intp)
     for start in range(0, count, step):
+        last = int(classes[-1]) if start else None
         classes = drawn_classes(model.tables, min(step, count - start), rng)
+        if model.tables.transitions.size:
+            classes = drawn_chain(model.tables, classes, last, rng)
         yield drawn(model.tables, classes, rng)
 
 

@@ -17,10 +17,11 @@ from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, coded_labels
 from pyclass.errors import PyclassError
-from pyclass.kernel.passes import score
+from pyclass.kernel.passes import Records, score
 from pyclass.mixture.calibration import calibrated_in_sample
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.classification import Account, Classification
 from pyclass.mixture.features import skewed_columns
+from pyclass.mixture.mixture import Mixture
 from pyclass.records import ReadOptions
 from pyclass.records.blocks import listing
 from pyclass.records.recoding import recoded
@@ -57,7 +58,30 @@ def fit(
     batches. docs/python.md describes every option. Ctrl-C ends the search and returns the best
     model so far.
     """
-    settings = Settings(
+    settings = settings_of(
+        classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
+    )
+    options = ReadOptions(types, ignore, precision, max_records=max_records)
+    budget = None if ram_budget is None else whole("ram_budget", ram_budget)
+    with ExitStack() as stack:
+        meter = stack.enter_context(Meter(progress))
+        training = Training.open(stack, source, options, labels, weights, meter.reading)
+        search, settings = partial(_searched, training, start, meter), suited(settings, training)
+        return Model(within_budget(search, settings, budget) if budget else search(settings))
+
+
+def settings_of(
+    classes: int | None,
+    max_classes: int,
+    covariance: str,
+    hierarchy: bool,
+    criterion: str,
+    missing: str,
+    time_limit: float | None,
+    seed: int,
+    threads: int | None,
+) -> Settings:
+    return Settings(
         classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
         max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
         covariance=choice("covariance", covariance, "auto", "independent", "full"),
@@ -68,26 +92,32 @@ def fit(
         seed=whole("seed", seed, least=0),
         threads=thread_count(threads),
     )
-    options = ReadOptions(types, ignore, precision, max_records=max_records)
-    budget = None if ram_budget is None else whole("ram_budget", ram_budget)
-    with ExitStack() as stack:
-        meter = stack.enter_context(Meter(progress))
-        training = Training.open(stack, source, options, labels, weights, meter.reading)
-        search, settings = partial(_searched, training, start, meter), _suited(settings, training)
-        return Model(within_budget(search, settings, budget) if budget else search(settings))
 
 
-def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> Classification:
+def independent_classes(
+    training: Training, start: Any, meter: Meter, settings: Settings
+) -> tuple[Mixture, Account, Records]:
+    """The best mixture, how it was found, and a sample of the records."""
     schema, notes = training.table.schema, list(training.table.notes)
     search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
     mixture, account = search.run(_start(start, training, search))
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
-    model = Classification.of(schema, mixture, training.names, replace(account, notes=tuple(notes)))
-    return replace(model, tables=calibrated_in_sample(model.mixture, model.tables, search.sample))
+    return mixture, replace(account, notes=tuple(notes)), search.sample
 
 
-def _suited(settings: Settings, training: Training) -> Settings:
+def finished(
+    training: Training, mixture: Mixture, account: Account, sample: Records
+) -> Classification:
+    model = Classification.of(training.table.schema, mixture, training.names, account)
+    return replace(model, tables=calibrated_in_sample(model.mixture, model.tables, sample))
+
+
+def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> Classification:
+    return finished(training, *independent_classes(training, start, meter, settings))
+
+
+def suited(settings: Settings, training: Training) -> Settings:
     """The settings for these records, unless they cannot be met."""
     named, n_rows = len(training.names), training.table.n_rows
     if settings.classes and settings.classes > n_rows:

@@ -67,6 +67,8 @@ class Learner:
         if start is not None:
             if not isinstance(start, Model):
                 raise PyclassError("start must be a model, from fit or load")
+            if start._stored.kind != "table":
+                raise PyclassError(f"start is a model of {start._stored.kind}s; give one from fit")
             self._begin(start._stored)
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
-from pyclass.kernel.passes import score
+from pyclass.api.scorer import Scorer
 from pyclass.mixture.classification import Classification
 from pyclass.records import Coded, Floats, OutputColumn, Schema
 from pyclass.records.blocks import Block
@@ -31,15 +31,14 @@ class Judge(Protocol):
 class Scoring:
     def __init__(self, model: Classification, alarm_rate: float, keep: Sequence[str]) -> None:
         self._model, self._alarm_rate, self._keep = model, alarm_rate, keep
-        self._encoder = Encoder(model.schema, {})
+        self._encoder, self._scorer = Encoder(model.schema, {}), Scorer(model)
         self._columns = [column.name for column in model.schema.columns]
 
     def schema(self) -> Schema:
         return self._model.schema
 
     def judge(self, sender: str, block: Block) -> list[OutputColumn]:
-        wanted = "index", "probability", "surprise", "rarity", "cause"
-        index, *figures, cause = score(self._model.tables, self._encoder.encode(block), *wanted)
+        index, *figures, cause = self._scorer._scored(block, sender)[:5]
         return [
             *(block.text(self._encoder.position(block.header, name)) for name in self._keep),
             Coded(index, self._model.names),
@@ -49,7 +48,7 @@ class Scoring:
         ]
 
     def forget(self, sender: str) -> None:
-        """Records are independent, so nothing is kept for a sender."""
+        self._scorer._forget(sender)
 
 
 class Learning:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +20,13 @@ from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score
+from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import FEWEST_RECORDS, calibrated
 from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import read_sealed
 from pyclass.mixture.file import from_bytes, to_bytes
-from pyclass.records import read_batches, table_for
-from pyclass.search.data import draw_rows
+from pyclass.records import Table, read_batches, table_for
+from pyclass.search.data import Data, draw_rows
 from pyclass.search.settle import reclassified
 from pyclass.search.strategy import sample_size
 
@@ -43,6 +45,11 @@ class Column:
 
 class Model:
     """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
+
+    _kinds: ClassVar[dict[str, type[Model]]] = {}
+
+    def __init_subclass__(cls, kind: str = "") -> None:
+        Model._kinds[kind] = cls
 
     def __init__(self, stored: Classification) -> None:
         self._stored = stored
@@ -96,7 +103,7 @@ class Model:
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
-        return self._scorer.classify(source, alarm_rate)
+        return self.scorer().classify(source, alarm_rate)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         """The same for one mapping or sequence."""
@@ -114,23 +121,31 @@ class Model:
         """A new model of the same classes, after exactly that many passes over `source`."""
         count, workers = whole("passes", passes), thread_count(threads)
         mixture = self._stored.mixture
-        with table_for(source, self._stored.schema) as table:
-            data = Training(table).data(workers)
+        with self._table(source) as table:
+            data = self._data(table, workers)
             for _ in range(count):
                 mixture = reclassified(mixture, data)
-        return Model(self._stored.with_mixture(mixture, table.n_rows))
+        return model_of(self._stored.with_mixture(mixture, table.n_rows))
 
     def calibrate(self, source: Any) -> Model:
         """The same classes, with rarity measured on these later records, all taken as normal."""
-        with table_for(source, self._stored.schema) as table:
+        with self._table(source) as table:
             if table.n_rows < FEWEST_RECORDS:
                 raise PyclassError(
                     f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
                 )
-            values = table.take(
-                draw_rows(table.n_rows, sample_size(len(self.columns)), np.random.default_rng(0))
-            )
-        return Model(replace(self._stored, tables=calibrated(self._stored.tables, values)))
+            tables = calibrated(self._stored.tables, self._rarity_of(table))
+        return model_of(replace(self._stored, tables=tables))
+
+    def _table(self, source: Any) -> Table:
+        return table_for(source, self._stored.schema)
+
+    def _rarity_of(self, table: Table) -> Callable[[Tables], Reals]:
+        rows = draw_rows(table.n_rows, sample_size(len(self.columns)), np.random.default_rng(0))
+        return lambda tables: score(tables, table.take(rows), "rarity")[0]
+
+    def _data(self, table: Table, threads: int) -> Data:
+        return Training(table).data(threads)
 
     def impute(self, source: Any) -> Any:
         """The records with each gap filled by its expected value or most probable category.
@@ -159,8 +174,12 @@ class Model:
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model file. A damaged or newer one is refused."""
-    return Model(from_bytes(read_sealed(path, "model"), os.fspath(path)))
+    return model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
+
+
+def model_of(stored: Classification) -> Model:
+    return Model._kinds.get(stored.kind, Model)(stored)
 
 
 def _unpickled(data: bytes) -> Model:
-    return Model(from_bytes(data, "the pickle"))
+    return model_of(from_bytes(data, "the pickle"))

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli import calibrate, fit, impute, learn, merge, report, sample, score, tape
+from pyclass.cli import calibrate, fit, impute, learn, merge, report, sample, score, segment, tape
 from pyclass.cli.console import INTERRUPTED, say
 
-_COMMANDS = (fit, score, learn, report, tape, impute, sample, calibrate, merge)
+_COMMANDS = (fit, score, learn, report, segment, tape, impute, sample, calibrate, merge)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -8,34 +8,49 @@ from argparse import ArgumentParser, Namespace
 import pyclass
 from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
+from pyclass.errors import PyclassError
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("data", nargs="+", metavar="DATA", help="files, a tape, a URL, or -")
     parser.add_argument("-o", "--output", metavar="MODEL", help="save the model here")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
+    add = parser.add_argument_group("sequences").add_argument
+    add("--sequence", action="store_true", help="a class may depend on the one before")
+    add("--by", metavar="COLUMN", help="the column that names each sequence")
+    add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
     flags.add_reading(parser)
     flags.add_search(parser)
 
 
 def run(arguments: Namespace) -> int:
+    check_output(arguments.output, *arguments.data)
+    start = arguments.start
+    options = flags.reading(arguments) | flags.search(arguments)
+    options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
+    options["progress"] = sys.stderr.isatty()
+    if arguments.sequence or arguments.by or arguments.order is not None:
+        if unsuited := options.keys() & {"criterion", "weights", "ram_budget"}:
+            raise PyclassError(
+                f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"
+            )
+        order = "auto" if arguments.order is None else arguments.order
+        model = pyclass.fit_sequence(arguments.data, by=arguments.by, order=order, **options)
+    else:
+        model = pyclass.fit(arguments.data, **options)
+    if not arguments.output:
+        say("note: the model was not saved; give -o MODEL to keep it")
+    return conclude(model, arguments.output)
+
+
+def conclude(model: pyclass.Model, path: str | None) -> int:
+    """Save a new model, say what it found, and give the exit status."""
     from pyclass.report.summary import summarise
     from pyclass.report.text import brief_report
 
-    check_output(arguments.output, *arguments.data)
-    start = arguments.start
-    model = pyclass.fit(
-        arguments.data,
-        start=start and (int(start) if start.isdecimal() else pyclass.load(start)),
-        progress=sys.stderr.isatty(),
-        **flags.reading(arguments),
-        **flags.search(arguments),
-    )
-    if arguments.output:
-        model.save(arguments.output)
+    if path:
+        model.save(path)
     account = model._stored.account
     say_notes(account.notes)
     show(brief_report(summarise(model._stored)))
-    if not arguments.output:
-        say("note: the model was not saved; give -o MODEL to keep it")
     return INTERRUPTED if account.reason == "interrupted" else 0

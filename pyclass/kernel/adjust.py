@@ -37,6 +37,12 @@ class Length(NamedTuple):
     values: float
 
 
+def log_gamma(values: Reals) -> Reals:
+    result = np.array(values, np.float64, order="C")
+    lib.pc_log_gammas(pointer(result), result.size)
+    return result
+
+
 def log_stirling_rows(most: int, width: int) -> Reals:
     """ln of the number of ways to divide n things into b sets, for n <= most and b <= width."""
     table = np.full((most + 1, width + 1), -np.inf)

@@ -18,11 +18,14 @@ Values = NDArray[np.floating[Any]]
 _C_TYPES = {
     np.dtype(np.float64): ffi.typeof("double[]"),
     np.dtype(np.int32): ffi.typeof("int32_t[]"),
+    np.dtype(np.float32): ffi.typeof("float[]"),
+    np.dtype(np.int16): ffi.typeof("int16_t[]"),
+    np.dtype(np.bool_): ffi.typeof("uint8_t[]"),
 }
 
 
 def pointer(array: NDArray[Any] | None, *shape: int) -> Any:
-    """The start of a contiguous array of doubles or 32-bit integers, which it keeps alive."""
+    """The start of a contiguous array, which it keeps alive."""
     if array is None:
         return ffi.NULL
     if shape and array.shape != shape:

@@ -58,6 +58,7 @@ class Weighing(NamedTuple):
     total: bool = False
     overlaps: bool = False
     exact: bool = False  # double precision throughout, and no membership is negligible
+    coupling: object = None  # for a pass over neighbours, which weighs the records itself
 
 
 @dataclass
@@ -69,6 +70,7 @@ class Totals:
     sub_entropy: Reals | None
     overlap: Reals | None
     sums: Reals  # entropy, jacobian, wild weight, wild cost
+    coupling: Any = None
 
     def add(self, layout: Layout, other: Totals) -> Totals:
         layout.add(self.stats, other.stats)

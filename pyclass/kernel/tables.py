@@ -26,10 +26,11 @@ class Tables:
     factors: Reals
     background: Reals
     calibration: Reals = field(default_factory=lambda: np.empty(0))
+    transitions: Reals = field(default_factory=lambda: np.empty(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = self.shapes, self.rows, self.factors, self.background, self.calibration
-        return Tables, (self.layout, *arrays)
+        return Tables, (self.layout, *arrays, self.transitions)
 
     @property
     def n_classes(self) -> int:
@@ -39,7 +40,7 @@ class Tables:
     def native(self) -> Any:
         native = self.layout.new_native()
         native.n_classes = self.n_classes
-        for name in ("shapes", "rows", "factors", "background", "calibration"):
+        for name in ("shapes", "rows", "factors", "background", "calibration", "transitions"):
             array = getattr(self, name)
             setattr(native, name, (pointer(array), array.size))
         return native

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,7 @@ def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> T
     """
     rng, total = np.random.default_rng(0), mixture.total_weight
     values, weights, _ = sample.rows(slice(MOST_RECORDS))
+    values = values[:, : tables.layout.n_columns]
     first = np.empty(0)
     if total < MOST_RECORDS / 2:
         count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
@@ -55,9 +57,7 @@ def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> T
     nits = _through(_nits_with_gaps(tables, values, rng), first)
     counts = np.where(nits < GLITCH, 1.0 if weights is None else weights, 0.0)
     counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
-    # These records flatter a model that has many parameters for each of them.
-    trust = 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / total) ** 2)
-    second = calibration_table(nits, counts, trust)
+    second = calibration_table(nits, counts, _trust(tables, total))
     own = np.union1d(first[::2], uncalibrated(second[::2], first))
     return replace(tables, calibration=np.ravel([own, _through(_through(own, first), second)], "F"))
 
@@ -71,12 +71,22 @@ def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) ->
     return in_nits(score(tables, values, "rarity")[0])
 
 
-def calibrated(tables: Tables, values: Values) -> Tables:
-    """From later records, all of which are taken to be normal."""
+def calibrated(
+    tables: Tables, rarity_under: Callable[[Tables], Reals], in_sample: bool = False
+) -> Tables:
+    """From records that are taken to be normal, given their rarity under any tables."""
     # Rarity underflows past 700 nits, so it is read through a table that shrinks them.
-    shrunk = replace(tables, calibration=np.array([1e9, 100]))
-    nits = in_nits(score(shrunk, values, "rarity")[0]) * 1e7
-    return replace(tables, calibration=calibration_table(nits))
+    nits = in_nits(rarity_under(replace(tables, calibration=np.array([1e9, 100])))) * 1e7
+    if in_sample:
+        table = calibration_table(nits[nits < GLITCH], trust=_trust(tables, len(nits)))
+    else:
+        table = calibration_table(nits)
+    return replace(tables, calibration=table)
+
+
+def _trust(tables: Tables, records: float) -> float:
+    """A model's own records flatter it, where it has many parameters for each of them."""
+    return 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / records) ** 2)
 
 
 def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1.0) -> Reals:

@@ -38,6 +38,9 @@ class Account:
     rivals: tuple[Rival, ...] = ()  # under a time limit: the best few, shortest first
     tries: int = 0
     seconds_to_better: float = 0.0
+    alternative: float | None = (
+        None  # the length with neighbours modelled, or without: whichever lost
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class Classification:
     issued: int  # class numbers below this have been used
     labels: dict[int, str] = field(default_factory=dict)  # of the classes that labels named
     account: Account = field(default_factory=Account)
+    kind: str = "table"  # or "sequence", or "image"
+    by: str | None = None  # the column that names each sequence
 
     @classmethod
     def of(

@@ -10,6 +10,7 @@ from pyclass.kernel.adjust import Prior
 from pyclass.kernel.layout import MOST_GROUPED, Layout
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.classification import Account, Classification, Rival, Step
+from pyclass.mixture.coupling import Chain, Coupling, Potts
 from pyclass.mixture.envelope import packed, sealed, unpacked, unsealed
 from pyclass.mixture.mixture import Mixture, Residue
 from pyclass.mixture.tree import Tree
@@ -20,6 +21,9 @@ def to_bytes(model: Classification) -> bytes:
     mixture = model.mixture
     entries = {
         "schema": model.schema.to_map(),
+        "kind": model.kind,
+        "by": model.by,
+        "coupling": _coupling_entries(mixture.coupling),
         "records": model.n_records,
         "classes": {
             "issued": model.issued,
@@ -55,6 +59,8 @@ def _tables_for(
         "factors": tables.factors,
         "calibration": tables.calibration,
     }
+    if tables.transitions.size:
+        reals["transitions"] = tables.transitions
     if learning:
         integers |= {"parents": mixture.tree.parents, "blocks": mixture.tree.blocks}
         reals |= {
@@ -86,8 +92,10 @@ def from_bytes(data: bytes, origin: str) -> Classification:
         _require(len(set(mixture.tags)) == tables.n_classes, "two classes have one number")
         _require(0 <= min(mixture.tags) <= max(mixture.tags) < issued, "a class number is invalid")
         account = _account(entries["account"])
+        kind, by = entries["kind"], None if entries["by"] is None else str(entries["by"])
+        _require(kind in ("table", "sequence", "image"), "its kind is unknown")
         return Classification(
-            schema, mixture, tables, int(entries["records"]), issued, labels, account
+            schema, mixture, tables, int(entries["records"]), issued, labels, account, kind, by
         )
 
 
@@ -113,9 +121,11 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         unpacked(reals["factors"], "<f8"),
         background_table(layout, 0.0),
         unpacked(reals["calibration"], "<f8"),
+        unpacked(reals.get("transitions", b""), "<f8"),
     )
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
+    _require((tables.transitions > 0).all(), "a transition is impossible")
     return tables
 
 
@@ -134,7 +144,32 @@ def _mixture(entries: Any, tables: Tables) -> Mixture:
     residue = Residue(*unpacked(entries["residue"], "<f8").tolist())
     _require((stats[:, 0] >= 0).all() and residue.wild_weight >= 0, "a weight is negative")
     tags = tuple(unpacked(arrays["numbers"], "<i4", count).tolist())
-    return Mixture(layout, prior, tree, stats, tags, residue)
+    return Mixture(layout, prior, tree, stats, tags, residue, _coupling(entries, count))
+
+
+def _coupling_entries(coupling: Coupling | None) -> dict[str, bytes] | None:
+    if isinstance(coupling, Chain):
+        return {"counts": packed(coupling.counts, "<f8")}
+    if isinstance(coupling, Potts):
+        figures = [*coupling.couplings, coupling.cost, coupling.error]
+        return {"figures": packed(figures, "<f8"), "fields": packed(coupling.fields, "<f8")}
+    return None
+
+
+def _coupling(entries: Any, count: int) -> Coupling | None:
+    if (coupling := entries["coupling"]) is None:
+        return None
+    if entries["kind"] == "sequence":
+        counts = unpacked(coupling["counts"], "<f8", count + 1, count)
+        _require((counts >= 0).all(), "a transition's count is negative")
+        return Chain(counts)
+    across, down, cost, error = unpacked(coupling["figures"], "<f8").tolist()
+    fields = unpacked(coupling["fields"], "<f8", count)
+    _require(
+        entries["kind"] == "image" and 0 <= min(across, down) <= max(across, down) < 20,
+        "its coupling is invalid",
+    )
+    return Potts((across, down), fields, cost, error)
 
 
 def _account(entries: Any) -> Account:
@@ -145,4 +180,5 @@ def _account(entries: Any) -> Account:
         tuple(Rival(float(n), int(c), int(t)) for n, c, t in entries["rivals"]),
         int(entries["tries"]),
         float(entries["seconds_to_better"]),
+        None if entries["alternative"] is None else float(entries["alternative"]),
     )

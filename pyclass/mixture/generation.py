@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect
+
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals, Values
@@ -46,6 +48,20 @@ def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> R
 def drawn_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indices:
     shares = tables.abundances
     return rng.choice(len(shares), count, p=shares / shares.sum())
+
+
+def drawn_chain(
+    tables: Tables, unlinked: Indices, last: int | None, rng: np.random.Generator
+) -> Indices:
+    """As many classes as `unlinked`, each following the one before; with none, its first leads."""
+    bounds, classes = (
+        tables.transitions.reshape(tables.n_classes, -1).cumsum(axis=1)[:, :-1].tolist(),
+        [],
+    )
+    for chance in rng.random(len(unlinked)).tolist():
+        last = int(unlinked[0]) if last is None else bisect(bounds[last], chance)
+        classes.append(last)
+    return np.array(classes, np.intp)
 
 
 def drawn(

@@ -15,6 +15,7 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import Layout
 from pyclass.kernel.passes import Totals, Weighing
 from pyclass.kernel.tables import Tables, background_table, log_odds
+from pyclass.mixture.coupling import Chain, Coupling
 from pyclass.mixture.tree import Tree
 
 NEW = -1  # the tag of a class that nothing has named or numbered yet
@@ -41,6 +42,7 @@ class Mixture:
     stats: Reals  # a row for each class
     tags: tuple[int, ...]  # what each class is known by, through every tactic
     residue: Residue = Residue()  # noqa: RUF009 (a tuple)
+    coupling: Coupling | None = None  # where neighbours' classes are correlated
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Mixture, tuple(getattr(self, member.name) for member in fields(self))
@@ -82,7 +84,10 @@ class Mixture:
 
     def final_tables(self) -> Tables:
         """For scoring new records. The background would make all the strangest look alike."""
-        return self.compile(self.tree, self.node_stats, final=True)
+        tables = self.compile(self.tree, self.node_stats, final=True)
+        if isinstance(self.coupling, Chain):
+            return replace(tables, transitions=self.coupling.transitions[:-1])
+        return tables
 
     def compile(self, tree: Tree, node_stats: Reals, final: bool = False) -> Tables:
         """Tables for any classes, under this mixture's prior."""
@@ -91,7 +96,8 @@ class Mixture:
 
     @cached_property
     def parts(self) -> Length:
-        return self.adjuster.length(self.tree, self.node_stats)
+        parts = self.adjuster.length(self.tree, self.node_stats)
+        return parts._replace(labels=self.coupling.cost) if self.coupling else parts
 
     @cached_property
     def length(self) -> float:
@@ -112,14 +118,16 @@ class Mixture:
         return which - math.log(_WILD_PRIOR) + self.residue.wild_cost
 
     def weighing(self, subclasses: Tables | None = None, overlaps: bool = False) -> Weighing:
-        return Weighing(self.tables, subclasses, self.prior.snob, overlaps)
+        return Weighing(self.tables, subclasses, self.prior.snob, overlaps, coupling=self.coupling)
 
     def adjusted(self, totals: Totals) -> Mixture:
         """The mixture for what a pass under this one's tables gathered."""
         entropy, jacobian, wild_weight, wild_cost = totals.sums.tolist()
         wild_cost += wild_weight * log_odds(self.wild_share) if self.wild_share else 0.0
         residue = Residue(entropy, jacobian, wild_weight, wild_cost)
-        return Mixture(self.layout, self.prior, self.tree, totals.stats, self.tags, residue)
+        return Mixture(
+            self.layout, self.prior, self.tree, totals.stats, self.tags, residue, totals.coupling
+        )
 
     def with_classes(
         self, origins: Sequence[int], stats: Reals | None = None, entropy: float = 0.0
@@ -127,10 +135,12 @@ class Mixture:
         """Classes that take the places of these. The first from each origin keeps its tag."""
         origins = list(origins)
         tags = [self.tags[k] if origins.index(k) == at else NEW for at, k in enumerate(origins)]
+        stats = self.stats[origins] if stats is None else stats
         return replace(
             self,
             tree=self.tree.with_leaves(origins),
-            stats=self.stats[origins] if stats is None else stats,
+            stats=stats,
+            coupling=self.coupling and self.coupling.with_classes(origins, stats[:, 0]),
             tags=tuple(tags),
             residue=self.residue._replace(entropy=self.residue.entropy + entropy),
         )

@@ -68,6 +68,14 @@ def locate(schema: Schema, header: Header) -> list[int]:
     return _by_position(schema, len(header.names), header.origin)
 
 
+def position_of(name: str, schema: Schema, header: Header) -> int | None:
+    """Where a source has a column that need not be in the schema, if it has it."""
+    original = schema.source_names
+    if name not in header.positions and not header.named and len(header.names) == len(original):
+        return original.index(name) if name in original else None
+    return header.positions.get(name)
+
+
 def _by_position(schema: Schema, width: int, origin: str) -> list[int]:
     names = [column.name for column in schema.columns]
     original = {name: at for at, name in enumerate(schema.source_names)}
@@ -107,14 +115,12 @@ class Encoder:
 
     def position(self, header: Header, name: str) -> int:
         """Where a source has a column that need not be in the schema."""
-        original = self._schema.source_names
-        if name in header.positions:
-            return header.positions[name]
-        if not header.named and len(header.names) == len(original) and name in original:
-            return original.index(name)
-        raise PyclassError(
-            f"{header.origin}: no column {name!r}; choose from {listing(header.names)}"
-        )
+        position = position_of(name, self._schema, header)
+        if position is None:
+            raise PyclassError(
+                f"{header.origin}: no column {name!r}; choose from {listing(header.names)}"
+            )
+        return position
 
     def encode(self, block: Block) -> Values:
         positions = self.positions(block.header)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Block, Values
-from pyclass.records.encoding import Encoder
+from pyclass.records.encoding import Encoder, position_of
 from pyclass.records.schema import Column, Schema
 from pyclass.records.sources import numeric_array, read_blocks
 from pyclass.records.table import Table
@@ -64,11 +64,13 @@ def _blocks(source: Any, schema: Schema) -> Iterator[Block]:
     return (whole.slice(start, start + step) for start in range(0, max(1, whole.n_rows), step))
 
 
-def table_for(source: Any, schema: Schema, side: Mapping[str, str] | None = None) -> Table:
-    """A source that can be read many times. A numeric array is neither copied nor scanned."""
-    encoder = Encoder(schema, side or {})
-    whole = numeric_array(source, schema.dialect)
-    if whole is not None and whole.n_rows and "categorical" not in (side or {}).values():
+def table_for(source: Any, schema: Schema, naming: str | None = None) -> Table:
+    """A source that can be read many times. A numeric array is neither copied nor scanned.
+
+    The column `naming`, if the source has it, comes along as categories.
+    """
+    encoder, whole = Encoder(schema, {}), numeric_array(source, schema.dialect)
+    if whole is not None and whole.n_rows and naming is None:
         table = Table(
             schema, encoder.side, whole.n_rows, lambda a, b: encoder.encode(whole.slice(a, b))
         )
@@ -76,6 +78,8 @@ def table_for(source: Any, schema: Schema, side: Mapping[str, str] | None = None
         return table
     with temporary_tape() as tape:
         for block in read_blocks(source, schema.dialect, wanted=schema):
+            if naming and not tape.n_rows and position_of(naming, schema, block.header) is not None:
+                encoder = Encoder(schema, {naming: "categorical"})
             tape.append(encoder.encode(block))
         if not tape.n_rows:
             raise PyclassError("the source has no records; give at least one")

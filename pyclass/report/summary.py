@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyclass.mixture.classification import Classification
+from pyclass.mixture.coupling import Chain, Potts
 from pyclass.mixture.tree import ABSENT
 from pyclass.records import Schema
 from pyclass.report.contrasts import contrasts, feature_name
@@ -19,6 +20,7 @@ Summary = dict[str, Any]
 def summarise(model: Classification) -> Summary:
     mixture = model.mixture
     return {
+        "kind": model.kind,
         "records": model.n_records,
         "criterion": "snob" if mixture.prior.snob else "bayes",
         "message_length": mixture.length,
@@ -29,7 +31,7 @@ def summarise(model: Classification) -> Summary:
         "classes": [_class(model, k) for k in range(mixture.n_classes)],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
-    }
+    } | _neighbours(model)
 
 
 def column_entries(schema: Schema) -> list[Summary]:
@@ -63,6 +65,28 @@ def _node(model: Classification, node: int) -> Summary:
     if node < mixture.n_classes:
         return {"class": model.numbers[node], **entry}
     return {**entry, "children": [_node(model, child) for child in mixture.tree.children[node]]}
+
+
+def _neighbours(model: Classification) -> Summary:
+    """What a sequence or image model says of neighbours, and the nits that modelling them saves."""
+    coupling, other = model.mixture.coupling, model.account.alternative
+    saving = None if other is None else (other - model.mixture.length) * (1 if coupling else -1)
+    if isinstance(coupling, Chain):
+        rows = coupling.transitions[:-1]
+        dwells = 1 / np.maximum(1 - rows.diagonal(), 1 / max(model.n_records, 1))
+        entry = {"order": 1, "transitions": rows.tolist(), "dwell_times": dwells.tolist()}
+        return {"sequence": {**entry, "by": model.by, "saving": saving}}
+    if model.kind == "sequence":
+        return {"sequence": {"order": 0, "by": model.by, "saving": saving}}
+    if model.kind == "image":
+        potts = coupling or Potts((0.0, 0.0), np.log(model.tables.abundances))
+        entry = {
+            "g_across": potts.couplings[0],
+            "g_down": potts.couplings[1],
+            "b": (-potts.fields).tolist(),
+        }
+        return {"image": {**entry, "saving": saving, "length_error": potts.error}}
+    return {}
 
 
 def _search(model: Classification) -> Summary:

@@ -20,7 +20,9 @@ def full_report(summary: Summary) -> str:
     notes = [f"Note: {note}" for note in summary["notes"]]
     details = [_class_detail(found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
-    return _paragraphs(*_findings(summary), columns, notes, _tree(summary), *details)
+    return _paragraphs(
+        *_findings(summary), _transitions(summary), columns, notes, _tree(summary), *details
+    )
 
 
 def schema_report(columns: list[Summary], n_records: int) -> str:
@@ -62,6 +64,25 @@ def _findings(summary: Summary) -> list[list[str]]:
     ]
     classes = _table(("class", "records", "share", "" if alone else "marked by"), rows, (1, 2))
     return [wording.headline(summary), _rivals(summary["search"]), classes]
+
+
+def _transitions(summary: Summary) -> list[str]:
+    sequence, names = summary.get("sequence", {}), [found["name"] for found in summary["classes"]]
+    if "transitions" not in sequence:
+        return []
+    rows = []
+    for k, (chances, dwell) in enumerate(
+        zip(sequence["transitions"], sequence["dwell_times"], strict=True)
+    ):
+        likeliest = sorted((j for j in range(len(names)) if j != k), key=lambda j: -chances[j])[:5]
+        moves = [
+            f"{names[j]} ({100 * chances[j]:.2g}%)"
+            for j in likeliest
+            if chances[j] > 0.02 * (1 - chances[k])
+        ]
+        rows.append((names[k], f"{dwell:,.1f}", f"{chances[k]:.1%}", ", ".join(moves)))
+    legend = "Transitions. The dwell time is how many records in a row a class is expected to last."
+    return [legend, *_table(("class", "dwell time", "stays", "moves to"), rows, (1, 2))]
 
 
 def _rivals(search: Summary) -> list[str]:

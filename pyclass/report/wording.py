@@ -11,6 +11,7 @@ _STOPS = {
     "converged": "The search stopped when no move shortened the message.",
     "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
     "memory limit": "A larger model would be better, but not fit in ram_budget.",
+    "pass limit": "The search used up its passes: give a time_limit to go on for longer.",
     "time limit": "The search stopped at the time limit, with the best model so far.",
     "interrupted": "The search was interrupted: this is the best model so far.",
 }
@@ -82,9 +83,29 @@ def headline(summary: Summary) -> list[str]:
     ]
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
+    lines += _neighbours(summary)
     if stop := _STOPS.get(summary["search"]["stopped"]):
         lines.append(stop)
     return lines
+
+
+def _neighbours(summary: Summary) -> list[str]:
+    if sequence := summary.get("sequence"):
+        line, saving = f"Markov order {sequence['order']}.", sequence["saving"]
+    elif image := summary.get("image"):
+        across, down, saving = image["g_across"], image["g_down"], image["saving"]
+        line = f"Coupling G = {across:.2f}" + (
+            "." if across == down else f" across, {down:.2f} down."
+        )
+        if image["length_error"]:
+            line += f" The length's Monte Carlo error is {image['length_error']:,.1f} nits."
+    else:
+        return []
+    if saving is None:
+        return [line]
+    each = f"{saving / summary['records'] / math.log(2):.2f} bits a record"
+    paid = f"pays: it saves {saving:,.1f} nits, or {each}" if saving > 0 else "does not pay"
+    return [line, f"Modelling the neighbours' correlation {paid}."]
 
 
 def held(blocks: list[list[str]], most: int = 12) -> str:

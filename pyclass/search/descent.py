@@ -98,7 +98,8 @@ class Descent:
 
     def _loosened(self, mixture: Mixture) -> Mixture:
         sample = self.seeder.sample
-        return loosened(mixture, sample) if len(sample.values) == self.data.n_rows else mixture
+        in_hand = len(sample.values) == self.data.n_rows and not mixture.coupling
+        return loosened(mixture, sample) if in_hand else mixture
 
     def _settled(self, start: Mixture, target: float = math.inf) -> Mixture:
         return settled(self._loosened(start), self.data, self.settings, target)

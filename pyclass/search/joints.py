@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyclass.kernel.adjust import log_gamma
 from pyclass.kernel.buffers import Indices, Ints, Reals
 from pyclass.kernel.layout import Layout
 from pyclass.kernel.passes import Records, Weighing, gather, score
@@ -62,18 +63,12 @@ def _savings(counts: Reals, levels: Indices) -> Reals:
     starts, pseudo = np.cumsum(levels) - levels, 1 / levels.repeat(levels)[:, None]
 
     def evidence(table: Reals, prior: Reals) -> Reals:
-        return np.add.reduceat(_log_gamma(table + prior) - _log_gamma(prior), starts)
+        return np.add.reduceat(log_gamma(table + prior) - log_gamma(prior), starts)
 
     margins = np.add.reduceat(counts, starts, axis=1)
     joint = np.add.reduceat(evidence(counts, pseudo * pseudo.T), starts, axis=1)
     alone = evidence(margins, pseudo)
-    return joint - alone - alone.T + _log_gamma(np.add.reduceat(margins, starts) + 1)
-
-
-def _log_gamma(x: Reals) -> Reals:
-    """By Stirling's series, within 0.001: NumPy has none."""
-    y = x + 2
-    return (y - 0.5) * np.log(y) - y + 0.9189385 + 1 / (12 * y) - np.log(x * (x + 1))
+    return joint - alone - alone.T + log_gamma(np.add.reduceat(margins, starts) + 1)
 
 
 def _regrouped(mixture: Mixture, units: Ints, sample: Records) -> Mixture:

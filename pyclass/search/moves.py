@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyclass.kernel.adjust import log_gamma
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
@@ -56,12 +57,21 @@ def applied(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
 
 def _label_costs(weights: Reals) -> Reals:
     """The part of the labels' cost that belongs to each class."""
-    return -np.array([math.lgamma(weight + 1) for weight in weights.tolist()])
+    return -log_gamma(weights + 1)
 
 
 def _extra_class_cost(mixture: Mixture) -> float:
     """The rest of what one more class adds to the labels and the tree."""
     return math.log((mixture.total_weight + 1) * mixture.layout.n_features / mixture.n_classes**2)
+
+
+def _unsaved(mixture: Mixture, first: Indices, second: Indices) -> Reals | float:
+    """Labels that neighbours already predict are cheap, so a merge saves less on them."""
+    if mixture.coupling is None:
+        return 0.0
+    one, other = mixture.weights[first], mixture.weights[second]
+    independent = _label_costs(one) + _label_costs(other) - _label_costs(one + other)
+    return independent - mixture.coupling.merge_savings(first, second)
 
 
 def _costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = False) -> Reals:
@@ -104,6 +114,7 @@ def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     gains = _costs(mixture, mixture.stats[first], blocks, keep=True)
     gains += _costs(mixture, mixture.stats[second], held, keep=True)
     gains += _extra_class_cost(mixture) - overlap[first, second] - _costs(mixture, merged, blocks)
+    gains -= _unsaved(mixture, first, second)
     return [
         Move("merge", gain, (u, v), ((u, stats),), -overlap[u, v])
         for (u, v), stats, gain in zip(pairs, merged, gains.tolist(), strict=True)
@@ -126,6 +137,7 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
     before = _costs(mixture, mixture.stats, own, keep=True)
     gains = before[giver] - _costs(mixture, halves[part ^ 1], own[giver], keep=True)
     gains += before[taker] - _costs(mixture, grown, own[taker], keep=True)
+    gains -= _unsaved(mixture, giver, taker) * halves[part, 0] / mixture.weights[giver]
     entropies = survey.sub_entropy[giver] - (survey.overlap + survey.overlap.T)[giver, taker]
     return [
         Move("swap", gain + entropy, (p // 2, v), ((p // 2, halves[p ^ 1]), (v, stats)), entropy)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.layout import Layout
 from pyclass.kernel.passes import Records, Weighing, gather, score
 from pyclass.kernel.tables import Tables
@@ -24,16 +24,20 @@ _MOST_WHITENED = 128
 class Seeder:
     """A sample as points in a space where distance means something for every kind of feature."""
 
-    def __init__(self, layout: Layout, sample: Records, rng: np.random.Generator) -> None:
+    def __init__(
+        self, layout: Layout, sample: Records, rng: np.random.Generator, guide: Values | None = None
+    ) -> None:
+        """`guide`, if given, is a clearer view of the same records, used every other time."""
         self.layout, self.sample, self.rng = layout, sample, rng
+        self._views = [sample.values] if guide is None else [guide, sample.values]
         head = layout.encode(sample.values[: 8 * _MOST_MEMBERS])
         levels = {j: _common_levels(head[:, j]) for j in range(layout.n_numeric, layout.n_features)}
         self._marked = [j for j, common in levels.items() for _ in common]
         self._levels = np.concatenate([[], *levels.values()])
 
-    def points(self, rows: Indices) -> tuple[Reals, int]:
+    def points(self, rows: Indices, view: int = 0) -> tuple[Reals, int]:
         """Coordinates, NaN at gaps, and how many of the first are numeric."""
-        encoded = self.layout.encode(self.sample.values[rows])
+        encoded = self.layout.encode(self._views[view % len(self._views)][rows])
         parts = [encoded[:, : self.layout.n_normal]]
         for j in range(self.layout.n_normal, self.layout.n_numeric):
             values = encoded[:, j : j + 1]
@@ -59,7 +63,7 @@ class Seeder:
     def halves(self, members: list[Indices], attempt: int) -> tuple[Indices, Ints]:
         """Rows, and a subclass for each. Each attempt at a class divides it another way."""
         sides, start = [], 0
-        points, numeric = self.points(np.concatenate(members))
+        points, numeric = self.points(np.concatenate(members), attempt)
         for k, rows in enumerate(members):
             own, start = points[start : start + len(rows)], start + len(rows)
             side = np.arange(len(rows)) % 2 == 1
@@ -105,7 +109,7 @@ class Seeder:
         rows = rows[np.isfinite(surprise[rows]) & ~(np.abs(normal) > FENCE).any(axis=1)]
         if len(rows) < FEWEST_APART:
             return []
-        points = _centred(self.points(rows)[0])
+        points = _centred(self.points(rows, -1)[0])
         points[:, : normal.shape[1]] /= np.sqrt(self.layout.variances(mixture.adjuster.pooled))
         lengths = (points**2).sum(axis=1)
         apart = lengths + lengths[:, None] - 2 * points @ points.T

@@ -74,6 +74,7 @@ def with_best_prior(mixture: Mixture) -> Mixture:
 
 def undivided(mixture: Mixture) -> Mixture:
     """The same records as one class."""
+    mixture = replace(mixture, coupling=None)
     whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.residue.entropy)
     return mixture if mixture.n_classes == 1 else with_best_prior(whole)
 

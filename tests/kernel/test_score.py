@@ -60,7 +60,8 @@ def test_any_value_in_any_column_scores_finitely(value):
 )
 def test_densities_integrate_to_one_in_the_unit_of_the_column(kind, grid):
     (log_density,) = score(fit(layout_of([[kind]]), 3), grid[:, None], "log_density")
-    assert integrate.trapezoid(np.exp(log_density), grid) == pytest.approx(1, abs=3e-4)
+    # The background's tails leave up to 0.0006 beyond the grid.
+    assert integrate.trapezoid(np.exp(log_density), grid) == pytest.approx(1, abs=1e-3)
 
 
 def test_rarity_of_one_normal_class_is_the_chi_square_tail():

@@ -1,0 +1,78 @@
+/* Weighing records among classes where neighbours' classes are correlated.
+ *
+ * Arrays have a row for each record. Scores, odds and memberships have a number for each class and
+ * then one for the background, which can stand in for any class.
+ */
+#ifndef PC_NEIGHBOURS_H
+#define PC_NEIGHBOURS_H
+
+#include "pass.h"
+
+/* cffi: begin */
+
+/* Takes the abundances out of a pass's scores, and then each record's highest. Returns the sum of
+ * those. The odds are the exponentials of the result. */
+double pc_centre_scores(const pc_model *model, double *scores, int64_t count);
+
+/* Gives the background its part of each membership, after adding them to `sizes[n_classes]`.
+ * Returns the sum of the memberships times the scores. */
+double pc_apportion(int32_t n_classes, double *memberships, double *sizes, const double *odds,
+                    const double *scores, int64_t count);
+
+/* Some records of one or more sequences, in order. */
+typedef struct {
+    int32_t n_classes;
+    int64_t count;
+    const double *odds;
+    const int32_t *sequences;  /* [count]: which each is in; NULL if all are in the first */
+    const double *transitions; /* [n_classes + 1][n_classes]; the last row starts a sequence */
+    double *before;   /* [count][n_classes + 1]: the previous record's class, given the past */
+    double *expected; /* [count][n_classes]: this record's class, given the past */
+} pc_chain;
+
+/* Fills `before` and `expected`, and returns ln of the chance of the odds. A sequence's row of
+ * `states` is its next `before`. */
+double pc_forward(const pc_chain *chain, double *states);
+
+/* Fills `memberships`, and adds to `pairs[n_classes + 1][n_classes]` what, times the transitions,
+ * is their expected counts. A sequence's `messages[n_classes]` start as ones after its end. */
+void pc_backward(const pc_chain *chain, double *memberships, double *pairs, double *messages);
+
+/* pc_score, pc_follow and pc_explain on `records[count][n_columns]`. `states` has a row of
+ * n_classes for each sequence; `work` holds n_classes more than pc_score_work. */
+void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *states,
+                    const double *records, const int32_t *sequences, int64_t count, double *work);
+
+/* The Potts prior: a pattern's log weight is the sum of its pixels' fields, and of the coupling
+ * for each pair of neighbours that agree. */
+typedef struct {
+    int32_t height, width, n_classes;
+    const uint8_t *present; /* [height][width]: a pixel with no data is no one's neighbour */
+    double couplings[2];    /* across, and down */
+    const double *fields;   /* [n_classes] */
+} pc_grid;
+
+/* Belief propagation, until no more than `tolerance` of a message changes on average, or for
+ * `sweeps`. Fills `memberships` and the expected `agreements[2]`, and returns Bethe's estimate of
+ * ln of the sum, over patterns, of weight times odds. `work` holds pc_belief_work floats. */
+double pc_propagate(const pc_grid *grid, double *memberships, double *agreements,
+                    const double *odds, int32_t sweeps, double tolerance, float *work);
+size_t pc_belief_work(const pc_grid *grid);
+
+/* The likeliest prior, by Bethe's estimate, for a pattern with `sizes[n_classes]` pixels and
+ * `agreements[2]` among `pairs[2]` of neighbours. The coupling across is `found[0] + tilt`, and
+ * down `found[0] - tilt`; the fields are `found[1]` times ln of each size, plus one, over the
+ * largest. Returns the pattern's cost. `work` holds 4 * n_classes numbers. */
+double pc_fit_potts(int32_t n_classes, double *found, const double *sizes, const double *pairs,
+                    const double *agreements, double tilt, double *work);
+
+/* Gibbs sweeps over the white squares and then the black, at this inverse temperature. `scores`
+ * has n_classes for each pixel, or is NULL for the prior alone. `chances`, unless NULL, gains each
+ * pixel's conditional distribution every sweep. `sums[4]` gains, after every sweep, the agreements
+ * across and down, the fields and the scores. `work` holds n_classes floats. */
+void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sums,
+              const float *scores, double coldness, int32_t sweeps, uint64_t seed, float *work);
+
+/* cffi: end */
+
+#endif

@@ -1,0 +1,202 @@
+"""`fit_image`, and the model that it makes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.api.arguments import choice, whole
+from pyclass.api.fitting import finished, independent_classes, settings_of, suited
+from pyclass.api.model import Model
+from pyclass.api.progress import Meter
+from pyclass.api.scorer import ALARM_RATE
+from pyclass.api.training import Training
+from pyclass.api.verdicts import Verdicts
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.neighbours import Singles
+from pyclass.kernel.passes import Records
+from pyclass.mixture.classification import Account
+from pyclass.mixture.coupling import Potts
+from pyclass.mixture.mixture import Mixture
+from pyclass.records import ReadOptions, Schema, Table, read_batches
+from pyclass.records.images import is_image, read_image
+from pyclass.search.settings import Settings
+from pyclass.search.watch import Watch
+from pyclass.spatial.image import Image
+from pyclass.spatial.sampling import Sampler, require_room, sampled
+from pyclass.spatial.search import chosen, correlated
+
+_SEARCHED_PIXELS = 1 << 16
+NO_DATA = -1
+
+
+def fit_image(
+    pixels: Any,
+    *,
+    spatial: bool = True,
+    no_data: float | None = None,
+    types: Mapping[Any, str] | None = None,
+    ignore: Sequence[str | int] = (),
+    classes: int | None = None,
+    max_classes: int = 20,
+    covariance: str = "auto",
+    hierarchy: bool = False,
+    precision: Mapping[Any, float] | float | None = None,
+    start: int | Model | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Model:
+    """Find the classes of an image's pixels, where neighbours tend to share one.
+
+    `pixels` is an array of height x width x bands, or the path of an image. NaN, a mask,
+    transparency and the value `no_data` all mark what is missing. Band j is column j.
+    """
+    settings = settings_of(
+        classes, max_classes, covariance, hierarchy, "bayes", "ignore", time_limit, seed, threads
+    )
+    cube = read_image(pixels, no_data).pixels
+    require_room(cube.shape[0] * cube.shape[1], settings.most)
+    if np.isnan(cube).all():
+        raise PyclassError("the image has no pixel with data")
+    with ExitStack() as stack:
+        meter, options = stack.enter_context(Meter(progress)), ReadOptions(types, ignore, precision)
+        training = Training.open(stack, _with_data(cube), options, None, None, meter.reading)
+        settings = suited(settings, training)
+        watch = Watch(time.monotonic() + (settings.time_limit or math.inf), meter.searching)
+        first = replace(settings, time_limit=time_limit and time_limit / 3) if spatial else settings
+        mixture, account, sample = independent_classes(training, start, meter, first)
+        if spatial and account.reason != "interrupted":
+            image = _encoded(cube, training.table.schema)
+            mixture, account = _spatial(mixture, account, image, settings, watch)
+        return ImageModel(replace(finished(training, mixture, account, sample), kind="image"))
+
+
+def _spatial(
+    plain: Mixture, account: Account, image: Image, settings: Settings, watch: Watch
+) -> tuple[Mixture, Account]:
+    part = image.part(_SEARCHED_PIXELS, np.random.default_rng(settings.seed))
+
+    def couple(mixture: Mixture) -> Potts:
+        return Potts((0.8, 0.8), np.zeros(mixture.n_classes))
+
+    found, reason = correlated(
+        plain, part, (Records(part.values), part.pairs), couple, settings, watch
+    )
+    if found.n_classes > 1:
+        found = sampled(found, image, settings.seed)
+    return chosen(plain, account, found, reason, settings)
+
+
+def _with_data(cube: Values) -> Values:
+    rows = cube.reshape(-1, cube.shape[2])
+    present = ~np.isnan(rows).all(axis=1)
+    return rows if present.all() else rows[present]
+
+
+def _encoded(cube: Values, schema: Schema) -> Image:
+    rows, shape = cube.reshape(-1, cube.shape[2]), (cube.shape[0], cube.shape[1])
+    if len(schema.source_names) != cube.shape[2] != len(schema.columns):
+        raise PyclassError(
+            f"the image has {cube.shape[2]} bands, and the model {len(schema.source_names)}"
+        )
+    if len(schema.columns) == cube.shape[2] and not any(c.categories for c in schema.columns):
+        return Image(rows, shape)
+    return Image(np.concatenate([batch.values for batch in read_batches(rows, schema)]), shape)
+
+
+class ImageModel(Model, kind="image"):
+    """Results have the image's height and width. Any other source is a table of lone pixels."""
+
+    def predict(self, source: Any) -> NDArray[np.int64]:
+        """Each pixel's most probable class, or -1 where it has no data."""
+        if not self._is_image(source):
+            return super().predict(source)
+        return self._map(self._image(source))[0]
+
+    def predict_proba(self, source: Any) -> Reals:
+        if not self._is_image(source):
+            return super().predict_proba(source)
+        image = self._image(source)
+        chances = self._chances(image).reshape(*image.shape, -1).astype(np.float64)
+        chances[~image.present] = np.nan
+        chances /= chances.sum(axis=2, keepdims=True)
+        return chances
+
+    def score_samples(self, source: Any) -> Reals:
+        """Each pixel's log density, whatever its neighbours."""
+        if not self._is_image(source):
+            return super().score_samples(source)
+        cube = read_image(source).pixels
+        return super().score_samples(cube.reshape(-1, cube.shape[2])).reshape(cube.shape[:2])
+
+    def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
+        """The label and its probability allow for neighbours; the rest are the pixel's own."""
+        if not self._is_image(source):
+            return super().classify(source, alarm_rate)
+        cube = read_image(source).pixels
+        alone = super().classify(cube.reshape(-1, cube.shape[2]), alarm_rate)
+        rest = (part.reshape(cube.shape[:2]) for part in list(vars(alone).values())[2:])
+        return Verdicts(*self._map(self._image(cube)), *rest)
+
+    def pattern(self, source: Any, kind: str = "likeliest", seed: int = 0) -> NDArray[np.int64]:
+        """A map that is likely as a whole: a "typical" one, or the "likeliest"."""
+        typical = choice("kind", kind, "typical", "likeliest") == "typical"
+        image = self._image(source)
+        sampler = self._sampler(image, whole("seed", seed, least=0))
+        return self._numbered(sampler.pattern if typical else sampler.likeliest(), image)
+
+    def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
+        """A pass is one round of sampling and estimating."""
+        if not self._stored.mixture.coupling:
+            return super().refine(source, passes, threads)
+        image = self._image(source)
+        mixture = sampled(self._stored.mixture, image, 0, whole("passes", passes))
+        return ImageModel(self._stored.with_mixture(mixture, image.n_rows))
+
+    def impute(self, source: Any) -> Any:
+        if not self._is_image(source):
+            return super().impute(source)
+        cube = read_image(source).pixels
+        return super().impute(cube.reshape(-1, cube.shape[2])).reshape(cube.shape)
+
+    def _is_image(self, source: Any) -> bool:
+        if isinstance(source, np.ndarray) and source.ndim == 2:
+            return len(self._stored.schema.source_names) == 1
+        return is_image(source)
+
+    def _image(self, source: Any, no_data: float | None = None) -> Image:
+        return _encoded(read_image(source, no_data).pixels, self._stored.schema)
+
+    def _table(self, source: Any) -> Table:
+        return super()._table(
+            _with_data(read_image(source).pixels) if self._is_image(source) else source
+        )
+
+    def _sampler(self, image: Image, seed: int = 0) -> Sampler:
+        tables, potts = self._stored.tables, self._stored.mixture.coupling
+        if not isinstance(potts, Potts):
+            potts = Potts((0.0, 0.0), np.log(tables.abundances))
+        return Sampler(image, tables, potts, seed)
+
+    def _chances(self, image: Image) -> Singles:
+        sampler = self._sampler(image)
+        return sampler.chances(2 * sampler.sweeps if self._stored.mixture.coupling else 1)[0]
+
+    def _map(self, image: Image) -> tuple[NDArray[np.int64], Reals]:
+        """Each pixel's most probable class, and its probability."""
+        chances = self._chances(image).reshape(*image.shape, -1)
+        best = np.minimum(chances.max(axis=2), 1).astype(np.float64)
+        return self._numbered(chances.argmax(axis=2), image), np.where(image.present, best, np.nan)
+
+    def _numbered(self, index: NDArray[Any], image: Image) -> NDArray[np.int64]:
+        return np.where(image.present, np.array(self._stored.numbers, np.int64)[index], NO_DATA)

@@ -1,0 +1,152 @@
+"""`fit_sequence`, and the model that it makes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.api.fitting import finished, independent_classes, settings_of, suited
+from pyclass.api.model import Model
+from pyclass.api.progress import Meter
+from pyclass.api.scorer import ALARM_RATE
+from pyclass.api.training import Training
+from pyclass.api.verdicts import Verdict
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.neighbours import follow
+from pyclass.kernel.passes import score
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.calibration import calibrated
+from pyclass.mixture.coupling import Chain
+from pyclass.records import ReadOptions, Table, table_for
+from pyclass.records.sources import read_blocks
+from pyclass.search.data import Data
+from pyclass.search.strategy import sample_size
+from pyclass.search.watch import Watch
+from pyclass.spatial.search import chosen, correlated
+from pyclass.spatial.sequences import Sequences
+
+
+def fit_sequence(
+    source: Any,
+    *,
+    by: str | None = None,
+    order: int | str = "auto",
+    types: Mapping[Any, str] | None = None,
+    ignore: Sequence[str | int] = (),
+    classes: int | None = None,
+    max_classes: int = 64,
+    covariance: str = "auto",
+    hierarchy: bool = False,
+    missing: str = "ignore",
+    precision: Mapping[Any, float] | float | None = None,
+    labels: Any = None,
+    start: Any = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool = False,
+    max_records: int | None = None,
+) -> Model:
+    """Find classes that may depend on the class of the record before.
+
+    `by` is the column that names each sequence. `order` is 0, 1, or "auto" for the shorter.
+    """
+    if order not in ("auto", 0, 1):
+        raise PyclassError(f'order must be "auto", 0 or 1, not {order!r}')
+    if not isinstance(by, str | None):
+        raise PyclassError("by must be the name of a column")
+    settings = settings_of(
+        classes, max_classes, covariance, hierarchy, "bayes", missing, time_limit, seed, threads
+    )
+    options = ReadOptions(types, ignore, precision, {by: "categorical"} if by else {}, max_records)
+    with ExitStack() as stack:
+        meter = stack.enter_context(Meter(progress))
+        training = Training.open(stack, source, options, labels, None, meter.reading)
+        settings, data = suited(settings, training), _sequences(training, by)
+        watch = Watch(time.monotonic() + (settings.time_limit or math.inf), meter.searching)
+        first = (
+            settings if order == 0 else replace(settings, time_limit=time_limit and time_limit / 3)
+        )
+        mixture, account, sample = independent_classes(training, start, meter, first)
+        if order != 0 and account.reason != "interrupted":
+            nearby = data.neighbours(slice(0, sample_size(len(training.table.columns))))
+            found = correlated(
+                mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, watch
+            )
+            mixture, account = chosen(mixture, account, *found, settings, forced=order == 1)
+        stored = replace(finished(training, mixture, account, sample), kind="sequence", by=by)
+        if mixture.coupling:
+            tables = calibrated(stored.tables, _live_rarity(data), in_sample=True)
+            stored = replace(stored, tables=tables)
+    return SequenceModel(stored)
+
+
+def _sequences(training: Training, by: str | None) -> Sequences:
+    columns = training.table.columns
+    at = next((at for at, column in enumerate(columns) if column.name == by), None)
+    named = 0 if at is None else len(columns[at].categories)
+    return Sequences(training.table.n_rows, training.read, at, named)
+
+
+def _live_rarity(data: Sequences) -> Callable[[Tables], Reals]:
+    def rarity(tables: Tables) -> Reals:
+        records, sequences = data.stretch(slice(0, sample_size(tables.layout.n_columns)))
+        states = np.zeros((data.n_sequences, tables.n_classes))
+        return follow(tables, records.values, sequences, states)[3]
+
+    return rarity
+
+
+class SequenceModel(Model, kind="sequence"):
+    """`predict` and `predict_proba` use the whole of each sequence; the rest, only its past."""
+
+    def predict(self, source: Any) -> NDArray[np.int64]:
+        if not self._stored.mixture.coupling:
+            return super().predict(source)
+        parts = [part.argmax(axis=1) for part in self._smoothed(source)]
+        return np.array(self._stored.numbers, np.int64).take(np.concatenate(parts[::-1]))
+
+    def predict_proba(self, source: Any) -> Reals:
+        if not self._stored.mixture.coupling:
+            return super().predict_proba(source)
+        return np.concatenate(list(self._smoothed(source))[::-1])
+
+    def score_samples(self, source: Any) -> Reals:
+        """The log density of each record given those before it. Their sum is the sequences'."""
+        stored, scorer, parts = self._stored, self.scorer(), [np.empty(0)]
+        for block in read_blocks(source, stored.schema.dialect, wanted=stored.schema):
+            alone = score(stored.tables, scorer._encoder.encode(block), "log_density")[0]
+            parts.append(alone + scorer._scored(block)[-1] if stored.mixture.coupling else alone)
+        return np.concatenate(parts)
+
+    def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
+        """As the first record of a sequence. `scorer` carries on from one record to the next."""
+        return self.scorer().classify_one(record, alarm_rate)
+
+    def _smoothed(self, source: Any) -> Iterator[Reals]:
+        chain = self._stored.mixture.coupling
+        assert isinstance(chain, Chain)
+        with self._table(source) as table:
+            data = _sequences(Training(table), self._stored.by)
+            yield from (
+                part for _, part in data.memberships(self._stored.tables, chain.transitions)
+            )
+
+    def _table(self, source: Any) -> Table:
+        return table_for(source, self._stored.schema, self._stored.by)
+
+    def _rarity_of(self, table: Table) -> Callable[[Tables], Reals]:
+        return _live_rarity(_sequences(Training(table), self._stored.by))
+
+    def _data(self, table: Table, threads: int) -> Data:
+        if not self._stored.mixture.coupling:
+            return super()._data(table, threads)
+        return _sequences(Training(table), self._stored.by)

@@ -1,0 +1,106 @@
+"""How a record's class depends on its neighbours': the part of a mixture that states the labels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pyclass.kernel.adjust import log_gamma
+from pyclass.kernel.buffers import Indices, Reals
+
+_STRENGTHS = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0)  # records' worth of belief in independence
+
+
+def _shares(origins: Sequence[int], weights: Reals) -> Reals:
+    """What each new class has of the weight that came from its origin."""
+    shares: Reals = (weights + 1e-9) / np.bincount(origins, weights + 1e-9)[list(origins)]
+    return shares
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """First-order Markov classes. Each row of transitions is Dirichlet about the abundances."""
+
+    counts: Reals  # from each class, and last from the start of a sequence, to each class
+
+    @classmethod
+    def persistent(cls, weights: Reals) -> Chain:
+        """A first guess: half the time, a class stays."""
+        independent = np.outer(weights, weights) / weights.sum()
+        return cls(np.vstack([(independent + np.diag(weights)) / 2, 0 * weights]))
+
+    @cached_property
+    def _abundances(self) -> Reals:
+        arrivals: Reals = self.counts.sum(axis=0) + 1
+        return arrivals / float(arrivals.sum())
+
+    @cached_property
+    def _best(self) -> tuple[float, float]:
+        return min((self._cost(strength), strength) for strength in _STRENGTHS)
+
+    def _cost(self, strength: float) -> float:
+        counts, prior, size = self.counts[:-1], strength * self._abundances, self.counts.shape[1]
+        rows = log_gamma(counts.sum(axis=1) + strength).sum() - size * math.lgamma(strength)
+        cells = (log_gamma(counts + prior) - log_gamma(prior)).sum()
+        starts = -self.counts[-1] @ np.log(self._abundances)
+        # The abundances are stated as finely as the rows and the starts depend on them.
+        evidence = np.minimum(counts.sum(axis=1), strength).sum() + self.counts[-1].sum()
+        stating = (size - 1) / 2 * math.log1p(evidence / size) + math.log(len(_STRENGTHS))
+        return float(rows - cells + starts + stating)
+
+    @property
+    def cost(self) -> float:
+        return self._best[0]
+
+    @cached_property
+    def transitions(self) -> Reals:
+        """Laid out as the counts are. Every row is a distribution with no zero in it."""
+        rows = np.vstack([self.counts[:-1] + self._best[1] * self._abundances, self._abundances])
+        rows /= rows.sum(axis=1, keepdims=True)
+        return rows
+
+    def with_classes(self, origins: Sequence[int], weights: Reals) -> Chain:
+        """Classes from one origin share its transitions, and each tends to stay itself."""
+        origins, shares = list(origins), _shares(origins, weights)
+        split = np.outer(shares, shares)
+        split = np.where(np.equal.outer(origins, origins), (split + np.diag(shares)) / 2, split)
+        starts = self.counts[-1, origins] * shares
+        return Chain(np.vstack([self.counts[np.ix_(origins, origins)] * split, starts]))
+
+    def merge_savings(self, first: Indices, second: Indices) -> Reals:
+        """What each of these merges would take off the cost."""
+        strength, savings = self._best[1], []
+        for keep, drop in zip(first, second, strict=True):
+            counts = self.counts.copy()
+            counts[keep] += counts[drop]
+            counts[:, keep] += counts[:, drop]
+            savings.append(
+                self.cost - Chain(np.delete(np.delete(counts, drop, 0), drop, 1))._cost(strength)
+            )
+        return np.array(savings)
+
+
+@dataclass(frozen=True, eq=False)
+class Potts:
+    """Wallace's prior on an image's classes. A field is his B, negated."""
+
+    couplings: tuple[float, float]  # G across, and G down
+    fields: Reals
+    cost: float = math.inf  # of the pattern and of these parameters
+    error: float = 0.0  # the Monte Carlo error of the message length
+    borders: Reals | None = None  # the strain between each two classes, times its coupling
+
+    def with_classes(self, origins: Sequence[int], weights: Reals) -> Potts:
+        origins = list(origins)
+        borders = None if self.borders is None else self.borders[np.ix_(origins, origins)]
+        return replace(self, fields=self.fields[origins], borders=borders)
+
+    def merge_savings(self, first: Indices, second: Indices) -> Reals:
+        return np.zeros(len(first)) if self.borders is None else self.borders[first, second]
+
+
+Coupling = Chain | Potts

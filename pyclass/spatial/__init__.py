@@ -1,0 +1,1 @@
+"""Sequences and images, where neighbours' classes are correlated."""

@@ -1,0 +1,123 @@
+"""An image as a search sees it. Its passes use belief propagation, so they repeat exactly."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pyclass.kernel.buffers import Flags, Indices, Reals, Values
+from pyclass.kernel.neighbours import Evidence, Grid, likeliest_potts
+from pyclass.kernel.passes import Records, Totals, Weighing, gather
+from pyclass.mixture.coupling import Potts
+from pyclass.search.data import draw_rows, shuffled
+from pyclass.spatial.persistence import Pairs, persistence
+
+_TILE = 64
+_BELIEF_CELLS, _BELIEF_TOLERANCE = 1 << 19, 0.003
+
+
+class Image:
+    def __init__(self, values: Values, shape: tuple[int, int]) -> None:
+        """`values` has a row for each pixel. One with no value at all is not in the image."""
+        self.values, self.shape = values, shape
+        self.present: Flags = np.reshape(~np.isnan(values).all(axis=1), shape)
+        self.n_rows = int(self.present.sum())
+        across, down = (
+            self.present[:, 1:] & self.present[:, :-1],
+            self.present[1:] & self.present[:-1],
+        )
+        self.n_pairs = np.array([across.sum(), down.sum()], np.float64)
+        self._work = np.empty(0, np.float32)
+
+    @cached_property
+    def _pairs(self) -> list[Pairs]:
+        at, present = np.arange(self.present.size).reshape(self.shape), self.present.ravel()
+        sides = (at[:, :-1].ravel(), at[:, 1:].ravel()), (at[:-1].ravel(), at[1:].ravel())
+        return [(a[present[a] & present[b]], b[present[a] & present[b]]) for a, b in sides]
+
+    @property
+    def pairs(self) -> Pairs:
+        first, second = np.hstack(self._pairs)
+        return first, second
+
+    def part(self, pixels: int, rng: np.random.Generator) -> Image:
+        """About that many pixels, as tiles from all over the image, with blank rows between."""
+        if self.present.size <= pixels:
+            return self
+        height, width = min(self.shape[0], _TILE), min(self.shape[1], _TILE)
+        tops, lefts = np.nonzero(self.present[height // 2 :: height, width // 2 :: width])
+        if not len(tops):
+            tops, lefts = (
+                side[:1] // size
+                for side, size in zip(self.present.nonzero(), (height, width), strict=True)
+            )
+        chosen = draw_rows(len(tops), max(pixels // (height * width), 1), rng)
+        cube = self.values.reshape(*self.shape, -1)
+        tiles = np.full((len(chosen), height + 1, width, cube.shape[2]), np.nan, cube.dtype)
+        for tile, top, left in zip(
+            tiles, tops[chosen] * height, lefts[chosen] * width, strict=True
+        ):
+            piece = cube[top : top + height, left : left + width]
+            tile[: piece.shape[0], : piece.shape[1]] = piece
+        return Image(tiles.reshape(-1, cube.shape[2]), (len(chosen) * (height + 1), width))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Records:
+        rows = np.flatnonzero(self.present)[draw_rows(self.n_rows, size, rng)]
+        return shuffled(Records(self.values[rows]), rng)
+
+    def grid(self, potts: Potts) -> Grid:
+        return Grid(self.present, potts.couplings, potts.fields)
+
+    def sweep(self, how: Weighing) -> Totals:
+        potts, records, count = how.coupling, Records(self.values), how.tables.n_classes
+        assert isinstance(potts, Potts)
+        grid, evidence, sizes = self.grid(potts), Evidence.of(how.tables, records), np.zeros(count)
+        if len(self._work) < grid.belief_work:
+            self._work = np.empty(grid.belief_work, np.float32)
+        sweeps = min(max(_BELIEF_CELLS // evidence.odds.size, 2), 12)
+        memberships, agreements, log_sum = grid.propagate(
+            evidence.odds, self._work, sweeps, _BELIEF_TOLERANCE
+        )
+        expected_score = evidence.apportion(memberships, sizes)
+        totals = gather(how, records, memberships)
+        totals.sums[0] = (
+            log_sum - expected_score - agreements @ potts.couplings - sizes @ potts.fields
+        )
+        borders = self._borders(memberships.argmax(axis=1), potts) if how.overlaps else None
+        totals.coupling = (
+            self._fitted(sizes, agreements, borders)
+            if count > 1
+            else Potts(potts.couplings, np.zeros(1), 0.0)
+        )
+        if how.subclasses and how.overlaps and totals.sub_entropy is not None:
+            totals.sub_entropy += persistence(how.subclasses, self.values, memberships, self.pairs)
+        return totals
+
+    def _borders(self, classes: Indices, potts: Potts) -> Reals:
+        width = len(potts.fields) + 1
+        strains = [
+            np.bincount(classes[a] * width + classes[b], minlength=width**2) for a, b in self._pairs
+        ]
+        borders: Reals = np.dot(potts.couplings, strains).reshape(width, width)[:-1, :-1]
+        return borders + borders.T
+
+    def _fitted(self, sizes: Reals, agreements: Reals, borders: Reals | None) -> Potts:
+        """The likeliest prior by Bethe's estimate, with two couplings if that repays the second."""
+        across, down = np.log((agreements + 1) / (np.maximum(self.n_pairs - agreements, 0) + 1))
+        tilt, candidates = (across - down) / 2, []
+        telling = tilt**2 * min(self.n_pairs) > 1
+        for lean in (0.0, tilt) if telling else (0.0,):
+            mean, power, cost = likeliest_potts(sizes, self.n_pairs, agreements, lean)
+            fields = power * np.log((sizes + 1) / (sizes.max() + 1))
+            cost += self.stating_cost(sizes, separate=bool(lean))
+            candidates.append(Potts((mean + lean, mean - lean), fields, cost, borders=borders))
+        return min(candidates, key=lambda potts: potts.cost)
+
+    def stating_cost(self, sizes: Reals, separate: bool) -> float:
+        """Of the fields, as much as abundances would cost; and of each coupling."""
+        total, count = float(sizes.sum()), len(sizes)
+        labels = math.lgamma(total + count) - math.lgamma(count) - sum(map(math.lgamma, sizes + 1))
+        coupling = math.log1p(float(self.n_pairs.sum())) / 2
+        return labels + float(sizes @ np.log((sizes + 1e-9) / total)) + (1 + separate) * coupling

@@ -1,0 +1,115 @@
+"""An image's classes by Gibbs sampling: its map, and the last word on its model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.neighbours import Evidence, Pattern, Singles
+from pyclass.kernel.passes import Gathering, Records
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.coupling import Potts
+from pyclass.mixture.mixture import Mixture
+from pyclass.spatial.image import Image
+from pyclass.spatial.pseudolikelihood import likeliest_prior
+from pyclass.spatial.thermodynamics import UPDATES, cooled, posterior_entropy, prior_normaliser
+
+MOST_CELLS = 1 << 29  # pixels times classes
+_CHUNK_CELLS = 1 << 18
+_ROUNDS = 6
+
+
+def require_room(pixels: int, classes: int) -> None:
+    if pixels * classes > MOST_CELLS:
+        raise PyclassError(
+            f"{pixels:,} pixels times {classes} classes is over the limit of {MOST_CELLS:,}; "
+            "cut the image into parts, or use fewer classes"
+        )
+
+
+class Sampler:
+    """A pattern that moves through the posterior of an image under a model."""
+
+    def __init__(
+        self, image: Image, tables: Tables, potts: Potts, seed: int, start: Pattern | None = None
+    ) -> None:
+        require_room(image.present.size, tables.n_classes)
+        self.image, self.grid, self.rng = image, image.grid(potts), np.random.default_rng(seed)
+        self._tables = tables
+        self.scores = np.empty((image.present.size, tables.n_classes), np.float32)
+        for rows, evidence in self._evidence():
+            self.scores[rows] = np.log(evidence.odds[:, :-1] + evidence.odds[:, -1:])
+        self.sweeps = min(max(UPDATES // 4 // image.present.size, 12), 600)
+        self.pattern = (
+            self.scores.argmax(axis=1).astype(np.int16).reshape(image.shape)
+            if start is None
+            else start
+        )
+        if start is None:
+            self.grid.sample(self.pattern, self.scores, self.rng, self.sweeps)
+
+    def _evidence(self) -> Iterator[tuple[slice, Evidence]]:
+        step = _CHUNK_CELLS // (self._tables.n_classes + 1)
+        for start in range(0, len(self.scores), step):
+            rows = slice(start, start + step)
+            yield rows, Evidence.of(self._tables, Records(self.image.values[rows]))
+
+    def chances(self, sweeps: int) -> tuple[Singles, Reals]:
+        """Each pixel's probabilities, and the pattern's mean sums as `Grid.sample` gives them."""
+        chances = np.zeros_like(self.scores)
+        sums = self.grid.sample(self.pattern, self.scores, self.rng, sweeps, chances=chances)
+        chances /= sweeps
+        return chances, sums
+
+    def likeliest(self) -> Pattern:
+        pattern = self.pattern.copy()
+        cooled(self.grid, pattern, self.scores, self.rng)
+        return pattern
+
+    def adjusted(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals]:
+        """The classes after some sweeps, with only the background's part of the entropy."""
+        (chances, sums), count = self.chances(sweeps), mixture.n_classes
+        gathering, sizes, entropy = Gathering(mixture.weighing()), np.zeros(count), 0.0
+        for rows, evidence in self._evidence():
+            memberships = np.zeros_like(evidence.odds)
+            memberships[:, :-1] = chances[rows]
+            entropy += float((memberships[:, :-1] * self.scores[rows]).sum())
+            entropy -= evidence.apportion(memberships, sizes)
+            gathering.add(Records(self.image.values[rows]), memberships)
+        totals = gathering.totals()
+        totals.sums[0], totals.coupling = entropy, mixture.coupling
+        return mixture.adjusted(totals), np.concatenate([sums[:2], sizes])
+
+
+def sampled(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
+    """Wallace's core iteration, and then his message length."""
+    pattern = None
+    for done in range(rounds):
+        assert isinstance(mixture.coupling, Potts)
+        sampler = Sampler(image, mixture.tables, mixture.coupling, seed + done, pattern)
+        mixture, sums = sampler.adjusted(mixture, max(sampler.sweeps // 3, 3))
+        potts, pattern = _estimated(sampler, mixture.coupling), sampler.pattern
+        mixture = replace(mixture, coupling=potts)
+    grid, (across, down) = image.grid(potts), potts.couplings
+    normaliser = prior_normaliser(grid, image.n_pairs, sampler.rng)
+    entropy = posterior_entropy(sampler.grid, sampler.pattern, sampler.scores, sampler.rng)
+    cost = normaliser.value - sums @ [across, down, *potts.fields]
+    cost += image.stating_cost(sums[2:], separate=across != down)
+    potts = replace(potts, cost=float(cost), error=math.hypot(normaliser.error, entropy.error))
+    residue = mixture.residue._replace(entropy=mixture.residue.entropy + entropy.value)
+    return replace(mixture, coupling=potts, residue=residue)
+
+
+def _estimated(sampler: Sampler, potts: object) -> Potts:
+    """From several patterns where the image is small, and from some of its pixels where large."""
+    assert isinstance(potts, Potts)
+    patterns = []
+    for _ in range(max(sampler.sweeps // 20, 1)):
+        sampler.grid.sample(sampler.pattern, sampler.scores, sampler.rng, 2)
+        patterns.append(np.where(sampler.image.present, sampler.pattern, np.int16(-1)))
+    return likeliest_prior(patterns, potts, sampler.rng)

@@ -1,0 +1,87 @@
+"""The two entropies of an image's message, from the energy that changing its temperature moves.
+
+Each estimate is the mean of a few runs, and comes with its standard error.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.neighbours import Grid, Pattern, Singles
+
+UPDATES = 1 << 22  # of a pixel, for each estimate: fewer on a tiny grid, more on a huge one
+_RUNS, _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 16, 4000
+_WINDOW = 48  # pixels on a side: a larger prior is scaled up from this, with more sweeps to spend
+FROZEN = 1e6  # an inverse temperature
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+    @classmethod
+    def of(cls, runs: list[float]) -> Estimate:
+        return cls(float(np.mean(runs)), float(np.std(runs, ddof=1)) / math.sqrt(len(runs)))
+
+
+def _schedule(grid: Grid, updates: int) -> tuple[Reals, int]:
+    """Evenly spaced steps from 1 to 0, and the sweeps to spend at each."""
+    sweeps = min(max(updates // (_RUNS * grid.present.size), _FEWEST_SWEEPS), _MOST_SWEEPS)
+    steps = min(sweeps, 50)
+    return np.linspace(1, 0, steps), sweeps // steps
+
+
+def prior_normaliser(
+    grid: Grid, n_pairs: Reals, rng: np.random.Generator, updates: int = UPDATES
+) -> Estimate:
+    """ln of the sum of all patterns' weights: the prior's entropy, less its mean energy.
+
+    Heating ends where every pattern is as likely as any other, and so the entropy is known.
+    """
+    pixels, scales = int(grid.present.sum()), np.array([*grid.couplings, 1.0, 0.0])
+    if pixels > _WINDOW**2 or grid.present.size > 4 * pixels:
+        grid = Grid(np.ones((_WINDOW, _WINDOW), bool), grid.couplings, grid.fields)
+        scales *= [*n_pairs / (_WINDOW * (_WINDOW - 1)), pixels / _WINDOW**2, 0]
+    coldnesses, sweeps = _schedule(grid, updates)
+    runs = []
+    for _ in range(_RUNS):
+        # Order melts quickly if it should; disorder would take an age to freeze.
+        pattern = np.full(grid.present.shape, grid.fields.argmax(), np.int16)
+        grid.sample(pattern, None, rng, 10 * sweeps)
+        weights = np.array(
+            [grid.sample(pattern, None, rng, sweeps, c) @ scales for c in coldnesses]
+        )
+        runs.append(
+            pixels * math.log(grid.n_classes)
+            + float(weights[1:].sum() + weights[:-1].sum()) / (2 * len(weights) - 2)
+        )
+    return Estimate.of(runs)
+
+
+def cooled(
+    grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
+) -> float:
+    """Cool `pattern` from the posterior until it freezes near the likeliest; return the entropy."""
+    temperatures, sweeps = _schedule(grid, updates)
+    scales = np.array([*grid.couplings, 1.0, 1.0])
+    weights = [grid.sample(pattern, scores, rng, 2 * sweeps) @ scales]
+    for temperature in temperatures[1:]:
+        coldness = 1 / temperature if temperature else FROZEN
+        grid.sample(pattern, scores, rng, max(sweeps // 4, 1), coldness)
+        weights.append(grid.sample(pattern, scores, rng, sweeps, coldness) @ scales)
+    return float(np.diff(weights) @ (2 / (temperatures[1:] + temperatures[:-1])))
+
+
+def posterior_entropy(
+    grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
+) -> Estimate:
+    """`pattern` is a draw from the posterior, and stays one."""
+    runs = []
+    for _ in range(_RUNS):
+        grid.sample(pattern, scores, rng, 2 * _schedule(grid, updates)[1])
+        runs.append(cooled(grid, pattern.copy(), scores, rng, updates))
+    return Estimate.of(runs)
