@@ -116,7 +116,7 @@ static pc_real normal_score(const pc_model *model, int32_t k, pc_encoded record,
     return score;
 }
 
-static pc_real other_score(const pc_model *model, int32_t k, const pc_real *values) {
+pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values) {
     pc_real score = 0;
     int32_t j = model->n_normal;
     for (; j < pc_first_categorical(model); j++)
@@ -133,7 +133,7 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
     int32_t best = 0;
     for (int32_t k = 0; k < model->n_classes; k++) {
         const pc_real score = normal_score(model, k, encoded, work + model->n_features);
-        probabilities[k] = pc_max(score + other_score(model, k, work), PC_NEVER);
+        probabilities[k] = pc_max(score + pc_other_score(model, k, work), PC_NEVER);
         if (probabilities[k] > probabilities[best])
             best = k;
     }
@@ -150,4 +150,6 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
     result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
     result->rarity = PC_MISSING;
     result->cause = -1;
+    if (pc_is_far(model, best, result->misfit + encoded.common.unseen))
+        pc_reconsider(model, result, probabilities, work);
 }

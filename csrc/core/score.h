@@ -37,6 +37,20 @@ static inline pc_real pc_whiten(const void *factor, int32_t row, const pc_real *
     return sum;
 }
 
+/* The log density of the features that are not normal. */
+pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values);
+
+/* Is this -ln density about ten deviations out from its best class? Only final tables can tell. */
+static inline int pc_is_far(const pc_model *model, int32_t k, pc_real misfit) {
+    const pc_real excess = misfit - 50 - pc_load(pc_row(model, k), PC_EXPECTED);
+    const pc_real variance = pc_load(pc_row(model, k), PC_EXPECTED + 1);
+    return excess > 0 && variance > 0 && excess * excess > 25 * variance;
+}
+
+/* Replaces the class and the probabilities of such a record. */
+void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
+                   const pc_real *values);
+
 /* The cell of the categorical group that begins at `first`. */
 static inline int32_t pc_cell(const pc_model *model, int32_t first, const pc_real *values) {
     int32_t cell = 0;

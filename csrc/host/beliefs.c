@@ -12,10 +12,10 @@ size_t pc_belief_work(const pc_grid *grid) {
     return ((size_t)grid->height * (size_t)grid->width + 1) * (1 + SIDES) * (size_t)padded(grid);
 }
 
-static float inner(const float *a, const float *b, int32_t size) {
+static float inner(const float *a, const float *b, ptrdiff_t size) {
     float sums[GROUP] = {0};
-    for (int32_t k = 0; k < size; k += GROUP)
-        for (int32_t lane = 0; lane < GROUP; lane++)
+    for (ptrdiff_t k = 0; k < size; k += GROUP)
+        for (ptrdiff_t lane = 0; lane < GROUP; lane++)
             sums[lane] += a[k + lane] * b[k + lane];
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
@@ -30,13 +30,13 @@ static int64_t beside(const pc_grid *grid, int32_t row, int32_t column, int side
 }
 
 /* Fills `belief` from a pixel's odds and all its messages but one, and returns its sum. */
-static float cavity(float *restrict belief, const float *restrict pixel, int32_t size, int side) {
+static float cavity(float *restrict belief, const float *restrict pixel, ptrdiff_t size, int side) {
     const float *opposite = pixel + (1 + (side ^ 1)) * size,
                 *others = pixel + (3 - (side & 2)) * size;
     float sums[GROUP] = {0};
-    for (int32_t k = 0; k < size; k += GROUP)
-        for (int32_t lane = 0; lane < GROUP; lane++) {
-            const int32_t i = k + lane;
+    for (ptrdiff_t k = 0; k < size; k += GROUP)
+        for (ptrdiff_t lane = 0; lane < GROUP; lane++) {
+            const ptrdiff_t i = k + lane;
             sums[lane] += belief[i] = pixel[i] * opposite[i] * others[i] * others[size + i];
         }
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
@@ -44,10 +44,10 @@ static float cavity(float *restrict belief, const float *restrict pixel, int32_t
 
 /* Returns how far the message moved, squared. */
 static float send(float *restrict message, const float *restrict belief, float scale,
-                  int32_t size) {
+                  ptrdiff_t size) {
     float sums[GROUP] = {0};
-    for (int32_t k = 0; k < size; k += GROUP)
-        for (int32_t lane = 0; lane < GROUP; lane++) {
+    for (ptrdiff_t k = 0; k < size; k += GROUP)
+        for (ptrdiff_t lane = 0; lane < GROUP; lane++) {
             const float next = 1 + scale * belief[k + lane], change = next - message[k + lane];
             message[k + lane] = next;
             sums[lane] += change * change;
@@ -58,7 +58,7 @@ static float send(float *restrict message, const float *restrict belief, float s
 /* Forwards, messages go right and down; backwards, left and up. So each crosses the whole grid. */
 static double sweep(const pc_grid *grid, float *pixels, float *belief, const float *boosts,
                     int forwards) {
-    const int32_t size = padded(grid), stride = (1 + SIDES) * size;
+    const ptrdiff_t size = padded(grid), stride = (1 + SIDES) * size;
     double moved = 0;
     for (int32_t r = 0; r < grid->height; r++)
         for (int32_t c = 0; c < grid->width; c++) {
@@ -80,7 +80,7 @@ static double sweep(const pc_grid *grid, float *pixels, float *belief, const flo
 
 static double conclude(const pc_grid *grid, double *memberships, double *agreements,
                        const float *pixels, float *belief, const float *boosts) {
-    const int32_t size = padded(grid), stride = (1 + SIDES) * size, classes = grid->n_classes;
+    const ptrdiff_t size = padded(grid), stride = (1 + SIDES) * size, classes = grid->n_classes;
     double log_sum = 0;
     for (int32_t row = 0; row < grid->height; row++)
         for (int32_t column = 0; column < grid->width; column++, memberships += classes + 1) {
@@ -91,7 +91,7 @@ static double conclude(const pc_grid *grid, double *memberships, double *agreeme
                 continue;
             cavity(belief, pixel, size, 0);
             const double sum = inner(belief, pixel + size, size), inverse = 1 / sum;
-            for (int32_t k = 0; k < classes; k++)
+            for (ptrdiff_t k = 0; k < classes; k++)
                 memberships[k] = (double)(belief[k] * pixel[size + k]) * inverse;
             double pairs = 1;
             for (int side = 1; side < SIDES; side += 2) {
@@ -109,17 +109,17 @@ static double conclude(const pc_grid *grid, double *memberships, double *agreeme
 
 double pc_propagate(const pc_grid *grid, double *memberships, double *agreements,
                     const double *odds, int32_t sweeps, double tolerance, float *work) {
-    const int32_t size = padded(grid), classes = grid->n_classes;
+    const ptrdiff_t size = padded(grid), classes = grid->n_classes;
     const int64_t count = (int64_t)grid->height * grid->width;
     const float boosts[2] = {(float)expm1(pc_max(grid->couplings[0], 0.01)),
                              (float)expm1(pc_max(grid->couplings[1], 0.01))};
     float *pixels = work + size, *pixel = pixels;
-    for (int32_t k = 0; k < classes; k++)
+    for (ptrdiff_t k = 0; k < classes; k++)
         work[k] = (float)exp(grid->fields[k]);
     for (int64_t i = 0; i < count; i++, odds += classes + 1, pixel += (1 + SIDES) * size) {
-        for (int32_t k = 0; k < (1 + SIDES) * size; k++)
+        for (ptrdiff_t k = 0; k < (1 + SIDES) * size; k++)
             pixel[k] = k >= size;
-        for (int32_t k = 0; k < classes; k++) /* the floor keeps subnormal numbers out */
+        for (ptrdiff_t k = 0; k < classes; k++) /* the floor keeps subnormal numbers out */
             pixel[k] = work[k] * (float)(odds[k] + odds[classes]) + 1e-25f;
     }
     for (int32_t done = 0; done < sweeps; done++) {

@@ -10,9 +10,9 @@
 
 /* cffi: begin */
 
-/* Takes the abundances out of a pass's scores, and then each record's highest. Returns the sum of
- * those. The odds are the exponentials of the result. */
-double pc_centre_scores(const pc_model *model, double *scores, int64_t count);
+/* Takes the abundances out of a pass's scores, and then each record's highest. The odds are the
+ * exponentials of the result. */
+void pc_centre_scores(const pc_model *model, double *scores, int64_t count);
 
 /* Gives the background its part of each membership, after adding them to `sizes[n_classes]`.
  * Returns the sum of the memberships times the scores. */

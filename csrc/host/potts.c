@@ -1,7 +1,7 @@
 /* Fitting the Potts prior by Bethe's estimate of its normaliser. */
 #include "neighbours.h"
 
-enum { STRONGEST = 4, SECTIONS = 14 };
+enum { STRONGEST = 4, SECTIONS = 9 };
 
 typedef struct {
     int32_t classes, largest;

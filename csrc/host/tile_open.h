@@ -89,7 +89,8 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
     t.fill = lay_out_fill(model->widest, memory);
     t.scalars =
-        take(memory, pc_score_work(model) + (size_t)(model->n_columns + t.width), sizeof(double));
+        take(memory, pc_score_work(model) + (size_t)(model->n_columns + model->n_classes + t.width),
+             sizeof(double));
     return t;
 }
 

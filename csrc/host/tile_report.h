@@ -38,6 +38,18 @@ STAGE void conclude_strip(const tile *t, int32_t at, const verdicts *out) {
     }
 }
 
+STAGE void reconsider(const tile *t, pc_result *result, const pc_records *rows, int32_t i) {
+    const pc_model *model = t->model;
+    double *record = t->scalars, *values = record + model->n_columns,
+           *chances = values + model->n_features;
+    for (int32_t column = 0; column < model->n_columns; column++)
+        record[column] = read_cell(rows, i, column);
+    pc_encode_record(model, values, record);
+    pc_reconsider(model, result, chances, values);
+    for (int32_t k = 0; k < model->n_classes; k++)
+        class_plane(t, k)[i] = (real)chances[k];
+}
+
 /* `rows` are the tile's records, and the caller's from `start`. */
 STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *rows,
                        int64_t start) {
@@ -52,10 +64,13 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
         const int64_t row = start + i;
         pc_result result = {.index = (int32_t)found.index[i], .misfit = (double)found.misfit[i]};
         const double log_density = (double)t->jacobian[i] - result.misfit;
+        result.probability = (double)found.probability[i];
+        if (pc_is_far(t->model, result.index, result.misfit + (double)t->unseen[i]))
+            reconsider(t, &result, rows, i);
         if (out->index)
             out->index[row] = result.index;
         if (out->probability)
-            out->probability[row] = (double)found.probability[i];
+            out->probability[row] = result.probability;
         if (out->log_density)
             out->log_density[row] = log_density + (double)t->log_scale[i];
         if (out->surprise)

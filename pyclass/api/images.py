@@ -34,7 +34,7 @@ from pyclass.spatial.image import Image
 from pyclass.spatial.sampling import Sampler, require_room, sampled
 from pyclass.spatial.search import chosen, correlated
 
-_SEARCHED_PIXELS = 1 << 16
+_SEARCHED_PIXELS = 1 << 15
 NO_DATA = -1
 
 

@@ -19,6 +19,8 @@ _DIGITS = 7
 
 
 class Judge(Protocol):
+    by: str | None  # the column that names each sequence
+
     def schema(self) -> Schema | None: ...
 
     def judge(self, sender: str, block: Block) -> list[OutputColumn]:
@@ -32,6 +34,7 @@ class Scoring:
     def __init__(self, model: Classification, alarm_rate: float, keep: Sequence[str]) -> None:
         self._model, self._alarm_rate, self._keep = model, alarm_rate, keep
         self._encoder, self._scorer = Encoder(model.schema, {}), Scorer(model)
+        self.by = model.by
         self._columns = [column.name for column in model.schema.columns]
 
     def schema(self) -> Schema:
@@ -52,6 +55,8 @@ class Scoring:
 
 
 class Learning:
+    by: str | None = None
+
     def __init__(self, learner: Learner, keep: Sequence[str]) -> None:
         self._learner, self._keep = learner, keep
 

@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> int:
     if arguments.confidence:
         _write_confidence(arguments.confidence, confidence, picture)
     if arguments.preview:
-        write_image(arguments.preview, coloured(labels), tags=picture.tags)
+        write_image(arguments.preview, coloured(labels, model._stored), tags=picture.tags)
     return status
 
 

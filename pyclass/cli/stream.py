@@ -69,7 +69,8 @@ def answer(
     layout = Layout(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = Log(say)
-        feed = Feed(sources, Screen(judge.schema, arguments.keep, options), log, stop.requested)
+        screen = Screen(judge.schema, arguments.keep, options, judge.by)
+        feed = Feed(sources, screen, log, stop.requested)
         if arguments.rejects:
             log.rejects = stack.enter_context(opened(arguments.rejects, sources.endless))
         write = stack.enter_context(

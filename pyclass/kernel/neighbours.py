@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
 from pyclass.kernel.passes import Records, score
-from pyclass.kernel.tables import Tables
+from pyclass.kernel.tables import NEVER, Tables
 
 Pattern = NDArray[np.int16]
 Singles = NDArray[np.float32]
@@ -22,16 +22,20 @@ class Evidence(NamedTuple):
 
     scores: Reals  # log densities, less each record's highest
     odds: Reals
-    offset: float  # the sum of those highest
 
     @classmethod
     def of(cls, tables: Tables, records: Records, rough: bool = True) -> Evidence:
-        scores = score(tables, records.values, "scores", rough=rough)[0]
+        if tables.wild_share:
+            scores = score(tables, records.values, "scores", rough=rough)[0]
+        else:  # as new records get them, which allows for those far from every class
+            scores = np.full((len(records.values), tables.n_classes + 1), NEVER)
+            chances = score(tables, records.values, "probabilities", rough=rough)[0]
+            scores[:, :-1] = np.log(chances + 1e-250)
         if records.labels is not None:
             known = records.labels[:, None]
             scores[(known >= 0) & (known != np.arange(tables.n_classes + 1))] = -np.inf
-        offset = lib.pc_centre_scores(tables.native, pointer(scores), len(scores))
-        return cls(scores, np.exp(scores), offset)
+        lib.pc_centre_scores(tables.native, pointer(scores), len(scores))
+        return cls(scores, np.exp(scores))
 
     def apportion(self, memberships: Reals, sizes: Reals) -> float:
         """Give the background its part, and add to `sizes`. Returns the expected score."""

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.mixture.classification import Classification
+
 # The first stay apart under the common kinds of colour blindness.
 _FIRST = (
     "0b6fb8",
@@ -21,6 +23,8 @@ _FIRST = (
     "5c6670",
     "c9c22e",
 )
+_MIDDLE = np.array([120, 140, 130])
+_OPPONENTS = np.array([[80, 30, -65], [60, -5, 60], [25, 35, 25]])  # to orange, to pink, to light
 
 
 def colour(number: int) -> tuple[int, ...]:
@@ -30,10 +34,21 @@ def colour(number: int) -> tuple[int, ...]:
     return tuple(round(255 * part) for part in colorsys.hls_to_rgb(hue, lightness, 0.6))
 
 
-def coloured(labels: NDArray[Any]) -> NDArray[np.uint8]:
+def palette(model: Classification) -> NDArray[np.uint8]:
+    """Red, green and blue for each class. In an image, classes that are alike look alike."""
+    means = model.tables.means
+    if model.kind != "image" or min(means.shape) < 3:
+        return np.array([colour(number) for number in model.numbers], np.uint8)
+    weights = np.sqrt(model.tables.abundances)[:, None]
+    centred = means - model.tables.abundances @ means
+    axes = np.linalg.svd(centred * weights, full_matrices=False)[2][:3]
+    places = centred @ (axes.T * np.where(axes.sum(axis=1) < 0, -1, 1))
+    places = np.tanh(0.7 * places / (np.linalg.norm(places * weights, axis=0) + 1e-9))
+    return np.asarray(np.clip(_MIDDLE + places @ _OPPONENTS, 0, 255).round(), np.uint8)
+
+
+def coloured(labels: NDArray[Any], model: Classification) -> NDArray[np.uint8]:
     """A map of class numbers as red, green, blue and opacity. -1 is transparent."""
-    numbers, index = np.unique(labels, return_inverse=True)
-    palette = [
-        (*colour(number), 255) if number >= 0 else (0, 0, 0, 0) for number in numbers.tolist()
-    ]
-    return np.array(palette, np.uint8)[index.reshape(labels.shape)]
+    table = np.zeros((max(model.numbers) + 2, 4), np.uint8)
+    table[list(model.numbers)] = np.column_stack([palette(model), np.full(len(model.numbers), 255)])
+    return table.take(labels, axis=0)

@@ -14,7 +14,7 @@ from pyclass.mixture.coupling import Potts
 from pyclass.search.data import draw_rows, shuffled
 from pyclass.spatial.persistence import Pairs, persistence
 
-_TILE = 64
+_TILE = 32
 _BELIEF_CELLS, _BELIEF_TOLERANCE = 1 << 19, 0.003
 
 
@@ -87,7 +87,7 @@ class Image:
         )
         borders = self._borders(memberships.argmax(axis=1), potts) if how.overlaps else None
         totals.coupling = (
-            self._fitted(sizes, agreements, borders)
+            self.likeliest_prior(sizes, agreements, borders)
             if count > 1
             else Potts(potts.couplings, np.zeros(1), 0.0)
         )
@@ -103,7 +103,9 @@ class Image:
         borders: Reals = np.dot(potts.couplings, strains).reshape(width, width)[:-1, :-1]
         return borders + borders.T
 
-    def _fitted(self, sizes: Reals, agreements: Reals, borders: Reals | None) -> Potts:
+    def likeliest_prior(
+        self, sizes: Reals, agreements: Reals, borders: Reals | None = None
+    ) -> Potts:
         """The likeliest prior by Bethe's estimate, with two couplings if that repays the second."""
         across, down = np.log((agreements + 1) / (np.maximum(self.n_pairs - agreements, 0) + 1))
         tilt, candidates = (across - down) / 2, []

@@ -16,7 +16,7 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.spatial.image import Image
-from pyclass.spatial.pseudolikelihood import likeliest_prior
+from pyclass.spatial.pseudolikelihood import likeliest_couplings
 from pyclass.spatial.thermodynamics import UPDATES, cooled, posterior_entropy, prior_normaliser
 
 MOST_CELLS = 1 << 29  # pixels times classes
@@ -93,7 +93,7 @@ def sampled(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) ->
         assert isinstance(mixture.coupling, Potts)
         sampler = Sampler(image, mixture.tables, mixture.coupling, seed + done, pattern)
         mixture, sums = sampler.adjusted(mixture, max(sampler.sweeps // 3, 3))
-        potts, pattern = _estimated(sampler, mixture.coupling), sampler.pattern
+        potts, pattern = _estimated(sampler, sums), sampler.pattern
         mixture = replace(mixture, coupling=potts)
     grid, (across, down) = image.grid(potts), potts.couplings
     normaliser = prior_normaliser(grid, image.n_pairs, sampler.rng)
@@ -105,11 +105,12 @@ def sampled(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) ->
     return replace(mixture, coupling=potts, residue=residue)
 
 
-def _estimated(sampler: Sampler, potts: object) -> Potts:
-    """From several patterns where the image is small, and from some of its pixels where large."""
-    assert isinstance(potts, Potts)
-    patterns = []
+def _estimated(sampler: Sampler, sums: Reals) -> Potts:
+    """Bethe's fields; but his coupling sticks at the critical one, so the patterns give that."""
+    image, (across, down), patterns = sampler.image, sampler.grid.couplings, []
     for _ in range(max(sampler.sweeps // 20, 1)):
         sampler.grid.sample(sampler.pattern, sampler.scores, sampler.rng, 2)
-        patterns.append(np.where(sampler.image.present, sampler.pattern, np.int16(-1)))
-    return likeliest_prior(patterns, potts, sampler.rng)
+        patterns.append(np.where(image.present, sampler.pattern, np.int16(-1)))
+    fields = image.likeliest_prior(sums[2:], sums[:2]).fields
+    start = Potts((across, down), fields - np.logaddexp.reduce(fields))
+    return replace(start, couplings=likeliest_couplings(patterns, start, sampler.rng))

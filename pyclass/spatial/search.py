@@ -23,7 +23,7 @@ from pyclass.search.watch import OutOfTime, Watch, Watched
 from pyclass.spatial.persistence import Pairs, smoothed
 
 _SMALL = 1 << 13  # records: up to here, passes are cheap enough for more effort
-_MOST_CELLS = 1 << 29  # records times classes, over all the passes of a search
+_MOST_CELLS = 1 << 28  # records times classes, over all the passes of a search
 _FEWEST_PASSES = 40
 
 

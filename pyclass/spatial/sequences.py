@@ -24,7 +24,7 @@ class Smoother:
     def __init__(self, data: Sequences, tables: Tables, transitions: Reals, rough: bool) -> None:
         self._data, self._tables, self._transitions, self._rough = data, tables, transitions, rough
         self._pairs = np.zeros_like(transitions)
-        self.log_chance = 0.0  # of the odds, and so without the evidence's offsets
+        self.log_chance = 0.0  # of the odds
 
     @property
     def counts(self) -> Reals:
@@ -42,14 +42,15 @@ class Smoother:
             entries.append((met, states[met]))
             kept[at] = self._forward(records, sequences, states)
             self.log_chance += kept[at][-1].log_chance
-            kept.pop(at - _KEPT_CELLS // _CHUNK_CELLS, None)
+            if (oldest := at - _KEPT_CELLS // _CHUNK_CELLS) in kept:
+                del kept[oldest]
         messages = np.ones((len(states), count))
         for at, rows in reversed(list(enumerate(chunks))):
             met, entry = entries.pop()
             states[met] = entry
-            records, evidence, stretch = kept.pop(at, None) or self._forward(
-                *self._data.stretch(rows), states
-            )
+            if at not in kept:
+                kept[at] = self._forward(*self._data.stretch(rows), states)
+            records, evidence, stretch = kept.pop(at)
             yield rows, records, evidence, stretch.backward(self._pairs, messages)
 
     def _forward(

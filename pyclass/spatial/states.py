@@ -29,7 +29,7 @@ class States:
             texts = ["" if code < 0 else names.texts[code] for code in met]
             places = {text: at for at, text in enumerate(dict.fromkeys(texts))}
             sequences = np.array([places[text] for text in texts], np.int32)[codes]
-            keys = [(True, text) for text in places]
+            keys = [(bool(text), text or sender) for text in places]
         fresh = np.zeros(self._tables.n_classes)
         states = np.array([self._states.pop(key, fresh) for key in keys])
         scored = follow(self._tables, values, sequences, states)

@@ -13,9 +13,10 @@ import numpy as np
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.neighbours import Grid, Pattern, Singles
 
-UPDATES = 1 << 22  # of a pixel, for each estimate: fewer on a tiny grid, more on a huge one
+UPDATES = 1 << 21  # of a pixel, for each estimate: fewer on a tiny grid, more on a huge one
 _RUNS, _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 16, 4000
 _WINDOW = 48  # pixels on a side: a larger prior is scaled up from this, with more sweeps to spend
+_FEWEST_TO_ORDER, _ORDERED = 256, 0.9  # pixels, and the share of them in one class
 FROZEN = 1e6  # an inverse temperature
 
 
@@ -46,20 +47,28 @@ def prior_normaliser(
     if pixels > _WINDOW**2 or grid.present.size > 4 * pixels:
         grid = Grid(np.ones((_WINDOW, _WINDOW), bool), grid.couplings, grid.fields)
         scales *= [*n_pairs / (_WINDOW * (_WINDOW - 1)), pixels / _WINDOW**2, 0]
-    coldnesses, sweeps = _schedule(grid, updates)
-    runs = []
-    for _ in range(_RUNS):
-        # Order melts quickly if it should; disorder would take an age to freeze.
-        pattern = np.full(grid.present.shape, grid.fields.argmax(), np.int16)
-        grid.sample(pattern, None, rng, 10 * sweeps)
-        weights = np.array(
-            [grid.sample(pattern, None, rng, sweeps, c) @ scales for c in coldnesses]
-        )
-        runs.append(
-            pixels * math.log(grid.n_classes)
-            + float(weights[1:].sum() + weights[:-1].sum()) / (2 * len(weights) - 2)
-        )
-    return Estimate.of(runs)
+    return Estimate.of([_normaliser(grid, scales, pixels, rng, updates) for _ in range(_RUNS)])
+
+
+def _normaliser(
+    grid: Grid, scales: Reals, pixels: int, rng: np.random.Generator, updates: int
+) -> float:
+    steps, sweeps = _schedule(grid, updates)
+    # Order melts quickly if it should; disorder would take an age to freeze.
+    leader = int(grid.fields.argmax())
+    pattern = np.full(grid.present.shape, leader, np.int16)
+    perfect = grid.sample(pattern, None, rng, 1, FROZEN) @ scales
+    grid.sample(pattern, None, rng, 10 * sweeps)
+    if pixels < _FEWEST_TO_ORDER or (pattern[grid.present] == leader).mean() < _ORDERED:
+        weights = np.array([grid.sample(pattern, None, rng, sweeps, c) @ scales for c in steps])
+        return pixels * math.log(grid.n_classes) + float((weights[1:] + weights[:-1]).mean()) / 2
+    # Deep in order, heating would lag at the melting point, and freezing meets no such thing.
+    temperatures = (steps[1:] + steps[:-1]) / 2
+    weights = np.array(
+        [grid.sample(pattern, None, rng, sweeps, 1 / t) @ scales for t in temperatures]
+    )
+    rivals = np.logaddexp.reduce(pixels * (grid.fields - grid.fields[leader]))
+    return float(perfect + rivals + ((perfect - weights) / temperatures**2).mean())
 
 
 def cooled(

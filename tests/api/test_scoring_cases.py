@@ -117,3 +117,10 @@ def test_refine_makes_exactly_that_many_passes():
     assert twice.message_length < model.refine(moved).message_length
     assert (model.refine(moved, 30).predict(moved) == truth).mean() > 0.96
     assert model.refine(moved[:10]).n_records == 10
+
+
+def test_one_glitch_leaves_the_class_to_the_other_columns():
+    model = pyclass.fit(blobs([[0, 0, 0], [9, 9, 9]], [300, 200], [1, 2])[0])
+    rows = np.array([[0, 0, 1e6], [9, 9, 1e6], [0, np.nan, -1e300]])
+    assert model.predict(rows).tolist() == [model.classify_one(r).label for r in rows] == [0, 1, 0]
+    assert model.classify(rows).cause.tolist() == ["x2"] * 3

@@ -63,9 +63,26 @@ def test_each_pixels_chances_by_sampling_and_by_beliefs(couplings):
     assert agreements == pytest.approx(chances @ AGREEMENTS, abs=0.8)
 
 
-@pytest.mark.parametrize(("coupling", "deviation"), [(0.6, 0.4), (1.1, 0.6)])
-def test_the_length_that_steers_the_search_is_near_the_thermodynamic_one(coupling, deviation):
-    pixels, _ = potts_image(0, coupling, deviation)
+@pytest.mark.parametrize("coupling", [1.5, 2.5])
+def test_a_large_ordered_prior_agrees_with_its_low_temperature_series(coupling):
+    grid, rng = (
+        Grid(np.ones((32, 32), bool), (coupling, coupling), np.zeros(4)),
+        np.random.default_rng(0),
+    )
+    lone = (
+        3 * np.exp(-coupling * np.array([4, 3, 2])) @ [900, 120, 4]
+    )  # a pixel unlike all about it
+    twins = 3 * np.exp(-coupling * np.array([6, 5, 4])) @ [1740, 120, 124]
+    estimate = prior_normaliser(grid, np.array([992.0, 992.0]), rng).value
+    assert estimate == pytest.approx(
+        1984 * coupling + np.log(4) + lone + twins, abs=0.3 + 2 * twins
+    )
+
+
+# Bethe's estimate is at its worst at the critical coupling, which for four classes is 1.1.
+@pytest.mark.parametrize(("coupling", "each"), [(0.6, 0.01), (1.1, 0.06)])
+def test_the_length_that_steers_the_search_is_near_the_thermodynamic_one(coupling, each):
+    pixels, _ = potts_image(0, coupling, 0.5)
     mixture = pyclass.fit_image(pixels, classes=4)._stored.mixture
     steering = reclassified(mixture, Image(pixels.reshape(-1, 4), (32, 32))).length
-    assert steering == pytest.approx(mixture.length, abs=0.03 * 32 * 32)
+    assert steering == pytest.approx(mixture.length, abs=each * 32 * 32)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Header, Values, quoted
 from pyclass.records.dialect import Dialect
-from pyclass.records.encoding import Encoder
+from pyclass.records.encoding import Encoder, position_of
 from pyclass.records.inference import outside_domain
 from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import Parcel
@@ -32,7 +32,9 @@ class Screen:
         known: Callable[[], Schema | None],
         keep: Sequence[str] = (),
         options: ReadOptions | None = None,
+        naming: str | None = None,
     ) -> None:
+        self._naming = (naming,) if naming else ()  # kept from the senders that have it
         self._known, self._keep, self._options = known, tuple(keep), options
         self._provisional: Schema | None = None
         self._encoding: tuple[Schema, Encoder, Header] | None = None
@@ -57,7 +59,8 @@ class Screen:
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
         """The columns to take from keyed records. `first` serves until they are settled."""
         if schema := self.schema:
-            return tuple(dict.fromkeys([*(column.name for column in schema.columns), *self._keep]))
+            used = (column.name for column in schema.columns)
+            return tuple(dict.fromkeys([*used, *self._keep, *self._naming]))
         declared = (self._options and self._options.types) or ()
         return tuple(dict.fromkeys([*first, *map(str, declared), *self._keep]))
 
@@ -98,6 +101,9 @@ class Screen:
             self._encoding = schema, Encoder(schema, {}), common
         _, encoder, common = self._encoding
         kept = [encoder.position(header, name) for name in common.names[len(schema.columns) :]]
+        for name in self._naming:
+            if name not in common.names and (at := position_of(name, schema, header)) is not None:
+                common, kept = replace(common, names=(*common.names, name), named=True), [*kept, at]
         if header.categorical:
             common = replace(common, categorical=header.categorical)
         return common, encoder.positions(header) + kept

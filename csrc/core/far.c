@@ -1,0 +1,38 @@
+/* The class of a record that lies far outside every class.
+ *
+ * Out there, normal tails give it to whichever class is widest in its wildest column. Cauchy tails,
+ * a column at a time, let the other columns decide.
+ */
+#include "score.h"
+
+static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_real *values) {
+    const void *row = pc_row(model, k);
+    pc_real score = pc_load(row, PC_LOG_WEIGHT) + pc_other_score(model, k, values);
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
+        for (int32_t a = 0; a < block.size; a++) {
+            const int32_t j = pc_member(model, &block, a);
+            const pc_real root = pc_load(pc_factor(model, &block), pc_triangle(a) + a);
+            const pc_real shift = values[j] - pc_load(row, PC_ROW_HEAD + j);
+            if (!pc_missing(shift))
+                score -= pc_log(1 / root + root * shift * shift);
+        }
+    return score;
+}
+
+void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
+                   const pc_real *values) {
+    int32_t best = 0;
+    for (int32_t k = 0; k < model->n_classes; k++) {
+        probabilities[k] = pc_max(heavy_tailed_score(model, k, values), PC_NEVER);
+        best = probabilities[k] > probabilities[best] ? k : best;
+    }
+    const pc_real top = probabilities[best];
+    pc_real total = 0;
+    for (int32_t k = 0; k < model->n_classes; k++)
+        total += probabilities[k] = pc_exp(probabilities[k] - top);
+    for (int32_t k = 0; k < model->n_classes; k++)
+        probabilities[k] /= total;
+    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
+    result->index = best;
+    result->probability = probabilities[best];
+}
