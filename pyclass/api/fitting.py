@@ -29,6 +29,8 @@ from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import Search, Sorted, Start, sample_size
 
+_GLIMPSE = 1000  # records, for the report's picture
+
 
 def fit(
     source: Any,
@@ -110,7 +112,8 @@ def finished(
     training: Training, mixture: Mixture, account: Account, sample: Records
 ) -> Classification:
     model = Classification.of(training.table.schema, mixture, training.names, account)
-    return replace(model, tables=calibrated_in_sample(model.mixture, model.tables, sample))
+    tables = calibrated_in_sample(model.mixture, model.tables, sample)
+    return replace(model, tables=tables, glimpse=np.array(sample.values[:_GLIMPSE]))
 
 
 def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> Classification:

@@ -35,6 +35,7 @@ from pyclass.spatial.sampling import Sampler, require_room, sampled
 from pyclass.spatial.search import chosen, correlated
 
 _SEARCHED_PIXELS = 1 << 15
+_THUMBNAIL = 256  # pixels on a side
 NO_DATA = -1
 
 
@@ -78,7 +79,10 @@ def fit_image(
         if spatial and account.reason != "interrupted":
             image = _encoded(cube, training.table.schema)
             mixture, account = _spatial(mixture, account, image, settings, watch)
-        return ImageModel(replace(finished(training, mixture, account, sample), kind="image"))
+        stored = replace(finished(training, mixture, account, sample), kind="image")
+    step = math.ceil(max(cube.shape[:2]) / _THUMBNAIL)
+    thumbnail = ImageModel(stored).predict(cube[::step, ::step]).astype(np.int32)
+    return ImageModel(replace(stored, thumbnail=thumbnail))
 
 
 def _spatial(
@@ -94,7 +98,7 @@ def _spatial(
     )
     if found.n_classes > 1:
         found = sampled(found, image, settings.seed)
-    return chosen(plain, account, found, reason, settings)
+    return chosen(plain, account, found, reason, watch, settings)
 
 
 def _with_data(cube: Values) -> Values:

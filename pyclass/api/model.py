@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api import completion
-from pyclass.api.arguments import thread_count, whole
+from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.scorer import ALARM_RATE, Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -158,12 +158,23 @@ class Model:
         """New records: a structured array, or a plain one if the model was fitted on one."""
         return completion.sample(self._stored, whole("n", n, least=0), whole("seed", seed, least=0))
 
-    def report(self) -> str:
-        """The columns, the classes and what marks each out, as text."""
-        from pyclass.report.summary import summarise
-        from pyclass.report.text import full_report
+    def report(self, format: str = "text") -> str:
+        """The columns, the classes and what marks each out, as "text", "json" or "html"."""
+        from pyclass.report.forms import FORMS
 
-        return full_report(summarise(self._stored))
+        return FORMS[choice("format", format, *FORMS)](self._stored)
+
+    def _repr_html_(self) -> str | None:
+        """For a notebook. A frame keeps the page's style to itself."""
+        from html import escape
+
+        try:
+            page = escape(self.report("html"))
+        except PyclassError:  # without the extra, the notebook shows the plain form
+            return None
+        return (
+            f'<iframe sandbox srcdoc="{page}" style="width:100%; height:44rem; border:0"></iframe>'
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file. An earlier file at `path` stays whole until the new one is."""

@@ -81,7 +81,7 @@ def fit_sequence(
             found = correlated(
                 mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, watch
             )
-            mixture, account = chosen(mixture, account, *found, settings, forced=order == 1)
+            mixture, account = chosen(mixture, account, *found, watch, settings, forced=order == 1)
         stored = replace(finished(training, mixture, account, sample), kind="sequence", by=by)
         if mixture.coupling:
             tables = calibrated(stored.tables, _live_rarity(data), in_sample=True)

@@ -73,7 +73,7 @@ class Training:
     def _has_weightless_rows(self) -> bool:
         counted = sum(int(self._counted(*chunk).sum()) for chunk in self.table.chunks())
         if not counted:
-            raise PyclassError("every weight is 0; give some record a weight above 0")
+            raise PyclassError("every weight is zero; give some record a weight above 0")
         return counted < self.table.n_rows
 
     def _records(self, values: Values, rows: slice | Indices) -> Records:

@@ -8,12 +8,14 @@ from argparse import ArgumentParser, Namespace
 import pyclass
 from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
+from pyclass.cli.report import check_page, write_page
 from pyclass.errors import PyclassError
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("data", nargs="+", metavar="DATA", help="files, a tape, a URL, or -")
     parser.add_argument("-o", "--output", metavar="MODEL", help="save the model here")
+    parser.add_argument("--html", metavar="FILE", help="write the report as a page")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
     add = parser.add_argument_group("sequences").add_argument
     add("--sequence", action="store_true", help="a class may depend on the one before")
@@ -25,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     check_output(arguments.output, *arguments.data)
+    check_page(arguments.html, arguments.output, *arguments.data)
     start = arguments.start
     options = flags.reading(arguments) | flags.search(arguments)
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
@@ -40,10 +43,10 @@ def run(arguments: Namespace) -> int:
         model = pyclass.fit(arguments.data, **options)
     if not arguments.output:
         say("note: the model was not saved; give -o MODEL to keep it")
-    return conclude(model, arguments.output)
+    return conclude(model, arguments.output, arguments.html)
 
 
-def conclude(model: pyclass.Model, path: str | None) -> int:
+def conclude(model: pyclass.Model, path: str | None, page: str | None) -> int:
     """Save a new model, say what it found, and give the exit status."""
     from pyclass.report.summary import summarise
     from pyclass.report.text import brief_report
@@ -53,4 +56,5 @@ def conclude(model: pyclass.Model, path: str | None) -> int:
     account = model._stored.account
     say_notes(account.notes)
     show(brief_report(summarise(model._stored)))
+    write_page(model, page)
     return INTERRUPTED if account.reason == "interrupted" else 0

@@ -15,6 +15,7 @@ from pyclass.api.images import ImageModel
 from pyclass.cli import flags
 from pyclass.cli.console import check_output
 from pyclass.cli.fit import conclude
+from pyclass.cli.report import check_page
 from pyclass.errors import PyclassError
 from pyclass.records.images import WRITTEN, Picture, read_image, write_image
 from pyclass.report.colours import coloured
@@ -26,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     add("-o", "--output", metavar="LABELS", required=True, help="the class map: .npy, .png or .tif")
     add("--model", metavar="MODEL", help="use this model, and fit none")
     add("--save", metavar="MODEL", help="save the fitted model here")
+    add("--html", metavar="FILE", help="write the fitted model's report as a page")
     add("--confidence", metavar="FILE", help="write the probability of each pixel's class")
     add("--preview", metavar="FILE", help="write the map in colour")
     add(
@@ -51,7 +53,7 @@ def run(arguments: Namespace) -> int:
             "progress": sys.stderr.isatty(),
         }
         model = pyclass.fit_image(picture.pixels, **options, **flags.search(arguments))
-        status = conclude(model, arguments.save)
+        status = conclude(model, arguments.save, arguments.html)
     if not isinstance(model, ImageModel):
         raise PyclassError(f"{arguments.model}: not a model of an image; make one with --save")
     labels, confidence = model._map(model._image(picture.pixels))
@@ -75,10 +77,16 @@ def _check_outputs(arguments: Namespace) -> None:
         raise PyclassError("two outputs have the same name; give each its own")
     for path in written:
         check_output(path, arguments.image, arguments.model)
+    check_page(arguments.html, arguments.image, *written)
     if arguments.model and (
-        arguments.save or arguments.no_spatial or flags.search(arguments).keys() - {"seed"}
+        arguments.save
+        or arguments.html
+        or arguments.no_spatial
+        or flags.search(arguments).keys() - {"seed"}
     ):
-        raise PyclassError("--model fits nothing, so leave out --save and the search's flags")
+        raise PyclassError(
+            "--model fits nothing, so leave out --save, --html and the search's flags"
+        )
 
 
 def _write_labels(path: str, labels: NDArray[Any], picture: Picture) -> None:

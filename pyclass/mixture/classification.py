@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from pyclass.kernel.buffers import Ints, Values
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.records import Schema
@@ -54,6 +55,8 @@ class Classification:
     account: Account = field(default_factory=Account)
     kind: str = "table"  # or "sequence", or "image"
     by: str | None = None  # the column that names each sequence
+    thumbnail: Ints | None = None  # an image's class numbers, for the report
+    glimpse: Values | None = None  # some of the records, for the same; never saved
 
     @classmethod
     def of(
@@ -71,7 +74,9 @@ class Classification:
         """Other statistics for the same columns. The calibration carries over."""
         tables = replace(mixture.final_tables(), calibration=self.tables.calibration)
         account = Account("refined", self.account.notes)
-        return replace(self, mixture=mixture, tables=tables, n_records=n_records, account=account)
+        return replace(
+            self, mixture=mixture, tables=tables, n_records=n_records, account=account, glimpse=None
+        )
 
     @property
     def numbers(self) -> tuple[int, ...]:

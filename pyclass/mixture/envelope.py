@@ -86,7 +86,7 @@ def packed(values: Any, dtype: str) -> bytes:
 
 def unpacked(data: bytes, dtype: str, *shape: int) -> NDArray[Any]:
     """An aligned array in the machine's byte order, with only finite numbers."""
-    array = np.frombuffer(data, dtype).astype(np.int32 if dtype == "<i4" else np.float64)
+    array = np.frombuffer(data, dtype).astype(np.int32 if "i" in dtype else np.float64)
     if not np.isfinite(array).all():
         raise PyclassError("a number is not finite")
     return array.reshape(shape or -1)

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from pyclass.errors import PyclassError
 from pyclass.kernel.adjust import Prior
+from pyclass.kernel.buffers import Ints
 from pyclass.kernel.layout import MOST_GROUPED, Layout
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.classification import Account, Classification, Rival, Step
@@ -18,12 +21,13 @@ from pyclass.records import Schema
 
 
 def to_bytes(model: Classification) -> bytes:
-    mixture = model.mixture
+    mixture, thumbnail = model.mixture, model.thumbnail
     entries = {
         "schema": model.schema.to_map(),
         "kind": model.kind,
         "by": model.by,
         "coupling": _coupling_entries(mixture.coupling),
+        "thumbnail": None if thumbnail is None else [packed(row, "<i2") for row in thumbnail],
         "records": model.n_records,
         "classes": {
             "issued": model.issued,
@@ -95,7 +99,16 @@ def from_bytes(data: bytes, origin: str) -> Classification:
         kind, by = entries["kind"], None if entries["by"] is None else str(entries["by"])
         _require(kind in ("table", "sequence", "image"), "its kind is unknown")
         return Classification(
-            schema, mixture, tables, int(entries["records"]), issued, labels, account, kind, by
+            schema,
+            mixture,
+            tables,
+            int(entries["records"]),
+            issued,
+            labels,
+            account,
+            kind,
+            by,
+            _thumbnail(entries["thumbnail"], mixture.tags),
         )
 
 
@@ -170,6 +183,14 @@ def _coupling(entries: Any, count: int) -> Coupling | None:
         "its coupling is invalid",
     )
     return Potts((across, down), fields, cost, error)
+
+
+def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:
+    if rows is None:
+        return None
+    labels = np.stack([unpacked(row, "<i2") for row in rows])
+    _require(labels.size and np.isin(labels, [-1, *numbers]).all(), "its map is invalid")
+    return labels
 
 
 def _account(entries: Any) -> Account:

@@ -1,1 +1,1 @@
-"""What a model says, as plain data and as text."""
+"""What a model says, as plain data, as text and as a page."""

@@ -23,6 +23,7 @@ def summarise(model: Classification) -> Summary:
         "kind": model.kind,
         "records": model.n_records,
         "criterion": "snob" if mixture.prior.snob else "bayes",
+        "n_classes": mixture.n_classes,
         "message_length": mixture.length,
         "one_class_length": undivided(mixture).length,
         "wild_records": mixture.residue.wild_weight,

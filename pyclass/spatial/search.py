@@ -70,12 +70,15 @@ def chosen(
     account: Account,
     coupled: Mixture,
     reason: str | None,
+    watch: Watch,
     settings: Settings,
     forced: bool = False,
 ) -> tuple[Mixture, Account]:
     """The shorter of the two, with the other's length on record."""
     if not forced and (coupled.length >= plain.length or coupled.n_classes == 1):
         return plain, replace(account, reason=reason or account.reason, alternative=coupled.length)
+    before = account.steps[-1].passes if account.steps else 0
+    steps = (*account.steps, *(step._replace(passes=before + step.passes) for step in watch.steps))
     limited = coupled.n_classes == settings.max_classes and not settings.classes
     reason = reason or ("class limit" if limited else "converged")
-    return coupled, Account(reason, account.notes, account.steps, alternative=plain.length)
+    return coupled, Account(reason, account.notes, steps, alternative=plain.length)

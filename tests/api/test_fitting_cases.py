@@ -137,7 +137,7 @@ def test_a_weight_of_zero_has_no_effect():
         (np.ones(199), "got 199 for 200 records"),
         (np.r_[np.ones(199), -1], "row 199"),
         (np.r_[np.nan, np.ones(199)], "row 0"),
-        (np.zeros(200), "every weight is 0"),
+        (np.zeros(200), "every weight is zero"),
         (["heavy"] * 200, "must be numbers"),
     ],
 )

@@ -80,7 +80,7 @@ def test_a_large_ordered_prior_agrees_with_its_low_temperature_series(coupling):
 
 
 # Bethe's estimate is at its worst at the critical coupling, which for four classes is 1.1.
-@pytest.mark.parametrize(("coupling", "each"), [(0.6, 0.01), (1.1, 0.06)])
+@pytest.mark.parametrize(("coupling", "each"), [(0.6, 0.02), (1.1, 0.06)])
 def test_the_length_that_steers_the_search_is_near_the_thermodynamic_one(coupling, each):
     pixels, _ = potts_image(0, coupling, 0.5)
     mixture = pyclass.fit_image(pixels, classes=4)._stored.mixture

@@ -1,0 +1,184 @@
+"""The page's pictures, each as an address that holds the picture itself."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pyclass.extras import optional
+from pyclass.mixture.classification import Classification
+from pyclass.report.colours import colour, coloured, palette
+from pyclass.report.portraits import Axis, Portraits
+from pyclass.report.text import printable
+
+_STYLE = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pyclass",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#888888",
+}
+_MOST_LEVELS = 7
+
+
+def _address(kind: str, data: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _short(text: str, most: int = 28) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """The browser sets the text, so a glyph that matplotlib lacks is no matter."""
+    with (
+        optional("matplotlib", "html", "the HTML report").rc_context(_STYLE),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", UserWarning)
+        yield
+
+
+def _axes(width: float, height: float) -> Any:
+    figure = optional("matplotlib.figure", "html", "the HTML report").Figure(
+        (width, height), layout="tight"
+    )
+    return figure.subplots()
+
+
+def _finished(axes: Any) -> str:
+    file = io.BytesIO()
+    axes.figure.savefig(
+        file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    return _address("svg+xml", file.getvalue())
+
+
+def _scale(side: Any, axis: Axis) -> None:
+    """Label a side whose coordinates are logarithms, or the codes of categories."""
+    if axis.levels:
+        shown = axis.levels[:24]
+        side.set_ticks(range(len(shown)), [_short(name, 12) for name in shown])
+    elif axis.logarithmic:
+        side.set_major_formatter(lambda power, _: f"{10.0**power:.3g}")
+
+
+class Charts:
+    def __init__(self, model: Classification, portraits: Portraits) -> None:
+        self._model, self._portraits = model, portraits
+        self._colours, self._shown = palette(model) / 255, portraits.shown
+        self._names = [_short(model.names[k], 12) for k in self._shown]
+
+    def distribution(self, axis: Axis) -> str:
+        """A row for each class."""
+        count = len(self._shown)
+        axes = _axes(4.2, 0.7 + 0.3 * bool(axis.levels) + count * max(0.15, min(0.4, 1.5 / count)))
+        if axis.levels:
+            self._bars(axes, axis)
+        else:
+            for row, (k, (places, heights)) in enumerate(
+                zip(self._shown, self._portraits.curves(axis), strict=True)
+            ):
+                outline = row + 0.45 - 0.95 * heights
+                axes.fill_between(
+                    places, row + 0.45, outline, color=self._colours[k], alpha=0.85, linewidth=0.6
+                )
+            _scale(axes.xaxis, axis)
+        axes.set_yticks(range(count), self._names)
+        axes.set_ylim(count - 0.4, -0.6)
+        return _finished(axes)
+
+    def _bars(self, axes: Any, axis: Axis) -> None:
+        shares = self._portraits.shares(axis)
+        order = np.argsort(-shares.sum(axis=0), kind="stable")
+        named, rest = np.sort(order[:_MOST_LEVELS]), order[_MOST_LEVELS:]
+        parts = [(axis.levels[level], shares[:, level]) for level in named]
+        parts += [("others", shares[:, rest].sum(axis=1))] * bool(len(rest))
+        left, bars = np.zeros(len(shares)), []
+        for at, (_, widths) in enumerate(parts):
+            shade = 0.45 + 0.55 * np.array(colour(8 - at)) / 255
+            bars.append(axes.barh(range(len(shares)), widths, left=left, color=shade))
+            left = left + widths
+        names = [_short(name, 11) for name, _ in parts]
+        axes.legend(
+            bars,
+            names,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+            frameon=False,
+            handlelength=0.8,
+            columnspacing=0.9,
+            borderaxespad=0,
+            fontsize=8,
+        )
+        axes.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
+        axes.set_xlim(0, 1)
+
+    def scatter(self, across: Axis, up: Axis) -> str:
+        axes, (points, index) = _axes(7.5, 5), self._portraits.points(across, up)
+        axes.scatter(*points, s=13, c=self._colours[index], alpha=0.7, linewidths=0)
+        for k, name, (centre, outline) in zip(
+            self._shown, self._names, self._portraits.outlines(across, up), strict=True
+        ):
+            axes.plot(*outline, color=self._colours[k], linewidth=1.5)
+            box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": self._colours[k]}
+            axes.text(*centre, name, ha="center", va="center", bbox=box)
+        for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):
+            side.set_label_text(_short(axis.name, 60))
+            _scale(side, axis)
+        return _finished(axes)
+
+    def progress(self) -> str:
+        passes, records, classes, lengths = np.array(self._model.account.steps).T
+        axes = _axes(7.5, 2.6)
+        axes.step(
+            passes, lengths / records, where="post", marker="o", markersize=3, color="#0b6fb8"
+        )
+        for at in np.flatnonzero(np.diff(classes, prepend=0))[-24:]:
+            place = passes[at], lengths[at] / records[at]
+            axes.annotate(f"{classes[at]:.0f}", place, (4, 4), textcoords="offset points")
+        axes.set(xlabel="passes", ylabel="nits a record")
+        axes.margins(y=0.15)
+        return _finished(axes)
+
+    def transitions(self) -> str:
+        count = self._model.tables.n_classes
+        chances = self._model.tables.transitions.reshape(count, count)[
+            np.ix_(self._shown, self._shown)
+        ]
+        size, places = 1.6 + 0.42 * len(chances) ** 0.9, range(len(chances))
+        axes = _axes(size, size)
+        axes.pcolormesh(
+            places, places, np.sqrt(chances), cmap="Blues", vmin=0, vmax=1, shading="nearest"
+        )
+        for (row, column), chance in np.ndenumerate(chances):
+            if chance >= 0.0005 * (1 if len(chances) < 12 else 20):
+                text, ink = (
+                    f"{100 * chance:.{3 if chance > 0.99 else 2}g}",
+                    "white" if chance > 0.4 else "black",
+                )
+                axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=8)
+        axes.set_xticks(places, self._names, rotation=90 * (max(map(len, self._names)) > 3))
+        axes.set_yticks(places, self._names)
+        axes.set(xlabel="to", ylabel="from", ylim=(len(chances) - 0.5, -0.5))
+        return _finished(axes)
+
+    def map(self) -> str | None:
+        if self._model.thumbnail is None:
+            return None
+        file, pixels = io.BytesIO(), coloured(self._model.thumbnail, self._model)
+        optional("PIL.Image", "html", "the HTML report").fromarray(pixels).save(file, "PNG")
+        return _address("png", file.getvalue())

@@ -1,0 +1,62 @@
+"""The report as one self-contained page."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+
+import numpy as np
+
+from pyclass.extras import optional
+from pyclass.mixture.classification import Classification
+from pyclass.report import wording
+from pyclass.report.charts import Charts, drawing
+from pyclass.report.colours import palette
+from pyclass.report.portraits import Portraits
+from pyclass.report.summary import summarise
+from pyclass.report.text import printable
+
+_MOST_COLUMNS = 48
+
+
+def page(model: Classification) -> str:
+    jinja = optional("jinja2", "html", "the HTML report")
+    environment = jinja.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    summary, portraits = summarise(model), Portraits(model)
+    influence = dict.fromkeys((axis.name for axis in portraits.axes), 0.0)
+    for found in summary["classes"]:
+        for entry in found["columns"]:
+            influence[entry["name"]] = (
+                influence.get(entry["name"], 0) + found["share"] * entry["influence"]
+            )
+    ranked = sorted(portraits.axes, key=lambda axis: -influence[axis.name])[:_MOST_COLUMNS]
+    with drawing(), np.errstate(all="ignore"):  # a wild model still gets its page
+        charts, telling = Charts(model, portraits), portraits.most_telling()
+        pictures = {
+            "distributions": [(axis.name, charts.distribution(axis)) for axis in ranked],
+            "scatter": telling and charts.scatter(*telling),
+            "progress": len(model.account.steps) > 1 and charts.progress(),
+            "transitions": model.tables.transitions.size and charts.transitions(),
+            "map": charts.map(),
+        }
+    return str(
+        template.render(
+            **pictures,
+            summary=summary,
+            wording=wording,
+            colours={
+                n: f"#{bytes(rgb).hex()}"
+                for n, rgb in zip(model.numbers, palette(model), strict=True)
+            },
+            names=dict(zip(model.numbers, model.names, strict=True)),
+            n_shown=len(portraits.shown),
+            real_points=model.glimpse is not None,
+        )
+    )
+
+
+def _shown(value: object) -> object:
+    """Control characters would be lost or misread. Markup from the template passes as it is."""
+    return printable(value) if type(value) is str else value

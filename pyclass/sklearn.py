@@ -1,0 +1,127 @@
+"""pyclass as a scikit-learn estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import pyclass
+from pyclass.extras import optional
+
+if not TYPE_CHECKING:
+    optional("sklearn", "sklearn", "pyclass.sklearn")
+
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+__all__ = ["MessageLengthMixture"]
+
+
+class _InputError(pyclass.PyclassError, ValueError):
+    """scikit-learn expects a ValueError."""
+
+
+class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """A mixture that chooses its own number of classes. Gaps are allowed, and so is text in frames.
+
+    The parameters are those of `pyclass.fit`; `half_life` is for `partial_fit`. After fitting,
+    `model_` is the `pyclass.Model`, `n_classes_` its count, and `labels_` the latest rows' classes.
+    """
+
+    def __init__(
+        self,
+        classes: int | None = None,
+        *,
+        max_classes: int = 64,
+        covariance: str = "auto",
+        hierarchy: bool = False,
+        criterion: str = "bayes",
+        missing: str = "ignore",
+        types: Mapping[Any, str] | None = None,
+        precision: Mapping[Any, float] | float | None = None,
+        half_life: float | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.classes = classes
+        self.max_classes = max_classes
+        self.covariance = covariance
+        self.hierarchy = hierarchy
+        self.criterion = criterion
+        self.missing = missing
+        self.types = types
+        self.precision = precision
+        self.half_life = half_life
+        self.time_limit = time_limit
+        self.threads = threads
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MessageLengthMixture:
+        records = self._records(X, reset=True)
+        names = "classes", "hierarchy", "criterion", "time_limit", "threads"
+        options = self._shared_options() | {name: getattr(self, name) for name in names}
+        try:
+            model = pyclass.fit(records, weights=sample_weight, **options)
+        except pyclass.PyclassError as error:
+            raise _InputError(error) from error
+        self._learner: pyclass.Learner | None = None
+        return self._fitted(model, records)
+
+    def partial_fit(self, X: Any, y: Any = None) -> MessageLengthMixture:
+        """Learn from one more batch, as `pyclass.Learner` does. It carries on from any `fit`."""
+        start = getattr(self, "model_", None)
+        records = self._records(X, reset=start is None)
+        if start is None or self._learner is None:
+            options = self._shared_options()
+            options["max_classes"] = self.classes or self.max_classes
+            self._learner = pyclass.Learner(start, self.half_life, **options)
+        self._learner.learn(records)
+        return self._fitted(self._learner.model, records)
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        records = self._records(X)
+        return self.model_.predict(records)
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        records = self._records(X)
+        return self.model_.predict_proba(records)
+
+    def score_samples(self, X: Any) -> NDArray[np.float64]:
+        records = self._records(X)
+        return self.model_.score_samples(records)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log density."""
+        return float(self.score_samples(X).mean())
+
+    def _shared_options(self) -> dict[str, Any]:
+        state, names = (
+            self.random_state,
+            ("max_classes", "covariance", "missing", "types", "precision"),
+        )
+        seed = state if isinstance(state, Integral) else check_random_state(state).randint(1 << 31)
+        return {"seed": seed} | {name: getattr(self, name) for name in names}
+
+    def _records(self, X: Any, reset: bool = False) -> Any:
+        if not reset:
+            check_is_fitted(self, "model_")
+        if hasattr(X, "columns"):
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        return validate_data(
+            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
+        )
+
+    def _fitted(self, model: pyclass.Model, records: Any) -> MessageLengthMixture:
+        self.model_, self.n_classes_, self.labels_ = model, model.n_classes, model.predict(records)
+        return self
