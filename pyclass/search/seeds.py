@@ -74,10 +74,10 @@ class Seeder:
             sides.append(2 * k + side)
         return np.concatenate(members), np.concatenate(sides)
 
-    def scattered(self, rows: Indices, count: int) -> Ints:
+    def scattered(self, rows: Indices, count: int, whitened: bool, rounds: int = 5) -> Ints:
         """A class for each row, about centres that are drawn far apart."""
         points = _scaled(*self.points(rows))
-        if self.rng.random() < 0.5:
+        if whitened:
             points = _whitened(points)
         lengths = (points**2).sum(axis=1)
 
@@ -90,7 +90,7 @@ class Seeder:
             nearest = found.min(axis=0)
             tried = distances(points[self.rng.choice(len(points), 3, p=nearest / nearest.sum())])
             found = np.vstack([found, tried[np.minimum(tried, nearest).sum(axis=1).argmin()]])
-        for _ in range(5):
+        for _ in range(rounds):
             inside = found.argmin(axis=0) == np.arange(count)[:, None]
             found = distances(inside @ points / np.maximum(inside.sum(axis=1), 1)[:, None])
         assigned: Ints = found.argmin(axis=0)

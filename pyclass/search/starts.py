@@ -59,5 +59,5 @@ def scattered(whole: Mixture, seeder: Seeder, count: int, settings: Settings) ->
     rows = seeder.members(whole, _ROWS_A_CLASS * count)[0]
     classes = np.full(len(sample.values), -1, np.int32)
     if extra > 0 and len(rows):
-        classes[rows] = seeder.scattered(rows, min(extra, len(rows)))
+        classes[rows] = seeder.scattered(rows, min(extra, len(rows)), seeder.rng.random() < 0.5)
     return around_labels(whole, sample, classes, settings)

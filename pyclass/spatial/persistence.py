@@ -28,10 +28,10 @@ def persistence(subclasses: Tables, values: Values, memberships: Reals, pairs: P
     return np.bincount(owners, gains, count).astype(np.float64)
 
 
-def smoothed(layout: Layout, values: Values, pairs: Pairs) -> Reals:
+def smoothed(layout: Layout, values: Values, pairs: Pairs, rounds: int) -> Reals:
     """Each normal value averaged with its neighbours', which shows classes that noise hides."""
     result = np.array(values, np.float64)
-    for column in {feature.column for feature in layout.features[: layout.n_normal]}:
+    for column in [feature.column for feature in layout.features[: layout.n_normal]] * rounds:
         known = np.isfinite(result[:, column])
         cells = np.where(known, result[:, column], 0)
         sums, counts = cells.copy(), known.astype(np.float64)

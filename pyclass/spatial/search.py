@@ -18,7 +18,7 @@ from pyclass.search.descent import Descent, Effort
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.settle import reclassified
-from pyclass.search.structure import undivided
+from pyclass.search.structure import undivided, with_best_prior
 from pyclass.search.watch import OutOfTime, Watch, Watched
 from pyclass.spatial.persistence import Pairs, smoothed
 
@@ -41,7 +41,7 @@ def correlated(
     """
     rng, (records, pairs) = np.random.default_rng(settings.seed), nearby
     order = rng.permutation(np.flatnonzero(~np.isnan(records.values).all(axis=1)))
-    guide = smoothed(plain.layout, records.values, pairs)[order]
+    guide = smoothed(plain.layout, records.values, pairs, 1 if data.n_rows <= _SMALL else 4)[order]
     seeder, watched = Seeder(plain.layout, records.rows(order), rng, guide), Watched(data, watch)
     small = data.n_rows <= _SMALL
     effort = Effort(2, 1, 4) if small else Effort(1, 1, 3)
@@ -51,9 +51,14 @@ def correlated(
         if watch.passes > max(_MOST_CELLS / (data.n_rows * mixture.n_classes), _FEWEST_PASSES):
             watch.deadline = watch.deadline if settings.time_limit else -math.inf
 
+    start = (
+        _regional(plain, seeder, settings)
+        if plain.n_classes == settings.most and not small
+        else plain
+    )
     descent, reason = Descent(watched, seeder, settings, effort, noted), None
     try:
-        best = descent.run(replace(plain, coupling=couple(plain)))
+        best = descent.run(replace(start, coupling=couple(start)))
         for extra in (1, 3) if small and best.n_classes < 16 else ():
             count = min(best.n_classes + extra, settings.most)
             start = starts.scattered(undivided(plain), seeder, count, settings)
@@ -63,6 +68,15 @@ def correlated(
     except KeyboardInterrupt:
         reason = "interrupted"
     return watch.best or reclassified(replace(plain, coupling=couple(plain)), data), reason
+
+
+def _regional(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
+    """Classes from the smoothed records. Where classes are scarce, independent ones spend many on
+    the shape of the noise, and no single move would win those back."""
+    rows = np.arange(min(len(seeder.sample.values), _SMALL))
+    classes = seeder.scattered(rows, plain.n_classes, rounds=25, whitened=False)
+    start = starts.around_labels(undivided(plain), seeder.sample.rows(rows), classes, settings)
+    return with_best_prior(start)
 
 
 def chosen(
