@@ -126,11 +126,14 @@ void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *proba
 /* How many bytes pc_write_update writes. */
 size_t pc_update_size(const pc_model *model);
 
-/* Writes all that was learnt since pc_learn_begin, for `pyclass merge`. `device` must differ
+/* Takes the next piece of an update, which is valid only during the call. */
+typedef void pc_sink(void *context, const void *bytes, size_t size);
+
+/* Gives `sink` all that was learnt since pc_learn_begin, for `pyclass merge`. `device` must differ
  * between devices, and `run` between calls of pc_learn_begin on one device: a later update with
  * the same two replaces an earlier one. */
-pc_status pc_write_update(const pc_learner *learner, void *update, size_t size, uint32_t device,
-                          uint32_t run);
+void pc_write_update(const pc_learner *learner, pc_sink *sink, void *context, uint32_t device,
+                     uint32_t run);
 
 /* cffi: end */
 

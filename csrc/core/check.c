@@ -52,7 +52,7 @@ static int sound_group(const pc_model *model, int32_t first) {
             !within(pc_int(model, j, PC_COLUMN), 0, model->n_columns - 1))
             return 0;
     if (form == PC_CATEGORICAL)
-        return sound_cells(model, first, first + size);
+        return PC_HAS_CATEGORICAL && sound_cells(model, first, first + size);
     if (form == PC_LINEAR)
         return size == 1 && spans(pc_int(model, first, PC_ROW_AT), PC_LINEAR_SIZE, model->row_size);
     return size == 1 ||
@@ -97,14 +97,20 @@ static int sound_block(const pc_model *model, const pc_block *block) {
     return 1;
 }
 
-static int sound_shape(const pc_model *model, int32_t k) {
-    pc_block block = pc_blocks(model, k);
-    if (!within(block.factor_at, 0, (int32_t)model->factors.count))
-        return 0;
-    while (pc_next_block(model, &block))
-        if (!sound_block(model, &block))
+static int sound_shapes(const pc_model *model) {
+    int32_t factors = 0;
+    for (int32_t k = 0; k < model->n_classes; k++) {
+        pc_block block = pc_blocks(model, k);
+        if (block.factor_at != factors)
             return 0;
-    return pc_block_count(model, k) == block.index + 1;
+        while (pc_next_block(model, &block))
+            if (!sound_block(model, &block))
+                return 0;
+        if (pc_block_count(model, k) != block.index + 1)
+            return 0;
+        factors = block.factor_at;
+    }
+    return (uint32_t)factors == model->factors.count;
 }
 
 pc_status pc_check(const pc_model *model) {
@@ -117,11 +123,8 @@ pc_status pc_check(const pc_model *model) {
         (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
         (model->transitions.count && !holds(model->transitions, classes, classes)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
-        model->calibration.count % 2)
+        model->calibration.count % 2 || !sound_shapes(model))
         return PC_ERROR_DAMAGED;
-    for (int32_t k = 0; k < classes; k++)
-        if (!sound_shape(model, k))
-            return PC_ERROR_DAMAGED;
     const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
                         pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
                         pc_all_finite(model->calibration);

@@ -55,6 +55,11 @@ void pc_linear_grid(const pc_model *model, int32_t feature, pc_real *values, pc_
 #else
 #define PC_HAS_CATEGORICAL 1
 #endif
+#if defined PC_WITHOUT_COUNT && defined PC_WITHOUT_ANGLES
+#define PC_HAS_LINEAR 0
+#else
+#define PC_HAS_LINEAR 1
+#endif
 #define PC_TO_LEARN(function) (PC_LEARNS ? function : NULL)
 #define PC_ON_HOST(function) (sizeof(pc_real) == 8 ? function : NULL)
 

@@ -21,18 +21,7 @@ static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_rea
 
 void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
                    const pc_real *values) {
-    int32_t best = 0;
-    for (int32_t k = 0; k < model->n_classes; k++) {
-        probabilities[k] = pc_max(heavy_tailed_score(model, k, values), PC_NEVER);
-        best = probabilities[k] > probabilities[best] ? k : best;
-    }
-    const pc_real top = probabilities[best];
-    pc_real total = 0;
     for (int32_t k = 0; k < model->n_classes; k++)
-        total += probabilities[k] = pc_exp(probabilities[k] - top);
-    for (int32_t k = 0; k < model->n_classes; k++)
-        probabilities[k] /= total;
-    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
-    result->index = best;
-    result->probability = probabilities[best];
+        probabilities[k] = heavy_tailed_score(model, k, values);
+    pc_choose_class(model, result, probabilities);
 }

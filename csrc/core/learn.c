@@ -109,7 +109,7 @@ pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memor
     learner->blocks = pc_find_array(tables, "blocks", 4);
     learner->start = pc_find_array(reals, "statistics", sizeof(pc_real));
     learner->prior = pc_find_array(reals, "prior", sizeof(pc_real));
-    if (!PC_LEARNS || !learner->start.data)
+    if (!PC_LEARNS || !learner->start.data || model->transitions.count)
         return PC_ERROR_UNSUPPORTED;
     const pc_tree tree = tree_of(learner);
     if (learner->start.count != (uint64_t)model->n_classes * (uint32_t)model->stats_size ||
@@ -163,12 +163,13 @@ static void gather_record(pc_learner *learner, int32_t k, pc_real share, const p
     learner->waiting[k] -= gathered[0] - before;
 }
 
+/* A trace of weight stays, so that a silent class keeps its place and nothing underflows. */
 static void end_step(pc_learner *learner) {
     learner->left = learner->step;
-    learner->fading = learner->fading > PC_R(1e-12) ? learner->fading * learner->step_fading : 0;
+    learner->fading = pc_max(learner->fading * learner->step_fading, PC_R(1e-12));
     for (int32_t k = 0; k < learner->model.n_classes; k++)
-        pc_decay(&learner->model, gathered_of(learner, k),
-                 gathered_of(learner, k)[0] > PC_R(1e-6) ? learner->step_fading : 0);
+        if (gathered_of(learner, k)[0] > PC_R(1e-6))
+            pc_decay(&learner->model, gathered_of(learner, k), learner->step_fading);
 }
 
 void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *probabilities,

@@ -13,7 +13,7 @@ static const unsigned char MARKERS[32] = {
     0xff, BYTES | 1, BYTES | 2, BYTES | 4, ITEMS | 2, ITEMS | 4, PAIRS | 2, PAIRS | 4};
 
 /* Steps over a value's head and bytes. Returns how many bytes, or values within it, it has. */
-static uint32_t step(pc_cursor *cursor, int *nested) {
+static uint32_t step_over(pc_cursor *cursor, int *nested) {
     const unsigned char *at = cursor->at;
     cursor->at = NULL;
     if (!at || at == cursor->end)
@@ -39,7 +39,7 @@ static uint32_t step(pc_cursor *cursor, int *nested) {
 static void skip(pc_cursor *cursor) {
     for (size_t left = 1; left && cursor->at; left--) {
         int nested = 0;
-        const uint32_t count = step(cursor, &nested);
+        const uint32_t count = step_over(cursor, &nested);
         left += nested ? count : 0;
         if (cursor->at && left - 1 > (size_t)(cursor->end - cursor->at))
             cursor->at = NULL;
@@ -55,7 +55,7 @@ pc_cursor pc_find(pc_cursor map, const char *key) {
     const size_t length = strlen(key);
     int nested;
     uint32_t left =
-        marker >> 4 == 8 || marker == MAP16 || marker == MAP32 ? step(&map, &nested) : 0;
+        marker >> 4 == 8 || marker == MAP16 || marker == MAP32 ? step_over(&map, &nested) : 0;
     for (; left && map.at; left -= 2) {
         const int fits = marker_at(map) == (0xa0 | length);
         skip(&map);
@@ -72,7 +72,7 @@ pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size) {
     pc_array array = {NULL, 0};
     int nested;
     if (marker_at(value) - BIN <= 2) {
-        const uint32_t size = step(&value, &nested);
+        const uint32_t size = step_over(&value, &nested);
         if (value.at && !(size & (item_size - 1))) {
             array.data = value.at - size;
             array.count = size / (uint32_t)item_size;
@@ -91,8 +91,8 @@ pc_cursor pc_reals_of(const pc_model *model) {
     return pc_find(pc_tables_of(model), sizeof(pc_real) == 8 ? "double" : "single");
 }
 
-uint32_t pc_crc32(const unsigned char *bytes, size_t size) {
-    uint32_t crc = 0xffffffffu;
+uint32_t pc_crc32(uint32_t crc, const unsigned char *bytes, size_t size) {
+    crc = ~crc;
     while (size--) {
         crc ^= *bytes++;
         for (int bit = 0; bit < 8; bit++)

@@ -19,6 +19,7 @@ pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size);
 pc_cursor pc_tables_of(const pc_model *model);
 pc_cursor pc_reals_of(const pc_model *model);
 
-uint32_t pc_crc32(const unsigned char *bytes, size_t size);
+/* Continues from the checksum of the bytes before these, which for none is 0. */
+uint32_t pc_crc32(uint32_t crc, const unsigned char *bytes, size_t size);
 
 #endif

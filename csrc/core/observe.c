@@ -50,7 +50,7 @@ void pc_observe(const pc_model *model, int32_t k, pc_real *stats, const pc_real 
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         if (pc_int(model, pc_member(model, &block, 0), PC_GROUP_SIZE) > 1)
             fill_block(model, &block, stats, values, scratch);
-    for (int32_t j = pc_first_categorical(model); j < model->n_features;
+    for (int32_t j = pc_first_categorical(model); PC_HAS_CATEGORICAL && j < model->n_features;
          j = pc_next_group(model, j))
         stats[pc_int(model, j, PC_STATS_AT) + pc_cell(model, j, values)] = 1;
 }

@@ -17,7 +17,7 @@ static pc_status check_envelope(const unsigned char *file, size_t size) {
     if (!*(const unsigned char *)&one) /* the arrays are little-endian */
         return PC_ERROR_UNSUPPORTED;
     const uint32_t checksum = (uint32_t)pc_load_int(file + size - 4, 0);
-    return pc_crc32(file, size - 4) == checksum ? PC_OK : PC_ERROR_CHECKSUM;
+    return pc_crc32(0, file, size - 4) == checksum ? PC_OK : PC_ERROR_CHECKSUM;
 }
 
 pc_status pc_open(pc_model *model, const void *file, size_t size) {

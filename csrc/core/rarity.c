@@ -41,14 +41,14 @@ static void add_outcome(pc_real *moments, pc_real mass, pc_real surprise) {
 
 static void tabulate_group(const pc_model *model, int32_t first, pc_real *parameters) {
     pc_real moments[PC_CUMULANTS] = {0, 0, 0};
-    if (first < pc_first_categorical(model)) {
+    if (PC_HAS_LINEAR && first < pc_first_categorical(model)) {
         pc_real values[GRID], masses[GRID];
         pc_linear_grid(model, first, values, masses, GRID, parameters);
         for (int32_t i = 0; i < GRID; i++)
             add_outcome(moments, masses[i],
                         -pc_family_of(model, first)->log_density(parameters, values[i]));
     }
-    for (int32_t cell = 0; cell < pc_int(model, first, PC_CELLS); cell++) {
+    for (int32_t cell = 0; PC_HAS_CATEGORICAL && cell < pc_int(model, first, PC_CELLS); cell++) {
         int known = 1;
         for (int32_t j = first; j < pc_next_group(model, first); j++) {
             const int32_t levels = pc_int(model, j, PC_LEVELS);

@@ -6,15 +6,21 @@ typedef union {
     uint32_t bits;
 } float_bits;
 
-pc_real pc_exp(pc_real x) {
+/* For x up to 88. */
+static inline pc_real bounded_exp(pc_real x) {
     if (!(x > -87))
         return 0;
-    x = pc_min(x, 88);
-    const int32_t power = (int32_t)(x * 1.44269504f + 127.5f); /* with the exponent's bias */
-    const float whole = (float)(power - 127), r = x - whole * 0.693359375f + whole * 2.12194440e-4f;
-    const float_bits scale = {.bits = (uint32_t)power << 23};
-    const float high = 1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720));
-    return scale.value * (1 + r * (1 + r * (0.5f + r * (1.0f / 6 + r * high))));
+    /* Adding so large a number rounds to a whole one, and leaves its exponent in the low bits. */
+    const float twos = x * 1.44269504f, rounder = 12582912 + 127;
+    float_bits scale = {twos + rounder};
+    const float r = twos - (scale.value - rounder);
+    scale.bits <<= 23;
+    const float high = 0.0555073375f + r * (0.00967151297f + r * 0.00132647274f);
+    return scale.value * (1 + r * (0.693146978f + r * (0.240222421f + r * high)));
+}
+
+pc_real pc_exp(pc_real x) {
+    return bounded_exp(x > 88 ? 88 : x);
 }
 
 /* Of 0 it is -88, which serves as well as minus infinity and does less harm. */
@@ -26,11 +32,31 @@ pc_real pc_log(pc_real x) {
     return ((float)power - 127) * PC_LOG_2 +
            s * (2 + ss * (2.0f / 3 + ss * (0.4f + ss * (2.0f / 7))));
 }
+#else
+static inline pc_real bounded_exp(pc_real x) {
+    return x > -750 ? exp(x) : 0;
+}
 #endif
+
+pc_real pc_normalise(pc_real *scores, int32_t count, int32_t *best) {
+    pc_real *const end = scores + count, *greatest = scores, total = 0;
+    for (pc_real *score = scores + 1; score != end; score++)
+        greatest = *score > *greatest ? score : greatest;
+    if (!(*greatest > PC_NEVER)) /* nothing tells them apart */
+        for (greatest = end; greatest != scores;)
+            *--greatest = PC_NEVER;
+    const pc_real top = *greatest;
+    *best = (int32_t)(greatest - scores);
+    for (pc_real *score = scores; score != end; score++)
+        total += *score = bounded_exp(*score - top);
+    while (count--)
+        scores[count] /= total;
+    return top + pc_log(total);
+}
 
 pc_real pc_log_gamma(pc_real x) {
     pc_real product = 1;
-    while (x < 10) { /* step up to where Stirling's series converges */
+    while (x > 0 && x < 10) { /* step up to where Stirling's series converges */
         product *= x;
         x += 1;
     }

@@ -52,6 +52,10 @@ static inline pc_real pc_min(pc_real a, pc_real b) {
 /* ln Gamma(x) for x > 0. The C library's writes to a global. */
 pc_real pc_log_gamma(pc_real x);
 
+/* Turns one or more logarithms into probabilities, and finds the greatest. Returns ln of the sum
+ * that it divided by. */
+pc_real pc_normalise(pc_real *scores, int32_t count, int32_t *best);
+
 pc_real pc_dot(const pc_real *a, const pc_real *b, int32_t size);
 
 /* Symmetric and lower triangular matrices are packed by rows. */

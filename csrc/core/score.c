@@ -5,19 +5,36 @@ size_t pc_score_work(const pc_model *model) {
     return (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
 }
 
-pc_encoded pc_encode_record(const pc_model *model, pc_real *values, const pc_real *record) {
-    pc_encoded encoded = {values, {0, 0}, 0, 0};
-    for (int32_t j = 0; j < model->n_features; j++) {
+/* Spares the leading real features the call through their family. Returns how many it encoded,
+ * which is none if any is missing or wild. */
+static int32_t encode_reals(const pc_model *model, pc_real *restrict values, const pc_real *record,
+                            pc_real *log_step) {
+    const void *reals = model->feature_reals.data;
+    pc_real squares = 0, steps = 0;
+    int32_t j = 0;
+    for (; j < model->n_normal && pc_int(model, j, PC_FAMILY) == 0; j++) {
         const pc_real value = record[pc_int(model, j, PC_COLUMN)];
-        const int plain = !pc_int(model, j, PC_FAMILY) && !pc_missing(value);
-        values[j] =
-            plain ? pc_standardise(model, j, value) : pc_encode(model, j, value, &encoded.common);
-        if (pc_missing(values[j]))
-            encoded.gaps++;
-        else
-            encoded.log_step += pc_value(model, j, PC_LOG_STEP);
+        values[j] = (value - pc_load(reals, PC_ORIGIN)) * pc_load(reals, PC_SCALE);
+        squares += values[j] * values[j];
+        steps += pc_load(reals, PC_LOG_STEP);
+        reals = pc_skip(reals, PC_FEATURE_REALS);
     }
-    return encoded;
+    *log_step = squares < PC_WILDEST ? steps : 0;
+    return squares < PC_WILDEST ? j : 0;
+}
+
+pc_encoded pc_encode_record(const pc_model *model, pc_real *values, const pc_real *record) {
+    pc_common common = {0, 0};
+    pc_real log_step;
+    int32_t j = encode_reals(model, values, record, &log_step), gaps = 0;
+    for (; j < model->n_features; j++) {
+        values[j] = pc_encode(model, j, record[pc_int(model, j, PC_COLUMN)], &common);
+        if (pc_missing(values[j]))
+            gaps++;
+        else
+            log_step += pc_value(model, j, PC_LOG_STEP);
+    }
+    return (pc_encoded){values, common, log_step, gaps};
 }
 
 static void solve(const pc_real *lower, int32_t size, pc_real *vector) {
@@ -84,45 +101,47 @@ pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviat
     return gaps ? peak + pc_fill(pc_factor(model, block), block->size, deviations, work) : peak;
 }
 
-static pc_real whitened_squares(const void *factor, int32_t size, const pc_real *deviations) {
-    pc_real squares = 0;
-    for (int32_t a = 0; a < size; a++) {
-        const pc_real whitened = pc_whiten(factor, a, deviations);
-        squares += whitened * whitened;
-    }
-    return squares;
-}
-
-/* Where each feature is a block on its own, and none is missing. */
-static pc_real independent_score(const pc_model *model, int32_t k, const pc_real *values) {
-    const void *row = pc_row(model, k),
-               *scales = pc_skip(model->factors.data, pc_shape(model, k, 0));
-    pc_real squares = 0;
-    for (int32_t j = 0; j < model->n_normal; j++) {
-        const pc_real z = (values[j] - pc_load(row, PC_ROW_HEAD + j)) * pc_load(scales, j);
-        squares += z * z;
-    }
-    return pc_load(row, PC_PEAK) - squares / 2;
-}
-
-static pc_real normal_score(const pc_model *model, int32_t k, pc_encoded record, pc_real *work) {
-    if (!record.gaps && pc_block_count(model, k) == model->n_normal)
-        return independent_score(model, k, record.values);
+static pc_real blockwise_score(const pc_model *model, int32_t k, const pc_real *values,
+                               pc_real *work) {
     pc_real score = pc_load(pc_row(model, k), PC_LOG_WEIGHT);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-        score += pc_deviate(model, &block, work, record.values, work + model->widest);
-        score -= whitened_squares(pc_factor(model, &block), block.size, work) / 2;
+        score += pc_deviate(model, &block, work, values, work + model->widest);
+        for (int32_t a = 0; a < block.size; a++) {
+            const pc_real whitened = pc_whiten(pc_factor(model, &block), a, work);
+            score -= whitened * whitened / 2;
+        }
     }
     return score;
+}
+
+/* Only classes that are all independent have so few factors, and only full ones so many. */
+static int is_uniform(const pc_model *model) {
+    const uint32_t fewest = (uint32_t)(model->n_classes * model->n_normal);
+    return model->factors.count == fewest ||
+           model->factors.count == (uint64_t)fewest * (uint32_t)(model->n_normal + 1) / 2;
+}
+
+static void normal_scores(const pc_model *model, pc_real *scores, pc_encoded record,
+                          pc_real *work) {
+    const int quick = !record.gaps && model->n_normal;
+    const int32_t run = quick && is_uniform(model) ? model->n_classes : 1;
+    for (int32_t k = 0; k < model->n_classes; k += run) {
+        if (quick && pc_block_count(model, k) == model->n_normal)
+            pc_score_independent(model, scores + k, k, run, record.values);
+        else if (quick && pc_block_count(model, k) == 1)
+            pc_score_covariant(model, scores + k, k, run, record.values, work);
+        else
+            scores[k] = blockwise_score(model, k, record.values, work);
+    }
 }
 
 pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values) {
     pc_real score = 0;
     int32_t j = model->n_normal;
-    for (; j < pc_first_categorical(model); j++)
+    for (; PC_HAS_LINEAR && j < pc_first_categorical(model); j++)
         if (!pc_missing(values[j]))
             score += pc_family_of(model, j)->log_density(pc_parameters(model, k, j), values[j]);
-    for (; j < model->n_features; j = pc_next_group(model, j))
+    for (; PC_HAS_CATEGORICAL && j < model->n_features; j = pc_next_group(model, j))
         score += pc_load(pc_parameters(model, k, j), PC_CUMULANTS + pc_cell(model, j, values));
     return score;
 }
@@ -130,26 +149,15 @@ pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values) 
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
-    int32_t best = 0;
-    for (int32_t k = 0; k < model->n_classes; k++) {
-        const pc_real score = normal_score(model, k, encoded, work + model->n_features);
-        probabilities[k] = pc_max(score + pc_other_score(model, k, work), PC_NEVER);
-        if (probabilities[k] > probabilities[best])
-            best = k;
-    }
-    const pc_real top = probabilities[best];
-    pc_real total = 0;
-    for (int32_t k = 0; k < model->n_classes; k++)
-        total += probabilities[k] = pc_exp(probabilities[k] - top);
-    for (int32_t k = 0; k < model->n_classes; k++)
-        probabilities[k] /= total;
-    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
-    result->index = best;
-    result->probability = probabilities[best];
-    result->misfit = -top - pc_log(total) - encoded.common.unseen;
+    normal_scores(model, probabilities, encoded, work + model->n_features);
+    if (model->n_normal < model->n_features)
+        for (int32_t k = 0; k < model->n_classes; k++)
+            probabilities[k] += pc_other_score(model, k, work);
+    const pc_real misfit = -pc_choose_class(model, result, probabilities);
+    result->misfit = misfit - encoded.common.unseen;
     result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
     result->rarity = PC_MISSING;
     result->cause = -1;
-    if (pc_is_far(model, best, result->misfit + encoded.common.unseen))
+    if (pc_is_far(model, result->index, misfit))
         pc_reconsider(model, result, probabilities, work);
 }

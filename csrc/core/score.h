@@ -40,6 +40,15 @@ static inline pc_real pc_whiten(const void *factor, int32_t row, const pc_real *
 /* The log density of the features that are not normal. */
 pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values);
 
+/* Turns scores into probabilities and names the best class. Returns the record's log density. */
+static inline pc_real pc_choose_class(const pc_model *model, pc_result *result, pc_real *scores) {
+    const pc_real log_density = pc_normalise(scores, model->n_classes, &result->index);
+    const int32_t best = result->index;
+    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
+    result->probability = scores[best];
+    return log_density;
+}
+
 /* Is this -ln density about ten deviations out from its best class? Only final tables can tell. */
 static inline int pc_is_far(const pc_model *model, int32_t k, pc_real misfit) {
     const pc_real excess = misfit - 50 - pc_load(pc_row(model, k), PC_EXPECTED);
@@ -50,6 +59,13 @@ static inline int pc_is_far(const pc_model *model, int32_t k, pc_real misfit) {
 /* Replaces the class and the probabilities of such a record. */
 void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
                    const pc_real *values);
+
+/* For `count` classes from k on, with normal features all apart or all in one block and none of
+ * them missing, these fill `scores` with the log weight plus those features' log density. */
+void pc_score_independent(const pc_model *model, pc_real *scores, int32_t k, int32_t count,
+                          const pc_real *values);
+void pc_score_covariant(const pc_model *model, pc_real *scores, int32_t k, int32_t count,
+                        const pc_real *values, pc_real *work);
 
 /* The cell of the categorical group that begins at `first`. */
 static inline int32_t pc_cell(const pc_model *model, int32_t first, const pc_real *values) {

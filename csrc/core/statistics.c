@@ -41,7 +41,7 @@ void pc_merge(const pc_model *model, pc_real *into, const pc_real *from, pc_real
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {
         pc_real *solo = into + pc_solo_at(j);
         const pc_real *other = from + pc_solo_at(j);
-        if (j >= model->n_normal) {
+        if (PC_HAS_LINEAR && j >= model->n_normal) {
             pc_merge_terms(solo, share * other[PC_KNOWN], other + 1);
             continue;
         }

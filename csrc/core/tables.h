@@ -140,6 +140,11 @@ static inline int32_t pc_block_count(const pc_model *model, int32_t k) {
     return pc_shape(model, k, 1);
 }
 
+/* Each class's factors follow those of the one before. */
+static inline const void *pc_first_factor(const pc_model *model, int32_t k) {
+    return pc_skip(model->factors.data, pc_shape(model, k, 0));
+}
+
 /* A walk over a class's normal blocks: `for (b = pc_blocks(m, k); pc_next_block(m, &b);)`. */
 typedef struct {
     int32_t k, index, start, size, factor_at;

@@ -46,21 +46,31 @@ static void *dirty_work(size_t size) {
     return memset((char *)allocate(size + 1, 1) + 1, 0xff, size);
 }
 
+/* New records are scored with no background. */
+static pc_model without_background(pc_model model) {
+    double *table = allocate(model.background.count, sizeof *table);
+    for (uint32_t i = 1; i < model.background.count; i++)
+        table[i] = PC_NEVER;
+    model.background.data = table;
+    return model;
+}
+
 static void compare_scores(const pc_path *path, const trial *t) {
+    const pc_model model = without_background(t->model);
     const size_t n = (size_t)t->records.count;
     const pc_outputs out = {.probabilities = allocate(n * CLASSES, sizeof(double)),
                             .scores = allocate(n * (CLASSES + 1), sizeof(double)),
                             .surprise = allocate(n, sizeof(double)),
                             .rarity = allocate(n, sizeof(double)),
                             .cause = allocate(n, sizeof(int32_t))};
-    double *work = allocate(pc_score_work(&t->model), sizeof *work);
-    path->score(&t->model, &out, &t->records, dirty_work(path->work(&t->model, NULL)));
+    double *work = allocate(pc_score_work(&model), sizeof *work);
+    path->score(&model, &out, &t->records, dirty_work(path->work(&model, NULL)));
     for (size_t i = 0; i < n; i++) {
         const double *record = (const double *)t->records.data + i * COLUMNS;
         double probabilities[CLASSES];
         pc_result result;
-        pc_score(&t->model, &result, probabilities, record, work);
-        pc_explain(&t->model, &result, record, work);
+        pc_score(&model, &result, probabilities, record, work);
+        pc_explain(&model, &result, record, work);
         require_close("surprise", path, out.surprise + i, &result.surprise, 1, 1e-4);
         require_close("rarity", path, out.rarity + i, &result.rarity, 1, 1e-4);
         if (out.scores[i * (CLASSES + 1)] < -1e3) /* rounding alone picks a wild record's class */

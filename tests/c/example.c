@@ -181,8 +181,10 @@ pc_model fit_example(int32_t n_classes) {
     const pc_prior prior = {.criterion = PC_BAYES, .correlated = 1, .pooled = pooled};
     const pc_scratch scratch = {allocate(pc_adjust_reals(&model), sizeof(pc_real)),
                                 allocate(pc_adjust_ints(&model, tree.n_nodes), sizeof(int32_t))};
+#ifdef PC_DOUBLE /* a device prices nothing */
     const pc_length length = pc_message_length(&model, &prior, &tree, stats, scratch);
     REQUIRE(length.values > 0 && isfinite(length.labels + length.structure + length.values));
+#endif
 
     int32_t *shapes = allocate((size_t)(n_classes * pc_shape_size(&model)), sizeof *shapes);
     const int32_t n_factors = pc_shape_leaves(&model, shapes, &tree);
