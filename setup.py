@@ -1,8 +1,10 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from setuptools import setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 
 
 class ParallelBuild(build_ext):
@@ -21,8 +23,19 @@ class ParallelBuild(build_ext):
         super().build_extension(extension)
 
 
+class BuildWithCore(build_py):
+    """`pyclass export` needs the core's sources, which live outside the package."""
+
+    def run(self):
+        super().run()
+        for source in [Path("csrc/pyclass.h"), *Path("csrc/core").glob("*.[ch]")]:
+            target = Path(self.build_lib, "pyclass/export", source)
+            self.mkpath(str(target.parent))
+            self.copy_file(str(source), str(target))
+
+
 setup(
     cffi_modules=["csrc/build_ffi.py:builder"],
-    cmdclass={"build_ext": ParallelBuild},
+    cmdclass={"build_ext": ParallelBuild, "build_py": BuildWithCore},
     options={"bdist_wheel": {"py_limited_api": "cp310"}},
 )

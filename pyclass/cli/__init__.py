@@ -9,10 +9,22 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli import calibrate, fit, impute, learn, merge, report, sample, score, segment, tape
+from pyclass.cli import (
+    calibrate,
+    export,
+    fit,
+    impute,
+    learn,
+    merge,
+    report,
+    sample,
+    score,
+    segment,
+    tape,
+)
 from pyclass.cli.console import INTERRUPTED, say
 
-_COMMANDS = (fit, score, learn, report, segment, tape, impute, sample, calibrate, merge)
+_COMMANDS = (fit, score, learn, report, segment, tape, impute, sample, calibrate, export, merge)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -9,7 +9,7 @@ from pyclass.cli.console import check_output, say, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import from_bytes
-from pyclass.mixture.update import latest, read_update
+from pyclass.mixture.update import latest, read_update, require_learnable
 from pyclass.report.wording import counted
 from pyclass.stream.fleet import folded
 
@@ -24,6 +24,7 @@ def run(arguments: Namespace) -> None:
     check_output(arguments.output, *arguments.updates)
     data = read_sealed(arguments.model, "model")
     model, updates = from_bytes(data, arguments.model), list(map(read_update, arguments.updates))
+    require_learnable(model, arguments.model)
     for update in updates:
         if update.model != checksum(data):
             raise PyclassError(

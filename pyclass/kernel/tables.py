@@ -49,6 +49,11 @@ class Tables:
     def score_work(self) -> int:
         return int(lib.pc_score_work(self.native))
 
+    @property
+    def single_learn_memory(self) -> int:
+        """What `pc_learn_memory` gives on a device, where the reals in it take half the room."""
+        return (int(lib.pc_learn_memory(self.native)) + 4 * self.layout.n_features) // 2
+
     def check(self) -> None:
         """Refuse tables that came from outside and are not sound."""
         if lib.pc_check(self.native):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
+from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import read_sealed, unpacked, unsealed
 
 
@@ -45,3 +46,11 @@ def latest(updates: list[Update]) -> list[Update]:
             )
         newest[update.sender] = update
     return [newest[sender] for sender in sorted(newest)]
+
+
+def require_learnable(model: Classification, origin: str) -> None:
+    if model.kind != "table":
+        raise PyclassError(
+            f"{origin}: a device can score with a model of {model.kind}s, but not learn; "
+            "to learn, fit the records as a plain table"
+        )

@@ -32,7 +32,7 @@ def test_the_tests_import_the_installed_package():
     assert Path(pyclass.__file__).is_relative_to(sys.prefix)
 
 
-def test_the_wheel_alone_fits_and_scores_outside_the_checkout(wheel, tmp_path):
+def test_the_wheel_alone_fits_scores_and_exports_outside_the_checkout(wheel, tmp_path):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
@@ -47,3 +47,6 @@ def test_the_wheel_alone_fits_and_scores_outside_the_checkout(wheel, tmp_path):
     )
     assert len(rows) == 344
     assert len({row["class"] for row in rows}) >= 3
+    run("venv/bin/pyclass", "export", "model", "device")
+    run(needs.program("gcc"), "-std=c99", *tmp_path.glob("device/*.c"), "-lm", "-o", "example")
+    run("./example", "--check")

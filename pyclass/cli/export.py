@@ -1,0 +1,50 @@
+"""Write a model, and the code that scores from it, as C for a device."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pyclass.cli.console import say, show
+from pyclass.export import footprint
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.envelope import checksum, read_sealed
+from pyclass.mixture.file import device_bytes, from_bytes
+from pyclass.mixture.update import require_learnable
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("folder", metavar="FOLDER")
+    parser.add_argument("--learn", action="store_true", help="keep what a device needs to learn")
+
+
+def run(arguments: Namespace) -> None:
+    from pyclass.export import folder, precision
+
+    data, learning = read_sealed(arguments.model, "model"), arguments.learn
+    model = from_bytes(data, arguments.model)
+    if learning:
+        require_learnable(model, arguments.model)
+    precision.require_range(model, learning)
+    rounding = precision.rounding(model)
+    file = device_bytes(model, learning, checksum(data))
+    folder.write(Path(arguments.folder), folder.contents(model, file, learning, rounding.error))
+    for warning in rounding.warnings:
+        say(f"warning: {warning}")
+    if model.kind == "image":
+        say("note: a device scores each pixel alone, without its neighbours")
+    show(_needs(model, len(file), learning))
+
+
+def _needs(model: Classification, size: int, learning: bool) -> str:
+    purpose = "to learn" if learning else "to score"
+    code = footprint.MOST_CODE[learning] // 1024
+    lines = [
+        f"Flash: {size:,} bytes for the model, and at most "
+        f"{code} KB of Cortex-M4F code {purpose} with every family.",
+        f"RAM: at most {footprint.ram_bytes(model, learning):,} bytes {purpose}, with the stack.",
+    ]
+    if parts := footprint.spare_parts(model, learning):
+        lines.append("For less code, this model allows: " + " ".join(f"-D{p}" for p in parts))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,59 @@
+"""The kernel's sources, joined into one file."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from pyclass.errors import PyclassError
+
+_HERE = Path(__file__).resolve().parent
+_LOCAL_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
+_CFFI_MARK = re.compile(r"^/\* cffi: \w+ \*/\n\n?", re.MULTILINE)
+_PREAMBLE = """#include "pyclass.h"
+
+#ifdef __clang__ /* the headers joined here have inline functions that only a host calls */
+#pragma clang diagnostic ignored "-Wunused-function"
+#endif
+"""
+
+
+def _sources() -> Path:
+    """A wheel has a copy of csrc here. A checkout has it beside the package."""
+    for folder in (_HERE / "csrc", _HERE.parents[1] / "csrc"):
+        if (folder / "pyclass.h").is_file():
+            return folder
+    raise PyclassError(f"{_HERE}: the kernel's C sources are absent; reinstall pyclass")
+
+
+def header() -> str:
+    return _read(_sources() / "pyclass.h")
+
+
+def library() -> str:
+    """The public header stays a file of its own."""
+    seen = {_sources() / "pyclass.h"}
+    parts = [_expanded(path, seen) for path in sorted(_sources().glob("core/*.c"))]
+    return "\n".join([_PREAMBLE, *parts])
+
+
+def template(name: str, generated: str) -> str:
+    """A file of the folder `c`, with text in place of its mark."""
+    return _expanded(_HERE / "c" / name, set()).replace("/* generated */\n", generated, 1)
+
+
+def _expanded(path: Path, seen: set[Path]) -> str:
+    """A file with each header in place of the first line that includes it."""
+
+    def inlined(include: re.Match[str]) -> str:
+        target = (path.parent / include[1]).resolve()
+        if target in seen:
+            return ""
+        return _expanded(target, seen) if target.is_file() else include[0]
+
+    seen.add(path)
+    return _LOCAL_INCLUDE.sub(inlined, _read(path))
+
+
+def _read(path: Path) -> str:
+    return _CFFI_MARK.sub("", path.read_text("utf-8"))

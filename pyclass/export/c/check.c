@@ -1,0 +1,39 @@
+/* Test vectors. They catch a compiler flag or a processor that changes the answers. */
+#include "pyclass_model.h"
+
+#include <math.h>
+
+typedef struct {
+    int32_t index;
+    pc_real probability, surprise, rarity;
+    pc_real record[PC_MODEL_COLUMNS];
+} test_vector;
+
+/* generated */
+
+static int is_near(pc_real found, pc_real expected, pc_real tolerance) {
+    return found - expected <= tolerance && expected - found <= tolerance;
+}
+
+static int passes(const pc_model *model, const test_vector *vector, pc_real *probabilities,
+                  pc_real *work) {
+    const pc_real tolerance = TOLERANCE * (vector->surprise > 100 ? vector->surprise / 100 : 1);
+    pc_result result;
+    pc_score(model, &result, probabilities, vector->record, work);
+    pc_explain(model, &result, vector->record, work);
+    /* Probabilities, not the class, so that a near tie may fall either way. */
+    return is_near(result.probability, vector->probability, tolerance) &&
+           is_near(probabilities[vector->index], vector->probability, tolerance) &&
+           is_near(result.surprise, vector->surprise, tolerance) &&
+           is_near(result.rarity, vector->rarity, 10 * tolerance);
+}
+
+int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work) {
+    const int count = (int)(sizeof VECTORS / sizeof *VECTORS);
+    if (model->n_columns != PC_MODEL_COLUMNS || model->n_classes != PC_MODEL_CLASSES)
+        return count;
+    int failures = 0;
+    for (int i = 0; i < count; i++)
+        failures += !passes(model, VECTORS + i, probabilities, work);
+    return failures;
+}

@@ -1,0 +1,223 @@
+/* Reads CSV with a header from standard input, and prints what `pyclass score` would.
+ *
+ *     cc -std=c99 *.c -lm -o example
+ *     ./example < records.csv
+ *     ./example --check
+ *     ./example --learn HALF_LIFE DEVICE UPDATE < records.csv     (after pyclass export --learn)
+ *
+ * In a build for a board this file is empty, and on a desktop its main gives way to yours.
+ */
+#include "pyclass_model.h"
+
+#if (defined __unix__ || defined __APPLE__ || defined _WIN32) && !defined ARDUINO &&               \
+    !defined PLATFORMIO
+
+#include <ctype.h>
+#include <math.h>
+
+/* How the records that the model was fitted on were written. */
+/* generated */
+
+#include "csv.h"
+
+#define ALARM_RATE 0.001f
+
+static csv_row row;
+static int header_width, by_place, places[PC_MODEL_COLUMNS]; /* places are in a row */
+static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
+
+static int find(pc_name wanted, const pc_name *names, int count) {
+    for (int i = 0; i < count; i++)
+        if (names[i].size == wanted.size && !memcmp(names[i].text, wanted.text, wanted.size))
+            return i;
+    return -1;
+}
+
+/* A column with no name is called x and its position. */
+static int find_column(pc_name name) {
+    int place = find(name, row.cells, row.width);
+    for (int i = 0; place < 0 && i < row.width; i++) {
+        char made_up[16];
+        const pc_name other = {made_up, (size_t)sprintf(made_up, "x%d", i)};
+        place = !row.cells[i].size && !find(name, &other, 1) ? i : -1;
+    }
+    return place;
+}
+
+static void read_header(void) {
+    if (!read_row(&row))
+        fail(0, "standard input is empty; give CSV with a header");
+    header_width = row.width;
+    by_place = BY.size ? find_column(BY) : -1;
+    int found = 0;
+    for (int j = 0; j < PC_MODEL_COLUMNS; j++)
+        found += (places[j] = find_column(pc_model_columns[j].name)) >= 0;
+    const int by_position = !FITTED_WITH_NAMES && !found;
+    for (int j = 0; j < PC_MODEL_COLUMNS; j++) {
+        const pc_name name = pc_model_columns[j].name;
+        if (by_position && (row.width == FITTED_WIDTH || row.width == PC_MODEL_COLUMNS))
+            places[j] = row.width == FITTED_WIDTH ? FITTED_PLACES[j] : j;
+        else if (places[j] < 0)
+            fail(row.line, "no column '%.60s'; add it, with empty cells if unknown", name.text);
+        else if (find(name, row.cells + places[j] + 1, row.width - places[j] - 1) >= 0)
+            fail(row.line, "two columns are called '%.60s'; rename one", name.text);
+    }
+}
+
+/* NAN if the text is no number. */
+static double number_in(pc_name cell) {
+    static char text[LONGEST_ROW + 1];
+    char *end;
+    if (!cell.size || cell.size > LONGEST_ROW || strpbrk(cell.text, DECIMAL == '.' ? "xX" : "xX."))
+        return (double)NAN;
+    for (size_t at = 0; at <= cell.size; at++)
+        text[at] = cell.text[at] == DECIMAL ? '.' : cell.text[at];
+    const double value = strtod(text, &end);
+    return end == text + cell.size ? value : (double)NAN;
+}
+
+static int is_word(pc_name cell, const char *word) {
+    size_t at = 0;
+    while (word[at] && tolower((unsigned char)cell.text[at]) == word[at])
+        at++;
+    return !word[at] && at == cell.size;
+}
+
+static int same_value(pc_name a, pc_name b) {
+    return number_in(a) == number_in(b) || (is_word(a, "true") && is_word(b, "true")) ||
+           (is_word(a, "false") && is_word(b, "false"));
+}
+
+static pc_real value_of(int j, pc_name cell) {
+    const pc_column *column = pc_model_columns + j;
+    int category = find(cell, column->categories, column->n_categories);
+    if (category < 0 && find(cell, MISSING, (int)(sizeof MISSING / sizeof *MISSING)) >= 0)
+        return NAN;
+    for (int i = 0; category < 0 && MATCH_BY_VALUE[j] && i < column->n_categories; i++)
+        category = same_value(cell, column->categories[i]) ? i : -1;
+    if (column->n_categories)
+        return (pc_real)category; /* -1 is as unseen as any other index */
+    const double value = number_in(cell);
+    if (isnan(value))
+        fail(row.line, "column '%.60s': '%.60s' is not a number; correct it or leave it empty",
+             column->name.text, cell.text);
+    return (pc_real)value;
+}
+
+static int read_record(void) {
+    if (!read_row(&row))
+        return 0;
+    if (row.width != header_width)
+        fail(row.line, "%d cells, where the header has %d; correct it", row.width, header_width);
+    for (int j = 0; j < PC_MODEL_COLUMNS; j++)
+        record[j] = value_of(j, row.cells[places[j]]);
+    return 1;
+}
+
+static void *allocate(size_t size) {
+    void *memory = calloc(size, 1);
+    if (!memory)
+        fail(0, "out of memory; use a smaller model, or fewer sequences");
+    return memory;
+}
+
+typedef struct sequence {
+    struct sequence *older;
+    pc_real state[PC_MODEL_CLASSES];
+    char name[];
+} sequence;
+
+/* For the sequence that this row is in. Firmware with one sensor needs only one. */
+static pc_real *sequence_state(void) {
+    static sequence *newest;
+    const char *name = by_place < 0 ? "" : row.cells[by_place].text;
+    for (sequence *known = newest; known; known = known->older)
+        if (!strcmp(known->name, name))
+            return known->state;
+    sequence *added = allocate(sizeof *added + strlen(name) + 1);
+    strcpy(added->name, name);
+    added->older = newest;
+    return (newest = added)->state;
+}
+
+static void write_result(const pc_result *result) {
+    write_cell(pc_model_classes[result->index]);
+    printf(",%.7g,%.7g,%.7g,%d,", (double)result->probability, (double)result->surprise,
+           (double)result->rarity, result->rarity < ALARM_RATE);
+    if (result->cause >= 0)
+        write_cell(pc_model_columns[result->cause].name);
+    putchar('\n');
+}
+
+/* All that firmware does with a record. `learner` may be NULL. */
+static void score_input(const pc_model *model, pc_learner *learner) {
+    read_header();
+    puts("class,probability,surprise,rarity,anomaly,cause");
+    while (read_record()) {
+        pc_result result;
+        pc_score(model, &result, probabilities, record, work);
+        pc_follow(model, &result, probabilities, sequence_state());
+        pc_explain(model, &result, record, work);
+        write_result(&result);
+        if (learner)
+            pc_learn(learner, &result, probabilities, record);
+    }
+}
+
+static double argument(const char *name, const char *text) {
+    char *end;
+    const double value = strtod(text, &end);
+    if (!*text || *end || !(value >= 0 && value <= UINT32_MAX))
+        fail(0, "%s is '%.60s'; give a number from 0 to 4294967295", name, text);
+    return value;
+}
+
+static void write_piece(void *file, const void *bytes, size_t size) {
+    fwrite(bytes, 1, size, file);
+}
+
+static void learn_input(const pc_model *model, pc_real half_life, uint32_t device,
+                        const char *path) {
+    void *memory = allocate(pc_learn_memory(model));
+    pc_learner learner;
+    if (pc_learn_begin(&learner, model, memory, pc_learn_memory(model), half_life) != PC_OK)
+        fail(0, "this build cannot learn; export the model with --learn");
+    score_input(&learner.model, &learner);
+    FILE *file = fopen(path, "wb");
+    if (file)
+        pc_write_update(&learner, write_piece, file, device, 0);
+    if (!file || ferror(file) || fclose(file))
+        fail(0, "%s: cannot write; give another file", path);
+    free(memory);
+}
+
+static void check(const pc_model *model) {
+    const int failures = pc_self_check(model, probabilities, work);
+    if (failures)
+        fail(0, "%d test vectors fail; compile without -ffast-math", failures);
+    puts("The test vectors pass.");
+}
+
+#if defined __GNUC__ && !defined _WIN32
+__attribute__((weak))
+#endif
+int main(int count, char **words) {
+    pc_model model;
+    const pc_status status = pc_open(&model, pc_model_file, PC_MODEL_SIZE);
+    if (status != PC_OK)
+        fail(0, "pc_open gave %d; see pc_status in pyclass.h, and any PC_ defines", (int)status);
+    if (count == 1)
+        score_input(&model, NULL);
+    else if (count == 2 && !strcmp(words[1], "--check"))
+        check(&model);
+    else if (count == 5 && !strcmp(words[1], "--learn"))
+        learn_input(&model, (pc_real)argument("HALF_LIFE", words[2]),
+                    (uint32_t)argument("DEVICE", words[3]), words[4]);
+    else
+        fail(0, "usage: %s [--check | --learn HALF_LIFE DEVICE UPDATE] < CSV", words[0]);
+    if (fflush(stdout) || ferror(stdout) || ferror(stdin))
+        fail(0, "cannot read the records or write the results; check both files");
+    return 0;
+}
+
+#endif

@@ -1,0 +1,37 @@
+/* One model, with its sizes and names. A linker drops whichever of them go unused. */
+#ifndef PYCLASS_MODEL_H
+#define PYCLASS_MODEL_H
+
+#include "pyclass.h"
+
+/* generated */
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* UTF-8, with a NUL after its `size` bytes. */
+typedef struct {
+    const char *text;
+    size_t size;
+} pc_name;
+
+typedef struct {
+    pc_name name;
+    int32_t n_categories; /* 0 for a column of numbers */
+    const pc_name *categories;
+} pc_column;
+
+extern const unsigned char pc_model_file[PC_MODEL_SIZE];   /* for pc_open */
+extern const pc_column pc_model_columns[PC_MODEL_COLUMNS]; /* in a record's order */
+extern const pc_name pc_model_classes[PC_MODEL_CLASSES];   /* by a result's index */
+
+/* Scores some records with `model`, opened from pc_model_file, and returns how many of the answers
+ * differ from the host's. The buffers are those of pc_score. */
+int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,56 @@
+"""The files of an export."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pyclass.errors import PyclassError
+from pyclass.export import amalgam, model_source, vectors
+from pyclass.files import replacing
+from pyclass.mixture.classification import Classification
+
+_STAMP = b"/* Written by `pyclass export`, which replaces this file each time. */\n"
+_STRIPPED_OPENING = b"\xa6format\xadpyclass-model\xa7version"
+
+
+def contents(
+    model: Classification, file: bytes, learning: bool, rounding_error: float
+) -> dict[str, bytes]:
+    """`file` is the model, stripped for a device."""
+    sources = {
+        "pyclass.h": amalgam.header(),
+        "pyclass.c": amalgam.library(),
+        "pyclass_model.h": model_source.header(model, len(file), learning),
+        "pyclass_model.c": model_source.source(model, file),
+        "pyclass_check.c": vectors.self_check(model.tables, rounding_error),
+        "example.c": model_source.example(model),
+    }
+    stamped = {name: _STAMP + text.encode() for name, text in sources.items()}
+    return stamped | {"pyclass_model.bin": file}
+
+
+def write(folder: Path, files: dict[str, bytes]) -> None:
+    """Writes nothing if that would replace a file that no export wrote."""
+    try:
+        for path in map(folder.joinpath, files):
+            if path.exists() and not _is_exported(path):
+                raise PyclassError(
+                    f"{path}: it is not from an earlier export; move it, or give another folder"
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PyclassError(
+            f"{folder}: cannot export there: {error.strerror}; give another folder"
+        ) from error
+    for name, data in files.items():
+        with replacing(folder / name) as file:
+            file.write(data)
+
+
+def _is_exported(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(len(_STAMP))
+    stripped = _STRIPPED_OPENING in head and b"\xa6tables" in head  # a whole model has its schema
+    return stripped or head.startswith(_STAMP.rstrip())

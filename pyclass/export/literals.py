@@ -1,0 +1,61 @@
+"""Any text or number, spelt safely in C."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable
+
+import numpy as np
+
+_LONGEST_STRING = 4000  # C99 promises only 4,095 bytes
+_LONGEST_WORD = 40
+_PLAIN = frozenset(range(32, 127)).difference(b'"\\?')  # two ? could begin a trigraph
+
+
+def name(text: str) -> str:
+    """The initialiser of a `pc_name`."""
+    data = text.encode(errors="backslashreplace")
+    if len(data) > _LONGEST_STRING:
+        characters = listed(f"'\\{byte:o}'" for byte in data + b"\0")
+        return f"{{(const char[]){characters}, {len(data)}}}"
+    spelt = "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in data)
+    return f'{{"{spelt}", {len(data)}}}'
+
+
+def real(value: float) -> str:
+    if math.isnan(value):
+        return "NAN"
+    with np.errstate(over="ignore", under="ignore"):
+        single = np.float32(value)
+    if math.isinf(single):
+        return "INFINITY" if single > 0 else "-INFINITY"
+    return np.format_float_scientific(single, trim="0") + "f"
+
+
+def listed(items: Iterable[object]) -> str:
+    """Braces round items that hold no spaces, filling the lines."""
+    return "{\n" + textwrap.indent(textwrap.fill(", ".join(map(str, items)), 96), "    ") + "\n}"
+
+
+def stacked(items: Iterable[str]) -> str:
+    """Braces round items, one a line."""
+    return "{\n" + "".join(f"    {item},\n" for item in items) + "}"
+
+
+class Identifiers:
+    """Upper-case identifiers that recall some texts, and all differ."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def new(self, prefix: str, text: str) -> str:
+        word = "_".join(re.findall("[A-Za-z0-9]+", text)).upper()[:_LONGEST_WORD].rstrip("_")
+        chosen = stem = f"{prefix}_{word or 'X'}"
+        copies = 1
+        while chosen in self._taken:
+            copies += 1
+            chosen = f"{stem}_{copies}"
+        self._taken.add(chosen)
+        return chosen

@@ -1,0 +1,88 @@
+"""The model and its names, as C."""
+
+from __future__ import annotations
+
+from pyclass.export import amalgam, literals
+from pyclass.mixture.classification import Classification
+from pyclass.records import Column
+
+
+def header(model: Classification, size: int, learning: bool) -> str:
+    tables = model.tables
+    sizes = {
+        "SIZE": (size, "bytes"),
+        "COLUMNS": (tables.layout.n_columns, "pc_real in a record"),
+        "CLASSES": (tables.n_classes, "pc_real in the probabilities"),
+        "WORK": (tables.score_work, "pc_real in the work of pc_score and pc_explain"),
+    }
+    if learning:
+        sizes["LEARN_MEMORY"] = tables.single_learn_memory, "bytes for pc_learn_begin"
+    defines = [f"#define PC_MODEL_{key} {n} /* {what} */\n" for key, (n, what) in sizes.items()]
+    return amalgam.template("model.h", "".join(defines) + _enumerations(model))
+
+
+def _enumerations(model: Classification) -> str:
+    names, columns = literals.Identifiers(), model.schema.columns
+    places = [names.new("PC_COLUMN", column.name) for column in columns]
+    text = _enumeration("Places in a record.", dict(enumerate(places)))
+    for column, place in zip(columns, places, strict=True):
+        prefix = place.replace("PC_COLUMN", "PC_CATEGORY", 1)
+        if categories := [names.new(prefix, category) for category in column.categories]:
+            text += _enumeration(f"Values for {place}.", dict(enumerate(categories)))
+    labels = {number: names.new("PC_CLASS", model.name(number)) for number in model.numbers}
+    return text + _enumeration("Values of a result's label.", labels)
+
+
+def _enumeration(purpose: str, names: dict[int, str]) -> str:
+    members = ",\n".join(f"    {name} = {value}" for value, name in names.items())
+    return f"\n/* {purpose} */\nenum {{\n{members}\n}};\n"
+
+
+def source(model: Classification, file: bytes) -> str:
+    columns = model.schema.columns
+    parts = [
+        '#include "pyclass_model.h"',
+        f"const unsigned char pc_model_file[PC_MODEL_SIZE] = {literals.listed(file)};",
+        *(
+            f"static const pc_name categories_{j}[] = {_names(column.categories)};"
+            for j, column in enumerate(columns)
+            if column.categories
+        ),
+        "const pc_column pc_model_columns[PC_MODEL_COLUMNS] = "
+        f"{literals.stacked(map(_column, range(len(columns)), columns))};",
+        f"const pc_name pc_model_classes[PC_MODEL_CLASSES] = {_names(model.names)};",
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def _names(texts: tuple[str, ...]) -> str:
+    return literals.stacked(map(literals.name, texts))
+
+
+def _column(j: int, column: Column) -> str:
+    categories = f"categories_{j}" if column.categories else "NULL"
+    return f"{{{literals.name(column.name)}, {len(column.categories)}, {categories}}}"
+
+
+def example(model: Classification) -> str:
+    schema, dialect = model.schema, model.schema.dialect
+    names = [column.name for column in schema.columns]
+    places = {name: at for at, name in enumerate(schema.source_names)}
+    if not places.keys() >= set(names):
+        places = {name: at for at, name in enumerate(names)}
+    constants = {
+        "DELIMITER": ord(dialect.delimiter),
+        "QUOTE": ord(dialect.quote),
+        "DECIMAL": ord(dialect.decimal),
+        "FITTED_WITH_NAMES": int(schema.named),
+        "FITTED_WIDTH": len(places),
+    }
+    arrays = {
+        "pc_name MISSING": _names(tuple(dict.fromkeys(("", *dialect.missing)))),
+        "int32_t FITTED_PLACES": literals.listed(places[name] for name in names),
+        "char MATCH_BY_VALUE": literals.listed(int(name in schema.by_value) for name in names),
+    }
+    lines = [f"enum {{ {name} = {value} }};\n" for name, value in constants.items()]
+    lines += [f"static const {name}[] = {items};\n" for name, items in arrays.items()]
+    lines.append(f"static const pc_name BY = {literals.name(model.by or '')};\n")
+    return amalgam.template("example.c", "".join(lines))

@@ -1,0 +1,117 @@
+"""What single precision does to a model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.layout import Layout
+from pyclass.kernel.passes import score
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.classification import Classification
+from pyclass.mixture.generation import drawn
+from pyclass.records.blocks import quoted
+
+TOLERANCE = 0.001  # nits of surprise
+_LARGEST, _SMALLEST = 1e37, 1e-37  # a float's range, with room for a class's tails
+_REACH = 3  # deviations: an error in a value this far out moves surprise three times as much
+_SAMPLED = 2048
+
+
+class Rounding(NamedTuple):
+    error: float  # the most that surprise moved, on records drawn from the model
+    warnings: list[str]
+
+
+def single(values: Reals) -> Reals:
+    """The nearest floats."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.asarray(values).astype(np.float32).astype(np.float64)
+
+
+def require_range(model: Classification, learning: bool) -> None:
+    tables = model.tables
+    for feature in tables.layout.features:
+        sizes = [abs(feature.origin), feature.scale, 1 / feature.scale]
+        if feature.family.kind == "positive":
+            sizes.append(1 / feature.origin)
+        if max(sizes) > _LARGEST:
+            raise PyclassError(
+                f"column {quoted(model.schema.columns[feature.column].name)}: single precision "
+                f"holds only sizes from {_SMALLEST:g} to {_LARGEST:g}; rescale it and fit again"
+            )
+    arrays = [tables.layout.reals, tables.rows, tables.factors, *[model.mixture.stats] * learning]
+    if not all(np.isfinite(single(array)).all() for array in arrays):
+        raise PyclassError(
+            "the model has numbers too large for single precision; rescale its weights or "
+            "columns and fit again"
+        )
+
+
+def rounding(model: Classification) -> Rounding:
+    """Warnings name the columns to blame, if surprise moves by more than the tolerance."""
+    error = _measured_error(model.tables)
+    if error <= TOLERANCE:
+        return Rounding(error, [])
+    steps, features = _relative_steps(model.tables), model.tables.layout.features
+    worst = steps.max(axis=0)
+    warnings = [
+        f"column {quoted(model.schema.columns[features[j].column].name)}: single precision is too "
+        f"coarse, with steps of {worst[j]:.2g} deviations of class "
+        f"{quoted(model.names[steps[:, j].argmax()])}, and surprise moves by up to {error:.2g} "
+        "nits; subtract an offset or give a coarser --precision, and fit again"
+        for j in np.flatnonzero(worst >= min(2 * TOLERANCE / _REACH, worst.max(initial=0)))
+    ]
+    return Rounding(error, warnings)
+
+
+def _measured_error(tables: Tables) -> float:
+    """Rounds all that a device does: the record, its standard values and the tables."""
+    classes = np.arange(max(_SAMPLED, tables.n_classes)) % tables.n_classes
+    records = drawn(tables, classes, np.random.default_rng(0))
+    layout = Layout.from_tables(
+        tables.layout.n_columns, tables.layout.ints, single(tables.layout.reals)
+    )
+    rounded = single(records)
+    standard = single(layout.encode(rounded))
+    for j, feature in enumerate(layout.features[: layout.n_numeric]):
+        rounded[:, feature.column] = layout.decode(j, standard[:, j])
+    device = replace(
+        tables, layout=layout, rows=single(tables.rows), factors=single(tables.factors)
+    )
+    errors = score(device, rounded, "surprise")[0] - score(tables, records, "surprise")[0]
+    return float(np.abs(errors).max())
+
+
+def _relative_steps(tables: Tables) -> Reals:
+    """For each class and numeric feature, the step between floats over the class's width."""
+    layout = tables.layout
+    centres, widths = _extents(tables)
+    steps = _step(centres) / widths
+    for j, feature in enumerate(layout.features[: layout.n_numeric]):
+        values = layout.decode(j, centres[:, j])
+        units = values if feature.family.kind == "positive" else 1.0
+        scale = feature.scale if feature.family.normal or feature.family.period else 1.0
+        steps[:, j] = np.maximum(steps[:, j], _step(values) / units * scale / widths[:, j])
+    return steps
+
+
+def _extents(tables: Tables) -> tuple[Reals, Reals]:
+    """Centres and widths. In a block, a width is what the other features leave unexplained."""
+    layout = tables.layout
+    centres, widths = np.empty((2, tables.n_classes, layout.n_numeric))
+    centres[:, : layout.n_normal] = tables.means
+    for k in range(tables.n_classes):
+        for members, factor in tables.normal_blocks(k):
+            widths[k, members] = 1 / np.linalg.norm(factor, axis=0)
+        for j in range(layout.n_normal, layout.n_numeric):
+            centres[k, j], widths[k, j] = tables.linear(k, j)
+    return centres, widths
+
+
+def _step(values: Reals) -> Reals:
+    return np.spacing(np.abs(values)) * 2.0**29  # a float has that many fewer bits
