@@ -1,0 +1,80 @@
+"""Eight classes of eight real columns on a board, and the limits that they must keep."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import pyclass
+from pyclass.cli import main
+from pyclass.export.footprint import spare_parts
+from tools.bench.common import mixture
+from tools.firmware import boards
+from tools.firmware.boards import Board, Run
+
+SIZE = 8
+TIMED = 200
+MOST_INSTRUCTIONS = {"independent": 1500, "full": 3000}
+MOST_CODE = {"score": 8 * 1024, "learn": 16 * 1024}
+MOST_RAM = {"score": 1024, "learn": 4 * 1024}
+
+
+class Limit(NamedTuple):
+    what: str
+    found: float
+    most: float
+
+
+def export(model: pyclass.Model, folder: Path, learning: bool) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    model.save(folder / "whole.model")
+    with redirect_stdout(io.StringIO()):
+        if main(["export", str(folder / "whole.model"), str(folder), *["--learn"] * learning]):
+            raise RuntimeError("the export failed")
+    return folder
+
+
+class Benchmark:
+    """The classes overlap, so that none is too far from a record to need its exponential."""
+
+    def __init__(self, covariance: str, folder: Path) -> None:
+        self.covariance, self._folder = covariance, folder
+        self._values, truth = mixture(4000, SIZE, SIZE, covariance == "full", apart=1)
+        self.records = self._values[:TIMED].astype(np.float32)
+        self.model = pyclass.fit(self._values, classes=SIZE, start=truth, covariance=covariance)
+
+    def ours(self, board: Board, task: str, *flags: str, lean: bool = True) -> Run:
+        learning = task == "learn"
+        folder = export(self.model, self._folder / task, learning)
+        defines = [f"-D{part}" for part in spare_parts(self.model._stored, learning) if lean]
+        defines += ["-DLEARN=1000"] * learning + ["-DEXPLAIN"] * (task == "explain")
+        return boards.run_export(board, folder, self.records, ["-O2", *defines, *flags])
+
+    def emlearn(self, board: Board, *flags: str) -> Run:
+        with np.errstate():  # importing it makes every floating-point warning an error
+            import emlearn
+        from sklearn.mixture import GaussianMixture
+
+        kind = "full" if self.covariance == "full" else "diag"
+        peer = GaussianMixture(SIZE, covariance_type=kind, random_state=0).fit(self._values)
+        folder = self._folder / "emlearn"
+        folder.mkdir(parents=True, exist_ok=True)
+        emlearn.convert(peer).save(name="peer", file=str(folder / "peer.h"))
+        given = [f"-I{emlearn.includedir}", f"-DCOLUMNS={SIZE}", f"-DCLASSES={SIZE}", *flags]
+        done = boards.run(board, folder, [*given, boards.HERE / "run_emlearn.c"], self.records)
+        return done._replace(code=done.code - 4 * SIZE * (SIZE * SIZE + SIZE + 2))  # its model
+
+    def limits(self, task: str, done: Run) -> Iterator[Limit]:
+        """For a run on the Cortex-M4F."""
+        yield Limit(f"code to {task}", done.code, MOST_CODE[task])
+        yield Limit("allocators and software doubles", len(done.unwanted), 0)
+        if task == "score":
+            most = MOST_INSTRUCTIONS[self.covariance]
+            yield Limit("instructions for the slowest record", done.instructions().max(), most)
+        if task == "score" or self.covariance == "independent":
+            yield Limit(f"RAM to {task}", done.ram, MOST_RAM[task])
