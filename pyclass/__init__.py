@@ -1,11 +1,40 @@
 """Find the classes in unlabelled records by message length, and score new records."""
 
-from pyclass.api.fitting import fit
-from pyclass.api.images import fit_image
-from pyclass.api.learner import Learner
-from pyclass.api.model import Model, load
-from pyclass.api.sequences import fit_sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from pyclass.errors import PyclassError
+
+if TYPE_CHECKING:
+    from pyclass.api.fitting import fit
+    from pyclass.api.images import fit_image
+    from pyclass.api.learner import Learner
+    from pyclass.api.model import Model, load
+    from pyclass.api.sequences import fit_sequence
 
 __version__ = "1.0.0"
 __all__ = ["Learner", "Model", "PyclassError", "fit", "fit_image", "fit_sequence", "load"]
+
+# Each is imported on first use, so that a command pays only for what it runs.
+_HOMES = {
+    "Learner": "learner",
+    "Model": "model",
+    "fit": "fitting",
+    "fit_image": "images",
+    "fit_sequence": "sequences",
+    "load": "model",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pyclass' has no attribute {name!r}")
+        return globals().setdefault(
+            name, getattr(import_module(f"pyclass.api.{_HOMES[name]}"), name)
+        )

@@ -118,7 +118,7 @@ def _encoded(cube: Values, schema: Schema) -> Image:
     return Image(np.concatenate([batch.values for batch in read_batches(rows, schema)]), shape)
 
 
-class ImageModel(Model, kind="image"):
+class ImageModel(Model):
     """Results have the image's height and width. Any other source is a table of lone pixels."""
 
     def predict(self, source: Any) -> NDArray[np.int64]:

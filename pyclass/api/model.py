@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,11 +45,6 @@ class Column:
 
 class Model:
     """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
-
-    _kinds: ClassVar[dict[str, type[Model]]] = {}
-
-    def __init_subclass__(cls, kind: str = "") -> None:
-        Model._kinds[kind] = cls
 
     def __init__(self, stored: Classification) -> None:
         self._stored = stored
@@ -189,7 +184,11 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def model_of(stored: Classification) -> Model:
-    return Model._kinds.get(stored.kind, Model)(stored)
+    if stored.kind == "table":
+        return Model(stored)
+    from pyclass.api import images, sequences
+
+    return (images.ImageModel if stored.kind == "image" else sequences.SequenceModel)(stored)
 
 
 def _unpickled(data: bytes) -> Model:

@@ -105,7 +105,7 @@ def _live_rarity(data: Sequences) -> Callable[[Tables], Reals]:
     return rarity
 
 
-class SequenceModel(Model, kind="sequence"):
+class SequenceModel(Model):
     """`predict` and `predict_proba` use the whole of each sequence; the rest, only its past."""
 
     def predict(self, source: Any) -> NDArray[np.int64]:

@@ -79,6 +79,7 @@ class Layout:
         self.n_features = len(self.features)
         self.n_normal = sum(feature.family.normal for feature in self.features)
         self.n_numeric = sum(not feature.family.categorical for feature in self.features)
+        self.has_background = any(feature.family.unbounded for feature in self.features)
         self.widest = max((len(g) for g in self.groups if g.start < self.n_normal), default=1)
         self.stats_size = 1 + _SOLO * self.n_numeric
         self.row_size: int = lib.PC_ROW_HEAD + 2 * self.n_normal
@@ -89,7 +90,7 @@ class Layout:
         self.group_of: Ints = np.ascontiguousarray(self.ints[:, lib.PC_GROUP])
         self.ranges: Reals = self.reals[: self.n_normal, [lib.PC_LOW, lib.PC_HIGH]].T[..., None]
         self.rounding: Reals = self.reals[: self.n_normal, lib.PC_STEP] ** 2 / 12
-        self.native = self.new_native()
+        self.native = self._described()
         if lib.pc_check_features(self.native):
             raise PyclassError("the model's features are damaged")
         self.scratch_reals: int = lib.pc_adjust_reals(self.native)
@@ -136,6 +137,9 @@ class Layout:
 
     def new_native(self) -> Any:
         """A `pc_model` with no classes. It is valid while this layout lives."""
+        return ffi.new("pc_model *", self.native[0])
+
+    def _described(self) -> Any:
         return ffi.new(
             "pc_model *",
             {

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
-from pyclass.kernel.buffers import Ints, Reals, pointer
+from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
 from pyclass.kernel.layout import Layout
 
 NEVER = -1e30  # ln of an impossible event
@@ -72,14 +72,16 @@ class Tables:
         """Of the normal features, in standard units."""
         return self.rows[:, lib.PC_ROW_HEAD : lib.PC_ROW_HEAD + self.layout.n_normal]
 
-    def normal_blocks(self, k: int) -> list[tuple[Ints, Reals]]:
-        """Each block's features, and the lower triangular matrix that whitens them."""
+    def normal_blocks(self, k: int, least: int = 1) -> list[tuple[Ints, Reals]]:
+        """Each block of at least that size: its features, and the matrix that whitens them."""
         n_normal, (at, count) = self.layout.n_normal, self.shapes[k, :2].tolist()
         members, blocks = self.shapes[k, 2 : 2 + n_normal], []
         for size in self.shapes[k, 2 + n_normal : 2 + n_normal + count].tolist():
-            factor, length = np.zeros((size, size)), size * (size + 1) // 2
-            factor[np.tri(size, dtype=bool)] = self.factors[at : at + length]
-            blocks.append((members[:size], factor))
+            length = size * (size + 1) // 2
+            if size >= least:
+                factor = np.zeros((size, size))
+                factor[_lower_triangle(size)] = self.factors[at : at + length]
+                blocks.append((members[:size], factor))
             members, at = members[size:], at + length
         return blocks
 
@@ -132,6 +134,11 @@ def background_table(layout: Layout, wild_share: float) -> Reals:
     table = _cauchy_normalisers(layout.n_numeric) + log_odds(wild_share)
     table[0] = math.log1p(-wild_share)
     return table
+
+
+@lru_cache(128)
+def _lower_triangle(size: int) -> Flags:
+    return np.tri(size, dtype=bool)
 
 
 def log_odds(share: float) -> float:

@@ -19,6 +19,7 @@ FEWEST_RECORDS = 40
 GLITCH = 50.0  # nits: beyond any tail that ordinary records would have
 _FEWEST_BEYOND = 16  # records, for a rate to be measured
 _SIMULATED_WORK = 1 << 25  # records times parameters
+_FEWEST_SIMULATED = 4096
 _GAPS = 0.25
 _DOUBT = 1.5  # standard errors that are put down to chance
 _REACH = 10.0  # nits past the last measured rate, over which its trend is kept up
@@ -50,6 +51,7 @@ def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> T
     first = np.empty(0)
     if total < MOST_RECORDS / 2:
         count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
+        count = min(count, max(int(32 * total), _FEWEST_SIMULATED))  # no finer than the model is
         classes = np.sort(drawn_classes(tables, count, rng))
         simulated = drawn(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
         simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan

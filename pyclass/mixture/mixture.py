@@ -69,7 +69,7 @@ class Mixture:
 
     @cached_property
     def wild_share(self) -> float:
-        if self.prior.snob or not any(f.family.unbounded for f in self.layout.features):
+        if self.prior.snob or not self.layout.has_background:
             return 0.0
         return min(self._wild_frequency, _MOST_WILD)
 

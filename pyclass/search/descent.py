@@ -41,12 +41,13 @@ class Descent:
     effort: Effort
     improved: Callable[[Mixture], None] = lambda mixture: None
     tactics: frozenset[str] = TACTICS
+    tired: Callable[[], bool] = lambda: False  # if so, two fruitless rounds are enough
 
     def run(self, start: Mixture) -> Mixture:
         mixture = with_best_prior(self.within_limits(self._settled(start)))
         self.improved(mixture)
         failures = 0
-        while failures < self.effort.patience:
+        while failures < self.effort.patience and not (failures > 1 and self.tired()):
             better = self._round(mixture, failures)
             failures = 0 if better else failures + 1
             if better:

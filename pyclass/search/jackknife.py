@@ -11,32 +11,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Ints, Reals
+from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.passes import Records, gather, score
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
 
 _ROUNDS = 10
+_RIVALS = 4  # classes that a record may move among
 
 
 def loosened(mixture: Mixture, records: Records) -> Mixture:
     """A better start for passes, where the mixture's statistics are those of `records`."""
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
-    if mixture.n_classes == 1 or not _bends(sizes, mixture.weights).any():
+    if mixture.n_classes == 1 or (sizes < _bending_sizes(mixture)).all():
         return mixture
     values = mixture.layout.encode(records.values)
     weights = np.ones(len(values)) if records.weights is None else records.weights
-    shares = _shares(score(mixture.tables, records.values, "scores")[0], records.labels)
+    shares = _shares(score(mixture.tables, records.values, "scores", rough=True)[0], records.labels)
     for _ in range(_ROUNDS):
         mixture = replace(mixture, stats=gather(mixture.weighing(), records, shares).stats)
-        scores = score(mixture.tables, records.values, "scores")[0]
-        for k, own in enumerate(shares.T[:-1] * weights):
-            for members, factor in mixture.tables.normal_blocks(k):
-                held = mixture.tree.blocks[k, members[0]] != ABSENT
-                if held and _bends(len(members), mixture.weights[k]):
-                    scores[:, k] += _correction(mixture, k, members, factor, values, own)
+        scores = score(mixture.tables, records.values, "scores", rough=True)[0]
+        bar = np.sort(scores[:, :-1], axis=1)[:, -min(_RIVALS, mixture.n_classes)]
+        for k, least in enumerate(_bending_sizes(mixture).tolist()):
+            rows = np.flatnonzero(scores[:, k] >= bar)
+            for members, factor in mixture.tables.normal_blocks(k, least):
+                if mixture.tree.blocks[k, members[0]] != ABSENT:
+                    own = shares[rows, k] * weights[rows]
+                    scores[rows, k] += _correction(mixture, k, members, factor, values[rows], own)
         previous, shares = shares, _shares(scores, records.labels)
-        if np.abs(shares - previous).sum() < 1:
+        if np.abs(shares - previous).sum() < 1 + len(shares) / 2000:
             break
     return mixture
 
@@ -50,9 +53,9 @@ def _shares(scores: Reals, labels: Ints | None) -> Reals:
     return odds
 
 
-def _bends(size: Ints | int, weight: Reals | float) -> Flags:
-    """Does a record gain nits merely from being among those behind its block?"""
-    return np.asarray((size > 8) & (size * size > 4 * weight))
+def _bending_sizes(mixture: Mixture) -> Ints:
+    """For each class, the block at which a record gains nits merely from being behind it."""
+    return np.maximum(2 * np.sqrt(mixture.weights) + 1, 9).astype(np.int32)
 
 
 def _correction(

@@ -31,6 +31,7 @@ _FIRST_ROWS, _GROWTH = 2048, 8
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1 << 16, 1 << 20
 _THOROUGH, _RESTART, _CONFIRMING = Effort(4, 1), Effort(1, 1), Effort(1, 0, 4)
 _RESTARTS = 3
+_CHEAP_WORK = 1 << 32
 
 
 class Sorted(NamedTuple):
@@ -122,6 +123,8 @@ class Search:
     def _try(self, start: Mixture, effort: Effort, restarts: int) -> Mixture:
         mixture = self._descend(0, start, effort)
         for attempt in range(restarts):
+            if self._tired():
+                break
             count = mixture.n_classes + 1 + attempt * (1 + mixture.n_classes // 4)
             rival = self._descend(0, self._starting(count), _RESTART)
             if abs(rival.length - mixture.length) < 1:
@@ -152,7 +155,11 @@ class Search:
             data.note(trial)
         return self._joined(stage, trial, trial) if trial.length < best.length - 1 else best
 
+    def _tired(self) -> bool:
+        """Second opinions are for searches that have been cheap so far."""
+        return self.watch.work > _CHEAP_WORK
+
     def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
         data, sample = self._stages[stage]
         seeder = Seeder(start.layout, sample, self.rng)
-        return Descent(data, seeder, self.settings, effort, data.note).run(start)
+        return Descent(data, seeder, self.settings, effort, data.note, tired=self._tired).run(start)

@@ -16,6 +16,7 @@ from pyclass.search.data import Data
 
 Progress = Callable[[Step], None]
 _MOST_STEPS = 256
+_ADJUSTING = 300  # records whose scoring costs as much as adjusting does
 
 
 class OutOfTime(Exception):
@@ -27,6 +28,7 @@ class Watch:
     deadline: float = math.inf
     progress: Progress | None = None
     passes: int = 0
+    work: int = 0  # a stand-in for nanoseconds that is the same on every run
     best: Mixture | None = None
     best_rows: int = 0  # a model of more records is better than any of fewer
     steps: list[Step] = field(default_factory=list)
@@ -60,7 +62,10 @@ class Watched:
         return self._data.sample(size, rng)
 
     def sweep(self, how: Weighing) -> Totals:
+        tables = how.tables
         self._watch.count_pass()
+        self._watch.work += self.n_rows * (tables.rows.size + tables.factors.size)
+        self._watch.work += _ADJUSTING * tables.n_classes * tables.layout.stats_size
         return self._data.sweep(how)
 
     def note(self, mixture: Mixture) -> None:

@@ -124,7 +124,7 @@ def test_the_order_and_strides_of_an_array_change_nothing(dtype, single):
 
 def test_no_records_gather_nothing():
     how, records, _ = trial("mixed")
-    assert not any(part.any() for part in vars(gather(how, records.rows(slice(0)))).values())
+    assert not any(map(np.any, vars(gather(how, records.rows(slice(0)))).values()))
 
 
 def test_arrays_of_the_wrong_shape_or_type_are_refused():
