@@ -19,25 +19,6 @@ void pc_centre_scores(const pc_model *model, double *scores, int64_t count);
 double pc_apportion(int32_t n_classes, double *memberships, double *sizes, const double *odds,
                     const double *scores, int64_t count);
 
-/* Some records of one or more sequences, in order. */
-typedef struct {
-    int32_t n_classes;
-    int64_t count;
-    const double *odds;
-    const int32_t *sequences;  /* [count]: which each is in; NULL if all are in the first */
-    const double *transitions; /* [n_classes + 1][n_classes]; the last row starts a sequence */
-    double *before;   /* [count][n_classes + 1]: the previous record's class, given the past */
-    double *expected; /* [count][n_classes]: this record's class, given the past */
-} pc_chain;
-
-/* Fills `before` and `expected`, and returns ln of the chance of the odds. A sequence's row of
- * `states` is its next `before`. */
-double pc_forward(const pc_chain *chain, double *states);
-
-/* Fills `memberships`, and adds to `pairs[n_classes + 1][n_classes]` what, times the transitions,
- * is their expected counts. A sequence's `messages[n_classes]` start as ones after its end. */
-void pc_backward(const pc_chain *chain, double *memberships, double *pairs, double *messages);
-
 /* pc_score, pc_follow and pc_explain on `records[count][n_columns]`. `states` has a row of
  * n_classes for each sequence; `work` holds n_classes more than pc_score_work. */
 void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *states,

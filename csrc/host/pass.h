@@ -50,6 +50,21 @@ typedef struct {
     int32_t *cause;
 } pc_outputs;
 
+/* Some records of one or more sequences, in order. A row of classes is padded with zeros to
+ * `width`, a multiple of 8. */
+typedef struct {
+    int32_t n_classes, width;
+    int64_t count;
+    const double *chances;     /* [count][n_classes], and a row's padding more: as scoring gives */
+    const double *wildness;    /* [count]: the same */
+    const double *scales;      /* a row: one over the abundances that went into the chances */
+    const int32_t *sequences;  /* [count]: which each is in; NULL if all are in the first */
+    const double *transitions; /* a row from each class, and one that starts a sequence */
+    const double *reversed;    /* a row into each class */
+    double *before;            /* a row for each record: the class before it, given the past */
+    double *expected;          /* and its own class, given the past */
+} pc_chain;
+
 typedef struct {
     const char *name;
     int32_t single; /* tiles in single precision; totals are always double */
@@ -59,6 +74,14 @@ typedef struct {
                    const pc_weighing *weighing, void *work);
     void (*score)(const pc_model *model, const pc_outputs *outputs, const pc_records *records,
                   void *work);
+    /* These two are NULL in single precision. The first fills `before` and `expected`, and returns
+     * ln of the records' odds. `states` has a row for each sequence, of zeros at its start. */
+    double (*forward)(const pc_chain *chain, double *states);
+    /* Fills `memberships`, as for pc_weighing but with room for 8 numbers more, and returns their
+     * sum with the log odds. `pairs` has a spare row, after rows that gain what times the
+     * transitions is their expected counts. `messages` has a row for each sequence, of ones after
+     * its end. */
+    double (*backward)(const pc_chain *chain, double *memberships, double *pairs, double *messages);
 } pc_path;
 
 /* The paths that this processor can run, slowest first, then NULL. */

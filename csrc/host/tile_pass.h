@@ -1,4 +1,5 @@
 /* A whole pass, tile by tile. Each path's file includes this once. */
+#include "chain.h"
 #include "tile_accumulate.h"
 #include "tile_load.h"
 #include "tile_open.h"
@@ -125,4 +126,4 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
     }
 }
 
-const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure, gather, score};
+const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure, gather, score, forward, backward};

@@ -21,7 +21,7 @@ from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdicts
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals, Values
-from pyclass.kernel.neighbours import Singles
+from pyclass.kernel.grid import Singles
 from pyclass.kernel.passes import Records
 from pyclass.mixture.classification import Account
 from pyclass.mixture.coupling import Potts

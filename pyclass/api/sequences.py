@@ -20,7 +20,7 @@ from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.neighbours import follow
+from pyclass.kernel.chain import follow
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import calibrated

@@ -82,6 +82,10 @@ class Totals:
         return self
 
 
+def exact_path() -> Any:
+    return _PATHS[path_name(), False]
+
+
 def _describe(values: Values, layout: Layout) -> Any:
     if values.ndim != 2 or values.shape[1] < layout.n_columns or values.dtype not in ("=f4", "=f8"):
         raise ValueError(f"records need {layout.n_columns} columns of native floats")

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Reals, Values
-from pyclass.kernel.neighbours import Evidence, Grid, likeliest_potts
+from pyclass.kernel.grid import Evidence, Grid, likeliest_potts
 from pyclass.kernel.passes import Records, Totals, Weighing, gather
 from pyclass.mixture.coupling import Potts
 from pyclass.search.data import draw_rows, shuffled
@@ -73,7 +73,11 @@ class Image:
     def sweep(self, how: Weighing) -> Totals:
         potts, records, count = how.coupling, Records(self.values), how.tables.n_classes
         assert isinstance(potts, Potts)
-        grid, evidence, sizes = self.grid(potts), Evidence.of(how.tables, records), np.zeros(count)
+        grid, evidence, sizes = (
+            self.grid(potts),
+            Evidence.of(how.tables, self.values),
+            np.zeros(count),
+        )
         if len(self._work) < grid.belief_work:
             self._work = np.empty(grid.belief_work, np.float32)
         sweeps = min(max(_BELIEF_CELLS // evidence.odds.size, 2), 12)

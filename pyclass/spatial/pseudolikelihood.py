@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.neighbours import Pattern
+from pyclass.kernel.grid import Pattern
 from pyclass.mixture.coupling import Potts
 from pyclass.search.data import draw_rows
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.neighbours import Evidence, Pattern, Singles
+from pyclass.kernel.grid import Evidence, Pattern, Singles
 from pyclass.kernel.passes import Gathering, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Potts
@@ -57,7 +57,7 @@ class Sampler:
         step = _CHUNK_CELLS // (self._tables.n_classes + 1)
         for start in range(0, len(self.scores), step):
             rows = slice(start, start + step)
-            yield rows, Evidence.of(self._tables, Records(self.image.values[rows]))
+            yield rows, Evidence.of(self._tables, self.image.values[rows])
 
     def chances(self, sweeps: int) -> tuple[Singles, Reals]:
         """Each pixel's probabilities, and the pattern's mean sums as `Grid.sample` gives them."""

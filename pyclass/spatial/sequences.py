@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Ints, Reals
-from pyclass.kernel.neighbours import Evidence, Stretch
+from pyclass.kernel.chain import Trellis
 from pyclass.kernel.passes import Gathering, Records, Totals, Weighing
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
@@ -15,49 +15,42 @@ from pyclass.search.data import LocalData
 from pyclass.spatial.persistence import Pairs, persistence
 
 _CHUNK_CELLS = 1 << 16
-_KEPT_CELLS = 1 << 18  # of the last chunks, which then need no second forward pass
+_KEPT_CELLS = 1 << 20  # of the last chunks, which then need no second forward pass
 
 
 class Smoother:
     """The memberships of one pass, from the last chunk to the first, and what they add up to."""
 
     def __init__(self, data: Sequences, tables: Tables, transitions: Reals, rough: bool) -> None:
-        self._data, self._tables, self._transitions, self._rough = data, tables, transitions, rough
-        self._pairs = np.zeros_like(transitions)
-        self.log_chance = 0.0  # of the odds
+        self._data, self._transitions = data, transitions
+        self._chunks = data.chunks(max(tables.n_classes, tables.layout.n_columns, 8))
+        self.trellis = Trellis(tables, transitions, data.n_sequences, rough)
+        self._log_odds = self._expected_log_odds = 0.0
 
     @property
-    def counts(self) -> Reals:
-        return self._pairs * self._transitions
+    def entropy(self) -> float:
+        expected_log_prior = float((self.trellis.counts * np.log(self._transitions)).sum())
+        return self._log_odds - self._expected_log_odds - expected_log_prior
 
-    def __iter__(self) -> Iterator[tuple[slice, Records, Evidence, Reals]]:
-        count = self._tables.n_classes
-        states = np.tile(np.eye(count + 1)[-1], (self._data.n_sequences, 1))
-        chunks = self._data.chunks(max(count + 1, self._tables.layout.n_columns))
-        entries = []
-        kept: dict[int, tuple[Records, Evidence, Stretch]] = {}
-        for at, rows in enumerate(chunks):
+    def __iter__(self) -> Iterator[tuple[slice, Records, Reals]]:
+        trellis, entries, kept = self.trellis, [], []
+        first_kept = len(self._chunks) - _KEPT_CELLS // _CHUNK_CELLS
+        for at, rows in enumerate(self._chunks):
             records, sequences = self._data.stretch(rows)
             met = [0] if sequences is None else np.flatnonzero(np.bincount(sequences))
-            entries.append((met, states[met]))
-            kept[at] = self._forward(records, sequences, states)
-            self.log_chance += kept[at][-1].log_chance
-            if (oldest := at - _KEPT_CELLS // _CHUNK_CELLS) in kept:
-                del kept[oldest]
-        messages = np.ones((len(states), count))
-        for at, rows in reversed(list(enumerate(chunks))):
-            met, entry = entries.pop()
-            states[met] = entry
-            if at not in kept:
-                kept[at] = self._forward(*self._data.stretch(rows), states)
-            records, evidence, stretch = kept.pop(at)
-            yield rows, records, evidence, stretch.backward(self._pairs, messages)
-
-    def _forward(
-        self, records: Records, sequences: Ints | None, states: Reals
-    ) -> tuple[Records, Evidence, Stretch]:
-        evidence = Evidence.of(self._tables, records, self._rough)
-        return records, evidence, Stretch(evidence.odds, sequences, self._transitions, states)
+            entries.append((met, trellis.states[met]))
+            stretch, log_odds = trellis.forward(records, sequences)
+            self._log_odds += log_odds
+            kept += [(records, stretch)] * (at >= first_kept)
+        for rows, (met, entry) in zip(self._chunks[::-1], entries[::-1], strict=True):
+            if not kept:
+                trellis.states[met] = entry
+                records, sequences = self._data.stretch(rows)
+                kept.append((records, trellis.forward(records, sequences)[0]))
+            records, stretch = kept.pop()
+            memberships, expected = trellis.backward(stretch)
+            self._expected_log_odds += expected
+            yield rows, records, memberships
 
 
 class Sequences(LocalData):
@@ -95,24 +88,20 @@ class Sequences(LocalData):
             Smoother(self, how.tables, chain.transitions, not how.exact),
             Gathering(how),
         )
-        expected_score, gains = 0.0, np.zeros(count)
-        for rows, records, evidence, memberships in smoother:
-            expected_score += evidence.apportion(memberships, np.zeros(count))
+        gains = np.zeros(count)
+        for rows, records, memberships in smoother:
             gathering.add(records, memberships)
             if how.subclasses and how.overlaps:
                 gains += persistence(
                     how.subclasses, records.values, memberships, self.neighbours(rows)[1]
                 )
-        totals, counts = gathering.totals(), smoother.counts
-        totals.sums[0] = (
-            smoother.log_chance - expected_score - (counts * np.log(chain.transitions)).sum()
-        )
-        totals.coupling = Chain(counts)
+        totals = gathering.totals()
+        totals.sums[0], totals.coupling = smoother.entropy, Chain(smoother.trellis.counts)
         if totals.sub_entropy is not None:
             totals.sub_entropy += gains
         return totals
 
     def memberships(self, tables: Tables, transitions: Reals) -> Iterator[tuple[slice, Reals]]:
         """Each record's class given its whole sequence, from the last chunk to the first."""
-        for rows, _, _, memberships in Smoother(self, tables, transitions, rough=False):
+        for rows, _, memberships in Smoother(self, tables, transitions, rough=False):
             yield rows, memberships[:, :-1]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
-from pyclass.kernel.neighbours import follow
+from pyclass.kernel.chain import follow
 from pyclass.kernel.tables import Tables
 from pyclass.records.blocks import Levels
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.neighbours import Grid, Pattern, Singles
+from pyclass.kernel.grid import Grid, Pattern, Singles
 
 UPDATES = 1 << 21  # of a pixel, for each estimate: fewer on a tiny grid, more on a huge one
 _RUNS, _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 16, 4000

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from synthetic import potts_image
 
 import pyclass
-from pyclass.kernel.neighbours import Grid
+from pyclass.kernel.grid import Grid
 from pyclass.search.settle import reclassified
 from pyclass.spatial.image import Image
 from pyclass.spatial.thermodynamics import posterior_entropy, prior_normaliser

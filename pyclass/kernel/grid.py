@@ -1,20 +1,19 @@
-"""Weighing where neighbours' classes are correlated: along sequences, and on a grid."""
+"""Weighing the pixels of a grid, where neighbours' classes are correlated."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
-from pyclass.kernel.passes import Records, score
+from pyclass.kernel.buffers import Flags, Reals, Values, pointer
+from pyclass.kernel.passes import score
 from pyclass.kernel.tables import NEVER, Tables
 
 Pattern = NDArray[np.int16]
 Singles = NDArray[np.float32]
-_FOLLOWED = ("index", "probability", "surprise", "rarity", "cause", "log_density")
 
 
 class Evidence(NamedTuple):
@@ -24,16 +23,13 @@ class Evidence(NamedTuple):
     odds: Reals
 
     @classmethod
-    def of(cls, tables: Tables, records: Records, rough: bool = True) -> Evidence:
+    def of(cls, tables: Tables, values: Values) -> Evidence:
         if tables.wild_share:
-            scores = score(tables, records.values, "scores", rough=rough)[0]
+            scores = score(tables, values, "scores", rough=True)[0]
         else:  # as new records get them, which allows for those far from every class
-            scores = np.full((len(records.values), tables.n_classes + 1), NEVER)
-            chances = score(tables, records.values, "probabilities", rough=rough)[0]
+            scores = np.full((len(values), tables.n_classes + 1), NEVER)
+            chances = score(tables, values, "probabilities", rough=True)[0]
             scores[:, :-1] = np.log(chances + 1e-250)
-        if records.labels is not None:
-            known = records.labels[:, None]
-            scores[(known >= 0) & (known != np.arange(tables.n_classes + 1))] = -np.inf
         lib.pc_centre_scores(tables.native, pointer(scores), len(scores))
         return cls(scores, np.exp(scores))
 
@@ -43,58 +39,6 @@ class Evidence(NamedTuple):
         arrays = pointer(memberships, count, width), pointer(sizes, width - 1)
         evidence = pointer(self.odds), pointer(self.scores)
         return float(lib.pc_apportion(width - 1, *arrays, *evidence, count))
-
-
-def _checked(sequences: Ints | None, count: int, known: int) -> Any:
-    if sequences is not None and count and not 0 <= sequences.min() <= sequences.max() < known:
-        raise ValueError("a record belongs to a sequence that has no state")
-    return pointer(sequences, count)
-
-
-class Stretch:
-    """Some records of sequences, after the forward pass. `states` has a row for each sequence."""
-
-    def __init__(
-        self, odds: Reals, sequences: Ints | None, transitions: Reals, states: Reals
-    ) -> None:
-        count, width = odds.shape
-        self._shape, self._n_sequences = odds.shape, len(states)
-        self._pointers = (
-            pointer(odds),
-            _checked(sequences, count, len(states)),
-            pointer(transitions, width, width - 1),
-            pointer(np.empty((count, width))),
-            pointer(np.empty((count, width - 1))),
-        )
-        self._native = ffi.new("pc_chain *", (width - 1, count, *self._pointers))
-        self.log_chance: float = lib.pc_forward(self._native, pointer(states, len(states), width))
-
-    def backward(self, pairs: Reals, messages: Reals) -> Reals:
-        """Memberships given the whole sequence. Their last column is not yet set."""
-        memberships, width = np.empty(self._shape), self._shape[1]
-        sums = pointer(pairs, width, width - 1), pointer(messages, self._n_sequences, width - 1)
-        lib.pc_backward(self._native, pointer(memberships), *sums)
-        return memberships
-
-
-def follow(
-    tables: Tables, values: Values, sequences: Ints | None, states: Reals
-) -> list[NDArray[Any]]:
-    """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
-    density. A sequence's row of `states` starts as zeros."""
-    count, width = len(values), tables.layout.n_columns
-    arrays = [np.empty(count, np.int32 if n in ("index", "cause") else float) for n in _FOLLOWED]
-    outputs = ffi.new("pc_outputs *", dict(zip(_FOLLOWED, map(pointer, arrays), strict=True)))
-    lib.pc_follow_rows(
-        tables.native,
-        outputs,
-        pointer(states, len(states), tables.n_classes),
-        pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width),
-        _checked(sequences, count, len(states)),
-        count,
-        pointer(np.empty(tables.n_classes + tables.score_work)),
-    )
-    return arrays
 
 
 class Grid:

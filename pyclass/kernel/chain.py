@@ -1,0 +1,97 @@
+"""Weighing records along sequences, where each class depends on the one before."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel._native import ffi, lib
+from pyclass.kernel.buffers import Ints, Reals, Values, pointer
+from pyclass.kernel.passes import Records, exact_path, score
+from pyclass.kernel.tables import Tables
+
+_FOLLOWED = ("index", "probability", "surprise", "rarity", "cause", "log_density")
+
+
+def _checked(sequences: Ints | None, count: int, known: int) -> Any:
+    if sequences is not None and count and not 0 <= sequences.min() <= sequences.max() < known:
+        raise ValueError("a record belongs to a sequence that has no state")
+    return pointer(sequences, count)
+
+
+class Trellis:
+    """One forward-backward pass: its stretches go forward in order, and backward in reverse."""
+
+    def __init__(self, tables: Tables, transitions: Reals, n_sequences: int, rough: bool) -> None:
+        self._tables, self._rough, self._path = tables, rough, exact_path()
+        count = self._count = tables.n_classes
+        self._width = -(-count // 8) * 8
+        self._rows = self._padded(
+            np.vstack([transitions, transitions[:count].T, 1 / tables.abundances])
+        )
+        self.states = np.zeros((n_sequences, self._width))
+        self._messages = self._padded(np.ones((n_sequences, count)))
+        self._pairs = np.zeros((count + 2, self._width))
+
+    def _padded(self, rows: Reals) -> Reals:
+        return np.pad(rows, ((0, 0), (0, self._width - self._count)))
+
+    @property
+    def counts(self) -> Reals:
+        """The expected transitions, of the stretches that have gone backward."""
+        return (self._pairs[:-1] * self._rows[: self._count + 1])[:, : self._count]
+
+    def forward(self, records: Records, sequences: Ints | None) -> tuple[Any, float]:
+        """A stretch for `backward`, and ln of its odds. It moves `states` on."""
+        count, n_rows = self._count, len(records.values)
+        chances, wildness = score(
+            self._tables, records.values, "probabilities", "wildness", rough=self._rough
+        )
+        if records.labels is not None:
+            known = records.labels >= 0
+            chances[known], wildness[known] = np.eye(count)[records.labels[known]], 0
+        if self._width > count:
+            chances = np.append(chances, np.zeros(self._width))
+        inputs = (
+            pointer(chances),
+            pointer(wildness),
+            pointer(self._rows[-1]),
+            _checked(sequences, n_rows, len(self.states)),
+        )
+        tables = (
+            pointer(self._rows[: count + 1], count + 1, self._width),
+            pointer(self._rows[count + 1 :]),
+        )
+        arrays = *inputs, *tables, *map(pointer, np.empty((2, n_rows, self._width)))
+        native = ffi.new("pc_chain *", (count, self._width, n_rows, *arrays))
+        return (native, arrays), self._path.forward(native, pointer(self.states))
+
+    def backward(self, stretch: Any) -> tuple[Reals, float]:
+        """Memberships given the whole sequence, the wild last; and the expected log odds."""
+        memberships = np.empty((stretch[0].count + 8, self._count + 1))[
+            :-8
+        ]  # vectors overrun a row
+        sums = pointer(self._pairs), pointer(self._messages)
+        return memberships, self._path.backward(stretch[0], pointer(memberships), *sums)
+
+
+def follow(
+    tables: Tables, values: Values, sequences: Ints | None, states: Reals
+) -> list[NDArray[Any]]:
+    """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
+    density. A sequence's row of `states` starts as zeros."""
+    count, width = len(values), tables.layout.n_columns
+    arrays = [np.empty(count, np.int32 if n in ("index", "cause") else float) for n in _FOLLOWED]
+    outputs = ffi.new("pc_outputs *", dict(zip(_FOLLOWED, map(pointer, arrays), strict=True)))
+    lib.pc_follow_rows(
+        tables.native,
+        outputs,
+        pointer(states, len(states), tables.n_classes),
+        pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width),
+        _checked(sequences, count, len(states)),
+        count,
+        pointer(np.empty(tables.n_classes + tables.score_work)),
+    )
+    return arrays
