@@ -30,6 +30,7 @@ from pyclass.stream.vigil import TrackRecord, Vigil
 
 OUTPUTS = ("index", "probability", "surprise", "rarity", "cause")
 _SHORTEST_STEP, _LONGEST_STEP, _STEP_CELLS = 8, 1 << 13, 1 << 18
+_YOUNG = 1000  # records: so few prove nothing by showing no new class
 _SHORTEST_WAIT, _LONGEST_WAIT = 200, 1 << 18  # records between reviews that nothing calls for
 
 
@@ -114,8 +115,11 @@ class Online:
         step = min(self.model.mixture.total_weight / 8, young, self._longest_step)
         return max(int(step), _SHORTEST_STEP)
 
-    def _next_wait(self) -> float:
-        return min(max(3 * self.model.mixture.total_weight, _SHORTEST_WAIT), _LONGEST_WAIT)
+    def _next_wait(self, fruitful: bool = True) -> float:
+        return min(
+            max((3 if fruitful else 15) * self.model.mixture.total_weight, _SHORTEST_WAIT),
+            _LONGEST_WAIT,
+        )
 
     def _refeature(self, features: list[Feature], schema: Schema) -> None:
         old, self.model = self.model.mixture.layout, _with_features(self.model, features, schema)
@@ -146,7 +150,10 @@ class Online:
         familiar = arrivals < self._reviewed
         self.model, events = reviewed(self.model, recall, familiar, self._settings, self._rng)
         memory.lumps, memory.residue = recall.regrouped(self.model.mixture)
-        self._reviewed, self._wait = memory.clock, self._next_wait()
+        self._reviewed, self._wait = (
+            memory.clock,
+            self._next_wait(bool(events) or memory.clock < _YOUNG),
+        )
         if events:
             self._changed = memory.clock
             self._track.clear()
