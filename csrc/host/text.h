@@ -27,6 +27,7 @@ typedef struct {
 
 typedef struct {
     char delimiter, quote, decimal;
+    char thousands;      /* beside spaces and apostrophes, which always group digits; 0 for none */
     const char *missing; /* tokens, each after a byte that holds its length; a 0 ends them */
     const pc_text_power *powers;
 } pc_text_dialect;
@@ -42,6 +43,8 @@ typedef struct {
     size_t width, capacity;
     pc_text_cell *cells; /* capacity x width */
     uint32_t *lines;     /* capacity: the line ends that come before each row */
+    uint32_t *counts;    /* capacity: each row's fields. If NULL, a ragged row is a fault;
+                            otherwise it is cut to the width, or padded with empty cells */
     /* Set by pc_text_split: */
     size_t n_rows, n_bytes, n_lines; /* consumed; a fault is in the record that follows */
     size_t n_fields;                 /* complete fields of the last record looked at */
@@ -82,6 +85,10 @@ size_t pc_text_format(char *out, const pc_text_column *columns, size_t n_columns
 /* Read all of `text` as a correctly rounded number. Returns 0 if it is not one. */
 int pc_text_parse(double *value, const char *text, size_t size, char decimal,
                   const pc_text_power *powers);
+
+/* The same for a number with its thousands marked, or a sign that is typographic or apart. */
+int pc_text_parse_grouped(double *value, const char *text, size_t size,
+                          const pc_text_dialect *dialect);
 
 /* The double nearest to digits x 10^exponent. */
 double pc_text_compose(uint64_t digits, int exponent, const pc_text_power *powers);

@@ -11,6 +11,7 @@
 
 #define WORD_DIGITS 19      /* always fit in 64 bits */
 #define DECIDING_DIGITS 770 /* a tie between two doubles has fewer */
+#define GROUPED_BYTES 64
 #define HUGE_EXPONENT 100000000
 
 static const double TENS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
@@ -191,4 +192,44 @@ int pc_text_parse(double *value, const char *text, size_t size, char decimal,
     *value = SIGNS[negative] * (n_digits <= WORD_DIGITS ? pc_text_compose(digits, exponent, powers)
                                                         : compose_long(text, at, exponent, powers));
     return 1;
+}
+
+static size_t starts_with(const char *at, const char *end, const char *mark) {
+    size_t size = strlen(mark);
+    return (size_t)(end - at) >= size && memcmp(at, mark, size) == 0 ? size : 0;
+}
+
+/* The size of the mark at `at`, if one stands there before exactly three digits. */
+static size_t group_mark(const char *at, const char *end, char thousands) {
+    /* Then in UTF-8: a no-break space, a narrow one, and a typographic apostrophe. */
+    static const char *const MARKS[] = {" ", "'", "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x99"};
+    size_t size = at < end && thousands && *at == thousands;
+    uint64_t unused = 0;
+    for (size_t i = 0; !size && i < sizeof MARKS / sizeof *MARKS; i++)
+        size = starts_with(at, end, MARKS[i]);
+    return size && read_digits(&unused, at + size, end) - (at + size) == 3 ? size : 0;
+}
+
+int pc_text_parse_grouped(double *value, const char *text, size_t size,
+                          const pc_text_dialect *dialect) {
+    char plain[GROUPED_BYTES], *out = plain;
+    const char *at = text, *end = text + size, *first;
+    size_t mark = starts_with(at, end, "\xe2\x88\x92");
+    if (size == 0 || size > GROUPED_BYTES)
+        return 0;
+    if (mark || *at == '-' || *at == '+') {
+        *out++ = mark ? '-' : *at;
+        for (at += mark ? mark : 1; at < end && *at == ' ';)
+            at++;
+    }
+    for (first = at; at < end && is_digit(*at); at++)
+        *out++ = *at;
+    if (at == first)
+        return 0;
+    if (at - first <= 3 && *first != '0')
+        for (; (mark = group_mark(at, end, dialect->thousands)) > 0; at += mark + 3, out += 3)
+            memcpy(out, at + mark, 3);
+    memcpy(out, at, (size_t)(end - at));
+    size = (size_t)(out - plain) + (size_t)(end - at);
+    return pc_text_parse(value, plain, size, dialect->decimal, dialect->powers);
 }

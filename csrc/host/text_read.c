@@ -123,6 +123,14 @@ static int read_plain_record(cursor *in, pc_text_cell *cells, size_t width) {
     return 0;
 }
 
+static void add_row(pc_text_rows *rows, pc_text_cell *cells, size_t n_fields) {
+    if (n_fields < rows->width)
+        memset(cells + n_fields, 0, (rows->width - n_fields) * sizeof *cells);
+    if (rows->counts)
+        rows->counts[rows->n_rows] = (uint32_t)n_fields;
+    rows->lines[rows->n_rows++] = (uint32_t)rows->n_lines;
+}
+
 int pc_text_split(pc_text_rows *rows, const pc_text_dialect *dialect, int last) {
     cursor in = {rows->text,     rows->text, rows->text + rows->size, 0, dialect->delimiter,
                  dialect->quote, last};
@@ -136,10 +144,11 @@ int pc_text_split(pc_text_rows *rows, const pc_text_dialect *dialect, int last) 
         rows->n_fields = n_fields;
         if (status != PC_TEXT_OK)
             return status == INCOMPLETE ? PC_TEXT_OK : status;
-        if (n_fields == rows->width)
-            rows->lines[rows->n_rows++] = (uint32_t)rows->n_lines;
-        else if (n_fields > 1 || cells->size > 0) /* an empty line is passed over */
-            return PC_TEXT_RAGGED;
+        if (n_fields == rows->width || n_fields > 1 || cells->size > 0) { /* not an empty line */
+            if (n_fields != rows->width && !rows->counts)
+                return PC_TEXT_RAGGED;
+            add_row(rows, cells, n_fields);
+        }
         rows->n_bytes = (size_t)(in.at - in.text);
         rows->n_lines = in.n_lines;
     }
@@ -197,7 +206,7 @@ void pc_text_numbers(const pc_text_rows *rows, const pc_text_dialect *dialect, d
                          pc_text_parse(values, text, cell.size, dialect->decimal, dialect->powers);
             if ((!number || sentinels) && is_missing(dialect->missing, text, cell.size)) {
                 *values = NAN;
-            } else if (number) {
+            } else if (number || pc_text_parse_grouped(values, text, cell.size, dialect)) {
                 tallies[j].n_numbers++;
             } else {
                 *values = NAN;

@@ -13,14 +13,18 @@ from pyclass.kernel.passes import score
 from pyclass.mixture.classification import Classification
 from pyclass.mixture.generation import drawn, drawn_chain, drawn_classes, imputed
 from pyclass.records import Batch, Schema, read_batches
+from pyclass.records.blocks import Note
+from pyclass.records.request import unheard
 
 Columns = list[NDArray[Any]]
 _CELLS_AT_ONCE = 1 << 18
 
 
-def completed(model: Classification, source: Any) -> Iterator[tuple[Batch, Reals]]:
+def completed(
+    model: Classification, source: Any, note: Note = unheard
+) -> Iterator[tuple[Batch, Reals]]:
     """Each batch, and its values with no gaps."""
-    for batch in read_batches(source, model.schema):
+    for batch in read_batches(source, model.schema, note=note):
         chances = score(model.tables, batch.values, "probabilities")[0]
         yield batch, imputed(model.tables, batch.values, chances)
 

@@ -52,6 +52,10 @@ def fit(
     threads: int | None = None,
     progress: bool = False,
     max_records: int | None = None,
+    missing_value: Any = None,
+    integer_categories: int | None = None,
+    dialect: Mapping[str, Any] | None = None,
+    schema: Any = None,
     ram_budget: int | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
@@ -63,7 +67,17 @@ def fit(
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
-    options = ReadOptions(types, ignore, precision, max_records=max_records)
+    options = ReadOptions(
+        types,
+        ignore,
+        precision,
+        {},
+        max_records,
+        missing_value,
+        integer_categories,
+        dialect,
+        schema,
+    )
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))

@@ -17,7 +17,7 @@ from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.classification import Classification
-from pyclass.records import Coded, Dialect, ReadOptions, Schema
+from pyclass.records import Coded, ReadOptions, Schema
 from pyclass.records.blocks import Block
 from pyclass.records.sources import read_blocks
 from pyclass.search.settings import Settings
@@ -41,6 +41,10 @@ class Learner:
         types: Mapping[Any, str] | None = None,
         ignore: Sequence[str | int] = (),
         precision: Mapping[Any, float] | float | None = None,
+        missing_value: Any = None,
+        integer_categories: int | None = None,
+        dialect: Mapping[str, Any] | None = None,
+        schema: Any = None,
         max_classes: int = 64,
         covariance: str = "auto",
         missing: str = "ignore",
@@ -59,9 +63,11 @@ class Learner:
             raise PyclassError(f"half_life is counted in records: give 1 or more, not {half_life}")
         self._alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         self._on_event, self._events = on_event, list[Event]()
-        self._options = ReadOptions(types, ignore, precision)
+        self._options = ReadOptions(
+            types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
+        )
         self._opening = Opening(self._options)
-        self._infers_precision = not precision
+        self._infers_precision = not (precision or self._options.states_precision)
         self._online: Online | None = None
         self._intake: Intake | None = None
         if start is not None:
@@ -89,14 +95,15 @@ class Learner:
         """Score each record, and then learn from it. `batch` is any source."""
         schema = self._schema
         blocks = read_blocks(
-            batch, schema.dialect if schema else Dialect(), wanted=schema or self._options
+            batch, self._options.dialect_after(schema), wanted=schema or self._options
         )
         return joined([part for block in blocks for part in self._learn(block)])
 
     def classify(self, source: Any) -> Verdicts:
         """Score records without learning from them."""
         if self.warming_up:
-            return warming_up(sum(block.n_rows for block in read_blocks(source, Dialect())))
+            blocks = read_blocks(source, self._options.first_dialect)
+            return warming_up(sum(block.n_rows for block in blocks))
         return self.model.classify(source, self._alarm_rate)
 
     def classify_one(self, record: Any) -> Verdict:

@@ -54,6 +54,10 @@ def fit_sequence(
     threads: int | None = None,
     progress: bool = False,
     max_records: int | None = None,
+    missing_value: Any = None,
+    integer_categories: int | None = None,
+    dialect: Mapping[str, Any] | None = None,
+    schema: Any = None,
 ) -> Model:
     """Find classes that may depend on the class of the record before.
 
@@ -66,10 +70,22 @@ def fit_sequence(
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, "bayes", missing, time_limit, seed, threads
     )
-    options = ReadOptions(types, ignore, precision, {by: "categorical"} if by else {}, max_records)
+    side = {by: "categorical"} if by else {}
+    options = ReadOptions(
+        types,
+        ignore,
+        precision,
+        side,
+        max_records,
+        missing_value,
+        integer_categories,
+        dialect,
+        schema,
+    )
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, None, meter.reading)
+        by = by and training.table.side[0].name  # as the source spells it
         settings, data = suited(settings, training), _sequences(training, by)
         watch = Watch(time.monotonic() + (settings.time_limit or math.inf), meter.searching)
         first = (

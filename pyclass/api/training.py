@@ -14,6 +14,7 @@ from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table, open_table
 from pyclass.records.fitting import Progress
+from pyclass.records.objects import spelt_as
 from pyclass.records.recoding import indices, only_rows
 from pyclass.search.data import ANCHORS, LocalData
 
@@ -26,13 +27,14 @@ class Training:
         self.n_source_rows = table.n_rows
         self.kept: Flags | slice = slice(None)
         self._side = {column.name: at for at, column in enumerate(table.columns)}
-        self._label_column = labels if isinstance(labels, str) else None
-        self._weight_column = weights if isinstance(weights, str) else None
+        spelt = spelt_as([name for name in (labels, weights) if isinstance(name, str)], self._side)
+        self._label_column = spelt[labels] if isinstance(labels, str) else None
+        self._weight_column = spelt[weights] if isinstance(weights, str) else None
         self._labels: Ints | None = None
         self._weights: Reals | None = None
         self.names: tuple[str, ...] = ()
         if self._label_column:
-            self.names = table.columns[self._side[labels]].categories
+            self.names = table.columns[self._side[self._label_column]].categories
         elif labels is not None:
             self._labels, self.names = coded_labels(labels, table.n_rows, "labels")
         if weights is not None and not self._weight_column:

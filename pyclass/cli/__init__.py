@@ -18,13 +18,27 @@ from pyclass.cli import (
     merge,
     report,
     sample,
+    schema,
     score,
     segment,
     tape,
 )
 from pyclass.cli.console import INTERRUPTED, say
 
-_COMMANDS = (fit, score, learn, report, segment, tape, impute, sample, calibrate, export, merge)
+_COMMANDS = (
+    fit,
+    score,
+    learn,
+    report,
+    segment,
+    schema,
+    tape,
+    impute,
+    sample,
+    calibrate,
+    export,
+    merge,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
+from pyclass.records.files import matching
 from pyclass.records.urls import is_url, without_password
 from pyclass.report.text import printable
 
@@ -21,9 +22,13 @@ def say(message: str) -> None:
     print(f"pyclass: {printable(without_password(message))}", file=sys.stderr, flush=True)
 
 
+def say_note(note: str) -> None:
+    say(f"note: {note}")
+
+
 def say_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        say(f"note: {note}")
+        say_note(note)
 
 
 def show(text: str) -> None:
@@ -42,9 +47,15 @@ def check_output(path: str | None, *inputs: str | None) -> None:
         raise PyclassError(f"{path}: cannot write: it is a folder; give a file's name")
     if not target.exists() and not os.access(target.parent, os.W_OK):
         raise PyclassError(f"{path}: cannot write: its folder is absent or read-only")
-    for source in filter(None, inputs):
+    for source in (match for name in inputs if name for match in _files(name)):
         if target.is_file() and Path(source).is_file() and target.samefile(source):
             raise PyclassError(f"{path}: it is also an input; write to another file")
+
+
+def _files(name: str) -> list[str]:
+    with suppress(PyclassError):  # whoever reads it will say so
+        return [] if is_url(name) else matching(name)
+    return []
 
 
 @contextmanager

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
 from typing import Any
 
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.errors import PyclassError
+from pyclass.mixture.classification import Classification
 from pyclass.records import KINDS
+from pyclass.records.dialect import SETTINGS
 from pyclass.records.formats import FORMATS
 
 
@@ -33,6 +36,17 @@ def _precision(text: str) -> tuple[str, float]:
         raise ArgumentTypeError(f"{text!r} is not STEP or COLUMN=STEP") from None
 
 
+def _missing_value(text: str) -> str | dict[str, str]:
+    columns, _, value = text.rpartition("=")
+    return dict.fromkeys(names(columns), value) if columns else value
+
+
+def _header(text: str) -> int:
+    if text != "none" and not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a line's number or none")
+    return 0 if text == "none" else int(text)
+
+
 def add_reading(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading the records").add_argument
     add("--ignore", type=names, action="extend", default=[], metavar="A,B", help="leave these out")
@@ -52,7 +66,43 @@ def add_reading(parser: ArgumentParser) -> None:
         metavar="[COLUMN=]STEP",
         help="how finely a column, or every column, was measured",
     )
+    add(
+        "--missing-value",
+        type=_missing_value,
+        action="append",
+        metavar="[COLUMN=]VALUE",
+        help="a value such as -200 that means missing, in a column or in all",
+    )
+    add(
+        "--integer-categories",
+        type=int,
+        metavar="N",
+        help="a column of whole numbers with at most N values is categorical",
+    )
+    add("--schema", metavar="FILE", help="what pyclass schema printed, edited or not")
     add("--max-records", type=int, metavar="N", help="read no more than this many")
+    add_dialect(parser)
+
+
+def add_dialect(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("where a file is ambiguous").add_argument
+    add("--delimiter", metavar="MARK", help="a character, tab or space")
+    add("--decimal", metavar="MARK", help=". or ,")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add("--header", type=_header, metavar="LINE|none", help="where the names are")
+    add("--sheet", metavar="NAME|NUMBER", help="of a workbook")
+    add("--keep-case", action="store_true", default=None, help="Aa and AA are two categories")
+
+
+def dialect(arguments: Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in SETTINGS}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def with_dialect(model: Classification, arguments: Namespace) -> Classification:
+    """The model, reading as the flags say and otherwise as it remembers."""
+    told = model.schema.dialect.with_settings(dialect(arguments))
+    return replace(model, schema=replace(model.schema, dialect=told))
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
@@ -64,6 +114,10 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         "ignore": arguments.ignore,
         "precision": steps.get("", steps),
         "max_records": arguments.max_records,
+        "missing_value": arguments.missing_value,
+        "integer_categories": arguments.integer_categories,
+        "dialect": dialect(arguments),
+        "schema": arguments.schema,
     }
 
 

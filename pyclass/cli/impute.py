@@ -8,7 +8,8 @@ import numpy as np
 
 import pyclass
 from pyclass.api.completion import completed
-from pyclass.cli.console import check_output, output
+from pyclass.cli import flags
+from pyclass.cli.console import check_output, output, say_note
 from pyclass.records import format_header, format_rows
 from pyclass.records.output import spelt
 
@@ -17,18 +18,19 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, or - for stdin")
     parser.add_argument("-o", "--output", metavar="OUT", help="write here, not to stdout")
+    flags.add_dialect(parser)
 
 
 def run(arguments: Namespace) -> None:
     check_output(arguments.output, arguments.model, *arguments.source)
-    model = pyclass.load(arguments.model)._stored
+    model = flags.with_dialect(pyclass.load(arguments.model)._stored, arguments)
     names: tuple[str, ...] = ()
     with output(arguments.output) as out:
-        for batch, values in completed(model, arguments.source):
+        for batch, values in completed(model, arguments.source, say_note):
             if not names:
                 names = batch.names
                 out.write(format_header(names))
-            cells = {name: batch.text(name) for name in names}
+            cells = {name: batch.plain_text(name) for name in names}
             for at, column in enumerate(model.schema.columns):
                 rows = np.flatnonzero(np.isnan(batch.values[:, at]))
                 texts = cells[batch.names[batch.positions[at]]]

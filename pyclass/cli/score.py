@@ -11,11 +11,11 @@ from pyclass.api.arguments import positive, whole
 from pyclass.api.live import Scoring
 from pyclass.api.progress import Meter
 from pyclass.cli import flags
-from pyclass.cli.console import output
+from pyclass.cli.console import output, say_note
 from pyclass.cli.results import Layout, check_outputs
-from pyclass.records.formats import format_of
+from pyclass.records.files import line_format, matching
 from pyclass.records.sources import read_blocks
-from pyclass.records.tape import is_tape, open_file
+from pyclass.records.tape import is_tape
 from pyclass.records.urls import is_url
 
 
@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
     parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
     flags.add_stream(parser)
+    flags.add_dialect(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -32,7 +33,8 @@ def run(arguments: Namespace) -> int:
     rate = positive("--alarm-rate", arguments.alarm_rate, below=1)
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
-    scoring = Scoring(pyclass.load(arguments.model)._stored, rate, arguments.keep)
+    model = flags.with_dialect(pyclass.load(arguments.model)._stored, arguments)
+    scoring = Scoring(model, rate, arguments.keep)
     if _is_bulk(arguments):
         _score_tables(arguments, scoring)
         return 0
@@ -46,24 +48,25 @@ def run(arguments: Namespace) -> int:
 def _is_bulk(arguments: Namespace) -> bool:
     if arguments.follow or arguments.listen or arguments.rejects or is_url(arguments.output):
         return False
-    return all(_is_table(name, arguments.format) for name in arguments.source)
-
-
-def _is_table(name: str, forced: str | None) -> bool:
-    """Whether a source is a tape or a CSV file. An absent one fails alike either way."""
-    if name == "-" or is_url(name):
+    if any(name == "-" or is_url(name) for name in arguments.source):
         return False
-    if not Path(name).is_file() or is_tape(name):
-        return not Path(name).exists() or is_tape(name)
-    with open_file(name) as file:
-        return (forced or format_of(file.read(256)) or "csv") == "csv"
+    paths = (path for name in arguments.source for path in matching(name))
+    return all(_is_table(path, arguments.format) for path in paths)
+
+
+def _is_table(path: str, forced: str | None) -> bool:
+    """Whether a file is no stream of JSON or msgpack. An absent one fails alike either way."""
+    if not Path(path).is_file() or is_tape(path):
+        return not Path(path).exists() or is_tape(path)
+    return (forced or line_format(path) or "csv") == "csv"
 
 
 def _score_tables(arguments: Namespace, scoring: Scoring) -> None:
     layout = Layout(arguments.output, arguments.output_format, arguments.keep)
-    header, done = layout.header, 0
+    header, done, schema = layout.header, 0, scoring.schema()
+    blocks = read_blocks(arguments.source, schema.dialect, arguments.max_records, schema, say_note)
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
-        for block in read_blocks(arguments.source, scoring.schema().dialect, arguments.max_records):
+        for block in blocks:
             columns = scoring.judge(block.header.origin, block)
             if block.n_rows:
                 out.write(header + layout.rows(columns))

@@ -32,13 +32,16 @@ def _pointer(kind: str, buffer: Any) -> Any:
 
 
 class Syntax:
-    """The marks of a dialect, as the kernel takes them."""
+    """The marks of a dialect, as the kernel takes them. An empty mark matches nothing."""
 
-    def __init__(self, delimiter: str, quote: str, decimal: str, missing: Sequence[str]) -> None:
+    def __init__(
+        self, delimiter: str, quote: str, decimal: str, missing: Sequence[str], thousands: str = ""
+    ) -> None:
         tokens = [token.encode() for token in missing if token]
         self.quote = quote.encode()
         self._missing = ffi.new("char[]", b"".join(bytes([len(t)]) + t for t in tokens))
-        marks = delimiter.encode(), self.quote, decimal.encode()
+        point = decimal.encode() or b"\xff"  # which is never in UTF-8
+        marks = delimiter.encode(), self.quote, point, thousands.encode() or b"\0"
         self.native = ffi.new("pc_text_dialect *", (*marks, self._missing, _powers()))
 
 
@@ -46,18 +49,26 @@ class Rows:
     """Up to `capacity` whole records from the start of `text`, split into cells.
 
     A `fault` other than 0 is in the record after them, which has `n_fields` complete fields.
+    If `ragged`, a row of another width is cut or padded to fit, and `counts` has its fields.
     """
 
     def __init__(
-        self, text: bytes | memoryview, syntax: Syntax, width: int, capacity: int, last: bool
+        self,
+        text: bytes | memoryview,
+        syntax: Syntax,
+        width: int,
+        capacity: int,
+        last: bool,
+        ragged: bool = False,
     ) -> None:
         if width < 1 or len(text) >= 1 << 31:
             raise ValueError("rows need at least one column and less than 2 GB of text")
-        capacity = min(capacity, len(text) // width + 1)
+        capacity = min(capacity, len(text) // (1 if ragged else width) + 1)
         self._text, self._syntax = memoryview(text), syntax
         self._cells = np.empty((capacity, width, 3), np.uint32)
-        self.lines = np.empty(capacity, np.uint32)
-        buffers = _pointer("pc_text_cell", self._cells), _pointer("uint32_t", self.lines)
+        self.lines, self.counts = np.empty((2, capacity), np.uint32)
+        counts = _pointer("uint32_t", self.counts) if ragged else ffi.NULL
+        buffers = _pointer("pc_text_cell", self._cells), _pointer("uint32_t", self.lines), counts
         self._native = rows = ffi.new(
             "pc_text_rows *", (_pointer("char", text), len(text), width, capacity, *buffers)
         )
@@ -67,14 +78,39 @@ class Rows:
         self.n_lines: int = rows.n_lines
         self.n_fields: int = rows.n_fields
 
-    def numbers(self, columns: Sequence[int]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    def keep(self, chosen: NDArray[np.intp]) -> None:
+        """Drop all other rows."""
+        for array in self._cells, self.lines, self.counts:
+            array[: len(chosen)] = array[: self.n_rows][chosen]
+        self.n_rows = self._native.n_rows = len(chosen)
+
+    def initials(self, column: int, rows: NDArray[np.intp] | None = None) -> NDArray[np.uint8]:
+        """The first byte of a column's cells, and 0 for an empty one."""
+        cells = self._cells[: self.n_rows, column]
+        cells = cells if rows is None else cells[rows]
+        firsts = np.frombuffer(self._text, np.uint8).take(cells[:, 0], mode="clip")
+        return np.asarray(firsts * (cells[:, 1] > 0))
+
+    def sizes(self, column: int) -> NDArray[np.uint32]:
+        return self._cells[: self.n_rows, column, 1]
+
+    def offset(self, row: int) -> int:
+        """Where in the text a row's first cell starts, past any blanks and quote."""
+        return int(self._cells[: self.n_rows][row, 0, 0])
+
+    def cell(self, row: int, column: int) -> bytes:
+        return self._texts(self._cells[: self.n_rows][row, column : column + 1])[0]
+
+    def numbers(
+        self, columns: Sequence[int], syntax: Syntax | None = None
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """Values, and for each column its count of numbers, count of words and first word's row."""
         self._check(columns)
         values = np.empty((self.n_rows, len(columns)))
         tallies = np.zeros((len(columns), 3), np.int64)
         outputs = _pointer("double", values), _pointer("pc_text_tally", tallies)
         lib.pc_text_numbers(
-            self._native, self._syntax.native, *outputs, list(columns), len(columns)
+            self._native, (syntax or self._syntax).native, *outputs, list(columns), len(columns)
         )
         return values, tallies
 

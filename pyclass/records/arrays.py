@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from pyclass.records.blocks import (
     Levels,
     Tallies,
     Values,
+    block_rows,
     check_width,
     made_up_names,
     quoted,
@@ -25,6 +26,7 @@ from pyclass.records.table import pick
 
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"
+TIMES = "it holds times"
 
 
 class MemoryBlock(Block):
@@ -49,6 +51,11 @@ class MemoryBlock(Block):
         ]
         return MemoryBlock(self.header, columns, n_rows, self._first + start)
 
+    def slices(self, limit: int) -> Iterator[MemoryBlock]:
+        """The first `limit` rows, in blocks of the usual size. There is at least one."""
+        stop, step = min(self.n_rows, limit), block_rows(len(self.header.names))
+        return (self.slice(at, min(stop, at + step)) for at in range(0, max(stop, 1), step))
+
     def floats(self, positions: Sequence[int]) -> Values:
         """Columns of the numeric array; a view wherever that is possible."""
         assert self.matrix is not None
@@ -72,7 +79,7 @@ class MemoryBlock(Block):
             return np.asarray(column) if not _masked(column) else _filled(column), np.empty(0, int)
         levels, dialect = self.levels(position), self.header.dialect
         parse = Dialect().number if levels.by_value else dialect.number
-        numbers = [np.nan if text in dialect.missing else parse(text) for text in levels.texts]
+        numbers = [np.nan if text in dialect.gaps else parse(text) for text in levels.texts]
         words = levels.spread([number is None for number in numbers]) == 1
         return levels.spread([np.nan if n is None else n for n in numbers]), np.flatnonzero(words)
 
@@ -151,9 +158,25 @@ def from_columns(
             )
     pairs = list(zip(names, columns, strict=True))
     categorical = frozenset(n for n, c in pairs if isinstance(c, Levels) or c.dtype.kind == "b")
-    times = frozenset(n for n, c in pairs if not isinstance(c, Levels) and c.dtype.kind in "mM")
+    times = {n: TIMES for n, c in pairs if not isinstance(c, Levels) and c.dtype.kind in "mM"}
     header = Header(origin, names, named, dialect, categorical, times)
     return MemoryBlock(header, columns, len(arrays[0]) if arrays else 0, first)
+
+
+def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBlock:
+    columns = [_polars_series(series) for series in frame.get_columns()]
+    return from_columns("the frame", frame.columns, columns, dialect, first)
+
+
+def _polars_series(series: Any) -> Series:
+    kind = type(series.dtype).__name__
+    if kind in ("Categorical", "Enum"):
+        seen: dict[str, int] = {}
+        codes = [seen.setdefault(spelling(cell), len(seen)) for cell in series.to_list()]
+        return Levels(np.array(codes, np.intp), list(seen))
+    if kind in ("List", "Array", "Struct"):
+        return np.fromiter(series.to_list(), object, len(series))
+    return np.asarray(series.to_numpy())
 
 
 def is_sequence(value: Any) -> bool:
@@ -171,7 +194,7 @@ def _names(labels: Sequence[Any]) -> tuple[tuple[str, ...], bool]:
 
 
 def _series(cells: Any) -> Series:
-    if isinstance(cells, np.ndarray):
+    if isinstance(cells, np.ndarray | Levels):
         return cells
     if hasattr(cells, "iloc"):
         return _pandas_series(cells)

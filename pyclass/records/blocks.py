@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.records.dialect import Dialect
 from pyclass.records.schema import MAX_COLUMNS
+from pyclass.records.spellings import folded, sole_spellings
 
 Values = NDArray[np.floating[Any]]
 Tallies = NDArray[np.int64]  # for each column: numbers, words, and the row of the first word
+Note = Callable[[str], None]
 
 BLOCK_CELLS = 1 << 16
 
@@ -46,7 +48,7 @@ class Header:
     named: bool = True
     dialect: Dialect = field(default_factory=Dialect)
     categorical: frozenset[str] = frozenset()  # columns that the source itself types so
-    times: frozenset[str] = frozenset()
+    unused: Mapping[str, str] = field(default_factory=dict)  # those that it rules out, and why
 
     def __post_init__(self) -> None:
         check_width(self.origin, len(self.names))
@@ -60,11 +62,18 @@ class Header:
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
 
-    @property
-    def looks_like_data(self) -> bool:
-        """Whether the names are all numbers, and do not merely count the columns."""
-        numbers = [self.dialect.number(name) for name in self.names]
-        return None not in numbers and numbers != list(range(len(numbers)))
+    @cached_property
+    def _sole_spellings(self) -> dict[str, str]:
+        return sole_spellings(self.names)
+
+    def find(self, name: str) -> int | None:
+        """The position of the column of this name, or of the only one that differs just in case."""
+        exact = self.positions.get(name)
+        return (
+            self.positions.get(self._sole_spellings.get(folded(name), ""))
+            if exact is None
+            else exact
+        )
 
 
 def check_width(origin: str, width: int) -> None:
@@ -91,6 +100,11 @@ class Block(ABC):
     header: Header
     n_rows: int
 
+    @property
+    def dialect(self) -> Dialect:
+        """The header's, with what the records so far have shown."""
+        return self.header.dialect
+
     @abstractmethod
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         """Columns as numbers, NaN for gaps and words. The values may be a view of the source."""
@@ -108,6 +122,12 @@ class Block(ABC):
         codes, texts, _ = self.levels(position)
         padded = [*texts, ""]
         return [padded[code] for code in codes.tolist()]
+
+    def words(self, position: int, values: Values) -> NDArray[np.bool_]:
+        """Which rows hold neither a number nor a gap, given the column as numbers."""
+        levels, gaps = self.levels(position), self.dialect.gaps
+        present = levels.spread([text not in gaps for text in levels.texts]) == 1
+        return np.asarray(present & np.isnan(values))
 
     def not_a_number(self, row: int, position: int) -> str:
         return f"{self.cell(row, position)}: {quoted(self.text(position)[row])} is not a number"

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.records.arrays import MemoryBlock
 from pyclass.records.blocks import Block, Header, Values, listing, made_up_names, quoted
+from pyclass.records.categories import in_order
 from pyclass.records.cells import is_value, meaning, spelling
 from pyclass.records.schema import Column, Schema
+from pyclass.records.sentinels import masked, sentinels_of
+from pyclass.records.spellings import category_key
 
 
 class Vocabulary:
@@ -20,17 +25,20 @@ class Vocabulary:
 
     def __init__(self) -> None:
         self.codes: dict[str, int] = {}
+        self.counts: Counter[str] = Counter()
         self.by_value = False
 
     def encode(self, block: Block, position: int) -> Values:
         levels, codes = block.levels(position), self.codes
         self.by_value |= levels.by_value
-        new = set(levels.texts).difference(codes, block.header.dialect.missing, [""])
-        if new:
-            occurs = np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.texts) + 1)
-            new &= {text for text, n in zip(levels.texts, occurs[1:].tolist(), strict=True) if n}
-        # In sorted order, so that a tape whose first block has them all needs no renumbering.
-        for text in sorted(new):
+        occurs = np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.texts) + 1)
+        gaps = {"", *block.dialect.missing}
+        for text, count in zip(levels.texts, occurs[1:].tolist(), strict=True):
+            if count and text not in gaps:
+                self.counts[text] += count
+        new = {text for text in levels.texts if text in self.counts and text not in codes}
+        # In their final order, so that a tape whose first block has them all needs no renumbering.
+        for text in in_order(new):
             codes[text] = len(codes)
         return levels.spread([codes.get(text, math.nan) for text in levels.texts])
 
@@ -42,25 +50,41 @@ class Lookup:
         self._dialect = schema.dialect
         self._by_value = column.name in schema.by_value
         self._unseen = float(len(column.categories))
-        known = {text: float(code) for code, text in enumerate(column.categories)}
-        self.exact = dict.fromkeys(("", *schema.dialect.missing), math.nan) | known
-        self._meanings = {meaning(text, self._dialect): code for text, code in known.items()}
+        self._known = {text: float(code) for code, text in enumerate(column.categories)}
+        self._sentinels = sentinels_of(column.missing)
+        self.exact = dict.fromkeys(schema.dialect.missing, math.nan) | self._known
+        self._key = partial(category_key, keep_case=schema.dialect.keep_case)
+
+    @cached_property
+    def _meanings(self) -> dict[int | float | str, float]:
+        return {meaning(text, self._dialect): code for text, code in self._known.items()}
+
+    @cached_property
+    def _keys(self) -> dict[str, float]:
+        return {"": math.nan} | {self._key(text): code for text, code in self._known.items()}
 
     def code(self, text: str, by_value: bool) -> float:
-        """Text matches text only as written; a number or boolean matches any spelling of it."""
-        code = self.exact.get(text)
+        """Text matches but for case and spacing; a number or boolean, in any spelling of it."""
+        code = self._known.get(text)
+        if code is None and self._sentinels.match(text, self._dialect):
+            return math.nan
+        if code is None and text not in self._dialect.missing:
+            code = self._keys.get(self._key(text))
         if code is None and (by_value or self._by_value):
             code = self._meanings.get(meaning(text, self._dialect))
-        return self._unseen if code is None else code
+        if code is None:
+            return math.nan if text in self._dialect.gaps else self._unseen
+        return code
 
 
 def locate(schema: Schema, header: Header) -> list[int]:
     """Where a source has each of the schema's columns."""
     names = [column.name for column in schema.columns]
-    absent = [name for name in names if name not in header.positions]
+    found = {name: _place_of(name, schema, header) for name in names}
+    absent = [name for name in names if found[name] is None]
     if header.named and not absent:
-        return [header.positions[name] for name in names]
-    if header.named and (schema.named or len(absent) < len(names) or header.looks_like_data):
+        return [position for position in found.values() if position is not None]
+    if header.named and (schema.named or len(absent) < len(names)):
         raise PyclassError(
             f"{header.origin}: no column {listing(absent)}, which the model needs; "
             f"add it, with empty cells if unknown (found {listing(header.names)})"
@@ -68,12 +92,19 @@ def locate(schema: Schema, header: Header) -> list[int]:
     return _by_position(schema, len(header.names), header.origin)
 
 
+def _place_of(name: str, schema: Schema, header: Header) -> int | None:
+    """A source's "mm" stands in for "MM" only if the model does not know both."""
+    position = header.find(name)
+    other = position is not None and header.names[position] != name
+    return None if other and header.names[position or 0] in schema.source_names else position
+
+
 def position_of(name: str, schema: Schema, header: Header) -> int | None:
     """Where a source has a column that need not be in the schema, if it has it."""
     original = schema.source_names
     if name not in header.positions and not header.named and len(header.names) == len(original):
         return original.index(name) if name in original else None
-    return header.positions.get(name)
+    return header.find(name)
 
 
 def _by_position(schema: Schema, width: int, origin: str) -> list[int]:
@@ -102,6 +133,7 @@ class Encoder:
         self._vocabularies = {
             name: Vocabulary() for name, kind in side.items() if kind == "categorical"
         }
+        self._missing = {at: c.missing for at, c in enumerate(schema.columns) if c.missing}
         self._located: tuple[Header | None, list[int]] = None, []
 
     @property
@@ -112,6 +144,9 @@ class Encoder:
     @property
     def numeric(self) -> bool:
         return not (self._lookups or self._vocabularies)
+
+    def is_categorical(self, name: str) -> bool:
+        return any(self._schema.columns[at].name == name for at in self._lookups)
 
     def position(self, header: Header, name: str) -> int:
         """Where a source has a column that need not be in the schema."""
@@ -124,6 +159,7 @@ class Encoder:
 
     def encode(self, block: Block) -> Values:
         positions = self.positions(block.header)
+        block = masked(block, {positions[at]: tokens for at, tokens in self._missing.items()})
         if self.numeric and isinstance(block, MemoryBlock) and block.matrix is not None:
             return block.floats(positions)
         coded = {at: self._codes(block, positions[at], at) for at in self._lookups}
@@ -166,7 +202,7 @@ def _numbers(block: Block, positions: list[int]) -> Values:
 def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any]], list[float]]:
     """A function that encodes one record exactly as a batch would."""
     converters = [_converter(column, schema) for column in schema.columns]
-    plain = [column.kind != "categorical" for column in schema.columns]
+    plain = [column.kind != "categorical" and not column.missing for column in schema.columns]
     by_name = list(zip([c.name for c in schema.columns], plain, converters, strict=True))
     by_width: dict[int, list[tuple[Any, bool, Callable[[Any], float]]]] = {}
 
@@ -208,7 +244,7 @@ def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any
 
 def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
     dialect, lookup = schema.dialect, Lookup(column, schema)
-    exact = lookup.exact
+    exact, sentinels = lookup.exact, sentinels_of(column.missing)
 
     def category(cell: Any) -> float:
         if type(cell) is str and cell in exact:
@@ -217,9 +253,10 @@ def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
 
     def number(cell: Any) -> float:
         if isinstance(cell, float | np.floating | bool | np.bool_):
-            return float(cell)
+            return math.nan if float(cell) in sentinels.numbers else float(cell)
         text = spelling(cell)
-        value = math.nan if text in exact else dialect.number(text)
+        gap = text in dialect.gaps or sentinels.match(text, dialect)
+        value = math.nan if gap else dialect.number(text)
         if value is None:
             raise PyclassError(
                 f"the record, column {quoted(column.name)}: {quoted(text)} is not a number; "

@@ -9,23 +9,24 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.records.arrays import MemoryBlock
 from pyclass.records.blocks import Header, Values, listing, quoted
 from pyclass.records.dialect import Dialect
-from pyclass.records.inference import Draft, Survey, check_domain
+from pyclass.records.inference import Survey, check_domain
 from pyclass.records.options import Plan, ReadOptions
 from pyclass.records.precision import infer_precision, sampled_values
 from pyclass.records.schema import Column, Schema
+from pyclass.records.sentinels import likely_sentinels
+from pyclass.records.settling import settled
 from pyclass.records.sources import numeric_array, read_blocks
 from pyclass.records.table import Table
 from pyclass.records.tape import TapeWriter, is_tape, open_tape, temporary_tape
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
 _DEFAULTS = ReadOptions()
+_MOST_NOTES = 20  # on skipped lines, of which a folder of files would give thousands
 
 
 def open_table(source: Any, options: ReadOptions = _DEFAULTS, progress: Progress = None) -> Table:
@@ -35,7 +36,7 @@ def open_table(source: Any, options: ReadOptions = _DEFAULTS, progress: Progress
     if is_tape(source):
         return _from_tape(source, options, progress)
     whole = numeric_array(source, Dialect())
-    if whole is not None:
+    if whole is not None and not _changes_values(options):
         plan = Plan(options, whole.header)
         if "categorical" not in plan.kinds.values():
             return _in_place(whole.slice(0, options.max_records or whole.n_rows), plan)
@@ -58,6 +59,10 @@ def write_tape(
             tape.finish(table.schema, table.side, table.notes)
         on_failure.pop_all()
     return table
+
+
+def _changes_values(options: ReadOptions) -> bool:
+    return bool(options.sentinels or options.integer_categories or options.schema)
 
 
 def _no_records(origin: str) -> PyclassError:
@@ -90,11 +95,13 @@ def _check_domains(table: Table, origin: str) -> None:
 
 
 def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
-    with closing(read_blocks(source, Dialect(), options.max_records, options)) as blocks:
+    notes: list[str] = []
+    blocks = read_blocks(source, options.first_dialect, options.max_records, options, notes.append)
+    with closing(blocks):
         first = next(blocks, None)
         if first is None:
             raise _no_records("the source")
-        header = first.header
+        header = options.naming(first.header)
         survey = Survey(Plan(options, header), header)
         with temporary_tape() as tape:
             for block in chain([first], blocks):
@@ -103,53 +110,16 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
                     progress(tape.n_rows)
             if not tape.n_rows:
                 raise _no_records(header.origin)
-            return _measured(_settled(tape, survey), survey.plan, header.origin)
-
-
-def _settled(tape: TapeWriter, survey: Survey) -> Table:
-    """The tape without the columns that were set aside, and with its categories in order."""
-    header, drafts, n_used = survey.header, survey.drafts, len(survey.plan.used)
-    for draft in drafts:
-        draft.conclude(header)
-    columns = tuple(draft.column() for draft in drafts)
-    by_value = tuple(draft.name for draft in drafts if draft.vocabulary.by_value)
-    schema = Schema(columns[:n_used], header.names, header.named, by_value, header.dialect)
-    kept = [draft for draft in drafts if not draft.set_aside]
-    used = tuple(c for c, d in zip(schema.columns, drafts, strict=False) if not d.set_aside)
-    table = tape.table(schema, columns[n_used:])
-    table = table.select(replace(schema, columns=used), table.side)
-    if len(kept) < len(drafts) or any(
-        tuple(d.vocabulary.codes) != c.categories for d, c in zip(kept, table.columns, strict=True)
-    ):
-        table = _rewritten(table, kept)
-    if header.looks_like_data:
-        names = listing(header.names, 3)
-        table.notes.append(f"the header holds only numbers ({names}); add one if that is a record")
-    table.notes += [
-        f"set aside column {quoted(d.name)}: {d.set_aside}" for d in drafts if d.set_aside
-    ]
-    return table
-
-
-def _rewritten(table: Table, drafts: list[Draft]) -> Table:
-    """One more copy now spares every later pass the renumbering."""
-    ranks = {
-        at: np.append(np.argsort([draft.vocabulary.codes[c] for c in column.categories]), np.nan)
-        for at, (draft, column) in enumerate(zip(drafts, table.columns, strict=True))
-        if column.categories
-    }
-    with table, temporary_tape() as tape:
-        for _, values in table.chunks():
-            for at, rank in ranks.items():
-                values[:, at] = rank[np.nan_to_num(values[:, at], nan=-1).astype(np.intp)]
-            tape.append(values)
-        return tape.table(table.schema, table.side)
+            if len(notes) > _MOST_NOTES:
+                notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes like these"]
+            return _measured(settled(tape, survey, notes), survey.plan, header.origin)
 
 
 def _measured(table: Table, plan: Plan, origin: str) -> Table:
     """The table with precisions, and without its blank columns."""
     columns, notes = table.schema.columns, table.notes
     numeric = [at for at, column in enumerate(columns) if column.kind != "categorical"]
+    suspects: dict[str, list[str]] = {}
     samples = sampled_values(table, numeric)
     kept, blank, constant = [], [], []
     for column in columns:
@@ -157,6 +127,8 @@ def _measured(table: Table, plan: Plan, origin: str) -> Table:
         if column.kind != "categorical":
             values = next(samples)
             n_values = len({*values[:1], *values[-1:]})
+            for sentinel in likely_sentinels(values):
+                suspects.setdefault(sentinel, []).append(column.name)
             step = plan.precision.get(column.name) or infer_precision(values)
             column = replace(column, precision=step)
         if n_values == 0:
@@ -168,6 +140,11 @@ def _measured(table: Table, plan: Plan, origin: str) -> Table:
     notes += [f"set aside column {quoted(name)}: it is wholly blank" for name in blank]
     if table.n_rows > 1:
         notes += [f"column {quoted(name)} is constant" for name in constant]
+    notes += [
+        f"{value} stands far from the other values of {listing(names)}; "
+        f"if it means missing, give --missing-value={value}"
+        for value, names in suspects.items()
+    ]
     return _narrowed(table, kept, table.side, origin)
 
 
@@ -187,8 +164,8 @@ def _from_tape(path: str | os.PathLike[str], options: ReadOptions, progress: Pro
         saved = on_failure.enter_context(open_tape(path))
         plan = Plan(options, Header(origin, saved.schema.source_names))
         columns = _retyped(saved, plan, origin)
-        if columns is None:
-            return _retaped(saved, plan, origin, options.max_records, progress)
+        if columns is None or _changes_values(options):
+            return _retaped(saved, plan, origin, options, progress)
         saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)
         used = [columns[c.name] for c in saved.schema.columns if c.name in plan.used]
         table = _narrowed(saved, used, tuple(columns[name] for name in plan.side), origin)
@@ -215,20 +192,29 @@ def _retyped(saved: Table, plan: Plan, origin: str) -> dict[str, Column] | None:
     return columns
 
 
-def _retaped(saved: Table, plan: Plan, path: str, limit: int | None, progress: Progress) -> Table:
+def _retaped(saved: Table, plan: Plan, path: str, given: ReadOptions, progress: Progress) -> Table:
     used = [column for column in saved.schema.columns if column.name in plan.used]
     names = {column.name for column in used}
-    steps = {column.name: plan.precision.get(column.name, column.precision) for column in used}
+    steps = {
+        c.name: plan.precision.get(c.name, 0 if given.sentinels else c.precision) for c in used
+    }
+    words = tuple(sorted(set(given.first_dialect.missing).difference(saved.schema.dialect.missing)))
+    kinds: dict[Any, str] = {
+        c.name: c.kind for c in used if c.kind != "real" or not given.integer_categories
+    }
     options = ReadOptions(
-        types={column.name: plan.kinds.get(column.name, column.kind) for column in used},
+        types={**kinds, **{name: kind for name, kind in plan.kinds.items() if name in names}},
         ignore=[column.name for column in saved.columns if column.name not in names],
         precision={name: step for name, step in steps.items() if step},
         side=plan.side,
-        max_records=limit,
+        max_records=given.max_records,
+        missing_value={c.name: c.missing + plan.missing.get(c.name, ()) + words for c in used},
+        integer_categories=given.integer_categories,
     )
     table = _through_tape(path, options, progress)
     table.schema = replace(
         saved.schema, columns=table.schema.columns, by_value=table.schema.by_value
     )
-    table.notes = list(dict.fromkeys(saved.notes + table.notes))
+    earlier = [note for note in saved.notes if "--missing-value" not in note]
+    table.notes = list(dict.fromkeys(earlier + table.notes))
     return table

@@ -10,13 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
+from pyclass.records.arrays import TIMES
 from pyclass.records.blocks import Block, Header, Values, listing, quoted
+from pyclass.records.categories import categories_of, holds_times, in_order, why_not_categories
+from pyclass.records.dialect import Dialect
 from pyclass.records.encoding import Vocabulary
 from pyclass.records.options import Plan
 from pyclass.records.schema import MAX_CATEGORIES, Column
+from pyclass.records.sentinels import masked
+from pyclass.records.spellings import tidied
 
-_IDENTIFIER_SHARE = 0.9
-_IDENTIFIER_ROWS = 10
+_FEW_WORDS, _MANY_NUMBERS = 3, 10  # different ones
 _COMMA_NUMBER = r"[-+]?[\d.]*\d(,\d+)+(\.\d+)?([eE][-+]?\d+)?"
 
 
@@ -38,7 +42,7 @@ def check_domain(values: Values, kind: str, cell: Callable[[int], str]) -> None:
         row = int(wrong.argmax())
         raise PyclassError(
             f"{cell(row)}: {values[row]:.15g} is not {need}, as the type {kind!r} requires; "
-            "correct it, leave it empty or declare the column real"
+            "correct it, give it as --missing-value or declare the column real"
         )
 
 
@@ -49,15 +53,18 @@ class Draft:
     name: str
     kind: str | None  # None until the first value
     declared: bool
+    missing: tuple[str, ...] = ()
+    n_undecided: int = 0  # rows before the first value, whose placeholders were taken as text
     n_numbers: int = 0
     n_words: int = 0
     first_word: str = ""  # the complaint, should the column prove to be numeric
     set_aside: str = ""  # the reason
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    categories: dict[str, str] = field(default_factory=dict)  # by spelling, once concluded
 
     def column(self) -> Column:
-        categories = tuple(sorted(self.vocabulary.codes))
-        return Column(self.name, self.kind or "real", 0.0, categories)
+        categories = in_order(self.categories.values())
+        return Column(self.name, self.kind or "real", 0.0, categories, self.missing)
 
     def absorb(self, block: Block, position: int, values: Values, tally: Sequence[int]) -> None:
         """Take in a block's column; if it is categorical, put its codes in `values`."""
@@ -68,48 +75,71 @@ class Draft:
         self.n_words += n_words
         if self.kind is None and n_numbers + n_words:
             self.kind = "real" if n_numbers > n_words else "categorical"
-        if self.kind == "categorical":
+            if n_words > n_numbers and holds_times(_present(block, position)):
+                self.set_aside = TIMES
+                return
+        if self.kind in (None, "categorical"):
+            self.n_undecided += 0 if self.kind else block.n_rows
             values[:] = self.vocabulary.encode(block, position)
             if len(self.vocabulary.codes) > MAX_CATEGORIES:
-                self._overflow(block.header)
+                self._overflow(block)
         elif n_words:
             raise self._typo()
         elif self.kind:
             check_domain(values, self.kind, lambda row: block.cell(row, position))
 
-    def conclude(self, header: Header) -> None:
-        """Judge an undeclared column of text on all its values."""
-        if self.declared or self.set_aside or self.kind != "categorical":
-            return
-        self._refuse_numbers(header)
-        present = self.n_numbers + self.n_words
-        if present >= _IDENTIFIER_ROWS and len(self.vocabulary.codes) > _IDENTIFIER_SHARE * present:
-            self.set_aside = "nearly all its values differ, like identifiers or timestamps"
+    def conclude(self, dialect: Dialect) -> list[str]:
+        """Judge a column of text on all its values. Returns notes."""
+        if self.set_aside or self.kind != "categorical":
+            return []
+        counts = self.vocabulary.counts
+        if not self.declared:
+            self._refuse_numbers(dialect)
+            self.set_aside = why_not_categories(counts)
+        self.categories = {} if self.set_aside else categories_of(counts, dialect.keep_case)
+        place, found = f"column {quoted(self.name)}", self.categories
+        gaps = [text for text in counts if found and text not in found and text.strip()]
+        notes = [f"{place}: took {listing(gaps)} as missing"] if gaps else []
+        if merged := [text for text, category in found.items() if tidied(text) != category]:
+            more = f", and likewise {len(merged) - 1} more" if len(merged) > 1 else ""
+            notes.append(
+                f"{place}: took {quoted(merged[0])} as {quoted(found[merged[0]])}{more}; "
+                "--keep-case tells them apart"
+            )
+        return notes
 
-    def _overflow(self, header: Header) -> None:
+    def _overflow(self, block: Block) -> None:
         if self.declared:
             raise PyclassError(
-                f"{header.origin}, column {quoted(self.name)}: more than the limit of "
+                f"{block.header.origin}, column {quoted(self.name)}: more than the limit of "
                 f"{MAX_CATEGORIES:,} categories; group them or ignore the column"
             )
-        self.conclude(header)
-        self.set_aside = self.set_aside or f"it has over {MAX_CATEGORIES:,} different texts"
+        self._refuse_numbers(block.dialect)
+        reason = why_not_categories(self.vocabulary.counts)
+        self.set_aside = reason or f"it has over {MAX_CATEGORIES:,} different texts"
         self.vocabulary = Vocabulary()
 
-    def _refuse_numbers(self, header: Header) -> None:
-        if self.n_numbers > self.n_words:
-            raise self._typo()
-        words = [text for text in self.vocabulary.codes if header.dialect.number(text) is None]
-        if all(re.fullmatch(_COMMA_NUMBER, word) for word in words):
+    def _refuse_numbers(self, dialect: Dialect) -> None:
+        texts = [text for text in self.vocabulary.codes if text not in dialect.gaps]
+        words = [text for text in texts if dialect.number(text) is None]
+        if words and all(re.fullmatch(_COMMA_NUMBER, word) for word in words):
             raise PyclassError(
-                f"{self.first_word}; write numbers with a decimal point and no commas, "
+                f"{self.first_word}; give the decimal mark with --decimal (dialect), "
                 "or declare the column categorical"
             )
+        readings = len(words) <= _FEW_WORDS and len(texts) - len(words) >= _MANY_NUMBERS
+        if self.n_numbers > self.n_words or readings:
+            raise self._typo()
 
     def _typo(self) -> PyclassError:
         return PyclassError(
-            f"{self.first_word}; correct it, leave it empty or declare the column categorical"
+            f"{self.first_word}; correct it, give it as --missing-value (missing_value) "
+            "or declare the column categorical"
         )
+
+
+def _present(block: Block, position: int) -> list[str]:
+    return [text for text in block.levels(position).texts if text not in block.dialect.gaps]
 
 
 class Survey:
@@ -117,20 +147,26 @@ class Survey:
 
     def __init__(self, plan: Plan, header: Header) -> None:
         self.header, self.plan = header, plan
+        self.dialect = header.dialect.remembered()
+        self._located = header, [header.positions[name] for name in [*plan.used, *plan.side]]
         self.drafts = [self._draft(name) for name in [*plan.used, *plan.side]]
 
     def _draft(self, name: str) -> Draft:
         own = "categorical" if name in self.header.categorical else None
         kind = self.plan.kinds.get(name, own)
-        timed = kind is None and name in self.header.times
-        return Draft(name, kind, kind is not None, set_aside="it holds times" if timed else "")
+        unused = "" if name in self.plan.kinds else self.header.unused.get(name, "")
+        return Draft(
+            name, kind, kind is not None, self.plan.missing.get(name, ()), set_aside=unused
+        )
 
     def encode(self, block: Block) -> Values:
-        self._check_names(block.header)
-        known = block.header.positions if block.header.named else self.header.positions
+        known = self._positions(block.header)
         live = [at for at, draft in enumerate(self.drafts) if not draft.set_aside]
-        positions = [known[self.drafts[at].name] for at in live]
+        positions = [known[at] for at in live]
+        block = masked(block, {known[at]: self.drafts[at].missing for at in live})
         values, tallies = block.numbers(positions)
+        if block.header.origin == self.header.origin:
+            self.dialect = block.dialect.remembered()
         for at, position, column, tally in zip(
             live, positions, values.T, tallies.tolist(), strict=True
         ):
@@ -141,15 +177,32 @@ class Survey:
         padded[:, live] = values
         return padded
 
-    def _check_names(self, header: Header) -> None:
-        first = self.header
-        if header is first or (not header.named and len(header.names) == len(first.names)):
-            return
-        absent = [draft.name for draft in self.drafts if draft.name not in header.positions]
-        extra = [name for name in header.names if name not in first.positions]
+    def _positions(self, header: Header) -> list[int]:
+        if header is not self._located[0]:
+            self._located = header, self._matched(header)
+        return self._located[1]
+
+    def _matched(self, header: Header) -> list[int]:
+        first, names = self.header, [draft.name for draft in self.drafts]
+        if not header.named and len(header.names) == len(first.names):
+            return [first.positions[name] for name in names]
+        found = {name: header.find(name) for name in names}
+        absent = [
+            d.name for d in self.drafts if found[d.name] is None and not _is_spare(d.name, first)
+        ]
+        extra = [n for n in header.names if first.find(n) is None and not _is_spare(n, header)]
         if absent or extra or not header.named:
             detail = f" in {listing(absent or extra)}" if absent or extra else ""
             raise PyclassError(
                 f"{header.origin}: the columns differ from those of the first records{detail}; "
                 "give every file or batch the same columns"
             )
+        for draft in self.drafts:
+            if found[draft.name] is None:
+                draft.set_aside = draft.set_aside or "it has no name, and not every file has it"
+        return [found[name] or 0 for name in names]
+
+
+def _is_spare(name: str, header: Header) -> bool:
+    """Whether a file's column has no heading, as when its lines end in a delimiter."""
+    return header.named and name == f"x{header.positions[name]}" and header.names[0] != "x0"

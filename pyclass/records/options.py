@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import Header, listing, quoted
-from pyclass.records.schema import KINDS
+from pyclass.records.blocks import Header, listing, made_up_names, quoted
+from pyclass.records.cells import spelling
+from pyclass.records.dialect import Dialect
+from pyclass.records.schema import KINDS, Column, Schema
+from pyclass.records.schema_file import IGNORE, load_schema
+from pyclass.records.sentinels import sentinels_of
 
 
 @dataclass(frozen=True)
@@ -20,13 +25,69 @@ class ReadOptions:
     precision: Mapping[str | int, float] | float | None = None
     side: Mapping[str, str] = field(default_factory=dict)  # read, but not part of the schema
     max_records: int | None = None
+    missing_value: Any = None  # a value, a mapping from columns to values, or a list of these
+    integer_categories: int | None = None
+    dialect: Mapping[str, Any] | None = None
+    schema: Any = None  # a schema file, which the other options override
 
     def __post_init__(self) -> None:
-        limit = self.max_records
-        if limit is not None and not (isinstance(limit, Integral) and limit > 0):
-            raise PyclassError(f"max_records must be a whole number above 0, not {limit!r}")
+        for name in ("max_records", "integer_categories"):
+            count = getattr(self, name)
+            if count is not None and not (isinstance(count, Integral) and int(count) > 0):
+                raise PyclassError(f"{name} must be a whole number above 0, not {count!r}")
         if not isinstance(self.types, Mapping | None):
             raise PyclassError("types must map columns to kinds, as in {'site': 'categorical'}")
+        if not isinstance(self.dialect, Mapping | None):
+            raise PyclassError("dialect must map settings to values, as in {'decimal': ','}")
+        if self.schema is not None:
+            object.__setattr__(self, "schema", load_schema(self.schema))
+        self.first_dialect  # noqa: B018 - a wrong setting is refused now
+
+    @cached_property
+    def sentinels(self) -> list[tuple[Any, str]]:
+        """Each missing value after its column, which is None for all of them."""
+        return list(_sentinels(None, self.missing_value))
+
+    @cached_property
+    def first_dialect(self) -> Dialect:
+        """What is known before the source is seen."""
+        dialect: Dialect = self.schema.dialect if self.schema else Dialect()
+        words = sentinels_of(tuple(token for key, token in self.sentinels if key is None)).words
+        missing = tuple(dict.fromkeys([*dialect.missing, *sorted(words)]))
+        return replace(dialect.with_settings(self.dialect or {}), missing=missing)
+
+    def dialect_after(self, earlier: Schema | None) -> Dialect:
+        """The same, where a model remembers an earlier source."""
+        if earlier is None:
+            return self.first_dialect
+        return earlier.dialect.with_settings(self.dialect) if self.dialect else earlier.dialect
+
+    @property
+    def states_precision(self) -> bool:
+        return self.schema is not None and any(column.precision for column in self.schema.columns)
+
+    def naming(self, header: Header) -> Header:
+        """A schema file names the columns of a source that has no names."""
+        names = tuple(column.name for column in self.schema.columns) if self.schema else ()
+        if header.named or len(names) != len(header.names) or names == made_up_names(len(names)):
+            return header
+        return replace(header, names=names, named=True)
+
+
+def _sentinels(key: Any, given: Any) -> Iterator[tuple[Any, str]]:
+    if isinstance(given, Mapping) and key is None:
+        for column, values in given.items():
+            yield from _sentinels(column, values)
+    elif isinstance(given, list | tuple | set):
+        for value in given:
+            yield from _sentinels(key, value)
+    elif isinstance(given, str | Real) and spelling(given).isprintable():
+        yield key, spelling(given)
+    elif given is not None:
+        raise PyclassError(
+            f"missing_value cannot be {given!r}; give a number or text, a list of them, "
+            "or a mapping from columns to them"
+        )
 
 
 class Plan:
@@ -35,21 +96,31 @@ class Plan:
     def __init__(self, options: ReadOptions, header: Header) -> None:
         self._header = header
         ignore = [options.ignore] if isinstance(options.ignore, str | int) else options.ignore
+        left_out, listed = {self._name(key, "ignore") for key in ignore}, self._listed(options)
         self.side = self._kinds(options.side, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
-        left_out = {self._name(key, "ignore") for key in ignore} | set(self.side)
-        self.used = [name for name in header.names if name not in left_out]
-        self.precision = self._precision(options.precision)
+        if options.schema:
+            left_out |= set(header.names).difference(listed, self.kinds)
+        self.used = [n for n in header.names if n not in left_out and n not in self.side]
+        self.kinds = {name: c.kind for name, c in listed.items() if c.kind} | self.kinds
+        self.precision = {name: c.precision for name, c in listed.items() if c.precision}
+        self.precision |= self._precision(options.precision)
+        self.missing = self._missing(options, listed)
+        self.integer_categories = options.integer_categories or 0
 
     def _name(self, key: Any, purpose: str) -> str:
         names = self._header.names
         if isinstance(key, Integral) and 0 <= int(key) < len(names):
             return names[int(key)]
-        if isinstance(key, str) and key in self._header.positions:
-            return key
+        if isinstance(key, str) and (position := self._header.find(key)) is not None:
+            return names[position]
         raise PyclassError(
             f"{self._header.origin}: no column {key!r} to {purpose}; choose from {listing(names)}"
         )
+
+    def _listed(self, options: ReadOptions) -> dict[str, Column]:
+        columns = options.schema.columns if options.schema else ()
+        return {self._name(c.name, "match the schema"): c for c in columns if c.kind != IGNORE}
 
     def _kinds(self, kinds: Mapping[Any, str], purpose: str) -> dict[str, str]:
         for key, kind in kinds.items():
@@ -69,3 +140,13 @@ class Plan:
                     f"column {quoted(name)}: the precision must be a number above 0, not {step!r}"
                 )
         return {name: float(step) for name, step in steps.items()}
+
+    def _missing(
+        self, options: ReadOptions, listed: Mapping[str, Column]
+    ) -> dict[str, tuple[str, ...]]:
+        missing = {name: column.missing for name, column in listed.items() if column.missing}
+        for key, token in options.sentinels:
+            everywhere = () if token in options.first_dialect.missing else self._header.names
+            for name in everywhere if key is None else [self._name(key, "give a missing value")]:
+                missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), token]))
+        return missing

@@ -64,7 +64,11 @@ def only_rows(
             schema.source_names[k] if isinstance(k, int) else k: v for k, v in precision.items()
         }
         precision = {name: step for name, step in named.items() if name in types}
-    subset = open_table(batches(), ReadOptions(types, (), precision, options.side))
-    subset.schema = replace(schema, columns=subset.schema.columns)
+    side = {column.name: column.kind for column in table.side}
+    exact = {"keep_case": True}  # spellings have been merged already, or were to be kept apart
+    subset = open_table(batches(), ReadOptions(types, (), precision, side, dialect=exact))
+    missing = {column.name: column.missing for column in schema.columns}
+    columns = (replace(column, missing=missing[column.name]) for column in subset.schema.columns)
+    subset.schema = replace(schema, columns=tuple(columns))
     subset.notes = list(dict.fromkeys(table.notes + subset.notes))
     return subset

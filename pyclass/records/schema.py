@@ -12,6 +12,7 @@ from pyclass.records.dialect import Dialect
 KINDS = ("real", "positive", "count", "categorical", "degrees", "radians")
 MAX_COLUMNS = 20_000
 MAX_CATEGORIES = 10_000
+MAX_RECORD_BYTES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Column:
     kind: str
     precision: float = 0.0
     categories: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()  # beside the dialect's: sentinels such as "-200"
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,13 @@ class Schema:
         _require(isinstance(listed, list | tuple) and len(listed) <= MAX_COLUMNS, "columns")
         columns = tuple(map(_column, listed))
         _require(len({column.name for column in columns}) == len(columns), "column names")
-        return cls(columns, dialect=Dialect(**dialect), **plain)
+        return cls(columns, dialect=Dialect(**dialect).remembered(), **plain)
 
 
 def _to_map(instance: Any) -> dict[str, Any]:
     pairs = ((member.name, getattr(instance, member.name)) for member in fields(instance))
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in pairs}
+    kept = ((key, value) for key, value in pairs if key != "given" and (value or key != "missing"))
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in kept}
 
 
 def _require(valid: bool, what: str) -> None:

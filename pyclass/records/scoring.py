@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import Block, Values
+from pyclass.records.blocks import Block, Note, Values
+from pyclass.records.cells import spelling
+from pyclass.records.dialect import parse_number
 from pyclass.records.encoding import Encoder, position_of
+from pyclass.records.request import unheard
 from pyclass.records.schema import Column, Schema
 from pyclass.records.sources import numeric_array, read_blocks
 from pyclass.records.table import Table
@@ -39,27 +42,40 @@ class Batch:
         """A column as the source spells it, which tells what its unseen categories are."""
         return self._block.text(self._encoder.position(self._block.header, name))
 
+    def plain_text(self, name: str) -> list[str]:
+        """The same, but with a decimal point and no thousands marks in its numbers."""
+        texts, dialect = self.text(name), self._block.dialect
+        if (dialect.decimal != "," and not dialect.thousands) or self._encoder.is_categorical(name):
+            return texts
+        numbers = {text: parse_number(text, dialect.decimal, dialect.thousands) for text in texts}
+        marked = {t: spelling(n) for t, n in numbers.items() if n is not None and not t.isdigit()}
+        return [marked.get(text, text) for text in texts]
+
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
         return self._block.place(row)
 
 
 def read_batches(
-    source: Any, schema: Schema, keep: Sequence[str] = (), side: Mapping[str, str] | None = None
+    source: Any,
+    schema: Schema,
+    keep: Sequence[str] = (),
+    side: Mapping[str, str] | None = None,
+    note: Note = unheard,
 ) -> Iterator[Batch]:
     """Stream a source in fixed memory. No batch is empty."""
     encoder = Encoder(schema, side or {})
-    for block in _blocks(source, schema):
+    for block in _blocks(source, schema, note):
         values = encoder.encode(block)
         kept = tuple(block.text(encoder.position(block.header, name)) for name in keep)
         if block.n_rows:
             yield Batch(values, kept, encoder.side, block, encoder)
 
 
-def _blocks(source: Any, schema: Schema) -> Iterator[Block]:
+def _blocks(source: Any, schema: Schema, note: Note) -> Iterator[Block]:
     whole = numeric_array(source, schema.dialect)
     if whole is None:
-        return read_blocks(source, schema.dialect, wanted=schema)
+        return read_blocks(source, schema.dialect, None, schema, note)
     step = _SLICE_CELLS // max(1, len(whole.header.names))
     return (whole.slice(start, start + step) for start in range(0, max(1, whole.n_rows), step))
 

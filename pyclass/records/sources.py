@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 from itertools import groupby, islice
 from typing import Any
 
@@ -16,15 +17,17 @@ from pyclass.records.arrays import (
     Series,
     from_array,
     from_columns,
+    from_polars,
     from_rows,
     is_sequence,
 )
-from pyclass.records.blocks import Block, Header, Levels, block_rows
-from pyclass.records.delimited import TextReader
+from pyclass.records.blocks import Block, Header, Levels, Note
 from pyclass.records.dialect import Dialect
+from pyclass.records.files import matching, read_path, read_stream
 from pyclass.records.options import ReadOptions
+from pyclass.records.request import Request, unheard
 from pyclass.records.schema import Schema
-from pyclass.records.tape import is_tape, open_file, open_tape
+from pyclass.records.tape import is_tape, open_tape
 from pyclass.records.urls import is_url
 
 _RECORDS_AT_ONCE = 4096
@@ -35,12 +38,14 @@ def read_blocks(
     dialect: Dialect,
     limit: int | None = None,
     wanted: Schema | ReadOptions | None = None,
+    note: Note = unheard,
 ) -> Generator[Block, None, None]:
     """The first `limit` records. Empty blocks occur, so that a lone header is still seen.
 
     `wanted` lets a stream name columns that come without a header, and reject what does not fit.
+    `note` is told what is skipped or guessed.
     """
-    return _Walk(dialect, sys.maxsize if limit is None else limit, wanted).blocks(source)
+    return _Walk(dialect, sys.maxsize if limit is None else limit, wanted, note).blocks(source)
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
@@ -49,14 +54,22 @@ def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
     return from_array(source, dialect) if numeric else None
 
 
+def _is_from(package: str, source: Any) -> bool:
+    return type(source).__module__.partition(".")[0] == package
+
+
 def _is_file(source: Any) -> bool:
     # A pandas reader of chunks has `read` too, but it gives frames.
     return hasattr(source, "read") and not hasattr(source, "get_chunk")
 
 
+def _is_frame(source: Any) -> bool:
+    return _is_from("polars", source) or (_is_from("pyarrow", source) and hasattr(source, "schema"))
+
+
 def _is_record(item: Any) -> bool:
     """Whether an item of an iterable is one record, and not a batch or a file."""
-    if isinstance(item, str | os.PathLike | Block) or _is_file(item):
+    if isinstance(item, str | os.PathLike | Block) or _is_file(item) or _is_frame(item):
         return False
     if isinstance(item, np.ndarray):
         return item.ndim < 2 and not item.dtype.names
@@ -68,33 +81,43 @@ def _is_record(item: Any) -> bool:
 
 
 class _Walk:
-    def __init__(self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None) -> None:
+    def __init__(
+        self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None, note: Note
+    ) -> None:
         self._dialect, self._limit, self._wanted = dialect, limit, wanted
-        self._done = 0
+        self._note, self._done = note, 0
+
+    @property
+    def _request(self) -> Request:
+        schema = self._wanted if isinstance(self._wanted, Schema) else None
+        return Request(self._dialect, schema, self._note, self._left)
 
     @property
     def _left(self) -> int:
         return self._limit - self._done
 
     def blocks(self, source: Any) -> Generator[Block, None, None]:
-        for block in self._source(source):
-            self._done += block.n_rows
-            yield block
-            if not self._left:
-                return
+        with closing(self._source(source)) as blocks:
+            for block in blocks:
+                self._done += block.n_rows
+                yield block
+                if not self._left:
+                    return
 
-    def _source(self, source: Any) -> Iterator[Block]:
+    def _source(self, source: Any) -> Generator[Block, None, None]:
         if isinstance(source, Block):
             yield source
         elif isinstance(source, str) and source == "-":
             yield from self._text(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
         elif is_url(source):
             yield from self._url(source)
-        elif is_tape(source):
-            yield from self._tape(source)
         elif isinstance(source, str | os.PathLike):
-            with open_file(source) as file:
-                yield from self._text(file, os.fspath(source))
+            for path in matching(source):
+                yield from self._tape(path) if is_tape(path) else read_path(path, self._request)
+        elif _is_from("pyarrow", source) and hasattr(source, "column_names"):
+            from pyclass.records.files.arrow import from_arrow
+
+            yield from from_arrow(source, "the table", self._dialect, self._done, self._left)
         elif (whole := self._in_memory(source)) is not None:
             yield from self._slices(whole)
         elif _is_file(source):
@@ -113,6 +136,8 @@ class _Walk:
             if _is_record(source):
                 return from_rows([source], *context)
             return from_columns("the columns", list(source), list(source.values()), *context)
+        if _is_from("polars", source) and hasattr(source, "lazy"):
+            return from_polars(source.lazy().collect(), *context)
         if hasattr(source, "iloc") and source.ndim == 1:
             source = source.to_frame()
         if hasattr(source, "iloc"):
@@ -128,7 +153,7 @@ class _Walk:
         return None
 
     def _text(self, stream: Any, origin: str) -> Iterator[Block]:
-        return TextReader(stream, origin, self._dialect).blocks(self._left)
+        return read_stream(stream, origin, self._request)
 
     def _url(self, url: str) -> Iterator[Block]:
         from pyclass.records.live.finite import read_url
@@ -136,9 +161,7 @@ class _Walk:
         return read_url(url, self._left if self._limit < sys.maxsize else None, self._wanted)
 
     def _slices(self, whole: MemoryBlock) -> Iterator[Block]:
-        stop, step = min(whole.n_rows, self._left), block_rows(len(whole.header.names))
-        for start in range(0, max(stop, 1), step):
-            yield whole.slice(start, min(stop, start + step))
+        return whole.slices(self._left)
 
     def _items(self, items: Iterable[Any]) -> Iterator[Block]:
         # All of a list is looked at together, so that a key of only its last record is a column.

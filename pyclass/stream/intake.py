@@ -11,10 +11,13 @@ import numpy as np
 
 from pyclass.kernel.buffers import Values
 from pyclass.records import Dialect, ReadOptions, Schema, open_table
+from pyclass.records.arrays import MemoryBlock
 from pyclass.records.blocks import Block, Header, quoted
 from pyclass.records.encoding import Encoder
 from pyclass.records.options import Plan
 from pyclass.records.schema import MAX_CATEGORIES
+from pyclass.records.sentinels import masked
+from pyclass.records.spellings import category_key, tidied
 
 WARM_UP = 100  # records
 
@@ -34,17 +37,15 @@ class Opening:
         header, count = block.header, min(block.n_rows, WARM_UP - self.n_rows)
         if not count:
             return 0
-        first = self._header or header
-        plan = Plan(self._options, first)
-        names = (
-            header.names if header.named or len(header.names) != len(first.names) else first.names
-        )
+        first = self._header or self._options.naming(header)
+        plan, names = Plan(self._options, first), _names(header, first)
+        block = masked(block, {at: plan.missing.get(name, ()) for at, name in enumerate(names)})
         values, tallies = block.numbers(range(len(names)))
-        self._header = first
+        self._header = replace(first, dialect=block.dialect)
         self._categorical |= header.categorical
         for at, name in enumerate(names):
-            textual = tallies[at, 1] or name in header.categorical or name in header.times
-            textual = textual or plan.kinds.get(name) == "categorical"
+            textual = tallies[at, 1] or not tallies[at, 0] or name in header.unused
+            textual = textual or name in header.categorical or plan.kinds.get(name) == "categorical"
             cells = block.text(at)[:count] if textual else values[:count, at].tolist()
             self._cells.setdefault(name, [math.nan] * self.n_rows).extend(cells)
         self.n_rows += count
@@ -61,19 +62,30 @@ class Opening:
         columns = {}
         for name, cells in self._cells.items():
             columns[name] = np.array(cells, object)
-            if types.get(name) != "categorical":
+            if types.get(name) != "categorical" and name not in header.unused:
                 columns[name], typos = _without_typos(cells, header.dialect, name in types)
                 notes += [f"column {quoted(name)}: took {quoted(t)} as missing" for t in typos[:3]]
-        with open_table(columns, replace(self._options, types=types)) as table:
-            schema = replace(table.schema, named=header.named, dialect=header.dialect)
+        block = MemoryBlock(replace(header, names=tuple(columns)), [*columns.values()], self.n_rows)
+        with open_table(block, replace(self._options, types=types)) as table:
             lasting = [note for note in table.notes if not note.endswith("is constant")]
-            return schema, np.array(table.read(0, self.n_rows)), notes + lasting
+            return table.schema, np.array(table.read(0, self.n_rows)), notes + lasting
+
+
+def _names(header: Header, first: Header) -> tuple[str, ...]:
+    """What the first records call the columns of later ones."""
+    if not header.named and len(header.names) == len(first.names):
+        return first.names
+    places = [first.find(name) for name in header.names]
+    names = [
+        n if at is None else first.names[at] for n, at in zip(header.names, places, strict=True)
+    ]
+    return tuple(names) if len(set(names)) == len(names) else header.names
 
 
 def _without_typos(cells: list[Any], dialect: Dialect, numeric: bool) -> tuple[Any, list[str]]:
     """A column of mostly numbers as numbers. Its words came too early to be refused."""
     numbers = [
-        (math.nan if c in dialect.missing else dialect.number(c)) if isinstance(c, str) else c
+        (math.nan if c in dialect.gaps else dialect.number(c)) if isinstance(c, str) else c
         for c in cells
     ]
     words = [cell for cell, number in zip(cells, numbers, strict=True) if number is None]
@@ -112,4 +124,10 @@ class Intake:
                 unseen = np.flatnonzero(values[:, at] == len(column.categories))
                 if len(unseen):
                     texts = block.text(self._encoder.positions(block.header)[at])
-                    yield at, tuple(dict.fromkeys(texts[row] for row in unseen))
+                    keep_case = self.schema.dialect.keep_case
+                    spellings: dict[str, str] = {}
+                    for row in unseen:
+                        spellings.setdefault(
+                            category_key(texts[row], keep_case), tidied(texts[row])
+                        )
+                    yield at, tuple(spellings.values())

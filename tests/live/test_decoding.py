@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 import pyclass
 from pyclass.records import Column, ReadOptions, Schema
-from pyclass.records.delimited import MAX_RECORD_BYTES
 from pyclass.records.encoding import Encoder
 from pyclass.records.live import feed, inbox
 from pyclass.records.live.decoder import Decoder
 from pyclass.records.live.inbox import Arrival, Event, Inbox
 from pyclass.records.live.log import Log
 from pyclass.records.live.screen import Screen
+from pyclass.records.schema import MAX_RECORD_BYTES
 
 SCHEMA = Schema((Column("a", "real"), Column("b", "count")), ("t", "a", "b"))
 BYTES, MESSAGE, CLOSE = Event.BYTES, Event.MESSAGE, Event.CLOSE
@@ -26,7 +26,7 @@ def decode(*pieces, schema=SCHEMA, event=BYTES, form=None, options=None):
     """The rows, with None for a gap, and the rejects. A piece is bytes or an event."""
     log, rows = Log(lambda _: None), []
     log.rejects = io.BytesIO()
-    decoder = Decoder("s", form, Screen(lambda: schema, (), options), log)
+    decoder = Decoder("tcp://s", form, Screen(lambda: schema, (), options), log)
     for piece in [*pieces, CLOSE]:
         arrival = Arrival("s", piece) if isinstance(piece, Event) else Arrival("s", event, piece)
         for parcel in decoder.parcels([arrival]):
@@ -52,6 +52,11 @@ def packed(*records):
         b"\xef\xbb\xbfb;a\r2;1\r;3\r",
         b'\n"a",b,note\n1,2,"x,""y"""\n\n"a",b,note\n3,,\n',
         b'{"b": 2, "a": 1, "z": {"y": [1]}}\n\n{"a": "3"}',
+        b"Logger 7\nSerial;1234\n\nA;B\n[m];[s]\n1,0;2\n# restart\nA;B\n3,0;MM\n",
+        b"#t   a  b\n#s   m  kg\n12:00 1.0  2\n12:01 3.0 MM\n",
+        b'"TOA5","x","CR1","77"\n"t","a","b"\n"TS","m",""\n"","Avg","Smp"\n0,1,2\n1,3,"NAN"\n',
+        "a\tb\r\n1\t2\r\n3\t\r\n".encode("utf-16"),
+        b'{"A": 1, "B": 2}\n{"A": 3}\n',
         b"[1, 2]\n[0, 3, null]\n",
         packed({"a": 1, "b": 2.0}, [3, None]),
     ],
@@ -116,8 +121,7 @@ def test_a_header_without_the_models_columns_is_not_read_by_position():
 
 
 def test_a_banner_is_not_taken_for_the_header():
-    rows, [reject] = decode(b"Logger,model Z,starting\n1,2\n")
-    assert (rows, reject["place"]) == ([[1, 2]], "s, line 1")
+    assert decode(b"Logger,model Z,starting\n1,2\n") == ([[1, 2]], [])
 
 
 def test_a_format_can_be_forced():
@@ -129,7 +133,7 @@ def test_without_a_model_the_first_record_names_the_columns():
     assert decode(b'{"m": {"v": [1, 2]}}\n', schema=None)[0] == [{"m.v.0": "1", "m.v.1": "2"}]
     rows, rejects = decode(b"Starting\nv,s\n1,on\n2x,off\n3,4\n", schema=None)
     assert rows == [{"v": "1", "s": "on"}, {"v": "3", "s": "4"}]
-    assert [reject["record"] for reject in rejects] == ["Starting", "2x,off"]
+    assert [reject["record"] for reject in rejects] == ["2x,off"]
 
 
 TOKENS = [b"a", b"b", b"1", b"-2.5", b"1e999", b",", b";", b"\t", b" ", b"\n", b"\r", b'"', b"\0"]
@@ -197,7 +201,7 @@ def test_a_feed_names_senders_and_tells_when_they_go(monkeypatch):
             queue.put(Arrival(sender, MESSAGE, b"1,2"))
 
     monkeypatch.setattr(feed, "MAX_SENDERS", 1)
-    monkeypatch.setattr(feed.Sources, "receivers", lambda _: [receive])
+    monkeypatch.setattr(feed.Sources, "receivers", lambda *_: [receive])
     deliveries = feed.Feed(feed.Sources([]), Screen(lambda: SCHEMA), Log(print)).deliveries()
     seen = [(delivery.sender[-1], delivery.gone) for delivery in deliveries if delivery.sender]
     assert seen == [("a", False), ("a", True), ("b", False), ("c", False), ("b", True)]

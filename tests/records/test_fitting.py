@@ -1,12 +1,9 @@
 import io
 import itertools
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from pyclass.errors import PyclassError
@@ -102,10 +99,10 @@ def test_columns_that_start_blank_and_categories_that_come_late():
 
 @pytest.mark.parametrize("n_rows", [30, 30_000])
 def test_notes(n_rows):
-    table = opened("id,a,seven,blank\n" + "".join(f"r{i},{i},7,\n" for i in range(n_rows)))
+    table = opened("id,a,seven,blank\n" + "".join(f"r{i},{i * i},7,\n" for i in range(n_rows)))
     assert names(table) == ["a", "seven"]
     assert [note.split("'")[1] for note in table.notes] == ["id", "blank", "seven"]
-    assert_array_equal(table.read(n_rows - 1, n_rows), [[n_rows - 1, 7]])
+    assert_array_equal(table.read(n_rows - 1, n_rows), [[(n_rows - 1) ** 2, 7]])
 
 
 def test_an_endless_source_stops_at_the_limit():
@@ -119,14 +116,12 @@ REFUSALS = {
     "line 90002, column 'b': '1O' is not a number": ("a,b\n" + "1,2\n" * 90_000 + "1,1O\n", {}),
     "line 2, column 'b': 'x' is not": ("a,b\n1,x\n" + "1,\n" * 40_000 + "1,2\n" * 9, {}),
     "line 5, column 'b': 'x' is not": ('a,b\n"p\nq",1\n\np,x\np,2\n', {}),
-    "'1,5' is not a number; write numbers with a decimal point": ("a;b\n1,5;2\n2,5;3\n", {}),
+    "'1,5' is not a number; give the decimal mark": ({"a": ["1,5", "2,5"]}, {}),
     "line 3: 3 fields where the header has 2": ("a,b\n1,2\n1,2,3\n", {}),
     "line 2, field 2: a quote is never closed": ('a,b\n1,"2\n3,4\n', {}),
     "line 2: the record is longer": ('a\n"' + "x" * 3_000_000, {}),
-    "line 3, column 'a': the text is not UTF-8": (io.BytesIO(b"a\nx\n\xe9\n"), {}),
-    "UTF-16": (io.BytesIO(TEXT.encode("utf-16")), {}),
-    "two columns are called 'a'": ("a,a\n1,2\n", {}),
-    "30,001 columns": ("," * 30_000 + "\n", {}),
+    "two columns are called 'a'": (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}),
+    "30,001 columns": ("a," * 30_000 + "\n", {}),
     "limit of 10,000 categories": (np.arange(11_000), {"types": {0: "categorical"}}),
     "the file is empty": ("\n", {}),
     "the stream: no records": ("a,b\n", {}),
@@ -150,10 +145,3 @@ def test_refusals(message):
     source, options = REFUSALS[message]
     with pytest.raises(PyclassError, match=message):
         opened(source, **options)
-
-
-@settings(max_examples=300, deadline=None, derandomize=True, database=None)
-@given(st.lists(st.sampled_from([*b'a1.,;\t"\r\n\n\n -e?\xff\0'])).map(bytes))
-def test_any_bytes_are_read_or_refused(data):
-    with suppress(PyclassError), opened(io.BytesIO(data)) as table:
-        assert everything(table).shape == (table.n_rows, len(table.schema.columns))

@@ -56,8 +56,7 @@ def test_unnamed_arrays_of_either_width():
 def test_a_first_record_is_not_mistaken_for_a_header():
     schema = schema_of(np.eye(2))
     assert_array_equal(scored("p,q\n3,4\n", schema), [[3, 4]])
-    with pytest.raises(PyclassError, match="no column 'x0'"):
-        scored("1.5,2\n3,4\n", schema)
+    assert_array_equal(scored("1.5,2\n3,4\n", schema), [[1.5, 2], [3, 4]])
 
 
 def test_spellings_in_text_stay_apart():

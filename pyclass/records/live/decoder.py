@@ -12,13 +12,20 @@ from pyclass.records.live.log import Log
 from pyclass.records.live.objects import ObjectParser
 from pyclass.records.live.parcel import Parcel, place
 from pyclass.records.live.screen import Screen
+from pyclass.records.text.decoding import Transcoder
+from pyclass.records.urls import is_url
 
 
 class Decoder:
     def __init__(self, sender: str, form: str | None, screen: Screen, log: Log) -> None:
         self._sender, self._screen, self._log = sender, screen, log
-        self._framer, self._lines = Framer(form), LineParser(sender, screen, log)
+        self._framer, self._lines = Framer(form, self._transcoder), LineParser(sender, screen, log)
         self._number = 1  # of the next line or value
+
+    def _transcoder(self) -> Transcoder:
+        """On a wire, a byte that is not UTF-8 is more likely noise than a code page."""
+        sender = self._sender
+        return Transcoder(sender, self._screen.dialect, self._log.remark, not is_url(sender))
 
     def parcels(self, arrivals: Iterable[Arrival]) -> Iterator[Parcel]:
         """The sound records that the arrivals complete, in as few parcels as can be."""
@@ -33,8 +40,9 @@ class Decoder:
                 yield Parcel(arrival.block, arrival.block.place, lambda _: b"")
                 continue
             frames += self._framer.frames(arrival.event, arrival.data)
-            if arrival.event is Event.RESTART:
+            if arrival.event in (Event.RESTART, Event.CLOSE, Event.END):
                 yield from self._parse(frames)
+                yield from self._lines.finish()
                 frames, self._number = [], 1
         yield from self._parse(frames)
 

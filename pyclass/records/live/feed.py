@@ -17,6 +17,7 @@ from pyclass.records.live.inbox import Arrival, Event, Inbox
 from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import Parcel
 from pyclass.records.live.screen import Screen
+from pyclass.records.request import Request
 from pyclass.records.urls import is_url
 
 MAX_SENDERS = 4096
@@ -49,7 +50,7 @@ class Sources:
     def endless(self) -> bool:
         return self.follow or any(map(is_url, self.names))
 
-    def receivers(self) -> list[Receiver]:
+    def receivers(self, request: Request) -> list[Receiver]:
         """Those that end are read in turn, and the others side by side."""
         addresses = [parse(name, self.listen) for name in self.names if is_url(name)]
         paths = [name for name in self.names if not is_url(name)]
@@ -64,7 +65,8 @@ class Sources:
             receivers.append(
                 partial(importlib.import_module(module).receive, address, self.reconnect)
             )
-        return [*receivers, partial(files.read_in_turn, [p for p in paths if p not in followed])]
+        ending = [path for path in paths if path not in followed]
+        return [*receivers, partial(files.read_in_turn, ending, request)]
 
 
 class Feed:
@@ -72,7 +74,8 @@ class Feed:
         self, sources: Sources, screen: Screen, log: Log, stopping: Callable[[], bool] = bool
     ) -> None:
         self.n_records = 0
-        self._receivers, self._format = sources.receivers(), sources.format
+        request = Request(screen.dialect, screen.schema, log.remark)
+        self._receivers, self._format = sources.receivers(request), sources.format
         self._limit = sources.max_records or sys.maxsize
         self._screen, self._log, self._stopping = screen, log, stopping
         self._decoders: dict[str, Decoder] = {}  # the longest silent first

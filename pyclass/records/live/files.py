@@ -5,50 +5,59 @@ from __future__ import annotations
 import os
 import select
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pyclass.errors import PyclassError
-from pyclass.records.dialect import Dialect
+from pyclass.records.blocks import Block
+from pyclass.records.files import line_format, matching, read_stream
+from pyclass.records.formats import container_of, is_document
 from pyclass.records.live.inbox import POLL_SECONDS, READ_BYTES, Arrival, Event, Inbox
-from pyclass.records.live.retry import cause
+from pyclass.records.request import Request
 from pyclass.records.sources import read_blocks
 from pyclass.records.tape import is_tape, open_file
+from pyclass.records.text.decoding import Bytes, unpacked
 
 _REMEMBERED = 256  # bytes, which tell a file that was emptied and has since grown past them
 
 
-def read_in_turn(paths: Sequence[str], inbox: Inbox) -> None:
-    for path in paths:
+def read_in_turn(paths: Sequence[str], request: Request, inbox: Inbox) -> None:
+    for path in (match for pattern in paths for match in matching(pattern)):
         if path == "-":
-            _read_to_end(sys.stdin.fileno(), "standard input", inbox)
-        elif is_tape(path):
-            _read_tape(path, inbox)
+            _read_to_end(sys.stdin.fileno(), "standard input", request, inbox)
+        elif is_tape(path) or (Path(path).is_file() and not line_format(path)):
+            _put_blocks(
+                read_blocks(path, request.dialect, None, request.schema, request.note), path, inbox
+            )
         else:
             with open_file(path) as file:
-                _read_to_end(file.fileno(), path, inbox)
+                _read_to_end(file.fileno(), path, request, inbox)
 
 
-def _read_to_end(descriptor: int, name: str, inbox: Inbox) -> None:
-    try:
+def _read_to_end(descriptor: int, name: str, request: Request, inbox: Inbox) -> None:
+    def read(size: int) -> bytes:
         while not inbox.closed.is_set():
-            if os.name == "posix" and not select.select([descriptor], [], [], POLL_SECONDS)[0]:
-                continue
-            if not (data := os.read(descriptor, READ_BYTES)):
-                break
-            inbox.put(Arrival(name, Event.BYTES, data))
-    except OSError as error:
-        raise PyclassError(f"{name}: cannot read: {cause(error)}") from error
+            if os.name != "posix" or select.select([descriptor], [], [], POLL_SECONDS)[0]:
+                return os.read(descriptor, min(size, READ_BYTES))
+        return b""
+
+    stream = unpacked(Bytes(read, name))
+    start = stream.peek(1)  # a first line of JSON is answered at once, whatever it holds
+    if container_of(start) or (is_document(start) and not start.startswith(b'{"')):
+        _put_blocks(read_stream(stream, name, request), name, inbox)
+        return
+    while not inbox.closed.is_set() and (data := stream.read(READ_BYTES)):
+        inbox.put(Arrival(name, Event.BYTES, data))
     inbox.put(Arrival(name, Event.END))
 
 
-def _read_tape(path: str, inbox: Inbox) -> None:
-    for block in read_blocks(path, Dialect()):
+def _put_blocks(blocks: Iterable[Block], name: str, inbox: Inbox) -> None:
+    for block in blocks:
         if inbox.closed.is_set():
             return
-        inbox.put(Arrival(path, Event.BYTES, block=block))
-    inbox.put(Arrival(path, Event.END))
+        inbox.put(Arrival(name, Event.BYTES, block=block))
+    inbox.put(Arrival(name, Event.END))
 
 
 def follow(path: str, inbox: Inbox) -> None:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import msgpack
 
-from pyclass.records.delimited import MAX_RECORD_BYTES
 from pyclass.records.formats import format_of
 from pyclass.records.live.inbox import Event
+from pyclass.records.schema import MAX_RECORD_BYTES
+from pyclass.records.text.decoding import Transcoder
 
 _INDENTED = re.compile(rb"\s*[{\[] *[\r\n]")
 _EXCERPT = 1000  # bytes kept of what could not be framed
@@ -26,15 +26,16 @@ class Frame(NamedTuple):
     data: bytes
     fault: str = ""
     opening: bool = False  # whether it may start with a header
+    encoding: str = "utf-8"  # as it was sent
 
 
 class _Lines:
-    def __init__(self, form: str) -> None:
-        self._format, self._pending = form, bytearray()
+    def __init__(self, form: str, transcoder: Transcoder) -> None:
+        self._format, self._pending, self._transcoder = form, bytearray(), transcoder
         self._opening, self._after_return, self._skipping = True, False, False
 
-    def feed(self, data: bytes) -> Iterator[Frame]:
-        data = self._with_line_feeds(data)
+    def feed(self, data: bytes, last: bool = False) -> Iterator[Frame]:
+        data = self._with_line_feeds(self._transcoder.feed(data, last))
         for start in range(0, len(data), MAX_RECORD_BYTES):
             yield from self._cut(data[start : start + MAX_RECORD_BYTES])
 
@@ -50,8 +51,7 @@ class _Lines:
         if end := data.rfind(b"\n") + 1:
             text = bytes(self._pending) + data[:end]
             self._pending.clear()
-            text = text.removeprefix(codecs.BOM_UTF8) if self._opening else text
-            yield Frame(self._format, text, opening=self._opening)
+            yield Frame(self._format, text, "", self._opening, self._transcoder.encoding)
             self._opening = False
         self._pending += data[end:]
 
@@ -67,6 +67,7 @@ class _Lines:
         self._skipping = True
 
     def finish(self, whole: bool) -> Iterator[Frame]:
+        yield from self.feed(b"", last=True)
         if self._pending.strip():  # JSON shows for itself whether it is whole
             yield from self._cut(b"\n") if whole or self._format == "json" else self.skip()
 
@@ -112,8 +113,8 @@ class _Values:
 class Framer:
     """The format is told afresh for each connection, file and message."""
 
-    def __init__(self, forced: str | None) -> None:
-        self._forced = forced
+    def __init__(self, forced: str | None, transcoder: Callable[[], Transcoder]) -> None:
+        self._forced, self._transcoder = forced, transcoder
         self._cutter: _Lines | _Values | None = None
         self._start = b""  # what has come while the format is not known
 
@@ -134,5 +135,5 @@ class Framer:
         if form is None:
             self._start = data[-_EXCERPT:]
         else:
-            self._cutter = _Values() if form == "msgpack" else _Lines(form)
+            self._cutter = _Values() if form == "msgpack" else _Lines(form, self._transcoder())
         return data

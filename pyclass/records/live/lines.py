@@ -3,43 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache
 
-from pyclass.errors import PyclassError
-from pyclass.kernel.text import OPEN_QUOTE, Rows, Syntax
-from pyclass.records.blocks import Header, check_width, made_up_names
-from pyclass.records.delimited import TextBlock
-from pyclass.records.dialect import Dialect, with_delimiter_of
+from pyclass.kernel.text import OPEN_QUOTE, Rows
 from pyclass.records.live.framing import Frame
 from pyclass.records.live.log import Log
+from pyclass.records.live.opening import Opening
 from pyclass.records.live.parcel import Parcel, place
 from pyclass.records.live.screen import Screen
+from pyclass.records.text.block import TextBlock
+from pyclass.records.text.layout import Layout
+from pyclass.records.text.marks import Marks, syntax_of
+from pyclass.records.text.strays import Sieve, Stray
 
 
-@lru_cache(16)
-def _syntax(dialect: Dialect) -> Syntax:
-    return Syntax(dialect.delimiter, dialect.quote, dialect.decimal, dialect.missing)
-
-
-def _cells(line: bytes, dialect: Dialect) -> list[str]:
-    """One line alone, so that a quote left open cannot swallow the records after it."""
+def _decodes(text: bytes) -> bool:
     try:
-        if dialect.quote.encode() not in line:
-            return [c.strip(" \t") for c in line.decode(dialect.encoding).split(dialect.delimiter)]
-        rows = Rows(line, _syntax(dialect), 1, 1, True)
-        rows = Rows(line, _syntax(dialect), max(1, rows.n_fields), 1, True)
-        if not rows.fault:
-            return [cell.decode(dialect.encoding) for cell in rows.row(0)]
-    except UnicodeDecodeError:
-        raise PyclassError(f"the text is not {dialect.encoding.upper()}; send UTF-8") from None
-    if rows.fault == OPEN_QUOTE:
-        raise PyclassError("a quote is never closed; in a stream, a record is one line")
-    raise PyclassError("text follows a closing quote; double any inner quote")
-
-
-def _decodes(text: bytes, encoding: str) -> bool:
-    try:
-        return text.isascii() or bool(text.decode(encoding))
+        return text.isascii() or bool(text.decode())
     except UnicodeDecodeError:
         return False
 
@@ -47,132 +28,122 @@ def _decodes(text: bytes, encoding: str) -> bool:
 class LineParser:
     def __init__(self, sender: str, screen: Screen, log: Log) -> None:
         self._sender, self._screen, self._log = sender, screen, log
-        self._header: Header | None = None
-        self._header_line: tuple[int, bytes] | None = None  # its number and text, if it was sent
-        self._has_records = False
+        self._opening = Opening(sender, screen, log)
+        self._body: _Body | None = None
+        self._encoding = "utf-8"
 
     def parcels(self, frames: Sequence[Frame], number: int) -> Iterator[Parcel]:
         """`number` is that of the first line. Frames are parsed together until a header comes."""
         waiting: list[bytes] = []
         for frame in frames:
-            text, start = frame.data, 0
-            if self._has_records and frame.opening and self._opens_with_names(text):
+            self._encoding = frame.encoding
+            if (
+                self._body
+                and frame.opening
+                and self._opening.has_new_names(frame.data, self._body.layout)
+            ):
                 yield from self._parse(joined := b"".join(waiting), number)
-                waiting, number, self._has_records = [], number + joined.count(b"\n"), False
-            while start < len(text) and not self._has_records:
-                end = text.index(b"\n", start)
-                self._has_records = self._introduce(text[start:end], number)
-                if not self._has_records:
-                    start, number = end + 1, number + 1
-            waiting.append(text[start:])
+                waiting, number, self._body = [], number + joined.count(b"\n"), None
+            waiting.append(frame.data)
         yield from self._parse(b"".join(waiting), number)
 
-    def _opens_with_names(self, text: bytes) -> bool:
-        line = text[: text.index(b"\n")]
-        schema = self._screen.schema
-        if schema is None or schema.columns[0].name.encode() not in line:
-            return False
-        try:
-            return self._names_all(_cells(line, with_delimiter_of(line, schema.dialect)))
-        except PyclassError:
-            return False
+    def finish(self) -> Iterator[Parcel]:
+        """No more lines will come to explain those that are held."""
+        if not self._body:
+            yield from self._parse(b"", 0, last=True)
 
-    def _names_all(self, cells: Sequence[str]) -> bool:
-        schema = self._screen.schema
-        return schema is not None and {c.name for c in schema.columns}.issubset(_names(cells))
+    def _parse(self, text: bytes, number: int, last: bool = False) -> Iterator[Parcel]:
+        if not self._body:
+            if not (opened := self._opening.add(text, number, last)):
+                return
+            layout, text, number = opened
+            found = replace(layout.header.dialect, encoding=self._encoding)
+            marks = Marks(found, self._screen.dialect, self._log.remark, layout.profile.rows)
+            self._body = _Body(layout, marks, self._screen.learns, self._log)
+        if text:
+            yield from self._body.parcels(text, number)
 
-    def _introduce(self, line: bytes, number: int) -> bool:
-        """Take a line from before the first record. Returns whether it is that record."""
-        if not line.strip():
-            return self._header is not None and len(self._header.names) == 1
-        try:
-            dialect = with_delimiter_of(line, self._screen.dialect)
-            cells = _cells(line, dialect)
-            check_width(self._sender, len(cells))
-            self._forget_banner(len(cells))
-            if self._is_header(cells, dialect):
-                self._header = Header(self._sender, _names(cells), True, dialect)
-                self._header_line = number, line
-                return False
-            if self._header is None:
-                header = Header(self._sender, made_up_names(len(cells)), False, dialect)
-                self._screen.check(header)
-                self._header = header
-        except PyclassError as error:
-            self._reject(number, str(error).removeprefix(f"{self._sender}: "), line)
-            return False
-        return True
 
-    def _forget_banner(self, width: int) -> None:
-        """A line such as "Starting up" passes for a header, until one of another width follows."""
-        if not (self._header and self._header_line) or len(self._header.names) == width:
-            return
-        if len(self._header.names) == 1 or not self._is_usable(self._header):
-            number, line = self._header_line
-            self._reject(number, "neither a header nor a record; leave it out", line)
-            self._header = self._header_line = None
+class _Body:
+    """The lines from the first record on."""
 
-    def _is_usable(self, header: Header) -> bool:
-        try:
-            self._screen.check(header)
-        except PyclassError:
-            return False
-        return True
+    def __init__(self, layout: Layout, marks: Marks, learns: bool, log: Log) -> None:
+        self.layout, self._marks, self._learns, self._log = layout, marks, learns, log
+        self._sender, self._sieve = layout.header.origin, Sieve(layout)
+        self._syntax = syntax_of(marks.dialect)
+        self._noted: set[Stray] = set()
 
-    def _is_header(self, cells: Sequence[str], dialect: Dialect) -> bool:
-        if self._names_all(cells):
-            return True
-        if self._header is not None or any(dialect.number(cell) is not None for cell in cells):
-            return False
-        schema, words = self._screen.schema, [c for c in cells if c not in dialect.missing]
-        if schema is None:
-            return bool(words)
-        # Words alone are a header with other names, if a record could not be all words.
-        return (
-            self._screen.expects_numbers
-            and len(words) >= min(len(schema.columns), 2)
-            and (len(words) == len(cells) or not set(words).isdisjoint(schema.source_names))
-        )
-
-    def _parse(self, text: bytes, first: int) -> Iterator[Parcel]:
-        if not text or (header := self._header) is None:
-            return
+    def parcels(self, text: bytes, first: int) -> Iterator[Parcel]:
+        text = self.layout.splitter.delimited(text)
         numbers: Sequence[int] = range(first, first + text.count(b"\n"))
-        rows = self._split(text, header, len(numbers))
-        repeated = self._header_line is not None and self._header_line[1] + b"\n" in text
-        if rows.n_rows < len(numbers) or repeated or not _decodes(text, header.dialect.encoding):
-            pairs = zip(numbers, text.split(b"\n"), strict=False)
-            sound = {n: line for n, line in pairs if self._is_sound(line, n, header)}
-            numbers, text = list(sound), b"\n".join([*sound.values(), b""])
-            rows = self._split(text, header, len(numbers))
-        lines = cache(lambda: text.split(b"\n"))
+        rows, lines = self._split(text, len(numbers)), cache(text.splitlines)
+        regular = rows.n_rows == len(numbers) and _decodes(text)
+        doubtful = self._sieve.suspects(rows) if regular else range(len(numbers))
+        dropped = {at for at in doubtful if not self._is_record(lines(), at, first, regular)}
+        if dropped:
+            kept = [at for at in range(len(numbers)) if at not in dropped]
+            numbers, text = (
+                [first + at for at in kept],
+                b"".join(lines()[at] + b"\n" for at in kept),
+            )
+            rows, lines = self._split(text, len(numbers)), cache(text.splitlines)
         if rows.n_rows:
             yield Parcel(
-                TextBlock(header, rows, first),
+                TextBlock(self.layout.header, rows, first, self._marks),
                 lambda row: place(self._sender, "csv", numbers[row]),
                 lambda row: lines()[row],
             )
 
-    def _split(self, text: bytes, header: Header, count: int) -> Rows:
-        return Rows(text, _syntax(header.dialect), len(header.names), count, True)
+    def _split(self, text: bytes, count: int) -> Rows:
+        return Rows(text, self._syntax, self.layout.width, count, True, ragged=True)
 
-    def _is_sound(self, line: bytes, number: int, header: Header) -> bool:
-        width = len(header.names)
-        if self._header_line is not None and line == self._header_line[1]:
+    def _is_record(self, lines: Sequence[bytes], at: int, first: int, regular: bool) -> bool:
+        line, layout = lines[at], self.layout
+        if (
+            layout.width > 1
+            and line.strip(b' \t"') == b""
+            and layout.splitter.mark.encode() not in line
+        ):
             return False
-        try:
-            cells = _cells(line, header.dialect)
-        except PyclassError as error:
-            self._reject(number, str(error), line)
+        stray, problem = self._sieve.stray(line.decode(errors="replace")), ""
+        if stray is Stray.EMPTY and not (self._learns or self._is_padding(lines, at)):
+            stray = None
+        if stray in (Stray.COMMENT, Stray.REPEAT, Stray.EMPTY):
+            self._note(stray, first + at)
             return False
-        if len(cells) != width and cells != [""]:
-            remedy = "leave missing cells empty, and quote text that holds the delimiter"
-            self._reject(number, f"{width} fields expected, {len(cells)} found; {remedy}", line)
-        return len(cells) == width
+        if (
+            stray
+            or not regular
+            or line.count(layout.splitter.mark.encode()) + 1 != layout.width
+            or b'"' in line
+        ):
+            problem = self._problem(line) or ("a footer, and no record" if stray else "")
+        if problem:
+            self._log.reject(place(self._sender, "csv", first + at), problem, line)
+        return not problem
 
-    def _reject(self, number: int, reason: str, line: bytes) -> None:
-        self._log.reject(place(self._sender, "csv", number), reason, line)
+    def _is_padding(self, lines: Sequence[bytes], at: int) -> bool:
+        """Whether an empty row is one of several with which the lines in hand end."""
+        marks = self.layout.splitter.mark.encode() + b' \t"'
+        ending = lines[min(at, len(lines) - 2) :][:1000] if len(lines) > 1 else [b"x"]
+        return not b"".join(ending).strip(marks)
 
+    def _problem(self, line: bytes) -> str:
+        """Of one line alone, so that a quote left open cannot swallow the records after it."""
+        if not _decodes(line):
+            return "the text is not UTF-8; send that, or give --encoding"
+        rows, width = self._split(line + b"\n", 1), self.layout.width
+        if rows.fault == OPEN_QUOTE:
+            return "a quote is never closed; in a stream, a record is one line"
+        if rows.fault:
+            return "text follows a closing quote; double any inner quote"
+        if rows.n_rows and self.layout.least <= rows.n_fields <= width:
+            return ""
+        remedy = "leave missing cells empty, and quote text that holds the delimiter"
+        return f"{width} fields expected, {rows.n_fields} found; {remedy}"
 
-def _names(cells: Sequence[str]) -> tuple[str, ...]:
-    return tuple(cell or f"x{at}" for at, cell in enumerate(cells))
+    def _note(self, stray: Stray, number: int) -> None:
+        if stray not in self._noted:
+            self._noted.add(stray)
+            where = place(self._sender, "csv", number)
+            self._log.remark(f"{where}: skipping this {stray.value}, and any more")

@@ -31,6 +31,10 @@ class Log:
             if allowance >= 1:
                 self._say(message)
 
+    def remark(self, note: str) -> None:
+        """Say what was skipped or guessed."""
+        self.note(f"note: {note}", "remark")
+
     def reject(self, place: str, reason: str, record: bytes) -> None:
         self.n_rejected += 1
         self.note(f"{place}: {reason} ({self.n_rejected:,} rejected so far)", "reject")

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import msgpack
-import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.records.arrays import MemoryBlock
@@ -18,12 +15,7 @@ from pyclass.records.blocks import Header, listing, made_up_names
 from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import Parcel, place
 from pyclass.records.live.screen import Screen
-from pyclass.records.schema import MAX_COLUMNS
-
-MAX_NESTING = 8
-_CONTAINERS = frozenset((dict, list))
-_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
-_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}; send flatter records"
+from pyclass.records.objects import TOO_DEEP, as_series, check_characters, flat, spelt_as
 
 
 class _Record(NamedTuple):
@@ -36,48 +28,20 @@ def _decoded(data: bytes, form: str) -> Any:
     try:
         if form == "msgpack":
             return msgpack.unpackb(data, timestamp=1)
-        value = json.loads(data.decode())
-        if _SURROGATE.search(data):
-            json.dumps(value, ensure_ascii=False).encode()  # half a character cannot be saved
+        value = json.loads(text := data.decode())
+        check_characters(text, value)
     except RecursionError:
-        raise PyclassError(_TOO_DEEP) from None
+        raise PyclassError(TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         name = "JSON" if form == "json" else form
         raise PyclassError(f"not valid {name} ({error}); send one map or array a record") from None
     return value
 
 
-def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if depth > MAX_NESTING:
-        raise PyclassError(_TOO_DEEP)
-    for key, item in value.items() if type(value) is dict else enumerate(value):
-        if type(item) in _CONTAINERS:
-            yield from _leaves(item, f"{path}{key}.", depth + 1)
-        else:
-            yield f"{path}{key}", item
-
-
-def _flat(value: Any) -> Any:
-    """A nested value is named by its path, as in "motor.current" or "axes.0"."""
-    if type(value) not in _CONTAINERS or not value:
-        raise PyclassError("not a record; send a map or an array of values")
-    keyed = type(value) is dict
-    if not _CONTAINERS.isdisjoint(map(type, value.values() if keyed else value)):
-        if not keyed:
-            raise PyclassError("an array holds more than plain values; send each record by itself")
-        value = dict(_leaves(value, "", 1))
-    if not 0 < len(value) <= MAX_COLUMNS:
-        raise PyclassError(f"{len(value):,} values; send from 1 to {MAX_COLUMNS:,} in a record")
-    return value
-
-
-def _series(cells: Sequence[Any]) -> Any:
-    if set(map(type, cells)) <= {float, int, type(None)}:
-        with suppress(OverflowError):
-            numbers = np.array(cells, np.float64)
-            if not (np.abs(numbers) >= 2**53).any():  # a long identifier keeps its digits
-                return numbers
-    return np.fromiter(cells, object, len(cells))
+def _column(records: list[_Record], name: str, spelling: str) -> list[Any]:
+    if name == spelling:
+        return [record.cells.get(name) for record in records]
+    return [record.cells.get(spelling, record.cells.get(name)) for record in records]
 
 
 class ObjectParser:
@@ -101,7 +65,7 @@ class ObjectParser:
         for number, data in enumerate(items, first):
             try:
                 if self._format == "msgpack" or data.strip():
-                    yield _Record(number, data, self._arranged(_flat(_decoded(data, self._format))))
+                    yield _Record(number, data, self._arranged(flat(_decoded(data, self._format))))
             except PyclassError as error:
                 self._reject(number, str(error), data)
 
@@ -118,6 +82,8 @@ class ObjectParser:
         schema = self._screen.schema
         names = self._screen.names([k for k in records[0].cells if k and type(k) is str])
         needed = names[: len(schema.columns)] if schema else names
+        keys = spelt_as(names, records[0].cells)
+        needed = (*needed, *(keys[name] for name in needed if keys.get(name, name) != name))
         usable = []
         for record in records:
             if record.cells.keys().isdisjoint(needed):
@@ -126,7 +92,7 @@ class ObjectParser:
             else:
                 usable.append(record)
         if usable:
-            columns = [[record.cells.get(name) for record in usable] for name in names]
+            columns = [_column(usable, name, keys.get(name, name)) for name in names]
             yield self._parcel(usable, names, columns, True)
 
     def _parcel(
@@ -134,7 +100,7 @@ class ObjectParser:
     ) -> Parcel:
         header = Header(self._sender, names, named, self._screen.dialect)
         return Parcel(
-            MemoryBlock(header, [_series(cells) for cells in columns], len(records)),
+            MemoryBlock(header, [as_series(cells) for cells in columns], len(records)),
             lambda row: place(self._sender, self._format, records[row].number),
             lambda row: records[row].sent,
         )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.records.blocks import Block, Header, Levels, Tallies, Values
+from pyclass.records.dialect import Dialect
 
 
 def place(sender: str, form: str, number: int) -> str:
@@ -25,6 +26,10 @@ class Parcel(Block):
         self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
         self._positions: Sequence[int] = range(len(whole.header.names))
         self._parsed: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
+
+    @property
+    def dialect(self) -> Dialect:
+        return self._whole.dialect
 
     def rows(self, chosen: slice | NDArray[Any]) -> Parcel:
         part = copy(self)
@@ -50,12 +55,6 @@ class Parcel(Block):
             words = self.words(positions[at], values[:, at])
             tallies[at, 1:] = words.sum(), words.argmax() if self.n_rows else 0
         return values, tallies
-
-    def words(self, position: int, values: Values) -> NDArray[np.bool_]:
-        """Which rows hold neither a number nor a gap, given the column as numbers."""
-        levels, gaps = self.levels(position), ("", *self._whole.header.dialect.missing)
-        present = levels.spread([text not in gaps for text in levels.texts]) == 1
-        return np.asarray(present & np.isnan(values))
 
     def levels(self, position: int) -> Levels:
         levels = self._whole.levels(self._positions[position])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import Header, Values, quoted
+from pyclass.records.blocks import Block, Header, Values, quoted
 from pyclass.records.dialect import Dialect
 from pyclass.records.encoding import Encoder, position_of
 from pyclass.records.inference import outside_domain
@@ -17,7 +17,9 @@ from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import Parcel
 from pyclass.records.options import Plan, ReadOptions
 from pyclass.records.schema import Column, Schema
+from pyclass.records.sentinels import masked
 
+_NO_OPTIONS = ReadOptions()
 _UNDECLARED, _IGNORED = "", "categorical"  # kinds for the columns of a stream that has no model
 
 
@@ -46,22 +48,20 @@ class Screen:
 
     @property
     def dialect(self) -> Dialect:
-        return schema.dialect if (schema := self.schema) else Dialect()
+        return (self._options or _NO_OPTIONS).dialect_after(self._known())
 
     @property
-    def expects_numbers(self) -> bool:
-        columns = schema.columns if (schema := self.schema) else ()
-        return any(
-            column.kind != "categorical" if column.kind else self._leads.get(column.name, 0) > 0
-            for column in columns
-        )
+    def learns(self) -> bool:
+        return self._options is not None
 
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
         """The columns to take from keyed records. `first` serves until they are settled."""
         if schema := self.schema:
             used = (column.name for column in schema.columns)
             return tuple(dict.fromkeys([*used, *self._keep, *self._naming]))
-        declared = (self._options and self._options.types) or ()
+        options = self._options or _NO_OPTIONS
+        listed = options.schema.columns if options.schema else ()
+        declared = [*(options.types or ()), *(column.name for column in listed)]
         return tuple(dict.fromkeys([*first, *map(str, declared), *self._keep]))
 
     def check(self, header: Header) -> None:
@@ -84,10 +84,11 @@ class Screen:
         return parcel.rows(np.delete(np.arange(parcel.n_rows), list(faults)))
 
     def _settle(self, header: Header) -> Schema:
-        plan = Plan(self._options or ReadOptions(), header)
+        options = self._options or _NO_OPTIONS
+        plan = Plan(options, header := options.naming(header))
         kinds = dict.fromkeys(plan.used, _UNDECLARED) | plan.kinds
         kinds |= dict.fromkeys(set(header.names).difference(plan.used, plan.side), _IGNORED)
-        columns = tuple(Column(name, kinds[name]) for name in header.names)
+        columns = tuple(Column(n, kinds[n], missing=plan.missing.get(n, ())) for n in header.names)
         schema = Schema(columns, header.names, header.named, dialect=header.dialect)
         self._located(schema, header)  # an absent column to keep is the user's to mend
         self._provisional = schema
@@ -104,12 +105,13 @@ class Screen:
         for name in self._naming:
             if name not in common.names and (at := position_of(name, schema, header)) is not None:
                 common, kept = replace(common, names=(*common.names, name), named=True), [*kept, at]
-        if header.categorical:
-            common = replace(common, categorical=header.categorical)
+        if header.categorical or header.unused:
+            common = replace(common, categorical=header.categorical, unused=header.unused)
         return common, encoder.positions(header) + kept
 
-    def _faults(self, parcel: Parcel, columns: Sequence[Column]) -> dict[int, str]:
-        typed = parcel.header.categorical
+    def _faults(self, parcel: Block, columns: Sequence[Column]) -> dict[int, str]:
+        typed = {*parcel.header.categorical, *parcel.header.unused}
+        parcel = masked(parcel, {at: column.missing for at, column in enumerate(columns)})
         numeric = [
             at
             for at, column in enumerate(columns)
@@ -139,7 +141,7 @@ class Screen:
         return np.asarray(self._leads.get(name, 0) + steps.cumsum() >= 0)
 
 
-def _blame(parcel: Parcel, position: int, wrong: NDArray[np.bool_], need: str) -> dict[int, str]:
+def _blame(parcel: Block, position: int, wrong: NDArray[np.bool_], need: str) -> dict[int, str]:
     if not wrong.any():
         return {}
     name, texts = quoted(parcel.header.names[position]), parcel.text(position)

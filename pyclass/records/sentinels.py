@@ -1,0 +1,92 @@
+"""Values such as -200 or "ERR" that a logger writes for a missing reading."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.records.blocks import Block, Levels, Tallies, Values
+from pyclass.records.dialect import Dialect
+
+_USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
+_HUGE = 1e30
+
+
+class Sentinels:
+    """A number matches by value, however it is spelt, and a word as written."""
+
+    def __init__(self, tokens: Sequence[str]) -> None:
+        parsed = {token: Dialect(decimal=",").number(token) for token in tokens}
+        self.words = {token for token, number in parsed.items() if number is None}
+        exact = [number for number in parsed.values() if number is not None]
+        with np.errstate(over="ignore"):  # an array may hold them in single precision
+            self.numbers = {*exact, *(n for n in np.array(exact, "f4").tolist() if np.isfinite(n))}
+
+    def match(self, text: str, dialect: Dialect) -> bool:
+        return text in self.words or (bool(self.numbers) and dialect.number(text) in self.numbers)
+
+
+@lru_cache(256)
+def sentinels_of(tokens: tuple[str, ...]) -> Sentinels:
+    return Sentinels(tokens)
+
+
+def masked(block: Block, tokens: Mapping[int, tuple[str, ...]]) -> Block:
+    """The block with gaps for these values, which are given by position."""
+    found = {position: sentinels_of(own) for position, own in tokens.items() if own}
+    return _Masked(block, found) if found else block
+
+
+class _Masked(Block):
+    def __init__(self, whole: Block, sentinels: Mapping[int, Sentinels]) -> None:
+        self.header, self.n_rows = whole.header, whole.n_rows
+        self._whole, self._sentinels = whole, sentinels
+
+    @property
+    def dialect(self) -> Dialect:
+        return self._whole.dialect
+
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        values, tallies = self._whole.numbers(positions)
+        tallies = tallies.copy()
+        for position, column, tally in zip(positions, values.T, tallies, strict=True):
+            if not (sentinels := self._sentinels.get(position)):
+                continue
+            if sentinels.words and tally[1]:
+                words = self.words(position, column)
+                tally[1:] = words.sum(), words.argmax()
+            for number in sentinels.numbers:
+                hits = column == number
+                column[hits], tally[0] = np.nan, tally[0] - np.count_nonzero(hits)
+        return values, tallies
+
+    def levels(self, position: int) -> Levels:
+        levels = self._whole.levels(position)
+        if not (sentinels := self._sentinels.get(position)):
+            return levels
+        texts = ["" if sentinels.match(text, self.dialect) else text for text in levels.texts]
+        return levels._replace(texts=texts)
+
+    def place(self, row: int) -> str:
+        return self._whole.place(row)
+
+
+def likely_sentinels(values: NDArray[np.float64]) -> list[str]:
+    """Of sorted values, the extremes that have the look of a sentinel and stand well apart."""
+    found = []
+    for extreme in values[:1].tolist() + values[-1:].tolist():
+        text = f"{extreme:.7g}" if abs(extreme) < _HUGE else repr(extreme)
+        if abs(extreme) >= _HUGE or re.fullmatch(_USUAL, text):
+            rest = values[values != extreme]
+            if len(rest) >= 10 and _stands_apart(extreme, float(rest[0]), float(rest[-1])):
+                found.append(text)
+    return found
+
+
+def _stands_apart(extreme: float, low: float, high: float) -> bool:
+    gap = max(low - extreme, extreme - high)
+    return high > low and (gap > (high - low) / 2 + 1 or extreme <= -9 < 0 <= low)
