@@ -1,5 +1,8 @@
 #include "family.h"
 
+extern const pc_family pc_presence_family, pc_positive_family, pc_count_family, pc_degrees_family,
+    pc_radians_family;
+
 /* Only ever append: model files hold these indices. */
 static const pc_family *const FAMILIES[] = {
     [0] = &pc_real_family,

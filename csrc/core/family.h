@@ -63,8 +63,7 @@ void pc_linear_grid(const pc_model *model, int32_t feature, pc_real *values, pc_
 #define PC_TO_LEARN(function) (PC_LEARNS ? function : NULL)
 #define PC_ON_HOST(function) (sizeof(pc_real) == 8 ? function : NULL)
 
-extern const pc_family pc_real_family, pc_positive_family, pc_categorical_family,
-    pc_presence_family, pc_count_family, pc_degrees_family, pc_radians_family;
+extern const pc_family pc_real_family, pc_categorical_family;
 
 static inline const pc_family *pc_family_of(const pc_model *model, int32_t feature) {
     return pc_family_at(pc_int(model, feature, PC_FAMILY));

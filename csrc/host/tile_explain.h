@@ -40,10 +40,27 @@ STAGE void sum_chances(const tile *t, real *chances, const real *misfits, int32_
     }
 }
 
+/* With no branch on the values, which no processor could predict. */
+KERNEL pc_blame blame_solos(const tile *t, int32_t k, int32_t i) {
+    const solo *solos = t->classes.solos + (size_t)k * (size_t)t->model->n_normal;
+    double most = -1;
+    int32_t worst = -1;
+    for (int32_t j = 0; j < t->model->n_normal; j++) {
+        const double z =
+            (double)(normal_values(t, &t->all, j)[i] * solos[j].scale + solos[j].shift);
+        worst += (j - worst) * (z * z > most);
+        most = pc_max(z * z, most);
+    }
+    const pc_blame blame = {worst, (most - 1) / 2};
+    return blame;
+}
+
 KERNEL pc_blame blame_normals(const tile *t, int32_t k, int32_t i, double *deviations) {
     const pc_model *model = t->model;
     const double *means = (const double *)pc_row(model, k) + PC_ROW_HEAD;
     pc_blame worst = {-1, 0};
+    if (t->classes.n_solos[k] == model->n_normal)
+        return blame_solos(t, k, i);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         const int32_t *members = block_members(model, &block);
         const double *row = block_precision(&t->classes, &block), *precision = row;

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyclass.api.arguments import MOST_CLASSES, choice, positive, thread_count, whole
 from pyclass.api.budget import within_budget
+from pyclass.api.cluster import ClusterTraining, client_for
 from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, coded_labels
@@ -57,6 +58,7 @@ def fit(
     dialect: Mapping[str, Any] | None = None,
     schema: Any = None,
     ram_budget: int | None = None,
+    scheduler: Any = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -81,7 +83,10 @@ def fit(
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
-        training = Training.open(stack, source, options, labels, weights, meter.reading)
+        if client := client_for(stack, source, scheduler):
+            training: Training = ClusterTraining.surveyed(client, source, options, labels, weights)
+        else:
+            training = Training.open(stack, source, options, labels, weights, meter.reading)
         search, settings = partial(_searched, training, start, meter), suited(settings, training)
         return Model(within_budget(search, settings, budget) if budget else search(settings))
 

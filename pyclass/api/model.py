@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
+from pyclass.api.cluster import ClusterTraining, client_for, lazily
 from pyclass.api.scorer import ALARM_RATE, Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -26,6 +28,7 @@ from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import read_sealed
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.records import Table, read_batches, table_for
+from pyclass.records.sources import is_dask
 from pyclass.search.data import Data, draw_rows
 from pyclass.search.settle import reclassified
 from pyclass.search.strategy import sample_size
@@ -81,7 +84,7 @@ class Model:
 
     def predict(self, source: Any) -> NDArray[np.int64]:
         """The number of each record's most probable class."""
-        return np.array(self._stored.numbers, np.int64).take(self._scored(source, "index"))
+        return self._scored(source, "index")
 
     def predict_proba(self, source: Any) -> Reals:
         """A row for each record, and a column for each of `classes`."""
@@ -92,12 +95,19 @@ class Model:
         return self._scored(source, "log_density")
 
     def _scored(self, source: Any, output: str) -> NDArray[Any]:
+        if is_dask(source):
+            return cast("NDArray[Any]", lazily(source, self, Model._scored, output))
         schema, tables = self._stored.schema, self._stored.tables
         parts = [score(tables, batch.values, output)[0] for batch in read_batches(source, schema)]
-        return np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
+        scored = np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
+        return (
+            np.array(self._stored.numbers, np.int64).take(scored) if output == "index" else scored
+        )
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
+        if is_dask(source) and not self._stored.tables.transitions.size:
+            return cast("Verdicts", lazily(source, self, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
@@ -116,11 +126,14 @@ class Model:
         """A new model of the same classes, after exactly that many passes over `source`."""
         count, workers = whole("passes", passes), thread_count(threads)
         mixture = self._stored.mixture
-        with self._table(source) as table:
-            data = self._data(table, workers)
+        with ExitStack() as stack:
+            if not mixture.coupling and (client := client_for(stack, source)):
+                data = ClusterTraining.under(client, source, self._stored.schema).data(workers)
+            else:
+                data = self._data(stack.enter_context(self._table(source)), workers)
             for _ in range(count):
                 mixture = reclassified(mixture, data)
-        return model_of(self._stored.with_mixture(mixture, table.n_rows))
+        return model_of(self._stored.with_mixture(mixture, data.n_rows))
 
     def calibrate(self, source: Any) -> Model:
         """The same classes, with rarity measured on these later records, all taken as normal."""

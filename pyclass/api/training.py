@@ -16,7 +16,7 @@ from pyclass.records import ReadOptions, Table, open_table
 from pyclass.records.fitting import Progress
 from pyclass.records.objects import spelt_as
 from pyclass.records.recoding import indices, only_rows
-from pyclass.search.data import ANCHORS, LocalData
+from pyclass.search.data import ANCHORS, Data, LocalData
 
 
 class Training:
@@ -50,14 +50,12 @@ class Training:
         weights: Any,
         progress: Progress,
     ) -> Training:
-        kinds = (labels, "categorical"), (weights, "real")
-        side = {name: kind for name, kind in kinds if isinstance(name, str)}
-        options = replace(options, side={**options.side, **side})
+        options = side_options(options, labels, weights)
         training = cls(stack.enter_context(open_table(source, options, progress)), labels, weights)
         if weights is None or not training._has_weightless_rows():
             return training
-        table = stack.enter_context(only_rows(training.table, training._counted, options))
-        kept = np.concatenate([training._counted(*chunk) for chunk in training.table.chunks()])
+        table = stack.enter_context(only_rows(training.table, training.counted_rows, options))
+        kept = np.concatenate([training.counted_rows(*chunk) for chunk in training.table.chunks()])
         labels, weights = (
             given if given is None or isinstance(given, str) else np.asarray(given, object)[kept]
             for given in (labels, weights)
@@ -66,14 +64,14 @@ class Training:
         result.n_source_rows, result.kept = len(kept), kept
         return result
 
-    def _counted(self, start: int, values: Values) -> Flags:
+    def counted_rows(self, start: int, values: Values) -> Flags:
         weights = self._records(values, slice(start, start + len(values))).weights
         assert weights is not None
         _require_weights(weights, start)
         return weights > 0
 
     def _has_weightless_rows(self) -> bool:
-        counted = sum(int(self._counted(*chunk).sum()) for chunk in self.table.chunks())
+        counted = sum(int(self.counted_rows(*chunk).sum()) for chunk in self.table.chunks())
         if not counted:
             raise PyclassError("every weight is zero; give some record a weight above 0")
         return counted < self.table.n_rows
@@ -92,7 +90,7 @@ class Training:
         values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
         return self._records(values, rows)
 
-    def data(self, threads: int) -> LocalData:
+    def data(self, threads: int) -> Data:
         anchors = self._anchors() if self.names else None
         return LocalData(self.table.n_rows, self.read, threads, anchors)
 
@@ -106,6 +104,13 @@ class Training:
             if min(map(len, found)) >= ANCHORS:
                 break
         return np.sort(np.concatenate(found).astype(np.int64))
+
+
+def side_options(options: ReadOptions, labels: Any, weights: Any) -> ReadOptions:
+    """The options, and the columns that hold the labels and the weights."""
+    kinds = (labels, "categorical"), (weights, "real")
+    side = {name: kind for name, kind in kinds if isinstance(name, str)}
+    return replace(options, side={**options.side, **side})
 
 
 def coded_labels(labels: Any, n_rows: int, what: str) -> tuple[Ints, tuple[str, ...]]:

@@ -43,7 +43,7 @@ def verdicts_of(model: Classification, scored: list[NDArray[Any]], alarm_rate: f
     index, probability, surprise, rarity, cause = scored
     numbers, causes = np.array(model.numbers, np.int64), np.array(model.causes, object)
     return Verdicts(
-        numbers[index], probability, surprise, rarity, rarity < alarm_rate, causes[cause]
+        numbers.take(index), probability, surprise, rarity, rarity < alarm_rate, causes.take(cause)
     )
 
 

@@ -6,38 +6,25 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli import (
-    calibrate,
-    export,
-    fit,
-    impute,
-    learn,
-    merge,
-    report,
-    sample,
-    schema,
-    score,
-    segment,
-    tape,
-)
 from pyclass.cli.console import INTERRUPTED, say
 
 _COMMANDS = (
-    fit,
-    score,
-    learn,
-    report,
-    segment,
-    schema,
-    tape,
-    impute,
-    sample,
-    calibrate,
-    export,
-    merge,
+    "fit",
+    "score",
+    "learn",
+    "report",
+    "segment",
+    "schema",
+    "tape",
+    "impute",
+    "sample",
+    "calibrate",
+    "export",
+    "merge",
 )
 
 
@@ -47,12 +34,13 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(2)
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
     parser = _Parser(prog="pyclass", description="Find the classes in records, and score new ones.")
     parser.add_argument("--version", action="version", version=f"pyclass {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in _COMMANDS:
-        name, purpose = module.__name__.rpartition(".")[2], module.__doc__
+    for name in names:
+        module = import_module(f"{__name__}.{name}")
+        purpose = module.__doc__
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.configure(command)
         command.set_defaults(run=module.run)
@@ -60,7 +48,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = build_parser(
+        [name for name in words[:1] if name in _COMMANDS] or _COMMANDS
+    ).parse_args(words)
     try:
         status: int | None = arguments.run(arguments)
         sys.stdout.flush()

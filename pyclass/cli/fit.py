@@ -17,6 +17,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="MODEL", help="save the model here")
     parser.add_argument("--html", metavar="FILE", help="write the report as a page")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add = parser.add_argument_group("sequences").add_argument
     add("--sequence", action="store_true", help="a class may depend on the one before")
     add("--by", metavar="COLUMN", help="the column that names each sequence")
@@ -32,8 +33,9 @@ def run(arguments: Namespace) -> int:
     options = flags.reading(arguments) | flags.search(arguments)
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
     options["progress"] = sys.stderr.isatty()
+    options |= {"scheduler": arguments.scheduler} if arguments.scheduler else {}
     if arguments.sequence or arguments.by or arguments.order is not None:
-        if unsuited := options.keys() & {"criterion", "weights", "ram_budget"}:
+        if unsuited := options.keys() & {"criterion", "weights", "ram_budget", "scheduler"}:
             raise PyclassError(
                 f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"
             )

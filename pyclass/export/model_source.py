@@ -71,13 +71,18 @@ def example(model: Classification) -> str:
     if not places.keys() >= set(names):
         places = {name: at for at, name in enumerate(names)}
     constants = {
-        "DELIMITER": ord(dialect.delimiter),
+        "DELIMITER": ord(dialect.delimiter.replace(" ", ",")),
+        "KEEP_CASE": int(dialect.keep_case),
         "QUOTE": ord(dialect.quote),
         "DECIMAL": ord(dialect.decimal),
         "FITTED_WITH_NAMES": int(schema.named),
         "FITTED_WIDTH": len(places),
     }
+    sentinels = [(j, text) for j, column in enumerate(schema.columns) for text in column.missing]
+    owners, texts = zip((-1, ""), *sentinels, strict=True)  # C has no empty array
     arrays = {
+        "pc_name SENTINELS": _names(texts),
+        "int32_t SENTINEL_COLUMNS": literals.listed(owners),
         "pc_name MISSING": _names(tuple(dict.fromkeys(("", *dialect.missing)))),
         "int32_t FITTED_PLACES": literals.listed(places[name] for name in names),
         "char MATCH_BY_VALUE": literals.listed(int(name in schema.by_value) for name in names),

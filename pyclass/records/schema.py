@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pyclass.errors import PyclassError
+from pyclass.kernel.layout import FAMILIES
 from pyclass.records.dialect import Dialect
 
-KINDS = ("real", "positive", "count", "categorical", "degrees", "radians")
+KINDS = tuple(kind for kind in FAMILIES if kind != "presence")
 MAX_COLUMNS = 20_000
 MAX_CATEGORIES = 10_000
 MAX_RECORD_BYTES = 1 << 21

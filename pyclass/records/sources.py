@@ -54,6 +54,18 @@ def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
     return from_array(source, dialect) if numeric else None
 
 
+def is_dask(source: Any) -> bool:
+    return hasattr(source, "to_delayed") and hasattr(source, "npartitions")
+
+
+def parts_of(source: Any) -> list[Any]:
+    """A Dask frame or array as delayed runs of whole rows."""
+    if getattr(source, "chunks", None) and source.ndim == 2:
+        source = source.rechunk({1: -1})
+    parts = source.to_delayed()
+    return list(parts if isinstance(parts, list) else parts.ravel())
+
+
 def _is_from(package: str, source: Any) -> bool:
     return type(source).__module__.partition(".")[0] == package
 
@@ -114,6 +126,9 @@ class _Walk:
         elif isinstance(source, str | os.PathLike):
             for path in matching(source):
                 yield from self._tape(path) if is_tape(path) else read_path(path, self._request)
+        elif is_dask(source):
+            for part in parts_of(source):
+                yield from self._source(part.compute())
         elif _is_from("pyarrow", source) and hasattr(source, "column_names"):
             from pyclass.records.files.arrow import from_arrow
 

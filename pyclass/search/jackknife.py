@@ -55,7 +55,7 @@ def _shares(scores: Reals, labels: Ints | None) -> Reals:
 
 def _bending_sizes(mixture: Mixture) -> Ints:
     """For each class, the block at which a record gains nits merely from being behind it."""
-    return np.maximum(2 * np.sqrt(mixture.weights) + 1, 9).astype(np.int32)
+    return np.asarray(np.maximum(2 * np.sqrt(mixture.weights) + 1, 9), np.int32)
 
 
 def _correction(

@@ -50,7 +50,7 @@ class Seeder:
     def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Indices]:
         """Some rows of the sample for each class, none of them wild."""
         head = self.sample.rows(slice(8 * most * mixture.n_classes))
-        index, wildness = score(mixture.tables, head.values, "index", "wildness")
+        index, wildness = score(mixture.tables, head.values, "index", "wildness", rough=True)
         if head.labels is not None:
             index = np.where(head.labels < 0, index, head.labels)
         index[wildness > 0.5] = -1
@@ -99,7 +99,7 @@ class Seeder:
     def strays(self, mixture: Mixture, most: int) -> list[tuple[int, Indices]]:
         """Tight knots among the records that fit worst, each with the class now nearest to it."""
         index, surprise, wildness = score(
-            mixture.tables, self.sample.values, "index", "surprise", "wildness"
+            mixture.tables, self.sample.values, "index", "surprise", "wildness", rough=True
         )
         if self.sample.labels is not None:
             surprise[self.sample.labels >= 0] = -np.inf

@@ -61,10 +61,15 @@ class Memory:
             kept &= latest_of_each(groups_of(mixture, records.values), self._room)
         if kept.all():
             return
-        leaving = mixture.adjusted(gather(mixture.weighing(), records.rows(~kept)))
+        leaving = mixture.adjusted(
+            gather(mixture.weighing(), records._replace(weights=records.weights * ~kept))
+        )
         self.lumps = mixture.layout.merged(self.lumps, leaving.stats)
         self.residue = Residue(*np.add(self.residue, leaving.residue).tolist())
-        self._values, self._arrivals = [records.values[kept][::-1]], [arrivals[kept][::-1]]
+        self._values, self._arrivals = (
+            [records.values[::-1].compress(kept[::-1], axis=0)],
+            [arrivals[kept][::-1]],
+        )
         self._held = int(kept.sum())
 
 
@@ -78,7 +83,7 @@ def absorbed(mixture: Mixture, totals: Totals, fading: float) -> Mixture:
 
 def groups_of(mixture: Mixture, values: Values) -> Indices:
     """Each record's likeliest class, with one more for the wild."""
-    index, wildness = score(mixture.tables, values, "index", "wildness")
+    index, wildness = score(mixture.tables, values, "index", "wildness", rough=True)
     return np.where(wildness > 0.5, mixture.n_classes, index)
 
 

@@ -206,3 +206,11 @@ def test_the_example_follows_each_sequence(export, tmp_path, capfd):
     assert_prints_as_python(exported, exported.example(), source.read_bytes(), capfd)
     assert main(["export", str(exported.file), str(exported.folder), "--learn"]) == 1
     assert "but not learn" in capfd.readouterr().err
+
+
+def test_the_example_knows_a_loggers_sentinels_and_reads_plain_csv(export, tmp_path, capfd):
+    rows = [f"{20 + n % 7},{n % 10};{'on' if n % 3 else 'off'}" for n in range(60)]
+    (tmp_path / "log.csv").write_text("\n".join(["t;pump", *rows, "-200;on"]) + "\n")
+    exported = export(pyclass.fit(tmp_path / "log.csv", missing_value=-200))
+    for text in ("t;pump\n21,5;ON\n-200,0;off\n", "t,pump\n21.5,on\n-200,off\n"):
+        assert_prints_as_python(exported, exported.example(), text.encode(), capfd)

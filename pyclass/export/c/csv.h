@@ -75,7 +75,7 @@ static int choose_delimiter(const csv_row *row) {
         if (!(quoted ^= row->raw[at] == QUOTE))
             counts[(unsigned char)row->raw[at]]++;
     for (int i = 0; i < 4; i++)
-        if (marks[i] != DECIMAL && counts[marks[i]] > most)
+        if (counts[marks[i]] > most)
             most = counts[best = marks[i]];
     return best;
 }

@@ -68,17 +68,18 @@ static void read_header(void) {
 static double number_in(pc_name cell) {
     static char text[LONGEST_ROW + 1];
     char *end;
-    if (!cell.size || cell.size > LONGEST_ROW || strpbrk(cell.text, DECIMAL == '.' ? "xX" : "xX."))
+    const char decimal = row.delimiter == ',' ? '.' : DECIMAL;
+    if (!cell.size || cell.size > LONGEST_ROW || strpbrk(cell.text, decimal == '.' ? "xX" : "xX."))
         return (double)NAN;
     for (size_t at = 0; at <= cell.size; at++)
-        text[at] = cell.text[at] == DECIMAL ? '.' : cell.text[at];
+        text[at] = cell.text[at] == decimal ? '.' : cell.text[at];
     const double value = strtod(text, &end);
     return end == text + cell.size ? value : (double)NAN;
 }
 
 static int is_word(pc_name cell, const char *word) {
     size_t at = 0;
-    while (word[at] && tolower((unsigned char)cell.text[at]) == word[at])
+    while (word[at] && tolower((unsigned char)cell.text[at]) == tolower((unsigned char)word[at]))
         at++;
     return !word[at] && at == cell.size;
 }
@@ -93,6 +94,12 @@ static pc_real value_of(int j, pc_name cell) {
     int category = find(cell, column->categories, column->n_categories);
     if (category < 0 && find(cell, MISSING, (int)(sizeof MISSING / sizeof *MISSING)) >= 0)
         return NAN;
+    for (size_t i = 0; category < 0 && i < sizeof SENTINELS / sizeof *SENTINELS; i++)
+        if (SENTINEL_COLUMNS[i] == j &&
+            (is_word(cell, SENTINELS[i].text) || same_value(cell, SENTINELS[i])))
+            return NAN;
+    for (int i = 0; category < 0 && !KEEP_CASE && i < column->n_categories; i++)
+        category = is_word(cell, column->categories[i].text) ? i : -1;
     for (int i = 0; category < 0 && MATCH_BY_VALUE[j] && i < column->n_categories; i++)
         category = same_value(cell, column->categories[i]) ? i : -1;
     if (column->n_categories)

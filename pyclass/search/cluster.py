@@ -1,0 +1,80 @@
+"""Records on the workers of a Dask cluster. A pass is a map over parts and a tree of merges."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pyclass.kernel.buffers import Indices
+from pyclass.kernel.passes import Records, Totals, Weighing
+from pyclass.search.data import ANCHORS, LocalData, draw_rows, shuffled
+
+_FAN_IN = 8
+
+
+class ClusterData:
+    """Each of `parts` is a future of `Records`. Dask makes one again if its worker is lost."""
+
+    def __init__(self, client: Any, parts: Sequence[Any]) -> None:
+        sizes = client.gather([client.submit(_size, part) for part in parts])
+        self._client, self._parts = (
+            client,
+            [p for p, size in zip(parts, sizes, strict=True) if size],
+        )
+        self._starts = np.cumsum([0, *filter(None, sizes)])
+        self.n_rows = int(self._starts[-1])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Records:
+        """The rows that one machine would draw."""
+        rows = draw_rows(self.n_rows, size, rng)
+        shares = np.split(rows, rows.searchsorted(self._starts[1:-1]))
+        asked = zip(self._parts, shares, self._starts, strict=False)
+        pieces = self._client.gather(
+            [self._client.submit(_some, part, own - start) for part, own, start in asked]
+        )
+        values, weights, labels = zip(*pieces, strict=True)
+        sides = (None if side[0] is None else np.concatenate(side) for side in (weights, labels))
+        return shuffled(Records(np.concatenate(values), *sides), rng)
+
+    def sweep(self, how: Weighing) -> Totals:
+        """The model goes to the scheduler once, and from there to each worker once."""
+        submit = self._client.submit
+        model = submit(pickle.loads, pickle.dumps(how), pure=False)
+        level = [submit(_gather, model, part) for part in self._parts]
+        while len(level) > 1:
+            level = [
+                submit(_merge, model, *level[at : at + _FAN_IN])
+                for at in range(0, len(level), _FAN_IN)
+            ]
+        totals: Totals = level[0].result()
+        return totals
+
+
+def _size(records: Records) -> int:
+    return len(records.values)
+
+
+def _some(records: Records, rows: Indices) -> Records:
+    """These rows, and the first few of each label."""
+    if records.labels is not None:
+        known = np.unique(records.labels[records.labels >= 0])
+        rows = reduce(
+            np.union1d, (np.flatnonzero(records.labels == k)[:ANCHORS] for k in known), rows
+        )
+    return records.rows(rows)
+
+
+def _gather(how: Weighing, records: Records) -> Totals:
+    return LocalData.of(records).sweep(how)
+
+
+def _merge(how: Weighing, first: Totals, *others: Totals) -> Totals:
+    """Into a copy: a task must leave its inputs fit to be used again."""
+    totals: Totals = pickle.loads(pickle.dumps(first))
+    for other in others:
+        totals.add(how.tables.layout, other)
+    return totals
