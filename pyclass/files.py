@@ -14,6 +14,8 @@ from pyclass.errors import PyclassError
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` only once it is complete and on disk."""
+    if not isinstance(path, str | os.PathLike):
+        raise PyclassError(f"cannot write to {path!r}; give a path")
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced

@@ -90,6 +90,10 @@ const pc_path *pc_path_at(int32_t index);
 /* Would single-precision tiles resolve every class of this model? */
 int pc_single_suffices(const pc_model *model);
 
+/* Is some feature, within the classes behind `pooled`, so nearly a sum of others that single
+ * precision would lose what is left of it? `work` holds pc_adjust_reals numbers. */
+int pc_nearly_collinear(const pc_model *model, const double *pooled, double *work);
+
 /* Divides the features that `blocks` holds into the blocks that shorten the message most. The
  * division that it is given, under any labels, is among the candidates. Returns pc_node_cost for
  * the result. */

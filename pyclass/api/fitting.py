@@ -30,6 +30,7 @@ from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import Search, Sorted, Start, sample_size
 
+_DEFAULT_CAPS = (20, 64)  # for images and for the rest: `classes` overrules these
 _GLIMPSE = 1000  # records, for the report's picture
 
 
@@ -102,7 +103,7 @@ def settings_of(
     seed: int,
     threads: int | None,
 ) -> Settings:
-    return Settings(
+    settings = Settings(
         classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
         max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
         covariance=choice("covariance", covariance, "auto", "independent", "full"),
@@ -113,6 +114,9 @@ def settings_of(
         seed=whole("seed", seed, least=0),
         threads=thread_count(threads),
     )
+    if settings.max_classes < settings.most and max_classes not in _DEFAULT_CAPS:
+        raise PyclassError(f"classes is {classes}, which is more than max_classes; leave one out")
+    return settings
 
 
 def independent_classes(

@@ -62,6 +62,8 @@ class Learner:
         if self._half_life < 1:
             raise PyclassError(f"half_life is counted in records: give 1 or more, not {half_life}")
         self._alarm_rate = positive("alarm_rate", alarm_rate, below=1)
+        if not (on_event is None or callable(on_event)):
+            raise PyclassError("on_event must be a function that takes an event")
         self._on_event, self._events = on_event, list[Event]()
         self._options = ReadOptions(
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
@@ -89,7 +91,7 @@ class Learner:
             return Model(self._online.snapshot(self._intake.schema))
         if not self._opening.n_rows:
             raise PyclassError("the learner has no model yet: give it some records first")
-        return Model(self._opening_model()[0])
+        return Model(self._opening_model(self._opening)[0])
 
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""
@@ -117,7 +119,11 @@ class Learner:
             taken = self._opening.take(block)
             yield warming_up(taken)
             if self._opening.n_rows == WARM_UP:
-                self._begin(*self._opening_model())
+                opening, self._opening = (
+                    self._opening,
+                    Opening(self._options),
+                )  # should they be useless
+                self._begin(*self._opening_model(opening))
         if self._online and self._intake and block.n_rows > taken:
             values = self._intake.encode(block, taken)
             for model, scored in self._online.feed(values, self._intake.schema):
@@ -127,8 +133,8 @@ class Learner:
             if self._on_event:
                 self._on_event(event)
 
-    def _opening_model(self) -> tuple[Classification, Values]:
-        schema, values, notes = self._opening.concluded()
+    def _opening_model(self, opening: Opening) -> tuple[Classification, Values]:
+        schema, values, notes = opening.concluded()
         return first_model(schema, Records(values), notes, self._settings), values
 
     def _begin(self, start: Classification, opening: Values | None = None) -> None:

@@ -30,7 +30,7 @@ from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.records import Table, read_batches, table_for
 from pyclass.records.sources import is_dask
 from pyclass.search.data import Data, draw_rows
-from pyclass.search.settle import reclassified
+from pyclass.search.settle import refitted
 from pyclass.search.strategy import sample_size
 
 
@@ -132,7 +132,7 @@ class Model:
             else:
                 data = self._data(stack.enter_context(self._table(source)), workers)
             for _ in range(count):
-                mixture = reclassified(mixture, data)
+                mixture = refitted(mixture, data)
         return model_of(self._stored.with_mixture(mixture, data.n_rows))
 
     def calibrate(self, source: Any) -> Model:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyclass.api.arguments import positive
 from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of
-from pyclass.kernel.passes import score, score_one
+from pyclass.kernel.passes import VERDICT, score, score_one
 from pyclass.mixture.classification import Classification
 from pyclass.records import record_encoder
 from pyclass.records.blocks import Block, Levels
@@ -19,7 +19,6 @@ from pyclass.records.sources import read_blocks
 from pyclass.spatial.states import States
 
 ALARM_RATE = 0.001
-_OUTPUTS = ("index", "probability", "surprise", "rarity", "cause")
 
 
 class Scorer:
@@ -58,7 +57,7 @@ class Scorer:
         """Index, probability, surprise, rarity and cause; and in a sequence, what the past adds."""
         values = self._encoder.encode(block)
         if self._states is None:
-            return score(self._stored.tables, values, *_OUTPUTS)
+            return score(self._stored.tables, values, *VERDICT)
         by = self._stored.by
         at = position_of(by, self._stored.schema, block.header) if by else None
         return self._states.follow(values, sender, None if at is None else block.levels(at))

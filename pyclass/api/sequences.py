@@ -121,17 +121,21 @@ def _live_rarity(data: Sequences) -> Callable[[Tables], Reals]:
     return rarity
 
 
+def _is_empty(source: Any) -> bool:
+    return bool(getattr(source, "shape", ())[:1] == (0,))
+
+
 class SequenceModel(Model):
     """`predict` and `predict_proba` use the whole of each sequence; the rest, only its past."""
 
     def predict(self, source: Any) -> NDArray[np.int64]:
-        if not self._stored.mixture.coupling:
+        if not self._stored.mixture.coupling or _is_empty(source):
             return super().predict(source)
         parts = [part.argmax(axis=1) for part in self._smoothed(source)]
         return np.array(self._stored.numbers, np.int64).take(np.concatenate(parts[::-1]))
 
     def predict_proba(self, source: Any) -> Reals:
-        if not self._stored.mixture.coupling:
+        if not self._stored.mixture.coupling or _is_empty(source):
             return super().predict_proba(source)
         return np.concatenate(list(self._smoothed(source))[::-1])
 

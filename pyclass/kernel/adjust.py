@@ -84,6 +84,11 @@ class Adjuster:
         lib.pc_pool(layout.native, pointer(self.pooled), source, len(stats))
         self._native = self._native_prior(prior.chooses_blocks)
 
+    @property
+    def nearly_collinear(self) -> bool:
+        work = ffi.new("double[]", self._layout.scratch_reals)
+        return bool(lib.pc_nearly_collinear(self._layout.native, pointer(self.pooled), work))
+
     def _native_prior(self, chooses_blocks: bool) -> Any:
         snob, correlated, strength, _ = self._prior
         partitions = _partition_costs() if chooses_blocks else ffi.NULL

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Ints, Reals, Values, pointer
-from pyclass.kernel.passes import Records, exact_path, score
+from pyclass.kernel.passes import VERDICT, Records, exact_path, score
 from pyclass.kernel.tables import Tables
 
-_FOLLOWED = ("index", "probability", "surprise", "rarity", "cause", "log_density")
+_FOLLOWED = (*VERDICT, "log_density")
 
 
 def _checked(sequences: Ints | None, count: int, known: int) -> Any:

@@ -21,6 +21,7 @@ _PATHS = {
     (ffi.string(path.name).decode(), bool(path.single)): path
     for path in takewhile(bool, map(lib.pc_path_at, count()))
 }
+VERDICT = ("index", "probability", "surprise", "rarity", "cause")  # outputs of `score`
 PATH_NAMES = tuple(dict.fromkeys(name for name, _ in _PATHS))
 _NEGLIGIBLE = 1e-6
 _local = threading.local()
@@ -58,6 +59,7 @@ class Weighing(NamedTuple):
     total: bool = False
     overlaps: bool = False
     exact: bool = False  # double precision throughout, and no membership is negligible
+    double: bool = False  # double precision, whatever the tables would allow
     coupling: object = None  # for a pass over neighbours, which weighs the records itself
 
 
@@ -108,7 +110,7 @@ def _choose_path(how: Weighing, single: bool | None) -> Any:
             raise ValueError("each class needs two subclasses, of the same layout")
         models.append(subclasses.native)
     if single is None:
-        single = not how.exact and all(map(lib.pc_single_suffices, models))
+        single = not (how.exact or how.double) and all(map(lib.pc_single_suffices, models))
     return _PATHS[path_name(), single]
 
 

@@ -118,7 +118,10 @@ class Mixture:
         return which - math.log(_WILD_PRIOR) + self.residue.wild_cost
 
     def weighing(self, subclasses: Tables | None = None, overlaps: bool = False) -> Weighing:
-        return Weighing(self.tables, subclasses, self.prior.snob, overlaps, coupling=self.coupling)
+        double = self.layout.widest > 1 and self.adjuster.nearly_collinear
+        return Weighing(
+            self.tables, subclasses, self.prior.snob, overlaps, False, double, self.coupling
+        )
 
     def adjusted(self, totals: Totals) -> Mixture:
         """The mixture for what a pass under this one's tables gathered."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from pyclass.kernel.buffers import Flags
+from pyclass.kernel.tables import background_table
 from pyclass.mixture.features import FENCE
 from pyclass.mixture.mixture import Mixture
 from pyclass.search.data import Data
@@ -20,6 +22,15 @@ _POLISHING_CELLS = 1 << 27
 
 def reclassified(mixture: Mixture, data: Data) -> Mixture:
     return mixture.adjusted(data.sweep(mixture.weighing()))
+
+
+def refitted(mixture: Mixture, data: Data) -> Mixture:
+    """The same for other records. If most of them seem wild, it is the classes that are wrong."""
+    result = reclassified(mixture, data)
+    if result.residue.wild_weight < result.total_weight / 2:
+        return result
+    tables = replace(mixture.tables, background=background_table(mixture.layout, 0))
+    return mixture.adjusted(data.sweep(mixture.weighing()._replace(tables=tables)))
 
 
 def tolerance(mixture: Mixture) -> float:

@@ -30,7 +30,7 @@ from pyclass.search.watch import OutOfTime, Progress, Watch, Watched
 _FIRST_ROWS, _GROWTH = 2048, 8
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1 << 16, 1 << 20
 _THOROUGH, _RESTART, _CONFIRMING = Effort(4, 1), Effort(1, 1), Effort(1, 0, 4)
-_RESTARTS = 3
+_RESTARTS = (8, 1, 3)  # extra classes. Many at once can part a row of groups that no one split does
 _CHEAP_WORK = 1 << 32
 
 
@@ -89,7 +89,7 @@ class Search:
         reason = "converged"
         first = self._starting(start)
         try:
-            self._tries.add(self._try(first, _THOROUGH, _RESTARTS if start is None else 0))
+            self._tries.add(self._try(first, _THOROUGH, len(_RESTARTS) if start is None else 0))
             while self.settings.time_limit:
                 count = self._tries.next_count(self.rng)
                 self._tries.add(self._try(self._starting(count), _RESTART, 0))
@@ -125,35 +125,54 @@ class Search:
         for attempt in range(restarts):
             if self._tired():
                 break
-            count = mixture.n_classes + 1 + attempt * (1 + mixture.n_classes // 4)
+            count = mixture.n_classes + _RESTARTS[attempt]
             rival = self._descend(0, self._starting(count), _RESTART)
             if abs(rival.length - mixture.length) < 1:
                 break  # two starts agree
             if rival.length < mixture.length:
                 rival = self._descend(0, rival, effort)
             mixture = shortest(mixture, rival)
-        # Classes can stand in for a joint attribute and hide it, so one class gets a chance too.
-        origins = [mixture, *[self._whole] * (restarts > 0 and mixture.n_classes > 1)]
-        mixture = shortest(mixture, *(self._joined(0, origin, mixture) for origin in origins))
+        mixture = self._joined(0, mixture)
+        if restarts and mixture.n_classes > 1:
+            mixture = self._joined_first(mixture)
         for stage in range(1, len(self._stages)):
             mixture = self._descend(stage, mixture, _CONFIRMING)
-            mixture = self._joined(stage, mixture, mixture)
+            mixture = self._joined(stage, mixture)
         data = self._stages[-1][0]
         mixture = polished(mixture, data)
         data.note(mixture)
         return mixture
 
-    def _joined(self, stage: int, origin: Mixture, best: Mixture) -> Mixture:
-        """`best`, unless joining some of `origin`'s categorical features leads further."""
+    def _joined(self, stage: int, best: Mixture) -> Mixture:
+        """Join categorical features, for as long as that leads further."""
+        while (trial := self._with_joints(stage, best)) and trial.length < best.length - 1:
+            self._stages[stage][0].note(best := trial)
+        return best
+
+    def _joined_first(self, best: Mixture) -> Mixture:
+        """Classes can stand in for a joint attribute and hide it, so one class gets a chance too.
+
+        The reverse holds as well. Clear-cut classes of categories give way only if the saving is
+        more than all their parameters could cost.
+        """
+        layout, weight = best.layout, best.total_weight
+        clear_cut = not layout.n_numeric and best.residue.entropy < 0.1 * weight
+        margin = 1 + clear_cut * best.n_classes * layout.n_features * math.log1p(weight) * 0.75
+        trial = self._with_joints(0, self._whole)
+        if trial is None or trial.length > best.length - margin:
+            return best
+        self._stages[0][0].note(trial)
+        return self._joined(0, trial)
+
+    def _with_joints(self, stage: int, origin: Mixture) -> Mixture | None:
         data, sample = self._stages[stage]
         start = with_joints(origin, sample) if origin.prior.chooses_blocks else None
         if start is None:
-            return best
-        trial = self._descend(stage, start, _CONFIRMING if stage else _RESTART)
-        if pruned := without_idle_joints(trial, sample):
-            trial = settled(pruned, data, self.settings)
-            data.note(trial)
-        return self._joined(stage, trial, trial) if trial.length < best.length - 1 else best
+            return None
+        seeder, effort = Seeder(start.layout, sample, self.rng), _CONFIRMING if stage else _RESTART
+        trial = Descent(data, seeder, self.settings, effort).run(start)
+        pruned = without_idle_joints(trial, sample)
+        return settled(pruned, data, self.settings) if pruned else trial
 
     def _tired(self) -> bool:
         """Second opinions are for searches that have been cheap so far."""

@@ -90,7 +90,9 @@ def chosen(
 ) -> tuple[Mixture, Account]:
     """The shorter of the two, with the other's length on record."""
     if not forced and (coupled.length >= plain.length or coupled.n_classes == 1):
-        return plain, replace(account, reason=reason or account.reason, alternative=coupled.length)
+        return plain, replace(
+            account, reason=reason or account.reason, alternative=max(coupled.length, plain.length)
+        )
     before = account.steps[-1].passes if account.steps else 0
     steps = (*account.steps, *(step._replace(passes=before + step.passes) for step in watch.steps))
     limited = coupled.n_classes == settings.max_classes and not settings.classes

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Values
 from pyclass.records import Dialect, ReadOptions, Schema, open_table
 from pyclass.records.arrays import MemoryBlock
 from pyclass.records.blocks import Block, Header, quoted
 from pyclass.records.encoding import Encoder
+from pyclass.records.inference import check_domain
 from pyclass.records.options import Plan
 from pyclass.records.schema import MAX_CATEGORIES
 from pyclass.records.sentinels import masked
@@ -41,6 +44,10 @@ class Opening:
         plan, names = Plan(self._options, first), _names(header, first)
         block = masked(block, {at: plan.missing.get(name, ()) for at, name in enumerate(names)})
         values, tallies = block.numbers(range(len(names)))
+        for at, name in enumerate(names):
+            check_domain(
+                values[:count, at], plan.kinds.get(name, ""), partial(block.cell, position=at)
+            )
         self._header = replace(first, dialect=block.dialect)
         self._categorical |= header.categorical
         for at, name in enumerate(names):
@@ -73,7 +80,11 @@ class Opening:
 
 def _names(header: Header, first: Header) -> tuple[str, ...]:
     """What the first records call the columns of later ones."""
-    if not header.named and len(header.names) == len(first.names):
+    if not header.named:
+        if len(header.names) != len(first.names):
+            raise PyclassError(
+                f"{header.origin}: {len(header.names)} columns; give rows of {len(first.names)}"
+            )
         return first.names
     places = [first.find(name) for name in header.names]
     names = [

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
-from pyclass.kernel.passes import Records, gather, score
+from pyclass.kernel.passes import VERDICT, Records, gather, score
 from pyclass.mixture.calibration import in_nits, uncalibrated
 from pyclass.mixture.classification import Account, Classification
 from pyclass.mixture.mixture import Residue
@@ -28,7 +28,6 @@ from pyclass.stream.recall import Recall, overlap_of, stand_ins
 from pyclass.stream.review import reviewed
 from pyclass.stream.vigil import TrackRecord, Vigil
 
-OUTPUTS = ("index", "probability", "surprise", "rarity", "cause")
 _SHORTEST_STEP, _LONGEST_STEP, _STEP_CELLS = 8, 1 << 13, 1 << 18
 _YOUNG = 1000  # records: so few prove nothing by showing no new class
 _SHORTEST_WAIT, _LONGEST_WAIT = 200, 1 << 18  # records between reviews that nothing calls for
@@ -67,8 +66,8 @@ class Online:
         """Runs of scores, each with the model that gave them. `schema` has every category."""
         while len(values):
             model, part = self.model, values[: self._left]
-            scored = score(model.tables, part, *OUTPUTS)
-            nits = in_nits(scored[OUTPUTS.index("rarity")])
+            scored = score(model.tables, part, *VERDICT)
+            nits = in_nits(scored[VERDICT.index("rarity")])
             alarm = self._vigil.calm_for(nits)
             used = alarm or len(part)
             self._track.add(uncalibrated(nits[:used], model.tables.calibration))
@@ -85,22 +84,25 @@ class Online:
         values = np.concatenate(self._pending)
         model = _with_features(self.model, self._levels_for(values, schema), schema)
         weights = self._memory.fading(np.arange(len(values))[::-1])
-        return _compiled(self._absorbed(model, Records(values, weights)))
+        return _compiled(self._absorbed(model, Records(values, weights))[0])
 
     def _levels_for(self, values: Values, schema: Schema) -> list[Feature]:
         mixture = self.model.mixture
         return with_levels(mixture.layout, schema.columns, values, mixture.total_weight)
 
-    def _absorbed(self, model: Classification, records: Records) -> Classification:
+    def _absorbed(self, model: Classification, records: Records) -> tuple[Classification, Reals]:
+        """And the statistics of those records."""
         count, mixture = len(records.values), model.mixture
         fading = float(self._memory.fading(count))
-        mixture = absorbed(mixture, gather(mixture.weighing(), records), fading)
-        return replace(model, mixture=mixture, n_records=model.n_records + count)
+        totals = gather(mixture.weighing(), records)
+        fresh, mixture = totals.stats.copy(), absorbed(mixture, totals, fading)
+        return replace(model, mixture=mixture, n_records=model.n_records + count), fresh
 
     def _advance(self, schema: Schema, alarmed: bool) -> None:
         values, self._pending, memory = np.concatenate(self._pending), [], self._memory
         self._refeature(self._levels_for(values, schema), schema)
-        self.model = self._absorbed(self.model, memory.add(values))
+        self.model, fresh = self._absorbed(self.model, memory.add(values))
+        alarmed = alarmed or self._vigil.sees_narrowing(self.model.mixture, fresh)
         self._retire_faded()
         if alarmed or memory.clock - self._reviewed >= self._wait:
             self._review(alarmed)

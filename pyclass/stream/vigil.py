@@ -6,25 +6,46 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture.calibration import GLITCH, MOST_RECORDS, calibration_table
+from pyclass.mixture.mixture import Mixture
 
 _USUAL, _RARE = 2.0, 8.0  # nits: a record averages 1, and one in 3,000 is beyond 8
 _PATIENCE, _MOST_PATIENCE = 24, 192  # rare records
+_ALIKE, _ALIKE_PATIENCE = 0.05, 64  # nits, within which one record in 20 is of the last; records
 
 
 class Vigil:
-    """Counts rare records, and sums the excess of a run of odd ones."""
+    """Counts rare records, and watches for runs of odd ones and of alike ones."""
 
     def __init__(self) -> None:
-        self._patience = _PATIENCE
-        self._excess = self._rare = 0.0
+        self._patience, self._alike_patience = _PATIENCE, _ALIKE_PATIENCE
+        self._excess = self._rare = self._alike = self._last = 0.0
+        self._calm = 0  # records since the last review
+        self._narrowing = False  # did that call for this review?
 
     def calm_for(self, nits: Reals) -> int | None:
         """How many of these records it takes to call for a review, if they do."""
         sums = self._sums(np.minimum(nits, _RARE) - _USUAL, self._excess)
         rare = self._sums((nits > _RARE) - 2 * np.exp(-_RARE), self._rare)
-        due = (sums > self._patience * (_RARE - _USUAL)) | (rare > self._patience)
-        self._excess, self._rare = sums[-1], rare[-1]
-        return int(due.argmax()) + 1 if due.any() else None
+        steps = np.abs(np.diff(nits, prepend=self._last))
+        alike = self._sums(np.where(steps < _ALIKE, 0.7, -0.3), self._alike)
+        odd = (sums > self._patience * (_RARE - _USUAL)) | (rare > self._patience)
+        due = odd | (alike > self._alike_patience)
+        last = int(due.argmax()) if due.any() else len(nits) - 1
+        self._excess, self._rare, self._alike, self._last = (
+            sums[last],
+            rare[last],
+            alike[last],
+            nits[last],
+        )
+        self._calm, self._narrowing = self._calm + last + 1, not odd[last]
+        return last + 1 if due[last] else None
+
+    def sees_narrowing(self, mixture: Mixture, fresh: Reals) -> bool:
+        """Do the statistics of the latest records show a class far narrower in some column?"""
+        layout = mixture.layout
+        known = layout.solos(fresh)[:, : layout.n_normal, 0]
+        narrow = layout.variances(fresh) < layout.variances(mixture.stats) / 2
+        return self._calm > self._alike_patience and bool((narrow & (known > 50)).any())
 
     @staticmethod
     def _sums(steps: Reals, start: float) -> Reals:
@@ -33,8 +54,14 @@ class Vigil:
         return sums - np.minimum(np.minimum.accumulate(sums), 0)
 
     def reviewed(self, fruitful: bool) -> None:
-        self._patience = _PATIENCE if fruitful else min(2 * self._patience, _MOST_PATIENCE)
-        self._excess = self._rare = 0.0
+        """Slowly varying readings are always alike, so patience with that has no bound."""
+        if fruitful:
+            self._patience, self._alike_patience = _PATIENCE, _ALIKE_PATIENCE
+        elif self._narrowing:
+            self._alike_patience *= 2
+        else:
+            self._patience = min(2 * self._patience, _MOST_PATIENCE)
+        self._excess = self._rare = self._alike = self._calm = 0
 
 
 class TrackRecord:

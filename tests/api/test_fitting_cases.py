@@ -208,3 +208,34 @@ def test_class_numbers_owe_nothing_to_order_or_seed(sizes):
 def test_a_bad_option_is_named(options):
     with pytest.raises(pyclass.PyclassError, match=next(iter(options))):
         pyclass.fit(TWO[0], **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("weights", [[1, 1], [1.8, 0]])
+def test_a_derived_column_changes_no_class(weights, seed):
+    records, truth = blobs([[0, 0], [8, 8]], [2000, 1000] if seed else [200, 100], seed=seed)
+    records = np.column_stack([records, records @ weights + 32])
+    assert agreement(pyclass.fit(records).predict(records), truth) == 1
+
+
+def test_a_machine_that_is_nearly_always_off():
+    records, truth = blobs([[0, 0], [1500, 1500]], [5000, 40], [0.01, 20])
+    assert agreement(pyclass.fit(records).predict(records), truth) == 1
+
+
+@pytest.mark.parametrize("patterns", [["aaaa", "bbbb", "cccc"], ["yyynnn", "nnnyyy", "ynynyn"]])
+def test_clear_patterns_are_classes_and_not_one_joint_attribute(patterns):
+    records = np.repeat(list(map(list, patterns)), 100, axis=0)
+    assert [pyclass.fit(records, seed=seed).n_classes for seed in range(3)] == [3, 3, 3]
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_even_row_of_groups(width, seed):
+    records, _ = blobs(np.arange(10)[:, None] * np.full(width, 10), 30, seed=seed)
+    assert pyclass.fit(records).n_classes == 10
+
+
+def test_refining_on_records_that_have_all_moved():
+    moved = TWO[0] + 30
+    assert np.abs(pyclass.fit(TWO[0]).refine(moved, 5).sample(500).mean() - moved.mean()) < 1

@@ -157,3 +157,24 @@ def test_a_bad_batch_is_refused_whole():
     with pytest.raises(pyclass.PyclassError, match="'oops' is not a number"):
         learner.learn({"x": ["1", "oops"]})
     assert learner.model.n_records == 50
+
+
+@pytest.mark.parametrize(("spreads", "count"), [([0.01, 0.01], 500), ([0, 1], 2500)])
+def test_a_narrow_regime_inside_a_class(spreads, count):
+    rng, learner = np.random.default_rng(0), pyclass.Learner()
+    learner.learn(rng.normal(size=(7000, 2)))
+    learner.learn(0.5 + rng.normal(size=(count, 2)) * spreads)
+    assert learner.model.n_classes == 2
+
+
+def test_bad_records_do_not_spoil_the_warm_up():
+    learner, good = pyclass.Learner(types={0: "positive"}), np.arange(1.0, 201).reshape(-1, 1)
+    with pytest.raises(pyclass.PyclassError, match="not above 0"):
+        learner.learn(0 * good)
+    with pytest.raises(pyclass.PyclassError, match="blank"):
+        learner.learn(np.nan * good)
+    learner.learn(good[:50])
+    with pytest.raises(pyclass.PyclassError, match="2 columns"):
+        learner.learn(good.reshape(-1, 2))
+    learner.learn(good[50:])
+    assert learner.model.n_records == 200
