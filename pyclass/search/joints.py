@@ -45,6 +45,19 @@ def without_idle_joints(mixture: Mixture, sample: Records) -> Mixture | None:
     return _regrouped(mixture, units, sample.rows(slice(_MOST_ROWS))) if idle else None
 
 
+def displaces(joined: Mixture, best: Mixture) -> bool:
+    """Whether a model with more joint attributes is the better one.
+
+    A joint attribute can stand in for classes of categories, and hide them. So clear-cut classes
+    are merged for it only if that saves more than their parameters could cost.
+    """
+    layout, weight, margin = best.layout, best.total_weight, 1.0
+    clear_cut = not layout.n_numeric and best.residue.entropy < 0.1 * weight
+    if clear_cut and (lost := best.n_classes - joined.n_classes) > 0:
+        margin += (lost + 1) * layout.n_features * math.log1p(weight) * 0.75
+    return joined.length < best.length - margin
+
+
 def _gains(mixture: Mixture, sample: Records, features: Indices, levels: Indices) -> Reals:
     """For each pair of features, what a joint attribute would save, less the cost of naming it."""
     codes = mixture.layout.encode(sample.values)[:, features].repeat(levels, axis=1)

@@ -19,7 +19,7 @@ from pyclass.search import starts
 from pyclass.search.data import Data, LocalData, distinct
 from pyclass.search.descent import Descent, Effort
 from pyclass.search.grouping import first_layout
-from pyclass.search.joints import with_joints, without_idle_joints
+from pyclass.search.joints import displaces, with_joints, without_idle_joints
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.settle import polished, reclassified, settled
@@ -145,21 +145,14 @@ class Search:
 
     def _joined(self, stage: int, best: Mixture) -> Mixture:
         """Join categorical features, for as long as that leads further."""
-        while (trial := self._with_joints(stage, best)) and trial.length < best.length - 1:
+        while (trial := self._with_joints(stage, best)) and displaces(trial, best):
             self._stages[stage][0].note(best := trial)
         return best
 
     def _joined_first(self, best: Mixture) -> Mixture:
-        """Classes can stand in for a joint attribute and hide it, so one class gets a chance too.
-
-        The reverse holds as well. Clear-cut classes of categories give way only if the saving is
-        more than all their parameters could cost.
-        """
-        layout, weight = best.layout, best.total_weight
-        clear_cut = not layout.n_numeric and best.residue.entropy < 0.1 * weight
-        margin = 1 + clear_cut * best.n_classes * layout.n_features * math.log1p(weight) * 0.75
+        """Classes can stand in for a joint attribute and hide it, so one class gets a try too."""
         trial = self._with_joints(0, self._whole)
-        if trial is None or trial.length > best.length - margin:
+        if trial is None or not displaces(trial, best):
             return best
         self._stages[0][0].note(trial)
         return self._joined(0, trial)
