@@ -102,7 +102,10 @@ def splits(survey: Survey) -> list[Move]:
 def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     classes = np.arange(mixture.n_classes)
     allowed = (classes[:, None] != classes) & (np.maximum.outer(classes, classes) >= n_labelled)
-    likely = _likeliest_pairs(mixture, mixture.stats, classes, overlap, allowed)
+    misfits = mixture.tables.misfits(mixture.stats)
+    # A wide class fits every other best, so a merge is also judged from both sides.
+    excess = misfits - misfits.diagonal()[:, None]
+    likely = _likeliest_pairs(allowed, misfits, excess + excess.T, _apart(mixture, overlap))
     pairs = sorted({(min(pair), max(pair)) for pair in likely})
     if not pairs:
         return []
@@ -128,7 +131,8 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
     movable = (halves[:, 0] > 0) & (halves[parts ^ 1, 0] > 0)
     movable[: 2 * n_labelled : 2] = False
     allowed = (parts[:, None] // 2 != classes) & movable[:, None]
-    pairs = _likeliest_pairs(mixture, halves, parts // 2, survey.overlap, allowed)
+    apart = _apart(mixture, survey.overlap)[parts // 2]
+    pairs = _likeliest_pairs(allowed, mixture.tables.misfits(halves), apart)
     if not pairs:
         return []
     part, taker = np.array(pairs).T
@@ -145,12 +149,13 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
     ]
 
 
-def _likeliest_pairs(
-    mixture: Mixture, parts: Reals, owners: Indices, overlap: Reals, allowed: Flags
-) -> list[tuple[int, int]]:
-    """For each part, the other class that fits it best, and the one its owner most overlaps."""
-    sizes = np.minimum.outer(mixture.weights, mixture.weights) + 1e-9
-    ranks = mixture.tables.misfits(parts), -((overlap + overlap.T) / sizes)[owners]
+def _apart(mixture: Mixture, overlap: Reals) -> Reals:
+    """Least for the classes that share most of their records."""
+    return -(overlap + overlap.T) / (np.minimum.outer(mixture.weights, mixture.weights) + 1e-9)
+
+
+def _likeliest_pairs(allowed: Flags, *ranks: Reals) -> list[tuple[int, int]]:
+    """For each part, the allowed class that comes first in each ranking."""
     choices = [np.where(allowed, rank, np.inf).argmin(axis=1).tolist() for rank in ranks]
     pairs = {(part, k) for chosen in choices for part, k in enumerate(chosen) if allowed[part, k]}
     return sorted(pairs)
