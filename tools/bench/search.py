@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from pathlib import Path
+from subprocess import TimeoutExpired
 from tempfile import TemporaryDirectory
 
 import pandas as pd
@@ -18,8 +19,13 @@ VALUES, _ = mixture(100_000, 8, 8)
 def beside(name: str, target: float) -> None:
     found = []
     ours = seconds(lambda: found.append(pyclass.fit(VALUES, threads=1).n_classes))
-    theirs = seconds(lambda: found.append(peers.PEERS[name](pd.DataFrame(VALUES)).max() + 1), 1)
-    compare(f"search (found {found[0]})", ours, f"{name} (found {found[-1]})", theirs, target)
+    began = time.perf_counter()
+    try:
+        outcome = f"found {peers.PEERS[name](pd.DataFrame(VALUES)).max() + 1}"
+    except TimeoutExpired:
+        outcome = "stopped unfinished"
+    theirs = time.perf_counter() - began
+    compare(f"search (found {found[0]})", ours, f"{name} ({outcome})", theirs, target)
 
 
 def sklearn() -> None:
