@@ -144,12 +144,25 @@ def test_one_record():
     assert pyclass.fit_sequence([[1.5]], order=1).predict([[2.0]]).tolist() == [0]
 
 
-def test_a_model_of_one_week_tells_occupied_from_empty_in_the_others():
+def occupancy_guesses(ignore=(), **options):
+    """For each later file, whether the class of each record means its label in the first week."""
     week, *others = (
         pd.read_csv(needs.shared(f"data/occupancy_{name}.csv"))
         for name in ("training", "test", "test2")
     )
-    model = pyclass.fit_sequence(week, ignore=["date", "label"], max_classes=8)
+    model = pyclass.fit_sequence(week, ignore=["date", "label", *ignore], **options)
     meaning = week.groupby(model.predict(week)).label.agg(lambda labels: labels.mode()[0])
     for frame in others:
-        assert (meaning[model.predict(frame)].to_numpy() == frame.label).mean() > 0.9
+        yield frame.assign(right=meaning.reindex(model.predict(frame)).to_numpy() == frame.label)
+
+
+def test_a_default_model_of_one_week_tells_occupied_from_empty_in_the_others():
+    for frame in occupancy_guesses():
+        assert frame.groupby("label").right.mean().mean() > 0.8  # chance gives 0.5
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_few_classes_of_the_measured_columns_do_better(seed):
+    """The humidity ratio is computed from two other columns, and classes would follow its curve."""
+    for frame in occupancy_guesses(["HumidityRatio"], max_classes=8, seed=seed):
+        assert frame.right.mean() > 0.9
