@@ -106,10 +106,8 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         return float(self.score_samples(X).mean())
 
     def _shared_options(self) -> dict[str, Any]:
-        state, names = (
-            self.random_state,
-            ("max_classes", "covariance", "missing", "types", "precision"),
-        )
+        state = self.random_state
+        names = ("max_classes", "covariance", "missing", "types", "precision")
         seed = state if isinstance(state, Integral) else check_random_state(state).randint(1 << 31)
         return {"seed": seed} | {name: getattr(self, name) for name in names}
 

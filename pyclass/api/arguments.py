@@ -8,8 +8,10 @@ from numbers import Integral, Real
 from typing import Any
 
 from pyclass.errors import PyclassError
+from pyclass.search.settings import Settings
 
 MOST_CLASSES = 4096
+_DEFAULT_CAPS = (20, 64)  # for images and for the rest: `classes` overrules these
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
@@ -41,3 +43,30 @@ def thread_count(threads: int | None) -> int:
         return whole("threads", threads, most=1024)
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
     return min(len(usable) or os.cpu_count() or 1, 8)
+
+
+def settings_of(
+    classes: int | None,
+    max_classes: int,
+    covariance: str,
+    hierarchy: bool,
+    criterion: str,
+    missing: str,
+    time_limit: float | None,
+    seed: int,
+    threads: int | None,
+) -> Settings:
+    settings = Settings(
+        classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
+        max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
+        covariance=choice("covariance", covariance, "auto", "independent", "full"),
+        hierarchy=bool(hierarchy),
+        snob=choice("criterion", criterion, "bayes", "snob") == "snob",
+        informative=choice("missing", missing, "ignore", "informative") == "informative",
+        time_limit=None if time_limit is None else positive("time_limit", time_limit),
+        seed=whole("seed", seed, least=0),
+        threads=thread_count(threads),
+    )
+    if settings.max_classes < settings.most and max_classes not in _DEFAULT_CAPS:
+        raise PyclassError(f"classes is {classes}, which is more than max_classes; leave one out")
+    return settings

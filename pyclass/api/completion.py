@@ -14,6 +14,7 @@ from pyclass.mixture.classification import Classification
 from pyclass.mixture.generation import drawn, drawn_chain, drawn_classes, imputed
 from pyclass.records import Batch, Schema, read_batches
 from pyclass.records.blocks import Note
+from pyclass.records.recoding import as_objects
 from pyclass.records.request import unheard
 
 Columns = list[NDArray[Any]]
@@ -98,9 +99,8 @@ def _decoded(schema: Schema, values: Reals, batch: Batch | None = None) -> Colum
     columns: Columns = list(values.T)
     for at, column in enumerate(schema.columns):
         if column.categories:
-            codes = np.nan_to_num(values[:, at], nan=-1).astype(np.intp)
-            columns[at] = np.array([*column.categories, None], object)[codes]
-            if batch and (unseen := codes == len(column.categories)).any():
+            columns[at] = as_objects(values[:, at], column)
+            if batch and (unseen := values[:, at] == len(column.categories)).any():
                 columns[at][unseen] = np.array(batch.text(column.name), object)[unseen]
     return columns
 

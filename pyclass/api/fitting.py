@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.arguments import MOST_CLASSES, choice, positive, thread_count, whole
+from pyclass.api.arguments import MOST_CLASSES, settings_of, whole
 from pyclass.api.budget import within_budget
 from pyclass.api.cluster import ClusterTraining, client_for
 from pyclass.api.model import Model
@@ -29,8 +31,8 @@ from pyclass.records.recoding import recoded
 from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import Search, Sorted, Start, sample_size
+from pyclass.search.watch import Watch
 
-_DEFAULT_CAPS = (20, 64)  # for images and for the rest: `classes` overrules these
 _GLIMPSE = 1000  # records, for the report's picture
 
 
@@ -92,33 +94,6 @@ def fit(
         return Model(within_budget(search, settings, budget) if budget else search(settings))
 
 
-def settings_of(
-    classes: int | None,
-    max_classes: int,
-    covariance: str,
-    hierarchy: bool,
-    criterion: str,
-    missing: str,
-    time_limit: float | None,
-    seed: int,
-    threads: int | None,
-) -> Settings:
-    settings = Settings(
-        classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
-        max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
-        covariance=choice("covariance", covariance, "auto", "independent", "full"),
-        hierarchy=bool(hierarchy),
-        snob=choice("criterion", criterion, "bayes", "snob") == "snob",
-        informative=choice("missing", missing, "ignore", "informative") == "informative",
-        time_limit=None if time_limit is None else positive("time_limit", time_limit),
-        seed=whole("seed", seed, least=0),
-        threads=thread_count(threads),
-    )
-    if settings.max_classes < settings.most and max_classes not in _DEFAULT_CAPS:
-        raise PyclassError(f"classes is {classes}, which is more than max_classes; leave one out")
-    return settings
-
-
 def independent_classes(
     training: Training, start: Any, meter: Meter, settings: Settings
 ) -> tuple[Mixture, Account, Records]:
@@ -129,6 +104,13 @@ def independent_classes(
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
     return mixture, replace(account, notes=tuple(notes)), search.sample
+
+
+def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Watch]:
+    """Independent classes get a third of any time limit. The watch keeps the whole of it."""
+    limit = settings.time_limit
+    watch = Watch(time.monotonic() + (limit or math.inf), meter.searching)
+    return replace(settings, time_limit=limit and limit / 3), watch
 
 
 def finished(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import choice, whole
-from pyclass.api.fitting import finished, independent_classes, settings_of, suited
+from pyclass.api.arguments import choice, settings_of, whole
+from pyclass.api.fitting import before_neighbours, finished, independent_classes, suited
 from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
@@ -73,8 +72,8 @@ def fit_image(
         meter, options = stack.enter_context(Meter(progress)), ReadOptions(types, ignore, precision)
         training = Training.open(stack, _with_data(cube), options, None, None, meter.reading)
         settings = suited(settings, training)
-        watch = Watch(time.monotonic() + (settings.time_limit or math.inf), meter.searching)
-        first = replace(settings, time_limit=time_limit and time_limit / 3) if spatial else settings
+        brief, watch = before_neighbours(settings, meter)
+        first = brief if spatial else settings
         mixture, account, sample = independent_classes(training, start, meter, first)
         if spatial and account.reason != "interrupted":
             image = _encoded(cube, training.table.schema)
@@ -178,8 +177,8 @@ class ImageModel(Model):
             return len(self._stored.schema.source_names) == 1
         return is_image(source)
 
-    def _image(self, source: Any, no_data: float | None = None) -> Image:
-        return _encoded(read_image(source, no_data).pixels, self._stored.schema)
+    def _image(self, source: Any) -> Image:
+        return _encoded(read_image(source).pixels, self._stored.schema)
 
     def _table(self, source: Any) -> Table:
         return super()._table(
@@ -203,4 +202,4 @@ class ImageModel(Model):
         return self._numbered(chances.argmax(axis=2), image), np.where(image.present, best, np.nan)
 
     def _numbered(self, index: NDArray[Any], image: Image) -> NDArray[np.int64]:
-        return np.where(image.present, np.array(self._stored.numbers, np.int64)[index], NO_DATA)
+        return np.where(image.present, self._stored.numbered(index), NO_DATA)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import MOST_CLASSES, choice, positive, whole
+from pyclass.api.arguments import positive, settings_of
 from pyclass.api.model import Model
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of, warming_up
@@ -20,7 +20,6 @@ from pyclass.mixture.classification import Classification
 from pyclass.records import Coded, ReadOptions, Schema
 from pyclass.records.blocks import Block
 from pyclass.records.sources import read_blocks
-from pyclass.search.settings import Settings
 from pyclass.stream.intake import WARM_UP, Intake, Opening
 from pyclass.stream.lineage import Event
 from pyclass.stream.online import Online
@@ -52,11 +51,8 @@ class Learner:
         seed: int = 0,
         on_event: Callable[[Event], None] | None = None,
     ) -> None:
-        self._settings = Settings(
-            max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
-            covariance=choice("covariance", covariance, "auto", "independent", "full"),
-            informative=choice("missing", missing, "ignore", "informative") == "informative",
-            seed=whole("seed", seed, least=0),
+        self._settings = settings_of(
+            None, max_classes, covariance, False, "bayes", missing, None, seed, 1
         )
         self._half_life = math.inf if half_life is None else positive("half_life", half_life)
         if self._half_life < 1:
@@ -119,10 +115,8 @@ class Learner:
             taken = self._opening.take(block)
             yield warming_up(taken)
             if self._opening.n_rows == WARM_UP:
-                opening, self._opening = (
-                    self._opening,
-                    Opening(self._options),
-                )  # should they be useless
+                opening = self._opening
+                self._opening = Opening(self._options)  # should these records be useless
                 self._begin(*self._opening_model(opening))
         if self._online and self._intake and block.n_rows > taken:
             values = self._intake.encode(block, taken)

@@ -100,9 +100,7 @@ class Model:
         schema, tables = self._stored.schema, self._stored.tables
         parts = [score(tables, batch.values, output)[0] for batch in read_batches(source, schema)]
         scored = np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
-        return (
-            np.array(self._stored.numbers, np.int64).take(scored) if output == "index" else scored
-        )
+        return self._stored.numbered(scored) if output == "index" else scored
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.fitting import finished, independent_classes, settings_of, suited
+from pyclass.api.arguments import settings_of
+from pyclass.api.fitting import before_neighbours, finished, independent_classes, suited
 from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
@@ -29,7 +28,6 @@ from pyclass.records import ReadOptions, Table, table_for
 from pyclass.records.sources import read_blocks
 from pyclass.search.data import Data
 from pyclass.search.strategy import sample_size
-from pyclass.search.watch import Watch
 from pyclass.spatial.search import chosen, correlated
 from pyclass.spatial.sequences import Sequences
 
@@ -87,13 +85,12 @@ def fit_sequence(
         training = Training.open(stack, source, options, labels, None, meter.reading)
         by = by and training.table.side[0].name  # as the source spells it
         settings, data = suited(settings, training), _sequences(training, by)
-        watch = Watch(time.monotonic() + (settings.time_limit or math.inf), meter.searching)
-        first = (
-            settings if order == 0 else replace(settings, time_limit=time_limit and time_limit / 3)
-        )
+        brief, watch = before_neighbours(settings, meter)
+        first = settings if order == 0 else brief
         mixture, account, sample = independent_classes(training, start, meter, first)
         if order != 0 and account.reason != "interrupted":
-            nearby = data.neighbours(slice(0, sample_size(len(training.table.columns))))
+            head = data.read(slice(0, sample_size(len(training.table.columns))))
+            nearby = head, data.neighbours(head)
             found = correlated(
                 mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, watch
             )
@@ -132,7 +129,7 @@ class SequenceModel(Model):
         if not self._stored.mixture.coupling or _is_empty(source):
             return super().predict(source)
         parts = [part.argmax(axis=1) for part in self._smoothed(source)]
-        return np.array(self._stored.numbers, np.int64).take(np.concatenate(parts[::-1]))
+        return self._stored.numbered(np.concatenate(parts[::-1]))
 
     def predict_proba(self, source: Any) -> Reals:
         if not self._stored.mixture.coupling or _is_empty(source):

@@ -13,9 +13,10 @@ from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table, open_table
+from pyclass.records.blocks import indices
 from pyclass.records.fitting import Progress
 from pyclass.records.objects import spelt_as
-from pyclass.records.recoding import indices, only_rows
+from pyclass.records.recoding import only_rows
 from pyclass.search.data import ANCHORS, Data, LocalData
 
 

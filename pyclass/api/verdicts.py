@@ -41,10 +41,8 @@ class Verdicts:
 def verdicts_of(model: Classification, scored: list[NDArray[Any]], alarm_rate: float) -> Verdicts:
     """From the kernel's index, probability, surprise, rarity and cause."""
     index, probability, surprise, rarity, cause = scored
-    numbers, causes = np.array(model.numbers, np.int64), np.array(model.causes, object)
-    return Verdicts(
-        numbers.take(index), probability, surprise, rarity, rarity < alarm_rate, causes.take(cause)
-    )
+    labels, causes = model.numbered(index), np.array(model.causes, object).take(cause)
+    return Verdicts(labels, probability, surprise, rarity, rarity < alarm_rate, causes)
 
 
 def warming_up(count: int) -> Verdicts:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pyclass.cli.console import say, show
+from pyclass.cli.console import say, say_note, show
 from pyclass.export import footprint
 from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import checksum, read_sealed
@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
     for warning in rounding.warnings:
         say(f"warning: {warning}")
     if model.kind == "image":
-        say("note: a device scores each pixel alone, without its neighbours")
+        say_note("a device scores each pixel alone, without its neighbours")
     show(_needs(model, len(file), learning))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from pyclass.api.model import Model
-from pyclass.cli.console import check_output, say, show
+from pyclass.cli.console import check_output, say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import from_bytes
@@ -34,12 +34,12 @@ def run(arguments: Namespace) -> None:
     used = latest(updates)
     for update in updates:
         if not any(update is kept for kept in used):
-            say(f"note: {update.path} is left out, as another update holds all its records")
+            say_note(f"{update.path} is left out, as another update holds all its records")
     merged, events = folded(model, used)
     Model(merged).save(arguments.output)
     for event in events:
         say(str(event))
     if skipped := sum(update.skipped for update in used):
-        say(f"note: the devices skipped {counted(skipped, 'record')} that fitted no class")
+        say_note(f"the devices skipped {counted(skipped, 'record')} that fitted no class")
     added = counted(merged.n_records - model.n_records, "record")
     show(f"{added} from {counted(len(used), 'update')}; {counted(len(merged.numbers), 'class')}.\n")

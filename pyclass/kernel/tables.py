@@ -94,10 +94,8 @@ class Tables:
 
     def misfits(self, stats: Reals) -> Reals:
         """For each row of `stats` and each class, -ln of the density of the records behind it."""
-        costs, work = (
-            np.empty((len(stats), self.n_classes)),
-            np.empty(self.score_work),
-        )
+        costs = np.empty((len(stats), self.n_classes))
+        work = np.empty(self.score_work)
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
         lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))
         return costs

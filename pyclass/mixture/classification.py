@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Ints, Values
 from pyclass.kernel.tables import Tables
@@ -90,6 +93,10 @@ class Classification:
     def causes(self) -> tuple[str, ...]:
         """The name for each of the kernel's causes. The last, -1, is none."""
         return (*(column.name for column in self.schema.columns), "")
+
+    def numbered(self, indices: NDArray[Any]) -> NDArray[np.int64]:
+        """The numbers of the classes at these places in the tables."""
+        return np.array(self.numbers, np.int64).take(indices)
 
     def name(self, number: int) -> str:
         return self.labels.get(number, f"new {number}" if self.labels else str(number))

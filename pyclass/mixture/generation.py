@@ -54,10 +54,8 @@ def drawn_chain(
     tables: Tables, unlinked: Indices, last: int | None, rng: np.random.Generator
 ) -> Indices:
     """As many classes as `unlinked`, each following the one before; with none, its first leads."""
-    bounds, classes = (
-        tables.transitions.reshape(tables.n_classes, -1).cumsum(axis=1)[:, :-1].tolist(),
-        [],
-    )
+    bounds = tables.transitions.reshape(tables.n_classes, -1).cumsum(axis=1)[:, :-1].tolist()
+    classes = []
     for chance in rng.random(len(unlinked)).tolist():
         last = int(unlinked[0]) if last is None else bisect(bounds[last], chance)
         classes.append(last)

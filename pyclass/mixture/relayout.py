@@ -29,10 +29,8 @@ def carried_over(stats: Reals, old: Layout, new: Layout) -> Reals:
         if group.start >= new.n_numeric:
             counts = old.counts(stats, group)
             for axis, j in enumerate(reversed(group), 1):
-                known, added = (
-                    old.features[j].levels,
-                    new.features[j].levels - old.features[j].levels,
-                )
+                known = old.features[j].levels
+                added = new.features[j].levels - old.features[j].levels
                 counts = np.insert(counts, [known] * added, 0, axis) if added else counts
             new.counts(result, group)[:] = counts
         elif len(group) > 1:

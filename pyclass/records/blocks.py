@@ -131,3 +131,8 @@ class Block(ABC):
 
     def not_a_number(self, row: int, position: int) -> str:
         return f"{self.cell(row, position)}: {quoted(self.text(position)[row])} is not a number"
+
+
+def indices(codes: Values) -> NDArray[np.intp]:
+    """Codes as whole numbers, with -1 at a gap."""
+    return np.nan_to_num(codes, nan=-1).astype(np.intp)

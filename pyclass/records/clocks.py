@@ -11,6 +11,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.records.arrays import TIMES
 from pyclass.records.table import Table
 
 Floats = NDArray[np.float64]
@@ -121,12 +122,12 @@ def _by_name(series: _Series, words: list[str]) -> str:
         plainly and series.within(25_000, 60_000)
     )  # a spreadsheet's days
     if some(_TIME) and words != ["t"] and dated and (some(_STAMP) or plainly or series.ordered):
-        return "it holds times"
+        return TIMES
     steady = series.share_even(0.25) > 0.8 and (words != ["t"] or series.within(0, np.inf))
     if series.ordered and (
         plainly or (some(f"{_TIME}|{_TIME_UNIT}") and steady and _is_clock(series, words))
     ):
-        return "it holds times"
+        return TIMES
     counts = series.step == 1 and series.share_even(0) > 0.9
     if series.whole and some(f"{_IDENTIFIER}|{_COUNTER}") and counts:
         return "it counts the records"
@@ -152,7 +153,7 @@ def _by_steps(series: _Series, nameless: bool) -> str:
     if series.count < (_FEWEST_NAMED * 2 if nameless else _FEWEST_UNNAMED) or not series.ordered:
         return ""
     if series.is_calendar and series.share_even(0.25, of_moves=True) > 0.8:
-        return "it holds times"
+        return TIMES
     counts = series.whole and series.step == 1 and series.share_even(0) > 0.95
     if counts and (nameless or series.values.min() in (0, 1)):
         return "it counts the records"

@@ -96,10 +96,8 @@ class Plan:
     def __init__(self, options: ReadOptions, header: Header) -> None:
         self._header = header
         ignore = [options.ignore] if isinstance(options.ignore, str | int) else options.ignore
-        left_out, listed = (
-            {self._name(key, "ignore") for key in (() if ignore is None else ignore)},
-            self._listed(options),
-        )
+        left_out = {self._name(key, "ignore") for key in (() if ignore is None else ignore)}
+        listed = self._listed(options)
         self.side = self._kinds(options.side, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
         if options.schema:

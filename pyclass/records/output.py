@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.text import Field, format_fields
-from pyclass.records.blocks import Values
+from pyclass.records.blocks import Values, indices
 from pyclass.records.schema import Column
 
 
@@ -70,7 +70,7 @@ def _json_label(label: str) -> bytes:
 def in_kind(column: Column, values: Values) -> Coded | Floats:
     """A column's values: categories by name, and numbers a little finer than its precision."""
     if column.categories:
-        return Coded(np.nan_to_num(values, nan=-1).astype(np.int64), column.categories)
+        return Coded(indices(values), column.categories)
     steps = np.nanmax(np.abs(values), initial=column.precision) / column.precision
     return Floats(values, min(math.ceil(math.log10(steps)) + 2, 17))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.blocks import Values
+from pyclass.records.blocks import Values, indices
 from pyclass.records.encoding import Lookup
 from pyclass.records.fitting import open_table
 from pyclass.records.options import ReadOptions
@@ -31,11 +31,6 @@ def recoded(values: Values, source: Schema, target: Schema) -> Values:
             codes = [code(text, by_value) for text in source.columns[place].categories]
             result[:, at] = np.array([*codes, np.nan])[indices(values[:, place])]
     return result
-
-
-def indices(codes: Values) -> NDArray[np.intp]:
-    """Codes as whole numbers, with -1 at a gap."""
-    return np.nan_to_num(codes, nan=-1).astype(np.intp)
 
 
 def as_objects(codes: Values, column: Column) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from pyclass.records.blocks import Values, listing, quoted
+from pyclass.records.blocks import Values, indices, listing, quoted
 from pyclass.records.categories import in_order
 from pyclass.records.cells import spelling
 from pyclass.records.clocks import find_clocks
@@ -61,7 +61,7 @@ def _change(draft: Draft) -> Change | None:
     if ranks == list(range(len(ranks))):
         return None
     lookup = np.array([*ranks, np.nan])
-    return lambda _, values: lookup[np.nan_to_num(values, nan=-1).astype(np.intp)]
+    return lambda _, values: lookup[indices(values)]
 
 
 def _blanked(n_rows: int, start: int, values: Values) -> Values:

@@ -166,10 +166,8 @@ class Charts:
         )
         for (row, column), chance in np.ndenumerate(chances):
             if chance >= 0.0005 * (1 if len(chances) < 12 else 20):
-                text, ink = (
-                    f"{100 * chance:.{3 if chance > 0.99 else 2}g}",
-                    "white" if chance > 0.4 else "black",
-                )
+                text = f"{100 * chance:.{3 if chance > 0.99 else 2}g}"
+                ink = "white" if chance > 0.4 else "black"
                 axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=8)
         axes.set_xticks(places, self._names, rotation=90 * (max(map(len, self._names)) > 3))
         axes.set_yticks(places, self._names)

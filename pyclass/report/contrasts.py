@@ -71,7 +71,7 @@ def _numeric(known: Reals, means: Reals, deviations: Reals, influence: float) ->
 
 def _normal(trio: Mixture, j: int) -> Entry:
     layout, feature = trio.layout, trio.layout.features[j]
-    known, means, scatters = trio.stats[:, 1 + 4 * j : 4 + 4 * j].T
+    known, means, scatters = layout.solos(trio.stats)[:, j, :3].T
     variances = scatters / np.maximum(known - 1, np.minimum(known, 1) + 1e-9) + layout.rounding[j]
     ratio = variances[_CLASS] / variances[_WHOLE]
     shift = (means[_CLASS] - means[_WHOLE]) ** 2 / variances[_WHOLE]

@@ -63,10 +63,8 @@ class Portraits:
     def most_telling(self) -> tuple[Axis, Axis] | None:
         """The column that best parts the classes, and the one that then adds most."""
         numeric = [axis for axis in self.axes if not axis.levels]
-        axes, weights = (
-            numeric if len(numeric) > 1 else self.axes,
-            self._model.mixture.weights[self.shown],
-        )
+        axes = numeric if len(numeric) > 1 else self.axes
+        weights = self._model.mixture.weights[self.shown]
         if len(axes) < 2:
             return None
         gaps = []
@@ -114,14 +112,10 @@ class Portraits:
         mixture, j = self._model.mixture, axis.feature
         for k in self.shown:
             if j < self._layout.n_normal:
-                steps, deviation = (
-                    np.linspace(-3.2, 3.2, 41),
-                    np.sqrt(self._layout.variances(mixture.stats[k])[j]),
-                )
-                values, heights = (
-                    self._model.tables.means[k, j] + steps * deviation,
-                    np.exp(-(steps**2) / 2),
-                )
+                steps = np.linspace(-3.2, 3.2, 41)
+                deviation = np.sqrt(self._layout.variances(mixture.stats[k])[j])
+                values = self._model.tables.means[k, j] + steps * deviation
+                heights = np.exp(-(steps**2) / 2)
             else:
                 values, heights = self._model.tables.grid(k, j)
                 kept = np.flatnonzero(heights > 0.002 * heights.max())

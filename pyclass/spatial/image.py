@@ -24,10 +24,8 @@ class Image:
         self.values, self.shape = values, shape
         self.present: Flags = np.reshape(~np.isnan(values).all(axis=1), shape)
         self.n_rows = int(self.present.sum())
-        across, down = (
-            self.present[:, 1:] & self.present[:, :-1],
-            self.present[1:] & self.present[:-1],
-        )
+        across = self.present[:, 1:] & self.present[:, :-1]
+        down = self.present[1:] & self.present[:-1]
         self.n_pairs = np.array([across.sum(), down.sum()], np.float64)
         self._work = np.empty(0, np.float32)
 
@@ -73,11 +71,9 @@ class Image:
     def sweep(self, how: Weighing) -> Totals:
         potts, records, count = how.coupling, Records(self.values), how.tables.n_classes
         assert isinstance(potts, Potts)
-        grid, evidence, sizes = (
-            self.grid(potts),
-            Evidence.of(how.tables, self.values),
-            np.zeros(count),
-        )
+        grid = self.grid(potts)
+        evidence = Evidence.of(how.tables, self.values)
+        sizes = np.zeros(count)
         if len(self._work) < grid.belief_work:
             self._work = np.empty(grid.belief_work, np.float32)
         sweeps = min(max(_BELIEF_CELLS // evidence.odds.size, 2), 12)

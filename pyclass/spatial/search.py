@@ -41,9 +41,9 @@ def correlated(
     """
     rng, (records, pairs) = np.random.default_rng(settings.seed), nearby
     order = rng.permutation(np.flatnonzero(~np.isnan(records.values).all(axis=1)))
-    guide = smoothed(plain.layout, records.values, pairs, 1 if data.n_rows <= _SMALL else 4)[order]
-    seeder, watched = Seeder(plain.layout, records.rows(order), rng, guide), Watched(data, watch)
     small = data.n_rows <= _SMALL
+    guide = smoothed(plain.layout, records.values, pairs, 1 if small else 4)[order]
+    seeder, watched = Seeder(plain.layout, records.rows(order), rng, guide), Watched(data, watch)
     effort = Effort(2, 1, 4) if small else Effort(1, 1, 3)
 
     def noted(mixture: Mixture) -> None:

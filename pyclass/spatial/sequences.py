@@ -68,32 +68,33 @@ class Sequences(LocalData):
 
     def stretch(self, rows: slice) -> tuple[Records, Ints | None]:
         records = self.read(rows)
-        if self._by is None:
-            return records, None
-        codes = np.nan_to_num(records.values[:, self._by], nan=self.n_sequences - 1)
-        return records, codes.astype(np.int32)
+        return records, self._sequences_of(records)
 
-    def neighbours(self, rows: slice) -> tuple[Records, Pairs]:
-        records, sequences = self.stretch(rows)
+    def _sequences_of(self, records: Records) -> Ints | None:
+        if self._by is None:
+            return None
+        codes = np.nan_to_num(records.values[:, self._by], nan=self.n_sequences - 1)
+        return codes.astype(np.int32)
+
+    def neighbours(self, records: Records) -> Pairs:
+        sequences = self._sequences_of(records)
         if sequences is None:
             sequences = np.zeros(len(records.values), np.int32)
         order = np.argsort(sequences, kind="stable")
         linked = sequences[order[1:]] == sequences[order[:-1]]
-        return records, (order[:-1][linked], order[1:][linked])
+        return order[:-1][linked], order[1:][linked]
 
     def sweep(self, how: Weighing) -> Totals:
         chain, count = how.coupling, how.tables.n_classes
         assert isinstance(chain, Chain)
-        smoother, gathering = (
-            Smoother(self, how.tables, chain.transitions, not how.exact),
-            Gathering(how),
-        )
+        smoother = Smoother(self, how.tables, chain.transitions, not how.exact)
+        gathering = Gathering(how)
         gains = np.zeros(count)
-        for rows, records, memberships in smoother:
+        for _, records, memberships in smoother:
             gathering.add(records, memberships)
             if how.subclasses and how.overlaps:
                 gains += persistence(
-                    how.subclasses, records.values, memberships, self.neighbours(rows)[1]
+                    how.subclasses, records.values, memberships, self.neighbours(records)
                 )
         totals = gathering.totals()
         totals.sums[0], totals.coupling = smoother.entropy, Chain(smoother.trellis.counts)

@@ -82,10 +82,8 @@ class _Body:
         dropped = {at for at in doubtful if not self._is_record(lines(), at, first, regular)}
         if dropped:
             kept = [at for at in range(len(numbers)) if at not in dropped]
-            numbers, text = (
-                [first + at for at in kept],
-                b"".join(lines()[at] + b"\n" for at in kept),
-            )
+            numbers = [first + at for at in kept]
+            text = b"".join(lines()[at] + b"\n" for at in kept)
             rows, lines = self._split(text, len(numbers)), cache(text.splitlines)
         if rows.n_rows:
             yield Parcel(
