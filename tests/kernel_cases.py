@@ -8,7 +8,7 @@ import numpy as np
 import reference
 
 from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
-from pyclass.kernel.layout import FAMILIES, Feature, Layout
+from pyclass.kernel.layout import FAMILIES, Feature, FeatureLayout
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.tree import Tree
 
@@ -66,7 +66,7 @@ def layout_of(groups):
             column = 0 if kind == "presence" else n_columns
             features[-1].append(feature(column, kind, levels=2 + column % 3))
             n_columns += kind != "presence"
-    return Layout(n_columns, features)
+    return FeatureLayout(n_columns, features)
 
 
 def draw(layout, count, gaps=0.0, seed=0):
@@ -109,7 +109,7 @@ def fit(layout, n_classes, final=False):
 
 
 class Case(NamedTuple):
-    layout: Layout
+    layout: FeatureLayout
     tables: Tables
     subclasses: Tables
 
@@ -123,9 +123,9 @@ def case(name):
 def as_sums(layout, stats):
     """Means times their weights: the mean of a class with next to no weight signifies nothing."""
     sums = np.array(stats)
-    solos = layout.solos(sums)
-    solos[..., : layout.n_normal, 1:2] *= solos[..., : layout.n_normal, :1]
-    solos[..., layout.n_normal :, 1:] *= solos[..., layout.n_normal :, :1]
+    univariates = layout.univariates(sums)
+    univariates[..., : layout.n_normal, 1:2] *= univariates[..., : layout.n_normal, :1]
+    univariates[..., layout.n_normal :, 1:] *= univariates[..., layout.n_normal :, :1]
     for group in layout.groups:
         if group.start < layout.n_normal and len(group) > 1:
             layout.moments(sums, group)[0][:] *= sums[..., :1]

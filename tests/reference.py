@@ -104,7 +104,7 @@ def class_scores(one, values):
     return scores
 
 
-def background_scores(layout, values, wild_share):
+def background_scores(layout, values, background_share):
     """ln of the odds of being wild times the background's density; -inf if nothing can be wild."""
     scores, standard, unbounded = np.zeros(len(values)), values.copy(), []
     for j, feature in enumerate(layout.features):
@@ -117,23 +117,23 @@ def background_scores(layout, values, wild_share):
         else:
             scores -= known * np.log(feature.levels or 2 * np.pi)
     for known, rows in patterns(standard[:, unbounded]):
-        if known.any() and wild_share:
+        if known.any() and background_share:
             cauchy = stats.multivariate_t(np.zeros(known.sum()), 4**2, df=1)
             points = standard[rows][:, unbounded][:, known]
-            scores[rows] += cauchy.logpdf(points) + special.logit(wild_share)
+            scores[rows] += cauchy.logpdf(points) + special.logit(background_share)
         else:
             scores[rows] = -np.inf
     return scores
 
 
-def score(tables, records, wild_share):
+def score(tables, records, background_share):
     """The members of `pc_outputs` that have an exact value."""
     layout = tables.layout
     values, common = encode(layout, records)
     classes = np.column_stack([class_scores(one, values) for one in read_classes(tables)])
-    wild = background_scores(layout, values, wild_share)
+    wild = background_scores(layout, values, background_share)
     scores = np.column_stack([classes, wild])
-    tame = np.where(np.isfinite(wild), np.log1p(-wild_share), 0)
+    tame = np.where(np.isfinite(wild), np.log1p(-background_share), 0)
     log_chance = (
         special.logsumexp(scores, 1) + tame + common + over_known(layout, values, "log_step")
     )
@@ -144,7 +144,7 @@ def score(tables, records, wild_share):
         "probability": special.softmax(classes, 1).max(1),
         "surprise": -log_chance,
         "log_density": log_chance - over_known(layout, values, "log_precision"),
-        "wildness": special.softmax(scores, 1)[:, -1],
+        "background": special.softmax(scores, 1)[:, -1],
     }
 
 
@@ -200,9 +200,9 @@ def solo_statistics(kind, values, weights):
 def statistics(layout, values, weights, one=None):
     """One class's statistics. `one` fills the gaps among normal features that may covary."""
     result = np.zeros(layout.stats_size)
-    result[0], solos = weights.sum(), layout.solos(result)
+    result[0], univariates = weights.sum(), layout.univariates(result)
     for j, feature in enumerate(layout.features[: layout.n_numeric]):
-        solos[j] = solo_statistics(feature.family.kind, values[:, j], weights)
+        univariates[j] = solo_statistics(feature.family.kind, values[:, j], weights)
     normal = values[:, : layout.n_normal]
     filled, uncertainty = normal, np.zeros((layout.n_normal,) * 2)
     entropies = np.zeros(layout.n_normal)
@@ -221,46 +221,46 @@ def statistics(layout, values, weights, one=None):
             deviations = filled[:, group] - means
             scatter = weights * deviations.T @ deviations + uncertainty[np.ix_(group, group)]
             packed[:] = scatter[np.tril_indices(len(group))]
-            solos[group, 3] = entropies[group]
+            univariates[group, 3] = entropies[group]
     return result
 
 
-def gather(how, records, wild_share, memberships=None):
-    """What a pass gathers, by the names in `Totals`."""
-    layout, classes = how.tables.layout, read_classes(how.tables)
+def gather(e_step, records, background_share, memberships=None):
+    """What a pass gathers, by the names in `PassResult`."""
+    layout, classes = e_step.tables.layout, read_classes(e_step.tables)
     values, common = encode(layout, records.values)
     weights = np.ones(len(values)) if records.weights is None else records.weights
     labels = np.full(len(values), -1) if records.labels is None else records.labels
-    background, uncertainty = background_scores(layout, values, wild_share), 0
+    background, uncertainty = background_scores(layout, values, background_share), 0
     if memberships is None:
         scores = [
             np.where((labels < 0) | (labels == k), class_scores(one, values), -np.inf)
             for k, one in enumerate(classes)
         ]
-        memberships = weigh(np.column_stack([*scores, background]), how.total)
+        memberships = weigh(np.column_stack([*scores, background]), e_step.total)
         uncertainty = entropy(memberships, weights)
     *shares, wild = memberships.T * weights
     wild_costs = -np.where(wild > 0, background, 0) - over_known(layout, values, "log_step")
     totals = {
         "stats": [statistics(layout, values, shares[k], one) for k, one in enumerate(classes)],
-        "sums": [uncertainty, weights @ common, wild.sum(), wild @ wild_costs],
+        "terms": [uncertainty, weights @ common, wild.sum(), wild @ wild_costs],
     }
-    if how.overlaps:
+    if e_step.overlaps:
         totals["overlap"] = overlaps(memberships[:, :-1], weights)
-    if how.subclasses:
-        totals |= split(how, values, shares, labels)
+    if e_step.subclasses:
+        totals |= split(e_step, values, shares, labels)
     return {name: np.array(numbers) for name, numbers in totals.items()}
 
 
-def split(how, values, shares, labels):
+def split(e_step, values, shares, labels):
     """Each class's records, divided between its subclasses. The labelled stay in the first."""
-    subclasses, sub_stats, sub_entropy = read_classes(how.subclasses), [], []
+    subclasses, sub_stats, sub_entropy = read_classes(e_step.subclasses), [], []
     for k, share in enumerate(shares):
         pair = subclasses[2 * k : 2 * k + 2]
         scores = np.column_stack([class_scores(one, values) for one in pair])
         scores[labels >= 0, 1] = -np.inf
-        halves = weigh(scores, how.total)
+        halves = weigh(scores, e_step.total)
         sub_entropy.append(entropy(halves, share))
         for half, one in zip(halves.T, pair, strict=True):
-            sub_stats.append(statistics(how.tables.layout, values, share * half, one))
+            sub_stats.append(statistics(e_step.tables.layout, values, share * half, one))
     return {"sub_stats": sub_stats, "sub_entropy": sub_entropy}

@@ -7,8 +7,17 @@ from pathlib import Path
 
 import pyclass
 
-LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "stream spatial", "search"]
-LAYERS += ["mixture", "records", "kernel", "files extras", "errors"]
+LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online spatial", "search"]
+LAYERS += [
+    "mixture",
+    "records",
+    "transports",
+    "formats",
+    "schema",
+    "kernel",
+    "files extras",
+    "errors",
+]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 ROOT = Path(pyclass.__file__).parent
 

@@ -10,27 +10,28 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
-from pyclass.mixture.classification import Classification
-from pyclass.mixture.generation import drawn, drawn_chain, drawn_classes, imputed
-from pyclass.records import Batch, Schema, read_batches
+from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, impute_gaps
+from pyclass.mixture.stored import StoredModel
+from pyclass.records import Batch, read_batches
 from pyclass.records.blocks import Note
 from pyclass.records.recoding import as_objects
 from pyclass.records.request import unheard
+from pyclass.schema import Schema
 
 Columns = list[NDArray[Any]]
 _CELLS_AT_ONCE = 1 << 18
 
 
 def completed(
-    model: Classification, source: Any, note: Note = unheard
+    model: StoredModel, source: Any, note: Note = unheard
 ) -> Iterator[tuple[Batch, Reals]]:
     """Each batch, and its values with no gaps."""
     for batch in read_batches(source, model.schema, note=note):
         chances = score(model.tables, batch.values, "probabilities")[0]
-        yield batch, imputed(model.tables, batch.values, chances)
+        yield batch, impute_gaps(model.tables, batch.values, chances)
 
 
-def impute(model: Classification, source: Any) -> Any:
+def impute(model: StoredModel, source: Any) -> Any:
     schema, parts, gaps, positions = model.schema, [], [], []
     for batch, values in completed(model, source):
         parts.append(_decoded(schema, values, batch))
@@ -77,19 +78,19 @@ def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
     return result.astype(series.dtype) if len(present) else result
 
 
-def samples(model: Classification, count: int, seed: int) -> Iterator[Reals]:
+def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
     rng = np.random.default_rng(seed)
     step = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
     classes = np.empty(0, np.intp)
     for start in range(0, count, step):
         last = int(classes[-1]) if start else None
-        classes = drawn_classes(model.tables, min(step, count - start), rng)
+        classes = draw_classes(model.tables, min(step, count - start), rng)
         if model.tables.transitions.size:
-            classes = drawn_chain(model.tables, classes, last, rng)
-        yield drawn(model.tables, classes, rng)
+            classes = draw_chain(model.tables, classes, last, rng)
+        yield draw_records(model.tables, classes, rng)
 
 
-def sample(model: Classification, count: int, seed: int) -> NDArray[Any]:
+def sample(model: StoredModel, count: int, seed: int) -> NDArray[Any]:
     parts = [_decoded(model.schema, values) for values in samples(model, count, seed)]
     return _as_array(model.schema, _joined(model.schema, parts))
 

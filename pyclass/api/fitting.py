@@ -14,26 +14,26 @@ from typing import Any
 import numpy as np
 
 from pyclass.api.arguments import MOST_CLASSES, settings_of, whole
-from pyclass.api.budget import within_budget
-from pyclass.api.cluster import ClusterTraining, client_for
+from pyclass.api.distributed import DistributedTraining, client_for
 from pyclass.api.model import Model
 from pyclass.api.progress import Meter
+from pyclass.api.ram_budget import within_budget
 from pyclass.api.training import Training, coded_labels
 from pyclass.errors import PyclassError
 from pyclass.kernel.passes import Records, score
-from pyclass.mixture.calibration import calibrated_in_sample
-from pyclass.mixture.classification import Account, Classification
+from pyclass.mixture.calibration import calibrate_in_sample
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.records import ReadOptions
 from pyclass.records.blocks import listing
 from pyclass.records.recoding import recoded
+from pyclass.search.budget import Budget
 from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
-from pyclass.search.strategy import Search, Sorted, Start, sample_size
-from pyclass.search.watch import Watch
+from pyclass.search.strategy import Assignment, Search, Start, sample_size
 
-_GLIMPSE = 1000  # records, for the report's picture
+_PLOT_SAMPLE = 1000  # records, for the report's picture
 
 
 def fit(
@@ -87,7 +87,9 @@ def fit(
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
         if client := client_for(stack, source, scheduler):
-            training: Training = ClusterTraining.surveyed(client, source, options, labels, weights)
+            training: Training = DistributedTraining.surveyed(
+                client, source, options, labels, weights
+            )
         else:
             training = Training.open(stack, source, options, labels, weights, meter.reading)
         search, settings = partial(_searched, training, start, meter), suited(settings, training)
@@ -96,32 +98,30 @@ def fit(
 
 def independent_classes(
     training: Training, start: Any, meter: Meter, settings: Settings
-) -> tuple[Mixture, Account, Records]:
+) -> tuple[Mixture, SearchLog, Records]:
     """The best mixture, how it was found, and a sample of the records."""
     schema, notes = training.table.schema, list(training.table.notes)
     search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
-    mixture, account = search.run(_start(start, training, search))
+    mixture, log = search.run(_start(start, training, search))
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
-    return mixture, replace(account, notes=tuple(notes)), search.sample
+    return mixture, replace(log, notes=tuple(notes)), search.sample
 
 
-def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Watch]:
+def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
     """Independent classes get a third of any time limit. The watch keeps the whole of it."""
     limit = settings.time_limit
-    watch = Watch(time.monotonic() + (limit or math.inf), meter.searching)
-    return replace(settings, time_limit=limit and limit / 3), watch
+    budget = Budget(time.monotonic() + (limit or math.inf), meter.searching)
+    return replace(settings, time_limit=limit and limit / 3), budget
 
 
-def finished(
-    training: Training, mixture: Mixture, account: Account, sample: Records
-) -> Classification:
-    model = Classification.of(training.table.schema, mixture, training.names, account)
-    tables = calibrated_in_sample(model.mixture, model.tables, sample)
-    return replace(model, tables=tables, glimpse=np.array(sample.values[:_GLIMPSE]))
+def finished(training: Training, mixture: Mixture, log: SearchLog, sample: Records) -> StoredModel:
+    model = StoredModel.of(training.table.schema, mixture, training.names, log)
+    tables = calibrate_in_sample(model.mixture, model.tables, sample)
+    return replace(model, tables=tables, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
-def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> Classification:
+def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
     return finished(training, *independent_classes(training, start, meter, settings))
 
 
@@ -155,9 +155,9 @@ def _start(start: Any, training: Training, search: Search) -> Start:
         values = recoded(search.sample.values, schema, earlier.schema)
         if np.isnan(values).all():
             raise PyclassError("start: the model has none of these columns; give one that has")
-        return Sorted(search.sample, score(earlier.tables, values, "index")[0])
+        return Assignment(search.sample, score(earlier.tables, values, "index")[0])
     codes, names = coded_labels(start, training.n_source_rows, "start")
     if len(names) > MOST_CLASSES:
         raise PyclassError(f"start names {len(names):,} classes; the limit is {MOST_CLASSES:,}")
     rows = draw_rows(n_rows, sample_size(len(schema.columns)), search.rng)
-    return Sorted(training.read(rows), codes[training.kept][rows])
+    return Assignment(training.read(rows), codes[training.kept][rows])

@@ -22,16 +22,17 @@ from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.grid import Singles
 from pyclass.kernel.passes import Records
-from pyclass.mixture.classification import Account
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
-from pyclass.records import ReadOptions, Schema, Table, read_batches
+from pyclass.mixture.stored import SearchLog
+from pyclass.records import ReadOptions, Table, read_batches
 from pyclass.records.images import is_image, read_image
+from pyclass.schema import Schema
+from pyclass.search.budget import Budget
 from pyclass.search.settings import Settings
-from pyclass.search.watch import Watch
 from pyclass.spatial.image import Image
-from pyclass.spatial.sampling import Sampler, require_room, sampled
-from pyclass.spatial.search import chosen, correlated
+from pyclass.spatial.sampling import Sampler, fit_by_sampling, require_room
+from pyclass.spatial.search import choose_shorter, search_coupled
 
 _SEARCHED_PIXELS = 1 << 15
 _THUMBNAIL = 256  # pixels on a side
@@ -72,32 +73,32 @@ def fit_image(
         meter, options = stack.enter_context(Meter(progress)), ReadOptions(types, ignore, precision)
         training = Training.open(stack, _with_data(cube), options, None, None, meter.reading)
         settings = suited(settings, training)
-        brief, watch = before_neighbours(settings, meter)
+        brief, budget = before_neighbours(settings, meter)
         first = brief if spatial else settings
-        mixture, account, sample = independent_classes(training, start, meter, first)
-        if spatial and account.reason != "interrupted":
+        mixture, log, sample = independent_classes(training, start, meter, first)
+        if spatial and log.reason != "interrupted":
             image = _encoded(cube, training.table.schema)
-            mixture, account = _spatial(mixture, account, image, settings, watch)
-        stored = replace(finished(training, mixture, account, sample), kind="image")
+            mixture, log = _spatial(mixture, log, image, settings, budget)
+        stored = replace(finished(training, mixture, log, sample), kind="image")
     step = math.ceil(max(cube.shape[:2]) / _THUMBNAIL)
     thumbnail = ImageModel(stored).predict(cube[::step, ::step]).astype(np.int32)
     return ImageModel(replace(stored, thumbnail=thumbnail))
 
 
 def _spatial(
-    plain: Mixture, account: Account, image: Image, settings: Settings, watch: Watch
-) -> tuple[Mixture, Account]:
+    plain: Mixture, log: SearchLog, image: Image, settings: Settings, budget: Budget
+) -> tuple[Mixture, SearchLog]:
     part = image.part(_SEARCHED_PIXELS, np.random.default_rng(settings.seed))
 
     def couple(mixture: Mixture) -> Potts:
         return Potts((0.8, 0.8), np.zeros(mixture.n_classes))
 
-    found, reason = correlated(
-        plain, part, (Records(part.values), part.pairs), couple, settings, watch
+    found, reason = search_coupled(
+        plain, part, (Records(part.values), part.pairs), couple, settings, budget
     )
     if found.n_classes > 1:
-        found = sampled(found, image, settings.seed)
-    return chosen(plain, account, found, reason, watch, settings)
+        found = fit_by_sampling(found, image, settings.seed)
+    return choose_shorter(plain, log, found, reason, budget, settings)
 
 
 def _with_data(cube: Values) -> Values:
@@ -163,7 +164,7 @@ class ImageModel(Model):
         if not self._stored.mixture.coupling:
             return super().refine(source, passes, threads)
         image = self._image(source)
-        mixture = sampled(self._stored.mixture, image, 0, whole("passes", passes))
+        mixture = fit_by_sampling(self._stored.mixture, image, 0, whole("passes", passes))
         return ImageModel(self._stored.with_mixture(mixture, image.n_rows))
 
     def impute(self, source: Any) -> Any:

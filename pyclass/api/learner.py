@@ -16,14 +16,15 @@ from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of, warming
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
-from pyclass.mixture.classification import Classification
-from pyclass.records import Coded, ReadOptions, Schema
+from pyclass.mixture.stored import StoredModel
+from pyclass.online.intake import WARM_UP, Intake, Opening
+from pyclass.online.learner import OnlineLearner
+from pyclass.online.lineage import Event
+from pyclass.online.review import first_model
+from pyclass.records import Coded, ReadOptions
 from pyclass.records.blocks import Block
 from pyclass.records.sources import read_blocks
-from pyclass.stream.intake import WARM_UP, Intake, Opening
-from pyclass.stream.lineage import Event
-from pyclass.stream.online import Online
-from pyclass.stream.review import first_model
+from pyclass.schema import Schema
 
 
 class Learner:
@@ -66,7 +67,7 @@ class Learner:
         )
         self._opening = Opening(self._options)
         self._infers_precision = not (precision or self._options.states_precision)
-        self._online: Online | None = None
+        self._online: OnlineLearner | None = None
         self._intake: Intake | None = None
         if start is not None:
             if not isinstance(start, Model):
@@ -127,13 +128,15 @@ class Learner:
             if self._on_event:
                 self._on_event(event)
 
-    def _opening_model(self, opening: Opening) -> tuple[Classification, Values]:
+    def _opening_model(self, opening: Opening) -> tuple[StoredModel, Values]:
         schema, values, notes = opening.concluded()
         return first_model(schema, Records(values), notes, self._settings), values
 
-    def _begin(self, start: Classification, opening: Values | None = None) -> None:
+    def _begin(self, start: StoredModel, opening: Values | None = None) -> None:
         self._intake = Intake(start.schema)
-        self._online = Online(start, self._settings, self._half_life, self._events.append, opening)
+        self._online = OnlineLearner(
+            start, self._settings, self._half_life, self._events.append, opening
+        )
         if opening is not None:
             self._online.refines_precision = self._infers_precision
             self._events += [Event(start.n_records, "born", number) for number in start.numbers]

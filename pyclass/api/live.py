@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from pyclass.api.scorer import Scorer
-from pyclass.mixture.classification import Classification
-from pyclass.records import Coded, Floats, OutputColumn, Schema
+from pyclass.mixture.stored import StoredModel
+from pyclass.records import Coded, Floats, OutputColumn
 from pyclass.records.blocks import Block
 from pyclass.records.encoding import Encoder
+from pyclass.schema import Schema
 
 if TYPE_CHECKING:
     from pyclass.api.learner import Learner
@@ -31,7 +32,7 @@ class Judge(Protocol):
 
 
 class Scoring:
-    def __init__(self, model: Classification, alarm_rate: float, keep: Sequence[str]) -> None:
+    def __init__(self, model: StoredModel, alarm_rate: float, keep: Sequence[str]) -> None:
         self._model, self._alarm_rate, self._keep = model, alarm_rate, keep
         self._encoder, self._scorer = Encoder(model.schema, {}), Scorer(model)
         self.by = model.by

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
-from pyclass.api.cluster import ClusterTraining, client_for, lazily
+from pyclass.api.distributed import DistributedTraining, client_for, lazily
 from pyclass.api.scorer import ALARM_RATE, Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -23,14 +23,14 @@ from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import FEWEST_RECORDS, calibrated
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.calibration import FEWEST_RECORDS, calibrate
 from pyclass.mixture.envelope import read_sealed
 from pyclass.mixture.file import from_bytes, to_bytes
+from pyclass.mixture.stored import StoredModel
 from pyclass.records import Table, read_batches, table_for
 from pyclass.records.sources import is_dask
 from pyclass.search.data import Data, draw_rows
-from pyclass.search.settle import refitted
+from pyclass.search.em import refit
 from pyclass.search.strategy import sample_size
 
 
@@ -49,7 +49,7 @@ class Column:
 class Model:
     """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
 
-    def __init__(self, stored: Classification) -> None:
+    def __init__(self, stored: StoredModel) -> None:
         self._stored = stored
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -126,11 +126,11 @@ class Model:
         mixture = self._stored.mixture
         with ExitStack() as stack:
             if not mixture.coupling and (client := client_for(stack, source)):
-                data = ClusterTraining.under(client, source, self._stored.schema).data(workers)
+                data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
             else:
                 data = self._data(stack.enter_context(self._table(source)), workers)
             for _ in range(count):
-                mixture = refitted(mixture, data)
+                mixture = refit(mixture, data)
         return model_of(self._stored.with_mixture(mixture, data.n_rows))
 
     def calibrate(self, source: Any) -> Model:
@@ -140,7 +140,7 @@ class Model:
                 raise PyclassError(
                     f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
                 )
-            tables = calibrated(self._stored.tables, self._rarity_of(table))
+            tables = calibrate(self._stored.tables, self._rarity_of(table))
         return model_of(replace(self._stored, tables=tables))
 
     def _table(self, source: Any) -> Table:
@@ -194,7 +194,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     return model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
 
 
-def model_of(stored: Classification) -> Model:
+def model_of(stored: StoredModel) -> Model:
     if stored.kind == "table":
         return Model(stored)
     from pyclass.api import images, sequences

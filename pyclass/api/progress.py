@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from typing import Any
 
-from pyclass.mixture.classification import Step
+from pyclass.mixture.stored import Improvement
 
 
 class Meter:
@@ -25,7 +25,7 @@ class Meter:
     def reading(self, records: int) -> None:
         self._advance("reading", " records", records)
 
-    def searching(self, step: Step) -> None:
+    def searching(self, step: Improvement) -> None:
         state = f"{step.classes} classes, {step.length:,.0f} nits for {step.records:,.0f} records"
         self._advance("searching", " passes", step.passes, state)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyclass.api.arguments import positive
 from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of
 from pyclass.kernel.passes import VERDICT, score, score_one
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
 from pyclass.records.blocks import Block, Levels
 from pyclass.records.cells import spelling
@@ -24,7 +24,7 @@ ALARM_RATE = 0.001
 class Scorer:
     """Made by `Model.scorer`. For a sequence model it keeps a state for each sequence."""
 
-    def __init__(self, stored: Classification) -> None:
+    def __init__(self, stored: StoredModel) -> None:
         self._stored = stored
         self._encode, self._encoder = record_encoder(stored.schema), Encoder(stored.schema, {})
         self._states = States(stored.tables) if stored.tables.transitions.size else None

@@ -22,13 +22,13 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.chain import follow
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import calibrated
+from pyclass.mixture.calibration import calibrate
 from pyclass.mixture.coupling import Chain
 from pyclass.records import ReadOptions, Table, table_for
 from pyclass.records.sources import read_blocks
 from pyclass.search.data import Data
 from pyclass.search.strategy import sample_size
-from pyclass.spatial.search import chosen, correlated
+from pyclass.spatial.search import choose_shorter, search_coupled
 from pyclass.spatial.sequences import Sequences
 
 
@@ -85,19 +85,19 @@ def fit_sequence(
         training = Training.open(stack, source, options, labels, None, meter.reading)
         by = by and training.table.side[0].name  # as the source spells it
         settings, data = suited(settings, training), _sequences(training, by)
-        brief, watch = before_neighbours(settings, meter)
+        brief, budget = before_neighbours(settings, meter)
         first = settings if order == 0 else brief
-        mixture, account, sample = independent_classes(training, start, meter, first)
-        if order != 0 and account.reason != "interrupted":
+        mixture, log, sample = independent_classes(training, start, meter, first)
+        if order != 0 and log.reason != "interrupted":
             head = data.read(slice(0, sample_size(len(training.table.columns))))
             nearby = head, data.neighbours(head)
-            found = correlated(
-                mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, watch
+            found = search_coupled(
+                mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, budget
             )
-            mixture, account = chosen(mixture, account, *found, watch, settings, forced=order == 1)
-        stored = replace(finished(training, mixture, account, sample), kind="sequence", by=by)
+            mixture, log = choose_shorter(mixture, log, *found, budget, settings, forced=order == 1)
+        stored = replace(finished(training, mixture, log, sample), kind="sequence", by=by)
         if mixture.coupling:
-            tables = calibrated(stored.tables, _live_rarity(data), in_sample=True)
+            tables = calibrate(stored.tables, _live_rarity(data), in_sample=True)
             stored = replace(stored, tables=tables)
     return SequenceModel(stored)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Reals
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 
 
 @dataclass(slots=True)
@@ -38,7 +38,7 @@ class Verdicts:
         return len(self.label)
 
 
-def verdicts_of(model: Classification, scored: list[NDArray[Any]], alarm_rate: float) -> Verdicts:
+def verdicts_of(model: StoredModel, scored: list[NDArray[Any]], alarm_rate: float) -> Verdicts:
     """From the kernel's index, probability, surprise, rarity and cause."""
     index, probability, surprise, rarity, cause = scored
     labels, causes = model.numbered(index), np.array(model.causes, object).take(cause)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pyclass.cli.console import say, say_note, show
 from pyclass.export import footprint
-from pyclass.mixture.classification import Classification
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
+from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.update import require_learnable
 
 
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
     show(_needs(model, len(file), learning))
 
 
-def _needs(model: Classification, size: int, learning: bool) -> str:
+def _needs(model: StoredModel, size: int, learning: bool) -> str:
     purpose = "to learn" if learning else "to score"
     code = footprint.MOST_CODE[learning] // 1024
     lines = [

@@ -55,8 +55,8 @@ def conclude(model: pyclass.Model, path: str | None, page: str | None) -> int:
 
     if path:
         model.save(path)
-    account = model._stored.account
-    say_notes(account.notes)
+    log = model._stored.log
+    say_notes(log.notes)
     show(brief_report(summarise(model._stored)))
     write_page(model, page)
-    return INTERRUPTED if account.reason == "interrupted" else 0
+    return INTERRUPTED if log.reason == "interrupted" else 0

@@ -8,10 +8,10 @@ from typing import Any
 
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.errors import PyclassError
-from pyclass.mixture.classification import Classification
-from pyclass.records import KINDS
-from pyclass.records.dialect import SETTINGS
+from pyclass.mixture.stored import StoredModel
 from pyclass.records.formats import FORMATS
+from pyclass.schema import KINDS
+from pyclass.schema.dialect import SETTINGS
 
 
 def names(text: str) -> list[str]:
@@ -99,7 +99,7 @@ def dialect(arguments: Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def with_dialect(model: Classification, arguments: Namespace) -> Classification:
+def with_dialect(model: StoredModel, arguments: Namespace) -> StoredModel:
     """The model, reading as the flags say and otherwise as it remembers."""
     told = model.schema.dialect.with_settings(dialect(arguments))
     return replace(model, schema=replace(model.schema, dialect=told))

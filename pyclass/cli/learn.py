@@ -120,5 +120,5 @@ class _Checkpoints:
             return
         model = self._learner.model
         model.save(self._path)
-        say_notes(model._stored.account.notes)
+        say_notes(model._stored.log.notes)
         say(f"saved {self._path}: {model.n_classes} classes from {model.n_records:,} records")

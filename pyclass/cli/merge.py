@@ -9,9 +9,9 @@ from pyclass.cli.console import check_output, say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import from_bytes
-from pyclass.mixture.update import latest, read_update, require_learnable
+from pyclass.mixture.update import latest_updates, read_update, require_learnable
+from pyclass.online.fleet import fold_updates
 from pyclass.report.wording import counted
-from pyclass.stream.fleet import folded
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -31,11 +31,11 @@ def run(arguments: Namespace) -> None:
                 f"{update.path}: the update is of another model ({update.model:08x}), not of "
                 f"{arguments.model} ({checksum(data):08x}); merge it into the one that it came from"
             )
-    used = latest(updates)
+    used = latest_updates(updates)
     for update in updates:
         if not any(update is kept for kept in used):
             say_note(f"{update.path} is left out, as another update holds all its records")
-    merged, events = folded(model, used)
+    merged, events = fold_updates(model, used)
     Model(merged).save(arguments.output)
     for event in events:
         say(str(event))

@@ -28,7 +28,7 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -
             raise PyclassError(f"{path}: it is given for two purposes; write to another file")
 
 
-class Layout:
+class FeatureLayout:
     def __init__(self, target: str | None, form: str | None, keep: Sequence[str]) -> None:
         self._names = [*keep, *FIELDS]
         for name in keep:

@@ -12,7 +12,7 @@ from pyclass.api.live import Scoring
 from pyclass.api.progress import Meter
 from pyclass.cli import flags
 from pyclass.cli.console import output, say_note
-from pyclass.cli.results import Layout, check_outputs
+from pyclass.cli.results import FeatureLayout, check_outputs
 from pyclass.records.files import line_format, matching
 from pyclass.records.sources import read_blocks
 from pyclass.records.tape import is_tape
@@ -62,7 +62,7 @@ def _is_table(path: str, forced: str | None) -> bool:
 
 
 def _score_tables(arguments: Namespace, scoring: Scoring) -> None:
-    layout = Layout(arguments.output, arguments.output_format, arguments.keep)
+    layout = FeatureLayout(arguments.output, arguments.output_format, arguments.keep)
     header, done, schema = layout.header, 0, scoring.schema()
     blocks = read_blocks(arguments.source, schema.dialect, arguments.max_records, schema, say_note)
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:

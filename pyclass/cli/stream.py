@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from pyclass.api.live import Judge
 from pyclass.cli.console import INTERRUPTED, say
-from pyclass.cli.results import Layout, live_output, opened
+from pyclass.cli.results import FeatureLayout, live_output, opened
 from pyclass.errors import PyclassError
 from pyclass.records import ReadOptions
 from pyclass.records.live.address import parse
@@ -66,7 +66,7 @@ def answer(
         arguments.format,
         max_records=arguments.max_records,
     )
-    layout = Layout(target, arguments.output_format, arguments.keep)
+    layout = FeatureLayout(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = Log(say)
         screen = Screen(judge.schema, arguments.keep, options, judge.by)

@@ -7,14 +7,14 @@ from pathlib import Path
 from pyclass.errors import PyclassError
 from pyclass.export import amalgam, model_source, vectors
 from pyclass.files import replacing
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 
 _STAMP = b"/* Written by `pyclass export`, which replaces this file each time. */\n"
 _STRIPPED_OPENING = b"\xa6format\xadpyclass-model\xa7version"
 
 
 def contents(
-    model: Classification, file: bytes, learning: bool, rounding_error: float
+    model: StoredModel, file: bytes, learning: bool, rounding_error: float
 ) -> dict[str, bytes]:
     """`file` is the model, stripped for a device."""
     sources = {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pyclass.mixture.classification import Classification
 from pyclass.mixture.file import device_bytes
+from pyclass.mixture.stored import StoredModel
 
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
 MOST_CODE = 20 * 1024, 32 * 1024
@@ -18,25 +18,25 @@ _PARTS = {
 }
 
 
-def buffer_bytes(model: Classification) -> int:
+def buffer_bytes(model: StoredModel) -> int:
     """For a record, its probabilities, a sequence's state and the work of scoring it."""
     tables = model.tables
     state = tables.n_classes if tables.transitions.size else 0
     return _FLOAT * (tables.layout.n_columns + tables.n_classes + state + tables.score_work)
 
 
-def scoring_bytes(model: Classification) -> int:
+def scoring_bytes(model: StoredModel) -> int:
     """All that grows with the model, where it is held in RAM to be scored from."""
     return len(device_bytes(model, learning=False)) + buffer_bytes(model)
 
 
-def ram_bytes(model: Classification, learning: bool) -> int:
+def ram_bytes(model: StoredModel, learning: bool) -> int:
     """With the model in flash: the buffers, the structs and the stack."""
     memory = model.tables.single_learn_memory if learning else 0
     return buffer_bytes(model) + memory + FIXED_RAM[learning]
 
 
-def spare_parts(model: Classification, learning: bool) -> list[str]:
+def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     """The defines that leave out code which this model does not need."""
     kinds = {feature.family.kind for feature in model.tables.layout.features}
     parts = [part for part, served in _PARTS.items() if kinds.isdisjoint(served)]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from pyclass.export import amalgam, literals
-from pyclass.mixture.classification import Classification
-from pyclass.records import Column
+from pyclass.mixture.stored import StoredModel
+from pyclass.schema import Column
 
 
-def header(model: Classification, size: int, learning: bool) -> str:
+def header(model: StoredModel, size: int, learning: bool) -> str:
     tables = model.tables
     sizes = {
         "SIZE": (size, "bytes"),
@@ -21,7 +21,7 @@ def header(model: Classification, size: int, learning: bool) -> str:
     return amalgam.template("model.h", "".join(defines) + _enumerations(model))
 
 
-def _enumerations(model: Classification) -> str:
+def _enumerations(model: StoredModel) -> str:
     names, columns = literals.Identifiers(), model.schema.columns
     places = [names.new("PC_COLUMN", column.name) for column in columns]
     text = _enumeration("Places in a record.", dict(enumerate(places)))
@@ -38,7 +38,7 @@ def _enumeration(purpose: str, names: dict[int, str]) -> str:
     return f"\n/* {purpose} */\nenum {{\n{members}\n}};\n"
 
 
-def source(model: Classification, file: bytes) -> str:
+def source(model: StoredModel, file: bytes) -> str:
     columns = model.schema.columns
     parts = [
         '#include "pyclass_model.h"',
@@ -64,7 +64,7 @@ def _column(j: int, column: Column) -> str:
     return f"{{{literals.name(column.name)}, {len(column.categories)}, {categories}}}"
 
 
-def example(model: Classification) -> str:
+def example(model: StoredModel) -> str:
     schema, dialect = model.schema, model.schema.dialect
     names = [column.name for column in schema.columns]
     places = {name: at for at, name in enumerate(schema.source_names)}

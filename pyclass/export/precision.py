@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.classification import Classification
-from pyclass.mixture.generation import drawn
-from pyclass.records.blocks import quoted
+from pyclass.mixture.generation import draw_records
+from pyclass.mixture.stored import StoredModel
 
 TOLERANCE = 0.001  # nits of surprise
 _LARGEST, _SMALLEST = 1e37, 1e-37  # a float's range, with room for a class's tails
@@ -33,7 +32,7 @@ def single(values: Reals) -> Reals:
         return np.asarray(values).astype(np.float32).astype(np.float64)
 
 
-def require_range(model: Classification, learning: bool) -> None:
+def require_range(model: StoredModel, learning: bool) -> None:
     tables = model.tables
     for feature in tables.layout.features:
         sizes = [abs(feature.origin), feature.scale, 1 / feature.scale]
@@ -52,7 +51,7 @@ def require_range(model: Classification, learning: bool) -> None:
         )
 
 
-def rounding(model: Classification) -> Rounding:
+def rounding(model: StoredModel) -> Rounding:
     """Warnings name the columns to blame, if surprise moves by more than the tolerance."""
     error = _measured_error(model.tables)
     if error <= TOLERANCE:
@@ -72,8 +71,8 @@ def rounding(model: Classification) -> Rounding:
 def _measured_error(tables: Tables) -> float:
     """Rounds all that a device does: the record, its standard values and the tables."""
     classes = np.arange(max(_SAMPLED, tables.n_classes)) % tables.n_classes
-    records = drawn(tables, classes, np.random.default_rng(0))
-    layout = Layout.from_tables(
+    records = draw_records(tables, classes, np.random.default_rng(0))
+    layout = FeatureLayout.from_tables(
         tables.layout.n_columns, tables.layout.ints, single(tables.layout.reals)
     )
     rounded = single(records)

@@ -9,7 +9,7 @@ from pyclass.export.precision import TOLERANCE, single
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.generation import drawn
+from pyclass.mixture.generation import draw_records
 
 _COUNT = 12
 
@@ -33,7 +33,7 @@ def self_check(tables: Tables, rounding_error: float) -> str:
 def _records(tables: Tables) -> Reals:
     """From each class in turn. The last few mix two records, have gaps, or are blank."""
     rng = np.random.default_rng(0)
-    records = single(drawn(tables, np.arange(_COUNT) % tables.n_classes, rng))
+    records = single(draw_records(tables, np.arange(_COUNT) % tables.n_classes, rng))
     records[-5, ::2] = records[-6, ::2]
     records[-4:-1][rng.random((3, records.shape[1])) < 0.3] = np.nan
     records[-1] = np.nan

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Ints, Reals, pointer
-from pyclass.kernel.layout import MOST_GROUPED, Layout
+from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.tables import Tables
 
 
@@ -60,13 +60,13 @@ def _partition_costs() -> Any:
     return pointer(log_stirling_rows(MOST_GROUPED, MOST_GROUPED) + counts[:, None])
 
 
-def _native_tree(layout: Layout, tree: Nodes) -> Any:
+def _native_tree(layout: FeatureLayout, tree: Nodes) -> Any:
     n_nodes = len(tree.parents)
     blocks = pointer(tree.blocks, n_nodes, layout.n_features)
     return ffi.new("pc_tree *", (tree.n_leaves, n_nodes, pointer(tree.parents), blocks))
 
 
-def sum_tree(layout: Layout, tree: Nodes, stats: Reals) -> Reals:
+def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
     """Statistics for every node, from those of the leaves."""
     nodes = np.empty((len(tree.parents), layout.stats_size))
     nodes[: tree.n_leaves] = stats
@@ -77,8 +77,8 @@ def sum_tree(layout: Layout, tree: Nodes, stats: Reals) -> Reals:
 class Adjuster:
     """Prices statistics under a prior whose scale is pooled from the classes in `stats`."""
 
-    def __init__(self, layout: Layout, prior: Prior, stats: Reals) -> None:
-        self._layout, self._prior = layout, prior
+    def __init__(self, layout: FeatureLayout, prior: Prior, stats: Reals) -> None:
+        self.layout, self.prior = layout, prior
         self.pooled = np.empty(layout.stats_size)
         source = pointer(stats, len(stats), layout.stats_size)
         lib.pc_pool(layout.native, pointer(self.pooled), source, len(stats))
@@ -86,11 +86,11 @@ class Adjuster:
 
     @property
     def nearly_collinear(self) -> bool:
-        work = ffi.new("double[]", self._layout.scratch_reals)
-        return bool(lib.pc_nearly_collinear(self._layout.native, pointer(self.pooled), work))
+        work = ffi.new("double[]", self.layout.scratch_reals)
+        return bool(lib.pc_nearly_collinear(self.layout.native, pointer(self.pooled), work))
 
     def _native_prior(self, chooses_blocks: bool) -> Any:
-        snob, correlated, strength, _ = self._prior
+        snob, correlated, strength, _ = self.prior
         partitions = _partition_costs() if chooses_blocks else ffi.NULL
         criterion = lib.PC_SNOB if snob else lib.PC_BAYES
         fields = criterion, correlated, strength, pointer(self.pooled), partitions
@@ -98,18 +98,18 @@ class Adjuster:
 
     def _scratch(self, n_nodes: int = 0) -> tuple[Any, Any]:
         """Fresh for each call, so that threads can share a model."""
-        ints = lib.pc_adjust_ints(self._layout.native, n_nodes)
-        return ffi.new("double[]", self._layout.scratch_reals), ffi.new("int32_t[]", ints)
+        ints = lib.pc_adjust_ints(self.layout.native, n_nodes)
+        return ffi.new("double[]", self.layout.scratch_reals), ffi.new("int32_t[]", ints)
 
     def _rows(self, stats: Reals, blocks: Ints) -> list[tuple[Any, Any]]:
-        size, width, count = self._layout.stats_size, self._layout.n_features, len(stats)
+        size, width, count = self.layout.stats_size, self.layout.n_features, len(stats)
         numbers, labels = pointer(stats, count, size), pointer(blocks, count, width)
         return [(numbers + row * size, labels + row * width) for row in range(count)]
 
     def block_costs(self, stats: Reals, blocks: Ints) -> Reals:
         """For each row of both, each block's cost at its first feature."""
         costs, scratch = np.empty(blocks.shape), self._scratch()
-        model, out, width = self._layout.native, pointer(costs), self._layout.n_features
+        model, out, width = self.layout.native, pointer(costs), self.layout.n_features
         for row, arguments in enumerate(self._rows(stats, blocks)):
             lib.pc_node_cost(model, self._native, out + row * width, *arguments, scratch)
         return costs
@@ -119,7 +119,7 @@ class Adjuster:
 
         Features with one label are a block to start from, or with `keep` to stay with.
         """
-        blocks, scratch, model = np.array(labels, np.int32), self._scratch(), self._layout.native
+        blocks, scratch, model = np.array(labels, np.int32), self._scratch(), self.layout.native
         prior = self._native_prior(False) if keep else self._native
         costs = [
             lib.pc_choose_blocks(model, prior, row_blocks, row_stats, scratch)
@@ -128,7 +128,7 @@ class Adjuster:
         return blocks, np.array(costs)
 
     def length(self, tree: Nodes, node_stats: Reals) -> Length:
-        layout, n_nodes = self._layout, len(tree.parents)
+        layout, n_nodes = self.layout, len(tree.parents)
         stats = pointer(node_stats, n_nodes, layout.stats_size)
         parts = lib.pc_message_length(
             layout.native, self._native, _native_tree(layout, tree), stats, self._scratch(n_nodes)
@@ -137,7 +137,7 @@ class Adjuster:
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, final: bool) -> Tables:
         """Final tables are for new records: they are predictive, and can give rarity."""
-        layout, nodes = self._layout, _native_tree(self._layout, tree)
+        layout, nodes = self.layout, _native_tree(self.layout, tree)
         layout.require_room(tree.n_leaves)
         shapes = np.empty((tree.n_leaves, 2 + 2 * layout.n_normal), np.int32)
         factors = np.empty(lib.pc_shape_leaves(layout.native, pointer(shapes), nodes))

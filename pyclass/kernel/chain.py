@@ -46,17 +46,17 @@ class Trellis:
     def forward(self, records: Records, sequences: Ints | None) -> tuple[Any, float]:
         """A stretch for `backward`, and ln of its odds. It moves `states` on."""
         count, n_rows = self._count, len(records.values)
-        chances, wildness = score(
-            self._tables, records.values, "probabilities", "wildness", rough=self._rough
+        chances, background = score(
+            self._tables, records.values, "probabilities", "background", rough=self._rough
         )
         if records.labels is not None:
             known = records.labels >= 0
-            chances[known], wildness[known] = np.eye(count)[records.labels[known]], 0
+            chances[known], background[known] = np.eye(count)[records.labels[known]], 0
         if self._width > count:
             chances = np.append(chances, np.zeros(self._width))
         inputs = (
             pointer(chances),
-            pointer(wildness),
+            pointer(background),
             pointer(self._rows[-1]),
             _checked(sequences, n_rows, len(self.states)),
         )

@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, tables: Tables, values: Values) -> Evidence:
-        if tables.wild_share:
+        if tables.background_share:
             scores = score(tables, values, "scores", rough=True)[0]
         else:  # as new records get them, which allows for those far from every class
             scores = np.full((len(values), tables.n_classes + 1), NEVER)

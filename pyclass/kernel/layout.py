@@ -67,7 +67,7 @@ class Feature:
         return self.column, self.family.index
 
 
-class Layout:
+class FeatureLayout:
     """Features in the kernel's order. Those of one group may covary."""
 
     def __init__(self, n_columns: int, groups: Sequence[Sequence[Feature]]) -> None:
@@ -96,7 +96,7 @@ class Layout:
         self.scratch_reals: int = lib.pc_adjust_reals(self.native)
 
     @classmethod
-    def from_tables(cls, n_columns: int, ints: Ints, reals: Reals) -> Layout:
+    def from_tables(cls, n_columns: int, ints: Ints, reals: Reals) -> FeatureLayout:
         groups: dict[int, list[Feature]] = {}
         rows = ints.reshape(-1, lib.PC_FEATURE_INTS).tolist()
         for row, numbers in zip(rows, reals.reshape(len(rows), -1).tolist(), strict=True):
@@ -106,7 +106,7 @@ class Layout:
         return cls(n_columns, list(groups.values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layout.from_tables, (self.n_columns, self.ints, self.reals)
+        return FeatureLayout.from_tables, (self.n_columns, self.ints, self.reals)
 
     def _place(self, group: range) -> list[list[int]]:
         """Rows of `pc_feature_int` for a group, after making room for it."""
@@ -180,7 +180,7 @@ class Layout:
             lib.pc_decode_values(self.native, feature, pointer(values), values.size)
         return values
 
-    def solos(self, stats: Reals) -> Reals:
+    def univariates(self, stats: Reals) -> Reals:
         """A view of each numeric feature's known weight, mean, scatter and fill entropy."""
         part = stats[..., 1 : 1 + _SOLO * self.n_numeric]
         return part.reshape(*stats.shape[:-1], self.n_numeric, _SOLO)
@@ -201,10 +201,10 @@ class Layout:
 
     def variances(self, stats: Reals) -> Reals:
         """Of each normal feature's known values, each spread over its precision."""
-        solos = self.solos(stats)[..., : self.n_normal, :]
-        return solos[..., 2] / np.maximum(solos[..., 0], 1e-9) + self.rounding
+        univariates = self.univariates(stats)[..., : self.n_normal, :]
+        return univariates[..., 2] / np.maximum(univariates[..., 0], 1e-9) + self.rounding
 
-    def merged(self, first: Reals, second: Reals, share: float = 1.0) -> Reals:
+    def sum_stats(self, first: Reals, second: Reals, share: float = 1.0) -> Reals:
         """Statistics for the records behind `first`, and `share` times those behind `second`."""
         result = np.array(first, np.float64)
         self.add(result, np.ascontiguousarray(second), share)
@@ -215,7 +215,7 @@ class Layout:
         for at in range(0, self._extent(into), self.stats_size):
             lib.pc_merge(self.native, target + at, source + at, share)
 
-    def decayed(self, stats: Reals, factor: float) -> Reals:
+    def scale_stats(self, stats: Reals, factor: float) -> Reals:
         result = np.array(stats, np.float64)
         target = pointer(result)
         for at in range(0, self._extent(result), self.stats_size):

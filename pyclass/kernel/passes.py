@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Ints, Reals, Values, pointer
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import Tables
 
 _PATHS = {
@@ -51,44 +51,72 @@ class Records(NamedTuple):
         )
 
 
-class Weighing(NamedTuple):
-    """How a pass weighs records among the classes."""
+class NeighbourPrior(Protocol):
+    """How a record's class depends on its neighbours'. Only a spatial pass looks inside one."""
+
+    @property
+    def cost(self) -> float: ...
+
+
+class EStep(NamedTuple):
+    """How a pass shares each record among the classes: the expectation step of EM."""
 
     tables: Tables
-    subclasses: Tables | None = None
-    total: bool = False
-    overlaps: bool = False
+    subclasses: Tables | None = None  # two for each class, to price a split
+    total: bool = False  # give each record wholly to its best class
+    overlaps: bool = False  # gather the entropy that each pair of classes shares
     exact: bool = False  # double precision throughout, and no membership is negligible
     double: bool = False  # double precision, whatever the tables would allow
-    coupling: object = None  # for a pass over neighbours, which weighs the records itself
+    coupling: NeighbourPrior | None = None  # for a pass that finds the memberships itself
+
+
+class RecordTerms(NamedTuple):
+    """The sums over records that the message needs, and the classes' statistics do not hold."""
+
+    entropy: float = 0.0  # of the memberships, in nits
+    common: float = 0.0  # ln of the factors that every class shares: Jacobians, unseen categories
+    background_weight: float = 0.0
+    background_cost: float = 0.0  # of those records' values; from a pass, with their prior odds
+
+    def plus(self, other: RecordTerms) -> RecordTerms:
+        return RecordTerms(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def times(self, factor: float) -> RecordTerms:
+        return RecordTerms(*(term * factor for term in self))
 
 
 @dataclass
-class Totals:
-    """What a pass gathers: see `pc_totals`."""
+class PassResult:
+    """What a pass gathers. The C struct in csrc/host/pass.h describes the arrays."""
 
     stats: Reals
     sub_stats: Reals | None
     sub_entropy: Reals | None
     overlap: Reals | None
-    sums: Reals  # entropy, jacobian, wild weight, wild cost
-    coupling: Any = None
+    terms: RecordTerms
+    coupling: NeighbourPrior | None = None
 
-    def add(self, layout: Layout, other: Totals) -> Totals:
+    def add(self, layout: FeatureLayout, other: PassResult) -> PassResult:
         layout.add(self.stats, other.stats)
         if self.sub_stats is not None and other.sub_stats is not None:
             layout.add(self.sub_stats, other.sub_stats)
-        for name in ("sub_entropy", "overlap", "sums"):
-            if (mine := getattr(self, name)) is not None:
-                mine += getattr(other, name)
+        if self.sub_entropy is not None and other.sub_entropy is not None:
+            self.sub_entropy += other.sub_entropy
+        if self.overlap is not None and other.overlap is not None:
+            self.overlap += other.overlap
+        self.terms = self.terms.plus(other.terms)
         return self
+
+    def with_neighbours(self, entropy: float, coupling: NeighbourPrior | None) -> PassResult:
+        """For a pass whose memberships were given, what only their giver knows."""
+        return replace(self, terms=self.terms._replace(entropy=float(entropy)), coupling=coupling)
 
 
 def exact_path() -> Any:
     return _PATHS[path_name(), False]
 
 
-def _describe(values: Values, layout: Layout) -> Any:
+def _describe(values: Values, layout: FeatureLayout) -> Any:
     if values.ndim != 2 or values.shape[1] < layout.n_columns or values.dtype not in ("=f4", "=f8"):
         raise ValueError(f"records need {layout.n_columns} columns of native floats")
     address = ffi.cast("void *", values.__array_interface__["data"][0])
@@ -102,34 +130,34 @@ def _work(size: int) -> Any:
     return _local.work
 
 
-def _choose_path(how: Weighing, single: bool | None) -> Any:
-    tables, subclasses = how.tables, how.subclasses
+def _choose_path(e_step: EStep, single: bool | None) -> Any:
+    tables, subclasses = e_step.tables, e_step.subclasses
     models = [tables.native]
     if subclasses:
         if (subclasses.n_classes, subclasses.layout) != (2 * tables.n_classes, tables.layout):
             raise ValueError("each class needs two subclasses, of the same layout")
         models.append(subclasses.native)
     if single is None:
-        single = not (how.exact or how.double) and all(map(lib.pc_single_suffices, models))
+        single = not (e_step.exact or e_step.double) and all(map(lib.pc_single_suffices, models))
     return _PATHS[path_name(), single]
 
 
-class Gathering:
+class Accumulator:
     """A pass that takes its records a batch at a time, on the thread that made it."""
 
-    def __init__(self, how: Weighing, single: bool | None = None) -> None:
-        self._how, self._path = how, _choose_path(how, single)
-        k, size = how.tables.n_classes, how.tables.layout.stats_size
-        subclasses = how.subclasses.native if how.subclasses else ffi.NULL
+    def __init__(self, e_step: EStep, single: bool | None = None) -> None:
+        self._how, self._path = e_step, _choose_path(e_step, single)
+        k, size = e_step.tables.n_classes, e_step.tables.layout.stats_size
+        subclasses = e_step.subclasses.native if e_step.subclasses else ffi.NULL
         self._arrays = (
             np.zeros((k, size)),
-            np.zeros((2 * k, size)) if how.subclasses else None,
-            np.zeros(k) if how.subclasses else None,
-            np.zeros((k, k)) if how.overlaps else None,
+            np.zeros((2 * k, size)) if e_step.subclasses else None,
+            np.zeros(k) if e_step.subclasses else None,
+            np.zeros((k, k)) if e_step.overlaps else None,
         )
         self._totals = ffi.new("pc_totals *", tuple(map(pointer, self._arrays)))
-        self._rules = (subclasses, how.total, 0.0 if how.exact else _NEGLIGIBLE)
-        self._work = _work(self._path.work(how.tables.native, subclasses))
+        self._rules = (subclasses, e_step.total, 0.0 if e_step.exact else _NEGLIGIBLE)
+        self._work = _work(self._path.work(e_step.tables.native, subclasses))
 
     def add(self, records: Records, given: Ints | Reals | None = None) -> None:
         """`given` replaces weighing: a class for each record, or its memberships."""
@@ -145,20 +173,21 @@ class Gathering:
         source = _describe(records.values, tables.layout)
         self._path.gather(tables.native, self._totals, source, weighing, self._work)
 
-    def totals(self) -> Totals:
+    def totals(self) -> PassResult:
         sums = self._totals
-        return Totals(
-            *self._arrays, np.array([sums.entropy, sums.jacobian, sums.wild_weight, sums.wild_cost])
+        return PassResult(
+            *self._arrays,
+            RecordTerms(sums.entropy, sums.jacobian, sums.wild_weight, sums.wild_cost),
         )
 
 
 def gather(
-    how: Weighing, records: Records, given: Ints | Reals | None = None, single: bool | None = None
-) -> Totals:
+    e_step: EStep, records: Records, given: Ints | Reals | None = None, single: bool | None = None
+) -> PassResult:
     """One pass. `given` replaces weighing: a class for each record, or its memberships."""
-    gathering = Gathering(how, single)
-    gathering.add(records, given)
-    return gathering.totals()
+    accumulator = Accumulator(e_step, single)
+    accumulator.add(records, given)
+    return accumulator.totals()
 
 
 def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> list[NDArray[Any]]:
@@ -171,7 +200,8 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
         )
         for name in names
     }
-    outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
+    fields = {name.replace("background", "wildness"): pointer(a) for name, a in arrays.items()}
+    outputs = ffi.new("pc_outputs *", fields)
     path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
     work = _work(path.work(tables.native, ffi.NULL))
     path.score(tables.native, outputs, _describe(values, tables.layout), work)

@@ -12,7 +12,7 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 
 NEVER = -1e30  # ln of an impossible event
 _GRID = 2048
@@ -20,7 +20,7 @@ _GRID = 2048
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    layout: Layout
+    layout: FeatureLayout
     shapes: Ints
     rows: Reals
     factors: Reals
@@ -64,8 +64,13 @@ class Tables:
         return np.exp(self.rows[:, lib.PC_LOG_WEIGHT])
 
     @property
-    def wild_share(self) -> float:
+    def background_share(self) -> float:
         return -math.expm1(self.background[0])
+
+    @property
+    def parameters(self) -> Reals:
+        """Each class's row from its normal means on: all that says where the class lies."""
+        return self.rows[:, lib.PC_ROW_HEAD :]
 
     @property
     def means(self) -> Reals:
@@ -125,12 +130,12 @@ class Tables:
         return self.layout.cells(self.rows, at, group)
 
 
-def background_table(layout: Layout, wild_share: float) -> Reals:
+def background_table(layout: FeatureLayout, background_share: float) -> Reals:
     """The background's table, for a model in which this share of records is wild."""
-    if wild_share <= 0:
+    if background_share <= 0:
         return np.array([0.0] + [NEVER] * layout.n_numeric)
-    table = _cauchy_normalisers(layout.n_numeric) + log_odds(wild_share)
-    table[0] = math.log1p(-wild_share)
+    table = _cauchy_normalisers(layout.n_numeric) + log_odds(background_share)
+    table[0] = math.log1p(-background_share)
     return table
 
 

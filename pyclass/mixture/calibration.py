@@ -11,12 +11,12 @@ import numpy as np
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.generation import drawn, drawn_classes
+from pyclass.mixture.generation import draw_classes, draw_records
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.outliers import GLITCH_NITS
 
 MOST_RECORDS = 1 << 15
 FEWEST_RECORDS = 40
-GLITCH = 50.0  # nits: beyond any tail that ordinary records would have
 _FEWEST_BEYOND = 16  # records, for a rate to be measured
 _SIMULATED_WORK = 1 << 25  # records times parameters
 _FEWEST_SIMULATED = 4096
@@ -29,7 +29,7 @@ def in_nits(rarity: Reals) -> Reals:
     return -np.log(np.maximum(rarity, 1e-300))
 
 
-def uncalibrated(nits: Reals, table: Reals) -> Reals:
+def undo_calibration(nits: Reals, table: Reals) -> Reals:
     """The model's own nits, from those that a table gave."""
     return _through(nits, table.reshape(-1, 2)[:, ::-1])
 
@@ -40,7 +40,7 @@ def _through(nits: Reals, pairs: Reals) -> Reals:
     return np.interp(nits, given, mapped) + beyond
 
 
-def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> Tables:
+def calibrate_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> Tables:
     """From the records behind the mixture, less any glitches.
 
     Where they are few, simulated ones first correct the approximation that rarity rests on.
@@ -52,15 +52,15 @@ def calibrated_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> T
     if total < MOST_RECORDS / 2:
         count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
         count = min(count, max(int(32 * total), _FEWEST_SIMULATED))  # no finer than the model is
-        classes = np.sort(drawn_classes(tables, count, rng))
-        simulated = drawn(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
+        classes = np.sort(draw_classes(tables, count, rng))
+        simulated = draw_records(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
         simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan
         first = calibration_table(_nits_with_gaps(tables, simulated, rng))
     nits = _through(_nits_with_gaps(tables, values, rng), first)
-    counts = np.where(nits < GLITCH, 1.0 if weights is None else weights, 0.0)
+    counts = np.where(nits < GLITCH_NITS, 1.0 if weights is None else weights, 0.0)
     counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
     second = calibration_table(nits, counts, _trust(tables, total))
-    own = np.union1d(first[::2], uncalibrated(second[::2], first))
+    own = np.union1d(first[::2], undo_calibration(second[::2], first))
     return replace(tables, calibration=np.ravel([own, _through(_through(own, first), second)], "F"))
 
 
@@ -73,14 +73,14 @@ def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) ->
     return in_nits(score(tables, values, "rarity")[0])
 
 
-def calibrated(
+def calibrate(
     tables: Tables, rarity_under: Callable[[Tables], Reals], in_sample: bool = False
 ) -> Tables:
     """From records that are taken to be normal, given their rarity under any tables."""
     # Rarity underflows past 700 nits, so it is read through a table that shrinks them.
     nits = in_nits(rarity_under(replace(tables, calibration=np.array([1e9, 100])))) * 1e7
     if in_sample:
-        table = calibration_table(nits[nits < GLITCH], trust=_trust(tables, len(nits)))
+        table = calibration_table(nits[nits < GLITCH_NITS], trust=_trust(tables, len(nits)))
     else:
         table = calibration_table(nits)
     return replace(tables, calibration=table)

@@ -18,10 +18,9 @@ from pyclass.errors import PyclassError
 VERSION = 1
 MOST_BYTES = 1 << 31
 _CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
-_OPENING = msgpack.packb("format")
 
 
-def sealed(kind: str, entries: dict[str, Any]) -> bytes:
+def seal(kind: str, entries: dict[str, Any]) -> bytes:
     whole = {"format": f"pyclass-{kind}", "version": VERSION, **entries, "checksum": bytes(4)}
     body: bytes = msgpack.packb(whole, unicode_errors="backslashreplace")[:-4]
     return body + zlib.crc32(body).to_bytes(4, "little")
@@ -45,7 +44,7 @@ def read_sealed(path: str | os.PathLike[str], kind: str) -> bytes:
 
 
 @contextmanager
-def unsealed(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
+def unseal(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
     """The map. Whatever goes wrong while it is taken apart is reported as damage."""
     _check_opening(data[:64], kind, origin)
     if data[-4 - len(_CHECKSUM) : -4] != _CHECKSUM:
@@ -60,9 +59,22 @@ def unsealed(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
         raise _damaged(origin, kind, "its contents are invalid") from error
 
 
+def is_sealed(head: bytes, kind: str) -> bool:
+    """Do these first bytes of a file begin as this kind does, in any version?"""
+    return _after_map_header(head).startswith(_opening(kind))
+
+
+def _opening(kind: str) -> bytes:
+    return b"".join(map(msgpack.packb, ("format", f"pyclass-{kind}", "version")))
+
+
+def _after_map_header(head: bytes) -> bytes:
+    """The header takes three bytes in a map of 16 entries or more, and otherwise one."""
+    return head[3:] if head[:1] == b"\xde" else head[1:]
+
+
 def _check_opening(head: bytes, kind: str, origin: str) -> None:
-    opening = _OPENING + msgpack.packb(f"pyclass-{kind}") + msgpack.packb("version")
-    rest = head[3:] if head[:1] == b"\xde" else head[1:]
+    opening, rest = _opening(kind), _after_map_header(head)
     if len(rest) <= len(opening) and opening.startswith(rest):
         raise _damaged(origin, kind, "it is cut short")
     if not rest.startswith(opening):
@@ -79,12 +91,12 @@ def _damaged(origin: str, kind: str, cause: str) -> PyclassError:
     return PyclassError(f"{origin}: the {kind} is damaged: {cause}; restore it from a copy")
 
 
-def packed(values: Any, dtype: str) -> bytes:
+def pack_array(values: Any, dtype: str) -> bytes:
     with np.errstate(over="ignore", under="ignore"):  # the reader refuses what overflowed
         return np.asarray(values).astype(dtype).tobytes()
 
 
-def unpacked(data: bytes, dtype: str, *shape: int) -> NDArray[Any]:
+def unpack_array(data: bytes, dtype: str, *shape: int) -> NDArray[Any]:
     """An aligned array in the machine's byte order, with only finite numbers."""
     array = np.frombuffer(data, dtype).astype(np.int32 if "i" in dtype else np.float64)
     if not np.isfinite(array).all():

@@ -11,11 +11,10 @@ from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES, Family, Feature
 from pyclass.kernel.passes import Records
-from pyclass.records import Column
+from pyclass.mixture.outliers import spread_reaching_regimes
+from pyclass.schema import Column
 
-FENCE = 4000.0  # in standard units: a thousand times the width of the core
 _TRIMMED_SHARE, _TRIMMED_RECORDS = 0.02, 3
-_CLOUD, _FURTHEST = 8, 1e7  # values; and times the fence, where the core would lose its digits
 _LEAST_RANGE = 6.0  # deviations
 _FINEST_STEP = 1e-12  # of the spread: double precision resolves no less
 
@@ -134,22 +133,8 @@ def _extent(values: Reals, weights: Reals | None, precision: float) -> _Extent:
     standard = (values[near] - centre) / width
     mean = standard @ weights[near] / weights[near].sum()
     deviation = width * math.sqrt((standard - mean) ** 2 @ weights[near] / weights[near].sum())
-    spread = max(width / 4, precision)
-    spread = max(spread, _furthest_cloud(values - centre, FENCE * spread / 2) / (FENCE / 2))
+    spread = spread_reaching_regimes(max(width / 4, precision), values - centre)
     low, high = float(values[near][0]), float(values[near][-1])
     # A range drawn tight about a few values would make each cheapest as a class of its own.
     margin = max(_LEAST_RANGE * deviation * (1 + 3 / max(total, 1)) - (high - low), 0) / 2
     return _Extent(centre, spread, low - margin, high + margin, deviation)
-
-
-def _furthest_cloud(deviations: Reals, beyond: float) -> float:
-    """How far out there are many different values close together: a regime, and no glitches."""
-    furthest = 0.0
-    for side in (
-        -deviations[: deviations.searchsorted(-beyond)],
-        deviations[deviations.searchsorted(beyond) :],
-    ):
-        if len(side) >= _CLOUD and len(far := np.unique(side[side < _FURTHEST * beyond])) >= _CLOUD:
-            close = far[_CLOUD - 1 :][far[: len(far) - _CLOUD + 1] > 0.8 * far[_CLOUD - 1 :]]
-            furthest = max(furthest, close.max(initial=0))
-    return furthest

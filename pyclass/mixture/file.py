@@ -10,46 +10,45 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.kernel.adjust import Prior
 from pyclass.kernel.buffers import Ints
-from pyclass.kernel.layout import MOST_GROUPED, Layout
+from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
+from pyclass.kernel.passes import RecordTerms
 from pyclass.kernel.tables import Tables, background_table
-from pyclass.mixture.classification import Account, Classification, Rival, Step
 from pyclass.mixture.coupling import Chain, Coupling, Potts
-from pyclass.mixture.envelope import packed, sealed, unpacked, unsealed
-from pyclass.mixture.mixture import Mixture, Residue
+from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import Improvement, LocalOptimum, SearchLog, StoredModel
 from pyclass.mixture.tree import Tree
-from pyclass.records import Schema
+from pyclass.schema import Schema
 
 
-def to_bytes(model: Classification) -> bytes:
+def to_bytes(model: StoredModel) -> bytes:
     mixture, thumbnail = model.mixture, model.thumbnail
     entries = {
         "schema": model.schema.to_map(),
         "kind": model.kind,
         "by": model.by,
         "coupling": _coupling_entries(mixture.coupling),
-        "thumbnail": None if thumbnail is None else [packed(row, "<i2") for row in thumbnail],
+        "thumbnail": None if thumbnail is None else [pack_array(row, "<i2") for row in thumbnail],
         "records": model.n_records,
         "classes": {
             "issued": model.issued,
             "labels": [model.labels.get(number) for number in model.numbers],
         },
         "prior": mixture.prior._asdict(),
-        "residue": packed(mixture.residue, "<f8"),
-        "account": asdict(model.account),
+        "residue": pack_array(mixture.record_terms, "<f8"),
+        "account": asdict(model.log),
         "tables": _tables_for(model, ("double", "single"), learning=True),
     }
-    return sealed("model", entries)
+    return seal("model", entries)
 
 
-def device_bytes(model: Classification, learning: bool, origin: int = 0) -> bytes:
+def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
     """Only what a device needs. `origin` is the checksum of the whole file, for its updates."""
     named = {"origin": origin.to_bytes(4, "little")} if learning else {}
-    return sealed("model", {"tables": _tables_for(model, ("single",), learning) | named})
+    return seal("model", {"tables": _tables_for(model, ("single",), learning) | named})
 
 
-def _tables_for(
-    model: Classification, precisions: tuple[str, ...], learning: bool
-) -> dict[str, Any]:
+def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:
     tables, mixture = model.tables, model.mixture
     integers: dict[str, Any] = {
         "sizes": _sizes(tables),
@@ -71,10 +70,10 @@ def _tables_for(
             "statistics": mixture.stats,
             "prior": [*mixture.prior[:3], *mixture.adjuster.pooled],
         }
-    entries: dict[str, Any] = {name: packed(array, "<i4") for name, array in integers.items()}
+    entries: dict[str, Any] = {name: pack_array(array, "<i4") for name, array in integers.items()}
     for precision in precisions:
         dtype = "<f8" if precision == "double" else "<f4"
-        entries[precision] = {name: packed(array, dtype) for name, array in reals.items()}
+        entries[precision] = {name: pack_array(array, dtype) for name, array in reals.items()}
     return entries
 
 
@@ -84,8 +83,8 @@ def _sizes(tables: Tables) -> list[int]:
     return [layout.n_columns, tables.n_classes, *counts, layout.stats_size, layout.row_size]
 
 
-def from_bytes(data: bytes, origin: str) -> Classification:
-    with unsealed(data, "model", origin) as entries:
+def from_bytes(data: bytes, origin: str) -> StoredModel:
+    with unseal(data, "model", origin) as entries:
         _require("schema" in entries, "it has no schema, like one that was stripped for a device")
         schema = Schema.from_map(entries["schema"])
         tables = _tables(entries["tables"], schema)
@@ -95,17 +94,17 @@ def from_bytes(data: bytes, origin: str) -> Classification:
         issued = int(entries["classes"]["issued"])
         _require(len(set(mixture.tags)) == tables.n_classes, "two classes have one number")
         _require(0 <= min(mixture.tags) <= max(mixture.tags) < issued, "a class number is invalid")
-        account = _account(entries["account"])
+        log = _account(entries["account"])
         kind, by = entries["kind"], None if entries["by"] is None else str(entries["by"])
         _require(kind in ("table", "sequence", "image"), "its kind is unknown")
-        return Classification(
+        return StoredModel(
             schema,
             mixture,
             tables,
             int(entries["records"]),
             issued,
             labels,
-            account,
+            log,
             kind,
             by,
             _thumbnail(entries["thumbnail"], mixture.tags),
@@ -118,9 +117,11 @@ def _require(valid: object, fault: str) -> None:
 
 
 def _tables(entries: Any, schema: Schema) -> Tables:
-    sizes, reals = unpacked(entries["sizes"], "<i4").tolist(), entries["double"]
-    ints = unpacked(entries["features"], "<i4")
-    layout = Layout.from_tables(len(schema.columns), ints, unpacked(reals["features"], "<f8"))
+    sizes, reals = unpack_array(entries["sizes"], "<i4").tolist(), entries["double"]
+    ints = unpack_array(entries["features"], "<i4")
+    layout = FeatureLayout.from_tables(
+        len(schema.columns), ints, unpack_array(reals["features"], "<f8")
+    )
     _require(layout.ints.tobytes() == ints.tobytes(), "its features are out of order")
     for feature in layout.features:
         column = schema.columns[feature.column]
@@ -129,12 +130,12 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         _require(own or presence, "it contradicts its schema")
     tables = Tables(
         layout,
-        unpacked(entries["shapes"], "<i4", sizes[1], -1),
-        unpacked(reals["rows"], "<f8", sizes[1], layout.row_size),
-        unpacked(reals["factors"], "<f8"),
+        unpack_array(entries["shapes"], "<i4", sizes[1], -1),
+        unpack_array(reals["rows"], "<f8", sizes[1], layout.row_size),
+        unpack_array(reals["factors"], "<f8"),
         background_table(layout, 0.0),
-        unpacked(reals["calibration"], "<f8"),
-        unpacked(reals.get("transitions", b""), "<f8"),
+        unpack_array(reals["calibration"], "<f8"),
+        unpack_array(reals.get("transitions", b""), "<f8"),
     )
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
@@ -144,8 +145,8 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 def _mixture(entries: Any, tables: Tables) -> Mixture:
     layout, count, arrays = tables.layout, tables.n_classes, entries["tables"]
-    blocks = unpacked(arrays["blocks"], "<i4", -1, layout.n_features)
-    tree = Tree(count, unpacked(arrays["parents"], "<i4"), blocks)
+    blocks = unpack_array(arrays["blocks"], "<i4", -1, layout.n_features)
+    tree = Tree(count, unpack_array(arrays["parents"], "<i4"), blocks)
     _require(tree.is_sound(layout.group_of), "its tree is unsound")
     prior = Prior(
         *(type(usual)(entries["prior"][name]) for name, usual in Prior()._asdict().items())
@@ -153,19 +154,21 @@ def _mixture(entries: Any, tables: Tables) -> Mixture:
     _require(0 <= prior.strength < 1e9, "its prior is invalid")
     largest = max(map(len, layout.groups))
     _require(largest <= MOST_GROUPED or not prior.chooses_blocks, "a group is too large")
-    stats = unpacked(arrays["double"]["statistics"], "<f8", count, layout.stats_size)
-    residue = Residue(*unpacked(entries["residue"], "<f8").tolist())
-    _require((stats[:, 0] >= 0).all() and residue.wild_weight >= 0, "a weight is negative")
-    tags = tuple(unpacked(arrays["numbers"], "<i4", count).tolist())
-    return Mixture(layout, prior, tree, stats, tags, residue, _coupling(entries, count))
+    stats = unpack_array(arrays["double"]["statistics"], "<f8", count, layout.stats_size)
+    record_terms = RecordTerms(*unpack_array(entries["residue"], "<f8").tolist())
+    _require(
+        (stats[:, 0] >= 0).all() and record_terms.background_weight >= 0, "a weight is negative"
+    )
+    tags = tuple(unpack_array(arrays["numbers"], "<i4", count).tolist())
+    return Mixture(layout, prior, tree, stats, tags, record_terms, _coupling(entries, count))
 
 
 def _coupling_entries(coupling: Coupling | None) -> dict[str, bytes] | None:
     if isinstance(coupling, Chain):
-        return {"counts": packed(coupling.counts, "<f8")}
+        return {"counts": pack_array(coupling.counts, "<f8")}
     if isinstance(coupling, Potts):
         figures = [*coupling.couplings, coupling.cost, coupling.error]
-        return {"figures": packed(figures, "<f8"), "fields": packed(coupling.fields, "<f8")}
+        return {"figures": pack_array(figures, "<f8"), "fields": pack_array(coupling.fields, "<f8")}
     return None
 
 
@@ -173,11 +176,11 @@ def _coupling(entries: Any, count: int) -> Coupling | None:
     if (coupling := entries["coupling"]) is None:
         return None
     if entries["kind"] == "sequence":
-        counts = unpacked(coupling["counts"], "<f8", count + 1, count)
+        counts = unpack_array(coupling["counts"], "<f8", count + 1, count)
         _require((counts >= 0).all(), "a transition's count is negative")
         return Chain(counts)
-    across, down, cost, error = unpacked(coupling["figures"], "<f8").tolist()
-    fields = unpacked(coupling["fields"], "<f8", count)
+    across, down, cost, error = unpack_array(coupling["figures"], "<f8").tolist()
+    fields = unpack_array(coupling["fields"], "<f8", count)
     _require(
         entries["kind"] == "image" and 0 <= min(across, down) <= max(across, down) < 20,
         "its coupling is invalid",
@@ -188,17 +191,17 @@ def _coupling(entries: Any, count: int) -> Coupling | None:
 def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:
     if rows is None:
         return None
-    labels = np.stack([unpacked(row, "<i2") for row in rows])
+    labels = np.stack([unpack_array(row, "<i2") for row in rows])
     _require(labels.size and np.isin(labels, [-1, *numbers]).all(), "its map is invalid")
     return labels
 
 
-def _account(entries: Any) -> Account:
-    return Account(
+def _account(entries: Any) -> SearchLog:
+    return SearchLog(
         str(entries["reason"]),
         tuple(map(str, entries["notes"])),
-        tuple(Step(int(p), float(r), int(c), float(n)) for p, r, c, n in entries["steps"]),
-        tuple(Rival(float(n), int(c), int(t)) for n, c, t in entries["rivals"]),
+        tuple(Improvement(int(p), float(r), int(c), float(n)) for p, r, c, n in entries["steps"]),
+        tuple(LocalOptimum(float(n), int(c), int(t)) for n, c, t in entries["rivals"]),
         int(entries["tries"]),
         float(entries["seconds_to_better"]),
         None if entries["alternative"] is None else float(entries["alternative"]),

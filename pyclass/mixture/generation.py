@@ -11,7 +11,7 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.features import is_constant
 
 
-def imputed(tables: Tables, records: Values, chances: Reals) -> Reals:
+def impute_gaps(tables: Tables, records: Values, chances: Reals) -> Reals:
     """The records with their gaps filled, given each one's chance of being in each class."""
     layout, result = tables.layout, np.array(records, np.float64)
     rows = np.flatnonzero(np.isnan(result).any(axis=1))
@@ -45,12 +45,12 @@ def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> R
     return levels
 
 
-def drawn_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indices:
+def draw_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indices:
     shares = tables.abundances
     return rng.choice(len(shares), count, p=shares / shares.sum())
 
 
-def drawn_chain(
+def draw_chain(
     tables: Tables, unlinked: Indices, last: int | None, rng: np.random.Generator
 ) -> Indices:
     """As many classes as `unlinked`, each following the one before; with none, its first leads."""
@@ -62,7 +62,7 @@ def drawn_chain(
     return np.array(classes, np.intp)
 
 
-def drawn(
+def draw_records(
     tables: Tables, classes: Indices, rng: np.random.Generator, freedoms: Reals | None = None
 ) -> Reals:
     """A record from each of these classes. Given degrees of freedom, normals become Student's."""

@@ -8,23 +8,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import Feature, Layout
+from pyclass.kernel.layout import Feature, FeatureLayout
 
 
-def with_features(layout: Layout, features: Sequence[Feature]) -> Layout:
+def with_features(layout: FeatureLayout, features: Sequence[Feature]) -> FeatureLayout:
     """Other features in the same places."""
-    return Layout(layout.n_columns, [features[g.start : g.stop] for g in layout.groups])
+    return FeatureLayout(layout.n_columns, [features[g.start : g.stop] for g in layout.groups])
 
 
-def carried_over(stats: Reals, old: Layout, new: Layout) -> Reals:
+def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals:
     """Rows of statistics under a layout from `with_features`."""
     result = np.zeros((len(stats), new.stats_size))
     result[:, : new.counts_start] = stats[:, : old.counts_start]
     pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
     slopes, offsets = np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
-    solos = new.solos(result)[:, : new.n_normal]
-    solos[..., 1] = solos[..., 1] * slopes + offsets
-    solos[..., 2] *= slopes**2
+    univariates = new.univariates(result)[:, : new.n_normal]
+    univariates[..., 1] = univariates[..., 1] * slopes + offsets
+    univariates[..., 2] *= slopes**2
     for group in new.groups:
         if group.start >= new.n_numeric:
             counts = old.counts(stats, group)

@@ -32,7 +32,7 @@ class Tree:
         return cls(count, np.array([count] * count + [ABSENT], np.int32), blocks)
 
     @classmethod
-    def tidied(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
+    def from_parents(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
         """A tree from nodes in any order after the leaves, less those that do not branch."""
         parents, blocks = list(parents), blocks.copy()
         inner: list[int] = []
@@ -93,7 +93,7 @@ class Tree:
         order = [*origins, *range(self.n_leaves, len(self.parents))]
         shift = len(origins) - self.n_leaves
         parents = [ABSENT if p == ABSENT else p + shift for p in self.parents[order].tolist()]
-        return Tree.tidied(len(origins), parents, self.blocks[order])
+        return Tree.from_parents(len(origins), parents, self.blocks[order])
 
     def is_sound(self, group_of: Ints) -> bool:
         """Could the kernel walk this tree? For one that came from outside."""
@@ -119,7 +119,7 @@ class Tree:
         )
 
 
-def linked(blocks: Ints) -> Ints:
+def linked_units(blocks: Ints) -> Ints:
     """The finest division of the features that cuts no node's block."""
     units = np.arange(blocks.shape[1], dtype=np.int32)
     nodes, features = np.nonzero((blocks != ABSENT) & (blocks != units))
@@ -130,7 +130,7 @@ def linked(blocks: Ints) -> Ints:
     return units
 
 
-def named_blocks(labels: Ints) -> Ints:
+def name_blocks(labels: Ints) -> Ints:
     """Blocks under any labels, each renamed after its first feature."""
     nodes, features = np.indices(labels.shape, np.int32)
     firsts = np.full((len(labels), labels.shape[1] + 1), labels.shape[1], np.int32)

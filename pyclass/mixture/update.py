@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.mixture.classification import Classification
-from pyclass.mixture.envelope import read_sealed, unpacked, unsealed
+from pyclass.mixture.envelope import read_sealed, unpack_array, unseal
+from pyclass.mixture.stored import StoredModel
 
 
 class Update(NamedTuple):
@@ -22,19 +22,19 @@ class Update(NamedTuple):
 
 
 def read_update(path: str | os.PathLike[str]) -> Update:
-    with unsealed(read_sealed(path, "update"), "update", os.fspath(path)) as entries:
+    with unseal(read_sealed(path, "update"), "update", os.fspath(path)) as entries:
         dtype = {4: "<f4", 8: "<f8"}[len(entries["fading"])]
         model, device, run, records, skipped = (
             int(entries[name]) for name in ("model", "device", "run", "records", "skipped")
         )
-        fading = float(unpacked(entries["fading"], dtype)[0])
+        fading = float(unpack_array(entries["fading"], dtype)[0])
         if not (0 <= fading <= 1 and 0 <= records < 1 << 56 and skipped >= 0):
             raise PyclassError("its counts are invalid")
-        stats = unpacked(entries["statistics"], dtype)
+        stats = unpack_array(entries["statistics"], dtype)
         return Update(os.fspath(path), model, (device, run), records, skipped, fading, stats)
 
 
-def latest(updates: list[Update]) -> list[Update]:
+def latest_updates(updates: list[Update]) -> list[Update]:
     """One for each run of each device: an update holds all that came before it in its run."""
     newest: dict[tuple[int, int], Update] = {}
     for update in sorted(updates, key=lambda update: (update.records, update.skipped)):
@@ -48,7 +48,7 @@ def latest(updates: list[Update]) -> list[Update]:
     return [newest[sender] for sender in sorted(newest)]
 
 
-def require_learnable(model: Classification, origin: str) -> None:
+def require_learnable(model: StoredModel, origin: str) -> None:
     if model.kind != "table":
         raise PyclassError(
             f"{origin}: a device can score with a model of {model.kind}s, but not learn; "

@@ -1,27 +1,23 @@
-"""Schemas and sources: whatever holds records, turned into rows of numbers."""
+"""Whatever holds records, turned into rows of numbers."""
 
-from pyclass.records.dialect import Dialect
 from pyclass.records.encoding import record_encoder
 from pyclass.records.fitting import open_table, write_tape
 from pyclass.records.options import ReadOptions
 from pyclass.records.output import Coded, Floats, OutputColumn, format_header, format_rows
-from pyclass.records.schema import KINDS, Column, Schema
+from pyclass.records.precision import infer_precision
 from pyclass.records.scoring import Batch, read_batches, table_for
 from pyclass.records.table import Table
 
 __all__ = [
-    "KINDS",
     "Batch",
     "Coded",
-    "Column",
-    "Dialect",
     "Floats",
     "OutputColumn",
     "ReadOptions",
-    "Schema",
     "Table",
     "format_header",
     "format_rows",
+    "infer_precision",
     "open_table",
     "read_batches",
     "record_encoder",

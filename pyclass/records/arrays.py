@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.records.blocks import (
     Block,
     Header,
@@ -18,11 +18,10 @@ from pyclass.records.blocks import (
     block_rows,
     check_width,
     made_up_names,
-    quoted,
 )
 from pyclass.records.cells import is_value, spelling
-from pyclass.records.dialect import Dialect
 from pyclass.records.table import pick
+from pyclass.schema.dialect import Dialect
 
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError
-from pyclass.records.dialect import Dialect
-from pyclass.records.schema import MAX_COLUMNS
+from pyclass.errors import PyclassError, quoted
 from pyclass.records.spellings import folded, sole_spellings
+from pyclass.schema.columns import MAX_COLUMNS
+from pyclass.schema.dialect import Dialect
 
 Values = NDArray[np.floating[Any]]
 Tallies = NDArray[np.int64]  # for each column: numbers, words, and the row of the first word
@@ -35,10 +35,6 @@ def made_up_names(width: int) -> tuple[str, ...]:
 def listing(names: Sequence[str], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + more
-
-
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
-from pyclass.records.blocks import quoted
+from pyclass.errors import quoted
 from pyclass.records.spellings import category_key, folded, is_time, tidied
 
 _FEWEST = 10  # values, to judge a column by their variety

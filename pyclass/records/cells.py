@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.records.dialect import BLANKS, Dialect
+from pyclass.schema.dialect import BLANKS, Dialect
 
 _PANDAS_GAPS = ("NAType", "NaTType")
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.records.arrays import MemoryBlock
-from pyclass.records.blocks import Block, Header, Values, listing, made_up_names, quoted
+from pyclass.records.blocks import Block, Header, Values, listing, made_up_names
 from pyclass.records.categories import in_order
 from pyclass.records.cells import is_value, meaning, spelling
-from pyclass.records.schema import Column, Schema
 from pyclass.records.sentinels import masked, sentinels_of
 from pyclass.records.spellings import category_key
+from pyclass.schema.columns import Column, Schema
 
 
 class Vocabulary:

@@ -9,20 +9,20 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.files import replacing
 from pyclass.records.arrays import MemoryBlock
-from pyclass.records.blocks import Header, Values, listing, quoted
-from pyclass.records.dialect import Dialect
+from pyclass.records.blocks import Header, Values, listing
 from pyclass.records.inference import Survey, check_domain
 from pyclass.records.options import Plan, ReadOptions
 from pyclass.records.precision import infer_precision, sampled_values
-from pyclass.records.schema import Column, Schema
 from pyclass.records.sentinels import likely_sentinels
 from pyclass.records.settling import settled
 from pyclass.records.sources import numeric_array, read_blocks
 from pyclass.records.table import Table
 from pyclass.records.tape import TapeWriter, is_tape, open_tape, temporary_tape
+from pyclass.schema.columns import Column, Schema
+from pyclass.schema.dialect import Dialect
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
 _DEFAULTS = ReadOptions()

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.records.arrays import TIMES
-from pyclass.records.blocks import Block, Header, Values, listing, quoted
+from pyclass.records.blocks import Block, Header, Values, listing
 from pyclass.records.categories import categories_of, holds_times, in_order, why_not_categories
-from pyclass.records.dialect import Dialect
 from pyclass.records.encoding import Vocabulary
 from pyclass.records.options import Plan
-from pyclass.records.schema import MAX_CATEGORIES, Column
 from pyclass.records.sentinels import masked
 from pyclass.records.spellings import tidied
+from pyclass.schema.columns import MAX_CATEGORIES, Column
+from pyclass.schema.dialect import Dialect
 
 _FEW_WORDS, _MANY_NUMBERS = 3, 10  # different ones
 _COMMA_NUMBER = r"[-+]?[\d.]*\d(,\d+)+(\.\d+)?([eE][-+]?\d+)?"

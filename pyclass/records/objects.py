@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError
-from pyclass.records.schema import MAX_COLUMNS
 from pyclass.records.spellings import folded, sole_spellings
+from pyclass.schema.columns import MAX_COLUMNS
 
 MAX_NESTING = 8
 TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}; send flatter records"

@@ -9,13 +9,13 @@ from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
-from pyclass.errors import PyclassError
-from pyclass.records.blocks import Header, listing, made_up_names, quoted
+from pyclass.errors import PyclassError, quoted
+from pyclass.records.blocks import Header, listing, made_up_names
 from pyclass.records.cells import spelling
-from pyclass.records.dialect import Dialect
-from pyclass.records.schema import KINDS, Column, Schema
 from pyclass.records.schema_file import IGNORE, load_schema
 from pyclass.records.sentinels import sentinels_of
+from pyclass.schema.columns import KINDS, Column, Schema
+from pyclass.schema.dialect import Dialect
 
 
 @dataclass(frozen=True)

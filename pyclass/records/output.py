@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.text import Field, format_fields
 from pyclass.records.blocks import Values, indices
-from pyclass.records.schema import Column
+from pyclass.schema.columns import Column
 
 
 class Floats(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyclass.errors import PyclassError
-from pyclass.records.blocks import Values, quoted
+from pyclass.errors import PyclassError, quoted
+from pyclass.records.blocks import Values
 from pyclass.records.categories import categories_of, in_order
 from pyclass.records.fitting import open_table
 from pyclass.records.options import ReadOptions
-from pyclass.records.schema import MAX_CATEGORIES, Column, Schema
 from pyclass.records.scoring import read_batches
+from pyclass.schema.columns import MAX_CATEGORIES, Column, Schema
 
 _TELLING_ROWS = 100  # fewer cannot tell an identifier or a counter from data
 

@@ -13,8 +13,8 @@ from pyclass.records.blocks import Values, indices
 from pyclass.records.encoding import Lookup
 from pyclass.records.fitting import open_table
 from pyclass.records.options import ReadOptions
-from pyclass.records.schema import Column, Schema
 from pyclass.records.table import Table
+from pyclass.schema.columns import Column, Schema
 
 
 def recoded(values: Values, source: Schema, target: Schema) -> Values:

@@ -6,8 +6,8 @@ import sys
 from dataclasses import dataclass
 
 from pyclass.records.blocks import Note
-from pyclass.records.dialect import Dialect
-from pyclass.records.schema import Schema
+from pyclass.schema.columns import Schema
+from pyclass.schema.dialect import Dialect
 
 
 def unheard(note: str) -> None:

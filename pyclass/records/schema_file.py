@@ -12,9 +12,9 @@ from typing import Any
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import listing
 from pyclass.records.cells import spelling
-from pyclass.records.dialect import MISSING, SETTINGS, Dialect
-from pyclass.records.schema import KINDS, MAX_COLUMNS, Column, Schema
 from pyclass.records.tape import open_file
+from pyclass.schema.columns import KINDS, MAX_COLUMNS, Column, Schema
+from pyclass.schema.dialect import MISSING, SETTINGS, Dialect
 
 IGNORE = "ignore"
 _MAX_BYTES = 1 << 24

@@ -9,13 +9,13 @@ from typing import Any
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Block, Note, Values
 from pyclass.records.cells import spelling
-from pyclass.records.dialect import parse_number
 from pyclass.records.encoding import Encoder, position_of
 from pyclass.records.request import unheard
-from pyclass.records.schema import Column, Schema
 from pyclass.records.sources import numeric_array, read_blocks
 from pyclass.records.table import Table
 from pyclass.records.tape import temporary_tape
+from pyclass.schema.columns import Column, Schema
+from pyclass.schema.dialect import parse_number
 
 _SLICE_CELLS = 1 << 20
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.records.blocks import Block, Levels, Tallies, Values
-from pyclass.records.dialect import Dialect
+from pyclass.schema.dialect import Dialect
 
 _USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
 _HUGE = 1e30

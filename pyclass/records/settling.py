@@ -8,15 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from pyclass.records.blocks import Values, indices, listing, quoted
+from pyclass.errors import quoted
+from pyclass.records.blocks import Values, indices, listing
 from pyclass.records.categories import in_order
 from pyclass.records.cells import spelling
 from pyclass.records.clocks import find_clocks
 from pyclass.records.inference import Draft, Survey
 from pyclass.records.options import Plan
-from pyclass.records.schema import MAX_CATEGORIES, Schema
 from pyclass.records.table import Table
 from pyclass.records.tape import TapeWriter, temporary_tape
+from pyclass.schema.columns import MAX_CATEGORIES, Schema
 
 Change = Callable[[int, Values], Values]  # of a column's values, given the number of the first row
 

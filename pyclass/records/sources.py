@@ -22,13 +22,13 @@ from pyclass.records.arrays import (
     is_sequence,
 )
 from pyclass.records.blocks import Block, Header, Levels, Note
-from pyclass.records.dialect import Dialect
 from pyclass.records.files import matching, read_path, read_stream
 from pyclass.records.options import ReadOptions
 from pyclass.records.request import Request, unheard
-from pyclass.records.schema import Schema
 from pyclass.records.tape import is_tape, open_tape
 from pyclass.records.urls import is_url
+from pyclass.schema.columns import Schema
+from pyclass.schema.dialect import Dialect
 
 _RECORDS_AT_ONCE = 4096
 

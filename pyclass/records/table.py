@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.records.blocks import Values, block_rows
-from pyclass.records.schema import Column, Schema
+from pyclass.schema.columns import Column, Schema
 
 
 def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:

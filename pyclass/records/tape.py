@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Values
-from pyclass.records.schema import Column, Schema
 from pyclass.records.table import Table
+from pyclass.schema.columns import Column, Schema
 
 MAGIC = b"\x89pyclass-tp\n"
 VERSION = 1

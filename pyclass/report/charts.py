@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyclass.extras import optional
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 from pyclass.report.colours import colour, coloured, palette
 from pyclass.report.portraits import Axis, Portraits
 from pyclass.report.text import printable
@@ -76,7 +76,7 @@ def _scale(side: Any, axis: Axis) -> None:
 
 
 class Charts:
-    def __init__(self, model: Classification, portraits: Portraits) -> None:
+    def __init__(self, model: StoredModel, portraits: Portraits) -> None:
         self._model, self._portraits = model, portraits
         self._colours, self._shown = palette(model) / 255, portraits.shown
         self._names = [_short(model.names[k], 12) for k in self._shown]
@@ -142,7 +142,7 @@ class Charts:
         return _finished(axes)
 
     def progress(self) -> str:
-        passes, records, classes, lengths = np.array(self._model.account.steps).T
+        passes, records, classes, lengths = np.array(self._model.log.steps).T
         axes = _axes(7.5, 2.6)
         axes.step(
             passes, lengths / records, where="post", marker="o", markersize=3, color="#0b6fb8"

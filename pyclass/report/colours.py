@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 
 # The first stay apart under the common kinds of colour blindness.
 _FIRST = (
@@ -34,7 +34,7 @@ def colour(number: int) -> tuple[int, ...]:
     return tuple(round(255 * part) for part in colorsys.hls_to_rgb(hue, lightness, 0.6))
 
 
-def palette(model: Classification) -> NDArray[np.uint8]:
+def palette(model: StoredModel) -> NDArray[np.uint8]:
     """Red, green and blue for each class. In an image, classes that are alike look alike."""
     means = model.tables.means
     if model.kind != "image" or min(means.shape) < 3:
@@ -47,7 +47,7 @@ def palette(model: Classification) -> NDArray[np.uint8]:
     return np.asarray(np.clip(_MIDDLE + places @ _OPPONENTS, 0, 255).round(), np.uint8)
 
 
-def coloured(labels: NDArray[Any], model: Classification) -> NDArray[np.uint8]:
+def coloured(labels: NDArray[Any], model: StoredModel) -> NDArray[np.uint8]:
     """A map of class numbers as red, green, blue and opacity. -1 is transparent."""
     table = np.zeros((max(model.numbers) + 2, 4), np.uint8)
     table[list(model.numbers)] = np.column_stack([palette(model), np.full(len(model.numbers), 255)])

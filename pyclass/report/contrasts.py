@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import Layout
-from pyclass.mixture.classification import Classification
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.tree import Tree
 
 Entry = dict[str, Any]
 _CLASS, _REST, _WHOLE = range(3)
 
 
-def contrasts(model: Classification, k: int) -> list[Entry]:
+def contrasts(model: StoredModel, k: int) -> list[Entry]:
     """An entry for each feature, the most influential first."""
     trio, layout = _class_rest_and_whole(model.mixture, k), model.mixture.layout
     entries = []
@@ -35,13 +35,13 @@ def contrasts(model: Classification, k: int) -> list[Entry]:
     return sorted(entries, key=lambda entry: -entry["influence"])
 
 
-def feature_name(model: Classification, j: int) -> str:
+def feature_name(model: StoredModel, j: int) -> str:
     feature = model.mixture.layout.features[j]
     name = model.schema.columns[feature.column].name
     return f"{name} present" if feature.family.kind == "presence" else name
 
 
-def marginal_counts(layout: Layout, stats: Reals, j: int) -> Reals:
+def marginal_counts(layout: FeatureLayout, stats: Reals, j: int) -> Reals:
     """For each row of `stats`, the weight of each of a categorical feature's levels."""
     group = layout.group(j)
     counts = np.moveaxis(layout.counts(stats, group), group.stop - j, 1)
@@ -71,7 +71,7 @@ def _numeric(known: Reals, means: Reals, deviations: Reals, influence: float) ->
 
 def _normal(trio: Mixture, j: int) -> Entry:
     layout, feature = trio.layout, trio.layout.features[j]
-    known, means, scatters = layout.solos(trio.stats)[:, j, :3].T
+    known, means, scatters = layout.univariates(trio.stats)[:, j, :3].T
     variances = scatters / np.maximum(known - 1, np.minimum(known, 1) + 1e-9) + layout.rounding[j]
     ratio = variances[_CLASS] / variances[_WHOLE]
     shift = (means[_CLASS] - means[_WHOLE]) ** 2 / variances[_WHOLE]
@@ -86,12 +86,12 @@ def _normal(trio: Mixture, j: int) -> Entry:
 
 def _linear(trio: Mixture, j: int) -> Entry:
     layout, tables = trio.layout, trio.tables
-    solos, natural = layout.solos(trio.stats)[:, j], tables.natural(j)
-    influence = float((natural[_CLASS] - natural[_WHOLE]) @ [1, *solos[_CLASS, 1:3]])
+    univariates, natural = layout.univariates(trio.stats)[:, j], tables.natural(j)
+    influence = float((natural[_CLASS] - natural[_WHOLE]) @ [1, *univariates[_CLASS, 1:3]])
     centres, spreads = np.array([tables.linear(row, j) for row in range(3)]).T
     if layout.features[j].family.period:
         spreads = np.minimum(spreads, math.pi / math.sqrt(3)) / layout.features[j].scale
-    return _numeric(solos[:, 0], layout.decode(j, centres), spreads, influence)
+    return _numeric(univariates[:, 0], layout.decode(j, centres), spreads, influence)
 
 
 def _categorical(counts: Reals, names: tuple[str, ...]) -> Entry:

@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 from pyclass.extras import optional
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 from pyclass.report import wording
 from pyclass.report.charts import Charts, drawing
 from pyclass.report.colours import palette
@@ -18,7 +18,7 @@ from pyclass.report.text import printable
 _MOST_COLUMNS = 48
 
 
-def page(model: Classification) -> str:
+def page(model: StoredModel) -> str:
     jinja = optional("jinja2", "html", "the HTML report")
     environment = jinja.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
@@ -37,7 +37,7 @@ def page(model: Classification) -> str:
         pictures = {
             "distributions": [(axis.name, charts.distribution(axis)) for axis in ranked],
             "scatter": telling and charts.scatter(*telling),
-            "progress": len(model.account.steps) > 1 and charts.progress(),
+            "progress": len(model.log.steps) > 1 and charts.progress(),
             "transitions": model.tables.transitions.size and charts.transitions(),
             "map": charts.map(),
         }
@@ -52,7 +52,7 @@ def page(model: Classification) -> str:
             },
             names=dict(zip(model.numbers, model.names, strict=True)),
             n_shown=len(portraits.shown),
-            real_points=model.glimpse is not None,
+            real_points=model.plot_sample is not None,
         )
     )
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals, Values
 from pyclass.kernel.passes import score
-from pyclass.mixture.classification import Classification
-from pyclass.mixture.generation import drawn, drawn_classes
+from pyclass.mixture.generation import draw_classes, draw_records
+from pyclass.mixture.stored import StoredModel
 from pyclass.report.contrasts import marginal_counts
 
 MOST_CLASSES, POINTS = 20, 1000
@@ -29,10 +29,10 @@ class Axis(NamedTuple):
 class Portraits:
     """Of the largest classes, which are `shown`."""
 
-    def __init__(self, model: Classification) -> None:
+    def __init__(self, model: StoredModel) -> None:
         self._model, self._layout, self._rng = model, model.mixture.layout, np.random.default_rng(0)
         self.shown = np.sort(np.argsort(-model.mixture.weights, kind="stable")[:MOST_CLASSES])
-        self._drawn = drawn(model.tables, self.shown.repeat(_EACH), self._rng)
+        self._drawn = draw_records(model.tables, self.shown.repeat(_EACH), self._rng)
         self.axes = []
         for j, feature in enumerate(self._layout.features):
             column = model.schema.columns[feature.column]
@@ -84,9 +84,9 @@ class Portraits:
 
     def points(self, across: Axis, up: Axis) -> tuple[list[Reals], Indices]:
         """Real records if the model still has some, and otherwise drawn ones; and their classes."""
-        tables, records = self._model.tables, self._model.glimpse
+        tables, records = self._model.tables, self._model.plot_sample
         if records is None:
-            records = drawn(tables, drawn_classes(tables, POINTS, self._rng), self._rng)
+            records = draw_records(tables, draw_classes(tables, POINTS, self._rng), self._rng)
         index, rarity = score(tables, records, "index", "rarity")
         near = rarity > 1e-12  # a glitch would squeeze all the rest into a corner
         return [

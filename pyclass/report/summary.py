@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.mixture.classification import Classification
 from pyclass.mixture.coupling import Chain, Potts
+from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.tree import ABSENT
-from pyclass.records import Schema
 from pyclass.report.contrasts import contrasts, feature_name
-from pyclass.search.structure import undivided
+from pyclass.schema import Schema
+from pyclass.search.structure import as_one_class
 
 Summary = dict[str, Any]
 
 
-def summarise(model: Classification) -> Summary:
+def summarise(model: StoredModel) -> Summary:
     mixture = model.mixture
     return {
         "kind": model.kind,
@@ -25,9 +25,9 @@ def summarise(model: Classification) -> Summary:
         "criterion": "snob" if mixture.prior.snob else "bayes",
         "n_classes": mixture.n_classes,
         "message_length": mixture.length,
-        "one_class_length": undivided(mixture).length,
-        "wild_records": mixture.residue.wild_weight,
-        "notes": list(model.account.notes),
+        "one_class_length": as_one_class(mixture).length,
+        "wild_records": mixture.record_terms.background_weight,
+        "notes": list(model.log.notes),
         "columns": column_entries(model.schema),
         "classes": [_class(model, k) for k in range(mixture.n_classes)],
         "tree": _node(model, mixture.tree.root),
@@ -43,7 +43,7 @@ def column_entries(schema: Schema) -> list[Summary]:
     ]
 
 
-def _class(model: Classification, k: int) -> Summary:
+def _class(model: StoredModel, k: int) -> Summary:
     weights = model.mixture.weights
     return {
         "number": model.numbers[k],
@@ -54,7 +54,7 @@ def _class(model: Classification, k: int) -> Summary:
     }
 
 
-def _node(model: Classification, node: int) -> Summary:
+def _node(model: StoredModel, node: int) -> Summary:
     """A class or a group of classes, and the blocks of columns that it holds."""
     mixture = model.mixture
     labels = mixture.tree.blocks[node]
@@ -68,9 +68,9 @@ def _node(model: Classification, node: int) -> Summary:
     return {**entry, "children": [_node(model, child) for child in mixture.tree.children[node]]}
 
 
-def _neighbours(model: Classification) -> Summary:
+def _neighbours(model: StoredModel) -> Summary:
     """What a sequence or image model says of neighbours, and the nits that modelling them saves."""
-    coupling, other = model.mixture.coupling, model.account.alternative
+    coupling, other = model.mixture.coupling, model.log.alternative
     saving = None if other is None else (other - model.mixture.length) * (1 if coupling else -1)
     if isinstance(coupling, Chain):
         rows = coupling.transitions[:-1]
@@ -90,14 +90,14 @@ def _neighbours(model: Classification) -> Summary:
     return {}
 
 
-def _search(model: Classification) -> Summary:
-    account = model.account
-    entry: Summary = {"stopped": account.reason, "steps": [s._asdict() for s in account.steps]}
-    if account.rivals:
-        best = account.rivals[0].length
-        entry["tries"] = account.tries
+def _search(model: StoredModel) -> Summary:
+    log = model.log
+    entry: Summary = {"stopped": log.reason, "steps": [s._asdict() for s in log.steps]}
+    if log.rivals:
+        best = log.rivals[0].length
+        entry["tries"] = log.tries
         entry["best_models"] = [
-            {**rival._asdict(), "odds": math.exp(best - rival.length)} for rival in account.rivals
+            {**rival._asdict(), "odds": math.exp(best - rival.length)} for rival in log.rivals
         ]
-        entry["seconds_to_better"] = account.seconds_to_better
+        entry["seconds_to_better"] = log.seconds_to_better
     return entry

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from pyclass.kernel.buffers import Indices
-from pyclass.kernel.passes import Gathering, Records, Totals, Weighing
+from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
 
 ANCHORS = 8  # labelled rows of each class that even the smallest sample holds
 _CHUNK_CELLS = 1 << 19
@@ -25,7 +25,7 @@ class Data(Protocol):
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         """At most `size` records, in random order."""
 
-    def sweep(self, how: Weighing) -> Totals:
+    def run_pass(self, e_step: EStep) -> PassResult:
         """One pass over every record."""
 
 
@@ -51,31 +51,31 @@ class LocalData:
         rows = draw_rows(self.n_rows, size, rng)
         if self._anchors is not None:
             rows = np.union1d(rows, self._anchors)
-        return shuffled(self.read(rows), rng)
+        return shuffle(self.read(rows), rng)
 
     def chunks(self, n_columns: int) -> list[slice]:
         step = max(_CHUNK_CELLS // max(n_columns, 8) // 256, 4) * 256
         return [slice(start, start + step) for start in range(0, self.n_rows, step)]
 
-    def sweep(self, how: Weighing) -> Totals:
-        layout = how.tables.layout
+    def run_pass(self, e_step: EStep) -> PassResult:
+        layout = e_step.tables.layout
         chunks = self.chunks(layout.n_columns)
         step = min(max(len(chunks) // _FEWEST_TASKS, 1), _MOST_CHUNKS_TO_A_TASK)
         tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
-        parts = in_order(lambda task: self._gather(how, task), tasks, self.threads)
+        parts = in_order(lambda task: self._gather(e_step, task), tasks, self.threads)
         totals = next(parts)
         for part in parts:
             totals.add(layout, part)
         return totals
 
-    def _gather(self, how: Weighing, chunks: list[slice]) -> Totals:
-        gathering = Gathering(how)
+    def _gather(self, e_step: EStep, chunks: list[slice]) -> PassResult:
+        accumulator = Accumulator(e_step)
         for rows in chunks:
-            gathering.add(self.read(rows))
-        return gathering.totals()
+            accumulator.add(self.read(rows))
+        return accumulator.totals()
 
 
-def distinct(records: Records, rng: np.random.Generator) -> Records:
+def deduplicate(records: Records, rng: np.random.Generator) -> Records:
     """Each row once, with the weight of its copies, in an order that owes nothing to theirs."""
     values, _, labels = records
     keys = [*values.T] if labels is None else [*values.T, labels]
@@ -85,10 +85,10 @@ def distinct(records: Records, rng: np.random.Generator) -> Records:
     new[1:] = ~same.all(axis=1) | (labels is not None and labels[1:] != labels[:-1])
     totals = np.bincount(np.cumsum(new) - 1, weights).astype(np.float64)
     merged = Records(values, None, labels).rows(new)._replace(weights=totals)
-    return shuffled(merged, rng)
+    return shuffle(merged, rng)
 
 
-def shuffled(records: Records, rng: np.random.Generator) -> Records:
+def shuffle(records: Records, rng: np.random.Generator) -> Records:
     """In random order, but opening with a few records of each label."""
     records = records.rows(rng.permutation(len(records.values)))
     if records.labels is None:

@@ -15,13 +15,13 @@ from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import Tree
 from pyclass.search import moves
 from pyclass.search.data import Data
-from pyclass.search.hierarchy import rearranged
-from pyclass.search.jackknife import loosened
+from pyclass.search.em import run_em, tolerance
+from pyclass.search.hierarchy import rearrange_tree
+from pyclass.search.leave_one_out import leave_one_out_step
 from pyclass.search.moves import Move, Survey
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import settled, tolerance
-from pyclass.search.structure import restructured, shortest, under_each_prior, with_best_prior
+from pyclass.search.structure import choose_structure, shortest, under_each_prior, with_best_prior
 
 TACTICS = frozenset({"split", "merge", "swap", "birth"})
 
@@ -64,7 +64,7 @@ class Descent:
             wanted = min(max(count, settings.fewest), settings.most) - count
             forced = moves.splits(survey) if wanted > 0 else self._merges(survey)
             chosen = _compatible(forced)[: (abs(wanted) + 1) // 2]
-            mixture = settled(moves.applied(survey.mixture, chosen), self.data, settings)
+            mixture = run_em(moves.apply_moves(survey.mixture, chosen), self.data, settings)
             stuck += (mixture.n_classes - count) * wanted <= 0
         return mixture
 
@@ -79,9 +79,9 @@ class Descent:
         fillers = mixture.stats.repeat(2, axis=0)
         sub_stats = self.seeder.statistics(compiled(fillers), rows, halves)
         for left in reversed(range(self.effort.sub_passes)):
-            totals = self.data.sweep(mixture.weighing(compiled(sub_stats), overlaps=not left))
+            totals = self.data.run_pass(mixture.e_step(compiled(sub_stats), overlaps=not left))
             assert totals.sub_stats is not None
-            mixture, sub_stats = mixture.adjusted(totals), totals.sub_stats
+            mixture, sub_stats = mixture.adjust(totals), totals.sub_stats
         assert totals.sub_entropy is not None and totals.overlap is not None
         return Survey(mixture, sub_stats, totals.sub_entropy, totals.overlap)
 
@@ -90,7 +90,7 @@ class Descent:
         target = min(mixture.length, survey.mixture.length) - 2 * slack
         fewest = min(self.settings.fewest, mixture.n_classes)
         for proposal in self._proposals(survey, attempt):
-            trial = self._settled(restructured(proposal, survey.mixture), target)
+            trial = self._settled(choose_structure(proposal, survey.mixture), target)
             if trial.length >= target and trial.n_classes != mixture.n_classes:
                 trial = shortest(*under_each_prior(trial))
             if trial.length < target and trial.n_classes >= fewest:
@@ -100,10 +100,10 @@ class Descent:
     def _loosened(self, mixture: Mixture) -> Mixture:
         sample = self.seeder.sample
         in_hand = len(sample.values) == self.data.n_rows and not mixture.coupling
-        return loosened(mixture, sample) if in_hand else mixture
+        return leave_one_out_step(mixture, sample) if in_hand else mixture
 
     def _settled(self, start: Mixture, target: float = math.inf) -> Mixture:
-        return settled(self._loosened(start), self.data, self.settings, target)
+        return run_em(self._loosened(start), self.data, self.settings, target)
 
     def _merges(self, survey: Survey) -> list[Move]:
         return moves.merges(survey.mixture, survey.overlap, self.settings.n_labelled)
@@ -125,22 +125,22 @@ class Descent:
         ):
             together.pop()
         if len(together) > 1:
-            yield moves.applied(mixture, together)
+            yield moves.apply_moves(mixture, together)
         for move in promising[:3]:
-            yield moves.applied(mixture, [move])
+            yield moves.apply_moves(mixture, [move])
         if attempt == 0 and (looser := self._loosened(mixture)) is not mixture:
             yield looser
-        if attempt == 0 and settings.hierarchy and (tree := rearranged(mixture)) is not mixture:
+        if attempt == 0 and settings.hierarchy and (tree := rearrange_tree(mixture)) is not mixture:
             yield tree
         if attempt == 0 and "birth" in self.tactics:
             for move in self._at_limits(mixture, self._births(mixture), merges):
-                yield moves.applied(mixture, [move])
+                yield moves.apply_moves(mixture, [move])
         for tactic in ("merge", "split", "swap"):
             doubtful = [move for move in allowed[len(promising) :] if move.tactic == tactic]
             # A merge is the same in every round, so each round tries others.
             skipped = attempt * self.effort.long_shots * (tactic == "merge")
             for move in doubtful[skipped : skipped + self.effort.long_shots]:
-                yield moves.applied(mixture, [move])
+                yield moves.apply_moves(mixture, [move])
 
     def _births(self, mixture: Mixture) -> list[Move]:
         births = []

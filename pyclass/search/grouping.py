@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import MOST_GROUPED, Feature, Layout
+from pyclass.kernel.layout import MOST_GROUPED, Feature, FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.mixture.features import is_constant
 from pyclass.search.settings import Settings
@@ -22,22 +22,24 @@ def first_layout(
     sample: Records,
     settings: Settings,
     apart: Callable[[Feature], bool] = is_constant,
-) -> Layout:
+) -> FeatureLayout:
     """Normal features are grouped. Categorical ones stay apart until joining them pays."""
     free = [f for f in features if f.family.normal and not apart(f)]
     if settings.snob or settings.covariance == "independent" or len(free) < 2:
-        return Layout(n_columns, [[feature] for feature in features])
+        return FeatureLayout(n_columns, [[feature] for feature in features])
     grouped = {feature.key for feature in free}
     rest = [[feature] for feature in features if feature.key not in grouped]
     if settings.covariance == "full" or len(free) <= MOST_GROUPED:
-        return Layout(n_columns, [free, *rest])
+        return FeatureLayout(n_columns, [free, *rest])
     size = max(min(MOST_GROUPED, _MOST_PRODUCTS // len(free)), 2)
     groups = []
     for start in range(0, len(free), _MOST_COMPARED):
         some = free[start : start + _MOST_COMPARED]
-        values = Layout(n_columns, [[feature] for feature in some]).encode(sample.values[:2048])
+        values = FeatureLayout(n_columns, [[feature] for feature in some]).encode(
+            sample.values[:2048]
+        )
         groups += [[some[j] for j in group] for group in _most_correlated(values, size)]
-    return Layout(n_columns, groups + rest)
+    return FeatureLayout(n_columns, groups + rest)
 
 
 def _most_correlated(values: Reals, size: int) -> list[list[int]]:

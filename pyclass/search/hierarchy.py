@@ -10,12 +10,12 @@ import numpy as np
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT, Tree
-from pyclass.search.structure import restructured, shortest
+from pyclass.search.structure import choose_structure, shortest
 
 _TRIED = 6  # pairs of nodes, the likeliest first
 
 
-def rearranged(mixture: Mixture) -> Mixture:
+def rearrange_tree(mixture: Mixture) -> Mixture:
     """Change the tree for as long as its statistics say that the message shortens."""
     while mixture.n_classes > 2:
         trials = (_with_parents(mixture, parents) for parents in _arrangements(mixture))
@@ -53,7 +53,7 @@ def _likeliest_pairs(mixture: Mixture) -> list[tuple[int, int]]:
     own, savings = costs(stats), {}
     below = np.array([tree.inherited[parent] == ABSENT for parent in tree.parents[:-1]])
     for first in range(1, tree.root):
-        merged = mixture.layout.merged(stats[:first], np.tile(stats[first], (first, 1)))
+        merged = mixture.layout.sum_stats(stats[:first], np.tile(stats[first], (first, 1)))
         gains = np.maximum(own[:first] + own[first] - costs(merged), 0)
         for second, gain in enumerate((gains * (below[:first] | below[first])).sum(axis=1)):
             only_pair = tree.children[tree.parents[first]] == [second, first]
@@ -67,4 +67,4 @@ def _with_parents(mixture: Mixture, parents: list[int]) -> Mixture:
     count = mixture.n_classes
     blocks = np.full((len(parents), mixture.layout.n_features), ABSENT, np.int32)
     blocks[:count] = mixture.tree.inherited[:count]
-    return restructured(replace(mixture, tree=Tree.tidied(count, parents, blocks)))
+    return choose_structure(replace(mixture, tree=Tree.from_parents(count, parents, blocks)))

@@ -9,10 +9,10 @@ import numpy as np
 
 from pyclass.kernel.adjust import log_gamma
 from pyclass.kernel.buffers import Indices, Ints, Reals
-from pyclass.kernel.layout import Layout
-from pyclass.kernel.passes import Records, Weighing, gather, score
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.tree import ABSENT, linked, named_blocks
+from pyclass.mixture.tree import ABSENT, linked_units, name_blocks
 
 _MOST_CELLS = 256  # of one group, with a digit for gaps
 _MOST_LEVELS = 1024  # of all the features that are compared
@@ -28,7 +28,7 @@ def with_joints(mixture: Mixture, sample: Records) -> Mixture | None:
     if len(features) < 2:
         return None
     gains = np.tril(_gains(mixture, sample, features, levels[features]), -1)
-    before = linked(mixture.tree.blocks)
+    before = linked_units(mixture.tree.blocks)
     units = before.copy()
     firsts, seconds = np.nonzero(gains > 0)
     for at in np.argsort(-gains[firsts, seconds], kind="stable"):
@@ -40,7 +40,7 @@ def with_joints(mixture: Mixture, sample: Records) -> Mixture | None:
 
 def without_idle_joints(mixture: Mixture, sample: Records) -> Mixture | None:
     """A start in which features are grouped only as far as some block joins them."""
-    layout, units = mixture.layout, linked(mixture.tree.blocks)
+    layout, units = mixture.layout, linked_units(mixture.tree.blocks)
     idle = (units != layout.group_of)[layout.n_numeric :].any()
     return _regrouped(mixture, units, sample.rows(slice(_MOST_ROWS))) if idle else None
 
@@ -52,7 +52,7 @@ def displaces(joined: Mixture, best: Mixture) -> bool:
     are merged for it only if that saves more than their parameters could cost.
     """
     layout, weight, margin = best.layout, best.total_weight, 1.0
-    clear_cut = not layout.n_numeric and best.residue.entropy < 0.1 * weight
+    clear_cut = not layout.n_numeric and best.record_terms.entropy < 0.1 * weight
     if clear_cut and (lost := best.n_classes - joined.n_classes) > 0:
         margin += (lost + 1) * layout.n_features * math.log1p(weight) * 0.75
     return joined.length < best.length - margin
@@ -89,11 +89,11 @@ def _regrouped(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
     old, numeric = mixture.layout, mixture.layout.n_numeric
     groups = [list(group) for group in old.groups if group.start < numeric]
     groups += [np.flatnonzero(units == first).tolist() for first in np.unique(units[numeric:])]
-    layout = Layout(old.n_columns, [[old.features[j] for j in group] for group in groups])
-    tree = mixture.tree.with_blocks(named_blocks(mixture.tree.blocks[:, np.concatenate(groups)]))
+    layout = FeatureLayout(old.n_columns, [[old.features[j] for j in group] for group in groups])
+    tree = mixture.tree.with_blocks(name_blocks(mixture.tree.blocks[:, np.concatenate(groups)]))
     stats = np.zeros((mixture.n_classes, layout.stats_size))
     stats[:, : layout.counts_start] = mixture.stats[:, : old.counts_start]
     filler = replace(mixture, layout=layout, tree=tree, stats=stats)
-    chances, wild = score(mixture.tables, sample.values, "probabilities", "wildness")
+    chances, wild = score(mixture.tables, sample.values, "probabilities", "background")
     memberships = np.column_stack([chances * (1 - wild[:, None]), wild])
-    return replace(filler, stats=gather(Weighing(filler.tables), sample, memberships).stats)
+    return replace(filler, stats=gather(EStep(filler.tables), sample, memberships).stats)

@@ -37,7 +37,7 @@ class Move(NamedTuple):
         return len(self.added) - len(self.removed)
 
 
-def applied(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
+def apply_moves(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
     """The mixture after moves that remove no class twice. Other classes keep their order."""
     places: dict[int, Reals | None] = dict(enumerate(mixture.stats))
     extra: list[tuple[int, Reals]] = []
@@ -110,7 +110,7 @@ def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     if not pairs:
         return []
     first, second = np.array(pairs).T
-    merged = mixture.layout.merged(mixture.stats[first], mixture.stats[second])
+    merged = mixture.layout.sum_stats(mixture.stats[first], mixture.stats[second])
     # Over the features that either holds, as the classes may have different parents.
     blocks = mixture.tree.blocks[first]
     held = np.where(blocks == ABSENT, ABSENT, mixture.tree.inherited[second])
@@ -137,7 +137,7 @@ def swaps(survey: Survey, n_labelled: int) -> list[Move]:
         return []
     part, taker = np.array(pairs).T
     giver, own = part // 2, mixture.tree.blocks[: mixture.n_classes]
-    grown = mixture.layout.merged(mixture.stats[taker], halves[part])
+    grown = mixture.layout.sum_stats(mixture.stats[taker], halves[part])
     before = _costs(mixture, mixture.stats, own, keep=True)
     gains = before[giver] - _costs(mixture, halves[part ^ 1], own[giver], keep=True)
     gains += before[taker] - _costs(mixture, grown, own[taker], keep=True)

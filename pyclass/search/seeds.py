@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
-from pyclass.kernel.layout import Layout
-from pyclass.kernel.passes import Records, Weighing, gather, score
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.features import FENCE
 from pyclass.mixture.mixture import Mixture
-from pyclass.search.settle import FEWEST_APART
+from pyclass.mixture.outliers import FEWEST_IN_CLASS, beyond_bound, in_background
 
 _MOST_MEMBERS = 512  # of one class, to guess from
 _MOST_LEVELS = 12  # of one categorical feature, to measure distances by
@@ -25,7 +24,11 @@ class Seeder:
     """A sample as points in a space where distance means something for every kind of feature."""
 
     def __init__(
-        self, layout: Layout, sample: Records, rng: np.random.Generator, guide: Values | None = None
+        self,
+        layout: FeatureLayout,
+        sample: Records,
+        rng: np.random.Generator,
+        guide: Values | None = None,
     ) -> None:
         """`guide`, if given, is a clearer view of the same records, used every other time."""
         self.layout, self.sample, self.rng = layout, sample, rng
@@ -50,15 +53,15 @@ class Seeder:
     def members(self, mixture: Mixture, most: int = _MOST_MEMBERS) -> list[Indices]:
         """Some rows of the sample for each class, none of them wild."""
         head = self.sample.rows(slice(8 * most * mixture.n_classes))
-        index, wildness = score(mixture.tables, head.values, "index", "wildness", rough=True)
+        index, background = score(mixture.tables, head.values, "index", "background", rough=True)
         if head.labels is not None:
             index = np.where(head.labels < 0, index, head.labels)
-        index[wildness > 0.5] = -1
+        index[in_background(background)] = -1
         return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_classes)]
 
     def statistics(self, tables: Tables, rows: Indices, assigned: NDArray[Any]) -> Reals:
         """For some rows put in given classes. `tables` only fills their gaps."""
-        return gather(Weighing(tables), self.sample.rows(rows), assigned.astype(np.int32)).stats
+        return gather(EStep(tables), self.sample.rows(rows), assigned.astype(np.int32)).stats
 
     def halves(self, members: list[Indices], attempt: int) -> tuple[Indices, Ints]:
         """Rows, and a subclass for each. Each attempt at a class divides it another way."""
@@ -98,24 +101,29 @@ class Seeder:
 
     def strays(self, mixture: Mixture, most: int) -> list[tuple[int, Indices]]:
         """Tight knots among the records that fit worst, each with the class now nearest to it."""
-        index, surprise, wildness = score(
-            mixture.tables, self.sample.values, "index", "surprise", "wildness", rough=True
+        index, surprise, background = score(
+            mixture.tables, self.sample.values, "index", "surprise", "background", rough=True
         )
         if self.sample.labels is not None:
             surprise[self.sample.labels >= 0] = -np.inf
-        count = min(max(len(surprise) // 50, 4 * FEWEST_APART), _MOST_MEMBERS // 2, len(surprise))
-        rows = np.argpartition(-(surprise + 1e3 * (wildness > 0.5)), count - 1)[:count]
-        normal = self.layout.encode(self.sample.values[rows])[:, : self.layout.n_normal]
-        rows = rows[np.isfinite(surprise[rows]) & ~(np.abs(normal) > FENCE).any(axis=1)]
-        if len(rows) < FEWEST_APART:
+        count = min(
+            max(len(surprise) // 50, 4 * FEWEST_IN_CLASS), _MOST_MEMBERS // 2, len(surprise)
+        )
+        rows = np.argpartition(-(surprise + 1e3 * in_background(background)), count - 1)[:count]
+        rows = rows[
+            np.isfinite(surprise[rows]) & ~beyond_bound(self.layout, self.sample.values[rows])
+        ]
+        if len(rows) < FEWEST_IN_CLASS:
             return []
         points = _centred(self.points(rows, -1)[0])
-        points[:, : normal.shape[1]] /= np.sqrt(self.layout.variances(mixture.adjuster.pooled))
+        points[:, : self.layout.n_normal] /= np.sqrt(self.layout.variances(mixture.adjuster.pooled))
         lengths = (points**2).sum(axis=1)
         apart = lengths + lengths[:, None] - 2 * points @ points.T
-        reach = np.partition(apart, FEWEST_APART - 1, axis=1)[:, FEWEST_APART - 1] + 1e-6
+        reach = np.partition(apart, FEWEST_IN_CLASS - 1, axis=1)[:, FEWEST_IN_CLASS - 1] + 1e-6
         # The wild come first: a knot of them is worth far more than one in a class's tail.
-        rank = np.argsort(np.argsort(reach)) - len(rows) * (wildness[rows] > 0.5).astype(float)
+        rank = np.argsort(np.argsort(reach)) - len(rows) * in_background(background[rows]).astype(
+            float
+        )
         knots: list[tuple[int, Indices]] = []
         while len(knots) < most and np.isfinite(rank.min()):
             anchor = rank.argmin()

@@ -8,10 +8,10 @@ import numpy as np
 
 from pyclass.kernel.adjust import Prior
 from pyclass.kernel.buffers import Ints
-from pyclass.kernel.layout import Layout
-from pyclass.kernel.passes import Records, Weighing, gather
-from pyclass.mixture.features import FENCE
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import EStep, Records, gather
 from pyclass.mixture.mixture import NEW, Mixture
+from pyclass.mixture.outliers import beyond_bound, outside_ranges
 from pyclass.mixture.tree import Tree
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
@@ -19,7 +19,7 @@ from pyclass.search.settings import Settings
 _ROWS_A_CLASS = 128
 
 
-def one_class(layout: Layout, sample: Records, settings: Settings) -> Mixture:
+def one_class(layout: FeatureLayout, sample: Records, settings: Settings) -> Mixture:
     """Every record of the sample that lies within the columns' ranges."""
     apart = np.arange(layout.n_features, dtype=np.int32)
     blocks = layout.group_of if settings.covariance == "full" else apart
@@ -27,18 +27,15 @@ def one_class(layout: Layout, sample: Records, settings: Settings) -> Mixture:
     empty = Mixture(
         layout, prior, Tree.flat(blocks[None]), np.zeros((1, layout.stats_size)), (NEW,)
     )
-    values, (low, high) = layout.encode(sample.values)[:, : layout.n_normal].T, layout.ranges
-    outside = ((values < low) | (values > high)).any(axis=0)
-    assigned = -(outside & ~outside.all()).astype(np.int32)
-    return replace(empty, stats=gather(Weighing(empty.tables), sample, assigned).stats)
+    assigned = -outside_ranges(layout, sample.values).astype(np.int32)
+    return replace(empty, stats=gather(EStep(empty.tables), sample, assigned).stats)
 
 
 def from_labels(whole: Mixture, records: Records, labels: Ints, count: int) -> Mixture:
     """A class for each label below `count`. Records labelled -1 wait for the first pass."""
     layout, blank = whole.layout, whole.with_classes([0] * count)
-    wild = (np.abs(layout.encode(records.values)[:, : layout.n_normal]) > FENCE).any(axis=1)
-    assigned = np.where(wild, -1, labels).astype(np.int32)
-    return replace(blank, stats=gather(Weighing(blank.tables), records, assigned).stats)
+    assigned = np.where(beyond_bound(layout, records.values), -1, labels).astype(np.int32)
+    return replace(blank, stats=gather(EStep(blank.tables), records, assigned).stats)
 
 
 def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Settings) -> Mixture:

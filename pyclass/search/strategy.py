@@ -11,21 +11,21 @@ import numpy as np
 
 from pyclass.kernel.buffers import Ints
 from pyclass.kernel.passes import Records
-from pyclass.mixture.classification import Account
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
-from pyclass.records import Column
+from pyclass.mixture.stored import SearchLog
+from pyclass.schema import Column
 from pyclass.search import starts
-from pyclass.search.data import Data, LocalData, distinct
+from pyclass.search.budget import Budget, BudgetedData, OutOfTime, Progress
+from pyclass.search.data import Data, LocalData, deduplicate
 from pyclass.search.descent import Descent, Effort
+from pyclass.search.em import converge, em_step, run_em
 from pyclass.search.grouping import first_layout
 from pyclass.search.joints import displaces, with_joints, without_idle_joints
+from pyclass.search.restarts import Tries
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import polished, reclassified, settled
 from pyclass.search.structure import shortest
-from pyclass.search.tries import Tries
-from pyclass.search.watch import OutOfTime, Progress, Watch, Watched
 
 _FIRST_ROWS, _GROWTH = 2048, 8
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1 << 16, 1 << 20
@@ -34,14 +34,14 @@ _RESTARTS = (8, 1, 3)  # extra classes. Many at once can part a row of groups th
 _CHEAP_WORK = 1 << 32
 
 
-class Sorted(NamedTuple):
+class Assignment(NamedTuple):
     """Some records, and the class that each starts in, or -1."""
 
     records: Records
     classes: Ints
 
 
-Start = int | Sorted | None
+Start = int | Assignment | None
 
 
 def sample_size(n_columns: int) -> int:
@@ -62,30 +62,30 @@ class Search:
         self.sample = data.sample(sample_size(len(columns)), self.rng)
         if len(self.sample.values) == data.n_rows:
             self.rng = np.random.default_rng(settings.seed)
-            self.sample = distinct(self.sample, self.rng)
+            self.sample = deduplicate(self.sample, self.rng)
             data = LocalData.of(self.sample, settings.threads)
         self._data = data
         weights = self.sample.weights
         weight = data.n_rows * (1.0 if weights is None else float(weights.mean()))
         features = describe_columns(columns, self.sample, weight, settings.informative)
         layout = first_layout(len(columns), features, self.sample, settings)
-        self.watch = Watch(self._began + (settings.time_limit or math.inf), progress)
+        self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
         self._whole = starts.one_class(layout, self._stages[0][1], settings)
         self._tries = Tries()
 
-    def _plan_stages(self) -> list[tuple[Watched, Records]]:
+    def _plan_stages(self) -> list[tuple[BudgetedData, Records]]:
         """The records of each stage, and those of them that are in memory."""
         held, stages, size = len(self.sample.values), [], _FIRST_ROWS
         while 3 * min(size, held) <= self._data.n_rows:
             part = self.sample.rows(slice(size))
-            stages.append((Watched(LocalData.of(part), self.watch), part))
+            stages.append((BudgetedData(LocalData.of(part), self.budget), part))
             if size >= held:
                 break
             size *= _GROWTH
-        return [*stages, (Watched(self._data, self.watch), self.sample)]
+        return [*stages, (BudgetedData(self._data, self.budget), self.sample)]
 
-    def run(self, start: Start = None) -> tuple[Mixture, Account]:
+    def run(self, start: Start = None) -> tuple[Mixture, SearchLog]:
         reason = "converged"
         first = self._starting(start)
         try:
@@ -97,24 +97,24 @@ class Search:
             reason = "time limit"
         except KeyboardInterrupt:
             reason = "interrupted"
-        best = self.watch.best or first
-        if self.watch.best_rows < self._data.n_rows:
-            best = reclassified(best, self._data)
+        best = self.budget.best or first
+        if self.budget.best_rows < self._data.n_rows:
+            best = em_step(best, self._data)
         if reason == "converged" and not self.settings.classes:
             reason = "class limit" if best.n_classes == self.settings.max_classes else reason
         return best, self._account(reason)
 
-    def _account(self, reason: str) -> Account:
-        account, tries = Account(reason, steps=tuple(self.watch.steps)), self._tries
+    def _account(self, reason: str) -> SearchLog:
+        log, tries = SearchLog(reason, steps=tuple(self.budget.steps)), self._tries
         if not (self.settings.time_limit and tries.count):
-            return account
+            return log
         wait = (time.monotonic() - self._began) / tries.count * tries.until_better()
         rivals = tuple(tries.rivals[:5])
-        return replace(account, rivals=rivals, tries=tries.count, seconds_to_better=wait)
+        return replace(log, rivals=rivals, tries=tries.count, seconds_to_better=wait)
 
     def _starting(self, start: Start) -> Mixture:
         settings, sample = self.settings, self._stages[0][1]
-        if isinstance(start, Sorted):
+        if isinstance(start, Assignment):
             return starts.around_labels(self._whole, *start, settings)
         count = min(start or settings.classes or 1, settings.most)
         seeder = Seeder(self._whole.layout, sample, self.rng)
@@ -139,7 +139,7 @@ class Search:
             mixture = self._descend(stage, mixture, _CONFIRMING)
             mixture = self._joined(stage, mixture)
         data = self._stages[-1][0]
-        mixture = polished(mixture, data)
+        mixture = converge(mixture, data)
         data.note(mixture)
         return mixture
 
@@ -165,11 +165,11 @@ class Search:
         seeder, effort = Seeder(start.layout, sample, self.rng), _CONFIRMING if stage else _RESTART
         trial = Descent(data, seeder, self.settings, effort).run(start)
         pruned = without_idle_joints(trial, sample)
-        return settled(pruned, data, self.settings) if pruned else trial
+        return run_em(pruned, data, self.settings) if pruned else trial
 
     def _tired(self) -> bool:
         """Second opinions are for searches that have been cheap so far."""
-        return self.watch.work > _CHEAP_WORK
+        return self.budget.work > _CHEAP_WORK
 
     def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
         data, sample = self._stages[stage]

@@ -9,15 +9,16 @@ from functools import lru_cache
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
-from pyclass.mixture.mixture import PRIOR_CHOICES, Mixture
-from pyclass.mixture.tree import ABSENT, linked, named_blocks
+from pyclass.mixture.length import PRIOR_CHOICES
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.tree import ABSENT, linked_units, name_blocks
 
 
 def shortest(*mixtures: Mixture) -> Mixture:
     return mixtures[0] if len(mixtures) == 1 else min(mixtures, key=lambda mixture: mixture.length)
 
 
-def restructured(mixture: Mixture, since: Mixture | None = None) -> Mixture:
+def choose_structure(mixture: Mixture, since: Mixture | None = None) -> Mixture:
     """Promote and demote blocks, and merge and split them, where that shortens the message.
 
     A node keeps its blocks if it has hardly changed from one of `since`.
@@ -64,18 +65,18 @@ def with_best_prior(mixture: Mixture) -> Mixture:
     layout, blocks = mixture.layout, mixture.tree.blocks
     candidates = under_each_prior(mixture)
     normal = (blocks != ABSENT) & (np.arange(layout.n_features) < layout.n_normal)
-    largest = named_blocks(np.where(normal, layout.group_of, blocks))
+    largest = name_blocks(np.where(normal, layout.group_of, blocks))
     if (largest != blocks).any():
         whole = replace(mixture, tree=mixture.tree.with_blocks(largest))
         candidates = list(map(shortest, candidates, under_each_prior(whole)))
     candidates.sort(key=lambda candidate: candidate.length)
-    return shortest(*map(restructured, candidates[:2]))
+    return shortest(*map(choose_structure, candidates[:2]))
 
 
-def undivided(mixture: Mixture) -> Mixture:
+def as_one_class(mixture: Mixture) -> Mixture:
     """The same records as one class."""
     mixture = replace(mixture, coupling=None)
-    whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.residue.entropy)
+    whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.record_terms.entropy)
     return mixture if mixture.n_classes == 1 else with_best_prior(whole)
 
 
@@ -92,7 +93,7 @@ def _holdings(mixture: Mixture) -> list[Flags]:
     if len(layout.groups) < layout.n_features:
         # Features that tell classes apart only together are dependent in the population too.
         population, _ = mixture.adjuster.choose_blocks(mixture.node_stats[-1:], apart[None])
-        divisions += [population[0], linked(tree.blocks)]
+        divisions += [population[0], linked_units(tree.blocks)]
     unique = {units.tobytes(): units for units in divisions}
     return holdings + [_place(mixture, units) for units in unique.values()]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Reals, Values
 from pyclass.kernel.grid import Evidence, Grid, likeliest_potts
-from pyclass.kernel.passes import Records, Totals, Weighing, gather
+from pyclass.kernel.passes import EStep, PassResult, Records, gather
 from pyclass.mixture.coupling import Potts
-from pyclass.search.data import draw_rows, shuffled
+from pyclass.search.data import draw_rows, shuffle
 from pyclass.spatial.persistence import Pairs, persistence
 
 _TILE = 32
@@ -63,16 +63,16 @@ class Image:
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         rows = np.flatnonzero(self.present)[draw_rows(self.n_rows, size, rng)]
-        return shuffled(Records(self.values[rows]), rng)
+        return shuffle(Records(self.values[rows]), rng)
 
     def grid(self, potts: Potts) -> Grid:
         return Grid(self.present, potts.couplings, potts.fields)
 
-    def sweep(self, how: Weighing) -> Totals:
-        potts, records, count = how.coupling, Records(self.values), how.tables.n_classes
+    def run_pass(self, e_step: EStep) -> PassResult:
+        potts, records, count = e_step.coupling, Records(self.values), e_step.tables.n_classes
         assert isinstance(potts, Potts)
         grid = self.grid(potts)
-        evidence = Evidence.of(how.tables, self.values)
+        evidence = Evidence.of(e_step.tables, self.values)
         sizes = np.zeros(count)
         if len(self._work) < grid.belief_work:
             self._work = np.empty(grid.belief_work, np.float32)
@@ -81,19 +81,19 @@ class Image:
             evidence.odds, self._work, sweeps, _BELIEF_TOLERANCE
         )
         expected_score = evidence.apportion(memberships, sizes)
-        totals = gather(how, records, memberships)
-        totals.sums[0] = (
-            log_sum - expected_score - agreements @ potts.couplings - sizes @ potts.fields
-        )
-        borders = self._borders(memberships.argmax(axis=1), potts) if how.overlaps else None
-        totals.coupling = (
+        totals = gather(e_step, records, memberships)
+        entropy = log_sum - expected_score - agreements @ potts.couplings - sizes @ potts.fields
+        borders = self._borders(memberships.argmax(axis=1), potts) if e_step.overlaps else None
+        coupling = (
             self.likeliest_prior(sizes, agreements, borders)
             if count > 1
             else Potts(potts.couplings, np.zeros(1), 0.0)
         )
-        if how.subclasses and how.overlaps and totals.sub_entropy is not None:
-            totals.sub_entropy += persistence(how.subclasses, self.values, memberships, self.pairs)
-        return totals
+        if e_step.subclasses and e_step.overlaps and totals.sub_entropy is not None:
+            totals.sub_entropy += persistence(
+                e_step.subclasses, self.values, memberships, self.pairs
+            )
+        return totals.with_neighbours(float(entropy), coupling)
 
     def _borders(self, classes: Indices, potts: Potts) -> Reals:
         width = len(potts.fields) + 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals, Values
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
 
@@ -28,7 +28,7 @@ def persistence(subclasses: Tables, values: Values, memberships: Reals, pairs: P
     return np.bincount(owners, gains, count).astype(np.float64)
 
 
-def smoothed(layout: Layout, values: Values, pairs: Pairs, rounds: int) -> Reals:
+def smooth_values(layout: FeatureLayout, values: Values, pairs: Pairs, rounds: int) -> Reals:
     """Each normal value averaged with its neighbours', which shows classes that noise hides."""
     result = np.array(values, np.float64)
     for column in [feature.column for feature in layout.features[: layout.n_normal]] * rounds:

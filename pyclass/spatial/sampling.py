@@ -11,13 +11,13 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.grid import Evidence, Pattern, Singles
-from pyclass.kernel.passes import Gathering, Records
+from pyclass.kernel.passes import Accumulator, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.spatial.image import Image
 from pyclass.spatial.pseudolikelihood import likeliest_couplings
-from pyclass.spatial.thermodynamics import UPDATES, cooled, posterior_entropy, prior_normaliser
+from pyclass.spatial.thermodynamics import UPDATES, cool, posterior_entropy, prior_normaliser
 
 MOST_CELLS = 1 << 29  # pixels times classes
 _CHUNK_CELLS = 1 << 18
@@ -68,31 +68,30 @@ class Sampler:
 
     def likeliest(self) -> Pattern:
         pattern = self.pattern.copy()
-        cooled(self.grid, pattern, self.scores, self.rng)
+        cool(self.grid, pattern, self.scores, self.rng)
         return pattern
 
-    def adjusted(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals]:
+    def adjust(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals]:
         """The classes after some sweeps, with only the background's part of the entropy."""
         (chances, sums), count = self.chances(sweeps), mixture.n_classes
-        gathering, sizes, entropy = Gathering(mixture.weighing()), np.zeros(count), 0.0
+        accumulator, sizes, entropy = Accumulator(mixture.e_step()), np.zeros(count), 0.0
         for rows, evidence in self._evidence():
             memberships = np.zeros_like(evidence.odds)
             memberships[:, :-1] = chances[rows]
             entropy += float((memberships[:, :-1] * self.scores[rows]).sum())
             entropy -= evidence.apportion(memberships, sizes)
-            gathering.add(Records(self.image.values[rows]), memberships)
-        totals = gathering.totals()
-        totals.sums[0], totals.coupling = entropy, mixture.coupling
-        return mixture.adjusted(totals), np.concatenate([sums[:2], sizes])
+            accumulator.add(Records(self.image.values[rows]), memberships)
+        totals = accumulator.totals().with_neighbours(entropy, mixture.coupling)
+        return mixture.adjust(totals), np.concatenate([sums[:2], sizes])
 
 
-def sampled(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
+def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
     """Wallace's core iteration, and then his message length."""
     pattern = None
     for done in range(rounds):
         assert isinstance(mixture.coupling, Potts)
         sampler = Sampler(image, mixture.tables, mixture.coupling, seed + done, pattern)
-        mixture, sums = sampler.adjusted(mixture, max(sampler.sweeps // 3, 3))
+        mixture, sums = sampler.adjust(mixture, max(sampler.sweeps // 3, 3))
         potts, pattern = _estimated(sampler, sums), sampler.pattern
         mixture = replace(mixture, coupling=potts)
     grid, (across, down) = image.grid(potts), potts.couplings
@@ -101,8 +100,10 @@ def sampled(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) ->
     cost = normaliser.value - sums @ [across, down, *potts.fields]
     cost += image.stating_cost(sums[2:], separate=across != down)
     potts = replace(potts, cost=float(cost), error=math.hypot(normaliser.error, entropy.error))
-    residue = mixture.residue._replace(entropy=mixture.residue.entropy + entropy.value)
-    return replace(mixture, coupling=potts, residue=residue)
+    record_terms = mixture.record_terms._replace(
+        entropy=mixture.record_terms.entropy + entropy.value
+    )
+    return replace(mixture, coupling=potts, record_terms=record_terms)
 
 
 def _estimated(sampler: Sampler, sums: Reals) -> Potts:

@@ -9,31 +9,31 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.passes import Records
-from pyclass.mixture.classification import Account
 from pyclass.mixture.coupling import Coupling
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import SearchLog
 from pyclass.search import starts
+from pyclass.search.budget import Budget, BudgetedData, OutOfTime
 from pyclass.search.data import Data
 from pyclass.search.descent import Descent, Effort
+from pyclass.search.em import em_step
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import reclassified
-from pyclass.search.structure import undivided, with_best_prior
-from pyclass.search.watch import OutOfTime, Watch, Watched
-from pyclass.spatial.persistence import Pairs, smoothed
+from pyclass.search.structure import as_one_class, with_best_prior
+from pyclass.spatial.persistence import Pairs, smooth_values
 
 _SMALL = 1 << 13  # records: up to here, passes are cheap enough for more effort
 _MOST_CELLS = 1 << 28  # records times classes, over all the passes of a search
 _FEWEST_PASSES = 40
 
 
-def correlated(
+def search_coupled(
     plain: Mixture,
     data: Data,
     nearby: tuple[Records, Pairs],
     couple: Callable[[Mixture], Coupling],
     settings: Settings,
-    watch: Watch,
+    budget: Budget,
 ) -> tuple[Mixture, str | None]:
     """The best coupled mixture, and the reason if its search was cut short.
 
@@ -42,32 +42,35 @@ def correlated(
     rng, (records, pairs) = np.random.default_rng(settings.seed), nearby
     order = rng.permutation(np.flatnonzero(~np.isnan(records.values).all(axis=1)))
     small = data.n_rows <= _SMALL
-    guide = smoothed(plain.layout, records.values, pairs, 1 if small else 4)[order]
-    seeder, watched = Seeder(plain.layout, records.rows(order), rng, guide), Watched(data, watch)
+    guide = smooth_values(plain.layout, records.values, pairs, 1 if small else 4)[order]
+    seeder, budgeted = (
+        Seeder(plain.layout, records.rows(order), rng, guide),
+        BudgetedData(data, budget),
+    )
     effort = Effort(2, 1, 4) if small else Effort(1, 1, 3)
 
     def noted(mixture: Mixture) -> None:
-        watched.note(mixture)
-        if watch.passes > max(_MOST_CELLS / (data.n_rows * mixture.n_classes), _FEWEST_PASSES):
-            watch.deadline = watch.deadline if settings.time_limit else -math.inf
+        budgeted.note(mixture)
+        if budget.passes > max(_MOST_CELLS / (data.n_rows * mixture.n_classes), _FEWEST_PASSES):
+            budget.deadline = budget.deadline if settings.time_limit else -math.inf
 
     start = (
         _regional(plain, seeder, settings)
         if plain.n_classes == settings.most and not small
         else plain
     )
-    descent, reason = Descent(watched, seeder, settings, effort, noted), None
+    descent, reason = Descent(budgeted, seeder, settings, effort, noted), None
     try:
         best = descent.run(replace(start, coupling=couple(start)))
         for extra in (1, 3) if small and best.n_classes < 16 else ():
             count = min(best.n_classes + extra, settings.most)
-            start = starts.scattered(undivided(plain), seeder, count, settings)
+            start = starts.scattered(as_one_class(plain), seeder, count, settings)
             replace(descent, effort=Effort(1, 1, 3)).run(replace(start, coupling=couple(start)))
     except OutOfTime:
         reason = "time limit" if settings.time_limit else "pass limit"
     except KeyboardInterrupt:
         reason = "interrupted"
-    return watch.best or reclassified(replace(plain, coupling=couple(plain)), data), reason
+    return budget.best or em_step(replace(plain, coupling=couple(plain)), data), reason
 
 
 def _regional(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
@@ -75,26 +78,26 @@ def _regional(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
     the shape of the noise, and no single move would win those back."""
     rows = np.arange(min(len(seeder.sample.values), _SMALL))
     classes = seeder.scattered(rows, plain.n_classes, rounds=25, whitened=False)
-    start = starts.around_labels(undivided(plain), seeder.sample.rows(rows), classes, settings)
+    start = starts.around_labels(as_one_class(plain), seeder.sample.rows(rows), classes, settings)
     return with_best_prior(start)
 
 
-def chosen(
+def choose_shorter(
     plain: Mixture,
-    account: Account,
+    log: SearchLog,
     coupled: Mixture,
     reason: str | None,
-    watch: Watch,
+    budget: Budget,
     settings: Settings,
     forced: bool = False,
-) -> tuple[Mixture, Account]:
+) -> tuple[Mixture, SearchLog]:
     """The shorter of the two, with the other's length on record."""
     if not forced and (coupled.length >= plain.length or coupled.n_classes == 1):
         return plain, replace(
-            account, reason=reason or account.reason, alternative=max(coupled.length, plain.length)
+            log, reason=reason or log.reason, alternative=max(coupled.length, plain.length)
         )
-    before = account.steps[-1].passes if account.steps else 0
-    steps = (*account.steps, *(step._replace(passes=before + step.passes) for step in watch.steps))
+    before = log.steps[-1].passes if log.steps else 0
+    steps = (*log.steps, *(step._replace(passes=before + step.passes) for step in budget.steps))
     limited = coupled.n_classes == settings.max_classes and not settings.classes
     reason = reason or ("class limit" if limited else "converged")
-    return coupled, Account(reason, account.notes, steps, alternative=plain.length)
+    return coupled, SearchLog(reason, log.notes, steps, alternative=plain.length)

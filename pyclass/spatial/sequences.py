@@ -8,7 +8,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Indices, Ints, Reals
 from pyclass.kernel.chain import Trellis
-from pyclass.kernel.passes import Gathering, Records, Totals, Weighing
+from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.search.data import LocalData
@@ -84,20 +84,21 @@ class Sequences(LocalData):
         linked = sequences[order[1:]] == sequences[order[:-1]]
         return order[:-1][linked], order[1:][linked]
 
-    def sweep(self, how: Weighing) -> Totals:
-        chain, count = how.coupling, how.tables.n_classes
+    def run_pass(self, e_step: EStep) -> PassResult:
+        chain, count = e_step.coupling, e_step.tables.n_classes
         assert isinstance(chain, Chain)
-        smoother = Smoother(self, how.tables, chain.transitions, not how.exact)
-        gathering = Gathering(how)
+        smoother = Smoother(self, e_step.tables, chain.transitions, not e_step.exact)
+        accumulator = Accumulator(e_step)
         gains = np.zeros(count)
         for _, records, memberships in smoother:
-            gathering.add(records, memberships)
-            if how.subclasses and how.overlaps:
+            accumulator.add(records, memberships)
+            if e_step.subclasses and e_step.overlaps:
                 gains += persistence(
-                    how.subclasses, records.values, memberships, self.neighbours(records)
+                    e_step.subclasses, records.values, memberships, self.neighbours(records)
                 )
-        totals = gathering.totals()
-        totals.sums[0], totals.coupling = smoother.entropy, Chain(smoother.trellis.counts)
+        totals = accumulator.totals().with_neighbours(
+            smoother.entropy, Chain(smoother.trellis.counts)
+        )
         if totals.sub_entropy is not None:
             totals.sub_entropy += gains
         return totals

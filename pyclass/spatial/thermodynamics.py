@@ -71,7 +71,7 @@ def _normaliser(
     return float(perfect + rivals + ((perfect - weights) / temperatures**2).mean())
 
 
-def cooled(
+def cool(
     grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
 ) -> float:
     """Cool `pattern` from the posterior until it freezes near the likeliest; return the entropy."""
@@ -92,5 +92,5 @@ def posterior_entropy(
     runs = []
     for _ in range(_RUNS):
         grid.sample(pattern, scores, rng, 2 * _schedule(grid, updates)[1])
-        runs.append(cooled(grid, pattern.copy(), scores, rng, updates))
+        runs.append(cool(grid, pattern.copy(), scores, rng, updates))
     return Estimate.of(runs)

@@ -59,9 +59,9 @@ def test_restarts_report_their_odds(monkeypatch):
     monkeypatch.setattr("time.monotonic", lambda: next(ticks))  # a second for each pass
     model = pyclass.fit(RECORDS, time_limit=600)
     monkeypatch.undo()
-    account = model._stored.account
-    assert account.tries > 3
-    assert account.rivals[0].length == pytest.approx(model.message_length, abs=0.1)
+    log = model._stored.log
+    assert log.tries > 3
+    assert log.rivals[0].length == pytest.approx(model.message_length, abs=0.1)
     assert model.n_classes == 4
     assert "odds against" in model.report()
-    assert account.seconds_to_better > 600 / account.tries
+    assert log.seconds_to_better > 600 / log.tries

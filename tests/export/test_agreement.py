@@ -9,7 +9,7 @@ from exports import SANITIZERS, assert_agrees, encoded, every_kind, model_of_eve
 from synthetic import blobs, separate_centres
 
 import pyclass
-from pyclass.mixture.envelope import sealed
+from pyclass.mixture.envelope import seal
 
 REAL_DATA = {
     "penguins": ("penguins.csv", ["penguins.csv"], {"ignore": ["label"]}),
@@ -120,7 +120,7 @@ def test_what_does_not_open_says_why(export, tmp_path):
 
     damaged, unsupported, no_model, newer, checksum = -1, -2, -3, -4, -5
     assert status(good) == 0
-    assert status(b"") == status(sealed("model", {"tables": 1})) == damaged
+    assert status(b"") == status(seal("model", {"tables": 1})) == damaged
     assert status(good[:-9]) == status(good[:99] + bytes([good[99] ^ 1]) + good[100:]) == checksum
     assert status(b"a,b\n" * 50) == no_model
     assert status(good.replace(b"version\x01", b"version\x02")) == newer

@@ -15,7 +15,7 @@ from synthetic import write_csv
 import pyclass
 from pyclass.api.model import Model
 from pyclass.cli import main
-from pyclass.records.dialect import Dialect
+from pyclass.schema.dialect import Dialect
 
 PENGUINS = needs.CHECKOUT / "examples/penguins.csv"
 AWKWARD = [

@@ -8,7 +8,7 @@ from synthetic import blobs
 
 import pyclass
 from pyclass.cli import main
-from pyclass.kernel.passes import Records, Weighing, gather, score
+from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.mixture.update import read_update
 
 
@@ -45,7 +45,7 @@ def test_one_record_has_the_statistics_that_the_host_gathers(options, export):
             _, update = learnt(exported, record, file=exported.file, flags=("-DPC_DOUBLE",))
             (shares,) = score(tables, record.astype(float), "probabilities")
             given = np.append(np.where(shares > 1e-3, shares, 0), [[0]], axis=1)
-            expected = gather(Weighing(tables, exact=True), Records(record), given).stats
+            expected = gather(EStep(tables, exact=True), Records(record), given).stats
             found = read_update(update).stats.reshape(expected.shape)
             sums = (as_sums(tables.layout, stats) for stats in (found, expected))
             np.testing.assert_allclose(*sums, atol=1e-8, equal_nan=False)
@@ -116,7 +116,7 @@ def test_a_fleet_adds_up_to_the_hosts_statistics_with_nothing_counted_twice(two,
     assert model.n_records == 1300
     mixture = two.model._stored.mixture
     every = Records(np.vstack([two_groups(400), *parts]))
-    expected = gather(Weighing(two.model._stored.tables, exact=True), every).stats
+    expected = gather(EStep(two.model._stored.tables, exact=True), every).stats
     sums = (as_sums(mixture.layout, stats) for stats in (model._stored.mixture.stats, expected))
     np.testing.assert_allclose(*sums, rtol=1e-4, atol=0.01)
 

@@ -9,7 +9,7 @@ from kernel_cases import feature
 from scipy import integrate, special, stats
 
 from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.tree import Tree
 
@@ -18,7 +18,10 @@ GAP = np.nan
 
 
 def summarise(features, values):
-    layout, values = Layout(len(features), [features]), np.reshape(values, (-1, len(features)))
+    layout, values = (
+        FeatureLayout(len(features), [features]),
+        np.reshape(values, (-1, len(features))),
+    )
     return layout, reference.statistics(layout, values.astype(float), np.ones(len(values)))[None]
 
 
@@ -37,7 +40,7 @@ def fitted(features, values, prior=BAYES):
 
 
 def label_cost(sizes, parents, prior=BAYES):
-    layout = Layout(1, [[feature(0, "categorical")]])
+    layout = FeatureLayout(1, [[feature(0, "categorical")]])
     summary = np.zeros((len(sizes), layout.stats_size))
     summary[:, 0] = sizes
     blocks = np.array([[0]] * len(sizes) + [[-1]] * (len(parents) - len(sizes)), np.int32)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from kernel_cases import GROUPS, N_CLASSES, WILD_SHARE, assert_same_statistics, case, draw
 
-from pyclass.kernel.passes import Records, Weighing, gather
+from pyclass.kernel.passes import EStep, Records, gather
 
 pytestmark = pytest.mark.usefixtures("path")
 both_precisions = pytest.mark.parametrize("single", [False, True], ids=["double", "single"])
@@ -31,13 +31,13 @@ def trial(name, count=300, gaps=0.15, weighted=False, labelled=False, total=Fals
     rows = np.arange(count)
     weights = rows % 5 * 0.7 if weighted else None
     labels = np.where(rows % 4, -1, rows % N_CLASSES).astype(np.int32) if labelled else None
-    how = Weighing(tables, subclasses, total, overlaps=True, exact=True)
+    e_step = EStep(tables, subclasses, total, overlaps=True, exact=True)
     records = Records(draw(layout, count, gaps), weights, labels)
-    return how, records, reference.gather(how, records, WILD_SHARE)
+    return e_step, records, reference.gather(e_step, records, WILD_SHARE)
 
 
-def check(how, records, expected, single):
-    assert_totals(how.tables.layout, gather(how, records, single=single), expected, single)
+def check(e_step, records, expected, single):
+    assert_totals(e_step.tables.layout, gather(e_step, records, single=single), expected, single)
 
 
 @both_precisions
@@ -65,74 +65,76 @@ def test_records_may_end_anywhere_in_a_tile(count, single):
 @settings(max_examples=25)
 @given(cuts=st.lists(st.integers(0, 4500), max_size=6))
 def test_any_chunking_gives_the_same_totals(single, cuts):
-    how, records, expected = trial("mixed", 4500, weighted=True, labelled=0)
-    edges, layout = [0, *sorted(cuts), 4500], how.tables.layout
-    parts = [gather(how, records.rows(s), single=single) for s in map(slice, edges, edges[1:])]
+    e_step, records, expected = trial("mixed", 4500, weighted=True, labelled=0)
+    edges, layout = [0, *sorted(cuts), 4500], e_step.tables.layout
+    parts = [gather(e_step, records.rows(s), single=single) for s in map(slice, edges, edges[1:])]
     assert_totals(layout, reduce(lambda a, b: a.add(layout, b), parts), expected, single)
 
 
 @both_precisions
 @pytest.mark.parametrize("name", ["independent", "mixed"])
 def test_a_plain_pass_may_drop_negligible_memberships(name, single):
-    how, records, expected = trial(name)
-    totals = gather(Weighing(how.tables), records, single=single)
-    plain = {key: expected[key] for key in ("stats", "sums")}
-    assert_totals(how.tables.layout, totals, plain, single=True)
+    e_step, records, expected = trial(name)
+    totals = gather(EStep(e_step.tables), records, single=single)
+    plain = {key: expected[key] for key in ("stats", "terms")}
+    assert_totals(e_step.tables.layout, totals, plain, single=True)
 
 
 @both_precisions
 def test_gaps_in_one_tile_leave_no_trace_in_the_next(single):
     layout, tables, subclasses = case("mixed")
     values = np.concatenate([draw(layout, 2048, 0.3), draw(layout, 2048), draw(layout, 50, 0.3)])
-    how, records = Weighing(tables, subclasses, exact=True), Records(values)
-    check(how, records, reference.gather(how, records, WILD_SHARE), single)
+    e_step, records = EStep(tables, subclasses, exact=True), Records(values)
+    check(e_step, records, reference.gather(e_step, records, WILD_SHARE), single)
 
 
 @both_precisions
 def test_wild_values_and_unseen_categories_go_to_the_background(single):
-    how, records, _ = trial("mixed")
+    e_step, records, _ = trial("mixed")
     values = records.values.copy()
     values[:4, 2] = np.inf, -np.inf, 1e300, 1e5
     values[4:7, 0] = -1, 2, 1e12
-    expected = reference.gather(how, Records(values), WILD_SHARE)
-    assert expected["sums"][2] >= 4
-    check(how, Records(values), expected, single)
+    expected = reference.gather(e_step, Records(values), WILD_SHARE)
+    assert expected["terms"][2] >= 4
+    check(e_step, Records(values), expected, single)
 
 
 @both_precisions
 def test_given_memberships_replace_weighing(single):
-    how, records, _ = trial("independent", gaps=0.0, weighted=True)
+    e_step, records, _ = trial("independent", gaps=0.0, weighted=True)
     random = np.random.default_rng(0)
     shares = random.dirichlet(np.ones(N_CLASSES + 1), len(records.values))
     assigned = random.integers(-1, N_CLASSES + 1, len(records.values), np.int32)
     for handed, memberships in (shares, shares), (assigned, assigned[:, None] == np.arange(4)):
-        expected = reference.gather(how, records, WILD_SHARE, memberships.astype(float))
-        assert_totals(how.tables.layout, gather(how, records, handed, single), expected, single)
+        expected = reference.gather(e_step, records, WILD_SHARE, memberships.astype(float))
+        assert_totals(
+            e_step.tables.layout, gather(e_step, records, handed, single), expected, single
+        )
 
 
 @both_precisions
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_order_and_strides_of_an_array_change_nothing(dtype, single):
-    how, records, _ = trial("mixed")
+    e_step, records, _ = trial("mixed")
     values = records.values.astype(dtype)
-    expected = gather(how, Records(values.astype(float)), single=single).stats
+    expected = gather(e_step, Records(values.astype(float)), single=single).stats
     spaced = np.repeat(np.repeat(values, 2, 0), 3, 1)[::2, ::3]
     backwards = values[::-1, ::-1].copy()[::-1, ::-1]
     for view in np.asfortranarray(values), spaced, backwards, np.hstack([values, values]):
-        np.testing.assert_array_equal(gather(how, Records(view), single=single).stats, expected)
+        np.testing.assert_array_equal(gather(e_step, Records(view), single=single).stats, expected)
 
 
 def test_no_records_gather_nothing():
-    how, records, _ = trial("mixed")
-    assert not any(map(np.any, vars(gather(how, records.rows(slice(0)))).values()))
+    e_step, records, _ = trial("mixed")
+    assert not any(map(np.any, vars(gather(e_step, records.rows(slice(0)))).values()))
 
 
 def test_arrays_of_the_wrong_shape_or_type_are_refused():
-    how, (values, _, _), _ = trial("mixed")
+    e_step, (values, _, _), _ = trial("mixed")
     for records in Records(values[:, :2]), Records(values.astype(">f8")), Records(values[:, 0]):
         with pytest.raises(ValueError, match="columns of native floats"):
-            gather(how, records)
+            gather(e_step, records)
     with pytest.raises(ValueError, match="shape"):
-        gather(how, Records(values, np.ones(3)))
+        gather(e_step, Records(values, np.ones(3)))
     with pytest.raises(ValueError, match="two subclasses"):
-        gather(how._replace(subclasses=how.tables), Records(values))
+        gather(e_step._replace(subclasses=e_step.tables), Records(values))

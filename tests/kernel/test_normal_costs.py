@@ -10,9 +10,9 @@ from kernel_cases import feature
 from scipy import integrate, special, stats
 
 from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
-from pyclass.kernel.layout import Layout
+from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import background_table
-from pyclass.mixture.mixture import PRIOR_CHOICES
+from pyclass.mixture.length import PRIOR_CHOICES
 from pyclass.mixture.tree import Tree
 
 STEP = 0.05
@@ -63,7 +63,7 @@ def two_classes(size, count=12, narrowing=1.0):
 
 def summarise(classes):
     size = classes[0].shape[1]
-    layout = Layout(size, [[feature(j, "real", STEP) for j in range(size)]])
+    layout = FeatureLayout(size, [[feature(j, "real", STEP) for j in range(size)]])
     return layout, np.array([reference.statistics(layout, x, np.ones(len(x))) for x in classes])
 
 
@@ -141,7 +141,7 @@ def test_tables_hold_the_posterior_mean_and_precision(prior):
 def test_a_block_gets_back_the_entropy_of_its_filled_values():
     layout, summary = summarise(two_classes(2))
     both = summary[[0, 0]]
-    layout.solos(both)[1, :, 3] = 2.0, 3.0
+    layout.univariates(both)[1, :, 3] = 2.0, 3.0
     costs = Adjuster(layout, Prior(), summary).block_costs(both, np.zeros((2, 2), np.int32))
     assert costs[0, 0] - costs[1, 0] == pytest.approx(5)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from kernel_cases import GROUPS, case, draw, fit, layout_of
 
-from pyclass.kernel.passes import Gathering, Records, Weighing, gather, score
+from pyclass.kernel.passes import Accumulator, EStep, Records, gather, score
 
 pytestmark = pytest.mark.usefixtures("path")
 
@@ -28,18 +28,20 @@ def test_rough_scores_are_close():
 
 def test_batches_add_up_to_one_pass():
     layout, tables, _ = case("mixed")
-    records, gathering = Records(draw(layout, 3000, 0.1)), Gathering(Weighing(tables))
+    records, accumulator = Records(draw(layout, 3000, 0.1)), Accumulator(EStep(tables))
     for rows in slice(2048), slice(2048, None):
-        gathering.add(records.rows(rows))
-    np.testing.assert_array_equal(gathering.totals().stats, gather(Weighing(tables), records).stats)
+        accumulator.add(records.rows(rows))
+    np.testing.assert_array_equal(accumulator.totals().stats, gather(EStep(tables), records).stats)
 
 
 @pytest.mark.parametrize("width", [1, 7, 8, 9, 17, 33])
 def test_members_far_from_their_class_keep_their_scatter(width):
     layout = layout_of([["real"] * width])
     records = 400 + draw(layout, 500) / 20
-    how, assigned = Weighing(fit(layout, 1)), np.zeros(500, np.int32)
-    single, double = (gather(how, Records(records), assigned, flag).stats for flag in (True, False))
+    e_step, assigned = EStep(fit(layout, 1)), np.zeros(500, np.int32)
+    single, double = (
+        gather(e_step, Records(records), assigned, flag).stats for flag in (True, False)
+    )
     scatters = slice(3, 4 * width, 4)
     expected = 500 * layout.encode(records).var(0)
     np.testing.assert_allclose(double[0, scatters], expected, 1e-9)

@@ -24,14 +24,14 @@ def summary(weights):
 @quick
 @given(weightings, weightings, factors)
 def test_merging_adds_the_weights_of_records(first, second, share):
-    merged = LAYOUT.merged(summary(first), summary(second), share)
+    merged = LAYOUT.sum_stats(summary(first), summary(second), share)
     assert_same_statistics(LAYOUT, merged, summary(first + share * second))
 
 
 @quick
 @given(weightings, factors)
 def test_decay_multiplies_the_weights_of_records(weights, factor):
-    decayed = LAYOUT.decayed(summary(weights), factor)
+    decayed = LAYOUT.scale_stats(summary(weights), factor)
     assert_same_statistics(LAYOUT, decayed, summary(factor * weights))
 
 
@@ -50,9 +50,9 @@ def test_merging_keeps_a_small_spread_far_from_the_origin():
     total = np.zeros(layout.stats_size)
     for part in np.split(values, 20):
         layout.add(total, reference.statistics(layout, part, np.ones(5)))
-    np.testing.assert_allclose(layout.solos(total)[:, 2], 100 * values.var(0), rtol=1e-6)
+    np.testing.assert_allclose(layout.univariates(total)[:, 2], 100 * values.var(0), rtol=1e-6)
 
 
 def test_statistics_of_another_layout_are_refused():
     with pytest.raises(ValueError, match="another layout"):
-        LAYOUT.decayed(np.zeros(LAYOUT.stats_size + 1), 0.5)
+        LAYOUT.scale_stats(np.zeros(LAYOUT.stats_size + 1), 0.5)

@@ -9,14 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyclass
-from pyclass.records import Column, ReadOptions, Schema
+from pyclass.records import ReadOptions
 from pyclass.records.encoding import Encoder
 from pyclass.records.live import feed, inbox
 from pyclass.records.live.decoder import Decoder
 from pyclass.records.live.inbox import Arrival, Event, Inbox
 from pyclass.records.live.log import Log
 from pyclass.records.live.screen import Screen
-from pyclass.records.schema import MAX_RECORD_BYTES
+from pyclass.schema import Column, Schema
+from pyclass.schema.columns import MAX_RECORD_BYTES
 
 SCHEMA = Schema((Column("a", "real"), Column("b", "count")), ("t", "a", "b"))
 BYTES, MESSAGE, CLOSE = Event.BYTES, Event.MESSAGE, Event.CLOSE

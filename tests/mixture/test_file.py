@@ -7,7 +7,7 @@ from synthetic import mixed_table
 
 import pyclass
 from pyclass.api.model import Model
-from pyclass.mixture.envelope import sealed
+from pyclass.mixture.envelope import seal
 from pyclass.mixture.file import from_bytes, to_bytes
 
 TABLE, _ = mixed_table(2, seed=1, each=40)
@@ -20,7 +20,7 @@ def saved():
 
 def resealed(entries):
     kept = {k: v for k, v in entries.items() if k not in ("format", "version", "checksum")}
-    return sealed("model", kept)
+    return seal("model", kept)
 
 
 def test_it_is_one_msgpack_map(saved):

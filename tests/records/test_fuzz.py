@@ -15,7 +15,7 @@ from tables import opened, stream, values
 from pyclass.errors import PyclassError
 from pyclass.kernel.text import Rows, Syntax
 from pyclass.records import read_batches, write_tape
-from pyclass.records.dialect import parse_number
+from pyclass.schema.dialect import parse_number
 
 EXAMPLES = int(os.environ.get("PYCLASS_FUZZ_EXAMPLES", 0))
 fuzz = settings(

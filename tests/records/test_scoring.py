@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, Schema, open_table, read_batches, record_encoder, table_for
+from pyclass.records import ReadOptions, open_table, read_batches, record_encoder, table_for
+from pyclass.schema import Schema
 
 TEXT = "a,site,b\n1,north,10\n2,east,20\n"
 

@@ -6,14 +6,14 @@ from synthetic import agreement, blobs
 
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.features import describe_columns
-from pyclass.records import Column
+from pyclass.schema import Column
 from pyclass.search import starts
 from pyclass.search.data import LocalData
 from pyclass.search.descent import TACTICS, Descent, Effort
+from pyclass.search.em import em_step, run_em
 from pyclass.search.grouping import first_layout
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import reclassified, settled
 
 
 class Problem:
@@ -46,9 +46,9 @@ def assert_only(tactic, problem, truth, others=TACTICS):
 def test_reclassify_and_adjust_mend_a_misplaced_boundary(snob):
     values, truth = blobs([[0], [8]], 200)
     problem = Problem(values, (values[:, 0] > 1).astype(np.int32), snob=snob)
-    once = reclassified(problem.start, problem.data)
+    once = em_step(problem.start, problem.data)
     assert agreement(problem.classes(problem.start), truth) < 0.97
-    end = settled(problem.start, problem.data, problem.settings)
+    end = run_em(problem.start, problem.data, problem.settings)
     assert end.length < once.length < problem.start.length
     assert agreement(problem.classes(end), truth) == 1
 

@@ -71,10 +71,12 @@ def test_forward_backward_agrees_with_enumeration(model):
     tame = densities / (densities + wild)
     doubt = -(tame * np.log(tame) + (1 - tame) * np.log(1 - tame + 1e-300))
     data = sequences.Sequences(7, Records(values).rows, None, 0)
-    totals = data.sweep(mixture.weighing()._replace(exact=True))
+    totals = data.run_pass(mixture.e_step()._replace(exact=True))
     np.testing.assert_allclose(totals.coupling.counts, counts, atol=1e-9)
     np.testing.assert_allclose(totals.stats[:, 0], (marginals * tame).sum(axis=0), atol=1e-9)
-    assert totals.sums[0] == pytest.approx(-chances @ np.log(chances) + (marginals * doubt).sum())
+    assert totals.terms.entropy == pytest.approx(
+        -chances @ np.log(chances) + (marginals * doubt).sum()
+    )
 
 
 def test_forward_backward_agrees_with_hmmlearn(model):

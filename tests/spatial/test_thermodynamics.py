@@ -9,7 +9,7 @@ from synthetic import potts_image
 
 import pyclass
 from pyclass.kernel.grid import Grid
-from pyclass.search.settle import reclassified
+from pyclass.search.em import em_step
 from pyclass.spatial.image import Image
 from pyclass.spatial.thermodynamics import posterior_entropy, prior_normaliser
 
@@ -84,5 +84,5 @@ def test_a_large_ordered_prior_agrees_with_its_low_temperature_series(coupling):
 def test_the_length_that_steers_the_search_is_near_the_thermodynamic_one(coupling, each):
     pixels, _ = potts_image(0, coupling, 0.5)
     mixture = pyclass.fit_image(pixels, classes=4)._stored.mixture
-    steering = reclassified(mixture, Image(pixels.reshape(-1, 4), (32, 32))).length
+    steering = em_step(mixture, Image(pixels.reshape(-1, 4), (32, 32))).length
     assert steering == pytest.approx(mixture.length, abs=each * 32 * 32)

@@ -11,9 +11,9 @@ from pyclass.extras import optional
 from pyclass.records.arrays import TIMES, MemoryBlock, Series
 from pyclass.records.blocks import Block, Header, Levels, block_rows, check_width
 from pyclass.records.cells import is_value, spelling
-from pyclass.records.dialect import Dialect
 from pyclass.records.files import library_faults
 from pyclass.records.request import Request
+from pyclass.schema.dialect import Dialect
 
 _ROW_LABELS = "__index_level_"
 

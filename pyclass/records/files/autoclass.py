@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from pyclass.errors import PyclassError
-from pyclass.records.blocks import Block, Header, quoted
+from pyclass.errors import PyclassError, quoted
+from pyclass.records.blocks import Block, Header
 from pyclass.records.request import Request
-from pyclass.records.schema import MAX_RECORD_BYTES
 from pyclass.records.spellings import tidied
 from pyclass.records.tape import open_file
 from pyclass.records.text.decoding import Bytes, Text, as_text
 from pyclass.records.text.reader import read_text
+from pyclass.schema.columns import MAX_RECORD_BYTES
 
 _SETTING = r"(separator_char|comment_char|unknown_token)\s+'([\t -~])'"
 _COUNT = r"(num_db2_format_defs|number_of_attributes)\s+([0-9]{1,9})\b"

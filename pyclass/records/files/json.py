@@ -13,8 +13,8 @@ from pyclass.records.arrays import MemoryBlock
 from pyclass.records.blocks import Block, Header, check_width, listing, made_up_names
 from pyclass.records.objects import TOO_DEEP, as_series, check_characters, flat, spelt_as
 from pyclass.records.request import Request
-from pyclass.records.schema import MAX_RECORD_BYTES
 from pyclass.records.text.decoding import Text
+from pyclass.schema.columns import MAX_RECORD_BYTES
 
 Numbered = tuple[int, Any]  # a record after the number of its first line
 

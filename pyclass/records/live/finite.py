@@ -13,7 +13,7 @@ from pyclass.records.live.feed import Feed, Sources
 from pyclass.records.live.log import Log
 from pyclass.records.live.screen import Screen
 from pyclass.records.options import ReadOptions
-from pyclass.records.schema import Schema
+from pyclass.schema.columns import Schema
 
 
 def read_url(url: str, limit: int | None, wanted: Schema | ReadOptions | None) -> Iterator[Block]:

@@ -10,8 +10,8 @@ import msgpack
 
 from pyclass.records.formats import format_of
 from pyclass.records.live.inbox import Event
-from pyclass.records.schema import MAX_RECORD_BYTES
 from pyclass.records.text.decoding import Transcoder
+from pyclass.schema.columns import MAX_RECORD_BYTES
 
 _INDENTED = re.compile(rb"\s*[{\[] *[\r\n]")
 _EXCERPT = 1000  # bytes kept of what could not be framed

@@ -7,12 +7,12 @@ from pyclass.records.encoding import locate
 from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import place
 from pyclass.records.live.screen import Screen
-from pyclass.records.schema import Schema
 from pyclass.records.spellings import folded
 from pyclass.records.text.decoding import as_text
 from pyclass.records.text.headers import Line
 from pyclass.records.text.layout import HEAD_LINES, Layout, find_layout
 from pyclass.records.text.profile import is_unit, is_value
+from pyclass.schema.columns import Schema
 
 _MOST_HELD, _MOST_HELD_BYTES = 500, 1 << 22
 _BANNER_BYTES = 1 << 13

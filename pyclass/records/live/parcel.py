@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.records.blocks import Block, Header, Levels, Tallies, Values
-from pyclass.records.dialect import Dialect
+from pyclass.schema.dialect import Dialect
 
 
 def place(sender: str, form: str, number: int) -> str:

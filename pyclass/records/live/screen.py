@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError
-from pyclass.records.blocks import Block, Header, Values, quoted
-from pyclass.records.dialect import Dialect
+from pyclass.errors import PyclassError, quoted
+from pyclass.records.blocks import Block, Header, Values
 from pyclass.records.encoding import Encoder, position_of
 from pyclass.records.inference import outside_domain
 from pyclass.records.live.log import Log
 from pyclass.records.live.parcel import Parcel
 from pyclass.records.options import Plan, ReadOptions
-from pyclass.records.schema import Column, Schema
 from pyclass.records.sentinels import masked
+from pyclass.schema.columns import Column, Schema
+from pyclass.schema.dialect import Dialect
 
 _NO_OPTIONS = ReadOptions()
 _UNDECLARED, _IGNORED = "", "categorical"  # kinds for the columns of a stream that has no model

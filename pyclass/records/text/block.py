@@ -8,8 +8,8 @@ import numpy as np
 
 from pyclass.kernel.text import Rows
 from pyclass.records.blocks import Block, Header, Levels, Tallies, Values
-from pyclass.records.dialect import Dialect
 from pyclass.records.text.marks import Marks, syntax_of
+from pyclass.schema.dialect import Dialect
 
 
 class TextBlock(Block):

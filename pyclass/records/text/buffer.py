@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 
 from pyclass.errors import PyclassError
-from pyclass.records.dialect import ALIGNED
-from pyclass.records.schema import MAX_RECORD_BYTES
 from pyclass.records.text.decoding import Text
 from pyclass.records.text.headers import Line
 from pyclass.records.text.layout import HEAD_LINES, Layout
+from pyclass.schema.columns import MAX_RECORD_BYTES
+from pyclass.schema.dialect import ALIGNED
 
 _HEAD_BYTES = 1 << 18
 _FEWEST_LINES = 8

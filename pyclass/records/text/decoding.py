@@ -10,7 +10,7 @@ from typing import Any
 
 from pyclass.errors import PyclassError
 from pyclass.records.blocks import Note
-from pyclass.records.dialect import Dialect
+from pyclass.schema.dialect import Dialect
 
 READ_BYTES = 1 << 19
 WESTERN = "cp1252"

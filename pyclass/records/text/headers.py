@@ -9,11 +9,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pyclass.errors import PyclassError
-from pyclass.records.dialect import ALIGNED, Dialect
-from pyclass.records.schema import Schema
 from pyclass.records.spellings import folded, is_time
 from pyclass.records.text.profile import Cells, Profile, is_number, is_unit, is_value
 from pyclass.records.text.splitting import Splitter, is_comment, is_rule, uncommented
+from pyclass.schema.columns import Schema
+from pyclass.schema.dialect import ALIGNED, Dialect
 
 _LOOK_AHEAD = 60  # lines, for a header below details that pass for records
 

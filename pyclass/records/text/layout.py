@@ -7,10 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from pyclass.errors import PyclassError
-from pyclass.records.blocks import Header, check_width, made_up_names, quoted
-from pyclass.records.dialect import ALIGNED, Dialect
-from pyclass.records.schema import Schema
+from pyclass.errors import PyclassError, quoted
+from pyclass.records.blocks import Header, check_width, made_up_names
 from pyclass.records.spellings import folded, is_time, tidied
 from pyclass.records.text.headers import Head, Line
 from pyclass.records.text.profile import Cells, Profile, is_number
@@ -21,6 +19,8 @@ from pyclass.records.text.splitting import (
     sample_of,
     usually_quoted,
 )
+from pyclass.schema.columns import Schema
+from pyclass.schema.dialect import ALIGNED, Dialect
 
 HEAD_LINES = 2000
 _REMARKS = "comment|note|remark|event|annotation|marker"  # columns that most records leave out

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.kernel.text import Rows, Syntax
-from pyclass.records.blocks import Note, quoted
-from pyclass.records.dialect import ALIGNED, Dialect, parse_number
+from pyclass.records.blocks import Note
+from pyclass.schema.dialect import ALIGNED, Dialect, parse_number
 
 _OTHER = {".": ",", ",": "."}
 _GLANCE = 24  # rows, which are nearly always enough

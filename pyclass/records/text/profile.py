@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from pyclass.records.dialect import parse_number
 from pyclass.records.spellings import folded, is_time
+from pyclass.schema.dialect import parse_number
 
 Cells = Sequence[str]
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.kernel.text import OPEN_QUOTE, Rows
-from pyclass.records.blocks import Block, block_rows, quoted
+from pyclass.records.blocks import Block, block_rows
 from pyclass.records.request import Request
 from pyclass.records.text.block import TextBlock
 from pyclass.records.text.buffer import Buffer

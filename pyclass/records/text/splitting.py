@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pyclass.records.dialect import ALIGNED, BLANKS, Dialect
 from pyclass.records.spellings import is_time
 from pyclass.records.text.profile import is_number
+from pyclass.schema.dialect import ALIGNED, BLANKS, Dialect
 
 Span = tuple[int, int]
 

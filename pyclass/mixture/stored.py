@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Ints, Values
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import NEW, Mixture
-from pyclass.records import Schema
+from pyclass.schema import Schema
 
 
-class Step(NamedTuple):
+class Improvement(NamedTuple):
     """An improvement, found after so many passes, on a sample of so many records."""
 
     passes: int
@@ -24,7 +24,7 @@ class Step(NamedTuple):
     length: float
 
 
-class Rival(NamedTuple):
+class LocalOptimum(NamedTuple):
     """A model that some tries ended at."""
 
     length: float
@@ -33,13 +33,13 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Account:
+class SearchLog:
     """How a model came about."""
 
     reason: str = "converged"  # why the search stopped
     notes: tuple[str, ...] = ()
-    steps: tuple[Step, ...] = ()
-    rivals: tuple[Rival, ...] = ()  # under a time limit: the best few, shortest first
+    steps: tuple[Improvement, ...] = ()
+    rivals: tuple[LocalOptimum, ...] = ()  # under a time limit: the best few, shortest first
     tries: int = 0
     seconds_to_better: float = 0.0
     alternative: float | None = (
@@ -48,37 +48,37 @@ class Account:
 
 
 @dataclass(frozen=True, eq=False)
-class Classification:
+class StoredModel:
     schema: Schema
     mixture: Mixture  # its tags are the class numbers
     tables: Tables
     n_records: int
     issued: int  # class numbers below this have been used
     labels: dict[int, str] = field(default_factory=dict)  # of the classes that labels named
-    account: Account = field(default_factory=Account)
+    log: SearchLog = field(default_factory=SearchLog)
     kind: str = "table"  # or "sequence", or "image"
     by: str | None = None  # the column that names each sequence
     thumbnail: Ints | None = None  # an image's class numbers, for the report
-    glimpse: Values | None = None  # some of the records, for the same; never saved
+    plot_sample: Values | None = None  # some of the records, for the same; never saved
 
     @classmethod
     def of(
-        cls, schema: Schema, mixture: Mixture, labels: tuple[str, ...], account: Account
-    ) -> Classification:
+        cls, schema: Schema, mixture: Mixture, labels: tuple[str, ...], log: SearchLog
+    ) -> StoredModel:
         """Number a search's classes by falling abundance. Labels name the first of them."""
         tags = [k if k < len(labels) else NEW for k in range(mixture.n_classes)]
         ranked = replace(mixture, tags=tuple(tags)).by_abundance()
         names = {number: labels[tag] for number, tag in enumerate(ranked.tags) if tag != NEW}
         ranked = replace(ranked, tags=tuple(range(ranked.n_classes)))
         count = round(ranked.total_weight)
-        return cls(schema, ranked, ranked.final_tables(), count, ranked.n_classes, names, account)
+        return cls(schema, ranked, ranked.final_tables(), count, ranked.n_classes, names, log)
 
-    def with_mixture(self, mixture: Mixture, n_records: int) -> Classification:
+    def with_mixture(self, mixture: Mixture, n_records: int) -> StoredModel:
         """Other statistics for the same columns. The calibration carries over."""
         tables = replace(mixture.final_tables(), calibration=self.tables.calibration)
-        account = Account("refined", self.account.notes)
+        log = SearchLog("refined", self.log.notes)
         return replace(
-            self, mixture=mixture, tables=tables, n_records=n_records, account=account, glimpse=None
+            self, mixture=mixture, tables=tables, n_records=n_records, log=log, plot_sample=None
         )
 
     @property

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pyclass.kernel.buffers import Indices
-from pyclass.kernel.passes import Records, Totals, Weighing
-from pyclass.search.data import ANCHORS, LocalData, draw_rows, shuffled
+from pyclass.kernel.passes import EStep, PassResult, Records
+from pyclass.search.data import ANCHORS, LocalData, draw_rows, shuffle
 
 _FAN_IN = 8
 
 
-class ClusterData:
+class DistributedData:
     """Each of `parts` is a future of `Records`. Dask makes one again if its worker is lost."""
 
     def __init__(self, client: Any, parts: Sequence[Any]) -> None:
@@ -38,19 +38,19 @@ class ClusterData:
         )
         values, weights, labels = zip(*pieces, strict=True)
         sides = (None if side[0] is None else np.concatenate(side) for side in (weights, labels))
-        return shuffled(Records(np.concatenate(values), *sides), rng)
+        return shuffle(Records(np.concatenate(values), *sides), rng)
 
-    def sweep(self, how: Weighing) -> Totals:
+    def run_pass(self, e_step: EStep) -> PassResult:
         """The model goes to the scheduler once, and from there to each worker once."""
         submit = self._client.submit
-        model = submit(pickle.loads, pickle.dumps(how), pure=False)
+        model = submit(pickle.loads, pickle.dumps(e_step), pure=False)
         level = [submit(_gather, model, part) for part in self._parts]
         while len(level) > 1:
             level = [
                 submit(_merge, model, *level[at : at + _FAN_IN])
                 for at in range(0, len(level), _FAN_IN)
             ]
-        totals: Totals = level[0].result()
+        totals: PassResult = level[0].result()
         return totals
 
 
@@ -68,13 +68,13 @@ def _some(records: Records, rows: Indices) -> Records:
     return records.rows(rows)
 
 
-def _gather(how: Weighing, records: Records) -> Totals:
-    return LocalData.of(records).sweep(how)
+def _gather(e_step: EStep, records: Records) -> PassResult:
+    return LocalData.of(records).run_pass(e_step)
 
 
-def _merge(how: Weighing, first: Totals, *others: Totals) -> Totals:
+def _merge(e_step: EStep, first: PassResult, *others: PassResult) -> PassResult:
     """Into a copy: a task must leave its inputs fit to be used again."""
-    totals: Totals = pickle.loads(pickle.dumps(first))
+    totals: PassResult = pickle.loads(pickle.dumps(first))
     for other in others:
-        totals.add(how.tables.layout, other)
+        totals.add(e_step.tables.layout, other)
     return totals

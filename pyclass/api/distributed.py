@@ -17,12 +17,13 @@ from pyclass.errors import PyclassError
 from pyclass.extras import optional
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
-from pyclass.records import ReadOptions, Schema, Table
+from pyclass.records import ReadOptions, Table
 from pyclass.records.files import matching
 from pyclass.records.partitions import Glance, agreed, encoded, glance
 from pyclass.records.sources import is_dask, parts_of
-from pyclass.search.cluster import ClusterData
+from pyclass.schema import Schema
 from pyclass.search.data import Data
+from pyclass.search.distributed import DistributedData
 
 
 def client_for(stack: ExitStack, source: Any, scheduler: Any = None) -> Any:
@@ -70,7 +71,7 @@ def _no_rows(start: int, stop: int) -> Values:
     raise PyclassError("on a cluster, start can be a count or a model, but not labels")
 
 
-class ClusterTraining(Training):
+class DistributedTraining(Training):
     """The records stay on the workers. Only a schema, a bounded sample and statistics come back."""
 
     def __init__(
@@ -81,7 +82,7 @@ class ClusterTraining(Training):
             client.submit(_records, part, n, whole, labels, weights, pure=False)
             for n, part in enumerate(parts)
         ]
-        self._data = ClusterData(client, futures)
+        self._data = DistributedData(client, futures)
         self.table.n_rows = self._data.n_rows
         if not self._data.n_rows:
             raise PyclassError("the source has no records; give at least one")
@@ -89,7 +90,7 @@ class ClusterTraining(Training):
     @classmethod
     def surveyed(
         cls, client: Any, source: Any, options: ReadOptions, labels: Any, weights: Any
-    ) -> ClusterTraining:
+    ) -> DistributedTraining:
         if options.max_records or not all(
             isinstance(side, str | None) for side in (labels, weights)
         ):
@@ -105,7 +106,7 @@ class ClusterTraining(Training):
         return cls(client, parts, agreed(glances), labels, weights)
 
     @classmethod
-    def under(cls, client: Any, source: Any, schema: Schema) -> ClusterTraining:
+    def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:
         return cls(client, _parts(client, source), Glance(schema, (), 0, []))
 
     def data(self, threads: int) -> Data:

@@ -8,44 +8,44 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import Records
-from pyclass.mixture.classification import Account, Classification
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
-from pyclass.records import Schema
+from pyclass.mixture.stored import SearchLog, StoredModel
+from pyclass.online.lineage import Event, renumbered
+from pyclass.online.memory import groups_of
+from pyclass.online.recall import Recall
+from pyclass.schema import Schema
 from pyclass.search import starts
 from pyclass.search.data import LocalData
 from pyclass.search.descent import Descent, Effort
+from pyclass.search.em import em_step
 from pyclass.search.grouping import first_layout
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.settle import reclassified
 from pyclass.search.structure import shortest
-from pyclass.stream.lineage import Event, renumbered
-from pyclass.stream.memory import groups_of
-from pyclass.stream.recall import Recall
 
 _EFFORT = Effort(patience=1, long_shots=0, sub_passes=4)
 
 
 def first_model(
     schema: Schema, records: Records, notes: list[str], settings: Settings
-) -> Classification:
+) -> StoredModel:
     """Columns that are constant so far are grouped with the rest, as they may yet vary."""
     features = describe_columns(schema.columns, records, len(records.values), settings.informative)
     layout = first_layout(len(schema.columns), features, records, settings, lambda _: False)
     seeder = Seeder(layout, records, np.random.default_rng(settings.seed))
     descent = Descent(LocalData.of(records), seeder, settings, _EFFORT)
     mixture = descent.run(starts.one_class(layout, records, settings))
-    return Classification.of(schema, mixture, (), Account("learning", tuple(notes)))
+    return StoredModel.of(schema, mixture, (), SearchLog("learning", tuple(notes)))
 
 
 def reviewed(
-    model: Classification,
+    model: StoredModel,
     recall: Recall,
     familiar: Flags,
     settings: Settings,
     rng: np.random.Generator,
-) -> tuple[Classification, list[Event]]:
+) -> tuple[StoredModel, list[Event]]:
     """The tables are left as they were. `familiar` marks the records that earlier reviews saw."""
     old = model.mixture
     named = [k for k, number in enumerate(old.tags) if number in model.labels]
@@ -58,7 +58,7 @@ def reviewed(
     )
     new = Descent(recall, Seeder(old.layout, recall.records, rng), settings, _EFFORT).run(old)
     if new.n_classes < old.n_classes <= settings.most:  # a dropped class's lump may fit no other
-        new = shortest(new, reclassified(old, recall))
+        new = shortest(new, em_step(old, recall))
     flow = _flow(old, new, recall, familiar)
     new, events = renumbered(old.tags, new, flow, len(named), model.issued, model.n_records)
     new = new.with_classes(np.argsort(new.tags).tolist())

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Values
-from pyclass.kernel.layout import Feature, Layout
+from pyclass.kernel.layout import Feature, FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.mixture.features import categorical, describe_columns
-from pyclass.records import Column
-from pyclass.records.precision import infer_precision
+from pyclass.records import infer_precision
+from pyclass.schema import Column
 
 
 def with_levels(
-    layout: Layout, columns: tuple[Column, ...], values: Values, weight: float
+    layout: FeatureLayout, columns: tuple[Column, ...], values: Values, weight: float
 ) -> list[Feature]:
     """The features, with room for the categories in these records."""
     features = list(layout.features)
@@ -46,7 +46,9 @@ def finer_columns(columns: tuple[Column, ...], values: Values) -> tuple[Column, 
     return tuple(finer)
 
 
-def with_ranges(layout: Layout, columns: tuple[Column, ...], values: Values) -> list[Feature]:
+def with_ranges(
+    layout: FeatureLayout, columns: tuple[Column, ...], values: Values
+) -> list[Feature]:
     """The features, described afresh where these records reach well past their ranges."""
     features, fresh = list(layout.features), describe_columns(columns, Records(values), 1.0, False)
     for j, old in enumerate(features[: layout.n_numeric]):

@@ -12,7 +12,7 @@ import pytest
 from synthetic import blobs, separate_centres
 
 import pyclass
-from pyclass.search import cluster
+from pyclass.search import distributed as on_workers
 
 distributed, frames, arrays = map(needs.module, ("distributed", "dask.dataframe", "dask.array"))
 VALUES, TRUTH = blobs(

@@ -14,8 +14,10 @@ def main() -> None:
     for columns, classes in ((8, 8), (16, 16), (100, 32)):
         values, truth = mixture(200 * classes, columns, classes)
         options = {"classes": classes, "covariance": "full", "start": truth, "time_limit": 1}
-        how = pyclass.fit(values, **options)._stored.mixture.weighing()
-        sizes = (len(pickle.dumps(sent)) / 1000 for sent in (how, gather(how, Records(values))))
+        e_step = pyclass.fit(values, **options)._stored.mixture.e_step()
+        sizes = (
+            len(pickle.dumps(sent)) / 1000 for sent in (e_step, gather(e_step, Records(values)))
+        )
         print(
             f"| {columns} x {classes} | " + " | ".join(f"{size:,.0f} kB" for size in sizes) + " |"
         )

@@ -14,29 +14,28 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
-from pyclass.kernel.passes import VERDICT, Records, gather, score
-from pyclass.mixture.calibration import in_nits, uncalibrated
-from pyclass.mixture.classification import Account, Classification
-from pyclass.mixture.mixture import Residue
-from pyclass.mixture.relayout import carried_over, with_features
-from pyclass.records import Column, Schema
+from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score
+from pyclass.mixture.calibration import in_nits, undo_calibration
+from pyclass.mixture.relayout import convert_stats, with_features
+from pyclass.mixture.stored import SearchLog, StoredModel
+from pyclass.online.features import finer_columns, with_levels, with_ranges
+from pyclass.online.lineage import Event, unfaded
+from pyclass.online.memory import Memory, absorbed, groups_of, latest_of_each
+from pyclass.online.recall import Recall, overlap_of, stand_ins
+from pyclass.online.review import reviewed
+from pyclass.online.vigil import TrackRecord, Vigil
+from pyclass.schema import Column, Schema
 from pyclass.search.settings import Settings
-from pyclass.stream.features import finer_columns, with_levels, with_ranges
-from pyclass.stream.lineage import Event, unfaded
-from pyclass.stream.memory import Memory, absorbed, groups_of, latest_of_each
-from pyclass.stream.recall import Recall, overlap_of, stand_ins
-from pyclass.stream.review import reviewed
-from pyclass.stream.vigil import TrackRecord, Vigil
 
 _SHORTEST_STEP, _LONGEST_STEP, _STEP_CELLS = 8, 1 << 13, 1 << 18
 _YOUNG = 1000  # records: so few prove nothing by showing no new class
 _SHORTEST_WAIT, _LONGEST_WAIT = 200, 1 << 18  # records between reviews that nothing calls for
 
 
-class Online:
+class OnlineLearner:
     def __init__(
         self,
-        start: Classification,
+        start: StoredModel,
         settings: Settings,
         half_life: float,
         on_event: Callable[[Event], None],
@@ -47,7 +46,9 @@ class Online:
         self._rng = np.random.default_rng(settings.seed)
         mixture, width = start.mixture, len(start.schema.columns)
         lumps = (
-            (mixture.stats, mixture.residue) if opening is None else (0 * mixture.stats, Residue())
+            (mixture.stats, mixture.record_terms)
+            if opening is None
+            else (0 * mixture.stats, RecordTerms())
         )
         self._memory = Memory(*lumps, width, half_life)
         if opening is not None:
@@ -62,7 +63,7 @@ class Online:
 
     def feed(
         self, values: Values, schema: Schema
-    ) -> Iterator[tuple[Classification, list[NDArray[Any]]]]:
+    ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
         """Runs of scores, each with the model that gave them. `schema` has every category."""
         while len(values):
             model, part = self.model, values[: self._left]
@@ -70,14 +71,14 @@ class Online:
             nits = in_nits(scored[VERDICT.index("rarity")])
             alarm = self._vigil.calm_for(nits)
             used = alarm or len(part)
-            self._track.add(uncalibrated(nits[:used], model.tables.calibration))
+            self._track.add(undo_calibration(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
             values, self._left = values[used:], self._left - used
             yield model, [column[:used] for column in scored]
             if alarm or not self._left:
                 self._advance(schema, alarm is not None)
 
-    def snapshot(self, schema: Schema) -> Classification:
+    def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
         if not self._pending:
             return self.model
@@ -90,11 +91,11 @@ class Online:
         mixture = self.model.mixture
         return with_levels(mixture.layout, schema.columns, values, mixture.total_weight)
 
-    def _absorbed(self, model: Classification, records: Records) -> tuple[Classification, Reals]:
+    def _absorbed(self, model: StoredModel, records: Records) -> tuple[StoredModel, Reals]:
         """And the statistics of those records."""
         count, mixture = len(records.values), model.mixture
         fading = float(self._memory.fading(count))
-        totals = gather(mixture.weighing(), records)
+        totals = gather(mixture.e_step(), records)
         fresh, mixture = totals.stats.copy(), absorbed(mixture, totals, fading)
         return replace(model, mixture=mixture, n_records=model.n_records + count), fresh
 
@@ -126,7 +127,7 @@ class Online:
     def _refeature(self, features: list[Feature], schema: Schema) -> None:
         old, self.model = self.model.mixture.layout, _with_features(self.model, features, schema)
         if self.model.mixture.layout is not old:
-            self._memory.lumps = carried_over(self._memory.lumps, old, self.model.mixture.layout)
+            self._memory.lumps = convert_stats(self._memory.lumps, old, self.model.mixture.layout)
 
     def _retire_faded(self) -> None:
         mixture = self.model.mixture
@@ -145,13 +146,13 @@ class Online:
         memory.condense(mixture)
         records, arrivals = memory.recent()
         simulated = stand_ins(mixture, memory.lumps, self._rng)
-        overlap = overlap_of(mixture, simulated, memory.residue.entropy)
+        overlap = overlap_of(mixture, simulated, memory.record_terms.entropy)
         some = latest_of_each(groups_of(mixture, records.values), 128 * (mixture.n_classes + 1))
         self._widen(records.values[some], simulated.values[::8])
-        recall = Recall(records, memory.lumps, memory.residue, overlap)
+        recall = Recall(records, memory.lumps, memory.record_terms, overlap)
         familiar = arrivals < self._reviewed
         self.model, events = reviewed(self.model, recall, familiar, self._settings, self._rng)
-        memory.lumps, memory.residue = recall.regrouped(self.model.mixture)
+        memory.lumps, memory.record_terms = recall.regrouped(self.model.mixture)
         self._reviewed, self._wait = (
             memory.clock,
             self._next_wait(bool(events) or memory.clock < _YOUNG),
@@ -174,7 +175,7 @@ class Online:
         self._refeature(with_ranges(layout, schema.columns, np.vstack([real, simulated])), schema)
 
 
-def _with_features(model: Classification, features: list[Feature], named: Schema) -> Classification:
+def _with_features(model: StoredModel, features: list[Feature], named: Schema) -> StoredModel:
     """`named` has the names of any new categories."""
     mixture = model.mixture
     if tuple(features) == mixture.layout.features:
@@ -184,12 +185,12 @@ def _with_features(model: Classification, features: list[Feature], named: Schema
         if feature.family.kind == "categorical":
             categories = named.columns[feature.column].categories[: feature.levels]
             columns[feature.column] = replace(columns[feature.column], categories=categories)
-    stats = carried_over(mixture.stats, mixture.layout, layout)
+    stats = convert_stats(mixture.stats, mixture.layout, layout)
     schema = replace(model.schema, columns=tuple(columns))
     return replace(model, schema=schema, mixture=replace(mixture, layout=layout, stats=stats))
 
 
-def _compiled(model: Classification, calibration: Reals | None = None) -> Classification:
+def _compiled(model: StoredModel, calibration: Reals | None = None) -> StoredModel:
     table = model.tables.calibration if calibration is None else calibration
     tables = replace(model.mixture.final_tables(), calibration=table)
-    return replace(model, tables=tables, account=Account("learning", model.account.notes))
+    return replace(model, tables=tables, log=SearchLog("learning", model.log.notes))

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Indices, Reals, Values
-from pyclass.kernel.passes import Records, Totals, gather, score
-from pyclass.mixture.mixture import Mixture, Residue
+from pyclass.kernel.passes import PassResult, Records, RecordTerms, gather, score
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.outliers import in_background
 
 _CELLS, _MOST_ROWS, _FEWEST_ROWS = 1 << 18, 1 << 13, 1 << 9
 _FORGOTTEN = 0.01  # a record's weight
@@ -17,8 +18,10 @@ _FORGOTTEN = 0.01  # a record's weight
 class Memory:
     """There is a lump for each class. Lumps and records together are everything learnt."""
 
-    def __init__(self, lumps: Reals, residue: Residue, n_columns: int, half_life: float) -> None:
-        self.lumps, self.residue = lumps, residue
+    def __init__(
+        self, lumps: Reals, record_terms: RecordTerms, n_columns: int, half_life: float
+    ) -> None:
+        self.lumps, self.record_terms = lumps, record_terms
         self._half_life = half_life
         self._room = min(max(_CELLS // n_columns, _FEWEST_ROWS), _MOST_ROWS)
         self._values: list[Values] = [np.empty((0, n_columns))]
@@ -48,8 +51,8 @@ class Memory:
     def age(self, mixture: Mixture) -> None:
         """Bring the lumps up to date."""
         factor, self._aged = float(self.fading(self.clock - self._aged)), self.clock
-        self.lumps = mixture.layout.decayed(self.lumps, factor)
-        self.residue = Residue(*np.multiply(self.residue, factor).tolist())
+        self.lumps = mixture.layout.scale_stats(self.lumps, factor)
+        self.record_terms = RecordTerms(*np.multiply(self.record_terms, factor).tolist())
 
     def condense(self, mixture: Mixture) -> None:
         """Move the oldest records of the commonest classes into their lumps."""
@@ -61,11 +64,11 @@ class Memory:
             kept &= latest_of_each(groups_of(mixture, records.values), self._room)
         if kept.all():
             return
-        leaving = mixture.adjusted(
-            gather(mixture.weighing(), records._replace(weights=records.weights * ~kept))
+        leaving = mixture.adjust(
+            gather(mixture.e_step(), records._replace(weights=records.weights * ~kept))
         )
-        self.lumps = mixture.layout.merged(self.lumps, leaving.stats)
-        self.residue = Residue(*np.add(self.residue, leaving.residue).tolist())
+        self.lumps = mixture.layout.sum_stats(self.lumps, leaving.stats)
+        self.record_terms = RecordTerms(*np.add(self.record_terms, leaving.record_terms).tolist())
         self._values, self._arrivals = (
             [records.values[::-1].compress(kept[::-1], axis=0)],
             [arrivals[kept][::-1]],
@@ -73,18 +76,18 @@ class Memory:
         self._held = int(kept.sum())
 
 
-def absorbed(mixture: Mixture, totals: Totals, fading: float) -> Mixture:
+def absorbed(mixture: Mixture, totals: PassResult, fading: float) -> Mixture:
     """The mixture, faded, with what a pass over new records gathered."""
-    new = mixture.adjusted(totals)
+    new = mixture.adjust(totals)
     mixture.layout.add(new.stats, mixture.stats, fading)
-    residue = np.multiply(mixture.residue, fading) + new.residue
-    return replace(new, residue=Residue(*residue.tolist()))
+    record_terms = np.multiply(mixture.record_terms, fading) + new.record_terms
+    return replace(new, record_terms=RecordTerms(*record_terms.tolist()))
 
 
 def groups_of(mixture: Mixture, values: Values) -> Indices:
     """Each record's likeliest class, with one more for the wild."""
-    index, wildness = score(mixture.tables, values, "index", "wildness", rough=True)
-    return np.where(wildness > 0.5, mixture.n_classes, index)
+    index, background = score(mixture.tables, values, "index", "background", rough=True)
+    return np.where(in_background(background), mixture.n_classes, index)
 
 
 def latest_of_each(groups: Indices, room: int) -> Flags:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyclass.kernel.passes import Records, Totals, Weighing
-from pyclass.mixture.classification import Step
+from pyclass.kernel.passes import EStep, PassResult, Records
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import Improvement
 from pyclass.search.data import Data
 
-Progress = Callable[[Step], None]
+Progress = Callable[[Improvement], None]
 _MOST_STEPS = 256
 _ADJUSTING = 300  # records whose scoring costs as much as adjusting does
 
@@ -24,14 +24,14 @@ class OutOfTime(Exception):
 
 
 @dataclass
-class Watch:
+class Budget:
     deadline: float = math.inf
     progress: Progress | None = None
     passes: int = 0
     work: int = 0  # a stand-in for nanoseconds that is the same on every run
     best: Mixture | None = None
     best_rows: int = 0  # a model of more records is better than any of fewer
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Improvement] = field(default_factory=list)
 
     def note(self, mixture: Mixture, n_rows: int) -> None:
         if self.best and (self.best_rows, -self.best.length) >= (n_rows, -mixture.length):
@@ -40,7 +40,7 @@ class Watch:
         if len(self.steps) == _MOST_STEPS:
             del self.steps[1::2]
         self.steps.append(
-            Step(self.passes, mixture.total_weight, mixture.n_classes, mixture.length)
+            Improvement(self.passes, mixture.total_weight, mixture.n_classes, mixture.length)
         )
 
     def count_pass(self) -> None:
@@ -51,22 +51,22 @@ class Watch:
             self.progress(self.steps[-1]._replace(passes=self.passes))
 
 
-class Watched:
+class BudgetedData:
     """Data whose passes are counted, and refused once time is up."""
 
-    def __init__(self, data: Data, watch: Watch) -> None:
-        self._data, self._watch = data, watch
+    def __init__(self, data: Data, budget: Budget) -> None:
+        self._data, self._watch = data, budget
         self.n_rows = data.n_rows
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         return self._data.sample(size, rng)
 
-    def sweep(self, how: Weighing) -> Totals:
-        tables = how.tables
+    def run_pass(self, e_step: EStep) -> PassResult:
+        tables = e_step.tables
         self._watch.count_pass()
         self._watch.work += self.n_rows * (tables.rows.size + tables.factors.size)
         self._watch.work += _ADJUSTING * tables.n_classes * tables.layout.stats_size
-        return self._data.sweep(how)
+        return self._data.run_pass(e_step)
 
     def note(self, mixture: Mixture) -> None:
         self._watch.note(mixture, self.n_rows)

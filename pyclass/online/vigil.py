@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.mixture.calibration import GLITCH, MOST_RECORDS, calibration_table
+from pyclass.mixture.calibration import MOST_RECORDS, calibration_table
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.outliers import GLITCH_NITS
 
 _USUAL, _RARE = 2.0, 8.0  # nits: a record averages 1, and one in 3,000 is beyond 8
 _PATIENCE, _MOST_PATIENCE = 24, 192  # rare records
@@ -43,7 +44,7 @@ class Vigil:
     def sees_narrowing(self, mixture: Mixture, fresh: Reals) -> bool:
         """Do the statistics of the latest records show a class far narrower in some column?"""
         layout = mixture.layout
-        known = layout.solos(fresh)[:, : layout.n_normal, 0]
+        known = layout.univariates(fresh)[:, : layout.n_normal, 0]
         narrow = layout.variances(fresh) < layout.variances(mixture.stats) / 2
         return self._calm > self._alike_patience and bool((narrow & (known > 50)).any())
 
@@ -72,7 +73,7 @@ class TrackRecord:
         self._count = self._unused = 0
 
     def add(self, nits: Reals) -> None:
-        self._parts.append(nits[nits < GLITCH])
+        self._parts.append(nits[nits < GLITCH_NITS])
         self._count, self._unused = self._count + len(nits), self._unused + len(nits)
 
     def clear(self) -> None:

@@ -20,7 +20,7 @@ _ROUNDS = 10
 _RIVALS = 4  # classes that a record may move among
 
 
-def loosened(mixture: Mixture, records: Records) -> Mixture:
+def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     """A better start for passes, where the mixture's statistics are those of `records`."""
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
     if mixture.n_classes == 1 or (sizes < _bending_sizes(mixture)).all():
@@ -29,7 +29,7 @@ def loosened(mixture: Mixture, records: Records) -> Mixture:
     weights = np.ones(len(values)) if records.weights is None else records.weights
     shares = _shares(score(mixture.tables, records.values, "scores", rough=True)[0], records.labels)
     for _ in range(_ROUNDS):
-        mixture = replace(mixture, stats=gather(mixture.weighing(), records, shares).stats)
+        mixture = replace(mixture, stats=gather(mixture.e_step(), records, shares).stats)
         scores = score(mixture.tables, records.values, "scores", rough=True)[0]
         bar = np.sort(scores[:, :-1], axis=1)[:, -min(_RIVALS, mixture.n_classes)]
         for k, least in enumerate(_bending_sizes(mixture).tolist()):

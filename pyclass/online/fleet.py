@@ -8,25 +8,25 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import gather
-from pyclass.mixture.classification import Classification
-from pyclass.mixture.mixture import Mixture, Residue
+from pyclass.kernel.passes import RecordTerms, gather
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.update import Update
+from pyclass.online.lineage import Event, unfaded
+from pyclass.online.recall import stand_ins
 from pyclass.search import moves
 from pyclass.search.structure import with_best_prior
-from pyclass.stream.lineage import Event, unfaded
-from pyclass.stream.recall import stand_ins
 
 
-def folded(model: Classification, updates: list[Update]) -> tuple[Classification, list[Event]]:
+def fold_updates(model: StoredModel, updates: list[Update]) -> tuple[StoredModel, list[Event]]:
     """The model's own statistics count once, as faded as the devices on average have them."""
     old, count = model.mixture, model.n_records + sum(update.records for update in updates)
-    stats = old.layout.decayed(old.stats, float(np.mean([update.fading for update in updates])))
+    stats = old.layout.scale_stats(old.stats, float(np.mean([update.fading for update in updates])))
     for update in updates:
         old.layout.add(stats, _checked(update, old))
     growth = float(stats[:, 0].sum() / old.weights.sum())
-    residue = Residue(*np.multiply(old.residue, growth).tolist())
-    mixture = replace(old, stats=stats, residue=residue)
+    record_terms = RecordTerms(*np.multiply(old.record_terms, growth).tolist())
+    mixture = replace(old, stats=stats, record_terms=record_terms)
     alive = unfaded(mixture)
     events = [Event(count, "retired", old.tags[k]) for k in np.flatnonzero(~alive)]
     named = [k for k in np.flatnonzero(alive).tolist() if old.tags[k] in model.labels]
@@ -43,11 +43,11 @@ def folded(model: Classification, updates: list[Update]) -> tuple[Classification
 def _checked(update: Update, mixture: Mixture) -> Reals:
     if update.stats.size == mixture.stats.size:
         stats, layout = update.stats.reshape(mixture.stats.shape), mixture.layout
-        solos = layout.solos(stats)
+        univariates = layout.univariates(stats)
         sums = (
             stats[:, 0],
-            solos[..., 0],
-            solos[:, : layout.n_normal, 2],
+            univariates[..., 0],
+            univariates[:, : layout.n_normal, 2],
             stats[:, layout.counts_start :],
         )
         if all((part >= 0).all() for part in sums) and stats[:, 0].sum() <= 1.01 * update.records:
@@ -60,14 +60,16 @@ def _merged(mixture: Mixture, n_named: int) -> tuple[Mixture, tuple[int, int]] |
     if mixture.n_classes == 1:
         return None
     simulated = stand_ins(mixture, mixture.stats, np.random.default_rng(0), 4096)
-    totals = gather(mixture.weighing(overlaps=True), simulated)
+    totals = gather(mixture.e_step(overlaps=True), simulated)
     assert totals.overlap is not None
-    mixture = replace(mixture, residue=mixture.residue._replace(entropy=float(totals.sums[0])))
+    mixture = replace(
+        mixture, record_terms=mixture.record_terms._replace(entropy=totals.terms.entropy)
+    )
     candidates = moves.merges(mixture, totals.overlap, n_named)
     best = max(candidates, key=lambda move: move.gain, default=None)
     if (
         best is None
-        or (after := with_best_prior(moves.applied(mixture, [best]))).length >= mixture.length
+        or (after := with_best_prior(moves.apply_moves(mixture, [best]))).length >= mixture.length
     ):
         return None
     return after, (mixture.tags[best.removed[0]], mixture.tags[best.removed[1]])

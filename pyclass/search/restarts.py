@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyclass.mixture.classification import Rival
 from pyclass.mixture.mixture import Mixture
-from pyclass.search.settle import tolerance
+from pyclass.mixture.stored import LocalOptimum
+from pyclass.search.em import tolerance
 
 _FIRST_COUNTS = (2, 3, 5, 7, 10, 15, 25)  # AutoClass's
 _BEST_FEW = 10
@@ -17,15 +17,15 @@ _BEST_FEW = 10
 
 @dataclass
 class Tries:
-    rivals: list[Rival] = field(default_factory=list)  # shortest first
+    rivals: list[LocalOptimum] = field(default_factory=list)  # shortest first
     count: int = 0
 
     def add(self, mixture: Mixture) -> None:
         self.count += 1
-        found = Rival(mixture.length, mixture.n_classes, 1)
+        found = LocalOptimum(mixture.length, mixture.n_classes, 1)
         for at, (length, classes, tries) in enumerate(self.rivals):
             if classes == found.classes and abs(length - found.length) < 5 * tolerance(mixture):
-                found = Rival(min(length, found.length), classes, tries + 1)
+                found = LocalOptimum(min(length, found.length), classes, tries + 1)
                 del self.rivals[at]
                 break
         self.rivals = sorted([*self.rivals, found])

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.layout import FAMILIES
-from pyclass.records.dialect import Dialect
+from pyclass.schema.dialect import Dialect
 
 KINDS = tuple(kind for kind in FAMILIES if kind != "presence")
 MAX_COLUMNS = 20_000

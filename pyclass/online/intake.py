@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.kernel.buffers import Values
-from pyclass.records import Dialect, ReadOptions, Schema, open_table
+from pyclass.records import ReadOptions, open_table
 from pyclass.records.arrays import MemoryBlock
-from pyclass.records.blocks import Block, Header, quoted
+from pyclass.records.blocks import Block, Header
 from pyclass.records.encoding import Encoder
 from pyclass.records.inference import check_domain
 from pyclass.records.options import Plan
-from pyclass.records.schema import MAX_CATEGORIES
 from pyclass.records.sentinels import masked
 from pyclass.records.spellings import category_key, tidied
+from pyclass.schema import Dialect, Schema
+from pyclass.schema.columns import MAX_CATEGORIES
 
 WARM_UP = 100  # records
 

@@ -16,7 +16,7 @@ def eight_classes(count, seed):
     return centres[truth] + np.einsum("ni,nij->nj", noise, shapes[truth]), truth
 
 
-def watched(*arguments, **options):
+def budgeted(*arguments, **options):
     events = []
     return pyclass.Learner(*arguments, on_event=events.append, **options), events
 
@@ -43,7 +43,7 @@ def test_a_new_regime_becomes_a_class_within_500_of_its_records(distance, share,
     before = blobs(centres[:2], 15_000)[0]
     usual = round(250 / share - 250)
     after, truth = blobs(centres, [usual, usual, 500], seed=1)
-    learner, events = watched(pyclass.fit(before) if saved else None)
+    learner, events = budgeted(pyclass.fit(before) if saved else None)
     if not saved:
         learner.learn(before)
     known = learner.model.predict(np.array(centres[:2], float)).tolist()
@@ -88,12 +88,12 @@ def test_a_record_is_scored_before_it_is_learnt():
 
 def test_a_silent_class_retires_and_its_number_is_never_reused(tmp_path):
     centres = [[0, 0], [12, 0], [0, 12], [12, 12]]
-    learner, events = watched(pyclass.fit(blobs(centres[:3], [500, 400, 300])[0]), half_life=2000)
+    learner, events = budgeted(pyclass.fit(blobs(centres[:3], [500, 400, 300])[0]), half_life=2000)
     learner.learn(blobs(centres[1:3], 20_000)[0])
     assert numbers(learner.model) == [1, 2]
     assert [(event.kind, event.number) for event in events] == [("retired", 0)]
     learner.model.save(tmp_path / "checkpoint")
-    learner, events = watched(pyclass.load(tmp_path / "checkpoint"), half_life=2000)
+    learner, events = budgeted(pyclass.load(tmp_path / "checkpoint"), half_life=2000)
     learner.learn(blobs(centres[1:], 500)[0])
     assert numbers(learner.model) == [1, 2, 3]
     assert str(events[0]).endswith("class 3 was born")
@@ -116,7 +116,7 @@ def test_forgetting_follows_a_drift():
 
 
 def test_classes_that_grow_together_merge():
-    learner, events = watched(pyclass.fit(blobs([[0], [6]], [300, 200])[0]), half_life=300)
+    learner, events = budgeted(pyclass.fit(blobs([[0], [6]], [300, 200])[0]), half_life=300)
     for gap in np.linspace(6, 0, 40).tolist() + [0] * 20:
         learner.learn(blobs([[0], [gap]], 100, seed=int(gap * 100) + len(events))[0])
     assert learner.model.n_classes == 1

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 from pyclass.errors import PyclassError
 from pyclass.export.footprint import scoring_bytes
-from pyclass.mixture.classification import Classification
+from pyclass.mixture.stored import StoredModel
 from pyclass.search.settings import Settings
 
 
 def within_budget(
-    search: Callable[[Settings], Classification], settings: Settings, budget: int
-) -> Classification:
+    search: Callable[[Settings], StoredModel], settings: Settings, budget: int
+) -> StoredModel:
     """Covariances and classes compete for the room, so both ways of saving it are tried."""
     if settings.time_limit:
         settings = replace(settings, time_limit=settings.time_limit / 4)
     best = search(settings)
-    if scoring_bytes(best) <= budget or best.account.reason == "interrupted":
+    if scoring_bytes(best) <= budget or best.log.reason == "interrupted":
         return best
     found = [_shrunk(search, settings, best, budget)]
     if settings.covariance == "auto":
@@ -26,7 +26,7 @@ def within_budget(
         found.append(_shrunk(search, plain, search(plain), budget))
     if fitting := [model for model in found if scoring_bytes(model) <= budget]:
         best = min(fitting, key=lambda model: model.mixture.length)
-        return replace(best, account=replace(best.account, reason="memory limit"))
+        return replace(best, log=replace(best.log, reason="memory limit"))
     raise PyclassError(
         f"ram_budget is {budget:,} bytes, and the smallest model of these columns needs "
         f"{min(map(scoring_bytes, found)):,}; raise it, or use fewer columns or classes"
@@ -34,11 +34,11 @@ def within_budget(
 
 
 def _shrunk(
-    search: Callable[[Settings], Classification],
+    search: Callable[[Settings], StoredModel],
     settings: Settings,
-    model: Classification,
+    model: StoredModel,
     budget: int,
-) -> Classification:
+) -> StoredModel:
     while (excess := scoring_bytes(model) - budget) > 0:
         tables = model.tables
         if tables.n_classes <= settings.fewest:

@@ -1,0 +1,90 @@
+"""The message length, term by term. docs/mathematics.md gives the formula of each.
+
+To add a term, give it a field in `LengthTerms`, price it in `length_terms` and add it to `total`.
+One that needs a sum over records also needs a field in `RecordTerms`, which a pass fills.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from pyclass.kernel.adjust import Adjuster, Prior, log_stirling_rows
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import RecordTerms
+from pyclass.mixture import outliers
+from pyclass.mixture.coupling import Coupling
+from pyclass.mixture.tree import Tree
+
+# The priors on covariances that a message may choose among, as (correlated scale, strength).
+PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))
+
+
+class LengthTerms(NamedTuple):
+    """In nits. The first three are priced from statistics by csrc/core/length.c."""
+
+    labels: float  # the abundances and each record's class; given its neighbours', if coupled
+    structure: float  # the tree, the features that each node holds, and the prior's scale
+    values: float  # every block's parameters, and the values given them
+    entropy: float  # comes off: a record that fits several classes need not name one exactly
+    common: float  # comes off: ln of the factors that every class shares, such as a Jacobian
+    prior_choice: float  # which of PRIOR_CHOICES
+    background: float  # which records are outliers, and their values
+    grouping: float  # which categorical features may be joined
+
+    @property
+    def total(self) -> float:
+        classes = self.labels + self.structure + self.values - self.entropy - self.common
+        return classes + self.prior_choice + self.background + self.grouping
+
+
+def length_terms(
+    adjuster: Adjuster,
+    tree: Tree,
+    node_stats: Reals,
+    records: RecordTerms,
+    coupling: Coupling | None,
+) -> LengthTerms:
+    layout, prior = adjuster.layout, adjuster.prior
+    priced = adjuster.length(tree, node_stats)
+    total_weight = float(node_stats[-1, 0]) + records.background_weight
+    return LengthTerms(
+        labels=coupling.cost if coupling else priced.labels,
+        structure=priced.structure,
+        values=priced.values,
+        entropy=records.entropy,
+        common=records.common,
+        prior_choice=math.log(len(PRIOR_CHOICES)) if layout.n_normal and not prior.snob else 0.0,
+        background=_background(records, total_weight) if has_background(layout, prior) else 0.0,
+        grouping=_grouping(layout),
+    )
+
+
+def has_background(layout: FeatureLayout, prior: Prior) -> bool:
+    return layout.has_background and not prior.snob
+
+
+def _background(records: RecordTerms, total_weight: float) -> float:
+    """Which records are outliers is beta-binomial, plus what it costs to cap their share."""
+    prior = outliers.BACKGROUND_PRIOR
+    outlying, total = records.background_weight + prior, total_weight + prior
+    which = math.lgamma(total + 1) - math.lgamma(outlying) - math.lgamma(total - outlying + 1)
+    seen = outliers.background_frequency(records.background_weight, total_weight)
+    coded = outliers.background_share(records.background_weight, total_weight)
+    rest = total - outlying
+    which += outlying * math.log(seen / coded) + rest * math.log((1 - seen) / (1 - coded))
+    return which - math.log(prior) + records.background_cost
+
+
+def _grouping(layout: FeatureLayout) -> float:
+    """Normal features cost nothing here: all of them may covary, as far as memory allows."""
+    features = layout.n_features - layout.n_numeric
+    groups = sum(group.start >= layout.n_numeric for group in layout.groups)
+    return _partition_cost(features, groups) if groups < features else 0.0
+
+
+@lru_cache(64)
+def _partition_cost(features: int, groups: int) -> float:
+    return math.log(features) + float(log_stirling_rows(features, groups)[-1, -1])
