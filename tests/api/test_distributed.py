@@ -67,13 +67,13 @@ def test_a_worker_is_killed_mid_pass(client, local, monkeypatch):
 
     def fatal(function, *arguments, **options):
         submitted.append(function)
-        if submitted.count(cluster._gather) == 9 and function is cluster._gather:
+        if submitted.count(on_workers._gather) == 9 and function is on_workers._gather:
             os.kill(victim, signal.SIGKILL)
         return submit(function, *arguments, **options)
 
     monkeypatch.setattr(client, "submit", fatal)
     model = pyclass.fit(frames.from_pandas(FRAME, npartitions=6), max_classes=4, scheduler=client)
-    assert submitted.count(cluster._gather) > 12
+    assert submitted.count(on_workers._gather) > 12
     assert_same_classes(model, local)
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
