@@ -1,45 +1,73 @@
-"""Imports point one way, and little is public."""
+"""Imports point one way, each name means one thing, and little is public."""
 
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pyclass
 
-LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online spatial", "search"]
-LAYERS += [
-    "mixture",
-    "records",
-    "transports",
-    "formats",
-    "schema",
-    "kernel",
-    "files extras",
-    "errors",
-]
+LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online", "spatial"]
+LAYERS += ["search", "mixture", "records", "transports", "formats", "schema", "kernel"]
+LAYERS += ["files extras", "errors"]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 ROOT = Path(pyclass.__file__).parent
 
 
-def imports():
-    for path in ROOT.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                home = path.relative_to(ROOT).parts[0].removesuffix(".py")
-                yield home, getattr(node, "module", None) or node.names[0].name, path
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+SOURCES = {module_name(path): path.read_text("utf-8") for path in ROOT.rglob("*.py")}
+TREES = {module: ast.parse(source) for module, source in SOURCES.items()}
+
+
+def layer_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def imported_by(module):
+    """Wherever the import stands: in a function, or only for the type checker."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in TREES else node.module for name in names)
+
+
+IMPORTS = {module: set(imported_by(module)) for module in TREES}
 
 
 def test_imports_point_down():
-    for home, module, path in imports():
-        package, layer, *_ = [*module.split("."), "__init__"]
-        assert package != "pyclass" or layer == home or DEPTHS[layer] > DEPTHS[home], (path, module)
+    for module, imports in IMPORTS.items():
+        for other in imports & TREES.keys():
+            home, layer = layer_of(module), layer_of(other)
+            assert layer == home or DEPTHS[layer] > DEPTHS[home], (module, other)
+
+
+def test_no_imports_form_a_circle():
+    assert set(TopologicalSorter(IMPORTS).static_order()) >= TREES.keys()
+
+
+def test_no_package_has_over_a_quarter_of_the_python():
+    lines = Counter()
+    for module, source in SOURCES.items():
+        lines[layer_of(module)] += source.count("\n")
+    assert max(lines.values()) <= lines.total() / 4, lines
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_only_the_kernel_imports_cffi():
-    assert {home for home, module, _ in imports() if "_native" in module or module == "cffi"} == {
-        "kernel"
-    }
+    native = {"cffi", "pyclass.kernel._native"}
+    assert {layer_of(module) for module in IMPORTS if IMPORTS[module] & native} == {"kernel"}
 
 
 def test_a_fit_imports_no_optional_package():

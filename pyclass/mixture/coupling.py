@@ -12,7 +12,9 @@ import numpy as np
 from pyclass.kernel.adjust import log_gamma
 from pyclass.kernel.buffers import Indices, Reals
 
-_STRENGTHS = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0)  # records' worth of belief in independence
+# The Dirichlet strengths that the message chooses among: how many records' worth of belief that a
+# row of transitions is just the abundances.
+_STRENGTHS = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0)
 
 
 def _shares(origins: Sequence[int], weights: Reals) -> Reals:
@@ -23,7 +25,10 @@ def _shares(origins: Sequence[int], weights: Reals) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """First-order Markov classes. Each row of transitions is Dirichlet about the abundances."""
+    """The chain of a hidden Markov model, of first order.
+
+    Each row of transitions has a Dirichlet prior that is centred on the abundances.
+    """
 
     counts: Reals  # from each class, and last from the start of a sequence, to each class
 
@@ -40,6 +45,7 @@ class Chain:
 
     @cached_property
     def _best(self) -> tuple[float, float]:
+        """The least cost, and the strength that gives it."""
         return min((self._cost(strength), strength) for strength in _STRENGTHS)
 
     def _cost(self, strength: float) -> float:
@@ -86,13 +92,13 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class Potts:
-    """Wallace's prior on an image's classes. A field is his B, negated."""
+    """The Potts model: Wallace's prior on an image's classes."""
 
     couplings: tuple[float, float]  # G across, and G down
-    fields: Reals
+    fields: Reals  # the log weight that each class adds for each of its pixels: Wallace's -B
     cost: float = math.inf  # of the pattern and of these parameters
     error: float = 0.0  # the Monte Carlo error of the message length
-    borders: Reals | None = None  # the strain between each two classes, times its coupling
+    borders: Reals | None = None  # for each two classes: the length of their border, times G
 
     def with_classes(self, origins: Sequence[int], weights: Reals) -> Potts:
         origins = list(origins)

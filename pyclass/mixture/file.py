@@ -94,7 +94,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
         issued = int(entries["classes"]["issued"])
         _require(len(set(mixture.tags)) == tables.n_classes, "two classes have one number")
         _require(0 <= min(mixture.tags) <= max(mixture.tags) < issued, "a class number is invalid")
-        log = _account(entries["account"])
+        log = _search_log(entries["account"])
         kind, by = entries["kind"], None if entries["by"] is None else str(entries["by"])
         _require(kind in ("table", "sequence", "image"), "its kind is unknown")
         return StoredModel(
@@ -196,7 +196,7 @@ def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:
     return labels
 
 
-def _account(entries: Any) -> SearchLog:
+def _search_log(entries: Any) -> SearchLog:
     return SearchLog(
         str(entries["reason"]),
         tuple(map(str, entries["notes"])),

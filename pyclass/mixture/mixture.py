@@ -1,4 +1,4 @@
-"""A model as a function of its statistics."""
+"""A mixture model as a function of its sufficient statistics."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ class Mixture:
     layout: FeatureLayout
     prior: Prior
     tree: Tree
-    stats: Reals  # a row for each class
-    tags: tuple[int, ...]  # what each class is known by, through every tactic
+    stats: Reals  # a row of weighted sufficient statistics for each class
+    tags: tuple[int, ...]  # each class's number or NEW; it follows the class through every move
     record_terms: RecordTerms = RecordTerms()  # noqa: RUF009 (a tuple)
     coupling: Coupling | None = None  # where neighbours' classes are correlated
 
@@ -63,11 +63,11 @@ class Mixture:
 
     @cached_property
     def tables(self) -> Tables:
-        """For reclassifying the records behind the statistics."""
+        """For the E-step on the records behind the statistics."""
         return self.compile(self.tree, self.node_stats)
 
     def final_tables(self) -> Tables:
-        """For scoring new records. The background would make all the strangest look alike."""
+        """For scoring new records: without the background, under which all outliers look alike."""
         tables = self.compile(self.tree, self.node_stats, final=True)
         if isinstance(self.coupling, Chain):
             return replace(tables, transitions=self.coupling.transitions[:-1])
@@ -111,7 +111,11 @@ class Mixture:
     def with_classes(
         self, origins: Sequence[int], stats: Reals | None = None, entropy: float = 0.0
     ) -> Mixture:
-        """Classes that take the places of these. The first from each origin keeps its tag."""
+        """A mixture whose class k takes the place in the tree of the old class `origins[k]`.
+
+        The first class from each origin keeps its tag. `entropy` is what the change adds to that
+        of the memberships.
+        """
         origins = list(origins)
         tags = [self.tags[k] if origins.index(k) == at else NEW for at, k in enumerate(origins)]
         stats = self.stats[origins] if stats is None else stats
@@ -125,6 +129,6 @@ class Mixture:
         )
 
     def by_abundance(self) -> Mixture:
-        """Classes of one size go by their means, so that the order owes nothing to the search."""
+        """Largest first. Ties go by the parameters, so the order owes nothing to the search."""
         keys = [*self.tables.parameters.T[::-1].round(2), -self.weights.round(1)]
         return self.with_classes(np.lexsort(keys).tolist())

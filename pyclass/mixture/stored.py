@@ -16,7 +16,7 @@ from pyclass.schema import Schema
 
 
 class Improvement(NamedTuple):
-    """An improvement, found after so many passes, on a sample of so many records."""
+    """A shorter message, found after so many passes, on a sample of so many records."""
 
     passes: int
     records: float
@@ -25,7 +25,7 @@ class Improvement(NamedTuple):
 
 
 class LocalOptimum(NamedTuple):
-    """A model that some tries ended at."""
+    """A model at which this many restarts of the search ended."""
 
     length: float
     classes: int
@@ -34,32 +34,31 @@ class LocalOptimum(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchLog:
-    """How a model came about."""
+    """How a model came about. The fields' names are keys in the file."""
 
     reason: str = "converged"  # why the search stopped
     notes: tuple[str, ...] = ()
     steps: tuple[Improvement, ...] = ()
     rivals: tuple[LocalOptimum, ...] = ()  # under a time limit: the best few, shortest first
-    tries: int = 0
-    seconds_to_better: float = 0.0
-    alternative: float | None = (
-        None  # the length with neighbours modelled, or without: whichever lost
-    )
+    tries: int = 0  # restarts that ran to their end
+    seconds_to_better: float = 0.0  # the expected wait for a shorter message
+    # The length with neighbours modelled, or without: whichever was not chosen.
+    alternative: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:
     schema: Schema
     mixture: Mixture  # its tags are the class numbers
-    tables: Tables
+    tables: Tables  # for scoring new records, with the calibration
     n_records: int
     issued: int  # class numbers below this have been used
     labels: dict[int, str] = field(default_factory=dict)  # of the classes that labels named
     log: SearchLog = field(default_factory=SearchLog)
     kind: str = "table"  # or "sequence", or "image"
     by: str | None = None  # the column that names each sequence
-    thumbnail: Ints | None = None  # an image's class numbers, for the report
-    plot_sample: Values | None = None  # some of the records, for the same; never saved
+    thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
+    plot_sample: Values | None = None  # some records, for the report's plots; never saved
 
     @classmethod
     def of(

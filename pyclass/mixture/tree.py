@@ -33,7 +33,7 @@ class Tree:
 
     @classmethod
     def from_parents(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
-        """A tree from nodes in any order after the leaves, less those that do not branch."""
+        """From leaves followed by inner nodes in any order. Nodes that do not branch are cut."""
         parents, blocks = list(parents), blocks.copy()
         inner: list[int] = []
 
@@ -96,7 +96,7 @@ class Tree:
         return Tree.from_parents(len(origins), parents, self.blocks[order])
 
     def is_sound(self, group_of: Ints) -> bool:
-        """Could the kernel walk this tree? For one that came from outside."""
+        """Can the kernel safely walk this tree, which was read from a file?"""
         nodes, features = np.arange(len(self.parents)), np.arange(len(group_of))
         links, blocks = self.parents[:-1], self.blocks
         if not (

@@ -39,7 +39,8 @@ def latest_updates(updates: list[Update]) -> list[Update]:
     newest: dict[tuple[int, int], Update] = {}
     for update in sorted(updates, key=lambda update: (update.records, update.skipped)):
         earlier = newest.get(update.sender, update)
-        if earlier[3:5] == update[3:5] and earlier.stats.tobytes() != update.stats.tobytes():
+        as_far = (earlier.records, earlier.skipped) == (update.records, update.skipped)
+        if as_far and earlier.stats.tobytes() != update.stats.tobytes():
             raise PyclassError(
                 f"{earlier.path} and {update.path} differ, but both say that they are run "
                 f"{update.sender[1]} of device {update.sender[0]}; give each device its own number"

@@ -12,10 +12,11 @@ from pyclass.kernel.grid import Evidence, Grid, likeliest_potts
 from pyclass.kernel.passes import EStep, PassResult, Records, gather
 from pyclass.mixture.coupling import Potts
 from pyclass.search.data import draw_rows, shuffle
-from pyclass.spatial.persistence import Pairs, persistence
+from pyclass.spatial.persistence import Pairs, split_gains
 
-_TILE = 32
-_BELIEF_CELLS, _BELIEF_TOLERANCE = 1 << 19, 0.003
+_TILE = 32  # pixels on a side of the pieces that stand for a large image
+_BELIEF_CELLS = 1 << 19  # pixels times classes, over all the sweeps of one pass
+_BELIEF_TOLERANCE = 0.003  # a change in the beliefs that is not worth another sweep
 
 
 class Image:
@@ -81,7 +82,7 @@ class Image:
             evidence.odds, self._work, sweeps, _BELIEF_TOLERANCE
         )
         expected_score = evidence.apportion(memberships, sizes)
-        totals = gather(e_step, records, memberships)
+        result = gather(e_step, records, memberships)
         entropy = log_sum - expected_score - agreements @ potts.couplings - sizes @ potts.fields
         borders = self._borders(memberships.argmax(axis=1), potts) if e_step.overlaps else None
         coupling = (
@@ -89,11 +90,11 @@ class Image:
             if count > 1
             else Potts(potts.couplings, np.zeros(1), 0.0)
         )
-        if e_step.subclasses and e_step.overlaps and totals.sub_entropy is not None:
-            totals.sub_entropy += persistence(
+        if e_step.subclasses and e_step.overlaps and result.sub_entropy is not None:
+            result.sub_entropy += split_gains(
                 e_step.subclasses, self.values, memberships, self.pairs
             )
-        return totals.with_neighbours(float(entropy), coupling)
+        return result.with_neighbours(float(entropy), coupling)
 
     def _borders(self, classes: Indices, potts: Potts) -> Reals:
         width = len(potts.fields) + 1
@@ -106,18 +107,22 @@ class Image:
     def likeliest_prior(
         self, sizes: Reals, agreements: Reals, borders: Reals | None = None
     ) -> Potts:
-        """The likeliest prior by Bethe's estimate, with two couplings if that repays the second."""
+        """The likeliest Potts prior under Bethe's approximation to its normaliser.
+
+        `agreements` counts the like neighbours across and down. The two directions get couplings
+        of their own, `tilt` either side of the mean, if that repays stating the second.
+        """
         across, down = np.log((agreements + 1) / (np.maximum(self.n_pairs - agreements, 0) + 1))
         tilt, candidates = (across - down) / 2, []
-        telling = tilt**2 * min(self.n_pairs) > 1
-        for lean in (0.0, tilt) if telling else (0.0,):
+        significant = tilt**2 * min(self.n_pairs) > 1
+        for lean in (0.0, tilt) if significant else (0.0,):
             mean, power, cost = likeliest_potts(sizes, self.n_pairs, agreements, lean)
             fields = power * np.log((sizes + 1) / (sizes.max() + 1))
-            cost += self.stating_cost(sizes, separate=bool(lean))
+            cost += self.parameter_cost(sizes, separate=bool(lean))
             candidates.append(Potts((mean + lean, mean - lean), fields, cost, borders=borders))
         return min(candidates, key=lambda potts: potts.cost)
 
-    def stating_cost(self, sizes: Reals, separate: bool) -> float:
+    def parameter_cost(self, sizes: Reals, separate: bool) -> float:
         """Of the fields, as much as abundances would cost; and of each coupling."""
         total, count = float(sizes.sum()), len(sizes)
         labels = math.lgamma(total + count) - math.lgamma(count) - sum(map(math.lgamma, sizes + 1))

@@ -1,4 +1,4 @@
-"""What neighbours tell a search about splits."""
+"""What neighbouring records tell a search about which classes to split."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from pyclass.kernel.tables import Tables
 Pairs = tuple[Indices, Indices]  # of rows that are neighbours
 
 
-def persistence(subclasses: Tables, values: Values, memberships: Reals, pairs: Pairs) -> Reals:
+def split_gains(subclasses: Tables, values: Values, memberships: Reals, pairs: Pairs) -> Reals:
     """For each class, what a split would gain because neighbours tend to share a subclass."""
     count, index = subclasses.n_classes // 2, memberships[:, :-1].argmax(axis=1)
     scores = score(subclasses, values, "scores", rough=True)[0]
     rows, halves = np.arange(len(index)), subclasses.abundances.reshape(-1, 2)
     second = (1 + np.tanh((scores[rows, 2 * index + 1] - scores[rows, 2 * index]) / 2)) / 2
     share = (halves[:, 1] / halves.sum(axis=1))[index]
-    leanings = (second - share) / np.sqrt(share * (1 - share))
+    standard_scores = (second - share) / np.sqrt(share * (1 - share))
     first, other = (side[index[pairs[0]] == index[pairs[1]]] for side in pairs)
-    products, owners = leanings[first] * leanings[other], index[first]
+    products, owners = standard_scores[first] * standard_scores[other], index[first]
     sums, squares = (np.bincount(owners, terms, count) for terms in (products, products**2))
     correlations = np.clip(sums / (squares + 1), 0, 0.9)
     gains = np.log1p(np.maximum(correlations[owners] * products, -0.9))

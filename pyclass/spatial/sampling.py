@@ -1,4 +1,4 @@
-"""An image's classes by Gibbs sampling: its map, and the last word on its model."""
+"""An image's classes by Gibbs sampling: its map, its final parameters and its length."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from pyclass.spatial.thermodynamics import UPDATES, cool, posterior_entropy, pri
 
 MOST_CELLS = 1 << 29  # pixels times classes
 _CHUNK_CELLS = 1 << 18
-_ROUNDS = 6
+_ROUNDS = 6  # of sampling and estimating, from the search's model
 
 
 def require_room(pixels: int, classes: int) -> None:
@@ -81,8 +81,8 @@ class Sampler:
             entropy += float((memberships[:, :-1] * self.scores[rows]).sum())
             entropy -= evidence.apportion(memberships, sizes)
             accumulator.add(Records(self.image.values[rows]), memberships)
-        totals = accumulator.totals().with_neighbours(entropy, mixture.coupling)
-        return mixture.adjust(totals), np.concatenate([sums[:2], sizes])
+        result = accumulator.totals().with_neighbours(entropy, mixture.coupling)
+        return mixture.adjust(result), np.concatenate([sums[:2], sizes])
 
 
 def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
@@ -92,13 +92,13 @@ def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _RO
         assert isinstance(mixture.coupling, Potts)
         sampler = Sampler(image, mixture.tables, mixture.coupling, seed + done, pattern)
         mixture, sums = sampler.adjust(mixture, max(sampler.sweeps // 3, 3))
-        potts, pattern = _estimated(sampler, sums), sampler.pattern
+        potts, pattern = _estimate_prior(sampler, sums), sampler.pattern
         mixture = replace(mixture, coupling=potts)
     grid, (across, down) = image.grid(potts), potts.couplings
     normaliser = prior_normaliser(grid, image.n_pairs, sampler.rng)
     entropy = posterior_entropy(sampler.grid, sampler.pattern, sampler.scores, sampler.rng)
     cost = normaliser.value - sums @ [across, down, *potts.fields]
-    cost += image.stating_cost(sums[2:], separate=across != down)
+    cost += image.parameter_cost(sums[2:], separate=across != down)
     potts = replace(potts, cost=float(cost), error=math.hypot(normaliser.error, entropy.error))
     record_terms = mixture.record_terms._replace(
         entropy=mixture.record_terms.entropy + entropy.value
@@ -106,8 +106,11 @@ def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _RO
     return replace(mixture, coupling=potts, record_terms=record_terms)
 
 
-def _estimated(sampler: Sampler, sums: Reals) -> Potts:
-    """Bethe's fields; but his coupling sticks at the critical one, so the patterns give that."""
+def _estimate_prior(sampler: Sampler, sums: Reals) -> Potts:
+    """Fields from Bethe's approximation, and couplings from sampled patterns.
+
+    The approximation cannot give a coupling above the critical one.
+    """
     image, (across, down), patterns = sampler.image, sampler.grid.couplings, []
     for _ in range(max(sampler.sweeps // 20, 1)):
         sampler.grid.sample(sampler.pattern, sampler.scores, sampler.rng, 2)

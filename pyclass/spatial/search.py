@@ -49,17 +49,17 @@ def search_coupled(
     )
     effort = Effort(2, 1, 4) if small else Effort(1, 1, 3)
 
-    def noted(mixture: Mixture) -> None:
+    def note_improvement(mixture: Mixture) -> None:
         budgeted.note(mixture)
         if budget.passes > max(_MOST_CELLS / (data.n_rows * mixture.n_classes), _FEWEST_PASSES):
             budget.deadline = budget.deadline if settings.time_limit else -math.inf
 
     start = (
-        _regional(plain, seeder, settings)
+        _regional_start(plain, seeder, settings)
         if plain.n_classes == settings.most and not small
         else plain
     )
-    descent, reason = Descent(budgeted, seeder, settings, effort, noted), None
+    descent, reason = Descent(budgeted, seeder, settings, effort, note_improvement), None
     try:
         best = descent.run(replace(start, coupling=couple(start)))
         for extra in (1, 3) if small and best.n_classes < 16 else ():
@@ -73,9 +73,12 @@ def search_coupled(
     return budget.best or em_step(replace(plain, coupling=couple(plain)), data), reason
 
 
-def _regional(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
-    """Classes from the smoothed records. Where classes are scarce, independent ones spend many on
-    the shape of the noise, and no single move would win those back."""
+def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
+    """Classes from the smoothed records.
+
+    At the class limit, a fit that ignores neighbours has spent many classes on the shape of the
+    noise, and no single move would win those back.
+    """
     rows = np.arange(min(len(seeder.sample.values), _SMALL))
     classes = seeder.scattered(rows, plain.n_classes, rounds=25, whitened=False)
     start = starts.around_labels(as_one_class(plain), seeder.sample.rows(rows), classes, settings)

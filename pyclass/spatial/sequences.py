@@ -1,4 +1,4 @@
-"""Passes over sequences. Forward and then backward, a chunk at a time, so memory stays fixed."""
+"""Passes over sequences: a hidden Markov model's forward-backward, in chunks of fixed memory."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.search.data import LocalData
-from pyclass.spatial.persistence import Pairs, persistence
+from pyclass.spatial.persistence import Pairs, split_gains
 
 _CHUNK_CELLS = 1 << 16
 _KEPT_CELLS = 1 << 20  # of the last chunks, which then need no second forward pass
@@ -93,15 +93,15 @@ class Sequences(LocalData):
         for _, records, memberships in smoother:
             accumulator.add(records, memberships)
             if e_step.subclasses and e_step.overlaps:
-                gains += persistence(
+                gains += split_gains(
                     e_step.subclasses, records.values, memberships, self.neighbours(records)
                 )
-        totals = accumulator.totals().with_neighbours(
+        result = accumulator.totals().with_neighbours(
             smoother.entropy, Chain(smoother.trellis.counts)
         )
-        if totals.sub_entropy is not None:
-            totals.sub_entropy += gains
-        return totals
+        if result.sub_entropy is not None:
+            result.sub_entropy += gains
+        return result
 
     def memberships(self, tables: Tables, transitions: Reals) -> Iterator[tuple[slice, Reals]]:
         """Each record's class given its whole sequence, from the last chunk to the first."""

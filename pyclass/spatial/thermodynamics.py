@@ -1,4 +1,4 @@
-"""The two entropies of an image's message, from the energy that changing its temperature moves.
+"""The two entropies of an image's message, by thermodynamic integration.
 
 Each estimate is the mean of a few runs, and comes with its standard error.
 """
@@ -67,8 +67,8 @@ def _normaliser(
     weights = np.array(
         [grid.sample(pattern, None, rng, sweeps, 1 / t) @ scales for t in temperatures]
     )
-    rivals = np.logaddexp.reduce(pixels * (grid.fields - grid.fields[leader]))
-    return float(perfect + rivals + ((perfect - weights) / temperatures**2).mean())
+    other_leaders = np.logaddexp.reduce(pixels * (grid.fields - grid.fields[leader]))
+    return float(perfect + other_leaders + ((perfect - weights) / temperatures**2).mean())
 
 
 def cool(
