@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,53 +10,79 @@ from pyclass.kernel.buffers import Values
 from pyclass.kernel.layout import Feature, FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.mixture.features import categorical, describe_columns
+from pyclass.mixture.relayout import convert_stats, with_features
+from pyclass.mixture.stored import StoredModel
+from pyclass.online import tuning
 from pyclass.records import infer_precision
-from pyclass.schema import Column
+from pyclass.schema import Column, Schema
 
 
-def with_levels(
+def add_categories(
     layout: FeatureLayout, columns: tuple[Column, ...], values: Values, weight: float
 ) -> list[Feature]:
-    """The features, with room for the categories in these records."""
+    """The features, with room for the categories in these records.
+
+    The chance of an unseen category falls as `weight`, that of all records so far, grows.
+    """
     features = list(layout.features)
     for j in range(layout.n_numeric, layout.n_features):
         old = features[j]
         if old.family.kind == "categorical":
             seen = int(np.fmax.reduce(values[:, old.column], initial=0)) + 1
             levels = min(max(seen, old.levels), len(columns[old.column].categories))
-            stale = old.unseen > -2 * math.log(weight / 2 + 1) + old.background
+            earlier = weight / tuning.UNSEEN_REPRICING_GROWTH
+            stale = old.unseen > categorical(old.column, old.family, old.levels, earlier).unseen
             if levels > old.levels or stale:
                 features[j] = categorical(old.column, old.family, levels, weight)
     return features
 
 
-def finer_columns(columns: tuple[Column, ...], values: Values) -> tuple[Column, ...]:
-    """The first few records can suggest too coarse a precision. Only a coarse one matters."""
+def refine_precisions(columns: tuple[Column, ...], values: Values) -> tuple[Column, ...]:
+    """The columns, with a finer precision where these records show that it was too coarse."""
     finer = list(columns)
     for at, column in enumerate(columns):
         cells = np.sort(values[np.isfinite(values[:, at]), at])
-        if (
-            column.precision
-            and len(cells)
-            and cells[0] < cells[-1] < cells[0] + 50 * column.precision
-        ):
-            step = infer_precision(cells)
-            finer[at] = replace(column, precision=step) if step < column.precision / 1.5 else column
+        if not (column.precision and len(cells)):
+            continue
+        if cells[0] < cells[-1] < cells[0] + tuning.COARSE_STEPS * column.precision:
+            precision = infer_precision(cells)
+            if precision < column.precision / tuning.PRECISION_GAIN:
+                finer[at] = replace(column, precision=precision)
     return tuple(finer)
 
 
-def with_ranges(
+def widen_ranges(
     layout: FeatureLayout, columns: tuple[Column, ...], values: Values
 ) -> list[Feature]:
-    """The features, described afresh where these records reach well past their ranges."""
+    """The features, described afresh where the records are far wider, elsewhere, or finer."""
     features, fresh = list(layout.features), describe_columns(columns, Records(values), 1.0, False)
     for j, old in enumerate(features[: layout.n_numeric]):
         new = fresh[old.column]
         if old.family.period or not np.isfinite(values[:, old.column]).any():
             continue
-        wider = (new.high - new.low) / new.scale > 1.5 * (old.high - old.low) / old.scale
+        widest = tuning.RANGE_GROWTH * (old.high - old.low) / old.scale
+        wider = (new.high - new.low) / new.scale > widest
         centre = layout.encode(np.full((1, layout.n_columns), new.origin))[0, j]
         moved = old.family.normal and not old.low <= centre <= old.high
-        if wider or moved or new.log_precision < old.log_precision - 0.4:
+        finer = new.log_precision < old.log_precision - tuning.LOG_PRECISION_GAIN
+        if wider or moved or finer:
             features[j] = new
     return features
+
+
+def convert_model(model: StoredModel, features: list[Feature], named: Schema) -> StoredModel:
+    """The same statistics under these features. `named` has the names of any new categories.
+
+    The model's tables are left for the caller to rebuild.
+    """
+    mixture = model.mixture
+    if tuple(features) == mixture.layout.features:
+        return model
+    layout, columns = with_features(mixture.layout, features), list[Column](model.schema.columns)
+    for feature in features:
+        if feature.family.kind == "categorical":
+            categories = named.columns[feature.column].categories[: feature.levels]
+            columns[feature.column] = replace(columns[feature.column], categories=categories)
+    stats = convert_stats(mixture.stats, mixture.layout, layout)
+    schema = replace(model.schema, columns=tuple(columns))
+    return replace(model, schema=schema, mixture=replace(mixture, layout=layout, stats=stats))

@@ -1,13 +1,18 @@
-"""The learner's loop: score, absorb in steps, and review the classes when that is due.
+"""The learner's loop: online EM in mini-batches, and a review of the classes when one is due.
 
-Steps and reviews fall at records that depend only on the stream, never on how it is batched.
+A mini-batch is scored under a fixed model. Its expected statistics (the E-step) are then added to
+the model's faded ones, which give new parameters (the M-step). That never changes the number of
+classes: a *review* does, by running the batch search on what the learner remembers.
+
+Mini-batches and reviews end at records that depend only on the stream, never on how the caller
+divides it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,125 +21,165 @@ from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
 from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score
 from pyclass.mixture.calibration import in_nits, undo_calibration
-from pyclass.mixture.relayout import convert_stats, with_features
+from pyclass.mixture.file import from_bytes, to_bytes
+from pyclass.mixture.relayout import convert_stats
 from pyclass.mixture.stored import SearchLog, StoredModel
-from pyclass.online.features import finer_columns, with_levels, with_ranges
-from pyclass.online.lineage import Event, unfaded
-from pyclass.online.memory import Memory, absorbed, groups_of, latest_of_each
-from pyclass.online.recall import Recall, overlap_of, stand_ins
-from pyclass.online.review import reviewed
-from pyclass.online.vigil import TrackRecord, Vigil
-from pyclass.schema import Column, Schema
+from pyclass.online import tuning
+from pyclass.online.calibration import RunningCalibration
+from pyclass.online.change import ChangeDetector
+from pyclass.online.compressed import CompressedData, estimate_overlap, simulate_records
+from pyclass.online.features import add_categories, convert_model, refine_precisions, widen_ranges
+from pyclass.online.lineage import Event, surviving_classes
+from pyclass.online.memory import Memory, first_of_each, likeliest_classes
+from pyclass.online.review import review_classes
+from pyclass.online.schedule import minibatch_size, review_wait
+from pyclass.online.state import DetectorState, LearnerState
+from pyclass.schema import Schema
 from pyclass.search.settings import Settings
-
-_SHORTEST_STEP, _LONGEST_STEP, _STEP_CELLS = 8, 1 << 13, 1 << 18
-_YOUNG = 1000  # records: so few prove nothing by showing no new class
-_SHORTEST_WAIT, _LONGEST_WAIT = 200, 1 << 18  # records between reviews that nothing calls for
 
 
 class OnlineLearner:
+    """Learns from encoded records. state.py describes its attributes."""
+
     def __init__(
         self,
         start: StoredModel,
         settings: Settings,
         half_life: float,
         on_event: Callable[[Event], None],
-        opening: Values | None = None,
+        start_records: Values | None = None,
     ) -> None:
-        """`opening` is the records behind `start`, if they are at hand."""
+        """`start_records` are all the records behind `start`, if they are at hand."""
         self.model, self._settings, self._on_event = start, settings, on_event
+        self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)
-        mixture, width = start.mixture, len(start.schema.columns)
-        lumps = (
-            (mixture.stats, mixture.record_terms)
-            if opening is None
-            else (0 * mixture.stats, RecordTerms())
-        )
-        self._memory = Memory(*lumps, width, half_life)
-        if opening is not None:
-            self._memory.add(opening)
-        self.refines_precision = False
-        self._vigil, self._track = Vigil(), TrackRecord()
+        mixture, n_columns = start.mixture, len(start.schema.columns)
+        if start_records is None:
+            self._memory = Memory(mixture.stats, mixture.record_terms, n_columns, half_life)
+        else:
+            self._memory = Memory(0 * mixture.stats, RecordTerms(), n_columns, half_life)
+            self._memory.add(start_records)
+        self._detector, self._calibration = ChangeDetector(), RunningCalibration()
         self._pending: list[Values] = []
-        self._longest_step = max(min(_LONGEST_STEP, _STEP_CELLS // width), 64)
-        self._reviewed = self._changed = self._memory.clock
-        self._wait = self._next_wait()
-        self._left = self._next_step()
+        self._reviewed_at = self._changed_at = self._memory.clock
+        self._review_wait = review_wait(mixture.total_weight, self._memory.clock, True)
+        self._minibatch_left = self._minibatch_size()
 
     def feed(
         self, values: Values, schema: Schema
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
-        """Runs of scores, each with the model that gave them. `schema` has every category."""
+        """Score and learn. Yields runs of scores, each with the model that gave them.
+
+        `schema` names every category in `values`. An alarm ends a mini-batch early.
+        """
         while len(values):
-            model, part = self.model, values[: self._left]
-            scored = score(model.tables, part, *VERDICT)
-            nits = in_nits(scored[VERDICT.index("rarity")])
-            alarm = self._vigil.calm_for(nits)
-            used = alarm or len(part)
-            self._track.add(undo_calibration(nits[:used], model.tables.calibration))
+            model, part = self.model, values[: self._minibatch_left]
+            scores = score(model.tables, part, *VERDICT)
+            nits = in_nits(scores[VERDICT.index("rarity")])
+            until_alarm = self._detector.scan(nits)
+            used = until_alarm or len(part)
+            self._calibration.add(undo_calibration(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
-            values, self._left = values[used:], self._left - used
-            yield model, [column[:used] for column in scored]
-            if alarm or not self._left:
-                self._advance(schema, alarm is not None)
+            values = values[used:]
+            self._minibatch_left -= used
+            yield model, [column[:used] for column in scores]
+            if until_alarm or not self._minibatch_left:
+                self._finish_minibatch(schema, alarmed=until_alarm is not None)
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
         if not self._pending:
             return self.model
         values = np.concatenate(self._pending)
-        model = _with_features(self.model, self._levels_for(values, schema), schema)
-        weights = self._memory.fading(np.arange(len(values))[::-1])
-        return _compiled(self._absorbed(model, Records(values, weights))[0])
+        model = convert_model(self.model, self._features_for(values, schema), schema)
+        weights = self._memory.weight_at(np.arange(len(values))[::-1])
+        return _rebuild_tables(self._em_update(model, Records(values, weights))[0])
 
-    def _levels_for(self, values: Values, schema: Schema) -> list[Feature]:
-        mixture = self.model.mixture
-        return with_levels(mixture.layout, schema.columns, values, mixture.total_weight)
+    def to_map(self) -> LearnerState:
+        """Everything but `on_event`, as plain data."""
+        no_records = np.empty((0, len(self.model.schema.columns)))
+        return {
+            "model": to_bytes(self.model),
+            "plot_sample": self.model.plot_sample,
+            "settings": asdict(self._settings),
+            "generator": dict(self._rng.bit_generator.state),
+            "refines_precision": self.refines_precision,
+            "memory": self._memory.to_map(),
+            "detector": cast(DetectorState, asdict(self._detector)),
+            "calibration": self._calibration.to_map(),
+            "pending": np.concatenate([no_records, *self._pending]),
+            "minibatch_left": self._minibatch_left,
+            "reviewed_at": self._reviewed_at,
+            "changed_at": self._changed_at,
+            "review_wait": self._review_wait,
+        }
 
-    def _absorbed(self, model: StoredModel, records: Records) -> tuple[StoredModel, Reals]:
-        """And the statistics of those records."""
-        count, mixture = len(records.values), model.mixture
-        fading = float(self._memory.fading(count))
-        totals = gather(mixture.e_step(), records)
-        fresh, mixture = totals.stats.copy(), absorbed(mixture, totals, fading)
-        return replace(model, mixture=mixture, n_records=model.n_records + count), fresh
+    @classmethod
+    def from_map(
+        cls, entries: Mapping[str, Any], on_event: Callable[[Event], None]
+    ) -> OnlineLearner:
+        """The inverse of `to_map`."""
+        state = cast(LearnerState, entries)
+        model = from_bytes(state["model"], "the pickled learner")
+        model = replace(model, plot_sample=state["plot_sample"])
+        learner = cls(model, Settings(**state["settings"]), state["memory"]["half_life"], on_event)
+        learner._rng.bit_generator.state = state["generator"]
+        learner.refines_precision = state["refines_precision"]
+        learner._memory = Memory.from_map(state["memory"])
+        learner._detector = ChangeDetector(**state["detector"])
+        learner._calibration = RunningCalibration.from_map(state["calibration"])
+        learner._pending = [np.array(state["pending"], np.float64)] if len(state["pending"]) else []
+        learner._minibatch_left = state["minibatch_left"]
+        learner._reviewed_at, learner._changed_at = state["reviewed_at"], state["changed_at"]
+        learner._review_wait = state["review_wait"]
+        return learner
 
-    def _advance(self, schema: Schema, alarmed: bool) -> None:
+    def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
         values, self._pending, memory = np.concatenate(self._pending), [], self._memory
-        self._refeature(self._levels_for(values, schema), schema)
-        self.model, fresh = self._absorbed(self.model, memory.add(values))
-        alarmed = alarmed or self._vigil.sees_narrowing(self.model.mixture, fresh)
-        self._retire_faded()
-        if alarmed or memory.clock - self._reviewed >= self._wait:
+        self._change_features(self._features_for(values, schema), schema)
+        self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
+        alarmed = alarmed or self._detector.sees_narrowing(self.model.mixture, minibatch_stats)
+        self._retire_faded_classes()
+        if alarmed or memory.clock - self._reviewed_at >= self._review_wait:
             self._review(alarmed)
         if memory.is_full:
             memory.condense(self.model.mixture)
-        self.model = _compiled(self.model, self._track.new_table())
-        self._left = self._next_step()
+        self.model = _rebuild_tables(self.model, self._calibration.new_table())
+        self._minibatch_left = self._minibatch_size()
 
-    def _next_step(self) -> int:
-        """Short while the model, or a class of it, is young; and short against the half-life."""
-        young = max(self._memory.clock - self._changed, 32) if self._changed else np.inf
-        step = min(self.model.mixture.total_weight / 8, young, self._longest_step)
-        return max(int(step), _SHORTEST_STEP)
+    def _minibatch_size(self) -> int:
+        since_change = self._memory.clock - self._changed_at if self._changed_at else None
+        n_columns = len(self.model.schema.columns)
+        return minibatch_size(self.model.mixture.total_weight, n_columns, since_change)
 
-    def _next_wait(self, fruitful: bool = True) -> float:
-        return min(
-            max((3 if fruitful else 15) * self.model.mixture.total_weight, _SHORTEST_WAIT),
-            _LONGEST_WAIT,
+    def _em_update(self, model: StoredModel, records: Records) -> tuple[StoredModel, Reals]:
+        """The model after one update of online EM, and the statistics of these records alone."""
+        count, old = len(records.values), model.mixture
+        fading = float(self._memory.weight_at(count))
+        minibatch = old.adjust(gather(old.e_step(), records))
+        mixture = replace(
+            minibatch,
+            stats=old.layout.sum_stats(minibatch.stats, old.stats, fading),
+            record_terms=old.record_terms.times(fading).plus(minibatch.record_terms),
         )
+        return replace(model, mixture=mixture, n_records=model.n_records + count), minibatch.stats
 
-    def _refeature(self, features: list[Feature], schema: Schema) -> None:
-        old, self.model = self.model.mixture.layout, _with_features(self.model, features, schema)
-        if self.model.mixture.layout is not old:
-            self._memory.lumps = convert_stats(self._memory.lumps, old, self.model.mixture.layout)
-
-    def _retire_faded(self) -> None:
+    def _features_for(self, values: Values, schema: Schema) -> list[Feature]:
         mixture = self.model.mixture
-        alive = unfaded(mixture)
+        return add_categories(mixture.layout, schema.columns, values, mixture.total_weight)
+
+    def _change_features(self, features: list[Feature], schema: Schema) -> None:
+        old = self.model.mixture.layout
+        self.model = convert_model(self.model, features, schema)
+        if (new := self.model.mixture.layout) is not old:
+            self._memory.summaries = convert_stats(self._memory.summaries, old, new)
+
+    def _retire_faded_classes(self) -> None:
+        mixture = self.model.mixture
+        alive = surviving_classes(mixture)
         if alive.all():
             return
-        self._memory.lumps = self._memory.lumps[alive]
+        self._memory.summaries = self._memory.summaries[alive]
         self.model = replace(
             self.model, mixture=mixture.with_classes(np.flatnonzero(alive).tolist())
         )
@@ -145,52 +190,41 @@ class OnlineLearner:
         memory, mixture = self._memory, self.model.mixture
         memory.condense(mixture)
         records, arrivals = memory.recent()
-        simulated = stand_ins(mixture, memory.lumps, self._rng)
-        overlap = overlap_of(mixture, simulated, memory.record_terms.entropy)
-        some = latest_of_each(groups_of(mixture, records.values), 128 * (mixture.n_classes + 1))
-        self._widen(records.values[some], simulated.values[::8])
-        recall = Recall(records, memory.lumps, memory.record_terms, overlap)
-        familiar = arrivals < self._reviewed
-        self.model, events = reviewed(self.model, recall, familiar, self._settings, self._rng)
-        memory.lumps, memory.record_terms = recall.regrouped(self.model.mixture)
-        self._reviewed, self._wait = (
-            memory.clock,
-            self._next_wait(bool(events) or memory.clock < _YOUNG),
+        simulated = simulate_records(
+            mixture, memory.summaries, tuning.SIMULATED_PER_CLASS, self._rng
         )
-        if events:
-            self._changed = memory.clock
-            self._track.clear()
-        if events or alarmed:
-            self._vigil.reviewed(bool(events))
+        overlap = estimate_overlap(mixture, simulated, memory.record_terms.entropy)
+        self._update_ranges(records.values, simulated.values)
+        data = CompressedData(records, memory.summaries, memory.record_terms, overlap)
+        seen_before = arrivals < self._reviewed_at
+        self.model, events = review_classes(
+            self.model, data, seen_before, self._settings, self._rng
+        )
+        memory.summaries, memory.record_terms = data.summaries_for(self.model.mixture)
+        changed, self._reviewed_at = bool(events), memory.clock
+        self._review_wait = review_wait(self.model.mixture.total_weight, memory.clock, changed)
+        if changed:
+            self._changed_at = memory.clock
+            self._calibration = RunningCalibration()  # its scores were under other classes
+        if changed or alarmed:
+            self._detector.reset(changed)
         for event in events:
             self._on_event(event)
 
-    def _widen(self, real: Values, simulated: Values) -> None:
-        """Every class has its say in the columns' ranges, however rare or old."""
-        schema = self.model.schema
+    def _update_ranges(self, recent: Values, simulated: Values) -> None:
+        """Every class has its say in the columns' ranges and precisions, however rare or old."""
+        schema, mixture = self.model.schema, self.model.mixture
+        room = tuning.RANGE_RECORDS_PER_CLASS * (mixture.n_classes + 1)
+        recent = recent[first_of_each(likeliest_classes(mixture, recent), room)]
         if self.refines_precision:
-            schema = replace(schema, columns=finer_columns(schema.columns, real))
+            schema = replace(schema, columns=refine_precisions(schema.columns, recent))
             self.model = replace(self.model, schema=schema)
-        layout = self.model.mixture.layout
-        self._refeature(with_ranges(layout, schema.columns, np.vstack([real, simulated])), schema)
+        values = np.vstack([recent, simulated[:: tuning.RANGE_SIMULATED_STRIDE]])
+        self._change_features(widen_ranges(mixture.layout, schema.columns, values), schema)
 
 
-def _with_features(model: StoredModel, features: list[Feature], named: Schema) -> StoredModel:
-    """`named` has the names of any new categories."""
-    mixture = model.mixture
-    if tuple(features) == mixture.layout.features:
-        return model
-    layout, columns = with_features(mixture.layout, features), list[Column](model.schema.columns)
-    for feature in features:
-        if feature.family.kind == "categorical":
-            categories = named.columns[feature.column].categories[: feature.levels]
-            columns[feature.column] = replace(columns[feature.column], categories=categories)
-    stats = convert_stats(mixture.stats, mixture.layout, layout)
-    schema = replace(model.schema, columns=tuple(columns))
-    return replace(model, schema=schema, mixture=replace(mixture, layout=layout, stats=stats))
-
-
-def _compiled(model: StoredModel, calibration: Reals | None = None) -> StoredModel:
+def _rebuild_tables(model: StoredModel, calibration: Reals | None = None) -> StoredModel:
+    """Scoring tables for the model's present statistics. By default the calibration stays."""
     table = model.tables.calibration if calibration is None else calibration
     tables = replace(model.mixture.final_tables(), calibration=table)
     return replace(model, tables=tables, log=SearchLog("learning", model.log.notes))

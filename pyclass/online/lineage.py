@@ -8,8 +8,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.mixture.mixture import NEW, Mixture
-
-_FADED = 0.5  # the weight at which a class retires
+from pyclass.online import tuning
 
 
 @dataclass(frozen=True)
@@ -29,22 +28,26 @@ class Event:
         )
 
 
-def unfaded(mixture: Mixture) -> Flags:
-    alive: Flags = mixture.weights >= min(_FADED, mixture.weights.max())
+def surviving_classes(mixture: Mixture) -> Flags:
+    """Which classes have not faded away. The heaviest always survives."""
+    alive: Flags = mixture.weights >= min(tuning.RETIREMENT_WEIGHT, mixture.weights.max())
     return alive
 
 
-def renumbered(
+def assign_numbers(
     old: tuple[int, ...], new: Mixture, flow: Reals, pinned: int, issued: int, record: int
 ) -> tuple[Mixture, list[Event]]:
-    """`flow[i, k]` is the weight that went from old class i, or the wild, to new class k.
+    """Number the new classes, so that each `old` number follows the bulk of its records.
 
-    A number follows the bulk of its records. The first `pinned` classes have kept their places.
+    `flow[i, k]` is the weight that went from old class i to new class k; its last row is from the
+    outliers. The first `pinned` classes keep their numbers, and fresh ones start at `issued`.
+    The events are dated `record`.
     """
     tags = [*old[:pinned], *[NEW] * (new.n_classes - pinned)]
     for at in np.argsort(-flow[:-1], axis=None, kind="stable").tolist():
         i, k = divmod(at, new.n_classes)
-        if flow[i, k] > 0.2 * flow[i].sum() and tags[k] == NEW and old[i] not in tags:
+        inherits = flow[i, k] > tuning.INHERITING_SHARE * flow[i].sum()
+        if inherits and tags[k] == NEW and old[i] not in tags:
             tags[k] = old[i]
     events = []
     for k in np.argsort(-new.weights, kind="stable").tolist():

@@ -1,0 +1,26 @@
+"""How long a mini-batch is, and how long until a review that no alarm calls for."""
+
+from __future__ import annotations
+
+import math
+
+from pyclass.online import tuning
+
+
+def minibatch_size(total_weight: float, n_columns: int, since_change: int | None) -> int:
+    """Short while the model has little weight, or a class is new.
+
+    `since_change` counts the records since the classes changed, if they ever have.
+    """
+    fitting = min(tuning.LONGEST_MINIBATCH, tuning.MINIBATCH_CELLS // n_columns)
+    longest = max(fitting, tuning.WIDE_MINIBATCH)
+    young = math.inf if since_change is None else max(since_change, tuning.MINIBATCH_AFTER_CHANGE)
+    size = min(total_weight * tuning.MINIBATCH_SHARE, young, longest)
+    return max(int(size), tuning.SHORTEST_MINIBATCH)
+
+
+def review_wait(total_weight: float, clock: int, classes_changed: bool) -> float:
+    """The records from this review, after `clock` records, to the next."""
+    soon = classes_changed or clock < tuning.YOUNG_STREAM
+    wait = (tuning.WAIT_AFTER_CHANGE if soon else tuning.WAIT_AFTER_NO_CHANGE) * total_weight
+    return min(max(wait, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)
