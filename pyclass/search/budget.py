@@ -12,11 +12,10 @@ import numpy as np
 from pyclass.kernel.passes import EStep, PassResult, Records
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import Improvement
+from pyclass.search import tuning
 from pyclass.search.data import Data
 
 Progress = Callable[[Improvement], None]
-_MOST_STEPS = 256
-_ADJUSTING = 300  # records whose scoring costs as much as adjusting does
 
 
 class OutOfTime(Exception):
@@ -25,6 +24,8 @@ class OutOfTime(Exception):
 
 @dataclass
 class Budget:
+    """What a search has spent, and the model to return if it is stopped now."""
+
     deadline: float = math.inf
     progress: Progress | None = None
     passes: int = 0
@@ -34,10 +35,11 @@ class Budget:
     steps: list[Improvement] = field(default_factory=list)
 
     def note(self, mixture: Mixture, n_rows: int) -> None:
+        """Keep this mixture of `n_rows` records, if it is the best so far."""
         if self.best and (self.best_rows, -self.best.length) >= (n_rows, -mixture.length):
             return
         self.best, self.best_rows = mixture, n_rows
-        if len(self.steps) == _MOST_STEPS:
+        if len(self.steps) == tuning.LOGGED_STEPS:
             del self.steps[1::2]
         self.steps.append(
             Improvement(self.passes, mixture.total_weight, mixture.n_classes, mixture.length)
@@ -55,7 +57,7 @@ class BudgetedData:
     """Data whose passes are counted, and refused once time is up."""
 
     def __init__(self, data: Data, budget: Budget) -> None:
-        self._data, self._watch = data, budget
+        self._data, self._budget = data, budget
         self.n_rows = data.n_rows
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
@@ -63,10 +65,10 @@ class BudgetedData:
 
     def run_pass(self, e_step: EStep) -> PassResult:
         tables = e_step.tables
-        self._watch.count_pass()
-        self._watch.work += self.n_rows * (tables.rows.size + tables.factors.size)
-        self._watch.work += _ADJUSTING * tables.n_classes * tables.layout.stats_size
+        self._budget.count_pass()
+        self._budget.work += self.n_rows * (tables.rows.size + tables.factors.size)
+        self._budget.work += tuning.M_STEP_WORK * tables.n_classes * tables.layout.stats_size
         return self._data.run_pass(e_step)
 
     def note(self, mixture: Mixture) -> None:
-        self._watch.note(mixture, self.n_rows)
+        self._budget.note(mixture, self.n_rows)

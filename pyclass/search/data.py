@@ -10,10 +10,9 @@ import numpy as np
 
 from pyclass.kernel.buffers import Indices
 from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
+from pyclass.search import tuning
 
-ANCHORS = 8  # labelled rows of each class that even the smallest sample holds
-_CHUNK_CELLS = 1 << 19
-_FEWEST_TASKS, _MOST_CHUNKS_TO_A_TASK = 16, 4  # each task costs a merge, under the GIL
+ANCHORS = tuning.ANCHORS  # how many rows of each label to give `LocalData` as anchors
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -39,7 +38,7 @@ class LocalData:
         threads: int = 1,
         anchors: Indices | None = None,
     ) -> None:
-        """Every sample has the rows in `anchors`."""
+        """`read` fetches rows. Every sample has those in `anchors`, so that it lacks no label."""
         self.n_rows, self.read, self.threads = n_rows, read, threads
         self._anchors = anchors
 
@@ -54,19 +53,20 @@ class LocalData:
         return shuffle(self.read(rows), rng)
 
     def chunks(self, n_columns: int) -> list[slice]:
-        step = max(_CHUNK_CELLS // max(n_columns, 8) // 256, 4) * 256
+        rows = tuning.CHUNK_CELLS // max(n_columns, tuning.CHUNK_FEWEST_COLUMNS)
+        step = max(rows - rows % tuning.CHUNK_ROW_MULTIPLE, tuning.CHUNK_FEWEST_ROWS)
         return [slice(start, start + step) for start in range(0, self.n_rows, step)]
 
     def run_pass(self, e_step: EStep) -> PassResult:
         layout = e_step.tables.layout
         chunks = self.chunks(layout.n_columns)
-        step = min(max(len(chunks) // _FEWEST_TASKS, 1), _MOST_CHUNKS_TO_A_TASK)
+        step = min(max(len(chunks) // tuning.FEWEST_TASKS, 1), tuning.MOST_CHUNKS_PER_TASK)
         tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
         parts = in_order(lambda task: self._gather(e_step, task), tasks, self.threads)
-        totals = next(parts)
+        result = next(parts)
         for part in parts:
-            totals.add(layout, part)
-        return totals
+            result.add(layout, part)
+        return result
 
     def _gather(self, e_step: EStep, chunks: list[slice]) -> PassResult:
         accumulator = Accumulator(e_step)
@@ -76,15 +76,15 @@ class LocalData:
 
 
 def deduplicate(records: Records, rng: np.random.Generator) -> Records:
-    """Each row once, with the weight of its copies, in an order that owes nothing to theirs."""
+    """Each row once, with the weight of all its copies. The order of the input has no effect."""
     values, _, labels = records
     keys = [*values.T] if labels is None else [*values.T, labels]
     values, weights, labels = records.rows(np.lexsort(keys))
     new = np.ones(len(values), bool)
     same = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     new[1:] = ~same.all(axis=1) | (labels is not None and labels[1:] != labels[:-1])
-    totals = np.bincount(np.cumsum(new) - 1, weights).astype(np.float64)
-    merged = Records(values, None, labels).rows(new)._replace(weights=totals)
+    summed = np.bincount(np.cumsum(new) - 1, weights).astype(np.float64)
+    merged = Records(values, None, labels).rows(new)._replace(weights=summed)
     return shuffle(merged, rng)
 
 
@@ -96,11 +96,11 @@ def shuffle(records: Records, rng: np.random.Generator) -> Records:
     order = np.argsort(records.labels, kind="stable")
     ranks = np.empty(len(order), np.intp)
     ranks[order] = np.arange(len(order)) - records.labels[order].searchsorted(records.labels[order])
-    return records.rows(np.argsort(ranks >= ANCHORS, kind="stable"))
+    return records.rows(np.argsort(ranks >= tuning.ANCHORS, kind="stable"))
 
 
 def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Indices:
-    """Rising row numbers, one from each of `size` equal stretches."""
+    """A stratified sample: rising row numbers, one from each of `size` equal stretches."""
     if n_rows <= size:
         return np.arange(n_rows)
     edges = np.arange(size + 1) * n_rows // size
@@ -120,7 +120,7 @@ def in_order(
         waiting: deque[Future[_Result]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > tuning.WAITING_PER_THREAD * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

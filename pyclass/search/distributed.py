@@ -11,9 +11,8 @@ import numpy as np
 
 from pyclass.kernel.buffers import Indices
 from pyclass.kernel.passes import EStep, PassResult, Records
-from pyclass.search.data import ANCHORS, LocalData, draw_rows, shuffle
-
-_FAN_IN = 8
+from pyclass.search import tuning
+from pyclass.search.data import LocalData, draw_rows, shuffle
 
 
 class DistributedData:
@@ -34,7 +33,10 @@ class DistributedData:
         shares = np.split(rows, rows.searchsorted(self._starts[1:-1]))
         asked = zip(self._parts, shares, self._starts, strict=False)
         pieces = self._client.gather(
-            [self._client.submit(_some, part, own - start) for part, own, start in asked]
+            [
+                self._client.submit(_rows_and_anchors, part, own - start)
+                for part, own, start in asked
+            ]
         )
         values, weights, labels = zip(*pieces, strict=True)
         sides = (None if side[0] is None else np.concatenate(side) for side in (weights, labels))
@@ -47,23 +49,23 @@ class DistributedData:
         level = [submit(_gather, model, part) for part in self._parts]
         while len(level) > 1:
             level = [
-                submit(_merge, model, *level[at : at + _FAN_IN])
-                for at in range(0, len(level), _FAN_IN)
+                submit(_merge, model, *level[at : at + tuning.MERGE_FAN_IN])
+                for at in range(0, len(level), tuning.MERGE_FAN_IN)
             ]
-        totals: PassResult = level[0].result()
-        return totals
+        result: PassResult = level[0].result()
+        return result
 
 
 def _size(records: Records) -> int:
     return len(records.values)
 
 
-def _some(records: Records, rows: Indices) -> Records:
+def _rows_and_anchors(records: Records, rows: Indices) -> Records:
     """These rows, and the first few of each label."""
     if records.labels is not None:
         known = np.unique(records.labels[records.labels >= 0])
         rows = reduce(
-            np.union1d, (np.flatnonzero(records.labels == k)[:ANCHORS] for k in known), rows
+            np.union1d, (np.flatnonzero(records.labels == k)[: tuning.ANCHORS] for k in known), rows
         )
     return records.rows(rows)
 
@@ -74,7 +76,7 @@ def _gather(e_step: EStep, records: Records) -> PassResult:
 
 def _merge(e_step: EStep, first: PassResult, *others: PassResult) -> PassResult:
     """Into a copy: a task must leave its inputs fit to be used again."""
-    totals: PassResult = pickle.loads(pickle.dumps(first))
+    result: PassResult = pickle.loads(pickle.dumps(first))
     for other in others:
-        totals.add(e_step.tables.layout, other)
-    return totals
+        result.add(e_step.tables.layout, other)
+    return result

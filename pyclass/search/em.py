@@ -1,4 +1,4 @@
-"""Reclassify and adjust, in turn, until the message stops shortening."""
+"""EM: reclassify (the E-step) and adjust (the M-step), until the message stops shortening."""
 
 from __future__ import annotations
 
@@ -11,12 +11,10 @@ from pyclass.kernel.buffers import Flags
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import classes_have_failed, outlier_classes
+from pyclass.search import tuning
 from pyclass.search.data import Data
 from pyclass.search.settings import Settings
 from pyclass.search.structure import choose_structure
-
-_PATIENCE = 12  # passes at the present rate within which a trial must reach its target
-_POLISHING_CELLS = 1 << 27
 
 
 def em_step(mixture: Mixture, data: Data) -> Mixture:
@@ -24,7 +22,7 @@ def em_step(mixture: Mixture, data: Data) -> Mixture:
 
 
 def refit(mixture: Mixture, data: Data) -> Mixture:
-    """The same for other records. If most of them seem wild, it is the classes that are wrong."""
+    """An EM step on new records. If most of them seem outliers, the classes take them all."""
     result = em_step(mixture, data)
     if not classes_have_failed(result.record_terms.background_weight, result.total_weight):
         return result
@@ -34,56 +32,60 @@ def refit(mixture: Mixture, data: Data) -> Mixture:
 
 def tolerance(mixture: Mixture) -> float:
     """A change in length that is not worth another pass."""
-    return 0.05 + 2e-5 * mixture.total_weight
+    return tuning.TOLERANCE_NITS + tuning.TOLERANCE_PER_RECORD * mixture.total_weight
 
 
-def run_em(
-    start: Mixture, data: Data, settings: Settings, target: float = math.inf, passes: int = 60
-) -> Mixture:
-    """The shortest mixture that passes from `start` reach. They stop if `target` is out of reach.
+def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.inf) -> Mixture:
+    """The shortest mixture that EM reaches from `start`, with its blocks chosen anew.
 
+    The trial of a move gives a `target`, the length to beat, and ends once that is out of reach.
     The statistics of `start` may be a guess. Those of the result come from a pass.
     """
     best = current = em_step(start, data)
-    since = start if target < math.inf else None  # a trial's blocks have just been chosen
-    for step in range(1, passes):
+    # The mixture for which blocks were last chosen. A trial's have just been.
+    since = start if target < math.inf else None
+    for step in range(1, tuning.MOST_EM_STEPS):
         viable = _viable(current, settings, data.n_rows)
         if not viable.all():
             best = current = em_step(current.with_classes(np.flatnonzero(viable).tolist()), data)
             continue
         previous = current.length
-        if step in (8, 24) or (step == 2 and since is None):
+        if step in tuning.RESTRUCTURE_STEPS or (step == tuning.FEWEST_EM_STEPS and since is None):
             current = since = choose_structure(current, since)
         current = em_step(current, data)
         best = current if current.length < best.length else best
         gain = previous - current.length
-        if step >= 2 and (gain < tolerance(current) or best.length - _PATIENCE * gain > target):
+        hopeless = best.length - tuning.TRIAL_HORIZON * gain > target
+        if step >= tuning.FEWEST_EM_STEPS and (gain < tolerance(current) or hopeless):
             break
-    return choose_structure(best, since) if best.length < target + _margin(best) else best
+    return choose_structure(best, since) if best.length < target + _structure_gain(best) else best
 
 
 def converge(mixture: Mixture, data: Data) -> Mixture:
-    """Where passes are cheap, run them until the path that led here leaves no trace."""
-    for _ in range(min(_POLISHING_CELLS // (data.n_rows * mixture.stats.size), 100)):
+    """Where passes are cheap, run EM to a tight tolerance, so that the start has no effect."""
+    affordable = tuning.CONVERGING_CELLS // (data.n_rows * mixture.stats.size)
+    for _ in range(min(affordable, tuning.MOST_CONVERGING_STEPS)):
         closer = em_step(mixture, data)
-        if closer.length > mixture.length - 1e-5:
+        if closer.length > mixture.length - tuning.CONVERGED_NITS:
             break
         mixture = closer
     return mixture
 
 
-def _margin(mixture: Mixture) -> float:
-    """The most that a better structure is likely to save."""
+def _structure_gain(mixture: Mixture) -> float:
+    """The most that other blocks are likely to save: about two parameters for each feature."""
     return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
 def _viable(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
-    """Classes that are neither empty nor made of wild values, or that must stay."""
+    """Classes that are neither empty nor made of outliers, or that must stay."""
     weights = mixture.weights
-    unit = min(1.0, mixture.total_weight / n_rows)  # weights may be fractions
-    viable = weights > 0.5 * unit
+    record_weight = min(
+        1.0, mixture.total_weight / n_rows
+    )  # one record's weight, which may be under 1
+    viable = weights > tuning.EMPTY_CLASS_RECORDS * record_weight
     if mixture.background_share and mixture.layout.n_normal:
-        viable &= ~outlier_classes(mixture.layout, mixture.stats, unit)
+        viable &= ~outlier_classes(mixture.layout, mixture.stats, record_weight)
     viable[: settings.n_labelled] = True
     viable[np.argmax(weights)] = True
     return viable

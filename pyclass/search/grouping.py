@@ -10,10 +10,8 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import MOST_GROUPED, Feature, FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.mixture.features import is_constant
+from pyclass.search import tuning
 from pyclass.search.settings import Settings
-
-_MOST_PRODUCTS = 1 << 16  # about twice those that a class keeps; wider tables get smaller groups
-_MOST_COMPARED = 1024  # features whose correlations are looked at together
 
 
 def first_layout(
@@ -23,7 +21,10 @@ def first_layout(
     settings: Settings,
     apart: Callable[[Feature], bool] = is_constant,
 ) -> FeatureLayout:
-    """Normal features are grouped. Categorical ones stay apart until joining them pays."""
+    """Group the normal features, but for those that `apart` picks out.
+
+    Categorical features stay alone until joining them pays: see joints.py.
+    """
     free = [f for f in features if f.family.normal and not apart(f)]
     if settings.snob or settings.covariance == "independent" or len(free) < 2:
         return FeatureLayout(n_columns, [[feature] for feature in features])
@@ -31,26 +32,25 @@ def first_layout(
     rest = [[feature] for feature in features if feature.key not in grouped]
     if settings.covariance == "full" or len(free) <= MOST_GROUPED:
         return FeatureLayout(n_columns, [free, *rest])
-    size = max(min(MOST_GROUPED, _MOST_PRODUCTS // len(free)), 2)
+    size = max(min(MOST_GROUPED, tuning.GROUP_PRODUCTS // len(free)), 2)
     groups = []
-    for start in range(0, len(free), _MOST_COMPARED):
-        some = free[start : start + _MOST_COMPARED]
-        values = FeatureLayout(n_columns, [[feature] for feature in some]).encode(
-            sample.values[:2048]
-        )
+    for start in range(0, len(free), tuning.GROUP_COMPARED_FEATURES):
+        some = free[start : start + tuning.GROUP_COMPARED_FEATURES]
+        ungrouped = FeatureLayout(n_columns, [[feature] for feature in some])
+        values = ungrouped.encode(sample.values[: tuning.GROUP_ROWS])
         groups += [[some[j] for j in group] for group in _most_correlated(values, size)]
     return FeatureLayout(n_columns, groups + rest)
 
 
 def _most_correlated(values: Reals, size: int) -> list[list[int]]:
     """Join columns, the most correlated first, while a group has room."""
-    tame = np.clip(np.nan_to_num(values), -4, 4)
-    tame -= tame.mean(axis=0)
-    tame /= np.sqrt((tame**2).sum(axis=0)) + 1e-30
-    strengths = np.abs(np.tril(tame.T @ tame, -1))
-    chance = np.sqrt(2 * np.log(strengths.size) / len(values))
-    firsts, seconds = np.nonzero(strengths > min(chance, 0.9))
-    order = np.argsort(-strengths[firsts, seconds], kind="stable")
+    clipped = np.clip(np.nan_to_num(values), -tuning.GROUP_CLIP, tuning.GROUP_CLIP)
+    clipped -= clipped.mean(axis=0)
+    clipped /= np.sqrt((clipped**2).sum(axis=0)) + tuning.TINY
+    correlations = np.abs(np.tril(clipped.T @ clipped, -1))
+    chance = np.sqrt(2 * np.log(correlations.size) / len(values))  # the largest that noise gives
+    firsts, seconds = np.nonzero(correlations > min(chance, tuning.GROUP_SURE_CORRELATION))
+    order = np.argsort(-correlations[firsts, seconds], kind="stable")
     group_of = [[j] for j in range(values.shape[1])]
     for a, b in zip(firsts[order].tolist(), seconds[order].tolist(), strict=True):
         if group_of[a] is not group_of[b] and len(group_of[a]) + len(group_of[b]) <= size:

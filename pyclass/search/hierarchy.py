@@ -10,9 +10,8 @@ import numpy as np
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT, Tree
+from pyclass.search import tuning
 from pyclass.search.structure import choose_structure, shortest
-
-_TRIED = 6  # pairs of nodes, the likeliest first
 
 
 def rearrange_tree(mixture: Mixture) -> Mixture:
@@ -20,13 +19,18 @@ def rearrange_tree(mixture: Mixture) -> Mixture:
     while mixture.n_classes > 2:
         trials = (_with_parents(mixture, parents) for parents in _arrangements(mixture))
         best = shortest(mixture, *trials)
-        if best.length > mixture.length - 0.01:
+        if best.length > mixture.length - tuning.TREE_GAIN_NITS:
             break
         mixture = best
     return mixture
 
 
 def _arrangements(mixture: Mixture) -> Iterator[list[int]]:
+    """Neighbouring trees, as each node's parent.
+
+    An inner node is dissolved; or one of a likely pair moves under the other, or both go under a
+    new node.
+    """
     tree = mixture.tree
     parents: list[int] = tree.parents.tolist()
     for node in range(tree.n_leaves, tree.root):
@@ -59,7 +63,7 @@ def _likeliest_pairs(mixture: Mixture) -> list[tuple[int, int]]:
             only_pair = tree.children[tree.parents[first]] == [second, first]
             if first not in above[second] and not only_pair:
                 savings[first, second] = gain
-    return sorted(savings, key=lambda pair: -savings[pair])[:_TRIED]
+    return sorted(savings, key=lambda pair: -savings[pair])[: tuning.TREE_PAIRS_TRIED]
 
 
 def _with_parents(mixture: Mixture, parents: list[int]) -> Mixture:

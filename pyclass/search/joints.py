@@ -13,36 +13,37 @@ from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT, linked_units, name_blocks
-
-_MOST_CELLS = 256  # of one group, with a digit for gaps
-_MOST_LEVELS = 1024  # of all the features that are compared
-_MOST_ROWS = 8192
+from pyclass.search import tuning
 
 
 def with_joints(mixture: Mixture, sample: Records) -> Mixture | None:
-    """A start in which the features that depend on each other within classes are grouped."""
-    layout, sample = mixture.layout, sample.rows(slice(_MOST_ROWS))
+    """A start in which the features that depend on each other within classes are grouped.
+
+    None if no pair is worth joining.
+    """
+    layout, sample = mixture.layout, sample.rows(slice(tuning.JOINT_ROWS))
     levels = np.array([feature.levels for feature in layout.features])
-    features = np.flatnonzero((levels > 1) & (3 * (levels + 1) <= _MOST_CELLS))
-    features = features[np.cumsum(levels[features]) <= _MOST_LEVELS]
+    # A feature must fit a table with the smallest partner: two levels, and one for "missing".
+    features = np.flatnonzero((levels > 1) & (3 * (levels + 1) <= tuning.JOINT_CELLS))
+    features = features[np.cumsum(levels[features]) <= tuning.JOINT_COMPARED_LEVELS]
     if len(features) < 2:
         return None
-    gains = np.tril(_gains(mixture, sample, features, levels[features]), -1)
+    gains = np.tril(_pair_gains(mixture, sample, features, levels[features]), -1)
     before = linked_units(mixture.tree.blocks)
     units = before.copy()
     firsts, seconds = np.nonzero(gains > 0)
     for at in np.argsort(-gains[firsts, seconds], kind="stable"):
         both = np.isin(units, units[features[[firsts[at], seconds[at]]]])
-        if math.prod((levels[both] + 1).tolist()) <= _MOST_CELLS:
+        if math.prod((levels[both] + 1).tolist()) <= tuning.JOINT_CELLS:
             units[both] = units[both].min()
-    return None if (units == before).all() else _regrouped(mixture, units, sample)
+    return None if (units == before).all() else _regroup(mixture, units, sample)
 
 
-def without_idle_joints(mixture: Mixture, sample: Records) -> Mixture | None:
-    """A start in which features are grouped only as far as some block joins them."""
+def without_unused_joints(mixture: Mixture, sample: Records) -> Mixture | None:
+    """A start without the groups that no block uses, which only slow a pass. None if all are."""
     layout, units = mixture.layout, linked_units(mixture.tree.blocks)
-    idle = (units != layout.group_of)[layout.n_numeric :].any()
-    return _regrouped(mixture, units, sample.rows(slice(_MOST_ROWS))) if idle else None
+    unused = (units != layout.group_of)[layout.n_numeric :].any()
+    return _regroup(mixture, units, sample.rows(slice(tuning.JOINT_ROWS))) if unused else None
 
 
 def displaces(joined: Mixture, best: Mixture) -> bool:
@@ -51,28 +52,35 @@ def displaces(joined: Mixture, best: Mixture) -> bool:
     A joint attribute can stand in for classes of categories, and hide them. So clear-cut classes
     are merged for it only if that saves more than their parameters could cost.
     """
-    layout, weight, margin = best.layout, best.total_weight, 1.0
-    clear_cut = not layout.n_numeric and best.record_terms.entropy < 0.1 * weight
+    layout, weight, margin = best.layout, best.total_weight, tuning.JOINT_GAIN_NITS
+    clear_cut = (
+        not layout.n_numeric and best.record_terms.entropy < tuning.CLEAR_CUT_ENTROPY * weight
+    )
     if clear_cut and (lost := best.n_classes - joined.n_classes) > 0:
-        margin += (lost + 1) * layout.n_features * math.log1p(weight) * 0.75
+        margin += (lost + 1) * layout.n_features * math.log1p(weight) * tuning.CLEAR_CUT_MARGIN
     return joined.length < best.length - margin
 
 
-def _gains(mixture: Mixture, sample: Records, features: Indices, levels: Indices) -> Reals:
+def _pair_gains(mixture: Mixture, sample: Records, features: Indices, levels: Indices) -> Reals:
     """For each pair of features, what a joint attribute would save, less the cost of naming it."""
     codes = mixture.layout.encode(sample.values)[:, features].repeat(levels, axis=1)
-    marks = (codes == np.concatenate(list(map(np.arange, levels)))).astype(np.float64)
-    weighted = marks if sample.weights is None else marks * sample.weights[:, None]
+    one_hot = (codes == np.concatenate(list(map(np.arange, levels)))).astype(np.float64)
+    weighted = one_hot if sample.weights is None else one_hot * sample.weights[:, None]
     index = score(mixture.tables, sample.values, "index")[0]
-    counts = [weighted[index == k].T @ marks[index == k] for k in range(mixture.n_classes)]
-    within = sum(np.maximum(_savings(table, levels), 0) - math.log(2) for table in counts)
+    counts = [weighted[index == k].T @ one_hot[index == k] for k in range(mixture.n_classes)]
+    within = sum(np.maximum(_log_bayes_factors(table, levels), 0) - math.log(2) for table in counts)
     shared = mixture.tree.blocks[-1, features] != ABSENT
-    gains = np.where(np.outer(shared, shared), _savings(np.sum(counts, axis=0), levels), within)
+    gains = np.where(
+        np.outer(shared, shared), _log_bayes_factors(np.sum(counts, axis=0), levels), within
+    )
     return gains - 2 * math.log(len(features))
 
 
-def _savings(counts: Reals, levels: Indices) -> Reals:
-    """From the counts of every pair of levels, under the prior that the kernel uses."""
+def _log_bayes_factors(counts: Reals, levels: Indices) -> Reals:
+    """For each pair of features, the ln Bayes factor of one joint table over two separate ones.
+
+    `counts` is for every pair of levels. The Dirichlet prior is the one that the kernel uses.
+    """
     starts, pseudo = np.cumsum(levels) - levels, 1 / levels.repeat(levels)[:, None]
 
     def evidence(table: Reals, prior: Reals) -> Reals:
@@ -84,8 +92,11 @@ def _savings(counts: Reals, levels: Indices) -> Reals:
     return joint - alone - alone.T + log_gamma(np.add.reduceat(margins, starts) + 1)
 
 
-def _regrouped(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
-    """The same classes, with statistics from the sample, and categorical features in `units`."""
+def _regroup(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
+    """The same classes, with statistics from the sample, and categorical features grouped anew.
+
+    Features with the same number in `units` share a group.
+    """
     old, numeric = mixture.layout, mixture.layout.n_numeric
     groups = [list(group) for group in old.groups if group.start < numeric]
     groups += [np.flatnonzero(units == first).tolist() for first in np.unique(units[numeric:])]
@@ -94,6 +105,6 @@ def _regrouped(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
     stats = np.zeros((mixture.n_classes, layout.stats_size))
     stats[:, : layout.counts_start] = mixture.stats[:, : old.counts_start]
     filler = replace(mixture, layout=layout, tree=tree, stats=stats)
-    chances, wild = score(mixture.tables, sample.values, "probabilities", "background")
-    memberships = np.column_stack([chances * (1 - wild[:, None]), wild])
+    probabilities, background = score(mixture.tables, sample.values, "probabilities", "background")
+    memberships = np.column_stack([probabilities * (1 - background[:, None]), background])
     return replace(filler, stats=gather(EStep(filler.tables), sample, memberships).stats)

@@ -1,7 +1,8 @@
 """Reclassifying as if each record were new to its own class.
 
-A large covariant block bends towards every record behind it, so ordinary passes move almost none.
-Leaving a record out of its class's statistics gives the true change in the message.
+A covariance matrix with many features for its records overfits them: each looks far likelier in
+its present class than in any other, so EM moves almost none. Scoring a record with its own share
+taken out of the class's statistics gives the true change in the message.
 """
 
 from __future__ import annotations
@@ -15,36 +16,38 @@ from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.passes import Records, gather, score
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
-
-_ROUNDS = 10
-_RIVALS = 4  # classes that a record may move among
+from pyclass.search import tuning
 
 
 def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
-    """A better start for passes, where the mixture's statistics are those of `records`."""
+    """A better start for EM, or the same mixture if no block overfits its `records`."""
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
-    if mixture.n_classes == 1 or (sizes < _bending_sizes(mixture)).all():
+    if mixture.n_classes == 1 or (sizes < _overfitting_sizes(mixture)).all():
         return mixture
     values = mixture.layout.encode(records.values)
     weights = np.ones(len(values)) if records.weights is None else records.weights
-    shares = _shares(score(mixture.tables, records.values, "scores", rough=True)[0], records.labels)
-    for _ in range(_ROUNDS):
-        mixture = replace(mixture, stats=gather(mixture.e_step(), records, shares).stats)
+    scores = score(mixture.tables, records.values, "scores", rough=True)[0]
+    memberships = _memberships(scores, records.labels)
+    for _ in range(tuning.LEAVE_ONE_OUT_ROUNDS):
+        mixture = replace(mixture, stats=gather(mixture.e_step(), records, memberships).stats)
         scores = score(mixture.tables, records.values, "scores", rough=True)[0]
-        bar = np.sort(scores[:, :-1], axis=1)[:, -min(_RIVALS, mixture.n_classes)]
-        for k, least in enumerate(_bending_sizes(mixture).tolist()):
+        n_best = min(tuning.LEAVE_ONE_OUT_CLASSES, mixture.n_classes)
+        bar = np.sort(scores[:, :-1], axis=1)[:, -n_best]
+        for k, least in enumerate(_overfitting_sizes(mixture).tolist()):
             rows = np.flatnonzero(scores[:, k] >= bar)
             for members, factor in mixture.tables.normal_blocks(k, least):
                 if mixture.tree.blocks[k, members[0]] != ABSENT:
-                    own = shares[rows, k] * weights[rows]
+                    own = memberships[rows, k] * weights[rows]
                     scores[rows, k] += _correction(mixture, k, members, factor, values[rows], own)
-        previous, shares = shares, _shares(scores, records.labels)
-        if np.abs(shares - previous).sum() < 1 + len(shares) / 2000:
+        previous, memberships = memberships, _memberships(scores, records.labels)
+        change = np.abs(memberships - previous).sum()
+        if change < 1 + len(memberships) / tuning.LEAVE_ONE_OUT_RECORDS_PER_CHANGE:
             break
     return mixture
 
 
-def _shares(scores: Reals, labels: Ints | None) -> Reals:
+def _memberships(scores: Reals, labels: Ints | None) -> Reals:
+    """From log scores for the classes and the background. A labelled record keeps its class."""
     if labels is not None:
         others = labels[:, None] != np.arange(scores.shape[1] - 1)
         scores[:, :-1][others & (labels >= 0)[:, None]] = -np.inf
@@ -53,28 +56,34 @@ def _shares(scores: Reals, labels: Ints | None) -> Reals:
     return odds
 
 
-def _bending_sizes(mixture: Mixture) -> Ints:
-    """For each class, the block at which a record gains nits merely from being behind it."""
-    return np.asarray(np.maximum(2 * np.sqrt(mixture.weights) + 1, 9), np.int32)
+def _overfitting_sizes(mixture: Mixture) -> Ints:
+    """For each class, the size of block from which overfitting traps its records."""
+    sizes = tuning.OVERFIT_ROOTS * np.sqrt(mixture.weights) + 1
+    return np.asarray(np.maximum(sizes, tuning.OVERFIT_FEWEST_FEATURES), np.int32)
 
 
 def _correction(
     mixture: Mixture, k: int, members: Ints, factor: Reals, values: Reals, own: Reals
 ) -> Reals:
-    """From a block's normal score to its predictive one, with `own` of each record taken out."""
+    """What turns each record's normal log density in a block into a leave-one-out one.
+
+    That is the Student t predictive of class `k`, less the weight `own` that the record has in it.
+    Taking a record out changes the scatter matrix by rank one, so no new factor is needed.
+    """
     d, n = len(members), max(mixture.weights[k], 1.0)
-    h = d + 1 + mixture.prior.strength
+    h = d + 1 + mixture.prior.strength  # the prior's degrees of freedom
     squares = (((values[:, members] - mixture.tables.means[k, members]) @ factor.T) ** 2).sum(
         axis=1
     )
-    reach, left = squares / (h + n - 1), np.maximum(n - own, 1)
-    shrinkage = np.maximum(1 - (n - left) * n / left * reach, 1e-6)
+    leverage, left = squares / (h + n - 1), np.maximum(n - own, 1)
+    # The ratio of the determinants of the scatter matrix, without the record and with it.
+    shrinkage = np.maximum(1 - (n - left) * n / left * leverage, tuning.ROUNDING)
 
-    def peak(count: float) -> float:
+    def log_peak(count: float) -> float:
         gammas = math.lgamma((h + count) / 2) - math.lgamma((h + count - d) / 2)
         return gammas + d / 2 * math.log(2 * count / (count + 1) / (h + n - 1))
 
-    predictive = peak(n) - (n - left) * (peak(n + 1) - peak(n)) - np.log(shrinkage) / 2
-    predictive -= (h + left) / 2 * np.log1p(n * n / left / (left + 1) * reach / shrinkage)
+    predictive = log_peak(n) - (n - left) * (log_peak(n + 1) - log_peak(n)) - np.log(shrinkage) / 2
+    predictive -= (h + left) / 2 * np.log1p(n * n / left / (left + 1) * leverage / shrinkage)
     correction: Reals = predictive + squares / 2
-    return np.nan_to_num(correction)  # a record with a gap here stays as it is
+    return np.nan_to_num(correction)  # a record with a missing value here stays as it is

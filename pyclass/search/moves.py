@@ -1,4 +1,4 @@
-"""Split, merge and swap, priced from statistics. A pass confirms or undoes each."""
+"""Split, merge and swap, with gains estimated from statistics. EM confirms or undoes each."""
 
 from __future__ import annotations
 
@@ -12,25 +12,26 @@ from pyclass.kernel.adjust import log_gamma
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
+from pyclass.search import tuning
 
 
-class Survey(NamedTuple):
-    """A mixture, and what the pass behind it gathered for the tactics."""
+class MoveStatistics(NamedTuple):
+    """A mixture, and what its last pass gathered for estimating the gains of moves."""
 
     mixture: Mixture
-    sub_stats: Reals  # two rows for each class
-    sub_entropy: Reals
-    overlap: Reals
+    sub_stats: Reals  # rows 2k and 2k + 1 are the subclasses of class k
+    sub_entropy: Reals  # for each class, of the memberships in its two subclasses
+    overlap: Reals  # for each pair of classes, the entropy of memberships that a merge would lose
 
 
 class Move(NamedTuple):
-    """Classes that go, and those that come: each in the place of one that went or stays."""
+    """Classes to remove, and classes to add."""
 
     tactic: str
-    gain: float
+    gain: float  # the nits that it is estimated to save
     removed: tuple[int, ...]
-    added: tuple[tuple[int, Reals], ...]
-    entropy: float = 0.0
+    added: tuple[tuple[int, Reals], ...]  # each: the class whose blocks it copies, and statistics
+    entropy: float = 0.0  # the change in the entropy of the memberships
 
     @property
     def growth(self) -> int:
@@ -55,6 +56,17 @@ def apply_moves(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
     return mixture.with_classes(origins, np.array(rows), entropy)
 
 
+def compatible(candidates: list[Move]) -> list[Move]:
+    """The best moves that share no class, and so can be made together."""
+    chosen: list[Move] = []
+    taken: set[int] = set()
+    for move in sorted(candidates, key=lambda move: -move.gain):
+        if taken.isdisjoint(move.removed):
+            chosen.append(move)
+            taken.update(move.removed)
+    return chosen
+
+
 def _label_costs(weights: Reals) -> Reals:
     """The part of the labels' cost that belongs to each class."""
     return -log_gamma(weights + 1)
@@ -65,8 +77,8 @@ def _extra_class_cost(mixture: Mixture) -> float:
     return math.log((mixture.total_weight + 1) * mixture.layout.n_features / mixture.n_classes**2)
 
 
-def _unsaved(mixture: Mixture, first: Indices, second: Indices) -> Reals | float:
-    """Labels that neighbours already predict are cheap, so a merge saves less on them."""
+def _coupling_discount(mixture: Mixture, first: Indices, second: Indices) -> Reals | float:
+    """How much less a merge saves on labels in a sequence or image, as neighbours predict them."""
     if mixture.coupling is None:
         return 0.0
     one, other = mixture.weights[first], mixture.weights[second]
@@ -74,38 +86,45 @@ def _unsaved(mixture: Mixture, first: Indices, second: Indices) -> Reals | float
     return independent - mixture.coupling.merge_savings(first, second)
 
 
-def _costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = False) -> Reals:
+def _class_costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = False) -> Reals:
+    """Of classes with these statistics: under `blocks` if `keep`, or the best found from them."""
     _, costs = mixture.adjuster.choose_blocks(stats, blocks, keep)
     return costs + _label_costs(stats[:, 0])
 
 
-def splits(survey: Survey) -> list[Move]:
-    mixture, halves = survey.mixture, survey.sub_stats
+def splits(statistics: MoveStatistics) -> list[Move]:
+    """A class gives way to its two subclasses."""
+    mixture, sub_stats = statistics.mixture, statistics.sub_stats
     count, adjuster = mixture.n_classes, mixture.adjuster
     own = mixture.tree.blocks[:count]
-    gains = _costs(mixture, mixture.stats, own) + survey.sub_entropy - _extra_class_cost(mixture)
-    gains -= _costs(mixture, halves, own.repeat(2, axis=0)).reshape(-1, 2).sum(axis=1)
+    gains = (
+        _class_costs(mixture, mixture.stats, own)
+        + statistics.sub_entropy
+        - _extra_class_cost(mixture)
+    )
+    gains -= _class_costs(mixture, sub_stats, own.repeat(2, axis=0)).reshape(-1, 2).sum(axis=1)
     shared = np.where(own == ABSENT, mixture.tree.inherited[:count], ABSENT)
     if (shared != ABSENT).any():
-        # A shared block that tells the halves apart must come down to every class.
-        divided = adjuster.block_costs(halves, shared.repeat(2, axis=0))
+        # If the subclasses differ in a block that an ancestor holds, every class must state it.
+        divided = adjuster.block_costs(sub_stats, shared.repeat(2, axis=0))
         saving = adjuster.block_costs(mixture.stats, shared) - divided[::2] - divided[1::2]
         gains += np.maximum(saving - (count - 1) * np.log1p(mixture.weights.mean()), 0).sum(axis=1)
-    sizes = halves[:, 0].reshape(-1, 2).min(axis=1)
+    sizes = sub_stats[:, 0].reshape(-1, 2).min(axis=1)
     return [
-        Move("split", gains[k], (k,), ((k, halves[2 * k]), (k, halves[2 * k + 1])), entropy)
-        for k, entropy in enumerate(survey.sub_entropy.tolist())
+        Move("split", gains[k], (k,), ((k, sub_stats[2 * k]), (k, sub_stats[2 * k + 1])), entropy)
+        for k, entropy in enumerate(statistics.sub_entropy.tolist())
         if sizes[k] > 0
     ]
 
 
 def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
+    """A class joins one that fits it well or overlaps it. Two labels' classes never merge."""
     classes = np.arange(mixture.n_classes)
     allowed = (classes[:, None] != classes) & (np.maximum.outer(classes, classes) >= n_labelled)
     misfits = mixture.tables.misfits(mixture.stats)
     # A wide class fits every other best, so a merge is also judged from both sides.
     excess = misfits - misfits.diagonal()[:, None]
-    likely = _likeliest_pairs(allowed, misfits, excess + excess.T, _apart(mixture, overlap))
+    likely = _likeliest_pairs(allowed, misfits, excess + excess.T, _separation(mixture, overlap))
     pairs = sorted({(min(pair), max(pair)) for pair in likely})
     if not pairs:
         return []
@@ -114,48 +133,55 @@ def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     # Over the features that either holds, as the classes may have different parents.
     blocks = mixture.tree.blocks[first]
     held = np.where(blocks == ABSENT, ABSENT, mixture.tree.inherited[second])
-    gains = _costs(mixture, mixture.stats[first], blocks, keep=True)
-    gains += _costs(mixture, mixture.stats[second], held, keep=True)
-    gains += _extra_class_cost(mixture) - overlap[first, second] - _costs(mixture, merged, blocks)
-    gains -= _unsaved(mixture, first, second)
+    gains = _class_costs(mixture, mixture.stats[first], blocks, keep=True)
+    gains += _class_costs(mixture, mixture.stats[second], held, keep=True)
+    gains += (
+        _extra_class_cost(mixture) - overlap[first, second] - _class_costs(mixture, merged, blocks)
+    )
+    gains -= _coupling_discount(mixture, first, second)
     return [
         Move("merge", gain, (u, v), ((u, stats),), -overlap[u, v])
         for (u, v), stats, gain in zip(pairs, merged, gains.tolist(), strict=True)
     ]
 
 
-def swaps(survey: Survey, n_labelled: int) -> list[Move]:
+def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     """A class gives one of its subclasses to another class."""
-    mixture, halves = survey.mixture, survey.sub_stats
-    classes, parts = np.arange(mixture.n_classes), np.arange(len(halves))
-    movable = (halves[:, 0] > 0) & (halves[parts ^ 1, 0] > 0)
-    movable[: 2 * n_labelled : 2] = False
+    mixture, sub_stats = statistics.mixture, statistics.sub_stats
+    classes, parts = np.arange(mixture.n_classes), np.arange(len(sub_stats))
+    # `parts ^ 1` is the other subclass of the same class.
+    movable = (sub_stats[:, 0] > 0) & (sub_stats[parts ^ 1, 0] > 0)
+    movable[: 2 * n_labelled : 2] = False  # these subclasses hold the labelled records
     allowed = (parts[:, None] // 2 != classes) & movable[:, None]
-    apart = _apart(mixture, survey.overlap)[parts // 2]
-    pairs = _likeliest_pairs(allowed, mixture.tables.misfits(halves), apart)
+    separation = _separation(mixture, statistics.overlap)[parts // 2]
+    pairs = _likeliest_pairs(allowed, mixture.tables.misfits(sub_stats), separation)
     if not pairs:
         return []
     part, taker = np.array(pairs).T
     giver, own = part // 2, mixture.tree.blocks[: mixture.n_classes]
-    grown = mixture.layout.sum_stats(mixture.stats[taker], halves[part])
-    before = _costs(mixture, mixture.stats, own, keep=True)
-    gains = before[giver] - _costs(mixture, halves[part ^ 1], own[giver], keep=True)
-    gains += before[taker] - _costs(mixture, grown, own[taker], keep=True)
-    gains -= _unsaved(mixture, giver, taker) * halves[part, 0] / mixture.weights[giver]
-    entropies = survey.sub_entropy[giver] - (survey.overlap + survey.overlap.T)[giver, taker]
+    grown = mixture.layout.sum_stats(mixture.stats[taker], sub_stats[part])
+    before = _class_costs(mixture, mixture.stats, own, keep=True)
+    gains = before[giver] - _class_costs(mixture, sub_stats[part ^ 1], own[giver], keep=True)
+    gains += before[taker] - _class_costs(mixture, grown, own[taker], keep=True)
+    gains -= _coupling_discount(mixture, giver, taker) * sub_stats[part, 0] / mixture.weights[giver]
+    entropies = (
+        statistics.sub_entropy[giver] - (statistics.overlap + statistics.overlap.T)[giver, taker]
+    )
     return [
-        Move("swap", gain + entropy, (p // 2, v), ((p // 2, halves[p ^ 1]), (v, stats)), entropy)
+        Move("swap", gain + entropy, (p // 2, v), ((p // 2, sub_stats[p ^ 1]), (v, stats)), entropy)
         for (p, v), stats, gain, entropy in zip(pairs, grown, gains, entropies, strict=True)
     ]
 
 
-def _apart(mixture: Mixture, overlap: Reals) -> Reals:
-    """Least for the classes that share most of their records."""
-    return -(overlap + overlap.T) / (np.minimum.outer(mixture.weights, mixture.weights) + 1e-9)
+def _separation(mixture: Mixture, overlap: Reals) -> Reals:
+    """For each pair of classes: least for those that share most of their records."""
+    return -(overlap + overlap.T) / (
+        np.minimum.outer(mixture.weights, mixture.weights) + tuning.NO_WEIGHT
+    )
 
 
 def _likeliest_pairs(allowed: Flags, *ranks: Reals) -> list[tuple[int, int]]:
-    """For each part, the allowed class that comes first in each ranking."""
+    """For each row (a class or a subclass), the allowed class that comes first in each ranking."""
     choices = [np.where(allowed, rank, np.inf).argmin(axis=1).tolist() for rank in ranks]
     pairs = {(part, k) for chosen in choices for part, k in enumerate(chosen) if allowed[part, k]}
     return sorted(pairs)

@@ -9,39 +9,41 @@ import numpy as np
 
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import LocalOptimum
+from pyclass.search import tuning
 from pyclass.search.em import tolerance
-
-_FIRST_COUNTS = (2, 3, 5, 7, 10, 15, 25)  # AutoClass's
-_BEST_FEW = 10
 
 
 @dataclass
-class Tries:
-    rivals: list[LocalOptimum] = field(default_factory=list)  # shortest first
+class RestartHistory:
+    """The local optima that tries have ended in. A try is a whole search from one start."""
+
+    optima: list[LocalOptimum] = field(default_factory=list)  # shortest first
     count: int = 0
 
     def add(self, mixture: Mixture) -> None:
         self.count += 1
         found = LocalOptimum(mixture.length, mixture.n_classes, 1)
-        for at, (length, classes, tries) in enumerate(self.rivals):
-            if classes == found.classes and abs(length - found.length) < 5 * tolerance(mixture):
+        same = tuning.SAME_OPTIMUM_TOLERANCES * tolerance(mixture)
+        for at, (length, classes, tries) in enumerate(self.optima):
+            if classes == found.classes and abs(length - found.length) < same:
                 found = LocalOptimum(min(length, found.length), classes, tries + 1)
-                del self.rivals[at]
+                del self.optima[at]
                 break
-        self.rivals = sorted([*self.rivals, found])
+        self.optima = sorted([*self.optima, found])
 
     def next_count(self, rng: np.random.Generator) -> int:
-        """A fixed list, and then draws from a log-normal fitted to the best few."""
-        if self.count <= len(_FIRST_COUNTS):
-            return _FIRST_COUNTS[self.count - 1]
-        logs = np.log([rival.classes for rival in self.rivals[:_BEST_FEW]])
-        return max(round(math.exp(rng.normal(logs.mean(), max(logs.std(), 0.3)))), 1)
+        """Classes to start with: a fixed list, then a log-normal fitted to the best optima."""
+        if self.count <= len(tuning.RESTART_COUNTS):
+            return tuning.RESTART_COUNTS[self.count - 1]
+        logs = np.log([optimum.classes for optimum in self.optima[: tuning.RESTART_BEST_OPTIMA]])
+        deviation = max(logs.std(), tuning.RESTART_LEAST_DEVIATION)
+        return max(round(math.exp(rng.normal(logs.mean(), deviation))), 1)
 
-    def until_better(self) -> float:
+    def tries_until_better(self) -> float:
         """The tries that a better model would likely take.
 
-        A try ends somewhere new about as often as past ones ended alone (Good and Turing), and a
-        new model is as likely to be the best as any of the others.
+        The chance of a new optimum is about the share of tries whose optimum no other reached
+        (the Good-Turing estimate). A new one is as likely to be the best as any of the others.
         """
-        alone = sum(rival.tries == 1 for rival in self.rivals)
-        return (self.count + 1) / (alone + 1) * (len(self.rivals) + 1)
+        singletons = sum(optimum.tries == 1 for optimum in self.optima)
+        return (self.count + 1) / (singletons + 1) * (len(self.optima) + 1)

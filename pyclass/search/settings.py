@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
-    classes: int | None = None
+    classes: int | None = None  # a fixed count, if the search is not to choose one
     max_classes: int = 64
     covariance: str = "auto"
     hierarchy: bool = False
-    snob: bool = False
+    snob: bool = False  # use Snob's message, which gives each record wholly to one class
     informative: bool = False  # is being missing modelled?
     n_labelled: int = 0  # the first classes, which labels name: they keep their places
     time_limit: float | None = None
@@ -25,3 +25,6 @@ class Settings:
     @property
     def fewest(self) -> int:
         return self.classes or max(self.n_labelled, 1)
+
+    def allows(self, n_classes: int) -> bool:
+        return self.fewest <= n_classes <= self.most

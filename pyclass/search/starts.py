@@ -1,4 +1,7 @@
-"""Where a search begins: one class, random ones, given labels or another mixture."""
+"""Where a search begins: one class, random ones, or given ones.
+
+`whole` is always the mixture of one class, from which a start takes its layout, prior and blocks.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +16,9 @@ from pyclass.kernel.passes import EStep, Records, gather
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.mixture.outliers import beyond_bound, outside_ranges
 from pyclass.mixture.tree import Tree
+from pyclass.search import tuning
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-
-_ROWS_A_CLASS = 128
 
 
 def one_class(layout: FeatureLayout, sample: Records, settings: Settings) -> Mixture:
@@ -49,12 +51,13 @@ def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Set
 
 
 def scattered(whole: Mixture, seeder: Seeder, count: int, settings: Settings) -> Mixture:
-    """Random classes, after any that labels name."""
+    """A random start: any classes that labels name, and then k-means classes, up to `count`."""
     sample, extra = seeder.sample, count - settings.n_labelled
     if count == 1 and not settings.n_labelled:
         return whole
-    rows = seeder.members(whole, _ROWS_A_CLASS * count)[0]
+    rows = seeder.members(whole, tuning.START_ROWS_PER_CLASS * count)[0]
     classes = np.full(len(sample.values), -1, np.int32)
     if extra > 0 and len(rows):
-        classes[rows] = seeder.scattered(rows, min(extra, len(rows)), seeder.rng.random() < 0.5)
+        whitened = seeder.rng.random() < tuning.WHITENED_STARTS
+        classes[rows] = seeder.scattered(rows, min(extra, len(rows)), whitened)
     return around_labels(whole, sample, classes, settings)

@@ -15,23 +15,18 @@ from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
 from pyclass.schema import Column
-from pyclass.search import starts
+from pyclass.search import starts, tuning
 from pyclass.search.budget import Budget, BudgetedData, OutOfTime, Progress
 from pyclass.search.data import Data, LocalData, deduplicate
-from pyclass.search.descent import Descent, Effort
+from pyclass.search.descent import Descent
 from pyclass.search.em import converge, em_step, run_em
 from pyclass.search.grouping import first_layout
-from pyclass.search.joints import displaces, with_joints, without_idle_joints
-from pyclass.search.restarts import Tries
+from pyclass.search.joints import displaces, with_joints, without_unused_joints
+from pyclass.search.restarts import RestartHistory
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import shortest
-
-_FIRST_ROWS, _GROWTH = 2048, 8
-_SAMPLE_ROWS, _SAMPLE_CELLS = 1 << 16, 1 << 20
-_THOROUGH, _RESTART, _CONFIRMING = Effort(4, 1), Effort(1, 1), Effort(1, 0, 4)
-_RESTARTS = (8, 1, 3)  # extra classes. Many at once can part a row of groups that no one split does
-_CHEAP_WORK = 1 << 32
+from pyclass.search.tuning import Effort
 
 
 class Assignment(NamedTuple):
@@ -41,15 +36,24 @@ class Assignment(NamedTuple):
     classes: Ints
 
 
-Start = int | Assignment | None
+class Stage(NamedTuple):
+    """The records that one stage of a search fits, and those of them that are in memory."""
+
+    data: BudgetedData
+    sample: Records
+
+
+Start = int | Assignment | None  # a count of random classes, given classes, or the default
 
 
 def sample_size(n_columns: int) -> int:
     """The most records that a search holds in memory."""
-    return max(min(_SAMPLE_ROWS, _SAMPLE_CELLS // n_columns), 256)
+    return max(min(tuning.SAMPLE_ROWS, tuning.SAMPLE_CELLS // n_columns), tuning.FEWEST_SAMPLE_ROWS)
 
 
 class Search:
+    """One fit. A time limit or an interrupt ends it with the best model so far."""
+
     def __init__(
         self,
         data: Data,
@@ -61,6 +65,7 @@ class Search:
         self.settings, self.rng = settings, np.random.default_rng(settings.seed)
         self.sample = data.sample(sample_size(len(columns)), self.rng)
         if len(self.sample.values) == data.n_rows:
+            # The whole table is in memory, so the order of its rows need have no effect.
             self.rng = np.random.default_rng(settings.seed)
             self.sample = deduplicate(self.sample, self.rng)
             data = LocalData.of(self.sample, settings.threads)
@@ -71,28 +76,30 @@ class Search:
         layout = first_layout(len(columns), features, self.sample, settings)
         self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
-        self._whole = starts.one_class(layout, self._stages[0][1], settings)
-        self._tries = Tries()
+        self._whole = starts.one_class(layout, self._stages[0].sample, settings)
+        self._history = RestartHistory()
 
-    def _plan_stages(self) -> list[tuple[BudgetedData, Records]]:
-        """The records of each stage, and those of them that are in memory."""
-        held, stages, size = len(self.sample.values), [], _FIRST_ROWS
-        while 3 * min(size, held) <= self._data.n_rows:
+    def _plan_stages(self) -> list[Stage]:
+        """Ever larger parts of the sample, and then all the records."""
+        held, stages, size = len(self.sample.values), [], tuning.FIRST_STAGE_ROWS
+        while tuning.STAGE_SAVING * min(size, held) <= self._data.n_rows:
             part = self.sample.rows(slice(size))
-            stages.append((BudgetedData(LocalData.of(part), self.budget), part))
+            stages.append(Stage(BudgetedData(LocalData.of(part), self.budget), part))
             if size >= held:
                 break
-            size *= _GROWTH
-        return [*stages, (BudgetedData(self._data, self.budget), self.sample)]
+            size *= tuning.STAGE_GROWTH
+        return [*stages, Stage(BudgetedData(self._data, self.budget), self.sample)]
 
     def run(self, start: Start = None) -> tuple[Mixture, SearchLog]:
         reason = "converged"
-        first = self._starting(start)
+        first = self._make_start(start)
         try:
-            self._tries.add(self._try(first, _THOROUGH, len(_RESTARTS) if start is None else 0))
+            self._history.add(self._try(first, tuning.THOROUGH, restarts=start is None))
             while self.settings.time_limit:
-                count = self._tries.next_count(self.rng)
-                self._tries.add(self._try(self._starting(count), _RESTART, 0))
+                count = self._history.next_count(self.rng)
+                self._history.add(
+                    self._try(self._make_start(count), tuning.RESTART, restarts=False)
+                )
         except OutOfTime:
             reason = "time limit"
         except KeyboardInterrupt:
@@ -102,76 +109,85 @@ class Search:
             best = em_step(best, self._data)
         if reason == "converged" and not self.settings.classes:
             reason = "class limit" if best.n_classes == self.settings.max_classes else reason
-        return best, self._account(reason)
+        return best, self._log(reason)
 
-    def _account(self, reason: str) -> SearchLog:
-        log, tries = SearchLog(reason, steps=tuple(self.budget.steps)), self._tries
-        if not (self.settings.time_limit and tries.count):
+    def _log(self, reason: str) -> SearchLog:
+        log, history = SearchLog(reason, steps=tuple(self.budget.steps)), self._history
+        if not (self.settings.time_limit and history.count):
             return log
-        wait = (time.monotonic() - self._began) / tries.count * tries.until_better()
-        rivals = tuple(tries.rivals[:5])
-        return replace(log, rivals=rivals, tries=tries.count, seconds_to_better=wait)
+        wait = (time.monotonic() - self._began) / history.count * history.tries_until_better()
+        optima = tuple(history.optima[: tuning.LOGGED_OPTIMA])
+        return replace(log, rivals=optima, tries=history.count, seconds_to_better=wait)
 
-    def _starting(self, start: Start) -> Mixture:
-        settings, sample = self.settings, self._stages[0][1]
+    def _make_start(self, start: Start) -> Mixture:
+        settings, sample = self.settings, self._stages[0].sample
         if isinstance(start, Assignment):
             return starts.around_labels(self._whole, *start, settings)
         count = min(start or settings.classes or 1, settings.most)
         seeder = Seeder(self._whole.layout, sample, self.rng)
         return starts.scattered(self._whole, seeder, count, settings)
 
-    def _try(self, start: Mixture, effort: Effort, restarts: int) -> Mixture:
+    def _try(self, start: Mixture, effort: Effort, restarts: bool) -> Mixture:
+        """A whole search from one start, through every stage."""
         mixture = self._descend(0, start, effort)
-        for attempt in range(restarts):
-            if self._tired():
-                break
-            count = mixture.n_classes + _RESTARTS[attempt]
-            rival = self._descend(0, self._starting(count), _RESTART)
-            if abs(rival.length - mixture.length) < 1:
-                break  # two starts agree
-            if rival.length < mixture.length:
-                rival = self._descend(0, rival, effort)
-            mixture = shortest(mixture, rival)
-        mixture = self._joined(0, mixture)
+        if restarts:
+            mixture = self._restart(mixture, effort)
+        mixture = self._join_categories(0, mixture)
         if restarts and mixture.n_classes > 1:
-            mixture = self._joined_first(mixture)
+            mixture = self._join_before_splitting(mixture)
         for stage in range(1, len(self._stages)):
-            mixture = self._descend(stage, mixture, _CONFIRMING)
-            mixture = self._joined(stage, mixture)
-        data = self._stages[-1][0]
+            mixture = self._descend(stage, mixture, tuning.CONFIRMING)
+            mixture = self._join_categories(stage, mixture)
+        data = self._stages[-1].data
         mixture = converge(mixture, data)
         data.note(mixture)
         return mixture
 
-    def _joined(self, stage: int, best: Mixture) -> Mixture:
-        """Join categorical features, for as long as that leads further."""
-        while (trial := self._with_joints(stage, best)) and displaces(trial, best):
-            self._stages[stage][0].note(best := trial)
+    def _restart(self, best: Mixture, effort: Effort) -> Mixture:
+        """Descend from random starts on the first stage, until one agrees with the best so far."""
+        for extra in tuning.RESTART_EXTRA_CLASSES:
+            if self._over_budget():
+                break
+            other = self._descend(0, self._make_start(best.n_classes + extra), tuning.RESTART)
+            if abs(other.length - best.length) < tuning.RESTARTS_AGREE_NITS:
+                break
+            if other.length < best.length:
+                other = self._descend(0, other, effort)
+            best = shortest(best, other)
         return best
 
-    def _joined_first(self, best: Mixture) -> Mixture:
-        """Classes can stand in for a joint attribute and hide it, so one class gets a try too."""
-        trial = self._with_joints(0, self._whole)
+    def _join_categories(self, stage: int, best: Mixture) -> Mixture:
+        """Join categorical features, for as long as that leads further."""
+        while (trial := self._descend_with_joints(stage, best)) and displaces(trial, best):
+            self._stages[stage].data.note(best := trial)
+        return best
+
+    def _join_before_splitting(self, best: Mixture) -> Mixture:
+        """Classes can mimic a joint attribute and hide it, so look for one in a single class."""
+        trial = self._descend_with_joints(0, self._whole)
         if trial is None or not displaces(trial, best):
             return best
-        self._stages[0][0].note(trial)
-        return self._joined(0, trial)
+        self._stages[0].data.note(trial)
+        return self._join_categories(0, trial)
 
-    def _with_joints(self, stage: int, origin: Mixture) -> Mixture | None:
+    def _descend_with_joints(self, stage: int, origin: Mixture) -> Mixture | None:
+        """A descent from `origin` with more features joined, if any are worth joining."""
         data, sample = self._stages[stage]
         start = with_joints(origin, sample) if origin.prior.chooses_blocks else None
         if start is None:
             return None
-        seeder, effort = Seeder(start.layout, sample, self.rng), _CONFIRMING if stage else _RESTART
+        seeder = Seeder(start.layout, sample, self.rng)
+        effort = tuning.CONFIRMING if stage else tuning.RESTART
         trial = Descent(data, seeder, self.settings, effort).run(start)
-        pruned = without_idle_joints(trial, sample)
+        pruned = without_unused_joints(trial, sample)
         return run_em(pruned, data, self.settings) if pruned else trial
 
-    def _tired(self) -> bool:
-        """Second opinions are for searches that have been cheap so far."""
-        return self.budget.work > _CHEAP_WORK
+    def _over_budget(self) -> bool:
+        return self.budget.work > tuning.WORK_BUDGET
 
     def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
         data, sample = self._stages[stage]
         seeder = Seeder(start.layout, sample, self.rng)
-        return Descent(data, seeder, self.settings, effort, data.note, tired=self._tired).run(start)
+        return Descent(
+            data, seeder, self.settings, effort, data.note, over_budget=self._over_budget
+        ).run(start)

@@ -1,4 +1,9 @@
-"""Tactics that need no pass: choosing blocks, the node that holds each, and the prior."""
+"""Tactics that need no pass: choosing blocks, the node that holds each, and the prior.
+
+A block is a set of features that covary. A node that holds one states it once, for all the classes
+below it. To promote a block is to move it up the tree, and to demote it is to move it down.
+A unit is a set of features that move together; an array of units gives each feature's number.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +17,7 @@ from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.length import PRIOR_CHOICES
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT, linked_units, name_blocks
+from pyclass.search import tuning
 
 
 def shortest(*mixtures: Mixture) -> Mixture:
@@ -26,7 +32,7 @@ def choose_structure(mixture: Mixture, since: Mixture | None = None) -> Mixture:
     tree = mixture.tree
     if mixture.prior.snob:
         return mixture
-    changed = np.ones(len(tree.parents), bool) if since is None else _changed(mixture, since)
+    changed = np.ones(len(tree.parents), bool) if since is None else _changed_nodes(mixture, since)
     holdings = {held.tobytes(): held for held in _holdings(mixture)}
     # A node that takes in features starts from the blocks that they have below it, or above.
     labels = np.where(tree.inherited == ABSENT, tree.inherited[0], tree.inherited)
@@ -40,14 +46,16 @@ def choose_structure(mixture: Mixture, since: Mixture | None = None) -> Mixture:
     return shortest(*candidates)
 
 
-def _changed(mixture: Mixture, since: Mixture) -> Flags:
+def _changed_nodes(mixture: Mixture, since: Mixture) -> Flags:
+    """The nodes for which `since` has none with the same blocks and about the same weight."""
     before = since.node_stats[:, 0]
-    alike = np.abs(mixture.node_stats[:, :1] - before) <= 0.02 * before
+    alike = np.abs(mixture.node_stats[:, :1] - before) <= tuning.UNCHANGED_WEIGHT * before
     changed: Flags = ~(alike & (mixture.tree.blocks[:, None] == since.tree.blocks).all(2)).any(1)
     return changed
 
 
 def under_each_prior(mixture: Mixture) -> list[Mixture]:
+    """The same classes and blocks, under each prior that could make a difference."""
     if mixture.prior.snob or not mixture.layout.n_normal:
         return [mixture]
     priors = [
@@ -61,7 +69,7 @@ def under_each_prior(mixture: Mixture) -> list[Mixture]:
 
 
 def with_best_prior(mixture: Mixture) -> Mixture:
-    """Try each prior with these blocks and with the largest, and restructure under the best two."""
+    """Try each prior with these blocks and with the largest, and restructure under the best few."""
     layout, blocks = mixture.layout, mixture.tree.blocks
     candidates = under_each_prior(mixture)
     normal = (blocks != ABSENT) & (np.arange(layout.n_features) < layout.n_normal)
@@ -70,7 +78,7 @@ def with_best_prior(mixture: Mixture) -> Mixture:
         whole = replace(mixture, tree=mixture.tree.with_blocks(largest))
         candidates = list(map(shortest, candidates, under_each_prior(whole)))
     candidates.sort(key=lambda candidate: candidate.length)
-    return shortest(*map(choose_structure, candidates[:2]))
+    return shortest(*map(choose_structure, candidates[: tuning.PRIORS_RESTRUCTURED]))
 
 
 def as_one_class(mixture: Mixture) -> Mixture:
@@ -87,7 +95,7 @@ def _holdings(mixture: Mixture) -> list[Flags]:
     if tree.n_leaves == 1:
         return holdings
     if not mixture.prior.chooses_blocks:
-        return [*holdings, _place(mixture, tree.inherited[0])]
+        return [*holdings, _place_units(mixture, tree.inherited[0])]
     apart = np.arange(layout.n_features, dtype=np.int32)
     divisions = [apart]
     if len(layout.groups) < layout.n_features:
@@ -95,11 +103,15 @@ def _holdings(mixture: Mixture) -> list[Flags]:
         population, _ = mixture.adjuster.choose_blocks(mixture.node_stats[-1:], apart[None])
         divisions += [population[0], linked_units(tree.blocks)]
     unique = {units.tobytes(): units for units in divisions}
-    return holdings + [_place(mixture, units) for units in unique.values()]
+    return holdings + [_place_units(mixture, units) for units in unique.values()]
 
 
-def _place(mixture: Mixture, units: Ints) -> Flags:
-    """Which features each node should hold, if they move only in these blocks."""
+def _place_units(mixture: Mixture, units: Ints) -> Flags:
+    """Which features each node should hold, if they move only in these units.
+
+    From the leaves up, find what a node would gain by holding each unit in place of its children.
+    Then, from the root down, each node keeps the units that pay and offers its children the rest.
+    """
     tree, n_nodes = mixture.tree, len(mixture.tree.parents)
     costs = mixture.adjuster.block_costs(mixture.node_stats, units[None].repeat(n_nodes, axis=0))
     gains = np.zeros_like(costs)
@@ -113,13 +125,13 @@ def _place(mixture: Mixture, units: Ints) -> Flags:
     sizes = np.bincount(units, minlength=len(units))
     for node in range(tree.root, tree.n_leaves - 1, -1):
         offered = held[node] & (sizes > 0)
-        held[node] = _keep(gains[node], sizes, offered)
+        held[node] = _units_to_keep(gains[node], sizes, offered)
         held[tree.children[node]] = offered & ~held[node]
     return held[:, units]
 
 
-def _keep(gains: Reals, sizes: Indices, offered: Flags) -> Flags:
-    """The units that repay being named. One at least must go on to the children."""
+def _units_to_keep(gains: Reals, sizes: Indices, offered: Flags) -> Flags:
+    """The offered units whose gains repay saying which they are. One must go to the children."""
     units = np.flatnonzero(offered)
     ranked = units[np.argsort(-gains[units] / sizes[units], kind="stable")][:-1]
     kept, total = np.cumsum(sizes[ranked]), int(sizes[units].sum())

@@ -1,0 +1,77 @@
+"""Records as points in a space where distance means something for every kind of feature.
+
+Only first guesses use these points. The message never depends on a distance.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.search import tuning
+
+
+class Embedding:
+    """Angles go on a circle, counts under a square root, and categories become one-hot."""
+
+    def __init__(self, layout: FeatureLayout, sample: Values) -> None:
+        """The sample decides which levels of each category get a coordinate."""
+        self._layout = layout
+        head = layout.encode(sample[: tuning.SEED_OVERSAMPLING * tuning.SEED_MEMBERS])
+        levels = {j: _common_levels(head[:, j]) for j in range(layout.n_numeric, layout.n_features)}
+        self._level_features = [j for j, common in levels.items() for _ in common]
+        self._levels = np.concatenate([[], *levels.values()])
+
+    def points(self, values: Values) -> tuple[Reals, int]:
+        """Coordinates, NaN where a value is missing, and how many of the first are numeric."""
+        layout, encoded = self._layout, self._layout.encode(values)
+        parts = [encoded[:, : layout.n_normal]]
+        for j in range(layout.n_normal, layout.n_numeric):
+            column = encoded[:, j : j + 1]
+            circular = layout.features[j].family.period
+            parts += [np.cos(column), np.sin(column)] if circular else [np.sqrt(column)]
+        codes = encoded[:, self._level_features]
+        points = np.hstack([*parts, (codes == self._levels) + 0 * codes])  # 0 * NaN stays NaN
+        return points, points.shape[1] - len(self._levels)
+
+
+def _common_levels(codes: Reals) -> Reals:
+    levels, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[: tuning.SEED_LEVELS]
+    return levels[commonest] if len(levels) > 1 else codes[:0]
+
+
+def centre(points: Reals) -> Reals:
+    """Less their mean, with missing coordinates at zero."""
+    known = ~np.isnan(points)
+    points = np.where(known, points, 0)
+    points -= known * (points.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    return points
+
+
+def standardise(points: Reals, n_numeric: int) -> Reals:
+    """Centred, without constant coordinates, and scaled so that each feature counts about alike."""
+    points = centre(points)
+    spreads = np.sqrt((points**2).mean(axis=0))
+    varying = spreads > tuning.NO_DISTANCE
+    spreads[n_numeric:] = tuning.LEVEL_SPREAD
+    return points[:, varying] / spreads[varying] if varying.any() else np.zeros((len(points), 1))
+
+
+def principal_components(points: Reals) -> Reals:
+    """Centred points on their principal axes, widest first, each scaled to unit variance."""
+    wide = points.shape[1] > len(points)
+    variances, axes = np.linalg.eigh(points @ points.T if wide else points.T @ points)
+    real = variances > tuning.NO_VARIANCE * variances[-1] + tuning.TINY
+    kept = np.flatnonzero(real)[::-1][: tuning.MOST_WHITENED_AXES]
+    if not len(kept):
+        return points[:, :1]
+    units: Reals = axes[:, kept] if wide else points @ axes[:, kept] / np.sqrt(variances[kept])
+    return units * float(np.sqrt(len(points)))
+
+
+def whiten(points: Reals) -> Reals:
+    """As many principal components as these points can estimate."""
+    n_axes = max(len(points) // tuning.POINTS_PER_WHITENED_AXIS, 1)
+    return principal_components(points)[:, :n_axes]

@@ -1,0 +1,219 @@
+"""Every constant that steers the search, with what would go wrong without it.
+
+None is part of the message: they decide which models are tried and for how long, never which of
+two is shorter. The one exception is the margin for clear-cut classes. Lengths are in nits.
+Code reads them as `tuning.NAME` when it runs, so that a test can replace one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+# ---- Samples and stages (strategy.py, data.py)
+
+# The sample held in memory has at most this many rows and cells, so memory ignores a table's size.
+SAMPLE_ROWS, SAMPLE_CELLS = 1 << 16, 1 << 20
+# A very wide table still gets this many rows: fewer could not seed a split.
+FEWEST_SAMPLE_ROWS = 256
+# Most moves are tried on a first stage of this many rows, where a pass is cheap. Each later stage
+# has so many times more, and can reveal classes that were too small or too close for the last.
+FIRST_STAGE_ROWS, STAGE_GROWTH = 2048, 8
+# A stage is skipped unless the table is this many times larger: it would cost more than it saved.
+STAGE_SAVING = 3
+# Every sample opens with this many rows of each label. A rare label's class would be empty without.
+ANCHORS = 8
+
+# ---- Effort and restarts (strategy.py, descent.py, restarts.py)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard one descent tries."""
+
+    patience: int  # it stops after this many rounds in a row that find no shorter message
+    long_shots: int  # moves of each tactic that a round tries although their estimated gain is nil
+    sub_passes: int = 6  # EM steps that refine the subclasses before a split is priced
+
+
+# The main descent. Each fruitless round seeds splits another way, and one way can miss a class.
+THOROUGH = Effort(patience=4, long_shots=1)
+# A restart only has to show that it leads somewhere better; then it gets a thorough descent.
+RESTART = Effort(patience=1, long_shots=1)
+# On later stages passes are costly, and the estimated gains are reliable enough to go by.
+CONFIRMING = Effort(patience=1, long_shots=0, sub_passes=4)
+# Each restart begins with this many classes more than the best model has. Many at once can part a
+# row of groups in which no single split pays.
+RESTART_EXTRA_CLASSES = (8, 1, 3)
+# Two starts that end this close have found the same optimum, and more would likely do so again.
+RESTARTS_AGREE_NITS = 1.0
+# After this much work (roughly nanoseconds, but the same on every run) a search makes no restart,
+# and its patience falls. Otherwise a wide table with many classes would take minutes.
+WORK_BUDGET, PATIENCE_OVER_BUDGET = 1 << 32, 2
+# An M-step counts as the work of scoring this many records, or small tables would seem free.
+M_STEP_WORK = 300
+# Under a time limit, restarts begin with these counts of classes (AutoClass's list). Later counts
+# are drawn from a log-normal fitted to so many of the best optima...
+RESTART_COUNTS, RESTART_BEST_OPTIMA = (2, 3, 5, 7, 10, 15, 25), 10
+# ...with at least this deviation, or once those agreed no other count would ever be tried.
+RESTART_LEAST_DEVIATION = 0.3
+# EM stops short of an optimum, so restarts that end within this many tolerances count as one.
+SAME_OPTIMUM_TOLERANCES = 5
+
+# ---- EM (em.py)
+
+# EM stops when a step gains less than this, plus so much for each record. A fixed tolerance would
+# keep a large table going for gains that change no decision.
+TOLERANCE_NITS, TOLERANCE_PER_RECORD = 0.05, 2e-5
+# EM crawls where classes overlap. After this many steps a move is the better use of a pass.
+MOST_EM_STEPS = 60
+# The statistics of a start are a guess, so the first steps say little about the rate of progress.
+FEWEST_EM_STEPS = 2
+# Blocks are chosen again at these steps, as the classes have moved. Each step would cost too much.
+RESTRUCTURE_STEPS = (8, 24)
+# A trial is abandoned if this many more steps at its present rate would not reach its target.
+# Most trials fail, and would otherwise each run to convergence.
+TRIAL_HORIZON = 12
+# A class with less than this share of one record is empty. EM alone never quite removes it.
+EMPTY_CLASS_RECORDS = 0.5
+# The final model is run until a step gains less than this, so that different seeds agree on it...
+CONVERGED_NITS = 1e-5
+# ...for at most so many steps, and so many rows times statistics in all: large tables go without.
+MOST_CONVERGING_STEPS, CONVERGING_CELLS = 100, 1 << 27
+
+# ---- Accepting moves (descent.py)
+
+# A move must gain this many tolerances, or the search would cycle on what EM left unconverged.
+MOVE_TOLERANCES = 2
+# A round in which no move paid still counts as progress if its EM steps gained this many. Otherwise
+# the search could stop while the classes were still moving.
+EM_PROGRESS_TOLERANCES = 20
+# If the promising moves fail together, so many of the best are tried alone: one may spoil the rest.
+MOVES_TRIED_ALONE = 3
+# Forcing the count of classes gives up after this many failures, one for each way to seed a split:
+# the records may have fewer distinct values than the classes that were asked for.
+FORCING_ATTEMPTS = 6
+
+# ---- Seeding splits and random starts (seeds.py, coordinates.py, bisectors.py, starts.py)
+
+# A split is seeded from at most this many members of the class. EM refines it on all of them.
+SEED_MEMBERS = 512
+# They are sought among this many times as many rows, so that a small class gets its share.
+SEED_OVERSAMPLING = 8
+# A class with fewer members has no shape to go by, and they are dealt out in turn.
+FEWEST_TO_BISECT = 4
+# Only so many of a category's commonest levels get a coordinate, or one column could add thousands.
+SEED_LEVELS = 12
+# A level's 0/1 coordinate is divided by this. Unit variance would let rare levels rule distances.
+LEVEL_SPREAD = 0.7
+# Whitening keeps at most this many axes, and needs so many points for each: the rest are noise,
+# which it would blow up to the size of the signal.
+MOST_WHITENED_AXES, POINTS_PER_WHITENED_AXIS = 128, 5
+# A gap is sought along this many of the widest axes, and of the axes at each extreme of kurtosis.
+# With more, the best gap would more often be one that chance made.
+GAP_AXES = 3
+# A column needs this many distinct values for a gap to count: two or three always have a clear one.
+GAP_DISTINCT_VALUES = 5
+# What cutting one normal in half loses for each record: ln 2 + ln(1 - 2/pi) / 2. It is given back,
+# or cuts at the very ends, which lose nothing, would beat a shallow valley in the middle.
+NORMAL_CUT_LOSS = 0.19
+# A cut explains at most this share of the variance, so that tied values give no infinite gain.
+MOST_EXPLAINED = 0.999
+# A dense core is the tightest 1/CORE_PARTS of a class, about one of so many random members:
+# enough that one of them likely lies in it.
+CORE_PARTS, CORE_CENTRES = 4, 16
+# A random start runs k-means on this many rows for each class, for a few rounds: EM does the rest.
+START_ROWS_PER_CLASS, K_MEANS_ROUNDS = 128, 5
+# Each centre is the best of this many draws (greedy k-means++). One draw often lands in a tail.
+K_MEANS_DRAWS = 3
+# This share of random starts whiten first. That finds groups which lie across a strong correlation,
+# and loses those that lie along it.
+WHITENED_STARTS = 0.5
+
+# ---- Births (births.py)
+
+# So many births are tried in a round, since each costs a run of EM.
+BIRTHS_TRIED = 2
+# They are sought among the worst-fitting 1/BIRTH_POOL_PARTS of the sample: at least enough records
+# for so many of the smallest classes, and at most so many, as every pair of them is compared.
+BIRTH_POOL_PARTS, BIRTH_POOL_CLASSES, BIRTH_POOL_ROWS = 50, 4, 256
+# Added to an outlier's surprise, to put it in the pool ahead of any record in a class's tail.
+BIRTH_OUTLIER_NITS = 1e3
+# In units of the squared distance that holds the smallest class: a candidate takes the records
+# within the first, and no other is centred within the second, or both would be the same group.
+BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
+
+# ---- Leave-one-out steps (leave_one_out.py)
+
+# A block of d features favours each of its n records by about d^2 / 2n nits. The step is for where
+# that traps them: d over this many times sqrt(n), and no less than so many features.
+OVERFIT_ROOTS, OVERFIT_FEWEST_FEATURES = 2, 9
+# A record's score is corrected only in its few best classes: it would not move to the others.
+LEAVE_ONE_OUT_CLASSES = 4
+# All records move at once and may oscillate, so the rounds are limited. They end sooner when the
+# memberships change by less than 1 in all, plus 1 for each so many records.
+LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 2000
+
+# ---- Blocks, priors and the tree (structure.py, hierarchy.py)
+
+# A node whose weight has changed by less than this share keeps its blocks. Choosing them is the
+# main cost of a trial on a wide table, and a move leaves most classes alone.
+UNCHANGED_WEIGHT = 0.02
+# Blocks are chosen again under this many of the best priors: the second may win with other blocks.
+PRIORS_RESTRUCTURED = 2
+# So many pairs of nodes are tried as siblings in a step, since each trial chooses all blocks anew.
+TREE_PAIRS_TRIED = 6
+# A change to the tree must gain this much, or rounding could swap equal trees for ever.
+TREE_GAIN_NITS = 0.01
+
+# ---- Grouping the numeric features of a wide table (grouping.py)
+
+# Features times the size of a group: about twice the products that a class keeps. Wider tables get
+# smaller groups, or a pass would grow with the square of the width.
+GROUP_PRODUCTS = 1 << 16
+# Correlations are measured among this many features at a time, on this many rows, to bound memory.
+GROUP_COMPARED_FEATURES, GROUP_ROWS = 1024, 2048
+# Values are first clipped to this many standard units, or one glitch would make a correlation.
+GROUP_CLIP = 4
+# A correlation over this always counts. With few rows, the bar for chance would pass 1.
+GROUP_SURE_CORRELATION = 0.9
+
+# ---- Joint categorical attributes (joints.py)
+
+# The most cells in a joint table, counting "missing" as a level. Each class stores every cell.
+JOINT_CELLS = 256
+# Pairs are compared over at most this many levels and rows: the cost is rows times levels squared.
+JOINT_COMPARED_LEVELS, JOINT_ROWS = 1024, 8192
+# A model with more joint attributes must gain this much, or noise in EM would keep the loop going.
+JOINT_GAIN_NITS = 1.0
+# Classes are clear-cut if their memberships have less entropy than this for each record. To merge
+# them, a joint attribute must also gain so many times ln(n) for each feature of each class merged:
+# it can mimic any classes of categories, and would hide them for a trifling gain.
+CLEAR_CUT_ENTROPY, CLEAR_CUT_MARGIN = 0.1, 0.75
+
+# ---- Dividing a pass (data.py, distributed.py)
+
+# A chunk has about this many cells, so that reading one takes little memory. Narrow tables count as
+# so many columns, since a record has costs of its own.
+CHUNK_CELLS, CHUNK_FEWEST_COLUMNS = 1 << 19, 8
+# Its rows are a multiple of the first, to fill the kernel's batches, and at least the second, to
+# repay the call.
+CHUNK_ROW_MULTIPLE, CHUNK_FEWEST_ROWS = 256, 1024
+# Each task costs a merge under the GIL, so it takes several chunks once all threads have enough.
+FEWEST_TASKS, MOST_CHUNKS_PER_TASK = 16, 4
+# Results that may wait for each thread: enough to keep it busy, without holding them all.
+WAITING_PER_THREAD = 2
+# Dask merges this many results in a task: fewer make a deep tree, more make one worker fetch all.
+MERGE_FAN_IN = 8
+
+# ---- The log (budget.py, strategy.py)
+
+# The model file keeps at most this many improvements and local optima, so that it stays small.
+LOGGED_STEPS, LOGGED_OPTIMA = 256, 5
+
+# ---- Numerical guards
+
+TINY = 1e-30  # keeps a divisor from being zero
+NO_DISTANCE = 1e-12  # a spread or squared distance that is only rounding
+NO_WEIGHT = 1e-9  # stands in for the weight of an empty class
+NO_VARIANCE = 1e-10  # an axis with this share of the widest's variance is only rounding
+ROUNDING = 1e-6  # the least for a difference of squares, which cancellation can make negative
