@@ -10,6 +10,7 @@ ROOT = Path("csrc")
 HEADERS = [
     "pyclass.h",
     "core/tables.h",
+    "core/outliers.h",
     "core/family.h",
     "core/adjust.h",
     "host/pass.h",

@@ -99,11 +99,11 @@ void pc_explain(const pc_model *model, pc_result *result, const pc_real *record,
 typedef struct {
     pc_model model;   /* as it now stands: score and explain with this */
     uint64_t learnt;  /* records */
-    uint32_t skipped; /* records too wild for any class to learn from */
+    uint32_t skipped; /* outliers: records too far from every class to learn from */
 
-    uint32_t origin; /* the checksum of the model that it started from */
-    pc_array parents, blocks, start, prior;
-    pc_real *rows, *factors, *gathered, *waiting, *spare;
+    uint32_t origin;                        /* the checksum of the model that it started from */
+    pc_array parents, blocks, start, prior; /* in the file: the tree, the statistics, the prior */
+    pc_real *rows, *factors, *gathered, *waiting, *spare; /* in `memory`: see core/learn.c */
     int32_t *members;
     pc_real fading;      /* what is left of the weight that it started with */
     pc_real step_fading; /* what each step leaves */

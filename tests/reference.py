@@ -105,7 +105,7 @@ def class_scores(one, values):
 
 
 def background_scores(layout, values, background_share):
-    """ln of the odds of being wild times the background's density; -inf if nothing can be wild."""
+    """ln of an outlier's odds times the background's density; -inf if there can be none."""
     scores, standard, unbounded = np.zeros(len(values)), values.copy(), []
     for j, feature in enumerate(layout.features):
         known = ~np.isnan(values[:, j])
@@ -131,11 +131,11 @@ def score(tables, records, background_share):
     layout = tables.layout
     values, common = encode(layout, records)
     classes = np.column_stack([class_scores(one, values) for one in read_classes(tables)])
-    wild = background_scores(layout, values, background_share)
-    scores = np.column_stack([classes, wild])
-    tame = np.where(np.isfinite(wild), np.log1p(-background_share), 0)
+    outliers = background_scores(layout, values, background_share)
+    scores = np.column_stack([classes, outliers])
+    log_inliers = np.where(np.isfinite(outliers), np.log1p(-background_share), 0)
     log_chance = (
-        special.logsumexp(scores, 1) + tame + common + over_known(layout, values, "log_step")
+        special.logsumexp(scores, 1) + log_inliers + common + over_known(layout, values, "log_step")
     )
     return {
         "scores": scores,
@@ -186,7 +186,7 @@ def mean_of(values, weights):
     return weights @ values / (weights.sum() or 1)
 
 
-def solo_statistics(kind, values, weights):
+def univariate_statistics(kind, values, weights):
     known = ~np.isnan(values)
     x, weights = values[known], weights[known]
     if kind in ("real", "positive"):
@@ -202,7 +202,7 @@ def statistics(layout, values, weights, one=None):
     result = np.zeros(layout.stats_size)
     result[0], univariates = weights.sum(), layout.univariates(result)
     for j, feature in enumerate(layout.features[: layout.n_numeric]):
-        univariates[j] = solo_statistics(feature.family.kind, values[:, j], weights)
+        univariates[j] = univariate_statistics(feature.family.kind, values[:, j], weights)
     normal = values[:, : layout.n_normal]
     filled, uncertainty = normal, np.zeros((layout.n_normal,) * 2)
     entropies = np.zeros(layout.n_normal)
@@ -239,11 +239,13 @@ def gather(e_step, records, background_share, memberships=None):
         ]
         memberships = weigh(np.column_stack([*scores, background]), e_step.total)
         uncertainty = entropy(memberships, weights)
-    *shares, wild = memberships.T * weights
-    wild_costs = -np.where(wild > 0, background, 0) - over_known(layout, values, "log_step")
+    *shares, outliers = memberships.T * weights
+    background_costs = -np.where(outliers > 0, background, 0) - over_known(
+        layout, values, "log_step"
+    )
     totals = {
         "stats": [statistics(layout, values, shares[k], one) for k, one in enumerate(classes)],
-        "terms": [uncertainty, weights @ common, wild.sum(), wild @ wild_costs],
+        "terms": [uncertainty, weights @ common, outliers.sum(), outliers @ background_costs],
     }
     if e_step.overlaps:
         totals["overlap"] = overlaps(memberships[:, :-1], weights)

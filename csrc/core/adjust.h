@@ -28,8 +28,8 @@ typedef struct {
 typedef struct {
     int32_t n_leaves;
     int32_t n_nodes;
-    const void *parents; /* int32_t, at any alignment */
-    const void *blocks;
+    const void *parents; /* [n_nodes] of int32_t, at any alignment; the root's is -1 */
+    const void *blocks;  /* [n_nodes][n_features] of the same */
 } pc_tree;
 
 typedef struct {
@@ -37,10 +37,13 @@ typedef struct {
     int32_t *ints;  /* pc_adjust_ints of them */
 } pc_scratch;
 
+/* The terms of the message that statistics decide, in nits. */
 typedef struct {
-    pc_real labels;    /* the abundances, and the class of each record */
-    pc_real structure; /* the tree, the blocks and the prior */
-    pc_real values;    /* the parameters of every block, and the values given them */
+    pc_real labels;   /* the abundances, and the class of each record */
+    pc_real tree;     /* how many children each node has, less what their order would say */
+    pc_real holdings; /* which node keeps which features */
+    pc_real scale;    /* the scale of the prior on covariances */
+    pc_real values;   /* each node's blocks, their parameters, and the values given them */
 } pc_length;
 
 size_t pc_adjust_reals(const pc_model *model);
@@ -97,12 +100,13 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
 /* Checks that a tree can be walked, as far as estimating needs. */
 pc_status pc_check_tree(const pc_tree *tree);
 
-/* The steps of pc_estimate and pc_tabulate_surprise for leaf k. The first adds to its zeroed row
- * what one node at or above it holds, from that node's `stats`. */
+/* The steps of pc_estimate and pc_tabulate_surprise for leaf k, which a learner takes one class at
+ * a time. The first adds to its zeroed row what one node at or above it holds, from that node's
+ * `stats`; the second sets PC_LOG_WEIGHT and PC_PEAK; the third sets the cumulants. */
 void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factors,
                       const pc_tree *tree, int32_t k, int32_t node, const pc_real *stats,
                       int32_t predictive, pc_scratch scratch);
-void pc_weigh_row(const pc_model *model, pc_real *row, pc_real log_weight);
+void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight);
 void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row);
 
 /* Fills `stats` for one encoded record, whose gaps class k fills. The scratch reals are as many as
@@ -131,22 +135,25 @@ static inline pc_real pc_partition_cost(const pc_prior *prior, int32_t held, int
 }
 
 /* Merges the weight, mean and scatter of some records into one normal feature's statistics. */
-static inline void pc_merge_solo(pc_real *solo, pc_real weight, pc_real mean, pc_real scatter) {
+static inline void pc_merge_univariate(pc_real *univariate, pc_real weight, pc_real mean,
+                                       pc_real scatter) {
     if (weight <= 0)
         return;
-    const pc_real share = weight / (solo[PC_KNOWN] + weight), shift = mean - solo[PC_MEAN];
-    solo[PC_SCATTER] += scatter + shift * shift * share * solo[PC_KNOWN];
-    solo[PC_MEAN] += shift * share;
-    solo[PC_KNOWN] += weight;
+    const pc_real share = weight / (univariate[PC_KNOWN] + weight),
+                  shift = mean - univariate[PC_MEAN];
+    univariate[PC_SCATTER] += scatter + shift * shift * share * univariate[PC_KNOWN];
+    univariate[PC_MEAN] += shift * share;
+    univariate[PC_KNOWN] += weight;
 }
 
 /* The same for a linear feature, given the means of its terms. */
-static inline void pc_merge_terms(pc_real *solo, pc_real weight, const pc_real *terms) {
+static inline void pc_merge_terms(pc_real *univariate, pc_real weight, const pc_real *terms) {
     if (weight <= 0)
         return;
-    solo[PC_KNOWN] += weight;
-    for (int32_t i = 0; i < 3; i++)
-        solo[1 + i] += (terms[i] - solo[1 + i]) * (weight / solo[PC_KNOWN]);
+    univariate[PC_KNOWN] += weight;
+    for (int32_t i = 0; i < PC_N_TERMS; i++)
+        univariate[PC_TERMS + i] +=
+            (terms[i] - univariate[PC_TERMS + i]) * (weight / univariate[PC_KNOWN]);
 }
 
 /* Moves a group's means towards `means`, and adds the scatter between the two. */

@@ -5,6 +5,8 @@
  */
 #include "adjust.h"
 
+enum { SHARING_STEPS = 4 }; /* of EM, for records that know only some features of a block */
+
 static pc_real encode_category(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
     if (pc_missing(value) || (value >= 0 && value < (pc_real)pc_int(model, j, PC_LEVELS)))
         return value;
@@ -17,18 +19,29 @@ static pc_real encode_presence(const pc_model *model, int32_t j, pc_real value, 
     return (pc_real)!pc_missing(value);
 }
 
-const pc_family pc_categorical_family = {
-    .kind = "categorical", .form = PC_CATEGORICAL, .encode = encode_category};
+/* Any value can name a category, so the readers have none to refuse. */
+const pc_family pc_categorical_family = {.kind = "categorical",
+                                         .form = PC_CATEGORICAL,
+                                         .transform = PC_IDENTITY,
+                                         .support = {-INFINITY, INFINITY, 0, 0},
+                                         .encode = encode_category};
 
-const pc_family pc_presence_family = {
-    .kind = "presence", .form = PC_CATEGORICAL, .encode = encode_presence};
+const pc_family pc_presence_family = {.kind = "presence",
+                                      .form = PC_CATEGORICAL,
+                                      .transform = PC_IDENTITY,
+                                      .support = {-INFINITY, INFINITY, 0, 0},
+                                      .encode = encode_presence};
 
 /* A block's own table. */
 typedef struct {
     int32_t cells, outcomes; /* outcomes are the cells with no missing digit */
     pc_real total;           /* the weight of the records that know anything of the block */
-    pc_real *counts, *expected, *chances, *is_outcome; /* [cells] */
-    pc_real *cell_of;                                  /* for each of the group's cells */
+    pc_real *counts;         /* [cells]: the weight observed in each */
+    pc_real
+        *expected; /* [cells]: the weight of each outcome, with partly known records shared out */
+    pc_real *chances;    /* [cells]: estimated probabilities, marginal where a digit is missing */
+    pc_real *is_outcome; /* [cells]: 1 or 0 */
+    pc_real *cell_of;    /* for each of the group's cells, the block's cell that it falls in */
 } joint;
 
 /* Builds both maps a feature at a time, each digit repeating all that came before it. */
@@ -104,7 +117,7 @@ static void expect_outcomes(const pc_model *model, pc_subset block, joint *table
     for (int32_t cell = 0; cell < table->cells; cell++) {
         table->expected[cell] = table->counts[cell];
         if (block.size > 1 && table->counts[cell] > 0 && table->is_outcome[cell] == 0)
-            steps = 4;
+            steps = SHARING_STEPS;
     }
     for (int32_t step = 0; step < steps; step++) {
         estimate_chances(model, block, table, pseudo);
@@ -118,7 +131,7 @@ static void expect_outcomes(const pc_model *model, pc_subset block, joint *table
         table->expected = table->counts;
 }
 
-/* Boulton and Wallace's (6). */
+/* The cost of a multistate attribute in Snob: Boulton and Wallace's equation (6). */
 static pc_real snob_states_cost(const joint *table) {
     const pc_real states = (pc_real)table->outcomes;
     pc_real cost = (states - 1) * pc_log(table->total / 12 + 1) / 2 - pc_log_gamma(states);

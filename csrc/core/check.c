@@ -65,7 +65,7 @@ pc_status pc_check_features(const pc_model *model) {
     if (!within(n, 1, MOST_FEATURES) || !within(model->n_columns, 1, MOST_FEATURES) ||
         !within(model->n_normal, 0, n) || !within(model->n_linear, 0, n - model->n_normal) ||
         !within(model->widest, 1, n) ||
-        !within(model->stats_size, pc_solo_at(pc_first_categorical(model)), MOST_ITEMS) ||
+        !within(model->stats_size, pc_univariate_at(pc_first_categorical(model)), MOST_ITEMS) ||
         !within(model->row_size, PC_ROW_HEAD + 2 * model->n_normal, MOST_ITEMS) ||
         !holds(model->feature_ints, n, PC_FEATURE_INTS) ||
         !holds(model->feature_reals, n, PC_FEATURE_REALS))

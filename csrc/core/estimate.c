@@ -59,7 +59,7 @@ void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row
             continue;
         if (j < pc_first_categorical(model))
             pc_family_of(model, j)->estimate(model, j, row + pc_int(model, j, PC_ROW_AT),
-                                             stats + pc_solo_at(j));
+                                             stats + pc_univariate_at(j));
         else if (PC_HAS_CATEGORICAL)
             pc_categorical_estimate(
                 model, prior, row,
@@ -68,7 +68,7 @@ void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row
     }
 }
 
-void pc_weigh_row(const pc_model *model, pc_real *row, pc_real log_weight) {
+void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight) {
     row[PC_PEAK] = row[PC_LOG_WEIGHT] = log_weight;
     for (int32_t j = 0; j < model->n_normal; j++)
         row[PC_PEAK] += row[PC_ROW_HEAD + model->n_normal + j];
@@ -82,6 +82,6 @@ void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc
         for (int32_t node = k; node >= 0; node = pc_parent(tree, node))
             pc_estimate_held(model, prior, rows, factors, tree, k, node,
                              stats + (size_t)node * (size_t)model->stats_size, predictive, scratch);
-        pc_weigh_row(model, rows, leaf_log_weight(model, prior, tree, stats, k));
+        pc_set_log_weight(model, rows, leaf_log_weight(model, prior, tree, stats, k));
     }
 }

@@ -7,9 +7,21 @@
 #include "msgpack.h"
 #include "score.h"
 
-enum { PRIOR_HEAD = 3, LONGEST_STEP = 256 };
+/* The file's `prior` opens with these, and goes on with the pooled statistics. */
+enum { PRIOR_SNOB, PRIOR_CORRELATED, PRIOR_STRENGTH, PRIOR_HEAD };
 
-#define NEGLIGIBLE PC_R(1e-3) /* a membership */
+enum {
+    STEPS_PER_HALF_LIFE = 64, /* weights fade once a step, by about 1% */
+    IDLE_STEP = 256,          /* records in a step where nothing fades */
+    REFRESH_EVERY = 4 /* records, between adjustments of a class that did not win the record */
+};
+
+#define LONGEST_STEP PC_R(1e9) /* records: it must fit 32 bits */
+/* Fading stops at these, so that a silent class keeps its place and nothing underflows. */
+#define LEAST_FADING PC_R(1e-12)
+#define LEAST_WEIGHT PC_R(1e-6)
+
+#define NEGLIGIBLE PC_R(1e-3) /* a smaller membership is not worth gathering */
 /* A float cannot add one record to millions. Weight waits until it is this share of its class's,
  * and then one record stands for all of it. */
 #define LEAST_SHARE PC_R(sizeof(pc_real) == 8 ? 0 : 1.0 / 65536)
@@ -60,8 +72,9 @@ static void sum_node(const pc_learner *learner, const pc_tree *tree, int32_t nod
 static void adjust_class(const pc_learner *learner, int32_t k) {
     const pc_model *model = &learner->model;
     const void *given = learner->prior.data;
-    const pc_prior prior = {pc_load(given, 0) > 0 ? PC_SNOB : PC_BAYES, pc_load(given, 1) > 0,
-                            pc_load(given, 2), pc_skip(given, PRIOR_HEAD), NULL};
+    const pc_prior prior = {pc_load(given, PRIOR_SNOB) > 0 ? PC_SNOB : PC_BAYES,
+                            pc_load(given, PRIOR_CORRELATED) > 0, pc_load(given, PRIOR_STRENGTH),
+                            pc_skip(given, PRIOR_HEAD), NULL};
     const pc_scratch scratch = {learner->spare + 2 * model->stats_size, learner->members};
     const pc_tree tree = tree_of(learner);
     pc_real *row = learner->rows + k * model->row_size;
@@ -76,7 +89,7 @@ static void adjust_class(const pc_learner *learner, int32_t k) {
         pc_estimate_held(model, &prior, row, learner->factors, &tree, k, node, learner->spare, 1,
                          scratch);
     }
-    pc_weigh_row(model, row, 0);
+    pc_set_log_weight(model, row, 0);
     pc_tabulate_class(model, k, row);
 }
 
@@ -135,19 +148,13 @@ pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memor
         memcpy(learner->factors, model->factors.data, model->factors.count * sizeof(pc_real));
 
     /* Fading in steps keeps each factor far enough from 1 for a float to hold it. */
-    const pc_real step = half_life > 0 ? pc_min(half_life / 64, PC_R(1e9)) : LONGEST_STEP;
+    const pc_real step =
+        half_life > 0 ? pc_min(half_life / STEPS_PER_HALF_LIFE, LONGEST_STEP) : IDLE_STEP;
     learner->left = learner->step = step > 1 ? (uint32_t)step : 1;
     learner->fading = 1;
     learner->step_fading =
         half_life > 0 ? pc_exp(-PC_LOG_2 * (pc_real)learner->step / half_life) : 1;
     return PC_OK;
-}
-
-/* Further out than any tail: about ten deviations. */
-static int is_wild(const pc_model *model, const pc_result *result, pc_real unseen) {
-    const void *expected = pc_skip(pc_row(model, result->index), PC_EXPECTED);
-    return !(result->misfit + unseen <
-             pc_load(expected, 0) + 50 + 5 * pc_sqrt(pc_load(expected, 1)));
 }
 
 static void gather_record(pc_learner *learner, int32_t k, pc_real share, const pc_real *values) {
@@ -163,36 +170,35 @@ static void gather_record(pc_learner *learner, int32_t k, pc_real share, const p
     learner->waiting[k] -= gathered[0] - before;
 }
 
-/* A trace of weight stays, so that a silent class keeps its place and nothing underflows. */
 static void end_step(pc_learner *learner) {
     learner->left = learner->step;
-    learner->fading = pc_max(learner->fading * learner->step_fading, PC_R(1e-12));
+    learner->fading = pc_max(learner->fading * learner->step_fading, LEAST_FADING);
     for (int32_t k = 0; k < learner->model.n_classes; k++)
-        if (gathered_of(learner, k)[0] > PC_R(1e-6))
+        if (gathered_of(learner, k)[0] > LEAST_WEIGHT)
             pc_decay(&learner->model, gathered_of(learner, k), learner->step_fading);
 }
 
 void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *probabilities,
               const pc_real *record) {
     const pc_model *model = &learner->model;
-    const int total = pc_load(learner->prior.data, 0) > 0;
+    const int hard = pc_load(learner->prior.data, PRIOR_SNOB) > 0;
     const pc_encoded encoded =
         pc_encode_record(model, learner->spare + 2 * model->stats_size, record);
     if (!--learner->left)
         end_step(learner);
-    if (is_wild(model, result, encoded.common.unseen)) {
+    if (pc_is_outlier(model, result->index, result->misfit + encoded.common.unseen)) {
         learner->skipped += learner->skipped < UINT32_MAX;
         return;
     }
     for (int32_t k = 0; k < model->n_classes; k++) {
-        const pc_real share = total ? (pc_real)(k == result->index) : probabilities[k];
+        const pc_real share = hard ? (pc_real)(k == result->index) : probabilities[k];
         if (share > NEGLIGIBLE)
             gather_record(learner, k, share, encoded.values);
     }
     /* Now and then another class takes a turn, to keep up with what it shares or has faded. */
     const uint32_t turn = (uint32_t)learner->learnt++;
     adjust_class(learner, result->index);
-    if (turn % 4 == 3)
-        adjust_class(learner, (int32_t)(turn / 4 % (uint32_t)model->n_classes));
+    if (turn % REFRESH_EVERY == REFRESH_EVERY - 1)
+        adjust_class(learner, (int32_t)(turn / REFRESH_EVERY % (uint32_t)model->n_classes));
     adjust_abundances(learner);
 }

@@ -1,6 +1,8 @@
-/* The length of the message for a class tree. */
+/* The length of the message for a class tree. pyclass/mixture/length.py adds the terms that depend
+ * on the records' memberships, and docs/mathematics.md has the formulas. */
 #include "adjust.h"
 
+/* Room for a normal block's vector and matrix, or for a categorical block's five tables. */
 size_t pc_adjust_reals(const pc_model *model) {
     int32_t most = model->widest + pc_triangle(model->widest);
     for (int32_t j = pc_first_categorical(model); j < model->n_features;
@@ -31,8 +33,8 @@ pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset bl
         return pc_normal_cost(model, prior, block, work);
     if (j >= pc_first_categorical(model))
         return pc_categorical_cost(model, prior, block, work);
-    const pc_real *solo = block.stats + pc_solo_at(j);
-    return solo[PC_KNOWN] > 0 ? pc_family_of(model, j)->cost(model, j, solo) : 0;
+    const pc_real *univariate = block.stats + pc_univariate_at(j);
+    return univariate[PC_KNOWN] > 0 ? pc_family_of(model, j)->cost(model, j, univariate) : 0;
 }
 
 pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
@@ -61,7 +63,7 @@ static pc_real weight_of(const pc_model *model, const pc_real *stats, int32_t no
     return stats[(size_t)node * (size_t)model->stats_size];
 }
 
-/* Boulton and Wallace's (2). */
+/* Snob's cost of the abundances and the labels: Boulton and Wallace's equation (2). */
 static pc_real snob_labels(const pc_model *model, const pc_tree *tree, const pc_real *stats) {
     const pc_real classes = (pc_real)tree->n_leaves;
     const pc_real total = weight_of(model, stats, tree->n_nodes - 1);
@@ -87,10 +89,11 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
         pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
     if (children < 2)
         return;
-    /* Their order says nothing, so far as they have the records to be told apart. */
+    /* The children could come in any order, which saves ln(children!), in so far as they have the
+     * records to be told apart. Their number has the prior 6 / (pi (children - 1))^2. */
     const pc_real n = weight_of(model, stats, node);
-    length->structure -= pc_log_gamma(children + 1) * n / (n + 2 * children);
-    length->structure += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6);
+    length->tree -= pc_log_gamma(children + 1) * n / (n + 2 * children);
+    length->tree += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6);
 }
 
 /* Each node says how many of the features left to it it keeps, and which. */
@@ -144,7 +147,7 @@ static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc
 
 pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                             const pc_real *stats, pc_scratch scratch) {
-    pc_length length = {0, 0, 0};
+    pc_length length = {0, 0, 0, 0, 0};
     for (int32_t node = 0; node < tree->n_nodes; node++)
         length.values +=
             pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
@@ -155,7 +158,7 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
     }
     for (int32_t node = tree->n_leaves; node < tree->n_nodes; node++)
         add_branching(model, tree, stats, node, &length);
-    length.structure += holding_cost(model, tree, scratch.ints);
-    length.structure += prior_cost(model, prior, tree, stats, scratch);
+    length.holdings = holding_cost(model, tree, scratch.ints);
+    length.scale = prior_cost(model, prior, tree, stats, scratch);
     return length;
 }

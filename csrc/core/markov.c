@@ -1,5 +1,5 @@
-/* Scoring a sequence as it arrives: the class before says which to expect. */
-#include "tables.h"
+/* The hidden Markov model's forward step: the class before says which to expect. */
+#include "score.h"
 
 void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities, pc_real *state) {
     const int32_t classes = model->n_classes;
@@ -20,11 +20,9 @@ void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities,
             if (!k || probabilities[k] > probabilities[result->index])
                 result->index = k;
         }
-        const int32_t best = result->index;
-        result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
-        result->probability = probabilities[best];
+        pc_label_result(model, result, probabilities);
         result->surprise -= pc_log(total);
-        /* An unlikely turn adds to rarity; a likely one does not excuse odd values. */
+        /* An unlikely transition adds to rarity; a likely one does not excuse odd values. */
         result->misfit -= pc_min(pc_log(total), 0);
     }
     memcpy(state, probabilities, (size_t)classes * sizeof *state);

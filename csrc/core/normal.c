@@ -1,6 +1,13 @@
 /* Normal and log-normal columns, alone or in covariant blocks. docs/mathematics.md derives it. */
 #include "adjust.h"
 
+/* For each feature, a class says whether its prior is centred on the pooled variance, as nine in
+ * ten are expected to be, or on a variance of its own. */
+#define POOLED_VARIANCE_NITS PC_R(0.1) /* -ln 0.9 */
+#define OWN_VARIANCE_NITS PC_R(2.3)    /* -ln 0.1 */
+/* The width of the flat prior on ln of its own: a factor of a million either side of the pooled. */
+#define LOG_VARIANCE_RANGE PC_R(27.6)
+
 static pc_real encode_real(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
     (void)common;
     return pc_standardise(model, j, value);
@@ -13,10 +20,10 @@ static pc_real decode_real(const pc_model *model, int32_t j, pc_real encoded) {
 static pc_real encode_positive(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
     const pc_real ratio = value / pc_value(model, j, PC_ORIGIN);
     if (!(ratio > PC_TINY && ratio < 1 / PC_TINY))
-        return ratio > 1 ? PC_WILDEST : -PC_WILDEST;
+        return ratio > 1 ? PC_CLIP_LIMIT : -PC_CLIP_LIMIT;
     const pc_real logarithm = pc_log(ratio);
     common->jacobian -= logarithm;
-    return pc_tame(logarithm * pc_value(model, j, PC_SCALE));
+    return pc_clip(logarithm * pc_value(model, j, PC_SCALE));
 }
 
 static pc_real decode_positive(const pc_model *model, int32_t j, pc_real encoded) {
@@ -25,16 +32,21 @@ static pc_real decode_positive(const pc_model *model, int32_t j, pc_real encoded
 
 const pc_family pc_real_family = {.kind = "real",
                                   .form = PC_NORMAL,
+                                  .transform = PC_STANDARDISE,
                                   .unbounded = 1,
+                                  .support = {.least = -INFINITY, .most = INFINITY},
                                   .encode = encode_real,
                                   .decode = PC_ON_HOST(decode_real)};
 
 const pc_family pc_positive_family = {.kind = "positive",
                                       .form = PC_NORMAL,
+                                      .transform = PC_LOGARITHM,
                                       .unbounded = 1,
+                                      .support = {.least = 0, .most = INFINITY, .open = 1},
                                       .encode = encode_positive,
                                       .decode = PC_ON_HOST(decode_positive)};
 
+/* The variance of a value spread evenly over its precision. */
 static pc_real rounding(const pc_model *model, int32_t j) {
     const pc_real step = pc_value(model, j, PC_STEP);
     return step * step / 12;
@@ -42,32 +54,36 @@ static pc_real rounding(const pc_model *model, int32_t j) {
 
 /* A feature on its own needs no filling in: it counts only the records that have it. */
 static pc_real block_weight(pc_subset block) {
-    return block.size > 1 ? block.stats[0] : block.stats[pc_solo_at(block.members[0]) + PC_KNOWN];
+    return block.size > 1 ? block.stats[0]
+                          : block.stats[pc_univariate_at(block.members[0]) + PC_KNOWN];
 }
 
 static pc_real block_mean(const pc_model *model, pc_subset block, int32_t j) {
     if (block.size == 1)
-        return block.stats[pc_solo_at(j) + PC_MEAN];
+        return block.stats[pc_univariate_at(j) + PC_MEAN];
     const int32_t first = pc_int(model, j, PC_GROUP);
     return block.stats[pc_int(model, first, PC_STATS_AT) + j - first];
 }
 
 static pc_real block_scatter(const pc_model *model, pc_subset block, int32_t j) {
-    const pc_real *solo = block.stats + pc_solo_at(j);
-    const pc_real scatter = block.size > 1 ? pc_cross(model, block.stats, j, j) : solo[PC_SCATTER];
-    return scatter + solo[PC_KNOWN] * rounding(model, j);
+    const pc_real *univariate = block.stats + pc_univariate_at(j);
+    const pc_real scatter =
+        block.size > 1 ? pc_cross(model, block.stats, j, j) : univariate[PC_SCATTER];
+    return scatter + univariate[PC_KNOWN] * rounding(model, j);
 }
 
-/* Flat over the range, with half of the mass in tails that reach a class outside it. */
+/* -ln of the prior density of a mean. Half of its mass is flat from PC_LOW to PC_HIGH, and half is
+ * in inverse-square tails, so that a class outside that range still has a finite cost. */
 static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
     const pc_real low = pc_value(model, j, PC_LOW), high = pc_value(model, j, PC_HIGH);
     const pc_real tail = 1 + 2 * pc_max(pc_max(low - mean, mean - high), 0) / (high - low);
     return pc_log(2 * (high - low) * tail * tail);
 }
 
+/* Within classes. With under one degree of freedom, the population's variance makes up the rest. */
 static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int32_t j) {
-    const pc_real freedom = pc_load(prior->pooled, pc_solo_at(j) + PC_KNOWN);
-    const pc_real scatter = pc_load(prior->pooled, pc_solo_at(j) + PC_SCATTER);
+    const pc_real freedom = pc_load(prior->pooled, pc_univariate_at(j) + PC_KNOWN);
+    const pc_real scatter = pc_load(prior->pooled, pc_univariate_at(j) + PC_SCATTER);
     const pc_real deviation = pc_value(model, j, PC_DEVIATION), shortfall = pc_max(1 - freedom, 0);
     return (scatter + shortfall * deviation * deviation) / (freedom + shortfall) +
            rounding(model, j);
@@ -78,23 +94,25 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
  * and so makes no exception. */
 static pc_real prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
                               int32_t j, pc_real *cost) {
-    const pc_real *solo = stats + pc_solo_at(j);
-    const pc_real pooled = pooled_variance(model, prior, j), freedom = solo[PC_KNOWN] - 1;
-    const pc_real keep = PC_R(0.1); /* nine classes in ten keep the pooled scale */
+    const pc_real *univariate = stats + pc_univariate_at(j);
+    const pc_real pooled = pooled_variance(model, prior, j), freedom = univariate[PC_KNOWN] - 1;
     if (freedom >= 1 && (prior->correlated || prior->strength == 0)) {
         const pc_real nu = 2 + prior->strength;
-        const pc_real own = (solo[PC_SCATTER] + solo[PC_KNOWN] * rounding(model, j)) / freedom;
+        const pc_real own =
+            (univariate[PC_SCATTER] + univariate[PC_KNOWN] * rounding(model, j)) / freedom;
         const pc_real ratio = own / pooled;
         const pc_real gain = (nu + freedom) * pc_log((nu + freedom * ratio) / (nu + freedom)) / 2 -
                              freedom * pc_log(ratio) / 2;
-        /* The tenth names a variance within a factor of a million, as finely as the prior feels. */
-        const pc_real price = PC_R(2.3) + pc_log(PC_R(27.6) * pc_sqrt(nu / (4 * PC_PI)));
-        if (gain + keep > price) {
+        /* A prior with nu degrees of freedom cannot tell apart log variances closer than
+         * sqrt(4 pi / nu), so the class states its own to that precision. */
+        const pc_real price =
+            OWN_VARIANCE_NITS + pc_log(LOG_VARIANCE_RANGE * pc_sqrt(nu / (4 * PC_PI)));
+        if (gain + POOLED_VARIANCE_NITS > price) {
             *cost += price;
             return own;
         }
     }
-    *cost += keep;
+    *cost += POOLED_VARIANCE_NITS;
     return pooled;
 }
 
@@ -146,16 +164,16 @@ static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_
     return pc_cholesky(matrix, d);
 }
 
-/* Boulton and Wallace's (9). */
-static pc_real snob_variance(const pc_model *model, const pc_real *solo, int32_t j) {
+/* Snob's estimate of a variance: Boulton and Wallace's equation (9). */
+static pc_real snob_variance(const pc_model *model, const pc_real *univariate, int32_t j) {
     const pc_real whole = pc_value(model, j, PC_DEVIATION), step = pc_value(model, j, PC_STEP);
-    return (whole * whole + step * step + solo[PC_SCATTER]) / pc_max(solo[PC_KNOWN], 1);
+    return (whole * whole + step * step + univariate[PC_SCATTER]) / pc_max(univariate[PC_KNOWN], 1);
 }
 
-/* Their (10). */
-static pc_real snob_cost(const pc_model *model, const pc_real *solo, int32_t j) {
-    const pc_real n = solo[PC_KNOWN], whole = pc_value(model, j, PC_DEVIATION);
-    const pc_real variance = snob_variance(model, solo, j);
+/* Snob's cost of a normal attribute: their equation (10). */
+static pc_real snob_cost(const pc_model *model, const pc_real *univariate, int32_t j) {
+    const pc_real n = univariate[PC_KNOWN], whole = pc_value(model, j, PC_DEVIATION);
+    const pc_real variance = snob_variance(model, univariate, j);
     const pc_real stating =
         pc_log(2 * pc_max(n * (n - 1), 1) / 9) / 2 + pc_log(whole * whole / variance);
     const pc_real each = pc_log(variance) / 2 + PC_HALF_LOG_2PI - pc_value(model, j, PC_LOG_STEP);
@@ -168,7 +186,7 @@ pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset b
     if (weight <= 0)
         return 0;
     if (prior->criterion == PC_SNOB)
-        return snob_cost(model, block.stats + pc_solo_at(block.members[0]), block.members[0]);
+        return snob_cost(model, block.stats + pc_univariate_at(block.members[0]), block.members[0]);
 
     /* The flat prior on the mean needs a whole record: less than one pays its share of that. */
     const pc_real n = pc_max(weight, 1), d = (pc_real)block.size, h = d + 1 + prior->strength;
@@ -182,14 +200,16 @@ pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset b
         cost +=
             mean_cost(model, j, block_mean(model, block, j)) - n * pc_value(model, j, PC_LOG_STEP);
         if (block.size > 1)
-            filled += block.stats[pc_solo_at(j) + PC_FILL_ENTROPY];
+            filled += block.stats[pc_univariate_at(j) + PC_FILL_ENTROPY];
     }
     return cost * (weight / n) - filled;
 }
 
 pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset features,
                       int32_t n_leaves, pc_real *work) {
-    /* A class pins the scale down like the fewer of its records and the degrees of freedom. */
+    /* The more the classes say of the scale, the more finely it must be stated. Each says about as
+     * much as the lesser of its weight n and the prior's degrees of freedom h. Only what exceeds
+     * the price under the weakest prior, with h = 2, is charged. */
     const pc_real d = (pc_real)features.size, h = (prior->correlated ? d + 1 : 2) + prior->strength;
     pc_real evidence = 0, weakest = 0;
     for (int32_t k = 0; k < n_leaves; k++) {
@@ -213,7 +233,7 @@ void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *r
     pc_real divisor = 1;
     if (prior->criterion == PC_SNOB) {
         const int32_t j = block.members[0];
-        factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_solo_at(j), j));
+        factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_univariate_at(j), j));
     } else {
         posterior_scale(model, prior, factor, block, NULL, work);
         const pc_real whole = pc_max(n, 1);

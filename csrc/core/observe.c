@@ -21,9 +21,9 @@ static void fill_block(const pc_model *model, const pc_block *block, pc_real *st
         if (!pc_missing(values[j]))
             continue;
         means[j - first] = deviations[a] + pc_load(pc_row(model, block->k), PC_ROW_HEAD + j);
-        stats[pc_solo_at(j) + PC_FILL_ENTROPY] = PC_HALF_LOG_2PI + PC_R(0.5) -
-                                                 pc_log(lower[pc_triangle(count) + count]) -
-                                                 pc_value(model, j, PC_LOG_STEP);
+        stats[pc_univariate_at(j) + PC_FILL_ENTROPY] = PC_HALF_LOG_2PI + PC_R(0.5) -
+                                                       pc_log(lower[pc_triangle(count) + count]) -
+                                                       pc_value(model, j, PC_LOG_STEP);
         gaps[count++] = j - first;
     }
     pc_invert_lower(lower, count);
@@ -38,14 +38,14 @@ void pc_observe(const pc_model *model, int32_t k, pc_real *stats, const pc_real 
     memset(stats, 0, (size_t)model->stats_size * sizeof *stats);
     stats[0] = 1;
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {
-        pc_real *solo = stats + pc_solo_at(j);
+        pc_real *univariate = stats + pc_univariate_at(j);
         if (pc_missing(values[j]))
             continue;
-        solo[PC_KNOWN] = 1;
+        univariate[PC_KNOWN] = 1;
         if (j < model->n_normal)
-            solo[PC_MEAN] = values[j];
+            univariate[PC_MEAN] = values[j];
         else
-            pc_family_of(model, j)->expand(solo + 1, values[j]);
+            pc_family_of(model, j)->expand(univariate + PC_TERMS, values[j]);
     }
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         if (pc_int(model, pc_member(model, &block, 0), PC_GROUP_SIZE) > 1)

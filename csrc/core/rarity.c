@@ -8,9 +8,26 @@
 
 #include "adjust.h"
 
-enum { GRID = 48 };
+#define PC_FORMULA static inline
+#define PC_LANES pc_real
+#define PC_SPLAT PC_R
+#define PC_FMA(x, y, z) ((x) * (y) + (z))
+#define PC_RESCALE(x, times, over, plus) ((x) * (times) / (over) + (plus))
+#define PC_SELECT(condition, x, y) ((condition) ? (x) : (y))
+#define PC_MAX pc_max
+#define PC_SQRT pc_sqrt
+#define PC_LOG pc_log
+#define PC_EXP pc_exp
+#include "rarity_formula.h"
 
-/* A normal feature adds half a chi-square, less what its variance owes to rounding alone. */
+enum {
+    GRID = 48, /* points that a linear feature's cumulants are summed over */
+    /* A constant's standard deviation is that of rounding, 1 / sqrt(12) of its precision. So a
+     * feature whose precision is this many standard deviations does not vary. */
+    CONSTANT_STEPS = 3
+};
+
+/* Each known normal feature adds the cumulants of half a chi-square, unless it is a constant. */
 static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block *block,
                        const pc_real *values) {
     for (int32_t a = 0; a < block->size; a++) {
@@ -19,7 +36,7 @@ static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block
             continue;
         const pc_real steps =
             pc_value(model, j, PC_STEP) * pc_load(pc_factor(model, block), pc_triangle(a) + a);
-        const pc_real live = steps < 3 ? 1 : 0; /* a constant's deviation is a step over root 12 */
+        const pc_real live = steps < CONSTANT_STEPS ? 1 : 0;
         cumulants[0] += live / 2;
         cumulants[1] += live / 2;
         cumulants[2] += live;
@@ -100,17 +117,9 @@ static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulant
     }
 }
 
-/* The standard normal deviate with the same tail, by Wilson and Hilferty's cube root. */
-static pc_real equivalent_deviate(const pc_real *cumulants, pc_real misfit) {
-    const pc_gamma gamma = pc_fit_gamma(cumulants);
-    const pc_real ratio = 1 + (misfit - cumulants[0]) * gamma.slope;
-    if (ratio <= 0 || misfit < gamma.least)
-        return PC_LEAST_DEVIATE;
-    return (pc_exp(pc_log(ratio) / 3) - 1) * 6 / gamma.skew + gamma.skew / 6;
-}
-
+/* The normal tail beyond z >= 0, over exp(-z^2 / 2), which would underflow. */
 static pc_real scaled_tail(pc_real z) {
-    return PC_TAIL_SCALE / (PC_TAIL_LINE * z + PC_TAIL_CURVE * pc_sqrt(z * z + PC_TAIL_BEND));
+    return PC_NORMAL_PEAK / pc_normal_hazard(z);
 }
 
 /* -ln of the chance that the classes give a record with these gaps and at least this misfit. */
@@ -122,7 +131,7 @@ static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misf
             expect_with_gaps(model, k, cumulants, record.values, work);
         else
             memcpy(cumulants, pc_skip(pc_row(model, k), PC_EXPECTED), sizeof cumulants);
-        const pc_real z = equivalent_deviate(cumulants, misfit);
+        const pc_real z = pc_equivalent_deviate(pc_fit_gamma(cumulants), misfit);
         const pc_real exponent = pc_load(pc_row(model, k), PC_LOG_WEIGHT) - (z > 0 ? z * z / 2 : 0);
         const pc_real factor = z > 0 ? scaled_tail(z) : 1 - scaled_tail(-z) * pc_exp(-z * z / 2);
         if (exponent > top) {

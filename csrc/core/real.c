@@ -6,9 +6,9 @@ typedef union {
     uint32_t bits;
 } float_bits;
 
-/* For x up to 88. */
+/* 2^n times a polynomial for 2^r, where n + r = x / ln 2. A float holds it for x up to 88. */
 static inline pc_real bounded_exp(pc_real x) {
-    if (!(x > -87))
+    if (!(x > -87)) /* the result would be subnormal */
         return 0;
     /* Adding so large a number rounds to a whole one, and leaves its exponent in the low bits. */
     const float twos = x * 1.44269504f, rounder = 12582912 + 127;

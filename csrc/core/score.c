@@ -6,7 +6,7 @@ size_t pc_score_work(const pc_model *model) {
 }
 
 /* Spares the leading real features the call through their family. Returns how many it encoded,
- * which is none if any is missing or wild. */
+ * which is none if any is missing or may need clipping. */
 static int32_t encode_reals(const pc_model *model, pc_real *restrict values, const pc_real *record,
                             pc_real *log_step) {
     const void *reals = model->feature_reals.data;
@@ -19,8 +19,8 @@ static int32_t encode_reals(const pc_model *model, pc_real *restrict values, con
         steps += pc_load(reals, PC_LOG_STEP);
         reals = pc_skip(reals, PC_FEATURE_REALS);
     }
-    *log_step = squares < PC_WILDEST ? steps : 0;
-    return squares < PC_WILDEST ? j : 0;
+    *log_step = squares < PC_CLIP_LIMIT ? steps : 0;
+    return squares < PC_CLIP_LIMIT ? j : 0;
 }
 
 pc_encoded pc_encode_record(const pc_model *model, pc_real *values, const pc_real *record) {
@@ -158,6 +158,6 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
     result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
     result->rarity = PC_MISSING;
     result->cause = -1;
-    if (pc_is_far(model, result->index, misfit))
-        pc_reconsider(model, result, probabilities, work);
+    if (pc_needs_heavy_tails(model, result->index, misfit))
+        pc_classify_outlier(model, result, probabilities, work);
 }

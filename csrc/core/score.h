@@ -9,7 +9,7 @@ typedef struct {
     pc_real *values; /* n_features of them */
     pc_common common;
     pc_real log_step; /* the sum of ln epsilon over the known values */
-    int32_t gaps;
+    int32_t gaps;     /* how many of the values are NAN */
 } pc_encoded;
 
 /* Fills `values[n_features]`. */
@@ -40,25 +40,20 @@ static inline pc_real pc_whiten(const void *factor, int32_t row, const pc_real *
 /* The log density of the features that are not normal. */
 pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values);
 
+/* Sets the label and the probability that go with `result->index`. */
+static inline void pc_label_result(const pc_model *model, pc_result *result,
+                                   const pc_real *probabilities) {
+    const int32_t best = result->index;
+    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
+    result->probability = probabilities[best];
+}
+
 /* Turns scores into probabilities and names the best class. Returns the record's log density. */
 static inline pc_real pc_choose_class(const pc_model *model, pc_result *result, pc_real *scores) {
     const pc_real log_density = pc_normalise(scores, model->n_classes, &result->index);
-    const int32_t best = result->index;
-    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
-    result->probability = scores[best];
+    pc_label_result(model, result, scores);
     return log_density;
 }
-
-/* Is this -ln density about ten deviations out from its best class? Only final tables can tell. */
-static inline int pc_is_far(const pc_model *model, int32_t k, pc_real misfit) {
-    const pc_real excess = misfit - 50 - pc_load(pc_row(model, k), PC_EXPECTED);
-    const pc_real variance = pc_load(pc_row(model, k), PC_EXPECTED + 1);
-    return excess > 0 && variance > 0 && excess * excess > 25 * variance;
-}
-
-/* Replaces the class and the probabilities of such a record. */
-void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
-                   const pc_real *values);
 
 /* For `count` classes from k on, with normal features all apart or all in one block and none of
  * them missing, these fill `scores` with the log weight plus those features' log density. */
@@ -78,13 +73,6 @@ static inline int32_t pc_cell(const pc_model *model, int32_t first, const pc_rea
 /* A linear feature's parameters, or a categorical group's: cumulants first. */
 static inline const void *pc_parameters(const pc_model *model, int32_t k, int32_t first) {
     return pc_skip(pc_row(model, k), pc_int(model, first, PC_ROW_AT));
-}
-
-/* The background's table holds, for each count of known unbounded features, the log of its
- * normaliser times the odds of a record being wild. With none known nothing is wild, so that first
- * entry holds ln of the share of records that are not. */
-static inline pc_real pc_log_tame_share(const pc_model *model) {
-    return pc_load(model->background.data, 0);
 }
 
 #endif

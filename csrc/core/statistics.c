@@ -1,4 +1,4 @@
-/* Statistics add. */
+/* Sufficient statistics: merging, fading and pooling them. */
 #include "adjust.h"
 
 void pc_merge_means(pc_real *moments, int32_t size, pc_real held, const pc_real *means,
@@ -39,14 +39,15 @@ void pc_merge(const pc_model *model, pc_real *into, const pc_real *from, pc_real
     if (share * from[0] <= 0)
         return;
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {
-        pc_real *solo = into + pc_solo_at(j);
-        const pc_real *other = from + pc_solo_at(j);
+        pc_real *univariate = into + pc_univariate_at(j);
+        const pc_real *other = from + pc_univariate_at(j);
         if (PC_HAS_LINEAR && j >= model->n_normal) {
-            pc_merge_terms(solo, share * other[PC_KNOWN], other + 1);
+            pc_merge_terms(univariate, share * other[PC_KNOWN], other + PC_TERMS);
             continue;
         }
-        pc_merge_solo(solo, share * other[PC_KNOWN], other[PC_MEAN], share * other[PC_SCATTER]);
-        solo[PC_FILL_ENTROPY] += share * other[PC_FILL_ENTROPY];
+        pc_merge_univariate(univariate, share * other[PC_KNOWN], other[PC_MEAN],
+                            share * other[PC_SCATTER]);
+        univariate[PC_FILL_ENTROPY] += share * other[PC_FILL_ENTROPY];
     }
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t at = pc_int(model, first, PC_STATS_AT);
@@ -61,11 +62,11 @@ void pc_merge(const pc_model *model, pc_real *into, const pc_real *from, pc_real
 void pc_decay(const pc_model *model, pc_real *stats, pc_real factor) {
     stats[0] *= factor;
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {
-        pc_real *solo = stats + pc_solo_at(j);
-        solo[PC_KNOWN] *= factor;
+        pc_real *univariate = stats + pc_univariate_at(j);
+        univariate[PC_KNOWN] *= factor;
         if (j < model->n_normal) {
-            solo[PC_SCATTER] *= factor;
-            solo[PC_FILL_ENTROPY] *= factor;
+            univariate[PC_SCATTER] *= factor;
+            univariate[PC_FILL_ENTROPY] *= factor;
         }
     }
     for (int32_t first = 0; first < model->n_features; first = pc_next_group(model, first)) {
@@ -90,7 +91,7 @@ void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats, int32
     for (int32_t k = 0; k < count; k++, stats += model->stats_size) {
         pooled[0] += pc_max(stats[0] - 1, 0);
         for (int32_t j = 0; j < model->n_normal; j++) {
-            const int32_t at = pc_solo_at(j);
+            const int32_t at = pc_univariate_at(j);
             pooled[at + PC_KNOWN] += pc_max(stats[at + PC_KNOWN] - 1, 0);
             pooled[at + PC_SCATTER] += stats[at + PC_SCATTER];
         }

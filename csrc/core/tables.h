@@ -26,16 +26,16 @@ typedef enum {
 } pc_feature_int;
 
 typedef enum {
-    PC_ORIGIN, /* a standard value is (value - origin) * scale */
-    PC_SCALE,
-    PC_LOG_PRECISION, /* ln epsilon, in the column's unit */
-    PC_STEP,          /* epsilon, in standard units */
-    PC_LOG_STEP,
-    PC_BACKGROUND, /* what a known value adds to the background's log density */
-    PC_UNSEEN,     /* the log probability of a category that the fit never met */
-    PC_LOW,        /* the range over which a mean is expected */
+    PC_ORIGIN,        /* in the column's unit: see pc_transform */
+    PC_SCALE,         /* standard units, or radians, for each of the column's */
+    PC_LOG_PRECISION, /* ln epsilon, the precision of measurement, in the column's unit */
+    PC_STEP,          /* epsilon, in the unit of the encoded values */
+    PC_LOG_STEP,      /* its logarithm, which turns a log density into a log probability */
+    PC_BACKGROUND,    /* what a known value adds to the background's log density */
+    PC_UNSEEN,        /* the log probability of a category that the fit never met */
+    PC_LOW,           /* the range over which a normal mean is expected, in standard units */
     PC_HIGH,
-    PC_DEVIATION, /* of the whole population */
+    PC_DEVIATION, /* the standard deviation of the whole population, in standard units */
     PC_FEATURE_REALS
 } pc_feature_real;
 
@@ -44,36 +44,33 @@ enum { PC_CUMULANTS = 3 };
 
 /* A row opens with these. Then come the normal means, then the normal log normalisers. */
 typedef enum {
-    PC_LOG_WEIGHT,
-    PC_PEAK,     /* the log weight plus every normal feature's log normaliser */
-    PC_EXPECTED, /* the cumulants for a record with no gaps */
+    PC_LOG_WEIGHT, /* ln of the class's share of the records */
+    PC_PEAK,       /* the log weight plus every normal feature's log normaliser */
+    PC_EXPECTED,   /* the cumulants of the misfit, -ln density, of a record with no gaps */
     PC_ROW_HEAD = 5
 } pc_row_field;
 
-/* A linear feature's log density is constant + slopes . terms + the last term. */
+/* A linear feature's parameters in a row. Its log density is constant + slopes . terms + the last
+ * term: see `expand` in family.h. */
 typedef enum {
     PC_CONSTANT = 3, /* after the cumulants */
-    PC_SLOPES,
-    PC_CENTRE = 6,
-    PC_SPREAD,
+    PC_SLOPES,       /* two: the natural parameters */
+    PC_CENTRE = 6,   /* the mean of the encoded values, or an angle's mean direction */
+    PC_SPREAD,       /* their standard deviation, or an angle's 1 / sqrt(concentration) */
     PC_LINEAR_SIZE
 } pc_linear_field;
 
-/* Statistics open with the weight; then come these for each normal or linear feature. A linear
- * feature keeps the means of its three terms after PC_KNOWN. */
+enum { PC_N_TERMS = 3 };
+
+/* A class's statistics open with its weight; then come these for each normal or linear feature. */
 typedef enum {
-    PC_KNOWN, /* the weight of the records that have a value */
-    PC_MEAN,
-    PC_SCATTER,
-    PC_FILL_ENTROPY, /* of the values that its group's moments filled in */
-    PC_SOLO_SIZE
-} pc_solo_field;
-
-/* No standard value lies further out, so that no square overflows. */
-enum { PC_WILDEST = 1000000000 };
-
-/* The background's scale: too wide for it to take the tails of a class. */
-enum { PC_WILD_WIDTH = 4 };
+    PC_KNOWN,        /* the weight of the records that have a value */
+    PC_MEAN,         /* of those values, in standard units */
+    PC_SCATTER,      /* the weighted sum of their squared deviations from that mean */
+    PC_FILL_ENTROPY, /* in nits, of the missing values that its group's moments filled in */
+    PC_UNIVARIATE_SIZE,
+    PC_TERMS = 1 /* in place of those three, a linear feature has the means of its terms */
+} pc_univariate_field;
 
 /* Checks every size and offset in a model's tables. */
 pc_status pc_check(const pc_model *model);
@@ -117,8 +114,8 @@ static inline int32_t pc_next_group(const pc_model *model, int32_t first) {
     return first + pc_int(model, first, PC_GROUP_SIZE);
 }
 
-static inline int32_t pc_solo_at(int32_t feature) {
-    return 1 + PC_SOLO_SIZE * feature;
+static inline int32_t pc_univariate_at(int32_t feature) {
+    return 1 + PC_UNIVARIATE_SIZE * feature;
 }
 
 static inline const void *pc_row(const pc_model *model, int32_t k) {

@@ -4,12 +4,13 @@
 enum { GROUP = 4, SIDES = 4 }; /* left, right, up, down: a side's opposite is side ^ 1 */
 
 /* A pixel holds its own odds and then the message from each side, all in whole groups. */
-static int32_t padded(const pc_grid *grid) {
+static int32_t padded_classes(const pc_grid *grid) {
     return (grid->n_classes + GROUP - 1) / GROUP * GROUP;
 }
 
 size_t pc_belief_work(const pc_grid *grid) {
-    return ((size_t)grid->height * (size_t)grid->width + 1) * (1 + SIDES) * (size_t)padded(grid);
+    return ((size_t)grid->height * (size_t)grid->width + 1) * (1 + SIDES) *
+           (size_t)padded_classes(grid);
 }
 
 static float inner(const float *a, const float *b, ptrdiff_t size) {
@@ -58,7 +59,7 @@ static float send(float *restrict message, const float *restrict belief, float s
 /* Forwards, messages go right and down; backwards, left and up. So each crosses the whole grid. */
 static double sweep(const pc_grid *grid, float *pixels, float *belief, const float *boosts,
                     int forwards) {
-    const ptrdiff_t size = padded(grid), stride = (1 + SIDES) * size;
+    const ptrdiff_t size = padded_classes(grid), stride = (1 + SIDES) * size;
     double moved = 0;
     for (int32_t r = 0; r < grid->height; r++)
         for (int32_t c = 0; c < grid->width; c++) {
@@ -80,7 +81,8 @@ static double sweep(const pc_grid *grid, float *pixels, float *belief, const flo
 
 static double conclude(const pc_grid *grid, double *memberships, double *agreements,
                        const float *pixels, float *belief, const float *boosts) {
-    const ptrdiff_t size = padded(grid), stride = (1 + SIDES) * size, classes = grid->n_classes;
+    const ptrdiff_t size = padded_classes(grid), stride = (1 + SIDES) * size,
+                    classes = grid->n_classes;
     double log_sum = 0;
     for (int32_t row = 0; row < grid->height; row++)
         for (int32_t column = 0; column < grid->width; column++, memberships += classes + 1) {
@@ -109,7 +111,7 @@ static double conclude(const pc_grid *grid, double *memberships, double *agreeme
 
 double pc_propagate(const pc_grid *grid, double *memberships, double *agreements,
                     const double *odds, int32_t sweeps, double tolerance, float *work) {
-    const ptrdiff_t size = padded(grid), classes = grid->n_classes;
+    const ptrdiff_t size = padded_classes(grid), classes = grid->n_classes;
     const int64_t count = (int64_t)grid->height * grid->width;
     const float boosts[2] = {(float)expm1(pc_max(grid->couplings[0], 0.01)),
                              (float)expm1(pc_max(grid->couplings[1], 0.01))};

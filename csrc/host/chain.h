@@ -9,7 +9,8 @@
 #define backward NULL
 #else
 
-#define FAINTEST 1e-100 /* keeps subnormal numbers out */
+#define FAINTEST 1e-100    /* keeps subnormal numbers out */
+#define LEAST_OUTLIER 1e-7 /* a smaller membership of the background is not worth a logarithm */
 
 /* One vector of the rows of `matrix`, summed with these weights. */
 KERNEL vec combine(const double *weights, ptrdiff_t count, const double *matrix, ptrdiff_t width) {
@@ -21,10 +22,10 @@ KERNEL vec combine(const double *weights, ptrdiff_t count, const double *matrix,
     return even + odd;
 }
 
-/* The odds of record i's values in some classes, if it is not wild. */
-KERNEL vec tame_odds(const pc_chain *chain, int64_t i, ptrdiff_t at) {
+/* The odds of record i's values in some classes, if it is no outlier. */
+KERNEL vec inlier_odds(const pc_chain *chain, int64_t i, ptrdiff_t at) {
     const vec chances = vload(chain->chances + i * chain->n_classes + at);
-    return vfma(chances, vload(chain->scales + at) * vsplat(1 - chain->wildness[i]),
+    return vfma(chances, vload(chain->scales + at) * vsplat(1 - chain->background[i]),
                 vsplat(FAINTEST));
 }
 
@@ -54,7 +55,7 @@ STAGE double forward(const pc_chain *given, double *states) {
         }
         for (ptrdiff_t at = 0; at < width; at += LANES) {
             const vec joint =
-                vload(expected + at) * (tame_odds(&chain, i, at) + vsplat(chain.wildness[i]));
+                vload(expected + at) * (inlier_odds(&chain, i, at) + vsplat(chain.background[i]));
             vstore(state + at, joint);
             priors += vload(expected + at);
             joints += joint;
@@ -72,21 +73,21 @@ STAGE double forward(const pc_chain *given, double *states) {
 /* `expected` now holds what the odds multiply to give the memberships. */
 KERNEL double apportion(const pc_chain *chain, double *memberships) {
     vec scores = vsplat(0);
-    double wild_score = 0;
+    double outlier_score = 0;
     for (int64_t i = 0; i < chain->count; i++, memberships += chain->n_classes + 1) {
         vec shares = vsplat(0);
         for (ptrdiff_t at = 0; at < chain->width; at += LANES) {
-            const vec tame = tame_odds(chain, i, at),
+            const vec inlier = inlier_odds(chain, i, at),
                       each = vload(chain->expected + i * chain->width + at);
-            vstore(memberships + at, each * tame);
-            scores = vfma(each * tame, vlog(tame), scores);
+            vstore(memberships + at, each * inlier);
+            scores = vfma(each * inlier, vlog(inlier), scores);
             shares += each;
         }
-        const double wild = memberships[chain->n_classes] = vsum(shares) * chain->wildness[i];
-        if (wild > 1e-7)
-            wild_score += wild * log(chain->wildness[i]);
+        const double outlier = memberships[chain->n_classes] = vsum(shares) * chain->background[i];
+        if (outlier > LEAST_OUTLIER)
+            outlier_score += outlier * log(chain->background[i]);
     }
-    return vsum(scores) + wild_score;
+    return vsum(scores) + outlier_score;
 }
 
 STAGE double backward(const pc_chain *given, double *memberships, double *pairs, double *messages) {
@@ -99,7 +100,7 @@ STAGE double backward(const pc_chain *given, double *memberships, double *pairs,
         vec joints = vsplat(0), passed = vsplat(0);
         for (ptrdiff_t at = 0; at < width; at += LANES) {
             const vec odds =
-                (tame_odds(&chain, i, at) + vsplat(chain.wildness[i])) * vload(message + at);
+                (inlier_odds(&chain, i, at) + vsplat(chain.background[i])) * vload(message + at);
             vstore(ahead + at, odds);
             joints = vfma(odds, vload(expected + at), joints);
         }

@@ -19,17 +19,17 @@ double pc_apportion(int32_t classes, double *memberships, double *sizes, const d
                     const double *scores, int64_t count) {
     double total = 0;
     for (; count--; memberships += classes + 1, odds += classes + 1, scores += classes + 1) {
-        double wild = 0, sum = 0;
+        double outlier = 0, sum = 0;
         for (ptrdiff_t k = 0; k < classes; k++) {
             if (memberships[k] < 1e-12)
                 continue;
             const double part = memberships[k] * odds[classes] / (odds[k] + odds[classes]);
             sizes[k] += memberships[k];
-            wild += part;
+            outlier += part;
             sum += (memberships[k] -= part) * scores[k];
         }
-        memberships[classes] = wild;
-        total += sum + wild * scores[classes];
+        memberships[classes] = outlier;
+        total += sum + outlier * scores[classes];
     }
     return total;
 }

@@ -25,12 +25,12 @@ static void weigh_pixel(const pc_grid *grid, float *weights, const int16_t *patt
 }
 
 /* Turns log weights into weights, and returns their sum. */
-static float exponentiate(float *weights, int32_t count, float coldness) {
+static float exponentiate(float *weights, int32_t count, float beta) {
     float top = weights[0], total = 0;
     for (int32_t k = 1; k < count; k++)
         top = weights[k] > top ? weights[k] : top;
     for (int32_t k = 0; k < count; k++) {
-        const float below = (weights[k] - top) * coldness;
+        const float below = (weights[k] - top) * beta;
         total += weights[k] = below > -UNREACHABLE ? expf(below) : 0;
     }
     return total;
@@ -58,7 +58,7 @@ static void add_sums(const pc_grid *grid, double *sums, const int16_t *pattern,
 }
 
 void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sums,
-              const float *scores, double coldness, int32_t sweeps, uint64_t seed, float *work) {
+              const float *scores, double beta, int32_t sweeps, uint64_t seed, float *work) {
     const int32_t classes = grid->n_classes;
     for (int32_t half = 0; half < 2 * sweeps; half++) {
         for (int32_t row = 0; row < grid->height; row++)
@@ -67,7 +67,7 @@ void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sum
                 if (!grid->present[at])
                     continue;
                 weigh_pixel(grid, work, pattern, scores, row, column);
-                const float total = exponentiate(work, classes, (float)coldness);
+                const float total = exponentiate(work, classes, (float)beta);
                 pattern[at] = draw(work, classes, total * uniform(&seed));
                 for (int32_t k = 0; chances && k < classes; k++)
                     chances[at * classes + k] += work[k] / total;

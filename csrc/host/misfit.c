@@ -2,13 +2,13 @@
 #include "../core/score.h"
 #include "pass.h"
 
-static double solo_misfit(const pc_model *model, const pc_block *block, const double *stats) {
+static double univariate_misfit(const pc_model *model, const pc_block *block, const double *stats) {
     const int32_t j = pc_member(model, block, 0);
-    const double *row = pc_row(model, block->k), *solo = stats + pc_solo_at(j);
+    const double *row = pc_row(model, block->k), *univariate = stats + pc_univariate_at(j);
     const double root = pc_load(pc_factor(model, block), 0);
-    const double shift = solo[PC_MEAN] - row[PC_ROW_HEAD + j];
-    return root * root * (solo[PC_SCATTER] + solo[PC_KNOWN] * shift * shift) / 2 -
-           solo[PC_KNOWN] * row[PC_ROW_HEAD + model->n_normal + j];
+    const double shift = univariate[PC_MEAN] - row[PC_ROW_HEAD + j];
+    return root * root * (univariate[PC_SCATTER] + univariate[PC_KNOWN] * shift * shift) / 2 -
+           univariate[PC_KNOWN] * row[PC_ROW_HEAD + model->n_normal + j];
 }
 
 /* `work` receives the block's second moments about the class's mean. */
@@ -37,7 +37,7 @@ static double misfit(const pc_model *model, int32_t k, const double *stats, doub
     double cost = 0;
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         cost += block.size > 1 ? block_misfit(model, &block, stats, work)
-                               : solo_misfit(model, &block, stats);
+                               : univariate_misfit(model, &block, stats);
     for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
         const double *parameters = pc_parameters(model, k, j);
         if (j >= pc_first_categorical(model)) {
@@ -45,9 +45,10 @@ static double misfit(const pc_model *model, int32_t k, const double *stats, doub
                            pc_int(model, j, PC_CELLS));
             continue;
         }
-        const double *solo = stats + pc_solo_at(j);
-        cost -= solo[PC_KNOWN] *
-                (parameters[PC_CONSTANT] + pc_dot(solo + 1, parameters + PC_SLOPES, 2) + solo[3]);
+        const double *univariate = stats + pc_univariate_at(j);
+        cost -= univariate[PC_KNOWN] * (parameters[PC_CONSTANT] +
+                                        pc_dot(univariate + PC_TERMS, parameters + PC_SLOPES, 2) +
+                                        univariate[PC_TERMS + 2]);
     }
     return cost;
 }

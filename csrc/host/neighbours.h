@@ -47,12 +47,12 @@ size_t pc_belief_work(const pc_grid *grid);
 double pc_fit_potts(int32_t n_classes, double *found, const double *sizes, const double *pairs,
                     const double *agreements, double tilt, double *work);
 
-/* Gibbs sweeps over the white squares and then the black, at this inverse temperature. `scores`
+/* Gibbs sweeps over the white squares and then the black, at inverse temperature `beta`. `scores`
  * has n_classes for each pixel, or is NULL for the prior alone. `chances`, unless NULL, gains each
  * pixel's conditional distribution every sweep. `sums[4]` gains, after every sweep, the agreements
  * across and down, the fields and the scores. `work` holds n_classes floats. */
 void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sums,
-              const float *scores, double coldness, int32_t sweeps, uint64_t seed, float *work);
+              const float *scores, double beta, int32_t sweeps, uint64_t seed, float *work);
 
 /* cffi: end */
 

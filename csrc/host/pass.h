@@ -14,39 +14,40 @@ typedef struct {
     int32_t single; /* floats, not doubles */
 } pc_records;
 
-/* How a pass weighs records among the classes. Every pointer may be NULL. */
+/* The E-step: how a pass shares records among the classes and the background, which takes the
+ * outliers and counts as class n_classes. Every pointer may be NULL. */
 typedef struct {
-    const double *weights;   /* [records] */
-    const int32_t *labels;   /* [records]: the only class that a record may join, or -1 */
-    const int32_t *assigned; /* [records]: in place of scoring. n_classes is wild; -1 is left out */
-    const double *memberships; /* [records][n_classes + 1], in place of scoring; the last is wild */
+    const double *weights;      /* [records] */
+    const int32_t *labels;      /* [records]: the only class that a record may join, or -1 */
+    const int32_t *assigned;    /* [records]: a class in place of scoring, or -1 to leave it out */
+    const double *memberships;  /* [records][n_classes + 1], in place of scoring */
     const pc_model *subclasses; /* two for each class */
-    int32_t total;              /* give each record wholly to its best class */
+    int32_t total;              /* hard assignment: give each record wholly to its best class */
     double negligible;          /* smaller memberships are dropped */
-} pc_weighing;
+} pc_e_step;
 
-/* A pass adds to these. */
+/* A pass adds to these. Entropies and costs are in nits. */
 typedef struct {
     double *stats;       /* [n_classes][stats_size] */
     double *sub_stats;   /* [2 * n_classes][stats_size], given subclasses */
     double *sub_entropy; /* [n_classes]: what a split would add to the entropy */
     double *overlap;     /* [n_classes][n_classes], upper half: what a merge would take from it */
-    double entropy;
-    double jacobian;
-    double wild_weight;
-    double wild_cost; /* of the wild records under the background, its odds included */
-} pc_totals;
+    double entropy;      /* of the memberships */
+    double common;       /* both parts of every record's pc_common */
+    double background_weight; /* of the records that the background took */
+    double background_cost;   /* of those records under the background, its odds included */
+} pc_pass_result;
 
-/* Scoring fills those of these that are not NULL. */
+/* Scoring fills those of these that are not NULL. All but the first two are [records]. */
 typedef struct {
-    double *scores;        /* [records][n_classes + 1]: ln of weight times density; then wild */
+    double *scores; /* [records][n_classes + 1]: ln of weight times density; the background last */
     double *probabilities; /* [records][n_classes] */
-    int32_t *index;
-    double *probability;
-    double *log_density;
-    double *surprise;
-    double *wildness; /* the probability of the background */
-    double *rarity;   /* with cause */
+    int32_t *index;        /* the most probable class */
+    double *probability;   /* of that class */
+    double *log_density;   /* in the columns' own units */
+    double *surprise;      /* as in pc_result */
+    double *background;    /* the background's share of the record */
+    double *rarity;        /* as in pc_result. Give both of these two, or neither */
     int32_t *cause;
 } pc_outputs;
 
@@ -56,7 +57,7 @@ typedef struct {
     int32_t n_classes, width;
     int64_t count;
     const double *chances;     /* [count][n_classes], and a row's padding more: as scoring gives */
-    const double *wildness;    /* [count]: the same */
+    const double *background;  /* [count]: the same */
     const double *scales;      /* a row: one over the abundances that went into the chances */
     const int32_t *sequences;  /* [count]: which each is in; NULL if all are in the first */
     const double *transitions; /* a row from each class, and one that starts a sequence */
@@ -67,20 +68,20 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    int32_t single; /* tiles in single precision; totals are always double */
+    int32_t single; /* tiles in single precision; results are always double */
     /* How many bytes of `work` the other two need. */
     size_t (*work)(const pc_model *model, const pc_model *subclasses);
-    void (*gather)(const pc_model *model, pc_totals *totals, const pc_records *records,
-                   const pc_weighing *weighing, void *work);
+    void (*gather)(const pc_model *model, pc_pass_result *result, const pc_records *records,
+                   const pc_e_step *e_step, void *work);
     void (*score)(const pc_model *model, const pc_outputs *outputs, const pc_records *records,
                   void *work);
     /* These two are NULL in single precision. The first fills `before` and `expected`, and returns
      * ln of the records' odds. `states` has a row for each sequence, of zeros at its start. */
     double (*forward)(const pc_chain *chain, double *states);
-    /* Fills `memberships`, as for pc_weighing but with room for 8 numbers more, and returns their
-     * sum with the log odds. `pairs` has a spare row, after rows that gain what times the
-     * transitions is their expected counts. `messages` has a row for each sequence, of ones after
-     * its end. */
+    /* Fills `memberships`, as for pc_e_step but with room for 8 numbers more, and returns their
+     * sum with the log odds. `pairs` has a row like each of `transitions`, and a spare one;
+     * multiplied by the transitions, what it gains is their expected counts. `messages` has a row
+     * for each sequence, of ones after its end. */
     double (*backward)(const pc_chain *chain, double *memberships, double *pairs, double *messages);
 } pc_path;
 
@@ -119,10 +120,13 @@ void pc_decode_values(const pc_model *model, int32_t feature, double *values, in
 
 /* cffi: end */
 
-#if defined(__GNUC__) && defined(__x86_64__)
+/* PC_PORTABLE_ONLY leaves out the vector paths, which take most of the time of a build. */
+#if defined(__GNUC__) && !defined(PC_PORTABLE_ONLY)
+#if defined(__x86_64__)
 #define PC_HAS_AVX
-#elif defined(__GNUC__) && defined(__aarch64__)
+#elif defined(__aarch64__)
 #define PC_HAS_NEON
+#endif
 #endif
 
 #endif

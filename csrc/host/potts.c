@@ -1,7 +1,12 @@
 /* Fitting the Potts prior by Bethe's estimate of its normaliser. */
 #include "neighbours.h"
 
-enum { STRONGEST = 4, SECTIONS = 9 };
+enum {
+    STRONGEST = 4, /* the range of couplings that is searched, in nits for each agreeing pair */
+    SECTIONS =
+        9, /* steps of golden-section search for the power; the coupling gets twice as many */
+    MOST_ITERATIONS = 60 /* towards a fixed point of the messages */
+};
 
 typedef struct {
     int32_t classes, largest;
@@ -11,7 +16,7 @@ typedef struct {
     double coupling;                          /* the best for the latest odds */
 } fit;
 
-/* On an endless grid every pixel sends the same two messages. Settles them, from a start at which
+/* On an endless grid every pixel sends the same two messages. Iterates them, from a start at which
  * the largest class has this lead, and returns ln of the sum of all patterns' weights. */
 static double fixed_point(const fit *f, const double *boosts, double lead) {
     double total = 0, sums[2] = {1, 1};
@@ -20,7 +25,7 @@ static double fixed_point(const fit *f, const double *boosts, double lead) {
         f->across[k] = 1 + boosts[0] * share;
         f->down[k] = 1 + boosts[1] * share;
     }
-    for (int32_t step = 0; step < 60; step++) {
+    for (int32_t step = 0; step < MOST_ITERATIONS; step++) {
         const double previous = total;
         total = sums[0] = sums[1] = 0;
         for (int32_t k = 0; k < f->classes; k++) {
@@ -38,7 +43,7 @@ static double fixed_point(const fit *f, const double *boosts, double lead) {
             f->down[k] = 1 + scales[1] * both * across;
         }
     }
-    /* A pair's own normaliser, which is second order in what is left unsettled. */
+    /* A pair's own normaliser, which is second order in what is left to converge. */
     double log_sum = f->pixels * log(total);
     for (int side = 0; side < 2; side++) {
         const double *messages = side ? f->down : f->across;

@@ -5,7 +5,7 @@
  * arithmetic on `vec`, and on `wide`, which is always of doubles, each set gives:
  *
  *   vload_apart(from)            a load that stays an instruction of its own
- *   pinned(address)              the same address, worked out once
+ *   pin_address(address)         the same address, worked out once
  *   vabove(a, b)                 the lanes where a > b, as bits for the next two
  *   vcount(lanes)                how many they are
  *   vkeep(to, from, lanes)       copies those lanes side by side; may write a whole vector
@@ -122,7 +122,7 @@ enum { WIDE_LANES = sizeof(wide) / sizeof(double) };
 
 #if !defined(WITH_AVX2) && !defined(WITH_AVX512)
 #define vload_apart vload
-#define pinned(address) (address)
+#define pin_address(address) (address)
 
 KERNEL int32_t vcount(unsigned lanes) {
     return (int32_t)((lanes & 1) + (lanes >> 1 & 1) + (lanes >> 2 & 1) + (lanes >> 3));

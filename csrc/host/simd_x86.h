@@ -118,7 +118,7 @@ static inline TARGET vec vload_apart(const real *from) {
 }
 
 /* Hides how an address was found, so that loads near it use plain offsets, not more arithmetic. */
-static inline const real *pinned(const real *address) {
+static inline const real *pin_address(const real *address) {
     __asm__("" : "+r"(address));
     return address;
 }

@@ -40,18 +40,19 @@ typedef struct {
 
 /* A normal feature that is a block on its own. */
 typedef struct {
-    int32_t plane_at;
-    real scale, shift, constant;
-} solo;
+    int32_t plane_at;  /* where its values begin, among the planes */
+    real scale, shift; /* value * scale + shift is in standard deviations from the class's mean */
+    real constant;     /* its log normaliser */
+} univariate;
 
 /* A model's tables in the tile's precision. */
 typedef struct {
     const pc_model *model;
     real *rows, *factors;
-    solo *solos;        /* [n_classes][n_normal] */
-    int32_t *n_solos;   /* [n_classes] */
-    double *precisions; /* each block's inverse covariance, laid out as the factors are */
-    char *inverted;     /* [n_classes]: are its precisions there yet? */
+    univariate *univariates; /* [n_classes][n_normal] */
+    int32_t *n_univariates;  /* [n_classes] */
+    double *precisions;      /* each block's inverse covariance, laid out as the factors are */
+    char *inverted;          /* [n_classes]: are its precisions there yet? */
 } program;
 
 /* Room to fill a block's gaps: see tile_fill.h. Matrices are triangles, the rest [widest]. */
@@ -64,29 +65,30 @@ typedef struct {
 typedef struct {
     const pc_model *model;
     program classes, subclasses;
-    int32_t capacity, n_planes;
+    int32_t capacity; /* records */
+    int32_t n_planes;
     int32_t width;     /* n_normal, rounded up to whole vectors and panels */
     size_t stride;     /* from a plane to the next; LANES times this from a band to the next */
     int32_t *plane_of; /* [n_features]: the first plane of each */
     char *gappy;       /* [n_normal]: has it a gap in this tile? */
     int has_gaps;      /* has any? Only then are their `known` planes and bands set */
-    view all, packed;
-    real *bands;     /* [2 * width] planes' worth: values, then `known` */
-    real *centred;   /* [width] planes' worth: the bands of one class's members, less their mean */
-    real *filled;    /* [width] planes: the same members with their gaps filled */
-    real *means;     /* [width] */
-    real *scores;    /* a plane for each class and the background; weighing overwrites them */
-    real *weights;   /* a plane each: of the records, */
-    real *wild;      /* their score under the background, */
-    real *log_step;  /* the sum of their known features' ln epsilon, */
-    real *log_scale; /* and what turns that into the columns' own units, */
-    real *unbounded; /* how many of their unbounded features are known, */
-    real *jacobian, *unseen; /* and their pc_common */
-    real *member_weights;    /* a plane */
-    real *pair;              /* two planes, for two rivals */
-    real *verdicts;          /* five planes: see tile_report.h */
-    place *members, *everyone;
-    real *deviations; /* [widest][STRIP] */
+    view all, packed;  /* the tile's records, and a copy of one class's members side by side */
+    real *bands;       /* [2 * width] planes' worth: values, then `known` */
+    real *centred;    /* [width] planes' worth: the bands of one class's members, less their mean */
+    real *filled;     /* [width] planes: the same members with their gaps filled */
+    real *means;      /* [width] */
+    real *scores;     /* a plane for each class and the background; weighing overwrites them */
+    real *weights;    /* this and the next six are a plane each: a number for each record */
+    real *background; /* its score under the background */
+    real *log_step;   /* the sum of its known features' PC_LOG_STEP */
+    real *log_scale;  /* what turns its log density into one in the columns' own units */
+    real *unbounded;  /* how many of its unbounded features are known */
+    real *jacobian, *unseen;   /* its pc_common */
+    real *member_weights;      /* a plane */
+    real *pair;                /* two planes, for two rivals */
+    real *verdicts;            /* five planes: see tile_report.h */
+    place *members, *everyone; /* of one class, and of all the tile's records */
+    real *deviations;          /* [widest][STRIP] */
     fill_room fill;
     double *scalars; /* for the steps that take one record at a time */
 } tile;

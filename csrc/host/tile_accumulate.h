@@ -9,15 +9,16 @@
 #include "tile_moments.h"
 #include "tile_turn.h"
 
-KERNEL void accumulate_solos(const tile *t, const run *r) {
+KERNEL void accumulate_univariates(const tile *t, const run *r) {
     const int32_t count = t->model->n_normal;
     band_moments found;
     for (int32_t j = 0; j < count; j += PAIR) {
         measure_bands(t, &found, r, t->bands, t->has_gaps, j);
         for (int32_t a = 0; a < PAIR && j + a < count; a++)
-            pc_merge_solo(r->stats + pc_solo_at(j + a),
-                          t->has_gaps && t->gappy[j + a] ? (double)found.weight[a] : r->weight,
-                          t->scalars[j + a], (double)found.scatter[a]);
+            pc_merge_univariate(r->stats + pc_univariate_at(j + a),
+                                t->has_gaps && t->gappy[j + a] ? (double)found.weight[a]
+                                                               : r->weight,
+                                t->scalars[j + a], (double)found.scatter[a]);
     }
 }
 
@@ -90,14 +91,14 @@ STAGE void accumulate_groups(const tile *t, const run *r) {
 
 KERNEL void accumulate_linear(const tile *t, const run *r, int32_t j) {
     const real *terms = other_values(t, &t->all, j);
-    double sums[4] = {0, 0, 0, 0};
+    double sums[PC_N_TERMS + 1] = {0}; /* the last plane is `known`, so the last sum is a weight */
     for (int32_t i = 0; i < r->chosen.count; i++)
-        for (size_t term = 0; term < 4; term++)
+        for (size_t term = 0; term <= PC_N_TERMS; term++)
             sums[term] += (double)r->chosen.weights[i] *
                           (double)terms[term * t->stride + r->chosen.members[i] / LANES];
-    for (int32_t term = 0; term < 3 && sums[3] > 0; term++)
-        sums[term] /= sums[3];
-    pc_merge_terms(r->stats + pc_solo_at(j), sums[3], sums);
+    for (int32_t term = 0; term < PC_N_TERMS && sums[PC_N_TERMS] > 0; term++)
+        sums[term] /= sums[PC_N_TERMS];
+    pc_merge_terms(r->stats + pc_univariate_at(j), sums[PC_N_TERMS], sums);
 }
 
 /* Several groups at a time, as one class's records tend to wait on the same cell. */
@@ -127,7 +128,7 @@ STAGE void accumulate(const tile *t, const program *p, int32_t k, selection chos
                    all_stats + (size_t)k * (size_t)model->stats_size};
     if (r.weight <= 0)
         return;
-    accumulate_solos(t, &r);
+    accumulate_univariates(t, &r);
     if (t->model->widest > 1)
         accumulate_groups(t, &r);
     for (int32_t j = model->n_normal; j < pc_first_categorical(model); j++)

@@ -7,21 +7,24 @@
 #include "tile_fill.h"
 #include "tile_turn.h"
 
+#define PC_FORMULA KERNEL
+#define PC_LANES vec
+#define PC_SPLAT(a) vsplat((real)(a))
+#define PC_FMA vfma
+#define PC_RESCALE(x, times, over, plus) vfma(x, PC_SPLAT((double)(times) / (over)), PC_SPLAT(plus))
+#define PC_SELECT vselect
+#define PC_MAX vmax
+#define PC_SQRT vsqrt
+#define PC_LOG vlog
+#define PC_EXP vexp_within
+#include "../core/rarity_formula.h"
+
+/* Below this a plain sum of chances loses digits, and core/rarity.c sums their logarithms. */
 #define LEAST_CHANCE exp(LEAST_POWER / 2)
 
-KERNEL vec equivalent_deviates(pc_gamma gamma, double mean, vec misfit) {
-    const vec ratio = vfma(misfit - vsplat((real)mean), vsplat((real)gamma.slope), vsplat(1));
-    const vec root = vexp_within(vlog(vmax(ratio, vsplat((real)PC_TINY))) * vsplat((real)1 / 3));
-    const vec z =
-        vfma(root - vsplat(1), vsplat((real)(6 / gamma.skew)), vsplat((real)(gamma.skew / 6)));
-    const vec least = vsplat(PC_LEAST_DEVIATE);
-    return vselect(ratio > vsplat(0), vselect(misfit < vsplat((real)gamma.least), least, z), least);
-}
-
 KERNEL vec normal_tails(vec z) {
-    const vec curve = vsplat((real)PC_TAIL_CURVE) * vsqrt(vfma(z, z, vsplat((real)PC_TAIL_BEND)));
-    const vec beyond = vsplat((real)PC_TAIL_SCALE) * vexp(z * z * vsplat(-0.5)) /
-                       vfma(vsplat((real)PC_TAIL_LINE), vmax(z, -z), curve);
+    const vec beyond =
+        PC_SPLAT(PC_NORMAL_PEAK) * vexp(z * z * vsplat(-0.5)) / pc_normal_hazard(vmax(z, -z));
     return vselect(z > vsplat(0), beyond, vsplat(1) - beyond);
 }
 
@@ -34,24 +37,24 @@ STAGE void sum_chances(const tile *t, real *chances, const real *misfits, int32_
         const vec weight = vsplat((real)exp(row[PC_LOG_WEIGHT]));
         /* Two loops, as one would be a chain too long for the processor to overlap. */
         for (int32_t i = 0; i < count; i += LANES)
-            vstore(t->pair + i, equivalent_deviates(gamma, row[PC_EXPECTED], vload(misfits + i)));
+            vstore(t->pair + i, pc_equivalent_deviate(gamma, vload(misfits + i)));
         for (int32_t i = 0; i < count; i += LANES)
             vstore(chances + i, vfma(weight, normal_tails(vload(t->pair + i)), vload(chances + i)));
     }
 }
 
 /* With no branch on the values, which no processor could predict. */
-KERNEL pc_blame blame_solos(const tile *t, int32_t k, int32_t i) {
-    const solo *solos = t->classes.solos + (size_t)k * (size_t)t->model->n_normal;
+KERNEL pc_blame blame_univariates(const tile *t, int32_t k, int32_t i) {
+    const univariate *univariates = t->classes.univariates + (size_t)k * (size_t)t->model->n_normal;
     double most = -1;
     int32_t worst = -1;
     for (int32_t j = 0; j < t->model->n_normal; j++) {
         const double z =
-            (double)(normal_values(t, &t->all, j)[i] * solos[j].scale + solos[j].shift);
+            (double)(normal_values(t, &t->all, j)[i] * univariates[j].scale + univariates[j].shift);
         worst += (j - worst) * (z * z > most);
         most = pc_max(z * z, most);
     }
-    const pc_blame blame = {worst, (most - 1) / 2};
+    const pc_blame blame = {worst, pc_univariate_excess(most)};
     return blame;
 }
 
@@ -59,8 +62,8 @@ KERNEL pc_blame blame_normals(const tile *t, int32_t k, int32_t i, double *devia
     const pc_model *model = t->model;
     const double *means = (const double *)pc_row(model, k) + PC_ROW_HEAD;
     pc_blame worst = {-1, 0};
-    if (t->classes.n_solos[k] == model->n_normal)
-        return blame_solos(t, k, i);
+    if (t->classes.n_univariates[k] == model->n_normal)
+        return blame_univariates(t, k, i);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         const int32_t *members = block_members(model, &block);
         const double *row = block_precision(&t->classes, &block), *precision = row;

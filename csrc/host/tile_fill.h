@@ -92,8 +92,8 @@ STAGE void add_covariance(const fill_room *f, int32_t count, const real *weights
 }
 
 /* A feature on its own has no equations to solve: a gap stays at the mean. */
-KERNEL void fill_solo(const fill_room *f, double precision, const real *known,
-                      const real *weights) {
+KERNEL void fill_univariate(const fill_room *f, double precision, const real *known,
+                            const real *weights) {
     wide missing = wsplat(0);
     fill(f->pivots, STRIP, (real)precision);
     for (int32_t i = 0; i < STRIP; i += WIDE_LANES)
@@ -145,7 +145,7 @@ KERNEL void deviate_strip(const tile *t, const program *p, const pc_block *block
     const size_t stride = t->stride, to_known = t->has_gaps ? (size_t)t->width * stride : 0;
     real *to = t->deviations;
     for (int32_t a = 0; a < size; a++, to += STRIP) {
-        const real *values = pinned(planes + (size_t)members[a] * stride);
+        const real *values = pin_address(planes + (size_t)members[a] * stride);
         const vec mean = vsplat(means[members[a]]);
         EACH(u)
             vstore(to + u * LANES, vload(values + u * LANES) - mean);
@@ -173,7 +173,7 @@ KERNEL void keep_filled(const tile *t, const program *p, const pc_block *block, 
                    vfma(absent, vload(t->deviations + a * STRIP + i) + mean, vload(values + i)));
             sum = vfma(absent * vload(weights + at + i), entropy, sum);
         }
-        stats[pc_solo_at(j) + PC_FILL_ENTROPY] += (double)vsum(sum);
+        stats[pc_univariate_at(j) + PC_FILL_ENTROPY] += (double)vsum(sum);
     }
 }
 
@@ -195,8 +195,8 @@ KERNEL void fill_block(const tile *t, const program *p, const pc_block *block, c
     for (int32_t at = 0; at < t->packed.count; at += STRIP) {
         deviate_strip(t, p, block, &t->packed, at);
         if (block->size == 1)
-            fill_solo(&t->fill, *block_precision(p, block),
-                      normal_known(t, &t->packed, members[0]) + at, weights + at);
+            fill_univariate(&t->fill, *block_precision(p, block),
+                            normal_known(t, &t->packed, members[0]) + at, weights + at);
         else
             fill_strip(t, p, block, &t->packed, at, weights);
         keep_filled(t, p, block, at, weights, stats);

@@ -36,7 +36,7 @@ KERNEL void start_tallies(const tile *t) {
         sum.log_scale += part.log_scale;
         sum.unbounded += part.unbounded;
     }
-    fill(t->wild, t->all.count, (real)sum.background);
+    fill(t->background, t->all.count, (real)sum.background);
     fill(t->log_step, t->all.count, (real)sum.log_step);
     fill(t->log_scale, t->all.count, (real)sum.log_scale);
     fill(t->unbounded, t->all.count, (real)sum.unbounded);
@@ -46,7 +46,7 @@ KERNEL void start_tallies(const tile *t) {
 
 STAGE void discount_gaps(const tile *t, int32_t j, const real *known) {
     const tally part = tally_of(t->model, j);
-    real *const sums[] = {t->wild, t->log_step, t->log_scale, t->unbounded};
+    real *const sums[] = {t->background, t->log_step, t->log_scale, t->unbounded};
     const double amounts[] = {part.background, part.log_step, part.log_scale, part.unbounded};
     for (int s = 0; s < 4; s++)
         for (int32_t i = 0; i < t->all.count && amounts[s] != 0; i += LANES)
@@ -54,13 +54,14 @@ STAGE void discount_gaps(const tile *t, int32_t j, const real *known) {
                                      vload(sums[s] + i)));
 }
 
-/* Sets each record's squared distance from the origin. Returns whether all are tame numbers. */
+/* Sets each record's squared distance from the origin, plus the background's width squared. Returns
+ * whether no value is missing or needs clipping. */
 STAGE int measure_radii(const tile *t, real *radius) {
     vec all = vsplat(0);
     for (int32_t i = 0; i < t->all.count; i += STRIP) {
         vec sums[UNROLL];
         EACH(u)
-            sums[u] = vsplat(PC_WILD_WIDTH * PC_WILD_WIDTH);
+            sums[u] = vsplat(PC_BACKGROUND_WIDTH * PC_BACKGROUND_WIDTH);
         for (int32_t j = 0; j < t->model->n_normal; j++)
             EACH(u) {
                 const vec x = vload(normal_values(t, &t->all, j) + i + u * LANES);
@@ -71,13 +72,13 @@ STAGE int measure_radii(const tile *t, real *radius) {
             all += sums[u];
         }
     }
-    return vsum(all) < (real)PC_WILDEST * (real)PC_WILDEST;
+    return vsum(all) < (real)PC_CLIP_LIMIT * (real)PC_CLIP_LIMIT;
 }
 
 /* Clips a normal feature, and takes out its gaps. */
-STAGE void tame_normal(tile *t, int32_t j) {
+STAGE void clip_normal(tile *t, int32_t j) {
     real *values = normal_values(t, &t->all, j), *known = normal_known(t, &t->all, j);
-    const vec most = vsplat(PC_WILDEST);
+    const vec most = vsplat(PC_CLIP_LIMIT);
     vec count = vsplat(0);
     for (int32_t i = 0; i < t->all.count; i += LANES) {
         const vec x = vload(values + i), present = vselect(x == x, vsplat(1), vsplat(0));
@@ -106,23 +107,23 @@ KERNEL void load_normals(tile *t, const pc_records *records, real *radius) {
     if (measure_radii(t, radius))
         return;
     for (int32_t j = 0; j < model->n_normal; j++)
-        tame_normal(t, j);
+        clip_normal(t, j);
     measure_radii(t, radius);
 }
 
 STAGE void load_linear(const tile *t, const pc_records *records, int32_t j, real *radius) {
     const pc_family *family = pc_family_of(t->model, j);
-    real *known = plane(t, t->all.planes, t->plane_of[j] + 3);
+    real *known = plane(t, t->all.planes, t->plane_of[j] + PC_N_TERMS);
     for (int32_t i = 0; i < t->all.count; i++) {
         const double value = i < records->count ? encode_cell(t, records, i, j) : (double)NAN;
-        double terms[3] = {0, 0, 0};
+        double terms[PC_N_TERMS] = {0, 0, 0};
         known[i] = (real)!pc_missing(value);
         if (!pc_missing(value)) {
             const double z = family->unbounded ? pc_standardise(t->model, j, value) : 0;
             radius[i] += (real)(z * z);
             family->expand(terms, value);
         }
-        for (int32_t term = 0; term < 3; term++)
+        for (int32_t term = 0; term < PC_N_TERMS; term++)
             plane(t, t->all.planes, t->plane_of[j] + term)[i] = (real)terms[term];
     }
     discount_gaps(t, j, known);
@@ -158,7 +159,8 @@ STAGE void load_categorical(const tile *t, const pc_records *records, int32_t j)
         const vec code = vload(codes + i),
                   digit = vselect(code == code, code, vsplat((real)levels));
         vstore(cells + i, vfma(digit, stride, vload(cells + i)));
-        vstore(t->wild + i, vload(t->wild + i) - vselect(code == code, vsplat(0), uniform));
+        vstore(t->background + i,
+               vload(t->background + i) - vselect(code == code, vsplat(0), uniform));
     }
 }
 
@@ -167,14 +169,16 @@ KERNEL real background_constant(const tile *t, int32_t i) {
     return (real)(known ? pc_load(t->model->background.data, known) : PC_NEVER);
 }
 
+/* The multivariate Cauchy of core/outliers.h, over the unbounded features that are known. */
 KERNEL void score_background(const tile *t, const real *radius) {
     const int alike = !t->has_gaps && !t->model->n_linear;
     const vec shared = vsplat(alike ? background_constant(t, 0) : 0);
     for (int32_t i = 0; !alike && i < t->all.count; i++)
-        t->wild[i] += background_constant(t, i);
+        t->background[i] += background_constant(t, i);
     for (int32_t i = 0; i < t->all.count; i += LANES) {
         const vec power = vfma(vload(t->unbounded + i), vsplat(-0.5), vsplat(-0.5));
-        vstore(t->wild + i, vfma(power, vlog(vload(radius + i)), vload(t->wild + i) + shared));
+        vstore(t->background + i,
+               vfma(power, vlog(vload(radius + i)), vload(t->background + i) + shared));
     }
 }
 

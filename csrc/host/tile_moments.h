@@ -81,13 +81,13 @@ KERNEL int sum_some_bands(const tile *t, band_moments *out, const real *values, 
             firsts[u] -= weighted;
             seconds[u] = vfma(weighted, shortfall, seconds[u]);
         }
-    int far = 0;
+    int off_centre = 0;
     UNROLLED
     for (int b = 0; b < n_bands; b++)
-        far |= conclude_band(out, b * LANES,
-                             to_known ? fold(weights, b, n_bands) : vsplat((real)r->weight),
-                             fold(firsts, b, n_bands), fold(seconds, b, n_bands));
-    return far;
+        off_centre |= conclude_band(out, b * LANES,
+                                    to_known ? fold(weights, b, n_bands) : vsplat((real)r->weight),
+                                    fold(firsts, b, n_bands), fold(seconds, b, n_bands));
+    return off_centre;
 }
 
 /* Each case gets a loop of its own. */

@@ -22,8 +22,8 @@ KERNEL program lay_out_program(const pc_model *model, arena *memory) {
         const size_t classes = (size_t)model->n_classes;
         result.rows = take(memory, model->rows.count + LANES, sizeof(real));
         result.factors = take(memory, model->factors.count, sizeof(real));
-        result.solos = take(memory, classes * (size_t)model->n_normal, sizeof(solo));
-        result.n_solos = take(memory, classes, sizeof(int32_t));
+        result.univariates = take(memory, classes * (size_t)model->n_normal, sizeof(univariate));
+        result.n_univariates = take(memory, classes, sizeof(int32_t));
         result.precisions = take(memory, model->factors.count, sizeof(double));
         result.inverted = take(memory, classes, 1);
     }
@@ -45,7 +45,7 @@ KERNEL fill_room lay_out_fill(int32_t widest, arena *memory) {
 
 /* A linear feature's planes are its three terms and `known`. A categorical group's is its cell. */
 KERNEL int32_t planes_of_other(const pc_model *model, int32_t j) {
-    return j < pc_first_categorical(model) ? 4 : pc_int(model, j, PC_GROUP) == j;
+    return j < pc_first_categorical(model) ? PC_N_TERMS + 1 : pc_int(model, j, PC_GROUP) == j;
 }
 
 KERNEL tile size_tile(const pc_model *model) {
@@ -79,8 +79,8 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.scores = take_planes(memory, &t, model->n_classes + 1);
     t.verdicts = take_planes(memory, &t, 5);
     t.pair = take_planes(memory, &t, 2);
-    real **const singles[] = {&t.weights,   &t.wild,     &t.log_step, &t.log_scale,
-                              &t.unbounded, &t.jacobian, &t.unseen,   &t.member_weights};
+    real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
+                              &t.unbounded, &t.jacobian,   &t.unseen,   &t.member_weights};
     for (size_t i = 0; i < sizeof singles / sizeof *singles; i++)
         *singles[i] = take_planes(memory, &t, 1);
     t.members = take(memory, t.stride, sizeof(place));
@@ -110,17 +110,17 @@ STAGE void compile(const tile *t, const program *into) {
     for (uint32_t i = 0; i < model->factors.count; i++)
         into->factors[i] = (real)factors[i];
     for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size) {
-        solo *solos = into->solos + (size_t)k * (size_t)model->n_normal;
-        into->n_solos[k] = 0;
+        univariate *univariates = into->univariates + (size_t)k * (size_t)model->n_normal;
+        into->n_univariates[k] = 0;
         for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
             if (block.size > 1)
                 continue;
             const int32_t j = pc_member(model, &block, 0);
             const double scale = factors[block.factor_at];
-            const solo entry = {j * (int32_t)t->stride, (real)scale,
-                                (real)(-scale * rows[PC_ROW_HEAD + j]),
-                                (real)rows[PC_ROW_HEAD + model->n_normal + j]};
-            solos[into->n_solos[k]++] = entry;
+            const univariate entry = {j * (int32_t)t->stride, (real)scale,
+                                      (real)(-scale * rows[PC_ROW_HEAD + j]),
+                                      (real)rows[PC_ROW_HEAD + model->n_normal + j]};
+            univariates[into->n_univariates[k]++] = entry;
         }
     }
 }

@@ -29,80 +29,81 @@ STAGE selection list_members(const tile *t, int32_t k) {
 }
 
 /* Divides the packed members of class k between its subclasses. */
-KERNEL void gather_subclasses(const tile *t, pc_totals *totals, const pc_weighing *how, int32_t k,
-                              selection chosen, const int32_t *labels) {
+KERNEL void gather_subclasses(const tile *t, pc_pass_result *result, const pc_e_step *e_step,
+                              int32_t k, selection chosen, const int32_t *labels) {
     const rivals halves = {t->pair, t->stride, 2};
     const lookahead nothing = {NULL, 0, 0};
     score_classes(t, &t->subclasses, 2 * k, 2, &t->packed, t->pair, nothing);
+    /* A split leaves labelled records where they are. */
     for (int32_t i = 0; labels && i < chosen.count; i++)
-        if (labels[chosen.members[i] / LANES] >=
-            0) /* a split leaves labelled records where they are */
+        if (labels[chosen.members[i] / LANES] >= 0)
             plane(t, t->pair, 1)[i] = (real)(2 * PC_NEVER);
-    totals->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, how);
+    result->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, e_step);
     for (int32_t half = 0; half < 2; half++) {
         chosen.weights = plane(t, t->pair, half);
-        accumulate(t, &t->subclasses, 2 * k + half, chosen, totals->sub_stats);
+        accumulate(t, &t->subclasses, 2 * k + half, chosen, result->sub_stats);
     }
 }
 
-KERNEL void gather_classes(tile *t, pc_totals *totals, const pc_weighing *how,
+KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_step,
                            const int32_t *labels) {
     make_bands(t, t->bands, t->all.planes, t->all.count);
     if (t->has_gaps)
         make_bands(t, plane(t, t->bands, t->width), normal_known(t, &t->all, 0), t->all.count);
     for (int32_t k = 0; k < t->model->n_classes; k++) {
         const selection chosen = list_members(t, k);
-        if (how->subclasses || (t->has_gaps && t->model->widest > 1))
+        if (e_step->subclasses || (t->has_gaps && t->model->widest > 1))
             pack_members(t, chosen);
-        accumulate(t, &t->classes, k, chosen, totals->stats);
-        if (how->subclasses)
-            gather_subclasses(t, totals, how, k, chosen, labels);
+        accumulate(t, &t->classes, k, chosen, result->stats);
+        if (e_step->subclasses)
+            gather_subclasses(t, result, e_step, k, chosen, labels);
     }
 }
 
-KERNEL void gather_common(const tile *t, pc_totals *totals) {
-    const real *wild = class_plane(t, t->model->n_classes);
+KERNEL void gather_common(const tile *t, pc_pass_result *result) {
+    const real *outliers = class_plane(t, t->model->n_classes);
     const int32_t count = t->all.count;
-    totals->jacobian += inner(t->weights, t->jacobian, count) + inner(t->weights, t->unseen, count);
-    totals->wild_weight += total(wild, count);
-    totals->wild_cost -= inner(wild, t->wild, count) + inner(wild, t->log_step, count);
+    result->common += inner(t->weights, t->jacobian, count) + inner(t->weights, t->unseen, count);
+    result->background_weight += total(outliers, count);
+    result->background_cost -=
+        inner(outliers, t->background, count) + inner(outliers, t->log_step, count);
 }
 
 /* Leaves the weighted memberships of the tile's `count` records in the classes' planes. */
-KERNEL double reclassify(const tile *t, const pc_records *records, const pc_weighing *how,
+KERNEL double reclassify(const tile *t, const pc_records *records, const pc_e_step *e_step,
                          int64_t start, int32_t count) {
     const rivals classes = {t->scores, t->stride, t->model->n_classes + 1};
     fill(t->weights, count, 1);
     fill(t->weights + count, t->all.count - count, 0);
-    for (int32_t i = 0; how->weights && i < count; i++)
-        t->weights[i] = (real)how->weights[start + i];
-    if (how->assigned) {
-        copy_assigned(t, how->assigned + start, count);
+    for (int32_t i = 0; e_step->weights && i < count; i++)
+        t->weights[i] = (real)e_step->weights[start + i];
+    if (e_step->assigned) {
+        copy_assigned(t, e_step->assigned + start, count);
         return 0;
     }
-    if (how->memberships) {
-        const pc_records shares = {how->memberships + start * classes.count, count,
+    if (e_step->memberships) {
+        const pc_records shares = {e_step->memberships + start * classes.count, count,
                                    classes.count * (int64_t)sizeof(double), sizeof(double), 0};
-        copy_memberships(t, &shares, (real)how->negligible);
+        copy_memberships(t, &shares, (real)e_step->negligible);
         return 0;
     }
     score_tile(t, records, start + count);
-    if (how->labels)
-        bar_other_classes(t, how->labels + start, count);
-    return weigh(classes, t->weights, t->all.count, how);
+    if (e_step->labels)
+        bar_other_classes(t, e_step->labels + start, count);
+    return weigh(classes, t->weights, t->all.count, e_step);
 }
 
-KERNEL void gather(const pc_model *model, pc_totals *totals, const pc_records *records,
-                   const pc_weighing *how, void *work) {
-    tile t = open_tile(model, how->subclasses, work);
+KERNEL void gather(const pc_model *model, pc_pass_result *result, const pc_records *records,
+                   const pc_e_step *e_step, void *work) {
+    tile t = open_tile(model, e_step->subclasses, work);
     for (int64_t start = 0; start < records->count; start += t.capacity) {
         const pc_records rows = some_rows(*records, start, t.capacity);
         load_tile(&t, &rows);
-        totals->entropy += reclassify(&t, records, how, start, (int32_t)rows.count);
-        gather_common(&t, totals);
-        if (totals->overlap)
-            add_overlaps(&t, totals->overlap);
-        gather_classes(&t, totals, how, how->labels ? how->labels + start : NULL);
+        result->entropy += reclassify(&t, records, e_step, start, (int32_t)rows.count);
+        gather_common(&t, result);
+        if (result->overlap)
+            add_overlaps(&t, result->overlap);
+        gather_classes(&t, result, e_step, e_step->labels ? e_step->labels + start : NULL);
     }
 }
 
@@ -110,7 +111,7 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
                   void *work) {
     const int32_t classes = model->n_classes;
     const int concludes = out->probabilities || out->index || out->probability ||
-                          out->log_density || out->surprise || out->wildness || out->rarity;
+                          out->log_density || out->surprise || out->background || out->rarity;
     tile t = open_tile(model, NULL, work);
     for (int64_t start = 0; start < records->count; start += t.capacity) {
         const pc_records rows = some_rows(*records, start, t.capacity);

@@ -7,21 +7,22 @@
 
 /* What each record of a tile comes to. */
 typedef struct {
-    real *index, *probability, *misfit, *wildness, *chance;
+    real *index, *probability, *misfit, *background, *chance;
 } verdicts;
 
 /* Leaves the classes' probabilities in their planes. */
 STAGE void conclude_strip(const tile *t, int32_t at, const verdicts *out) {
     const rivals classes = {t->scores + at, t->stride, t->model->n_classes};
-    const vec tame = vsplat((real)pc_log_tame_share(t->model));
+    const vec log_inliers = vsplat((real)pc_log_inlier_share(t->model));
     vec top[UNROLL], sum[UNROLL], unused[UNROLL];
     top_scores(classes, top, 0);
     exponentiate(classes, top, sum, unused);
     EACH(u) {
         const int32_t i = at + u * LANES;
-        const vec wild = vload(t->wild + i), higher = vmax(top[u], wild),
+        const vec background = vload(t->background + i), higher = vmax(top[u], background),
                   inverse = vsplat(1) / sum[u];
-        const vec stray = vexp(wild - higher), all = vfma(sum[u], vexp(top[u] - higher), stray);
+        const vec outlier_odds = vexp(background - higher),
+                  all = vfma(sum[u], vexp(top[u] - higher), outlier_odds);
         vec index = vsplat(0);
         for (int32_t k = classes.count; k--;) {
             const vec odds = vload(class_plane(t, k) + i);
@@ -31,21 +32,21 @@ STAGE void conclude_strip(const tile *t, int32_t at, const verdicts *out) {
         }
         vstore(out->index + i, index);
         vstore(out->probability + i, inverse);
-        vstore(out->wildness + i, stray / all);
-        const vec density =
-            higher + vlog(all) + vselect(vload(t->unbounded + i) > vsplat(0), tame, vsplat(0));
+        vstore(out->background + i, outlier_odds / all);
+        const vec density = higher + vlog(all) +
+                            vselect(vload(t->unbounded + i) > vsplat(0), log_inliers, vsplat(0));
         vstore(out->misfit + i, -(density + vload(t->unseen + i)));
     }
 }
 
-STAGE void reconsider(const tile *t, pc_result *result, const pc_records *rows, int32_t i) {
+STAGE void classify_outlier(const tile *t, pc_result *result, const pc_records *rows, int32_t i) {
     const pc_model *model = t->model;
     double *record = t->scalars, *values = record + model->n_columns,
            *chances = values + model->n_features;
     for (int32_t column = 0; column < model->n_columns; column++)
         record[column] = read_cell(rows, i, column);
     pc_encode_record(model, values, record);
-    pc_reconsider(model, result, chances, values);
+    pc_classify_outlier(model, result, chances, values);
     for (int32_t k = 0; k < model->n_classes; k++)
         class_plane(t, k)[i] = (real)chances[k];
 }
@@ -65,8 +66,8 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
         pc_result result = {.index = (int32_t)found.index[i], .misfit = (double)found.misfit[i]};
         const double log_density = (double)t->jacobian[i] - result.misfit;
         result.probability = (double)found.probability[i];
-        if (pc_is_far(t->model, result.index, result.misfit + (double)t->unseen[i]))
-            reconsider(t, &result, rows, i);
+        if (pc_needs_heavy_tails(t->model, result.index, result.misfit + (double)t->unseen[i]))
+            classify_outlier(t, &result, rows, i);
         if (out->index)
             out->index[row] = result.index;
         if (out->probability)
@@ -75,8 +76,8 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
             out->log_density[row] = log_density + (double)t->log_scale[i];
         if (out->surprise)
             out->surprise[row] = -log_density - (double)t->log_step[i];
-        if (out->wildness)
-            out->wildness[row] = (double)found.wildness[i];
+        if (out->background)
+            out->background[row] = (double)found.background[i];
         if (out->rarity) {
             explain(t, &result, rows, i, (double)found.chance[i]);
             out->rarity[row] = result.rarity;

@@ -5,7 +5,7 @@
 #include "tile_fill.h"
 
 enum {
-    SPELL_BYTES = 1 << 14,        /* of records: they stay in the first cache from class to class */
+    CHUNK_BYTES = 1 << 14,        /* of records: they stay in the first cache from class to class */
     ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
 };
 
@@ -18,13 +18,13 @@ KERNEL void deduct(real *scores, const vec *squares) {
 
 /* With gaps, `to_known` leads from a value to its `known`. A gap has no deviation, and takes back
  * its normaliser. */
-KERNEL void score_solos(const solo *first, const solo *end, const real *planes, size_t to_known,
-                        real *scores) {
+KERNEL void score_univariates(const univariate *first, const univariate *end, const real *planes,
+                              size_t to_known, real *scores) {
     vec squares[UNROLL];
     EACH(u)
         squares[u] = vsplat(0);
-    for (const solo *entry = first; entry < end; entry++) {
-        const real *strip = pinned(planes + entry->plane_at);
+    for (const univariate *entry = first; entry < end; entry++) {
+        const real *strip = pin_address(planes + entry->plane_at);
         EACH(u) {
             const real *values = strip + u * LANES;
             vec z = vfma(vload_apart(values), vsplat(entry->scale), vsplat(entry->shift));
@@ -149,8 +149,8 @@ STAGE void score_class(const tile *t, const program *p, int32_t k, view records,
                        lookahead *ahead) {
     const pc_model *model = p->model;
     const real *row = class_row(p, k);
-    const solo *first = p->solos + (size_t)k * (size_t)model->n_normal,
-               *end = first + p->n_solos[k];
+    const univariate *first = p->univariates + (size_t)k * (size_t)model->n_normal,
+                     *end = first + p->n_univariates[k];
     const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
     const vec peak = vsplat(row[PC_PEAK]);
     for (int32_t at = 0; at < records.count; at += STRIP)
@@ -158,25 +158,25 @@ STAGE void score_class(const tile *t, const program *p, int32_t k, view records,
             vstore(scores + at + u * LANES, peak);
     if (model->n_normal < model->n_features)
         score_others(t, row, &records, scores);
-    if (p->n_solos[k] < model->n_normal)
+    if (p->n_univariates[k] < model->n_normal)
         score_blocks(t, p, k, &records, scores);
     for (int32_t at = 0; at < records.count; at += STRIP) {
         look_ahead(ahead);
         if (to_known)
-            score_solos(first, end, records.planes + at, to_known, scores + at);
+            score_univariates(first, end, records.planes + at, to_known, scores + at);
         else
-            score_solos(first, end, records.planes + at, 0, scores + at);
+            score_univariates(first, end, records.planes + at, 0, scores + at);
     }
 }
 
 /* Scores the records for `count` classes from `first`, into as many planes. */
 KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_t count,
                           const view *records, real *scores, lookahead ahead) {
-    const int32_t spell =
-        whole_strips(SPELL_BYTES / (int32_t)sizeof(real) / (t->model->n_features + 1) + 1);
-    for (int32_t at = 0; at < records->count; at += spell) {
+    const int32_t chunk =
+        whole_strips(CHUNK_BYTES / (int32_t)sizeof(real) / (t->model->n_features + 1) + 1);
+    for (int32_t at = 0; at < records->count; at += chunk) {
         const int32_t left = records->count - at;
-        const view some = {records->planes + at, left < spell ? left : spell};
+        const view some = {records->planes + at, left < chunk ? left : chunk};
         for (int32_t k = 0; k < count; k++)
             score_class(t, p, first + k, some, plane(t, scores, k) + at, &ahead);
     }
@@ -194,7 +194,7 @@ KERNEL void score_tile(const tile *t, const pc_records *records, int64_t next) {
         ahead.pace = (STRIP * stride / LINE + classes - 1) / classes;
     }
     score_classes(t, &t->classes, 0, classes, &t->all, t->scores, ahead);
-    memcpy(class_plane(t, classes), t->wild, (size_t)t->all.count * sizeof(real));
+    memcpy(class_plane(t, classes), t->background, (size_t)t->all.count * sizeof(real));
 }
 
 #endif

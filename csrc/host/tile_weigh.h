@@ -4,6 +4,13 @@
 
 #include "tile_turn.h"
 
+/* In nits. A class that leads by this much more than makes a rival's membership negligible takes
+ * the whole record: even the entropy that the rival would add is then negligible. */
+enum { DECISIVE_MARGIN = 7 };
+
+#define LEAST_OVERLAP                                                                              \
+    1e-4 /* the membership that a record needs in two classes to count as shared */
+
 /* Rival scores for the same records, `stride` apart. */
 typedef struct {
     real *scores;
@@ -47,7 +54,7 @@ KERNEL void exponentiate(rivals r, const vec *top, vec *sum, vec *mean) {
         }
 }
 
-/* Partial membership for one strip. Returns its entropy. */
+/* Soft assignment for one strip. Returns its entropy. */
 KERNEL real share_strip(rivals r, const vec *top, const real *weights, real negligible) {
     vec sum[UNROLL], mean[UNROLL], entropy = vsplat(0);
     exponentiate(r, top, sum, mean);
@@ -65,7 +72,7 @@ KERNEL real share_strip(rivals r, const vec *top, const real *weights, real negl
     return vsum(entropy);
 }
 
-/* Total membership for one strip. The first of equals takes the record. */
+/* Hard assignment for one strip. The first of equals takes the record. */
 KERNEL void award_strip(rivals r, const vec *top, const real *weights) {
     vec left[UNROLL];
     EACH(u)
@@ -79,14 +86,13 @@ KERNEL void award_strip(rivals r, const vec *top, const real *weights) {
 }
 
 /* Weighs `count` records among the rivals, and returns the entropy. */
-STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_weighing *how) {
-    const real negligible = (real)pc_max(how->negligible, NO_ODDS);
-    /* Past this lead, even the entropy of a rival is far below what is negligible. */
-    const real decisive = (real)(7 - log(negligible));
+STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_e_step *e_step) {
+    const real negligible = (real)pc_max(e_step->negligible, NO_ODDS);
+    const real decisive = (real)(DECISIVE_MARGIN - log(negligible));
     double entropy = 0;
     for (int32_t at = 0; at < count; at += STRIP, r.scores += STRIP) {
         vec top[UNROLL];
-        if (top_scores(r, top, decisive) || how->total)
+        if (top_scores(r, top, decisive) || e_step->total)
             award_strip(r, top, weights + at);
         else
             entropy += (double)share_strip(r, top, weights + at, negligible);
@@ -94,7 +100,7 @@ STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_weighi
     return entropy;
 }
 
-/* A labelled record can be only in its own class, or wild. */
+/* A labelled record can be only in its own class, or in the background. */
 KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t count) {
     for (int32_t k = 0; k < t->model->n_classes; k++)
         for (int32_t i = 0; i < count; i++)
@@ -128,7 +134,7 @@ STAGE void copy_memberships(const tile *t, const pc_records *shares, real neglig
 STAGE double shared_entropy(const tile *t, const real *own, const real *theirs) {
     real *const first = t->pair, *const second = plane(t, t->pair, 1);
     const real *weights = t->weights;
-    const vec faint = vsplat((real)1e-4);
+    const vec faint = vsplat((real)LEAST_OVERLAP);
     int32_t count = 0;
     for (int32_t i = 0, end = t->all.count; i < end; i += LANES) {
         const unsigned both =

@@ -10,6 +10,8 @@ from pyclass.errors import PyclassError
 _HERE = Path(__file__).resolve().parent
 _LOCAL_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
 _CFFI_MARK = re.compile(r"^/\* cffi: \w+ \*/\n\n?", re.MULTILINE)
+_GUARD = re.compile(r"^#ifndef \w+_H$", re.MULTILINE)
+_OPTIONAL_ENTRIES = re.compile(r"^#ifndef (PC_WITHOUT_\w+)$(.*?)^#endif", re.MULTILINE | re.DOTALL)
 _PREAMBLE = """#include "pyclass.h"
 
 #ifdef __clang__ /* the headers joined here have inline functions that only a host calls */
@@ -33,26 +35,37 @@ def header() -> str:
 def library() -> str:
     """The public header stays a file of its own."""
     seen = {_sources() / "pyclass.h"}
-    parts = [_expanded(path, seen) for path in sorted(_sources().glob("core/*.c"))]
+    parts = [_expand(path, seen) for path in sorted(_sources().glob("core/*.c"))]
     return "\n".join([_PREAMBLE, *parts])
+
+
+def optional_families() -> dict[str, set[int]]:
+    """Each macro that leaves some families out of a build, with their indices."""
+    table = _read(_sources() / "core/family_table.h")
+    return {
+        macro: set(map(int, re.findall(r"PC_ENTRY\((\d+)", entries)))
+        for macro, entries in _OPTIONAL_ENTRIES.findall(table)
+    }
 
 
 def template(name: str, generated: str) -> str:
     """A file of the folder `c`, with text in place of its mark."""
-    return _expanded(_HERE / "c" / name, set()).replace("/* generated */\n", generated, 1)
+    return _expand(_HERE / "c" / name, set()).replace("/* generated */\n", generated, 1)
 
 
-def _expanded(path: Path, seen: set[Path]) -> str:
-    """A file with each header in place of the first line that includes it."""
+def _expand(path: Path, seen: set[Path]) -> str:
+    """A file with its headers in place: only once each, if they have include guards."""
 
-    def inlined(include: re.Match[str]) -> str:
+    def inline(include: re.Match[str]) -> str:
         target = (path.parent / include[1]).resolve()
         if target in seen:
             return ""
-        return _expanded(target, seen) if target.is_file() else include[0]
+        return _expand(target, seen) if target.is_file() else include[0]
 
-    seen.add(path)
-    return _LOCAL_INCLUDE.sub(inlined, _read(path))
+    text = _read(path)
+    if _GUARD.search(text):
+        seen.add(path)
+    return _LOCAL_INCLUDE.sub(inline, text)
 
 
 def _read(path: Path) -> str:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import msgpack
+
 from pyclass.errors import PyclassError
 from pyclass.export import amalgam, model_source, vectors
 from pyclass.files import replacing
+from pyclass.mixture.envelope import is_sealed
 from pyclass.mixture.stored import StoredModel
 
 _STAMP = b"/* Written by `pyclass export`, which replaces this file each time. */\n"
-_STRIPPED_OPENING = b"\xa6format\xadpyclass-model\xa7version"
 
 
 def contents(
@@ -52,5 +54,6 @@ def _is_exported(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         head = file.read(len(_STAMP))
-    stripped = _STRIPPED_OPENING in head and b"\xa6tables" in head  # a whole model has its schema
+    # A whole model has its schema where one that was stripped for a device has its tables.
+    stripped = is_sealed(head, "model") and msgpack.packb("tables") in head
     return stripped or head.startswith(_STAMP.rstrip())

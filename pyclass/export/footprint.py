@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pyclass.export.amalgam import optional_families
 from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
@@ -9,13 +10,7 @@ from pyclass.mixture.stored import StoredModel
 MOST_CODE = 20 * 1024, 32 * 1024
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
-_FLOAT = 4
-_PARTS = {
-    "CATEGORICAL": ("categorical", "presence"),
-    "POSITIVE": ("positive",),
-    "COUNT": ("count",),
-    "ANGLES": ("degrees", "radians"),
-}
+_FLOAT = 4  # bytes
 
 
 def buffer_bytes(model: StoredModel) -> int:
@@ -38,6 +33,6 @@ def ram_bytes(model: StoredModel, learning: bool) -> int:
 
 def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     """The defines that leave out code which this model does not need."""
-    kinds = {feature.family.kind for feature in model.tables.layout.features}
-    parts = [part for part, served in _PARTS.items() if kinds.isdisjoint(served)]
-    return [f"PC_WITHOUT_{part}" for part in parts + ["LEARNING"] * (not learning)]
+    used = {feature.family.index for feature in model.tables.layout.features}
+    parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]
+    return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

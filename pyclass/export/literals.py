@@ -18,7 +18,7 @@ def name(text: str) -> str:
     """The initialiser of a `pc_name`."""
     data = text.encode(errors="backslashreplace")
     if len(data) > _LONGEST_STRING:
-        characters = listed(f"'\\{byte:o}'" for byte in data + b"\0")
+        characters = fill_lines(f"'\\{byte:o}'" for byte in data + b"\0")
         return f"{{(const char[]){characters}, {len(data)}}}"
     spelt = "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in data)
     return f'{{"{spelt}", {len(data)}}}'
@@ -34,12 +34,12 @@ def real(value: float) -> str:
     return np.format_float_scientific(single, trim="0") + "f"
 
 
-def listed(items: Iterable[object]) -> str:
+def fill_lines(items: Iterable[object]) -> str:
     """Braces round items that hold no spaces, filling the lines."""
     return "{\n" + textwrap.indent(textwrap.fill(", ".join(map(str, items)), 96), "    ") + "\n}"
 
 
-def stacked(items: Iterable[str]) -> str:
+def one_per_line(items: Iterable[str]) -> str:
     """Braces round items, one a line."""
     return "{\n" + "".join(f"    {item},\n" for item in items) + "}"
 

@@ -42,21 +42,21 @@ def source(model: StoredModel, file: bytes) -> str:
     columns = model.schema.columns
     parts = [
         '#include "pyclass_model.h"',
-        f"const unsigned char pc_model_file[PC_MODEL_SIZE] = {literals.listed(file)};",
+        f"const unsigned char pc_model_file[PC_MODEL_SIZE] = {literals.fill_lines(file)};",
         *(
             f"static const pc_name categories_{j}[] = {_names(column.categories)};"
             for j, column in enumerate(columns)
             if column.categories
         ),
         "const pc_column pc_model_columns[PC_MODEL_COLUMNS] = "
-        f"{literals.stacked(map(_column, range(len(columns)), columns))};",
+        f"{literals.one_per_line(map(_column, range(len(columns)), columns))};",
         f"const pc_name pc_model_classes[PC_MODEL_CLASSES] = {_names(model.names)};",
     ]
     return "\n\n".join(parts) + "\n"
 
 
 def _names(texts: tuple[str, ...]) -> str:
-    return literals.stacked(map(literals.name, texts))
+    return literals.one_per_line(map(literals.name, texts))
 
 
 def _column(j: int, column: Column) -> str:
@@ -82,10 +82,10 @@ def example(model: StoredModel) -> str:
     owners, texts = zip((-1, ""), *sentinels, strict=True)  # C has no empty array
     arrays = {
         "pc_name SENTINELS": _names(texts),
-        "int32_t SENTINEL_COLUMNS": literals.listed(owners),
+        "int32_t SENTINEL_COLUMNS": literals.fill_lines(owners),
         "pc_name MISSING": _names(tuple(dict.fromkeys(("", *dialect.missing)))),
-        "int32_t FITTED_PLACES": literals.listed(places[name] for name in names),
-        "char MATCH_BY_VALUE": literals.listed(int(name in schema.by_value) for name in names),
+        "int32_t FITTED_PLACES": literals.fill_lines(places[name] for name in names),
+        "char MATCH_BY_VALUE": literals.fill_lines(int(name in schema.by_value) for name in names),
     }
     lines = [f"enum {{ {name} = {value} }};\n" for name, value in constants.items()]
     lines += [f"static const {name}[] = {items};\n" for name, items in arrays.items()]

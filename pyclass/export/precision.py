@@ -9,7 +9,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.layout import FeatureLayout, Transform
 from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.generation import draw_records
@@ -18,7 +18,7 @@ from pyclass.mixture.stored import StoredModel
 TOLERANCE = 0.001  # nits of surprise
 _LARGEST, _SMALLEST = 1e37, 1e-37  # a float's range, with room for a class's tails
 _REACH = 3  # deviations: an error in a value this far out moves surprise three times as much
-_SAMPLED = 2048
+_SAMPLED = 2048  # records drawn from the model, to measure its rounding on
 
 
 class Rounding(NamedTuple):
@@ -36,7 +36,7 @@ def require_range(model: StoredModel, learning: bool) -> None:
     tables = model.tables
     for feature in tables.layout.features:
         sizes = [abs(feature.origin), feature.scale, 1 / feature.scale]
-        if feature.family.kind == "positive":
+        if feature.family.logarithmic:
             sizes.append(1 / feature.origin)
         if max(sizes) > _LARGEST:
             raise PyclassError(
@@ -93,8 +93,8 @@ def _relative_steps(tables: Tables) -> Reals:
     steps = _step(centres) / widths
     for j, feature in enumerate(layout.features[: layout.n_numeric]):
         values = layout.decode(j, centres[:, j])
-        units = values if feature.family.kind == "positive" else 1.0
-        scale = feature.scale if feature.family.normal or feature.family.period else 1.0
+        units = values if feature.family.logarithmic else 1.0
+        scale = 1.0 if feature.family.transform is Transform.IDENTITY else feature.scale
         steps[:, j] = np.maximum(steps[:, j], _step(values) / units * scale / widths[:, j])
     return steps
 

@@ -26,7 +26,7 @@ def self_check(tables: Tables, rounding_error: float) -> str:
     return amalgam.template(
         "check.c",
         f"static const pc_real TOLERANCE = {tolerance};\n"
-        f"static const test_vector VECTORS[] = {literals.stacked(vectors)};\n",
+        f"static const test_vector VECTORS[] = {literals.one_per_line(vectors)};\n",
     )
 
 

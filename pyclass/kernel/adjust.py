@@ -25,16 +25,26 @@ class Nodes(Protocol):
 
 
 class Prior(NamedTuple):
-    snob: bool = False
-    correlated: bool = False
-    strength: float = 0.0
-    chooses_blocks: bool = False
+    """See `pc_prior`, and docs/mathematics.md."""
+
+    snob: bool = False  # Snob's measure of 1970, in place of the marginal likelihood
+    correlated: bool = False  # the prior on a covariance keeps the pooled correlations
+    strength: float = 0.0  # its degrees of freedom, beyond the fewest
+    chooses_blocks: bool = False  # which features covary is chosen, and so must be paid for
 
 
 class Length(NamedTuple):
-    labels: float
-    structure: float
-    values: float
+    """The terms of the message that statistics decide, in nits."""
+
+    labels: float  # the abundances, and the class of each record
+    tree: float  # how many children each node has, less what their order would say
+    holdings: float  # which node keeps which features
+    scale: float  # the scale of the prior on covariances
+    values: float  # each node's blocks, their parameters, and the values given them
+
+    @property
+    def structure(self) -> float:
+        return self.tree + self.holdings + self.scale
 
 
 def log_gamma(values: Reals) -> Reals:
@@ -133,7 +143,7 @@ class Adjuster:
         parts = lib.pc_message_length(
             layout.native, self._native, _native_tree(layout, tree), stats, self._scratch(n_nodes)
         )
-        return Length(parts.labels, parts.structure, parts.values)
+        return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, final: bool) -> Tables:
         """Final tables are for new records: they are predictive, and can give rarity."""

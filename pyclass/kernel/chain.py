@@ -13,9 +13,10 @@ from pyclass.kernel.passes import VERDICT, Records, exact_path, score
 from pyclass.kernel.tables import Tables
 
 _FOLLOWED = (*VERDICT, "log_density")
+_PADDING = 8  # doubles in the widest vector: a row of classes is padded to a multiple
 
 
-def _checked(sequences: Ints | None, count: int, known: int) -> Any:
+def _sequence_pointer(sequences: Ints | None, count: int, known: int) -> Any:
     if sequences is not None and count and not 0 <= sequences.min() <= sequences.max() < known:
         raise ValueError("a record belongs to a sequence that has no state")
     return pointer(sequences, count)
@@ -27,15 +28,15 @@ class Trellis:
     def __init__(self, tables: Tables, transitions: Reals, n_sequences: int, rough: bool) -> None:
         self._tables, self._rough, self._path = tables, rough, exact_path()
         count = self._count = tables.n_classes
-        self._width = -(-count // 8) * 8
-        self._rows = self._padded(
+        self._width = -(-count // _PADDING) * _PADDING
+        self._rows = self._pad(
             np.vstack([transitions, transitions[:count].T, 1 / tables.abundances])
         )
         self.states = np.zeros((n_sequences, self._width))
-        self._messages = self._padded(np.ones((n_sequences, count)))
+        self._messages = self._pad(np.ones((n_sequences, count)))
         self._pairs = np.zeros((count + 2, self._width))
 
-    def _padded(self, rows: Reals) -> Reals:
+    def _pad(self, rows: Reals) -> Reals:
         return np.pad(rows, ((0, 0), (0, self._width - self._count)))
 
     @property
@@ -58,7 +59,7 @@ class Trellis:
             pointer(chances),
             pointer(background),
             pointer(self._rows[-1]),
-            _checked(sequences, n_rows, len(self.states)),
+            _sequence_pointer(sequences, n_rows, len(self.states)),
         )
         tables = (
             pointer(self._rows[: count + 1], count + 1, self._width),
@@ -69,10 +70,9 @@ class Trellis:
         return (native, arrays), self._path.forward(native, pointer(self.states))
 
     def backward(self, stretch: Any) -> tuple[Reals, float]:
-        """Memberships given the whole sequence, the wild last; and the expected log odds."""
-        memberships = np.empty((stretch[0].count + 8, self._count + 1))[
-            :-8
-        ]  # vectors overrun a row
+        """Memberships given the whole sequence, the background last; and the expected log odds."""
+        # Whole vectors are stored, which overrun the last row.
+        memberships = np.empty((stretch[0].count + _PADDING, self._count + 1))[:-_PADDING]
         sums = pointer(self._pairs), pointer(self._messages)
         return memberships, self._path.backward(stretch[0], pointer(memberships), *sums)
 
@@ -90,7 +90,7 @@ def follow(
         outputs,
         pointer(states, len(states), tables.n_classes),
         pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width),
-        _checked(sequences, count, len(states)),
+        _sequence_pointer(sequences, count, len(states)),
         count,
         pointer(np.empty(tables.n_classes + tables.score_work)),
     )

@@ -77,16 +77,19 @@ class Grid:
         scores: Singles | None,
         rng: np.random.Generator,
         sweeps: int = 1,
-        coldness: float = 1.0,
+        beta: float = 1.0,
         chances: Singles | None = None,
     ) -> Reals:
-        """Move `pattern` on. Returns the mean agreements across and down, fields and scores."""
+        """Gibbs sweeps over `pattern`, at inverse temperature `beta`.
+
+        Returns the mean agreements across and down, fields and scores.
+        """
         if not 0 <= pattern.min() <= pattern.max() < self.n_classes:
             raise ValueError("the pattern has a class that the prior lacks")
         sums, shape = np.zeros(4), (self.present.size, self.n_classes)
         arrays = pointer(pattern, *self.present.shape), pointer(chances, *shape), pointer(sums)
         work, seed = pointer(np.empty(self.n_classes, np.float32)), int(rng.integers(1 << 63))
-        lib.pc_gibbs(self._native, *arrays, pointer(scores, *shape), coldness, sweeps, seed, work)
+        lib.pc_gibbs(self._native, *arrays, pointer(scores, *shape), beta, sweeps, seed, work)
         return sums / sweeps
 
 

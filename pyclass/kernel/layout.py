@@ -5,26 +5,81 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count, takewhile
-from typing import Any
+from enum import Enum
+from itertools import count, starmap, takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Ints, Reals, Values, pointer
+from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
 
 MOST_GROUPED: int = lib.PC_MOST_GROUPED
-MOST_ITEMS = 1 << 28
-_SOLO: int = lib.PC_SOLO_SIZE
+MOST_ITEMS = 1 << 28  # numbers in any one table, as in csrc/core/check.c
+_UNIVARIATE_SIZE: int = lib.PC_UNIVARIATE_SIZE
+
+# Places on the last axis of `FeatureLayout.univariates`. A linear feature has the means of its two
+# sufficient statistics where a normal one has its mean and scatter.
+KNOWN: int = lib.PC_KNOWN
+MEAN: int = lib.PC_MEAN
+SCATTER: int = lib.PC_SCATTER
+SUFFICIENT = slice(lib.PC_TERMS, lib.PC_TERMS + 2)
+
+
+class Transform(Enum):
+    """How a column's values become those that the classes see: see `pc_transform`."""
+
+    IDENTITY = lib.PC_IDENTITY
+    STANDARDISE = lib.PC_STANDARDISE
+    LOGARITHM = lib.PC_LOGARITHM
+    TO_RADIANS = lib.PC_TO_RADIANS
+
+
+class Support(NamedTuple):
+    """The values that a column may hold: see `pc_support`."""
+
+    least: float
+    most: float
+    open: bool
+    discrete: bool
+
+    @property
+    def restricted(self) -> bool:
+        return self.discrete or self.least > -math.inf or self.most < math.inf
+
+    def excludes(self, values: Values) -> Flags:
+        """Which values are ruled out. A gap never is."""
+        wrong = np.floor(values) < values if self.discrete else np.zeros(values.shape, bool)
+        if self.least > -math.inf:
+            wrong |= values <= self.least if self.open else values < self.least
+        if self.most < math.inf:
+            wrong |= values >= self.most if self.open else values > self.most
+        return wrong
+
+    @property
+    def requirement(self) -> str:
+        """What a value must be, in words for an error."""
+        low, high = self.least > -math.inf, self.most < math.inf
+        if self.open:
+            bounds = [f"above {self.least:g}"] * low + [f"below {self.most:g}"] * high
+        elif high:
+            bounds = [f"from {self.least:g} to {self.most:g}" if low else f"up to {self.most:g}"]
+        else:
+            bounds = [f"from {self.least:g} up"] * low
+        return ("a whole number " * self.discrete + " and ".join(bounds)).strip()
 
 
 @dataclass(frozen=True)
 class Family:
+    """An entry of the kernel's table of families. csrc/core/family.h describes the fields."""
+
     index: int
     kind: str
     form: int
+    transform: Transform
     unbounded: bool
+    support: Support
     period: float
 
     @property
@@ -35,12 +90,37 @@ class Family:
     def categorical(self) -> bool:
         return bool(self.form == lib.PC_CATEGORICAL)
 
+    @property
+    def presence(self) -> bool:
+        """Does it see only whether its column has a value? Such a family is no column's type."""
+        return self.kind == "presence"
 
-_TABLE = [
-    Family(index, ffi.string(row.kind).decode(), row.form, bool(row.unbounded), row.period)
-    for index, row in enumerate(takewhile(bool, map(lib.pc_family_at, count())))
-]
+    @property
+    def logarithmic(self) -> bool:
+        return self.transform is Transform.LOGARITHM
+
+    @property
+    def circular(self) -> bool:
+        return self.transform is Transform.TO_RADIANS
+
+
+def _read_family(index: int, row: Any) -> Family:
+    """A C initialiser zeroes what it omits, so this refuses a family that left something out."""
+    kind, bounds = ffi.string(row.kind).decode(), row.support
+    support = Support(bounds.least, bounds.most, bool(bounds.open), bool(bounds.discrete))
+    functions = ["encode", "decode"] * (row.form != lib.PC_CATEGORICAL)
+    if row.form == lib.PC_LINEAR:
+        functions += ["log_density", "expand", "estimate", "sample_points", "cost"]
+    lacking = [name for name in functions if not getattr(row, name)]
+    if lacking := lacking + ["support"] * (support.least >= support.most):
+        raise PyclassError(f"the family {kind!r} in csrc/core lacks {', '.join(lacking)}")
+    transform = Transform(row.transform)
+    return Family(index, kind, row.form, transform, bool(row.unbounded), support, row.period)
+
+
+_TABLE = [*starmap(_read_family, enumerate(takewhile(bool, map(lib.pc_family_at, count()))))]
 FAMILIES = {family.kind: family for family in _TABLE}
+PRESENCE = next(family for family in _TABLE if family.presence)
 
 
 @dataclass(frozen=True)
@@ -66,6 +146,12 @@ class Feature:
         """What identifies it from one layout to another."""
         return self.column, self.family.index
 
+    @property
+    def reals(self) -> list[float]:
+        """Its row of `pc_feature_real`: every field from the origin on."""
+        _column, _family, _levels, *numbers = vars(self).values()
+        return numbers
+
 
 class FeatureLayout:
     """Features in the kernel's order. Those of one group may covary."""
@@ -81,16 +167,16 @@ class FeatureLayout:
         self.n_numeric = sum(not feature.family.categorical for feature in self.features)
         self.has_background = any(feature.family.unbounded for feature in self.features)
         self.widest = max((len(g) for g in self.groups if g.start < self.n_normal), default=1)
-        self.stats_size = 1 + _SOLO * self.n_numeric
+        self.stats_size = 1 + _UNIVARIATE_SIZE * self.n_numeric
         self.row_size: int = lib.PC_ROW_HEAD + 2 * self.n_normal
         rows = [row for group in self.groups for row in self._place(group)]
         self.require_room(1)
         self.ints: Ints = np.array(rows, np.int32)
-        self.reals: Reals = np.array([list(vars(f).values())[3:] for f in self.features], float)
+        self.reals: Reals = np.array([feature.reals for feature in self.features], float)
         self.group_of: Ints = np.ascontiguousarray(self.ints[:, lib.PC_GROUP])
         self.ranges: Reals = self.reals[: self.n_normal, [lib.PC_LOW, lib.PC_HIGH]].T[..., None]
         self.rounding: Reals = self.reals[: self.n_normal, lib.PC_STEP] ** 2 / 12
-        self.native = self._described()
+        self.native = self._build_native()
         if lib.pc_check_features(self.native):
             raise PyclassError("the model's features are damaged")
         self.scratch_reals: int = lib.pc_adjust_reals(self.native)
@@ -139,7 +225,7 @@ class FeatureLayout:
         """A `pc_model` with no classes. It is valid while this layout lives."""
         return ffi.new("pc_model *", self.native[0])
 
-    def _described(self) -> Any:
+    def _build_native(self) -> Any:
         return ffi.new(
             "pc_model *",
             {
@@ -182,8 +268,8 @@ class FeatureLayout:
 
     def univariates(self, stats: Reals) -> Reals:
         """A view of each numeric feature's known weight, mean, scatter and fill entropy."""
-        part = stats[..., 1 : 1 + _SOLO * self.n_numeric]
-        return part.reshape(*stats.shape[:-1], self.n_numeric, _SOLO)
+        part = stats[..., 1 : 1 + _UNIVARIATE_SIZE * self.n_numeric]
+        return part.reshape(*stats.shape[:-1], self.n_numeric, _UNIVARIATE_SIZE)
 
     def moments(self, stats: Reals, group: range) -> tuple[Reals, Reals]:
         """Views of the means and the packed scatter of a normal group of several features."""
@@ -202,7 +288,7 @@ class FeatureLayout:
     def variances(self, stats: Reals) -> Reals:
         """Of each normal feature's known values, each spread over its precision."""
         univariates = self.univariates(stats)[..., : self.n_normal, :]
-        return univariates[..., 2] / np.maximum(univariates[..., 0], 1e-9) + self.rounding
+        return univariates[..., SCATTER] / np.maximum(univariates[..., KNOWN], 1e-9) + self.rounding
 
     def sum_stats(self, first: Reals, second: Reals, share: float = 1.0) -> Reals:
         """Statistics for the records behind `first`, and `share` times those behind `second`."""

@@ -23,7 +23,7 @@ _PATHS = {
 }
 VERDICT = ("index", "probability", "surprise", "rarity", "cause")  # outputs of `score`
 PATH_NAMES = tuple(dict.fromkeys(name for name, _ in _PATHS))
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # a smaller membership is dropped, which spares its class the record
 _local = threading.local()
 
 
@@ -87,7 +87,7 @@ class RecordTerms(NamedTuple):
 
 @dataclass
 class PassResult:
-    """What a pass gathers. The C struct in csrc/host/pass.h describes the arrays."""
+    """What a pass gathers. `pc_pass_result` in csrc/host/pass.h describes the arrays."""
 
     stats: Reals
     sub_stats: Reals | None
@@ -146,7 +146,7 @@ class Accumulator:
     """A pass that takes its records a batch at a time, on the thread that made it."""
 
     def __init__(self, e_step: EStep, single: bool | None = None) -> None:
-        self._how, self._path = e_step, _choose_path(e_step, single)
+        self._e_step, self._path = e_step, _choose_path(e_step, single)
         k, size = e_step.tables.n_classes, e_step.tables.layout.stats_size
         subclasses = e_step.subclasses.native if e_step.subclasses else ffi.NULL
         self._arrays = (
@@ -155,13 +155,13 @@ class Accumulator:
             np.zeros(k) if e_step.subclasses else None,
             np.zeros((k, k)) if e_step.overlaps else None,
         )
-        self._totals = ffi.new("pc_totals *", tuple(map(pointer, self._arrays)))
+        self._result = ffi.new("pc_pass_result *", tuple(map(pointer, self._arrays)))
         self._rules = (subclasses, e_step.total, 0.0 if e_step.exact else _NEGLIGIBLE)
         self._work = _work(self._path.work(e_step.tables.native, subclasses))
 
     def add(self, records: Records, given: Ints | Reals | None = None) -> None:
-        """`given` replaces weighing: a class for each record, or its memberships."""
-        tables, n_rows = self._how.tables, len(records.values)
+        """`given` replaces the E-step: a class for each record, or its memberships."""
+        tables, n_rows = self._e_step.tables, len(records.values)
         assigned = given is not None and given.ndim == 1
         known = (
             pointer(records.weights, n_rows),
@@ -169,22 +169,22 @@ class Accumulator:
             pointer(given if assigned else None, n_rows),
             pointer(None if assigned else given, n_rows, tables.n_classes + 1),
         )
-        weighing = ffi.new("pc_weighing *", known + self._rules)
+        e_step = ffi.new("pc_e_step *", known + self._rules)
         source = _describe(records.values, tables.layout)
-        self._path.gather(tables.native, self._totals, source, weighing, self._work)
+        self._path.gather(tables.native, self._result, source, e_step, self._work)
 
     def totals(self) -> PassResult:
-        sums = self._totals
+        sums = self._result
         return PassResult(
             *self._arrays,
-            RecordTerms(sums.entropy, sums.jacobian, sums.wild_weight, sums.wild_cost),
+            RecordTerms(sums.entropy, sums.common, sums.background_weight, sums.background_cost),
         )
 
 
 def gather(
     e_step: EStep, records: Records, given: Ints | Reals | None = None, single: bool | None = None
 ) -> PassResult:
-    """One pass. `given` replaces weighing: a class for each record, or its memberships."""
+    """One pass. `given` replaces the E-step: a class for each record, or its memberships."""
     accumulator = Accumulator(e_step, single)
     accumulator.add(records, given)
     return accumulator.totals()
@@ -200,8 +200,7 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
         )
         for name in names
     }
-    fields = {name.replace("background", "wildness"): pointer(a) for name, a in arrays.items()}
-    outputs = ffi.new("pc_outputs *", fields)
+    outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
     path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
     work = _work(path.work(tables.native, ffi.NULL))
     path.score(tables.native, outputs, _describe(values, tables.layout), work)

@@ -15,11 +15,13 @@ from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
 from pyclass.kernel.layout import FeatureLayout
 
 NEVER = -1e30  # ln of an impossible event
-_GRID = 2048
+_GRID = 2048  # points that a linear feature is sampled and drawn from
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
+    """The arrays of a `pc_model`. docs/model-file.md describes each."""
+
     layout: FeatureLayout
     shapes: Ints
     rows: Reals
@@ -125,13 +127,13 @@ class Tables:
         return values, masses
 
     def log_chances(self, group: range) -> Reals:
-        """Each class's table for a categorical group, shaped like `Layout.counts`."""
+        """Each class's table for a categorical group, shaped like `FeatureLayout.counts`."""
         at = int(self.layout.ints[group.start, lib.PC_ROW_AT]) + lib.PC_CUMULANTS
         return self.layout.cells(self.rows, at, group)
 
 
 def background_table(layout: FeatureLayout, background_share: float) -> Reals:
-    """The background's table, for a model in which this share of records is wild."""
+    """The background's table, for a model in which this share of records are outliers."""
     if background_share <= 0:
         return np.array([0.0] + [NEVER] * layout.n_numeric)
     table = _cauchy_normalisers(layout.n_numeric) + log_odds(background_share)
@@ -152,4 +154,4 @@ def log_odds(share: float) -> float:
 def _cauchy_normalisers(most: int) -> Reals:
     halves = [(dimensions + 1) / 2 for dimensions in range(most + 1)]
     unit = [math.lgamma(half) - half * math.log(math.pi) for half in halves]
-    return np.array([term + math.log(lib.PC_WILD_WIDTH) for term in unit])
+    return np.array([term + math.log(lib.PC_BACKGROUND_WIDTH) for term in unit])

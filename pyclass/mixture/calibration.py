@@ -15,12 +15,17 @@ from pyclass.mixture.generation import draw_classes, draw_records
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import GLITCH_NITS
 
-MOST_RECORDS = 1 << 15
+MOST_RECORDS = 1 << 15  # that a calibration is measured on
 FEWEST_RECORDS = 40
 _FEWEST_BEYOND = 16  # records, for a rate to be measured
 _SIMULATED_WORK = 1 << 25  # records times parameters
 _FEWEST_SIMULATED = 4096
-_GAPS = 0.25
+_SIMULATED_PER_RECORD = 32  # more would measure the model more finely than its records fix it
+_GAPS = 0.25  # the share of cells that is blanked, in every other record
+_RECORDS_PER_PARAMETER = 20  # with this many, a model's own records are half trusted
+_LEAST_KNOT = 0.01  # nits: a rarity as near to 1 as this needs no correction
+_FEWEST_IN_TAIL, _LEAST_EXCESS = 4, 0.3  # records past the last knot, and their mean nits past it
+_LEAST_CORRECTION = 1e-3  # nits: a table that changes less than this is dropped
 _DOUBT = 1.5  # standard errors that are put down to chance
 _REACH = 10.0  # nits past the last measured rate, over which its trend is kept up
 
@@ -31,10 +36,11 @@ def in_nits(rarity: Reals) -> Reals:
 
 def undo_calibration(nits: Reals, table: Reals) -> Reals:
     """The model's own nits, from those that a table gave."""
-    return _through(nits, table.reshape(-1, 2)[:, ::-1])
+    return _apply_table(nits, table.reshape(-1, 2)[:, ::-1])
 
 
-def _through(nits: Reals, pairs: Reals) -> Reals:
+def _apply_table(nits: Reals, pairs: Reals) -> Reals:
+    """What scoring does with a table. Making one composes and inverts tables, with this."""
     given, mapped = np.concatenate([[[0, 0]], pairs.reshape(-1, 2)]).T
     beyond: Reals = np.maximum(nits - given[-1], 0)
     return np.interp(nits, given, mapped) + beyond
@@ -51,22 +57,24 @@ def calibrate_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> Ta
     first = np.empty(0)
     if total < MOST_RECORDS / 2:
         count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
-        count = min(count, max(int(32 * total), _FEWEST_SIMULATED))  # no finer than the model is
+        count = min(count, max(int(_SIMULATED_PER_RECORD * total), _FEWEST_SIMULATED))
         classes = np.sort(draw_classes(tables, count, rng))
         simulated = draw_records(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
         simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan
         first = calibration_table(_nits_with_gaps(tables, simulated, rng))
-    nits = _through(_nits_with_gaps(tables, values, rng), first)
+    nits = _apply_table(_nits_with_gaps(tables, values, rng), first)
     counts = np.where(nits < GLITCH_NITS, 1.0 if weights is None else weights, 0.0)
     counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
     second = calibration_table(nits, counts, _trust(tables, total))
     own = np.union1d(first[::2], undo_calibration(second[::2], first))
-    return replace(tables, calibration=np.ravel([own, _through(_through(own, first), second)], "F"))
+    return replace(
+        tables, calibration=np.ravel([own, _apply_table(_apply_table(own, first), second)], "F")
+    )
 
 
 def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) -> Reals:
     """One table serves whole records and those with gaps, so it is measured on some of each."""
-    informative = any(feature.family.kind == "presence" for feature in tables.layout.features)
+    informative = any(feature.family.presence for feature in tables.layout.features)
     if values.shape[1] > 1 and not informative and np.isnan(values).mean() < _GAPS / 2:
         values = np.array(values)
         values[::2][rng.random(values[::2].shape, np.float32) < _GAPS] = np.nan
@@ -88,7 +96,8 @@ def calibrate(
 
 def _trust(tables: Tables, records: float) -> float:
     """A model's own records flatter it, where it has many parameters for each of them."""
-    return 1 / (1 + (20 * (tables.rows.size + tables.factors.size) / records) ** 2)
+    parameters = tables.rows.size + tables.factors.size
+    return 1 / (1 + (_RECORDS_PER_PARAMETER * parameters / records) ** 2)
 
 
 def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1.0) -> Reals:
@@ -100,7 +109,7 @@ def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1
         return np.empty(0)
     halvings = np.arange(1, int(math.log2(beyond[-1] / _FEWEST_BEYOND)) + 1)
     own = np.unique(nits[beyond.searchsorted(beyond[-1] / 2.0**halvings)].round(6))
-    own = own[own > 0.01]
+    own = own[own > _LEAST_KNOT]
     if not len(own):
         return np.empty(0)
     reached = beyond[(-nits).searchsorted(1e-6 - own, "right") - 1]
@@ -109,12 +118,12 @@ def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1
     # Past the last knot, the excess is taken to be exponential.
     tail = nits > own[-1] + 1e-6
     count = float(counts[tail].sum())
-    excess = counts[tail] @ (nits[tail] - own[-1]) / count if count >= 4 else 1.0
+    excess = counts[tail] @ (nits[tail] - own[-1]) / count if count >= _FEWEST_IN_TAIL else 1.0
     slope = math.exp(
-        _beyond_doubt(-np.log([max(excess, 0.3)]), np.array([count / 2 + 1]), trust)[0]
+        _beyond_doubt(-np.log([max(excess, _LEAST_EXCESS)]), np.array([count / 2 + 1]), trust)[0]
     )
     pairs = [*zip(own, true, strict=True), (own[-1] + _REACH / slope, true[-1] + _REACH)]
-    return np.ravel(pairs) if np.abs(np.diff(pairs)).max() > 1e-3 else np.empty(0)
+    return np.ravel(pairs) if np.abs(np.diff(pairs)).max() > _LEAST_CORRECTION else np.empty(0)
 
 
 def _beyond_doubt(changes: Reals, counts: Reals, trust: float) -> Reals:

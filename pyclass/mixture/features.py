@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import FAMILIES, Family, Feature
+from pyclass.kernel.layout import FAMILIES, PRESENCE, Family, Feature, Transform
 from pyclass.kernel.passes import Records
 from pyclass.mixture.outliers import spread_reaching_regimes
 from pyclass.schema import Column
 
+# The range of a column leaves out this much at each end, whichever is more: it may be glitches.
 _TRIMMED_SHARE, _TRIMMED_RECORDS = 0.02, 3
-_LEAST_RANGE = 6.0  # deviations
+_LEAST_RANGE = 6.0  # standard deviations, for the range of a class's mean
+_FEWEST_FOR_SKEW, _MOST_FOR_SKEW = 30, 4096  # values to judge a column's skewness from
+_STRONG_SKEW = 1.5  # that of a log-normal whose logarithm has a standard deviation near 0.45
 _FINEST_STEP = 1e-12  # of the spread: double precision resolves no less
 
 
@@ -36,20 +41,22 @@ def describe_columns(
         if family.categorical:
             features.append(categorical(index, family, len(column.categories), total_weight))
         else:
-            features.append(_numeric(index, column, family, sample))
+            features.append(_describe_numeric(index, column, family, sample))
         if informative:
-            features.append(categorical(index, FAMILIES["presence"], 2, total_weight))
+            features.append(categorical(index, PRESENCE, 2, total_weight))
     return features
 
 
 def categorical(index: int, family: Family, levels: int, total_weight: float) -> Feature:
     uniform = -math.log(max(levels, 1))
-    # A new category is as much rarer than one new to its class as that is than a usual one.
+    # A category that one class never met has a chance of about 1 / n there. One that no class met
+    # is as much rarer again.
     unseen = uniform - 2 * math.log(total_weight + 1)
     return Feature(index, family, max(levels, 1), background=uniform, unseen=unseen)
 
 
 def is_constant(feature: Feature) -> bool:
+    """A constant's standard deviation is that of rounding alone: its step over root 12."""
     return feature.levels == 1 or (feature.family.normal and feature.deviation <= feature.step / 3)
 
 
@@ -61,30 +68,67 @@ def skewed_columns(columns: tuple[Column, ...], sample: Records) -> list[str]:
         return float((deviations**3).mean() / ((deviations**2).mean() ** 1.5 + 1e-300))
 
     names = []
-    for column, cells in zip(columns, sample.values[:4096].T, strict=False):
+    for column, cells in zip(columns, sample.values[:_MOST_FOR_SKEW].T, strict=False):
         values = np.sort(cells[np.isfinite(cells)]).astype(np.float64)[:-_TRIMMED_RECORDS]
-        if column.kind == "real" and len(values) >= 30 and 0 < values[-1] / 1e30 < values[0]:
+        standard = FAMILIES[column.kind].transform is Transform.STANDARDISE
+        if standard and len(values) >= _FEWEST_FOR_SKEW and 0 < values[-1] / 1e30 < values[0]:
             plain = skew(values / values[-1])
-            names += [column.name] * (plain > 1.5 and abs(skew(np.log(values))) < plain / 2)
+            names += [column.name] * (
+                plain > _STRONG_SKEW and abs(skew(np.log(values))) < plain / 2
+            )
     return names
 
 
-def _numeric(index: int, column: Column, family: Family, sample: Records) -> Feature:
+def _describe_numeric(index: int, column: Column, family: Family, sample: Records) -> Feature:
     values = sample.values[:, index].astype(np.float64)
-    usable = np.isfinite(values) & (values > 0 if column.kind == "positive" else True)
+    usable = np.isfinite(values) & (values > 0 if family.logarithmic else True)
     weights = None if sample.weights is None else sample.weights[usable]
-    values, precision = values[usable], column.precision or 1.0
-    if family.period:
-        scale = 2 * math.pi / family.period
-        origin = -family.period / 2 if (values < 0).any() else 0.0
-        step = min(precision * scale, math.pi)
-        steps = math.log(step / scale), step, math.log(step)
-        return Feature(index, family, 0, origin, scale, *steps, -math.log(2 * math.pi))
-    if not family.normal:
-        extent = _extent(values, weights, 1.0)
-        origin, scale = max(extent.centre, 0.0), 1 / max(extent.spread, 1.0)
-        return Feature(index, family, 0, origin, scale, background=math.log(scale))
-    if column.kind == "positive":
+    describe = _DESCRIBERS[family.transform]
+    return describe(Feature(index, family), column, values[usable], weights)
+
+
+def _describe_angle(blank: Feature, column: Column, values: Reals, _: Reals | None) -> Feature:
+    """The background is uniform on the circle."""
+    period = blank.family.period
+    scale = 2 * math.pi / period
+    step = min((column.precision or 1.0) * scale, math.pi)
+    return replace(
+        blank,
+        origin=-period / 2 if (values < 0).any() else 0.0,
+        scale=scale,
+        log_precision=math.log(step / scale),
+        step=step,
+        log_step=math.log(step),
+        background=-math.log(2 * math.pi),
+    )
+
+
+def _describe_unscaled(
+    blank: Feature, column: Column, values: Reals, weights: Reals | None
+) -> Feature:
+    """The classes see the values as they are. The background sees standard ones, if unbounded."""
+    support = blank.family.support
+    step = 1.0 if support.discrete else column.precision or 1.0
+    extent = _extent(values, weights, step)
+    scale = 1 / max(extent.spread, step)
+    uniform = -math.log(support.most - support.least + support.discrete)
+    return replace(
+        blank,
+        origin=min(max(extent.centre, support.least), support.most),
+        scale=scale,
+        log_precision=math.log(step),
+        step=step,
+        log_step=math.log(step),
+        background=math.log(scale) if blank.family.unbounded else uniform,
+    )
+
+
+def _describe_standard(
+    blank: Feature, column: Column, values: Reals, weights: Reals | None
+) -> Feature:
+    """The classes see the values, or their logarithms, about the median and over the spread."""
+    precision = column.precision or 1.0
+    if blank.family.logarithmic:
         unit = _single(math.exp(_extent(np.log(values), weights, 1.0).centre), 0.0)
         extent = _extent(np.log(values / unit), weights, precision / unit)
         origin, zero = unit, 0.0
@@ -95,10 +139,25 @@ def _numeric(index: int, column: Column, family: Family, sample: Records) -> Fea
         raise PyclassError(f"column {column.name!r} is too wide or narrow to model: rescale it")
     scale = 1 / extent.spread
     step = max(precision / unit * scale, _FINEST_STEP)
-    low, high = (extent.low - zero) * scale - step / 2, (extent.high - zero) * scale + step / 2
-    deviation = max(extent.deviation * scale, step / math.sqrt(12))
-    steps = math.log(step * unit / scale), step, math.log(step)
-    return Feature(index, family, 0, origin, scale, *steps, 0.0, 0.0, low, high, deviation)
+    return replace(
+        blank,
+        origin=origin,
+        scale=scale,
+        log_precision=math.log(step * unit / scale),
+        step=step,
+        log_step=math.log(step),
+        low=(extent.low - zero) * scale - step / 2,
+        high=(extent.high - zero) * scale + step / 2,
+        deviation=max(extent.deviation * scale, step / math.sqrt(12)),
+    )
+
+
+_DESCRIBERS: dict[Transform, Callable[[Feature, Column, Reals, Reals | None], Feature]] = {
+    Transform.IDENTITY: _describe_unscaled,
+    Transform.STANDARDISE: _describe_standard,
+    Transform.LOGARITHM: _describe_standard,
+    Transform.TO_RADIANS: _describe_angle,
+}
 
 
 def _single(value: float, spread: float) -> float:
@@ -118,16 +177,16 @@ def _extent(values: Reals, weights: Reals | None, precision: float) -> _Extent:
         return _Extent(0.0, precision, 0.0, 0.0, 0.0)
     total = float(below[-1])
 
-    def trimmed(weight: float) -> tuple[float, float]:
+    def trim_ends(weight: float) -> tuple[float, float]:
         first = int(below.searchsorted(weight, "right"))
         last = int(below.searchsorted(total - weight))
         return float(values[min(first, last)]), float(values[min(last, len(values) - 1)])
 
-    centre = trimmed(total / 2)[0]
+    centre = trim_ends(total / 2)[0]
     trim = max(_TRIMMED_SHARE * total, min(_TRIMMED_RECORDS, total / 8))
-    low, high = trimmed(trim)
+    low, high = trim_ends(trim)
     if low == high:  # nearly constant: the few other values are all the spread that there is
-        low, high = trimmed(min(_TRIMMED_RECORDS, total / 8))
+        low, high = trim_ends(min(_TRIMMED_RECORDS, total / 8))
     width = max(high - low, precision)
     near = slice(values.searchsorted(low - width), values.searchsorted(high + width, "right"))
     standard = (values[near] - centre) / width

@@ -27,11 +27,18 @@ def impute_gaps(tables: Tables, records: Values, chances: Reals) -> Reals:
         elif feature.family.categorical:
             guesses = _likeliest_level(tables, j, values[gaps], chances[gaps])
         else:
-            centres = np.array([tables.linear(k, j)[0] for k in range(tables.n_classes)])
-            circular = np.angle(chances[gaps] @ np.exp(1j * centres))
-            guesses = circular if feature.family.period else (chances[gaps] @ centres).round()
+            guesses = _expected_linear(tables, j, chances[gaps])
         result[rows[gaps], feature.column] = layout.decode(j, guesses)
     return result
+
+
+def _expected_linear(tables: Tables, j: int, chances: Reals) -> Reals:
+    family = tables.layout.features[j].family
+    centres = np.array([tables.linear(k, j)[0] for k in range(tables.n_classes)])
+    if family.circular:
+        return np.asarray(np.angle(chances @ np.exp(1j * centres)))
+    means: Reals = chances @ centres
+    return means.round() if family.support.discrete else means
 
 
 def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> Reals:
@@ -76,7 +83,7 @@ def draw_records(
     records = np.empty((len(classes), layout.n_columns))
     absent = np.zeros(records.shape, bool)
     for j, feature in enumerate(layout.features):
-        if feature.family.kind == "presence":
+        if feature.family.presence:
             absent[:, feature.column] = values[:, j] == 0
         else:
             records[:, feature.column] = layout.decode(j, values[:, j])
@@ -94,13 +101,23 @@ def _drawn_from(
         noise *= not is_constant(layout.features[members[0]])
         values[:, members] = tables.means[k, members] + (np.linalg.inv(factor) @ noise).T
     for j in range(layout.n_normal, layout.n_numeric):
-        points, masses = tables.grid(k, j)
-        jitter = rng.uniform(-0.5, 0.5, count) * (points[1] - points[0])
-        chosen = rng.choice(points, count, p=masses / masses.sum()) + jitter
-        values[:, j] = chosen if layout.features[j].family.period else np.abs(chosen.round())
+        values[:, j] = _draw_linear(tables, k, j, count, rng)
     for group in layout.groups:
         if group.start >= layout.n_numeric:
             masses = np.exp(tables.log_chances(group)[k][(slice(-1),) * len(group)])
             cells = rng.choice(masses.size, count, p=masses.ravel() / masses.sum())
             values[:, group] = np.transpose(np.unravel_index(cells, masses.shape)[::-1])
     return values
+
+
+def _draw_linear(tables: Tables, k: int, j: int, count: int, rng: np.random.Generator) -> Reals:
+    """One of the cells that the family's `sample_points` gives, and a place within it."""
+    points, masses = tables.grid(k, j)
+    jitter = rng.uniform(-0.5, 0.5, count) * (points[1] - points[0])
+    chosen: Reals = rng.choice(points, count, p=masses / masses.sum()) + jitter
+    family = tables.layout.features[j].family
+    if not family.support.discrete:
+        return chosen
+    # A cell of several whole numbers may overhang a bound, and is folded back or cut off there.
+    least, whole = family.support.least, chosen.round() + 0.0  # adding 0 turns -0 into 0
+    return np.minimum(np.where(whole < least, 2 * least - whole, whole), family.support.most)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import Feature, FeatureLayout
+from pyclass.kernel.layout import MEAN, SCATTER, Feature, FeatureLayout
 
 
 def with_features(layout: FeatureLayout, features: Sequence[Feature]) -> FeatureLayout:
@@ -23,8 +23,8 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
     pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
     slopes, offsets = np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
     univariates = new.univariates(result)[:, : new.n_normal]
-    univariates[..., 1] = univariates[..., 1] * slopes + offsets
-    univariates[..., 2] *= slopes**2
+    univariates[..., MEAN] = univariates[..., MEAN] * slopes + offsets
+    univariates[..., SCATTER] *= slopes**2
     for group in new.groups:
         if group.start >= new.n_numeric:
             counts = old.counts(stats, group)
@@ -42,6 +42,5 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
 
 def _conversion(old: Feature, new: Feature) -> tuple[float, float]:
     """The slope and offset from one standard value to the other."""
-    logarithmic = new.family.kind == "positive"
-    shift = math.log(old.origin / new.origin) if logarithmic else old.origin - new.origin
+    shift = math.log(old.origin / new.origin) if new.family.logarithmic else old.origin - new.origin
     return new.scale / old.scale, shift * new.scale

@@ -1,4 +1,4 @@
-"""The page's pictures, each as an address that holds the picture itself."""
+"""The page's pictures, each as a data URL."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import numpy as np
 from pyclass.extras import optional
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.colours import colour, coloured, palette
-from pyclass.report.portraits import Axis, Portraits
+from pyclass.report.plot_data import Axis, PlotData
 from pyclass.report.text import printable
 
 _STYLE = {
@@ -31,7 +31,7 @@ _STYLE = {
 _MOST_LEVELS = 7
 
 
-def _address(kind: str, data: bytes) -> str:
+def _data_url(kind: str, data: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
@@ -58,12 +58,12 @@ def _axes(width: float, height: float) -> Any:
     return figure.subplots()
 
 
-def _finished(axes: Any) -> str:
+def _to_svg(axes: Any) -> str:
     file = io.BytesIO()
     axes.figure.savefig(
         file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
     )
-    return _address("svg+xml", file.getvalue())
+    return _data_url("svg+xml", file.getvalue())
 
 
 def _scale(side: Any, axis: Axis) -> None:
@@ -76,9 +76,9 @@ def _scale(side: Any, axis: Axis) -> None:
 
 
 class Charts:
-    def __init__(self, model: StoredModel, portraits: Portraits) -> None:
-        self._model, self._portraits = model, portraits
-        self._colours, self._shown = palette(model) / 255, portraits.shown
+    def __init__(self, model: StoredModel, plot_data: PlotData) -> None:
+        self._model, self._plot_data = model, plot_data
+        self._colours, self._shown = palette(model) / 255, plot_data.shown
         self._names = [_short(model.names[k], 12) for k in self._shown]
 
     def distribution(self, axis: Axis) -> str:
@@ -89,7 +89,7 @@ class Charts:
             self._bars(axes, axis)
         else:
             for row, (k, (places, heights)) in enumerate(
-                zip(self._shown, self._portraits.curves(axis), strict=True)
+                zip(self._shown, self._plot_data.curves(axis), strict=True)
             ):
                 outline = row + 0.45 - 0.95 * heights
                 axes.fill_between(
@@ -98,10 +98,10 @@ class Charts:
             _scale(axes.xaxis, axis)
         axes.set_yticks(range(count), self._names)
         axes.set_ylim(count - 0.4, -0.6)
-        return _finished(axes)
+        return _to_svg(axes)
 
     def _bars(self, axes: Any, axis: Axis) -> None:
-        shares = self._portraits.shares(axis)
+        shares = self._plot_data.shares(axis)
         order = np.argsort(-shares.sum(axis=0), kind="stable")
         named, rest = np.sort(order[:_MOST_LEVELS]), order[_MOST_LEVELS:]
         parts = [(axis.levels[level], shares[:, level]) for level in named]
@@ -128,10 +128,10 @@ class Charts:
         axes.set_xlim(0, 1)
 
     def scatter(self, across: Axis, up: Axis) -> str:
-        axes, (points, index) = _axes(7.5, 5), self._portraits.points(across, up)
+        axes, (points, index) = _axes(7.5, 5), self._plot_data.points(across, up)
         axes.scatter(*points, s=13, c=self._colours[index], alpha=0.7, linewidths=0)
         for k, name, (centre, outline) in zip(
-            self._shown, self._names, self._portraits.outlines(across, up), strict=True
+            self._shown, self._names, self._plot_data.outlines(across, up), strict=True
         ):
             axes.plot(*outline, color=self._colours[k], linewidth=1.5)
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": self._colours[k]}
@@ -139,7 +139,7 @@ class Charts:
         for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):
             side.set_label_text(_short(axis.name, 60))
             _scale(side, axis)
-        return _finished(axes)
+        return _to_svg(axes)
 
     def progress(self) -> str:
         passes, records, classes, lengths = np.array(self._model.log.steps).T
@@ -152,7 +152,7 @@ class Charts:
             axes.annotate(f"{classes[at]:.0f}", place, (4, 4), textcoords="offset points")
         axes.set(xlabel="passes", ylabel="nits a record")
         axes.margins(y=0.15)
-        return _finished(axes)
+        return _to_svg(axes)
 
     def transitions(self) -> str:
         count = self._model.tables.n_classes
@@ -172,11 +172,11 @@ class Charts:
         axes.set_xticks(places, self._names, rotation=90 * (max(map(len, self._names)) > 3))
         axes.set_yticks(places, self._names)
         axes.set(xlabel="to", ylabel="from", ylim=(len(chances) - 0.5, -0.5))
-        return _finished(axes)
+        return _to_svg(axes)
 
     def map(self) -> str | None:
         if self._model.thumbnail is None:
             return None
         file, pixels = io.BytesIO(), coloured(self._model.thumbnail, self._model)
         optional("PIL.Image", "html", "the HTML report").fromarray(pixels).save(file, "PNG")
-        return _address("png", file.getvalue())
+        return _data_url("png", file.getvalue())

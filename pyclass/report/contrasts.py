@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.layout import KNOWN, MEAN, SCATTER, SUFFICIENT, FeatureLayout
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.tree import Tree
 
 Entry = dict[str, Any]
-_CLASS, _REST, _WHOLE = range(3)
+_CLASS, _REST, _WHOLE = range(3)  # rows of statistics: one class, all the others, and everything
+_BOTH = slice(_WHOLE)  # the class and the rest
 
 
 def contrasts(model: StoredModel, k: int) -> list[Entry]:
-    """An entry for each feature, the most influential first."""
+    """An entry for each feature, the most influential first.
+
+    Influence is the Kullback-Leibler divergence of the class from the whole population, in nits.
+    """
     trio, layout = _class_rest_and_whole(model.mixture, k), model.mixture.layout
     entries = []
     for j, feature in enumerate(layout.features):
@@ -27,7 +31,7 @@ def contrasts(model: StoredModel, k: int) -> list[Entry]:
         if feature.family.normal:
             entry = _normal(trio, j)
         elif feature.family.categorical:
-            names = column.categories if feature.family.kind == column.kind else ("no", "yes")
+            names = ("no", "yes") if feature.family.presence else column.categories
             entry = _categorical(marginal_counts(layout, trio.stats, j), names)
         else:
             entry = _linear(trio, j)
@@ -38,7 +42,7 @@ def contrasts(model: StoredModel, k: int) -> list[Entry]:
 def feature_name(model: StoredModel, j: int) -> str:
     feature = model.mixture.layout.features[j]
     name = model.schema.columns[feature.column].name
-    return f"{name} present" if feature.family.kind == "presence" else name
+    return f"{name} present" if feature.family.presence else name
 
 
 def marginal_counts(layout: FeatureLayout, stats: Reals, j: int) -> Reals:
@@ -71,27 +75,29 @@ def _numeric(known: Reals, means: Reals, deviations: Reals, influence: float) ->
 
 def _normal(trio: Mixture, j: int) -> Entry:
     layout, feature = trio.layout, trio.layout.features[j]
-    known, means, scatters = layout.univariates(trio.stats)[:, j, :3].T
+    known, means, scatters = layout.univariates(trio.stats)[:, j, [KNOWN, MEAN, SCATTER]].T
     variances = scatters / np.maximum(known - 1, np.minimum(known, 1) + 1e-9) + layout.rounding[j]
     ratio = variances[_CLASS] / variances[_WHOLE]
     shift = (means[_CLASS] - means[_WHOLE]) ** 2 / variances[_WHOLE]
     centres, deviations = layout.decode(j, means), np.sqrt(variances) / feature.scale
-    if feature.family.kind == "positive":
+    if feature.family.logarithmic:
         deviations *= centres
     entry = _numeric(known, centres, deviations, float(shift + ratio - 1 - np.log(ratio)) / 2)
-    if known[:2].min() >= 1:  # Welch's t
-        entry["t"] = float((means[_CLASS] - means[_REST]) / np.sqrt((variances / known)[:2].sum()))
+    if known[_BOTH].min() >= 1:  # Welch's t
+        entry["t"] = float(
+            (means[_CLASS] - means[_REST]) / np.sqrt((variances / known)[_BOTH].sum())
+        )
     return entry
 
 
 def _linear(trio: Mixture, j: int) -> Entry:
     layout, tables = trio.layout, trio.tables
     univariates, natural = layout.univariates(trio.stats)[:, j], tables.natural(j)
-    influence = float((natural[_CLASS] - natural[_WHOLE]) @ [1, *univariates[_CLASS, 1:3]])
+    influence = float((natural[_CLASS] - natural[_WHOLE]) @ [1, *univariates[_CLASS, SUFFICIENT]])
     centres, spreads = np.array([tables.linear(row, j) for row in range(3)]).T
-    if layout.features[j].family.period:
+    if layout.features[j].family.circular:  # no wider than the uniform distribution
         spreads = np.minimum(spreads, math.pi / math.sqrt(3)) / layout.features[j].scale
-    return _numeric(univariates[:, 0], layout.decode(j, centres), spreads, influence)
+    return _numeric(univariates[:, KNOWN], layout.decode(j, centres), spreads, influence)
 
 
 def _categorical(counts: Reals, names: tuple[str, ...]) -> Entry:
@@ -103,9 +109,9 @@ def _categorical(counts: Reals, names: tuple[str, ...]) -> Entry:
     for prefix, row in (("", _CLASS), ("rest_", _REST)):
         entry[prefix + "known"] = float(known[row])
         entry[prefix + "shares"] = dict(zip(names, shares[row].tolist(), strict=True))
-    if known[:2].min() > 1e-9:
+    if known[_BOTH].min() > 1e-9:
         seen = counts[_WHOLE] > 1e-9
-        expected = np.outer(known[:2], shares[_WHOLE, seen])
-        entry["chi_square"] = float(((counts[:2, seen] - expected) ** 2 / expected).sum())
+        expected = np.outer(known[_BOTH], shares[_WHOLE, seen])
+        entry["chi_square"] = float(((counts[_BOTH, seen] - expected) ** 2 / expected).sum())
         entry["freedom"] = int(seen.sum()) - 1
     return entry

@@ -11,7 +11,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.report import wording
 from pyclass.report.charts import Charts, drawing
 from pyclass.report.colours import palette
-from pyclass.report.portraits import Portraits
+from pyclass.report.plot_data import PlotData
 from pyclass.report.summary import summarise
 from pyclass.report.text import printable
 
@@ -24,19 +24,19 @@ def page(model: StoredModel) -> str:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    summary, portraits = summarise(model), Portraits(model)
-    influence = dict.fromkeys((axis.name for axis in portraits.axes), 0.0)
+    summary, plot_data = summarise(model), PlotData(model)
+    influence = dict.fromkeys((axis.name for axis in plot_data.axes), 0.0)
     for found in summary["classes"]:
         for entry in found["columns"]:
             influence[entry["name"]] = (
                 influence.get(entry["name"], 0) + found["share"] * entry["influence"]
             )
-    ranked = sorted(portraits.axes, key=lambda axis: -influence[axis.name])[:_MOST_COLUMNS]
-    with drawing(), np.errstate(all="ignore"):  # a wild model still gets its page
-        charts, telling = Charts(model, portraits), portraits.most_telling()
+    ranked = sorted(plot_data.axes, key=lambda axis: -influence[axis.name])[:_MOST_COLUMNS]
+    with drawing(), np.errstate(all="ignore"):  # a model with extreme numbers still gets its page
+        charts, axes = Charts(model, plot_data), plot_data.best_axes()
         pictures = {
             "distributions": [(axis.name, charts.distribution(axis)) for axis in ranked],
-            "scatter": telling and charts.scatter(*telling),
+            "scatter": axes and charts.scatter(*axes),
             "progress": len(model.log.steps) > 1 and charts.progress(),
             "transitions": model.tables.transitions.size and charts.transitions(),
             "map": charts.map(),
@@ -51,7 +51,7 @@ def page(model: StoredModel) -> str:
                 for n, rgb in zip(model.numbers, palette(model), strict=True)
             },
             names=dict(zip(model.numbers, model.names, strict=True)),
-            n_shown=len(portraits.shown),
+            n_shown=len(plot_data.shown),
             real_points=model.plot_sample is not None,
         )
     )

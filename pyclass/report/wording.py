@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from pyclass.kernel.layout import FAMILIES
+
 Summary = dict[str, Any]
 _WORTH_MENTION = 0.05  # nits of influence
 _STOPS = {
@@ -64,7 +66,7 @@ def _mark(entry: Summary) -> str:
         level = max(shares, key=lambda level: shares[level] - rest[level])
         return f"{name} {level} ({shares[level]:.0%})"
     mean, deviation = entry["mean"], entry["deviation"]
-    if entry["rest_mean"] is None or entry["kind"] in ("degrees", "radians"):
+    if entry["rest_mean"] is None or FAMILIES[entry["kind"]].circular:
         return f"{name} near {figure(mean, deviation)}"
     shift = mean - entry["rest_mean"]
     if abs(shift) < entry["rest_deviation"] / 2:

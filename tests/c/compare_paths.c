@@ -73,7 +73,7 @@ static void compare_scores(const pc_path *path, const trial *t) {
         pc_explain(&model, &result, record, work);
         require_close("surprise", path, out.surprise + i, &result.surprise, 1, 1e-4);
         require_close("rarity", path, out.rarity + i, &result.rarity, 1, 1e-4);
-        if (out.scores[i * (CLASSES + 1)] < -1e3) /* rounding alone picks a wild record's class */
+        if (out.scores[i * (CLASSES + 1)] < -1e3) /* rounding alone picks an outlier's class */
             continue;
         require_close("probabilities", path, out.probabilities + i * CLASSES, probabilities,
                       CLASSES, 1e-3);
@@ -81,22 +81,22 @@ static void compare_scores(const pc_path *path, const trial *t) {
     }
 }
 
-static pc_totals gather(const pc_path *path, const trial *t, const pc_weighing *how) {
+static pc_pass_result gather(const pc_path *path, const trial *t, const pc_e_step *e_step) {
     const size_t size = CLASSES * (size_t)t->model.stats_size;
-    pc_totals totals = {.stats = allocate(size, sizeof(double)),
-                        .sub_stats = allocate(2 * size, sizeof(double)),
-                        .sub_entropy = allocate(CLASSES, sizeof(double)),
-                        .overlap = allocate(CLASSES * CLASSES, sizeof(double))};
-    path->gather(&t->model, &totals, &t->records, how,
-                 dirty_work(path->work(&t->model, how->subclasses)));
+    pc_pass_result totals = {.stats = allocate(size, sizeof(double)),
+                             .sub_stats = allocate(2 * size, sizeof(double)),
+                             .sub_entropy = allocate(CLASSES, sizeof(double)),
+                             .overlap = allocate(CLASSES * CLASSES, sizeof(double))};
+    path->gather(&t->model, &totals, &t->records, e_step,
+                 dirty_work(path->work(&t->model, e_step->subclasses)));
     return totals;
 }
 
-static void compare_totals(const pc_path *path, const trial *t, const pc_weighing *how) {
+static void compare_totals(const pc_path *path, const trial *t, const pc_e_step *e_step) {
     const size_t size = CLASSES * (size_t)t->model.stats_size;
-    const pc_totals a = gather(path, t, how), b = gather(pc_path_at(0), t, how);
-    const double found[SUMS] = {a.entropy, a.jacobian, a.wild_weight, a.wild_cost};
-    const double expected[SUMS] = {b.entropy, b.jacobian, b.wild_weight, b.wild_cost};
+    const pc_pass_result a = gather(path, t, e_step), b = gather(pc_path_at(0), t, e_step);
+    const double found[SUMS] = {a.entropy, a.common, a.background_weight, a.background_cost};
+    const double expected[SUMS] = {b.entropy, b.common, b.background_weight, b.background_cost};
     require_close("stats", path, a.stats, b.stats, size, 1e-3);
     require_close("sub_stats", path, a.sub_stats, b.sub_stats, 2 * size, 1e-3);
     require_close("sub_entropy", path, a.sub_entropy, b.sub_entropy, CLASSES, 1e-3);
@@ -106,12 +106,12 @@ static void compare_totals(const pc_path *path, const trial *t, const pc_weighin
 
 static void compare_path(const pc_path *path, int32_t count, double spoilt) {
     const trial t = draw_trial(count, spoilt);
-    const pc_weighing ways[] = {
+    const pc_e_step ways[] = {
         {.negligible = 1e-12},
         {.negligible = 1e-12, .weights = t.weights, .subclasses = &t.subclasses},
         {.negligible = 1e-12, .labels = t.labels, .subclasses = &t.subclasses},
         {.total = 1, .weights = t.weights},
-        {.assigned = t.labels}, /* these two put wild values in classes, so they come last */
+        {.assigned = t.labels}, /* these two put outliers in classes, so they come last */
         {.memberships = t.memberships}};
     compare_scores(path, &t);
     for (size_t way = 0; way < sizeof ways / sizeof *ways - (spoilt > 0 ? 2 : 0); way++)

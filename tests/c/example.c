@@ -6,7 +6,7 @@ enum { REAL, CATEGORICAL, PRESENCE, POSITIVE, COUNT, DEGREES };
 enum { FEATURES = 11, GROUPED = 5, NORMAL = 6, LINEAR = 2, JOINT = NORMAL + LINEAR };
 enum { JOINT_CELLS = 12, PRESENCE_CELLS = 3, RECORDS_A_CLASS = 200 };
 enum {
-    MOMENTS_AT = 1 + PC_SOLO_SIZE * JOINT,
+    MOMENTS_AT = 1 + PC_UNIVARIATE_SIZE * JOINT,
     JOINT_AT = MOMENTS_AT + GROUPED + GROUPED * (GROUPED + 1) / 2,
     PRESENCE_AT = JOINT_AT + JOINT_CELLS,
     STATS_SIZE = PRESENCE_AT + PRESENCE_CELLS
@@ -76,7 +76,7 @@ static double bell(void) {
 }
 
 void draw_record(pc_real *record, int32_t class_index, double spoilt) {
-    static const pc_real wild[] = {(pc_real)INFINITY, (pc_real)-INFINITY, PC_R(1e30), -7, 4000};
+    static const pc_real extremes[] = {(pc_real)INFINITY, (pc_real)-INFINITY, PC_R(1e30), -7, 4000};
     const double common = bell(), centre = 0.6 * class_index;
     for (int32_t column = 0; column < NORMAL; column++) {
         const double value = (column % 2 ? centre : -centre) + 0.6 * common + 0.5 * bell();
@@ -89,7 +89,7 @@ void draw_record(pc_real *record, int32_t class_index, double spoilt) {
     for (int32_t column = 0; column < COLUMNS; column++) {
         const double luck = uniform();
         if (luck < spoilt)
-            record[column] = luck < spoilt / 10 ? wild[(int)(5 * uniform())] : (pc_real)NAN;
+            record[column] = luck < spoilt / 10 ? extremes[(int)(5 * uniform())] : (pc_real)NAN;
     }
 }
 
@@ -131,12 +131,12 @@ static void add_record(const pc_model *model, pc_real *stats, const pc_real *rec
     pc_real values[FEATURES], alone[STATS_SIZE] = {1};
     pc_encode_record(model, values, record);
     for (int32_t j = 0; j < JOINT; j++) {
-        pc_real *solo = alone + pc_solo_at(j);
-        solo[PC_KNOWN] = 1;
+        pc_real *univariate = alone + pc_univariate_at(j);
+        univariate[PC_KNOWN] = 1;
         if (j < NORMAL)
-            solo[PC_MEAN] = values[j];
+            univariate[PC_MEAN] = values[j];
         else
-            pc_family_of(model, j)->expand(solo + 1, values[j]);
+            pc_family_of(model, j)->expand(univariate + PC_TERMS, values[j]);
     }
     memcpy(alone + MOMENTS_AT, values, GROUPED * sizeof *values);
     for (int32_t j = JOINT; j < FEATURES; j = pc_next_group(model, j))

@@ -20,7 +20,7 @@ void free_all(void);
 /* The same sequence on every machine, within (0, 1). */
 double uniform(void);
 
-/* Fills `record[COLUMNS]`. This share of its values is missing, and a tenth as many are wild. */
+/* Fills `record[COLUMNS]`. This share of its values is missing, and a tenth as many are extreme. */
 void draw_record(pc_real *record, int32_t class_index, double spoilt);
 
 /* Each class divides the features into different blocks. */

@@ -61,9 +61,11 @@ def test_core_scores_alike_in_both_precisions_under_the_sanitizers(tmp_path):
         results.append(np.loadtxt(run(program).splitlines()))
     single, double = results
     np.testing.assert_allclose(single[:, 2:], double[:, 2:], rtol=1e-4, atol=1e-4, equal_nan=False)
-    tame = double[:, 2] < 60  # rounding alone picks a wild record's class
-    assert tame.mean() > 0.8
-    np.testing.assert_allclose(single[tame, :2], double[tame, :2], atol=1e-3, equal_nan=False)
+    ordinary = double[:, 2] < 60  # rounding alone picks an outlier's class
+    assert ordinary.mean() > 0.8
+    np.testing.assert_allclose(
+        single[ordinary, :2], double[ordinary, :2], atol=1e-3, equal_nan=False
+    )
 
 
 def test_every_path_agrees_with_the_portable_one_under_the_sanitizers(tmp_path):

@@ -83,8 +83,8 @@ def test_boundaries_extremes_and_gaps_in_any_unit(offset, scale, export, capfd):
 def test_extremes_of_every_kind_give_no_nan(export):
     model = model_of_every_kind()
     records = encoded(model, every_kind(660, 0.1))
-    wild = np.resize([np.inf, -np.inf, 3e38, -1, 0, 1e-44], len(records))
-    records[np.arange(660), np.arange(660) % 11] = wild
+    extremes = np.resize([np.inf, -np.inf, 3e38, -1, 0, 1e-44], len(records))
+    records[np.arange(660), np.arange(660) % 11] = extremes
     answers = export(model).answers(records, flags=tuple(SANITIZERS))
     assert all(np.isfinite(answers[name]).all() for name in ("probability", "surprise", "rarity"))
 

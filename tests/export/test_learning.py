@@ -95,7 +95,7 @@ def test_a_silent_class_keeps_its_place_and_is_retired_by_merge(two, capfd):
     assert "retired" in capfd.readouterr().err
 
 
-def test_wild_records_are_not_learnt(two, capfd):
+def test_outliers_are_not_learnt(two, capfd):
     records = two_groups(200, seed=1)
     records[:4, 0] = 1e9, np.inf, -1e30, 50
     model = merged(two, learnt(two, records)[1])

@@ -89,7 +89,7 @@ def test_gaps_in_one_tile_leave_no_trace_in_the_next(single):
 
 
 @both_precisions
-def test_wild_values_and_unseen_categories_go_to_the_background(single):
+def test_outliers_and_unseen_categories_go_to_the_background(single):
     e_step, records, _ = trial("mixed")
     values = records.values.copy()
     values[:4, 2] = np.inf, -np.inf, 1e300, 1e5

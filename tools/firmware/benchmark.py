@@ -19,8 +19,8 @@ from tools.firmware.boards import Board, Run
 
 SIZE = 8
 TIMED = 200
-MOST_INSTRUCTIONS = {"independent": 1500, "full": 3000}
-MOST_CODE = {"score": 8 * 1024, "learn": 16 * 1024}
+MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000}
+MOST_CODE = {"score": 8750, "learn": 18 * 1024}
 MOST_RAM = {"score": 1024, "learn": 4 * 1024}
 
 

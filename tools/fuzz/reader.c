@@ -19,7 +19,7 @@ static void require(int truth) {
         abort();
 }
 
-/* The first records are tame, so that a learner takes them; then come gaps and extremes. */
+/* The first records are ordinary, so that a learner takes them; then come gaps and extremes. */
 static void fill_record(pc_real *record, int32_t columns, int32_t turn) {
     static const pc_real values[] = {1, 0, 2, NAN, 1, 40, NAN, -3, 1e30f, INFINITY, -INFINITY};
     const int32_t reach = turn < 4 ? 3 : turn < 8 ? 5 : (int32_t)(sizeof values / sizeof *values);

@@ -1,8 +1,10 @@
 /* The class of a record that lies far outside every class.
  *
- * Out there, normal tails give it to whichever class is widest in its wildest column. Cauchy tails,
- * a column at a time, let the other columns decide.
+ * Out there, normal tails give it to whichever class is widest in its most extreme column. Cauchy
+ * tails, a column at a time, let the other columns decide.
  */
+#include "outliers.h"
+
 #include "score.h"
 
 static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_real *values) {
@@ -19,8 +21,8 @@ static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_rea
     return score;
 }
 
-void pc_reconsider(const pc_model *model, pc_result *result, pc_real *probabilities,
-                   const pc_real *values) {
+void pc_classify_outlier(const pc_model *model, pc_result *result, pc_real *probabilities,
+                         const pc_real *values) {
     for (int32_t k = 0; k < model->n_classes; k++)
         probabilities[k] = heavy_tailed_score(model, k, values);
     pc_choose_class(model, result, probabilities);

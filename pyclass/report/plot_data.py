@@ -15,19 +15,25 @@ from pyclass.report.contrasts import marginal_counts
 
 MOST_CLASSES, POINTS = 20, 1000
 _EACH = 500  # records drawn from a class, to take its outline from
+_JITTER = 0.3  # of the gap between two categories: keeps their points off each other
+_LEAST_RARITY = 1e-12  # a rarer record is not plotted, as it would squeeze the rest into a corner
+_CURVE_REACH, _CURVE_POINTS = 3.2, 41  # a normal curve's standard deviations each way, and points
+_LEAST_HEIGHT, _MOST_POINTS = 0.002, 100  # of any other curve; the height is a share of its peak
 
 
 class Axis(NamedTuple):
+    """A column as a chart shows it."""
+
     name: str
     feature: int
     column: int
-    levels: tuple[str, ...]
+    levels: tuple[str, ...]  # its categories, if it has any
     logarithmic: bool
-    period: float
+    period: float  # one turn, if it is an angle; otherwise 0
 
 
-class Portraits:
-    """Of the largest classes, which are `shown`."""
+class PlotData:
+    """Points, outlines and curves for the largest classes, whose indices are `shown`."""
 
     def __init__(self, model: StoredModel) -> None:
         self._model, self._layout, self._rng = model, model.mixture.layout, np.random.default_rng(0)
@@ -36,14 +42,14 @@ class Portraits:
         self.axes = []
         for j, feature in enumerate(self._layout.features):
             column = model.schema.columns[feature.column]
-            if feature.family.kind == column.kind:
-                scale = column.kind == "positive", feature.family.period
+            if not feature.family.presence:
+                scale = feature.family.logarithmic, feature.family.period
                 self.axes.append(Axis(column.name, j, feature.column, column.categories, *scale))
 
     def _coordinates(self, axis: Axis, values: Values) -> Reals:
         places = np.array(values, np.float64)
         if axis.levels:
-            return places + self._rng.uniform(-0.3, 0.3, places.shape)
+            return places + self._rng.uniform(-_JITTER, _JITTER, places.shape)
         if axis.period:
             origin = self._layout.features[axis.feature].origin
             return (places - origin) % axis.period + origin
@@ -60,8 +66,8 @@ class Portraits:
         means = np.where(known, places, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
         return np.where(known, places, means[:, None])
 
-    def most_telling(self) -> tuple[Axis, Axis] | None:
-        """The column that best parts the classes, and the one that then adds most."""
+    def best_axes(self) -> tuple[Axis, Axis] | None:
+        """The column that best separates the classes, and the one that then adds most."""
         numeric = [axis for axis in self.axes if not axis.levels]
         axes = numeric if len(numeric) > 1 else self.axes
         weights = self._model.mixture.weights[self.shown]
@@ -72,13 +78,14 @@ class Portraits:
             means, variances = places.mean(axis=1), places.var(axis=1)
             gaps.append((means[:, None] - means) ** 2 / (variances[:, None] + variances + 1e-300))
 
-        def parting(squares: Reals) -> float:
+        def separation(squares: Reals) -> float:
+            """The mean, over pairs of classes, of one less their Bhattacharyya overlap."""
             return float(weights @ -np.expm1(-squares / 4) @ weights)
 
-        first = max(range(len(axes)), key=lambda a: parting(gaps[a]))
+        first = max(range(len(axes)), key=lambda a: separation(gaps[a]))
         second = max(
             (a for a in range(len(axes)) if a != first),
-            key=lambda a: parting(gaps[a] + gaps[first]),
+            key=lambda a: separation(gaps[a] + gaps[first]),
         )
         return axes[first], axes[second]
 
@@ -88,7 +95,7 @@ class Portraits:
         if records is None:
             records = draw_records(tables, draw_classes(tables, POINTS, self._rng), self._rng)
         index, rarity = score(tables, records, "index", "rarity")
-        near = rarity > 1e-12  # a glitch would squeeze all the rest into a corner
+        near = rarity > _LEAST_RARITY
         return [
             self._coordinates(axis, records[near, axis.column]) for axis in (across, up)
         ], index[near]
@@ -112,15 +119,15 @@ class Portraits:
         mixture, j = self._model.mixture, axis.feature
         for k in self.shown:
             if j < self._layout.n_normal:
-                steps = np.linspace(-3.2, 3.2, 41)
+                steps = np.linspace(-_CURVE_REACH, _CURVE_REACH, _CURVE_POINTS)
                 deviation = np.sqrt(self._layout.variances(mixture.stats[k])[j])
                 values = self._model.tables.means[k, j] + steps * deviation
                 heights = np.exp(-(steps**2) / 2)
             else:
                 values, heights = self._model.tables.grid(k, j)
-                kept = np.flatnonzero(heights > 0.002 * heights.max())
+                kept = np.flatnonzero(heights > _LEAST_HEIGHT * heights.max())
                 values, heights = (
-                    part[kept[:: len(kept) // 100 + 1]] for part in (values, heights)
+                    part[kept[:: len(kept) // _MOST_POINTS + 1]] for part in (values, heights)
                 )
             places = self._coordinates(axis, self._layout.decode(j, values))
             order = np.argsort(places)
