@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 from pyclass.errors import PyclassError
 
 if TYPE_CHECKING:
+    from pyclass.api.base import Model
     from pyclass.api.fitting import fit
     from pyclass.api.images import fit_image
     from pyclass.api.learner import Learner
-    from pyclass.api.model import Model, load
+    from pyclass.api.model import load
     from pyclass.api.sequences import fit_sequence
 
 __version__ = "1.0.0"
@@ -18,7 +19,7 @@ __all__ = ["Learner", "Model", "PyclassError", "fit", "fit_image", "fit_sequence
 # Each is imported on first use, so that a command pays only for what it runs.
 _HOMES = {
     "Learner": "learner",
-    "Model": "model",
+    "Model": "base",
     "fit": "fitting",
     "fit_image": "images",
     "fit_sequence": "sequences",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pyclass
+from pyclass.api.arguments import MAX_CLASSES
 from pyclass.extras import optional
 
 if not TYPE_CHECKING:
@@ -71,6 +72,8 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         records = self._records(X, reset=True)
         names = "classes", "hierarchy", "criterion", "time_limit", "threads"
         options = self._shared_options() | {name: getattr(self, name) for name in names}
+        if self.max_classes == MAX_CLASSES:  # scikit-learn passes defaults on as if they were given
+            del options["max_classes"]
         try:
             model = pyclass.fit(records, weights=sample_weight, **options)
         except pyclass.PyclassError as error:

@@ -4,8 +4,8 @@ import io
 
 import numpy as np
 
+from pyclass.formats.spellings import fold
 from pyclass.records import ReadOptions, open_table, read_batches
-from pyclass.records.spellings import folded
 
 NAMES = ["site", "größe", "mass", "count"]
 _rng = np.random.default_rng(3)
@@ -59,8 +59,8 @@ def assert_same(table, named=True):
     """All that a model is made from is as in the clean file."""
 
     def described(column):
-        name = folded(column.name) if named else ""
-        return name, column.kind, column.precision, [folded(text) for text in column.categories]
+        name = fold(column.name) if named else ""
+        return name, column.kind, column.precision, [fold(text) for text in column.categories]
 
     with opened(CLEAN) as clean:
         assert [*map(described, table.schema.columns)] == [*map(described, clean.schema.columns)]

@@ -10,8 +10,14 @@ from typing import Any
 from pyclass.errors import PyclassError
 from pyclass.search.settings import Settings
 
-MOST_CLASSES = 4096
-_DEFAULT_CAPS = (20, 64)  # for images and for the rest: `classes` overrules these
+CLASS_LIMIT = 4096
+
+
+class _DefaultCap(int):
+    """A `max_classes` that the caller did not give, and that a larger `classes` overrules."""
+
+
+MAX_CLASSES, MAX_IMAGE_CLASSES = _DefaultCap(64), _DefaultCap(20)
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
@@ -57,8 +63,8 @@ def settings_of(
     threads: int | None,
 ) -> Settings:
     settings = Settings(
-        classes=None if classes is None else whole("classes", classes, most=MOST_CLASSES),
-        max_classes=whole("max_classes", max_classes, most=MOST_CLASSES),
+        classes=None if classes is None else whole("classes", classes, most=CLASS_LIMIT),
+        max_classes=whole("max_classes", max_classes, most=CLASS_LIMIT),
         covariance=choice("covariance", covariance, "auto", "independent", "full"),
         hierarchy=bool(hierarchy),
         snob=choice("criterion", criterion, "bayes", "snob") == "snob",
@@ -67,6 +73,6 @@ def settings_of(
         seed=whole("seed", seed, least=0),
         threads=thread_count(threads),
     )
-    if settings.max_classes < settings.most and max_classes not in _DEFAULT_CAPS:
+    if settings.max_classes < settings.most and not isinstance(max_classes, _DefaultCap):
         raise PyclassError(f"classes is {classes}, which is more than max_classes; leave one out")
     return settings

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.formats.batches import Notify
+from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
 from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, impute_gaps
 from pyclass.mixture.stored import StoredModel
-from pyclass.records import Batch, read_batches
-from pyclass.records.blocks import Note
+from pyclass.records import EncodedBatch, read_batches
 from pyclass.records.recoding import as_objects
-from pyclass.records.request import unheard
 from pyclass.schema import Schema
 
 Columns = list[NDArray[Any]]
 _CELLS_AT_ONCE = 1 << 18
 
 
-def completed(
-    model: StoredModel, source: Any, note: Note = unheard
-) -> Iterator[tuple[Batch, Reals]]:
+def impute_batches(
+    model: StoredModel, source: Any, note: Notify = ignore_note
+) -> Iterator[tuple[EncodedBatch, Reals]]:
     """Each batch, and its values with no gaps."""
     for batch in read_batches(source, model.schema, note=note):
         chances = score(model.tables, batch.values, "probabilities")[0]
@@ -33,16 +33,16 @@ def completed(
 
 def impute(model: StoredModel, source: Any) -> Any:
     schema, parts, gaps, positions = model.schema, [], [], []
-    for batch, values in completed(model, source):
-        parts.append(_decoded(schema, values, batch))
+    for batch, values in impute_batches(model, source):
+        parts.append(_decode(schema, values, batch))
         gaps.append(np.isnan(batch.values))
         positions = batch.positions
-    columns = _joined(schema, parts)
+    columns = _concatenate(schema, parts)
     if hasattr(source, "iloc") and source.ndim == 2:
         result = source.copy()
         for at, column, blank in zip(positions, columns, _by_column(gaps), strict=False):
             if blank.any():
-                result.isetitem(at, _filled_series(source.iloc[:, at], column, blank))
+                result.isetitem(at, _fill_series(source.iloc[:, at], column, blank))
         return result
     if isinstance(source, np.ndarray) and source.dtype.kind in "fiuO" and source.ndim:
         result = np.array(source)
@@ -63,7 +63,7 @@ def _as_numbers(texts: NDArray[Any]) -> NDArray[Any]:
     return np.array([truths[text] if text in truths else float(text) for text in texts])
 
 
-def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
+def _fill_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
     guesses, present = column[blank], series[~blank]
     if column.dtype == object and len(present) and not isinstance(present.iloc[0], str):
         guesses = _as_numbers(guesses)
@@ -80,22 +80,22 @@ def _filled_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
 
 def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
     rng = np.random.default_rng(seed)
-    step = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
+    size = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
     classes = np.empty(0, np.intp)
-    for start in range(0, count, step):
+    for start in range(0, count, size):
         last = int(classes[-1]) if start else None
-        classes = draw_classes(model.tables, min(step, count - start), rng)
+        classes = draw_classes(model.tables, min(size, count - start), rng)
         if model.tables.transitions.size:
             classes = draw_chain(model.tables, classes, last, rng)
         yield draw_records(model.tables, classes, rng)
 
 
 def sample(model: StoredModel, count: int, seed: int) -> NDArray[Any]:
-    parts = [_decoded(model.schema, values) for values in samples(model, count, seed)]
-    return _as_array(model.schema, _joined(model.schema, parts))
+    parts = [_decode(model.schema, values) for values in samples(model, count, seed)]
+    return _as_array(model.schema, _concatenate(model.schema, parts))
 
 
-def _decoded(schema: Schema, values: Reals, batch: Batch | None = None) -> Columns:
+def _decode(schema: Schema, values: Reals, batch: EncodedBatch | None = None) -> Columns:
     """Categories as text. An unseen one is spelt as the batch spells it."""
     columns: Columns = list(values.T)
     for at, column in enumerate(schema.columns):
@@ -106,8 +106,8 @@ def _decoded(schema: Schema, values: Reals, batch: Batch | None = None) -> Colum
     return columns
 
 
-def _joined(schema: Schema, parts: list[Columns]) -> Columns:
-    empty = _decoded(schema, np.empty((0, len(schema.columns))))
+def _concatenate(schema: Schema, parts: list[Columns]) -> Columns:
+    empty = _decode(schema, np.empty((0, len(schema.columns))))
     return [np.concatenate(pieces) for pieces in zip(empty, *parts, strict=True)]
 
 

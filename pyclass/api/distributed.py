@@ -15,11 +15,11 @@ import numpy as np
 from pyclass.api.training import Training, side_options
 from pyclass.errors import PyclassError
 from pyclass.extras import optional
+from pyclass.formats.paths import expand_glob
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table
-from pyclass.records.files import matching
-from pyclass.records.partitions import Glance, agreed, encoded, glance
+from pyclass.records.partitions import PartSummary, encode_part, merge_summaries, summarise_part
 from pyclass.records.sources import is_dask, parts_of
 from pyclass.schema import Schema
 from pyclass.search.data import Data
@@ -54,12 +54,14 @@ def _parts(client: Any, source: Any) -> list[Any]:
         for path in paths
     ):
         raise PyclassError("with a scheduler, give a Dask frame or array, or the paths of files")
-    return [os.path.abspath(match) for path in paths for match in matching(path)]  # noqa: PTH100
+    return [os.path.abspath(match) for path in paths for match in expand_glob(path)]  # noqa: PTH100
 
 
-def _records(part: Any, number: int, whole: Glance, labels: Any, weights: Any) -> Records:
+def _records(part: Any, number: int, whole: PartSummary, labels: Any, weights: Any) -> Records:
     """On a worker: one part under the schema of the whole."""
-    values = encoded(part, number, replace(whole.schema, columns=whole.schema.columns + whole.side))
+    values = encode_part(
+        part, number, replace(whole.schema, columns=whole.schema.columns + whole.side)
+    )
     table = Table(whole.schema, whole.side, len(values), lambda start, stop: values[start:stop])
     training = Training(table, labels, weights)
     if weights is not None:
@@ -75,7 +77,12 @@ class DistributedTraining(Training):
     """The records stay on the workers. Only a schema, a bounded sample and statistics come back."""
 
     def __init__(
-        self, client: Any, parts: list[Any], whole: Glance, labels: Any = None, weights: Any = None
+        self,
+        client: Any,
+        parts: list[Any],
+        whole: PartSummary,
+        labels: Any = None,
+        weights: Any = None,
     ) -> None:
         super().__init__(Table(*whole[:3], _no_rows, notes=whole.notes), labels, weights)
         futures = [
@@ -88,7 +95,7 @@ class DistributedTraining(Training):
             raise PyclassError("the source has no records; give at least one")
 
     @classmethod
-    def surveyed(
+    def infer_types(
         cls, client: Any, source: Any, options: ReadOptions, labels: Any, weights: Any
     ) -> DistributedTraining:
         if options.max_records or not all(
@@ -99,38 +106,42 @@ class DistributedTraining(Training):
             )
         parts, options = _parts(client, source), side_options(options, labels, weights)
         asked = [
-            client.submit(glance, part, n, options, pure=False) for n, part in enumerate(parts)
+            client.submit(summarise_part, part, n, options, pure=False)
+            for n, part in enumerate(parts)
         ]
-        if not (glances := list(filter(None, client.gather(asked)))):
+        if not (summaries := list(filter(None, client.gather(asked)))):
             raise PyclassError("the source has no records; give at least one")
-        return cls(client, parts, agreed(glances), labels, weights)
+        return cls(client, parts, merge_summaries(summaries), labels, weights)
 
     @classmethod
     def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:
-        return cls(client, _parts(client, source), Glance(schema, (), 0, []))
+        return cls(client, _parts(client, source), PartSummary(schema, (), 0, []))
 
     def data(self, threads: int) -> Data:
         return self._data
 
 
-def lazily(source: Any, model: Any, method: Callable[..., Any], *arguments: Any) -> Any:
+def score_lazily(source: Any, model: Any, method: Callable[..., Any], *arguments: Any) -> Any:
     """What a model's method gives for each partition, as Dask arrays that are not yet computed."""
     dask, arrays = optional("dask", "dask", "scoring"), optional("dask.array", "dask", "scoring")
     parts, sent = parts_of(source), dask.delayed(model, traverse=False)
     sizes = source.chunks[0] if getattr(source, "chunks", None) else [math.nan] * len(parts)
     results = [dask.delayed(method)(sent, part, *arguments) for part in parts]
 
-    def joined(pieces: list[Any], like: Any) -> Any:
+    def concatenate(pieces: list[Any], like: Any) -> Any:
         shapes = [(size, *like.shape[1:]) for size in sizes]
-        blocks = [
+        chunks = [
             arrays.from_delayed(piece, shape, meta=like)
             for piece, shape in zip(pieces, shapes, strict=True)
         ]
-        return arrays.concatenate(blocks, allow_unknown_chunksizes=True)
+        return arrays.concatenate(chunks, allow_unknown_chunksizes=True)
 
     empty = method(model, np.empty((0, len(model.columns))), *arguments)
     if isinstance(empty, np.ndarray):
-        return joined(results, empty)
+        return concatenate(results, empty)
     return type(empty)(
-        *(joined([getattr(r, name) for r in results], like) for name, like in vars(empty).items())
+        *(
+            concatenate([getattr(r, name) for r in results], like)
+            for name, like in vars(empty).items()
+        )
     )

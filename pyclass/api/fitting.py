@@ -13,21 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.arguments import MOST_CLASSES, settings_of, whole
+from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, settings_of, whole
+from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
-from pyclass.api.model import Model
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
-from pyclass.api.training import Training, coded_labels
+from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
+from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.calibration import calibrate_in_sample
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.records import ReadOptions
-from pyclass.records.blocks import listing
-from pyclass.records.recoding import recoded
+from pyclass.records.recoding import recode
 from pyclass.search.budget import Budget
 from pyclass.search.data import draw_rows
 from pyclass.search.settings import Settings
@@ -42,7 +42,7 @@ def fit(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = 64,
+    max_classes: int = MAX_CLASSES,
     covariance: str = "auto",
     hierarchy: bool = False,
     criterion: str = "bayes",
@@ -87,12 +87,15 @@ def fit(
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
         if client := client_for(stack, source, scheduler):
-            training: Training = DistributedTraining.surveyed(
+            training: Training = DistributedTraining.infer_types(
                 client, source, options, labels, weights
             )
         else:
             training = Training.open(stack, source, options, labels, weights, meter.reading)
-        search, settings = partial(_searched, training, start, meter), suited(settings, training)
+        search, settings = (
+            partial(_search, training, start, meter),
+            adapt_settings(settings, training),
+        )
         return Model(within_budget(search, settings, budget) if budget else search(settings))
 
 
@@ -109,23 +112,25 @@ def independent_classes(
 
 
 def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
-    """Independent classes get a third of any time limit. The watch keeps the whole of it."""
+    """Independent classes get a third of any time limit. The budget keeps the whole of it."""
     limit = settings.time_limit
     budget = Budget(time.monotonic() + (limit or math.inf), meter.searching)
     return replace(settings, time_limit=limit and limit / 3), budget
 
 
-def finished(training: Training, mixture: Mixture, log: SearchLog, sample: Records) -> StoredModel:
+def to_stored_model(
+    training: Training, mixture: Mixture, log: SearchLog, sample: Records
+) -> StoredModel:
     model = StoredModel.of(training.table.schema, mixture, training.names, log)
     tables = calibrate_in_sample(model.mixture, model.tables, sample)
     return replace(model, tables=tables, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
-def _searched(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
-    return finished(training, *independent_classes(training, start, meter, settings))
+def _search(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
+    return to_stored_model(training, *independent_classes(training, start, meter, settings))
 
 
-def suited(settings: Settings, training: Training) -> Settings:
+def adapt_settings(settings: Settings, training: Training) -> Settings:
     """The settings for these records, unless they cannot be met."""
     named, n_rows = len(training.names), training.table.n_rows
     if settings.classes and settings.classes > n_rows:
@@ -149,15 +154,15 @@ def _start(start: Any, training: Training, search: Search) -> Start:
     if start is None:
         return None
     if isinstance(start, Integral):
-        return whole("start", start, most=MOST_CLASSES)
+        return whole("start", start, most=CLASS_LIMIT)
     if isinstance(start, Model):
-        earlier = start._stored
-        values = recoded(search.sample.values, schema, earlier.schema)
+        earlier = stored_of(start)
+        values = recode(search.sample.values, schema, earlier.schema)
         if np.isnan(values).all():
             raise PyclassError("start: the model has none of these columns; give one that has")
         return Assignment(search.sample, score(earlier.tables, values, "index")[0])
-    codes, names = coded_labels(start, training.n_source_rows, "start")
-    if len(names) > MOST_CLASSES:
-        raise PyclassError(f"start names {len(names):,} classes; the limit is {MOST_CLASSES:,}")
+    codes, names = code_labels(start, training.n_source_rows, "start")
+    if len(names) > CLASS_LIMIT:
+        raise PyclassError(f"start names {len(names):,} classes; the limit is {CLASS_LIMIT:,}")
     rows = draw_rows(n_rows, sample_size(len(schema.columns)), search.rng)
     return Assignment(training.read(rows), codes[training.kept][rows])

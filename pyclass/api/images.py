@@ -11,14 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import choice, settings_of, whole
-from pyclass.api.fitting import before_neighbours, finished, independent_classes, suited
-from pyclass.api.model import Model
+from pyclass.api.arguments import MAX_IMAGE_CLASSES, choice, settings_of, whole
+from pyclass.api.base import Model
+from pyclass.api.fitting import (
+    adapt_settings,
+    before_neighbours,
+    independent_classes,
+    to_stored_model,
+)
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdicts
 from pyclass.errors import PyclassError
+from pyclass.formats.images import is_image, read_image
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.grid import Singles
 from pyclass.kernel.passes import Records
@@ -26,7 +32,6 @@ from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
 from pyclass.records import ReadOptions, Table, read_batches
-from pyclass.records.images import is_image, read_image
 from pyclass.schema import Schema
 from pyclass.search.budget import Budget
 from pyclass.search.settings import Settings
@@ -47,7 +52,7 @@ def fit_image(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = 20,
+    max_classes: int = MAX_IMAGE_CLASSES,
     covariance: str = "auto",
     hierarchy: bool = False,
     precision: Mapping[Any, float] | float | None = None,
@@ -72,14 +77,14 @@ def fit_image(
     with ExitStack() as stack:
         meter, options = stack.enter_context(Meter(progress)), ReadOptions(types, ignore, precision)
         training = Training.open(stack, _with_data(cube), options, None, None, meter.reading)
-        settings = suited(settings, training)
+        settings = adapt_settings(settings, training)
         brief, budget = before_neighbours(settings, meter)
         first = brief if spatial else settings
         mixture, log, sample = independent_classes(training, start, meter, first)
         if spatial and log.reason != "interrupted":
-            image = _encoded(cube, training.table.schema)
+            image = _encode_image(cube, training.table.schema)
             mixture, log = _spatial(mixture, log, image, settings, budget)
-        stored = replace(finished(training, mixture, log, sample), kind="image")
+        stored = replace(to_stored_model(training, mixture, log, sample), kind="image")
     step = math.ceil(max(cube.shape[:2]) / _THUMBNAIL)
     thumbnail = ImageModel(stored).predict(cube[::step, ::step]).astype(np.int32)
     return ImageModel(replace(stored, thumbnail=thumbnail))
@@ -107,7 +112,7 @@ def _with_data(cube: Values) -> Values:
     return rows if present.all() else rows[present]
 
 
-def _encoded(cube: Values, schema: Schema) -> Image:
+def _encode_image(cube: Values, schema: Schema) -> Image:
     rows, shape = cube.reshape(-1, cube.shape[2]), (cube.shape[0], cube.shape[1])
     if len(schema.source_names) != cube.shape[2] != len(schema.columns):
         raise PyclassError(
@@ -157,7 +162,7 @@ class ImageModel(Model):
         typical = choice("kind", kind, "typical", "likeliest") == "typical"
         image = self._image(source)
         sampler = self._sampler(image, whole("seed", seed, least=0))
-        return self._numbered(sampler.pattern if typical else sampler.likeliest(), image)
+        return self._class_numbers(sampler.pattern if typical else sampler.likeliest(), image)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         """A pass is one round of sampling and estimating."""
@@ -179,7 +184,7 @@ class ImageModel(Model):
         return is_image(source)
 
     def _image(self, source: Any) -> Image:
-        return _encoded(read_image(source).pixels, self._stored.schema)
+        return _encode_image(read_image(source).pixels, self._stored.schema)
 
     def _table(self, source: Any) -> Table:
         return super()._table(
@@ -200,7 +205,14 @@ class ImageModel(Model):
         """Each pixel's most probable class, and its probability."""
         chances = self._chances(image).reshape(*image.shape, -1)
         best = np.minimum(chances.max(axis=2), 1).astype(np.float64)
-        return self._numbered(chances.argmax(axis=2), image), np.where(image.present, best, np.nan)
+        return self._class_numbers(chances.argmax(axis=2), image), np.where(
+            image.present, best, np.nan
+        )
 
-    def _numbered(self, index: NDArray[Any], image: Image) -> NDArray[np.int64]:
+    def _class_numbers(self, index: NDArray[Any], image: Image) -> NDArray[np.int64]:
         return np.where(image.present, self._stored.numbered(index), NO_DATA)
+
+
+def class_map(model: ImageModel, pixels: Values) -> tuple[NDArray[np.int64], Reals]:
+    """Each pixel's most probable class and its probability, from one run of the sampler."""
+    return model._map(model._image(pixels))

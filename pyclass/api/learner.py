@@ -9,21 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import positive, settings_of
-from pyclass.api.model import Model
+from pyclass.api.arguments import MAX_CLASSES, positive, settings_of
+from pyclass.api.base import Model, stored_of
 from pyclass.api.scorer import ALARM_RATE
-from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of, warming_up
+from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of, warming_up
 from pyclass.errors import PyclassError
+from pyclass.formats.batches import RawBatch
+from pyclass.formats.output import Coded
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.stored import StoredModel
-from pyclass.online.intake import WARM_UP, Intake, Opening
 from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
 from pyclass.online.review import first_model
-from pyclass.records import Coded, ReadOptions
-from pyclass.records.blocks import Block
-from pyclass.records.sources import read_blocks
+from pyclass.records import ReadOptions
+from pyclass.records.growing import GrowingEncoder
+from pyclass.records.sources import read_raw_batches
+from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
 
 
@@ -45,7 +47,7 @@ class Learner:
         integer_categories: int | None = None,
         dialect: Mapping[str, Any] | None = None,
         schema: Any = None,
-        max_classes: int = 64,
+        max_classes: int = MAX_CLASSES,
         covariance: str = "auto",
         missing: str = "ignore",
         alarm_rate: float = ALARM_RATE,
@@ -65,16 +67,18 @@ class Learner:
         self._options = ReadOptions(
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
         )
-        self._opening = Opening(self._options)
+        self._warm_up = WarmUp(self._options)
         self._infers_precision = not (precision or self._options.states_precision)
         self._online: OnlineLearner | None = None
-        self._intake: Intake | None = None
+        self._encoder: GrowingEncoder | None = None
         if start is not None:
             if not isinstance(start, Model):
                 raise PyclassError("start must be a model, from fit or load")
-            if start._stored.kind != "table":
-                raise PyclassError(f"start is a model of {start._stored.kind}s; give one from fit")
-            self._begin(start._stored)
+            if stored_of(start).kind != "table":
+                raise PyclassError(
+                    f"start is a model of {stored_of(start).kind}s; give one from fit"
+                )
+            self._begin(stored_of(start))
 
     @property
     def warming_up(self) -> bool:
@@ -84,25 +88,24 @@ class Learner:
     @property
     def model(self) -> Model:
         """The model for every record so far. While warming up, its class numbers may yet change."""
-        if self._online and self._intake:
-            return Model(self._online.snapshot(self._intake.schema))
-        if not self._opening.n_rows:
+        if self._online and self._encoder:
+            return Model(self._online.snapshot(self._encoder.schema))
+        if not self._warm_up.n_rows:
             raise PyclassError("the learner has no model yet: give it some records first")
-        return Model(self._opening_model(self._opening)[0])
+        return Model(self._first_model(self._warm_up)[0])
 
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""
-        schema = self._schema
-        blocks = read_blocks(
-            batch, self._options.dialect_after(schema), wanted=schema or self._options
-        )
-        return joined([part for block in blocks for part in self._learn(block)])
+        schema = schema_of(self)
+        dialect = self._options.dialect_after(schema)
+        batches = read_raw_batches(batch, dialect, wanted=schema or self._options)
+        return concatenate_verdicts([part for raw in batches for part in self._learn(raw)])
 
     def classify(self, source: Any) -> Verdicts:
         """Score records without learning from them."""
         if self.warming_up:
-            blocks = read_blocks(source, self._options.first_dialect)
-            return warming_up(sum(block.n_rows for block in blocks))
+            batches = read_raw_batches(source, self._options.first_dialect)
+            return warming_up(sum(batch.n_rows for batch in batches))
         return self.model.classify(source, self._alarm_rate)
 
     def classify_one(self, record: Any) -> Verdict:
@@ -110,42 +113,44 @@ class Learner:
             return Verdict(-1, math.nan, math.nan, math.nan, False, "")
         return self.model.classify_one(record, self._alarm_rate)
 
-    def _learn(self, block: Block) -> Iterator[Verdicts]:
+    def _learn(self, batch: RawBatch) -> Iterator[Verdicts]:
         taken = 0
         if self._online is None:
-            taken = self._opening.take(block)
+            taken = self._warm_up.take(batch)
             yield warming_up(taken)
-            if self._opening.n_rows == WARM_UP:
-                opening = self._opening
-                self._opening = Opening(self._options)  # should these records be useless
-                self._begin(*self._opening_model(opening))
-        if self._online and self._intake and block.n_rows > taken:
-            values = self._intake.encode(block, taken)
-            for model, scored in self._online.feed(values, self._intake.schema):
+            if self._warm_up.is_full:
+                # Should these records be useless, the next ones are a fresh warm-up.
+                full, self._warm_up = self._warm_up, WarmUp(self._options)
+                self._begin(*self._first_model(full))
+        if self._online and self._encoder and batch.n_rows > taken:
+            values = self._encoder.encode(batch)[taken:]
+            for model, scored in self._online.feed(values, self._encoder.schema):
                 yield verdicts_of(model, scored, self._alarm_rate)
         while self._events:
             event = self._events.pop(0)
             if self._on_event:
                 self._on_event(event)
 
-    def _opening_model(self, opening: Opening) -> tuple[StoredModel, Values]:
-        schema, values, notes = opening.concluded()
+    def _first_model(self, warm_up: WarmUp) -> tuple[StoredModel, Values]:
+        schema, values, notes = warm_up.infer_types()
         return first_model(schema, Records(values), notes, self._settings), values
 
-    def _begin(self, start: StoredModel, opening: Values | None = None) -> None:
-        self._intake = Intake(start.schema)
+    def _begin(self, start: StoredModel, first_records: Values | None = None) -> None:
+        self._encoder = GrowingEncoder(start.schema)
         self._online = OnlineLearner(
-            start, self._settings, self._half_life, self._events.append, opening
+            start, self._settings, self._half_life, self._events.append, first_records
         )
-        if opening is not None:
+        if first_records is not None:
             self._online.refines_precision = self._infers_precision
             self._events += [Event(start.n_records, "born", number) for number in start.numbers]
 
-    @property
-    def _schema(self) -> Schema | None:
-        return self._intake.schema if self._intake else None
 
-    def _names(self, labels: NDArray[Any]) -> Coded:
-        numbers, codes = np.unique(labels, return_inverse=True)
-        name = self._online.model.name if self._online else str
-        return Coded(codes, [name(n) if n >= 0 else "-1" for n in numbers.tolist()])
+def schema_of(learner: Learner) -> Schema | None:
+    """With every category so far. None while it warms up."""
+    return learner._encoder.schema if learner._encoder else None
+
+
+def class_names(learner: Learner, labels: NDArray[Any]) -> Coded:
+    numbers, codes = np.unique(labels, return_inverse=True)
+    name = learner._online.model.name if learner._online else str
+    return Coded(codes, [name(n) if n >= 0 else "-1" for n in numbers.tolist()])

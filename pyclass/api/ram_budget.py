@@ -20,10 +20,10 @@ def within_budget(
     best = search(settings)
     if scoring_bytes(best) <= budget or best.log.reason == "interrupted":
         return best
-    found = [_shrunk(search, settings, best, budget)]
+    found = [_shrink(search, settings, best, budget)]
     if settings.covariance == "auto":
         plain = replace(settings, covariance="independent")
-        found.append(_shrunk(search, plain, search(plain), budget))
+        found.append(_shrink(search, plain, search(plain), budget))
     if fitting := [model for model in found if scoring_bytes(model) <= budget]:
         best = min(fitting, key=lambda model: model.mixture.length)
         return replace(best, log=replace(best.log, reason="memory limit"))
@@ -33,7 +33,7 @@ def within_budget(
     )
 
 
-def _shrunk(
+def _shrink(
     search: Callable[[Settings], StoredModel],
     settings: Settings,
     model: StoredModel,

@@ -2,38 +2,83 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api.arguments import positive
-from pyclass.api.verdicts import Verdict, Verdicts, joined, verdicts_of
+from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of
+from pyclass.formats.batches import Levels, RawBatch
+from pyclass.formats.cells import spelling
+from pyclass.formats.matching import position_of
+from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import VERDICT, score, score_one
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
-from pyclass.records.blocks import Block, Levels
-from pyclass.records.cells import spelling
-from pyclass.records.encoding import Encoder, position_of
-from pyclass.records.sources import read_blocks
-from pyclass.spatial.states import States
+from pyclass.records.encoding import Encoder
+from pyclass.records.sources import read_raw_batches
+from pyclass.spatial.states import SequenceStates
 
 ALARM_RATE = 0.001
+
+
+class BatchScores(NamedTuple):
+    """An entry for each record."""
+
+    places: NDArray[Any]  # of its most probable class, among the model's
+    probability: Reals
+    surprise: Reals
+    rarity: Reals
+    cause: NDArray[Any]  # the place of a column, or -1
+
+
+class BatchScorer:
+    """Scores raw batches. For a sequence model it keeps a state for each sequence."""
+
+    def __init__(self, stored: StoredModel) -> None:
+        self._stored, self.encoder = stored, Encoder(stored.schema, {})
+        self.states = SequenceStates(stored.tables) if stored.tables.transitions.size else None
+
+    def score(self, batch: RawBatch, sender: str = "") -> BatchScores:
+        values = self.encoder.encode(batch)
+        if self.states is None:
+            return BatchScores(*score(self._stored.tables, values, *VERDICT))
+        *scores, _ = self.states.follow(values, sender, self._sequence_names(batch))
+        return BatchScores(*scores)
+
+    def log_density(self, batch: RawBatch) -> Reals:
+        """Of each record, given those before it."""
+        values = self.encoder.encode(batch)
+        alone: Reals = score(self._stored.tables, values, "log_density")[0]
+        if self.states is None:
+            return alone
+        *_, from_past = self.states.follow(values, "", self._sequence_names(batch))
+        return np.asarray(alone + from_past)
+
+    def forget(self, sender: str) -> None:
+        if self.states:
+            self.states.forget(sender)
+
+    def _sequence_names(self, batch: RawBatch) -> Levels | None:
+        by = self._stored.by
+        at = position_of(by, self._stored.schema, batch.header) if by else None
+        return None if at is None else batch.levels(at)
 
 
 class Scorer:
     """Made by `Model.scorer`. For a sequence model it keeps a state for each sequence."""
 
     def __init__(self, stored: StoredModel) -> None:
-        self._stored = stored
-        self._encode, self._encoder = record_encoder(stored.schema), Encoder(stored.schema, {})
-        self._states = States(stored.tables) if stored.tables.transitions.size else None
+        self._stored, self._batches = stored, BatchScorer(stored)
+        self._encode, self._states = record_encoder(stored.schema), self._batches.states
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         positive("alarm_rate", alarm_rate, below=1)
         stored = self._stored
-        blocks = read_blocks(source, stored.schema.dialect, wanted=stored.schema)
-        return joined(verdicts_of(stored, self._scored(b)[:5], alarm_rate) for b in blocks)
+        batches = read_raw_batches(source, stored.schema.dialect, wanted=stored.schema)
+        scores = map(self._batches.score, batches)
+        return concatenate_verdicts(verdicts_of(stored, part, alarm_rate) for part in scores)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         if alarm_rate is not ALARM_RATE:
@@ -42,8 +87,8 @@ class Scorer:
         if self._states is None:
             index, probability, surprise, rarity, cause = score_one(stored.tables, values)
         else:
-            scored = self._states.follow(np.array([values]), "", self._name_in(record))
-            index, probability, surprise, rarity, cause = (part.item() for part in scored[:5])
+            *scored, _ = self._states.follow(np.array([values]), "", self._name_in(record))
+            index, probability, surprise, rarity, cause = (part.item() for part in scored)
         number, name = stored.mixture.tags[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
@@ -52,16 +97,3 @@ class Scorer:
         if not hasattr(record, "keys"):
             record = dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
         return Levels(np.zeros(1, np.intp), [spelling(record[by])]) if by in record else None
-
-    def _scored(self, block: Block, sender: str = "") -> list[NDArray[Any]]:
-        """Index, probability, surprise, rarity and cause; and in a sequence, what the past adds."""
-        values = self._encoder.encode(block)
-        if self._states is None:
-            return score(self._stored.tables, values, *VERDICT)
-        by = self._stored.by
-        at = position_of(by, self._stored.schema, block.header) if by else None
-        return self._states.follow(values, sender, None if at is None else block.levels(at))
-
-    def _forget(self, sender: str) -> None:
-        if self._states:
-            self._states.forget(sender)

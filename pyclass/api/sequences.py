@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import settings_of
-from pyclass.api.fitting import before_neighbours, finished, independent_classes, suited
-from pyclass.api.model import Model
+from pyclass.api.arguments import MAX_CLASSES, settings_of
+from pyclass.api.base import Model
+from pyclass.api.fitting import (
+    adapt_settings,
+    before_neighbours,
+    independent_classes,
+    to_stored_model,
+)
 from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE
+from pyclass.api.scorer import ALARM_RATE, BatchScorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.chain import follow
-from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import calibrate
 from pyclass.mixture.coupling import Chain
 from pyclass.records import ReadOptions, Table, table_for
-from pyclass.records.sources import read_blocks
+from pyclass.records.sources import read_raw_batches
 from pyclass.search.data import Data
 from pyclass.search.strategy import sample_size
 from pyclass.spatial.search import choose_shorter, search_coupled
@@ -40,7 +44,7 @@ def fit_sequence(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = 64,
+    max_classes: int = MAX_CLASSES,
     covariance: str = "auto",
     hierarchy: bool = False,
     missing: str = "ignore",
@@ -84,7 +88,7 @@ def fit_sequence(
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, None, meter.reading)
         by = by and training.table.side[0].name  # as the source spells it
-        settings, data = suited(settings, training), _sequences(training, by)
+        settings, data = adapt_settings(settings, training), _sequences(training, by)
         brief, budget = before_neighbours(settings, meter)
         first = settings if order == 0 else brief
         mixture, log, sample = independent_classes(training, start, meter, first)
@@ -95,7 +99,7 @@ def fit_sequence(
                 mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, budget
             )
             mixture, log = choose_shorter(mixture, log, *found, budget, settings, forced=order == 1)
-        stored = replace(finished(training, mixture, log, sample), kind="sequence", by=by)
+        stored = replace(to_stored_model(training, mixture, log, sample), kind="sequence", by=by)
         if mixture.coupling:
             tables = calibrate(stored.tables, _live_rarity(data), in_sample=True)
             stored = replace(stored, tables=tables)
@@ -128,27 +132,25 @@ class SequenceModel(Model):
     def predict(self, source: Any) -> NDArray[np.int64]:
         if not self._stored.mixture.coupling or _is_empty(source):
             return super().predict(source)
-        parts = [part.argmax(axis=1) for part in self._smoothed(source)]
+        parts = [part.argmax(axis=1) for part in self._smooth(source)]
         return self._stored.numbered(np.concatenate(parts[::-1]))
 
     def predict_proba(self, source: Any) -> Reals:
         if not self._stored.mixture.coupling or _is_empty(source):
             return super().predict_proba(source)
-        return np.concatenate(list(self._smoothed(source))[::-1])
+        return np.concatenate(list(self._smooth(source))[::-1])
 
     def score_samples(self, source: Any) -> Reals:
         """The log density of each record given those before it. Their sum is the sequences'."""
-        stored, scorer, parts = self._stored, self.scorer(), [np.empty(0)]
-        for block in read_blocks(source, stored.schema.dialect, wanted=stored.schema):
-            alone = score(stored.tables, scorer._encoder.encode(block), "log_density")[0]
-            parts.append(alone + scorer._scored(block)[-1] if stored.mixture.coupling else alone)
-        return np.concatenate(parts)
+        schema, scorer = self._stored.schema, BatchScorer(self._stored)
+        batches = read_raw_batches(source, schema.dialect, wanted=schema)
+        return np.concatenate([np.empty(0), *map(scorer.log_density, batches)])
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         """As the first record of a sequence. `scorer` carries on from one record to the next."""
         return self.scorer().classify_one(record, alarm_rate)
 
-    def _smoothed(self, source: Any) -> Iterator[Reals]:
+    def _smooth(self, source: Any) -> Iterator[Reals]:
         chain = self._stored.mixture.coupling
         assert isinstance(chain, Chain)
         with self._table(source) as table:

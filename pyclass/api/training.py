@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
+from pyclass.formats.batches import indices
+from pyclass.formats.objects import match_keys
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table, open_table
-from pyclass.records.blocks import indices
 from pyclass.records.fitting import Progress
-from pyclass.records.objects import spelt_as
 from pyclass.records.recoding import only_rows
 from pyclass.search.data import ANCHORS, Data, LocalData
 
@@ -28,16 +28,18 @@ class Training:
         self.n_source_rows = table.n_rows
         self.kept: Flags | slice = slice(None)
         self._side = {column.name: at for at, column in enumerate(table.columns)}
-        spelt = spelt_as([name for name in (labels, weights) if isinstance(name, str)], self._side)
-        self._label_column = spelt[labels] if isinstance(labels, str) else None
-        self._weight_column = spelt[weights] if isinstance(weights, str) else None
+        spell_values = match_keys(
+            [name for name in (labels, weights) if isinstance(name, str)], self._side
+        )
+        self._label_column = spell_values[labels] if isinstance(labels, str) else None
+        self._weight_column = spell_values[weights] if isinstance(weights, str) else None
         self._labels: Ints | None = None
         self._weights: Reals | None = None
         self.names: tuple[str, ...] = ()
         if self._label_column:
             self.names = table.columns[self._side[self._label_column]].categories
         elif labels is not None:
-            self._labels, self.names = coded_labels(labels, table.n_rows, "labels")
+            self._labels, self.names = code_labels(labels, table.n_rows, "labels")
         if weights is not None and not self._weight_column:
             self._weights = _checked_weights(weights, table.n_rows)
 
@@ -114,7 +116,7 @@ def side_options(options: ReadOptions, labels: Any, weights: Any) -> ReadOptions
     return replace(options, side={**options.side, **side})
 
 
-def coded_labels(labels: Any, n_rows: int, what: str) -> tuple[Ints, tuple[str, ...]]:
+def code_labels(labels: Any, n_rows: int, what: str) -> tuple[Ints, tuple[str, ...]]:
     """Each row's code, and the names. None, NaN, an empty text and -1 all mean unknown."""
     cells = _one_for_each_row(labels, n_rows, what)
     if cells.dtype.kind in "iuf":

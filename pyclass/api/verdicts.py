@@ -38,7 +38,7 @@ class Verdicts:
         return len(self.label)
 
 
-def verdicts_of(model: StoredModel, scored: list[NDArray[Any]], alarm_rate: float) -> Verdicts:
+def verdicts_of(model: StoredModel, scored: Iterable[NDArray[Any]], alarm_rate: float) -> Verdicts:
     """From the kernel's index, probability, surprise, rarity and cause."""
     index, probability, surprise, rarity, cause = scored
     labels, causes = model.numbered(index), np.array(model.causes, object).take(cause)
@@ -51,7 +51,7 @@ def warming_up(count: int) -> Verdicts:
     return Verdicts(np.full(count, -1), probability, surprise, rarity, quiet, no_cause)
 
 
-def joined(parts: Iterable[Verdicts]) -> Verdicts:
+def concatenate_verdicts(parts: Iterable[Verdicts]) -> Verdicts:
     empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, object)]
     return Verdicts(
         *map(np.concatenate, zip(empty, *(vars(p).values() for p in parts), strict=True))

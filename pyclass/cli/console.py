@@ -11,9 +11,9 @@ from typing import BinaryIO
 
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
-from pyclass.records.files import matching
-from pyclass.records.urls import is_url, without_password
+from pyclass.formats.paths import expand_glob
 from pyclass.report.text import printable
+from pyclass.transports.urls import is_url, without_password
 
 INTERRUPTED = 130
 
@@ -54,7 +54,7 @@ def check_output(path: str | None, *inputs: str | None) -> None:
 
 def _files(name: str) -> list[str]:
     with suppress(PyclassError):  # whoever reads it will say so
-        return [] if is_url(name) else matching(name)
+        return [] if is_url(name) else expand_glob(name)
     return []
 
 

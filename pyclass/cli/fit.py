@@ -6,6 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 import pyclass
+from pyclass.api.base import stored_of
 from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
@@ -55,8 +56,8 @@ def conclude(model: pyclass.Model, path: str | None, page: str | None) -> int:
 
     if path:
         model.save(path)
-    log = model._stored.log
+    log = stored_of(model).log
     say_notes(log.notes)
-    show(brief_report(summarise(model._stored)))
+    show(brief_report(summarise(stored_of(model))))
     write_page(model, page)
     return INTERRUPTED if log.reason == "interrupted" else 0

@@ -8,8 +8,8 @@ from typing import Any
 
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.errors import PyclassError
+from pyclass.formats.detection import STREAM_FORMATS
 from pyclass.mixture.stored import StoredModel
-from pyclass.records.formats import FORMATS
 from pyclass.schema import KINDS
 from pyclass.schema.dialect import SETTINGS
 
@@ -127,11 +127,11 @@ def add_stream(parser: ArgumentParser) -> None:
         "--alarm-rate", type=float, default=ALARM_RATE, metavar="RATE", help="share to flag (0.001)"
     )
     add("--keep", type=names, action="extend", default=[], metavar="A,B", help="copy these columns")
-    add("--output-format", choices=FORMATS[:2], help="(csv; json for MQTT or a .jsonl file)")
+    add("--output-format", choices=STREAM_FORMATS[:2], help="(csv; json for MQTT or a .jsonl file)")
     add = parser.add_argument_group("streams").add_argument
     add("--follow", action="store_true", help="read a file as it grows and is rotated")
     add("--listen", action="store_true", help="accept senders at a tcp:// or unix:// address")
-    add("--format", choices=FORMATS, help="of the records (told from their first bytes)")
+    add("--format", choices=STREAM_FORMATS, help="of the records (told from their first bytes)")
     add("--rejects", metavar="FILE", help="write malformed records here")
 
 

@@ -7,11 +7,11 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 import pyclass
-from pyclass.api.completion import completed
+from pyclass.api.base import stored_of
+from pyclass.api.completion import impute_batches
 from pyclass.cli import flags
 from pyclass.cli.console import check_output, output, say_note
-from pyclass.records import format_header, format_rows
-from pyclass.records.output import spelt
+from pyclass.formats.output import format_header, format_rows, spell_values
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,10 +23,10 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_output(arguments.output, arguments.model, *arguments.source)
-    model = flags.with_dialect(pyclass.load(arguments.model)._stored, arguments)
+    model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
     names: tuple[str, ...] = ()
     with output(arguments.output) as out:
-        for batch, values in completed(model, arguments.source, say_note):
+        for batch, values in impute_batches(model, arguments.source, say_note):
             if not names:
                 names = batch.names
                 out.write(format_header(names))
@@ -34,6 +34,6 @@ def run(arguments: Namespace) -> None:
             for at, column in enumerate(model.schema.columns):
                 rows = np.flatnonzero(np.isnan(batch.values[:, at]))
                 texts = cells[batch.names[batch.positions[at]]]
-                for row, text in zip(rows, spelt(column, values[rows, at]), strict=True):
+                for row, text in zip(rows, spell_values(column, values[rows, at]), strict=True):
                     texts[row] = text
             out.write(format_rows(list(cells.values())))

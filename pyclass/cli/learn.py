@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pyclass
 from pyclass.api.arguments import positive, whole
-from pyclass.api.live import Learning
+from pyclass.api.base import stored_of
 from pyclass.cli import flags
 from pyclass.cli.console import check_output, say, say_notes
 from pyclass.cli.results import check_outputs
@@ -33,6 +33,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from pyclass.api.live_learning import Learning
     from pyclass.cli.stream import Stop, answer
 
     _check_paths(arguments)
@@ -120,5 +121,5 @@ class _Checkpoints:
             return
         model = self._learner.model
         model.save(self._path)
-        say_notes(model._stored.log.notes)
+        say_notes(stored_of(model).log.notes)
         say(f"saved {self._path}: {model.n_classes} classes from {model.n_records:,} records")

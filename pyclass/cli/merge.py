@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from pyclass.api.model import Model
+from pyclass.api.base import Model
 from pyclass.cli.console import check_output, say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed

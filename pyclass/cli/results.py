@@ -12,9 +12,8 @@ from typing import BinaryIO
 from pyclass.api.live import FIELDS
 from pyclass.cli.console import check_output
 from pyclass.errors import PyclassError
-from pyclass.records import OutputColumn, format_header, format_rows
-from pyclass.records.output import format_json
-from pyclass.records.urls import is_url
+from pyclass.formats.output import OutputColumn, format_header, format_json, format_rows
+from pyclass.transports.urls import is_url
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
@@ -28,7 +27,7 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -
             raise PyclassError(f"{path}: it is given for two purposes; write to another file")
 
 
-class FeatureLayout:
+class ResultFormat:
     def __init__(self, target: str | None, form: str | None, keep: Sequence[str]) -> None:
         self._names = [*keep, *FIELDS]
         for name in keep:
@@ -43,7 +42,7 @@ class FeatureLayout:
 
 
 @contextmanager
-def opened(path: str, append: bool) -> Iterator[BinaryIO]:
+def open_in_place(path: str, append: bool) -> Iterator[BinaryIO]:
     """A file written in place and unbuffered, so that others can read it as it grows."""
     if is_url(path) or path == "-":
         raise PyclassError(f"{path}: cannot write there; give a file's name")
@@ -62,7 +61,7 @@ def live_output(path: str | None, header: bytes, append: bool) -> Iterator[Calla
         yield from _writer(sys.stdout.buffer, "standard output", header)
         return
     opening = _continuation(path, header) if append else header
-    with opened(path, append) as file:
+    with open_in_place(path, append) as file:
         yield from _writer(file, path, opening)
 
 

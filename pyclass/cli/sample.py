@@ -6,10 +6,10 @@ from argparse import ArgumentParser, Namespace
 
 import pyclass
 from pyclass.api.arguments import whole
+from pyclass.api.base import stored_of
 from pyclass.api.completion import samples
 from pyclass.cli.console import check_output, output
-from pyclass.records import format_header, format_rows
-from pyclass.records.output import in_kind
+from pyclass.formats.output import format_header, format_rows, in_kind
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     check_output(arguments.output, arguments.model)
     count, seed = whole("-n", arguments.n, least=0), whole("--seed", arguments.seed, least=0)
-    model = pyclass.load(arguments.model)._stored
+    model = stored_of(pyclass.load(arguments.model))
     columns = model.schema.columns
     with output(arguments.output) as out:
         out.write(format_header([column.name for column in columns]))

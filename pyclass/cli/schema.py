@@ -5,14 +5,14 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-import msgpack
-
 import pyclass
+from pyclass.api.base import stored_of
 from pyclass.cli import flags
 from pyclass.cli.console import check_output, output, say_notes
+from pyclass.formats.paths import open_file
+from pyclass.mixture.envelope import is_sealed
 from pyclass.records import ReadOptions, open_table
 from pyclass.records.schema_file import schema_json
-from pyclass.records.tape import open_file
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     check_output(arguments.output, *arguments.data)
     if len(arguments.data) == 1 and _is_model(arguments.data[0]):
-        schema = pyclass.load(arguments.data[0])._stored.schema
+        schema = stored_of(pyclass.load(arguments.data[0])).schema
     else:
         with open_table(arguments.data, ReadOptions(**flags.reading(arguments))) as table:
             schema = table.schema
@@ -37,4 +37,4 @@ def _is_model(path: str) -> bool:
     if not Path(path).is_file():
         return False
     with open_file(path) as file:
-        return msgpack.packb("format") + msgpack.packb("pyclass-model") in file.read(32)
+        return is_sealed(file.read(64), "model")

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import pyclass
 from pyclass.api.arguments import positive, whole
+from pyclass.api.base import stored_of
 from pyclass.api.live import Scoring
 from pyclass.api.progress import Meter
 from pyclass.cli import flags
 from pyclass.cli.console import output, say_note
-from pyclass.cli.results import FeatureLayout, check_outputs
-from pyclass.records.files import line_format, matching
-from pyclass.records.sources import read_blocks
-from pyclass.records.tape import is_tape
-from pyclass.records.urls import is_url
+from pyclass.cli.results import ResultFormat, check_outputs
+from pyclass.formats.files import line_format
+from pyclass.formats.paths import expand_glob, is_tape
+from pyclass.records.sources import read_raw_batches
+from pyclass.transports.urls import is_url
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,7 +34,7 @@ def run(arguments: Namespace) -> int:
     rate = positive("--alarm-rate", arguments.alarm_rate, below=1)
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
-    model = flags.with_dialect(pyclass.load(arguments.model)._stored, arguments)
+    model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
     scoring = Scoring(model, rate, arguments.keep)
     if _is_bulk(arguments):
         _score_tables(arguments, scoring)
@@ -50,7 +51,7 @@ def _is_bulk(arguments: Namespace) -> bool:
         return False
     if any(name == "-" or is_url(name) for name in arguments.source):
         return False
-    paths = (path for name in arguments.source for path in matching(name))
+    paths = (path for name in arguments.source for path in expand_glob(name))
     return all(_is_table(path, arguments.format) for path in paths)
 
 
@@ -62,14 +63,16 @@ def _is_table(path: str, forced: str | None) -> bool:
 
 
 def _score_tables(arguments: Namespace, scoring: Scoring) -> None:
-    layout = FeatureLayout(arguments.output, arguments.output_format, arguments.keep)
-    header, done, schema = layout.header, 0, scoring.schema()
-    blocks = read_blocks(arguments.source, schema.dialect, arguments.max_records, schema, say_note)
+    result_format = ResultFormat(arguments.output, arguments.output_format, arguments.keep)
+    header, done, schema = result_format.header, 0, scoring.schema()
+    batches = read_raw_batches(
+        arguments.source, schema.dialect, arguments.max_records, schema, say_note
+    )
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
-        for block in blocks:
-            columns = scoring.judge(block.header.origin, block)
-            if block.n_rows:
-                out.write(header + layout.rows(columns))
-                header, done = b"", done + block.n_rows
+        for batch in batches:
+            columns = scoring.respond(batch.header.origin, batch)
+            if batch.n_rows:
+                out.write(header + result_format.rows(columns))
+                header, done = b"", done + batch.n_rows
                 meter.reading(done)
         out.write(header)

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pyclass
-from pyclass.api.images import ImageModel
+from pyclass.api.base import stored_of
+from pyclass.api.images import ImageModel, class_map
 from pyclass.cli import flags
 from pyclass.cli.console import check_output
 from pyclass.cli.fit import conclude
 from pyclass.cli.report import check_page
 from pyclass.errors import PyclassError
-from pyclass.records.images import WRITTEN, Picture, read_image, write_image
+from pyclass.formats.images import WRITTEN, Picture, read_image, write_image
 from pyclass.report.colours import coloured
 
 
@@ -56,14 +57,15 @@ def run(arguments: Namespace) -> int:
         status = conclude(model, arguments.save, arguments.html)
     if not isinstance(model, ImageModel):
         raise PyclassError(f"{arguments.model}: not a model of an image; make one with --save")
-    labels, confidence = model._map(model._image(picture.pixels))
+    if arguments.confidence or not arguments.pattern:
+        labels, confidence = class_map(model, picture.pixels)
     if arguments.pattern:
         labels = model.pattern(picture.pixels, arguments.pattern, arguments.seed or 0)
     _write_labels(arguments.output, labels, picture)
     if arguments.confidence:
         _write_confidence(arguments.confidence, confidence, picture)
     if arguments.preview:
-        write_image(arguments.preview, coloured(labels, model._stored), tags=picture.tags)
+        write_image(arguments.preview, coloured(labels, stored_of(model)), tags=picture.tags)
     return status
 
 

@@ -9,16 +9,16 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from pyclass.api.live import Judge
+from pyclass.api.live import Responder
 from pyclass.cli.console import INTERRUPTED, say
-from pyclass.cli.results import FeatureLayout, live_output, opened
+from pyclass.cli.results import ResultFormat, live_output, open_in_place
 from pyclass.errors import PyclassError
 from pyclass.records import ReadOptions
-from pyclass.records.live.address import parse
-from pyclass.records.live.feed import Feed, Sources
-from pyclass.records.live.log import Log
-from pyclass.records.live.screen import Screen
-from pyclass.records.urls import is_url
+from pyclass.records.feed import Feed, StreamSources
+from pyclass.records.validation import Validator
+from pyclass.transports.log import StreamLog
+from pyclass.transports.schemes import parse_url
+from pyclass.transports.urls import is_url
 
 
 class Stop:
@@ -52,40 +52,40 @@ class Stop:
 
 def answer(
     arguments: Namespace,
-    judge: Judge,
+    responder: Responder,
     target: str | None,
     stop: Stop,
     options: ReadOptions | None = None,
     after: Callable[[int], None] = lambda n_records: None,
 ) -> None:
     """Write a row for each record. `after` runs before they are acknowledged, and when idle."""
-    sources = Sources(
+    sources = StreamSources(
         arguments.source,
         arguments.follow,
         arguments.listen,
         arguments.format,
         max_records=arguments.max_records,
     )
-    layout = FeatureLayout(target, arguments.output_format, arguments.keep)
+    result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
-        log = Log(say)
-        screen = Screen(judge.schema, arguments.keep, options, judge.by)
-        feed = Feed(sources, screen, log, stop.requested)
+        log = StreamLog(say)
+        validator = Validator(responder.schema, arguments.keep, options, responder.by)
+        feed = Feed(sources, validator, log, stop.requested)
         if arguments.rejects:
-            log.rejects = stack.enter_context(opened(arguments.rejects, sources.endless))
+            log.rejects = stack.enter_context(open_in_place(arguments.rejects, sources.endless))
         write = stack.enter_context(
             _to_topic(target, sources, log, stop)
             if is_url(target)
-            else live_output(target, layout.header, sources.endless)
+            else live_output(target, result_format.header, sources.endless)
         )
         stack.callback(lambda: log.conclude(feed.n_records))
         for sender, records, gone in stack.enter_context(closing(feed.deliveries())):
             if records is not None:
-                columns = judge.judge(sender, records)
+                columns = responder.respond(sender, records)
                 if target != os.devnull:
-                    write(layout.rows(columns))
+                    write(result_format.rows(columns))
             if gone:
-                judge.forget(sender)
+                responder.forget(sender)
             after(feed.n_records)
     if log.n_rejected and not feed.n_records and not stop.requested():
         raise PyclassError("every record was rejected; mend what is reported above")
@@ -93,14 +93,14 @@ def answer(
 
 @contextmanager
 def _to_topic(
-    url: str, sources: Sources, log: Log, stop: Stop
+    url: str, sources: StreamSources, log: StreamLog, stop: Stop
 ) -> Iterator[Callable[[bytes], None]]:
-    from pyclass.records.live.mqtt import Publisher, would_hear
+    from pyclass.transports.mqtt import Publisher, would_hear
 
-    address = parse(url)
+    address = parse_url(url)
     if not address.scheme.startswith("mqtt"):
         raise PyclassError(f"{address.name}: cannot write there; give a file or an MQTT topic")
-    for source in map(parse, filter(is_url, sources.names)):
+    for source in map(parse_url, filter(is_url, sources.names)):
         if source.scheme == address.scheme and would_hear(source, address):
             raise PyclassError(f"{address.name}: {source.name} would read it; use another topic")
     publisher = Publisher(address, log, stop.requested)

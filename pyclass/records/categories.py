@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from pyclass.errors import quoted
-from pyclass.records.spellings import category_key, folded, is_time, tidied
+from pyclass.formats.spellings import category_key, fold, is_time, tidy
 
 _FEWEST = 10  # values, to judge a column by their variety
 _DIFFERING = 0.9
@@ -44,7 +44,7 @@ def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
     groups: dict[str, list[str]] = {}
     for text in sorted(counts, key=lambda text: (-counts[text], text)):
         groups.setdefault(category_key(text, keep_case), []).append(text)
-    found = {text: tidied(group[0]) for key, group in groups.items() for text in group if key}
+    found = {text: tidy(group[0]) for key, group in groups.items() for text in group if key}
     # Among codes of its own shape, such as the blood groups MM, MN and NN, it is one of them.
     others = [text for text in found if text != _BUOY_GAP]
     if len(others) < 2 or not all(len(text) == 2 and text.isupper() for text in others):
@@ -54,4 +54,4 @@ def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
 
 def in_order(categories: Collection[str]) -> tuple[str, ...]:
     """The order owes nothing to letter case, so that the model does not either."""
-    return tuple(sorted(set(categories), key=lambda text: (folded(text), text)))
+    return tuple(sorted(set(categories), key=lambda text: (fold(text), text)))

@@ -11,7 +11,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.arrays import TIMES
+from pyclass.formats.arrays import TIMES
 from pyclass.records.table import Table
 
 Floats = NDArray[np.float64]
@@ -50,8 +50,8 @@ def find_clocks(table: Table, declared: Collection[str]) -> tuple[dict[str, str]
     for at, (name, column) in enumerate(numeric.items()):
         nameless = name == f"x{schema.source_names.index(name)}" if at < 8 else False
         words = [] if nameless else _words(name)
-        if name not in found and (leading or any(map(_is_telling, words))):
-            series = _Series(column)
+        if name not in found and (leading or any(map(_suggests_clock, words))):
+            series = _ColumnSteps(column)
             if reason := _by_name(series, words) or (leading and _by_steps(series, nameless)):
                 found[name] = reason
             elif series.count >= _FEWEST_UNNAMED and series.share_even(1e-6) > 0.99:
@@ -65,11 +65,13 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", parted.lower())
 
 
-def _is_telling(word: str) -> bool:
+def _suggests_clock(word: str) -> bool:
     return re.fullmatch(f"{_TIME}|{_TIME_UNIT}|{_IDENTIFIER}|{_COUNTER}", word) is not None
 
 
-class _Series:
+class _ColumnSteps:
+    """A column's first values, and the steps from each to the next. `step` is the usual one."""
+
     def __init__(self, column: NDArray[np.floating]) -> None:
         self.values: Floats = column[np.abs(column) < 1e30].astype(np.float64)
         self.count = len(self.values)
@@ -107,7 +109,7 @@ class _Series:
         return unix or (self.whole and any(dates))
 
 
-def _by_name(series: _Series, words: list[str]) -> str:
+def _by_name(series: _ColumnSteps, words: list[str]) -> str:
     def some(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in words)
 
@@ -118,9 +120,8 @@ def _by_name(series: _Series, words: list[str]) -> str:
         return ""
     # A lone T is as often a temperature.
     plainly = some(_TIME) and only(f"{_TIME}|{_TIME_UNIT}|{_QUALIFIER}") and words[0] != "t"
-    dated = series.is_calendar or (
-        plainly and series.within(25_000, 60_000)
-    )  # a spreadsheet's days
+    spreadsheet_days = plainly and series.within(25_000, 60_000)  # since 1900
+    dated = series.is_calendar or spreadsheet_days
     if some(_TIME) and words != ["t"] and dated and (some(_STAMP) or plainly or series.ordered):
         return TIMES
     steady = series.share_even(0.25) > 0.8 and (words != ["t"] or series.within(0, np.inf))
@@ -138,7 +139,7 @@ def _by_name(series: _Series, words: list[str]) -> str:
     return ""
 
 
-def _is_clock(series: _Series, words: list[str]) -> bool:
+def _is_clock(series: _ColumnSteps, words: list[str]) -> bool:
     """A steady rise under a name such as "T (C)" or "flow (l/s)" is a ramp in a reading."""
     if words == ["t"]:
         return bool(series.values.min() <= series.step)
@@ -148,7 +149,7 @@ def _is_clock(series: _Series, words: list[str]) -> bool:
     return bool(spoken) or all(re.fullmatch(f"t|{_TIME_UNIT}", word) for word in words)
 
 
-def _by_steps(series: _Series, nameless: bool) -> str:
+def _by_steps(series: _ColumnSteps, nameless: bool) -> str:
     """For a column that no reading comes before."""
     if series.count < (_FEWEST_NAMED * 2 if nameless else _FEWEST_UNNAMED) or not series.ordered:
         return ""
@@ -167,7 +168,7 @@ def _date_parts(numeric: dict[str, NDArray[np.floating]]) -> dict[str, str]:
     for name, column in numeric.items():
         word = name.lower().strip("#_ ")
         tops = [top for names, top in _DATE_PARTS.items() if word in names.split("|")]
-        if tops and (series := _Series(column)).whole and series.within(0, max(tops)):
+        if tops and (series := _ColumnSteps(column)).whole and series.within(0, max(tops)):
             parts[name] = max(tops)
     dated = len(parts) > 1 and max(parts.values()) > 60
     return dict.fromkeys(parts, "it is part of a date or time") if dated else {}

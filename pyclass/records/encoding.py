@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.records.arrays import MemoryBlock
-from pyclass.records.blocks import Block, Header, Values, listing, made_up_names
+from pyclass.formats.arrays import MemoryBatch
+from pyclass.formats.batches import Header, RawBatch, Values, listing, made_up_names
+from pyclass.formats.cells import is_value, meaning, spelling
+from pyclass.formats.matching import locate, locate_by_position, position_of
+from pyclass.formats.spellings import category_key
 from pyclass.records.categories import in_order
-from pyclass.records.cells import is_value, meaning, spelling
-from pyclass.records.sentinels import masked, sentinels_of
-from pyclass.records.spellings import category_key
-from pyclass.schema.columns import Column, Schema
+from pyclass.records.sentinels import mask_sentinels, sentinels_of
+from pyclass.schema import Column, Schema
 
 
 class Vocabulary:
@@ -28,22 +29,22 @@ class Vocabulary:
         self.counts: Counter[str] = Counter()
         self.by_value = False
 
-    def encode(self, block: Block, position: int) -> Values:
-        levels, codes = block.levels(position), self.codes
+    def encode(self, batch: RawBatch, position: int) -> Values:
+        levels, codes = batch.levels(position), self.codes
         self.by_value |= levels.by_value
         occurs = np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.texts) + 1)
-        gaps = {"", *block.dialect.missing}
+        gaps = {"", *batch.dialect.missing}
         for text, count in zip(levels.texts, occurs[1:].tolist(), strict=True):
             if count and text not in gaps:
                 self.counts[text] += count
         new = {text for text in levels.texts if text in self.counts and text not in codes}
-        # In their final order, so that a tape whose first block has them all needs no renumbering.
+        # In their final order, so that a tape whose first batch has them all needs no renumbering.
         for text in in_order(new):
             codes[text] = len(codes)
         return levels.spread([codes.get(text, math.nan) for text in levels.texts])
 
 
-class Lookup:
+class CategoryLookup:
     """The codes of a column's categories. An unseen category gets the code after the last."""
 
     def __init__(self, column: Column, schema: Schema) -> None:
@@ -77,56 +78,13 @@ class Lookup:
         return code
 
 
-def locate(schema: Schema, header: Header) -> list[int]:
-    """Where a source has each of the schema's columns."""
-    names = [column.name for column in schema.columns]
-    found = {name: _place_of(name, schema, header) for name in names}
-    absent = [name for name in names if found[name] is None]
-    if header.named and not absent:
-        return [position for position in found.values() if position is not None]
-    if header.named and (schema.named or len(absent) < len(names)):
-        raise PyclassError(
-            f"{header.origin}: no column {listing(absent)}, which the model needs; "
-            f"add it, with empty cells if unknown (found {listing(header.names)})"
-        )
-    return _by_position(schema, len(header.names), header.origin)
-
-
-def _place_of(name: str, schema: Schema, header: Header) -> int | None:
-    """A source's "mm" stands in for "MM" only if the model does not know both."""
-    position = header.find(name)
-    other = position is not None and header.names[position] != name
-    return None if other and header.names[position or 0] in schema.source_names else position
-
-
-def position_of(name: str, schema: Schema, header: Header) -> int | None:
-    """Where a source has a column that need not be in the schema, if it has it."""
-    original = schema.source_names
-    if name not in header.positions and not header.named and len(header.names) == len(original):
-        return original.index(name) if name in original else None
-    return header.find(name)
-
-
-def _by_position(schema: Schema, width: int, origin: str) -> list[int]:
-    names = [column.name for column in schema.columns]
-    original = {name: at for at, name in enumerate(schema.source_names)}
-    if width == len(original) and all(name in original for name in names):
-        return [original[name] for name in names]
-    if width == len(names):
-        return list(range(width))
-    whole = f", or all {len(original)} that it was fitted on" if len(original) > len(names) else ""
-    raise PyclassError(
-        f"{origin}: {width} columns; give the model's {len(names)} ({listing(names)}){whole}"
-    )
-
-
 class Encoder:
-    """Encodes blocks as the schema's columns, then side columns, whose categories may grow."""
+    """Encodes batches as the schema's columns, then side columns, whose categories may grow."""
 
     def __init__(self, schema: Schema, side: Mapping[str, str]) -> None:
         self._schema, self._side = schema, side
         self._lookups = {
-            at: Lookup(column, schema)
+            at: CategoryLookup(column, schema)
             for at, column in enumerate(schema.columns)
             if column.kind == "categorical"
         }
@@ -157,20 +115,22 @@ class Encoder:
             )
         return position
 
-    def encode(self, block: Block) -> Values:
-        positions = self.positions(block.header)
-        block = masked(block, {positions[at]: tokens for at, tokens in self._missing.items()})
-        if self.numeric and isinstance(block, MemoryBlock) and block.matrix is not None:
-            return block.floats(positions)
-        coded = {at: self._codes(block, positions[at], at) for at in self._lookups}
+    def encode(self, batch: RawBatch) -> Values:
+        positions = self.positions(batch.header)
+        batch = mask_sentinels(
+            batch, {positions[at]: tokens for at, tokens in self._missing.items()}
+        )
+        if self.numeric and isinstance(batch, MemoryBatch) and batch.matrix is not None:
+            return batch.floats(positions)
+        coded = {at: self._codes(batch, positions[at], at) for at in self._lookups}
         for at, name in enumerate(self._side, len(self._schema.columns)):
             if name in self._vocabularies:
-                coded[at] = self._vocabularies[name].encode(block, positions[at])
+                coded[at] = self._vocabularies[name].encode(batch, positions[at])
         numeric = [at for at in range(len(positions)) if at not in coded]
-        numbers = _numbers(block, [positions[at] for at in numeric])
+        numbers = _numbers(batch, [positions[at] for at in numeric])
         if not coded:
             return numbers
-        values = np.empty((block.n_rows, len(positions)))
+        values = np.empty((batch.n_rows, len(positions)))
         values[:, numeric] = numbers
         for at, codes in coded.items():
             values[:, at] = codes
@@ -184,17 +144,17 @@ class Encoder:
             self._located = header, positions
         return positions
 
-    def _codes(self, block: Block, position: int, at: int) -> Values:
-        levels, code = block.levels(position), self._lookups[at].code
+    def _codes(self, batch: RawBatch, position: int, at: int) -> Values:
+        levels, code = batch.levels(position), self._lookups[at].code
         return levels.spread([code(text, levels.by_value) for text in levels.texts])
 
 
-def _numbers(block: Block, positions: list[int]) -> Values:
-    values, tallies = block.numbers(positions)
+def _numbers(batch: RawBatch, positions: list[int]) -> Values:
+    values, tallies = batch.numbers(positions)
     if tallies[:, 1].any():
         row, at = min((int(tallies[at, 2]), int(at)) for at in np.flatnonzero(tallies[:, 1]))
         raise PyclassError(
-            f"{block.not_a_number(row, positions[at])}; correct it or leave it empty"
+            f"{batch.not_a_number(row, positions[at])}; correct it or leave it empty"
         )
     return values
 
@@ -206,7 +166,7 @@ def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any
     by_name = list(zip([c.name for c in schema.columns], plain, converters, strict=True))
     by_width: dict[int, list[tuple[Any, bool, Callable[[Any], float]]]] = {}
 
-    def steps_for(record: Any) -> list[tuple[Any, bool, Callable[[Any], float]]]:
+    def readers_for(record: Any) -> list[tuple[Any, bool, Callable[[Any], float]]]:
         if hasattr(record, "keys"):
             keys = list(record.keys())
             counted = keys == list(range(len(keys)))
@@ -216,34 +176,34 @@ def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any
         if isinstance(record, str | bytes) or not hasattr(record, "__len__"):
             raise PyclassError("a record must be a mapping or a sequence of values")
         if len(record) not in by_width:
-            found = _by_position(schema, len(record), "the record")
+            found = locate_by_position(schema, len(record), "the record")
             by_width[len(record)] = list(zip(found, plain, converters, strict=True))
         return by_width[len(record)]
 
     def encode(record: Any) -> list[float]:
         kind = type(record)
         if kind is dict:
-            steps = by_name
+            readers = by_name
         elif kind is list or kind is tuple:
-            steps = by_width.get(len(record)) or steps_for(record)
+            readers = by_width.get(len(record)) or readers_for(record)
         elif kind is np.ndarray and record.ndim == 1 and record.dtype == np.float64:
             return encode(record.tolist())
         else:
             record = record._asdict() if hasattr(record, "_asdict") else record
-            steps = steps_for(record)
+            readers = readers_for(record)
         try:
             return [
                 cell if type(cell := record[key]) is float and real else convert(cell)
-                for key, real, convert in steps
+                for key, real, convert in readers
             ]
         except KeyError:
-            return [convert(record[key]) for key, _, convert in steps_for(record)]
+            return [convert(record[key]) for key, _, convert in readers_for(record)]
 
     return encode
 
 
 def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
-    dialect, lookup = schema.dialect, Lookup(column, schema)
+    dialect, lookup = schema.dialect, CategoryLookup(column, schema)
     exact, sentinels = lookup.exact, sentinels_of(column.missing)
 
     def category(cell: Any) -> float:

@@ -11,20 +11,21 @@ from typing import Any
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.files import replacing
-from pyclass.records.arrays import MemoryBlock
-from pyclass.records.blocks import Header, Values, listing
-from pyclass.records.inference import Survey, check_domain
-from pyclass.records.options import Plan, ReadOptions
-from pyclass.records.precision import infer_precision, sampled_values
+from pyclass.formats.arrays import MemoryBatch
+from pyclass.formats.batches import Header, Values, listing
+from pyclass.formats.paths import is_tape
+from pyclass.records.finishing import finish_table
+from pyclass.records.inference import TypeInference, check_domain
+from pyclass.records.options import ColumnPlan, ReadOptions
+from pyclass.records.precision import infer_precision, sample_columns
 from pyclass.records.sentinels import likely_sentinels
-from pyclass.records.settling import settled
-from pyclass.records.sources import numeric_array, read_blocks
+from pyclass.records.sources import numeric_array, read_raw_batches
 from pyclass.records.table import Table
-from pyclass.records.tape import TapeWriter, is_tape, open_tape, temporary_tape
-from pyclass.schema.columns import Column, Schema
-from pyclass.schema.dialect import Dialect
+from pyclass.records.tape import TapeWriter, open_tape, temporary_tape
+from pyclass.schema import Column, Dialect, Schema
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
+_SENTINEL_ADVICE = "if it means missing, give --missing-value="
 _DEFAULTS = ReadOptions()
 _MOST_NOTES = 20  # on skipped lines, of which a folder of files would give thousands
 
@@ -37,7 +38,7 @@ def open_table(source: Any, options: ReadOptions = _DEFAULTS, progress: Progress
         return _from_tape(source, options, progress)
     whole = numeric_array(source, Dialect())
     if whole is not None and not _changes_values(options):
-        plan = Plan(options, whole.header)
+        plan = ColumnPlan(options, whole.header)
         if "categorical" not in plan.kinds.values():
             return _in_place(whole.slice(0, options.max_records or whole.n_rows), plan)
     return _through_tape(source, options, progress)
@@ -69,17 +70,17 @@ def _no_records(origin: str) -> PyclassError:
     return PyclassError(f"{origin}: no records; give at least one row of values")
 
 
-def _in_place(block: MemoryBlock, plan: Plan) -> Table:
-    header, names = block.header, [*plan.used, *plan.side]
-    if not block.n_rows:
+def _in_place(batch: MemoryBatch, plan: ColumnPlan) -> Table:
+    header, names = batch.header, [*plan.used, *plan.side]
+    if not batch.n_rows:
         raise _no_records(header.origin)
     columns = tuple(Column(name, plan.kinds.get(name, "real")) for name in names)
     positions = [header.positions[name] for name in names]
     schema = Schema(columns[: len(plan.used)], header.names, header.named)
     side = columns[len(plan.used) :]
-    table = Table(schema, side, block.n_rows, lambda a, b: block.slice(a, b).floats(positions))
+    table = Table(schema, side, batch.n_rows, lambda a, b: batch.slice(a, b).floats(positions))
     _check_domains(table, header.origin)
-    return _measured(table, plan, header.origin)
+    return _add_precisions(table, plan, header.origin)
 
 
 def _check_domains(table: Table, origin: str) -> None:
@@ -96,31 +97,35 @@ def _check_domains(table: Table, origin: str) -> None:
 
 def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
     notes: list[str] = []
-    blocks = read_blocks(source, options.first_dialect, options.max_records, options, notes.append)
-    with closing(blocks):
-        first = next(blocks, None)
+    batches = read_raw_batches(
+        source, options.first_dialect, options.max_records, options, notes.append
+    )
+    with closing(batches):
+        first = next(batches, None)
         if first is None:
             raise _no_records("the source")
-        header = options.naming(first.header)
-        survey = Survey(Plan(options, header), header)
+        header = options.name_columns(first.header)
+        inference = TypeInference(ColumnPlan(options, header), header)
         with temporary_tape() as tape:
-            for block in chain([first], blocks):
-                tape.append(survey.encode(block))
+            for batch in chain([first], batches):
+                tape.append(inference.encode(batch))
                 if progress:
                     progress(tape.n_rows)
             if not tape.n_rows:
                 raise _no_records(header.origin)
             if len(notes) > _MOST_NOTES:
                 notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes like these"]
-            return _measured(settled(tape, survey, notes), survey.plan, header.origin)
+            return _add_precisions(
+                finish_table(tape, inference, notes), inference.plan, header.origin
+            )
 
 
-def _measured(table: Table, plan: Plan, origin: str) -> Table:
+def _add_precisions(table: Table, plan: ColumnPlan, origin: str) -> Table:
     """The table with precisions, and without its blank columns."""
     columns, notes = table.schema.columns, table.notes
     numeric = [at for at, column in enumerate(columns) if column.kind != "categorical"]
     suspects: dict[str, list[str]] = {}
-    samples = sampled_values(table, numeric)
+    samples = sample_columns(table, numeric)
     kept, blank, constant = [], [], []
     for column in columns:
         n_values = len(column.categories)
@@ -138,17 +143,18 @@ def _measured(table: Table, plan: Plan, origin: str) -> Table:
         if n_values == 1:
             constant.append(column.name)
     notes += [f"set aside column {quoted(name)}: it is wholly blank" for name in blank]
-    if table.n_rows > 1:
+    if table.n_rows > 1 and not plan.warm_up:  # in a stream, they may yet vary
         notes += [f"column {quoted(name)} is constant" for name in constant]
     notes += [
-        f"{value} stands far from the other values of {listing(names)}; "
-        f"if it means missing, give --missing-value={value}"
+        f"{value} stands far from the other values of {listing(names)}; {_SENTINEL_ADVICE}{value}"
         for value, names in suspects.items()
     ]
-    return _narrowed(table, kept, table.side, origin)
+    return _keep_columns(table, kept, table.side, origin)
 
 
-def _narrowed(table: Table, columns: list[Column], side: tuple[Column, ...], origin: str) -> Table:
+def _keep_columns(
+    table: Table, columns: list[Column], side: tuple[Column, ...], origin: str
+) -> Table:
     if not columns:
         table.close()
         reasons = "".join(f"{note}; " for note in table.notes[:3])
@@ -162,20 +168,20 @@ def _from_tape(path: str | os.PathLike[str], options: ReadOptions, progress: Pro
     origin = os.fspath(path)
     with ExitStack() as on_failure:
         saved = on_failure.enter_context(open_tape(path))
-        plan = Plan(options, Header(origin, saved.schema.source_names))
-        columns = _retyped(saved, plan, origin)
+        plan = ColumnPlan(options, Header(origin, saved.schema.source_names))
+        columns = _retype(saved, plan, origin)
         if columns is None or _changes_values(options):
-            return _retaped(saved, plan, origin, options, progress)
+            return _tape_again(saved, plan, origin, options, progress)
         saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)
         used = [columns[c.name] for c in saved.schema.columns if c.name in plan.used]
-        table = _narrowed(saved, used, tuple(columns[name] for name in plan.side), origin)
+        table = _keep_columns(saved, used, tuple(columns[name] for name in plan.side), origin)
         if plan.kinds:
             _check_domains(table, origin)
         on_failure.pop_all()
     return table
 
 
-def _retyped(saved: Table, plan: Plan, origin: str) -> dict[str, Column] | None:
+def _retype(saved: Table, plan: ColumnPlan, origin: str) -> dict[str, Column] | None:
     """The tape's columns under the plan, or None if one changes between numbers and categories."""
     columns = {column.name: column for column in saved.columns}
     if absent := [name for name in plan.kinds if name not in columns]:
@@ -192,7 +198,9 @@ def _retyped(saved: Table, plan: Plan, origin: str) -> dict[str, Column] | None:
     return columns
 
 
-def _retaped(saved: Table, plan: Plan, path: str, given: ReadOptions, progress: Progress) -> Table:
+def _tape_again(
+    saved: Table, plan: ColumnPlan, path: str, given: ReadOptions, progress: Progress
+) -> Table:
     used = [column for column in saved.schema.columns if column.name in plan.used]
     names = {column.name for column in used}
     steps = {
@@ -215,6 +223,7 @@ def _retaped(saved: Table, plan: Plan, path: str, given: ReadOptions, progress: 
     table.schema = replace(
         saved.schema, columns=table.schema.columns, by_value=table.schema.by_value
     )
-    earlier = [note for note in saved.notes if "--missing-value" not in note]
+    # A tape stores its notes as text. Advice on sentinels has just been worked out afresh.
+    earlier = [note for note in saved.notes if _SENTINEL_ADVICE not in note]
     table.notes = list(dict.fromkeys(earlier + table.notes))
     return table

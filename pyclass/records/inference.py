@@ -1,27 +1,37 @@
-"""Typing columns while their records go by, once."""
+"""Typing columns while their records go by, once: for a fit, and for a learner's warm-up."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.records.arrays import TIMES
-from pyclass.records.blocks import Block, Header, Values, listing
+from pyclass.formats.arrays import TIMES
+from pyclass.formats.batches import Header, RawBatch, Values, listing
+from pyclass.formats.spellings import tidy
 from pyclass.records.categories import categories_of, holds_times, in_order, why_not_categories
 from pyclass.records.encoding import Vocabulary
-from pyclass.records.options import Plan
-from pyclass.records.sentinels import masked
-from pyclass.records.spellings import tidied
-from pyclass.schema.columns import MAX_CATEGORIES, Column
-from pyclass.schema.dialect import Dialect
+from pyclass.records.options import ColumnPlan
+from pyclass.records.sentinels import mask_sentinels
+from pyclass.schema import MAX_CATEGORIES, Column, Dialect
 
-_FEW_WORDS, _MANY_NUMBERS = 3, 10  # different ones
+# So few different words among so many different numbers are faults in readings, however frequent.
+_FEW_WORDS, _MANY_NUMBERS = 3, 10
+_TYPOS_NOTED = 3  # in each column
 _COMMA_NUMBER = r"[-+]?[\d.]*\d(,\d+)+(\.\d+)?([eE][-+]?\d+)?"
+
+
+def is_numeric(n_numbers: Any, n_words: Any) -> Any:
+    """Whether a column with these counts holds numbers, so that its words are typos.
+
+    The counts may be arrays.
+    """
+    return n_numbers > n_words
 
 
 def outside_domain(values: Values, kind: str) -> tuple[NDArray[np.bool_], str] | None:
@@ -47,13 +57,14 @@ def check_domain(values: Values, kind: str, cell: Callable[[int], str]) -> None:
 
 
 @dataclass
-class Draft:
+class ColumnDraft:
     """What is known so far about one column."""
 
     name: str
     kind: str | None  # None until the first value
     declared: bool
     missing: tuple[str, ...] = ()
+    typos: list[str] | None = None  # words among numbers, where they are gaps and not errors
     n_undecided: int = 0  # rows before the first value, whose placeholders were taken as text
     n_numbers: int = 0
     n_words: int = 0
@@ -66,32 +77,39 @@ class Draft:
         categories = in_order(self.categories.values())
         return Column(self.name, self.kind or "real", 0.0, categories, self.missing)
 
-    def absorb(self, block: Block, position: int, values: Values, tally: Sequence[int]) -> None:
-        """Take in a block's column; if it is categorical, put its codes in `values`."""
+    def absorb(self, batch: RawBatch, position: int, values: Values, tally: Sequence[int]) -> None:
+        """Take in a batch's column; if it is categorical, put its codes in `values`."""
         n_numbers, n_words, first_word = tally
         if n_words and not self.n_words:
-            self.first_word = block.not_a_number(first_word, position)
+            self.first_word = batch.not_a_number(first_word, position)
         self.n_numbers += n_numbers
         self.n_words += n_words
         if self.kind is None and n_numbers + n_words:
-            self.kind = "real" if n_numbers > n_words else "categorical"
-            if n_words > n_numbers and holds_times(_present(block, position)):
+            self.kind = "real" if is_numeric(n_numbers, n_words) else "categorical"
+            if n_words > n_numbers and holds_times(_present(batch, position)):
                 self.set_aside = TIMES
                 return
         if self.kind in (None, "categorical"):
-            self.n_undecided += 0 if self.kind else block.n_rows
-            values[:] = self.vocabulary.encode(block, position)
+            self.n_undecided += 0 if self.kind else batch.n_rows
+            values[:] = self.vocabulary.encode(batch, position)
             if len(self.vocabulary.codes) > MAX_CATEGORIES:
-                self._overflow(block)
-        elif n_words:
+                self._overflow(batch)
+        else:
+            if n_words:
+                self._take_typos(batch, position, values)
+            check_domain(values, self.kind or "real", lambda row: batch.cell(row, position))
+
+    def _take_typos(self, batch: RawBatch, position: int, values: Values) -> None:
+        if self.typos is None:
             raise self._typo()
-        elif self.kind:
-            check_domain(values, self.kind, lambda row: block.cell(row, position))
+        texts = batch.text(position)
+        self.typos += [texts[row] for row in np.flatnonzero(batch.words(position, values))]
 
     def conclude(self, dialect: Dialect) -> list[str]:
         """Judge a column of text on all its values. Returns notes."""
         if self.set_aside or self.kind != "categorical":
-            return []
+            typos = (self.typos or [])[:_TYPOS_NOTED]
+            return [f"column {quoted(self.name)}: took {quoted(typo)} as missing" for typo in typos]
         counts = self.vocabulary.counts
         if not self.declared:
             self._refuse_numbers(dialect)
@@ -100,7 +118,7 @@ class Draft:
         place, found = f"column {quoted(self.name)}", self.categories
         gaps = [text for text in counts if found and text not in found and text.strip()]
         notes = [f"{place}: took {listing(gaps)} as missing"] if gaps else []
-        if merged := [text for text, category in found.items() if tidied(text) != category]:
+        if merged := [text for text, category in found.items() if tidy(text) != category]:
             more = f", and likewise {len(merged) - 1} more" if len(merged) > 1 else ""
             notes.append(
                 f"{place}: took {quoted(merged[0])} as {quoted(found[merged[0]])}{more}; "
@@ -108,13 +126,13 @@ class Draft:
             )
         return notes
 
-    def _overflow(self, block: Block) -> None:
+    def _overflow(self, batch: RawBatch) -> None:
         if self.declared:
             raise PyclassError(
-                f"{block.header.origin}, column {quoted(self.name)}: more than the limit of "
+                f"{batch.header.origin}, column {quoted(self.name)}: more than the limit of "
                 f"{MAX_CATEGORIES:,} categories; group them or ignore the column"
             )
-        self._refuse_numbers(block.dialect)
+        self._refuse_numbers(batch.dialect)
         reason = why_not_categories(self.vocabulary.counts)
         self.set_aside = reason or f"it has over {MAX_CATEGORIES:,} different texts"
         self.vocabulary = Vocabulary()
@@ -128,7 +146,7 @@ class Draft:
                 "or declare the column categorical"
             )
         readings = len(words) <= _FEW_WORDS and len(texts) - len(words) >= _MANY_NUMBERS
-        if self.n_numbers > self.n_words or readings:
+        if is_numeric(self.n_numbers, self.n_words) or readings:
             raise self._typo()
 
     def _typo(self) -> PyclassError:
@@ -138,51 +156,51 @@ class Draft:
         )
 
 
-def _present(block: Block, position: int) -> list[str]:
-    return [text for text in block.levels(position).texts if text not in block.dialect.gaps]
+def _present(batch: RawBatch, position: int) -> list[str]:
+    return [text for text in batch.levels(position).texts if text not in batch.dialect.gaps]
 
 
-class Survey:
-    """Turns blocks into rows: the plan's columns, then its side columns."""
+class TypeInference:
+    """Turns batches into rows, the plan's columns and then its side columns, and types them."""
 
-    def __init__(self, plan: Plan, header: Header) -> None:
+    def __init__(self, plan: ColumnPlan, header: Header) -> None:
         self.header, self.plan = header, plan
         self.dialect = header.dialect.remembered()
         self._located = header, [header.positions[name] for name in [*plan.used, *plan.side]]
         self.drafts = [self._draft(name) for name in [*plan.used, *plan.side]]
 
-    def _draft(self, name: str) -> Draft:
+    def _draft(self, name: str) -> ColumnDraft:
         own = "categorical" if name in self.header.categorical else None
         kind = self.plan.kinds.get(name, own)
         unused = "" if name in self.plan.kinds else self.header.unused.get(name, "")
-        return Draft(
-            name, kind, kind is not None, self.plan.missing.get(name, ()), set_aside=unused
-        )
+        typos = list[str]() if self.plan.warm_up else None  # it is too late to refuse them
+        missing = self.plan.missing.get(name, ())
+        return ColumnDraft(name, kind, kind is not None, missing, typos, set_aside=unused)
 
-    def encode(self, block: Block) -> Values:
-        known = self._positions(block.header)
+    def encode(self, batch: RawBatch) -> Values:
+        known = self._positions(batch.header)
         live = [at for at, draft in enumerate(self.drafts) if not draft.set_aside]
         positions = [known[at] for at in live]
-        block = masked(block, {known[at]: self.drafts[at].missing for at in live})
-        values, tallies = block.numbers(positions)
-        if block.header.origin == self.header.origin:
-            self.dialect = block.dialect.remembered()
+        batch = mask_sentinels(batch, {known[at]: self.drafts[at].missing for at in live})
+        values, tallies = batch.numbers(positions)
+        if batch.header.origin == self.header.origin:
+            self.dialect = batch.dialect.remembered()
         for at, position, column, tally in zip(
             live, positions, values.T, tallies.tolist(), strict=True
         ):
-            self.drafts[at].absorb(block, position, column, tally)
+            self.drafts[at].absorb(batch, position, column, tally)
         if len(live) == len(self.drafts):
             return values
-        padded = np.full((block.n_rows, len(self.drafts)), np.nan)
+        padded = np.full((batch.n_rows, len(self.drafts)), np.nan)
         padded[:, live] = values
         return padded
 
     def _positions(self, header: Header) -> list[int]:
         if header is not self._located[0]:
-            self._located = header, self._matched(header)
+            self._located = header, self._match_columns(header)
         return self._located[1]
 
-    def _matched(self, header: Header) -> list[int]:
+    def _match_columns(self, header: Header) -> list[int]:
         first, names = self.header, [draft.name for draft in self.drafts]
         if not header.named and len(header.names) == len(first.names):
             return [first.positions[name] for name in names]

@@ -10,12 +10,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.records.blocks import Header, listing, made_up_names
-from pyclass.records.cells import spelling
+from pyclass.formats.batches import Header, listing, made_up_names
+from pyclass.formats.cells import spelling
 from pyclass.records.schema_file import IGNORE, load_schema
 from pyclass.records.sentinels import sentinels_of
-from pyclass.schema.columns import KINDS, Column, Schema
-from pyclass.schema.dialect import Dialect
+from pyclass.schema import KINDS, Column, Dialect, Schema
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class ReadOptions:
     integer_categories: int | None = None
     dialect: Mapping[str, Any] | None = None
     schema: Any = None  # a schema file, which the other options override
+    warm_up: bool = False  # the records only begin a stream, and have been answered already
 
     def __post_init__(self) -> None:
         for name in ("max_records", "integer_categories"):
@@ -66,7 +66,7 @@ class ReadOptions:
     def states_precision(self) -> bool:
         return self.schema is not None and any(column.precision for column in self.schema.columns)
 
-    def naming(self, header: Header) -> Header:
+    def name_columns(self, header: Header) -> Header:
         """A schema file names the columns of a source that has no names."""
         names = tuple(column.name for column in self.schema.columns) if self.schema else ()
         if header.named or len(names) != len(header.names) or names == made_up_names(len(names)):
@@ -90,14 +90,14 @@ def _sentinels(key: Any, given: Any) -> Iterator[tuple[Any, str]]:
         )
 
 
-class Plan:
+class ColumnPlan:
     """The options by column name."""
 
     def __init__(self, options: ReadOptions, header: Header) -> None:
         self._header = header
         ignore = [options.ignore] if isinstance(options.ignore, str | int) else options.ignore
         left_out = {self._name(key, "ignore") for key in (() if ignore is None else ignore)}
-        listed = self._listed(options)
+        listed = self._listed_columns(options)
         self.side = self._kinds(options.side, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
         if options.schema:
@@ -108,6 +108,7 @@ class Plan:
         self.precision |= self._precision(options.precision)
         self.missing = self._missing(options, listed)
         self.integer_categories = options.integer_categories or 0
+        self.warm_up = options.warm_up
 
     def _name(self, key: Any, purpose: str) -> str:
         names = self._header.names
@@ -119,7 +120,7 @@ class Plan:
             f"{self._header.origin}: no column {key!r} to {purpose}; choose from {listing(names)}"
         )
 
-    def _listed(self, options: ReadOptions) -> dict[str, Column]:
+    def _listed_columns(self, options: ReadOptions) -> dict[str, Column]:
         columns = options.schema.columns if options.schema else ()
         return {self._name(c.name, "match the schema"): c for c in columns if c.kind != IGNORE}
 

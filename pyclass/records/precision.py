@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.blocks import Values
+from pyclass.formats.batches import Values
 from pyclass.records.table import Table
 
 Floats = NDArray[np.float64]
@@ -28,24 +28,24 @@ _TESTED_STEPS = 128
 _DIVISORS = np.arange(1, 26)
 
 
-def sampled_values(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
+def sample_columns(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
     """The sorted finite values of each column, on a bounded sample."""
     size = max(64, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
     if table.n_rows <= size:
         sample = table.read(0, size)
-        yield from (_sorted(sample[:, position]) for position in positions)
+        yield from (_sort_finite(sample[:, position]) for position in positions)
         return
     strata = np.arange(size)
     jitter = strata * 0.6180339887498949 % 1  # even steps could lock on to a cycle in the data
     sample = table.take(((strata + jitter) * (table.n_rows / size)).astype(np.int64))
     few = [at for at in positions if _has_few_values(sample[:, at])]
     scanned = _scan(table, few, size)
-    yield from (scanned[at] if at in scanned else _sorted(sample[:, at]) for at in positions)
+    yield from (scanned[at] if at in scanned else _sort_finite(sample[:, at]) for at in positions)
 
 
 def _has_few_values(column: Values) -> bool:
     """The first rows settle it for most columns, without a sort of the rest."""
-    return all(len(_distinct(_sorted(part))) < _FEW_VALUES for part in (column[:32], column))
+    return all(len(_distinct(_sort_finite(part))) < _FEW_VALUES for part in (column[:32], column))
 
 
 def _scan(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
@@ -54,11 +54,11 @@ def _scan(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
     for _, chunk in table.chunks() if positions else ():
         for position, values in found.items():
             if len(values) < size:
-                found[position] = _distinct(_sorted(np.append(values, chunk[:, position])))
+                found[position] = _distinct(_sort_finite(np.append(values, chunk[:, position])))
     return found
 
 
-def _sorted(column: Values) -> Floats:
+def _sort_finite(column: Values) -> Floats:
     values = column.astype(np.float64)
     values.sort()
     return values[values.searchsorted(-np.inf, "right") : values.searchsorted(np.inf)]
@@ -79,7 +79,7 @@ def infer_precision(values: Floats) -> float:
         median, low, small = (
             float(ordered[int(share * (len(ordered) - 1))]) for share in (0.5, 0.25, _SMALL_SHARE)
         )
-        # A step between two values that both recur says more than one beside a stray value.
+        # A step between two values that both recur says more than one beside a value seen once.
         stride = -(-len(steps) // _TESTED_STEPS)
         weights = np.minimum(np.minimum(counts[1::stride], counts[:-1:stride]) / counts.min(), 4)
         candidates = np.append([median, low], small / _DIVISORS[: 1 if len(steps) < 6 else None])

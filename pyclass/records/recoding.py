@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.blocks import Values, indices
-from pyclass.records.encoding import Lookup
+from pyclass.formats.batches import Values, indices
+from pyclass.records.encoding import CategoryLookup
 from pyclass.records.fitting import open_table
 from pyclass.records.options import ReadOptions
 from pyclass.records.table import Table
-from pyclass.schema.columns import Column, Schema
+from pyclass.schema import Column, Schema
 
 
-def recoded(values: Values, source: Schema, target: Schema) -> Values:
+def recode(values: Values, source: Schema, target: Schema) -> Values:
     """Columns are matched by name. One that the source lacks is missing."""
     result = np.full((len(values), len(target.columns)), np.nan)
     places = {column.name: at for at, column in enumerate(source.columns)}
@@ -27,7 +27,7 @@ def recoded(values: Values, source: Schema, target: Schema) -> Values:
             continue
         result[:, at] = values[:, place]
         if column.categories:
-            code, by_value = Lookup(column, target).code, column.name in source.by_value
+            code, by_value = CategoryLookup(column, target).code, column.name in source.by_value
             codes = [code(text, by_value) for text in source.columns[place].categories]
             result[:, at] = np.array([*codes, np.nan])[indices(values[:, place])]
     return result

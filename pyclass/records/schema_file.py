@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import listing
-from pyclass.records.cells import spelling
-from pyclass.records.tape import open_file
-from pyclass.schema.columns import KINDS, MAX_COLUMNS, Column, Schema
-from pyclass.schema.dialect import MISSING, SETTINGS, Dialect
+from pyclass.formats.batches import listing
+from pyclass.formats.cells import spelling
+from pyclass.formats.paths import open_file
+from pyclass.schema import KINDS, MAX_COLUMNS, Column, Dialect, Schema
+from pyclass.schema.dialect import MISSING, SETTINGS
 
 IGNORE = "ignore"
 _MAX_BYTES = 1 << 24
@@ -47,7 +47,7 @@ def load_schema(source: Any) -> SchemaFile:
     is_path = isinstance(source, str | os.PathLike)
     entries = _read(source) if is_path else source
     try:
-        return _parsed(entries)
+        return _parse(entries)
     except PyclassError as error:
         raise PyclassError(f"{os.fspath(source) if is_path else 'schema'}: {error}") from None
 
@@ -70,7 +70,7 @@ def _check_keys(entries: Any, what: str, keys: tuple[str, ...]) -> None:
         raise PyclassError(f"{what} has the key {listing(unknown)}; choose from {listing(keys)}")
 
 
-def _parsed(entries: Any) -> SchemaFile:
+def _parse(entries: Any) -> SchemaFile:
     _check_keys(entries, "a schema", ("dialect", "columns"))
     listed, settings = entries.get("columns"), entries.get("dialect", {})
     _check_keys(settings, "the dialect", (*SETTINGS, "missing"))

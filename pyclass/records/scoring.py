@@ -2,49 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import Block, Note, Values
-from pyclass.records.cells import spelling
-from pyclass.records.encoding import Encoder, position_of
-from pyclass.records.request import unheard
-from pyclass.records.sources import numeric_array, read_blocks
+from pyclass.formats.batches import Notify, RawBatch, Values
+from pyclass.formats.cells import spelling
+from pyclass.formats.matching import position_of
+from pyclass.formats.request import ignore_note
+from pyclass.records.encoding import Encoder
+from pyclass.records.sources import numeric_array, read_raw_batches
 from pyclass.records.table import Table
 from pyclass.records.tape import temporary_tape
-from pyclass.schema.columns import Column, Schema
+from pyclass.schema import Schema
 from pyclass.schema.dialect import parse_number
 
 _SLICE_CELLS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
-    values: Values  # the schema's columns, then the side columns
-    kept: tuple[list[str], ...]
-    side: tuple[Column, ...]  # with their categories so far, in the order of their codes
-    _block: Block
+class EncodedBatch:
+    values: Values  # the schema's columns
+    _raw: RawBatch
     _encoder: Encoder
 
     @property
     def names(self) -> tuple[str, ...]:
         """Of every column of the source."""
-        return self._block.header.names
+        return self._raw.header.names
 
     @property
     def positions(self) -> list[int]:
         """Where the source has each of the columns of `values`."""
-        return self._encoder.positions(self._block.header)
+        return self._encoder.positions(self._raw.header)
 
     def text(self, name: str) -> list[str]:
         """A column as the source spells it, which tells what its unseen categories are."""
-        return self._block.text(self._encoder.position(self._block.header, name))
+        return self._raw.text(self._encoder.position(self._raw.header, name))
 
     def plain_text(self, name: str) -> list[str]:
         """The same, but with a decimal point and no thousands marks in its numbers."""
-        texts, dialect = self.text(name), self._block.dialect
+        texts, dialect = self.text(name), self._raw.dialect
         if (dialect.decimal != "," and not dialect.thousands) or self._encoder.is_categorical(name):
             return texts
         numbers = {text: parse_number(text, dialect.decimal, dialect.thousands) for text in texts}
@@ -53,31 +52,24 @@ class Batch:
 
     def place(self, row: int) -> str:
         """The file and line of a row, for a message."""
-        return self._block.place(row)
+        return self._raw.place(row)
 
 
-def read_batches(
-    source: Any,
-    schema: Schema,
-    keep: Sequence[str] = (),
-    side: Mapping[str, str] | None = None,
-    note: Note = unheard,
-) -> Iterator[Batch]:
+def read_batches(source: Any, schema: Schema, note: Notify = ignore_note) -> Iterator[EncodedBatch]:
     """Stream a source in fixed memory. No batch is empty."""
-    encoder = Encoder(schema, side or {})
-    for block in _blocks(source, schema, note):
-        values = encoder.encode(block)
-        kept = tuple(block.text(encoder.position(block.header, name)) for name in keep)
-        if block.n_rows:
-            yield Batch(values, kept, encoder.side, block, encoder)
+    encoder = Encoder(schema, {})
+    for batch in _batches(source, schema, note):
+        values = encoder.encode(batch)
+        if batch.n_rows:
+            yield EncodedBatch(values, batch, encoder)
 
 
-def _blocks(source: Any, schema: Schema, note: Note) -> Iterator[Block]:
+def _batches(source: Any, schema: Schema, note: Notify) -> Iterator[RawBatch]:
     whole = numeric_array(source, schema.dialect)
     if whole is None:
-        return read_blocks(source, schema.dialect, None, schema, note)
-    step = _SLICE_CELLS // max(1, len(whole.header.names))
-    return (whole.slice(start, start + step) for start in range(0, max(1, whole.n_rows), step))
+        return read_raw_batches(source, schema.dialect, None, schema, note)
+    size = _SLICE_CELLS // max(1, len(whole.header.names))
+    return (whole.slice(start, start + size) for start in range(0, max(1, whole.n_rows), size))
 
 
 def table_for(source: Any, schema: Schema, naming: str | None = None) -> Table:
@@ -93,10 +85,10 @@ def table_for(source: Any, schema: Schema, naming: str | None = None) -> Table:
         table.read(0, 0)  # a wrong width is refused now
         return table
     with temporary_tape() as tape:
-        for block in read_blocks(source, schema.dialect, wanted=schema):
-            if naming and not tape.n_rows and position_of(naming, schema, block.header) is not None:
+        for batch in read_raw_batches(source, schema.dialect, wanted=schema):
+            if naming and not tape.n_rows and position_of(naming, schema, batch.header) is not None:
                 encoder = Encoder(schema, {naming: "categorical"})
-            tape.append(encoder.encode(block))
+            tape.append(encoder.encode(batch))
         if not tape.n_rows:
             raise PyclassError("the source has no records; give at least one")
         return tape.table(schema, encoder.side)

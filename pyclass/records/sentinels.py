@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.blocks import Block, Levels, Tallies, Values
-from pyclass.schema.dialect import Dialect
+from pyclass.formats.batches import Levels, RawBatch, Tallies, Values
+from pyclass.schema import Dialect
 
 _USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
 _HUGE = 1e30
@@ -35,14 +35,14 @@ def sentinels_of(tokens: tuple[str, ...]) -> Sentinels:
     return Sentinels(tokens)
 
 
-def masked(block: Block, tokens: Mapping[int, tuple[str, ...]]) -> Block:
-    """The block with gaps for these values, which are given by position."""
+def mask_sentinels(batch: RawBatch, tokens: Mapping[int, tuple[str, ...]]) -> RawBatch:
+    """The batch with gaps for these values, which are given by position."""
     found = {position: sentinels_of(own) for position, own in tokens.items() if own}
-    return _Masked(block, found) if found else block
+    return _MaskedBatch(batch, found) if found else batch
 
 
-class _Masked(Block):
-    def __init__(self, whole: Block, sentinels: Mapping[int, Sentinels]) -> None:
+class _MaskedBatch(RawBatch):
+    def __init__(self, whole: RawBatch, sentinels: Mapping[int, Sentinels]) -> None:
         self.header, self.n_rows = whole.header, whole.n_rows
         self._whole, self._sentinels = whole, sentinels
 

@@ -1,4 +1,4 @@
-"""Telling what a source is, and reading it as blocks."""
+"""Telling what a source is, and reading it as batches."""
 
 from __future__ import annotations
 
@@ -12,44 +12,45 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError
-from pyclass.records.arrays import (
-    MemoryBlock,
-    Series,
+from pyclass.formats.arrays import (
+    MemoryBatch,
     from_array,
     from_columns,
     from_polars,
     from_rows,
     is_sequence,
 )
-from pyclass.records.blocks import Block, Header, Levels, Note
-from pyclass.records.files import matching, read_path, read_stream
+from pyclass.formats.batches import Notify, RawBatch
+from pyclass.formats.files import read_path, read_stream
+from pyclass.formats.paths import expand_glob, is_tape
+from pyclass.formats.request import Request, ignore_note
 from pyclass.records.options import ReadOptions
-from pyclass.records.request import Request, unheard
-from pyclass.records.tape import is_tape, open_tape
-from pyclass.records.urls import is_url
-from pyclass.schema.columns import Schema
-from pyclass.schema.dialect import Dialect
+from pyclass.records.tape import read_tape
+from pyclass.schema import Dialect, Schema
+from pyclass.transports.urls import is_url
 
 _RECORDS_AT_ONCE = 4096
 
 
-def read_blocks(
+def read_raw_batches(
     source: Any,
     dialect: Dialect,
     limit: int | None = None,
     wanted: Schema | ReadOptions | None = None,
-    note: Note = unheard,
-) -> Generator[Block, None, None]:
-    """The first `limit` records. Empty blocks occur, so that a lone header is still seen.
+    note: Notify = ignore_note,
+) -> Generator[RawBatch, None, None]:
+    """The first `limit` records. Empty batches occur, so that a lone header is still seen.
 
     `wanted` lets a stream name columns that come without a header, and reject what does not fit.
     `note` is told what is skipped or guessed.
     """
-    return _Walk(dialect, sys.maxsize if limit is None else limit, wanted, note).blocks(source)
+    return _SourceReader(dialect, sys.maxsize if limit is None else limit, wanted, note).batches(
+        source
+    )
 
 
-def numeric_array(source: Any, dialect: Dialect) -> MemoryBlock | None:
-    """The whole source as one block, if it is a numeric array."""
+def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:
+    """The whole source as one batch, if it is a numeric array."""
     numeric = isinstance(source, np.ndarray) and source.dtype.kind in "fiu"
     return from_array(source, dialect) if numeric else None
 
@@ -81,7 +82,7 @@ def _is_frame(source: Any) -> bool:
 
 def _is_record(item: Any) -> bool:
     """Whether an item of an iterable is one record, and not a batch or a file."""
-    if isinstance(item, str | os.PathLike | Block) or _is_file(item) or _is_frame(item):
+    if isinstance(item, str | os.PathLike | RawBatch) or _is_file(item) or _is_frame(item):
         return False
     if isinstance(item, np.ndarray):
         return item.ndim < 2 and not item.dtype.names
@@ -92,9 +93,9 @@ def _is_record(item: Any) -> bool:
     return not isinstance(item, Iterable)
 
 
-class _Walk:
+class _SourceReader:
     def __init__(
-        self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None, note: Note
+        self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None, note: Notify
     ) -> None:
         self._dialect, self._limit, self._wanted = dialect, limit, wanted
         self._note, self._done = note, 0
@@ -108,35 +109,37 @@ class _Walk:
     def _left(self) -> int:
         return self._limit - self._done
 
-    def blocks(self, source: Any) -> Generator[Block, None, None]:
-        with closing(self._source(source)) as blocks:
-            for block in blocks:
-                self._done += block.n_rows
-                yield block
+    def batches(self, source: Any) -> Generator[RawBatch, None, None]:
+        with closing(self._source(source)) as batches:
+            for batch in batches:
+                self._done += batch.n_rows
+                yield batch
                 if not self._left:
                     return
 
-    def _source(self, source: Any) -> Generator[Block, None, None]:
-        if isinstance(source, Block):
+    def _source(self, source: Any) -> Generator[RawBatch, None, None]:
+        if isinstance(source, RawBatch):
             yield source
         elif isinstance(source, str) and source == "-":
-            yield from self._text(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+            yield from self._stream(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
         elif is_url(source):
             yield from self._url(source)
         elif isinstance(source, str | os.PathLike):
-            for path in matching(source):
-                yield from self._tape(path) if is_tape(path) else read_path(path, self._request)
+            for path in expand_glob(source):
+                yield from (
+                    read_tape(path, self._left) if is_tape(path) else read_path(path, self._request)
+                )
         elif is_dask(source):
             for part in parts_of(source):
                 yield from self._source(part.compute())
         elif _is_from("pyarrow", source) and hasattr(source, "column_names"):
-            from pyclass.records.files.arrow import from_arrow
+            from pyclass.formats.arrow import from_arrow
 
             yield from from_arrow(source, "the table", self._dialect, self._done, self._left)
         elif (whole := self._in_memory(source)) is not None:
             yield from self._slices(whole)
         elif _is_file(source):
-            yield from self._text(source, str(getattr(source, "name", "the stream")))
+            yield from self._stream(source, str(getattr(source, "name", "the stream")))
         elif isinstance(source, Iterable) and not isinstance(source, bytes | bytearray):
             yield from self._items(source)
         else:
@@ -145,7 +148,7 @@ class _Walk:
                 "give a path, a URL, an open file, an array, a data frame or an iterable of batches"
             )
 
-    def _in_memory(self, source: Any) -> MemoryBlock | None:
+    def _in_memory(self, source: Any) -> MemoryBatch | None:
         context = self._dialect, self._done
         if isinstance(source, Mapping):
             if _is_record(source):
@@ -167,39 +170,24 @@ class _Walk:
             return from_array(np.asanyarray(source), *context)
         return None
 
-    def _text(self, stream: Any, origin: str) -> Iterator[Block]:
+    def _stream(self, stream: Any, origin: str) -> Iterator[RawBatch]:
         return read_stream(stream, origin, self._request)
 
-    def _url(self, url: str) -> Iterator[Block]:
-        from pyclass.records.live.finite import read_url
+    def _url(self, url: str) -> Iterator[RawBatch]:
+        from pyclass.records.finite import read_url
 
         return read_url(url, self._left if self._limit < sys.maxsize else None, self._wanted)
 
-    def _slices(self, whole: MemoryBlock) -> Iterator[Block]:
+    def _slices(self, whole: MemoryBatch) -> Iterator[RawBatch]:
         return whole.slices(self._left)
 
-    def _items(self, items: Iterable[Any]) -> Iterator[Block]:
+    def _items(self, items: Iterable[Any]) -> Iterator[RawBatch]:
         # All of a list is looked at together, so that a key of only its last record is a column.
-        step = len(items) if isinstance(items, list | tuple) else _RECORDS_AT_ONCE
+        size = len(items) if isinstance(items, list | tuple) else _RECORDS_AT_ONCE
         for records, run in groupby(items, _is_record):
             if records:
-                while rows := list(islice(run, min(step, self._left))):
+                while rows := list(islice(run, min(size, self._left))):
                     yield from self._slices(from_rows(rows, self._dialect, self._done))
             else:
                 for batch in run:
                     yield from self._source(batch)
-
-    def _tape(self, path: str | os.PathLike[str]) -> Iterator[Block]:
-        with open_tape(path) as table:
-            schema, names = table.schema, tuple(column.name for column in table.columns)
-            categorical = frozenset(c.name for c in table.columns if c.kind == "categorical")
-            named = schema.named or names != schema.source_names
-            header = Header(os.fspath(path), names, named, schema.dialect, categorical)
-            for start, values in table.chunks():
-                columns: list[Series] = list(values.T)
-                for at, column in enumerate(table.columns):
-                    if column.name in categorical:
-                        codes = np.nan_to_num(values[:, at], nan=-1).astype(np.intp)
-                        by_value = column.name in schema.by_value
-                        columns[at] = Levels(codes, column.categories, by_value)
-                yield from self._slices(MemoryBlock(header, columns, len(values), start))

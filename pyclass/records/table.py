@@ -9,16 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.records.blocks import Values, block_rows
-from pyclass.schema.columns import Column, Schema
-
-
-def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
-    """Some columns of `values`: a view if they are neighbours."""
-    first = positions[0] if positions else 0
-    if list(positions) == list(range(first, first + len(positions))):
-        return values[:, first : first + len(positions)]
-    return values.take(positions, axis=1)
+from pyclass.formats.arrays import pick
+from pyclass.formats.batches import Values, batch_rows
+from pyclass.schema import Column, Schema
 
 
 @dataclass(eq=False)
@@ -55,16 +48,16 @@ class Table:
         out, done = np.empty((len(indices), width), self.read(0, 0).dtype), 0
         while done < len(indices):
             start = int(indices[done])
-            end = int(indices.searchsorted(start + block_rows(width)))
+            end = int(indices.searchsorted(start + batch_rows(width)))
             out[done:end] = self.read(start, int(indices[end - 1]) + 1)[indices[done:end] - start]
             done = end
         return out
 
     def chunks(self) -> Iterator[tuple[int, Values]]:
         """Every row in order, as runs of bounded size, each with the number of its first row."""
-        step = block_rows(len(self.columns))
-        for start in range(0, self.n_rows, step):
-            yield start, self.read(start, start + step)
+        size = batch_rows(len(self.columns))
+        for start in range(0, self.n_rows, size):
+            yield start, self.read(start, start + size)
 
     def select(self, schema: Schema, side: tuple[Column, ...]) -> Table:
         """The same rows under some of the same columns. Closing either table closes both."""

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import IO, Any
 
 import msgpack
@@ -17,11 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
-from pyclass.records.blocks import Values
+from pyclass.formats.arrays import MemoryBatch, Series
+from pyclass.formats.batches import Header, Levels, RawBatch, Values, indices
+from pyclass.formats.detection import TAPE_MAGIC
+from pyclass.formats.paths import open_file
 from pyclass.records.table import Table
-from pyclass.schema.columns import Column, Schema
+from pyclass.schema import Column, Schema
 
-MAGIC = b"\x89pyclass-tp\n"
 VERSION = 1
 _HEAD = struct.Struct("<12sI")  # magic, version
 _TAIL = struct.Struct("<QI")  # the index's size and checksum
@@ -34,7 +35,7 @@ class TapeWriter:
         self.n_rows = 0
         self._size = 0
         self._checksums: list[int] = []
-        file.write(_HEAD.pack(MAGIC, VERSION))
+        file.write(_HEAD.pack(TAPE_MAGIC, VERSION))
 
     def append(self, values: Values) -> None:
         data = np.ascontiguousarray(values, "<f8").reshape(-1).view(np.uint8).data
@@ -64,13 +65,13 @@ class TapeWriter:
         self.file.flush()
         checksums = np.array(self._checksums, "<u4")
         width = len(schema.columns + side)
-        reader = _Reader(self.file, "the temporary tape", self.n_rows, width, checksums)
+        reader = _TapeReader(self.file, "the temporary tape", self.n_rows, width, checksums)
         return Table(schema, side, self.n_rows, reader.read, self.file.close)
 
 
 @contextmanager
 def temporary_tape() -> Iterator[TapeWriter]:
-    """A tape with no name. It outlives the `with` block, unless that fails."""
+    """A tape with no name. It outlives the `with` statement, unless that fails."""
     import tempfile  # slow to import, and arrays never need it
 
     with ExitStack() as on_failure:
@@ -103,21 +104,21 @@ def _discard(file: IO[bytes]) -> None:
         file.close()
 
 
-class _Reader:
+class _TapeReader:
     def __init__(
         self, file: IO[bytes], origin: str, n_rows: int, width: int, checksums: NDArray[np.uint32]
     ) -> None:
         self._file, self._origin, self._width = file, origin, width
         self._size = 8 * n_rows * width
         self._checksums = checksums
-        self._checked = bytearray(len(checksums))  # so that only the first pass pays
+        self._whole_characters = bytearray(len(checksums))  # so that only the first pass pays
         weakref.finalize(self, file.close)
 
     def read(self, start: int, stop: int) -> Values:
         values = np.empty((stop - start, self._width), "<f8")
         offset = 8 * start * self._width
         for chunk in range(offset // _CHUNK_BYTES, -(-(offset + values.nbytes) // _CHUNK_BYTES)):
-            if not self._checked[chunk]:
+            if not self._whole_characters[chunk]:
                 self._check(chunk)
         self._fill(values.reshape(-1).view(np.uint8), offset)
         return values.astype(np.float64, copy=False)
@@ -128,7 +129,7 @@ class _Reader:
         self._fill(data, offset)
         if zlib.crc32(data.data) != self._checksums[chunk]:
             raise _damaged(self._origin, "a checksum does not match")
-        self._checked[chunk] = True
+        self._whole_characters[chunk] = True
 
     def _fill(self, data: NDArray[np.uint8], offset: int) -> None:
         done = 0
@@ -148,21 +149,6 @@ def _damaged(origin: str, cause: str) -> PyclassError:
     return PyclassError(f"{origin}: the tape is damaged: {cause}; write it again from the data")
 
 
-def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
-    try:
-        return Path(path).open("rb")
-    except (OSError, ValueError) as error:
-        raise PyclassError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from error
-
-
-def is_tape(source: Any) -> bool:
-    # Looking into a pipe would use up its first bytes.
-    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113
-        return False
-    with open_file(source) as file:
-        return file.read(len(MAGIC)) == MAGIC
-
-
 def open_tape(path: str | os.PathLike[str]) -> Table:
     origin = os.fspath(path)
     with ExitStack() as on_failure:
@@ -174,6 +160,24 @@ def open_tape(path: str | os.PathLike[str]) -> Table:
             raise _damaged(origin, "its index is invalid") from error
         on_failure.pop_all()
     return table
+
+
+def read_tape(path: str | os.PathLike[str], limit: int) -> Iterator[RawBatch]:
+    """The first `limit` rows as any source gives them, to be read under another schema."""
+    with open_tape(path) as table:
+        schema, names = table.schema, tuple(column.name for column in table.columns)
+        categorical = frozenset(c.name for c in table.columns if c.kind == "categorical")
+        named = schema.named or names != schema.source_names
+        header = Header(os.fspath(path), names, named, schema.dialect, categorical)
+        for start, values in table.chunks():
+            if start >= limit:
+                return
+            columns: list[Series] = list(values.T)
+            for at, column in enumerate(table.columns):
+                if column.name in categorical:
+                    by_value = column.name in schema.by_value
+                    columns[at] = Levels(indices(values[:, at]), column.categories, by_value)
+            yield from MemoryBatch(header, columns, len(values), start).slices(limit - start)
 
 
 def _read_index(file: IO[bytes], origin: str) -> tuple[bytes, int]:
@@ -204,6 +208,6 @@ def _table(file: IO[bytes], origin: str, index: Any, size: int) -> Table:
     used = len(columns) - index["n_side"]
     if size != 8 * n_rows * len(columns) or len(checksums) != -(-size // _CHUNK_BYTES) or used < 1:
         raise ValueError("the sizes disagree")
-    reader = _Reader(file, origin, n_rows, len(columns), checksums)
+    reader = _TapeReader(file, origin, n_rows, len(columns), checksums)
     schema, notes = replace(schema, columns=columns[:used]), list(map(str, index["notes"]))
     return Table(schema, columns[used:], n_rows, reader.read, file.close, notes)

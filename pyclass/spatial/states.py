@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.formats.batches import Levels
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.chain import follow
 from pyclass.kernel.tables import Tables
-from pyclass.records.blocks import Levels
 
 MOST_SEQUENCES = 100_000  # beyond these, the longest silent one starts afresh
 
 
-class States:
+class SequenceStates:
     """A sequence is known by its name where records carry one, and otherwise by its sender."""
 
     def __init__(self, tables: Tables) -> None:

@@ -27,10 +27,9 @@ def scored(source, schema):
 
 def test_columns_are_matched_by_name():
     text = io.StringIO("b\tid\tsite\ta\ninf\t007\twest\t\n")
-    (batch,) = read_batches(text, schema_of(TEXT), ["id"], {"id": "categorical"})
-    assert_array_equal(batch.values, [[np.nan, 2, np.inf, 0]])
-    assert (batch.kept, batch.text("site")) == ((["007"],), ["west"])
-    assert batch.side[0].categories == ("007",)
+    (batch,) = read_batches(text, schema_of(TEXT))
+    assert_array_equal(batch.values, [[np.nan, 2, np.inf]])
+    assert (batch.text("id"), batch.text("site")) == (["007"], ["west"])
 
 
 @pytest.mark.parametrize(

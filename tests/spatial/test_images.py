@@ -4,7 +4,7 @@ import pytest
 from synthetic import potts_image, wrong
 
 import pyclass
-from pyclass.records.images import read_image
+from pyclass.formats.images import read_image
 from pyclass.report.summary import summarise
 
 

@@ -39,7 +39,7 @@ def mixture(
 
 
 def write_csv(path: Path, values: NDArray[np.float64]) -> Path:
-    from pyclass.records import Floats, format_header, format_rows
+    from pyclass.formats.output import Floats, format_header, format_rows
 
     with path.open("wb") as file:
         file.write(format_header([f"x{j}" for j in range(values.shape[1])]))

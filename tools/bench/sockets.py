@@ -17,7 +17,7 @@ import msgpack
 import numpy as np
 
 import pyclass
-from pyclass.records import Floats, format_rows
+from pyclass.formats.output import Floats, format_rows
 from tools.bench.common import PYCLASS, mixture
 
 _LONE_RECORDS = 2000

@@ -1,0 +1,203 @@
+"""`Model`: a fitted model of a table, and the base of those of sequences and images."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.api import completion
+from pyclass.api.arguments import choice, thread_count, whole
+from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
+from pyclass.api.scorer import ALARM_RATE, Scorer
+from pyclass.api.training import Training
+from pyclass.api.verdicts import Verdict, Verdicts
+from pyclass.errors import PyclassError
+from pyclass.files import replacing
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.passes import score
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.calibration import FEWEST_RECORDS, calibrate
+from pyclass.mixture.file import from_bytes, to_bytes
+from pyclass.mixture.stored import StoredModel
+from pyclass.records import Table, read_batches, table_for
+from pyclass.records.sources import is_dask
+from pyclass.search.data import Data, draw_rows
+from pyclass.search.em import refit
+from pyclass.search.strategy import sample_size
+
+
+@dataclass(frozen=True)
+class Class:
+    """An item of `Model.classes`."""
+
+    number: int
+    name: str
+
+
+@dataclass(frozen=True)
+class ModelColumn:
+    """An item of `Model.columns`."""
+
+    name: str
+    kind: str
+
+
+class Model:
+    """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
+
+    def __init__(self, stored: StoredModel) -> None:
+        self._stored = stored
+
+    def __getstate__(self) -> bytes:
+        """A model pickles as its file, which has a version."""
+        return to_bytes(self._stored)
+
+    def __setstate__(self, data: bytes) -> None:
+        self._stored = from_bytes(data, "the pickle")
+
+    def __repr__(self) -> str:
+        sizes = f"{self.n_classes} classes, {len(self.columns)} columns, {self.n_records:,} records"
+        return f"<pyclass.Model: {sizes}>"
+
+    @property
+    def n_classes(self) -> int:
+        return self._stored.mixture.n_classes
+
+    @property
+    def n_records(self) -> int:
+        """How many records it has learnt from. A record of weight 4 counts as four."""
+        return self._stored.n_records
+
+    @property
+    def message_length(self) -> float:
+        """Of the model and the records given it, in nits."""
+        return self._stored.mixture.length
+
+    @property
+    def classes(self) -> tuple[Class, ...]:
+        """In the order of `predict_proba`'s columns."""
+        return tuple(map(Class, self._stored.numbers, self._stored.names))
+
+    @property
+    def columns(self) -> tuple[ModelColumn, ...]:
+        return tuple(
+            ModelColumn(column.name, column.kind) for column in self._stored.schema.columns
+        )
+
+    def predict(self, source: Any) -> NDArray[np.int64]:
+        """The number of each record's most probable class."""
+        return self._score(source, "index")
+
+    def predict_proba(self, source: Any) -> Reals:
+        """A row for each record, and a column for each of `classes`."""
+        return self._score(source, "probabilities")
+
+    def score_samples(self, source: Any) -> Reals:
+        """The log density of each record."""
+        return self._score(source, "log_density")
+
+    def _score(self, source: Any, output: str) -> NDArray[Any]:
+        if is_dask(source):
+            return cast("NDArray[Any]", score_lazily(source, self, Model._score, output))
+        schema, tables = self._stored.schema, self._stored.tables
+        parts = [score(tables, batch.values, output)[0] for batch in read_batches(source, schema)]
+        scored = np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
+        return self._stored.numbered(scored) if output == "index" else scored
+
+    def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
+        """Each record's class, and how unusual it is."""
+        if is_dask(source) and not self._stored.tables.transitions.size:
+            return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
+        return self.scorer().classify(source, alarm_rate)
+
+    def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
+        """The same for one mapping or sequence."""
+        return self._scorer.classify_one(record, alarm_rate)
+
+    def scorer(self) -> Scorer:
+        """`classify` and `classify_one` for a live sequence."""
+        return Scorer(self._stored)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return self.scorer()
+
+    def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
+        """A new model of the same classes, after exactly that many passes over `source`."""
+        count, workers = whole("passes", passes), thread_count(threads)
+        mixture = self._stored.mixture
+        with ExitStack() as stack:
+            if not mixture.coupling and (client := client_for(stack, source)):
+                data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
+            else:
+                data = self._data(stack.enter_context(self._table(source)), workers)
+            for _ in range(count):
+                mixture = refit(mixture, data)
+        return type(self)(self._stored.with_mixture(mixture, data.n_rows))
+
+    def calibrate(self, source: Any) -> Model:
+        """The same classes, with rarity measured on these later records, all taken as normal."""
+        with self._table(source) as table:
+            if table.n_rows < FEWEST_RECORDS:
+                raise PyclassError(
+                    f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
+                )
+            tables = calibrate(self._stored.tables, self._rarity_of(table))
+        return type(self)(replace(self._stored, tables=tables))
+
+    def _table(self, source: Any) -> Table:
+        return table_for(source, self._stored.schema)
+
+    def _rarity_of(self, table: Table) -> Callable[[Tables], Reals]:
+        rows = draw_rows(table.n_rows, sample_size(len(self.columns)), np.random.default_rng(0))
+        return lambda tables: score(tables, table.take(rows), "rarity")[0]
+
+    def _data(self, table: Table, threads: int) -> Data:
+        return Training(table).data(threads)
+
+    def impute(self, source: Any) -> Any:
+        """The records with each gap filled by its expected value or most probable category.
+
+        A frame gives a frame, and an array an array. Other sources give what `sample` does.
+        """
+        return completion.impute(self._stored, source)
+
+    def sample(self, n: int, seed: int = 0) -> NDArray[Any]:
+        """New records: a structured array, or a plain one if the model was fitted on one."""
+        return completion.sample(self._stored, whole("n", n, least=0), whole("seed", seed, least=0))
+
+    def report(self, format: str = "text") -> str:
+        """The columns, the classes and what marks each out, as "text", "json" or "html"."""
+        from pyclass.report.forms import FORMS
+
+        return FORMS[choice("format", format, *FORMS)](self._stored)
+
+    def _repr_html_(self) -> str | None:
+        """For a notebook. A frame keeps the page's style to itself."""
+        from html import escape
+
+        try:
+            page = escape(self.report("html"))
+        except PyclassError:  # without the extra, the notebook shows the plain form
+            return None
+        return (
+            f'<iframe sandbox srcdoc="{page}" style="width:100%; height:44rem; border:0"></iframe>'
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file. An earlier file at `path` stays whole until the new one is."""
+        data = to_bytes(self._stored)
+        with replacing(path) as file:
+            file.write(data)
+
+
+def stored_of(model: Model) -> StoredModel:
+    """What a model is made of, for the rest of the package."""
+    return model._stored

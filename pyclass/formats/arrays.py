@@ -1,0 +1,229 @@
+"""Arrays, frames, rows and mappings, as batches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError, quoted
+from pyclass.formats.batches import (
+    Header,
+    Levels,
+    RawBatch,
+    Tallies,
+    Values,
+    batch_rows,
+    check_width,
+    made_up_names,
+)
+from pyclass.formats.cells import is_value, spelling
+from pyclass.schema import Dialect
+
+Series = NDArray[Any] | Levels
+NUMERIC = "fiu"
+TIMES = "it holds times"
+
+
+def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
+    """Some columns of `values`: a view if they are neighbours."""
+    first = positions[0] if positions else 0
+    if list(positions) == list(range(first, first + len(positions))):
+        return values[:, first : first + len(positions)]
+    return values.take(positions, axis=1)
+
+
+class MemoryBatch(RawBatch):
+    """Columns in memory: a list of them, or a plain numeric array with a row for each column."""
+
+    def __init__(
+        self, header: Header, columns: Sequence[Series] | NDArray[Any], n_rows: int, first: int = 0
+    ) -> None:
+        self.header, self.n_rows = header, n_rows
+        self.matrix = columns.T if isinstance(columns, np.ndarray) else None
+        self._columns, self._first = columns, first
+
+    def slice(self, start: int, stop: int) -> MemoryBatch:
+        rows, n_rows = slice(start, stop), min(stop, self.n_rows) - start
+        if self.matrix is not None:
+            return MemoryBatch(self.header, self.matrix[rows].T, n_rows, self._first + start)
+        columns = [
+            column._replace(codes=column.codes[rows])
+            if isinstance(column, Levels)
+            else column[rows]
+            for column in self._columns
+        ]
+        return MemoryBatch(self.header, columns, n_rows, self._first + start)
+
+    def slices(self, limit: int) -> Iterator[MemoryBatch]:
+        """The first `limit` rows, in batches of the usual size. There is at least one."""
+        stop, size = min(self.n_rows, limit), batch_rows(len(self.header.names))
+        return (self.slice(at, min(stop, at + size)) for at in range(0, max(stop, 1), size))
+
+    def floats(self, positions: Sequence[int]) -> Values:
+        """Columns of the numeric array; a view wherever that is possible."""
+        assert self.matrix is not None
+        values = pick(self.matrix, positions)
+        usable = values.dtype in (np.float32, np.float64) and values.flags.aligned
+        return values if usable else values.astype(np.float64)
+
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        tallies = np.zeros((len(positions), 3), np.int64)
+        values = np.empty((self.n_rows, len(positions)))
+        for at, position in enumerate(positions):
+            values[:, at], words = self._numbers(position)
+            if len(words):
+                tallies[at, 1:] = len(words), words[0]
+        tallies[:, 0] = self.n_rows - np.isnan(values).sum(axis=0)
+        return values, tallies
+
+    def _numbers(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
+        column = self._columns[position]
+        if not isinstance(column, Levels) and column.dtype.kind in NUMERIC + "b":
+            return np.asarray(column) if not _is_masked(column) else _fill_mask(column), np.empty(
+                0, int
+            )
+        levels, dialect = self.levels(position), self.header.dialect
+        parse = Dialect().number if levels.by_value else dialect.number
+        numbers = [np.nan if text in dialect.gaps else parse(text) for text in levels.texts]
+        words = levels.spread([number is None for number in numbers]) == 1
+        return levels.spread([np.nan if n is None else n for n in numbers]), np.flatnonzero(words)
+
+    def levels(self, position: int) -> Levels:
+        column = self._columns[position]
+        if isinstance(column, Levels):
+            return column
+        if column.dtype.kind in NUMERIC + "b" and not _is_masked(column):
+            distinct, codes = np.unique(column, return_inverse=True)
+            return Levels(codes, [spelling(value) for value in distinct], True)
+        cells = list(column) if column.dtype.kind in "fmM" else column.tolist()
+        seen: dict[str, int] = {}
+        listed = [seen.setdefault(spelling(cell), len(seen)) for cell in cells]
+        by_value = is_value(next((cell for cell in cells if spelling(cell)), None))
+        return Levels(np.array(listed, np.intp), list(seen), by_value)
+
+    def place(self, row: int) -> str:
+        return f"{self.header.origin}, row {self._first + row}"
+
+
+def _is_masked(array: NDArray[Any]) -> bool:
+    return hasattr(array, "mask")  # asking numpy.ma would import it
+
+
+def _fill_mask(array: Any) -> Any:
+    return array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
+
+
+def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryBatch:
+    origin = "the array"
+    if array.dtype.names and array.ndim == 1:
+        columns = {name: array[name] for name in array.dtype.names}
+        return from_columns(origin, list(columns), list(columns.values()), dialect, first)
+    if array.ndim not in (1, 2) or array.dtype.names:
+        raise PyclassError(f"{origin} has shape {array.shape}; give one row for each record")
+    array = array[:, None] if array.ndim == 1 else array
+    width = array.shape[1]
+    check_width(origin, width)
+    if array.dtype.kind not in NUMERIC:
+        return from_columns(origin, range(width), list(array.T), dialect, first)
+    array = np.asarray(_fill_mask(array) if _is_masked(array) else array)
+    header = Header(origin, made_up_names(width), False, dialect)
+    return MemoryBatch(header, array.T, len(array), first)
+
+
+def from_rows(rows: Sequence[Any], dialect: Dialect, first: int) -> MemoryBatch:
+    """Records that are all mappings, all sequences or all single values."""
+    origin = "the records"
+    if all(isinstance(row, Mapping) for row in rows):
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        columns = [[row.get(key) for row in rows] for key in keys]
+        return from_columns(origin, keys, columns, dialect, first)
+    rows = [row if is_sequence(row) else (row,) for row in rows]
+    width = len(rows[0])
+    for at, row in enumerate(rows):
+        if len(row) != width:
+            raise PyclassError(
+                f"{origin}, row {first + at}: {len(row)} values where row {first} has {width}; "
+                "give None for a missing value"
+            )
+    labels = getattr(rows[0], "_fields", range(width))
+    return from_columns(origin, labels, list(zip(*rows, strict=True)), dialect, first)
+
+
+def from_columns(
+    origin: str, labels: Sequence[Any], cells: Sequence[Any], dialect: Dialect, first: int
+) -> MemoryBatch:
+    names, named = _names(labels)
+    columns = [_series(column) for column in cells]
+    arrays = [column.codes if isinstance(column, Levels) else column for column in columns]
+    for name, array in zip(names, arrays, strict=True):
+        if array.ndim != 1 or array.shape != arrays[0].shape or array.dtype.kind in "cV":
+            raise PyclassError(
+                f"{origin}, column {quoted(name)}: {array.dtype} values of shape {array.shape}; "
+                "give every column one real number or text for each record"
+            )
+    pairs = list(zip(names, columns, strict=True))
+    categorical = frozenset(n for n, c in pairs if isinstance(c, Levels) or c.dtype.kind == "b")
+    times = {n: TIMES for n, c in pairs if not isinstance(c, Levels) and c.dtype.kind in "mM"}
+    header = Header(origin, names, named, dialect, categorical, times)
+    return MemoryBatch(header, columns, len(arrays[0]) if arrays else 0, first)
+
+
+def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBatch:
+    columns = [_polars_series(series) for series in frame.get_columns()]
+    return from_columns("the frame", frame.columns, columns, dialect, first)
+
+
+def _polars_series(series: Any) -> Series:
+    kind = type(series.dtype).__name__
+    if kind in ("Categorical", "Enum"):
+        seen: dict[str, int] = {}
+        codes = [seen.setdefault(spelling(cell), len(seen)) for cell in series.to_list()]
+        return Levels(np.array(codes, np.intp), list(seen))
+    if kind in ("List", "Array", "Struct"):
+        return np.fromiter(series.to_list(), object, len(series))
+    return np.asarray(series.to_numpy())
+
+
+def is_sequence(value: Any) -> bool:
+    if isinstance(value, str | bytes):
+        return False
+    return isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0
+
+
+def _names(labels: Sequence[Any]) -> tuple[tuple[str, ...], bool]:
+    """Labels that only number the columns are no names, unless they have been reordered."""
+    counting = list(range(len(labels)))
+    if set(labels) == set(counting):
+        return tuple(f"x{label}" for label in labels), list(labels) != counting
+    return tuple(spelling(label) or f"x{at}" for at, label in enumerate(labels)), True
+
+
+def _series(cells: Any) -> Series:
+    if isinstance(cells, np.ndarray | Levels):
+        return cells
+    if hasattr(cells, "iloc"):
+        return _pandas_series(cells)
+    if not is_sequence(cells):
+        return np.array(cells, object)
+    if set(map(type, cells)) <= {float, np.float64}:
+        return np.array(cells, np.float64)
+    return np.fromiter(cells, object, len(cells))
+
+
+def _pandas_series(series: Any) -> Series:
+    dtype = series.dtype
+    if dtype.name == "category":
+        categories = list(dtype.categories.to_numpy())
+        texts = [spelling(category) for category in categories]
+        return Levels(series.cat.codes.to_numpy(), texts, any(map(is_value, categories)))
+    if isinstance(dtype, np.dtype):
+        return np.asarray(series)
+    if dtype.kind in NUMERIC + "b":  # nullable
+        plain = series.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
+        return np.ma.masked_array(plain, series.isna().to_numpy())
+    if dtype.kind == "M":
+        return np.asarray(series.to_numpy("datetime64[us]"))
+    return np.asarray(series, object)

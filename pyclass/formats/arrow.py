@@ -1,0 +1,92 @@
+"""Parquet and Arrow files, a batch at a time, and pyarrow's tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from pyclass.extras import optional
+from pyclass.formats.arrays import TIMES, MemoryBatch, Series
+from pyclass.formats.batches import Header, Levels, RawBatch, batch_rows, check_width
+from pyclass.formats.cells import is_value, spelling
+from pyclass.formats.libraries import library_faults
+from pyclass.formats.request import Request
+from pyclass.schema import Dialect
+
+_ROW_LABELS = "__index_level_"
+
+
+def _pyarrow(module: str = "pyarrow") -> Any:
+    return optional(module, "arrow", "reading Parquet or Arrow")
+
+
+def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
+    done = 0
+    with library_faults(origin, "Parquet or Arrow"):
+        for batch in _batches(file, origin):
+            batch.validate(full=True)  # the library trusts the offsets in a file
+            yield from from_arrow(batch, origin, request.dialect, done, request.limit - done)
+            done += batch.num_rows
+
+
+def _batches(file: IO[bytes], origin: str) -> Iterator[Any]:
+    magic = file.read(4)
+    file.seek(0)
+    if magic == b"PAR1":
+        parquet = _pyarrow("pyarrow.parquet").ParquetFile(file, pre_buffer=False)
+        check_width(origin, width := len(parquet.schema_arrow))
+        yield parquet.schema_arrow.empty_table()
+        yield from parquet.iter_batches(batch_rows(width), use_threads=False)
+    elif magic == b"ARRO":
+        reader = _pyarrow().ipc.open_file(file)
+        yield from map(reader.get_batch, range(reader.num_record_batches))
+    elif magic == b"FEA1":
+        yield _pyarrow("pyarrow.feather").read_table(file)
+    else:
+        yield from _pyarrow().ipc.open_stream(file)
+
+
+def from_arrow(
+    table: Any, origin: str, dialect: Dialect, first: int, limit: int
+) -> Iterator[RawBatch]:
+    """A table or a record batch. The fields of a struct are named by their path."""
+    arrow = _pyarrow()
+    table = arrow.Table.from_batches([table]) if isinstance(table, arrow.RecordBatch) else table
+    while any(arrow.types.is_struct(field.type) for field in table.schema):
+        table = table.flatten()
+    header = _header(table.schema, origin, dialect)
+    stop, size = min(table.num_rows, limit), batch_rows(len(header.names))
+    for start in range(0, max(stop, 1), size):
+        part = table.slice(start, min(size, stop - start))
+        columns = [_series(column.combine_chunks()) for column in part.columns]
+        yield MemoryBatch(header, columns, part.num_rows, first + start)
+
+
+def _header(schema: Any, origin: str, dialect: Dialect) -> Header:
+    types = _pyarrow().types
+    kinds = {at: field.type for at, field in enumerate(schema)}
+    names = tuple(spelling(field.name) or f"x{at}" for at, field in enumerate(schema))
+    coded = (names[at] for at, t in kinds.items() if types.is_dictionary(t) or types.is_boolean(t))
+    unused = {
+        name: "it holds a frame's row labels" for name in names if name.startswith(_ROW_LABELS)
+    }
+    unused |= {names[at]: TIMES for at, kind in kinds.items() if types.is_temporal(kind)}
+    unused |= {names[at]: "it holds lists" for at, kind in kinds.items() if types.is_nested(kind)}
+    return Header(origin, names, True, dialect, frozenset(coded), unused)
+
+
+def _series(array: Any) -> Series:
+    arrow, kind = _pyarrow(), array.type
+    types = arrow.types
+    if types.is_integer(kind) or types.is_floating(kind) or types.is_timestamp(kind):
+        return np.asarray(array.to_numpy(zero_copy_only=False))
+    if types.is_decimal(kind):  # by way of its digits, so that it is rounded as text is
+        return _series(array.cast(arrow.string()).cast(arrow.float64()))
+    if types.is_string(kind) or types.is_large_string(kind) or types.is_boolean(kind):
+        array = array.dictionary_encode()
+    if not types.is_dictionary(array.type):
+        return np.fromiter(array.to_pylist(), object, len(array))
+    levels, codes = array.dictionary.to_pylist(), array.indices.cast(arrow.int64()).fill_null(-1)
+    return Levels(codes.to_numpy(), list(map(spelling, levels)), any(map(is_value, levels)))

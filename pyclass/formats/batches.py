@@ -1,0 +1,137 @@
+"""A raw batch is a run of records as their source holds them. Every reader yields these."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError, quoted
+from pyclass.formats.spellings import fold, sole_spellings
+from pyclass.schema import MAX_COLUMNS, Dialect
+
+Values = NDArray[np.floating[Any]]
+Tallies = NDArray[np.int64]  # for each column: numbers, words, and the row of the first word
+Notify = Callable[[str], None]
+
+BATCH_CELLS = 1 << 16
+
+
+def batch_rows(width: int) -> int:
+    return max(16, BATCH_CELLS // max(1, width))
+
+
+def made_up_names(width: int) -> tuple[str, ...]:
+    return tuple(f"x{position}" for position in range(width))
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+@dataclass(frozen=True)
+class Header:
+    origin: str  # the source, as messages call it
+    names: tuple[str, ...]
+    named: bool = True
+    dialect: Dialect = field(default_factory=Dialect)
+    categorical: frozenset[str] = frozenset()  # columns that the source itself types so
+    unused: Mapping[str, str] = field(default_factory=dict)  # those that it rules out, and why
+
+    def __post_init__(self) -> None:
+        check_width(self.origin, len(self.names))
+        if len(self.positions) < len(self.names):
+            name = quoted(Counter(self.names).most_common(1)[0][0])
+            raise PyclassError(
+                f"{self.origin}: two columns are called {name}; give each a name of its own"
+            )
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def _sole_spellings(self) -> dict[str, str]:
+        return sole_spellings(self.names)
+
+    def find(self, name: str) -> int | None:
+        """The position of the column of this name, or of the only one that differs just in case."""
+        exact = self.positions.get(name)
+        return (
+            self.positions.get(self._sole_spellings.get(fold(name), "")) if exact is None else exact
+        )
+
+
+def check_width(origin: str, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise PyclassError(
+            f"{origin}: {width:,} columns, and the limit is {MAX_COLUMNS:,}; "
+            "give each record a row of its own"
+        )
+
+
+class Levels(NamedTuple):
+    """A column as codes into texts. The code -1 is a gap, as is a text that means missing."""
+
+    codes: NDArray[np.integer[Any]]
+    texts: Sequence[str]
+    by_value: bool = False  # the texts are our spelling of numbers or booleans
+
+    def spread(self, values: Sequence[float]) -> NDArray[np.float64]:
+        """For each row, the value given for its text."""
+        return np.array([*values, np.nan], np.float64).take(self.codes)
+
+
+class RawBatch(ABC):
+    header: Header
+    n_rows: int
+
+    @property
+    def dialect(self) -> Dialect:
+        """The header's, with what the records so far have shown."""
+        return self.header.dialect
+
+    @abstractmethod
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        """Columns as numbers, NaN for gaps and words. The values may be a view of the source."""
+
+    @abstractmethod
+    def levels(self, position: int) -> Levels:
+        """A column as text."""
+
+    @abstractmethod
+    def place(self, row: int) -> str:
+        """Where a row is, such as its file and line, for a message."""
+
+    def sent(self, row: int) -> bytes:
+        """A record as it was written, for the rejects file. Empty if it did not come as bytes."""
+        return b""
+
+    def cell(self, row: int, position: int) -> str:
+        return f"{self.place(row)}, column {quoted(self.header.names[position])}"
+
+    def text(self, position: int) -> list[str]:
+        codes, texts, _ = self.levels(position)
+        padded = [*texts, ""]
+        return [padded[code] for code in codes.tolist()]
+
+    def words(self, position: int, values: Values) -> NDArray[np.bool_]:
+        """Which rows hold neither a number nor a gap, given the column as numbers."""
+        levels, gaps = self.levels(position), self.dialect.gaps
+        present = levels.spread([text not in gaps for text in levels.texts]) == 1
+        return np.asarray(present & np.isnan(values))
+
+    def not_a_number(self, row: int, position: int) -> str:
+        return f"{self.cell(row, position)}: {quoted(self.text(position)[row])} is not a number"
+
+
+def indices(codes: Values) -> NDArray[np.intp]:
+    """Codes as whole numbers, with -1 at a gap."""
+    return np.nan_to_num(codes, nan=-1).astype(np.intp)

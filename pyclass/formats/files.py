@@ -1,0 +1,103 @@
+"""Files and pipes, each told by its first bytes and read as batches.
+
+To add a binary format, write a module here with `read(file, origin, request)`, which is given a
+seekable file and yields batches, and give it a row in `BINARY_FORMATS`. `npy.py` is the shortest
+example. Whatever matches no row is text: JSON, AutoClass C's .db2, or a table for `text.driver`.
+"""
+
+from __future__ import annotations
+
+import importlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import RawBatch
+from pyclass.formats.detection import format_of, is_document, refuse_binary
+from pyclass.formats.paths import open_file
+from pyclass.formats.request import Request
+from pyclass.formats.text.decoding import ByteStream, TextStream, decompress
+
+# A pattern for the first bytes, and the module that reads such a file, imported only when needed.
+BINARY_FORMATS = {
+    rb"PAR1[\0-\x1f]|ARROW1\0|FEA1\0|\xff\xff\xff\xff": "arrow",
+    rb"PK\x03\x04": "excel",
+    rb"\x93NUMPY": "npy",
+}
+_MAGIC_BYTES = 12  # enough for every pattern
+
+
+def binary_format_of(start: bytes) -> str | None:
+    return next((name for magic, name in BINARY_FORMATS.items() if re.match(magic, start)), None)
+
+
+def read_path(path: str, request: Request) -> Iterator[RawBatch]:
+    with open_file(path) as file:
+        yield from read_stream(file, path, request, Path(path) if Path(path).is_file() else None)
+
+
+def read_stream(
+    file: Any, origin: str, request: Request, path: Path | None = None
+) -> Iterator[RawBatch]:
+    # read1 does not wait on a slow pipe.
+    stored = ByteStream(getattr(file, "read1", file.read), origin)
+    stream = decompress(stored)
+    if name := binary_format_of(stream.peek(_MAGIC_BYTES)):
+        with _seekable(stream, file if path and stream is stored else None) as whole:
+            yield from _reader(name).read(whole, origin, request)
+    elif path and _is_autoclass(path):
+        yield from _reader("autoclass").read(
+            TextStream(stream, request.dialect, request.note), path, request
+        )
+    else:
+        start = stream.peek(1)
+        refuse_binary(start, origin)
+        text = TextStream(stream, request.dialect, request.note)
+        is_json = format_of(start, strict=True) == "json"
+        yield from _reader("json").read(text, request) if is_json else _table(text, request)
+
+
+def line_format(path: str) -> str | None:
+    """The format of a file that can be cut into records as its bytes come. None for any other."""
+    with open_file(path) as file:
+        start = decompress(ByteStream(file.read, path)).peek(_MAGIC_BYTES)
+    if binary_format_of(start) or is_document(start) or _is_autoclass(Path(path)):
+        return None
+    return format_of(start) or "csv"
+
+
+def _is_autoclass(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(".db2")
+
+
+def _table(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    from pyclass.formats.text.driver import read_text
+
+    return read_text(text, request)
+
+
+def _reader(name: str) -> Any:
+    return importlib.import_module(f"{__package__}.{name}")
+
+
+@contextmanager
+def _seekable(stream: ByteStream, file: IO[bytes] | None) -> Iterator[IO[bytes]]:
+    """The file itself, or a temporary copy of what came through a pipe or was compressed."""
+    if file is not None:
+        file.seek(0)
+        yield file
+        return
+    import tempfile
+
+    with tempfile.TemporaryFile() as copy:
+        try:
+            copy.writelines(iter(stream.read, b""))
+            copy.seek(0)
+        except OSError as error:
+            raise PyclassError(
+                f"{stream.origin}: {error.strerror}; set TMPDIR to a folder with room for it"
+            ) from error
+        yield copy

@@ -1,0 +1,146 @@
+"""JSON Lines, or one array of records, read a record at a time."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from pyclass.errors import PyclassError
+from pyclass.formats.arrays import MemoryBatch
+from pyclass.formats.batches import Header, RawBatch, check_width, listing, made_up_names
+from pyclass.formats.objects import TOO_DEEP, as_series, check_characters, flatten, match_keys
+from pyclass.formats.request import Request
+from pyclass.formats.text.decoding import TextStream
+from pyclass.schema import MAX_RECORD_BYTES
+
+Numbered = tuple[int, Any]  # a record after the number of its first line
+
+_RECORDS_AT_ONCE, _CELLS_AT_ONCE = 4096, 1 << 20
+_BETWEEN = re.compile(r"(?:[\s,]+|(?://|```).*\n)*")
+_OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
+
+
+class _JsonBatch(MemoryBatch):
+    lines: Sequence[int]
+
+    def place(self, row: int) -> str:
+        return f"{self.header.origin}, line {self.lines[row]}"
+
+
+def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    records, header = islice(_JsonScanner(text).records(), request.limit), None
+    late: dict[str, int] = {}
+    while some := list(_some(records)):
+        header = header or _header(text.origin, some, request)
+        batch = _JsonBatch(header, list(map(as_series, _columns(header, some, late))), len(some))
+        batch.lines = [line for line, _ in some]
+        yield batch
+    if late and not request.schema:
+        line = min(late.values())
+        request.note(f"{text.origin}: left out {listing(list(late))}, first seen at line {line}")
+
+
+def _some(records: Iterator[Numbered]) -> Iterator[Numbered]:
+    cells = 0
+    for record in islice(records, _RECORDS_AT_ONCE):
+        yield record
+        if (cells := cells + len(record[1])) > _CELLS_AT_ONCE:
+            return
+
+
+def _header(origin: str, some: list[Numbered], request: Request) -> Header:
+    """An absent key is a gap, so a model's columns need not all be in the first records."""
+    if type(some[0][1]) is list:
+        return Header(origin, made_up_names(len(some[0][1])), False, request.dialect)
+    keys = list(dict.fromkeys(chain.from_iterable(r for _, r in some if type(r) is dict)))
+    check_width(origin, len(keys))
+    needed = [column.name for column in request.schema.columns] if request.schema else []
+    found = match_keys(needed, keys)
+    absent = [name for name in needed if name not in found] if found else []
+    return Header(origin, tuple(filter(None, keys + absent)), True, request.dialect)
+
+
+def _columns(header: Header, some: list[Numbered], late: dict[str, int]) -> list[Sequence[Any]]:
+    width, known = len(header.names), header.positions.keys()
+    for line, record in some:
+        if (type(record) is dict) != header.named or not (header.named or len(record) == width):
+            like = "a map" if header.named else f"an array of {width} values"
+            raise PyclassError(f"{header.origin}, line {line}: give {like}, as the first record is")
+        if header.named and len(late) < 100 and not record.keys() <= known:
+            late.update({key: late.get(key, line) for key in record if key not in known})
+    if header.named:
+        return [[record.get(name) for _, record in some] for name in header.names]
+    return list(zip(*(record for _, record in some), strict=True))
+
+
+class _JsonScanner:
+    def __init__(self, text: TextStream) -> None:
+        self._text, self._decode = text, json.JSONDecoder().raw_decode
+        self._data, self._at, self._line, self._ended = "", 0, 1, False
+
+    def records(self) -> Iterator[Numbered]:
+        self._skip()
+        listed = _OPENS_LIST.match(self._data, self._at)
+        if listed and (listed[0][0] == "[" or not self._is_one_of_many()):
+            self._advance(listed.end())
+            yield from self._values("]")
+            if not self._data[self._at :]:
+                raise self._fault("the array is never closed; the file may be cut short")
+            self._advance(self._at + 1)
+            if listed[0][0] == "{":  # what follows the records only describes them
+                return
+        yield from self._values("`")
+
+    def _is_one_of_many(self) -> bool:
+        return re.match(r".*\}\s*\n\s*\{", self._data[self._at :]) is not None
+
+    def _values(self, closing: str) -> Iterator[Numbered]:
+        while self._skip() and self._data[self._at] != closing:
+            line, (value, end) = self._line, self._value()
+            try:
+                check_characters(self._data[self._at : end], value)
+                record = flatten(value)
+            except PyclassError as error:
+                raise self._fault(str(error)) from None
+            self._advance(end)
+            yield line, record
+
+    def _value(self) -> tuple[Any, int]:
+        while True:
+            try:
+                return self._decode(self._data, self._at)
+            except RecursionError:
+                raise self._fault(TOO_DEEP) from None
+            except ValueError as error:
+                if not self._fill():
+                    self._advance(getattr(error, "pos", self._at))
+                    cause = getattr(error, "msg", error)
+                    raise self._fault(
+                        f"not valid JSON ({cause}); correct the record, and keep it under the "
+                        f"limit of {MAX_RECORD_BYTES >> 20} MB"
+                    ) from None
+
+    def _skip(self) -> bool:
+        """Go to the next value, with some text in hand. False at the end."""
+        while True:
+            between = _BETWEEN.match(self._data, self._at)
+            self._advance(between.end() if between else self._at)
+            if len(self._data) - self._at > 256 or not self._fill():
+                return self._at < len(self._data)
+
+    def _advance(self, to: int) -> None:
+        self._line += self._data.count("\n", self._at, to)
+        self._at = to
+
+    def _fill(self) -> bool:
+        if self._ended or len(self._data) - self._at > MAX_RECORD_BYTES:
+            return False
+        more = self._text.read().decode(errors="replace")
+        self._data, self._at, self._ended = self._data[self._at :] + more, 0, not more
+        return True
+
+    def _fault(self, problem: str) -> PyclassError:
+        return PyclassError(f"{self._text.origin}, line {self._line}: {problem}")

@@ -1,0 +1,50 @@
+"""Finding a schema's columns in a source: by name, or else by position."""
+
+from __future__ import annotations
+
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import Header, listing
+from pyclass.schema import Schema
+
+
+def locate(schema: Schema, header: Header) -> list[int]:
+    """Where a source has each of the schema's columns."""
+    names = [column.name for column in schema.columns]
+    found = {name: _place_of(name, schema, header) for name in names}
+    absent = [name for name in names if found[name] is None]
+    if header.named and not absent:
+        return [position for position in found.values() if position is not None]
+    if header.named and (schema.named or len(absent) < len(names)):
+        raise PyclassError(
+            f"{header.origin}: no column {listing(absent)}, which the model needs; "
+            f"add it, with empty cells if unknown (found {listing(header.names)})"
+        )
+    return locate_by_position(schema, len(header.names), header.origin)
+
+
+def _place_of(name: str, schema: Schema, header: Header) -> int | None:
+    """A source's "mm" stands in for "MM" only if the model does not know both."""
+    position = header.find(name)
+    other = position is not None and header.names[position] != name
+    return None if other and header.names[position or 0] in schema.source_names else position
+
+
+def position_of(name: str, schema: Schema, header: Header) -> int | None:
+    """Where a source has a column that need not be in the schema, if it has it."""
+    original = schema.source_names
+    if name not in header.positions and not header.named and len(header.names) == len(original):
+        return original.index(name) if name in original else None
+    return header.find(name)
+
+
+def locate_by_position(schema: Schema, width: int, origin: str) -> list[int]:
+    names = [column.name for column in schema.columns]
+    original = {name: at for at, name in enumerate(schema.source_names)}
+    if width == len(original) and all(name in original for name in names):
+        return [original[name] for name in names]
+    if width == len(names):
+        return list(range(width))
+    whole = f", or all {len(original)} that it was fitted on" if len(original) > len(names) else ""
+    raise PyclassError(
+        f"{origin}: {width} columns; give the model's {len(names)} ({listing(names)}){whole}"
+    )

@@ -1,0 +1,71 @@
+"""Decoded JSON or msgpack values, as flat records."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.formats.spellings import fold, sole_spellings
+from pyclass.schema import MAX_COLUMNS
+
+MAX_NESTING = 8
+TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}; send flatter records"
+_CONTAINERS = frozenset((dict, list))
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+def check_characters(text: str, value: Any) -> None:
+    """JSON can spell half a character, which could not be saved."""
+    try:
+        if _SURROGATE.search(text):
+            json.dumps(value, ensure_ascii=False).encode()
+    except (ValueError, RecursionError):
+        raise PyclassError("not valid JSON (half a character); correct its \\u escape") from None
+
+
+def match_keys(names: Sequence[str], keys: Collection[Any]) -> dict[str, str]:
+    """The key for each name that has one, allowing for letter case and spacing."""
+    found = {name: name for name in names if name in keys}
+    if len(found) < len(names):
+        others = sole_spellings(key for key in keys if type(key) is str and key not in found)
+        found = {n: others[fold(n)] for n in names if fold(n) in others} | found
+    return found
+
+
+def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if depth > MAX_NESTING:
+        raise PyclassError(TOO_DEEP)
+    for key, item in value.items() if type(value) is dict else enumerate(value):
+        if type(item) in _CONTAINERS:
+            yield from _leaves(item, f"{path}{key}.", depth + 1)
+        else:
+            yield f"{path}{key}", item
+
+
+def flatten(value: Any) -> Any:
+    """A nested value is named by its path, as in "motor.current" or "axes.0"."""
+    if type(value) not in _CONTAINERS or not value:
+        raise PyclassError("not a record; send a map or an array of values")
+    keyed = type(value) is dict
+    if not _CONTAINERS.isdisjoint(map(type, value.values() if keyed else value)):
+        if not keyed:
+            raise PyclassError("an array holds more than plain values; send each record by itself")
+        value = dict(_leaves(value, "", 1))
+    if not 0 < len(value) <= MAX_COLUMNS:
+        raise PyclassError(f"{len(value):,} values; send from 1 to {MAX_COLUMNS:,} in a record")
+    return value
+
+
+def as_series(cells: Sequence[Any]) -> Any:
+    if set(map(type, cells)) <= {float, int, type(None)}:
+        with suppress(OverflowError):
+            numbers = np.array(cells, np.float64)
+            if not (np.abs(numbers) >= 2**53).any():  # a long identifier keeps its digits
+                return numbers
+    return np.fromiter(cells, object, len(cells))

@@ -1,0 +1,50 @@
+"""What a reader is told about whatever will use its records."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from typing import Protocol
+
+from pyclass.formats.batches import Header, Notify
+from pyclass.schema import Dialect, Schema
+
+
+def ignore_note(note: str) -> None:
+    """For a caller that has nowhere to put notes."""
+
+
+class Consumer(Protocol):
+    """For a stream, the answers may change: a learner gains a schema as it reads."""
+
+    @property
+    def dialect(self) -> Dialect:
+        """What the user said of the source, or a model remembers of an earlier one."""
+
+    @property
+    def schema(self) -> Schema | None:
+        """The columns that are wanted, if they are known."""
+
+    @property
+    def learns(self) -> bool:
+        """Whether the records are fitted or learnt from, and not only scored."""
+
+    def check(self, header: Header) -> None:
+        """Raise if records with these columns can never be used."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The consumer of a file."""
+
+    dialect: Dialect
+    schema: Schema | None = None  # of the model that will score the records; None in a fit
+    note: Notify = ignore_note  # told what is skipped or guessed
+    limit: int = sys.maxsize  # records
+
+    @property
+    def learns(self) -> bool:
+        return self.schema is None
+
+    def check(self, header: Header) -> None:
+        """A file has only one header, so whoever encodes its batches is left to refuse it."""

@@ -1,0 +1,93 @@
+"""The one reader of delimited text: lines in, batches out, for files and streams alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from pyclass.formats.batches import RawBatch
+from pyclass.formats.request import Consumer, Request
+from pyclass.formats.text.body import BodyParser
+from pyclass.formats.text.decoding import TextStream
+from pyclass.formats.text.head import HeadReader, RawLine
+from pyclass.formats.text.lines import LineCutter, Piece
+from pyclass.formats.text.policy import ReadPolicy
+
+
+class TextDriver:
+    """It is in the head of a table until the layout is known, and then in its body."""
+
+    def __init__(self, origin: str, consumer: Consumer, policy: ReadPolicy) -> None:
+        self.encoding = "utf-8"  # of the text before it was decoded, which a model remembers
+        self._origin, self._consumer, self._policy = origin, consumer, policy
+        self._head = HeadReader(origin, consumer, policy)
+        self._body: BodyParser | None = None
+
+    @property
+    def is_done(self) -> bool:
+        """Whether it has given as many records as the policy's limit."""
+        return self._body is not None and self._body.is_done
+
+    def feed(
+        self, text: bytes, number: int | None = None, last: bool = False
+    ) -> Iterator[RawBatch]:
+        """Take whole lines of UTF-8. The first has this `number`, or else follows the last one fed.
+
+        If `last`, nothing is held back for later lines to explain.
+        """
+        if self._body:
+            yield from self._body.feed(text, number, last, self.encoding)
+        elif found := self._head.add(text, number, last):
+            self._body = BodyParser(found.layout, found.first_line, self._consumer, self._policy)
+            yield self._body.empty_batch(self.encoding)  # so that a lone header is still seen
+            runs = _consecutive_runs(found.records)
+            for at, (first, lines) in enumerate(runs, 1):
+                yield from self._body.feed(lines, first, last or at < len(runs), self.encoding)
+
+    def flush(self) -> Iterator[RawBatch]:
+        """No record goes on past the lines so far, though the table may."""
+        if self._body:
+            yield from self._body.feed(b"", None, True, self.encoding)
+
+    def refuse(self, piece: Piece) -> Iterator[RawBatch]:
+        """Take a line that could not be cut whole."""
+        yield from self.flush()
+        number = (self._body or self._head).next_line
+        self._policy.refuse(f"{self._origin}, line {number}", piece.fault, piece.text)
+
+    def is_new_table(self, text: bytes) -> bool:
+        """Whether these lines, which open a message or a file, bring a header of their own."""
+        return self._body is not None and self._head.finds_header(text, self._body.layout)
+
+    def end_table(self) -> Iterator[RawBatch]:
+        """The next lines are the head of another table."""
+        yield from self.flush()
+        self.report_skipped()
+        self._body = None
+
+    def report_skipped(self) -> None:
+        if self._body:
+            self._body.skipped.report()
+
+
+def _consecutive_runs(lines: list[RawLine]) -> list[tuple[int, bytes]]:
+    """Lines joined again, each run after its first number. A rejected line parts two runs."""
+    groups = groupby(enumerate(lines), lambda pair: pair[1][0] - pair[0])
+    runs = ([line for _, line in group] for _, group in groups)
+    return [(run[0][0], b"".join(text for _, text in run)) for run in runs]
+
+
+def read_text(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    """Drive a whole file, strictly. A file with only a header gives one empty batch."""
+    driver = TextDriver(text.origin, request, ReadPolicy(request.note, limit=request.limit))
+    cutter, ended = LineCutter(), False
+    try:
+        while not (ended or driver.is_done):
+            data = text.read()
+            ended, driver.encoding = not data, text.encoding
+            for piece in cutter.cut(data, ended):
+                yield from (
+                    driver.refuse(piece) if piece.fault else driver.feed(piece.text, None, ended)
+                )
+    finally:
+        driver.report_skipped()

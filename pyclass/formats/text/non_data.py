@@ -1,0 +1,160 @@
+"""Lines among the records that are not records: comments, repeated headers, blanks and footers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import quoted
+from pyclass.formats.batches import Notify
+from pyclass.formats.spellings import fold
+from pyclass.formats.text.layout import TextLayout
+from pyclass.formats.text.profile import Cells, is_number, is_value
+from pyclass.formats.text.splitting import is_comment, is_rule, split, with_double_quotes
+from pyclass.kernel.text import Rows
+
+_LAST_ROWS = 8  # of a batch, where totals would be
+_SUMMARY_WORDS = "total totals subtotal sum mean average avg median min minimum max maximum count"
+_SUMMARIES = {*_SUMMARY_WORDS.split(), "grand total", "std", "stdev", "std dev", "summe", "gesamt"}
+
+
+class NonDataLine(Enum):
+    COMMENT = "comment"
+    REPEAT = "repeat of the header"
+    EMPTY = "empty row"
+    # These are passed over only at the end of a table.
+    FOOTER = "footer"
+    SHORT = "line cut short"
+    # And this never.
+    LONG = "long line"
+
+
+def _table_of(characters: bytes) -> NDArray[np.bool_]:
+    table = np.zeros(256, np.bool_)
+    table[list(characters)] = True
+    return table
+
+
+_NUMERIC, _REMARK = _table_of(b"0123456789+-."), _table_of(b"#/%!;=_*~")
+
+
+def _key(cells: Cells) -> tuple[str, ...]:
+    filled = max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
+    return tuple(map(fold, cells[:filled]))
+
+
+class SkippedLines:
+    """Notes on the lines that were skipped: one for each kind, with its first line.
+
+    A stream may never end, so its notes are given `at_once`, and without a count.
+    """
+
+    def __init__(self, origin: str, note: Notify, at_once: bool) -> None:
+        self._origin, self._note, self._at_once = origin, note, at_once
+        self._counts: Counter[NonDataLine] = Counter()
+        self._firsts: dict[NonDataLine, tuple[int, bytes]] = {}
+
+    def add(self, kind: NonDataLine, number: int, text: bytes) -> None:
+        if self._at_once and kind not in self._firsts:
+            self._note(f"{self._origin}, line {number}: skipping this {kind.value}, and any more")
+        self._firsts.setdefault(kind, (number, text))
+        self._counts[kind] += 1
+
+    def report(self) -> None:
+        for kind, (number, text) in () if self._at_once else self._firsts.items():
+            more = f" and {self._counts[kind] - 1:,} more" if self._counts[kind] > 1 else ""
+            shown = (
+                "" if kind is NonDataLine.EMPTY else f": {quoted(text.decode(errors='replace'))}"
+            )
+            self._note(f"{self._origin}: skipped line {number}{more} ({kind.value}){shown}")
+
+
+class LineFilter:
+    def __init__(self, layout: TextLayout) -> None:
+        self._layout, self._profile = layout, layout.profile
+        wordy = (cells for cells in layout.above if not all(map(is_number, filter(None, cells))))
+        self._above = set(map(_key, wordy))
+
+    def suspects(self, rows: Rows) -> list[int]:
+        """The few rows that need a closer look, found in bulk from widths and first bytes."""
+        layout, valued = self._layout, self._profile.valued
+        if rows.n_rows <= _LAST_ROWS:
+            return list(range(rows.n_rows))
+        counts, initials = rows.counts[: rows.n_rows], rows.initials(0)
+        odd = (counts < layout.least) | (counts > layout.width) | _REMARK[initials]
+        odd[-_LAST_ROWS:] = True
+        first = layout.heading[0].encode() if layout.heading else b""
+        if first and not is_number(layout.heading[0]):
+            odd |= (initials == first[0]) & (rows.sizes(0) == len(first))
+        valued = [at for at in valued if at < layout.width]
+        bare = np.flatnonzero(~_NUMERIC[initials] if valued[:1] == [0] else initials | bool(valued))
+        for at in valued:
+            if len(bare):
+                bare = bare[~_NUMERIC[rows.initials(at, bare)]]
+        odd[bare if valued else initials == 0] = True
+        return list(np.flatnonzero(odd).tolist())
+
+    def classify(self, line: str) -> NonDataLine | None:
+        """None for a record. `line` is delimited as the kernel reads it."""
+        layout, mark = self._layout, self._layout.splitter.mark
+        if not line.strip(f'{mark} \t"'):
+            return NonDataLine.EMPTY if layout.width > 1 else None
+        cells = split(with_double_quotes(line, layout.header.dialect), mark)
+        fits = layout.least <= len(cells) <= layout.width
+        if fits and is_number(cells[0]) and self._profile.valued[:1] == [0]:
+            return None
+        if _key(cells) in self._above:
+            return NonDataLine.REPEAT
+        if is_rule(line) and not (fits and set(cells) <= layout.header.dialect.gaps):
+            return NonDataLine.COMMENT
+        if is_comment(line) and line[0] != mark and not self._profile.is_hashed_record(line, cells):
+            return NonDataLine.COMMENT
+        if fits:
+            return NonDataLine.FOOTER if self._is_footer(cells) else None
+        if self._starts_like_a_record(cells):
+            return NonDataLine.SHORT if len(cells) < layout.least else NonDataLine.LONG
+        prose = len(cells) == 1 and layout.width > 2 and " " in line.strip()
+        return NonDataLine.COMMENT if prose else NonDataLine.FOOTER
+
+    def is_whole_record(self, line: str) -> bool:
+        """Whether a line, taken alone, has the fields and the values of a record."""
+        cells = split(line, self._layout.splitter.mark)
+        fits = self._layout.least <= len(cells) <= self._layout.width and line.count('"') % 2 == 0
+        return fits and (self._profile.is_record(cells) or not self._profile.valued)
+
+    def _starts_like_a_record(self, cells: Cells) -> bool:
+        if self._profile.valued[:1] == [0]:
+            return cells[0][:1].isdigit() or is_value(cells[0]) or not cells[0]
+        return fold(cells[0]) in self._profile.texts.get(0, ()) and len(cells) > 1
+
+    def _is_footer(self, cells: Cells) -> bool:
+        filled = [at for at, cell in enumerate(cells) if cell]
+        if len(cells) == 1 or not filled or cells[filled[0]] in self._layout.header.dialect.gaps:
+            return False
+        label, (values, words) = cells[filled[0]], self._profile.tally(cells)
+        others = [row for row in self._profile.rows if fold(row[0]).rstrip(":") not in _SUMMARIES]
+        if fold(label).rstrip(":") in _SUMMARIES:
+            return len(self._profile.rows) - len(others) <= len(others) / 3
+        if self._profile.has_known_text(cells) or is_value(label):
+            return False
+        sparse = filled[0] == 0 and len(filled) <= min(2, len(cells) / 2)
+        prose = " " in label or label.endswith(":") or (words > 0 and label.isalpha())
+        return (sparse and prose) or (words > 1 and not values)
+
+
+def is_cut_within(last: str, earlier: Sequence[str]) -> bool:
+    """Whether a file's very last cell, with no line end after it, is only the start of one."""
+    earlier = [cell for cell in earlier if cell]
+    if len(earlier) < 10 or not last or last in earlier:
+        return False
+    if not all(map(is_number, earlier)):
+        few = len(set(earlier)) <= len(earlier) / 4
+        return few and any(cell.startswith(last) for cell in earlier)
+    places = {len(cell.replace(",", ".").partition(".")[2]) for cell in earlier}
+    own = len(last.replace(",", ".").partition(".")[2])
+    padded = any(cell.endswith("0") for cell in earlier) and min(places) > 1
+    return last in "+-" or (len(places) == 1 and padded and own < min(places))

@@ -1,0 +1,172 @@
+"""Several sources as one stream of valid records."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from pyclass.errors import PyclassError
+from pyclass.formats.files import line_format, read_path
+from pyclass.formats.framing import ArrivalKind
+from pyclass.formats.paths import expand_glob, is_tape, open_file
+from pyclass.formats.request import Request
+from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.senders import SenderReader
+from pyclass.records.tape import read_tape
+from pyclass.records.validation import Validator
+from pyclass.transports.files import follow, put_batches, read_to_end
+from pyclass.transports.inbox import Arrival, Inbox, Receiver
+from pyclass.transports.log import StreamLog
+from pyclass.transports.schemes import parse_url, receiver_for
+from pyclass.transports.urls import is_url
+
+MAX_SENDERS = 4096
+_BACKLOG = 1024  # arrivals, beyond which each sender's are gathered though others came between
+_PARTING_SECONDS = 3.0  # for each receiving thread to end
+_LAST_KINDS = (ArrivalKind.CLOSE, ArrivalKind.END)
+
+
+class Delivery(NamedTuple):
+    """Records from a sender, or word that it has gone, or neither when all is quiet."""
+
+    sender: str = ""
+    records: SenderBatch | None = None
+    gone: bool = False
+
+
+@dataclass(frozen=True)
+class StreamSources:
+    names: Sequence[str]
+    follow: bool = False
+    listen: bool = False
+    format: str | None = None
+    reconnect: bool = True
+    max_records: int | None = None
+
+    @property
+    def endless(self) -> bool:
+        return self.follow or any(map(is_url, self.names))
+
+    def receivers(self, request: Request) -> list[Receiver]:
+        """Those that end are read in turn, and the others side by side."""
+        addresses = [parse_url(name, self.listen) for name in self.names if is_url(name)]
+        paths = [name for name in self.names if not is_url(name)]
+        followed = [path for path in paths if self.follow and path != "-"]
+        if self.listen and not any(a.scheme in ("tcp", "udp", "unix") for a in addresses):
+            raise PyclassError("--listen needs a source such as tcp://:9000 or unix:///PATH")
+        if self.follow and not followed:
+            raise PyclassError("--follow needs a file as the source")
+        ending = [path for path in paths if path not in followed]
+        return [
+            *(partial(follow, path) for path in followed),
+            *(receiver_for(address, self.reconnect) for address in addresses),
+            partial(_read_in_turn, ending, request),
+        ]
+
+
+def _read_in_turn(paths: Sequence[str], request: Request, inbox: Inbox) -> None:
+    for path in (match for pattern in paths for match in expand_glob(pattern)):
+        if path == "-":
+            read_to_end(sys.stdin.fileno(), "standard input", request, inbox)
+        elif is_tape(path):
+            put_batches(read_tape(path, request.limit), path, inbox)
+        elif Path(path).is_file() and not line_format(path):
+            put_batches(read_path(path, request), path, inbox)
+        else:
+            with open_file(path) as file:
+                read_to_end(file.fileno(), path, request, inbox)
+
+
+class Feed:
+    def __init__(
+        self,
+        sources: StreamSources,
+        validator: Validator,
+        log: StreamLog,
+        stopping: Callable[[], bool] = bool,
+    ) -> None:
+        self.n_records = 0
+        request = Request(validator.dialect, validator.schema, log.remark)
+        self._receivers, self._format = sources.receivers(request), sources.format
+        self._followed = sources.names if sources.follow else ()
+        self._limit = sources.max_records or sys.maxsize
+        self._validator, self._log, self._stopping = validator, log, stopping
+        self._readers: dict[str, SenderReader] = {}  # the longest silent first
+
+    def deliveries(self) -> Generator[Delivery, None, None]:
+        """Asking for the next says that the last is dealt with, and may be acknowledged.
+
+        Once `stopping` is true, what is already queued is delivered, and no more.
+        """
+        inbox = Inbox(self._log)
+        threads = [inbox.start(receive) for receive in self._receivers]
+        try:
+            while self.n_records < self._limit and (arrivals := inbox.take()) is not None:
+                yield from self._deliver(arrivals) if arrivals else [Delivery()]
+                if self._stopping() or inbox.failure:
+                    inbox.close()
+            if inbox.failure and self.n_records < self._limit:
+                raise inbox.failure
+        finally:
+            inbox.close()
+            inbox.released.set()
+            for thread in threads:
+                thread.join(_PARTING_SECONDS)
+
+    def _deliver(self, arrivals: list[Arrival]) -> Iterator[Delivery]:
+        answered: set[int] = set()
+        for run in _runs(arrivals):
+            if (yield from self._deliver_run(run)):
+                answered.update(map(id, run))
+            if self.n_records == self._limit:
+                break
+        for arrival in arrivals:  # a broker expects them in the order that it sent
+            if arrival.acknowledge and id(arrival) in answered:
+                arrival.acknowledge()
+
+    def _deliver_run(self, run: list[Arrival]) -> Generator[Delivery, None, bool]:
+        """Returns whether all its records were within the limit."""
+        sender = run[0].sender
+        reader = self._readers.pop(sender, None)
+        reader = reader or SenderReader(
+            sender, self._format, self._validator, self._log, sender in self._followed
+        )
+        for batch in reader.batches(run):
+            wanted = min(batch.n_rows, self._limit - self.n_records)
+            self.n_records += wanted
+            if wanted:
+                yield Delivery(sender, batch.rows(slice(wanted)))
+            if wanted < batch.n_rows:
+                return False
+        if run[-1].kind in _LAST_KINDS:
+            yield Delivery(sender, gone=True)
+        else:
+            self._readers[sender] = reader
+            yield from self._forget_one(run[-1].kind)
+        return True
+
+    def _forget_one(self, kind: ArrivalKind) -> Iterator[Delivery]:
+        """Senders of messages never say that they have gone."""
+        if kind is ArrivalKind.MESSAGE and len(self._readers) > MAX_SENDERS:
+            sender = next(s for s in self._readers if s.startswith(("udp://", "mqtt")))
+            del self._readers[sender]
+            yield Delivery(sender, gone=True)
+
+
+def _runs(arrivals: list[Arrival]) -> list[list[Arrival]]:
+    """Arrivals that can be parsed together: from one sender, and up to its going."""
+    runs: list[list[Arrival]] = []
+    growing: dict[str, list[Arrival]] = {}
+    for arrival in arrivals:
+        run = growing.get(arrival.sender)
+        if run is None or (run is not runs[-1] and len(arrivals) <= _BACKLOG):
+            run = growing[arrival.sender] = []
+            runs.append(run)
+        run.append(arrival)
+        if arrival.kind in _LAST_KINDS:
+            del growing[arrival.sender]
+    return runs

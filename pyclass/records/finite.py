@@ -1,0 +1,39 @@
+"""A URL as a source for a fit or for a model's methods, which need it to end."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import RawBatch
+from pyclass.records.feed import Feed, StreamSources
+from pyclass.records.options import ReadOptions
+from pyclass.records.validation import Validator
+from pyclass.schema import Schema
+from pyclass.transports.log import StreamLog
+from pyclass.transports.schemes import parse_url
+
+
+def read_url(
+    url: str, limit: int | None, wanted: Schema | ReadOptions | None
+) -> Iterator[RawBatch]:
+    address = parse_url(url)
+    if limit is None and not address.connects:
+        raise PyclassError(
+            f"{address.name}: the source never ends; fit or tape it with --max-records "
+            "(max_records), or use pyclass score or pyclass learn"
+        )
+    schema, options = (wanted, None) if isinstance(wanted, Schema) else (None, wanted)
+    log, validator = StreamLog(_warn), Validator(lambda: schema, (), options)
+    feed = Feed(StreamSources([url], reconnect=False, max_records=limit), validator, log)
+    try:
+        with closing(feed.deliveries()) as deliveries:
+            yield from (delivery.records for delivery in deliveries if delivery.records)
+    finally:
+        log.conclude(feed.n_records)
+
+
+def _warn(message: str) -> None:
+    logging.getLogger("pyclass").warning("pyclass: %s", message)

@@ -1,0 +1,61 @@
+"""Records from one sender, as a batch that can lose rows and columns without being parsed again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values
+from pyclass.schema import Dialect
+
+
+class SenderBatch(RawBatch):
+    def __init__(self, whole: RawBatch) -> None:
+        self.header, self.n_rows = whole.header, whole.n_rows
+        self._whole = whole
+        self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
+        self._positions: Sequence[int] = range(len(whole.header.names))
+        self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
+
+    @property
+    def dialect(self) -> Dialect:
+        return self._whole.dialect
+
+    def rows(self, chosen: slice | NDArray[Any]) -> SenderBatch:
+        part = copy(self)
+        part._rows = self._rows[chosen]
+        part.n_rows = len(part._rows)
+        return part
+
+    def columns(self, header: Header, positions: Sequence[int]) -> SenderBatch:
+        part = copy(self)
+        part.header, part._positions = header, [self._positions[at] for at in positions]
+        return part
+
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        key = tuple(self._positions[at] for at in positions)
+        if key not in self._numbers:
+            self._numbers[key] = self._whole.numbers(key)
+        values, tallies = self._numbers[key]
+        if self.n_rows == self._whole.n_rows:
+            return values.copy(), tallies
+        values, tallies = values[self._rows], tallies.copy()
+        tallies[:, 0] = self.n_rows - np.isnan(values).sum(axis=0)
+        for at in np.flatnonzero(tallies[:, 1]).tolist():
+            words = self.words(positions[at], values[:, at])
+            tallies[at, 1:] = words.sum(), words.argmax() if self.n_rows else 0
+        return values, tallies
+
+    def levels(self, position: int) -> Levels:
+        levels = self._whole.levels(self._positions[position])
+        return levels._replace(codes=levels.codes[self._rows])
+
+    def place(self, row: int) -> str:
+        return self._whole.place(int(self._rows[row]))
+
+    def sent(self, row: int) -> bytes:
+        return self._whole.sent(int(self._rows[row]))

@@ -1,0 +1,136 @@
+"""A learner's first records, held until there are enough to type the columns as a fit would."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.errors import PyclassError
+from pyclass.formats.arrays import MemoryBatch
+from pyclass.formats.batches import Header, RawBatch, Values
+from pyclass.records.fitting import open_table
+from pyclass.records.inference import check_domain
+from pyclass.records.options import ColumnPlan, ReadOptions
+from pyclass.records.sentinels import mask_sentinels
+from pyclass.schema import Dialect, Schema
+
+WARM_UP_RECORDS = 100
+
+
+class TypedRecords(NamedTuple):
+    schema: Schema
+    values: Values
+    notes: list[str]
+
+
+class WarmUp:
+    """A cell is held as a float if its batch had only numbers in that column, and else as text."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._header: Header | None = None
+        self._cells: dict[str, list[float | str]] = {}
+        self._categorical: set[str] = set()  # columns that some source itself typed so
+        self.n_rows = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self.n_rows == WARM_UP_RECORDS
+
+    def take(self, batch: RawBatch) -> int:
+        """Keep as many of the batch's records as are still wanted, and say how many."""
+        header, count = batch.header, min(batch.n_rows, WARM_UP_RECORDS - self.n_rows)
+        if not count:
+            return 0
+        first = self._header or self._options.name_columns(header)
+        plan, names = ColumnPlan(self._options, first), _first_names(header, first)
+        batch = mask_sentinels(batch, {at: plan.missing.get(n, ()) for at, n in enumerate(names)})
+        values, tallies = batch.numbers(range(len(names)))
+        for at, name in enumerate(names):
+            kind = plan.kinds.get(name, "")
+            check_domain(values[:count, at], kind, partial(batch.cell, position=at))
+        self._header = replace(first, dialect=batch.dialect)
+        self._categorical |= header.categorical
+        for at, (name, (n_numbers, n_words, _)) in enumerate(zip(names, tallies, strict=True)):
+            textual = n_words or not n_numbers or name in header.unused
+            textual = textual or name in header.categorical or plan.kinds.get(name) == "categorical"
+            cells = batch.text(at)[:count] if textual else values[:count, at].tolist()
+            self._cells.setdefault(name, [math.nan] * self.n_rows).extend(cells)
+        self.n_rows += count
+        for cells in self._cells.values():
+            cells += [math.nan] * (self.n_rows - len(cells))
+        return count
+
+    def infer_types(self) -> TypedRecords:
+        header = self._header
+        assert header is not None
+        types: dict[Any, str] = dict.fromkeys(self._categorical, "categorical")
+        types |= ColumnPlan(self._options, header).kinds
+        columns = [np.array(cells, object) for cells in self._cells.values()]
+        batch = _HeldBatch(replace(header, names=tuple(self._cells)), columns, self.n_rows)
+        with open_table(batch, replace(self._options, types=types, warm_up=True)) as table:
+            return TypedRecords(table.schema, np.array(table.read(0, self.n_rows)), table.notes)
+
+    def to_map(self) -> dict[str, Any]:
+        """Plain data, for a learner's pickle."""
+        header = self._header and {
+            "origin": self._header.origin,
+            "names": list(self._header.names),
+            "named": self._header.named,
+            "dialect": asdict(self._header.dialect),
+            "categorical": sorted(self._header.categorical),
+            "unused": dict(self._header.unused),
+        }
+        cells = {name: list(column) for name, column in self._cells.items()}
+        return {"header": header, "cells": cells, "categorical": sorted(self._categorical)}
+
+    @classmethod
+    def from_map(cls, entries: dict[str, Any], options: ReadOptions) -> WarmUp:
+        warm_up = cls(options)
+        if header := entries["header"]:
+            warm_up._header = Header(
+                header["origin"],
+                tuple(header["names"]),
+                header["named"],
+                Dialect(**header["dialect"]),
+                frozenset(header["categorical"]),
+                header["unused"],
+            )
+        warm_up._cells = {name: list(column) for name, column in entries["cells"].items()}
+        warm_up._categorical = set(entries["categorical"])
+        warm_up.n_rows = max(map(len, warm_up._cells.values()), default=0)
+        return warm_up
+
+
+class _HeldBatch(MemoryBatch):
+    """Floats and text share a column here, and only the text is in the source's dialect."""
+
+    def _numbers(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
+        numbers = [_as_number(cell, self.dialect) for cell in self._columns[position]]
+        return np.array(numbers, np.float64), np.flatnonzero([n is None for n in numbers])
+
+
+def _as_number(cell: Any, dialect: Dialect) -> float | None:
+    if isinstance(cell, str):
+        return math.nan if cell in dialect.gaps else dialect.number(cell)
+    return float(cell)
+
+
+def _first_names(header: Header, first: Header) -> tuple[str, ...]:
+    """What the first records call the columns of later ones."""
+    if not header.named:
+        if len(header.names) != len(first.names):
+            raise PyclassError(
+                f"{header.origin}: {len(header.names)} columns; give rows of {len(first.names)}"
+            )
+        return first.names
+    places = [first.find(name) for name in header.names]
+    names = [
+        n if at is None else first.names[at] for n, at in zip(header.names, places, strict=True)
+    ]
+    return tuple(names) if len(set(names)) == len(names) else header.names

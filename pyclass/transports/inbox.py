@@ -1,0 +1,98 @@
+"""The bounded queue between the threads that receive and the one that answers."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pyclass.formats.batches import RawBatch
+from pyclass.formats.framing import ArrivalKind
+from pyclass.transports.log import StreamLog
+
+READ_BYTES = 1 << 18
+WAIT_ABOVE = 1 << 20  # bytes queued, for a sender that can be made to wait
+DROP_ABOVE = 1 << 24  # for one that cannot
+POLL_SECONDS = 0.1  # how soon a waiting thread sees that it should stop
+_OVERHEAD = 256  # bytes that an arrival takes beside its data
+
+
+Receiver = Callable[["Inbox"], None]  # runs in a thread of its own until the inbox is closed
+
+
+class Arrival(NamedTuple):
+    sender: str
+    kind: ArrivalKind
+    data: bytes = b""
+    acknowledge: Callable[[], None] | None = None  # called once its records are answered
+    batch: RawBatch | None = None  # in place of data, from a file that is read whole
+
+    @property
+    def size(self) -> int:
+        cells = self.batch.n_rows * len(self.batch.header.names) if self.batch else 0
+        return _OVERHEAD + len(self.data) + 8 * cells
+
+
+class Inbox:
+    def __init__(self, log: StreamLog) -> None:
+        self.log = log
+        self.closed = threading.Event()  # nothing more is wanted
+        self.released = threading.Event()  # and nothing more will be acknowledged
+        self.failure: BaseException | None = None
+        self._arrivals: list[Arrival] = []
+        self._size = self._running = 0
+        self._changed = threading.Condition()
+
+    def start(self, receive: Receiver) -> threading.Thread:
+        def run() -> None:
+            try:
+                receive(self)
+            except BaseException as error:
+                self.failure = self.failure or error
+            with self._changed:
+                self._running -= 1
+                self._changed.notify_all()
+
+        with self._changed:
+            self._running += 1
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        return thread
+
+    def put(self, arrival: Arrival) -> None:
+        """Wait for room, which in turn makes the sender wait."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._size < WAIT_ABOVE or self.closed.is_set())
+            self._add(arrival)
+
+    def offer(self, *arrivals: Arrival, records: int = 1) -> bool:
+        """If there is no room, drop the arrivals and count their records."""
+        with self._changed:
+            if self._size < DROP_ABOVE:
+                for arrival in arrivals:
+                    self._add(arrival)
+                return True
+        self.log.drop(arrivals[0].sender, records)
+        return False
+
+    def _add(self, arrival: Arrival) -> None:
+        if not self.closed.is_set():
+            self._arrivals.append(arrival)
+            self._size += arrival.size
+            self._changed.notify_all()
+
+    def take(self) -> list[Arrival] | None:
+        """All that has come, after a short wait if nothing has. None once no more can."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._arrivals or self._over(), POLL_SECONDS)
+            arrivals, self._arrivals, self._size = self._arrivals, [], 0
+            self._changed.notify_all()
+            return arrivals if arrivals or not self._over() else None
+
+    def _over(self) -> bool:
+        return not self._running or self.failure is not None or self.closed.is_set()
+
+    def close(self) -> None:
+        with self._changed:
+            self.closed.set()
+            self._changed.notify_all()

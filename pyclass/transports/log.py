@@ -1,0 +1,63 @@
+"""Counting and reporting what goes wrong in a stream, without flooding the reader."""
+
+from __future__ import annotations
+
+import json
+import threading
+import time
+from collections.abc import Callable
+from typing import BinaryIO
+
+_BURST = 10  # messages of one kind
+_SECONDS_A_MESSAGE = 10.0  # once the burst is spent
+
+
+class StreamLog:
+    """Any thread may use it."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self.n_rejected = self.n_dropped = 0
+        self.rejects: BinaryIO | None = None
+        self._say = say
+        self._allowances: dict[str, tuple[float, float]] = {}
+        self._lock = threading.RLock()
+
+    def note(self, message: str, kind: str = "connection") -> None:
+        with self._lock:
+            now = time.monotonic()
+            allowance, then = self._allowances.get(kind, (_BURST, now))
+            allowance = min(_BURST, allowance + (now - then) / _SECONDS_A_MESSAGE)
+            self._allowances[kind] = allowance - (allowance >= 1), now
+            if allowance >= 1:
+                self._say(message)
+
+    def remark(self, note: str) -> None:
+        """Say what was skipped or guessed."""
+        self.note(f"note: {note}", "remark")
+
+    def reject(self, place: str, reason: str, record: bytes) -> None:
+        self.n_rejected += 1
+        self.note(f"{place}: {reason} ({self.n_rejected:,} rejected so far)", "reject")
+        if self.rejects is None:
+            return
+        text = record.decode(errors="backslashreplace")
+        entry = json.dumps({"place": place, "reason": reason, "record": text})
+        try:
+            self.rejects.write(entry.encode() + b"\n")
+        except OSError as error:
+            self.note(f"{self.rejects.name}: cannot write: {error.strerror}", "rejects file")
+
+    def drop(self, origin: str, count: int) -> None:
+        with self._lock:
+            self.n_dropped += count
+            self.note(
+                f"{origin}: records come faster than they are answered; send fewer, or use TCP "
+                f"or QoS 1 ({self.n_dropped:,} dropped so far)",
+                "drop",
+            )
+
+    def conclude(self, n_records: int) -> None:
+        if self.n_rejected or self.n_dropped:
+            self._say(
+                f"{n_records:,} read, {self.n_rejected:,} rejected, {self.n_dropped:,} dropped"
+            )
