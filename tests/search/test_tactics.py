@@ -2,37 +2,11 @@
 
 import numpy as np
 import pytest
+from search_problems import Problem
 from synthetic import agreement, blobs
 
-from pyclass.kernel.passes import Records, score
-from pyclass.mixture.features import describe_columns
-from pyclass.schema import Column
-from pyclass.search import starts
-from pyclass.search.data import LocalData
-from pyclass.search.descent import TACTICS, Descent, Effort
+from pyclass.search.descent import TACTICS
 from pyclass.search.em import em_step, run_em
-from pyclass.search.grouping import first_layout
-from pyclass.search.seeds import Seeder
-from pyclass.search.settings import Settings
-
-
-class Problem:
-    def __init__(self, values, start, **options):
-        self.records, self.settings = Records(values), Settings(covariance="independent", **options)
-        columns = tuple(Column(f"x{j}", "real", 0.01) for j in range(values.shape[1]))
-        features = describe_columns(columns, self.records, len(values), False)
-        layout = first_layout(len(columns), features, self.records, self.settings)
-        whole = starts.one_class(layout, self.records, self.settings)
-        self.data = LocalData.of(self.records)
-        self.start = starts.around_labels(whole, self.records, start, self.settings)
-
-    def after(self, tactics):
-        seeder = Seeder(self.start.layout, self.records, np.random.default_rng(0))
-        descent = Descent(self.data, seeder, self.settings, Effort(3, 1), tactics=tactics)
-        return descent.run(self.start)
-
-    def classes(self, mixture):
-        return score(mixture.tables, self.records.values, "index")[0]
 
 
 def assert_only(tactic, problem, truth, others=TACTICS):
@@ -72,7 +46,7 @@ def test_only_a_swap_moves_a_group_between_two_classes(snob):
     assert_only("swap", problem, group > 0)
 
 
-def test_only_a_birth_takes_a_knot_from_the_background():
+def test_only_a_birth_takes_a_small_group_from_the_background():
     values, truth = blobs([[0, 0], [60, 60]], [2000, 12])
     assert_only("birth", Problem(values, -truth.astype(np.int32)), truth)
 
