@@ -63,7 +63,7 @@ def review_classes(
     )
     new = Descent(data, Seeder(old.layout, data.records, rng), settings, _effort()).run(old)
     if new.n_classes < old.n_classes <= settings.most:
-        # The search dissolves tiny classes unpriced, but their summaries may fit no other class.
+        # EM drops some classes whatever the cost, and a class's summary may fit no other.
         new = shortest(new, em_step(old, data))
     flow = _flow(old, new, data, seen_before)
     new, events = assign_numbers(old.tags, new, flow, len(named), model.issued, model.n_records)
