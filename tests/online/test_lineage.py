@@ -91,21 +91,31 @@ def test_a_review_never_merges_named_classes_with_each_other(max_classes):
     assert len(run_review(model, values, max_classes=max_classes)[0].numbers) == 1
 
 
+def settings_of_review(model, monkeypatch, **settings):
+    asked = []
+
+    def keep(descent, start):
+        asked.append(descent.settings)
+        return start
+
+    monkeypatch.setattr(review.Descent, "run", keep)
+    run_review(model, blobs(APART, 50)[0], **settings)
+    return asked[0]
+
+
+def test_the_limit_on_classes_makes_room_for_the_named_ones(monkeypatch):
+    named = replace(model_of(APART), labels={0: "a", 1: "b"})
+    assert settings_of_review(named, monkeypatch, max_classes=1).max_classes == 2
+
+
 @pytest.mark.parametrize("is_tree", [False, True])
 def test_a_review_rearranges_a_tree_but_leaves_a_flat_model_flat(is_tree, monkeypatch):
-    model, asked = model_of([[0, 0], [20, 0], [0, 20]]), []
+    model = model_of([[0, 0], [20, 0], [0, 20]])
     if is_tree:
         blocks = model.mixture.tree.blocks[[0, 1, 2, 3, 3]]
         tree = Tree(3, np.array([3, 3, 4, 4, -1], np.int32), blocks)
         model = replace(model, mixture=replace(model.mixture, tree=tree))
-
-    def keep(descent, start):
-        asked.append(descent.settings.hierarchy)
-        return start
-
-    monkeypatch.setattr(review.Descent, "run", keep)
-    run_review(model, blobs(APART, 50)[0])
-    assert asked == [is_tree]
+    assert settings_of_review(model, monkeypatch).hierarchy == is_tree
 
 
 def test_a_column_that_is_constant_in_the_warm_up_may_covary_later():
@@ -150,6 +160,14 @@ def test_a_fleet_merges_like_classes_into_the_named_or_the_heavier(labels, expec
     update = update_of(model, blobs([[0, 0]], 600)[0])
     update.stats[: model.mixture.layout.stats_size] = 0
     assert fold_updates(model, [update])[0].numbers == expected
+
+
+def test_a_fleets_merge_leaves_no_entropy_in_a_lone_class():
+    model = model_of(SAME)
+    once_apart = replace(model, mixture=replace(model.mixture, record_terms=RecordTerms()))
+    merged, _ = fold_updates(once_apart, [update_of(model, blobs([[0, 0]], 600)[0])])
+    assert merged.mixture.n_classes == 1
+    assert merged.mixture.record_terms.entropy == pytest.approx(0, abs=10)
 
 
 def test_a_fleet_refuses_impossible_statistics():

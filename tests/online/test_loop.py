@@ -100,6 +100,14 @@ def test_memory_stays_bounded_between_reviews(monkeypatch):
     assert len(run.state["memory"]["records"]) < 1500
 
 
+def test_a_review_condenses_first(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_KEPT", 500)
+    run = Run(monkeypatch, model_of(ONE, 8000))
+    run.feed(np.vstack([blobs(ONE, 900, seed=1)[0], blobs([[30, 0]], 25)[0]]))
+    assert len(run.reviews) == 1
+    assert len(run.state["memory"]["records"]) == pytest.approx(500, abs=25)
+
+
 def test_a_class_retires_between_reviews(monkeypatch):
     run = Run(monkeypatch, model_of(APART), half_life=50)
     run.feed(blobs(ONE, 600, seed=1)[0])
@@ -107,12 +115,24 @@ def test_a_class_retires_between_reviews(monkeypatch):
     assert len(run.state["memory"]["summaries"]) == 1
 
 
+def test_a_silent_class_has_its_say_in_the_ranges(monkeypatch):
+    run, judged = Run(monkeypatch, model_of(APART)), []
+
+    def keep_ranges(layout, columns, values):
+        judged.append(values)
+        return list(layout.features)
+
+    monkeypatch.setattr(loop, "widen_ranges", keep_ranges)
+    run.feed(blobs([[-30, 0]], 25)[0])
+    assert (judged[0][:, 0] > 15).sum() > 10
+
+
 def range_of(learner):
     feature = learner.model.mixture.layout.features[0]
     return [feature.origin + edge / feature.scale for edge in (feature.low, feature.high)]
 
 
-def test_a_widened_range_holds_a_rare_regime_and_a_silent_class(monkeypatch):
+def test_a_widened_range_holds_a_rare_regime(monkeypatch):
     run = Run(monkeypatch, model_of([[0, 0], [-40, 0]], 8000))
     run.feed(np.vstack([blobs(ONE, 7000, seed=1)[0], blobs([[900, 0]], 30)[0]]))
     low, high = range_of(run.learner)
