@@ -8,6 +8,9 @@ goes on exactly as the first would have. Pickles hold this map under the version
 Times are on the learner's *clock*, which counts the records that it has learnt from finished
 mini-batches. It includes the warm-up, but not the records behind a model that it started from.
 Records are float64 rows with a value for each of the model's columns, and NaN at gaps.
+
+The model file keeps every number exactly. It escapes text that is not valid Unicode (a lone
+surrogate in a name), as it does for a saved or pickled `Model`.
 """
 
 from __future__ import annotations
