@@ -1,5 +1,6 @@
 """Find the classes in unlabelled records by message length, and score new records."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,21 @@ _HOMES = {
     "fit_sequence": "sequences",
     "load": "model",
 }
+
+
+class _OldModuleFinder:
+    """Asked last, for a module that does not exist. Release 1's pickles name some that are gone."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
+        if not name.startswith("pyclass.") or name.startswith("pyclass.api"):
+            return None
+        from pyclass.api.migration import find_old_module
+
+        return find_old_module(name)
+
+
+sys.meta_path.append(_OldModuleFinder())
 
 
 def __dir__() -> list[str]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.api import migration
 from pyclass.api.arguments import MAX_CLASSES, positive, settings_of
 from pyclass.api.base import Model, stored_of
 from pyclass.api.scorer import ALARM_RATE
@@ -24,9 +26,15 @@ from pyclass.online.lineage import Event
 from pyclass.online.review import first_model
 from pyclass.records import ReadOptions
 from pyclass.records.growing import GrowingEncoder
+from pyclass.records.schema_file import schema_file_entries
 from pyclass.records.sources import read_raw_batches
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
+
+# Of what `__getstate__` gives, with the parts from `WarmUp` and `OnlineLearner`. Any change to it
+# needs a new number, and a step in `__setstate__` from the last.
+_STATE_VERSION = 1
+_READ_OPTIONS = ("types", "ignore", "precision", "missing_value", "integer_categories", "dialect")
 
 
 class Learner:
@@ -74,11 +82,47 @@ class Learner:
         if start is not None:
             if not isinstance(start, Model):
                 raise PyclassError("start must be a model, from fit or load")
-            if stored_of(start).kind != "table":
-                raise PyclassError(
-                    f"start is a model of {stored_of(start).kind}s; give one from fit"
-                )
-            self._begin(stored_of(start))
+            if (stored := stored_of(start)).kind != "table":
+                raise PyclassError(f"start is a model of {stored.kind}s; give one from fit")
+            self._begin(stored)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data that names no class of pyclass, so that the code is free to move."""
+        settings, options, own = self._settings, self._options, vars(Learner())
+        return {
+            "version": _STATE_VERSION,
+            "arguments": {
+                **{name: getattr(options, name) for name in _READ_OPTIONS},
+                "schema": options.schema and schema_file_entries(options.schema),
+                "max_classes": settings.max_classes,
+                "covariance": settings.covariance,
+                "missing": "informative" if settings.informative else "ignore",
+                "seed": settings.seed,
+                "half_life": None if self._half_life == math.inf else self._half_life,
+                "alarm_rate": self._alarm_rate,
+                "on_event": self._on_event,
+            },
+            "events": [astuple(event) for event in self._events],  # not yet reported
+            "warm_up": self._warm_up.to_map(),
+            "schema": self._encoder and self._encoder.schema.to_map(),
+            "online": self._online and self._online.to_map(),
+            "attributes": {k: v for k, v in vars(self).items() if k not in own},  # a user's own
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = migration.learner_state(state) if migration.is_release_1(state) else state
+        if state["version"] > _STATE_VERSION:
+            raise PyclassError(
+                f"the pickled learner has version {state['version']}, which is newer than this "
+                f"pyclass reads ({_STATE_VERSION}); upgrade pyclass"
+            )
+        Learner.__init__(self, **state["arguments"])
+        self._events += [Event(*fields) for fields in state["events"]]
+        self._warm_up = WarmUp.from_map(state["warm_up"], self._options)
+        if state["online"]:
+            self._encoder = GrowingEncoder(Schema.from_map(state["schema"]))
+            self._online = OnlineLearner.from_map(state["online"], self._events.append)
+        vars(self).update(state["attributes"])
 
     @property
     def warming_up(self) -> bool:

@@ -40,6 +40,13 @@ def schema_json(schema: Schema) -> str:
     return f'{{\n  "dialect": {json.dumps(dialect)},\n  "columns": [\n{lines}\n  ]\n}}\n'
 
 
+def schema_file_entries(schema: SchemaFile) -> dict[str, Any]:
+    """The mapping from which `load_schema` makes the same again."""
+    settings = {key: getattr(schema.dialect, key) for key in (*schema.dialect.given, "missing")}
+    columns = [{key: getattr(column, key) for key in _COLUMN_KEYS} for column in schema.columns]
+    return {"dialect": settings, "columns": columns}
+
+
 def load_schema(source: Any) -> SchemaFile:
     """From a path, or from a mapping of the same form."""
     if isinstance(source, SchemaFile):

@@ -239,3 +239,12 @@ def test_an_even_row_of_groups(width, seed):
 def test_refining_on_records_that_have_all_moved():
     moved = TWO[0] + 30
     assert np.abs(pyclass.fit(TWO[0]).refine(moved, 5).sample(500).mean() - moved.mean()) < 1
+
+
+@pytest.mark.parametrize("cap", [20, 64])
+def test_classes_overrules_only_a_max_classes_that_was_not_given(cap):
+    values = np.random.default_rng(0).normal(size=(70, 1))
+    with pytest.raises(pyclass.PyclassError, match="more than max_classes"):
+        pyclass.fit(values, classes=cap + 1, max_classes=cap)
+    with pytest.raises(pyclass.PyclassError, match="only 70 records"):  # so the default let it by
+        pyclass.fit(values, classes=71)
