@@ -103,7 +103,7 @@ typedef struct {
 
     uint32_t origin;                        /* the checksum of the model that it started from */
     pc_array parents, blocks, start, prior; /* in the file: the tree, the statistics, the prior */
-    pc_real *rows, *factors, *gathered, *waiting, *spare; /* in `memory`: see core/learn.c */
+    pc_real *rows, *factors, *gathered, *waiting, *spare; /* carved from the `memory` */
     int32_t *members;
     pc_real fading;      /* what is left of the weight that it started with */
     pc_real step_fading; /* what each step leaves */

@@ -12,7 +12,7 @@ from pyclass.kernel.layout import FAMILIES, Feature, FeatureLayout
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.tree import Tree
 
-WILD_SHARE = 0.01
+BACKGROUND_SHARE = 0.01
 N_CLASSES = 3
 GROUPS = {
     "independent": [["real"], ["real"], ["positive"]],
@@ -102,7 +102,7 @@ def fit(layout, n_classes, final=False):
         [reference.statistics(layout, values, own / (k + 1)) for k, own in enumerate(members)]
     )
     tree = Tree.flat(np.array([division(layout, k) for k in range(n_classes)]))
-    background = background_table(layout, WILD_SHARE)
+    background = background_table(layout, BACKGROUND_SHARE)
     return Adjuster(layout, Prior(), stats).tables(
         tree, sum_tree(layout, tree, stats), background, final
     )

@@ -23,13 +23,13 @@ static pc_real encode_presence(const pc_model *model, int32_t j, pc_real value, 
 const pc_family pc_categorical_family = {.kind = "categorical",
                                          .form = PC_CATEGORICAL,
                                          .transform = PC_IDENTITY,
-                                         .support = {-INFINITY, INFINITY, 0, 0},
+                                         .support = {-PC_INFINITY, PC_INFINITY, 0, 0},
                                          .encode = encode_category};
 
 const pc_family pc_presence_family = {.kind = "presence",
                                       .form = PC_CATEGORICAL,
                                       .transform = PC_IDENTITY,
-                                      .support = {-INFINITY, INFINITY, 0, 0},
+                                      .support = {-PC_INFINITY, PC_INFINITY, 0, 0},
                                       .encode = encode_presence};
 
 /* A block's own table. */

@@ -17,7 +17,7 @@ static int spans(int32_t start, int32_t length, int32_t size) {
 
 int pc_all_finite(pc_array array) {
     for (uint32_t i = 0; i < array.count; i++)
-        if (!(pc_abs(pc_load(array.data, (int32_t)i)) < PC_R(INFINITY)))
+        if (!(pc_abs(pc_load(array.data, (int32_t)i)) < PC_INFINITY))
             return 0;
     return 1;
 }

@@ -2,8 +2,8 @@
  *
  * To add an exponential family with one or two parameters (the form PC_LINEAR):
  *
- * 1. Write csrc/core/NAME.c. It includes this header and defines one `const pc_family`, with every
- *    field below. tests/families/exponential.c is a short model. An export joins all the files of
+ * 1. Write csrc/core/NAME.c. It includes this header and defines one `const pc_family`, with the
+ *    fields below. tests/families/exponential.c is a short model. An export joins all the files of
  *    this folder, so its static names must differ from theirs.
  * 2. Append `PC_ENTRY(next index, pc_NAME_family)` to family_table.h.
  * 3. Build again: `pip install -e .`
@@ -24,7 +24,8 @@
 typedef enum { PC_NORMAL, PC_LINEAR, PC_CATEGORICAL } pc_form;
 
 /* What `encode` does to a value x. From this the host knows how to choose a feature's PC_ORIGIN,
- * PC_SCALE and PC_STEP for a column, and how to draw its axis. */
+ * PC_SCALE and PC_STEP for a column, and how to draw its axis. The middle two are for PC_NORMAL; a
+ * linear family that needs ln x takes it as one of its terms. */
 typedef enum {
     PC_IDENTITY,    /* x. The origin is the column's median, and the scale one over its spread */
     PC_STANDARDISE, /* (x - origin) * scale, with the same origin and scale */
@@ -34,7 +35,7 @@ typedef enum {
 
 /* The values that a column may hold, in its own unit. The readers refuse to fit any other. */
 typedef struct {
-    pc_real least, most; /* -INFINITY and INFINITY where there is no bound */
+    pc_real least, most; /* -PC_INFINITY and PC_INFINITY where there is no bound */
     uint8_t open;        /* are finite bounds themselves ruled out? */
     uint8_t discrete;    /* whole numbers only? If so, `log_density` is of a probability */
 } pc_support;

@@ -34,7 +34,7 @@ const pc_family pc_real_family = {.kind = "real",
                                   .form = PC_NORMAL,
                                   .transform = PC_STANDARDISE,
                                   .unbounded = 1,
-                                  .support = {.least = -INFINITY, .most = INFINITY},
+                                  .support = {.least = -PC_INFINITY, .most = PC_INFINITY},
                                   .encode = encode_real,
                                   .decode = PC_ON_HOST(decode_real)};
 
@@ -42,7 +42,7 @@ const pc_family pc_positive_family = {.kind = "positive",
                                       .form = PC_NORMAL,
                                       .transform = PC_LOGARITHM,
                                       .unbounded = 1,
-                                      .support = {.least = 0, .most = INFINITY, .open = 1},
+                                      .support = {.least = 0, .most = PC_INFINITY, .open = 1},
                                       .encode = encode_positive,
                                       .decode = PC_ON_HOST(decode_positive)};
 

@@ -15,6 +15,7 @@
 #define PC_NEVER PC_R(-1e30) /* the logarithm of an impossible event */
 #define PC_TINY PC_R(1e-30)
 #define PC_MISSING PC_R(NAN)
+#define PC_INFINITY PC_R(INFINITY)
 
 #ifdef PC_DOUBLE
 #define pc_exp exp

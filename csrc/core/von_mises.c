@@ -127,7 +127,7 @@ static pc_real angle_cost(const pc_model *model, int32_t j, const pc_real *stats
     {.kind = name,                                                                                 \
      .form = PC_LINEAR,                                                                            \
      .transform = PC_TO_RADIANS,                                                                   \
-     .support = {-INFINITY, INFINITY, 0, 0},                                                       \
+     .support = {-PC_INFINITY, PC_INFINITY, 0, 0},                                                 \
      .period = turn,                                                                               \
      .encode = encode_angle,                                                                       \
      .decode = PC_ON_HOST(decode_angle),                                                           \

@@ -112,9 +112,13 @@ def _read_family(index: int, row: Any) -> Family:
     if row.form == lib.PC_LINEAR:
         functions += ["log_density", "expand", "estimate", "sample_points", "cost"]
     lacking = [name for name in functions if not getattr(row, name)]
-    if lacking := lacking + ["support"] * (support.least >= support.most):
-        raise PyclassError(f"the family {kind!r} in csrc/core lacks {', '.join(lacking)}")
+    if support.least >= support.most:
+        lacking.append("support")
     transform = Transform(row.transform)
+    if (transform in (Transform.STANDARDISE, Transform.LOGARITHM)) != (row.form == lib.PC_NORMAL):
+        lacking.append("a transform that suits its form")
+    if lacking:
+        raise PyclassError(f"the family {kind!r} in csrc/core lacks {', '.join(lacking)}")
     return Family(index, kind, row.form, transform, bool(row.unbounded), support, row.period)
 
 

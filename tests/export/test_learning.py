@@ -104,6 +104,12 @@ def test_outliers_are_not_learnt(two, capfd):
     assert "skipped 4 records" in capfd.readouterr().err
 
 
+def test_a_class_that_is_a_constant_learns_no_outlier(export):
+    exported = export(pyclass.fit(np.full((50, 1), 7.0), precision={0: 0.1}), learn=True)
+    update = read_update(learnt(exported, [[7.0], [7.0], [900.0]])[1])
+    assert (update.records, update.skipped) == (2, 1)
+
+
 def test_a_fleet_adds_up_to_the_hosts_statistics_with_nothing_counted_twice(two, capfd):
     parts = [two_groups(300, 0.3, seed).astype(np.float32) for seed in (1, 2, 3)]
     senders = (1, 1), (2, 1), (1, 2)

@@ -126,6 +126,20 @@ def test_labels_in_a_tree_are_paid_for_at_each_branching():
     assert label_cost([5, 2, 4], [3, 3, 4, 4, -1]) == pytest.approx(expected)
 
 
+def test_a_flat_tree_is_priced_term_by_term():
+    layout = FeatureLayout(2, [[feature(0, "categorical")], [feature(1, "categorical")]])
+    tree = Tree.flat(np.tile(np.arange(2, dtype=np.int32), (3, 1)))
+    leaves = np.zeros((3, layout.stats_size))
+    leaves[:, 0] = 5, 2, 7
+    length = Adjuster(layout, BAYES, leaves).length(tree, sum_tree(layout, tree, leaves))
+    three_children, their_order = -math.log(6 / (2 * math.pi) ** 2), math.log(6) * 14 / (14 + 6)
+    assert length.tree == pytest.approx(three_children - their_order)
+    # The root keeps 0 of 2 features, of 3 choices; each leaf keeps 2, of 2 choices.
+    assert length.holdings == pytest.approx(math.log(3) + 3 * math.log(2))
+    assert length.scale == 0  # there is no normal feature
+    assert length.structure == length.tree + length.holdings
+
+
 def test_snob_equation_2():
     # T = 3 and S = 24.
     expected = math.log(2) + 1 - math.log(2) + 12.5 * math.log(2) + 8.5 * math.log(3)

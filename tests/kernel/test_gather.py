@@ -5,7 +5,7 @@ import pytest
 import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kernel_cases import GROUPS, N_CLASSES, WILD_SHARE, assert_same_statistics, case, draw
+from kernel_cases import BACKGROUND_SHARE, GROUPS, N_CLASSES, assert_same_statistics, case, draw
 
 from pyclass.kernel.passes import EStep, Records, gather
 
@@ -33,7 +33,7 @@ def trial(name, count=300, gaps=0.15, weighted=False, labelled=False, total=Fals
     labels = np.where(rows % 4, -1, rows % N_CLASSES).astype(np.int32) if labelled else None
     e_step = EStep(tables, subclasses, total, overlaps=True, exact=True)
     records = Records(draw(layout, count, gaps), weights, labels)
-    return e_step, records, reference.gather(e_step, records, WILD_SHARE)
+    return e_step, records, reference.gather(e_step, records, BACKGROUND_SHARE)
 
 
 def check(e_step, records, expected, single):
@@ -85,7 +85,7 @@ def test_gaps_in_one_tile_leave_no_trace_in_the_next(single):
     layout, tables, subclasses = case("mixed")
     values = np.concatenate([draw(layout, 2048, 0.3), draw(layout, 2048), draw(layout, 50, 0.3)])
     e_step, records = EStep(tables, subclasses, exact=True), Records(values)
-    check(e_step, records, reference.gather(e_step, records, WILD_SHARE), single)
+    check(e_step, records, reference.gather(e_step, records, BACKGROUND_SHARE), single)
 
 
 @both_precisions
@@ -94,7 +94,7 @@ def test_outliers_and_unseen_categories_go_to_the_background(single):
     values = records.values.copy()
     values[:4, 2] = np.inf, -np.inf, 1e300, 1e5
     values[4:7, 0] = -1, 2, 1e12
-    expected = reference.gather(e_step, Records(values), WILD_SHARE)
+    expected = reference.gather(e_step, Records(values), BACKGROUND_SHARE)
     assert expected["terms"][2] >= 4
     check(e_step, Records(values), expected, single)
 
@@ -106,7 +106,7 @@ def test_given_memberships_replace_weighing(single):
     shares = random.dirichlet(np.ones(N_CLASSES + 1), len(records.values))
     assigned = random.integers(-1, N_CLASSES + 1, len(records.values), np.int32)
     for handed, memberships in (shares, shares), (assigned, assigned[:, None] == np.arange(4)):
-        expected = reference.gather(e_step, records, WILD_SHARE, memberships.astype(float))
+        expected = reference.gather(e_step, records, BACKGROUND_SHARE, memberships.astype(float))
         assert_totals(
             e_step.tables.layout, gather(e_step, records, handed, single), expected, single
         )

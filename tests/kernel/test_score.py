@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from kernel_cases import GROUPS, WILD_SHARE, case, draw, fit, layout_of
+from kernel_cases import BACKGROUND_SHARE, GROUPS, case, draw, fit, layout_of
 from scipy import integrate, stats
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.passes import path_name, score, score_one
 from pyclass.kernel.tables import background_table
+from pyclass.mixture.calibration import in_nits, undo_calibration
 
 pytestmark = pytest.mark.usefixtures("path")
 
@@ -19,7 +20,7 @@ def test_scores_agree_with_the_reference(name, gaps):
     layout, tables, _ = case(name)
     records = draw(layout, 70, gaps)
     records[0] = np.nan
-    expected = reference.score(tables, records, WILD_SHARE)
+    expected = reference.score(tables, records, BACKGROUND_SHARE)
     for output, found in zip(expected, score(tables, records, *expected), strict=True):
         found = np.where(found < -1e29, -np.inf, found)
         np.testing.assert_allclose(found, expected[output], 1e-9, 1e-9, False, err_msg=output)
@@ -73,6 +74,16 @@ def test_rarity_of_one_normal_class_is_the_chi_square_tail():
     np.testing.assert_allclose(
         score(tables, records, "rarity")[0], stats.chi2(4).sf(distances), 0.1
     )
+
+
+@pytest.mark.parametrize("gaps", [0.0, 0.3])
+def test_scoring_applies_a_calibration_that_the_host_can_undo(gaps):
+    layout, tables, _ = case("covariant")
+    records, table = draw(layout, 300, gaps), np.array([0.5, 0.2, 1.0, 1.5, 2.0, 1.75])
+    own = in_nits(score(tables, records, "rarity")[0])
+    calibrated = in_nits(score(replace(tables, calibration=table), records, "rarity")[0])
+    assert len(set(np.digitize(own, table[::2]))) == 4  # every segment, and beyond the last
+    np.testing.assert_allclose(undo_calibration(calibrated, table), own, atol=1e-12)
 
 
 @pytest.mark.parametrize(("column", "value"), [(0, 9), (3, 130), (6, 1e6), (7, 400)])
