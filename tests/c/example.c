@@ -183,7 +183,8 @@ pc_model fit_example(int32_t n_classes) {
                                 allocate(pc_adjust_ints(&model, tree.n_nodes), sizeof(int32_t))};
 #ifdef PC_DOUBLE /* a device prices nothing */
     const pc_length length = pc_message_length(&model, &prior, &tree, stats, scratch);
-    REQUIRE(length.values > 0 && isfinite(length.labels + length.structure + length.values));
+    REQUIRE(length.values > 0 &&
+            isfinite(length.labels + length.tree + length.holdings + length.scale + length.values));
 #endif
 
     int32_t *shapes = allocate((size_t)(n_classes * pc_shape_size(&model)), sizeof *shapes);
