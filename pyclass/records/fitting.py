@@ -14,6 +14,7 @@ from pyclass.files import replacing
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, Values, listing
 from pyclass.formats.paths import is_tape
+from pyclass.kernel.layout import FAMILIES
 from pyclass.records.finishing import finish_table
 from pyclass.records.inference import TypeInference, check_domain
 from pyclass.records.options import ColumnPlan, ReadOptions
@@ -84,7 +85,7 @@ def _in_place(batch: MemoryBatch, plan: ColumnPlan) -> Table:
 
 
 def _check_domains(table: Table, origin: str) -> None:
-    bounded = {at: c for at, c in enumerate(table.columns) if c.kind in ("positive", "count")}
+    bounded = {at: c for at, c in enumerate(table.columns) if FAMILIES[c.kind].support.restricted}
 
     def check(start: int, values: Values, column: Column) -> None:
         name = quoted(column.name)

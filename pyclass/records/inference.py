@@ -14,6 +14,7 @@ from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import Header, RawBatch, Values, listing
 from pyclass.formats.spellings import tidy
+from pyclass.kernel.layout import FAMILIES
 from pyclass.records.categories import categories_of, holds_times, in_order, why_not_categories
 from pyclass.records.encoding import Vocabulary
 from pyclass.records.options import ColumnPlan
@@ -36,13 +37,10 @@ def is_numeric(n_numbers: Any, n_words: Any) -> Any:
 
 def outside_domain(values: Values, kind: str) -> tuple[NDArray[np.bool_], str] | None:
     """The values that a kind rules out, and what it needs of them. None if there are none."""
-    if kind == "positive":
-        wrong, need = values <= 0, "above 0"
-    elif kind == "count":
-        wrong, need = (values < 0) | (np.floor(values) < values), "a whole number from 0 up"
-    else:
-        return None
-    return (wrong, need) if wrong.any() else None
+    family = FAMILIES.get(kind)  # a column may have no kind yet
+    if family and family.support.restricted and (wrong := family.support.excludes(values)).any():
+        return wrong, family.support.requirement
+    return None
 
 
 def check_domain(values: Values, kind: str, cell: Callable[[int], str]) -> None:
