@@ -126,7 +126,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
     for feature in layout.features:
         column = schema.columns[feature.column]
         own = feature.family.kind == column.kind and feature.levels == len(column.categories)
-        presence = feature.family.kind == "presence" and feature.levels == 2
+        presence = feature.family.presence and feature.levels == 2
         _require(own or presence, "it contradicts its schema")
     tables = Tables(
         layout,

@@ -58,7 +58,7 @@ def widen_ranges(
     features, fresh = list(layout.features), describe_columns(columns, Records(values), 1.0, False)
     for j, old in enumerate(features[: layout.n_numeric]):
         new = fresh[old.column]
-        if old.family.period or not np.isfinite(values[:, old.column]).any():
+        if old.family.circular or not np.isfinite(values[:, old.column]).any():
             continue
         widest = tuning.RANGE_GROWTH * (old.high - old.low) / old.scale
         wider = (new.high - new.low) / new.scale > widest

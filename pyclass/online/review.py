@@ -18,12 +18,13 @@ from pyclass.online.memory import likeliest_classes
 from pyclass.schema import Schema
 from pyclass.search import starts
 from pyclass.search.data import LocalData
-from pyclass.search.descent import Descent, Effort
+from pyclass.search.descent import Descent
 from pyclass.search.em import em_step
 from pyclass.search.grouping import first_layout
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import shortest
+from pyclass.search.tuning import Effort
 
 
 def first_model(

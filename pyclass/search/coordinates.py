@@ -29,8 +29,10 @@ class Embedding:
         parts = [encoded[:, : layout.n_normal]]
         for j in range(layout.n_normal, layout.n_numeric):
             column = encoded[:, j : j + 1]
-            circular = layout.features[j].family.period
-            parts += [np.cos(column), np.sin(column)] if circular else [np.sqrt(column)]
+            if layout.features[j].family.circular:
+                parts += [np.cos(column), np.sin(column)]
+            else:  # the root evens out a variance that grows with the mean
+                parts.append(np.sign(column) * np.sqrt(np.abs(column)))
         codes = encoded[:, self._level_features]
         points = np.hstack([*parts, (codes == self._levels) + 0 * codes])  # 0 * NaN stays NaN
         return points, points.shape[1] - len(self._levels)

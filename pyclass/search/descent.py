@@ -25,7 +25,7 @@ from pyclass.search.moves import Move, MoveStatistics
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import choose_structure, shortest, under_each_prior, with_best_prior
-from pyclass.search.tuning import Effort as Effort
+from pyclass.search.tuning import Effort
 
 TACTICS = frozenset({"split", "merge", "swap", "birth"})
 

@@ -67,7 +67,7 @@ class Seeder:
             subclasses.append(2 * k + side)
         return np.concatenate(members), np.concatenate(subclasses)
 
-    def scattered(
+    def k_means_classes(
         self, rows: Indices, count: int, whitened: bool, rounds: int | None = None
     ) -> Ints:
         """One of `count` classes for each row, by k-means from random centres."""

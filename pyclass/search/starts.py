@@ -50,7 +50,7 @@ def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Set
     return from_labels(whole, records, assigned, max(settings.n_labelled + len(used), 1))
 
 
-def scattered(whole: Mixture, seeder: Seeder, count: int, settings: Settings) -> Mixture:
+def random_start(whole: Mixture, seeder: Seeder, count: int, settings: Settings) -> Mixture:
     """A random start: any classes that labels name, and then k-means classes, up to `count`."""
     sample, extra = seeder.sample, count - settings.n_labelled
     if count == 1 and not settings.n_labelled:
@@ -59,5 +59,5 @@ def scattered(whole: Mixture, seeder: Seeder, count: int, settings: Settings) ->
     classes = np.full(len(sample.values), -1, np.int32)
     if extra > 0 and len(rows):
         whitened = seeder.rng.random() < tuning.WHITENED_STARTS
-        classes[rows] = seeder.scattered(rows, min(extra, len(rows)), whitened)
+        classes[rows] = seeder.k_means_classes(rows, min(extra, len(rows)), whitened)
     return around_labels(whole, sample, classes, settings)

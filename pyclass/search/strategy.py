@@ -125,7 +125,7 @@ class Search:
             return starts.around_labels(self._whole, *start, settings)
         count = min(start or settings.classes or 1, settings.most)
         seeder = Seeder(self._whole.layout, sample, self.rng)
-        return starts.scattered(self._whole, seeder, count, settings)
+        return starts.random_start(self._whole, seeder, count, settings)
 
     def _try(self, start: Mixture, effort: Effort, restarts: bool) -> Mixture:
         """A whole search from one start, through every stage."""

@@ -190,6 +190,21 @@ JOINT_GAIN_NITS = 1.0
 # it can mimic any classes of categories, and would hide them for a trifling gain.
 CLEAR_CUT_ENTROPY, CLEAR_CUT_MARGIN = 0.1, 0.75
 
+# ---- Sequences and images (spatial/search.py)
+
+# A pass with neighbours costs several plain ones. Up to this many records it is cheap enough for a
+# thorough descent and, below so many classes, for restarts with a few more.
+SMALL_COUPLED_ROWS, COUPLED_RESTARTS_BELOW, COUPLED_EXTRA_CLASSES = 1 << 13, 16, (1, 3)
+COUPLED_THOROUGH, COUPLED_QUICK = Effort(2, 1, 4), Effort(1, 1, 3)
+# Without a time limit, the search ends after this many records times classes, over all its passes,
+# but no fewer than so many of them. A real scene would otherwise repay moves for hours.
+COUPLED_CELLS, FEWEST_COUPLED_PASSES = 1 << 28, 40
+# Splits are seeded from values averaged with their neighbours', so many times over. Noise hides
+# classes from the raw values, and too many rounds would wipe out a small image's regions.
+SMALL_SMOOTHING, LARGE_SMOOTHING = 1, 4
+# Rounds of k-means for a start from those values. The search has few passes to mend a poor one.
+REGIONAL_ROUNDS = 25
+
 # ---- Dividing a pass (data.py, distributed.py)
 
 # A chunk has about this many cells, so that reading one takes little memory. Narrow tables count as

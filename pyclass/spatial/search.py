@@ -12,19 +12,15 @@ from pyclass.kernel.passes import Records
 from pyclass.mixture.coupling import Coupling
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
-from pyclass.search import starts
+from pyclass.search import starts, tuning
 from pyclass.search.budget import Budget, BudgetedData, OutOfTime
 from pyclass.search.data import Data
-from pyclass.search.descent import Descent, Effort
+from pyclass.search.descent import Descent
 from pyclass.search.em import em_step
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import as_one_class, with_best_prior
 from pyclass.spatial.persistence import Pairs, smooth_values
-
-_SMALL = 1 << 13  # records: up to here, passes are cheap enough for more effort
-_MOST_CELLS = 1 << 28  # records times classes, over all the passes of a search
-_FEWEST_PASSES = 40
 
 
 def search_coupled(
@@ -41,17 +37,20 @@ def search_coupled(
     """
     rng, (records, pairs) = np.random.default_rng(settings.seed), nearby
     order = rng.permutation(np.flatnonzero(~np.isnan(records.values).all(axis=1)))
-    small = data.n_rows <= _SMALL
-    guide = smooth_values(plain.layout, records.values, pairs, 1 if small else 4)[order]
+    small = data.n_rows <= tuning.SMALL_COUPLED_ROWS
+    rounds = tuning.SMALL_SMOOTHING if small else tuning.LARGE_SMOOTHING
+    guide = smooth_values(plain.layout, records.values, pairs, rounds)[order]
     seeder, budgeted = (
         Seeder(plain.layout, records.rows(order), rng, guide),
         BudgetedData(data, budget),
     )
-    effort = Effort(2, 1, 4) if small else Effort(1, 1, 3)
+    effort = tuning.COUPLED_THOROUGH if small else tuning.COUPLED_QUICK
 
     def note_improvement(mixture: Mixture) -> None:
         budgeted.note(mixture)
-        if budget.passes > max(_MOST_CELLS / (data.n_rows * mixture.n_classes), _FEWEST_PASSES):
+        if budget.passes > max(
+            tuning.COUPLED_CELLS / (data.n_rows * mixture.n_classes), tuning.FEWEST_COUPLED_PASSES
+        ):
             budget.deadline = budget.deadline if settings.time_limit else -math.inf
 
     start = (
@@ -62,10 +61,13 @@ def search_coupled(
     descent, reason = Descent(budgeted, seeder, settings, effort, note_improvement), None
     try:
         best = descent.run(replace(start, coupling=couple(start)))
-        for extra in (1, 3) if small and best.n_classes < 16 else ():
+        restarts = small and best.n_classes < tuning.COUPLED_RESTARTS_BELOW
+        for extra in tuning.COUPLED_EXTRA_CLASSES if restarts else ():
             count = min(best.n_classes + extra, settings.most)
-            start = starts.scattered(as_one_class(plain), seeder, count, settings)
-            replace(descent, effort=Effort(1, 1, 3)).run(replace(start, coupling=couple(start)))
+            start = starts.random_start(as_one_class(plain), seeder, count, settings)
+            replace(descent, effort=tuning.COUPLED_QUICK).run(
+                replace(start, coupling=couple(start))
+            )
     except OutOfTime:
         reason = "time limit" if settings.time_limit else "pass limit"
     except KeyboardInterrupt:
@@ -79,8 +81,10 @@ def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixtu
     At the class limit, a fit that ignores neighbours has spent many classes on the shape of the
     noise, and no single move would win those back.
     """
-    rows = np.arange(min(len(seeder.sample.values), _SMALL))
-    classes = seeder.scattered(rows, plain.n_classes, rounds=25, whitened=False)
+    rows = np.arange(min(len(seeder.sample.values), tuning.SMALL_COUPLED_ROWS))
+    classes = seeder.k_means_classes(
+        rows, plain.n_classes, rounds=tuning.REGIONAL_ROUNDS, whitened=False
+    )
     start = starts.around_labels(as_one_class(plain), seeder.sample.rows(rows), classes, settings)
     return with_best_prior(start)
 

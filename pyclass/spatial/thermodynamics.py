@@ -79,9 +79,9 @@ def cool(
     scales = np.array([*grid.couplings, 1.0, 1.0])
     weights = [grid.sample(pattern, scores, rng, 2 * sweeps) @ scales]
     for temperature in temperatures[1:]:
-        coldness = 1 / temperature if temperature else FROZEN
-        grid.sample(pattern, scores, rng, max(sweeps // 4, 1), coldness)
-        weights.append(grid.sample(pattern, scores, rng, sweeps, coldness) @ scales)
+        beta = 1 / temperature if temperature else FROZEN
+        grid.sample(pattern, scores, rng, max(sweeps // 4, 1), beta)
+        weights.append(grid.sample(pattern, scores, rng, sweeps, beta) @ scales)
     return float(np.diff(weights) @ (2 / (temperatures[1:] + temperatures[:-1])))
 
 

@@ -86,7 +86,7 @@ def test_a_guide_seeds_every_other_attempt():
 
 def test_a_random_start_puts_a_class_on_each_separate_group():
     values, truth = blobs(30 * np.eye(5), 40)
-    classes = Problem(values).seeder().scattered(np.arange(200), 5, whitened=False)
+    classes = Problem(values).seeder().k_means_classes(np.arange(200), 5, whitened=False)
     assert agreement(classes, truth) == 1
 
 
@@ -94,7 +94,7 @@ def test_some_random_starts_part_groups_that_lie_across_a_correlation():
     values, truth = side_by_side(250)
     problem = Problem(values, covariance="full")
     tried = [
-        starts.scattered(problem.whole, problem.seeder(seed), 2, problem.settings)
+        starts.random_start(problem.whole, problem.seeder(seed), 2, problem.settings)
         for seed in range(20)
     ]
     assert 0 < sum(agreement(problem.classes(start), truth) > 0.9 for start in tried) < 20
