@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> int:
         except (PyclassError, OSError):
             checkpoints.salvage()
             raise
-        checkpoints.finish(stop.requested())
+        checkpoints.finish(stop.is_requested())
     return stop.status
 
 

@@ -42,7 +42,7 @@ class Stop:
             raise KeyboardInterrupt
         self._signal = number
 
-    def requested(self) -> bool:
+    def is_requested(self) -> bool:
         return self._signal is not None
 
     @property
@@ -70,7 +70,7 @@ def answer(
     with ExitStack() as stack:
         log = StreamLog(say)
         validator = Validator(responder.schema, arguments.keep, options, responder.by)
-        feed = Feed(sources, validator, log, stop.requested)
+        feed = Feed(sources, validator, log, stop.is_requested)
         if arguments.rejects:
             log.rejects = stack.enter_context(open_in_place(arguments.rejects, sources.endless))
         write = stack.enter_context(
@@ -87,7 +87,7 @@ def answer(
             if gone:
                 responder.forget(sender)
             after(feed.n_records)
-    if log.n_rejected and not feed.n_records and not stop.requested():
+    if log.n_rejected and not feed.n_records and not stop.is_requested():
         raise PyclassError("every record was rejected; mend what is reported above")
 
 
@@ -103,7 +103,7 @@ def _to_topic(
     for source in map(parse_url, filter(is_url, sources.names)):
         if source.scheme == address.scheme and would_hear(source, address):
             raise PyclassError(f"{address.name}: {source.name} would read it; use another topic")
-    publisher = Publisher(address, log, stop.requested)
+    publisher = Publisher(address, log, stop.is_requested)
     publisher.open()
     with closing(publisher):
         yield lambda rows: publisher.publish(rows.splitlines())

@@ -82,12 +82,12 @@ class _ColumnSteps:
         self.step = float(np.sort(self._moves)[len(self._moves) // 2]) if len(self._moves) else 0.0
 
     @property
-    def ordered(self) -> bool:
+    def is_ordered(self) -> bool:
         """Either way round, and but for a rare restart."""
         return self.step > 0 and bool((self._moves < 0).mean() <= 0.05)
 
     @property
-    def distinct(self) -> bool:
+    def is_distinct(self) -> bool:
         return len(set(self.values.tolist())) >= 0.98 * self.count
 
     def share_even(self, tolerance: float, of_moves: bool = False) -> float:
@@ -122,19 +122,19 @@ def _by_name(series: _ColumnSteps, words: list[str]) -> str:
     plainly = some(_TIME) and only(f"{_TIME}|{_TIME_UNIT}|{_QUALIFIER}") and words[0] != "t"
     spreadsheet_days = plainly and series.within(25_000, 60_000)  # since 1900
     dated = series.is_calendar or spreadsheet_days
-    if some(_TIME) and words != ["t"] and dated and (some(_STAMP) or plainly or series.ordered):
+    if some(_TIME) and words != ["t"] and dated and (some(_STAMP) or plainly or series.is_ordered):
         return TIMES
     steady = series.share_even(0.25) > 0.8 and (words != ["t"] or series.within(0, np.inf))
-    if series.ordered and (
+    if series.is_ordered and (
         plainly or (some(f"{_TIME}|{_TIME_UNIT}") and steady and _is_clock(series, words))
     ):
         return TIMES
     counts = series.step == 1 and series.share_even(0) > 0.9
     if series.whole and some(f"{_IDENTIFIER}|{_COUNTER}") and counts:
         return "it counts the records"
-    if series.whole and series.distinct and series.count >= 10:
+    if series.whole and series.is_distinct and series.count >= 10:
         keyed = words[-1] in ("id", "uid") or only(rf"{_IDENTIFIER}|level|\d+")
-        if keyed or (series.ordered and only(_COUNTER)):
+        if keyed or (series.is_ordered and only(_COUNTER)):
             return "it identifies the records"
     return ""
 
@@ -151,7 +151,7 @@ def _is_clock(series: _ColumnSteps, words: list[str]) -> bool:
 
 def _by_steps(series: _ColumnSteps, nameless: bool) -> str:
     """For a column that no reading comes before."""
-    if series.count < (_FEWEST_NAMED * 2 if nameless else _FEWEST_UNNAMED) or not series.ordered:
+    if series.count < (_FEWEST_NAMED * 2 if nameless else _FEWEST_UNNAMED) or not series.is_ordered:
         return ""
     if series.is_calendar and series.share_even(0.25, of_moves=True) > 0.8:
         return TIMES

@@ -163,7 +163,7 @@ class TypeInference:
 
     def __init__(self, plan: ColumnPlan, header: Header) -> None:
         self.header, self.plan = header, plan
-        self.dialect = header.dialect.remembered()
+        self.dialect = header.dialect.for_storage()
         self._located = header, [header.positions[name] for name in [*plan.used, *plan.side]]
         self.drafts = [self._draft(name) for name in [*plan.used, *plan.side]]
 
@@ -182,7 +182,7 @@ class TypeInference:
         batch = mask_sentinels(batch, {known[at]: self.drafts[at].missing for at in live})
         values, tallies = batch.numbers(positions)
         if batch.header.origin == self.header.origin:
-            self.dialect = batch.dialect.remembered()
+            self.dialect = batch.dialect.for_storage()
         for at, position, column, tally in zip(
             live, positions, values.T, tallies.tolist(), strict=True
         ):

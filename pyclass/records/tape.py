@@ -128,7 +128,7 @@ class _TapeReader:
         data = np.empty(min(_CHUNK_BYTES, self._size - offset), np.uint8)
         self._fill(data, offset)
         if zlib.crc32(data.data) != self._checksums[chunk]:
-            raise _damaged(self._origin, "a checksum does not match")
+            raise _damage_error(self._origin, "a checksum does not match")
         self._whole_characters[chunk] = True
 
     def _fill(self, data: NDArray[np.uint8], offset: int) -> None:
@@ -141,11 +141,11 @@ class _TapeReader:
             except (OSError, ValueError) as error:
                 raise PyclassError(f"{self._origin}: cannot read: {error}") from error
             if not size:
-                raise _damaged(self._origin, "it is cut short")
+                raise _damage_error(self._origin, "it is cut short")
             done += size
 
 
-def _damaged(origin: str, cause: str) -> PyclassError:
+def _damage_error(origin: str, cause: str) -> PyclassError:
     return PyclassError(f"{origin}: the tape is damaged: {cause}; write it again from the data")
 
 
@@ -157,7 +157,7 @@ def open_tape(path: str | os.PathLike[str]) -> Table:
         try:
             table = _table(file, origin, msgpack.unpackb(packed), size)
         except (KeyError, TypeError, ValueError, PyclassError) as error:
-            raise _damaged(origin, "its index is invalid") from error
+            raise _damage_error(origin, "its index is invalid") from error
         on_failure.pop_all()
     return table
 
@@ -184,7 +184,7 @@ def _read_index(file: IO[bytes], origin: str) -> tuple[bytes, int]:
     """The packed index, and the size of the rows that come before it."""
     body = os.fstat(file.fileno()).st_size - _HEAD.size - _TAIL.size
     if body < 0:
-        raise _damaged(origin, "it is cut short")
+        raise _damage_error(origin, "it is cut short")
     _, version = _HEAD.unpack(file.read(_HEAD.size))
     if version != VERSION:
         raise PyclassError(
@@ -194,11 +194,11 @@ def _read_index(file: IO[bytes], origin: str) -> tuple[bytes, int]:
     file.seek(_HEAD.size + body)
     size, checksum = _TAIL.unpack(file.read(_TAIL.size))
     if size > min(body, 1 << 28):
-        raise _damaged(origin, "it is cut short")
+        raise _damage_error(origin, "it is cut short")
     file.seek(_HEAD.size + body - size)
     packed = file.read(size)
     if zlib.crc32(packed) != checksum:
-        raise _damaged(origin, "it is cut short or altered")
+        raise _damage_error(origin, "it is cut short or altered")
     return packed, body - size
 
 

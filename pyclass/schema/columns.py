@@ -50,7 +50,7 @@ class Schema:
         _require(isinstance(listed, list | tuple) and len(listed) <= MAX_COLUMNS, "columns")
         columns = tuple(map(_column, listed))
         _require(len({column.name for column in columns}) == len(columns), "column names")
-        return cls(columns, dialect=Dialect(**dialect).remembered(), **plain)
+        return cls(columns, dialect=Dialect(**dialect).for_storage(), **plain)
 
 
 def _to_map(instance: Any) -> dict[str, Any]:

@@ -70,7 +70,8 @@ class Dialect:
             chosen["thousands"] = ""
         return replace(self, **chosen, given=given)
 
-    def remembered(self) -> Dialect:
+    def for_storage(self) -> Dialect:
+        """As a model keeps it: every member then yields to the evidence of a later file."""
         return replace(self, decimal=self.decimal or ".", given=())
 
     @cached_property

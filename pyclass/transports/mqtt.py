@@ -103,10 +103,10 @@ class _Link:
             busy = reason == "Server unavailable"
             self._trouble(f"the broker refused the connection: {reason}", "" if busy else remedy)
         else:
-            self._connected(flags.session_present)
+            self._on_session(flags.session_present)
             self._has_connected = True
 
-    def _connected(self, remembered: bool) -> None:
+    def _on_session(self, remembered: bool) -> None:
         pass
 
     def _on_connect_fail(self, *_: Any) -> None:
@@ -133,7 +133,7 @@ class _Subscriber(_Link):
         self._connection, self._lock = 0, threading.RLock()
         self._client.on_message, self._client.on_subscribe = self._on_message, self._on_subscribe
 
-    def _connected(self, remembered: bool) -> None:
+    def _on_session(self, remembered: bool) -> None:
         if self._has_connected and not remembered:
             self._log.note(
                 f"{self._address.name}: the broker forgot the subscription, and any records "

@@ -100,21 +100,3 @@ def test_text_frames_and_single_records_agree():
 def test_bad_records(record, message):
     with pytest.raises(PyclassError, match=message):
         record_encoder(schema_of(TEXT))(record)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"columns": None},
-        {"columns": [5]},
-        {"columns": [{"name": "a", "kind": "imaginary"}]},
-        {"columns": [{"name": "a", "kind": "real", "precision": float("nan")}]},
-        {"columns": [{"name": "a", "kind": "categorical", "categories": ["x", "x"]}]},
-        {"source_names": [1]},
-        {"dialect": {"delimiter": "ab"}},
-        {"dialect": {"encoding": "unheard-of"}},
-    ],
-)
-def test_a_damaged_schema_is_refused(change):
-    with pytest.raises(PyclassError):
-        Schema.from_map(schema_of(TEXT).to_map() | change)

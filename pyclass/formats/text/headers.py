@@ -49,7 +49,7 @@ class HeaderFinder:
 
     def header(self) -> int | None:
         if "header" in self._dialect.given:
-            return self._given()
+            return self._given_header()
         if (known := self._naming_the_model()) is not None:
             return known
         return self._above_values() if self._profile.valued else self._above_words()
@@ -63,7 +63,7 @@ class HeaderFinder:
             starts = (at for at in below if not self._is_annotation(at, header))
         return next(starts, len(self._lines))
 
-    def _given(self) -> int | None:
+    def _given_header(self) -> int | None:
         wanted = self._dialect.header
         found = [at for at, line in enumerate(self._lines) if line.number == wanted]
         if wanted and not (found and self._lines[found[0]].text.strip()):

@@ -101,7 +101,7 @@ def find_splitter(sample: Sequence[str], dialect: Dialect, one_column: bool = Fa
     marks = dialect.delimiter if given else _candidates(sample, dialect, one_column)
     rated = [_rate(Splitter(mark), sample) for mark in marks if mark != ALIGNED]
     if ALIGNED in marks and max((score for score, _ in rated), default=0) < 0.9 * len(sample):
-        rated.append(_aligned(sample))
+        rated.append(_rate_aligned(sample))
     score, best = max(
         rated, key=lambda pair: _merit(pair[0], pair[1], sample), default=(0.0, Splitter(","))
     )
@@ -146,7 +146,7 @@ def _is_whole(cell: str) -> bool:
     )
 
 
-def _aligned(sample: Sequence[str]) -> tuple[float, Splitter]:
+def _rate_aligned(sample: Sequence[str]) -> tuple[float, Splitter]:
     rated = [_rate(Splitter(ALIGNED, cell=cell), sample) for cell in (_WORD, _STAMP, _PHRASE)]
     score, best = max(rated, key=lambda pair: (pair[0], pair[1].width))
     spans = _spans(sample)
