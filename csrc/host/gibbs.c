@@ -1,15 +1,5 @@
 /* Gibbs sampling of class patterns, on a chequerboard. */
-#include "neighbours.h"
-
-#define UNREACHABLE 16.0f /* nits below the best class */
-
-/* SplitMix64. */
-static float uniform(uint64_t *state) {
-    uint64_t bits = *state += 0x9e3779b97f4a7c15u;
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9u;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111ebu;
-    return (float)(bits >> 40) / 16777216.0f;
-}
+#include "draws.h"
 
 /* Fills `weights` with each class's log weight at a pixel, given its neighbours. */
 static void weigh_pixel(const pc_grid *grid, float *weights, const int16_t *pattern,
@@ -22,18 +12,6 @@ static void weigh_pixel(const pc_grid *grid, float *weights, const int16_t *patt
     for (int side = 0; side < 4; side++)
         if (others[side] >= 0 && grid->present[others[side]])
             weights[pattern[others[side]]] += (float)grid->couplings[side / 2];
-}
-
-/* Turns log weights into weights, and returns their sum. */
-static float exponentiate(float *weights, int32_t count, float beta) {
-    float top = weights[0], total = 0;
-    for (int32_t k = 1; k < count; k++)
-        top = weights[k] > top ? weights[k] : top;
-    for (int32_t k = 0; k < count; k++) {
-        const float below = (weights[k] - top) * beta;
-        total += weights[k] = below > -UNREACHABLE ? expf(below) : 0;
-    }
-    return total;
 }
 
 static int16_t draw(const float *weights, int32_t count, float left) {
@@ -67,8 +45,8 @@ void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sum
                 if (!grid->present[at])
                     continue;
                 weigh_pixel(grid, work, pattern, scores, row, column);
-                const float total = exponentiate(work, classes, (float)beta);
-                pattern[at] = draw(work, classes, total * uniform(&seed));
+                const float total = pc_exponentiate(work, classes, (float)beta);
+                pattern[at] = draw(work, classes, total * pc_uniform(&seed));
                 for (int32_t k = 0; chances && k < classes; k++)
                     chances[at * classes + k] += work[k] / total;
             }

@@ -41,10 +41,11 @@ double pc_propagate(const pc_grid *grid, double *memberships, double *agreements
 size_t pc_belief_work(const pc_grid *grid);
 
 /* The likeliest prior, by Bethe's estimate, for a pattern with `sizes[n_classes]` pixels and
- * `agreements[2]` among `pairs[2]` of neighbours. The coupling across is `found[0] + tilt`, and
- * down `found[0] - tilt`; the fields are `found[1]` times ln of each size, plus one, over the
- * largest. Returns the pattern's cost. `work` holds 4 * n_classes numbers. */
-double pc_fit_potts(int32_t n_classes, double *found, const double *sizes, const double *pairs,
+ * `agreements[2]` across and down. `degrees[a][d]` counts the pixels that have `a` neighbours
+ * across and `d` down, from 0 to 2. The coupling across is `found[0] + tilt`, and down `found[0] -
+ * tilt`; the fields are `found[1]` times ln of each size, plus one, over the largest. Returns the
+ * pattern's cost. `work` holds 7 * n_classes numbers. */
+double pc_fit_potts(int32_t n_classes, double *found, const double *sizes, const double *degrees,
                     const double *agreements, double tilt, double *work);
 
 /* Gibbs sweeps over the white squares and then the black, at inverse temperature `beta`. `scores`
@@ -53,6 +54,15 @@ double pc_fit_potts(int32_t n_classes, double *found, const double *sizes, const
  * across and down, the fields and the scores. `work` holds n_classes floats. */
 void pc_gibbs(const pc_grid *grid, int16_t *pattern, float *chances, double *sums,
               const float *scores, double beta, int32_t sweeps, uint64_t seed, float *work);
+
+/* Sweeps that each repaint clusters, and then single pixels. `scores` is as for pc_gibbs. After
+ * each, `tallies[height][3]` gains, over a row's `counted` pixels, the strains with the pixels to
+ * the left and above, and the pixels outside the class with the highest field. `links` holds two
+ * numbers for each cell of the grid, and `work` pc_cluster_work floats. */
+void pc_swendsen_wang(const pc_grid *grid, int16_t *pattern, double *tallies,
+                      const uint8_t *counted, const float *scores, int32_t sweeps, uint64_t seed,
+                      int32_t *links, float *work);
+size_t pc_cluster_work(const pc_grid *grid);
 
 /* cffi: end */
 

@@ -10,47 +10,64 @@ enum {
 
 typedef struct {
     int32_t classes, largest;
-    const double *pairs, *agreements;
-    double pixels, tilt, expected_log_size;
-    double *log_sizes, *odds, *across, *down; /* [classes] */
-    double coupling;                          /* the best for the latest odds */
+    const double *degrees, *agreements;
+    double pairs[2], tilt, expected_log_size;
+    double *log_sizes, *odds, *belief, *messages[2], *cavities[2]; /* [classes] */
+    double coupling; /* the best for the latest odds */
 } fit;
 
-/* On an endless grid every pixel sends the same two messages. Iterates them, from a start at which
- * the largest class has this lead, and returns ln of the sum of all patterns' weights. */
-static double fixed_point(const fit *f, const double *boosts, double lead) {
-    double total = 0, sums[2] = {1, 1};
+/* Adds to `cavities` the beliefs of the pixels with so many neighbours across and down, once for
+ * each neighbour. Returns the sum of the logs of those pixels' normalisers. */
+static double add_beliefs(const fit *f, int across, int down) {
+    const double pixels = f->degrees[3 * across + down];
+    double total = 0;
     for (int32_t k = 0; k < f->classes; k++) {
-        const double share = (1 - lead) / f->classes + lead * (k == f->largest);
-        f->across[k] = 1 + boosts[0] * share;
-        f->down[k] = 1 + boosts[1] * share;
+        const double a = f->messages[0][k], d = f->messages[1][k];
+        total += f->belief[k] = f->odds[k] * (across > 0 ? a : 1) * (across > 1 ? a : 1) *
+                                (down > 0 ? d : 1) * (down > 1 ? d : 1);
     }
+    const double share = pixels / total;
+    for (int32_t k = 0; k < f->classes; k++) {
+        f->cavities[0][k] += across * share * f->belief[k];
+        f->cavities[1][k] += down * share * f->belief[k];
+    }
+    return pixels * log(total);
+}
+
+/* Sends one direction's message from its `cavities`. Returns ln of a pair's normaliser. */
+static double send(const fit *f, int side, double boost) {
+    double *message = f->messages[side], *cavity = f->cavities[side];
+    double total = PC_TINY, agreement = 0;
+    for (int32_t k = 0; k < f->classes; k++)
+        total += cavity[k] /= message[k];
+    const double inverse = 1 / total;
+    for (int32_t k = 0; k < f->classes; k++) {
+        const double share = cavity[k] * inverse;
+        message[k] = 1 + boost * share;
+        agreement += share * share;
+        cavity[k] = 0;
+    }
+    return log(1 + boost * agreement);
+}
+
+/* All pixels are taken to send the same two messages, though each hears only from the neighbours
+ * that it has. Iterates them, from a start at which the largest class has this lead, and returns ln
+ * of the sum of all patterns' weights. */
+static double fixed_point(const fit *f, const double *boosts, double lead) {
+    for (int side = 0; side < 2; side++)
+        for (int32_t k = 0; k < f->classes; k++) {
+            f->messages[side][k] = 1;
+            f->cavities[side][k] = (1 - lead) / f->classes + lead * (k == f->largest);
+        }
+    double log_sum = HUGE_VAL;
     for (int32_t step = 0; step < MOST_ITERATIONS; step++) {
-        const double previous = total;
-        total = sums[0] = sums[1] = 0;
-        for (int32_t k = 0; k < f->classes; k++) {
-            const double both = f->odds[k] * f->across[k] * f->down[k];
-            sums[0] += both * f->down[k];
-            sums[1] += both * f->across[k];
-            total += both * f->across[k] * f->down[k];
-        }
-        if (fabs(total - previous) < 1e-5 * total)
+        const double previous = log_sum;
+        log_sum = -f->pairs[0] * send(f, 0, boosts[0]) - f->pairs[1] * send(f, 1, boosts[1]);
+        for (int kind = 0; kind < 9; kind++)
+            if (f->degrees[kind] > 0)
+                log_sum += add_beliefs(f, kind / 3, kind % 3);
+        if (fabs(log_sum - previous) <= 1e-6 * (f->pairs[0] + f->pairs[1]))
             break;
-        const double scales[2] = {boosts[0] / sums[0], boosts[1] / sums[1]};
-        for (int32_t k = 0; k < f->classes; k++) {
-            const double across = f->across[k], both = f->odds[k] * across * f->down[k];
-            f->across[k] = 1 + scales[0] * both * f->down[k];
-            f->down[k] = 1 + scales[1] * both * across;
-        }
-    }
-    /* A pair's own normaliser, which is second order in what is left to converge. */
-    double log_sum = f->pixels * log(total);
-    for (int side = 0; side < 2; side++) {
-        const double *messages = side ? f->down : f->across;
-        double agreement = 0;
-        for (int32_t k = 0; k < f->classes; k++)
-            agreement += (messages[k] - 1) * (messages[k] - 1);
-        log_sum -= (2 * f->pixels - f->pairs[side]) * log1p(agreement / (boosts[side] + PC_TINY));
     }
     return log_sum;
 }
@@ -92,22 +109,26 @@ static double cost_at_power(fit *f, double power) {
            power * f->expected_log_size;
 }
 
-double pc_fit_potts(int32_t classes, double *found, const double *sizes, const double *pairs,
+double pc_fit_potts(int32_t classes, double *found, const double *sizes, const double *degrees,
                     const double *agreements, double tilt, double *work) {
     fit f = {.classes = classes,
-             .pairs = pairs,
+             .degrees = degrees,
              .agreements = agreements,
              .tilt = tilt,
              .log_sizes = work,
              .odds = work + classes,
-             .across = work + 2 * classes,
-             .down = work + 3 * classes};
+             .belief = work + 2 * classes,
+             .messages = {work + 3 * classes, work + 4 * classes},
+             .cavities = {work + 5 * classes, work + 6 * classes}};
+    for (int kind = 0; kind < 9; kind++) {
+        f.pairs[0] += degrees[kind] * (kind / 3) / 2;
+        f.pairs[1] += degrees[kind] * (kind % 3) / 2;
+    }
     for (int32_t k = 0; k < classes; k++)
         f.largest = sizes[k] > sizes[f.largest] ? k : f.largest;
     for (int32_t k = 0; k < classes; k++) {
         f.log_sizes[k] = log((sizes[k] + 1) / (sizes[f.largest] + 1));
         f.expected_log_size += sizes[k] * f.log_sizes[k];
-        f.pixels += sizes[k];
     }
     minimise(&f, cost_at_power, 0, 1, SECTIONS, found + 1);
     const double cost = cost_at_power(&f, found[1]);

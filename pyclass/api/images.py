@@ -35,6 +35,7 @@ from pyclass.records import ReadOptions, Table, read_batches
 from pyclass.schema import Schema
 from pyclass.search.budget import Budget
 from pyclass.search.settings import Settings
+from pyclass.spatial.counts import best_by_sampling
 from pyclass.spatial.image import Image
 from pyclass.spatial.sampling import Sampler, fit_by_sampling, require_room
 from pyclass.spatial.search import choose_shorter, search_coupled
@@ -101,8 +102,9 @@ def _spatial(
     found, reason = search_coupled(
         plain, part, (Records(part.values), part.pairs), couple, settings, budget
     )
-    if found.n_classes > 1:
-        found = fit_by_sampling(found, image, settings.seed)
+    hurried = reason in ("time limit", "interrupted")
+    rivals = {**({} if hurried else budget.rivals), found.n_classes: found}
+    found = best_by_sampling(rivals.values(), part, image, settings.seed)
     return choose_shorter(plain, log, found, reason, budget, settings)
 
 

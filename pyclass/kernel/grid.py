@@ -84,23 +84,45 @@ class Grid:
 
         Returns the mean agreements across and down, fields and scores.
         """
-        if not 0 <= pattern.min() <= pattern.max() < self.n_classes:
-            raise ValueError("the pattern has a class that the prior lacks")
+        self._check(pattern)
         sums, shape = np.zeros(4), (self.present.size, self.n_classes)
         arrays = pointer(pattern, *self.present.shape), pointer(chances, *shape), pointer(sums)
         work, seed = pointer(np.empty(self.n_classes, np.float32)), int(rng.integers(1 << 63))
         lib.pc_gibbs(self._native, *arrays, pointer(scores, *shape), beta, sweeps, seed, work)
         return sums / sweeps
 
+    def mix(
+        self,
+        pattern: Pattern,
+        scores: Singles | None,
+        counted: Flags,
+        rng: np.random.Generator,
+        sweeps: int,
+    ) -> Reals:
+        """Sweeps that also repaint clusters. Returns `pc_swendsen_wang`'s mean tallies."""
+        self._check(pattern)
+        shape, size = self.present.shape, self.present.size
+        tallies, links = np.zeros((shape[0], 3)), np.empty(2 * size, np.int32)
+        work = np.empty(lib.pc_cluster_work(self._native), np.float32)
+        arrays = pointer(pattern, *shape), pointer(tallies), pointer(counted, *shape)
+        evidence, seed = pointer(scores, size, self.n_classes), int(rng.integers(1 << 63))
+        spare = pointer(links), pointer(work)
+        lib.pc_swendsen_wang(self._native, *arrays, evidence, sweeps, seed, *spare)
+        return tallies / sweeps
+
+    def _check(self, pattern: Pattern) -> None:
+        if not 0 <= pattern.min() <= pattern.max() < self.n_classes:
+            raise ValueError("the pattern has a class that the prior lacks")
+
 
 def likeliest_potts(
-    sizes: Reals, pairs: Reals, agreements: Reals, tilt: float
+    sizes: Reals, degrees: Reals, agreements: Reals, tilt: float
 ) -> tuple[float, float, float]:
     """The coupling, the power of the shares that gives the fields, and the pattern's cost.
 
-    The coupling across is `tilt` more, and down that much less.
+    The coupling across is `tilt` more, and down that much less. `degrees` is as for `pc_fit_potts`.
     """
-    found, work = np.empty(2), np.empty(4 * len(sizes))
-    arrays = pointer(sizes), pointer(pairs, 2), pointer(agreements, 2)
+    found, work = np.empty(2), np.empty(7 * len(sizes))
+    arrays = pointer(sizes), pointer(degrees, 3, 3), pointer(agreements, 2)
     cost = lib.pc_fit_potts(len(sizes), pointer(found), *arrays, tilt, pointer(work))
     return float(found[0]), float(found[1]), cost

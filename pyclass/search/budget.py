@@ -33,6 +33,13 @@ class Budget:
     best: Mixture | None = None
     best_rows: int = 0  # a model of more records is better than any of fewer
     steps: list[Improvement] = field(default_factory=list)
+    rivals: dict[int, Mixture] = field(default_factory=dict)  # the best for each count of classes
+
+    def note_rival(self, mixture: Mixture) -> None:
+        """Keep this mixture, if it is the best of its count. Rivals must be of the same records."""
+        held = self.rivals.get(mixture.n_classes)
+        if held is None or mixture.length < held.length:
+            self.rivals[mixture.n_classes] = mixture
 
     def note(self, mixture: Mixture, n_rows: int) -> None:
         """Keep this mixture of `n_rows` records, if it is the best so far."""

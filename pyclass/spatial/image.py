@@ -36,6 +36,14 @@ class Image:
         sides = (at[:, :-1].ravel(), at[:, 1:].ravel()), (at[:-1].ravel(), at[1:].ravel())
         return [(a[present[a] & present[b]], b[present[a] & present[b]]) for a, b in sides]
 
+    @cached_property
+    def _degrees(self) -> Reals:
+        """How many pixels have 0, 1 or 2 neighbours across, by the same down."""
+        framed = np.pad(self.present, 1).view(np.uint8)
+        across, down = framed[1:-1, :-2] + framed[1:-1, 2:], framed[:-2, 1:-1] + framed[2:, 1:-1]
+        kinds = (3 * across + down)[self.present]
+        return np.bincount(kinds, minlength=9).reshape(3, 3).astype(np.float64)
+
     @property
     def pairs(self) -> Pairs:
         first, second = np.hstack(self._pairs)
@@ -116,7 +124,7 @@ class Image:
         tilt, candidates = (across - down) / 2, []
         significant = tilt**2 * min(self.n_pairs) > 1
         for lean in (0.0, tilt) if significant else (0.0,):
-            mean, power, cost = likeliest_potts(sizes, self.n_pairs, agreements, lean)
+            mean, power, cost = likeliest_potts(sizes, self._degrees, agreements, lean)
             fields = power * np.log((sizes + 1) / (sizes.max() + 1))
             cost += self.parameter_cost(sizes, separate=bool(lean))
             candidates.append(Potts((mean + lean, mean - lean), fields, cost, borders=borders))

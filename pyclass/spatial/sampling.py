@@ -71,18 +71,23 @@ class Sampler:
         cool(self.grid, pattern, self.scores, self.rng)
         return pattern
 
-    def adjust(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals]:
-        """The classes after some sweeps, with only the background's part of the entropy."""
+    def adjust(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals, float]:
+        """The classes after some sweeps, with only the background's part of the entropy.
+
+        Also the patterns' mean agreements and class sizes, and their mean log weight.
+        """
         (chances, sums), count = self.chances(sweeps), mixture.n_classes
-        accumulator, sizes, entropy = Accumulator(mixture.e_step()), np.zeros(count), 0.0
+        accumulator, sizes = Accumulator(mixture.e_step()), np.zeros(count)
+        score = entropy = 0.0
         for rows, evidence in self._evidence():
             memberships = np.zeros_like(evidence.odds)
             memberships[:, :-1] = chances[rows]
-            entropy += float((memberships[:, :-1] * self.scores[rows]).sum())
+            score += float((memberships[:, :-1] * self.scores[rows]).sum())
             entropy -= evidence.apportion(memberships, sizes)
             accumulator.add(Records(self.image.values[rows]), memberships)
-        result = accumulator.totals().with_neighbours(entropy, mixture.coupling)
-        return mixture.adjust(result), np.concatenate([sums[:2], sizes])
+        result = accumulator.totals().with_neighbours(score + entropy, mixture.coupling)
+        log_weight = float(sums[:2] @ self.grid.couplings + sizes @ self.grid.fields) + score
+        return mixture.adjust(result), np.concatenate([sums[:2], sizes]), log_weight
 
 
 def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
@@ -91,12 +96,14 @@ def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _RO
     for done in range(rounds):
         assert isinstance(mixture.coupling, Potts)
         sampler = Sampler(image, mixture.tables, mixture.coupling, seed + done, pattern)
-        mixture, sums = sampler.adjust(mixture, max(sampler.sweeps // 3, 3))
+        mixture, sums, log_weight = sampler.adjust(mixture, max(sampler.sweeps // 3, 3))
         potts, pattern = _estimate_prior(sampler, sums), sampler.pattern
         mixture = replace(mixture, coupling=potts)
     grid, (across, down) = image.grid(potts), potts.couplings
     normaliser = prior_normaliser(grid, image.n_pairs, sampler.rng)
-    entropy = posterior_entropy(sampler.grid, sampler.pattern, sampler.scores, sampler.rng)
+    entropy = posterior_entropy(
+        sampler.grid, sampler.pattern, sampler.scores, sampler.rng, log_weight=log_weight
+    )
     cost = normaliser.value - sums @ [across, down, *potts.fields]
     cost += image.parameter_cost(sums[2:], separate=across != down)
     potts = replace(potts, cost=float(cost), error=math.hypot(normaliser.error, entropy.error))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyclass.kernel.passes import Records
-from pyclass.mixture.coupling import Coupling
+from pyclass.mixture.coupling import Coupling, Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
 from pyclass.search import starts, tuning
@@ -21,6 +21,21 @@ from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import as_one_class, with_best_prior
 from pyclass.spatial.persistence import Pairs, smooth_values
+
+_SURE = 2  # standard errors by which a sampled length must beat that of independent classes
+
+
+@dataclass
+class _WatchedDescent(Descent):
+    """Also shows the trials that lose, as one may be the best of its count of classes."""
+
+    on_trial: Callable[[Mixture], None] = lambda mixture: None
+
+    def _run_em(self, start: Mixture, target: float = math.inf) -> Mixture:
+        trial = super()._run_em(start, target)
+        if self.settings.allows(trial.n_classes):
+            self.on_trial(trial)
+        return trial
 
 
 def search_coupled(
@@ -34,6 +49,7 @@ def search_coupled(
     """The best coupled mixture, and the reason if its search was cut short.
 
     `nearby` is some of the records, and which are neighbours. `couple` guesses at a coupling.
+    The budget is left with the best mixture of each count of classes that was tried.
     """
     rng, (records, pairs) = np.random.default_rng(settings.seed), nearby
     order = rng.permutation(np.flatnonzero(~np.isnan(records.values).all(axis=1)))
@@ -48,6 +64,7 @@ def search_coupled(
 
     def note_improvement(mixture: Mixture) -> None:
         budgeted.note(mixture)
+        budget.note_rival(mixture)
         if budget.passes > max(
             tuning.COUPLED_CELLS / (data.n_rows * mixture.n_classes), tuning.FEWEST_COUPLED_PASSES
         ):
@@ -58,7 +75,10 @@ def search_coupled(
         if plain.n_classes == settings.most and not small
         else plain
     )
-    descent, reason = Descent(budgeted, seeder, settings, effort, note_improvement), None
+    descent = _WatchedDescent(
+        budgeted, seeder, settings, effort, note_improvement, on_trial=budget.note_rival
+    )
+    reason = None
     try:
         best = descent.run(replace(start, coupling=couple(start)))
         restarts = small and best.n_classes < tuning.COUPLED_RESTARTS_BELOW
@@ -89,6 +109,10 @@ def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixtu
     return with_best_prior(start)
 
 
+def length_error(mixture: Mixture) -> float:
+    return mixture.coupling.error if isinstance(mixture.coupling, Potts) else 0.0
+
+
 def choose_shorter(
     plain: Mixture,
     log: SearchLog,
@@ -99,7 +123,8 @@ def choose_shorter(
     forced: bool = False,
 ) -> tuple[Mixture, SearchLog]:
     """The shorter of the two, with the other's length on record."""
-    if not forced and (coupled.length >= plain.length or coupled.n_classes == 1):
+    longest = coupled.length + _SURE * length_error(coupled)
+    if not forced and (longest >= plain.length or coupled.n_classes == 1):
         return plain, replace(
             log, reason=reason or log.reason, alternative=max(coupled.length, plain.length)
         )

@@ -1,6 +1,8 @@
-"""The two entropies of an image's message, by thermodynamic integration.
+"""The sums over patterns in an image's message, by thermodynamic integration.
 
-Each estimate is the mean of a few runs, and comes with its standard error.
+The slope of ln Z in any parameter is a mean over patterns, which sampling gives. So ln Z is an
+integral along a path of parameters, from an end at which it is known. Each path is walked there and
+back: a sampler that lags errs one way going and the other way returning, and so shows its lag.
 """
 
 from __future__ import annotations
@@ -12,85 +14,167 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.grid import Grid, Pattern, Singles
+from pyclass.spatial.windows import Windows
 
-UPDATES = 1 << 21  # of a pixel, for each estimate: fewer on a tiny grid, more on a huge one
-_RUNS, _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 16, 4000
-_WINDOW = 48  # pixels on a side: a larger prior is scaled up from this, with more sweeps to spend
-_FEWEST_TO_ORDER, _ORDERED = 256, 0.9  # pixels, and the share of them in one class
+UPDATES = 1 << 21  # of a pixel, for each path: fewer on a tiny grid, more on a huge one
 FROZEN = 1e6  # an inverse temperature
+_MOST_SWEEPS, _MOST_STOPS = 8000, 64
+_STOP_SWEEPS = 4  # the fewest at a stop; a quarter of a stop's sweeps only settle the pattern
+_PRIOR_STOPS, _POSTERIOR_STOPS = 24, 8  # the fewest: evidence smooths away changes of phase
+_NEGLIGIBLE = 0.01  # nits, left off each end of a path that has no end
+_RARE = 20  # nits that a pattern may be worth which is too rare for the sweeps to have met
+_SURE = 4  # errors taken off each path's estimate before they are compared, so that luck never wins
 
 
 class Estimate(NamedTuple):
     value: float
-    error: float
-
-    @classmethod
-    def of(cls, runs: list[float]) -> Estimate:
-        return cls(float(np.mean(runs)), float(np.std(runs, ddof=1)) / math.sqrt(len(runs)))
+    error: float  # a standard error, which also allows for lag and for the spacing of the stops
 
 
-def _schedule(grid: Grid, updates: int) -> tuple[Reals, int]:
-    """Evenly spaced steps from 1 to 0, and the sweeps to spend at each."""
-    sweeps = min(max(updates // (_RUNS * grid.present.size), _FEWEST_SWEEPS), _MOST_SWEEPS)
-    steps = min(sweeps, 50)
-    return np.linspace(1, 0, steps), sweeps // steps
+class _Stop(NamedTuple):
+    """A point on a path, and what each of the tallies of `Grid.mix` there adds to the integral."""
+
+    grid: Grid
+    scales: Reals
 
 
 def prior_normaliser(
     grid: Grid, n_pairs: Reals, rng: np.random.Generator, updates: int = UPDATES
 ) -> Estimate:
-    """ln of the sum of all patterns' weights: the prior's entropy, less its mean energy.
+    """ln of the sum of all patterns' weights.
 
-    Heating ends where every pattern is as likely as any other, and so the entropy is known.
+    One path starts from disorder and the other from order. One of them may have to cross a change
+    of phase. It then either lags, and has a large error, or stays in the wrong phase, and finds too
+    small a sum. So the answer is the one that is surely the greater.
     """
-    pixels, scales = int(grid.present.sum()), np.array([*grid.couplings, 1.0, 0.0])
-    if pixels > _WINDOW**2 or grid.present.size > 4 * pixels:
-        grid = Grid(np.ones((_WINDOW, _WINDOW), bool), grid.couplings, grid.fields)
-        scales *= [*n_pairs / (_WINDOW * (_WINDOW - 1)), pixels / _WINDOW**2, 0]
-    return Estimate.of([_normaliser(grid, scales, pixels, rng, updates) for _ in range(_RUNS)])
-
-
-def _normaliser(
-    grid: Grid, scales: Reals, pixels: int, rng: np.random.Generator, updates: int
-) -> float:
-    steps, sweeps = _schedule(grid, updates)
-    # Order melts quickly if it should; disorder would take an age to freeze.
-    leader = int(grid.fields.argmax())
-    pattern = np.full(grid.present.shape, leader, np.int16)
-    perfect = grid.sample(pattern, None, rng, 1, FROZEN) @ scales
-    grid.sample(pattern, None, rng, 10 * sweeps)
-    if pixels < _FEWEST_TO_ORDER or (pattern[grid.present] == leader).mean() < _ORDERED:
-        weights = np.array([grid.sample(pattern, None, rng, sweeps, c) @ scales for c in steps])
-        return pixels * math.log(grid.n_classes) + float((weights[1:] + weights[:-1]).mean()) / 2
-    # Deep in order, heating would lag at the melting point, and freezing meets no such thing.
-    temperatures = (steps[1:] + steps[:-1]) / 2
-    weights = np.array(
-        [grid.sample(pattern, None, rng, sweeps, 1 / t) @ scales for t in temperatures]
+    windows, pixels = Windows.of(grid.present, rng), int(grid.present.sum())
+    part = Grid(windows.present, grid.couplings, grid.fields)
+    count, sweeps = _schedule(part, updates, _PRIOR_STOPS)
+    agreeing, leader = float(n_pairs @ grid.couplings), int(grid.fields.argmax())
+    paths = (
+        (pixels * float(np.logaddexp.reduce(grid.fields)), _coupling_path(part, count)),
+        (pixels * float(grid.fields[leader]), _field_path(part, count)),
     )
-    other_leaders = np.logaddexp.reduce(pixels * (grid.fields - grid.fields[leader]))
-    return float(perfect + other_leaders + ((perfect - weights) / temperatures**2).mean())
+    estimates = []
+    for start, stops in paths:
+        pattern = np.full(part.present.shape, leader, np.int16)
+        change = _integrate(stops, windows, pattern, None, rng, sweeps)
+        # An ordered window may choose its own class, where the whole grid would choose once.
+        error = math.hypot(change.error, windows.n_cut * math.log(grid.n_classes))
+        estimates.append(Estimate(agreeing + start + change.value, error))
+    return max(estimates, key=lambda estimate: estimate.value - _SURE * estimate.error)
 
 
-def cool(
+def posterior_normaliser(
     grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
-) -> float:
-    """Cool `pattern` from the posterior until it freezes near the likeliest; return the entropy."""
-    temperatures, sweeps = _schedule(grid, updates)
-    scales = np.array([*grid.couplings, 1.0, 1.0])
-    weights = [grid.sample(pattern, scores, rng, 2 * sweeps) @ scales]
-    for temperature in temperatures[1:]:
-        beta = 1 / temperature if temperature else FROZEN
-        grid.sample(pattern, scores, rng, max(sweeps // 4, 1), beta)
-        weights.append(grid.sample(pattern, scores, rng, sweeps, beta) @ scales)
-    return float(np.diff(weights) @ (2 / (temperatures[1:] + temperatures[:-1])))
+) -> Estimate:
+    """ln of the sum of all patterns' weights times their evidence. `pattern` is a typical one."""
+    count, sweeps = _schedule(grid, updates // 2, _POSTERIOR_STOPS)
+    stops, present = _coupling_path(grid, count)[::-1], grid.present
+    change = _integrate(stops, Windows.whole(present), pattern.copy(), scores, rng, sweeps)
+    pairs = (present[:, 1:] & present[:, :-1]).sum(), (present[1:] & present[:-1]).sum()
+    start = float(np.dot(pairs, grid.couplings)) + _independent_normaliser(grid, scores)
+    return Estimate(start + change.value, change.error)
 
 
 def posterior_entropy(
-    grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
+    grid: Grid,
+    pattern: Pattern,
+    scores: Singles,
+    rng: np.random.Generator,
+    updates: int = UPDATES,
+    log_weight: float | None = None,
 ) -> Estimate:
-    """`pattern` is a draw from the posterior, and stays one."""
-    runs = []
-    for _ in range(_RUNS):
-        grid.sample(pattern, scores, rng, 2 * _schedule(grid, updates)[1])
-        runs.append(cool(grid, pattern.copy(), scores, rng, updates))
-    return Estimate.of(runs)
+    """The normaliser, less the patterns' mean log weight. `pattern` is, and stays, a typical one.
+
+    A message that holds the `log_weight` of some draws passes it in, so that its noise cancels.
+    """
+    noise = 0.0
+    if log_weight is None:
+        count, sweeps = _schedule(grid, updates // 2, _PRIOR_STOPS)
+        draws = []
+        for _ in range(count + count // 4):
+            grid.mix(pattern, scores, grid.present, rng, sweeps)
+            draws.append(grid.sample(pattern, scores, rng, sweeps) @ [*grid.couplings, 1, 1])
+        log_weight = float(np.mean(draws[-count:]))
+        noise = float(np.std(draws[-count:], ddof=1)) / math.sqrt(count)
+    normaliser = posterior_normaliser(grid, pattern, scores, rng, updates)
+    return Estimate(normaliser.value - log_weight, math.hypot(normaliser.error, noise))
+
+
+def _independent_normaliser(grid: Grid, scores: Singles) -> float:
+    """Of the posterior with no coupling. It goes a piece at a time, as the scores may be huge."""
+    total, present, step = 0.0, grid.present.ravel(), 1 << 14
+    for start in range(0, len(scores), step):
+        weights = scores[start : start + step][present[start : start + step]] + grid.fields
+        tops = weights.max(axis=1, keepdims=True)
+        total += tops.sum() + np.log(np.exp(weights - tops).sum(axis=1)).sum()
+    return float(total)
+
+
+def _schedule(grid: Grid, updates: int, fewest_stops: int) -> tuple[int, int]:
+    """How many stops a path has, and the sweeps at each, each way."""
+    sweeps = min(updates // grid.present.size, _MOST_SWEEPS) // 2
+    count = min(max(sweeps // (2 * _STOP_SWEEPS), fewest_stops), _MOST_STOPS)
+    return count, max(sweeps // count, _STOP_SWEEPS)
+
+
+def _coupling_path(grid: Grid, count: int) -> list[_Stop]:
+    """From no coupling to the grid's, at Gauss-Legendre points. Each strain takes off its G."""
+    points, widths = np.polynomial.legendre.leggauss(count)
+    (across, down), stops = grid.couplings, []
+    for share, width in zip((points + 1) / 2, widths / 2, strict=True):
+        weaker = Grid(grid.present, (share * across, share * down), grid.fields)
+        stops.append(_Stop(weaker, -width * np.array([across, down, 0])))
+    return stops
+
+
+def _field_path(grid: Grid, count: int) -> list[_Stop]:
+    """From an extra field that holds every pixel in the leading class, to none.
+
+    A region of n pixels breaks free at a field near 1 / n, so the stops are even in its logarithm.
+    """
+    weakest = _NEGLIGIBLE / grid.present.size
+    extras = np.geomspace(math.log(grid.n_classes / weakest), weakest, count)
+    spacing, leading = math.log(extras[0] / extras[1]), np.eye(grid.n_classes)[grid.fields.argmax()]
+    return [
+        _Stop(
+            Grid(grid.present, grid.couplings, grid.fields + extra * leading),
+            np.array([0, 0, spacing * extra]),
+        )
+        for extra in extras
+    ]
+
+
+def _integrate(
+    stops: list[_Stop],
+    windows: Windows,
+    pattern: Pattern,
+    scores: Singles | None,
+    rng: np.random.Generator,
+    sweeps: int,
+) -> Estimate:
+    def visit(stop: _Stop) -> Reals:
+        settling = (sweeps + 3) // 4
+        stop.grid.mix(pattern, scores, windows.counted, rng, settling)
+        rows = stop.grid.mix(pattern, scores, windows.counted, rng, sweeps - settling) @ stop.scales
+        sums: Reals = rows.reshape(len(windows.weights), -1).sum(axis=1)
+        return sums
+
+    there = np.array([visit(stop) for stop in stops])
+    back = np.array([visit(stop) for stop in stops[::-1]])[::-1]
+    terms, gaps = (there + back) / 2 @ windows.weights, (there - back) / 2 @ windows.weights
+    noise, lag = math.sqrt(gaps @ gaps), gaps.sum()
+    # Where the integrand is smooth enough for its stops, alternate ones give the same sum.
+    roughness = terms[::2].sum() - terms[1::2].sum()
+    sampling = windows.sampling_error((there + back).sum(axis=0) / 2)
+    unseen = _NEGLIGIBLE + _RARE / (2 * len(stops) * sweeps)
+    error = math.hypot(noise, lag, roughness / 2, sampling, unseen)
+    return Estimate(float(terms.sum()), error)
+
+
+def cool(grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator) -> None:
+    """Cool `pattern` from the posterior until it freezes near the likeliest."""
+    count, sweeps = _schedule(grid, UPDATES // 2, _POSTERIOR_STOPS)
+    for temperature in np.linspace(1, 0, count * sweeps):
+        grid.sample(pattern, scores, rng, 1, 1 / temperature if temperature else FROZEN)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import needs
 import numpy as np
 import pytest
@@ -135,3 +137,18 @@ def test_every_file_format_reads_alike(tmp_path):
         tmp_path / "a.png"
     )
     assert (np.isnan(read_image(tmp_path / "a.png").pixels).all(axis=2) == np.eye(9, 7)).all()
+
+
+def test_the_sampled_length_overrules_the_searchs_count(monkeypatch):
+    """The search is made to think that a third class saves just enough to lead."""
+    search, led = pyclass.api.images.search_coupled, []
+
+    def misled(*arguments):
+        (best, reason), rivals = search(*arguments), arguments[-1].rivals
+        cost = rivals[3].coupling.cost + best.length - rivals[3].length - 1
+        led.append(best.n_classes)
+        return replace(rivals[3], coupling=replace(rivals[3].coupling, cost=cost)), reason
+
+    monkeypatch.setattr("pyclass.api.images.search_coupled", misled)
+    model = pyclass.fit_image(potts_image(0, 0.7, 0.4, classes=2, sweeps=50)[0])
+    assert led == [model.n_classes] == [2]

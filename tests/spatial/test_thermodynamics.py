@@ -40,7 +40,7 @@ def test_prior_entropy_by_heating(couplings):
 
 
 @each_coupling
-def test_posterior_entropy_by_cooling(couplings):
+def test_posterior_entropy(couplings):
     grid, rng = Grid(np.ones(SHAPE, bool), couplings, FIELDS), np.random.default_rng(0)
     estimate = posterior_entropy(grid, np.zeros(SHAPE, np.int16), SCORES, rng)
     assert abs(estimate.value - exactly(couplings, EVIDENCE)[2]) < min(

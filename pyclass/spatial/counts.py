@@ -1,0 +1,34 @@
+"""The choice among an image's best few counts of classes, by their thermodynamic lengths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from pyclass.mixture.mixture import Mixture
+from pyclass.spatial.image import Image
+from pyclass.spatial.sampling import fit_by_sampling
+from pyclass.spatial.search import length_error
+
+_MOST_COUNTS = 3
+# A count that the search puts further behind than so many nits, and so many more a pixel, is not
+# sampled. Bethe's estimate errs by more, but much alike for counts that are close.
+_REACH, _REACH_PER_PIXEL = 10, 0.005
+
+
+def best_by_sampling(rivals: Iterable[Mixture], part: Image, image: Image, seed: int) -> Mixture:
+    """The best of the search's models of `part`, fitted to the whole image.
+
+    They are compared on the part, which bounds the time. One displaces a model that the search
+    preferred only if it is shorter by more than their Monte Carlo error.
+    """
+    ranked = sorted(rivals, key=lambda mixture: mixture.length)
+    reach = ranked[0].length + _REACH + _REACH_PER_PIXEL * part.n_rows
+    close = [m for m in ranked if m.n_classes > 1 and m.length <= reach][:_MOST_COUNTS]
+    if len(close) < 2:
+        return fit_by_sampling(close[0], image, seed) if close else ranked[0]
+    best, *others = (fit_by_sampling(mixture, part, seed) for mixture in close)
+    for other in others:
+        if other.length + math.hypot(length_error(other), length_error(best)) < best.length:
+            best = other
+    return best if part is image else fit_by_sampling(best, image, seed)
