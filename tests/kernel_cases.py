@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import reference
 
-from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
+from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.layout import FAMILIES, Feature, FeatureLayout
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.tree import Tree
@@ -95,7 +95,7 @@ def division(layout, k):
     return [first, first + (features - first) % 2, features][k % 3]
 
 
-def fit(layout, n_classes, final=False):
+def fit(layout, n_classes, purpose=Purpose.PASS):
     values, _ = reference.encode(layout, draw(layout, 300, seed=1))
     members = np.arange(len(values)) % n_classes == np.arange(n_classes)[:, None]
     stats = np.array(
@@ -104,7 +104,7 @@ def fit(layout, n_classes, final=False):
     tree = Tree.flat(np.array([division(layout, k) for k in range(n_classes)]))
     background = background_table(layout, BACKGROUND_SHARE)
     return Adjuster(layout, Prior(), stats).tables(
-        tree, sum_tree(layout, tree, stats), background, final
+        tree, sum_tree(layout, tree, stats), background, purpose
     )
 
 
@@ -117,7 +117,7 @@ class Case(NamedTuple):
 @cache
 def case(name):
     layout = layout_of(GROUPS[name])
-    return Case(layout, fit(layout, N_CLASSES, final=True), fit(layout, 2 * N_CLASSES))
+    return Case(layout, fit(layout, N_CLASSES, Purpose.SCORING), fit(layout, 2 * N_CLASSES))
 
 
 def as_sums(layout, stats):

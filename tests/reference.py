@@ -18,7 +18,13 @@ class Class:
     mean: np.ndarray  # of the normal features
     covariance: np.ndarray
     linear: dict  # feature: log density
+    excess: np.ndarray  # what each known normal value loses, as it lies on a grid
     chances: dict  # group: the probability of each outcome, with an axis for each feature
+
+
+def angle_log_density(centre, spread, step):
+    excess = np.log1p(max((step / spread) ** 2 - 0.02, 0) / 24)
+    return lambda angles: stats.vonmises(spread**-2, centre).logpdf(angles) - excess
 
 
 def read_classes(tables):
@@ -26,7 +32,9 @@ def read_classes(tables):
     layout, classes = tables.layout, []
     for k in range(tables.n_classes):
         covariance = np.zeros((layout.n_normal, layout.n_normal))
+        excess = -tables.parameters[k, layout.n_normal : 2 * layout.n_normal]
         for members, whitener in tables.normal_blocks(k):
+            excess[members] += np.log(np.diag(whitener) / np.sqrt(2 * np.pi))
             covariance[np.ix_(members, members)] = np.linalg.inv(whitener.T @ whitener)
         linear = {}
         for j in range(layout.n_normal, layout.n_numeric):
@@ -35,14 +43,16 @@ def read_classes(tables):
             linear[j] = (
                 stats.poisson(centre).logpmf
                 if is_count
-                else stats.vonmises(spread**-2, centre).logpdf
+                else angle_log_density(centre, spread, layout.features[j].step)
             )
         chances = {
             group: np.exp(tables.log_chances(group)[k].T[(slice(-1),) * len(group)])
             for group in layout.groups
             if group.start >= layout.n_numeric
         }
-        classes.append(Class(tables.abundances[k], tables.means[k], covariance, linear, chances))
+        classes.append(
+            Class(tables.abundances[k], tables.means[k], covariance, linear, excess, chances)
+        )
     return classes
 
 
@@ -94,6 +104,7 @@ def class_scores(one, values):
         )
         distances = (deviations * np.linalg.solve(covariance, deviations.T).T).sum(1)
         scores[rows] -= (distances + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+    scores -= ~np.isnan(normal) @ one.excess
     for j, log_density in one.linear.items():
         known = ~np.isnan(values[:, j])
         scores[known] += log_density(values[known, j])

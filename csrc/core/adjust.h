@@ -8,6 +8,10 @@
 
 typedef enum { PC_BAYES, PC_SNOB } pc_criterion;
 
+/* What tables are for. New records get predictive parameters, which allow for their own
+ * uncertainty; and when they are scored, room to break a tie. */
+typedef enum { PC_FOR_PASS, PC_FOR_SAMPLING, PC_FOR_SCORING } pc_purpose;
+
 /* The largest group whose division into blocks can be priced. */
 enum { PC_MOST_GROUPED = 128 };
 
@@ -20,6 +24,7 @@ typedef struct {
     /* The cost of dividing n features into b blocks, at [n * (PC_MOST_GROUPED + 1) + b]; NULL
      * where the division is given and not chosen. */
     const pc_real *partition_costs;
+    int32_t n_groupable; /* the normal features from which the groups were picked */
 } pc_prior;
 
 /* Leaves come first and are the classes; every node precedes its parent; the root is last.
@@ -73,10 +78,9 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
 /* Fills `shapes` for the tree's leaves, and returns how many numbers their factors take. */
 int32_t pc_shape_leaves(const pc_model *model, int32_t *shapes, const pc_tree *tree);
 
-/* Fills `rows` and `factors`. The model must already have its shapes. Predictive parameters allow
- * for their own uncertainty, which suits new records; the others suit the records behind them. */
+/* Fills `rows` and `factors`. The model must already have its shapes. */
 void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc_real *factors,
-                 const pc_tree *tree, const pc_real *stats, int32_t predictive, pc_scratch scratch);
+                 const pc_tree *tree, const pc_real *stats, pc_purpose purpose, pc_scratch scratch);
 
 /* Fills in the cumulants that rarity needs. `rows` is the model's own. */
 void pc_tabulate_surprise(const pc_model *model, pc_real *rows);
@@ -105,7 +109,7 @@ pc_status pc_check_tree(const pc_tree *tree);
  * `stats`; the second sets PC_LOG_WEIGHT and PC_PEAK; the third sets the cumulants. */
 void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factors,
                       const pc_tree *tree, int32_t k, int32_t node, const pc_real *stats,
-                      int32_t predictive, pc_scratch scratch);
+                      pc_purpose purpose, pc_scratch scratch);
 void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight);
 void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row);
 
@@ -127,12 +131,14 @@ pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *b
 
 pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block, pc_real *work);
 
-/* The cost of saying how a node divides its `held` features of one group into `count` blocks. */
-static inline pc_real pc_partition_cost(const pc_prior *prior, int32_t held, int32_t count) {
-    if (!prior->partition_costs || held < 2)
-        return 0;
-    return prior->partition_costs[held * (PC_MOST_GROUPED + 1) + count];
-}
+/* The cost of saying how a node divides its `held` features of the group that begins at `first`
+ * into `count` blocks. */
+pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first, int32_t held,
+                          int32_t count);
+
+/* The nits saved because the order of a node's children says nothing. */
+pc_real pc_order_saving(const pc_model *model, const pc_tree *tree, const pc_real *stats,
+                        int32_t node);
 
 /* Merges the weight, mean and scatter of some records into one normal feature's statistics. */
 static inline void pc_merge_univariate(pc_real *univariate, pc_real weight, pc_real mean,
@@ -170,11 +176,12 @@ static inline pc_real pc_cross(const pc_model *model, const void *stats, int32_t
 pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
                        pc_real *work);
 void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factor,
-                        pc_subset block, int32_t predictive, pc_real *work);
+                        pc_subset block, pc_purpose purpose, pc_real *work);
 
-/* The cost of stating the prior's scale for features that covary somewhere in the tree. */
-pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset features,
-                      int32_t n_leaves, pc_real *work);
+/* The cost of stating the prior's scale for features that covary somewhere in the tree. Their
+ * `stats` cover every node. */
+pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                      pc_subset features, pc_real *work);
 
 pc_real pc_categorical_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
                             pc_real *work);

@@ -1,5 +1,6 @@
 /* Compiles a class tree into the tables that records are scored from: one row a leaf. */
 #include "adjust.h"
+#include "precision.h"
 
 /* The node that holds a feature for a leaf. */
 static int32_t holder(const pc_model *model, const pc_tree *tree, int32_t node, int32_t j) {
@@ -43,23 +44,28 @@ static pc_real leaf_log_weight(const pc_model *model, const pc_prior *prior, con
     return pc_log(pc_max(weight, PC_TINY));
 }
 
+static void estimate_linear(const pc_model *model, int32_t j, pc_real *parameters,
+                            const pc_real *stats) {
+    pc_family_of(model, j)->estimate(model, j, parameters, stats + pc_univariate_at(j));
+    parameters[PC_CONSTANT] -= pc_linear_excess(model, j, parameters);
+}
+
 void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factors,
                       const pc_tree *tree, int32_t k, int32_t node, const pc_real *stats,
-                      int32_t predictive, pc_scratch scratch) {
+                      pc_purpose purpose, pc_scratch scratch) {
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         const pc_subset features = {scratch.ints, block.size, stats};
         for (int32_t a = 0; a < block.size; a++)
             scratch.ints[a] = pc_member(model, &block, a);
         if (pc_leader(model, tree, node, scratch.ints[0]) >= 0)
-            pc_normal_estimate(model, prior, row, factors + block.factor_at, features, predictive,
+            pc_normal_estimate(model, prior, row, factors + block.factor_at, features, purpose,
                                scratch.reals);
     }
     for (int32_t j = model->n_normal; j < model->n_features; j++) {
         if (pc_leader(model, tree, node, j) != j)
             continue;
-        if (j < pc_first_categorical(model))
-            pc_family_of(model, j)->estimate(model, j, row + pc_int(model, j, PC_ROW_AT),
-                                             stats + pc_univariate_at(j));
+        if (PC_HAS_LINEAR && j < pc_first_categorical(model))
+            estimate_linear(model, j, row + pc_int(model, j, PC_ROW_AT), stats);
         else if (PC_HAS_CATEGORICAL)
             pc_categorical_estimate(
                 model, prior, row,
@@ -75,13 +81,13 @@ void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight) 
 }
 
 void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc_real *factors,
-                 const pc_tree *tree, const pc_real *stats, int32_t predictive,
+                 const pc_tree *tree, const pc_real *stats, pc_purpose purpose,
                  pc_scratch scratch) {
     for (int32_t k = 0; k < tree->n_leaves; k++, rows += model->row_size) {
         memset(rows, 0, (size_t)model->row_size * sizeof *rows);
         for (int32_t node = k; node >= 0; node = pc_parent(tree, node))
             pc_estimate_held(model, prior, rows, factors, tree, k, node,
-                             stats + (size_t)node * (size_t)model->stats_size, predictive, scratch);
+                             stats + (size_t)node * (size_t)model->stats_size, purpose, scratch);
         pc_set_log_weight(model, rows, leaf_log_weight(model, prior, tree, stats, k));
     }
 }

@@ -105,6 +105,12 @@ void pc_linear_grid(const pc_model *model, int32_t feature, pc_real *values, pc_
 #else
 #define PC_HAS_CATEGORICAL 1
 #endif
+#ifdef PC_WITHOUT_POSITIVE
+#define PC_HAS_POSITIVE 0
+#else
+#define PC_HAS_POSITIVE 1
+#endif
+/* Wrap `expand` and `estimate` in the first, and what only a host calls in the second. */
 #define PC_TO_LEARN(function) (PC_LEARNS ? function : NULL)
 #define PC_ON_HOST(function) (sizeof(pc_real) == 8 ? function : NULL)
 
@@ -112,7 +118,7 @@ void pc_linear_grid(const pc_model *model, int32_t feature, pc_real *values, pc_
 #include "family_table.h"
 #undef PC_ENTRY
 
-/* May this build have a linear family? Those before the first are known not to be. */
+/* May this build have a linear family? The entries before PC_FIRST_LINEAR_FAMILY are not linear. */
 enum {
     PC_FIRST_LINEAR_FAMILY = 4,
     PC_HAS_LINEAR = 0
@@ -128,12 +134,17 @@ static inline const pc_family *pc_family_of(const pc_model *model, int32_t featu
     return pc_family_at(pc_int(model, feature, PC_FAMILY));
 }
 
+static inline int pc_is_logarithmic(const pc_model *model, int32_t feature) {
+    return PC_HAS_POSITIVE && pc_family_of(model, feature)->transform == PC_LOGARITHM;
+}
+
 static inline pc_real pc_standardise(const pc_model *model, int32_t feature, pc_real value) {
     return pc_clip((value - pc_value(model, feature, PC_ORIGIN)) *
                    pc_value(model, feature, PC_SCALE));
 }
 
-/* The value that the classes see, or NAN. Only the presence of a value is never missing. */
+/* The value that the classes see, or NAN. A categorical family sees gaps too, as
+ * the family `presence` must turn one into a category. */
 static inline pc_real pc_encode(const pc_model *model, int32_t feature, pc_real value,
                                 pc_common *common) {
     const pc_family *family = pc_family_of(model, feature);

@@ -73,8 +73,11 @@ static void adjust_class(const pc_learner *learner, int32_t k) {
     const pc_model *model = &learner->model;
     const void *given = learner->prior.data;
     const pc_prior prior = {pc_load(given, PRIOR_SNOB) > 0 ? PC_SNOB : PC_BAYES,
-                            pc_load(given, PRIOR_CORRELATED) > 0, pc_load(given, PRIOR_STRENGTH),
-                            pc_skip(given, PRIOR_HEAD), NULL};
+                            pc_load(given, PRIOR_CORRELATED) > 0,
+                            pc_load(given, PRIOR_STRENGTH),
+                            pc_skip(given, PRIOR_HEAD),
+                            NULL,
+                            0};
     const pc_scratch scratch = {learner->spare + 2 * model->stats_size, learner->members};
     const pc_tree tree = tree_of(learner);
     pc_real *row = learner->rows + k * model->row_size;
@@ -86,8 +89,8 @@ static void adjust_class(const pc_learner *learner, int32_t k) {
         if (!holds)
             continue;
         sum_node(learner, &tree, node);
-        pc_estimate_held(model, &prior, row, learner->factors, &tree, k, node, learner->spare, 1,
-                         scratch);
+        pc_estimate_held(model, &prior, row, learner->factors, &tree, k, node, learner->spare,
+                         PC_FOR_SCORING, scratch);
     }
     pc_set_log_weight(model, row, 0);
     pc_tabulate_class(model, k, row);

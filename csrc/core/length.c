@@ -1,6 +1,7 @@
 /* The length of the message for a class tree. pyclass/mixture/length.py adds the terms that depend
  * on the records' memberships, and docs/mathematics.md has the formulas. */
 #include "adjust.h"
+#include "precision.h"
 
 /* Room for a normal block's vector and matrix, or for a categorical block's five tables. */
 size_t pc_adjust_reals(const pc_model *model) {
@@ -37,6 +38,20 @@ pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset bl
     return univariate[PC_KNOWN] > 0 ? pc_family_of(model, j)->cost(model, j, univariate) : 0;
 }
 
+pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first, int32_t held,
+                          int32_t count) {
+    if (!prior->partition_costs || held < 2)
+        return 0;
+    const pc_real within = prior->partition_costs[held * (PC_MOST_GROUPED + 1) + count];
+    if (first >= model->n_normal || prior->n_groupable <= PC_MOST_GROUPED)
+        return within;
+    /* A wide table's groups were picked for their correlations, so each join must name its two
+     * features among all, and not only within their group. */
+    const pc_real choices =
+        (pc_real)prior->n_groupable / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
+    return within + 2 * (pc_real)(held - count) * pc_log(pc_max(choices, 1));
+}
+
 pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
                      const pc_real *stats, const int32_t *blocks, pc_scratch scratch) {
     pc_real total = 0;
@@ -54,7 +69,7 @@ pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *cost
                 costs[j] = cost;
             total += cost;
         }
-        total += pc_partition_cost(prior, held, count);
+        total += pc_partition_cost(model, prior, first, held, count);
     }
     return total;
 }
@@ -89,30 +104,43 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
         pc_log_gamma(weight_of(model, stats, node) + children) - pc_log_gamma(children);
     if (children < 2)
         return;
-    /* The children could come in any order, which saves ln(children!), in so far as they have the
-     * records to be told apart. Their number has the prior 6 / (pi (children - 1))^2. */
-    const pc_real n = weight_of(model, stats, node);
-    length->tree -= pc_log_gamma(children + 1) * n / (n + 2 * children);
+    /* Their number has the prior 6 / (pi (children - 1))^2. */
+    length->tree -= pc_order_saving(model, tree, stats, node);
     length->tree += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6);
+}
+
+/* Of the features that tell classes apart or might, those that a node holds; or all, for -1. */
+static int32_t count_varying(const pc_model *model, const pc_tree *tree, int32_t node) {
+    int32_t count = 0;
+    for (int32_t j = 0; j < model->n_features; j++)
+        count += pc_value(model, j, PC_DEVIATION) > 0 &&
+                 (node < 0 || pc_leader(model, tree, node, j) >= 0);
+    return count;
 }
 
 /* Each node says how many of the features left to it it keeps, and which. */
 static pc_real holding_cost(const pc_model *model, const pc_tree *tree, int32_t *left) {
-    const int32_t root = tree->n_nodes - 1;
+    const int32_t root = tree->n_nodes - 1, all = count_varying(model, tree, -1);
     pc_real cost = 0;
     if (tree->n_leaves == 1)
-        return pc_log((pc_real)model->n_features + 1);
+        return pc_log((pc_real)all + 1);
     for (int32_t node = root; node >= 0; node--) {
-        const int32_t offered = node == root ? model->n_features : left[pc_parent(tree, node)];
-        int32_t kept = 0;
-        for (int32_t j = 0; j < model->n_features; j++)
-            kept += pc_leader(model, tree, node, j) >= 0;
+        const int32_t offered = node == root ? all : left[pc_parent(tree, node)];
+        const int32_t kept = count_varying(model, tree, node);
         left[node] = offered - kept;
         cost += pc_log(pc_max((pc_real)(offered + (node == root)), 1)) +
                 pc_log_gamma((pc_real)offered + 1) - pc_log_gamma((pc_real)kept + 1) -
                 pc_log_gamma((pc_real)left[node] + 1);
     }
     return cost;
+}
+
+/* Was this normal feature set apart as a constant, and is it one still? */
+static int is_constant(const pc_model *model, const pc_tree *tree, const pc_real *stats,
+                       int32_t j) {
+    const pc_real *root = stats + (size_t)(tree->n_nodes - 1) * (size_t)model->stats_size;
+    return pc_value(model, j, PC_DEVIATION) <= 0 && pc_int(model, j, PC_GROUP_SIZE) == 1 &&
+           root[pc_univariate_at(j) + PC_SCATTER] < pc_squared_step(model, j, 0, 0) / 12;
 }
 
 static int32_t first_linked(const int32_t *links, int32_t j) {
@@ -138,10 +166,27 @@ static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc
     for (int32_t j = 0; j < model->n_normal; j++)
         links[j] = first_linked(links, j);
     for (int32_t j = 0; j < model->n_normal; j++)
-        if (links[j] == j)
+        if (links[j] == j && !is_constant(model, tree, stats, j))
             cost +=
-                pc_scale_cost(model, prior, pc_gather_block(model, scratch.ints, links, j, stats),
-                              tree->n_leaves, scratch.reals);
+                pc_scale_cost(model, prior, tree,
+                              pc_gather_block(model, scratch.ints, links, j, stats), scratch.reals);
+    return cost;
+}
+
+/* What pc_node_cost charges for constant columns. The schema could state each in a few nits,
+ * whatever the model, so the message leaves them out. */
+static pc_real constants_cost(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                              const pc_real *stats, pc_real *work) {
+    const size_t size = (size_t)model->stats_size;
+    pc_real cost = 0;
+    for (int32_t j = 0; j < model->n_normal; j++) {
+        if (!is_constant(model, tree, stats, j))
+            continue;
+        for (int32_t node = 0; node < tree->n_nodes; node++)
+            if (pc_leader(model, tree, node, j) >= 0)
+                cost += pc_normal_cost(model, prior,
+                                       (pc_subset){&j, 1, stats + (size_t)node * size}, work);
+    }
     return cost;
 }
 
@@ -152,6 +197,7 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
         length.values +=
             pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
                          pc_blocks_of(model, tree, node), scratch);
+    length.values -= constants_cost(model, prior, tree, stats, scratch.reals);
     if (prior->criterion == PC_SNOB) {
         length.labels = snob_labels(model, tree, stats);
         return length;

@@ -1,5 +1,6 @@
 /* Normal and log-normal columns, alone or in covariant blocks. docs/mathematics.md derives it. */
 #include "adjust.h"
+#include "precision.h"
 
 /* For each feature, a class says whether its prior is centred on the pooled variance, as nine in
  * ten are expected to be, or on a variance of its own. */
@@ -7,6 +8,10 @@
 #define OWN_VARIANCE_NITS PC_R(2.3)    /* -ln 0.1 */
 /* The width of the flat prior on ln of its own: a factor of a million either side of the pooled. */
 #define LOG_VARIANCE_RANGE PC_R(27.6)
+/* A class whose variance is under this many squared steps has only a few different values: ties.
+ * New records are scored as if it had this many more records, as varied as the other classes'. */
+#define TIED_BELOW 4
+#define UNTIED_RECORDS 2
 
 static pc_real encode_real(const pc_model *model, int32_t j, pc_real value, pc_common *common) {
     (void)common;
@@ -46,10 +51,16 @@ const pc_family pc_positive_family = {.kind = "positive",
                                       .encode = encode_positive,
                                       .decode = PC_ON_HOST(decode_positive)};
 
-/* The variance of a value spread evenly over its precision. */
-static pc_real rounding(const pc_model *model, int32_t j) {
-    const pc_real step = pc_value(model, j, PC_STEP);
-    return step * step / 12;
+/* The variance of a value spread evenly over its precision, among the records behind `stats`. */
+static pc_real rounding(const pc_model *model, const pc_real *stats, int32_t j) {
+    const pc_real *univariate = stats + pc_univariate_at(j);
+    const pc_real variance = univariate[PC_SCATTER] / (univariate[PC_KNOWN] + PC_TINY);
+    return pc_squared_step(model, j, univariate[PC_MEAN], variance) / 12;
+}
+
+/* Of the whole population, with each value spread over its precision. */
+static pc_real population_deviation(const pc_model *model, int32_t j) {
+    return pc_max(pc_value(model, j, PC_DEVIATION), pc_value(model, j, PC_STEP) / pc_sqrt(12));
 }
 
 /* A feature on its own needs no filling in: it counts only the records that have it. */
@@ -69,7 +80,7 @@ static pc_real block_scatter(const pc_model *model, pc_subset block, int32_t j) 
     const pc_real *univariate = block.stats + pc_univariate_at(j);
     const pc_real scatter =
         block.size > 1 ? pc_cross(model, block.stats, j, j) : univariate[PC_SCATTER];
-    return scatter + univariate[PC_KNOWN] * rounding(model, j);
+    return scatter + univariate[PC_KNOWN] * rounding(model, block.stats, j);
 }
 
 /* -ln of the prior density of a mean. Half of its mass is flat from PC_LOW to PC_HIGH, and half is
@@ -84,9 +95,8 @@ static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
 static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int32_t j) {
     const pc_real freedom = pc_load(prior->pooled, pc_univariate_at(j) + PC_KNOWN);
     const pc_real scatter = pc_load(prior->pooled, pc_univariate_at(j) + PC_SCATTER);
-    const pc_real deviation = pc_value(model, j, PC_DEVIATION), shortfall = pc_max(1 - freedom, 0);
-    return (scatter + shortfall * deviation * deviation) / (freedom + shortfall) +
-           rounding(model, j);
+    const pc_real deviation = population_deviation(model, j), shortfall = pc_max(1 - freedom, 0);
+    return (scatter + shortfall * deviation * deviation) / (freedom + shortfall);
 }
 
 /* The variance that a class's prior is centred on: the pooled one, or its own if that repays
@@ -95,11 +105,12 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
 static pc_real prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
                               int32_t j, pc_real *cost) {
     const pc_real *univariate = stats + pc_univariate_at(j);
-    const pc_real pooled = pooled_variance(model, prior, j), freedom = univariate[PC_KNOWN] - 1;
+    const pc_real spread = rounding(model, stats, j);
+    const pc_real pooled = pooled_variance(model, prior, j) + spread,
+                  freedom = univariate[PC_KNOWN] - 1;
     if (freedom >= 1 && (prior->correlated || prior->strength == 0)) {
         const pc_real nu = 2 + prior->strength;
-        const pc_real own =
-            (univariate[PC_SCATTER] + univariate[PC_KNOWN] * rounding(model, j)) / freedom;
+        const pc_real own = (univariate[PC_SCATTER] + univariate[PC_KNOWN] * spread) / freedom;
         const pc_real ratio = own / pooled;
         const pc_real gain = (nu + freedom) * pc_log((nu + freedom * ratio) / (nu + freedom)) / 2 -
                              freedom * pc_log(ratio) / 2;
@@ -126,7 +137,7 @@ static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t i = block.members[a];
         const pc_real scatter = pc_cross(model, prior->pooled, i, i);
-        work[a] = 1 / pc_sqrt(scatter + (freedom + 1) * rounding(model, i));
+        work[a] = 1 / pc_sqrt(scatter + (freedom + 1) * pc_squared_step(model, i, 0, 0) / 12);
         for (int32_t b = 0; b < a; b++)
             *matrix++ =
                 trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];
@@ -134,10 +145,26 @@ static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc
     }
 }
 
+/* What scoring adds to the variance of tied values, which say little of how far off a value that
+ * breaks the tie will lie. At the least, it may be in the next cell: half a step's worth. */
+static pc_real scoring_allowance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
+                                 int32_t j) {
+    const pc_real *univariate = stats + pc_univariate_at(j), n = univariate[PC_KNOWN];
+    const pc_real square = 12 * rounding(model, stats, j);
+    const pc_real tied = 1 - univariate[PC_SCATTER] / (TIED_BELOW * n * square + PC_TINY);
+    const int constant = 3 * pc_value(model, j, PC_DEVIATION) <= pc_value(model, j, PC_STEP);
+    if (tied <= 0 || constant)
+        return 0;
+    const pc_real share = UNTIED_RECORDS / (n + UNTIED_RECORDS);
+    return tied * square / 4 + share * pooled_variance(model, prior, j);
+}
+
 /* Leaves the Cholesky factor of the posterior's scale in `matrix`, and returns half its log
- * determinant. `prior_part`, unless NULL, receives the prior scale's share of the cost. */
+ * determinant. `prior_part`, unless NULL, receives the prior scale's share of the cost. The
+ * diagonal gains `allowances` times each feature's scoring_allowance. */
 static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_real *matrix,
-                               pc_subset block, pc_real *prior_part, pc_real *work) {
+                               pc_subset block, pc_real allowances, pc_real *prior_part,
+                               pc_real *work) {
     const int32_t d = block.size;
     const int correlated = prior->correlated && d > 1;
     const pc_real h = (pc_real)d + 1 + prior->strength, pull = correlated ? h : 2 + prior->strength;
@@ -158,6 +185,8 @@ static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_
         for (int32_t b = 0; b < a; b++)
             row[b] = row[b] * work[a] * work[b] + pc_cross(model, block.stats, i, block.members[b]);
         row[a] = work[a] * work[a] + block_scatter(model, block, i);
+        if (allowances > 0)
+            row[a] += allowances * scoring_allowance(model, prior, block.stats, i);
     }
     if (prior_part)
         *prior_part = cost;
@@ -166,13 +195,13 @@ static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_
 
 /* Snob's estimate of a variance: Boulton and Wallace's equation (9). */
 static pc_real snob_variance(const pc_model *model, const pc_real *univariate, int32_t j) {
-    const pc_real whole = pc_value(model, j, PC_DEVIATION), step = pc_value(model, j, PC_STEP);
+    const pc_real whole = population_deviation(model, j), step = pc_value(model, j, PC_STEP);
     return (whole * whole + step * step + univariate[PC_SCATTER]) / pc_max(univariate[PC_KNOWN], 1);
 }
 
 /* Snob's cost of a normal attribute: their equation (10). */
 static pc_real snob_cost(const pc_model *model, const pc_real *univariate, int32_t j) {
-    const pc_real n = univariate[PC_KNOWN], whole = pc_value(model, j, PC_DEVIATION);
+    const pc_real n = univariate[PC_KNOWN], whole = population_deviation(model, j);
     const pc_real variance = snob_variance(model, univariate, j);
     const pc_real stating =
         pc_log(2 * pc_max(n * (n - 1), 1) / 9) / 2 + pc_log(whole * whole / variance);
@@ -192,7 +221,7 @@ pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset b
     const pc_real n = pc_max(weight, 1), d = (pc_real)block.size, h = d + 1 + prior->strength;
     pc_real cost, filled = 0;
     const pc_real half_log_det =
-        posterior_scale(model, prior, work + block.size, block, &cost, work);
+        posterior_scale(model, prior, work + block.size, block, 0, &cost, work);
     cost += (h + n - 1) * half_log_det + d * (pc_log(n) + (n - 1) * pc_log(PC_PI)) / 2;
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t j = block.members[a];
@@ -205,19 +234,23 @@ pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset b
     return cost * (weight / n) - filled;
 }
 
-pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset features,
-                      int32_t n_leaves, pc_real *work) {
-    /* The more the classes say of the scale, the more finely it must be stated. Each says about as
-     * much as the lesser of its weight n and the prior's degrees of freedom h. Only what exceeds
-     * the price under the weakest prior, with h = 2, is charged. */
+pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                      pc_subset features, pc_real *work) {
+    /* The more the nodes that hold these features say of the scale, the more finely it must be
+     * stated. Each says about as much as the lesser of its weight n and the prior's degrees of
+     * freedom h. Every model of the records would pay the price of one node with h = 2, so that
+     * much is left out. */
     const pc_real d = (pc_real)features.size, h = (prior->correlated ? d + 1 : 2) + prior->strength;
-    pc_real evidence = 0, weakest = 0;
-    for (int32_t k = 0; k < n_leaves; k++) {
-        const pc_real n = features.stats[(size_t)k * (size_t)model->stats_size];
-        evidence += h * n / (h + n);
-        weakest += 2 * n / (2 + n);
+    pc_real evidence = 0, n = 0;
+    for (int32_t node = 0; node < tree->n_nodes; node++) {
+        int holds = 0;
+        for (int32_t a = 0; a < features.size && !holds; a++)
+            holds = pc_leader(model, tree, node, features.members[a]) >= 0;
+        n = features.stats[(size_t)node * (size_t)model->stats_size];
+        evidence += holds ? h * n / (h + n) : 0;
     }
-    const pc_real variances = d * pc_log((evidence + 1) / (weakest + 1)) / 2;
+    const pc_real least = 2 * n / (2 + n); /* the root comes last, and has every record */
+    const pc_real variances = d * pc_log((evidence + 1) / (least + 1)) / 2;
     if (!prior->correlated || features.size == 1)
         return variances;
     /* The partial correlations, under a normal prior as wide as they are. */
@@ -227,19 +260,33 @@ pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, pc_subset fe
     return variances + pairs * (1 + pc_log(1 + evidence * squares / pairs)) / 2 + squares;
 }
 
+/* What comes off the log normaliser of a block's feature `a`, as its values lie on a grid. */
+static pc_real grid_excess(const pc_model *model, const pc_prior *prior, const pc_real *factor,
+                           pc_subset block, int32_t a, pc_purpose purpose) {
+    const int32_t j = block.members[a];
+    const pc_real step = pc_sqrt(12 * rounding(model, block.stats, j));
+    pc_real square = 0;
+    /* A pass agrees with the cost, which spreads each value over its cell: that takes the whole
+     * column of the factor. New records need only probabilities that sum to no more than 1. */
+    for (int32_t i = a; i < (purpose == PC_FOR_PASS ? block.size : a + 1); i++)
+        square += (step * factor[pc_triangle(i) + a]) * (step * factor[pc_triangle(i) + a]);
+    if (purpose == PC_FOR_PASS)
+        return prior->criterion == PC_SNOB ? 0 : square / 24;
+    return pc_is_logarithmic(model, j) ? pc_grid_excess(square) : pc_even_grid_excess(square);
+}
+
 void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factor,
-                        pc_subset block, int32_t predictive, pc_real *work) {
-    const pc_real n = block_weight(block), d = (pc_real)block.size;
+                        pc_subset block, pc_purpose purpose, pc_real *work) {
     pc_real divisor = 1;
     if (prior->criterion == PC_SNOB) {
         const int32_t j = block.members[0];
         factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_univariate_at(j), j));
     } else {
-        posterior_scale(model, prior, factor, block, NULL, work);
-        const pc_real whole = pc_max(n, 1);
-        divisor = whole + prior->strength + d;
-        if (predictive)
-            divisor = (whole + prior->strength + 1) * whole / (whole + 1);
+        const pc_real n = pc_max(block_weight(block), 1);
+        divisor = purpose != PC_FOR_PASS ? (n + prior->strength + 1) * n / (n + 1)
+                                         : n + prior->strength + (pc_real)block.size;
+        posterior_scale(model, prior, factor, block, purpose == PC_FOR_SCORING ? divisor : 0, NULL,
+                        work);
     }
     pc_invert_lower(factor, block.size);
     const pc_real root = pc_sqrt(divisor);
@@ -249,6 +296,6 @@ void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *r
         const int32_t j = block.members[a];
         row[PC_ROW_HEAD + j] = block_mean(model, block, j);
         row[PC_ROW_HEAD + model->n_normal + j] =
-            pc_log(factor[pc_triangle(a) + a]) - PC_HALF_LOG_2PI;
+            pc_exact_normaliser(factor, a) - grid_excess(model, prior, factor, block, a, purpose);
     }
 }

@@ -67,8 +67,9 @@ static inline int pc_needs_heavy_tails(const pc_model *model, int32_t k, pc_real
     return pc_is_outlier(model, k, misfit) && pc_misfit_variance(model, k) > 0;
 }
 
-/* Replaces the class and the probabilities of such a record, given its encoded `values`. */
+/* Replaces the class and the probabilities of such a record, given its encoded `values`. `work`
+ * is as for pc_score, less the features. */
 void pc_classify_outlier(const pc_model *model, pc_result *result, pc_real *probabilities,
-                         const pc_real *values);
+                         const pc_real *values, pc_real *work);
 
 #endif

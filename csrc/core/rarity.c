@@ -7,6 +7,7 @@
 #include "rarity.h"
 
 #include "adjust.h"
+#include "precision.h"
 
 #define PC_FORMULA static inline
 #define PC_LANES pc_real
@@ -22,9 +23,9 @@
 
 enum {
     GRID = 48, /* points that a linear feature's cumulants are summed over */
-    /* A constant's standard deviation is that of rounding, 1 / sqrt(12) of its precision. So a
-     * feature whose precision is this many standard deviations does not vary. */
-    CONSTANT_STEPS = 3
+    /* A constant's variance is that of rounding, a twelfth of its squared precision. So a feature
+     * whose squared precision is this many variances does not vary. */
+    CONSTANT_SQUARE = 9
 };
 
 /* Each known normal feature adds the cumulants of half a chi-square, unless it is a constant. */
@@ -34,9 +35,10 @@ static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block
         const int32_t j = pc_member(model, block, a);
         if (values && pc_missing(values[j]))
             continue;
-        const pc_real steps =
-            pc_value(model, j, PC_STEP) * pc_load(pc_factor(model, block), pc_triangle(a) + a);
-        const pc_real live = steps < CONSTANT_STEPS ? 1 : 0;
+        const pc_real mean = pc_load(pc_row(model, block->k), PC_ROW_HEAD + j);
+        const pc_real root = pc_load(pc_factor(model, block), pc_triangle(a) + a);
+        const pc_real square = pc_squared_step(model, j, mean, 0) * root * root;
+        const pc_real live = square < CONSTANT_SQUARE ? 1 : 0;
         cumulants[0] += live / 2;
         cumulants[1] += live / 2;
         cumulants[2] += live;
@@ -62,8 +64,7 @@ static void tabulate_group(const pc_model *model, int32_t first, pc_real *parame
         pc_real values[GRID], masses[GRID];
         pc_linear_grid(model, first, values, masses, GRID, parameters);
         for (int32_t i = 0; i < GRID; i++)
-            add_outcome(moments, masses[i],
-                        -pc_family_of(model, first)->log_density(parameters, values[i]));
+            add_outcome(moments, masses[i], -pc_linear_score(model, first, parameters, values[i]));
     }
     for (int32_t cell = 0; PC_HAS_CATEGORICAL && cell < pc_int(model, first, PC_CELLS); cell++) {
         int known = 1;
@@ -163,15 +164,10 @@ static void blame_block(const pc_model *model, const pc_block *block, pc_blame *
     const void *factor = pc_factor(model, block);
     pc_real *whitened = work + model->widest;
     pc_deviate(model, block, work, values, whitened);
-    for (int32_t a = 0; a < block->size; a++)
-        whitened[a] = pc_whiten(factor, a, work);
+    pc_whiten_block(factor, block->size, whitened, work);
     for (int32_t a = 0; a < block->size; a++) {
-        pc_real pull = 0, precision = 0;
-        for (int32_t i = a; i < block->size; i++) {
-            const pc_real entry = pc_load(factor, pc_triangle(i) + a);
-            pull += entry * whitened[i];
-            precision += entry * entry;
-        }
+        pc_real precision;
+        const pc_real pull = pc_pull(factor, block->size, a, whitened, &precision);
         const int32_t j = pc_member(model, block, a);
         if (!pc_missing(values[j]))
             pc_accuse(worst, j, pc_normal_excess(pull, precision));
@@ -194,7 +190,7 @@ int32_t pc_conclude_blame(const pc_model *model, int32_t k, pc_blame worst, cons
                 pc_accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
         } else if (j < pc_first_categorical(model)) {
             const void *parameters = pc_parameters(model, k, j);
-            const pc_real surprise = -pc_family_of(model, j)->log_density(parameters, values[j]);
+            const pc_real surprise = -pc_linear_score(model, j, parameters, values[j]);
             pc_accuse(&worst, j, surprise - pc_load(parameters, 0));
         } else {
             pc_accuse(&worst, j, category_excess(model, k, j, values));

@@ -1,6 +1,8 @@
 /* Scores one record at a time, in portable C. */
 #include "score.h"
 
+#include "precision.h"
+
 size_t pc_score_work(const pc_model *model) {
     return (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
 }
@@ -91,7 +93,8 @@ pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviat
     for (int32_t a = 0; a < block->size; a++) {
         const int32_t j = pc_member(model, block, a);
         deviations[a] = values[j] - pc_load(means, j);
-        peak += pc_load(means, model->n_normal + j);
+        peak += pc_missing(values[j]) ? pc_exact_normaliser(pc_factor(model, block), a)
+                                      : pc_load(means, model->n_normal + j);
         gaps += pc_missing(values[j]);
     }
     if (gaps == block->size) {
@@ -99,6 +102,24 @@ pc_real pc_deviate(const pc_model *model, const pc_block *block, pc_real *deviat
         return 0;
     }
     return gaps ? peak + pc_fill(pc_factor(model, block), block->size, deviations, work) : peak;
+}
+
+void pc_whiten_block(const void *factor, int32_t size, pc_real *whitened,
+                     const pc_real *deviations) {
+    for (int32_t a = 0; a < size; a++)
+        whitened[a] = pc_whiten(factor, a, deviations);
+}
+
+pc_real pc_pull(const void *factor, int32_t size, int32_t a, const pc_real *whitened,
+                pc_real *precision) {
+    pc_real pull = 0, squares = 0;
+    for (int32_t i = a; i < size; i++) {
+        const pc_real entry = pc_load(factor, pc_triangle(i) + a);
+        pull += entry * whitened[i];
+        squares += entry * entry;
+    }
+    *precision = squares;
+    return pull;
 }
 
 static pc_real blockwise_score(const pc_model *model, int32_t k, const pc_real *values,
@@ -140,7 +161,7 @@ pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values) 
     int32_t j = model->n_normal;
     for (; PC_HAS_LINEAR && j < pc_first_categorical(model); j++)
         if (!pc_missing(values[j]))
-            score += pc_family_of(model, j)->log_density(pc_parameters(model, k, j), values[j]);
+            score += pc_linear_score(model, j, pc_parameters(model, k, j), values[j]);
     for (; PC_HAS_CATEGORICAL && j < model->n_features; j = pc_next_group(model, j))
         score += pc_load(pc_parameters(model, k, j), PC_CUMULANTS + pc_cell(model, j, values));
     return score;
@@ -159,5 +180,5 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
     result->rarity = PC_MISSING;
     result->cause = -1;
     if (pc_needs_heavy_tails(model, result->index, misfit))
-        pc_classify_outlier(model, result, probabilities, work);
+        pc_classify_outlier(model, result, probabilities, work, work + model->n_features);
 }

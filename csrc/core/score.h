@@ -37,6 +37,14 @@ static inline pc_real pc_whiten(const void *factor, int32_t row, const pc_real *
     return sum;
 }
 
+void pc_whiten_block(const void *factor, int32_t size, pc_real *whitened,
+                     const pc_real *deviations);
+
+/* Row `a` of a block's precision matrix times the deviations, and that row's diagonal entry. Their
+ * ratio is how far the value lies from what the others predict. */
+pc_real pc_pull(const void *factor, int32_t size, int32_t a, const pc_real *whitened,
+                pc_real *precision);
+
 /* The log density of the features that are not normal. */
 pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values);
 

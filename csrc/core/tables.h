@@ -35,7 +35,8 @@ typedef enum {
     PC_UNSEEN,        /* the log probability of a category that the fit never met */
     PC_LOW,           /* the range over which a normal mean is expected, in standard units */
     PC_HIGH,
-    PC_DEVIATION, /* the standard deviation of the whole population, in standard units */
+    PC_DEVIATION, /* the standard deviation of the whole population; in any family, 0 for a constant
+                   */
     PC_FEATURE_REALS
 } pc_feature_real;
 

@@ -37,7 +37,8 @@ static double division_cost(division *d) {
             cost += d->costs[i];
             blocks++;
         }
-    return cost + pc_partition_cost(d->prior, d->count, blocks);
+    return cost + pc_partition_cost(d->model, d->prior, pc_int(d->model, d->features[0], PC_GROUP),
+                                    d->count, blocks);
 }
 
 static double squared_correlation(const division *d, int32_t a, int32_t b) {

@@ -46,7 +46,7 @@ STAGE void classify_outlier(const tile *t, pc_result *result, const pc_records *
     for (int32_t column = 0; column < model->n_columns; column++)
         record[column] = read_cell(rows, i, column);
     pc_encode_record(model, values, record);
-    pc_classify_outlier(model, result, chances, values);
+    pc_classify_outlier(model, result, chances, values, chances + model->n_classes);
     for (int32_t k = 0; k < model->n_classes; k++)
         class_plane(t, k)[i] = (real)chances[k];
 }

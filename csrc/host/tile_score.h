@@ -2,6 +2,7 @@
 #ifndef PC_TILE_SCORE_H
 #define PC_TILE_SCORE_H
 
+#include "../core/precision.h"
 #include "tile_fill.h"
 
 enum {
@@ -44,10 +45,14 @@ STAGE void marginalise_strip(const tile *t, const program *p, const pc_block *bl
                              const view *records, int32_t at, real *scores) {
     fill_strip(t, p, block, records, at, NULL);
     for (int32_t a = 0; a < block->size; a++) {
-        const real *known = normal_known(t, records, pc_member(p->model, block, a)) + at;
+        const int32_t j = pc_member(p->model, block, a);
+        const real *known = normal_known(t, records, j) + at;
+        const double excess =
+            pc_exact_normaliser(pc_factor(p->model, block), a) -
+            pc_load(pc_row(p->model, block->k), PC_ROW_HEAD + p->model->n_normal + j);
         for (int32_t i = 0; i < STRIP; i += LANES) {
             const vec gain = vfma(vlog(vload(t->fill.pivots + a * STRIP + i)), vsplat(-0.5),
-                                  vsplat((real)PC_HALF_LOG_2PI));
+                                  vsplat((real)(PC_HALF_LOG_2PI + excess)));
             vstore(scores + i, vfma(vsplat(1) - vload(known + i), gain, vload(scores + i)));
         }
     }

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
 
@@ -21,14 +20,20 @@ from pyclass.api.verdicts import Verdict, Verdicts
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import score
-from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import FEWEST_RECORDS, calibrate
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.calibration import (
+    FEWEST_RECORDS,
+    MOST_RECORDS,
+    Rarity,
+    calibrate_on,
+    cross_validate,
+    rarity_alone,
+)
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import Table, read_batches, table_for
 from pyclass.records.sources import is_dask
-from pyclass.search.data import Data, draw_rows
+from pyclass.search.data import Data
 from pyclass.search.em import refit
 from pyclass.search.strategy import sample_size
 
@@ -139,8 +144,11 @@ class Model:
             else:
                 data = self._data(stack.enter_context(self._table(source)), workers)
             for _ in range(count):
-                mixture = refit(mixture, data)
-        return type(self)(self._stored.with_mixture(mixture, data.n_rows))
+                mixture, e_step = refit(mixture, data)
+            calibration = cross_validate(mixture, *self._calibration_records(data), e_step)
+        return type(self)(
+            self._stored.with_mixture(mixture, data.n_rows).with_calibration(calibration)
+        )
 
     def calibrate(self, source: Any) -> Model:
         """The same classes, with rarity measured on these later records, all taken as normal."""
@@ -149,15 +157,17 @@ class Model:
                 raise PyclassError(
                     f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
                 )
-            tables = calibrate(self._stored.tables, self._rarity_of(table))
-        return type(self)(replace(self._stored, tables=tables))
+            records = self._calibration_records(self._data(table, 1))
+            calibration = calibrate_on(self._stored.tables, *records)
+        return type(self)(self._stored.with_calibration(calibration))
 
     def _table(self, source: Any) -> Table:
         return table_for(source, self._stored.schema)
 
-    def _rarity_of(self, table: Table) -> Callable[[Tables], Reals]:
-        rows = draw_rows(table.n_rows, sample_size(len(self.columns)), np.random.default_rng(0))
-        return lambda tables: score(tables, table.take(rows), "rarity")[0]
+    def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
+        """Some of the records, and how this model scores them."""
+        size = min(sample_size(len(self.columns)), MOST_RECORDS)
+        return data.sample(size, np.random.default_rng(0)), rarity_alone
 
     def _data(self, table: Table, threads: int) -> Data:
         return Training(table).data(threads)

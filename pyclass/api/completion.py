@@ -87,7 +87,7 @@ def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
         classes = draw_classes(model.tables, min(size, count - start), rng)
         if model.tables.transitions.size:
             classes = draw_chain(model.tables, classes, last, rng)
-        yield draw_records(model.tables, classes, rng)
+        yield draw_records(model.sampling_tables, classes, rng)
 
 
 def sample(model: StoredModel, count: int, seed: int) -> NDArray[Any]:

@@ -22,7 +22,7 @@ from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
-from pyclass.mixture.calibration import calibrate_in_sample
+from pyclass.mixture.calibration import cross_validate
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
@@ -122,8 +122,8 @@ def to_stored_model(
     training: Training, mixture: Mixture, log: SearchLog, sample: Records
 ) -> StoredModel:
     model = StoredModel.of(training.table.schema, mixture, training.names, log)
-    tables = calibrate_in_sample(model.mixture, model.tables, sample)
-    return replace(model, tables=tables, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
+    model = model.with_calibration(cross_validate(mixture, sample))
+    return replace(model, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
 def _search(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:

@@ -28,6 +28,7 @@ from pyclass.formats.images import is_image, read_image
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.grid import Singles
 from pyclass.kernel.passes import Records
+from pyclass.mixture.calibration import cross_validate
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
@@ -172,7 +173,10 @@ class ImageModel(Model):
             return super().refine(source, passes, threads)
         image = self._image(source)
         mixture = fit_by_sampling(self._stored.mixture, image, 0, whole("passes", passes))
-        return ImageModel(self._stored.with_mixture(mixture, image.n_rows))
+        calibration = cross_validate(mixture, *self._calibration_records(image))
+        return ImageModel(
+            self._stored.with_mixture(mixture, image.n_rows).with_calibration(calibration)
+        )
 
     def impute(self, source: Any) -> Any:
         if not self._is_image(source):

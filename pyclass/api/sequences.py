@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -25,8 +25,9 @@ from pyclass.api.verdicts import Verdict
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.chain import follow
+from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import calibrate
+from pyclass.mixture.calibration import Rarity, cross_validate
 from pyclass.mixture.coupling import Chain
 from pyclass.records import ReadOptions, Table, table_for
 from pyclass.records.sources import read_raw_batches
@@ -101,8 +102,9 @@ def fit_sequence(
             mixture, log = choose_shorter(mixture, log, *found, budget, settings, forced=order == 1)
         stored = replace(to_stored_model(training, mixture, log, sample), kind="sequence", by=by)
         if mixture.coupling:
-            tables = calibrate(stored.tables, _live_rarity(data), in_sample=True)
-            stored = replace(stored, tables=tables)
+            stored = stored.with_calibration(
+                cross_validate(mixture, *_in_order(data, len(stored.schema.columns)))
+            )
     return SequenceModel(stored)
 
 
@@ -113,13 +115,14 @@ def _sequences(training: Training, by: str | None) -> Sequences:
     return Sequences(training.table.n_rows, training.read, at, named)
 
 
-def _live_rarity(data: Sequences) -> Callable[[Tables], Reals]:
-    def rarity(tables: Tables) -> Reals:
-        records, sequences = data.stretch(slice(0, sample_size(tables.layout.n_columns)))
-        states = np.zeros((data.n_sequences, tables.n_classes))
-        return follow(tables, records.values, sequences, states)[3]
+def _in_order(data: Sequences, n_columns: int) -> tuple[Records, Rarity]:
+    """The first records, and their rarity given those before them."""
 
-    return rarity
+    def rarity(tables: Tables, records: Records) -> Reals:
+        states = np.zeros((data.n_sequences, tables.n_classes))
+        return follow(tables, records.values, data.sequences_of(records), states)[3]
+
+    return data.read(slice(0, sample_size(n_columns))), rarity
 
 
 def _is_empty(source: Any) -> bool:
@@ -162,8 +165,10 @@ class SequenceModel(Model):
     def _table(self, source: Any) -> Table:
         return table_for(source, self._stored.schema, self._stored.by)
 
-    def _rarity_of(self, table: Table) -> Callable[[Tables], Reals]:
-        return _live_rarity(_sequences(Training(table), self._stored.by))
+    def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
+        if not isinstance(data, Sequences):
+            return super()._calibration_records(data)
+        return _in_order(data, len(self.columns))
 
     def _data(self, table: Table, threads: int) -> Data:
         if not self._stored.mixture.coupling:

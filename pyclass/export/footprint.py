@@ -7,7 +7,7 @@ from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
-MOST_CODE = 20 * 1024, 32 * 1024
+MOST_CODE = 22 * 1024, 34 * 1024
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
 _FLOAT = 4  # bytes

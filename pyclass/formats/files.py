@@ -2,7 +2,9 @@
 
 To add a binary format, write a module here with `read(file, origin, request)`, which is given a
 seekable file and yields batches, and give it a row in `BINARY_FORMATS`. `npy.py` is the shortest
-example. Whatever matches no row is text: JSON, AutoClass C's .db2, or a table for `text.driver`.
+example. The first row that matches the first `_MAGIC_BYTES` wins. A reader may stop after
+`request.limit` records.
+Whatever matches no row is text: JSON, AutoClass C's .db2, or a table for `text.driver`.
 """
 
 from __future__ import annotations

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
@@ -31,6 +32,14 @@ class Prior(NamedTuple):
     correlated: bool = False  # the prior on a covariance keeps the pooled correlations
     strength: float = 0.0  # its degrees of freedom, beyond the fewest
     chooses_blocks: bool = False  # which features covary is chosen, and so must be paid for
+
+
+class Purpose(IntEnum):
+    """What tables are for: see `pc_purpose`. Only those for scoring can give rarity."""
+
+    PASS = lib.PC_FOR_PASS
+    SAMPLING = lib.PC_FOR_SAMPLING
+    SCORING = lib.PC_FOR_SCORING
 
 
 class Length(NamedTuple):
@@ -103,7 +112,14 @@ class Adjuster:
         snob, correlated, strength, _ = self.prior
         partitions = _partition_costs() if chooses_blocks else ffi.NULL
         criterion = lib.PC_SNOB if snob else lib.PC_BAYES
-        fields = criterion, correlated, strength, pointer(self.pooled), partitions
+        fields = (
+            criterion,
+            correlated,
+            strength,
+            pointer(self.pooled),
+            partitions,
+            self.layout.n_groupable,
+        )
         return ffi.new("pc_prior *", fields)
 
     def _scratch(self, n_nodes: int = 0) -> tuple[Any, Any]:
@@ -145,8 +161,7 @@ class Adjuster:
         )
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
-    def tables(self, tree: Nodes, node_stats: Reals, background: Reals, final: bool) -> Tables:
-        """Final tables are for new records: they are predictive, and can give rarity."""
+    def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
         layout, nodes = self.layout, _native_tree(self.layout, tree)
         layout.require_room(tree.n_leaves)
         shapes = np.empty((tree.n_leaves, 2 + 2 * layout.n_normal), np.int32)
@@ -155,7 +170,9 @@ class Adjuster:
         tables = Tables(layout, shapes, rows, factors, background)
         stats = pointer(node_stats, len(tree.parents), layout.stats_size)
         outputs = pointer(rows), pointer(factors)
-        lib.pc_estimate(tables.native, self._native, *outputs, nodes, stats, final, self._scratch())
-        if final:
+        lib.pc_estimate(
+            tables.native, self._native, *outputs, nodes, stats, purpose, self._scratch()
+        )
+        if purpose is Purpose.SCORING:
             lib.pc_tabulate_surprise(tables.native, pointer(rows))
         return tables

@@ -151,6 +151,11 @@ class Feature:
         return self.column, self.family.index
 
     @property
+    def constant(self) -> bool:
+        """Did it have just one value, in the records that it was described from?"""
+        return self.deviation == 0
+
+    @property
     def reals(self) -> list[float]:
         """Its row of `pc_feature_real`: every field from the origin on."""
         _column, _family, _levels, *numbers = vars(self).values()
@@ -169,6 +174,8 @@ class FeatureLayout:
         self.n_features = len(self.features)
         self.n_normal = sum(feature.family.normal for feature in self.features)
         self.n_numeric = sum(not feature.family.categorical for feature in self.features)
+        self.n_groupable = sum(not f.constant for f in self.features[: self.n_normal])
+        self.place_of = {feature.key: at for at, feature in enumerate(self.features)}
         self.has_background = any(feature.family.unbounded for feature in self.features)
         self.widest = max((len(g) for g in self.groups if g.start < self.n_normal), default=1)
         self.stats_size = 1 + _UNIVARIATE_SIZE * self.n_numeric

@@ -108,7 +108,7 @@ class PassResult:
         return self
 
     def with_neighbours(self, entropy: float, coupling: NeighbourPrior | None) -> PassResult:
-        """For a pass whose memberships were given, what only their giver knows."""
+        """Add what a spatial pass found along with the memberships that it gave this one."""
         return replace(self, terms=self.terms._replace(entropy=float(entropy)), coupling=coupling)
 
 

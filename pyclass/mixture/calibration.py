@@ -1,33 +1,41 @@
-"""Correcting a model's rarity by how often real records bore it out. All is in nits: -ln rarity."""
+"""Correcting a model's rarity by how often records that it has not seen bear it out.
+
+A model explains its own records too well, so each is scored by the model that the others give:
+cross-validation, in which the classes stay and only their parameters are estimated again.
+All is in nits: -ln rarity.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.kernel.buffers import Reals, Values
-from pyclass.kernel.passes import Records, score
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.generation import draw_classes, draw_records
+from pyclass.mixture import outliers
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.outliers import GLITCH_NITS
+from pyclass.mixture.relayout import subtract_stats
+from pyclass.mixture.tail import calibration_table
 
 MOST_RECORDS = 1 << 15  # that a calibration is measured on
-FEWEST_RECORDS = 40
-_FEWEST_BEYOND = 16  # records, for a rate to be measured
-_SIMULATED_WORK = 1 << 25  # records times parameters
-_FEWEST_SIMULATED = 4096
-_SIMULATED_PER_RECORD = 32  # more would measure the model more finely than its records fix it
-_GAPS = 0.25  # the share of cells that is blanked, in every other record
-_RECORDS_PER_PARAMETER = 20  # with this many, a model's own records are half trusted
-_LEAST_KNOT = 0.01  # nits: a rarity as near to 1 as this needs no correction
-_FEWEST_IN_TAIL, _LEAST_EXCESS = 4, 0.3  # records past the last knot, and their mean nits past it
-_LEAST_CORRECTION = 1e-3  # nits: a table that changes less than this is dropped
-_DOUBT = 1.5  # standard errors that are put down to chance
-_REACH = 10.0  # nits past the last measured rate, over which its trend is kept up
+FEWEST_RECORDS = 40  # for `Model.calibrate`
+FOLDS = 5  # a model of fewer records scores worse, which offsets that its classes saw them all
+_NO_RECORD = 1e-6  # a weight that is only rounding
+# A rarity underflows past 700 nits, so the model's own are read through a table that shrinks them.
+_SHRINKING_TABLE = np.array([1e12, 100.0])
+
+Rarity = Callable[[Tables, Records], Reals]
+
+
+class Calibration(NamedTuple):
+    table: Reals
+    n_records: int  # that it was measured on
 
 
 def in_nits(rarity: Reals) -> Reals:
@@ -36,97 +44,78 @@ def in_nits(rarity: Reals) -> Reals:
 
 def undo_calibration(nits: Reals, table: Reals) -> Reals:
     """The model's own nits, from those that a table gave."""
-    return _apply_table(nits, table.reshape(-1, 2)[:, ::-1])
+    own, true = np.concatenate([[[0, 0]], table.reshape(-1, 2)]).T
+    beyond: Reals = np.maximum(nits - true[-1], 0)
+    return np.interp(nits, true, own) + beyond
 
 
-def _apply_table(nits: Reals, pairs: Reals) -> Reals:
-    """What scoring does with a table. Making one composes and inverts tables, with this."""
-    given, mapped = np.concatenate([[[0, 0]], pairs.reshape(-1, 2)]).T
-    beyond: Reals = np.maximum(nits - given[-1], 0)
-    return np.interp(nits, given, mapped) + beyond
+def rarity_alone(tables: Tables, records: Records) -> Reals:
+    return score(tables, records.values, "rarity")[0]
 
 
-def calibrate_in_sample(mixture: Mixture, tables: Tables, sample: Records) -> Tables:
-    """From the records behind the mixture, less any glitches.
+def own_nits(tables: Tables, records: Records, rarity: Rarity = rarity_alone) -> Reals:
+    shrunk = in_nits(rarity(replace(tables, calibration=_SHRINKING_TABLE), records))
+    return shrunk * float(_SHRINKING_TABLE[0] / _SHRINKING_TABLE[1])
 
-    Where they are few, simulated ones first correct the approximation that rarity rests on.
+
+def calibrate_on(tables: Tables, records: Records, rarity: Rarity = rarity_alone) -> Calibration:
+    """From records that are new to the model, and are all taken as normal."""
+    return Calibration(calibration_table(own_nits(tables, records, rarity)), len(records.values))
+
+
+def cross_validate(
+    mixture: Mixture,
+    sample: Records,
+    rarity: Rarity = rarity_alone,
+    e_step: EStep | None = None,
+) -> Calibration:
+    """From some or all of the records behind the mixture, less any glitches.
+
+    Each fold is a run of the sample, so records that are in order stay beside their neighbours.
+    `e_step` is the one that gave the statistics, if EM has not converged since.
     """
-    rng, total = np.random.default_rng(0), mixture.total_weight
-    values, weights, _ = sample.rows(slice(MOST_RECORDS))
-    values = values[:, : tables.layout.n_columns]
-    first = np.empty(0)
-    if total < MOST_RECORDS / 2:
-        count = min(MOST_RECORDS, _SIMULATED_WORK // (tables.rows.size + tables.factors.size))
-        count = min(count, max(int(_SIMULATED_PER_RECORD * total), _FEWEST_SIMULATED))
-        classes = np.sort(draw_classes(tables, count, rng))
-        simulated = draw_records(tables, classes, rng, mixture.weights + mixture.prior.strength + 1)
-        simulated[np.isnan(values)[rng.integers(len(values), size=count)]] = np.nan
-        first = calibration_table(_nits_with_gaps(tables, simulated, rng))
-    nits = _apply_table(_nits_with_gaps(tables, values, rng), first)
-    counts = np.where(nits < GLITCH_NITS, 1.0 if weights is None else weights, 0.0)
-    counts *= max(len(sample.values) / total, 1)  # fractional weights stand for whole records
-    second = calibration_table(nits, counts, _trust(tables, total))
-    own = np.union1d(first[::2], undo_calibration(second[::2], first))
-    return replace(
-        tables, calibration=np.ravel([own, _apply_table(_apply_table(own, first), second)], "F")
-    )
+    values, weights, labels = sample.rows(slice(MOST_RECORDS))
+    weights = np.ones(len(values)) if weights is None else weights
+    record_weight = min(1.0, float(weights.mean()))  # weights may be fractions
+    share = min(float(weights.sum()) / mixture.total_weight, 1.0)
+    folds = _folds(Records(values, weights, labels), record_weight, math.ceil(FOLDS * share - 1e-6))
+    parts = [gather(e_step or mixture.e_step(), fold).stats for fold in folds]
+    nits = []
+    for at, fold in enumerate(folds):
+        if share > 1 - 1e-6:  # sums lose no digits, as a difference can
+            stats = np.zeros_like(mixture.stats)
+            for part in parts[:at] + parts[at + 1 :]:
+                mixture.layout.add(stats, part)
+        else:
+            stats = subtract_stats(mixture.layout, mixture.stats, parts[at])
+        tables = replace(mixture, stats=stats).final_tables()
+        nits.append(own_nits(tables, _as_new_to(stats, mixture.layout, fold), rarity))
+    counts = np.concatenate([fold.weights for fold in folds]) / record_weight
+    scores = np.concatenate(nits)
+    ordinary = scores <= outliers.glitch_threshold(scores, counts)
+    return Calibration(calibration_table(scores[ordinary], counts[ordinary]), round(counts.sum()))
 
 
-def _nits_with_gaps(tables: Tables, values: Values, rng: np.random.Generator) -> Reals:
-    """One table serves whole records and those with gaps, so it is measured on some of each."""
-    informative = any(feature.family.presence for feature in tables.layout.features)
-    if values.shape[1] > 1 and not informative and np.isnan(values).mean() < _GAPS / 2:
-        values = np.array(values)
-        values[::2][rng.random(values[::2].shape, np.float32) < _GAPS] = np.nan
-    return in_nits(score(tables, values, "rarity")[0])
+def _as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records:
+    """The records, with each category that the statistics lack coded as one never met."""
+    values, total = records.values, stats.sum(axis=0)
+    for j, feature in enumerate(layout.features):
+        if feature.family.categorical and not feature.family.presence:
+            group = layout.group(j)
+            counts = np.moveaxis(layout.counts(total, group), group.stop - 1 - j, 0)
+            lacking = np.flatnonzero(counts.reshape(len(counts), -1).sum(axis=1)[:-1] < _NO_RECORD)
+            if len(lacking):
+                values = np.array(values) if values is records.values else values
+                values[np.isin(values[:, feature.column], lacking), feature.column] = feature.levels
+    return records._replace(values=values)
 
 
-def calibrate(
-    tables: Tables, rarity_under: Callable[[Tables], Reals], in_sample: bool = False
-) -> Tables:
-    """From records that are taken to be normal, given their rarity under any tables."""
-    # Rarity underflows past 700 nits, so it is read through a table that shrinks them.
-    nits = in_nits(rarity_under(replace(tables, calibration=np.array([1e9, 100])))) * 1e7
-    if in_sample:
-        table = calibration_table(nits[nits < GLITCH_NITS], trust=_trust(tables, len(nits)))
-    else:
-        table = calibration_table(nits)
-    return replace(tables, calibration=table)
-
-
-def _trust(tables: Tables, records: float) -> float:
-    """A model's own records flatter it, where it has many parameters for each of them."""
-    parameters = tables.rows.size + tables.factors.size
-    return 1 / (1 + (_RECORDS_PER_PARAMETER * parameters / records) ** 2)
-
-
-def calibration_table(nits: Reals, counts: Reals | None = None, trust: float = 1.0) -> Reals:
-    """Pairs of the model's nits and the true ones. `trust` scales changes that add alarms."""
-    counts = np.ones(len(nits)) if counts is None else counts[np.argsort(-nits)]
-    nits = -np.sort(-nits)
-    beyond = np.cumsum(counts)
-    if not len(nits) or beyond[-1] < 2 * _FEWEST_BEYOND:
-        return np.empty(0)
-    halvings = np.arange(1, int(math.log2(beyond[-1] / _FEWEST_BEYOND)) + 1)
-    own = np.unique(nits[beyond.searchsorted(beyond[-1] / 2.0**halvings)].round(6))
-    own = own[own > _LEAST_KNOT]
-    if not len(own):
-        return np.empty(0)
-    reached = beyond[(-nits).searchsorted(1e-6 - own, "right") - 1]
-    true = own + _beyond_doubt(np.log(beyond[-1] / reached) - own, reached, trust)
-    true = np.maximum.accumulate(np.maximum(true, 0)) + 1e-6 * np.arange(1, len(own) + 1)
-    # Past the last knot, the excess is taken to be exponential.
-    tail = nits > own[-1] + 1e-6
-    count = float(counts[tail].sum())
-    excess = counts[tail] @ (nits[tail] - own[-1]) / count if count >= _FEWEST_IN_TAIL else 1.0
-    slope = math.exp(
-        _beyond_doubt(-np.log([max(excess, _LEAST_EXCESS)]), np.array([count / 2 + 1]), trust)[0]
-    )
-    pairs = [*zip(own, true, strict=True), (own[-1] + _REACH / slope, true[-1] + _REACH)]
-    return np.ravel(pairs) if np.abs(np.diff(pairs)).max() > _LEAST_CORRECTION else np.empty(0)
-
-
-def _beyond_doubt(changes: Reals, counts: Reals, trust: float) -> Reals:
-    """Changes shrink to nothing where so few records could have given them by chance."""
-    kept = changes * np.maximum(1 - _DOUBT**2 / (counts * changes**2 + 1e-30), 0)
-    return np.where(kept > 0, kept * trust, kept)
+def _folds(records: Records, record_weight: float, count: int) -> list[Records]:
+    """A row that stands for several records is dealt out among as many folds."""
+    assert records.weights is not None
+    count, n_rows = max(count, 1), len(records.values)
+    copies = np.clip((records.weights / record_weight).round(), 1, count)
+    first = np.arange(n_rows) * count // n_rows
+    shared = records._replace(weights=records.weights / copies)
+    folds = [shared.rows((fold - first) % count < copies) for fold in range(count)]
+    return [fold for fold in folds if len(fold.values)]

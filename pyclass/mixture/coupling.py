@@ -15,6 +15,7 @@ from pyclass.kernel.buffers import Indices, Reals
 # The Dirichlet strengths that the message chooses among: how many records' worth of belief that a
 # row of transitions is just the abundances.
 _STRENGTHS = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0)
+_NUDGE = 1e-3  # a relative step, for a slope by central differences
 
 
 def _shares(origins: Sequence[int], weights: Reals) -> Reals:
@@ -53,10 +54,28 @@ class Chain:
         rows = log_gamma(counts.sum(axis=1) + strength).sum() - size * math.lgamma(strength)
         cells = (log_gamma(counts + prior) - log_gamma(prior)).sum()
         starts = -self.counts[-1] @ np.log(self._abundances)
-        # The abundances are stated as finely as the rows and the starts depend on them.
-        evidence = np.minimum(counts.sum(axis=1), strength).sum() + self.counts[-1].sum()
-        stating = (size - 1) / 2 * math.log1p(evidence / size) + math.log(len(_STRENGTHS))
-        return float(rows - cells + starts + stating)
+        return (
+            float(rows - cells + starts)
+            + self._abundance_cost(strength)
+            + math.log(len(_STRENGTHS))
+        )
+
+    def _abundance_cost(self, strength: float) -> float:
+        """In the same code as independent labels use: Dirichlet(1).
+
+        A row repeats its own past or draws afresh from the abundances, as in a Chinese restaurant
+        process, and only the fresh draws and the starts depend on them.
+        """
+        counts, prior = self.counts[:-1], strength * self._abundances
+        # The expected fresh draws are the slope of the cells' log probability in ln of the prior.
+        above, below = (
+            (log_gamma(counts + near) - log_gamma(near)).sum(axis=0)
+            for near in (prior * (1 + _NUDGE), prior * (1 - _NUDGE))
+        )
+        draws = np.maximum(above - below, 0) / (2 * _NUDGE) + self.counts[-1]
+        size = len(draws)
+        labels = math.lgamma(draws.sum() + size) - math.lgamma(size) - log_gamma(draws + 1).sum()
+        return float(labels + draws @ np.log(self._abundances))
 
     @property
     def cost(self) -> float:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
@@ -43,7 +44,8 @@ def describe_columns(
         else:
             features.append(_describe_numeric(index, column, family, sample))
         if informative:
-            features.append(categorical(index, PRESENCE, 2, total_weight))
+            presence = categorical(index, PRESENCE, 2, total_weight)
+            features.append(_mark_constant(presence, np.isnan(sample.values[:, index])))
     return features
 
 
@@ -52,11 +54,22 @@ def categorical(index: int, family: Family, levels: int, total_weight: float) ->
     # A category that one class never met has a chance of about 1 / n there. One that no class met
     # is as much rarer again.
     unseen = uniform - 2 * math.log(total_weight + 1)
-    return Feature(index, family, max(levels, 1), background=uniform, unseen=unseen)
+    return Feature(
+        index,
+        family,
+        max(levels, 1),
+        background=uniform,
+        unseen=unseen,
+        deviation=float(levels > 1),
+    )
+
+
+def _mark_constant(feature: Feature, values: NDArray[Any]) -> Feature:
+    return replace(feature, deviation=0.0) if (values == values[:1]).all() else feature
 
 
 def is_constant(feature: Feature) -> bool:
-    """A constant's standard deviation is that of rounding alone: its step over root 12."""
+    """But for glitches. Its standard deviation is at most that of rounding: a step over root 12."""
     return feature.levels == 1 or (feature.family.normal and feature.deviation <= feature.step / 3)
 
 
@@ -84,7 +97,20 @@ def _describe_numeric(index: int, column: Column, family: Family, sample: Record
     usable = np.isfinite(values) & (values > 0 if family.logarithmic else True)
     weights = None if sample.weights is None else sample.weights[usable]
     describe = _DESCRIBERS[family.transform]
-    return describe(Feature(index, family), column, values[usable], weights)
+    feature = describe(Feature(index, family), column, values[usable], weights)
+    if family.unbounded:
+        known = max(float(usable.sum() if weights is None else weights.sum()), usable.sum(), 1)
+        feature = replace(feature, background=feature.background - _unit_cost(known) / known)
+    return _mark_constant(feature, values[~np.isnan(values)])
+
+
+def _unit_cost(known: float) -> float:
+    """About what one class of these values pays for its mean and variance.
+
+    The background's centre and scale come from the same values, so each record in it pays its share
+    of that. Otherwise the records of a short, wide table would all be cheapest as outliers.
+    """
+    return math.log(2 * _LEAST_RANGE * known)
 
 
 def _describe_angle(blank: Feature, column: Column, values: Reals, _: Reals | None) -> Feature:

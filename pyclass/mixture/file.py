@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,13 @@ def to_bytes(model: StoredModel) -> bytes:
         "coupling": _coupling_entries(mixture.coupling),
         "thumbnail": None if thumbnail is None else [pack_array(row, "<i2") for row in thumbnail],
         "records": model.n_records,
+        "calibrated": model.n_calibrated,
         "classes": {
             "issued": model.issued,
             "labels": [model.labels.get(number) for number in model.numbers],
         },
         "prior": mixture.prior._asdict(),
-        "residue": pack_array(mixture.record_terms, "<f8"),
+        "residue": pack_array(mixture.record_terms, "<f8"),  # the key predates the name
         "account": asdict(model.log),
         "tables": _tables_for(model, ("double", "single"), learning=True),
     }
@@ -100,11 +101,12 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
         return StoredModel(
             schema,
             mixture,
-            tables,
+            _scoring_tables(mixture, tables),
             int(entries["records"]),
             issued,
             labels,
             log,
+            int(entries.get("calibrated", 0)),
             kind,
             by,
             _thumbnail(entries["thumbnail"], mixture.tags),
@@ -140,6 +142,13 @@ def _tables(entries: Any, schema: Schema) -> Tables:
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
     _require((tables.transitions > 0).all(), "a transition is impossible")
+    return tables
+
+
+def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
+    """From the statistics, so that an older file gets any correction that scoring has had since."""
+    tables = replace(mixture.final_tables(), calibration=stored.calibration)
+    tables.check()
     return tables
 
 

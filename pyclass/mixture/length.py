@@ -1,7 +1,9 @@
 """The message length, term by term. docs/mathematics.md gives the formula of each.
 
 To add a term, give it a field in `LengthTerms`, price it in `length_terms` and add it to `total`.
-One that needs a sum over records also needs a field in `RecordTerms`, which a pass fills.
+One that needs a sum over records also needs a field in `RecordTerms`, and in `pc_pass_result` for
+csrc/host/tile_pass.h to fill; the model file stores those fields, so that needs a new version.
+The search accepts a move by this total, but ranks them by the estimates in search/moves.py.
 """
 
 from __future__ import annotations
@@ -32,7 +34,7 @@ class LengthTerms(NamedTuple):
     common: float  # comes off: ln of the factors that every class shares, such as a Jacobian
     prior_choice: float  # which of PRIOR_CHOICES
     background: float  # which records are outliers, and their values
-    grouping: float  # which categorical features may be joined
+    grouping: float  # which categorical features may be joined; `values` pays for normal ones
 
     @property
     def total(self) -> float:
@@ -67,7 +69,7 @@ def has_background(layout: FeatureLayout, prior: Prior) -> bool:
 
 
 def _background(records: RecordTerms, total_weight: float) -> float:
-    """Which records are outliers is beta-binomial, plus what it costs to cap their share."""
+    """Which records are outliers: beta-binomial, plus the loss if they are coded as rarer."""
     prior = outliers.BACKGROUND_PRIOR
     outlying, total = records.background_weight + prior, total_weight + prior
     which = math.lgamma(total + 1) - math.lgamma(outlying) - math.lgamma(total - outlying + 1)
@@ -79,7 +81,6 @@ def _background(records: RecordTerms, total_weight: float) -> float:
 
 
 def _grouping(layout: FeatureLayout) -> float:
-    """Normal features cost nothing here: all of them may covary, as far as memory allows."""
     features = layout.n_features - layout.n_numeric
     groups = sum(group.start >= layout.n_numeric for group in layout.groups)
     return _partition_cost(features, groups) if groups < features else 0.0

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
+from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, PassResult, RecordTerms
@@ -66,17 +66,19 @@ class Mixture:
         """For the E-step on the records behind the statistics."""
         return self.compile(self.tree, self.node_stats)
 
-    def final_tables(self) -> Tables:
-        """For scoring new records: without the background, under which all outliers look alike."""
-        tables = self.compile(self.tree, self.node_stats, final=True)
+    def final_tables(self, purpose: Purpose = Purpose.SCORING) -> Tables:
+        """For new records: without the background, under which all outliers look alike."""
+        tables = self.compile(self.tree, self.node_stats, purpose)
         if isinstance(self.coupling, Chain):
             return replace(tables, transitions=self.coupling.transitions[:-1])
         return tables
 
-    def compile(self, tree: Tree, node_stats: Reals, final: bool = False) -> Tables:
+    def compile(self, tree: Tree, node_stats: Reals, purpose: Purpose = Purpose.PASS) -> Tables:
         """Tables for any classes, under this mixture's prior."""
-        background = background_table(self.layout, 0.0 if final else self.background_share)
-        return self.adjuster.tables(tree, node_stats, background, final)
+        background = background_table(
+            self.layout, self.background_share if purpose is Purpose.PASS else 0.0
+        )
+        return self.adjuster.tables(tree, node_stats, background, purpose)
 
     @cached_property
     def terms(self) -> LengthTerms:
@@ -102,7 +104,7 @@ class Mixture:
     def adjust(self, result: PassResult) -> Mixture:
         """The M-step: the mixture for what a pass under this one's tables gathered."""
         terms, coupling = result.terms, result.coupling
-        if self.background_share:  # the message pays for the odds of the background elsewhere
+        if self.background_share:  # length.py prices which records are outliers, so not twice
             odds = terms.background_weight * log_odds(self.background_share)
             terms = terms._replace(background_cost=terms.background_cost + odds)
         assert coupling is None or isinstance(coupling, Coupling)

@@ -9,6 +9,8 @@ csrc/core/outliers.h has the rules that act on one record while it is scored, on
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Reals, Values
@@ -22,8 +24,10 @@ MOST_BACKGROUND = 0.02
 OUTLIER_BOUND = 4000.0
 # Fewer records than this, away from all the rest, are glitches and no class.
 FEWEST_IN_CLASS = 5
-# A record whose -ln rarity is over this is a glitch, and is left out of a calibration.
+# A record whose -ln rarity is over this may be a glitch, to be left out of a calibration.
 GLITCH_NITS = 50.0
+_GLITCH_GAP = 10  # times the usual gap between scores: chance gives one such gap in 20,000
+_GLITCH_WINDOW = 128  # records, whose gaps say what is usual
 
 _REGIME_VALUES = 8  # this many different values, close together and far out, are no glitches
 _REGIME_TIGHTNESS = 0.8  # "close": the nearest of them is at least this share of the furthest
@@ -93,3 +97,23 @@ def spread_reaching_regimes(spread: float, deviations: Reals) -> float:
             nearest, last = far[: len(far) - _REGIME_VALUES + 1], far[_REGIME_VALUES - 1 :]
             furthest = max(furthest, last[nearest > _REGIME_TIGHTNESS * last].max(initial=0))
     return max(spread, furthest / (OUTLIER_BOUND / 2))
+
+
+def glitch_threshold(nits: Reals, counts: Reals) -> float:
+    """The score above which a calibration should leave records out, as no part of the tail.
+
+    `counts` is the records with each score. In a Pareto tail, the gap in ln score below the i-th
+    highest is exponential, with a mean in proportion to 1 / i. Glitches are the few records above a
+    gap that is far wider than the next gaps lead one to expect.
+    """
+    order = np.argsort(-nits)
+    nits, reached = nits[order], np.cumsum(counts[order])
+    gaps = reached[:-1] * -np.diff(np.log1p(nits))
+    few = reached[:-1] <= max(MOST_BACKGROUND * reached[-1], FEWEST_IN_CLASS - 1)
+    window = min(_GLITCH_WINDOW, reached[-1] / 4)
+    for at in np.flatnonzero(few & (nits[:-1] > GLITCH_NITS))[::-1].tolist():
+        end = min(int(reached.searchsorted(reached[at] + window)), len(gaps))
+        usual = (gaps[at + 1 : end].sum() + 1) / (reached[end] - reached[at] + 1)
+        if gaps[at] > _GLITCH_GAP * usual:
+            return float(nits[at + 1])
+    return math.inf

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.kernel.adjust import Purpose
 from pyclass.kernel.buffers import Ints, Values
 from pyclass.kernel.tables import Tables
+from pyclass.mixture.calibration import Calibration
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.schema import Schema
 
@@ -55,6 +57,7 @@ class StoredModel:
     issued: int  # class numbers below this have been used
     labels: dict[int, str] = field(default_factory=dict)  # of the classes that labels named
     log: SearchLog = field(default_factory=SearchLog)
+    n_calibrated: int = 0  # the records that the calibration was measured on, if that is known
     kind: str = "table"  # or "sequence", or "image"
     by: str | None = None  # the column that names each sequence
     thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
@@ -80,6 +83,10 @@ class StoredModel:
             self, mixture=mixture, tables=tables, n_records=n_records, log=log, plot_sample=None
         )
 
+    def with_calibration(self, calibration: Calibration) -> StoredModel:
+        tables = replace(self.tables, calibration=calibration.table)
+        return replace(self, tables=tables, n_calibrated=calibration.n_records)
+
     @property
     def numbers(self) -> tuple[int, ...]:
         return self.mixture.tags
@@ -87,6 +94,11 @@ class StoredModel:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(map(self.name, self.numbers))
+
+    @cached_property
+    def sampling_tables(self) -> Tables:
+        """In which tied values stay tied."""
+        return self.mixture.final_tables(Purpose.SAMPLING)
 
     @cached_property
     def causes(self) -> tuple[str, ...]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture import outliers
-from pyclass.mixture.calibration import MOST_RECORDS, calibration_table
+from pyclass.mixture.calibration import MOST_RECORDS, Calibration
+from pyclass.mixture.tail import calibration_table
 from pyclass.online import tuning
 from pyclass.online.state import CalibrationState
 
@@ -23,14 +24,14 @@ class RunningCalibration:
         self._n_scored += len(nits)
         self._n_new += len(nits)
 
-    def new_table(self) -> Reals | None:
-        """A calibration table, if enough scores have come since the last one."""
+    def new_table(self) -> Calibration | None:
+        """A calibration, if enough scores have come since the last one."""
         due = min(self._n_scored // tuning.CALIBRATION_RENEWAL, MOST_RECORDS)
         if self._n_new < max(due, tuning.FEWEST_NEW_SCORES):
             return None
         nits = np.concatenate(self._parts)[-MOST_RECORDS:]
         self._parts, self._n_new = [nits], 0
-        return calibration_table(nits)
+        return Calibration(calibration_table(nits), len(nits))
 
     def to_map(self) -> CalibrationState:
         nits = np.concatenate(self._parts)

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
 from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score
-from pyclass.mixture.calibration import in_nits, undo_calibration
+from pyclass.mixture.calibration import Calibration, in_nits, undo_calibration
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.relayout import convert_stats
 from pyclass.mixture.stored import SearchLog, StoredModel
@@ -223,8 +223,10 @@ class OnlineLearner:
         self._change_features(widen_ranges(mixture.layout, schema.columns, values), schema)
 
 
-def _rebuild_tables(model: StoredModel, calibration: Reals | None = None) -> StoredModel:
+def _rebuild_tables(model: StoredModel, calibration: Calibration | None = None) -> StoredModel:
     """Scoring tables for the model's present statistics. By default the calibration stays."""
-    table = model.tables.calibration if calibration is None else calibration
+    table, count = calibration or (model.tables.calibration, model.n_calibrated)
     tables = replace(model.mixture.final_tables(), calibration=table)
-    return replace(model, tables=tables, log=SearchLog("learning", model.log.notes))
+    return replace(
+        model, tables=tables, n_calibrated=count, log=SearchLog("learning", model.log.notes)
+    )

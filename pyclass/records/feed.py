@@ -96,6 +96,7 @@ class Feed:
         self._limit = sources.max_records or sys.maxsize
         self._validator, self._log, self._stopping = validator, log, stopping
         self._readers: dict[str, SenderReader] = {}  # the longest silent first
+        self._message_senders: set[str] = set()
 
     def deliveries(self) -> Generator[Delivery, None, None]:
         """Asking for the next says that the last is dealt with, and may be acknowledged.
@@ -146,13 +147,17 @@ class Feed:
             yield Delivery(sender, gone=True)
         else:
             self._readers[sender] = reader
-            yield from self._forget_one(run[-1].kind)
+            yield from self._forget_one(sender, run[-1].kind)
         return True
 
-    def _forget_one(self, kind: ArrivalKind) -> Iterator[Delivery]:
+    def _forget_one(self, latest: str, kind: ArrivalKind) -> Iterator[Delivery]:
         """Senders of messages never say that they have gone."""
-        if kind is ArrivalKind.MESSAGE and len(self._readers) > MAX_SENDERS:
-            sender = next(s for s in self._readers if s.startswith(("udp://", "mqtt")))
+        if kind is not ArrivalKind.MESSAGE:
+            return
+        self._message_senders.add(latest)
+        if len(self._readers) > MAX_SENDERS:
+            sender = next(s for s in self._readers if s in self._message_senders)
+            self._message_senders.remove(sender)
             del self._readers[sender]
             yield Delivery(sender, gone=True)
 

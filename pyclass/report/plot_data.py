@@ -38,7 +38,7 @@ class PlotData:
     def __init__(self, model: StoredModel) -> None:
         self._model, self._layout, self._rng = model, model.mixture.layout, np.random.default_rng(0)
         self.shown = np.sort(np.argsort(-model.mixture.weights, kind="stable")[:MOST_CLASSES])
-        self._drawn = draw_records(model.tables, self.shown.repeat(_EACH), self._rng)
+        self._drawn = draw_records(model.sampling_tables, self.shown.repeat(_EACH), self._rng)
         self.axes = []
         for j, feature in enumerate(self._layout.features):
             column = model.schema.columns[feature.column]
@@ -93,7 +93,9 @@ class PlotData:
         """Real records if the model still has some, and otherwise drawn ones; and their classes."""
         tables, records = self._model.tables, self._model.plot_sample
         if records is None:
-            records = draw_records(tables, draw_classes(tables, POINTS, self._rng), self._rng)
+            records = draw_records(
+                self._model.sampling_tables, draw_classes(tables, POINTS, self._rng), self._rng
+            )
         index, rarity = score(tables, records, "index", "rarity")
         near = rarity > _LEAST_RARITY
         return [

@@ -27,12 +27,19 @@ def summarise(model: StoredModel) -> Summary:
         "message_length": mixture.length,
         "one_class_length": as_one_class(mixture).length,
         "wild_records": mixture.record_terms.background_weight,
+        "calibration": _calibration(model),
         "notes": list(model.log.notes),
         "columns": column_entries(model.schema),
         "classes": [_class(model, k) for k in range(mixture.n_classes)],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
     } | _neighbours(model)
+
+
+def _calibration(model: StoredModel) -> Summary | None:
+    """No alarm in n records shows only that the rate is under 3 / n, with 95% confidence."""
+    count = model.n_calibrated
+    return {"records": count, "least_rate": min(3 / count, 1.0)} if count else None
 
 
 def column_entries(schema: Schema) -> list[Summary]:

@@ -86,6 +86,11 @@ def headline(summary: Summary) -> list[str]:
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
     lines += _neighbours(summary)
+    if calibration := summary["calibration"]:
+        lines.append(
+            f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
+            "smaller ones are extrapolated."
+        )
     if stop := _STOPS.get(summary["search"]["stopped"]):
         lines.append(stop)
     return lines

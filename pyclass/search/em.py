@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Flags
+from pyclass.kernel.passes import EStep
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import classes_have_failed, outlier_classes
@@ -21,13 +22,15 @@ def em_step(mixture: Mixture, data: Data) -> Mixture:
     return mixture.adjust(data.run_pass(mixture.e_step()))
 
 
-def refit(mixture: Mixture, data: Data) -> Mixture:
-    """An EM step on new records. If most of them seem outliers, the classes take them all."""
-    result = em_step(mixture, data)
+def refit(mixture: Mixture, data: Data) -> tuple[Mixture, EStep]:
+    """An EM step on new records, with its E-step. If most seem outliers, the classes take all."""
+    e_step = mixture.e_step()
+    result = mixture.adjust(data.run_pass(e_step))
     if not classes_have_failed(result.record_terms.background_weight, result.total_weight):
-        return result
+        return result, e_step
     tables = replace(mixture.tables, background=background_table(mixture.layout, 0))
-    return mixture.adjust(data.run_pass(mixture.e_step()._replace(tables=tables)))
+    e_step = e_step._replace(tables=tables)
+    return mixture.adjust(data.run_pass(e_step)), e_step
 
 
 def tolerance(mixture: Mixture) -> float:

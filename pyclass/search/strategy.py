@@ -17,6 +17,7 @@ from pyclass.mixture.stored import SearchLog
 from pyclass.schema import Column
 from pyclass.search import starts, tuning
 from pyclass.search.budget import Budget, BudgetedData, OutOfTime, Progress
+from pyclass.search.constants import set_constants_aside, with_constants
 from pyclass.search.data import Data, LocalData, deduplicate
 from pyclass.search.descent import Descent
 from pyclass.search.em import converge, em_step, run_em
@@ -69,10 +70,14 @@ class Search:
             self.rng = np.random.default_rng(settings.seed)
             self.sample = deduplicate(self.sample, self.rng)
             data = LocalData.of(self.sample, settings.threads)
-        self._data = data
+        self._data, self._class_limit = data, settings.max_classes
+        settings = self.settings = replace(
+            settings, max_classes=min(settings.max_classes, max(data.n_rows, settings.n_labelled))
+        )
         weights = self.sample.weights
         weight = data.n_rows * (1.0 if weights is None else float(weights.mean()))
         features = describe_columns(columns, self.sample, weight, settings.informative)
+        features, self._constants = set_constants_aside(features)
         layout = first_layout(len(columns), features, self.sample, settings)
         self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
@@ -107,8 +112,12 @@ class Search:
         best = self.budget.best or first
         if self.budget.best_rows < self._data.n_rows:
             best = em_step(best, self._data)
+        if self._constants:
+            best = with_constants(best, self._constants, self.sample)
+            if len(self.sample.values) < self._data.n_rows:  # they may vary outside the sample
+                best = em_step(best, self._data)
         if reason == "converged" and not self.settings.classes:
-            reason = "class limit" if best.n_classes == self.settings.max_classes else reason
+            reason = "class limit" if best.n_classes == self._class_limit else reason
         return best, self._log(reason)
 
     def _log(self, reason: str) -> SearchLog:

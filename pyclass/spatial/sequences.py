@@ -68,16 +68,16 @@ class Sequences(LocalData):
 
     def stretch(self, rows: slice) -> tuple[Records, Ints | None]:
         records = self.read(rows)
-        return records, self._sequences_of(records)
+        return records, self.sequences_of(records)
 
-    def _sequences_of(self, records: Records) -> Ints | None:
+    def sequences_of(self, records: Records) -> Ints | None:
         if self._by is None:
             return None
         codes = np.nan_to_num(records.values[:, self._by], nan=self.n_sequences - 1)
         return codes.astype(np.int32)
 
     def neighbours(self, records: Records) -> Pairs:
-        sequences = self._sequences_of(records)
+        sequences = self.sequences_of(records)
         if sequences is None:
             sequences = np.zeros(len(records.values), np.int32)
         order = np.argsort(sequences, kind="stable")

@@ -76,3 +76,45 @@ def test_the_cause_is_the_column_that_breaks_a_correlation():
     model = pyclass.fit(shared + np.random.default_rng(1).normal(size=(2000, 4)) / 10)
     verdict = model.classify_one([2, 2, 0, 2])
     assert (verdict.anomaly, verdict.cause) == (True, "x2")
+
+
+def wide(count, seed):
+    mixing = np.random.default_rng(0).normal(size=(25, 25))
+    return np.random.default_rng(seed).standard_t(8, (count, 25)) @ mixing
+
+
+def share_flagged(model, fresh, rate=0.01):
+    return np.mean(model.classify(fresh).rarity < rate) / rate
+
+
+def test_a_model_with_many_parameters_is_not_flattered_by_its_records():
+    models = [pyclass.fit(wide(200, seed), covariance="full") for seed in range(1, 5)]
+    assert 0.3 < np.mean([share_flagged(model, wide(10_000, 0)) for model in models]) < 2
+
+
+@pytest.mark.parametrize("count", [3000, 400_000])
+def test_refining_calibrates_again(count):
+    refined = pyclass.fit(np.random.default_rng(0).normal(size=(500, 3))).refine(
+        heavy_tails(count, 0)
+    )
+    assert_rates(refined, heavy_tails(200_000, 1))
+
+
+def test_glitches_among_the_training_records_silence_nothing():
+    values = reals(3000, 0)
+    values[::100, 1] = np.geomspace(100, 1e6, 30) * np.resize([1, -1], 30)
+    assert_rates(pyclass.fit(values), reals(90_000, 1))
+
+
+def test_categories_that_keep_arriving_are_no_alarm():
+    codes = np.minimum(np.random.default_rng(0).zipf(1.8, 22_000), 10_000)
+    table = {"code": np.char.add("c", codes.astype(str)), "x": heavy_tails(22_000, 0)[:, 0]}
+    training, fresh = (
+        {n: column[part] for n, column in table.items()} for part in np.s_[:2000, 2000:]
+    )
+    assert share_flagged(pyclass.fit(training), fresh) < 2
+
+
+def test_the_report_says_how_small_a_rate_the_records_bear_out(tmp_path):
+    pyclass.fit(reals(300, 0)).save(tmp_path / "model")
+    assert "alarm rates down to 0.01;" in pyclass.load(tmp_path / "model").report()

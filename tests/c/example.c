@@ -196,7 +196,7 @@ pc_model fit_example(int32_t n_classes) {
     model.rows = array_of(rows, n_classes * ROW_SIZE);
     model.factors = array_of(factors, n_factors);
     model.background = array_of(background, JOINT + 1);
-    pc_estimate(&model, &prior, rows, factors, &tree, stats, 1, scratch);
+    pc_estimate(&model, &prior, rows, factors, &tree, stats, PC_FOR_SCORING, scratch);
     pc_tabulate_surprise(&model, rows);
     REQUIRE(pc_check(&model) == PC_OK);
     return model;

@@ -8,7 +8,7 @@ import reference
 from kernel_cases import feature
 from scipy import integrate, special, stats
 
-from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
+from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.tree import Tree
@@ -36,7 +36,7 @@ def fitted(features, values, prior=BAYES):
     layout, summary = summarise(features, values)
     tree = Tree.flat(np.zeros((1, len(features)), np.int32))
     nodes, background = sum_tree(layout, tree, summary), background_table(layout, 0)
-    return Adjuster(layout, prior, summary).tables(tree, nodes, background, final=False)
+    return Adjuster(layout, prior, summary).tables(tree, nodes, background, Purpose.PASS)
 
 
 def label_cost(sizes, parents, prior=BAYES):
@@ -130,9 +130,11 @@ def test_a_flat_tree_is_priced_term_by_term():
     layout = FeatureLayout(2, [[feature(0, "categorical")], [feature(1, "categorical")]])
     tree = Tree.flat(np.tile(np.arange(2, dtype=np.int32), (3, 1)))
     leaves = np.zeros((3, layout.stats_size))
-    leaves[:, 0] = 5, 2, 7
+    leaves[:, 0] = 500, 200, 700
+    for group in layout.groups:  # the first two leaves are alike, so only the third's place is free
+        layout.counts(leaves, group)[:, :2] = [500, 0], [200, 0], [0, 700]
     length = Adjuster(layout, BAYES, leaves).length(tree, sum_tree(layout, tree, leaves))
-    three_children, their_order = -math.log(6 / (2 * math.pi) ** 2), math.log(6) * 14 / (14 + 6)
+    three_children, their_order = -math.log(6 / (2 * math.pi) ** 2), math.log(3)
     assert length.tree == pytest.approx(three_children - their_order)
     # The root keeps 0 of 2 features, of 3 choices; each leaf keeps 2, of 2 choices.
     assert length.holdings == pytest.approx(math.log(3) + 3 * math.log(2))

@@ -9,7 +9,7 @@ import reference
 from kernel_cases import feature
 from scipy import integrate, special, stats
 
-from pyclass.kernel.adjust import Adjuster, Prior, sum_tree
+from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.length import PRIOR_CHOICES
@@ -130,7 +130,7 @@ def test_tables_hold_the_posterior_mean_and_precision(prior):
     x, belief, (layout, summary) = classes[0], normal_prior(prior, classes), summarise(classes)
     tree = Tree.flat(np.zeros((2, 3), np.int32))
     nodes, background = sum_tree(layout, tree, summary), background_table(layout, 0)
-    tables = Adjuster(layout, prior, summary).tables(tree, nodes, background, final=False)
+    tables = Adjuster(layout, prior, summary).tables(tree, nodes, background, Purpose.PASS)
     found = reference.read_classes(tables)[0]
     np.testing.assert_allclose(found.mean, x.mean(0))
     expected = (belief.scale + rounded_scatter(x)) / (belief.freedom + len(x) - 1)

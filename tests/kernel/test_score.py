@@ -7,6 +7,7 @@ from kernel_cases import BACKGROUND_SHARE, GROUPS, case, draw, fit, layout_of
 from scipy import integrate, stats
 
 from pyclass.errors import PyclassError
+from pyclass.kernel.adjust import Purpose
 from pyclass.kernel.passes import path_name, score, score_one
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.calibration import in_nits, undo_calibration
@@ -67,7 +68,7 @@ def test_densities_integrate_to_one_in_the_unit_of_the_column(kind, grid):
 
 def test_rarity_of_one_normal_class_is_the_chi_square_tail():
     layout = layout_of([["real"] * 4])
-    tables = replace(fit(layout, 1, final=True), background=background_table(layout, 0))
+    tables = replace(fit(layout, 1, Purpose.SCORING), background=background_table(layout, 0))
     records = draw(layout, 500, seed=2)
     ((_, whitener),) = tables.normal_blocks(0)
     distances = (((layout.encode(records) - tables.means[0]) @ whitener.T) ** 2).sum(1)

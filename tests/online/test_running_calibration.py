@@ -11,7 +11,7 @@ def nits(count, mean=1.0):
 
 def one_in_a_hundred(calibration):
     """The model's nits that the new table gives a rarity of 1%, as a multiple of ln 100."""
-    return undo_calibration(np.log([100.0]), calibration.new_table())[0] / np.log(100)
+    return undo_calibration(np.log([100.0]), calibration.new_table().table)[0] / np.log(100)
 
 
 @pytest.mark.parametrize(

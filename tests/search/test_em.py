@@ -39,7 +39,7 @@ def test_classes_follow_new_records_that_all_seem_outliers():
     values, _ = blobs([[0, 0]], 300)
     mixture, moved = Problem(values).stepped(), LocalData.of(Records(values + 50))
     assert em.em_step(mixture, moved).weights.sum() < 1
-    assert em.refit(mixture, moved).weights.sum() == pytest.approx(300)
+    assert em.refit(mixture, moved)[0].weights.sum() == pytest.approx(300)
 
 
 def test_a_trial_is_abandoned_if_its_target_is_out_of_reach():

@@ -4,7 +4,17 @@ import sys
 
 from tools.bench import __doc__ as purpose
 
-MODULES = ("passes", "search", "quality", "learning", "distributed", "spatial", "files", "sockets")
+MODULES = (
+    "passes",
+    "search",
+    "quality",
+    "outliers",
+    "learning",
+    "distributed",
+    "spatial",
+    "files",
+    "sockets",
+)
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads: every peer gets one thread

@@ -29,7 +29,7 @@ class NonDataLine(Enum):
     # These are passed over only at the end of a table.
     FOOTER = "footer"
     SHORT = "line cut short"
-    # And this never.
+    # This is never passed over.
     LONG = "long line"
 
 

@@ -1,0 +1,92 @@
+"""The distribution of a score, from a sample of it, out to rates that the sample cannot show.
+
+The bulk is taken as seen. The top scores get a generalised Pareto tail, averaged over the shapes
+and scales that they allow, so that the fewer they are, the heavier it is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals
+
+# The tail is fitted to this many of the top scores, or this share of all if that is fewer. More
+# would reach into the bulk, which says little about the tail.
+_TAIL_RECORDS, _TAIL_SHARE = 128, 0.25
+# A model that is right gives nits of shape 0 and scale 1, and half of the prior is on that. In the
+# rest the scale is log-normal, and the shape exponential either side of 0, with these means.
+_HEAVY_SHAPE, _LIGHT_SHAPE, _LOG_SCALE_DEVIATION = 0.3, 0.1, 1.5
+_SHAPES = np.arange(-0.36, 1.8, 0.08)[:, None, None]
+_LOG_SCALES = np.linspace(-2, 2, 33)[:, None]  # about that of the median excess
+_FEWEST_SEEN = 4  # records: the fitted tail may not fall clearly below what this many have shown
+_DOUBT = 1.5  # "clearly", in standard errors
+_REACH = 10.0  # nits past the rarest rate seen. From there on, the model's own tail takes over
+_KNOT_NITS = 1.0  # between knots, which are joined by straight lines
+_LEAST_STEP = 0.01  # nits: closer knots would be one to a device's single precision
+_FURTHEST = 1e12  # nits
+
+
+def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
+    """Rising pairs of the model's -ln rarity and the true one, from records that are new to it."""
+    scores, places = np.unique(np.minimum(nits, _FURTHEST).round(6), return_inverse=True)
+    scores, counts = scores[::-1], np.bincount(places, counts)[::-1].astype(np.float64)
+    if not len(scores):
+        return np.empty(0)
+    reached = np.cumsum(counts)  # the records with at least each score
+    total = float(reached[-1])
+    start = int(reached.searchsorted(min(_TAIL_RECORDS, _TAIL_SHARE * total), "right"))
+    halvings = np.arange(1, np.log2(max(total / _FEWEST_SEEN, 1)))
+    seen = np.unique([start, *reached.searchsorted(total / 2**halvings)])[::-1]
+    own, true = scores[seen], np.log((total + 1) / (reached[seen] + 1))
+
+    excesses, tail_nits = _tail(scores[:start] - scores[start], counts[:start])
+    tail_own = scores[start] + excesses
+    tail_true = np.log((total + 1) / (counts[:start].sum() + 1)) + tail_nits
+    fewest = np.maximum(reached[seen] - _DOUBT * np.sqrt(reached[seen]), 0)
+    fitted = np.minimum(np.interp(own, tail_own, tail_true), np.log((total + 1) / (fewest + 1e-9)))
+    true = np.where(seen < start, fitted, true)
+    wanted = np.arange(true[-1] + _KNOT_NITS / 2, np.log(total + 1) + _REACH, _KNOT_NITS)
+    further = np.interp(wanted, tail_true, tail_own)
+    return _rising(np.append(own, further), np.append(true, wanted))
+
+
+def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
+    """Rising excesses, and -ln of the posterior chance that a new one is beyond each."""
+    typical = (
+        float(excesses[np.cumsum(counts).searchsorted(counts.sum() / 2)]) if len(counts) else 1
+    )
+    log_scales = np.log(typical) + _LOG_SCALES
+    growth = _SHAPES * np.exp(-log_scales)
+    log_prior = -np.maximum(_SHAPES / _HEAVY_SHAPE, -_SHAPES / _LIGHT_SHAPE)
+    log_prior -= np.logaddexp.reduce(log_prior, axis=None)
+    step = float(np.diff(_LOG_SCALES[:2, 0])[0]) / _LOG_SCALE_DEVIATION
+    log_prior = (
+        log_prior - (log_scales / _LOG_SCALE_DEVIATION) ** 2 / 2 + np.log(step / np.sqrt(2 * np.pi))
+    )
+    log_densities = (1 + _SHAPES) * _log_survival(_SHAPES, growth, excesses) - log_scales
+    log_weights = np.append(log_prior[..., 0] + log_densities @ counts, -excesses @ counts)
+    weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+
+    points = np.geomspace(typical / 16, _FURTHEST, 160)
+    likely = weights[:-1] > 1e-12
+    shapes, growth = (
+        np.broadcast_to(a, growth.shape).reshape(-1, 1)[likely] for a in (_SHAPES, growth)
+    )
+    beyond = weights[:-1][likely] @ np.exp(_log_survival(shapes, growth, points))
+    beyond += weights[-1] * np.exp(-points)
+    return np.append(0, points), np.append(0, -np.log(beyond + 1e-300))
+
+
+def _log_survival(shapes: Reals, growth: Reals, excesses: Reals) -> Reals:
+    """Of generalised Pareto distributions, where `growth` is the shape over the scale."""
+    result: Reals = -np.log(np.maximum(1 + growth * excesses, 1e-300)) / shapes
+    return result
+
+
+def _rising(own: Reals, true: Reals) -> Reals:
+    """The knots that lie clearly past the one before, in both."""
+    knots = [(0.0, 0.0)]
+    for knot in zip(own.tolist(), true.tolist(), strict=True):
+        if min(np.subtract(knot, knots[-1])) > _LEAST_STEP:
+            knots.append(knot)
+    return np.ravel(knots[1:])
