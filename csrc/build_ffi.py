@@ -13,6 +13,7 @@ HEADERS = [
     "core/outliers.h",
     "core/family.h",
     "core/adjust.h",
+    "core/drift.h",
     "host/pass.h",
     "host/neighbours.h",
     "host/text.h",

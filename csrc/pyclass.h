@@ -62,6 +62,8 @@ typedef struct {
     pc_array calibration;
     pc_array numbers;
     pc_array transitions; /* only in a sequence model */
+    pc_array drift;       /* these two only in a model of readings that drift */
+    pc_array drift_calibration;
     pc_array file;
 } pc_model;
 
@@ -94,6 +96,16 @@ void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities,
 /* Adds rarity and cause to the result that pc_score gave for the same record. The record is an
  * anomaly if its rarity is below the alarm rate that you choose. */
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work);
+
+/* How many pc_real the `state` of pc_watch must hold: 0 unless the model has drift. */
+size_t pc_watch_state(const pc_model *model);
+
+/* Call this in place of pc_explain for a stream of readings. If the model has drift, surprise,
+ * rarity and cause then come from how far the record is from what those before it foretold.
+ * `state` carries them, and is all zeros at the start of a stream. For any other model this is
+ * pc_explain, and `state` may be NULL. */
+void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
+              pc_real *work);
 
 /* A model that adjusts to records. Only the first three fields are for the caller to read. */
 typedef struct {

@@ -1,5 +1,6 @@
 /* Refuses tables that would send any other function out of bounds. */
 #include "adjust.h"
+#include "drift.h"
 
 enum { MOST_ITEMS = 1 << 28, MOST_FEATURES = 1 << 15, MOST_LEVELS = 1 << 24 };
 
@@ -123,11 +124,13 @@ pc_status pc_check(const pc_model *model) {
         (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
         (model->transitions.count && !holds(model->transitions, classes, classes)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
-        model->calibration.count % 2 || !sound_shapes(model))
+        (model->drift.count && !holds(model->drift, model->n_normal, PC_DRIFT_FIELDS)) ||
+        (model->calibration.count | model->drift_calibration.count) % 2 || !sound_shapes(model))
         return PC_ERROR_DAMAGED;
     const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
                         pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
-                        pc_all_finite(model->calibration);
+                        pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
+                        pc_all_finite(model->drift_calibration);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 

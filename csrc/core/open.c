@@ -2,7 +2,7 @@
 #include "msgpack.h"
 #include "tables.h"
 
-enum { NEWEST_VERSION = 1, N_SIZES = 8 };
+enum { NEWEST_VERSION = 2, N_SIZES = 8 };
 
 static pc_status check_envelope(const unsigned char *file, size_t size) {
     static const char opening[] = "\246format\255pyclass-model\247version";
@@ -42,6 +42,8 @@ pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->factors = pc_find_array(reals, "factors", sizeof(pc_real));
     model->calibration = pc_find_array(reals, "calibration", sizeof(pc_real));
     model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
+    model->drift = pc_find_array(reals, "drift", sizeof(pc_real));
+    model->drift_calibration = pc_find_array(reals, "drift_calibration", sizeof(pc_real));
     if (model->numbers.count != (uint32_t)model->n_classes || !model->factors.data)
         return PC_ERROR_DAMAGED;
     return pc_check(model);

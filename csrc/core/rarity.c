@@ -146,11 +146,11 @@ static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misf
 }
 
 /* The table holds rising pairs of the model's nits and the true nits. Past it, a nit is a nit. */
-pc_real pc_calibrated_nits(const pc_model *model, pc_real nits) {
+pc_real pc_calibrated_nits(pc_array table, pc_real nits) {
     pc_real from = 0, to = 0;
-    for (int32_t at = 0; at < (int32_t)model->calibration.count; at += 2) {
-        const pc_real next_from = pc_load(model->calibration.data, at);
-        const pc_real next_to = pc_load(model->calibration.data, at + 1);
+    for (int32_t at = 0; at < (int32_t)table.count; at += 2) {
+        const pc_real next_from = pc_load(table.data, at);
+        const pc_real next_to = pc_load(table.data, at + 1);
         if (nits < next_from)
             return to + (nits - from) * (next_to - to) / (next_from - from);
         from = next_from;
@@ -182,8 +182,8 @@ static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, cons
            pc_load(parameters, 0) / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
 }
 
-int32_t pc_conclude_blame(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
-                          const pc_real *values) {
+pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
+                         const pc_real *values) {
     for (int32_t j = model->n_normal; j < model->n_features; j++) {
         if (pc_missing(values[j])) {
             if (!pc_missing(record[pc_int(model, j, PC_COLUMN)]))
@@ -196,7 +196,7 @@ int32_t pc_conclude_blame(const pc_model *model, int32_t k, pc_blame worst, cons
             pc_accuse(&worst, j, category_excess(model, k, j, values));
         }
     }
-    return worst.feature < 0 ? -1 : pc_int(model, worst.feature, PC_COLUMN);
+    return worst;
 }
 
 static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
@@ -204,13 +204,13 @@ static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *recor
     pc_blame worst = {-1, 0};
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         blame_block(model, &block, &worst, values, work);
-    return pc_conclude_blame(model, k, worst, record, values);
+    return pc_cause(model, pc_blame_others(model, k, worst, record, values));
 }
 
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
-    result->rarity =
-        pc_exp(-pc_calibrated_nits(model, model_nits(model, encoded, result->misfit, spare)));
+    result->rarity = pc_exp(
+        -pc_calibrated_nits(model->calibration, model_nits(model, encoded, result->misfit, spare)));
     result->cause = find_cause(model, result->index, record, work, spare);
 }

@@ -28,7 +28,7 @@ static inline pc_gamma pc_fit_gamma(const pc_real *cumulants) {
 }
 
 /* From -ln of the chance that the classes give, to -ln of the rate among real records. */
-pc_real pc_calibrated_nits(const pc_model *model, pc_real nits);
+pc_real pc_calibrated_nits(pc_array table, pc_real nits);
 
 /* The feature most to blame so far. */
 typedef struct {
@@ -53,8 +53,12 @@ static inline pc_real pc_normal_excess(pc_real pull, pc_real precision) {
     return pc_univariate_excess(pull / precision * pull);
 }
 
-/* Weighs the other features against the worst normal one, and returns the column to blame. */
-int32_t pc_conclude_blame(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
-                          const pc_real *values);
+/* Weighs the other features against the worst normal one. */
+pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
+                         const pc_real *values);
+
+static inline int32_t pc_cause(const pc_model *model, pc_blame worst) {
+    return worst.feature < 0 ? -1 : pc_int(model, worst.feature, PC_COLUMN);
+}
 
 #endif

@@ -42,12 +42,14 @@ void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *st
         pc_score(model, &result, work, records, work + classes);
         const double alone = result.surprise;
         pc_follow(model, &result, work, states + (sequences ? (size_t)sequences[i] * classes : 0));
-        pc_explain(model, &result, records, work + classes);
+        if (outputs->rarity) {
+            pc_explain(model, &result, records, work + classes);
+            outputs->rarity[i] = result.rarity;
+            outputs->cause[i] = result.cause;
+        }
         outputs->index[i] = result.index;
         outputs->probability[i] = result.probability;
         outputs->surprise[i] = result.surprise;
-        outputs->rarity[i] = result.rarity;
-        outputs->cause[i] = result.cause;
         outputs->log_density[i] = alone - result.surprise;
     }
 }

@@ -19,10 +19,33 @@ void pc_centre_scores(const pc_model *model, double *scores, int64_t count);
 double pc_apportion(int32_t n_classes, double *memberships, double *sizes, const double *odds,
                     const double *scores, int64_t count);
 
-/* pc_score, pc_follow and pc_explain on `records[count][n_columns]`. `states` has a row of
+/* pc_score, pc_follow and pc_explain on `records[count][n_columns]`; the last only if
+ * `outputs` has a rarity. `states` has a row of
  * n_classes for each sequence; `work` holds n_classes more than pc_score_work. */
 void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *states,
                     const double *records, const int32_t *sequences, int64_t count, double *work);
+
+/* pc_watch on records whose classes are in `outputs->index`. `states` has a row of pc_watch_state
+ * for each sequence. */
+void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
+                   const double *records, const int32_t *sequences, int64_t count, double *work);
+
+/* Encoded normal values and their forecasts, apart from any model. */
+typedef struct {
+    int64_t count;
+    int32_t n_normal;
+    const double *drift;      /* [n_normal][PC_DRIFT_FIELDS] */
+    const double *values;     /* [count][n_normal] */
+    const int32_t *sequences; /* [count] */
+    const double *means;      /* [n_normal] for each class */
+    const int32_t *classes;   /* [count] */
+    double *states;           /* [n_normal][PC_DRIFT_STATE] for each sequence */
+} pc_forecasting;
+
+/* Fills `errors` and `jumps`, shaped as the values are; and unless it is NULL, PC_N_TESTS
+ * `statistics` for each error that is known. */
+void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps,
+                      double *statistics);
 
 /* The Potts prior: a pattern's log weight is the sum of its pixels' fields, and of the coupling
  * for each pair of neighbours that agree. */

@@ -106,9 +106,9 @@ STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int
         return;
     }
     const pc_blame worst = blame_normals(t, result->index, i, values + model->n_features);
-    result->cause = pc_conclude_blame(model, result->index, worst, record, values);
+    result->cause = pc_cause(model, pc_blame_others(model, result->index, worst, record, values));
     result->rarity = model->calibration.count
-                         ? exp(-pc_calibrated_nits(model, pc_max(-log(chance), 0)))
+                         ? exp(-pc_calibrated_nits(model->calibration, pc_max(-log(chance), 0)))
                          : pc_min(chance, 1);
 }
 

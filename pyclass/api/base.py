@@ -118,7 +118,7 @@ class Model:
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
-        if is_dask(source) and not self._stored.tables.transitions.size:
+        if is_dask(source) and not self._stored.tables.uses_past:
             return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
@@ -137,18 +137,19 @@ class Model:
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         """A new model of the same classes, after exactly that many passes over `source`."""
         count, workers = whole("passes", passes), thread_count(threads)
-        mixture = self._stored.mixture
         with ExitStack() as stack:
-            if not mixture.coupling and (client := client_for(stack, source)):
+            if not self._stored.mixture.coupling and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
             else:
                 data = self._data(stack.enter_context(self._table(source)), workers)
-            for _ in range(count):
-                mixture, e_step = refit(mixture, data)
-            calibration = cross_validate(mixture, *self._calibration_records(data), e_step)
-        return type(self)(
-            self._stored.with_mixture(mixture, data.n_rows).with_calibration(calibration)
-        )
+            return type(self)(self._refine(data, count))
+
+    def _refine(self, data: Data, passes: int) -> StoredModel:
+        mixture = self._stored.mixture
+        for _ in range(passes):
+            mixture, e_step = refit(mixture, data)
+        calibration = cross_validate(mixture, *self._calibration_records(data), e_step)
+        return self._stored.with_mixture(mixture, data.n_rows).with_calibration(calibration)
 
     def calibrate(self, source: Any) -> Model:
         """The same classes, with rarity measured on these later records, all taken as normal."""
@@ -157,9 +158,11 @@ class Model:
                 raise PyclassError(
                     f"calibrating needs {FEWEST_RECORDS} records, not {table.n_rows}"
                 )
-            records = self._calibration_records(self._data(table, 1))
-            calibration = calibrate_on(self._stored.tables, *records)
-        return type(self)(self._stored.with_calibration(calibration))
+            return type(self)(self._calibrate(table))
+
+    def _calibrate(self, table: Table) -> StoredModel:
+        records = self._calibration_records(self._data(table, 1))
+        return self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
 
     def _table(self, source: Any) -> Table:
         return table_for(source, self._stored.schema)

@@ -117,7 +117,7 @@ class DistributedTraining(Training):
     def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:
         return cls(client, _parts(client, source), PartSummary(schema, (), 0, []))
 
-    def data(self, threads: int) -> Data:
+    def data(self, threads: int, record_weight: float = 1.0) -> Data:
         return self._data
 
 

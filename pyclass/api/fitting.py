@@ -22,7 +22,7 @@ from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
-from pyclass.mixture.calibration import cross_validate
+from pyclass.mixture.calibration import Calibration, cross_validate
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
@@ -100,11 +100,13 @@ def fit(
 
 
 def independent_classes(
-    training: Training, start: Any, meter: Meter, settings: Settings
+    training: Training, start: Any, meter: Meter, settings: Settings, record_weight: float = 1.0
 ) -> tuple[Mixture, SearchLog, Records]:
     """The best mixture, how it was found, and a sample of the records."""
     schema, notes = training.table.schema, list(training.table.notes)
-    search = Search(training.data(settings.threads), schema.columns, settings, meter.searching)
+    search = Search(
+        training.data(settings.threads, record_weight), schema.columns, settings, meter.searching
+    )
     mixture, log = search.run(_start(start, training, search))
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
@@ -119,10 +121,14 @@ def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budge
 
 
 def to_stored_model(
-    training: Training, mixture: Mixture, log: SearchLog, sample: Records
+    training: Training,
+    mixture: Mixture,
+    log: SearchLog,
+    sample: Records,
+    calibration: Calibration | None = None,
 ) -> StoredModel:
     model = StoredModel.of(training.table.schema, mixture, training.names, log)
-    model = model.with_calibration(cross_validate(mixture, sample))
+    model = model.with_calibration(calibration or cross_validate(mixture, sample))
     return replace(model, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 

@@ -18,7 +18,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
 from pyclass.records.encoding import Encoder
 from pyclass.records.sources import read_raw_batches
-from pyclass.spatial.states import SequenceStates
+from pyclass.timeseries.states import SequenceStates
 
 ALARM_RATE = 0.001
 
@@ -38,7 +38,7 @@ class BatchScorer:
 
     def __init__(self, stored: StoredModel) -> None:
         self._stored, self.encoder = stored, Encoder(stored.schema, {})
-        self.states = SequenceStates(stored.tables) if stored.tables.transitions.size else None
+        self.states = SequenceStates(stored.tables) if stored.tables.uses_past else None
 
     def score(self, batch: RawBatch, sender: str = "") -> BatchScores:
         values = self.encoder.encode(batch)
@@ -69,9 +69,10 @@ class BatchScorer:
 class Scorer:
     """Made by `Model.scorer`. For a sequence model it keeps a state for each sequence."""
 
-    def __init__(self, stored: StoredModel) -> None:
+    def __init__(self, stored: StoredModel, remembers: bool = True) -> None:
         self._stored, self._batches = stored, BatchScorer(stored)
-        self._encode, self._states = record_encoder(stored.schema), self._batches.states
+        self._encode = record_encoder(stored.schema)
+        self._states = self._batches.states if remembers else None
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         positive("alarm_rate", alarm_rate, below=1)

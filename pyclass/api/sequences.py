@@ -2,39 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import MAX_CLASSES, settings_of
+from pyclass.api.arguments import MAX_CLASSES, choice, settings_of, thread_count, whole
 from pyclass.api.base import Model
 from pyclass.api.fitting import (
     adapt_settings,
-    before_neighbours,
-    independent_classes,
-    to_stored_model,
 )
 from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE, BatchScorer
+from pyclass.api.scorer import ALARM_RATE, BatchScorer, Scorer
+from pyclass.api.sequence_search import SequenceSearch, calibration_records
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.chain import follow
 from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import Rarity, cross_validate
+from pyclass.mixture.calibration import Rarity
 from pyclass.mixture.coupling import Chain
+from pyclass.mixture.stored import StoredModel
 from pyclass.records import ReadOptions, Table, table_for
 from pyclass.records.sources import read_raw_batches
 from pyclass.search.data import Data
 from pyclass.search.strategy import sample_size
-from pyclass.spatial.search import choose_shorter, search_coupled
 from pyclass.spatial.sequences import Sequences
+from pyclass.timeseries.drift import calibrate_drift, fit_drift
+from pyclass.timeseries.stretches import Stretches
 
 
 def fit_sequence(
@@ -61,13 +61,16 @@ def fit_sequence(
     integer_categories: int | None = None,
     dialect: Mapping[str, Any] | None = None,
     schema: Any = None,
+    drift: str = "auto",
 ) -> Model:
     """Find classes that may depend on the class of the record before.
 
     `by` is the column that names each sequence. `order` is 0, 1, or "auto" for the shorter.
+    With `drift="auto"`, readings that drift raise alarms by the errors of their forecasts.
     """
     if order not in ("auto", 0, 1):
         raise PyclassError(f'order must be "auto", 0 or 1, not {order!r}')
+    choice("drift", drift, "auto", "none")
     if not isinstance(by, str | None):
         raise PyclassError("by must be the name of a column")
     settings = settings_of(
@@ -89,23 +92,15 @@ def fit_sequence(
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, None, meter.reading)
         by = by and training.table.side[0].name  # as the source spells it
-        settings, data = adapt_settings(settings, training), _sequences(training, by)
-        brief, budget = before_neighbours(settings, meter)
-        first = settings if order == 0 else brief
-        mixture, log, sample = independent_classes(training, start, meter, first)
-        if order != 0 and log.reason != "interrupted":
-            head = data.read(slice(0, sample_size(len(training.table.columns))))
-            nearby = head, data.neighbours(head)
-            found = search_coupled(
-                mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, budget
-            )
-            mixture, log = choose_shorter(mixture, log, *found, budget, settings, forced=order == 1)
-        stored = replace(to_stored_model(training, mixture, log, sample), kind="sequence", by=by)
-        if mixture.coupling:
-            stored = stored.with_calibration(
-                cross_validate(mixture, *_in_order(data, len(stored.schema.columns)))
-            )
-    return SequenceModel(stored)
+        search = SequenceSearch(
+            training,
+            _sequences(training, by),
+            start,
+            meter,
+            adapt_settings(settings, training),
+            order,
+        )
+        return SequenceModel(replace(search.run(may_drift=drift == "auto"), kind="sequence", by=by))
 
 
 def _sequences(training: Training, by: str | None) -> Sequences:
@@ -113,16 +108,6 @@ def _sequences(training: Training, by: str | None) -> Sequences:
     at = next((at for at, column in enumerate(columns) if column.name == by), None)
     named = 0 if at is None else len(columns[at].categories)
     return Sequences(training.table.n_rows, training.read, at, named)
-
-
-def _in_order(data: Sequences, n_columns: int) -> tuple[Records, Rarity]:
-    """The first records, and their rarity given those before them."""
-
-    def rarity(tables: Tables, records: Records) -> Reals:
-        states = np.zeros((data.n_sequences, tables.n_classes))
-        return follow(tables, records.values, data.sequences_of(records), states)[3]
-
-    return data.read(slice(0, sample_size(n_columns))), rarity
 
 
 def _is_empty(source: Any) -> bool:
@@ -150,8 +135,35 @@ class SequenceModel(Model):
         return np.concatenate([np.empty(0), *map(scorer.log_density, batches)])
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
-        """As the first record of a sequence. `scorer` carries on from one record to the next."""
-        return self.scorer().classify_one(record, alarm_rate)
+        """The record alone. `scorer` carries on from one record to the next."""
+        return self._scorer.classify_one(record, alarm_rate)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self._stored, remembers=False)
+
+    def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
+        if not self._stored.tables.drift.size:
+            return super().refine(source, passes, threads)
+        with self._table(source) as table:
+            refined = self._refine(
+                self._data(table, thread_count(threads)), whole("passes", passes)
+            )
+            return SequenceModel(self._with_drift(refined, table, fit_drift))
+
+    def _calibrate(self, table: Table) -> StoredModel:
+        calibrated = super()._calibrate(table)
+        return (
+            self._with_drift(calibrated, table, calibrate_drift)
+            if calibrated.tables.drift.size
+            else calibrated
+        )
+
+    def _with_drift(
+        self, model: StoredModel, table: Table, fit: Callable[[Tables, Stretches], Tables]
+    ) -> StoredModel:
+        stretches = _sequences(Training(table), model.by).stretches(sample_size(len(self.columns)))
+        return replace(model, tables=fit(model.tables, stretches))
 
     def _smooth(self, source: Any) -> Iterator[Reals]:
         chain = self._stored.mixture.coupling
@@ -168,7 +180,7 @@ class SequenceModel(Model):
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
         if not isinstance(data, Sequences):
             return super()._calibration_records(data)
-        return _in_order(data, len(self.columns))
+        return calibration_records(data, len(self.columns), self._stored.tables.drift.size > 0)
 
     def _data(self, table: Table, threads: int) -> Data:
         if not self._stored.mixture.coupling:

@@ -93,9 +93,17 @@ class Training:
         values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
         return self._records(values, rows)
 
-    def data(self, threads: int) -> Data:
+    def data(self, threads: int, record_weight: float = 1.0) -> Data:
+        """`record_weight` is for records that have no weights of their own."""
+
+        def read(rows: slice | Indices) -> Records:
+            records = self.read(rows)
+            return records._replace(weights=np.full(len(records.values), record_weight))
+
         anchors = self._anchors() if self.names else None
-        return LocalData(self.table.n_rows, self.read, threads, anchors)
+        return LocalData(
+            self.table.n_rows, self.read if record_weight == 1 else read, threads, anchors
+        )
 
     def _anchors(self) -> Indices:
         found: list[list[int]] = [[] for _ in self.names]

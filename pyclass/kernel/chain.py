@@ -16,7 +16,7 @@ _FOLLOWED = (*VERDICT, "log_density")
 _PADDING = 8  # doubles in the widest vector: a row of classes is padded to a multiple
 
 
-def _sequence_pointer(sequences: Ints | None, count: int, known: int) -> Any:
+def sequence_pointer(sequences: Ints | None, count: int, known: int) -> Any:
     if sequences is not None and count and not 0 <= sequences.min() <= sequences.max() < known:
         raise ValueError("a record belongs to a sequence that has no state")
     return pointer(sequences, count)
@@ -59,7 +59,7 @@ class Trellis:
             pointer(chances),
             pointer(background),
             pointer(self._rows[-1]),
-            _sequence_pointer(sequences, n_rows, len(self.states)),
+            sequence_pointer(sequences, n_rows, len(self.states)),
         )
         tables = (
             pointer(self._rows[: count + 1], count + 1, self._width),
@@ -78,19 +78,20 @@ class Trellis:
 
 
 def follow(
-    tables: Tables, values: Values, sequences: Ints | None, states: Reals
+    tables: Tables, values: Values, sequences: Ints | None, states: Reals, explain: bool = True
 ) -> list[NDArray[Any]]:
     """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
-    density. A sequence's row of `states` starts as zeros."""
+    density. A sequence's row of `states` starts as zeros. Only `explain` fills rarity and cause."""
     count, width = len(values), tables.layout.n_columns
     arrays = [np.empty(count, np.int32 if n in ("index", "cause") else float) for n in _FOLLOWED]
     outputs = ffi.new("pc_outputs *", dict(zip(_FOLLOWED, map(pointer, arrays), strict=True)))
+    outputs.rarity = outputs.rarity if explain else ffi.NULL
     lib.pc_follow_rows(
         tables.native,
         outputs,
         pointer(states, len(states), tables.n_classes),
         pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width),
-        _sequence_pointer(sequences, count, len(states)),
+        sequence_pointer(sequences, count, len(states)),
         count,
         pointer(np.empty(tables.n_classes + tables.score_work)),
     )

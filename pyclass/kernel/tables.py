@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -29,10 +29,20 @@ class Tables:
     background: Reals
     calibration: Reals = field(default_factory=lambda: np.empty(0))
     transitions: Reals = field(default_factory=lambda: np.empty(0))
+    drift: Reals = field(default_factory=lambda: np.empty(0))
+    drift_calibration: Reals = field(default_factory=lambda: np.empty(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = self.shapes, self.rows, self.factors, self.background, self.calibration
-        return Tables, (self.layout, *arrays, self.transitions)
+        return Tables, tuple(getattr(self, member.name) for member in fields(self))
+
+    def with_alarms_of(self, other: Tables) -> Tables:
+        """These classes, with the calibration and the drift that were measured for others."""
+        return replace(
+            self,
+            calibration=other.calibration,
+            drift=other.drift,
+            drift_calibration=other.drift_calibration,
+        )
 
     @property
     def n_classes(self) -> int:
@@ -42,14 +52,23 @@ class Tables:
     def native(self) -> Any:
         native = self.layout.new_native()
         native.n_classes = self.n_classes
-        for name in ("shapes", "rows", "factors", "background", "calibration", "transitions"):
-            array = getattr(self, name)
-            setattr(native, name, (pointer(array), array.size))
+        for member in fields(self)[1:]:
+            array = getattr(self, member.name)
+            setattr(native, member.name, (pointer(array), array.size))
         return native
 
     @property
     def score_work(self) -> int:
         return int(lib.pc_score_work(self.native))
+
+    @property
+    def watch_state(self) -> int:
+        return int(lib.pc_watch_state(self.native))
+
+    @property
+    def uses_past(self) -> bool:
+        """Does a record's verdict depend on those before it?"""
+        return bool(self.transitions.size or self.drift.size)
 
     @property
     def single_learn_memory(self) -> int:

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 
-VERSION = 1
+VERSION = 2  # the newest that this reads
 MOST_BYTES = 1 << 31
 _CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
 
 
-def seal(kind: str, entries: dict[str, Any]) -> bytes:
-    whole = {"format": f"pyclass-{kind}", "version": VERSION, **entries, "checksum": bytes(4)}
+def seal(kind: str, entries: dict[str, Any], version: int = 1) -> bytes:
+    whole = {"format": f"pyclass-{kind}", "version": version, **entries, "checksum": bytes(4)}
     body: bytes = msgpack.packb(whole, unicode_errors="backslashreplace")[:-4]
     return body + zlib.crc32(body).to_bytes(4, "little")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from pyclass.schema import Schema
 
 def to_bytes(model: StoredModel) -> bytes:
     mixture, thumbnail = model.mixture, model.thumbnail
-    entries = {
+    entries: dict[str, Any] = {
         "schema": model.schema.to_map(),
         "kind": model.kind,
         "by": model.by,
@@ -40,13 +40,21 @@ def to_bytes(model: StoredModel) -> bytes:
         "account": asdict(model.log),
         "tables": _tables_for(model, ("double", "single"), learning=True),
     }
-    return seal("model", entries)
+    entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
+    return seal("model", entries, _version(model))
 
 
 def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
     """Only what a device needs. `origin` is the checksum of the whole file, for its updates."""
     named = {"origin": origin.to_bytes(4, "little")} if learning else {}
-    return seal("model", {"tables": _tables_for(model, ("single",), learning) | named})
+    return seal(
+        "model", {"tables": _tables_for(model, ("single",), learning) | named}, _version(model)
+    )
+
+
+def _version(model: StoredModel) -> int:
+    """The oldest whose readers would give the same scores. They skip keys that they do not know."""
+    return 2 if model.tables.drift.size else 1
 
 
 def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:
@@ -65,6 +73,8 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
     }
     if tables.transitions.size:
         reals["transitions"] = tables.transitions
+    if tables.drift.size:
+        reals |= {"drift": tables.drift, "drift_calibration": tables.drift_calibration}
     if learning:
         integers |= {"parents": mixture.tree.parents, "blocks": mixture.tree.blocks}
         reals |= {
@@ -98,6 +108,8 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
         log = _search_log(entries["account"])
         kind, by = entries["kind"], None if entries["by"] is None else str(entries["by"])
         _require(kind in ("table", "sequence", "image"), "its kind is unknown")
+        weight = float(entries.get("record_weight", 1))
+        _require(0 < weight <= 1, "the weight of a record is invalid")
         return StoredModel(
             schema,
             mixture,
@@ -110,6 +122,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             kind,
             by,
             _thumbnail(entries["thumbnail"], mixture.tags),
+            record_weight=weight,
         )
 
 
@@ -137,7 +150,10 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         unpack_array(reals["factors"], "<f8"),
         background_table(layout, 0.0),
         unpack_array(reals["calibration"], "<f8"),
-        unpack_array(reals.get("transitions", b""), "<f8"),
+        *(
+            unpack_array(reals.get(key, b""), "<f8")
+            for key in ("transitions", "drift", "drift_calibration")
+        ),
     )
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
@@ -147,7 +163,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
     """From the statistics, so that an older file gets any correction that scoring has had since."""
-    tables = replace(mixture.final_tables(), calibration=stored.calibration)
+    tables = mixture.final_tables().with_alarms_of(stored)
     tables.check()
     return tables
 

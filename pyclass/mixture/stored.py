@@ -62,6 +62,7 @@ class StoredModel:
     by: str | None = None  # the column that names each sequence
     thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
+    record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
 
     @classmethod
     def of(
@@ -77,7 +78,7 @@ class StoredModel:
 
     def with_mixture(self, mixture: Mixture, n_records: int) -> StoredModel:
         """Other statistics for the same columns. The calibration carries over."""
-        tables = replace(mixture.final_tables(), calibration=self.tables.calibration)
+        tables = mixture.final_tables().with_alarms_of(self.tables)
         log = SearchLog("refined", self.log.notes)
         return replace(
             self, mixture=mixture, tables=tables, n_records=n_records, log=log, plot_sample=None

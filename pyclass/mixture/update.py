@@ -50,8 +50,9 @@ def latest_updates(updates: list[Update]) -> list[Update]:
 
 
 def require_learnable(model: StoredModel, origin: str) -> None:
-    if model.kind != "table":
+    if model.kind == "image" or model.mixture.coupling:
+        what = "an image" if model.kind == "image" else "sequences of Markov order 1"
         raise PyclassError(
-            f"{origin}: a device can score with a model of {model.kind}s, but not learn; "
+            f"{origin}: a device can score with a model of {what}, but not learn; "
             "to learn, fit the records as a plain table"
         )

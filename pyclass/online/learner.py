@@ -226,7 +226,7 @@ class OnlineLearner:
 def _rebuild_tables(model: StoredModel, calibration: Calibration | None = None) -> StoredModel:
     """Scoring tables for the model's present statistics. By default the calibration stays."""
     table, count = calibration or (model.tables.calibration, model.n_calibrated)
-    tables = replace(model.mixture.final_tables(), calibration=table)
+    tables = replace(model.mixture.final_tables().with_alarms_of(model.tables), calibration=table)
     return replace(
         model, tables=tables, n_calibrated=count, log=SearchLog("learning", model.log.notes)
     )

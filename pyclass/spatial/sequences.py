@@ -13,6 +13,7 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.search.data import LocalData
 from pyclass.spatial.persistence import Pairs, split_gains
+from pyclass.timeseries.stretches import Stretches, spread_runs
 
 _CHUNK_CELLS = 1 << 16
 _KEPT_CELLS = 1 << 20  # of the last chunks, which then need no second forward pass
@@ -61,6 +62,23 @@ class Sequences(LocalData):
     ) -> None:
         super().__init__(n_rows, read)
         self._by, self.n_sequences = by, n_named + 1  # rows with no name form one more
+
+    @classmethod
+    def of_stretches(cls, stretches: Stretches) -> Sequences:
+        records = Records(np.column_stack([stretches.values, stretches.numbers]))
+        return cls(
+            len(stretches.values), records.rows, stretches.values.shape[1], stretches.n_stretches
+        )
+
+    def stretches(self, size: int) -> Stretches:
+        """Up to `size` records, in runs from all through the table."""
+        parts = [self.stretch(rows) for rows in spread_runs(self.n_rows, size)]
+        names = [
+            np.full(len(records.values), at * self.n_sequences)
+            + (0 if sequences is None else sequences)
+            for at, (records, sequences) in enumerate(parts)
+        ]
+        return Stretches.of(np.concatenate([r.values for r, _ in parts]), np.concatenate(names))
 
     def chunks(self, n_columns: int) -> list[slice]:
         step = max(_CHUNK_CELLS // n_columns, 256)

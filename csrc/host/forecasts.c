@@ -1,0 +1,34 @@
+/* Forecasts for many records, of one or more sequences. */
+#include "../core/drift.h"
+#include "neighbours.h"
+
+void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps,
+                      double *statistics) {
+    const size_t width = (size_t)rows->n_normal;
+    for (size_t i = 0; i < (size_t)rows->count; i++, errors += width, jumps += width) {
+        double *state = rows->states + (size_t)rows->sequences[i] * width * PC_DRIFT_STATE;
+        const double *means = rows->means + (size_t)rows->classes[i] * width;
+        for (size_t j = 0; j < width; j++, state += PC_DRIFT_STATE) {
+            const double *parameters = rows->drift + j * PC_DRIFT_FIELDS, offset = state[PC_OFFSET];
+            errors[j] =
+                pc_forecast(parameters, state, rows->values[i * width + j], means[j]);
+            jumps[j] = state[PC_OFFSET] != offset && !pc_missing(errors[j]);
+            if (statistics && !pc_missing(errors[j]))
+                pc_test_error(parameters, state, statistics + (i * width + j) * PC_N_TESTS, errors,
+                              (int32_t)j);
+        }
+    }
+}
+
+void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
+                   const double *records, const int32_t *sequences, int64_t count, double *work) {
+    const size_t size = pc_watch_state(model);
+    for (int64_t i = 0; i < count; i++, records += model->n_columns) {
+        pc_result result = {.index = outputs->index[i]};
+        pc_watch(model, &result, records, states + (sequences ? (size_t)sequences[i] * size : 0),
+                 work);
+        outputs->surprise[i] = result.surprise;
+        outputs->rarity[i] = result.rarity;
+        outputs->cause[i] = result.cause;
+    }
+}

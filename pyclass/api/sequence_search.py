@@ -1,0 +1,99 @@
+"""The two ways to fit sequences: as switching states, or as states that drift."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyclass.api.fitting import before_neighbours, independent_classes, to_stored_model
+from pyclass.api.progress import Meter
+from pyclass.api.training import Training
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.chain import follow
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import Records
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.calibration import Rarity, cross_validate, rarity_alone
+from pyclass.mixture.coupling import Chain
+from pyclass.mixture.features import describe_columns
+from pyclass.mixture.stored import StoredModel
+from pyclass.search.settings import Settings
+from pyclass.search.strategy import sample_size
+from pyclass.spatial.drifting import at_full_weight, drift_beyond, plainly_drift, with_chain
+from pyclass.spatial.search import choose_shorter, search_coupled
+from pyclass.spatial.sequences import Sequences
+from pyclass.timeseries.dependence import record_weight
+from pyclass.timeseries.drift import fit_drift
+from pyclass.timeseries.stretches import Stretches
+
+
+@dataclass
+class SequenceSearch:
+    training: Training
+    data: Sequences
+    start: Any
+    meter: Meter
+    settings: Settings
+    order: int | str
+
+    def run(self, may_drift: bool) -> StoredModel:
+        if not may_drift:
+            return self._switching()
+        columns = self.training.table.schema.columns
+        stretches = self.data.stretches(sample_size(len(columns)))
+        features = describe_columns(columns, Records(stretches.values), self.data.n_rows, False)
+        layout = FeatureLayout(len(columns), [[feature] for feature in features])
+        if not plainly_drift(layout, stretches):
+            model = self._switching()
+            # Without a chain, even states that only switch leave something to forecast.
+            unjudged = self.order == 0 or model.log.reason == "interrupted"
+            if unjudged or not drift_beyond(model.mixture, stretches):
+                return model
+        return self._drifting(stretches, record_weight(layout, stretches, self.data.n_rows))
+
+    def _switching(self) -> StoredModel:
+        """Independent classes, and then a search with a Markov chain."""
+        data, settings = self.data, self.settings
+        brief, budget = before_neighbours(settings, self.meter)
+        first = settings if self.order == 0 else brief
+        mixture, log, sample = independent_classes(self.training, self.start, self.meter, first)
+        if self.order != 0 and log.reason != "interrupted":
+            head = data.read(slice(0, sample_size(len(self.training.table.columns))))
+            nearby = head, data.neighbours(head)
+            found = search_coupled(
+                mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, budget
+            )
+            mixture, log = choose_shorter(mixture, log, *found, budget, settings, self.order == 1)
+        if not mixture.coupling:
+            return to_stored_model(self.training, mixture, log, sample)
+        records = calibration_records(data, mixture.layout.n_columns, drifts=False)
+        return to_stored_model(
+            self.training, mixture, log, sample, cross_validate(mixture, *records)
+        )
+
+    def _drifting(self, stretches: Stretches, weight: float) -> StoredModel:
+        """The classes that the records bear out at this weight, with parameters from all of it."""
+        found = independent_classes(self.training, self.start, self.meter, self.settings, weight)
+        mixture, log = at_full_weight(found[0], weight), found[1]
+        if self.order == 1 or (self.order != 0 and mixture.n_classes > 1):
+            chained = with_chain(mixture, self.data)
+            kept = self.order == 1 or chained.length < mixture.length
+            mixture, other = (chained, mixture) if kept else (mixture, chained)
+            log = replace(log, alternative=other.length)
+        alone = cross_validate(mixture, Records(stretches.values))
+        model = to_stored_model(self.training, mixture, log, found[2], alone)
+        return replace(model, tables=fit_drift(model.tables, stretches), record_weight=weight)
+
+
+def calibration_records(data: Sequences, n_columns: int, drifts: bool) -> tuple[Records, Rarity]:
+    """Records in order, and how the classes score them. Under drift, that is each record alone."""
+    if drifts:
+        return Records(data.stretches(sample_size(n_columns)).values), rarity_alone
+
+    def rarity(tables: Tables, records: Records) -> Reals:
+        states = np.zeros((data.n_sequences, tables.n_classes))
+        return follow(tables, records.values, data.sequences_of(records), states)[3]
+
+    return data.read(slice(0, sample_size(n_columns))), rarity

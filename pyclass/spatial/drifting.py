@@ -1,0 +1,133 @@
+"""Do readings drift, or only switch between states? Both make a record like the one before.
+
+A hidden Markov model leaves nothing to forecast in records that only switch. So records drift if
+what its classes leave over can be forecast, or if forecasts alone beat it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals
+from pyclass.kernel.chain import follow
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.coupling import Chain
+from pyclass.mixture.features import categorical
+from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.relayout import with_features
+from pyclass.search import starts
+from pyclass.search.data import shuffle
+from pyclass.search.em import em_step
+from pyclass.search.seeds import Seeder
+from pyclass.search.settings import Settings
+from pyclass.spatial.sequences import Sequences
+from pyclass.timeseries import tuning
+from pyclass.timeseries.dependence import depend_on_past, normal_values
+from pyclass.timeseries.forecasts import Series, choose_forecasts, choose_partners
+from pyclass.timeseries.stretches import Stretches
+
+
+def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:
+    """A quick answer, against a rough model of the columns that depend on their past."""
+    dependent = depend_on_past(normal_values(layout, stretches))
+    if not dependent.any():
+        return False
+    stretches = stretches.part(tuning.ROUGH_RECORDS)
+    apart = FeatureLayout(
+        layout.n_columns, [[layout.features[j]] for j in np.flatnonzero(dependent)]
+    )
+    rough, count = _rough_model(apart, stretches), len(stretches.values)
+    return _evidence(rough, stretches, 0.0) > _price(count) + tuning.ROUGH_MARGIN * count
+
+
+def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
+    """The same against a model from a whole search, which must pay for its classes."""
+    layout, count = mixture.layout, len(stretches.values)
+    if not depend_on_past(normal_values(layout, stretches)).any():
+        return False
+    parameters = (mixture.n_classes - 1) * (layout.n_normal + 2) * count / mixture.total_weight
+    return _evidence(mixture, stretches, parameters * math.log(count) / 2) > _price(count)
+
+
+def at_full_weight(mixture: Mixture, weight: float) -> Mixture:
+    """For a mixture whose records each had this weight."""
+    layout, total = mixture.layout, mixture.total_weight / weight
+    features = [
+        replace(f, unseen=categorical(f.column, f.family, f.levels, total).unseen)
+        if f.levels
+        else f
+        for f in layout.features
+    ]
+    return replace(
+        mixture,
+        layout=with_features(layout, features),
+        stats=layout.scale_stats(mixture.stats, 1 / weight),
+        record_terms=mixture.record_terms.times(1 / weight),
+    )
+
+
+def with_chain(mixture: Mixture, data: Sequences, steps: int = tuning.CHAIN_STEPS) -> Mixture:
+    """The same classes, after some steps of EM under a Markov chain."""
+    mixture = replace(mixture, coupling=Chain.persistent(mixture.weights))
+    for _ in range(steps):
+        mixture = em_step(mixture, data)
+    return mixture
+
+
+def _price(count: int) -> float:
+    return tuning.DRIFT_PRICE * math.log(count + 1)
+
+
+def _rough_model(layout: FeatureLayout, stretches: Stretches) -> Mixture:
+    rng, settings = np.random.default_rng(0), Settings(covariance="independent")
+    sample, data = shuffle(Records(stretches.values), rng), Sequences.of_stretches(stretches)
+    count = min(max(data.n_rows // tuning.RECORDS_PER_ROUGH_STATE, 2), tuning.ROUGH_STATES)
+    whole = starts.one_class(layout, sample, settings)
+    mixture = starts.random_start(whole, Seeder(layout, sample, rng), count, settings)
+    return with_chain(mixture, data, tuning.ROUGH_STEPS)
+
+
+def _evidence(mixture: Mixture, stretches: Stretches, parameter_nits: float) -> float:
+    """The nits by which forecasts improve on the mixture, in its normal features."""
+    layout, tables = mixture.layout, mixture.final_tables()
+    normal = normal_values(layout, stretches)
+    values = np.full((len(normal), layout.n_columns), np.nan)
+    for j, feature in enumerate(layout.features[: layout.n_normal]):
+        values[:, feature.column] = layout.decode(j, normal[:, j])
+    if isinstance(mixture.coupling, Chain):
+        states = np.zeros((stretches.n_stretches, tables.n_classes))
+        surprise = follow(tables, values, stretches.numbers, states, explain=False)[2]
+        parts = Sequences.of_stretches(stretches).memberships(tables, mixture.coupling.transitions)
+        memberships = np.concatenate([part for _, part in parts][::-1])
+    else:
+        surprise, memberships = score(tables, values, "surprise", "probabilities")
+    # Forecasts are priced in standard units, so the Jacobian of any logarithm comes out.
+    logarithms = [j for j in range(layout.n_normal) if layout.features[j].family.logarithmic]
+    jacobian = sum(np.nansum(normal[:, j]) / layout.features[j].scale for j in logarithms)
+    by_classes = float(surprise.sum() - jacobian) + parameter_nits
+
+    left = Series.without_classes(
+        normal - memberships @ tables.means, stretches.numbers, layout.rounding
+    )
+    left_over = float(choose_forecasts(left, price=0).gains.max())
+    return max(left_over, by_classes - _forecast_nits(left._replace(values=normal)))
+
+
+def _forecast_nits(series: Series) -> float:
+    """Of the values under forecasts alone: each takes its least surprise, and on average a half."""
+    choice = choose_forecasts(series)
+    choose_partners(choice.forecasts, series)
+    known: Reals = (~np.isnan(series.values)).sum(axis=0)
+    untested = np.isnan(series.errors(choice.forecasts).errors).sum(axis=0) - (
+        len(series.values) - known
+    )
+    spread = np.sqrt(
+        np.nansum((series.values - choice.forecasts["level"]) ** 2, axis=0) / np.maximum(known, 1)
+        + series.rounding
+    )
+    starts = untested @ np.log(spread / choice.forecasts["error"])
+    return float(known @ (choice.forecasts["least_surprise"] + 0.5) + starts)

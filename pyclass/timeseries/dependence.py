@@ -1,0 +1,51 @@
+"""How much records owe to those before them, and so what each is worth as evidence of classes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyclass.kernel.buffers import Flags, Reals
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.timeseries import tuning
+from pyclass.timeseries.stretches import Stretches
+
+
+def normal_values(layout: FeatureLayout, stretches: Stretches) -> Reals:
+    """Encoded, and kept within the columns' ranges."""
+    low, high = layout.ranges[..., 0]
+    clipped: Reals = layout.encode(stretches.values)[:, : layout.n_normal].clip(low, high)
+    return clipped
+
+
+def autocorrelations(values: Reals) -> Reals:
+    """A row for each lag, from 0. Gaps count as the mean, and a constant has none."""
+    known = ~np.isnan(values)
+    centred = np.where(
+        known, values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1), 0
+    )
+    size = 1 << (2 * len(values)).bit_length()
+    sums = np.fft.irfft(np.abs(np.fft.rfft(centred, size, axis=0)) ** 2, size, axis=0)[
+        : len(values)
+    ]
+    result: Reals = sums / (sums[0] + 1e-20)
+    return result
+
+
+def depend_on_past(values: Reals) -> Flags:
+    """For each column, whether its last values say more of the next than chance would."""
+    count = len(values)
+    lags = autocorrelations(values)[1 : 1 + round(1 / min(tuning.RATES))]
+    evidence = np.cumsum(lags, axis=0) / np.sqrt(np.arange(1, len(lags) + 1))[:, None]
+    strongest = evidence.max(axis=0, initial=0)
+    found: Flags = count * strongest**2 / 2 > tuning.DRIFT_PRICE * math.log(count + 1)
+    return found
+
+
+def record_weight(layout: FeatureLayout, stretches: Stretches, n_records: float) -> float:
+    """One over the autocorrelation time of the slowest column, which would buy the most slices."""
+    lags = autocorrelations(normal_values(layout, stretches))
+    counted = np.logical_and.accumulate(lags > tuning.LEAST_AUTOCORRELATION, axis=0)
+    longest = float(2 * (lags * counted).sum(axis=0).max(initial=1) - 1)
+    return min(max(1 / max(longest, 1), tuning.FEWEST_EFFECTIVE_RECORDS / n_records), 1.0)

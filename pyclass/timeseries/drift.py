@@ -1,0 +1,88 @@
+"""Fitting a model's drift: the forecasts, their tests' limits, and one calibration for all."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.kernel.buffers import Ints, Reals, Values
+from pyclass.kernel.chain import follow
+from pyclass.kernel.drift import Forecasts, watch
+from pyclass.kernel.passes import Records, score
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.calibration import FOLDS, own_nits
+from pyclass.mixture.tail import calibration_table
+from pyclass.timeseries import tuning
+from pyclass.timeseries.forecasts import Series, choose_forecasts, choose_partners
+from pyclass.timeseries.limits import with_limits
+from pyclass.timeseries.stretches import Stretches
+
+
+def fit_drift(tables: Tables, stretches: Stretches) -> Tables:
+    """The same classes, with alarms from forecasts that are fitted to these healthy records."""
+    classes = classes_so_far(tables, stretches)
+    stretches = stretches._replace(values=_without_glitches(tables, stretches.values, classes))
+    normal = tables.layout.encode(stretches.values)[:, : tables.layout.n_normal]
+    series = Series(normal, stretches.numbers, tables.layout.rounding, tables.means, classes)
+    forecasts = choose_forecasts(series).forecasts
+    choose_partners(forecasts, series)
+    for _ in range(2):  # the other tests clip each error by the knee of the first
+        statistics = series.errors(forecasts, tests=True).statistics
+        forecasts = with_limits(forecasts, statistics)
+
+    # Each fold is a run of records, as neighbours would vouch for each other.
+    nits, folds = (
+        _nits(tables, forecasts, stretches, classes),
+        np.arange(len(classes)) * FOLDS // len(classes),
+    )
+    for fold in np.unique(folds):
+        held = folds == fold
+        others = with_limits(forecasts, np.where(held[:, None, None], np.nan, statistics))
+        held_out = _nits(tables, others, stretches, classes)[held]
+        nits[held] = np.minimum(held_out, nits[held] + tuning.MOST_OPTIMISM)
+    return replace(tables, drift=forecasts.view(float), drift_calibration=_table(nits))
+
+
+def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
+    """The same forecasts, with rarity measured on these later records."""
+    nits = _nits(tables, tables.drift, stretches, classes_so_far(tables, stretches))
+    return replace(tables, drift_calibration=_table(nits))
+
+
+def classes_so_far(tables: Tables, stretches: Stretches) -> Ints:
+    """Each record's class, as live scoring would give it."""
+    if not tables.transitions.size:
+        return score(tables, stretches.values, "index")[0]
+    states = np.zeros((stretches.n_stretches, tables.n_classes))
+    return follow(tables, stretches.values, stretches.numbers, states, explain=False)[0]
+
+
+def _without_glitches(tables: Tables, values: Values, classes: Ints) -> Values:
+    """A value outside its range, and as far from its class, would set the errors' scale."""
+    layout = tables.layout
+    normal, (low, high) = layout.encode(values)[:, : layout.n_normal], layout.ranges[..., 0]
+    glitches = ((normal < low) | (normal > high)) & (
+        np.abs(normal - tables.means[classes]) > high - low
+    )
+    rows, features = np.nonzero(glitches)
+    cleaned = np.array(values, np.float64)
+    cleaned[rows, [layout.features[j].column for j in features]] = np.nan
+    return cleaned
+
+
+def _nits(
+    tables: Tables, forecasts: Forecasts | Reals, stretches: Stretches, classes: Ints
+) -> Reals:
+    def rarity(shrinking: Tables, records: Records) -> Reals:
+        tested = replace(
+            tables, drift=forecasts.view(float), drift_calibration=shrinking.calibration
+        )
+        states = np.zeros((stretches.n_stretches, tested.watch_state))
+        return watch(tested, records.values, classes, stretches.numbers, states)[1]
+
+    return own_nits(tables, Records(stretches.values), rarity)
+
+
+def _table(nits: Reals) -> Reals:
+    return calibration_table(nits, np.full(len(nits), tuning.SCORE_WEIGHT))

@@ -1,0 +1,126 @@
+"""Choosing each normal feature's forecast, by the length of the message for its errors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyclass.kernel.buffers import Ints, Reals
+from pyclass.kernel.drift import FORECAST, ForecastErrors, Forecasts, forecast
+from pyclass.timeseries import tuning
+
+_MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
+
+
+class Series(NamedTuple):
+    """The normal features of some stretches, in standard units."""
+
+    values: Reals
+    stretches: Ints
+    rounding: Reals  # each feature's variance from its precision
+    means: Reals  # a row for each class
+    classes: Ints
+
+    @classmethod
+    def without_classes(cls, values: Reals, stretches: Ints, rounding: Reals) -> Series:
+        classes = np.zeros(len(values), np.int32)
+        return cls(values, stretches, rounding, np.zeros((1, values.shape[1])), classes)
+
+    def errors(self, forecasts: Forecasts, tests: bool = False) -> ForecastErrors:
+        return forecast(forecasts, self.values, self.stretches, self.means, self.classes, tests)
+
+
+class Choice(NamedTuple):
+    forecasts: Forecasts
+    gains: Reals  # the nits that each saves over the feature's plain mean, before its price
+
+
+def choose_forecasts(series: Series, price: float | None = None) -> Choice:
+    """The baseline of each feature, if one repays `price`; and whether it jumps with the class."""
+    count = max(len(series.values), 2)
+    price = (tuning.BASELINE_PRICE if price is None else price) * math.log(count)
+    candidates = _candidates(series)
+    best, plain = next(candidates)
+    lengths, least = plain.copy(), plain.copy()
+    for forecasts, length in candidates:
+        jumping = (forecasts["landing"] > 0) * tuning.JUMPING_PRICE * math.log(count)
+        priced = length + price * (forecasts["rate"] > 0) + jumping
+        better = priced < least
+        best[better], lengths[better], least[better] = (
+            a[better] for a in (forecasts, length, priced)
+        )
+    return Choice(best, plain - lengths)
+
+
+def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
+    """Forecasts for every feature, with the nits of its errors. The first are the plain means."""
+    values, known = series.values, ~np.isnan(series.values)
+    blank = np.zeros(values.shape[1], FORECAST)
+    blank["level"] = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    # With both deviations at the noise's, every error comes back in that one unit.
+    blank["error"], blank["partner"] = (noise := _noise(series)), -1
+    for jumping in (False, True) if len(series.means) > 1 else (False,):
+        blank["landing"] = noise * jumping
+        from_level = series.errors(blank)
+        yield _fit_errors(blank, from_level.errors * noise, from_level, series)
+        for rate in tuning.RATES:
+            trial = blank.copy()
+            trial["rate"], trial["pull"] = rate, 1
+            found = series.errors(trial)
+            for pull in tuning.PULLS:  # a forecast is linear in its pull
+                trial["pull"] = pull
+                errors = (pull * found.errors + (1 - pull) * from_level.errors) * noise
+                yield _fit_errors(trial, errors, found, series)
+
+
+def _noise(series: Series) -> Reals:
+    """From successive differences, less the largest, which may be jumps."""
+    squares = np.sort(np.diff(series.values, axis=0) ** 2, axis=0)
+    kept = np.arange(len(squares))[:, None] < 0.9 * (~np.isnan(squares)).sum(axis=0)
+    trimmed = np.where(kept, squares, 0).sum(axis=0) / np.maximum(kept.sum(axis=0), 1)
+    # A normal's differences have twice its variance, and their smaller nine tenths 0.62 of that.
+    noise: Reals = np.sqrt(trimmed / (2 * 0.62) + series.rounding)
+    return noise
+
+
+def _fit_errors(
+    trial: Forecasts, errors: Reals, found: ForecastErrors, series: Series
+) -> tuple[Forecasts, Reals]:
+    """The forecasts with the deviations of these errors, and the nits that the values then take."""
+    known, fitted = (~np.isnan(series.values)).sum(axis=0), trial.copy()
+    jumps, tested = found.jumps.sum(axis=0), ~np.isnan(errors)
+    squares = np.where(tested, errors, 0) ** 2
+    landed = np.where(found.jumps, squares, 0).sum(axis=0) if jumps.any() else 0 * known
+    steady = tested.sum(axis=0) - jumps
+    variance = (squares.sum(axis=0) - landed).clip(0) / np.maximum(steady, 1) + series.rounding
+    landing = np.maximum(landed / np.maximum(jumps, 1), tuning.LEAST_LANDING**2 * variance)
+    fitted["error"], fitted["landing"] = np.sqrt(variance), np.sqrt(landing) * (jumps > 0)
+    # A value with no forecast, as at a start, is stated about the plain mean.
+    spread = np.nansum((series.values - trial["level"]) ** 2, axis=0) / np.maximum(known, 1)
+    untested = (known - steady - jumps) * np.log(spread + series.rounding)
+    when = jumps * (1 + np.log(np.maximum(known, 1) / np.maximum(jumps, 1)))
+    return fitted, (steady * np.log(variance) + jumps * np.log(landing) + untested) / 2 + when
+
+
+def choose_partners(forecasts: Forecasts, series: Series) -> None:
+    """Give each feature the earlier one whose errors best predict its own, if that pays."""
+    errors = series.errors(forecasts).errors
+    known = (~np.isnan(errors)).astype(float)
+    errors = np.nan_to_num(errors).clip(-tuning.PARTNER_CLIP, tuning.PARTNER_CLIP)
+    # Rounding is no part of what two columns share, or copies would be allowed no difference.
+    powers = (errors**2 + known * series.rounding / forecasts["error"] ** 2).T @ known
+    correlations = np.tril(errors.T @ errors / np.sqrt(powers * powers.T + 1e-30), -1)
+    correlations = correlations.clip(-_MOST_CORRELATION, _MOST_CORRELATION)
+    gains = -(known.T @ known) / 2 * np.log1p(-(correlations**2))
+    features, partners = np.arange(len(gains)), gains.argmax(axis=1)
+    pays = gains[features, partners] > tuning.PARTNER_PRICE * math.log(len(errors) + 1)
+    forecasts["partner"] = np.where(pays, partners, -1)
+    forecasts["correlation"] = pays * correlations[features, partners]
+    # The density at the forecast, times the precision.
+    steps = forecasts["error"] * np.sqrt(
+        (1 - forecasts["correlation"] ** 2) / (12 * series.rounding)
+    )
+    forecasts["least_surprise"] = np.log(math.sqrt(2 * math.pi) * steps).clip(0)

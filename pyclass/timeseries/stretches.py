@@ -1,0 +1,45 @@
+"""Runs of consecutive records, from which forecasts are fitted."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel.buffers import Ints, Values
+from pyclass.timeseries import tuning
+
+
+class Stretches(NamedTuple):
+    """Each stretch's records are together and in order."""
+
+    values: Values
+    numbers: Ints  # of each record's stretch, rising from 0
+
+    @classmethod
+    def of(cls, values: Values, names: NDArray[np.integer] | None = None) -> Stretches:
+        """From records in order, perhaps of several sequences with these `names`, interleaved."""
+        if names is None:
+            return cls(values, np.zeros(len(values), np.int32))
+        order = np.argsort(names, kind="stable")
+        return cls(values[order], np.unique(names, return_inverse=True)[1][order].astype(np.int32))
+
+    @property
+    def n_stretches(self) -> int:
+        return int(self.numbers.max(initial=0)) + 1
+
+    def part(self, size: int) -> Stretches:
+        """About that many of the records."""
+        runs = spread_runs(len(self.values), size)
+        names = [self.numbers[rows].astype(int) * len(runs) + at for at, rows in enumerate(runs)]
+        return self.of(np.concatenate([self.values[rows] for rows in runs]), np.concatenate(names))
+
+
+def spread_runs(n_rows: int, size: int) -> list[slice]:
+    """All the rows if they are no more than `size`, and otherwise that many, in a few long runs."""
+    if n_rows <= size:
+        return [slice(0, n_rows)]
+    length = size // tuning.STRETCHES
+    starts = np.linspace(0, n_rows - length, tuning.STRETCHES).astype(int).tolist()
+    return [slice(start, start + length) for start in starts]

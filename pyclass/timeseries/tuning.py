@@ -1,0 +1,58 @@
+"""The constants of drift, each with its reason. Those of the forecasts' recursions, which a device
+needs too, are in csrc/core/drift.c. Refer to one as `tuning.NAME`.
+
+They were chosen on the logs of the benchmark `drift`. Prices are in units of ln n, for n records.
+"""
+
+# A long log is judged from this many stretches, spread through it. Its start alone may be calm.
+STRETCHES = 8
+
+# ---- Choosing each column's forecast (forecasts.py)
+
+# A baseline's rates, from the last value alone to a mean of about 64; and how far a forecast may
+# follow it from the column's level.
+RATES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64)
+PULLS = (0.5, 0.8, 0.9, 1.0)
+# A baseline soon hides a lasting fault, so it must earn far more than its two parameters' worth.
+# A partner must too, as it is picked from all the earlier columns.
+BASELINE_PRICE = PARTNER_PRICE = 5
+# Jumps between classes' levels hide nothing, and each pays for itself as well.
+JUMPING_PRICE = 1
+# A few jumps say little of where the next will land, so it gets at least this many deviations.
+LEAST_LANDING = 2
+# Errors are clipped to this many deviations before they are correlated, or one spike would decide.
+PARTNER_CLIP = 4
+
+# ---- The tests (limits.py), in the order of `kernel.drift.TESTS`
+
+# No knee is lower, in deviations of the error; or for the last, in repeats plus ten. So a lasting
+# change must be of some size, however significant: healthy levels wander a little.
+LEAST_KNEES = (2.0, 0.7, 0.35, 1.3, 12.0)
+# A log of this many records has seen only half of that wander, so its two means get more room.
+WANDER_RECORDS = 600
+# No tail is lighter than a power law of this index, which is about a normal's just past its knee.
+LEAST_TAIL_INDEX = 0.15
+# A column that often repeats itself this many times is no noisy one, and cannot be said to stick.
+MOST_USUAL_REPEATS = 40
+# A held-out score counts as at most this many nits over its score in sample. An event that only one
+# fold saw is by then part of its column's own tail, and should not dull every other column too.
+MOST_OPTIMISM = 4
+# One excursion raises the scores of several records, so the calibration counts each as this much.
+SCORE_WEIGHT = 1 / 4
+
+# ---- Dependent records (dependence.py, spatial/drifting.py)
+
+# However slowly a log drifts, its records together count for this many. Under about 150, even
+# states that are plain to see do not repay their parameters; over 350, slices of time begin to.
+FEWEST_EFFECTIVE_RECORDS = 250
+# The autocorrelation is summed until it falls to this. The rest is mostly noise.
+LEAST_AUTOCORRELATION = 0.05
+# What forecasts must gain over a model's classes, for the records to be said to drift.
+DRIFT_PRICE = 3
+# To spare a long search, a rough model of up to so many states, one for each so many records, is
+# first fitted to this many records by a few steps of EM.
+ROUGH_STATES, RECORDS_PER_ROUGH_STATE, ROUGH_RECORDS, ROUGH_STEPS = 24, 40, 4096, 10
+# It may have missed a state, so forecasts must beat it by this many nits a record as well.
+ROUGH_MARGIN = 0.1
+# Steps of EM that fit a chain to the classes of a drifting log. Many would slice time again.
+CHAIN_STEPS = 3
