@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api import migration
-from pyclass.api.arguments import MAX_CLASSES, positive, settings_of
+from pyclass.api.arguments import MAX_CLASSES, choice, positive, settings_of
 from pyclass.api.base import Model, stored_of
+from pyclass.api.model import model_of
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of, warming_up
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
+from pyclass.formats.matching import position_of
 from pyclass.formats.output import Coded
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.stored import StoredModel
+from pyclass.online.history import Names
 from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
 from pyclass.online.review import first_model
+from pyclass.online.streams import sequence_names
 from pyclass.records import ReadOptions
+from pyclass.records.encoding import Encoder
 from pyclass.records.growing import GrowingEncoder
 from pyclass.records.schema_file import schema_file_entries
 from pyclass.records.sources import read_raw_batches
@@ -41,6 +46,7 @@ class Learner:
     """Classes are born, split, merged and retired as records arrive. See docs/learning.md.
 
     `start` is a model to go on from. After `half_life` further records, a record counts for half.
+    With `drift="auto"`, readings that drift raise alarms by the errors of their forecasts.
     """
 
     def __init__(
@@ -61,7 +67,10 @@ class Learner:
         alarm_rate: float = ALARM_RATE,
         seed: int = 0,
         on_event: Callable[[Event], None] | None = None,
+        drift: str = "auto",
     ) -> None:
+        self._drift = choice("drift", drift, "auto", "none")
+        self._predates_drift = False  # is it a learner of release 1 that was still warming up?
         self._settings = settings_of(
             None, max_classes, covariance, False, "bayes", missing, None, seed, 1
         )
@@ -76,14 +85,15 @@ class Learner:
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
         )
         self._warm_up = WarmUp(self._options)
+        self._warm_up_names: list[str] = []  # of its records' sequences, if they may drift
         self._infers_precision = not (precision or self._options.states_precision)
         self._online: OnlineLearner | None = None
         self._encoder: GrowingEncoder | None = None
         if start is not None:
             if not isinstance(start, Model):
                 raise PyclassError("start must be a model, from fit or load")
-            if (stored := stored_of(start)).kind != "table":
-                raise PyclassError(f"start is a model of {stored.kind}s; give one from fit")
+            if (stored := stored_of(start)).kind == "image":
+                raise PyclassError("start is a model of images; give one from fit or fit_sequence")
             self._begin(stored)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,7 +111,10 @@ class Learner:
                 "half_life": None if self._half_life == math.inf else self._half_life,
                 "alarm_rate": self._alarm_rate,
                 "on_event": self._on_event,
+                "drift": self._drift,
             },
+            "predates_drift": self._predates_drift,
+            "warm_up_names": list(self._warm_up_names),
             "events": [astuple(event) for event in self._events],  # not yet reported
             "warm_up": self._warm_up.to_map(),
             "schema": self._encoder and self._encoder.schema.to_map(),
@@ -119,6 +132,8 @@ class Learner:
         Learner.__init__(self, **state["arguments"])
         self._events += [Event(*fields) for fields in state["events"]]
         self._warm_up = WarmUp.from_map(state["warm_up"], self._options)
+        self._warm_up_names = list(state["warm_up_names"])
+        self._predates_drift = state["predates_drift"]
         if state["online"]:
             self._encoder = GrowingEncoder(Schema.from_map(state["schema"]))
             self._online = OnlineLearner.from_map(state["online"], self._events.append)
@@ -133,42 +148,51 @@ class Learner:
     def model(self) -> Model:
         """The model for every record so far. While warming up, its class numbers may yet change."""
         if self._online and self._encoder:
-            return Model(self._online.snapshot(self._encoder.schema))
+            return model_of(self._online.snapshot(self._encoder.schema))
         if not self._warm_up.n_rows:
             raise PyclassError("the learner has no model yet: give it some records first")
         return Model(self._first_model(self._warm_up)[0])
 
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""
-        schema = schema_of(self)
-        dialect = self._options.dialect_after(schema)
-        batches = read_raw_batches(batch, dialect, wanted=schema or self._options)
-        return concatenate_verdicts([part for raw in batches for part in self._learn(raw)])
+        return learn_from(self, batch, "")
 
     def classify(self, source: Any) -> Verdicts:
-        """Score records without learning from them."""
-        if self.warming_up:
+        """Score records as if they came next, without learning from them."""
+        if self._online is None:
             batches = read_raw_batches(source, self._options.first_dialect)
             return warming_up(sum(batch.n_rows for batch in batches))
-        return self.model.classify(source, self._alarm_rate)
+        model = self.model
+        if not (stored := stored_of(model)).tables.uses_past:
+            return model.classify(source, self._alarm_rate)
+        streams, encoder = self._online.copy_streams(), Encoder(stored.schema, {})
+        scores = (
+            streams.follow(stored.tables, encoder.encode(batch), _names(stored, batch, ""))
+            for batch in read_raw_batches(source, stored.schema.dialect, wanted=stored.schema)
+        )
+        return concatenate_verdicts(verdicts_of(stored, part, self._alarm_rate) for part in scores)
 
     def classify_one(self, record: Any) -> Verdict:
+        """The record alone, whatever came before it."""
         if self.warming_up:
             return Verdict(-1, math.nan, math.nan, math.nan, False, "")
         return self.model.classify_one(record, self._alarm_rate)
 
-    def _learn(self, batch: RawBatch) -> Iterator[Verdicts]:
+    def _learn(self, batch: RawBatch, sender: str) -> Iterator[Verdicts]:
         taken = 0
         if self._online is None:
             taken = self._warm_up.take(batch)
+            self._warm_up_names += sequence_names(taken * (self._drift == "auto"), sender).tolist()
             yield warming_up(taken)
             if self._warm_up.is_full:
                 # Should these records be useless, the next ones are a fresh warm-up.
                 full, self._warm_up = self._warm_up, WarmUp(self._options)
-                self._begin(*self._first_model(full))
+                senders, self._warm_up_names = np.array(self._warm_up_names, object), []
+                self._begin(*self._first_model(full), senders if len(senders) else None)
         if self._online and self._encoder and batch.n_rows > taken:
             values = self._encoder.encode(batch)[taken:]
-            for model, scored in self._online.feed(values, self._encoder.schema):
+            names = _names(self._online.model, batch, sender)[taken:]
+            for model, scored in self._online.feed(values, self._encoder.schema, names):
                 yield verdicts_of(model, scored, self._alarm_rate)
         while self._events:
             event = self._events.pop(0)
@@ -177,16 +201,48 @@ class Learner:
 
     def _first_model(self, warm_up: WarmUp) -> tuple[StoredModel, Values]:
         schema, values, notes = warm_up.infer_types()
-        return first_model(schema, Records(values), notes, self._settings), values
+        model = first_model(schema, Records(values), notes, self._settings)
+        return replace(model, predates_drift=self._predates_drift), values
 
-    def _begin(self, start: StoredModel, first_records: Values | None = None) -> None:
+    def _begin(
+        self, start: StoredModel, first_records: Values | None = None, names: Names | None = None
+    ) -> None:
+        may_drift = self._drift == "auto" and not start.predates_drift
         self._encoder = GrowingEncoder(start.schema)
         self._online = OnlineLearner(
-            start, self._settings, self._half_life, self._events.append, first_records
+            start,
+            self._settings,
+            self._half_life,
+            self._events.append,
+            first_records,
+            names,
+            may_drift,
         )
         if first_records is not None:
             self._online.refines_precision = self._infers_precision
             self._events += [Event(start.n_records, "born", number) for number in start.numbers]
+
+
+def _names(model: StoredModel, batch: RawBatch, sender: str) -> Names:
+    at = position_of(model.by, model.schema, batch.header) if model.by else None
+    return sequence_names(batch.n_rows, sender, None if at is None else batch.levels(at))
+
+
+def learn_from(learner: Learner, source: Any, sender: str) -> Verdicts:
+    """`Learner.learn`, for records that go on from this sender's last."""
+    schema, options = schema_of(learner), learner._options
+    batches = read_raw_batches(source, options.dialect_after(schema), wanted=schema or options)
+    return concatenate_verdicts([part for raw in batches for part in learner._learn(raw, sender)])
+
+
+def forget_sender(learner: Learner, sender: str) -> None:
+    if learner._online:
+        learner._online.forget(sender)
+
+
+def by_of(learner: Learner) -> str | None:
+    """The column that names each sequence, if the learner's start has one."""
+    return learner._online.model.by if learner._online else None
 
 
 def schema_of(learner: Learner) -> Schema | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyclass.api.learner import Learner, class_names, schema_of
+from pyclass.api.learner import Learner, by_of, class_names, forget_sender, learn_from, schema_of
 from pyclass.api.live import DIGITS
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.output import Floats, OutputColumn
@@ -12,16 +12,15 @@ from pyclass.schema import Schema
 
 
 class Learning:
-    by: str | None = None
-
     def __init__(self, learner: Learner, keep: Sequence[str]) -> None:
         self._learner, self._keep = learner, keep
+        self.by = by_of(learner)
 
     def schema(self) -> Schema | None:
         return schema_of(self._learner)
 
     def respond(self, sender: str, batch: RawBatch) -> list[OutputColumn]:
-        verdicts = self._learner.learn(batch)
+        verdicts = learn_from(self._learner, batch, sender)
         figures = verdicts.probability, verdicts.surprise, verdicts.rarity
         return [
             *(batch.text(batch.header.positions[name]) for name in self._keep),
@@ -32,4 +31,4 @@ class Learning:
         ]
 
     def forget(self, sender: str) -> None:
-        """Records are independent, so nothing is kept for a sender."""
+        forget_sender(self._learner, sender)

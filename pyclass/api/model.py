@@ -19,10 +19,10 @@ Column = ModelColumn
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model file. A damaged or newer one is refused."""
-    return _model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
+    return model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
 
 
-def _model_of(stored: StoredModel) -> Model:
+def model_of(stored: StoredModel) -> Model:
     if stored.kind == "table":
         return Model(stored)
     from pyclass.api import images, sequences  # which a table's model need not wait for
@@ -31,4 +31,4 @@ def _model_of(stored: StoredModel) -> Model:
 
 
 def _unpickled(data: bytes) -> Model:
-    return _model_of(from_bytes(data, "the pickle"))
+    return model_of(from_bytes(data, "the pickle"))

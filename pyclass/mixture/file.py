@@ -41,6 +41,7 @@ def to_bytes(model: StoredModel) -> bytes:
         "tables": _tables_for(model, ("double", "single"), learning=True),
     }
     entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
+    entries |= {"predates_drift": True} if model.predates_drift else {}
     return seal("model", entries, _version(model))
 
 
@@ -123,6 +124,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             by,
             _thumbnail(entries["thumbnail"], mixture.tags),
             record_weight=weight,
+            predates_drift="calibrated" not in entries or bool(entries.get("predates_drift")),
         )
 
 

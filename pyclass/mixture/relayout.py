@@ -20,8 +20,7 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
     """Rows of statistics under a layout from `with_features`."""
     result = np.zeros((len(stats), new.stats_size))
     result[:, : new.counts_start] = stats[:, : old.counts_start]
-    pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
-    slopes, offsets = np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
+    slopes, offsets = unit_conversions(old, new)
     univariates = new.univariates(result)[:, : new.n_normal]
     univariates[..., MEAN] = univariates[..., MEAN] * slopes + offsets
     univariates[..., SCATTER] *= slopes**2
@@ -38,6 +37,12 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
             means[:] = means * slopes[group] + offsets[group]
             scatter *= np.outer(slopes[group], slopes[group])[np.tril_indices(len(group))]
     return result
+
+
+def unit_conversions(old: FeatureLayout, new: FeatureLayout) -> Reals:
+    """A row of slopes and a row of offsets, from each old normal feature's units to the new."""
+    pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
+    return np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
 
 
 def _conversion(old: Feature, new: Feature) -> tuple[float, float]:

@@ -63,6 +63,7 @@ class StoredModel:
     thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
     record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
+    predates_drift: bool = False  # from release 1, so a learner that goes on from it looks for none
 
     @classmethod
     def of(
@@ -87,6 +88,10 @@ class StoredModel:
     def with_calibration(self, calibration: Calibration) -> StoredModel:
         tables = replace(self.tables, calibration=calibration.table)
         return replace(self, tables=tables, n_calibrated=calibration.n_records)
+
+    @property
+    def drifts(self) -> bool:
+        return bool(self.tables.drift.size)
 
     @property
     def numbers(self) -> tuple[int, ...]:

@@ -29,6 +29,16 @@ class CompressedData:
     def n_rows(self) -> int:
         return len(self.records.values) + math.ceil(float(self.summaries[:, 0].sum()))
 
+    def times(self, weight: float, layout: FeatureLayout) -> CompressedData:
+        """The same, with every record counting for that much of what it did."""
+        assert self.records.weights is not None
+        return CompressedData(
+            self.records._replace(weights=self.records.weights * weight),
+            layout.scale_stats(self.summaries, weight),
+            self.record_terms.times(weight),
+            self.overlap * weight,
+        )
+
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         return self.records.rows(rng.permutation(len(self.records.values))[:size])
 

@@ -4,6 +4,8 @@ A mini-batch is scored under a fixed model. Its expected statistics (the E-step)
 the model's faded ones, which give new parameters (the M-step). That never changes the number of
 classes: a *review* does, by running the batch search on what the learner remembers.
 
+Where readings drift, alarms come from forecasts, which are fitted again from time to time.
+
 Mini-batches and reviews end at records that depend only on the stream, never on how the caller
 divides it.
 """
@@ -21,21 +23,33 @@ from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
 from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score
 from pyclass.mixture.calibration import Calibration, in_nits, undo_calibration
+from pyclass.mixture.coupling import Chain
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.relayout import convert_stats
 from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.online import tuning
 from pyclass.online.calibration import RunningCalibration
+from pyclass.online.chain import gather_in_order
 from pyclass.online.change import ChangeDetector
 from pyclass.online.compressed import CompressedData, estimate_overlap, simulate_records
+from pyclass.online.drift import (
+    DriftSchedule,
+    convert_forecasts,
+    shows_drift,
+    with_forecasts,
+    without_forecasts,
+)
 from pyclass.online.features import add_categories, convert_model, refine_precisions, widen_ranges
+from pyclass.online.history import History, Names
 from pyclass.online.lineage import Event, surviving_classes
 from pyclass.online.memory import Memory, first_of_each, likeliest_classes
 from pyclass.online.review import review_classes
 from pyclass.online.schedule import minibatch_size, review_wait
-from pyclass.online.state import DetectorState, LearnerState
+from pyclass.online.state import DetectorState, DriftState, LearnerState
+from pyclass.online.streams import Streams, sequence_names
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
+from pyclass.timeseries.dependence import record_weight
 
 
 class OnlineLearner:
@@ -48,17 +62,26 @@ class OnlineLearner:
         half_life: float,
         on_event: Callable[[Event], None],
         start_records: Values | None = None,
+        start_names: Names | None = None,
+        may_drift: bool = True,
     ) -> None:
-        """`start_records` are all the records behind `start`, if they are at hand."""
+        """`start_records` are all the records behind `start`, if they are at hand, and
+        `start_names` those of their sequences."""
+        start = without_forecasts(start) if start.drifts and not may_drift else start
         self.model, self._settings, self._on_event = start, settings, on_event
         self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)
         mixture, n_columns = start.mixture, len(start.schema.columns)
+        self._history, self._streams = History(n_columns), Streams()
+        self._drift = DriftSchedule.starting_from(start, self._history, may_drift)
         if start_records is None:
             self._memory = Memory(mixture.stats, mixture.record_terms, n_columns, half_life)
         else:
             self._memory = Memory(0 * mixture.stats, RecordTerms(), n_columns, half_life)
             self._memory.add(start_records)
+            count = len(start_records)
+            names = sequence_names(count) if start_names is None else start_names
+            self._history.add(start_records, names, np.zeros(count, bool))
         self._detector, self._calibration = ChangeDetector(), RunningCalibration()
         self._pending: list[Values] = []
         self._reviewed_at = self._changed_at = self._memory.clock
@@ -66,25 +89,40 @@ class OnlineLearner:
         self._minibatch_left = self._minibatch_size()
 
     def feed(
-        self, values: Values, schema: Schema
+        self, values: Values, schema: Schema, names: Names | None = None
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
         """Score and learn. Yields runs of scores, each with the model that gave them.
 
-        `schema` names every category in `values`. An alarm ends a mini-batch early.
+        `schema` names every category in `values`, and `names` each record's sequence. An alarm ends
+        a mini-batch early.
         """
+        names = sequence_names(len(values)) if names is None else names
         while len(values):
             model, part = self.model, values[: self._minibatch_left]
-            scores = score(model.tables, part, *VERDICT)
+            if model.tables.uses_past and not model.drifts:
+                scores = self._streams.follow(model.tables, part, names[: len(part)], advance=False)
+            else:  # under drift too, as it is the levels that tell whether the classes still fit
+                scores = score(model.tables, part, *VERDICT)
             nits = in_nits(scores[VERDICT.index("rarity")])
             until_alarm = self._detector.scan(nits)
             used = until_alarm or len(part)
             self._calibration.add(undo_calibration(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
-            values = values[used:]
+            if model.tables.uses_past:
+                scores = self._streams.follow(model.tables, part[:used], names[:used])
+            self._remember(self._pending[-1], names[:used], scores[VERDICT.index("rarity")][:used])
+            values, names = values[used:], names[used:]
             self._minibatch_left -= used
             yield model, [column[:used] for column in scores]
             if until_alarm or not self._minibatch_left:
                 self._finish_minibatch(schema, alarmed=until_alarm is not None)
+
+    def copy_streams(self) -> Streams:
+        """The sequences' present states, which suit the snapshot's tables too."""
+        return Streams.from_map(self._streams.to_map())
+
+    def forget(self, sender: str) -> None:
+        self._streams.forget(sender, self._history)
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
@@ -107,6 +145,9 @@ class OnlineLearner:
             "memory": self._memory.to_map(),
             "detector": cast(DetectorState, asdict(self._detector)),
             "calibration": self._calibration.to_map(),
+            "history": self._history.to_map(sum(map(len, self._pending))),
+            "streams": self._streams.to_map(),
+            "drift": cast(DriftState, asdict(self._drift)),
             "pending": np.concatenate([no_records, *self._pending]),
             "minibatch_left": self._minibatch_left,
             "reviewed_at": self._reviewed_at,
@@ -128,35 +169,90 @@ class OnlineLearner:
         learner._memory = Memory.from_map(state["memory"])
         learner._detector = ChangeDetector(**state["detector"])
         learner._calibration = RunningCalibration.from_map(state["calibration"])
+        learner._history = History.from_map(state["history"])
+        learner._streams = Streams.from_map(state["streams"])
+        learner._drift = DriftSchedule(**state["drift"])
         learner._pending = [np.array(state["pending"], np.float64)] if len(state["pending"]) else []
         learner._minibatch_left = state["minibatch_left"]
         learner._reviewed_at, learner._changed_at = state["reviewed_at"], state["changed_at"]
         learner._review_wait = state["review_wait"]
         return learner
 
+    def _remember(self, values: Values, names: Names, rarity: Reals) -> None:
+        flagged = np.zeros(len(values), bool)
+        if self.model.drifts:
+            flagged = rarity < tuning.FAULT_RARITY
+            self._drift.n_flagged += int(flagged.sum())
+        self._history.add(values, names.copy(), flagged)
+
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
+        before = self.model
         values, self._pending, memory = np.concatenate(self._pending), [], self._memory
         self._change_features(self._features_for(values, schema), schema)
         self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
         alarmed = alarmed or self._detector.sees_narrowing(self.model.mixture, minibatch_stats)
         self._retire_faded_classes()
-        if alarmed or memory.clock - self._reviewed_at >= self._review_wait:
+        drifts, layout = before.drifts, self.model.mixture.layout
+        if due := self._drift.is_due(memory.clock, drifts, self._changed_at):
+            drifts = shows_drift(layout, self._history, drifts)
+            self._drift = replace(self._drift, checked_at=memory.clock, n_flagged=0)
+        routine = memory.clock - self._reviewed_at >= self._review_wait
+        if alarmed or routine or drifts != before.drifts:
+            self._weigh_records(drifts)
             self._review(alarmed)
         if memory.is_full:
             memory.condense(self.model.mixture)
         self.model = _rebuild_tables(self.model, self._calibration.new_table())
+        if drifts or before.tables.uses_past:
+            self._follow_changes(before, drifts, due)
+        self._history.trim()
         self._minibatch_left = self._minibatch_size()
+
+    def _weigh_records(self, drifts: bool) -> None:
+        """A start's weight serves for as long as its forecasts do."""
+        mixture, weight = self.model.mixture, self.model.record_weight if drifts else 1.0
+        if drifts and len(self._history) >= self._drift.fewest:
+            weight = record_weight(mixture.layout, self._history.stretches(), mixture.total_weight)
+        self.model = replace(self.model, record_weight=weight)
+
+    def _follow_changes(self, before: StoredModel, drifts: bool, due: bool) -> None:
+        """Bring the forecasts, and then the sequences' states, into line with the model."""
+        model, old, new = self.model, before.mixture.layout, self.model.mixture.layout
+        rescaled = old.features[: old.n_normal] != new.features[: new.n_normal]
+        if not drifts:
+            model = without_forecasts(model) if before.drifts else model
+        elif due:
+            model = with_forecasts(model, self._history)
+        elif rescaled:
+            drift = convert_forecasts(model.tables.drift, old, new)
+            model = replace(model, tables=replace(model.tables, drift=drift))
+        if model is not self.model or model.numbers != before.numbers:
+            self._streams.replay(model.tables, self._history)
+        if model.mixture.coupling and drifts != before.drifts:
+            self._calibration = RunningCalibration()  # under drift it is of records scored alone
+        self.model = model
+        self._streams.begin_minibatch()
 
     def _minibatch_size(self) -> int:
         since_change = self._memory.clock - self._changed_at if self._changed_at else None
         n_columns = len(self.model.schema.columns)
-        return minibatch_size(self.model.mixture.total_weight, n_columns, since_change)
+        weight = self.model.mixture.total_weight
+        return minibatch_size(weight, n_columns, since_change, self.model.drifts)
 
     def _em_update(self, model: StoredModel, records: Records) -> tuple[StoredModel, Reals]:
         """The model after one update of online EM, and the statistics of these records alone."""
         count, old = len(records.values), model.mixture
         fading = float(self._memory.weight_at(count))
-        minibatch = old.adjust(gather(old.e_step(), records))
+        if isinstance(old.coupling, Chain):
+            names = self._history.latest(count)[1]
+            minibatch = old.adjust(
+                gather_in_order(old, records, names, self._streams, model.tables)
+            )
+            assert isinstance(minibatch.coupling, Chain)
+            chain = Chain(fading * old.coupling.counts + minibatch.coupling.counts)
+            minibatch = replace(minibatch, coupling=chain)
+        else:
+            minibatch = old.adjust(gather(old.e_step(), records))
         mixture = replace(
             minibatch,
             stats=old.layout.sum_stats(minibatch.stats, old.stats, fading),
@@ -197,8 +293,9 @@ class OnlineLearner:
         self._update_ranges(records.values, simulated.values)
         data = CompressedData(records, memory.summaries, memory.record_terms, overlap)
         seen_before = arrivals < self._reviewed_at
+        latest = self._history.stretches() if mixture.coupling else None
         self.model, events = review_classes(
-            self.model, data, seen_before, self._settings, self._rng
+            self.model, data, seen_before, self._settings, self._rng, latest
         )
         memory.summaries, memory.record_terms = data.summaries_for(self.model.mixture)
         changed, self._reviewed_at = bool(events), memory.clock

@@ -8,10 +8,12 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import Records
+from pyclass.mixture.coupling import Chain
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.online import tuning
+from pyclass.online.chain import carry_chain, classes_kept_apart
 from pyclass.online.compressed import CompressedData
 from pyclass.online.lineage import Event, assign_numbers
 from pyclass.online.memory import likeliest_classes
@@ -25,6 +27,7 @@ from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import shortest
 from pyclass.search.tuning import Effort
+from pyclass.timeseries.stretches import Stretches
 
 
 def first_model(
@@ -48,13 +51,20 @@ def review_classes(
     seen_before: Flags,
     settings: Settings,
     rng: np.random.Generator,
+    latest: Stretches | None = None,
 ) -> tuple[StoredModel, list[Event]]:
     """The model with the best classes found, and the changes. The caller rebuilds its tables.
 
-    `seen_before` marks those of the data's records that an earlier review saw.
+    `seen_before` marks those of the data's records that an earlier review saw. A model with a
+    chain needs the `latest` records in order, as the data have none.
     """
-    old = model.mixture
-    named = [k for k, number in enumerate(old.tags) if number in model.labels]
+    weight, chain, pinned = model.record_weight, model.mixture.coupling, set(model.labels)
+    # Under drift, a chain would justify any slice of time.
+    if chain and latest and weight == 1:
+        pinned |= classes_kept_apart(model.mixture, latest)
+    old = _times(replace(model.mixture, coupling=None), weight)
+    data = data if weight == 1 else data.times(weight, old.layout)
+    named = [k for k, number in enumerate(old.tags) if number in pinned]
     old = old.with_classes(named + [k for k in range(old.n_classes) if k not in named])
     settings = replace(
         settings,
@@ -68,8 +78,20 @@ def review_classes(
         new = shortest(new, em_step(old, data))
     flow = _flow(old, new, data, seen_before)
     new, events = assign_numbers(old.tags, new, flow, len(named), model.issued, model.n_records)
+    new = _times(new, 1 / weight)
+    if isinstance(chain, Chain) and latest:
+        if not events:
+            return model, events  # its own statistics are better, as the chain helped gather them
+        new = carry_chain(chain, flow[[old.tags.index(n) for n in model.numbers]], new, latest)
     new = new.with_classes(np.argsort(new.tags).tolist())
     return replace(model, mixture=new, issued=max(model.issued, max(new.tags) + 1)), events
+
+
+def _times(mixture: Mixture, weight: float) -> Mixture:
+    if weight == 1:
+        return mixture
+    stats = mixture.layout.scale_stats(mixture.stats, weight)
+    return replace(mixture, stats=stats, record_terms=mixture.record_terms.times(weight))
 
 
 def _effort() -> Effort:

@@ -7,13 +7,16 @@ import math
 from pyclass.online import tuning
 
 
-def minibatch_size(total_weight: float, n_columns: int, since_change: int | None) -> int:
+def minibatch_size(
+    total_weight: float, n_columns: int, since_change: int | None, drifts: bool = False
+) -> int:
     """Short while the model has little weight, or a class is new.
 
     `since_change` counts the records since the classes changed, if they ever have.
     """
     fitting = min(tuning.LONGEST_MINIBATCH, tuning.MINIBATCH_CELLS // n_columns)
     longest = max(fitting, tuning.WIDE_MINIBATCH)
+    longest = min(longest, tuning.DRIFTING_MINIBATCH) if drifts else longest
     young = math.inf if since_change is None else max(since_change, tuning.MINIBATCH_AFTER_CHANGE)
     size = min(total_weight * tuning.MINIBATCH_SHARE, young, longest)
     return max(int(size), tuning.SHORTEST_MINIBATCH)

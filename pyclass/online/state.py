@@ -17,7 +17,7 @@ from __future__ import annotations
 
 from typing import Any, TypedDict
 
-from pyclass.kernel.buffers import Indices, Reals, Values
+from pyclass.kernel.buffers import Flags, Indices, Reals, Values
 
 
 class MemoryState(TypedDict):
@@ -49,6 +49,27 @@ class CalibrationState(TypedDict):
     n_new: int  # those of them since the last table was made
 
 
+class HistoryState(TypedDict):
+    records: Values  # the latest, in order, with those of the unfinished mini-batch; perhaps none
+    names: list[str]  # of each one's sequence, as streams.py spells them
+    flagged: Flags  # did its forecast raise an alarm?
+
+
+class StreamsState(TypedDict):
+    now: dict[str, Reals]  # for each sequence: its classes' chances, and then its `pc_drift_state`
+    before: dict[str, Reals]  # the same before the unfinished mini-batch, for those that are in it
+    n_ended: int  # senders that have been forgotten
+
+
+class DriftState(TypedDict):
+    """The fields of `DriftSchedule`, which describes them."""
+
+    enabled: bool
+    fewest: int
+    checked_at: int
+    n_flagged: int
+
+
 class LearnerState(TypedDict):
     model: bytes  # a model file (mixture/file.py), as of the last finished mini-batch
     plot_sample: Values | None  # the model's records for its report, which a file leaves out
@@ -58,6 +79,9 @@ class LearnerState(TypedDict):
     memory: MemoryState
     detector: DetectorState
     calibration: CalibrationState
+    history: HistoryState
+    streams: StreamsState
+    drift: DriftState
     pending: Values  # the unfinished mini-batch: scored, but not yet learnt; it may be empty
     minibatch_left: int  # the records that it still lacks
     reviewed_at: int  # the time of the last review, or of the start

@@ -117,3 +117,39 @@ COARSE_STEPS = 50
 # An unseen category is priced again when the weight has grown so many times. It would otherwise
 # stay as unsurprising as it was after the first hundred records.
 UNSEEN_REPRICING_GROWTH = 2
+
+# The history (history.py), from which drift is judged and forecasts are fitted
+
+# Forecasts need several thousand records to have seen a rarity of one in a thousand. More would
+# slow each fit, and keep an old fault for longer.
+LONGEST_HISTORY = 1 << 13
+# A wide table keeps fewer, but enough to tell a slow baseline from none.
+HISTORY_CELLS = 1 << 18
+SHORTEST_HISTORY = 1 << 9
+
+# Drift (drift.py)
+
+# Fewer records than the warm-up's cannot show it.
+FEWEST_FOR_DRIFT = 100
+# The test sees only the latest records: drift that these do not show does little harm.
+TESTED_RECORDS = 1 << 11
+# While there is no drift, the wait for the next test is this multiple of the records so far, so
+# that a stream without any pays almost nothing.
+DRIFT_TEST_WAIT = 1
+# The multiple while it drifts, as young forecasts soon go stale; and once the classes have changed.
+REFIT_WAIT = 1 / 4
+# Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
+LONGEST_REFIT_WAIT = 1 << 14
+# Forecasts are fitted between mini-batches, so these are short enough to answer a lasting alarm.
+DRIFTING_MINIBATCH = 1 << 9
+# A record this rare counts as flagged. It is not the alarm rate, which must not change the model.
+FAULT_RARITY = 0.001
+# A fault may begin this long before it is flagged, as the slowest test averages about as many.
+# Flagged records that are no further apart are one episode.
+FAULT_ONSET = 64
+# Fewer flagged records are the ordinary tail, which the calibration has to see.
+SHORTEST_FAULT = 3
+# After this many, an alarm has been heard, and the readings are taken as the new normal.
+LONGEST_FAULT = 256
+# Faults take at most this share of the history, as do its last records, or too little is left.
+MOST_LEFT_OUT = 1 / 4
