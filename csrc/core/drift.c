@@ -7,8 +7,9 @@
 /* A raised average falls at this rate once a record is plainly normal again, so that an alarm ends
  * with its cause. */
 #define RECOVERY_RATE PC_R(0.5)
-#define RAISED 2           /* deviations */
-#define JUMP 3             /* deviations that an error and a change of class must both exceed */
+#define RAISED_MEAN 2      /* deviations */
+#define RAISED_POWER 16    /* variances */
+#define JUMP 4             /* deviations that an error and a change of class must both exceed */
 #define CLIP_KNEES 4       /* an average takes no larger error, or a spike would ring for long */
 #define CERTAIN PC_R(0.98) /* a confidence that is as good as 1 */
 #define USUAL_REPEATS 10   /* added to a run, so that its test is linear at first, as chance is */
@@ -25,7 +26,7 @@ static pc_real jump_error(const void *parameters, const pc_real *state, pc_real 
     const pc_real moved = error - change, landed = value - class_mean;
     const pc_real least = pc_abs(moved) < pc_abs(landed) ? moved : landed;
     const int large = pc_min(pc_abs(error), pc_abs(change)) > JUMP * pc_load(parameters, PC_ERROR);
-    return large && 2 * pc_abs(least) < pc_abs(error) ? least : PC_MISSING;
+    return large && pc_abs(least) < pc_abs(error) ? least : PC_MISSING;
 }
 
 pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_real class_mean) {
@@ -66,6 +67,12 @@ static pc_real unexplained(const void *parameters) {
     return pc_sqrt(1 - correlation * correlation);
 }
 
+static pc_real root_mean_square(pc_real *power, pc_real square) {
+    const int ended = *power > RAISED_POWER && RAISED_POWER * square < *power;
+    *power += (ended ? RECOVERY_RATE / 2 : FAST_RATE) * (square - *power);
+    return pc_sqrt(*power);
+}
+
 pc_real pc_test_error(const void *parameters, pc_real *state, pc_real *statistics,
                       const pc_real *errors, int32_t j) {
     const int32_t partner = partner_of(parameters, errors, j);
@@ -75,11 +82,10 @@ pc_real pc_test_error(const void *parameters, pc_real *state, pc_real *statistic
                 unexplained(parameters);
     const pc_real limit = CLIP_KNEES * pc_load(parameters, PC_KNEES + PC_SPIKE);
     const pc_real z = pc_max(pc_min(error, limit), -limit);
-    const pc_real fast = state[PC_FAST_MEAN], power = state[PC_POWER];
-    const int shift_ended = pc_abs(fast) > RAISED && 3 * z * fast < fast * fast;
-    const int noise_ended = power > RAISED * RAISED && 16 * z * z < power;
+    const pc_real fast = state[PC_FAST_MEAN], step = z - state[PC_LAST_ERROR];
+    const int shift_ended = pc_abs(fast) > RAISED_MEAN && 3 * z * fast < fast * fast;
     state[PC_FAST_MEAN] += (shift_ended ? RECOVERY_RATE : FAST_RATE) * (z - fast);
-    state[PC_POWER] += (noise_ended ? RECOVERY_RATE / 2 : FAST_RATE) * (z * z - power);
+    state[PC_LAST_ERROR] = z;
     /* As in CUSUM, the slow mean starts again whenever the errors change sides. */
     state[PC_SLOW_MEAN] += SLOW_RATE * (z - state[PC_SLOW_MEAN]);
     if (fast * state[PC_FAST_MEAN] <= 0)
@@ -89,7 +95,8 @@ pc_real pc_test_error(const void *parameters, pc_real *state, pc_real *statistic
     /* A forecast that is tied to a level shows a ramp as a growing shift. One that follows its
      * baseline anywhere shows only a small, lasting error. */
     statistics[PC_RAMP] = pc_load(parameters, PC_PULL) < 1 ? 0 : pc_abs(state[PC_SLOW_MEAN]);
-    statistics[PC_NOISE] = pc_sqrt(state[PC_POWER]);
+    statistics[PC_NOISE] = root_mean_square(state + PC_POWER, z * z);
+    statistics[PC_JITTER] = root_mean_square(state + PC_STEP_POWER, step * step / 2);
     statistics[PC_STUCK] = state[PC_REPEATS] + USUAL_REPEATS;
     return error;
 }
@@ -111,7 +118,7 @@ static int32_t culprit(const void *parameters, const pc_real *statistics, const 
         return j;
     const pc_real *theirs = state + partner * PC_DRIFT_STATE;
     const pc_real sizes[] = {errors[partner], theirs[PC_FAST_MEAN], theirs[PC_SLOW_MEAN],
-                             pc_sqrt(theirs[PC_POWER])};
+                             pc_sqrt(theirs[PC_POWER]), pc_sqrt(theirs[PC_STEP_POWER])};
     const pc_real share = pc_abs(sizes[test] * pc_load(parameters, PC_CORRELATION));
     return 2 * share > statistics[test] * unexplained(parameters) ? partner : j;
 }

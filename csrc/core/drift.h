@@ -8,11 +8,12 @@
 /* cffi: begin */
 
 typedef enum {
-    PC_SPIKE, /* this error alone */
-    PC_SHIFT, /* the mean of the last few */
-    PC_RAMP,  /* the mean of the last few dozen */
-    PC_NOISE, /* the root mean square of the last few */
-    PC_STUCK, /* how long the value has been the same */
+    PC_SPIKE,  /* this error alone */
+    PC_SHIFT,  /* the mean of the last few */
+    PC_RAMP,   /* the mean of the last few dozen */
+    PC_NOISE,  /* the root mean square of the last few */
+    PC_JITTER, /* that of their differences, which a healthy column's slow swells leave small */
+    PC_STUCK,  /* how long the value has been the same */
     PC_N_TESTS
 } pc_test;
 
@@ -28,8 +29,8 @@ typedef enum {
     PC_CORRELATION,
     PC_LEAST_SURPRISE, /* of a value that is forecast exactly, in nits */
     PC_KNEES,          /* for each test, the statistic that one record in twenty exceeds */
-    PC_TAILS = 13,     /* and the nits that each factor of e beyond it adds */
-    PC_DRIFT_FIELDS = 18
+    PC_TAILS = 14,     /* and the nits that each factor of e beyond it adds */
+    PC_DRIFT_FIELDS = 20
 } pc_drift_field;
 
 /* A stream's state has a row of these for each normal feature. All zeros is the start. */
@@ -40,6 +41,8 @@ typedef enum {
     PC_FAST_MEAN,
     PC_SLOW_MEAN,
     PC_POWER,
+    PC_STEP_POWER,
+    PC_LAST_ERROR,
     PC_LAST_VALUE,
     PC_REPEATS,
     PC_DRIFT_STATE

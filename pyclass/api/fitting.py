@@ -16,6 +16,7 @@ import numpy as np
 from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, settings_of, whole
 from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
+from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
 from pyclass.api.training import Training, code_labels
@@ -96,7 +97,8 @@ def fit(
             partial(_search, training, start, meter),
             adapt_settings(settings, training),
         )
-        return Model(within_budget(search, settings, budget) if budget else search(settings))
+        stored = within_budget(search, settings, budget) if budget else search(settings)
+        return Model(stored if client else with_order_note(stored, training))
 
 
 def independent_classes(

@@ -12,7 +12,7 @@ from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
 from pyclass.kernel.chain import sequence_pointer
 from pyclass.kernel.tables import Tables
 
-TESTS = ("spike", "shift", "ramp", "noise", "stuck")
+TESTS = ("spike", "shift", "ramp", "noise", "jitter", "stuck")
 # A row of `pc_drift_field`. View a model's table as this to read it by name.
 FORECAST = np.dtype(
     [

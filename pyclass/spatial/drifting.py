@@ -27,7 +27,7 @@ from pyclass.search.settings import Settings
 from pyclass.spatial.sequences import Sequences
 from pyclass.timeseries import tuning
 from pyclass.timeseries.dependence import depend_on_past, normal_values
-from pyclass.timeseries.forecasts import Series, choose_forecasts, choose_partners
+from pyclass.timeseries.forecasts import Series, choose_forecasts, with_partners
 from pyclass.timeseries.stretches import Stretches
 
 
@@ -114,20 +114,14 @@ def _evidence(mixture: Mixture, stretches: Stretches, parameter_nits: float) -> 
         normal - memberships @ tables.means, stretches.numbers, layout.rounding
     )
     left_over = float(choose_forecasts(left, price=0).gains.max())
-    return max(left_over, by_classes - _forecast_nits(left._replace(values=normal)))
+    return max(left_over, by_classes - _forecast_nits(replace(left, values=normal)))
 
 
 def _forecast_nits(series: Series) -> float:
-    """Of the values under forecasts alone: each takes its least surprise, and on average a half."""
-    choice = choose_forecasts(series)
-    choose_partners(choice.forecasts, series)
+    """Of the values under forecasts alone. Each takes its least surprise, and on average a half."""
+    forecasts = with_partners(choose_forecasts(series).forecasts, series)
     known: Reals = (~np.isnan(series.values)).sum(axis=0)
-    untested = np.isnan(series.errors(choice.forecasts).errors).sum(axis=0) - (
-        len(series.values) - known
-    )
-    spread = np.sqrt(
-        np.nansum((series.values - choice.forecasts["level"]) ** 2, axis=0) / np.maximum(known, 1)
-        + series.rounding
-    )
-    starts = untested @ np.log(spread / choice.forecasts["error"])
-    return float(known @ (choice.forecasts["least_surprise"] + 0.5) + starts)
+    tested = (~np.isnan(series.errors(forecasts).errors)).sum(axis=0)
+    # The first value of each stretch has no forecast, and is stated as widely as the values lie.
+    starts = (known - tested) @ np.log(np.sqrt(series.variances) / forecasts["error"])
+    return float(known @ (forecasts["least_surprise"] + 0.5) + starts)

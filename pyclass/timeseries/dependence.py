@@ -43,6 +43,20 @@ def depend_on_past(values: Reals) -> Flags:
     return found
 
 
+def follow_neighbours(values: Reals, residuals: Reals) -> bool:
+    """Is some column's distance from its class's mean much like that of the record before?
+
+    A table that is sorted by a column is not a log for that, so such a column does not count.
+    """
+    steps = np.diff(values, axis=0)
+    ordered = ~((steps < 0).any(axis=0) & (steps > 0).any(axis=0))
+    before, after = np.nan_to_num(residuals[:-1]), np.nan_to_num(residuals[1:])
+    squares = (before**2).sum(axis=0) * (after**2).sum(axis=0)
+    likeness = (before * after).sum(axis=0) / np.sqrt(squares + 1e-20)
+    chance = math.sqrt(2 * tuning.DRIFT_PRICE * math.log(len(values) + 1) / len(values))
+    return bool((likeness[~ordered] > max(tuning.NOTED_LIKENESS, chance)).any())
+
+
 def record_weight(layout: FeatureLayout, stretches: Stretches, n_records: float) -> float:
     """One over the autocorrelation time of the slowest column, which would buy the most slices."""
     lags = autocorrelations(normal_values(layout, stretches))

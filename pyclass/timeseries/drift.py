@@ -14,7 +14,7 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
 from pyclass.timeseries import tuning
-from pyclass.timeseries.forecasts import Series, choose_forecasts, choose_partners
+from pyclass.timeseries.forecasts import Series, choose_forecasts, with_partners
 from pyclass.timeseries.limits import with_limits
 from pyclass.timeseries.stretches import Stretches
 
@@ -25,8 +25,7 @@ def fit_drift(tables: Tables, stretches: Stretches) -> Tables:
     stretches = stretches._replace(values=_without_glitches(tables, stretches.values, classes))
     normal = tables.layout.encode(stretches.values)[:, : tables.layout.n_normal]
     series = Series(normal, stretches.numbers, tables.layout.rounding, tables.means, classes)
-    forecasts = choose_forecasts(series).forecasts
-    choose_partners(forecasts, series)
+    forecasts = with_partners(choose_forecasts(series).forecasts, series)
     for _ in range(2):  # the other tests clip each error by the knee of the first
         statistics = series.errors(forecasts, tests=True).statistics
         forecasts = with_limits(forecasts, statistics)

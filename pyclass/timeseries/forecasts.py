@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ from pyclass.timeseries import tuning
 _MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
 
 
-class Series(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Series:
     """The normal features of some stretches, in standard units."""
 
     values: Reals
@@ -29,8 +32,22 @@ class Series(NamedTuple):
         classes = np.zeros(len(values), np.int32)
         return cls(values, stretches, rounding, np.zeros((1, values.shape[1])), classes)
 
+    @cached_property
+    def levels(self) -> Reals:
+        return _mean(self.values)
+
+    @cached_property
+    def variances(self) -> Reals:
+        return _mean((self.values - self.levels) ** 2) + self.rounding
+
     def errors(self, forecasts: Forecasts, tests: bool = False) -> ForecastErrors:
         return forecast(forecasts, self.values, self.stretches, self.means, self.classes, tests)
+
+
+def _mean(values: Reals) -> Reals:
+    """Of each column's known values, or 0 if it has none."""
+    means: Reals = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    return means
 
 
 class Choice(NamedTuple):
@@ -57,9 +74,8 @@ def choose_forecasts(series: Series, price: float | None = None) -> Choice:
 
 def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
     """Forecasts for every feature, with the nits of its errors. The first are the plain means."""
-    values, known = series.values, ~np.isnan(series.values)
-    blank = np.zeros(values.shape[1], FORECAST)
-    blank["level"] = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    blank = np.zeros(series.values.shape[1], FORECAST)
+    blank["level"] = series.levels
     # With both deviations at the noise's, every error comes back in that one unit.
     blank["error"], blank["partner"] = (noise := _noise(series)), -1
     for jumping in (False, True) if len(series.means) > 1 else (False,):
@@ -99,14 +115,32 @@ def _fit_errors(
     landing = np.maximum(landed / np.maximum(jumps, 1), tuning.LEAST_LANDING**2 * variance)
     fitted["error"], fitted["landing"] = np.sqrt(variance), np.sqrt(landing) * (jumps > 0)
     # A value with no forecast, as at a start, is stated about the plain mean.
-    spread = np.nansum((series.values - trial["level"]) ** 2, axis=0) / np.maximum(known, 1)
-    untested = (known - steady - jumps) * np.log(spread + series.rounding)
+    untested = (known - steady - jumps) * np.log(series.variances)
     when = jumps * (1 + np.log(np.maximum(known, 1) / np.maximum(jumps, 1)))
     return fitted, (steady * np.log(variance) + jumps * np.log(landing) + untested) / 2 + when
 
 
-def choose_partners(forecasts: Forecasts, series: Series) -> None:
-    """Give each feature the earlier one whose errors best predict its own, if that pays."""
+def with_partners(forecasts: Forecasts, series: Series) -> Forecasts:
+    """Give each feature the earlier one whose errors best predict its own, if that pays.
+
+    Two errors are most alike if they come from like baselines, so each also tries its partner's.
+    """
+    own = _choose_partners(forecasts, series)
+    like, paired = own.copy(), own["partner"] >= 0
+    for name in ("rate", "pull"):
+        like[name][paired] = own[name][own["partner"][paired].astype(int)]
+    if (like == own).all():
+        return own
+    found = series.errors(like)
+    like["error"] = _fit_errors(like, found.errors * like["error"], found, series)[0]["error"]
+    like = _choose_partners(like, series)
+    gains = len(series.values) * (own["least_surprise"] - like["least_surprise"])
+    better = gains > tuning.BASELINE_PRICE * math.log(len(series.values) + 1)
+    return _choose_partners(np.where(better, like, own), series)
+
+
+def _choose_partners(forecasts: Forecasts, series: Series) -> Forecasts:
+    forecasts = forecasts.copy()
     errors = series.errors(forecasts).errors
     known = (~np.isnan(errors)).astype(float)
     errors = np.nan_to_num(errors).clip(-tuning.PARTNER_CLIP, tuning.PARTNER_CLIP)
@@ -124,3 +158,4 @@ def choose_partners(forecasts: Forecasts, series: Series) -> None:
         (1 - forecasts["correlation"] ** 2) / (12 * series.rounding)
     )
     forecasts["least_surprise"] = np.log(math.sqrt(2 * math.pi) * steps).clip(0)
+    return forecasts

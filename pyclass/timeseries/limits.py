@@ -27,7 +27,7 @@ def with_limits(forecasts: Forecasts, statistics: Reals) -> Forecasts:
     fitted["knees"] = np.maximum(seen, least)
     # From a raised knee, the same far point is reached by a steeper slope.
     indices -= np.log(fitted["knees"] / seen) / (2 * KNEE_NITS)
-    fitted["tails"] = 1 / np.maximum(indices, tuning.LEAST_TAIL_INDEX)
+    fitted["tails"] = 1 / np.maximum(indices, tuning.LEAST_TAIL_INDICES)
     fitted["tails"][seen[:, _STUCK] > tuning.MOST_USUAL_REPEATS, _STUCK] = 0
     fitted["tails"][known == 0] = 0
     return fitted

@@ -27,18 +27,19 @@ PARTNER_CLIP = 4
 
 # No knee is lower, in deviations of the error; or for the last, in repeats plus ten. So a lasting
 # change must be of some size, however significant: healthy levels wander a little.
-LEAST_KNEES = (2.0, 0.7, 0.35, 1.3, 12.0)
+LEAST_KNEES = (2.0, 0.7, 0.35, 1.3, 1.1, 12.0)
 # A log of this many records has seen only half of that wander, so its two means get more room.
-WANDER_RECORDS = 600
-# No tail is lighter than a power law of this index, which is about a normal's just past its knee.
-LEAST_TAIL_INDEX = 0.15
+WANDER_RECORDS = 1200
+# No tail is lighter than a power law of this index, which is about that of normal errors' statistic
+# just past its knee.
+LEAST_TAIL_INDICES = (0.15, 0.15, 0.15, 0.11, 0.11, 0.15)
 # A column that often repeats itself this many times is no noisy one, and cannot be said to stick.
 MOST_USUAL_REPEATS = 40
 # A held-out score counts as at most this many nits over its score in sample. An event that only one
 # fold saw is by then part of its column's own tail, and should not dull every other column too.
 MOST_OPTIMISM = 4
-# One excursion raises the scores of several records, so the calibration counts each as this much.
-SCORE_WEIGHT = 1 / 4
+# One excursion raises the scores of many records in a row, so a calibration counts each as this.
+SCORE_WEIGHT = 1 / 16
 
 # ---- Dependent records (dependence.py, spatial/drifting.py)
 
@@ -56,3 +57,6 @@ ROUGH_STATES, RECORDS_PER_ROUGH_STATE, ROUGH_RECORDS, ROUGH_STEPS = 24, 40, 4096
 ROUGH_MARGIN = 0.1
 # Steps of EM that fit a chain to the classes of a drifting log. Many would slice time again.
 CHAIN_STEPS = 3
+# A plain fit has a note if what its classes leave over has this correlation with the row before.
+# Tables that were gathered site by site, or season by season, have a little without being logs.
+NOTED_LIKENESS = 0.5

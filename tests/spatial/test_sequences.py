@@ -160,7 +160,7 @@ def occupancy_guesses(ignore=(), **options):
 
 def test_a_default_model_of_one_week_tells_occupied_from_empty_in_the_others():
     for frame in occupancy_guesses():
-        assert frame.groupby("label").right.mean().mean() > 0.8  # chance gives 0.5
+        assert frame.right.mean() >= 0.95
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -9,6 +9,7 @@ MODULES = (
     "search",
     "quality",
     "outliers",
+    "drift",
     "learning",
     "distributed",
     "spatial",

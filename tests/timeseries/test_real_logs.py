@@ -1,0 +1,52 @@
+"""`fit_sequence` with default options, on real logs."""
+
+import logs
+import numpy as np
+import pytest
+
+import pyclass
+
+
+@pytest.fixture(scope="module")
+def pump():
+    first, second = logs.halves(logs.healthy("pump"))
+    return pyclass.fit_sequence(first), first, second
+
+
+@pytest.mark.parametrize("name", logs.HEALTHY)
+def test_a_healthy_log_has_few_classes_and_few_alarms(name):
+    first, second = logs.halves(logs.healthy(name))
+    model = pyclass.fit_sequence(first)
+    assert model.n_records == len(first)
+    assert model.n_classes <= 12
+    assert model.classify(second).anomaly.mean() <= 0.01
+
+
+@pytest.mark.parametrize("kind", logs.DEADLINES)
+def test_a_planted_fault_is_flagged_in_time_with_its_cause(pump, kind):
+    (model, first, second), rng = pump, np.random.default_rng(0)
+    for name in ("Current", "Pressure", "Voltage") if kind == "step" else first.columns:
+        faulty = second.iloc[: 1000 + logs.DEADLINES[kind]].copy()
+        faulty.loc[faulty.index[1000:], name] = logs.plant(
+            kind, faulty[name].to_numpy()[1000:], first[name], rng
+        )
+        verdicts = model.classify(faulty)
+        assert verdicts.cause[1000:][verdicts.anomaly[1000:]][:1].tolist() == [name]
+
+
+def test_skab():
+    flags, faults, early = [], [], []
+    for readings, faulty in logs.skab_faults():
+        flags += pyclass.fit_sequence(readings[:400]).classify(readings[400:]).anomaly.tolist()
+        faults += faulty[400:].tolist()
+        early += (faulty[400:].cumsum() == 0).tolist()
+    flags, faults = np.array(flags), np.array(faults)
+    assert 2 * (flags & faults).sum() / (flags.sum() + faults.sum()) >= 0.84
+    assert flags[~faults].mean() <= 0.07
+    assert flags[early].mean() <= 0.02
+
+
+def test_a_plain_fit_says_first_that_the_rows_are_a_log():
+    readings, _ = next(logs.skab_faults())
+    note = pyclass.fit(readings[:400], max_classes=6)._stored.log.notes[0]
+    assert "depend on their neighbours" in note and "%" in note and "--sequence" in note

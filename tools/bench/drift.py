@@ -1,0 +1,91 @@
+"""Real sensor logs: false alarms on healthy ones, faults on SKAB's, and the speed of scoring."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pyclass
+from tools.bench.common import PYCLASS, compare, seconds, write_csv
+
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
+import logs  # the tests hold the same logs to the targets
+
+_TRAINING = 400  # rows of each SKAB file
+
+
+def _sequence(first: Any, second: Any) -> tuple[int, Any]:
+    model = pyclass.fit_sequence(first, threads=1)
+    return model.n_classes, model.classify(second).anomaly
+
+
+def _learner(first: Any, second: Any) -> tuple[int, Any]:
+    learner = pyclass.Learner()
+    learner.learn(first)
+    flagged = learner.learn(second).anomaly
+    return learner.model.n_classes, flagged
+
+
+WAYS: dict[str, Callable[[Any, Any], tuple[int, Any]]] = {
+    "fit_sequence": _sequence,
+    "Learner": _learner,
+}
+
+
+def healthy() -> None:
+    print(f"| Flagged (classes) | {' | '.join(logs.HEALTHY)} |")
+    for name, way in WAYS.items():
+        found = [way(*logs.halves(logs.healthy(log))) for log in logs.HEALTHY]
+        print(f"| {name} | {' | '.join(f'{f.mean():.2%} ({count})' for count, f in found)} |")
+
+
+def faults() -> None:
+    print("| SKAB | F1 | Normal rows flagged | Before the fault | Flagged within 60 rows |")
+    files = list(logs.skab_faults())
+    labels = [faulty[_TRAINING:] for _, faulty in files]
+    faulty, early = np.concatenate(labels), np.concatenate([part.cumsum() == 0 for part in labels])
+    for name, way in WAYS.items():
+        parts = [way(readings[:_TRAINING], readings[_TRAINING:])[1] for readings, _ in files]
+        soon = sum(f[y.argmax() :][:60].any() for f, y in zip(parts, labels, strict=True))
+        flags = np.concatenate(parts)
+        f1 = 2 * (flags & faulty).sum() / (flags.sum() + faulty.sum())
+        rates = f"{flags[~faulty].mean():.1%} | {flags[early].mean():.1%}"
+        print(f"| {name} | {f1:.3f} | {rates} | {soon} of {len(files)} |")
+
+
+def speed() -> None:
+    """Beside the same number of classes without drift, as a sequence model and as a plain one."""
+    values = logs.healthy("pump").to_numpy()
+    drifting = pyclass.fit_sequence(values)
+    count = drifting.n_classes
+    others = {
+        "sequence model": pyclass.fit_sequence(values, classes=count, drift="none"),
+        "plain model": pyclass.fit(values, classes=count),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        source = write_csv(
+            Path(folder, "log.csv"), np.tile(np.vstack([values, values[::-1]]), (60, 1))
+        )
+
+        def scoring(model: pyclass.Model) -> float:
+            model.save(path := Path(folder, "model"))
+            command = [*PYCLASS, "score", path, source]
+            return seconds(
+                lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL), 2
+            )
+
+        ours = scoring(drifting)
+        for name, model in others.items():
+            compare("score 960,000 rows with drift", ours, name, scoring(model), 0.5)
+
+
+def main() -> None:
+    healthy()
+    faults()
+    speed()
