@@ -61,7 +61,7 @@ static int sound_group(const pc_model *model, int32_t first) {
             spans(pc_int(model, first, PC_STATS_AT), size + pc_triangle(size), model->stats_size));
 }
 
-pc_status pc_check_features(const pc_model *model) {
+PC_SELDOM pc_status pc_check_features(const pc_model *model) {
     const int32_t n = model->n_features;
     if (!within(n, 1, MOST_FEATURES) || !within(model->n_columns, 1, MOST_FEATURES) ||
         !within(model->n_normal, 0, n) || !within(model->n_linear, 0, n - model->n_normal) ||
@@ -114,7 +114,7 @@ static int sound_shapes(const pc_model *model) {
     return (uint32_t)factors == model->factors.count;
 }
 
-pc_status pc_check(const pc_model *model) {
+PC_SELDOM pc_status pc_check(const pc_model *model) {
     const pc_status status = pc_check_features(model);
     if (status != PC_OK)
         return status;
@@ -134,7 +134,7 @@ pc_status pc_check(const pc_model *model) {
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 
-pc_status pc_check_tree(const pc_tree *tree) {
+PC_SELDOM pc_status pc_check_tree(const pc_tree *tree) {
     const int32_t root = tree->n_nodes - 1;
     if (!within(root, tree->n_leaves, 2 * tree->n_leaves) || pc_parent(tree, root) != -1)
         return PC_ERROR_DAMAGED;

@@ -1,8 +1,7 @@
 #include "msgpack.h"
 
-#include <string.h>
-
-enum { BIN = 0xc4, MAP16 = 0xde, MAP32 = 0xdf, BYTES = 0x10, ITEMS = 0x20, PAIRS = 0x30 };
+enum { SHORT_TEXT = 0xa0, BIN = 0xc4, MAP16 = 0xde, MAP32 = 0xdf };
+enum { BYTES = 0x10, ITEMS = 0x20, PAIRS = 0x30 };
 
 /* For the markers from 0xc0: what a length counts, and its width; or a fixed value's width. The
  * extension types, which no model has, are 0xff. */
@@ -50,16 +49,28 @@ static unsigned marker_at(pc_cursor cursor) {
     return cursor.at && cursor.at < cursor.end ? *cursor.at : 0;
 }
 
-pc_cursor pc_find(pc_cursor map, const char *key) {
+size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *text) {
+    size_t length = 0;
+    while (length < size && text[length] && bytes[length] == (unsigned char)text[length])
+        length++;
+    return length;
+}
+
+/* The value at `start`, which ends before `end`: is it this key? */
+static int is_key(const unsigned char *start, const unsigned char *end, const char *key) {
+    const size_t length = pc_shared_length(start + 1, (size_t)(end - start) - 1, key);
+    return *start == (SHORT_TEXT | length) && !key[length];
+}
+
+PC_SELDOM pc_cursor pc_find(pc_cursor map, const char *key) {
     const unsigned marker = marker_at(map);
-    const size_t length = strlen(key);
     int nested;
     uint32_t left =
         marker >> 4 == 8 || marker == MAP16 || marker == MAP32 ? step_over(&map, &nested) : 0;
     for (; left && map.at; left -= 2) {
-        const int fits = marker_at(map) == (0xa0 | length);
+        const unsigned char *const start = map.at;
         skip(&map);
-        if (fits && map.at && !memcmp(map.at - length, key, length))
+        if (map.at && is_key(start, map.at, key))
             return map;
         skip(&map);
     }
@@ -67,7 +78,7 @@ pc_cursor pc_find(pc_cursor map, const char *key) {
     return map;
 }
 
-pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size) {
+PC_SELDOM pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size) {
     pc_cursor value = pc_find(map, key);
     pc_array array = {NULL, 0};
     int nested;

@@ -9,6 +9,10 @@ typedef struct {
     const unsigned char *at, *end;
 } pc_cursor;
 
+/* How many of `bytes[size]` match the start of `text`. The C library's strlen and memcmp would do,
+ * but take 300 bytes of flash. */
+size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *text);
+
 /* The value under a key of fewer than 32 bytes, if `map` is a map that has it. */
 pc_cursor pc_find(pc_cursor map, const char *key);
 

@@ -10,7 +10,7 @@ static pc_status check_envelope(const unsigned char *file, size_t size) {
     const size_t start = size && file[0] == 0xde ? 3 : 1, length = sizeof opening - 1;
     if (size < start + length + 5 || size >> 31)
         return PC_ERROR_DAMAGED;
-    if (memcmp(file + start, opening, length))
+    if (pc_shared_length(file + start, length, opening) != length)
         return PC_ERROR_FORMAT;
     if (file[start + length] > NEWEST_VERSION)
         return PC_ERROR_VERSION;
@@ -20,7 +20,7 @@ static pc_status check_envelope(const unsigned char *file, size_t size) {
     return pc_crc32(0, file, size - 4) == checksum ? PC_OK : PC_ERROR_CHECKSUM;
 }
 
-pc_status pc_open(pc_model *model, const void *file, size_t size) {
+PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     memset(model, 0, sizeof *model);
     const pc_status status = check_envelope(file, size);
     if (status != PC_OK)

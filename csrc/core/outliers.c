@@ -53,8 +53,8 @@ static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_rea
     return score;
 }
 
-void pc_classify_outlier(const pc_model *model, pc_result *result, pc_real *probabilities,
-                         const pc_real *values, pc_real *work) {
+PC_SELDOM void pc_classify_outlier(const pc_model *model, pc_result *result, pc_real *probabilities,
+                                   const pc_real *values, pc_real *work) {
     for (int32_t k = 0; k < model->n_classes; k++)
         probabilities[k] = heavy_tailed_score(model, k, values, work);
     pc_choose_class(model, result, probabilities);

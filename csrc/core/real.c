@@ -87,7 +87,8 @@ pc_real pc_cholesky(pc_real *matrix, int32_t size) {
             const pc_real *above = matrix + pc_triangle(j);
             row[j] = (row[j] - pc_dot(row, above, j)) / above[j];
         }
-        row[i] = pc_sqrt(pc_max(row[i] - pc_dot(row, row, i), least * row[i] + PC_TINY));
+        const pc_real pivot = pc_max(row[i] - pc_dot(row, row, i), least * row[i] + PC_TINY);
+        row[i] = pc_sqrt(pc_abs(pivot)); /* seen to be positive, it needs no errno */
         half_log_det += pc_log(row[i]);
     }
     return half_log_det;

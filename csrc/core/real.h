@@ -9,6 +9,13 @@
 /* A bare literal would pull software doubles into a single-precision build. */
 #define PC_R(literal) ((pc_real)(literal))
 
+/* Marks a function that runs once, or only for a rare record, so that it is compiled for size. */
+#ifdef __GNUC__
+#define PC_SELDOM __attribute__((cold))
+#else
+#define PC_SELDOM
+#endif
+
 #define PC_PI PC_R(3.14159265358979323846)
 #define PC_LOG_2 PC_R(0.69314718055994530942)
 #define PC_HALF_LOG_2PI PC_R(0.91893853320467274178)
