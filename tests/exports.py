@@ -13,6 +13,7 @@ import pyclass
 from pyclass.cli import main
 from pyclass.kernel.passes import score
 from pyclass.records import read_batches
+from pyclass.timeseries.states import score_in_order
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -98,6 +99,18 @@ def assert_agrees(model, records, answers):
     assert (answers["cause"] == cause)[answers["index"] == index].mean() > 0.995
 
 
+def assert_watches_alike(model, records, answers):
+    """The same, for the records as one stream."""
+    tables, values = model._stored.tables, np.asarray(records, np.float32).astype(float)
+    states = np.zeros((1, tables.n_classes + tables.watch_state))
+    index, probability, surprise, rarity, cause, _ = score_in_order(tables, values, None, states)
+    assert (answers["index"] == index).mean() > 0.999
+    assert (np.abs(answers["probability"] - probability) <= 0.001).all()
+    assert (np.abs(answers["surprise"] - surprise) <= 0.001 * np.maximum(surprise / 100, 1)).all()
+    np.testing.assert_allclose(answers["rarity"], rarity, rtol=0.01, atol=1e-30, equal_nan=False)
+    assert (answers["cause"] == cause).mean() > 0.995
+
+
 def assert_same_csv(found, expected):
     found, expected = (
         list(csv.reader(io.StringIO(text.replace("\0", "<NUL>"), newline="")))
@@ -139,6 +152,31 @@ def model_of_every_kind(**options):
 
 def two_groups(count, shift=0.0, seed=0):
     return blobs([[shift, 0, 0], [shift, 12, 12]], count // 2, seed=seed)[0]
+
+
+def drifting_log(count=1200, gaps=0.0, seed=0):
+    """A machine that is off or on, with two gauges that wander together and one that does not."""
+    rng = np.random.default_rng(seed)
+    running, noise = np.arange(count) // 150 % 2, rng.normal(size=(5, count))
+    walk = 20 * np.sin(np.arange(count) / 80) + noise[0].cumsum() / 10
+    table = {
+        "inlet": walk + noise[1] / 4,
+        "outlet": walk + noise[1] / 4 + noise[2] / 8,
+        "power": 20.0 * running + noise[3],
+        "size": np.exp(noise[4] / 4),
+        "count": rng.poisson(3 + 5 * running).astype(float),
+    }
+    for column in table.values():
+        column[rng.random(count) < gaps] = np.nan
+    return table
+
+
+@cache
+def model_with_drift(order):
+    types = {"size": "positive", "count": "count"}
+    model = pyclass.fit_sequence(drifting_log(), types=types, order=order, max_classes=3)
+    assert model._stored.tables.drift.size
+    return model
 
 
 def sticky_sequences():

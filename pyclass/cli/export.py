@@ -34,12 +34,14 @@ def run(arguments: Namespace) -> None:
         say(f"warning: {warning}")
     if model.kind == "image":
         say_note("a device scores each pixel alone, without its neighbours")
+    if model.tables.drift.size:
+        say_note("the readings drift, so call pc_watch: pc_explain judges each record alone")
     show(_needs(model, len(file), learning))
 
 
 def _needs(model: StoredModel, size: int, learning: bool) -> str:
     purpose = "to learn" if learning else "to score"
-    code = footprint.MOST_CODE[learning] // 1024
+    code = footprint.code_bytes(model, learning) // 1024
     lines = [
         f"Flash: {size:,} bytes for the model, and at most "
         f"{code} KB of Cortex-M4F code {purpose} with every family.",

@@ -8,6 +8,7 @@ from pyclass.mixture.stored import StoredModel
 
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
 MOST_CODE = 22 * 1024, 34 * 1024
+WATCH_CODE = 3 * 1024  # what pc_watch and its test vectors add
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
 _FLOAT = 4  # bytes
@@ -16,7 +17,7 @@ _FLOAT = 4  # bytes
 def buffer_bytes(model: StoredModel) -> int:
     """For a record, its probabilities, a sequence's state and the work of scoring it."""
     tables = model.tables
-    state = tables.n_classes if tables.transitions.size else 0
+    state = (tables.n_classes if tables.transitions.size else 0) + tables.watch_state
     return _FLOAT * (tables.layout.n_columns + tables.n_classes + state + tables.score_work)
 
 
@@ -25,10 +26,15 @@ def scoring_bytes(model: StoredModel) -> int:
     return len(device_bytes(model, learning=False)) + buffer_bytes(model)
 
 
+def code_bytes(model: StoredModel, learning: bool) -> int:
+    return MOST_CODE[learning] + (WATCH_CODE if model.tables.drift.size else 0)
+
+
 def ram_bytes(model: StoredModel, learning: bool) -> int:
     """With the model in flash: the buffers, the structs and the stack."""
     memory = model.tables.single_learn_memory if learning else 0
-    return buffer_bytes(model) + memory + FIXED_RAM[learning]
+    self_check = _FLOAT * model.tables.watch_state  # it keeps a state of its own, on the stack
+    return buffer_bytes(model) + memory + self_check + FIXED_RAM[learning]
 
 
 def spare_parts(model: StoredModel, learning: bool) -> list[str]:

@@ -14,6 +14,7 @@ def header(model: StoredModel, size: int, learning: bool) -> str:
         "COLUMNS": (tables.layout.n_columns, "pc_real in a record"),
         "CLASSES": (tables.n_classes, "pc_real in the probabilities"),
         "WORK": (tables.score_work, "pc_real in the work of pc_score and pc_explain"),
+        "WATCH_STATE": (max(tables.watch_state, 1), "pc_real in the state of pc_watch; never 0"),
     }
     if learning:
         sizes["LEARN_MEMORY"] = tables.single_learn_memory, "bytes for pc_learn_begin"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.errors import PyclassError, quoted
+from pyclass.export.streams import error_widths, steady_records, watch_each_class
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FeatureLayout, Transform
 from pyclass.kernel.passes import score
@@ -43,7 +44,8 @@ def require_range(model: StoredModel, learning: bool) -> None:
                 f"column {quoted(model.schema.columns[feature.column].name)}: single precision "
                 f"holds only sizes from {_SMALLEST:g} to {_LARGEST:g}; rescale it and fit again"
             )
-    arrays = [tables.layout.reals, tables.rows, tables.factors, *[model.mixture.stats] * learning]
+    arrays = [tables.layout.reals, tables.rows, tables.factors, tables.drift]
+    arrays += [model.mixture.stats] * learning
     if not all(np.isfinite(single(array)).all() for array in arrays):
         raise PyclassError(
             "the model has numbers too large for single precision; rescale its weights or "
@@ -70,20 +72,33 @@ def rounding(model: StoredModel) -> Rounding:
 
 def _measured_error(tables: Tables) -> float:
     """Rounds all that a device does: the record, its standard values and the tables."""
-    classes = np.arange(max(_SAMPLED, tables.n_classes)) % tables.n_classes
-    records = draw_records(tables, classes, np.random.default_rng(0))
+    classes = np.arange(max(_SAMPLED, tables.n_classes), dtype=np.int32) % tables.n_classes
     layout = FeatureLayout.from_tables(
         tables.layout.n_columns, tables.layout.ints, single(tables.layout.reals)
     )
+    device = replace(
+        tables,
+        layout=layout,
+        rows=single(tables.rows),
+        factors=single(tables.factors),
+        drift=single(tables.drift),
+    )
+    records = draw_records(tables, classes.astype(np.intp), np.random.default_rng(0))
+    found = score(device, _rounded(layout, records), "surprise")[0]
+    errors = np.abs(found - score(tables, records, "surprise")[0])
+    if tables.drift.size:
+        records = steady_records(tables, classes, np.random.default_rng(0))
+        found = watch_each_class(device, _rounded(layout, records), classes)[0]
+        errors = np.maximum(errors, np.abs(found - watch_each_class(tables, records, classes)[0]))
+    return float(errors.max())
+
+
+def _rounded(layout: FeatureLayout, records: Reals) -> Reals:
     rounded = single(records)
     standard = single(layout.encode(rounded))
     for j, feature in enumerate(layout.features[: layout.n_numeric]):
         rounded[:, feature.column] = layout.decode(j, standard[:, j])
-    device = replace(
-        tables, layout=layout, rows=single(tables.rows), factors=single(tables.factors)
-    )
-    errors = score(device, rounded, "surprise")[0] - score(tables, records, "surprise")[0]
-    return float(np.abs(errors).max())
+    return rounded
 
 
 def _relative_steps(tables: Tables) -> Reals:
@@ -100,7 +115,8 @@ def _relative_steps(tables: Tables) -> Reals:
 
 
 def _extents(tables: Tables) -> tuple[Reals, Reals]:
-    """Centres and widths. In a block, a width is what the other features leave unexplained."""
+    """Centres and widths. In a block, a width is what the other features leave unexplained.
+    Under drift it is no more than the error of the forecast."""
     layout = tables.layout
     centres, widths = np.empty((2, tables.n_classes, layout.n_numeric))
     centres[:, : layout.n_normal] = tables.means
@@ -109,6 +125,9 @@ def _extents(tables: Tables) -> tuple[Reals, Reals]:
             widths[k, members] = 1 / np.linalg.norm(factor, axis=0)
         for j in range(layout.n_normal, layout.n_numeric):
             centres[k, j], widths[k, j] = tables.linear(k, j)
+    if tables.drift.size:
+        normal = widths[:, : layout.n_normal]
+        np.minimum(normal, error_widths(tables), out=normal)
     return centres, widths
 
 

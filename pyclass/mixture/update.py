@@ -52,7 +52,8 @@ def latest_updates(updates: list[Update]) -> list[Update]:
 def require_learnable(model: StoredModel, origin: str) -> None:
     if model.kind == "image" or model.mixture.coupling:
         what = "an image" if model.kind == "image" else "sequences of Markov order 1"
+        other = "" if model.kind == "image" else ", or as sequences with --order 0"
         raise PyclassError(
             f"{origin}: a device can score with a model of {what}, but not learn; "
-            "to learn, fit the records as a plain table"
+            f"to learn, fit the records as a plain table{other}"
         )

@@ -2,7 +2,8 @@
  *
  *     device MODEL [HALF_LIFE UPDATE DEVICE RUN [REPEATS]]
  *
- * With REPEATS it goes through the records that many times, and answers only the last.
+ * With REPEATS it goes through the records that many times, and answers only the last. Built with
+ * WATCH, it takes them as one stream; without, it makes only the calls of release 1.
  */
 #include "pyclass.h"
 
@@ -20,7 +21,13 @@ static void write_piece(void *stream, const void *bytes, size_t size) {
 }
 
 static void answer(const pc_model *model, pc_result *result) {
+#ifdef WATCH
+    static pc_real follow_state[1 << 8], watch_state[1 << 12];
+    pc_follow(model, result, probabilities, follow_state);
+    pc_watch(model, result, record, watch_state, work);
+#else
     pc_explain(model, result, record, work);
+#endif
     const int32_t ints[] = {result->label, result->index, result->cause};
     const float reals[] = {(float)result->probability, (float)result->surprise,
                            (float)result->rarity, (float)result->misfit};

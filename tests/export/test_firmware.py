@@ -5,7 +5,16 @@ import sys
 import needs
 import numpy as np
 import pytest
-from exports import assert_agrees, encoded, every_kind, model_of_every_kind, sticky_sequences
+from exports import (
+    assert_agrees,
+    assert_watches_alike,
+    drifting_log,
+    encoded,
+    every_kind,
+    model_of_every_kind,
+    model_with_drift,
+    sticky_sequences,
+)
 
 import pyclass
 from pyclass.export import footprint
@@ -57,3 +66,14 @@ def test_a_sequence_is_followed(export):
     expected = exported.model.scorer().classify(levels)
     np.testing.assert_allclose(done.results["surprise"], expected.surprise, atol=0.001)
     assert (done.results["label"] == expected.label).all()
+
+
+def test_drift_is_watched(export):
+    exported = export(model_with_drift(order=1))
+    model, records = exported.model, encoded(exported.model, drifting_log(400, 0.05, seed=1))
+    flags = ["-O2", "-DFOLLOW", "-DWATCH", "-DSELF_CHECK"]
+    done = boards.run_export(boards.M4F, exported.folder, records, flags)
+    assert_watches_alike(model, records, done.results)
+    assert not done.unwanted
+    assert done.code <= footprint.code_bytes(model._stored, learning=False)
+    assert done.ram <= footprint.ram_bytes(model._stored, learning=False)

@@ -2,7 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tools.firmware.benchmark import MOST_INSTRUCTIONS, Benchmark, Limit
+from tools.firmware.benchmark import MOST_CODE, MOST_INSTRUCTIONS, Benchmark, Limit
 from tools.firmware.boards import M0, M4F, Run
 
 PEER_FLAGS = ["-Os", "-O2", "-O3", "-O3 -fsingle-precision-constant"]
@@ -17,10 +17,10 @@ def show(work: str, done: Run, step: str = "score") -> None:
 def measure(bench: Benchmark) -> list[Limit]:
     limits: list[Limit] = []
     for board in (M4F, M0):
-        for task in ("score", "explain", "learn"):
+        for task in ("score", "explain", "watch", "learn"):
             done = bench.ours(board, task)
             show(task, done, task)
-            limits += bench.limits(task, done) if board is M4F and task != "explain" else []
+            limits += bench.limits(task, done) if board is M4F and task in MOST_CODE else []
         if board is M4F:
             show("score, `-Os`", bench.ours(board, "score", "-Os"))
             show("score, every family", bench.ours(board, "score", lean=False))

@@ -6,9 +6,10 @@ import io
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 import pyclass
 from pyclass.cli import main
@@ -22,6 +23,12 @@ TIMED = 200
 MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000}
 MOST_CODE = {"score": 8750, "learn": 18 * 1024}
 MOST_RAM = {"score": 1024, "learn": 4 * 1024}
+_TASK_DEFINES = {
+    "score": [],
+    "explain": ["-DEXPLAIN"],
+    "watch": ["-DWATCH"],
+    "learn": ["-DLEARN=1000"],
+}
 
 
 class Limit(NamedTuple):
@@ -44,16 +51,31 @@ class Benchmark:
 
     def __init__(self, covariance: str, folder: Path) -> None:
         self.covariance, self._folder = covariance, folder
-        self._values, truth = mixture(4000, SIZE, SIZE, covariance == "full", apart=1)
+        self._values, self._truth = mixture(4000, SIZE, SIZE, covariance == "full", apart=1)
         self.records = self._values[:TIMED].astype(np.float32)
-        self.model = pyclass.fit(self._values, classes=SIZE, start=truth, covariance=covariance)
+        self.model = pyclass.fit(
+            self._values, classes=SIZE, start=self._truth, covariance=covariance
+        )
 
     def ours(self, board: Board, task: str, *flags: str, lean: bool = True) -> Run:
         learning = task == "learn"
-        folder = export(self.model, self._folder / task, learning)
-        defines = [f"-D{part}" for part in spare_parts(self.model._stored, learning) if lean]
-        defines += ["-DLEARN=1000"] * learning + ["-DEXPLAIN"] * (task == "explain")
-        return boards.run_export(board, folder, self.records, ["-O2", *defines, *flags])
+        model, records = self._drifting() if task == "watch" else (self.model, self.records)
+        folder = export(model, self._folder / task, learning)
+        defines = [f"-D{part}" for part in spare_parts(model._stored, learning) if lean]
+        defines += _TASK_DEFINES[task]
+        return boards.run_export(board, folder, records, ["-O2", *defines, *flags])
+
+    def _drifting(self) -> tuple[pyclass.Model, NDArray[Any]]:
+        """The same records, a class at a time, with a random walk added to every column."""
+        order = np.argsort(self._truth, kind="stable")
+        walks = np.random.default_rng(0).normal(0, 0.2, self._values.shape).cumsum(axis=0)
+        values, start = self._values[order] + walks, self._truth[order]
+        model = pyclass.fit_sequence(
+            values, classes=SIZE, start=start, covariance=self.covariance, order=0
+        )
+        if not model._stored.tables.drift.size:
+            raise RuntimeError("the fit found no drift")
+        return model, values[:TIMED].astype(np.float32)
 
     def emlearn(self, board: Board, *flags: str) -> Run:
         with np.errstate():  # importing it makes every floating-point warning an error

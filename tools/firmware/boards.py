@@ -62,7 +62,7 @@ class Run(NamedTuple):
         return np.frombuffer(self.reports["r"], RESULT)
 
     def instructions(self, step: str = "score") -> NDArray[Any]:
-        """For each record, to score, explain or learn."""
+        """For each record, to score, explain, watch or learn."""
         return np.round(np.frombuffer(self.reports[step[0]], "<u4") / self.board.ticks)
 
 

@@ -1,4 +1,5 @@
-/* Opens the model, and scores each record. SELF_CHECK, FOLLOW, EXPLAIN and LEARN add to that. */
+/* Opens the model, and scores each record. SELF_CHECK, FOLLOW, EXPLAIN, WATCH and LEARN add more.
+ */
 #include "board.h"
 #include "pyclass_model.h"
 
@@ -31,6 +32,12 @@ static void take_record(void) {
     before = BOARD_TICKS;
     pc_explain(current, &result, record, work);
     board_report_ticks('e', before);
+#endif
+#ifdef WATCH
+    static pc_real watch_state[PC_MODEL_WATCH_STATE];
+    before = BOARD_TICKS;
+    pc_watch(current, &result, record, watch_state, work);
+    board_report_ticks('w', before);
 #endif
 #ifdef LEARN
     before = BOARD_TICKS;

@@ -30,7 +30,7 @@ def build(program: Path, double: bool, optimise: str = "-O1") -> Path:
 
 
 def write_seeds(folder: Path) -> None:
-    """Small models with every family, block and tree, whose values are near the harness's."""
+    """Small models with every family, block, tree and drift, with values near the harness's."""
     rng = np.random.default_rng(0)
     group, noise = rng.integers(4, size=400), rng.normal(size=(4, 400))
     coin = rng.integers(2, size=400)
@@ -45,11 +45,14 @@ def write_seeds(folder: Path) -> None:
     }
     types = {"size": "positive", "count": "count", "bearing": "degrees"}
     reals = {name: table[name] for name in ("a", "b")}
+    ramp = np.linspace(0, 20, 400)
+    drifting = table | {"a": ramp + noise[0] / 20, "b": ramp + (noise[0] + noise[1]) / 20}
     models = {
         "independent": pyclass.fit(reals, classes=2, criterion="snob"),
         "covariant": pyclass.fit(reals, classes=2, covariance="full", missing="informative"),
         "sequence": pyclass.fit_sequence(reals, classes=2, order=1),
         "tree": pyclass.fit(table, types=types, hierarchy=True, max_classes=4),
+        "drift": pyclass.fit_sequence(drifting, types=types, classes=2, order=0),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, model in models.items():

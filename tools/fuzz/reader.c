@@ -10,7 +10,7 @@
 enum { RECORDS = 12, MOST_BYTES = 1 << 20 };
 
 typedef struct {
-    pc_real *record, *probabilities, *state, *work;
+    pc_real *record, *probabilities, *state, *watch_state, *work;
     pc_result result;
 } buffers;
 
@@ -27,14 +27,20 @@ static void fill_record(pc_real *record, int32_t columns, int32_t turn) {
         record[j] = turn == RECORDS - 1 ? NAN : values[(turn * 7 + j * (turn + 1)) % reach];
 }
 
+static void require_places(const pc_model *model, const pc_result *result) {
+    require(0 <= result->index && result->index < model->n_classes);
+    require(-1 <= result->cause && result->cause < model->n_columns);
+}
+
 static void judge(const pc_model *model, buffers *with, int32_t turn) {
     pc_result *result = &with->result;
     fill_record(with->record, model->n_columns, turn);
     pc_score(model, result, with->probabilities, with->record, with->work);
     pc_follow(model, result, with->probabilities, with->state);
     pc_explain(model, result, with->record, with->work);
-    require(0 <= result->index && result->index < model->n_classes);
-    require(-1 <= result->cause && result->cause < model->n_columns);
+    require_places(model, result);
+    pc_watch(model, result, with->record, with->watch_state, with->work);
+    require_places(model, result);
 }
 
 static void count_bytes(void *written, const void *bytes, size_t size) {
@@ -66,6 +72,7 @@ static void use(const pc_model *model, pc_real half_life) {
     buffers with = {.record = malloc((size_t)model->n_columns * sizeof(pc_real)),
                     .probabilities = malloc((size_t)model->n_classes * sizeof(pc_real)),
                     .state = calloc((size_t)model->n_classes, sizeof(pc_real)),
+                    .watch_state = calloc(pc_watch_state(model), sizeof(pc_real)),
                     .work = malloc(pc_score_work(model) * sizeof(pc_real))};
     for (int32_t turn = 1; turn < RECORDS; turn += 2)
         judge(model, &with, turn);
@@ -73,6 +80,7 @@ static void use(const pc_model *model, pc_real half_life) {
     free(with.record);
     free(with.probabilities);
     free(with.state);
+    free(with.watch_state);
     free(with.work);
 }
 

@@ -15,18 +15,45 @@ static int is_near(pc_real found, pc_real expected, pc_real tolerance) {
     return found - expected <= tolerance && expected - found <= tolerance;
 }
 
+static pc_real tolerance_of(const test_vector *vector) {
+    return TOLERANCE * (vector->surprise > 100 ? vector->surprise / 100 : 1);
+}
+
+static int alarms_alike(const pc_result *result, const test_vector *vector) {
+    return is_near(result->surprise, vector->surprise, tolerance_of(vector)) &&
+           is_near(result->rarity, vector->rarity, 10 * tolerance_of(vector));
+}
+
 static int passes(const pc_model *model, const test_vector *vector, pc_real *probabilities,
                   pc_real *work) {
-    const pc_real tolerance = TOLERANCE * (vector->surprise > 100 ? vector->surprise / 100 : 1);
+    const pc_real tolerance = tolerance_of(vector);
     pc_result result;
     pc_score(model, &result, probabilities, vector->record, work);
     pc_explain(model, &result, vector->record, work);
     /* Probabilities, not the class, so that a near tie may fall either way. */
     return is_near(result.probability, vector->probability, tolerance) &&
            is_near(probabilities[vector->index], vector->probability, tolerance) &&
-           is_near(result.surprise, vector->surprise, tolerance) &&
-           is_near(result.rarity, vector->rarity, 10 * tolerance);
+           alarms_alike(&result, vector);
 }
+
+#ifdef HAS_STREAM
+/* A model with drift also has successive records, with the answers of pc_watch. */
+static int stream_failures(const pc_model *model, pc_real *probabilities, pc_real *work) {
+    const int count = (int)(sizeof STREAM / sizeof *STREAM);
+    pc_real state[PC_MODEL_WATCH_STATE] = {0};
+    if (pc_watch_state(model) != PC_MODEL_WATCH_STATE)
+        return count;
+    int failures = 0;
+    for (const test_vector *vector = STREAM; vector < STREAM + count; vector++) {
+        pc_result result;
+        pc_score(model, &result, probabilities, vector->record, work);
+        result.index = vector->index; /* or a near tie could send the forecasts another way */
+        pc_watch(model, &result, vector->record, state, work);
+        failures += !alarms_alike(&result, vector);
+    }
+    return failures;
+}
+#endif
 
 int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work) {
     const int count = (int)(sizeof VECTORS / sizeof *VECTORS);
@@ -35,5 +62,8 @@ int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work) 
     int failures = 0;
     for (int i = 0; i < count; i++)
         failures += !passes(model, VECTORS + i, probabilities, work);
+#ifdef HAS_STREAM
+    failures += stream_failures(model, probabilities, work);
+#endif
     return failures;
 }

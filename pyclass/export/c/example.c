@@ -130,21 +130,21 @@ static void *allocate(size_t size) {
 
 typedef struct sequence {
     struct sequence *older;
-    pc_real state[PC_MODEL_CLASSES];
+    pc_real follow_state[PC_MODEL_CLASSES], watch_state[PC_MODEL_WATCH_STATE];
     char name[];
 } sequence;
 
-/* For the sequence that this row is in. Firmware with one sensor needs only one. */
-static pc_real *sequence_state(void) {
+/* The sequence that this row is in. Firmware with one sensor needs only one. */
+static sequence *current_sequence(void) {
     static sequence *newest;
     const char *name = by_place < 0 ? "" : row.cells[by_place].text;
     for (sequence *known = newest; known; known = known->older)
         if (!strcmp(known->name, name))
-            return known->state;
+            return known;
     sequence *added = allocate(sizeof *added + strlen(name) + 1);
     strcpy(added->name, name);
     added->older = newest;
-    return (newest = added)->state;
+    return newest = added;
 }
 
 static void write_result(const pc_result *result) {
@@ -161,10 +161,11 @@ static void score_input(const pc_model *model, pc_learner *learner) {
     read_header();
     puts("class,probability,surprise,rarity,anomaly,cause");
     while (read_record()) {
+        sequence *past = current_sequence();
         pc_result result;
         pc_score(model, &result, probabilities, record, work);
-        pc_follow(model, &result, probabilities, sequence_state());
-        pc_explain(model, &result, record, work);
+        pc_follow(model, &result, probabilities, past->follow_state);
+        pc_watch(model, &result, record, past->watch_state, work);
         write_result(&result);
         if (learner)
             pc_learn(learner, &result, probabilities, record);
