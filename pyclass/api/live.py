@@ -34,6 +34,7 @@ class Scoring:
         self._model, self._alarm_rate, self._keep = model, alarm_rate, keep
         self._scorer = BatchScorer(model)
         self.by = model.by
+        self.n_records = self.n_flagged = 0
         self._columns = [column.name for column in model.schema.columns]
 
     def schema(self) -> Schema:
@@ -42,11 +43,14 @@ class Scoring:
     def respond(self, sender: str, batch: RawBatch) -> list[OutputColumn]:
         scores, encoder = self._scorer.score(batch, sender), self._scorer.encoder
         figures = scores.probability, scores.surprise, scores.rarity
+        anomaly = scores.rarity < self._alarm_rate
+        self.n_records += len(anomaly)
+        self.n_flagged += int(anomaly.sum())
         return [
             *(batch.text(encoder.position(batch.header, name)) for name in self._keep),
             Coded(scores.places, self._model.names),
             *(Floats(values, DIGITS) for values in figures),
-            scores.rarity < self._alarm_rate,
+            anomaly,
             Coded(scores.cause, self._columns),
         ]
 

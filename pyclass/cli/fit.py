@@ -19,10 +19,12 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--html", metavar="FILE", help="write the report as a page")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add = parser.add_argument_group("sequences").add_argument
+    sequences = parser.add_argument_group("sequences")
+    add = sequences.add_argument
     add("--sequence", action="store_true", help="a class may depend on the one before")
     add("--by", metavar="COLUMN", help="the column that names each sequence")
     add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
+    flags.add_drift(sequences)
     flags.add_reading(parser)
     flags.add_search(parser)
 
@@ -31,11 +33,11 @@ def run(arguments: Namespace) -> int:
     check_output(arguments.output, *arguments.data)
     check_page(arguments.html, arguments.output, *arguments.data)
     start = arguments.start
-    options = flags.reading(arguments) | flags.search(arguments)
+    options = flags.reading(arguments) | flags.search(arguments) | flags.drift(arguments)
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
     options["progress"] = sys.stderr.isatty()
     options |= {"scheduler": arguments.scheduler} if arguments.scheduler else {}
-    if arguments.sequence or arguments.by or arguments.order is not None:
+    if arguments.sequence or arguments.by or arguments.drift or arguments.order is not None:
         if unsuited := options.keys() & {"criterion", "weights", "ram_budget", "scheduler"}:
             raise PyclassError(
                 f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from dataclasses import replace
 from typing import Any
 
@@ -119,6 +119,16 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         "dialect": dialect(arguments),
         "schema": arguments.schema,
     }
+
+
+def add_drift(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--drift", choices=("auto", "none"), help="forecast readings that drift (auto)"
+    )
+
+
+def drift(arguments: Namespace) -> dict[str, Any]:
+    return {"drift": arguments.drift} if arguments.drift else {}
 
 
 def add_stream(parser: ArgumentParser) -> None:

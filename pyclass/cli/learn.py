@@ -10,10 +10,11 @@ from pathlib import Path
 import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
-from pyclass.cli import flags
+from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, say, say_notes
 from pyclass.cli.results import check_outputs
 from pyclass.errors import PyclassError
+from pyclass.online.lineage import Event
 from pyclass.records import ReadOptions
 
 
@@ -27,7 +28,9 @@ def configure(parser: ArgumentParser) -> None:
     add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
     add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
     add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
+    flags.add_drift(parser)
     flags.add_stream(parser)
+    events.add_flags(parser)
     flags.add_reading(parser)
     flags.add_search(parser, "max_classes", "covariance", "missing", "seed")
 
@@ -40,18 +43,32 @@ def run(arguments: Namespace) -> int:
     reading = flags.reading(arguments)
     options = ReadOptions(**reading)
     del reading["max_records"]
+
+    def tell(change: Event) -> None:
+        say(str(change))
+        if arguments.events:
+            watching.note_change(change)
+
+    start = _start(arguments)
     learner = pyclass.Learner(
-        _start(arguments),
+        start,
         arguments.half_life,
         alarm_rate=arguments.alarm_rate,
-        on_event=lambda event: say(str(event)),
+        on_event=tell,
         **reading,
         **flags.search(arguments),
+        **flags.drift(arguments),
     )
     learning, checkpoints = Learning(learner, arguments.keep), _Checkpoints(learner, arguments)
+    watching = events.watch(arguments, learning)
+    watching.n_learnt = start.n_records if start else 0
+    responder = watching if arguments.events else learning
     with Stop() as stop:
         try:
-            answer(arguments, learning, arguments.results, stop, options, checkpoints.save_if_due)
+            with events.reporting(arguments, watching, stop.is_requested):
+                answer(
+                    arguments, responder, arguments.results, stop, options, checkpoints.save_if_due
+                )
         except (PyclassError, OSError):
             checkpoints.salvage()
             raise
@@ -63,9 +80,10 @@ def _check_paths(arguments: Namespace) -> None:
     if arguments.output == "-":
         raise PyclassError("-o: checkpoints need a file; give its name")
     check_output(arguments.output)
-    written = [arguments.results, arguments.rejects]
+    written = [arguments.results, arguments.rejects, arguments.events]
     check_outputs([arguments.output, *written], arguments.source)
     check_outputs(written, [arguments.start])
+    events.check_flags(arguments, arguments.results)
 
 
 def _start(arguments: Namespace) -> pyclass.Model | None:

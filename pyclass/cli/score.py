@@ -4,20 +4,29 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
-from pyclass.api.live import Scoring
+from pyclass.api.live import Responder, Scoring
 from pyclass.api.progress import Meter
-from pyclass.cli import flags
-from pyclass.cli.console import output, say_note
+from pyclass.cli import events, flags
+from pyclass.cli.console import check_output, output, say_note
 from pyclass.cli.results import ResultFormat, check_outputs
+from pyclass.extras import optional
 from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
+from pyclass.mixture.stored import StoredModel
 from pyclass.records.sources import read_raw_batches
+from pyclass.report.timeline import Timeline
+from pyclass.schema import Schema
 from pyclass.transports.urls import is_url
+
+# Alarms are remarked on at this many times the rate, if there are enough records to tell.
+_EXCESS, _FEWEST_RECORDS, _FEWEST_FLAGGED = 10, 100, 20
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,25 +34,77 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, URLs, or - for stdin")
     parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
     parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
+    parser.add_argument("--html", metavar="FILE", help="draw each column over time, as a page")
     flags.add_stream(parser)
+    events.add_flags(parser)
     flags.add_dialect(parser)
 
 
 def run(arguments: Namespace) -> int:
-    check_outputs([arguments.output, arguments.rejects], [arguments.model, *arguments.source])
+    outputs = [arguments.output, arguments.rejects, arguments.events, arguments.html]
+    check_outputs(outputs, [arguments.model, *arguments.source])
+    events.check_flags(arguments, arguments.output, arguments.html)
+    if arguments.html:
+        check_output(arguments.html)
+        optional("jinja2", "html", "--html")
     rate = positive("--alarm-rate", arguments.alarm_rate, below=1)
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
     model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
-    scoring = Scoring(model, rate, arguments.keep)
+    scoring, status = Scoring(model, rate, arguments.keep), 0
     if _is_bulk(arguments):
-        _score_tables(arguments, scoring)
-        return 0
-    from pyclass.cli.stream import Stop, answer
+        with _responder(arguments, model, scoring) as responder:
+            _score_tables(arguments, responder, model.schema)
+    else:
+        from pyclass.cli.stream import Stop, answer
 
-    with Stop() as stop:
-        answer(arguments, scoring, arguments.output, stop)
-    return stop.status
+        with Stop() as stop, _responder(arguments, model, scoring, stop.is_requested) as responder:
+            answer(arguments, responder, arguments.output, stop)
+        status = stop.status
+    _note_excess(scoring, model, rate)
+    return status
+
+
+@contextmanager
+def _responder(
+    arguments: Namespace,
+    model: StoredModel,
+    scoring: Scoring,
+    stopping: Callable[[], bool] = lambda: False,
+) -> Iterator[Responder]:
+    """`scoring`, watched for episodes if events or a page are wanted."""
+    if not (arguments.events or arguments.html):
+        yield scoring
+        return
+    watching, complete = events.watch(arguments, scoring), False
+    timeline = watching.timeline = Timeline(model) if arguments.html else None
+    try:
+        with events.reporting(arguments, watching, stopping):
+            yield watching
+        complete = True
+    finally:  # a stream cannot be read again, so an error must not cost its picture
+        if timeline and (complete or timeline.n_records):
+            from pyclass.report.timeline_page import timeline_page
+
+            page = timeline_page(timeline, arguments.keep, complete)
+            with output(arguments.html) as file:
+                file.write(page.encode())
+
+
+def _note_excess(scoring: Scoring, model: StoredModel, rate: float) -> None:
+    count, flagged = scoring.n_records, scoring.n_flagged
+    limit = min(_EXCESS * rate, (1 + rate) / 2)
+    if count < _FEWEST_RECORDS or flagged < _FEWEST_FLAGGED or flagged <= limit * count:
+        return
+    remedy = (
+        "fit the model to a longer log, or run pyclass calibrate on them"
+        if model.tables.drift.size
+        else "and depend on their neighbours, as a sensor's do, use pyclass fit --sequence"
+    )
+    say_note(
+        f"{flagged / count:.1%} of {count:,} records were flagged, far more than the alarm rate "
+        f"of {100 * rate:g}%. If they are normal, {remedy}"
+    )
 
 
 def _is_bulk(arguments: Namespace) -> bool:
@@ -62,15 +123,18 @@ def _is_table(path: str, forced: str | None) -> bool:
     return (forced or line_format(path) or "csv") == "csv"
 
 
-def _score_tables(arguments: Namespace, scoring: Scoring) -> None:
+def _score_tables(arguments: Namespace, responder: Responder, schema: Schema) -> None:
     result_format = ResultFormat(arguments.output, arguments.output_format, arguments.keep)
-    header, done, schema = result_format.header, 0, scoring.schema()
+    header, done, sender = result_format.header, 0, ""
     batches = read_raw_batches(
         arguments.source, schema.dialect, arguments.max_records, schema, say_note
     )
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
         for batch in batches:
-            columns = scoring.respond(batch.header.origin, batch)
+            if batch.header.origin != sender:
+                responder.forget(sender)
+                sender = batch.header.origin
+            columns = responder.respond(sender, batch)
             if batch.n_rows:
                 out.write(header + result_format.rows(columns))
                 header, done = b"", done + batch.n_rows

@@ -7,7 +7,7 @@ import signal
 import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 
 from pyclass.api.live import Responder
 from pyclass.cli.console import INTERRUPTED, say
@@ -59,13 +59,7 @@ def answer(
     after: Callable[[int], None] = lambda n_records: None,
 ) -> None:
     """Write a row for each record. `after` runs before they are acknowledged, and when idle."""
-    sources = StreamSources(
-        arguments.source,
-        arguments.follow,
-        arguments.listen,
-        arguments.format,
-        max_records=arguments.max_records,
-    )
+    sources = sources_of(arguments)
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = StreamLog(say)
@@ -74,9 +68,7 @@ def answer(
         if arguments.rejects:
             log.rejects = stack.enter_context(open_in_place(arguments.rejects, sources.endless))
         write = stack.enter_context(
-            _to_topic(target, sources, log, stop)
-            if is_url(target)
-            else live_output(target, result_format.header, sources.endless)
+            open_target(target, result_format.header, sources, log, stop.is_requested)
         )
         stack.callback(lambda: log.conclude(feed.n_records))
         for sender, records, gone in stack.enter_context(closing(feed.deliveries())):
@@ -91,9 +83,32 @@ def answer(
         raise PyclassError("every record was rejected; mend what is reported above")
 
 
+def sources_of(arguments: Namespace) -> StreamSources:
+    return StreamSources(
+        arguments.source,
+        arguments.follow,
+        arguments.listen,
+        arguments.format,
+        max_records=arguments.max_records,
+    )
+
+
+def open_target(
+    target: str | None,
+    header: bytes,
+    sources: StreamSources,
+    log: StreamLog,
+    stopping: Callable[[], bool],
+) -> AbstractContextManager[Callable[[bytes], None]]:
+    """A function that sends lines to a file, standard output or an MQTT topic."""
+    if is_url(target):
+        return _to_topic(target, sources, log, stopping)
+    return live_output(target, header, sources.endless)
+
+
 @contextmanager
 def _to_topic(
-    url: str, sources: StreamSources, log: StreamLog, stop: Stop
+    url: str, sources: StreamSources, log: StreamLog, stopping: Callable[[], bool]
 ) -> Iterator[Callable[[bytes], None]]:
     from pyclass.transports.mqtt import Publisher, would_hear
 
@@ -103,7 +118,7 @@ def _to_topic(
     for source in map(parse_url, filter(is_url, sources.names)):
         if source.scheme == address.scheme and would_hear(source, address):
             raise PyclassError(f"{address.name}: {source.name} would read it; use another topic")
-    publisher = Publisher(address, log, stop.is_requested)
+    publisher = Publisher(address, log, stopping)
     publisher.open()
     with closing(publisher):
         yield lambda rows: publisher.publish(rows.splitlines())

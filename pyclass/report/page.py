@@ -19,11 +19,6 @@ _MOST_COLUMNS = 48
 
 
 def page(model: StoredModel) -> str:
-    jinja = optional("jinja2", "html", "the HTML report")
-    environment = jinja.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     summary, plot_data = summarise(model), PlotData(model)
     influence = dict.fromkeys((axis.name for axis in plot_data.axes), 0.0)
     for found in summary["classes"]:
@@ -41,20 +36,33 @@ def page(model: StoredModel) -> str:
             "transitions": model.tables.transitions.size and charts.transitions(),
             "map": charts.map(),
         }
-    return str(
-        template.render(
-            **pictures,
-            summary=summary,
-            wording=wording,
-            colours={
-                n: f"#{bytes(rgb).hex()}"
-                for n, rgb in zip(model.numbers, palette(model), strict=True)
-            },
-            names=dict(zip(model.numbers, model.names, strict=True)),
-            n_shown=len(plot_data.shown),
-            real_points=model.plot_sample is not None,
-        )
+    return render(
+        "page.html",
+        **pictures,
+        summary=summary,
+        colours=class_colours(model),
+        names=dict(zip(model.numbers, model.names, strict=True)),
+        n_shown=len(plot_data.shown),
+        real_points=model.plot_sample is not None,
     )
+
+
+def class_colours(model: StoredModel) -> dict[int, str]:
+    """By class number, as CSS has them."""
+    return {n: f"#{bytes(rgb).hex()}" for n, rgb in zip(model.numbers, palette(model), strict=True)}
+
+
+def render(template: str, **values: object) -> str:
+    """Fill one of this package's templates. Text among the values stays text."""
+    jinja = optional("jinja2", "html", "the HTML report")
+    environment = jinja.Environment(
+        loader=jinja.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_shown,
+    )
+    return str(environment.get_template(template).render(wording=wording, **values))
 
 
 def _shown(value: object) -> object:

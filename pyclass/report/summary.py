@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyclass.kernel.drift import FORECAST
 from pyclass.mixture.coupling import Chain, Potts
 from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.tree import ABSENT
@@ -33,7 +34,9 @@ def summarise(model: StoredModel) -> Summary:
         "classes": [_class(model, k) for k in range(mixture.n_classes)],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
-    } | _neighbours(model)
+        **_neighbours(model),
+        **_drift(model),
+    }
 
 
 def _calibration(model: StoredModel) -> Summary | None:
@@ -95,6 +98,25 @@ def _neighbours(model: StoredModel) -> Summary:
         }
         return {"image": {**entry, "saving": saving, "length_error": potts.error}}
     return {}
+
+
+def _drift(model: StoredModel) -> Summary:
+    if not model.tables.drift.size:
+        return {}
+    layout, columns = model.mixture.layout, []
+    for j, forecast in enumerate(model.tables.drift.view(FORECAST).ravel()):
+        rate, error = float(forecast["rate"]), forecast["error"] / layout.features[j].scale
+        if layout.features[j].family.logarithmic:  # its error is a ratio, so take it at the level
+            error *= layout.decode(j, np.array([forecast["level"]]))[0]
+        columns.append(
+            {
+                "name": feature_name(model, j),
+                "baseline_records": 1 / rate if rate else None,
+                "jumps": bool(forecast["landing"]),
+                "error": float(error),
+            }
+        )
+    return {"drift": {"record_weight": model.record_weight, "columns": columns}}
 
 
 def _search(model: StoredModel) -> Summary:

@@ -20,9 +20,8 @@ def full_report(summary: Summary) -> str:
     notes = [f"Note: {note}" for note in summary["notes"]]
     details = [_class_detail(found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
-    return _paragraphs(
-        *_findings(summary), _transitions(summary), columns, notes, _tree(summary), *details
-    )
+    over_time = _transitions(summary), _forecasts(summary)
+    return _paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
 
 
 def schema_report(columns: list[Summary], n_records: int) -> str:
@@ -83,6 +82,13 @@ def _transitions(summary: Summary) -> list[str]:
         rows.append((names[k], f"{dwell:,.1f}", f"{chances[k]:.1%}", ", ".join(moves)))
     legend = "Transitions. The dwell time is how many records in a row a class is expected to last."
     return [legend, *_table(("class", "dwell time", "stays", "moves to"), rows, (1, 2))]
+
+
+def _forecasts(summary: Summary) -> list[str]:
+    if "drift" not in summary:
+        return []
+    rows = [wording.forecast_cells(entry) for entry in summary["drift"]["columns"]]
+    return [f"Drift. {wording.DRIFT_LEGEND}", *_table(wording.DRIFT_HEADER, rows, (3,))]
 
 
 def _rivals(search: Summary) -> list[str]:

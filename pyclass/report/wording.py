@@ -9,6 +9,8 @@ from pyclass.kernel.layout import FAMILIES
 
 Summary = dict[str, Any]
 _WORTH_MENTION = 0.05  # nits of influence
+DRIFT_HEADER = ("column", "baseline", "jumps with the class", "forecast error")
+DRIFT_LEGEND = "A baseline is an average of the recent past. Errors are in each column's own unit."
 _STOPS = {
     "converged": "The search stopped when no move shortened the message.",
     "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
@@ -85,7 +87,7 @@ def headline(summary: Summary) -> list[str]:
     ]
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
-    lines += _neighbours(summary)
+    lines += _neighbours(summary) + _drift(summary)
     if calibration := summary["calibration"]:
         lines.append(
             f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
@@ -113,6 +115,30 @@ def _neighbours(summary: Summary) -> list[str]:
     each = f"{saving / summary['records'] / math.log(2):.2f} bits a record"
     paid = f"pays: it saves {saving:,.1f} nits, or {each}" if saving > 0 else "does not pay"
     return [line, f"Modelling the neighbours' correlation {paid}."]
+
+
+def _drift(summary: Summary) -> list[str]:
+    if not (drift := summary.get("drift")):
+        return []
+    names = [entry["name"] for entry in drift["columns"] if entry["baseline_records"]]
+    which = f" Columns with a baseline: {_some(names, 6)}." if names else ""
+    return [
+        f"The readings drift, so alarms come from the errors of forecasts.{which}",
+        f"In choosing the classes, a record counted for {drift['record_weight']:.2g} "
+        "of an independent one.",
+    ]
+
+
+def forecast_cells(entry: Summary) -> tuple[str, ...]:
+    """A row under `DRIFT_HEADER`."""
+    span = entry["baseline_records"]
+    baseline = f"about {counted(span, 'record')}" if span else "none"
+    return (
+        entry["name"],
+        "the last record" if span == 1 else baseline,
+        "yes" if entry["jumps"] else "no",
+        figure(entry["error"]),
+    )
 
 
 def held(blocks: list[list[str]], most: int = 12) -> str:

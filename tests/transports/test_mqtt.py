@@ -68,7 +68,9 @@ def test_a_record_whose_result_cannot_be_written_is_not_acknowledged(start, mode
     assert subscriber(start, model, url).result()["id"] == "7"
 
 
-def test_results_wait_for_a_broker_that_is_away(start, model, broker):
+@pytest.fixture
+def heard(broker):
+    """What is published to the topic "results"."""
     heard, listener = queue.Queue(), paho.Client(paho.CallbackAPIVersion.VERSION2, "ear", False)
     listener.on_subscribe = lambda *_: heard.put("ready")
     listener.on_message = lambda _, __, message: heard.put(json.loads(message.payload))
@@ -77,18 +79,36 @@ def test_results_wait_for_a_broker_that_is_away(start, model, broker):
     listener.loop_start()
     try:
         assert heard.get() == "ready"
-        command = start("score", model, "-", "--keep", "id", "-o", broker.url("results"))
-        command.send(b"id,a,b\n1,0,0\n")
-        assert heard.get()["class"] == 0
-        broker.__exit__()
-        command.send(b"2,10,10\n")
-        command.said("trying again")
-        broker.__enter__()
-        assert command.finish(b"")[0] == 0
-        assert next(r for r in iter(heard.get, None) if r["id"] == "2")["class"] == 1
+        yield heard
     finally:
         listener.disconnect()
         listener.loop_stop()
+
+
+def test_results_wait_for_a_broker_that_is_away(start, model, broker, heard):
+    command = start("score", model, "-", "--keep", "id", "-o", broker.url("results"))
+    command.send(b"id,a,b\n1,0,0\n")
+    assert heard.get()["class"] == 0
+    broker.__exit__()
+    command.send(b"2,10,10\n")
+    command.said("trying again")
+    broker.__enter__()
+    assert command.finish(b"")[0] == 0
+    assert next(r for r in iter(heard.get, None) if r["id"] == "2")["class"] == 1
+
+
+def test_events_go_to_a_topic_for_each_sender(start, model, broker, heard):
+    events = "--events", broker.url("results")
+    assert "would read it" in start("score", model, broker.url("#"), *events).finish()[2]
+    command = subscriber(start, model, broker.url("plant/#"), *events)
+    wild = [json.dumps({"id": n, "a": 0, "b": 99}) for n in range(3)]
+    broker.publish("plant/fan", wild[:2])
+    broker.publish("plant/pump", wild)
+    raised = heard.get()
+    assert (raised["event"], raised["row"], raised["id"]) == ("raised", 3, "2")
+    assert "plant/pump" in raised["sender"]
+    assert command.stop()[0] == 0
+    assert heard.get() == raised | {"event": "cleared", "reason": "ended"}
 
 
 def test_results_may_not_feed_back(start, model, broker):

@@ -1,0 +1,59 @@
+"""What `score` and `learn` share of episodes: their flags, and where events go."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from pyclass.api.arguments import whole
+from pyclass.api.live import Responder
+from pyclass.api.watching import Watching, check_kept_names
+from pyclass.cli.console import say, say_note
+from pyclass.errors import PyclassError
+from pyclass.timeseries.episodes import ALARM_AFTER
+from pyclass.transports.urls import is_url
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("episodes").add_argument
+    add("--events", metavar="OUT", help="a file or MQTT URL, for alarms raised and cleared")
+    add("--alarm-after", type=int, metavar="N", help=f"flagged records to wait for ({ALARM_AFTER})")
+
+
+def check_flags(arguments: Namespace, results: str | None, page: str | None = None) -> None:
+    """What `check_outputs` cannot see: outputs that would share standard output or a topic."""
+    events = arguments.events
+    if [results or "-", events, page].count("-") > 1:
+        flag = "--events" if events == "-" else "--html"
+        raise PyclassError(f"{flag}: standard output is taken; send one of the two to a file")
+    if is_url(events) and events == results:
+        raise PyclassError("--events: the results go to that topic; use another")
+    if events:
+        check_kept_names(arguments.keep)
+    if arguments.alarm_after is not None:
+        whole("--alarm-after", arguments.alarm_after)
+        if not (events or page):
+            say_note("--alarm-after changes no result row; give --events OUT to see the episodes")
+
+
+def watch(arguments: Namespace, responder: Responder) -> Watching:
+    return Watching(responder, arguments.keep, arguments.alarm_after or ALARM_AFTER)
+
+
+@contextmanager
+def reporting(
+    arguments: Namespace, watching: Watching, stopping: Callable[[], bool] = lambda: False
+) -> Iterator[None]:
+    """Send the events where they go. However the run ends, each open episode is then closed."""
+    with ExitStack() as stack:
+        if arguments.events:
+            from pyclass.cli.stream import open_target, sources_of
+            from pyclass.transports.log import StreamLog
+
+            target = open_target(
+                arguments.events, b"", sources_of(arguments), StreamLog(say), stopping
+            )
+            watching.write = stack.enter_context(target)
+        stack.callback(watching.finish)
+        yield
