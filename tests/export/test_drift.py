@@ -73,13 +73,18 @@ def test_firmware_that_never_watches_scores_each_record_alone(export):
     assert_agrees(model, records, export(model).answers(records))
 
 
-def test_the_example_keeps_a_state_for_each_sequence(export, tmp_path, capfd):
-    logs = [np.column_stack(list(drifting_log(600, 0.03, seed).values())[:3]) for seed in (1, 2)]
+def two_units(path, seeds):
+    logs = [np.column_stack(list(drifting_log(600, 0.03, seed).values())[:3]) for seed in seeds]
     rows = np.hstack(logs).reshape(-1, 3).astype(np.float32).tolist()
     lines = [",".join(["pq"[i % 2], *map(repr, row)]) for i, row in enumerate(rows)]
-    source = tmp_path / "log.csv"
-    source.write_text("\n".join(["unit,a,b,c", *lines, ""]).replace("nan", ""))
-    exported = export(pyclass.fit_sequence(source, by="unit", max_classes=3))
+    path.write_text("\n".join(["unit,a,b,c", *lines, ""]).replace("nan", ""))
+    return path
+
+
+def test_the_example_keeps_a_state_for_each_sequence(export, tmp_path, capfd):
+    # Other records are scored, as a test's knee may be the very statistic of a fitted one.
+    fitted, source = two_units(tmp_path / "a.csv", (1, 2)), two_units(tmp_path / "b.csv", (3, 4))
+    exported = export(pyclass.fit_sequence(fitted, by="unit", max_classes=3))
     assert "call pc_watch" in capfd.readouterr().err
     assert main(["score", str(exported.file), str(source)]) == 0
     printed = run(exported.example(), given=source.read_bytes()).decode()
