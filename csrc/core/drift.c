@@ -7,10 +7,11 @@
 /* A raised average falls at this rate once a record is plainly normal again, so that an alarm ends
  * with its cause. */
 #define RECOVERY_RATE PC_R(0.5)
-#define RAISED_MEAN 2      /* deviations */
-#define RAISED_POWER 16    /* variances */
-#define JUMP 4             /* deviations that an error and a change of class must both exceed */
-#define CLIP_KNEES 4       /* an average takes no larger error, or a spike would ring for long */
+#define RAISED_MEAN 2   /* deviations */
+#define RAISED_POWER 16 /* variances */
+#define JUMP 4          /* deviations that an error and a change of class must both exceed */
+#define GLITCH 50       /* deviations: a baseline follows so far only once the next value agrees */
+#define CLIP_KNEES 4    /* an average takes no larger error, or a spike would ring for long */
 #define CERTAIN PC_R(0.98) /* a confidence that is as good as 1 */
 #define USUAL_REPEATS 10   /* added to a run, so that its test is linear at first, as chance is */
 
@@ -39,6 +40,7 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
     const pc_real level = pc_load(parameters, PC_LEVEL) + state[PC_OFFSET];
     const pc_real pull = pc_load(parameters, PC_PULL);
     const pc_real error = value - pull * state[PC_BASELINE] - (1 - pull) * level;
+    const int lone = pc_abs(value - state[PC_LAST_VALUE]) > pc_abs(error) / 2;
     state[PC_REPEATS] = value == state[PC_LAST_VALUE] ? state[PC_REPEATS] + 1 : 0;
     state[PC_LAST_VALUE] = value;
     const pc_real jump =
@@ -50,8 +52,11 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
         return confidence > 0 ? pc_clip(confidence * jump / landing) : PC_MISSING;
     }
     /* Until it has enough values, the baseline is their plain mean. */
-    state[PC_BASELINE] += pc_max(rate, 1 - confidence) * (value - state[PC_BASELINE]);
-    state[PC_CONFIDENCE] = confidence < CERTAIN && confidence < 1 - rate ? 1 / (2 - confidence) : 1;
+    if (!lone || pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
+        state[PC_BASELINE] = value + pc_min(1 - rate, confidence) * (state[PC_BASELINE] - value);
+    /* It passes through 1 - 1/n, so without a margin rounding would decide when it is done. */
+    const int rising = confidence + PC_R(1e-4) < pc_min(CERTAIN, 1 - rate);
+    state[PC_CONFIDENCE] = rising ? 1 / (2 - confidence) : 1;
     return pc_clip(confidence * error / pc_load(parameters, PC_ERROR));
 }
 
@@ -106,8 +111,9 @@ static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic
     const pc_real knee = pc_load(parameters, PC_KNEES + test);
     if (statistic > knee)
         return PC_KNEE_NITS + pc_load(parameters, PC_TAILS + test) * pc_log(statistic / knee);
-    /* Only the spike test ranks ordinary records, as the others change slowly or not at all. */
-    return test == PC_SPIKE ? PC_KNEE_NITS * (statistic / knee) * (statistic / knee) : 0;
+    /* Ordinary records are ranked by the spike test, as the others change slowly or not at all. */
+    const pc_real share = statistic / knee;
+    return PC_KNEE_NITS * (test == PC_SPIKE ? share * share : pc_max(8 * share - 7, 0));
 }
 
 /* A feature's error is taken given its partner's, so a fault in the partner shows in both. */

@@ -47,9 +47,7 @@ class SequenceSearch:
         layout = FeatureLayout(len(columns), [[feature] for feature in features])
         if not plainly_drift(layout, stretches):
             model = self._switching()
-            # Without a chain, even states that only switch leave something to forecast.
-            unjudged = self.order == 0 or model.log.reason == "interrupted"
-            if unjudged or not drift_beyond(model.mixture, stretches):
+            if model.log.reason == "interrupted" or not drift_beyond(model.mixture, stretches):
                 return model
         return self._drifting(stretches, record_weight(layout, stretches, self.data.n_rows))
 

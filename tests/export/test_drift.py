@@ -22,6 +22,7 @@ from pyclass.cli import main
 
 WATCH = ("-O2", "-DWATCH")
 LOGS = {
+    "skab_anomaly-free.csv": ["datetime"],
     "occupancy_training.csv": ["date", "label"],
 }
 
