@@ -51,8 +51,9 @@ typedef struct {
     int32_t n_normal;
     int32_t n_linear;
     int32_t widest;     /* the most normal features that may covary */
-    int32_t stats_size; /* numbers in one class's statistics */
-    int32_t row_size;   /* numbers in one class's row */
+    int32_t stats_size; /* numbers in one component's statistics */
+    int32_t row_size;   /* numbers in one component's row */
+    int32_t n_components;
     pc_array feature_ints;
     pc_array feature_reals;
     pc_array background; /* only in a host's passes */
@@ -61,6 +62,7 @@ typedef struct {
     pc_array factors;
     pc_array calibration;
     pc_array numbers;
+    pc_array owners;      /* each component's class; only where a class has several */
     pc_array transitions; /* only in a sequence model */
     pc_array drift;       /* these two only in a model of readings that drift */
     pc_array drift_calibration;
@@ -75,6 +77,7 @@ typedef struct {
     pc_real surprise;    /* -ln of the record's probability, in nits */
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
     pc_real misfit;      /* private */
+    int32_t component;   /* private: the most probable one */
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay

@@ -95,13 +95,13 @@ def division(layout, k):
     return [first, first + (features - first) % 2, features][k % 3]
 
 
-def fit(layout, n_classes, purpose=Purpose.PASS):
+def fit(layout, n_components, purpose=Purpose.PASS):
     values, _ = reference.encode(layout, draw(layout, 300, seed=1))
-    members = np.arange(len(values)) % n_classes == np.arange(n_classes)[:, None]
+    members = np.arange(len(values)) % n_components == np.arange(n_components)[:, None]
     stats = np.array(
         [reference.statistics(layout, values, own / (k + 1)) for k, own in enumerate(members)]
     )
-    tree = Tree.flat(np.array([division(layout, k) for k in range(n_classes)]))
+    tree = Tree.flat(np.array([division(layout, k) for k in range(n_components)]))
     background = background_table(layout, BACKGROUND_SHARE)
     return Adjuster(layout, Prior(), stats).tables(
         tree, sum_tree(layout, tree, stats), background, purpose

@@ -30,7 +30,7 @@ def angle_log_density(centre, spread, step):
 def read_classes(tables):
     """The distributions that a model's tables stand for."""
     layout, classes = tables.layout, []
-    for k in range(tables.n_classes):
+    for k in range(tables.n_components):
         covariance = np.zeros((layout.n_normal, layout.n_normal))
         excess = -tables.parameters[k, layout.n_normal : 2 * layout.n_normal]
         for members, whitener in tables.normal_blocks(k):

@@ -100,7 +100,7 @@ static int sound_block(const pc_model *model, const pc_block *block) {
 
 static int sound_shapes(const pc_model *model) {
     int32_t factors = 0;
-    for (int32_t k = 0; k < model->n_classes; k++) {
+    for (int32_t k = 0; k < model->n_components; k++) {
         pc_block block = pc_blocks(model, k);
         if (block.factor_at != factors)
             return 0;
@@ -114,13 +114,25 @@ static int sound_shapes(const pc_model *model) {
     return (uint32_t)factors == model->factors.count;
 }
 
+static int sound_owners(const pc_model *model) {
+    int32_t last = -1;
+    for (int32_t k = 0; k < model->n_components; k++) {
+        const int32_t owner = pc_owner(model, k);
+        if (owner < 0)
+            return 0;
+        last = owner > last ? owner : last;
+    }
+    return last == model->n_classes - 1;
+}
+
 PC_SELDOM pc_status pc_check(const pc_model *model) {
     const pc_status status = pc_check_features(model);
     if (status != PC_OK)
         return status;
-    const int32_t classes = model->n_classes;
-    if (classes < 1 || !holds(model->shapes, classes, pc_shape_size(model)) ||
-        !holds(model->rows, classes, model->row_size) ||
+    const int32_t count = model->n_components, classes = model->n_classes;
+    if (!within(classes, 1, count) || !holds(model->shapes, count, pc_shape_size(model)) ||
+        !holds(model->rows, count, model->row_size) ||
+        (model->owners.count && !holds(model->owners, count, 1)) || !sound_owners(model) ||
         (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
         (model->transitions.count && !holds(model->transitions, classes, classes)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||

@@ -136,11 +136,11 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
         return;
     }
     const pc_encoded encoded = pc_encode_record(model, work, record);
-    const void *means = pc_skip(pc_row(model, result->index), PC_ROW_HEAD);
+    const void *means = pc_skip(pc_row(model, result->component), PC_ROW_HEAD);
     pc_real *const errors = work; /* each replaces its value */
-    pc_real surprise = -pc_other_score(model, result->index, work) - encoded.common.unseen -
+    pc_real surprise = -pc_other_score(model, result->component, work) - encoded.common.unseen -
                        encoded.common.jacobian;
-    pc_blame worst = pc_blame_others(model, result->index, (pc_blame){-1, 0}, record, work);
+    pc_blame worst = pc_blame_others(model, result->component, (pc_blame){-1, 0}, record, work);
     for (int32_t j = model->n_normal; j < model->n_features; j++)
         surprise -= pc_missing(work[j]) ? 0 : pc_value(model, j, PC_LOG_STEP);
     for (int32_t j = 0; j < model->n_normal; j++) {

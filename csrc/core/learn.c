@@ -32,14 +32,15 @@ static size_t spare_reals(const pc_model *model) {
 }
 
 size_t pc_learn_memory(const pc_model *model) {
-    const uint64_t kept = (uint64_t)model->n_classes * ((uint32_t)model->stats_size + 1);
+    const uint64_t kept =
+        (uint64_t)model->n_components * ((uint32_t)model->stats_size + 1) + model->owners.count;
     const uint64_t reals = kept + model->rows.count + model->factors.count + spare_reals(model);
     const uint64_t bytes = reals * sizeof(pc_real) + (uint32_t)model->n_features * sizeof(int32_t);
     return bytes > SIZE_MAX ? SIZE_MAX : (size_t)bytes;
 }
 
 static pc_tree tree_of(const pc_learner *learner) {
-    const pc_tree tree = {learner->model.n_classes, (int32_t)learner->parents.count,
+    const pc_tree tree = {learner->model.n_components, (int32_t)learner->parents.count,
                           learner->parents.data, learner->blocks.data};
     return tree;
 }
@@ -58,7 +59,7 @@ static void sum_node(const pc_learner *learner, const pc_tree *tree, int32_t nod
     const size_t size = (size_t)model->stats_size * sizeof(pc_real);
     pc_real *sum = learner->spare, *aligned = sum + model->stats_size;
     memset(sum, 0, size);
-    for (int32_t k = 0; k < model->n_classes; k++) {
+    for (int32_t k = 0; k < model->n_components; k++) {
         int32_t above = k;
         while (above < node)
             above = pc_parent(tree, above);
@@ -102,9 +103,9 @@ static pc_real class_weight(const pc_learner *learner, int32_t k) {
 
 static void adjust_abundances(const pc_learner *learner) {
     pc_real total = 0;
-    for (int32_t k = 0; k < learner->model.n_classes; k++)
+    for (int32_t k = 0; k < learner->model.n_components; k++)
         total += class_weight(learner, k);
-    for (int32_t k = 0; k < learner->model.n_classes; k++) {
+    for (int32_t k = 0; k < learner->model.n_components; k++) {
         pc_real *row = learner->rows + k * learner->model.row_size;
         const pc_real change = pc_log(class_weight(learner, k) / total) - row[PC_LOG_WEIGHT];
         row[PC_LOG_WEIGHT] += change;
@@ -128,7 +129,7 @@ pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memor
     if (!PC_LEARNS || !learner->start.data || model->transitions.count)
         return PC_ERROR_UNSUPPORTED;
     const pc_tree tree = tree_of(learner);
-    if (learner->start.count != (uint64_t)model->n_classes * (uint32_t)model->stats_size ||
+    if (learner->start.count != (uint64_t)model->n_components * (uint32_t)model->stats_size ||
         learner->prior.count != PRIOR_HEAD + (uint32_t)model->stats_size ||
         learner->blocks.count != (uint64_t)learner->parents.count * (uint32_t)model->n_features ||
         !pc_all_finite(learner->start) || !pc_all_finite(learner->prior) ||
@@ -143,7 +144,7 @@ pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memor
     learner->factors = learner->rows + model->rows.count;
     learner->gathered = learner->factors + model->factors.count;
     learner->waiting = learner->gathered + learner->start.count;
-    learner->spare = learner->waiting + model->n_classes;
+    learner->spare = learner->waiting + model->n_components + model->owners.count;
     learner->members = (int32_t *)(void *)(learner->spare + spare_reals(model));
     learner->model.rows.data =
         memcpy(memory, model->rows.data, model->rows.count * sizeof(pc_real));
@@ -176,7 +177,7 @@ static void gather_record(pc_learner *learner, int32_t k, pc_real share, const p
 static void end_step(pc_learner *learner) {
     learner->left = learner->step;
     learner->fading = pc_max(learner->fading * learner->step_fading, LEAST_FADING);
-    for (int32_t k = 0; k < learner->model.n_classes; k++)
+    for (int32_t k = 0; k < learner->model.n_components; k++)
         if (gathered_of(learner, k)[0] > LEAST_WEIGHT)
             pc_decay(&learner->model, gathered_of(learner, k), learner->step_fading);
 }
@@ -185,23 +186,29 @@ void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *proba
               const pc_real *record) {
     const pc_model *model = &learner->model;
     const int hard = pc_load(learner->prior.data, PRIOR_SNOB) > 0;
+    if (model->owners.count) { /* the caller's probabilities are sums, so find the components' */
+        pc_real *shares = learner->waiting + model->n_components;
+        pc_result again;
+        pc_score_components(model, &again, shares, record, learner->spare);
+        probabilities = shares;
+    }
     const pc_encoded encoded =
         pc_encode_record(model, learner->spare + 2 * model->stats_size, record);
     if (!--learner->left)
         end_step(learner);
-    if (pc_is_outlier(model, result->index, result->misfit + encoded.common.unseen)) {
+    if (pc_is_outlier(model, result->component, result->misfit + encoded.common.unseen)) {
         learner->skipped += learner->skipped < UINT32_MAX;
         return;
     }
-    for (int32_t k = 0; k < model->n_classes; k++) {
-        const pc_real share = hard ? (pc_real)(k == result->index) : probabilities[k];
+    for (int32_t k = 0; k < model->n_components; k++) {
+        const pc_real share = hard ? (pc_real)(k == result->component) : probabilities[k];
         if (share > NEGLIGIBLE)
             gather_record(learner, k, share, encoded.values);
     }
     /* Now and then another class takes a turn, to keep up with what it shares or has faded. */
     const uint32_t turn = (uint32_t)learner->learnt++;
-    adjust_class(learner, result->index);
+    adjust_class(learner, result->component);
     if (turn % REFRESH_EVERY == REFRESH_EVERY - 1)
-        adjust_class(learner, (int32_t)(turn / REFRESH_EVERY % (uint32_t)model->n_classes));
+        adjust_class(learner, (int32_t)(turn / REFRESH_EVERY % (uint32_t)model->n_components));
     adjust_abundances(learner);
 }

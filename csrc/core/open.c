@@ -35,6 +35,9 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
         return PC_ERROR_UNSUPPORTED;
     memcpy(model, sizes.data, N_SIZES * sizeof(int32_t)); /* the struct opens with them */
     model->numbers = pc_find_array(tables, "numbers", 4);
+    model->owners = pc_find_array(tables, "owners", 4);
+    model->n_components = model->n_classes; /* which is what the sizes count */
+    model->n_classes = (int32_t)model->numbers.count;
     model->feature_ints = pc_find_array(tables, "features", 4);
     model->shapes = pc_find_array(tables, "shapes", 4);
     model->feature_reals = pc_find_array(reals, "features", sizeof(pc_real));
@@ -44,7 +47,7 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
     model->drift = pc_find_array(reals, "drift", sizeof(pc_real));
     model->drift_calibration = pc_find_array(reals, "drift_calibration", sizeof(pc_real));
-    if (model->numbers.count != (uint32_t)model->n_classes || !model->factors.data)
+    if (!model->factors.data)
         return PC_ERROR_DAMAGED;
     return pc_check(model);
 }

@@ -55,7 +55,7 @@ static pc_real heavy_tailed_score(const pc_model *model, int32_t k, const pc_rea
 
 PC_SELDOM void pc_classify_outlier(const pc_model *model, pc_result *result, pc_real *probabilities,
                                    const pc_real *values, pc_real *work) {
-    for (int32_t k = 0; k < model->n_classes; k++)
+    for (int32_t k = 0; k < model->n_components; k++)
         probabilities[k] = heavy_tailed_score(model, k, values, work);
-    pc_choose_class(model, result, probabilities);
+    pc_choose_component(model, result, probabilities);
 }

@@ -95,7 +95,7 @@ void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row) {
 }
 
 void pc_tabulate_surprise(const pc_model *model, pc_real *rows) {
-    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size)
+    for (int32_t k = 0; k < model->n_components; k++, rows += model->row_size)
         pc_tabulate_class(model, k, rows);
 }
 
@@ -126,7 +126,7 @@ static pc_real scaled_tail(pc_real z) {
 /* -ln of the chance that the classes give a record with these gaps and at least this misfit. */
 static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misfit, pc_real *work) {
     pc_real top = PC_NEVER, sum = 0;
-    for (int32_t k = 0; k < model->n_classes; k++) {
+    for (int32_t k = 0; k < model->n_components; k++) {
         pc_real cumulants[PC_CUMULANTS];
         if (record.gaps)
             expect_with_gaps(model, k, cumulants, record.values, work);
@@ -212,5 +212,5 @@ void pc_explain(const pc_model *model, pc_result *result, const pc_real *record,
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(
         -pc_calibrated_nits(model->calibration, model_nits(model, encoded, result->misfit, spare)));
-    result->cause = find_cause(model, result->index, record, work, spare);
+    result->cause = find_cause(model, result->component, record, work, spare);
 }

@@ -48,20 +48,19 @@ pc_real pc_pull(const void *factor, int32_t size, int32_t a, const pc_real *whit
 /* The log density of the features that are not normal. */
 pc_real pc_other_score(const pc_model *model, int32_t k, const pc_real *values);
 
-/* Sets the label and the probability that go with `result->index`. */
-static inline void pc_label_result(const pc_model *model, pc_result *result,
-                                   const pc_real *probabilities) {
-    const int32_t best = result->index;
-    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
-    result->probability = probabilities[best];
+/* Turns scores into probabilities and names the best component. Returns the log density. */
+static inline pc_real pc_choose_component(const pc_model *model, pc_result *result,
+                                          pc_real *scores) {
+    return pc_normalise(scores, model->n_components, &result->component);
 }
 
-/* Turns scores into probabilities and names the best class. Returns the record's log density. */
-static inline pc_real pc_choose_class(const pc_model *model, pc_result *result, pc_real *scores) {
-    const pc_real log_density = pc_normalise(scores, model->n_classes, &result->index);
-    pc_label_result(model, result, scores);
-    return log_density;
-}
+/* Names the most probable class. */
+void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *probabilities);
+
+/* pc_score up to the point where components are added into classes. It fills
+ * `shares[n_components]`, and all of `result` that says nothing of a class. */
+void pc_score_components(const pc_model *model, pc_result *result, pc_real *shares,
+                         const pc_real *record, pc_real *work);
 
 /* For `count` classes from k on, with normal features all apart or all in one block and none of
  * them missing, these fill `scores` with the log weight plus those features' log density. */

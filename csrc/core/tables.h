@@ -1,4 +1,7 @@
-/* Where everything lies in a model's tables and in a class's statistics.
+/* Where everything lies in a model's tables and in a component's statistics.
+ *
+ * A class has one component, unless it is a label or a cluster. Below the public header, "class"
+ * means a component wherever the two cannot be confused.
  *
  * A feature is a column as one family sees it. Features that may covary form a group, and are
  * adjacent. Each class divides each group into blocks. docs/model-file.md describes the tables.
@@ -117,6 +120,11 @@ static inline int32_t pc_next_group(const pc_model *model, int32_t first) {
 
 static inline int32_t pc_univariate_at(int32_t feature) {
     return 1 + PC_UNIVARIATE_SIZE * feature;
+}
+
+/* The class of component k, as an index into the probabilities. */
+static inline int32_t pc_owner(const pc_model *model, int32_t k) {
+    return model->owners.count ? pc_load_int(model->owners.data, k) : k;
 }
 
 static inline const void *pc_row(const pc_model *model, int32_t k) {

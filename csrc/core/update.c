@@ -49,7 +49,7 @@ static size_t write_update(const pc_learner *learner, update_writer out, uint32_
     put_entry(&out, "skipped", 0xce, learner->skipped, 4);
     put_reals(&out, "fading", &learner->fading, 1);
     put_reals(&out, "statistics", learner->gathered,
-              (size_t)model->n_classes * (size_t)model->stats_size);
+              (size_t)model->n_components * (size_t)model->stats_size);
     put_entry(&out, "checksum", 0xc4, 4, 1);
     const uint32_t checksum = out.checksum;
     put(&out, &checksum, 4);

@@ -5,7 +5,7 @@ enum { GROUP = 4, SIDES = 4 }; /* left, right, up, down: a side's opposite is si
 
 /* A pixel holds its own odds and then the message from each side, all in whole groups. */
 static int32_t padded_classes(const pc_grid *grid) {
-    return (grid->n_classes + GROUP - 1) / GROUP * GROUP;
+    return (grid->n_components + GROUP - 1) / GROUP * GROUP;
 }
 
 size_t pc_belief_work(const pc_grid *grid) {
@@ -82,7 +82,7 @@ static double sweep(const pc_grid *grid, float *pixels, float *belief, const flo
 static double conclude(const pc_grid *grid, double *memberships, double *agreements,
                        const float *pixels, float *belief, const float *boosts) {
     const ptrdiff_t size = padded_classes(grid), stride = (1 + SIDES) * size,
-                    classes = grid->n_classes;
+                    classes = grid->n_components;
     double log_sum = 0;
     for (int32_t row = 0; row < grid->height; row++)
         for (int32_t column = 0; column < grid->width; column++, memberships += classes + 1) {
@@ -111,7 +111,7 @@ static double conclude(const pc_grid *grid, double *memberships, double *agreeme
 
 double pc_propagate(const pc_grid *grid, double *memberships, double *agreements,
                     const double *odds, int32_t sweeps, double tolerance, float *work) {
-    const ptrdiff_t size = padded_classes(grid), classes = grid->n_classes;
+    const ptrdiff_t size = padded_classes(grid), classes = grid->n_components;
     const int64_t count = (int64_t)grid->height * grid->width;
     const float boosts[2] = {(float)expm1(pc_max(grid->couplings[0], 0.01)),
                              (float)expm1(pc_max(grid->couplings[1], 0.01))};

@@ -24,7 +24,7 @@ KERNEL vec combine(const double *weights, ptrdiff_t count, const double *matrix,
 
 /* The odds of record i's values in some classes, if it is no outlier. */
 KERNEL vec inlier_odds(const pc_chain *chain, int64_t i, ptrdiff_t at) {
-    const vec chances = vload(chain->chances + i * chain->n_classes + at);
+    const vec chances = vload(chain->chances + i * chain->n_components + at);
     return vfma(chances, vload(chain->scales + at) * vsplat(1 - chain->background[i]),
                 vsplat(FAINTEST));
 }
@@ -41,7 +41,7 @@ KERNEL void rescale(double *row, ptrdiff_t width, double total) {
 
 STAGE double forward(const pc_chain *given, double *states) {
     const pc_chain chain = *given;
-    const ptrdiff_t classes = chain.n_classes, width = chain.width;
+    const ptrdiff_t classes = chain.n_components, width = chain.width;
     double log_chance = 0, chance = 1;
     for (int64_t i = 0; i < chain.count; i++) {
         double *state = state_of(&chain, states, i);
@@ -74,7 +74,7 @@ STAGE double forward(const pc_chain *given, double *states) {
 KERNEL double apportion(const pc_chain *chain, double *memberships) {
     vec scores = vsplat(0);
     double outlier_score = 0;
-    for (int64_t i = 0; i < chain->count; i++, memberships += chain->n_classes + 1) {
+    for (int64_t i = 0; i < chain->count; i++, memberships += chain->n_components + 1) {
         vec shares = vsplat(0);
         for (ptrdiff_t at = 0; at < chain->width; at += LANES) {
             const vec inlier = inlier_odds(chain, i, at),
@@ -83,7 +83,8 @@ KERNEL double apportion(const pc_chain *chain, double *memberships) {
             scores = vfma(each * inlier, vlog(inlier), scores);
             shares += each;
         }
-        const double outlier = memberships[chain->n_classes] = vsum(shares) * chain->background[i];
+        const double outlier = memberships[chain->n_components] =
+            vsum(shares) * chain->background[i];
         if (outlier > LEAST_OUTLIER)
             outlier_score += outlier * log(chain->background[i]);
     }
@@ -92,7 +93,7 @@ KERNEL double apportion(const pc_chain *chain, double *memberships) {
 
 STAGE double backward(const pc_chain *given, double *memberships, double *pairs, double *messages) {
     const pc_chain chain = *given;
-    const ptrdiff_t classes = chain.n_classes, width = chain.width;
+    const ptrdiff_t classes = chain.n_components, width = chain.width;
     double *ahead = pairs + (classes + 1) * width;
     for (int64_t i = chain.count; i--;) {
         const double *before = chain.before + i * width;

@@ -9,7 +9,7 @@
 enum { TABLED = 32 };
 
 size_t pc_cluster_work(const pc_grid *grid) {
-    return (size_t)(TABLED + 1) * (size_t)grid->n_classes;
+    return (size_t)(TABLED + 1) * (size_t)grid->n_components;
 }
 
 static int32_t find_root(int32_t *parents, int32_t at) {
@@ -51,7 +51,7 @@ static void accumulate(float *weights, int32_t count) {
 }
 
 static void weigh_fields(const pc_grid *grid, float *weights, int32_t size) {
-    for (int32_t k = 0; k < grid->n_classes; k++)
+    for (int32_t k = 0; k < grid->n_components; k++)
         weights[k] = (float)(size * (grid->fields[k] - grid->fields[0]));
 }
 
@@ -65,7 +65,7 @@ static int16_t draw(const float *running, int32_t count, float share) {
 /* Gives each cluster of the prior a new class. */
 static void paint_by_size(const pc_grid *grid, int16_t *pattern, const int32_t *parents,
                           int32_t *sizes, uint64_t *seed, float *table) {
-    const int32_t count = grid->height * grid->width, classes = grid->n_classes;
+    const int32_t count = grid->height * grid->width, classes = grid->n_components;
     memset(sizes, 0, (size_t)count * sizeof *sizes);
     for (int32_t at = count - 1; at >= 0; at--)
         if (grid->present[at])
@@ -89,7 +89,7 @@ static void paint_by_size(const pc_grid *grid, int16_t *pattern, const int32_t *
 /* Gives each cluster of the posterior a new class. `next` threads a list through each cluster. */
 static void paint_by_scores(const pc_grid *grid, int16_t *pattern, int32_t *parents, int32_t *next,
                             const float *scores, uint64_t *seed, float *weights) {
-    const int32_t count = grid->height * grid->width, classes = grid->n_classes;
+    const int32_t count = grid->height * grid->width, classes = grid->n_components;
     for (int32_t at = 0; at < count; at++)
         if (grid->present[at]) {
             const int32_t root = parents[at] = parents[parents[at]];
@@ -142,7 +142,7 @@ static void sweep_prior(const pc_grid *grid, int16_t *pattern, const float *runn
                     bounds[side + 1] = bounds[side] + added[side];
                 }
                 const float share = pc_uniform(seed) * bounds[4];
-                pattern[at] = share < 1 ? draw(running, grid->n_classes, share)
+                pattern[at] = share < 1 ? draw(running, grid->n_components, share)
                                         : theirs[(share >= bounds[1]) + (share >= bounds[2]) +
                                                  (share >= bounds[3])];
             }
@@ -168,7 +168,7 @@ static void add_tallies(const pc_grid *grid, double *tallies, const int16_t *pat
 void pc_swendsen_wang(const pc_grid *grid, int16_t *pattern, double *tallies,
                       const uint8_t *counted, const float *scores, int32_t sweeps, uint64_t seed,
                       int32_t *links, float *work) {
-    const int32_t classes = grid->n_classes;
+    const int32_t classes = grid->n_components;
     int32_t leader = 0, *spare = links + grid->height * grid->width;
     for (int32_t k = 0; k < classes; k++)
         leader = grid->fields[k] > grid->fields[leader] ? k : leader;

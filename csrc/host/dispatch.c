@@ -28,7 +28,7 @@ const pc_path *pc_path_at(int32_t index) {
 enum { MOST_LEVERAGE = 2000 };
 
 int pc_single_suffices(const pc_model *model) {
-    for (int32_t k = 0; k < model->n_classes; k++) {
+    for (int32_t k = 0; k < model->n_components; k++) {
         const double *row = pc_row(model, k);
         for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
             const double *factor = pc_factor(model, &block);

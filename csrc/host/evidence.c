@@ -4,7 +4,7 @@
 #define LEAST_SCORE (-600.0) /* its exponential is no subnormal number */
 
 void pc_centre_scores(const pc_model *model, double *scores, int64_t count) {
-    const ptrdiff_t classes = model->n_classes;
+    const ptrdiff_t classes = model->n_components;
     const double *rows = model->rows.data;
     for (; count--; scores += classes + 1) {
         double top = scores[classes];

@@ -10,8 +10,7 @@ void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps
         const double *means = rows->means + (size_t)rows->classes[i] * width;
         for (size_t j = 0; j < width; j++, state += PC_DRIFT_STATE) {
             const double *parameters = rows->drift + j * PC_DRIFT_FIELDS, offset = state[PC_OFFSET];
-            errors[j] =
-                pc_forecast(parameters, state, rows->values[i * width + j], means[j]);
+            errors[j] = pc_forecast(parameters, state, rows->values[i * width + j], means[j]);
             jumps[j] = state[PC_OFFSET] != offset && !pc_missing(errors[j]);
             if (statistics && !pc_missing(errors[j]))
                 pc_test_error(parameters, state, statistics + (i * width + j) * PC_N_TESTS, errors,
@@ -24,7 +23,7 @@ void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *sta
                    const double *records, const int32_t *sequences, int64_t count, double *work) {
     const size_t size = pc_watch_state(model);
     for (int64_t i = 0; i < count; i++, records += model->n_columns) {
-        pc_result result = {.index = outputs->index[i]};
+        pc_result result = {.component = outputs->index[i]};
         pc_watch(model, &result, records, states + (sequences ? (size_t)sequences[i] * size : 0),
                  work);
         outputs->surprise[i] = result.surprise;

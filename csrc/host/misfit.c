@@ -56,6 +56,6 @@ static double misfit(const pc_model *model, int32_t k, const double *stats, doub
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work) {
     for (; count--; stats += model->stats_size)
-        for (int32_t k = 0; k < model->n_classes; k++)
+        for (int32_t k = 0; k < model->n_components; k++)
             *costs++ = misfit(model, k, stats, work);
 }

@@ -15,12 +15,12 @@ typedef struct {
 } pc_records;
 
 /* The E-step: how a pass shares records among the classes and the background, which takes the
- * outliers and counts as class n_classes. Every pointer may be NULL. */
+ * outliers and counts as class n_components. Every pointer may be NULL. */
 typedef struct {
     const double *weights;      /* [records] */
     const int32_t *labels;      /* [records]: the only class that a record may join, or -1 */
     const int32_t *assigned;    /* [records]: a class in place of scoring, or -1 to leave it out */
-    const double *memberships;  /* [records][n_classes + 1], in place of scoring */
+    const double *memberships;  /* [records][n_components + 1], in place of scoring */
     const pc_model *subclasses; /* two for each class */
     int32_t total;              /* hard assignment: give each record wholly to its best class */
     double negligible;          /* smaller memberships are dropped */
@@ -28,20 +28,21 @@ typedef struct {
 
 /* A pass adds to these. Entropies and costs are in nits. */
 typedef struct {
-    double *stats;       /* [n_classes][stats_size] */
-    double *sub_stats;   /* [2 * n_classes][stats_size], given subclasses */
-    double *sub_entropy; /* [n_classes]: what a split would add to the entropy */
-    double *overlap;     /* [n_classes][n_classes], upper half: what a merge would take from it */
-    double entropy;      /* of the memberships */
-    double common;       /* both parts of every record's pc_common */
+    double *stats;       /* [n_components][stats_size] */
+    double *sub_stats;   /* [2 * n_components][stats_size], given subclasses */
+    double *sub_entropy; /* [n_components]: what a split would add to the entropy */
+    double *overlap; /* [n_components][n_components], upper half: what a merge would take from it */
+    double entropy;  /* of the memberships */
+    double common;   /* both parts of every record's pc_common */
     double background_weight; /* of the records that the background took */
     double background_cost;   /* of those records under the background, its odds included */
 } pc_pass_result;
 
 /* Scoring fills those of these that are not NULL. All but the first two are [records]. */
 typedef struct {
-    double *scores; /* [records][n_classes + 1]: ln of weight times density; the background last */
-    double *probabilities; /* [records][n_classes] */
+    double
+        *scores; /* [records][n_components + 1]: ln of weight times density; the background last */
+    double *probabilities; /* [records][n_components] */
     int32_t *index;        /* the most probable class */
     double *probability;   /* of that class */
     double *log_density;   /* in the columns' own units */
@@ -54,9 +55,9 @@ typedef struct {
 /* Some records of one or more sequences, in order. A row of classes is padded with zeros to
  * `width`, a multiple of 8. */
 typedef struct {
-    int32_t n_classes, width;
+    int32_t n_components, width;
     int64_t count;
-    const double *chances;     /* [count][n_classes], and a row's padding more: as scoring gives */
+    const double *chances; /* [count][n_components], and a row's padding more: as scoring gives */
     const double *background;  /* [count]: the same */
     const double *scales;      /* a row: one over the abundances that went into the chances */
     const int32_t *sequences;  /* [count]: which each is in; NULL if all are in the first */
@@ -108,8 +109,8 @@ void pc_encode_rows(const pc_model *model, double *values, const double *records
  * pc_score. */
 void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t count, double *work);
 
-/* Fills `costs[count][n_classes]`: -ln of each class's density, summed over the records behind each
- * of `stats[count]`. `work` is as for pc_score. */
+/* Fills `costs[count][n_components]`: -ln of each class's density, summed over the records behind
+ * each of `stats[count]`. `work` is as for pc_score. */
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work);
 

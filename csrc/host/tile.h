@@ -49,10 +49,10 @@ typedef struct {
 typedef struct {
     const pc_model *model;
     real *rows, *factors;
-    univariate *univariates; /* [n_classes][n_normal] */
-    int32_t *n_univariates;  /* [n_classes] */
+    univariate *univariates; /* [n_components][n_normal] */
+    int32_t *n_univariates;  /* [n_components] */
     double *precisions;      /* each block's inverse covariance, laid out as the factors are */
-    char *inverted;          /* [n_classes]: are its precisions there yet? */
+    char *inverted;          /* [n_components]: are its precisions there yet? */
 } program;
 
 /* Room to fill a block's gaps: see tile_fill.h. Matrices are triangles, the rest [widest]. */

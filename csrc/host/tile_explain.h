@@ -31,7 +31,7 @@ KERNEL vec normal_tails(vec z) {
 /* The chance that the classes give a record with no gaps and at least each of these misfits. */
 STAGE void sum_chances(const tile *t, real *chances, const real *misfits, int32_t count) {
     fill(chances, count, 0);
-    for (int32_t k = 0; k < t->model->n_classes; k++) {
+    for (int32_t k = 0; k < t->model->n_components; k++) {
         const double *row = pc_row(t->model, k);
         const pc_gamma gamma = pc_fit_gamma(row + PC_EXPECTED);
         const vec weight = vsplat((real)exp(row[PC_LOG_WEIGHT]));
@@ -105,8 +105,9 @@ STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int
         pc_explain(model, result, record, values);
         return;
     }
-    const pc_blame worst = blame_normals(t, result->index, i, values + model->n_features);
-    result->cause = pc_cause(model, pc_blame_others(model, result->index, worst, record, values));
+    const pc_blame worst = blame_normals(t, result->component, i, values + model->n_features);
+    result->cause =
+        pc_cause(model, pc_blame_others(model, result->component, worst, record, values));
     result->rarity = model->calibration.count
                          ? exp(-pc_calibrated_nits(model->calibration, pc_max(-log(chance), 0)))
                          : pc_min(chance, 1);

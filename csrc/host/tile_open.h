@@ -19,7 +19,7 @@ KERNEL void *take(arena *from, size_t count, size_t size) {
 KERNEL program lay_out_program(const pc_model *model, arena *memory) {
     program result = {.model = model};
     if (model) {
-        const size_t classes = (size_t)model->n_classes;
+        const size_t classes = (size_t)model->n_components;
         result.rows = take(memory, model->rows.count + LANES, sizeof(real));
         result.factors = take(memory, model->factors.count, sizeof(real));
         result.univariates = take(memory, classes * (size_t)model->n_normal, sizeof(univariate));
@@ -50,7 +50,7 @@ KERNEL int32_t planes_of_other(const pc_model *model, int32_t j) {
 
 KERNEL tile size_tile(const pc_model *model) {
     const int32_t fitting =
-        TILE_BYTES / (int32_t)sizeof(real) / (model->n_features + model->n_classes);
+        TILE_BYTES / (int32_t)sizeof(real) / (model->n_features + model->n_components);
     tile t = {.model = model};
     t.capacity = fitting < MOST_TILED ? round_up(fitting + 1, LEAST_TILED) : MOST_TILED;
     t.stride = (size_t)t.capacity + STRIP + SKEW;
@@ -76,7 +76,7 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.bands = take_planes(memory, &t, 2 * t.width);
     t.centred = take_planes(memory, &t, t.width);
     t.filled = take_planes(memory, &t, t.width);
-    t.scores = take_planes(memory, &t, model->n_classes + 1);
+    t.scores = take_planes(memory, &t, model->n_components + 1);
     t.verdicts = take_planes(memory, &t, 5);
     t.pair = take_planes(memory, &t, 2);
     real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
@@ -88,9 +88,9 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.means = take(memory, (size_t)t.width, sizeof(real));
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
     t.fill = lay_out_fill(model->widest, memory);
-    t.scalars =
-        take(memory, pc_score_work(model) + (size_t)(model->n_columns + model->n_classes + t.width),
-             sizeof(double));
+    t.scalars = take(
+        memory, pc_score_work(model) + (size_t)(model->n_columns + model->n_components + t.width),
+        sizeof(double));
     return t;
 }
 
@@ -106,10 +106,10 @@ STAGE void compile(const tile *t, const program *into) {
     for (uint32_t i = 0; i < model->rows.count; i++)
         into->rows[i] = (real)rows[i];
     fill(into->rows + model->rows.count, LANES, 0);
-    memset(into->inverted, 0, (size_t)model->n_classes);
+    memset(into->inverted, 0, (size_t)model->n_components);
     for (uint32_t i = 0; i < model->factors.count; i++)
         into->factors[i] = (real)factors[i];
-    for (int32_t k = 0; k < model->n_classes; k++, rows += model->row_size) {
+    for (int32_t k = 0; k < model->n_components; k++, rows += model->row_size) {
         univariate *univariates = into->univariates + (size_t)k * (size_t)model->n_normal;
         into->n_univariates[k] = 0;
         for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {

@@ -50,7 +50,7 @@ KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_s
     make_bands(t, t->bands, t->all.planes, t->all.count);
     if (t->has_gaps)
         make_bands(t, plane(t, t->bands, t->width), normal_known(t, &t->all, 0), t->all.count);
-    for (int32_t k = 0; k < t->model->n_classes; k++) {
+    for (int32_t k = 0; k < t->model->n_components; k++) {
         const selection chosen = list_members(t, k);
         if (e_step->subclasses || (t->has_gaps && t->model->widest > 1))
             pack_members(t, chosen);
@@ -61,7 +61,7 @@ KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_s
 }
 
 KERNEL void gather_common(const tile *t, pc_pass_result *result) {
-    const real *outliers = class_plane(t, t->model->n_classes);
+    const real *outliers = class_plane(t, t->model->n_components);
     const int32_t count = t->all.count;
     result->common += inner(t->weights, t->jacobian, count) + inner(t->weights, t->unseen, count);
     result->background_weight += total(outliers, count);
@@ -72,7 +72,7 @@ KERNEL void gather_common(const tile *t, pc_pass_result *result) {
 /* Leaves the weighted memberships of the tile's `count` records in the classes' planes. */
 KERNEL double reclassify(const tile *t, const pc_records *records, const pc_e_step *e_step,
                          int64_t start, int32_t count) {
-    const rivals classes = {t->scores, t->stride, t->model->n_classes + 1};
+    const rivals classes = {t->scores, t->stride, t->model->n_components + 1};
     fill(t->weights, count, 1);
     fill(t->weights + count, t->all.count - count, 0);
     for (int32_t i = 0; e_step->weights && i < count; i++)
@@ -109,7 +109,7 @@ KERNEL void gather(const pc_model *model, pc_pass_result *result, const pc_recor
 
 KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records *records,
                   void *work) {
-    const int32_t classes = model->n_classes;
+    const int32_t classes = model->n_components;
     const int concludes = out->probabilities || out->index || out->probability ||
                           out->log_density || out->surprise || out->background || out->rarity;
     tile t = open_tile(model, NULL, work);

@@ -12,7 +12,7 @@ typedef struct {
 
 /* Leaves the classes' probabilities in their planes. */
 STAGE void conclude_strip(const tile *t, int32_t at, const verdicts *out) {
-    const rivals classes = {t->scores + at, t->stride, t->model->n_classes};
+    const rivals classes = {t->scores + at, t->stride, t->model->n_components};
     const vec log_inliers = vsplat((real)pc_log_inlier_share(t->model));
     vec top[UNROLL], sum[UNROLL], unused[UNROLL];
     top_scores(classes, top, 0);
@@ -46,8 +46,9 @@ STAGE void classify_outlier(const tile *t, pc_result *result, const pc_records *
     for (int32_t column = 0; column < model->n_columns; column++)
         record[column] = read_cell(rows, i, column);
     pc_encode_record(model, values, record);
-    pc_classify_outlier(model, result, chances, values, chances + model->n_classes);
-    for (int32_t k = 0; k < model->n_classes; k++)
+    pc_classify_outlier(model, result, chances, values, chances + model->n_components);
+    result->probability = chances[result->component];
+    for (int32_t k = 0; k < model->n_components; k++)
         class_plane(t, k)[i] = (real)chances[k];
 }
 
@@ -63,13 +64,14 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
         sum_chances(t, found.chance, found.misfit, t->all.count);
     for (int32_t i = 0; i < rows->count; i++) {
         const int64_t row = start + i;
-        pc_result result = {.index = (int32_t)found.index[i], .misfit = (double)found.misfit[i]};
+        pc_result result = {.component = (int32_t)found.index[i],
+                            .misfit = (double)found.misfit[i]};
         const double log_density = (double)t->jacobian[i] - result.misfit;
         result.probability = (double)found.probability[i];
-        if (pc_needs_heavy_tails(t->model, result.index, result.misfit + (double)t->unseen[i]))
+        if (pc_needs_heavy_tails(t->model, result.component, result.misfit + (double)t->unseen[i]))
             classify_outlier(t, &result, rows, i);
         if (out->index)
-            out->index[row] = result.index;
+            out->index[row] = result.component;
         if (out->probability)
             out->probability[row] = result.probability;
         if (out->log_density)

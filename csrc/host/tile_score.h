@@ -189,7 +189,7 @@ KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_
 
 /* Meanwhile fetches the tile that begins at `next`, if its records lie close together. */
 KERNEL void score_tile(const tile *t, const pc_records *records, int64_t next) {
-    const int32_t classes = t->model->n_classes;
+    const int32_t classes = t->model->n_components;
     const int64_t left = records->count - next, stride = records->row_stride;
     lookahead ahead = {NULL, 0, 0};
     if (left > 0 && stride > 0 && stride <= 2 * t->model->n_columns * records->column_stride &&

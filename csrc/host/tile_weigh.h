@@ -102,22 +102,22 @@ STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_e_step
 
 /* A labelled record can be only in its own class, or in the background. */
 KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t count) {
-    for (int32_t k = 0; k < t->model->n_classes; k++)
+    for (int32_t k = 0; k < t->model->n_components; k++)
         for (int32_t i = 0; i < count; i++)
             if (labels[i] >= 0 && labels[i] != k)
                 class_plane(t, k)[i] = (real)(2 * PC_NEVER);
 }
 
 STAGE void copy_assigned(const tile *t, const int32_t *assigned, int32_t count) {
-    for (int32_t k = 0; k <= t->model->n_classes; k++)
+    for (int32_t k = 0; k <= t->model->n_components; k++)
         fill(class_plane(t, k), t->all.count, 0);
     for (int32_t i = 0; i < count; i++)
-        if (assigned[i] >= 0 && assigned[i] <= t->model->n_classes)
+        if (assigned[i] >= 0 && assigned[i] <= t->model->n_components)
             class_plane(t, assigned[i])[i] = t->weights[i];
 }
 
 STAGE void copy_memberships(const tile *t, const pc_records *shares, real negligible) {
-    const int32_t count = (int32_t)shares->count, width = t->model->n_classes + 1;
+    const int32_t count = (int32_t)shares->count, width = t->model->n_components + 1;
     copy_columns(t, t->scores, shares, NULL, width);
     for (int32_t k = 0; k < width; k++) {
         real *weights = class_plane(t, k);
@@ -154,7 +154,7 @@ STAGE double shared_entropy(const tile *t, const real *own, const real *theirs) 
 }
 
 KERNEL void add_overlaps(const tile *t, double *overlap) {
-    const int32_t classes = t->model->n_classes;
+    const int32_t classes = t->model->n_components;
     for (int32_t k = 0; k < classes; k++, overlap += classes)
         for (int32_t other = k + 1; other < classes; other++)
             overlap[other] += shared_entropy(t, class_plane(t, k), class_plane(t, other));

@@ -20,7 +20,7 @@ from pyclass.api.verdicts import Verdict, Verdicts
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import Records, score
+from pyclass.kernel.passes import Records, score_classes
 from pyclass.mixture.calibration import (
     FEWEST_RECORDS,
     MOST_RECORDS,
@@ -44,6 +44,15 @@ class Class:
 
     number: int
     name: str
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """An item of `Model.clusters`."""
+
+    number: int
+    name: str
+    classes: tuple[int, ...]  # their numbers
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,12 @@ class Model:
 
     @property
     def n_classes(self) -> int:
-        return self._stored.mixture.n_classes
+        return len(self._stored.numbers)
+
+    @property
+    def n_components(self) -> int:
+        """A class has one, unless it is a label or a cluster."""
+        return self._stored.mixture.n_components
 
     @property
     def n_records(self) -> int:
@@ -89,6 +103,19 @@ class Model:
     def classes(self) -> tuple[Class, ...]:
         """In the order of `predict_proba`'s columns."""
         return tuple(map(Class, self._stored.numbers, self._stored.names))
+
+    @property
+    def clusters(self) -> tuple[Cluster, ...]:
+        """The sets of classes that have no valley between them, largest first."""
+        owners = list(zip(self._stored.numbers, self._stored.clusters, strict=True))
+        return tuple(
+            Cluster(c.number, c.name, tuple(n for n, owner in owners if owner == c.number))
+            for c in self.clustered().classes
+        )
+
+    def clustered(self) -> Model:
+        """A model whose classes are this one's clusters. Their probabilities add."""
+        return type(self)(self._stored.clustered())
 
     @property
     def columns(self) -> tuple[ModelColumn, ...]:
@@ -112,8 +139,12 @@ class Model:
         if is_dask(source):
             return cast("NDArray[Any]", score_lazily(source, self, Model._score, output))
         schema, tables = self._stored.schema, self._stored.tables
-        parts = [score(tables, batch.values, output)[0] for batch in read_batches(source, schema)]
-        scored = np.concatenate(parts or score(tables, np.empty((0, len(schema.columns))), output))
+        parts = [
+            score_classes(tables, batch.values, output)[0] for batch in read_batches(source, schema)
+        ]
+        scored = np.concatenate(
+            parts or score_classes(tables, np.empty((0, len(schema.columns))), output)
+        )
         return self._stored.numbered(scored) if output == "index" else scored
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
@@ -148,8 +179,9 @@ class Model:
         mixture = self._stored.mixture
         for _ in range(passes):
             mixture, e_step = refit(mixture, data)
-        calibration = cross_validate(mixture, *self._calibration_records(data), e_step)
-        return self._stored.with_mixture(mixture, data.n_rows).with_calibration(calibration)
+        sample, rarity = self._calibration_records(data)
+        refined = self._stored.with_mixture(mixture, data.n_rows).with_clusters(sample)
+        return refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
 
     def calibrate(self, source: Any) -> Model:
         """The same classes, with rarity measured on these later records, all taken as normal."""

@@ -12,6 +12,7 @@ from pyclass.formats.batches import Notify
 from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
+from pyclass.mixture.coupling import Chain
 from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, impute_gaps
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import EncodedBatch, read_batches
@@ -85,8 +86,8 @@ def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
     for start in range(0, count, size):
         last = int(classes[-1]) if start else None
         classes = draw_classes(model.tables, min(size, count - start), rng)
-        if model.tables.transitions.size:
-            classes = draw_chain(model.tables, classes, last, rng)
+        if isinstance(chain := model.mixture.coupling, Chain):
+            classes = draw_chain(chain.transitions[:-1], classes, last, rng)
         yield draw_records(model.sampling_tables, classes, rng)
 
 

@@ -131,6 +131,7 @@ def to_stored_model(
 ) -> StoredModel:
     model = StoredModel.of(training.table.schema, mixture, training.names, log)
     model = model.with_calibration(calibration or cross_validate(mixture, sample))
+    model = model.with_clusters(sample)
     return replace(model, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 

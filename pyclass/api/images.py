@@ -98,13 +98,13 @@ def _spatial(
     part = image.part(_SEARCHED_PIXELS, np.random.default_rng(settings.seed))
 
     def couple(mixture: Mixture) -> Potts:
-        return Potts((0.8, 0.8), np.zeros(mixture.n_classes))
+        return Potts((0.8, 0.8), np.zeros(mixture.n_components))
 
     found, reason = search_coupled(
         plain, part, (Records(part.values), part.pairs), couple, settings, budget
     )
     hurried = reason in ("time limit", "interrupted")
-    rivals = {**({} if hurried else budget.rivals), found.n_classes: found}
+    rivals = {**({} if hurried else budget.rivals), found.n_components: found}
     found = best_by_sampling(rivals.values(), part, image, settings.seed)
     return choose_shorter(plain, log, found, reason, budget, settings)
 
@@ -165,7 +165,8 @@ class ImageModel(Model):
         typical = choice("kind", kind, "typical", "likeliest") == "typical"
         image = self._image(source)
         sampler = self._sampler(image, whole("seed", seed, least=0))
-        return self._class_numbers(sampler.pattern if typical else sampler.likeliest(), image)
+        components = sampler.pattern if typical else sampler.likeliest()
+        return self._class_numbers(self._stored.tables.owner_of(components), image)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         """A pass is one round of sampling and estimating."""
@@ -173,10 +174,9 @@ class ImageModel(Model):
             return super().refine(source, passes, threads)
         image = self._image(source)
         mixture = fit_by_sampling(self._stored.mixture, image, 0, whole("passes", passes))
-        calibration = cross_validate(mixture, *self._calibration_records(image))
-        return ImageModel(
-            self._stored.with_mixture(mixture, image.n_rows).with_calibration(calibration)
-        )
+        sample, rarity = self._calibration_records(image)
+        refined = self._stored.with_mixture(mixture, image.n_rows).with_clusters(sample)
+        return ImageModel(refined.with_calibration(cross_validate(mixture, sample, rarity)))
 
     def impute(self, source: Any) -> Any:
         if not self._is_image(source):
@@ -205,7 +205,8 @@ class ImageModel(Model):
 
     def _chances(self, image: Image) -> Singles:
         sampler = self._sampler(image)
-        return sampler.chances(2 * sampler.sweeps if self._stored.mixture.coupling else 1)[0]
+        sweeps = 2 * sampler.sweeps if self._stored.mixture.coupling else 1
+        return self._stored.tables.by_class(sampler.chances(sweeps)[0])
 
     def _map(self, image: Image) -> tuple[NDArray[np.int64], Reals]:
         """Each pixel's most probable class, and its probability."""

@@ -41,12 +41,12 @@ def _shrink(
 ) -> StoredModel:
     while (excess := scoring_bytes(model) - budget) > 0:
         tables = model.tables
-        if tables.n_classes <= settings.fewest:
+        if tables.n_components <= settings.fewest:
             break
         each = (
-            4 * (tables.rows.size + tables.factors.size + tables.shapes.size) // tables.n_classes
+            4 * (tables.rows.size + tables.factors.size + tables.shapes.size) // tables.n_components
             + 8
         )
-        most = max(tables.n_classes + -excess // each, settings.fewest)
+        most = max(tables.n_components + -excess // each, settings.fewest)
         model = search(replace(settings, max_classes=most))
     return model

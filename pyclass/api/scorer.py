@@ -13,7 +13,7 @@ from pyclass.formats.batches import Levels, RawBatch
 from pyclass.formats.cells import spelling
 from pyclass.formats.matching import position_of
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import VERDICT, score, score_one
+from pyclass.kernel.passes import VERDICT, score, score_classes, score_one
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
 from pyclass.records.encoding import Encoder
@@ -43,7 +43,7 @@ class BatchScorer:
     def score(self, batch: RawBatch, sender: str = "") -> BatchScores:
         values = self.encoder.encode(batch)
         if self.states is None:
-            return BatchScores(*score(self._stored.tables, values, *VERDICT))
+            return BatchScores(*score_classes(self._stored.tables, values, *VERDICT))
         *scores, _ = self.states.follow(values, sender, self._sequence_names(batch))
         return BatchScores(*scores)
 
@@ -90,7 +90,7 @@ class Scorer:
         else:
             *scored, _ = self._states.follow(np.array([values]), "", self._name_in(record))
             index, probability, surprise, rarity, cause = (part.item() for part in scored)
-        number, name = stored.mixture.tags[index], stored.causes[cause]
+        number, name = stored.numbers[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
     def _name_in(self, record: Any) -> Levels | None:

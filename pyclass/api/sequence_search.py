@@ -75,7 +75,7 @@ class SequenceSearch:
         """The classes that the records bear out at this weight, with parameters from all of it."""
         found = independent_classes(self.training, self.start, self.meter, self.settings, weight)
         mixture, log = at_full_weight(found[0], weight), found[1]
-        if self.order == 1 or (self.order != 0 and mixture.n_classes > 1):
+        if self.order == 1 or (self.order != 0 and mixture.n_components > 1):
             chained = with_chain(mixture, self.data)
             kept = self.order == 1 or chained.length < mixture.length
             mixture, other = (chained, mixture) if kept else (mixture, chained)

@@ -170,9 +170,9 @@ class SequenceModel(Model):
         assert isinstance(chain, Chain)
         with self._table(source) as table:
             data = _sequences(Training(table), self._stored.by)
-            yield from (
-                part for _, part in data.memberships(self._stored.tables, chain.transitions)
-            )
+            tables = self._stored.tables
+            for _, shares in data.memberships(tables, chain.transitions):
+                yield tables.by_class(shares)
 
     def _table(self, source: Any) -> Table:
         return table_for(source, self._stored.schema, self._stored.by)

@@ -59,11 +59,11 @@ def rounding(model: StoredModel) -> Rounding:
     if error <= TOLERANCE:
         return Rounding(error, [])
     steps, features = _relative_steps(model.tables), model.tables.layout.features
-    worst = steps.max(axis=0)
+    worst, names = steps.max(axis=0), [model.name(tag) for tag in model.mixture.tags]
     warnings = [
         f"column {quoted(model.schema.columns[features[j].column].name)}: single precision is too "
         f"coarse, with steps of {worst[j]:.2g} deviations of class "
-        f"{quoted(model.names[steps[:, j].argmax()])}, and surprise moves by up to {error:.2g} "
+        f"{quoted(names[steps[:, j].argmax()])}, and surprise moves by up to {error:.2g} "
         "nits; subtract an offset or give a coarser --precision, and fit again"
         for j in np.flatnonzero(worst >= min(2 * TOLERANCE / _REACH, worst.max(initial=0)))
     ]
@@ -72,7 +72,7 @@ def rounding(model: StoredModel) -> Rounding:
 
 def _measured_error(tables: Tables) -> float:
     """Rounds all that a device does: the record, its standard values and the tables."""
-    classes = np.arange(max(_SAMPLED, tables.n_classes), dtype=np.int32) % tables.n_classes
+    classes = np.arange(max(_SAMPLED, tables.n_components), dtype=np.int32) % tables.n_components
     layout = FeatureLayout.from_tables(
         tables.layout.n_columns, tables.layout.ints, single(tables.layout.reals)
     )
@@ -118,9 +118,9 @@ def _extents(tables: Tables) -> tuple[Reals, Reals]:
     """Centres and widths. In a block, a width is what the other features leave unexplained.
     Under drift it is no more than the error of the forecast."""
     layout = tables.layout
-    centres, widths = np.empty((2, tables.n_classes, layout.n_numeric))
+    centres, widths = np.empty((2, tables.n_components, layout.n_numeric))
     centres[:, : layout.n_normal] = tables.means
-    for k in range(tables.n_classes):
+    for k in range(tables.n_components):
         for members, factor in tables.normal_blocks(k):
             widths[k, members] = 1 / np.linalg.norm(factor, axis=0)
         for j in range(layout.n_normal, layout.n_numeric):

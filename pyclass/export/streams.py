@@ -25,7 +25,7 @@ def steady_records(tables: Tables, classes: Ints, rng: np.random.Generator) -> R
 
 def watch_each_class(tables: Tables, records: Reals, classes: Ints) -> list[Reals]:
     """Surprise and rarity, where the records of each class are a stream of their own."""
-    states = np.zeros((tables.n_classes, tables.watch_state))
+    states = np.zeros((tables.n_components, tables.watch_state))
     return watch(tables, records, classes, classes, states)[:2]
 
 

@@ -11,7 +11,7 @@ from pyclass.export import amalgam, literals
 from pyclass.export.precision import TOLERANCE, single
 from pyclass.export.streams import steady_records, watch_each_class
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import score
+from pyclass.kernel.passes import score_classes
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.generation import draw_records
 
@@ -21,7 +21,7 @@ _COUNT = 12
 def self_check(tables: Tables, rounding_error: float) -> str:
     """A model that single precision blurs gets as much more tolerance as it needs."""
     records = _records(tables)
-    answers = score(tables, records, "index", "probability", "surprise", "rarity")
+    answers = score_classes(tables, records, "index", "probability", "surprise", "rarity")
     tolerance = literals.real(max(TOLERANCE, 4 * rounding_error))
     text = f"static const pc_real TOLERANCE = {tolerance};\n" + _array("VECTORS", records, answers)
     return amalgam.template("check.c", text + (_stream(tables) if tables.drift.size else ""))
@@ -49,7 +49,7 @@ def _stream(tables: Tables) -> str:
 def _records(tables: Tables) -> Reals:
     """From each class in turn. The last few mix two records, have gaps, or are blank."""
     rng = np.random.default_rng(0)
-    records = single(draw_records(tables, np.arange(_COUNT) % tables.n_classes, rng))
+    records = single(draw_records(tables, np.arange(_COUNT) % tables.n_components, rng))
     records[-5, ::2] = records[-6, ::2]
     records[-4:-1][rng.random((3, records.shape[1])) < 0.3] = np.nan
     records[-1] = np.nan

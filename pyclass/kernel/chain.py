@@ -27,7 +27,7 @@ class Trellis:
 
     def __init__(self, tables: Tables, transitions: Reals, n_sequences: int, rough: bool) -> None:
         self._tables, self._rough, self._path = tables, rough, exact_path()
-        count = self._count = tables.n_classes
+        count = self._count = tables.n_components
         self._width = -(-count // _PADDING) * _PADDING
         self._rows = self._pad(
             np.vstack([transitions, transitions[:count].T, 1 / tables.abundances])

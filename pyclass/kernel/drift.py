@@ -69,7 +69,7 @@ def watch(
     """Surprise, rarity and cause, for records in these classes. `states` has a row of
     `tables.watch_state` numbers for each sequence, which starts as zeros and is moved on."""
     count, width = len(values), tables.layout.n_columns
-    if count and not 0 <= classes.min() <= classes.max() < tables.n_classes:
+    if count and not 0 <= classes.min() <= classes.max() < tables.n_components:
         raise ValueError("a record is in a class that the model lacks")
     arrays = {"surprise": np.empty(count), "rarity": np.empty(count)}
     found: dict[str, NDArray[Any]] = {**arrays, "cause": np.empty(count, np.int32)}

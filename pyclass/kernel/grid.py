@@ -27,7 +27,7 @@ class Evidence(NamedTuple):
         if tables.background_share:
             scores = score(tables, values, "scores", rough=True)[0]
         else:  # as new records get them, which allows for those far from every class
-            scores = np.full((len(values), tables.n_classes + 1), NEVER)
+            scores = np.full((len(values), tables.n_components + 1), NEVER)
             chances = score(tables, values, "probabilities", rough=True)[0]
             scores[:, :-1] = np.log(chances + 1e-250)
         lib.pc_centre_scores(tables.native, pointer(scores), len(scores))
@@ -46,7 +46,7 @@ class Grid:
 
     def __init__(self, present: Flags, couplings: tuple[float, float], fields: Reals) -> None:
         self.present, self.couplings, self.fields = present, couplings, fields
-        self.n_classes = len(fields)
+        self.n_components = len(fields)
         arrays = pointer(present), couplings, pointer(fields)
         self._native = ffi.new("pc_grid *", (*present.shape, len(fields), *arrays))
 
@@ -58,7 +58,7 @@ class Grid:
         arrays = (
             pointer(memberships),
             pointer(agreements),
-            pointer(odds, self.present.size, self.n_classes + 1),
+            pointer(odds, self.present.size, self.n_components + 1),
         )
         spare = pointer(work[: self.belief_work], self.belief_work)
         return (
@@ -85,9 +85,9 @@ class Grid:
         Returns the mean agreements across and down, fields and scores.
         """
         self._check(pattern)
-        sums, shape = np.zeros(4), (self.present.size, self.n_classes)
+        sums, shape = np.zeros(4), (self.present.size, self.n_components)
         arrays = pointer(pattern, *self.present.shape), pointer(chances, *shape), pointer(sums)
-        work, seed = pointer(np.empty(self.n_classes, np.float32)), int(rng.integers(1 << 63))
+        work, seed = pointer(np.empty(self.n_components, np.float32)), int(rng.integers(1 << 63))
         lib.pc_gibbs(self._native, *arrays, pointer(scores, *shape), beta, sweeps, seed, work)
         return sums / sweeps
 
@@ -105,13 +105,13 @@ class Grid:
         tallies, links = np.zeros((shape[0], 3)), np.empty(2 * size, np.int32)
         work = np.empty(lib.pc_cluster_work(self._native), np.float32)
         arrays = pointer(pattern, *shape), pointer(tallies), pointer(counted, *shape)
-        evidence, seed = pointer(scores, size, self.n_classes), int(rng.integers(1 << 63))
+        evidence, seed = pointer(scores, size, self.n_components), int(rng.integers(1 << 63))
         spare = pointer(links), pointer(work)
         lib.pc_swendsen_wang(self._native, *arrays, evidence, sweeps, seed, *spare)
         return tallies / sweeps
 
     def _check(self, pattern: Pattern) -> None:
-        if not 0 <= pattern.min() <= pattern.max() < self.n_classes:
+        if not 0 <= pattern.min() <= pattern.max() < self.n_components:
             raise ValueError("the pattern has a class that the prior lacks")
 
 

@@ -224,10 +224,10 @@ class FeatureLayout:
             for at, feature in enumerate(members)
         ]
 
-    def require_room(self, n_classes: int) -> None:
-        if n_classes * max(self.stats_size, self.row_size) > MOST_ITEMS:
+    def require_room(self, n_components: int) -> None:
+        if n_components * max(self.stats_size, self.row_size) > MOST_ITEMS:
             raise PyclassError(
-                f"{n_classes:,} classes of these {self.n_columns:,} columns need more than "
+                f"{n_components:,} classes of these {self.n_columns:,} columns need more than "
                 f"{MOST_ITEMS:,} numbers: use fewer classes, columns or categories, or "
                 'covariance="independent"'
             )

@@ -134,7 +134,7 @@ def _choose_path(e_step: EStep, single: bool | None) -> Any:
     tables, subclasses = e_step.tables, e_step.subclasses
     models = [tables.native]
     if subclasses:
-        if (subclasses.n_classes, subclasses.layout) != (2 * tables.n_classes, tables.layout):
+        if (subclasses.n_components, subclasses.layout) != (2 * tables.n_components, tables.layout):
             raise ValueError("each class needs two subclasses, of the same layout")
         models.append(subclasses.native)
     if single is None:
@@ -147,7 +147,7 @@ class Accumulator:
 
     def __init__(self, e_step: EStep, single: bool | None = None) -> None:
         self._e_step, self._path = e_step, _choose_path(e_step, single)
-        k, size = e_step.tables.n_classes, e_step.tables.layout.stats_size
+        k, size = e_step.tables.n_components, e_step.tables.layout.stats_size
         subclasses = e_step.subclasses.native if e_step.subclasses else ffi.NULL
         self._arrays = (
             np.zeros((k, size)),
@@ -167,7 +167,7 @@ class Accumulator:
             pointer(records.weights, n_rows),
             pointer(records.labels, n_rows),
             pointer(given if assigned else None, n_rows),
-            pointer(None if assigned else given, n_rows, tables.n_classes + 1),
+            pointer(None if assigned else given, n_rows, tables.n_components + 1),
         )
         e_step = ffi.new("pc_e_step *", known + self._rules)
         source = _describe(records.values, tables.layout)
@@ -192,7 +192,7 @@ def gather(
 
 def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> list[NDArray[Any]]:
     """The named members of `pc_outputs`, for each record. `rough` allows single precision."""
-    widths = {"scores": (tables.n_classes + 1,), "probabilities": (tables.n_classes,)}
+    widths = {"scores": (tables.n_components + 1,), "probabilities": (tables.n_components,)}
     names = {*wanted, *(("rarity", "cause") if {"rarity", "cause"} & set(wanted) else ())}
     arrays = {
         name: np.empty(
@@ -205,6 +205,18 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
     work = _work(path.work(tables.native, ffi.NULL))
     path.score(tables.native, outputs, _describe(values, tables.layout), work)
     return [arrays[name] for name in wanted]
+
+
+def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
+    """As `score`, whose index and probabilities are the components', but with the classes'."""
+    of_class = {"index", "probability", "probabilities"}
+    if not tables.owners.size or of_class.isdisjoint(wanted):
+        return score(tables, values, *wanted)
+    names = ["probabilities", *(name for name in wanted if name not in of_class)]
+    found = dict(zip(names, score(tables, values, *names), strict=True))
+    sums = found["probabilities"] = np.minimum(tables.by_class(found["probabilities"]), 1)
+    found |= {"index": sums.argmax(axis=1).astype(np.int32), "probability": sums.max(axis=1)}
+    return [found[name] for name in wanted]
 
 
 def score_one(tables: Tables, record: list[float]) -> tuple[int, float, float, float, int]:

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
@@ -31,6 +32,7 @@ class Tables:
     transitions: Reals = field(default_factory=lambda: np.empty(0))
     drift: Reals = field(default_factory=lambda: np.empty(0))
     drift_calibration: Reals = field(default_factory=lambda: np.empty(0))
+    owners: Ints = field(default_factory=lambda: np.empty(0, np.int32))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tables, tuple(getattr(self, member.name) for member in fields(self))
@@ -45,13 +47,33 @@ class Tables:
         )
 
     @property
-    def n_classes(self) -> int:
+    def n_components(self) -> int:
         return len(self.rows)
+
+    @property
+    def n_classes(self) -> int:
+        return int(self.owners.max()) + 1 if self.owners.size else self.n_components
+
+    def owner_of(self, components: NDArray[Any]) -> NDArray[Any]:
+        """The place of each component's class."""
+        return self.owners[components] if self.owners.size else components
+
+    def by_class(self, shares: NDArray[Any]) -> NDArray[Any]:
+        """Sums over each class's components, which lie along the last axis."""
+        if not self.owners.size:
+            return shares
+        return np.asarray(shares @ np.eye(self.n_classes, dtype=shares.dtype)[self.owners])
+
+    @property
+    def shares_of_class(self) -> Reals:
+        """A row for each class: how it is divided among the components."""
+        parts = self.by_class(np.diag(self.abundances)).T
+        return np.asarray(parts / parts.sum(axis=1, keepdims=True))
 
     @cached_property
     def native(self) -> Any:
         native = self.layout.new_native()
-        native.n_classes = self.n_classes
+        native.n_components, native.n_classes = self.n_components, self.n_classes
         for member in fields(self)[1:]:
             array = getattr(self, member.name)
             setattr(native, member.name, (pointer(array), array.size))
@@ -120,7 +142,7 @@ class Tables:
 
     def misfits(self, stats: Reals) -> Reals:
         """For each row of `stats` and each class, -ln of the density of the records behind it."""
-        costs = np.empty((len(stats), self.n_classes))
+        costs = np.empty((len(stats), self.n_components))
         work = np.empty(self.score_work)
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
         lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))

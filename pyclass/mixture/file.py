@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,8 @@ def to_bytes(model: StoredModel) -> bytes:
     }
     entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
     entries |= {"predates_drift": True} if model.predates_drift else {}
+    if model.known_clusters is not None or model.cluster_sample is not None:
+        entries["clusters"] = list(model.clusters)
     return seal("model", entries, _version(model))
 
 
@@ -55,7 +57,7 @@ def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
 
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
-    return 2 if model.tables.drift.size else 1
+    return 2 if model.tables.drift.size or model.tables.owners.size else 1
 
 
 def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:
@@ -72,6 +74,8 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         "factors": tables.factors,
         "calibration": tables.calibration,
     }
+    if tables.owners.size:
+        integers["owners"] = tables.owners
     if tables.transitions.size:
         reals["transitions"] = tables.transitions
     if tables.drift.size:
@@ -92,7 +96,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
 def _sizes(tables: Tables) -> list[int]:
     layout = tables.layout
     counts = layout.n_features, layout.n_normal, layout.n_numeric - layout.n_normal, layout.widest
-    return [layout.n_columns, tables.n_classes, *counts, layout.stats_size, layout.row_size]
+    return [layout.n_columns, tables.n_components, *counts, layout.stats_size, layout.row_size]
 
 
 def from_bytes(data: bytes, origin: str) -> StoredModel:
@@ -101,7 +105,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
         schema = Schema.from_map(entries["schema"])
         tables = _tables(entries["tables"], schema)
         mixture = _mixture(entries, tables)
-        named = zip(mixture.tags, entries["classes"]["labels"], strict=True)
+        named = zip(mixture.numbers, entries["classes"]["labels"], strict=True)
         labels = {number: str(label) for number, label in named if label is not None}
         issued = int(entries["classes"]["issued"])
         _require(len(set(mixture.tags)) == tables.n_classes, "two classes have one number")
@@ -125,6 +129,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             _thumbnail(entries["thumbnail"], mixture.tags),
             record_weight=weight,
             predates_drift="calibrated" not in entries or bool(entries.get("predates_drift")),
+            known_clusters=_clusters(entries.get("clusters"), mixture.numbers, labels),
         )
 
 
@@ -157,6 +162,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
             for key in ("transitions", "drift", "drift_calibration")
         ),
     )
+    tables = replace(tables, owners=unpack_array(entries.get("owners", b""), "<i4"))
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
     _require((tables.transitions > 0).all(), "a transition is impossible")
@@ -171,7 +177,7 @@ def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
 
 
 def _mixture(entries: Any, tables: Tables) -> Mixture:
-    layout, count, arrays = tables.layout, tables.n_classes, entries["tables"]
+    layout, count, arrays = tables.layout, tables.n_components, entries["tables"]
     blocks = unpack_array(arrays["blocks"], "<i4", -1, layout.n_features)
     tree = Tree(count, unpack_array(arrays["parents"], "<i4"), blocks)
     _require(tree.is_sound(layout.group_of), "its tree is unsound")
@@ -186,7 +192,9 @@ def _mixture(entries: Any, tables: Tables) -> Mixture:
     _require(
         (stats[:, 0] >= 0).all() and record_terms.background_weight >= 0, "a weight is negative"
     )
-    tags = tuple(unpack_array(arrays["numbers"], "<i4", count).tolist())
+    numbers = unpack_array(arrays["numbers"], "<i4", tables.n_classes)
+    _require(not tables.owners.size or (np.diff(numbers) > 0).all(), "its classes are out of order")
+    tags = tuple(numbers[tables.owner_of(np.arange(count))].tolist())
     return Mixture(layout, prior, tree, stats, tags, record_terms, _coupling(entries, count))
 
 
@@ -213,6 +221,18 @@ def _coupling(entries: Any, count: int) -> Coupling | None:
         "its coupling is invalid",
     )
     return Potts((across, down), fields, cost, error)
+
+
+def _clusters(
+    entry: Any, numbers: tuple[int, ...], labels: dict[int, str]
+) -> tuple[int, ...] | None:
+    if entry is None:
+        return None
+    cluster_of = dict(zip(numbers, map(int, entry), strict=True))
+    distinct = set(cluster_of.values())
+    apart = len({cluster_of[number] for number in labels}) == len(labels)
+    _require(apart and distinct == set(range(len(distinct))), "its clusters are invalid")
+    return tuple(cluster_of.values())
 
 
 def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:

@@ -17,7 +17,7 @@ def impute_gaps(tables: Tables, records: Values, chances: Reals) -> Reals:
     rows = np.flatnonzero(np.isnan(result).any(axis=1))
     values, chances = layout.encode(result[rows]), chances[rows]
     normal = np.zeros((len(rows), layout.n_normal))
-    for k in range(tables.n_classes):
+    for k in range(tables.n_components):
         likely = chances[:, k] > 1e-12
         normal[likely] += chances[likely, k, None] * tables.expected(k, values[likely])
     for j, feature in enumerate(layout.features):
@@ -34,7 +34,7 @@ def impute_gaps(tables: Tables, records: Values, chances: Reals) -> Reals:
 
 def _expected_linear(tables: Tables, j: int, chances: Reals) -> Reals:
     family = tables.layout.features[j].family
-    centres = np.array([tables.linear(k, j)[0] for k in range(tables.n_classes)])
+    centres = np.array([tables.linear(k, j)[0] for k in range(tables.n_components)])
     if family.circular:
         return np.asarray(np.angle(chances @ np.exp(1j * centres)))
     means: Reals = chances @ centres
@@ -58,10 +58,10 @@ def draw_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indice
 
 
 def draw_chain(
-    tables: Tables, unlinked: Indices, last: int | None, rng: np.random.Generator
+    transitions: Reals, unlinked: Indices, last: int | None, rng: np.random.Generator
 ) -> Indices:
     """As many classes as `unlinked`, each following the one before; with none, its first leads."""
-    bounds = tables.transitions.reshape(tables.n_classes, -1).cumsum(axis=1)[:, :-1].tolist()
+    bounds = transitions.cumsum(axis=1)[:, :-1].tolist()
     classes = []
     for chance in rng.random(len(unlinked)).tolist():
         last = int(unlinked[0]) if last is None else bisect(bounds[last], chance)

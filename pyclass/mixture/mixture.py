@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
-from pyclass.kernel.buffers import Reals
+from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, PassResult, RecordTerms
 from pyclass.kernel.tables import Tables, background_table, log_odds
@@ -27,8 +27,8 @@ class Mixture:
     layout: FeatureLayout
     prior: Prior
     tree: Tree
-    stats: Reals  # a row of weighted sufficient statistics for each class
-    tags: tuple[int, ...]  # each class's number or NEW; it follows the class through every move
+    stats: Reals  # a row of weighted sufficient statistics for each component
+    tags: tuple[int, ...]  # the number of each one's class, or NEW; it follows it through any move
     record_terms: RecordTerms = RecordTerms()  # noqa: RUF009 (a tuple)
     coupling: Coupling | None = None  # where neighbours' classes are correlated
 
@@ -36,8 +36,21 @@ class Mixture:
         return Mixture, tuple(getattr(self, member.name) for member in fields(self))
 
     @property
-    def n_classes(self) -> int:
+    def n_components(self) -> int:
         return len(self.stats)
+
+    @cached_property
+    def numbers(self) -> tuple[int, ...]:
+        """Of the classes. Components that have one number are one class."""
+        distinct = set(self.tags)
+        alone = NEW in distinct or len(distinct) == len(self.tags)
+        return self.tags if alone else tuple(sorted(distinct))
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The place of each component's class in `numbers`; empty if each is a class itself."""
+        grouped = self.tags if len(self.numbers) < len(self.tags) else ()
+        return np.array([self.numbers.index(tag) for tag in grouped], np.int32)
 
     @property
     def weights(self) -> Reals:
@@ -68,10 +81,13 @@ class Mixture:
 
     def final_tables(self, purpose: Purpose = Purpose.SCORING) -> Tables:
         """For new records: without the background, under which all outliers look alike."""
-        tables = self.compile(self.tree, self.node_stats, purpose)
-        if isinstance(self.coupling, Chain):
-            return replace(tables, transitions=self.coupling.transitions[:-1])
-        return tables
+        tables = replace(self.compile(self.tree, self.node_stats, purpose), owners=self.owners)
+        if not isinstance(self.coupling, Chain):
+            return tables
+        transitions = self.coupling.transitions[:-1]
+        if self.owners.size:  # live scoring keeps one chance for each class
+            transitions = tables.shares_of_class @ tables.by_class(transitions)
+        return replace(tables, transitions=transitions)
 
     def compile(self, tree: Tree, node_stats: Reals, purpose: Purpose = Purpose.PASS) -> Tables:
         """Tables for any classes, under this mixture's prior."""

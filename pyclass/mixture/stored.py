@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.adjust import Purpose
-from pyclass.kernel.buffers import Ints, Values
+from pyclass.kernel.buffers import Ints, Reals, Values
+from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Calibration
-from pyclass.mixture.mixture import NEW, Mixture
+from pyclass.mixture.clusters import find_clusters
+from pyclass.mixture.mixture import Mixture
 from pyclass.schema import Schema
 
 
@@ -64,25 +68,82 @@ class StoredModel:
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
     record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
     predates_drift: bool = False  # from release 1, so a learner that goes on from it looks for none
+    known_clusters: tuple[int, ...] | None = None  # see `clusters`
+    cluster_sample: Records | None = None  # to find them from when first asked; never saved
 
     @classmethod
     def of(
-        cls, schema: Schema, mixture: Mixture, labels: tuple[str, ...], log: SearchLog
+        cls,
+        schema: Schema,
+        mixture: Mixture,
+        labels: tuple[str, ...],
+        log: SearchLog,
+        owners: Sequence[int] | None = None,
     ) -> StoredModel:
-        """Number a search's classes by falling abundance. Labels name the first of them."""
-        tags = [k if k < len(labels) else NEW for k in range(mixture.n_classes)]
-        ranked = replace(mixture, tags=tuple(tags)).by_abundance()
-        names = {number: labels[tag] for number, tag in enumerate(ranked.tags) if tag != NEW}
-        ranked = replace(ranked, tags=tuple(range(ranked.n_classes)))
+        """Number a search's classes by falling abundance. Labels name the first of them.
+
+        `owners` gives each component's class, where a class has several.
+        """
+        owners = range(mixture.n_components) if owners is None else owners
+        ranked = replace(mixture, tags=tuple(owners)).by_abundance()
+        numbers = _ranks(ranked.tags, ranked.weights)
+        names = {numbers[at]: label for at, label in enumerate(labels) if at in numbers}
+        ranked = replace(ranked, tags=tuple(numbers[tag] for tag in ranked.tags))
         count = round(ranked.total_weight)
-        return cls(schema, ranked, ranked.final_tables(), count, ranked.n_classes, names, log)
+        return cls(schema, ranked, ranked.final_tables(), count, len(numbers), names, log)
 
     def with_mixture(self, mixture: Mixture, n_records: int) -> StoredModel:
         """Other statistics for the same columns. The calibration carries over."""
         tables = mixture.final_tables().with_alarms_of(self.tables)
         log = SearchLog("refined", self.log.notes)
         return replace(
-            self, mixture=mixture, tables=tables, n_records=n_records, log=log, plot_sample=None
+            self,
+            mixture=mixture,
+            tables=tables,
+            n_records=n_records,
+            log=log,
+            plot_sample=None,
+            known_clusters=None,
+            cluster_sample=None,
+        )
+
+    def with_clusters(self, sample: Records | None) -> StoredModel:
+        """With the clusters that these of its records show."""
+        found = replace(self, known_clusters=None, cluster_sample=sample).clusters
+        return replace(self, known_clusters=found, cluster_sample=None)
+
+    @cached_property
+    def clusters(self) -> tuple[int, ...]:
+        """The number of each class's cluster. They count from 0, by falling abundance."""
+        if self.known_clusters is not None:
+            return self.known_clusters
+        mixture = self.mixture
+        groups = find_clusters(mixture, self.cluster_sample, set(self.labels)).tolist()
+        ranks, group_of = (
+            _ranks(groups, mixture.weights),
+            dict(zip(mixture.tags, groups, strict=True)),
+        )
+        return tuple(ranks[group_of[number]] for number in self.numbers)
+
+    def clustered(self) -> StoredModel:
+        """The same components, with each cluster as one class."""
+        cluster_of = dict(zip(self.numbers, self.clusters, strict=True))
+        mixture = replace(self.mixture, tags=tuple(cluster_of[tag] for tag in self.mixture.tags))
+        if len(mixture.numbers) == len(mixture.tags):
+            mixture = mixture.with_classes(np.argsort(mixture.tags).tolist())
+        thumbnail = self.thumbnail
+        if thumbnail is not None:
+            renumbered = [cluster_of.get(number, -1) for number in range(self.issued + 1)]
+            thumbnail = np.array(renumbered, np.int32)[thumbnail]
+        return replace(
+            self,
+            mixture=mixture,
+            tables=mixture.final_tables().with_alarms_of(self.tables),
+            issued=len(mixture.numbers),
+            labels={cluster_of[n]: name for n, name in self.labels.items() if n in cluster_of},
+            thumbnail=thumbnail,
+            known_clusters=mixture.numbers,
+            cluster_sample=None,
         )
 
     def with_calibration(self, calibration: Calibration) -> StoredModel:
@@ -95,7 +156,14 @@ class StoredModel:
 
     @property
     def numbers(self) -> tuple[int, ...]:
-        return self.mixture.tags
+        return self.mixture.numbers
+
+    @property
+    def pinned(self) -> set[int]:
+        """The classes that no learner merges: labels, and those of several components."""
+        return set(self.labels) | {
+            n for n, count in Counter(self.mixture.tags).items() if count > 1
+        }
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -117,3 +185,12 @@ class StoredModel:
 
     def name(self, number: int) -> str:
         return self.labels.get(number, f"new {number}" if self.labels else str(number))
+
+
+def _ranks(groups: Sequence[int], weights: Reals) -> dict[int, int]:
+    """Each group's place by falling weight. Near ties keep the order in which they first come."""
+    totals: dict[int, float] = {}
+    for group, weight in zip(groups, weights.tolist(), strict=True):
+        totals[group] = totals.get(group, 0.0) + weight
+    ranked = sorted(totals, key=lambda group: -float(np.round(totals[group], 1)))
+    return {group: rank for rank, group in enumerate(ranked)}

@@ -31,7 +31,7 @@ def gather_in_order(
     chances = streams.chances_before(scoring, met)
     # The trellis takes a first chance of 0 for a sequence that has not begun.
     chances[:, 0] += 1e-100 * chances.sum(axis=1)
-    smoother.trellis.states[: len(met), : mixture.n_classes] = chances
+    smoother.trellis.states[: len(met), : mixture.n_components] = chances
     accumulator = Accumulator(mixture.e_step())
     for _, part, memberships in smoother:
         accumulator.add(part, memberships)

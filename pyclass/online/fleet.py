@@ -35,14 +35,15 @@ def fold_updates(model: StoredModel, updates: list[Update]) -> tuple[StoredModel
     # Devices send no record terms, so the model's are taken to have grown with the weight.
     mixture = replace(old, stats=stats, record_terms=old.record_terms.times(growth))
     alive = surviving_classes(mixture)
-    events = [Event(count, "retired", old.tags[k]) for k in np.flatnonzero(~alive)]
-    named = [k for k in np.flatnonzero(alive).tolist() if old.tags[k] in model.labels]
+    remaining, pinned = {old.tags[k] for k in np.flatnonzero(alive)}, model.pinned
+    events = [Event(count, "retired", number) for number in old.numbers if number not in remaining]
+    named = [k for k in np.flatnonzero(alive).tolist() if old.tags[k] in pinned]
     others = [k for k in np.argsort(-mixture.weights).tolist() if alive[k] and k not in named]
     mixture = with_best_prior(mixture.with_classes(named + others))
     while merged := _best_merge(mixture, len(named)):
         mixture, (heir, gone) = merged
         events.append(Event(count, "merged", gone, heir))
-    mixture = mixture.with_classes(np.argsort(mixture.tags).tolist())
+    mixture = mixture.with_classes(np.argsort(mixture.tags, kind="stable").tolist())
     return model.with_mixture(mixture, count), events
 
 
@@ -66,7 +67,7 @@ def _valid_stats(update: Update, mixture: Mixture) -> Reals:
 
 def _best_merge(mixture: Mixture, n_named: int) -> tuple[Mixture, tuple[int, int]] | None:
     """The mixture after its best merge, and the numbers that stay and go; None if none pays."""
-    if mixture.n_classes == 1:
+    if mixture.n_components == 1:
         return None
     rng = np.random.default_rng(0)
     simulated = simulate_records(mixture, mixture.stats, tuning.FLEET_SIMULATED_PER_CLASS, rng)

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.layout import Feature
-from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score
+from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score_classes
 from pyclass.mixture.calibration import Calibration, in_nits, undo_calibration
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.file import from_bytes, to_bytes
@@ -68,6 +68,7 @@ class OnlineLearner:
         """`start_records` are all the records behind `start`, if they are at hand, and
         `start_names` those of their sequences."""
         start = without_forecasts(start) if start.drifts and not may_drift else start
+        start = replace(start, known_clusters=None, cluster_sample=None)
         self.model, self._settings, self._on_event = start, settings, on_event
         self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)
@@ -102,7 +103,7 @@ class OnlineLearner:
             if model.tables.uses_past and not model.drifts:
                 scores = self._streams.follow(model.tables, part, names[: len(part)], advance=False)
             else:  # under drift too, as it is the levels that tell whether the classes still fit
-                scores = score(model.tables, part, *VERDICT)
+                scores = score_classes(model.tables, part, *VERDICT)
             nits = in_nits(scores[VERDICT.index("rarity")])
             until_alarm = self._detector.scan(nits)
             used = until_alarm or len(part)
@@ -126,12 +127,14 @@ class OnlineLearner:
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
-        if not self._pending:
-            return self.model
-        values = np.concatenate(self._pending)
-        model = convert_model(self.model, self._features_for(values, schema), schema)
-        weights = self._memory.weight_at(np.arange(len(values))[::-1])
-        return _rebuild_tables(self._em_update(model, Records(values, weights))[0])
+        model, seen = self.model, [self._memory.recent()[0].values, *self._pending]
+        if self._pending:
+            values = np.concatenate(self._pending)
+            model = convert_model(model, self._features_for(values, schema), schema)
+            weights = self._memory.weight_at(np.arange(len(values))[::-1])
+            model = _rebuild_tables(self._em_update(model, Records(values, weights))[0])
+        sample = np.concatenate(seen)
+        return replace(model, cluster_sample=Records(sample) if len(sample) else None)
 
     def to_map(self) -> LearnerState:
         """Everything but `on_event`, as plain data."""
@@ -279,8 +282,9 @@ class OnlineLearner:
         self.model = replace(
             self.model, mixture=mixture.with_classes(np.flatnonzero(alive).tolist())
         )
-        for k in np.flatnonzero(~alive):
-            self._on_event(Event(self.model.n_records, "retired", mixture.tags[k]))
+        for number in mixture.numbers:
+            if number not in self.model.numbers:
+                self._on_event(Event(self.model.n_records, "retired", number))
 
     def _review(self, alarmed: bool) -> None:
         memory, mixture = self._memory, self.model.mixture
@@ -311,7 +315,7 @@ class OnlineLearner:
     def _update_ranges(self, recent: Values, simulated: Values) -> None:
         """Every class has its say in the columns' ranges and precisions, however rare or old."""
         schema, mixture = self.model.schema, self.model.mixture
-        room = tuning.RANGE_RECORDS_PER_CLASS * (mixture.n_classes + 1)
+        room = tuning.RANGE_RECORDS_PER_CLASS * (mixture.n_components + 1)
         recent = recent[first_of_each(likeliest_classes(mixture, recent), room)]
         if self.refines_precision:
             schema = replace(schema, columns=refine_precisions(schema.columns, recent))

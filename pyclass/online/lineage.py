@@ -43,9 +43,9 @@ def assign_numbers(
     outliers. The first `pinned` classes keep their numbers, and fresh ones start at `issued`.
     The events are dated `record`.
     """
-    tags = [*old[:pinned], *[NEW] * (new.n_classes - pinned)]
+    tags = [*old[:pinned], *[NEW] * (new.n_components - pinned)]
     for at in np.argsort(-flow[:-1], axis=None, kind="stable").tolist():
-        i, k = divmod(at, new.n_classes)
+        i, k = divmod(at, new.n_components)
         inherits = flow[i, k] > tuning.INHERITING_SHARE * flow[i].sum()
         if inherits and tags[k] == NEW and old[i] not in tags:
             tags[k] = old[i]

@@ -100,9 +100,9 @@ class Memory:
 
 
 def likeliest_classes(mixture: Mixture, values: Values) -> Indices:
-    """The index of each record's likeliest class, or `n_classes` for an outlier."""
+    """The index of each record's likeliest class, or `n_components` for an outlier."""
     index, background = score(mixture.tables, values, "index", "background", rough=True)
-    return np.where(outliers.in_background(background), mixture.n_classes, index)
+    return np.where(outliers.in_background(background), mixture.n_components, index)
 
 
 def first_of_each(classes: Indices, room: int) -> Flags:

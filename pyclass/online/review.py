@@ -58,22 +58,23 @@ def review_classes(
     `seen_before` marks those of the data's records that an earlier review saw. A model with a
     chain needs the `latest` records in order, as the data have none.
     """
-    weight, chain, pinned = model.record_weight, model.mixture.coupling, set(model.labels)
+    weight, chain, pinned = model.record_weight, model.mixture.coupling, model.pinned
     # Under drift, a chain would justify any slice of time.
     if chain and latest and weight == 1:
         pinned |= classes_kept_apart(model.mixture, latest)
     old = _times(replace(model.mixture, coupling=None), weight)
     data = data if weight == 1 else data.times(weight, old.layout)
     named = [k for k, number in enumerate(old.tags) if number in pinned]
-    old = old.with_classes(named + [k for k in range(old.n_classes) if k not in named])
+    order = named + [k for k in range(old.n_components) if k not in named]
+    old = old.with_classes(order)
     settings = replace(
         settings,
         n_labelled=len(named),
-        max_classes=max(settings.max_classes, len(named)),
-        hierarchy=old.tree.root > old.n_classes,
+        max_classes=max(settings.max_classes + old.n_components - len(model.numbers), len(named)),
+        hierarchy=old.tree.root > old.n_components,
     )
     new = Descent(data, Seeder(old.layout, data.records, rng), settings, _effort()).run(old)
-    if new.n_classes < old.n_classes <= settings.most:
+    if new.n_components < old.n_components <= settings.most:
         # EM drops some classes whatever the cost, and a class's summary may fit no other.
         new = shortest(new, em_step(old, data))
     flow = _flow(old, new, data, seen_before)
@@ -82,8 +83,8 @@ def review_classes(
     if isinstance(chain, Chain) and latest:
         if not events:
             return model, events  # its own statistics are better, as the chain helped gather them
-        new = carry_chain(chain, flow[[old.tags.index(n) for n in model.numbers]], new, latest)
-    new = new.with_classes(np.argsort(new.tags).tolist())
+        new = carry_chain(chain, flow[np.argsort(order)], new, latest)
+    new = new.with_classes(np.argsort(new.tags, kind="stable").tolist())
     return replace(model, mixture=new, issued=max(model.issued, max(new.tags) + 1)), events
 
 
@@ -108,7 +109,7 @@ def _flow(old: Mixture, new: Mixture, data: CompressedData, seen_before: Flags) 
     The latest records count for little: they may be what the old classes could not explain.
     """
     values, weights, _ = data.records
-    flow = np.zeros((old.n_classes + 1, new.n_classes + 1))
+    flow = np.zeros((old.n_components + 1, new.n_components + 1))
     shares = np.where(seen_before, 1, tuning.UNREVIEWED_WEIGHT) * (
         1 if weights is None else weights
     )

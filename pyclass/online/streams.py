@@ -51,8 +51,8 @@ class Streams:
         return scores
 
     def chances_before(self, tables: Tables, names: list[str]) -> Reals:
-        """Of each class, for these sequences' last records before this mini-batch."""
-        return _rows(self._before, names, tables)[:, : tables.n_classes]
+        """Of each component, for these sequences' last records before this mini-batch."""
+        return _rows(self._before, names, tables)[:, : tables.n_classes] @ tables.shares_of_class
 
     def begin_minibatch(self) -> None:
         self._before = {}

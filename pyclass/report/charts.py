@@ -155,7 +155,7 @@ class Charts:
         return _to_svg(axes)
 
     def transitions(self) -> str:
-        count = self._model.tables.n_classes
+        count = self._model.tables.n_components
         chances = self._model.tables.transitions.reshape(count, count)[
             np.ix_(self._shown, self._shown)
         ]

@@ -56,7 +56,7 @@ def marginal_counts(layout: FeatureLayout, stats: Reals, j: int) -> Reals:
 def _class_rest_and_whole(mixture: Mixture, k: int) -> Mixture:
     layout = mixture.layout
     stats = np.stack([mixture.stats[k], np.zeros(layout.stats_size), mixture.node_stats[-1]])
-    for other in range(mixture.n_classes):
+    for other in range(mixture.n_components):
         if other != k:
             layout.add(stats[_REST], mixture.stats[other])
     apart = np.tile(np.arange(layout.n_features, dtype=np.int32), (3, 1))

@@ -24,14 +24,14 @@ def summarise(model: StoredModel) -> Summary:
         "kind": model.kind,
         "records": model.n_records,
         "criterion": "snob" if mixture.prior.snob else "bayes",
-        "n_classes": mixture.n_classes,
+        "n_classes": mixture.n_components,
         "message_length": mixture.length,
         "one_class_length": as_one_class(mixture).length,
         "wild_records": mixture.record_terms.background_weight,
         "calibration": _calibration(model),
         "notes": list(model.log.notes),
         "columns": column_entries(model.schema),
-        "classes": [_class(model, k) for k in range(mixture.n_classes)],
+        "classes": [_class(model, k) for k in range(mixture.n_components)],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
         **_neighbours(model),
@@ -73,7 +73,7 @@ def _node(model: StoredModel, node: int) -> Summary:
         for first in np.unique(labels[labels != ABSENT])
     ]
     entry = {"size": float(mixture.node_stats[node, 0]), "blocks": blocks}
-    if node < mixture.n_classes:
+    if node < mixture.n_components:
         return {"class": model.numbers[node], **entry}
     return {**entry, "children": [_node(model, child) for child in mixture.tree.children[node]]}
 

@@ -37,9 +37,9 @@ class Budget:
 
     def note_rival(self, mixture: Mixture) -> None:
         """Keep this mixture, if it is the best of its count. Rivals must be of the same records."""
-        held = self.rivals.get(mixture.n_classes)
+        held = self.rivals.get(mixture.n_components)
         if held is None or mixture.length < held.length:
-            self.rivals[mixture.n_classes] = mixture
+            self.rivals[mixture.n_components] = mixture
 
     def note(self, mixture: Mixture, n_rows: int) -> None:
         """Keep this mixture of `n_rows` records, if it is the best so far."""
@@ -49,7 +49,7 @@ class Budget:
         if len(self.steps) == tuning.LOGGED_STEPS:
             del self.steps[1::2]
         self.steps.append(
-            Improvement(self.passes, mixture.total_weight, mixture.n_classes, mixture.length)
+            Improvement(self.passes, mixture.total_weight, mixture.n_components, mixture.length)
         )
 
     def count_pass(self) -> None:
@@ -74,7 +74,7 @@ class BudgetedData:
         tables = e_step.tables
         self._budget.count_pass()
         self._budget.work += self.n_rows * (tables.rows.size + tables.factors.size)
-        self._budget.work += tuning.M_STEP_WORK * tables.n_classes * tables.layout.stats_size
+        self._budget.work += tuning.M_STEP_WORK * tables.n_components * tables.layout.stats_size
         return self._data.run_pass(e_step)
 
     def note(self, mixture: Mixture) -> None:

@@ -29,7 +29,7 @@ def with_constants(mixture: Mixture, constants: list[Feature], sample: Records) 
     layout = FeatureLayout(old.n_columns, [*groups, *([feature] for feature in constants)])
 
     whole = one_class(apart, sample, Settings(covariance="independent")).stats
-    stats = np.zeros((mixture.n_classes, layout.stats_size))
+    stats = np.zeros((mixture.n_components, layout.stats_size))
     for row, weight in zip(stats, mixture.weights, strict=True):
         copy_stats(apart.scale_stats(whole[0], weight / whole[0, 0]), apart, row, layout)
     copy_stats(mixture.stats, old, stats, layout)

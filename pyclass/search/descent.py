@@ -55,7 +55,7 @@ class Descent:
     def gather_move_statistics(self, mixture: Mixture, attempt: int) -> MoveStatistics:
         """Seed two subclasses in each class, and refine them by EM along with the classes."""
         rows, subclasses = self.seeder.bisect(mixture, attempt)
-        tree = Tree.flat(mixture.tree.inherited[: mixture.n_classes].repeat(2, axis=0))
+        tree = Tree.flat(mixture.tree.inherited[: mixture.n_components].repeat(2, axis=0))
 
         def sub_tables(stats: Reals) -> Tables:
             return mixture.compile(tree, sum_tree(mixture.layout, tree, stats))
@@ -77,15 +77,15 @@ class Descent:
     def _force_class_count(self, mixture: Mixture) -> Mixture:
         """Force merges or splits until the count of classes is allowed, or can come no nearer."""
         settings, failures = self.settings, 0
-        while failures < tuning.FORCING_ATTEMPTS and not settings.allows(mixture.n_classes):
+        while failures < tuning.FORCING_ATTEMPTS and not settings.allows(mixture.n_components):
             statistics = self.gather_move_statistics(mixture, failures)
-            count = mixture.n_classes
+            count = mixture.n_components
             wanted = min(max(count, settings.fewest), settings.most) - count
             forced = moves.splits(statistics) if wanted > 0 else self._merges(statistics)
             # Half of the way at a time, so that later moves are priced on the new classes.
             chosen = moves.compatible(forced)[: (abs(wanted) + 1) // 2]
             mixture = run_em(moves.apply_moves(statistics.mixture, chosen), self.data, settings)
-            failures += (mixture.n_classes - count) * wanted <= 0
+            failures += (mixture.n_components - count) * wanted <= 0
         return mixture
 
     def _round(self, mixture: Mixture, attempt: int) -> Mixture | None:
@@ -93,12 +93,12 @@ class Descent:
         statistics, slack = self.gather_move_statistics(mixture, attempt), tolerance(mixture)
         refined = statistics.mixture
         target = min(mixture.length, refined.length) - tuning.MOVE_TOLERANCES * slack
-        fewest = min(self.settings.fewest, mixture.n_classes)
+        fewest = min(self.settings.fewest, mixture.n_components)
         for proposal in self._proposals(statistics, attempt):
             trial = self._run_em(choose_structure(proposal, refined), target)
-            if trial.length >= target and trial.n_classes != mixture.n_classes:
+            if trial.length >= target and trial.n_components != mixture.n_components:
                 trial = shortest(*under_each_prior(trial))  # the prior was chosen for the old count
-            if trial.length < target and trial.n_classes >= fewest:
+            if trial.length < target and trial.n_components >= fewest:
                 return trial
         progress = refined.length < mixture.length - tuning.EM_PROGRESS_TOLERANCES * slack
         return refined if progress else None
@@ -125,7 +125,9 @@ class Descent:
         allowed.sort(key=lambda move: -move.gain)
         promising = [move for move in allowed if move.gain > tolerance(mixture)]
         together = moves.compatible(promising)
-        while together and not settings.allows(mixture.n_classes + sum(m.growth for m in together)):
+        while together and not settings.allows(
+            mixture.n_components + sum(m.growth for m in together)
+        ):
             together.pop()
         if len(together) > 1:
             yield moves.apply_moves(mixture, together)
@@ -157,7 +159,7 @@ class Descent:
         ranked = sorted(merges, key=lambda move: -move.gain)
 
         def make_legal(move: Move) -> Move | None:
-            count = mixture.n_classes + move.growth
+            count = mixture.n_components + move.growth
             if count <= self.settings.most:
                 return move if move.growth >= 0 or count >= self.settings.fewest else None
             for merge in ranked:

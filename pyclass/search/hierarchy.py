@@ -16,7 +16,7 @@ from pyclass.search.structure import choose_structure, shortest
 
 def rearrange_tree(mixture: Mixture) -> Mixture:
     """Change the tree for as long as its statistics say that the message shortens."""
-    while mixture.n_classes > 2:
+    while mixture.n_components > 2:
         trials = (_with_parents(mixture, parents) for parents in _arrangements(mixture))
         best = shortest(mixture, *trials)
         if best.length > mixture.length - tuning.TREE_GAIN_NITS:
@@ -68,7 +68,7 @@ def _likeliest_pairs(mixture: Mixture) -> list[tuple[int, int]]:
 
 def _with_parents(mixture: Mixture, parents: list[int]) -> Mixture:
     """Every block goes down to the classes, and then rises as far as pays in the new tree."""
-    count = mixture.n_classes
+    count = mixture.n_components
     blocks = np.full((len(parents), mixture.layout.n_features), ABSENT, np.int32)
     blocks[:count] = mixture.tree.inherited[:count]
     return choose_structure(replace(mixture, tree=Tree.from_parents(count, parents, blocks)))

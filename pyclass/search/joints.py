@@ -56,7 +56,7 @@ def displaces(joined: Mixture, best: Mixture) -> bool:
     clear_cut = (
         not layout.n_numeric and best.record_terms.entropy < tuning.CLEAR_CUT_ENTROPY * weight
     )
-    if clear_cut and (lost := best.n_classes - joined.n_classes) > 0:
+    if clear_cut and (lost := best.n_components - joined.n_components) > 0:
         margin += (lost + 1) * layout.n_features * math.log1p(weight) * tuning.CLEAR_CUT_MARGIN
     return joined.length < best.length - margin
 
@@ -67,7 +67,7 @@ def _pair_gains(mixture: Mixture, sample: Records, features: Indices, levels: In
     one_hot = (codes == np.concatenate(list(map(np.arange, levels)))).astype(np.float64)
     weighted = one_hot if sample.weights is None else one_hot * sample.weights[:, None]
     index = score(mixture.tables, sample.values, "index")[0]
-    counts = [weighted[index == k].T @ one_hot[index == k] for k in range(mixture.n_classes)]
+    counts = [weighted[index == k].T @ one_hot[index == k] for k in range(mixture.n_components)]
     within = sum(np.maximum(_log_bayes_factors(table, levels), 0) - math.log(2) for table in counts)
     shared = mixture.tree.blocks[-1, features] != ABSENT
     gains = np.where(
@@ -102,7 +102,7 @@ def _regroup(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
     groups += [np.flatnonzero(units == first).tolist() for first in np.unique(units[numeric:])]
     layout = FeatureLayout(old.n_columns, [[old.features[j] for j in group] for group in groups])
     tree = mixture.tree.with_blocks(name_blocks(mixture.tree.blocks[:, np.concatenate(groups)]))
-    stats = np.zeros((mixture.n_classes, layout.stats_size))
+    stats = np.zeros((mixture.n_components, layout.stats_size))
     stats[:, : layout.counts_start] = mixture.stats[:, : old.counts_start]
     filler = replace(mixture, layout=layout, tree=tree, stats=stats)
     probabilities, background = score(mixture.tables, sample.values, "probabilities", "background")

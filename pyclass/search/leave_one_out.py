@@ -22,7 +22,7 @@ from pyclass.search import tuning
 def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     """A better start for EM, or the same mixture if no block overfits its `records`."""
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
-    if mixture.n_classes == 1 or (sizes < _overfitting_sizes(mixture)).all():
+    if mixture.n_components == 1 or (sizes < _overfitting_sizes(mixture)).all():
         return mixture
     values = mixture.layout.encode(records.values)
     weights = np.ones(len(values)) if records.weights is None else records.weights
@@ -31,7 +31,7 @@ def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     for _ in range(tuning.LEAVE_ONE_OUT_ROUNDS):
         mixture = replace(mixture, stats=gather(mixture.e_step(), records, memberships).stats)
         scores = score(mixture.tables, records.values, "scores", rough=True)[0]
-        n_best = min(tuning.LEAVE_ONE_OUT_CLASSES, mixture.n_classes)
+        n_best = min(tuning.LEAVE_ONE_OUT_CLASSES, mixture.n_components)
         bar = np.sort(scores[:, :-1], axis=1)[:, -n_best]
         for k, least in enumerate(_overfitting_sizes(mixture).tolist()):
             rows = np.flatnonzero(scores[:, k] >= bar)

@@ -74,7 +74,9 @@ def _label_costs(weights: Reals) -> Reals:
 
 def _extra_class_cost(mixture: Mixture) -> float:
     """The rest of what one more class adds to the labels and the tree."""
-    return math.log((mixture.total_weight + 1) * mixture.layout.n_features / mixture.n_classes**2)
+    return math.log(
+        (mixture.total_weight + 1) * mixture.layout.n_features / mixture.n_components**2
+    )
 
 
 def _coupling_discount(mixture: Mixture, first: Indices, second: Indices) -> Reals | float:
@@ -95,7 +97,7 @@ def _class_costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = Fals
 def splits(statistics: MoveStatistics) -> list[Move]:
     """A class gives way to its two subclasses."""
     mixture, sub_stats = statistics.mixture, statistics.sub_stats
-    count, adjuster = mixture.n_classes, mixture.adjuster
+    count, adjuster = mixture.n_components, mixture.adjuster
     own = mixture.tree.blocks[:count]
     gains = (
         _class_costs(mixture, mixture.stats, own)
@@ -119,7 +121,7 @@ def splits(statistics: MoveStatistics) -> list[Move]:
 
 def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     """A class joins one that fits it well or overlaps it. Two labels' classes never merge."""
-    classes = np.arange(mixture.n_classes)
+    classes = np.arange(mixture.n_components)
     allowed = (classes[:, None] != classes) & (np.maximum.outer(classes, classes) >= n_labelled)
     misfits = mixture.tables.misfits(mixture.stats)
     # A wide class fits every other best, so a merge is also judged from both sides.
@@ -148,7 +150,7 @@ def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
 def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     """A class gives one of its subclasses to another class."""
     mixture, sub_stats = statistics.mixture, statistics.sub_stats
-    classes, parts = np.arange(mixture.n_classes), np.arange(len(sub_stats))
+    classes, parts = np.arange(mixture.n_components), np.arange(len(sub_stats))
     # `parts ^ 1` is the other subclass of the same class.
     movable = (sub_stats[:, 0] > 0) & (sub_stats[parts ^ 1, 0] > 0)
     movable[: 2 * n_labelled : 2] = False  # these subclasses hold the labelled records
@@ -158,7 +160,7 @@ def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     if not pairs:
         return []
     part, taker = np.array(pairs).T
-    giver, own = part // 2, mixture.tree.blocks[: mixture.n_classes]
+    giver, own = part // 2, mixture.tree.blocks[: mixture.n_components]
     grown = mixture.layout.sum_stats(mixture.stats[taker], sub_stats[part])
     before = _class_costs(mixture, mixture.stats, own, keep=True)
     gains = before[giver] - _class_costs(mixture, sub_stats[part ^ 1], own[giver], keep=True)

@@ -22,7 +22,7 @@ class RestartHistory:
 
     def add(self, mixture: Mixture) -> None:
         self.count += 1
-        found = LocalOptimum(mixture.length, mixture.n_classes, 1)
+        found = LocalOptimum(mixture.length, mixture.n_components, 1)
         same = tuning.SAME_OPTIMUM_TOLERANCES * tolerance(mixture)
         for at, (length, classes, tries) in enumerate(self.optima):
             if classes == found.classes and abs(length - found.length) < same:

@@ -38,12 +38,12 @@ class Seeder:
 
     def members(self, mixture: Mixture, most: int) -> list[Indices]:
         """Up to `most` rows of the sample for each class, none of them an outlier."""
-        head = self.sample.rows(slice(tuning.SEED_OVERSAMPLING * most * mixture.n_classes))
+        head = self.sample.rows(slice(tuning.SEED_OVERSAMPLING * most * mixture.n_components))
         index, background = score(mixture.tables, head.values, "index", "background", rough=True)
         if head.labels is not None:
             index = np.where(head.labels < 0, index, head.labels)
         index[in_background(background)] = -1
-        return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_classes)]
+        return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_components)]
 
     def statistics(self, tables: Tables, rows: Indices, assigned: NDArray[Any]) -> Reals:
         """Of these rows, put in these classes. `tables` only fills in their missing values."""

@@ -26,5 +26,5 @@ class Settings:
     def fewest(self) -> int:
         return self.classes or max(self.n_labelled, 1)
 
-    def allows(self, n_classes: int) -> bool:
-        return self.fewest <= n_classes <= self.most
+    def allows(self, n_components: int) -> bool:
+        return self.fewest <= n_components <= self.most

@@ -117,7 +117,7 @@ class Search:
             if len(self.sample.values) < self._data.n_rows:  # they may vary outside the sample
                 best = em_step(best, self._data)
         if reason == "converged" and not self.settings.classes:
-            reason = "class limit" if best.n_classes == self._class_limit else reason
+            reason = "class limit" if best.n_components == self._class_limit else reason
         return best, self._log(reason)
 
     def _log(self, reason: str) -> SearchLog:
@@ -142,7 +142,7 @@ class Search:
         if restarts:
             mixture = self._restart(mixture, effort)
         mixture = self._join_categories(0, mixture)
-        if restarts and mixture.n_classes > 1:
+        if restarts and mixture.n_components > 1:
             mixture = self._join_before_splitting(mixture)
         for stage in range(1, len(self._stages)):
             mixture = self._descend(stage, mixture, tuning.CONFIRMING)
@@ -157,7 +157,7 @@ class Search:
         for extra in tuning.RESTART_EXTRA_CLASSES:
             if self._over_budget():
                 break
-            other = self._descend(0, self._make_start(best.n_classes + extra), tuning.RESTART)
+            other = self._descend(0, self._make_start(best.n_components + extra), tuning.RESTART)
             if abs(other.length - best.length) < tuning.RESTARTS_AGREE_NITS:
                 break
             if other.length < best.length:

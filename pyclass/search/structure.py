@@ -85,7 +85,7 @@ def as_one_class(mixture: Mixture) -> Mixture:
     """The same records as one class."""
     mixture = replace(mixture, coupling=None)
     whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.record_terms.entropy)
-    return mixture if mixture.n_classes == 1 else with_best_prior(whole)
+    return mixture if mixture.n_components == 1 else with_best_prior(whole)
 
 
 def _holdings(mixture: Mixture) -> list[Flags]:

@@ -24,7 +24,7 @@ def best_by_sampling(rivals: Iterable[Mixture], part: Image, image: Image, seed:
     """
     ranked = sorted(rivals, key=lambda mixture: mixture.length)
     reach = ranked[0].length + _REACH + _REACH_PER_PIXEL * part.n_rows
-    close = [m for m in ranked if m.n_classes > 1 and m.length <= reach][:_MOST_COUNTS]
+    close = [m for m in ranked if m.n_components > 1 and m.length <= reach][:_MOST_COUNTS]
     if len(close) < 2:
         return fit_by_sampling(close[0], image, seed) if close else ranked[0]
     best, *others = (fit_by_sampling(mixture, part, seed) for mixture in close)

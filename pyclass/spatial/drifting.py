@@ -49,8 +49,8 @@ def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
     layout, count = mixture.layout, len(stretches.values)
     if not depend_on_past(normal_values(layout, stretches)).any():
         return False
-    parameters = (mixture.n_classes - 1) * (layout.n_normal + 2) * count / mixture.total_weight
-    if not mixture.coupling and mixture.n_classes > 1:  # or mere switching could be forecast
+    parameters = (mixture.n_components - 1) * (layout.n_normal + 2) * count / mixture.total_weight
+    if not mixture.coupling and mixture.n_components > 1:  # or mere switching could be forecast
         mixture = with_chain(mixture, Sequences.of_stretches(stretches))
     return _evidence(mixture, stretches, parameters * math.log(count) / 2) > _price(count)
 

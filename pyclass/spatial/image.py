@@ -78,7 +78,7 @@ class Image:
         return Grid(self.present, potts.couplings, potts.fields)
 
     def run_pass(self, e_step: EStep) -> PassResult:
-        potts, records, count = e_step.coupling, Records(self.values), e_step.tables.n_classes
+        potts, records, count = e_step.coupling, Records(self.values), e_step.tables.n_components
         assert isinstance(potts, Potts)
         grid = self.grid(potts)
         evidence = Evidence.of(e_step.tables, self.values)

@@ -14,7 +14,7 @@ Pairs = tuple[Indices, Indices]  # of rows that are neighbours
 
 def split_gains(subclasses: Tables, values: Values, memberships: Reals, pairs: Pairs) -> Reals:
     """For each class, what a split would gain because neighbours tend to share a subclass."""
-    count, index = subclasses.n_classes // 2, memberships[:, :-1].argmax(axis=1)
+    count, index = subclasses.n_components // 2, memberships[:, :-1].argmax(axis=1)
     scores = score(subclasses, values, "scores", rough=True)[0]
     rows, halves = np.arange(len(index)), subclasses.abundances.reshape(-1, 2)
     second = (1 + np.tanh((scores[rows, 2 * index + 1] - scores[rows, 2 * index]) / 2)) / 2

@@ -38,10 +38,10 @@ class Sampler:
     def __init__(
         self, image: Image, tables: Tables, potts: Potts, seed: int, start: Pattern | None = None
     ) -> None:
-        require_room(image.present.size, tables.n_classes)
+        require_room(image.present.size, tables.n_components)
         self.image, self.grid, self.rng = image, image.grid(potts), np.random.default_rng(seed)
         self._tables = tables
-        self.scores = np.empty((image.present.size, tables.n_classes), np.float32)
+        self.scores = np.empty((image.present.size, tables.n_components), np.float32)
         for rows, evidence in self._evidence():
             self.scores[rows] = np.log(evidence.odds[:, :-1] + evidence.odds[:, -1:])
         self.sweeps = min(max(UPDATES // 4 // image.present.size, 12), 600)
@@ -54,7 +54,7 @@ class Sampler:
             self.grid.sample(self.pattern, self.scores, self.rng, self.sweeps)
 
     def _evidence(self) -> Iterator[tuple[slice, Evidence]]:
-        step = _CHUNK_CELLS // (self._tables.n_classes + 1)
+        step = _CHUNK_CELLS // (self._tables.n_components + 1)
         for start in range(0, len(self.scores), step):
             rows = slice(start, start + step)
             yield rows, Evidence.of(self._tables, self.image.values[rows])
@@ -76,7 +76,7 @@ class Sampler:
 
         Also the patterns' mean agreements and class sizes, and their mean log weight.
         """
-        (chances, sums), count = self.chances(sweeps), mixture.n_classes
+        (chances, sums), count = self.chances(sweeps), mixture.n_components
         accumulator, sizes = Accumulator(mixture.e_step()), np.zeros(count)
         score = entropy = 0.0
         for rows, evidence in self._evidence():

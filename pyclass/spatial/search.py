@@ -33,7 +33,7 @@ class _WatchedDescent(Descent):
 
     def _run_em(self, start: Mixture, target: float = math.inf) -> Mixture:
         trial = super()._run_em(start, target)
-        if self.settings.allows(trial.n_classes):
+        if self.settings.allows(trial.n_components):
             self.on_trial(trial)
         return trial
 
@@ -66,13 +66,14 @@ def search_coupled(
         budgeted.note(mixture)
         budget.note_rival(mixture)
         if budget.passes > max(
-            tuning.COUPLED_CELLS / (data.n_rows * mixture.n_classes), tuning.FEWEST_COUPLED_PASSES
+            tuning.COUPLED_CELLS / (data.n_rows * mixture.n_components),
+            tuning.FEWEST_COUPLED_PASSES,
         ):
             budget.deadline = budget.deadline if settings.time_limit else -math.inf
 
     start = (
         _regional_start(plain, seeder, settings)
-        if plain.n_classes == settings.most and not small
+        if plain.n_components == settings.most and not small
         else plain
     )
     descent = _WatchedDescent(
@@ -81,9 +82,9 @@ def search_coupled(
     reason = None
     try:
         best = descent.run(replace(start, coupling=couple(start)))
-        restarts = small and best.n_classes < tuning.COUPLED_RESTARTS_BELOW
+        restarts = small and best.n_components < tuning.COUPLED_RESTARTS_BELOW
         for extra in tuning.COUPLED_EXTRA_CLASSES if restarts else ():
-            count = min(best.n_classes + extra, settings.most)
+            count = min(best.n_components + extra, settings.most)
             start = starts.random_start(as_one_class(plain), seeder, count, settings)
             replace(descent, effort=tuning.COUPLED_QUICK).run(
                 replace(start, coupling=couple(start))
@@ -103,7 +104,7 @@ def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixtu
     """
     rows = np.arange(min(len(seeder.sample.values), tuning.SMALL_COUPLED_ROWS))
     classes = seeder.k_means_classes(
-        rows, plain.n_classes, rounds=tuning.REGIONAL_ROUNDS, whitened=False
+        rows, plain.n_components, rounds=tuning.REGIONAL_ROUNDS, whitened=False
     )
     start = starts.around_labels(as_one_class(plain), seeder.sample.rows(rows), classes, settings)
     return with_best_prior(start)
@@ -124,12 +125,12 @@ def choose_shorter(
 ) -> tuple[Mixture, SearchLog]:
     """The shorter of the two, with the other's length on record."""
     longest = coupled.length + _SURE * length_error(coupled)
-    if not forced and (longest >= plain.length or coupled.n_classes == 1):
+    if not forced and (longest >= plain.length or coupled.n_components == 1):
         return plain, replace(
             log, reason=reason or log.reason, alternative=max(coupled.length, plain.length)
         )
     before = log.steps[-1].passes if log.steps else 0
     steps = (*log.steps, *(step._replace(passes=before + step.passes) for step in budget.steps))
-    limited = coupled.n_classes == settings.max_classes and not settings.classes
+    limited = coupled.n_components == settings.max_classes and not settings.classes
     reason = reason or ("class limit" if limited else "converged")
     return coupled, SearchLog(reason, log.notes, steps, alternative=plain.length)

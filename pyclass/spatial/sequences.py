@@ -24,7 +24,7 @@ class Smoother:
 
     def __init__(self, data: Sequences, tables: Tables, transitions: Reals, rough: bool) -> None:
         self._data, self._transitions = data, transitions
-        self._chunks = data.chunks(max(tables.n_classes, tables.layout.n_columns, 8))
+        self._chunks = data.chunks(max(tables.n_components, tables.layout.n_columns, 8))
         self.trellis = Trellis(tables, transitions, data.n_sequences, rough)
         self._log_odds = self._expected_log_odds = 0.0
 
@@ -103,7 +103,7 @@ class Sequences(LocalData):
         return order[:-1][linked], order[1:][linked]
 
     def run_pass(self, e_step: EStep) -> PassResult:
-        chain, count = e_step.coupling, e_step.tables.n_classes
+        chain, count = e_step.coupling, e_step.tables.n_components
         assert isinstance(chain, Chain)
         smoother = Smoother(self, e_step.tables, chain.transitions, not e_step.exact)
         accumulator = Accumulator(e_step)

@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     error: float  # a standard error, which also allows for lag and for the spacing of the stops
 
 
-class _Stop(NamedTuple):
+class _Waypoint(NamedTuple):
     """A point on a path, and what each of the tallies of `Grid.mix` there adds to the integral."""
 
     grid: Grid
@@ -60,7 +60,7 @@ def prior_normaliser(
         pattern = np.full(part.present.shape, leader, np.int16)
         change = _integrate(stops, windows, pattern, None, rng, sweeps)
         # An ordered window may choose its own class, where the whole grid would choose once.
-        error = math.hypot(change.error, windows.n_cut * math.log(grid.n_classes))
+        error = math.hypot(change.error, windows.n_cut * math.log(grid.n_components))
         estimates.append(Estimate(agreeing + start + change.value, error))
     return max(estimates, key=lambda estimate: estimate.value - _SURE * estimate.error)
 
@@ -119,26 +119,29 @@ def _schedule(grid: Grid, updates: int, fewest_stops: int) -> tuple[int, int]:
     return count, max(sweeps // count, _STOP_SWEEPS)
 
 
-def _coupling_path(grid: Grid, count: int) -> list[_Stop]:
+def _coupling_path(grid: Grid, count: int) -> list[_Waypoint]:
     """From no coupling to the grid's, at Gauss-Legendre points. Each strain takes off its G."""
     points, widths = np.polynomial.legendre.leggauss(count)
     (across, down), stops = grid.couplings, []
     for share, width in zip((points + 1) / 2, widths / 2, strict=True):
         weaker = Grid(grid.present, (share * across, share * down), grid.fields)
-        stops.append(_Stop(weaker, -width * np.array([across, down, 0])))
+        stops.append(_Waypoint(weaker, -width * np.array([across, down, 0])))
     return stops
 
 
-def _field_path(grid: Grid, count: int) -> list[_Stop]:
+def _field_path(grid: Grid, count: int) -> list[_Waypoint]:
     """From an extra field that holds every pixel in the leading class, to none.
 
     A region of n pixels breaks free at a field near 1 / n, so the stops are even in its logarithm.
     """
     weakest = _NEGLIGIBLE / grid.present.size
-    extras = np.geomspace(math.log(grid.n_classes / weakest), weakest, count)
-    spacing, leading = math.log(extras[0] / extras[1]), np.eye(grid.n_classes)[grid.fields.argmax()]
+    extras = np.geomspace(math.log(grid.n_components / weakest), weakest, count)
+    spacing, leading = (
+        math.log(extras[0] / extras[1]),
+        np.eye(grid.n_components)[grid.fields.argmax()],
+    )
     return [
-        _Stop(
+        _Waypoint(
             Grid(grid.present, grid.couplings, grid.fields + extra * leading),
             np.array([0, 0, spacing * extra]),
         )
@@ -147,14 +150,14 @@ def _field_path(grid: Grid, count: int) -> list[_Stop]:
 
 
 def _integrate(
-    stops: list[_Stop],
+    stops: list[_Waypoint],
     windows: Windows,
     pattern: Pattern,
     scores: Singles | None,
     rng: np.random.Generator,
     sweeps: int,
 ) -> Estimate:
-    def visit(stop: _Stop) -> Reals:
+    def visit(stop: _Waypoint) -> Reals:
         settling = (sweeps + 3) // 4
         stop.grid.mix(pattern, scores, windows.counted, rng, settling)
         rows = stop.grid.mix(pattern, scores, windows.counted, rng, sweeps - settling) @ stop.scales

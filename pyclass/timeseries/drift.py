@@ -50,8 +50,8 @@ def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
 
 
 def classes_so_far(tables: Tables, stretches: Stretches) -> Ints:
-    """Each record's class, as live scoring would give it."""
-    if not tables.transitions.size:
+    """Each record's component, as live scoring would give it."""
+    if not tables.transitions.size or tables.owners.size:
         return score(tables, stretches.values, "index")[0]
     states = np.zeros((stretches.n_stretches, tables.n_classes))
     return follow(tables, stretches.values, stretches.numbers, states, explain=False)[0]

@@ -11,7 +11,7 @@ from pyclass.formats.batches import Levels
 from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.chain import follow
 from pyclass.kernel.drift import watch
-from pyclass.kernel.passes import score
+from pyclass.kernel.passes import score, score_classes
 from pyclass.kernel.tables import Tables
 
 MOST_SEQUENCES = 100_000  # beyond these, the longest silent one starts afresh
@@ -26,11 +26,12 @@ def score_in_order(
     if tables.transitions.size:
         scored = follow(tables, values, sequences, chances, explain=not tables.drift.size)
     else:
-        scored = score(tables, values, "index", "probability", "surprise")
+        scored = score_classes(tables, values, "index", "probability", "surprise")
         scored += [np.empty(0), np.empty(0), np.zeros(len(values))]
     if tables.drift.size:
         index, probability, by_classes, _, _, from_past = scored
-        surprise, rarity, cause = watch(tables, values, index, sequences, baselines)
+        components = score(tables, values, "index")[0] if tables.owners.size else index
+        surprise, rarity, cause = watch(tables, values, components, sequences, baselines)
         scored = [index, probability, surprise, rarity, cause, from_past + by_classes - surprise]
     states[:] = np.hstack([chances, baselines])
     return scored

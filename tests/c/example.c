@@ -144,17 +144,17 @@ static void add_record(const pc_model *model, pc_real *stats, const pc_real *rec
     pc_merge(model, stats, alone, 1);
 }
 
-static pc_tree flat_tree(int32_t n_classes) {
-    int32_t *parents = allocate((size_t)n_classes + 1, sizeof *parents);
-    int32_t *blocks = allocate(((size_t)n_classes + 1) * FEATURES, sizeof *blocks);
-    for (int32_t node = 0; node <= n_classes; node++) {
-        parents[node] = node < n_classes ? n_classes : -1;
+static pc_tree flat_tree(int32_t n_components) {
+    int32_t *parents = allocate((size_t)n_components + 1, sizeof *parents);
+    int32_t *blocks = allocate(((size_t)n_components + 1) * FEATURES, sizeof *blocks);
+    for (int32_t node = 0; node <= n_components; node++) {
+        parents[node] = node < n_components ? n_components : -1;
         for (int32_t j = 0; j < FEATURES; j++) {
-            const int held = (j == GROUPED) == (node == n_classes);
+            const int held = (j == GROUPED) == (node == n_components);
             blocks[node * FEATURES + j] = held ? DIVISIONS[node % 3][j] : -1;
         }
     }
-    const pc_tree tree = {n_classes, n_classes + 1, parents, blocks};
+    const pc_tree tree = {n_components, n_components + 1, parents, blocks};
     return tree;
 }
 
@@ -171,13 +171,13 @@ static pc_real *summarise_classes(const pc_model *model, const pc_tree *tree) {
     return stats;
 }
 
-pc_model fit_example(int32_t n_classes) {
+pc_model fit_example(int32_t n_components) {
     static const pc_real background[JOINT + 1] = {PC_R(-0.01), -6, -7, -7, -7, -7, -7, -7, -7};
     pc_model model = describe_features();
-    const pc_tree tree = flat_tree(n_classes);
+    const pc_tree tree = flat_tree(n_components);
     const pc_real *stats = summarise_classes(&model, &tree);
     pc_real *pooled = allocate(STATS_SIZE, sizeof *pooled);
-    pc_pool(&model, pooled, stats, n_classes);
+    pc_pool(&model, pooled, stats, n_components);
     const pc_prior prior = {.criterion = PC_BAYES, .correlated = 1, .pooled = pooled};
     const pc_scratch scratch = {allocate(pc_adjust_reals(&model), sizeof(pc_real)),
                                 allocate(pc_adjust_ints(&model, tree.n_nodes), sizeof(int32_t))};
@@ -187,13 +187,13 @@ pc_model fit_example(int32_t n_classes) {
             isfinite(length.labels + length.tree + length.holdings + length.scale + length.values));
 #endif
 
-    int32_t *shapes = allocate((size_t)(n_classes * pc_shape_size(&model)), sizeof *shapes);
+    int32_t *shapes = allocate((size_t)(n_components * pc_shape_size(&model)), sizeof *shapes);
     const int32_t n_factors = pc_shape_leaves(&model, shapes, &tree);
-    pc_real *rows = allocate((size_t)n_classes * ROW_SIZE, sizeof *rows);
+    pc_real *rows = allocate((size_t)n_components * ROW_SIZE, sizeof *rows);
     pc_real *factors = allocate((size_t)n_factors, sizeof *factors);
-    model.n_classes = n_classes;
-    model.shapes = array_of(shapes, n_classes * pc_shape_size(&model));
-    model.rows = array_of(rows, n_classes * ROW_SIZE);
+    model.n_components = model.n_classes = n_components;
+    model.shapes = array_of(shapes, n_components * pc_shape_size(&model));
+    model.rows = array_of(rows, n_components * ROW_SIZE);
     model.factors = array_of(factors, n_factors);
     model.background = array_of(background, JOINT + 1);
     pc_estimate(&model, &prior, rows, factors, &tree, stats, PC_FOR_SCORING, scratch);

@@ -24,6 +24,6 @@ double uniform(void);
 void draw_record(pc_real *record, int32_t class_index, double spoilt);
 
 /* Each class divides the features into different blocks. */
-pc_model fit_example(int32_t n_classes);
+pc_model fit_example(int32_t n_components);
 
 #endif

@@ -55,7 +55,7 @@ def test_the_structures_are_there():
     assert (flat.tables.shapes[:, 1] > 1).any()
     assert (flat.tables.shapes[:, 1] < layout.n_normal).any()
     assert any(len(group) > 1 for group in layout.groups if group.start >= layout.n_numeric)
-    assert tree.mixture.tree.root > tree.mixture.n_classes
+    assert tree.mixture.tree.root > tree.mixture.n_components
 
 
 @pytest.mark.parametrize("covariance", ["independent", "full"])

@@ -32,7 +32,7 @@ def test_a_new_category_raises_an_alarm():
 @pytest.mark.parametrize("name", ["constant_text", "constant_text_groups"])
 def test_identical_classes_never_shorten_a_message(name, copies):
     mixture = pyclass.fit(CASES / f"{name}.csv")._stored.mixture
-    origins = [0] * copies + list(range(1, mixture.n_classes))
+    origins = [0] * copies + list(range(1, mixture.n_components))
     stats = mixture.stats[origins]
     stats[:copies] = mixture.layout.scale_stats(stats[:copies], 1 / copies)
     split = mixture.with_classes(origins, stats, mixture.weights[0] * np.log(copies))

@@ -52,7 +52,7 @@ def test_glitches_are_told_from_a_heavy_tail():
 
 def test_statistics_subtract():
     layout, tables, _ = case("mixed")
-    values, assigned = draw(layout, 900, 0.1), np.arange(900, dtype=np.int32) % tables.n_classes
+    values, assigned = draw(layout, 900, 0.1), np.arange(900, dtype=np.int32) % tables.n_components
     whole, part, rest = (
         gather(EStep(tables, exact=True), Records(values[rows]), assigned[rows]).stats
         for rows in np.s_[:, :90, 90:]

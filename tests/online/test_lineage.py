@@ -53,7 +53,7 @@ def test_a_faded_class_retires_unless_it_is_the_heaviest(weights, expected):
 
 
 def run_review(model, values, seen=True, summaries=None, **settings):
-    count, seen = model.mixture.n_classes, np.broadcast_to(seen, len(values))
+    count, seen = model.mixture.n_components, np.broadcast_to(seen, len(values))
     summaries = 0 * model.mixture.stats if summaries is None else summaries
     data = CompressedData(Records(values), summaries, RecordTerms(), np.zeros((count, count)))
     return review.review_classes(model, data, seen, Settings(**settings), np.random.default_rng(0))
@@ -166,7 +166,7 @@ def test_a_fleets_merge_leaves_no_entropy_in_a_lone_class():
     model = model_of(SAME)
     once_apart = replace(model, mixture=replace(model.mixture, record_terms=RecordTerms()))
     merged, _ = fold_updates(once_apart, [update_of(model, blobs([[0, 0]], 600)[0])])
-    assert merged.mixture.n_classes == 1
+    assert merged.mixture.n_components == 1
     assert merged.mixture.record_terms.entropy == pytest.approx(0, abs=10)
 
 

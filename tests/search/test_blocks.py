@@ -104,7 +104,7 @@ def test_a_group_that_no_block_uses_is_undone():
 
 
 @pytest.mark.parametrize(
-    ("entropy", "n_classes", "gain", "expected"),
+    ("entropy", "n_components", "gain", "expected"),
     [
         (0, 1, 5, False),  # clear-cut classes are not merged for a trifle
         (0, 1, 500, True),
@@ -113,9 +113,9 @@ def test_a_group_that_no_block_uses_is_undone():
         (300, 2, 0.1, False),
     ],
 )
-def test_what_a_joint_attribute_must_gain(entropy, n_classes, gain, expected):
+def test_what_a_joint_attribute_must_gain(entropy, n_components, gain, expected):
     group = np.arange(600) % 2
     best = Problem(np.tile(group[:, None], 3), group, levels=2, covariance="auto").start
     best = replace(best, record_terms=best.record_terms._replace(entropy=entropy))
-    joined = SimpleNamespace(n_classes=n_classes, length=best.length - gain)
+    joined = SimpleNamespace(n_components=n_components, length=best.length - gain)
     assert displaces(joined, best) == expected

@@ -51,11 +51,11 @@ def pairs_of_groups(count, **options):
 
 
 def test_promising_moves_are_tried_together_and_then_the_best_few_alone():
-    assert [start.n_classes for start in proposals(pairs_of_groups(4), "split")] == [8, 5, 5, 5]
+    assert [start.n_components for start in proposals(pairs_of_groups(4), "split")] == [8, 5, 5, 5]
 
 
 def test_moves_made_together_keep_to_the_class_limit():
-    assert proposals(pairs_of_groups(4, max_classes=6), "split")[0].n_classes == 6
+    assert proposals(pairs_of_groups(4, max_classes=6), "split")[0].n_components == 6
 
 
 @pytest.mark.parametrize("tactic", ["split", "merge", "swap"])
@@ -94,7 +94,7 @@ def test_a_new_count_of_classes_is_judged_under_each_prior(monkeypatch):
     problem = Problem(*blobs([[0], [30]], 100))
     mixture, judged = problem.stepped(), []
     monkeypatch.setattr(
-        descent_module, "under_each_prior", lambda m: judged.append(m.n_classes) or [m]
+        descent_module, "under_each_prior", lambda m: judged.append(m.n_components) or [m]
     )
     problem.descent(tactics={"merge"})._round(mixture, 0)
     assert judged == [1]
@@ -102,9 +102,9 @@ def test_a_new_count_of_classes_is_judged_under_each_prior(monkeypatch):
 
 def test_forcing_a_count_reaches_it_or_gives_up_if_the_records_are_too_few():
     enough = Problem(blobs([[0], [20], [50]], 50)[0], classes=3)
-    assert enough.descent(patience=0).run(enough.start).n_classes == 3
+    assert enough.descent(patience=0).run(enough.start).n_components == 3
     too_few = Problem(np.array([[0.0], [1.0], [5.0], [6.0]]), classes=40)
-    assert too_few.descent(patience=0).run(too_few.start).n_classes < 40
+    assert too_few.descent(patience=0).run(too_few.start).n_components < 40
 
 
 def test_a_descent_ends_under_the_best_prior():

@@ -25,13 +25,13 @@ def test_an_empty_class_is_dropped():
     values, truth = blobs([[0], [50], [100]], 100)
     problem = Problem(values, truth, snob=True)  # with no background, nor its rules
     problem.data = LocalData.of(problem.records.rows(truth < 2))
-    assert run(problem).n_classes == 2
+    assert run(problem).n_components == 2
 
 
 def test_a_class_of_a_few_glitches_is_dissolved():
     values, group = blobs([[0, 0], [300, 300]], [500, 3], [1, 0.01])
     end = run(Problem(values, group))
-    assert end.n_classes == 1
+    assert end.n_components == 1
     assert end.record_terms.background_weight > 2.9
 
 

@@ -20,8 +20,8 @@ def search_of(values, levels=0):
     return strategy.Search(data, columns_of(values, levels), Settings())
 
 
-def model(length, n_classes=2):
-    return SimpleNamespace(length=length, n_classes=n_classes, total_weight=100)
+def model(length, n_components=2):
+    return SimpleNamespace(length=length, n_components=n_components, total_weight=100)
 
 
 def restart(lengths):
@@ -45,7 +45,7 @@ def test_the_work_budget_ends_restarts(monkeypatch):
     free, limited = search_of(values), search_of(values)
     free.run()
     monkeypatch.setattr(tuning, "WORK_BUDGET", 0)
-    assert limited.run()[0].n_classes == 2
+    assert limited.run()[0].n_components == 2
     assert limited.budget.passes < free.budget.passes / 1.5
 
 
@@ -101,7 +101,7 @@ def test_one_class_with_a_joint_attribute_is_tried_against_classes_that_mimic_it
     search = search_of(values, levels=6)
     search._join_categories = lambda stage, best: best  # as when classes leave nothing to join
     end, _ = search.run()
-    assert (end.n_classes, len(end.layout.groups)) == (1, 1)
+    assert (end.n_components, len(end.layout.groups)) == (1, 1)
 
 
 def test_a_search_undoes_a_group_that_its_classes_make_needless():

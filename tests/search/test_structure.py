@@ -61,7 +61,7 @@ def test_a_joint_attribute_is_found(centres, missing):
     table = {n: np.where(rng.random(len(c)) < missing, np.nan, c) for n, c in columns.items()}
     options = {"types": dict.fromkeys(columns, "categorical")}
     model = pyclass.fit(table | {"x": reals[:, 0]}, **options)
-    assert model.n_classes == len(centres)
+    assert model.n_components == len(centres)
     assert all(joint(node) == {frozenset("ab")} for node in nodes(model) if "class" in node)
     flat = pyclass.fit(table | {"x": reals[:, 0]}, covariance="independent", **options)
     assert model.message_length < flat.message_length

@@ -146,7 +146,7 @@ def test_the_sampled_length_overrules_the_searchs_count(monkeypatch):
     def misled(*arguments):
         (best, reason), rivals = search(*arguments), arguments[-1].rivals
         cost = rivals[3].coupling.cost + best.length - rivals[3].length - 1
-        led.append(best.n_classes)
+        led.append(best.n_components)
         return replace(rivals[3], coupling=replace(rivals[3].coupling, cost=cost)), reason
 
     monkeypatch.setattr("pyclass.api.images.search_coupled", misled)

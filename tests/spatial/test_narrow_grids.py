@@ -92,7 +92,7 @@ def test_ln_z_of_any_narrow_grid(prior):
 def test_the_posterior_of_any_narrow_grid(prior, contrast):
     grid, rng = prior
     pattern = draw_pattern(grid, rng)
-    means = contrast * np.eye(grid.n_classes)[pattern.ravel()]
+    means = contrast * np.eye(grid.n_components)[pattern.ravel()]
     scores = (contrast * rng.normal(means)).astype(np.float32)
     colder, warmer = (
         log_sum(grid.present, beta * np.array(grid.couplings), beta * grid.fields, beta * scores)

@@ -47,7 +47,7 @@ static int stream_failures(const pc_model *model, pc_real *probabilities, pc_rea
     for (const test_vector *vector = STREAM; vector < STREAM + count; vector++) {
         pc_result result;
         pc_score(model, &result, probabilities, vector->record, work);
-        result.index = vector->index; /* or a near tie could send the forecasts another way */
+        result.component = vector->index; /* or a near tie could send the forecasts another way */
         pc_watch(model, &result, vector->record, state, work);
         failures += !alarms_alike(&result, vector);
     }
