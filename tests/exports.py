@@ -11,7 +11,7 @@ from synthetic import blobs
 
 import pyclass
 from pyclass.cli import main
-from pyclass.kernel.passes import score
+from pyclass.kernel.passes import score_classes
 from pyclass.records import read_batches
 from pyclass.timeseries.states import score_in_order
 
@@ -85,7 +85,7 @@ def assert_agrees(model, records, answers):
     """The tolerances that docs/devices.md states."""
     wanted = "probabilities", "index", "probability", "surprise", "rarity", "cause"
     values = np.asarray(records, np.float32).astype(float)
-    chances, index, probability, surprise, rarity, cause = score(
+    chances, index, probability, surprise, rarity, cause = score_classes(
         model._stored.tables, values, *wanted
     )
     tolerance = 0.001 * np.maximum(surprise / 100, 1)
@@ -102,7 +102,7 @@ def assert_agrees(model, records, answers):
 def assert_watches_alike(model, records, answers):
     """The same, for the records as one stream."""
     tables, values = model._stored.tables, np.asarray(records, np.float32).astype(float)
-    states = np.zeros((1, tables.n_components + tables.watch_state))
+    states = np.zeros((1, tables.n_classes + tables.watch_state))
     index, probability, surprise, rarity, cause, _ = score_in_order(tables, values, None, states)
     assert (answers["index"] == index).mean() > 0.999
     assert (np.abs(answers["probability"] - probability) <= 0.001).all()
