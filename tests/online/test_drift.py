@@ -1,0 +1,311 @@
+"""A learner on readings that drift, and one that starts from a sequence model."""
+
+import copy
+import pickle
+from dataclasses import astuple
+from functools import cache
+
+import needs
+import numpy as np
+import pytest
+
+import pyclass
+from pyclass.api.learner import forget_sender, learn_from
+from pyclass.api.sequences import SequenceModel
+from pyclass.online import tuning
+from pyclass.sklearn import MessageLengthMixture
+
+pd = needs.module("pandas")
+RELEASE_1 = needs.CHECKOUT / "tests" / "formats" / "1"
+
+
+def wander(count, seed=0):
+    """A random walk seen through noise, beside a column of noise alone."""
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(count, 2)) + np.outer(rng.normal(0, 0.5, count).cumsum(), [1, 0])
+
+
+def switching(count, means, stay, seed=0):
+    """The records of a hidden Markov model, and their states."""
+    rng = np.random.default_rng(seed)
+    hops = (rng.random(count) > stay) * rng.integers(1, len(means), count)
+    states = hops.cumsum() % len(means)
+    return np.array(means, float)[states] + rng.normal(size=(count, 2)), states
+
+
+def taught(records, *arguments, **options):
+    learner = pyclass.Learner(*arguments, **options)
+    learner.learn(records)
+    return learner
+
+
+@cache
+def after_wandering():
+    return taught(wander(4000)[:1500])
+
+
+def drifts(learner):
+    return learner.model._stored.drifts
+
+
+def assert_same(first, second):
+    np.testing.assert_equal(astuple(first), astuple(second))
+
+
+@pytest.mark.parametrize("stay", [0.5, 0.98, "sorted"])
+def test_records_that_do_not_drift_get_the_same_model_and_verdicts(stay):
+    records, states = switching(2500, [[0, 0], [6, 0], [0, 9]], 0.5 if stay == "sorted" else stay)
+    records = records[np.argsort(states, kind="stable")] if stay == "sorted" else records
+    auto, plain = pyclass.Learner(), pyclass.Learner(drift="none")
+    assert_same(auto.learn(records), plain.learn(records))
+    assert pickle.dumps(auto.model) == pickle.dumps(plain.model)
+
+
+def test_an_unknown_choice_is_refused():
+    with pytest.raises(pyclass.PyclassError, match="drift"):
+        pyclass.Learner(drift="yes")
+
+
+def test_the_model_is_a_sequence_model_at_full_weight(tmp_path):
+    after_wandering().model.save(tmp_path / "m")
+    model, plain = pyclass.load(tmp_path / "m"), taught(wander(4000)[:1500], drift="none").model
+    assert isinstance(model, SequenceModel) and model._stored.drifts
+    assert model.n_records == 1500 == pytest.approx(model._stored.mixture.total_weight)
+    assert model.n_classes < plain.n_classes and model.message_length > plain.message_length
+    assert model.refine(wander(4000)[:1500])._stored.drifts
+    assert not drifts(taught(wander(50), model, drift="none"))
+
+
+@pytest.mark.parametrize("chained", [False, True])
+def test_batches_and_pickling_change_nothing(chained):
+    records, start = wander(700), hidden_markov_model() if chained else None
+    records[400:420, 1] += 9
+    whole, pieces, rarities = pyclass.Learner(start), pyclass.Learner(start), []
+    for part in np.array_split(records, 23):
+        rarities += pieces.learn(part).rarity.tolist()
+        pieces = pickle.loads(pickle.dumps(pieces))
+    np.testing.assert_array_equal(rarities, whole.learn(records).rarity)
+    assert drifts(whole) and pickle.dumps(whole.model) == pickle.dumps(pieces.model)
+
+
+def test_classify_goes_on_from_the_present_state_and_leaves_it():
+    learner, later = copy.deepcopy(after_wandering()), wander(4000)[1500:1510] + np.array([12, 0])
+    first = learner.classify(later)
+    assert first.anomaly[0] and not learner.model.classify(later).anomaly[0]
+    assert_same(first, learner.classify(later))
+    assert learner.classify_one(later[0]) == learner.model.classify_one(later[0])
+    np.testing.assert_allclose(first.rarity, learner.learn(later).rarity)
+
+
+def test_each_sender_has_its_own_state_until_it_is_forgotten():
+    learner, logs, flags = pyclass.Learner(), {"a": wander(900), "b": wander(900, 1)}, []
+    logs["b"][:, 0] += 100
+    for at in range(0, 900, 10):
+        flags += [
+            learn_from(learner, log[at : at + 10], name).anomaly for name, log in logs.items()
+        ]
+    assert drifts(learner) and np.mean(flags[60:]) < 0.01
+    kept, elsewhere = copy.deepcopy(learner), logs["b"][-1:] + np.array([40, 0])
+    forget_sender(learner, "b")
+    assert learn_from(kept, elsewhere, "b").anomaly[0]
+    assert not learn_from(learner, elsewhere, "b").anomaly[0]
+
+
+def test_a_start_with_by_keeps_a_state_for_each_name():
+    values = np.stack([wander(500), wander(500, 1) + np.array([100, 0])], axis=1).reshape(-1, 2)
+    frame = pd.DataFrame(values, columns=["x", "y"]).assign(unit=["a", "b"] * 500)
+    learner = pyclass.Learner(pyclass.fit_sequence(frame[:500], by="unit", threads=1))
+    assert learner.learn(frame[500:]).anomaly.mean() < 0.02
+    swapped = frame[-2:].assign(unit=["b", "a"])
+    assert learner.classify(swapped).anomaly.all()
+    assert not learner.classify(frame[-2:]).anomaly.any()
+
+
+def test_a_fault_is_not_learnt_at_once_and_does_not_dull_the_next():
+    records = wander(4000)[1500:]
+    records[300:500, 1] += 4
+    records[2000:2100, 1] += 4
+    flagged = copy.deepcopy(after_wandering()).learn(records).anomaly
+    assert flagged[310:500].mean() > 0.9 and flagged[2010:2100].mean() > 0.9
+
+
+def test_a_change_that_lasts_becomes_normal():
+    records = wander(4000)[1500:]
+    records[100:, 1] *= 4
+    flagged = copy.deepcopy(after_wandering()).learn(records).anomaly
+    assert flagged[120:300].mean() > 0.9 and flagged[-800:].mean() < 0.01
+
+
+def test_drift_ends_only_after_a_whole_history_without_it(monkeypatch):
+    monkeypatch.setattr(tuning, "LONGEST_HISTORY", 512)
+    learner, calm = taught(wander(500)), np.random.default_rng(1).normal(size=(1500, 2))
+    learner.learn(calm[:300])
+    assert drifts(learner)
+    learner.learn(calm[300:])
+    assert type(learner.model) is pyclass.Model and not drifts(learner)
+
+
+def test_a_switch_between_known_states_is_no_alarm():
+    records, states = switching(3000, [[0, 0], [0, 30]], 0.99)
+    records[:, 0] = wander(3000, 1)[:, 0]
+    learner = taught(records[:1500])
+    switches = np.diff(states)[1499:] != 0
+    assert drifts(learner) and switches.sum() > 10
+    assert not learner.learn(records[1500:]).anomaly[switches].any()
+
+
+def test_a_resumed_learner_uses_the_forecasts_that_it_saved():
+    start, later = after_wandering().model, wander(4000)[1500:1900]
+    resumed = pyclass.Learner(start).learn(later)
+    np.testing.assert_allclose(resumed.rarity, start.classify(later).rarity, rtol=1e-6)
+
+
+def test_forecasts_follow_their_features_into_new_units():
+    start, later = after_wandering().model, wander(4000)[1500:2200]
+    later[:, 0] += np.arange(700)
+    learner, old = pyclass.Learner(start), start._stored.mixture.layout.features[0]
+    surprise = learner.learn(later[:250]).surprise
+    assert learner.model._stored.mixture.layout.features[0].scale != old.scale
+    np.testing.assert_allclose(surprise, start.classify(later[:250]).surprise, rtol=1e-6)
+
+
+# ---- Chains
+
+OVERLAPPING = [[0, 0], [1.3, 0]]  # one class, to anything that ignores the order
+
+
+@cache
+def hidden_markov_model():
+    model = pyclass.fit_sequence(switching(3000, OVERLAPPING, 0.98)[0], threads=1)
+    assert model.n_classes == 2 and not model._stored.drifts
+    return model
+
+
+def staying(learner):
+    return learner.model._stored.tables.transitions.diagonal()
+
+
+def test_classes_that_only_the_chain_justifies_stay_and_its_counts_fade():
+    records, states = switching(9000, OVERLAPPING, 0.95, 1)
+    learner = pyclass.Learner(hidden_markov_model(), half_life=1500)
+    right = np.mean(learner.learn(records).label == states)
+    assert max(right, 1 - right) > 0.83  # records alone allow 0.74
+    assert learner.model.n_classes == 2 and not drifts(learner)
+    np.testing.assert_allclose(staying(learner), 0.95, atol=0.02)
+    mixture = learner.model._stored.mixture
+    assert mixture.coupling.counts.sum() == pytest.approx(mixture.total_weight, rel=0.02)
+
+
+def test_a_new_class_joins_the_chain():
+    records, _ = switching(4000, [*OVERLAPPING, [0, 12]], 0.98, 2)
+    learner = taught(records, hidden_markov_model())
+    assert learner.model.n_classes == 3
+    np.testing.assert_allclose(staying(learner), 0.98, atol=0.02)
+
+
+# ---- Those that never look for drift
+
+
+def test_the_estimator_looks_for_no_drift():
+    assert type(MessageLengthMixture().partial_fit(wander(400)).model_) is pyclass.Model
+
+
+@pytest.mark.parametrize("name", ["learner", "learner_warming_up"])
+def test_nor_does_a_learner_of_release_1_or_one_from_its_checkpoints(name, tmp_path):
+    learner = pickle.loads((RELEASE_1 / f"{name}.pickle").read_bytes())
+    records = pd.read_csv(RELEASE_1 / "records.csv").sample(400, replace=True, random_state=0)
+    real = next(column.name for column in learner.model.columns if column.kind == "real")
+    records[real] = wander(400)[:, 0]
+    assert drifts(taught(records))
+    for _ in range(2):
+        learner.learn(records)
+        assert not drifts(learner)
+        learner.model.save(tmp_path / "m")
+        learner = pyclass.Learner(pyclass.load(tmp_path / "m"))
+
+
+# ---- Real logs
+
+
+def read(name, **options):
+    return pd.read_csv(needs.shared(f"data/{name}.csv"), **options).iloc[:, 1:]
+
+
+@cache
+def healthy(name):
+    if name == "pump":
+        return read("skab_anomaly-free", sep=";").to_numpy()[:8000]
+    if name == "hobo":
+        return read("loggers/hobo_20024354", skiprows=1).iloc[:, 1:3].dropna().to_numpy()
+    if name == "buoy":
+        return read("wind_buoy").dropna().to_numpy()
+    return read("occupancy_training").drop(columns="label").to_numpy()[:8000]
+
+
+@cache
+def after_first_half(name):
+    return taught(healthy(name)[: len(healthy(name)) // 2])
+
+
+@cache
+def after_second_half(name):
+    learner = copy.deepcopy(after_first_half(name))
+    return learner, learner.learn(healthy(name)[len(healthy(name)) // 2 :])
+
+
+@pytest.mark.parametrize("name", ["pump", "occupancy", "hobo", "buoy"])
+def test_a_healthy_log_raises_few_alarms_and_has_few_classes(name):
+    learner, verdicts = after_second_half(name)
+    assert verdicts.anomaly.mean() <= 0.01 and learner.model.n_classes <= 12
+
+
+def test_the_classes_of_one_week_tell_occupied_from_empty_in_the_others():
+    learner, week = copy.deepcopy(after_second_half("occupancy")[0]), read("occupancy_training")
+    learner.learn(week.to_numpy()[8000:, :-1])
+    model = learner.model
+    names = week["label"].groupby(model.predict(week.to_numpy()[:, :-1])).agg(lambda s: s.mode()[0])
+    for other in map(read, ["occupancy_test", "occupancy_test2"]):
+        named = names.reindex(model.predict(other.to_numpy()[:, :-1])).to_numpy()
+        assert np.mean(named == other["label"].to_numpy()) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("fault", "columns", "within"),
+    [
+        ("spike", range(8), 1),
+        ("noise", range(8), 20),
+        ("step", [2, 3, 6], 20),
+        ("stuck", range(8), 60),
+        ("ramp", [0, 2, 4, 5], 500),
+    ],
+)
+def test_a_planted_fault_is_flagged_with_its_cause(fault, columns, within):
+    past, rng = healthy("pump")[:4000], np.random.default_rng(0)
+    noise = np.diff(past, axis=0).std(axis=0) / np.sqrt(2)
+    for j in columns:
+        records = healthy("pump")[4000 : 4000 + within].copy()
+        records[:, j] += {
+            "spike": 15 * noise[j],
+            "noise": rng.normal(0, np.sqrt(15) * noise[j], within),
+            "step": 3 * noise[j],
+            "stuck": records[0, j] - records[:, j],
+            "ramp": np.arange(within) / within * 10 * np.ptp(past[:, j]),
+        }[fault]
+        verdicts = copy.deepcopy(after_first_half("pump")).learn(records)
+        assert verdicts.cause[verdicts.anomaly][:1].tolist() == [f"x{j}"]
+
+
+def test_two_correlated_columns_that_part_are_flagged():
+    records = np.column_stack([wander(1200), np.random.default_rng(1).normal(0, 0.1, 1200)])
+    records[:, 2] += np.where(np.arange(1200) < 1180, records[:, 1], -records[:, 1])
+    verdicts = taught(records[:1180]).learn(records[1180:])
+    assert verdicts.anomaly.mean() > 0.5 and set(verdicts.cause[verdicts.anomaly]) <= {"x1", "x2"}
+
+
+def test_most_real_faults_raise_an_episode_within_60_records():
+    paths, found = sorted(needs.shared("data/skab").glob("*.csv")), 0
+    for log in (pd.read_csv(path, sep=";") for path in paths):
+        onset = int(log["anomaly"].argmax())
+        flagged = pyclass.Learner().learn(log.iloc[: onset + 60, 1:-2].to_numpy()).anomaly
+        found += np.convolve(flagged[onset:], np.ones(10)).max() >= 3
+    assert len(paths) == 17 and found >= 14
