@@ -9,11 +9,18 @@ import numpy as np
 from pyclass.kernel.buffers import Flags, Ints, Reals
 from pyclass.kernel.drift import FORECAST
 from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import Records
+from pyclass.mixture.coupling import Chain
 from pyclass.mixture.relayout import unit_conversions
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
 from pyclass.online.history import History, number_sequences
-from pyclass.spatial.drifting import plainly_drift
+from pyclass.online.review import first_model
+from pyclass.search.budget import Budget
+from pyclass.search.settings import Settings
+from pyclass.spatial.drifting import drift_beyond, plainly_drift, with_chain
+from pyclass.spatial.search import search_coupled
+from pyclass.spatial.sequences import Sequences
 from pyclass.timeseries.dependence import depend_on_past, normal_values
 from pyclass.timeseries.drift import fit_drift
 from pyclass.timeseries.stretches import Stretches
@@ -46,15 +53,37 @@ class DriftSchedule:
         return clock >= max(self.checked_at + wait, self.fewest)
 
 
-def shows_drift(layout: FeatureLayout, history: History, drifted: bool) -> bool:
-    """Drift takes strong evidence to begin, and a whole history without a trace of it to end."""
-    if not layout.n_normal:
+def begins_to_drift(model: StoredModel, history: History, settings: Settings) -> bool:
+    """Do forecasts beat a hidden Markov model? Each test costs more than the one before."""
+    latest = history.stretches(min(history.room, tuning.TESTED_RECORDS))
+    if not _dependent(model.mixture.layout, latest):
         return False
-    if not drifted:
-        return plainly_drift(layout, history.stretches(min(history.room, tuning.TESTED_RECORDS)))
-    if len(history) < history.room:
+    data = Sequences.of_stretches(latest)
+    if not drift_beyond(with_chain(model.mixture, data), latest):
+        return False
+    # The learner may lack a state that has only just come, or that only a chain reveals.
+    fresh = first_model(model.schema, Records(latest.values), [], settings).mixture
+    if not drift_beyond(with_chain(fresh, data), latest):
+        return False
+    if plainly_drift(fresh.layout, latest):
         return True
-    return bool(depend_on_past(normal_values(layout, history.stretches())).any())
+    records = data.read(slice(None))
+    nearby = records, data.neighbours(records)
+    best, reason = search_coupled(
+        fresh, data, nearby, lambda m: Chain.persistent(m.weights), settings, Budget()
+    )
+    if reason == "interrupted":
+        raise KeyboardInterrupt
+    return drift_beyond(best, latest)
+
+
+def still_drifts(layout: FeatureLayout, history: History) -> bool:
+    """Drift ends only after a whole history without a trace of it, so that it cannot flicker."""
+    return len(history) < history.room or _dependent(layout, history.stretches())
+
+
+def _dependent(layout: FeatureLayout, stretches: Stretches) -> bool:
+    return bool(layout.n_normal and depend_on_past(normal_values(layout, stretches)).any())
 
 
 def with_forecasts(model: StoredModel, history: History) -> StoredModel:

@@ -34,8 +34,9 @@ from pyclass.online.change import ChangeDetector
 from pyclass.online.compressed import CompressedData, estimate_overlap, simulate_records
 from pyclass.online.drift import (
     DriftSchedule,
+    begins_to_drift,
     convert_forecasts,
-    shows_drift,
+    still_drifts,
     with_forecasts,
     without_forecasts,
 )
@@ -195,10 +196,9 @@ class OnlineLearner:
         self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
         alarmed = alarmed or self._detector.sees_narrowing(self.model.mixture, minibatch_stats)
         self._retire_faded_classes()
-        drifts, layout = before.drifts, self.model.mixture.layout
+        drifts = before.drifts
         if due := self._drift.is_due(memory.clock, drifts, self._changed_at):
-            drifts = shows_drift(layout, self._history, drifts)
-            self._drift = replace(self._drift, checked_at=memory.clock, n_flagged=0)
+            drifts = self._judge_drift()
         routine = memory.clock - self._reviewed_at >= self._review_wait
         if alarmed or routine or drifts != before.drifts:
             self._weigh_records(drifts)
@@ -210,6 +210,12 @@ class OnlineLearner:
             self._follow_changes(before, drifts, due)
         self._history.trim()
         self._minibatch_left = self._minibatch_size()
+
+    def _judge_drift(self) -> bool:
+        self._drift = replace(self._drift, checked_at=self._memory.clock, n_flagged=0)
+        if self.model.drifts:
+            return still_drifts(self.model.mixture.layout, self._history)
+        return begins_to_drift(self.model, self._history, self._settings)
 
     def _weigh_records(self, drifts: bool) -> None:
         """A start's weight serves for as long as its forecasts do."""

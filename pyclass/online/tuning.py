@@ -134,8 +134,8 @@ FEWEST_FOR_DRIFT = 100
 # The test sees only the latest records: drift that these do not show does little harm.
 TESTED_RECORDS = 1 << 11
 # While there is no drift, the wait for the next test is this multiple of the records so far, so
-# that a stream without any pays almost nothing.
-DRIFT_TEST_WAIT = 1
+# that a stream without any pays little. Drift soon changes the classes, which ends that wait.
+DRIFT_TEST_WAIT = 3
 # The multiple while it drifts, as young forecasts soon go stale; and once the classes have changed.
 REFIT_WAIT = 1 / 4
 # Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
