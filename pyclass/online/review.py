@@ -20,7 +20,7 @@ from pyclass.online.memory import likeliest_classes
 from pyclass.schema import Schema
 from pyclass.search import starts
 from pyclass.search.data import LocalData
-from pyclass.search.descent import Descent
+from pyclass.search.descent import TACTICS, Descent
 from pyclass.search.em import em_step
 from pyclass.search.grouping import first_layout
 from pyclass.search.seeds import Seeder
@@ -59,9 +59,11 @@ def review_classes(
     chain needs the `latest` records in order, as the data have none.
     """
     weight, chain, pinned = model.record_weight, model.mixture.coupling, model.pinned
+    tactics = TACTICS
     # Under drift, a chain would justify any slice of time.
     if chain and latest and weight == 1:
         pinned |= classes_kept_apart(model.mixture, latest)
+        tactics -= {"swap"}  # it could pour one class into another, which is a merge
     old = _times(replace(model.mixture, coupling=None), weight)
     data = data if weight == 1 else data.times(weight, old.layout)
     named = [k for k, number in enumerate(old.tags) if number in pinned]
@@ -73,7 +75,8 @@ def review_classes(
         max_classes=max(settings.max_classes + old.n_components - len(model.numbers), len(named)),
         hierarchy=old.tree.root > old.n_components,
     )
-    new = Descent(data, Seeder(old.layout, data.records, rng), settings, _effort()).run(old)
+    seeder = Seeder(old.layout, data.records, rng)
+    new = Descent(data, seeder, settings, _effort(), tactics=tactics).run(old)
     if new.n_components < old.n_components <= settings.most:
         # EM drops some classes whatever the cost, and a class's summary may fit no other.
         new = shortest(new, em_step(old, data))

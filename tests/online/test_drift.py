@@ -5,8 +5,10 @@ import pickle
 from dataclasses import astuple
 from functools import cache
 
+import logs
 import needs
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyclass
@@ -15,7 +17,6 @@ from pyclass.api.sequences import SequenceModel
 from pyclass.online import tuning
 from pyclass.sklearn import MessageLengthMixture
 
-pd = needs.module("pandas")
 RELEASE_1 = needs.CHECKOUT / "tests" / "formats" / "1"
 
 
@@ -98,14 +99,14 @@ def test_classify_goes_on_from_the_present_state_and_leaves_it():
 
 
 def test_each_sender_has_its_own_state_until_it_is_forgotten():
-    learner, logs, flags = pyclass.Learner(), {"a": wander(900), "b": wander(900, 1)}, []
-    logs["b"][:, 0] += 100
+    learner, sent, flags = pyclass.Learner(), {"a": wander(900), "b": wander(900, 1)}, []
+    sent["b"][:, 0] += 100
     for at in range(0, 900, 10):
         flags += [
-            learn_from(learner, log[at : at + 10], name).anomaly for name, log in logs.items()
+            learn_from(learner, log[at : at + 10], name).anomaly for name, log in sent.items()
         ]
     assert drifts(learner) and np.mean(flags[60:]) < 0.01
-    kept, elsewhere = copy.deepcopy(learner), logs["b"][-1:] + np.array([40, 0])
+    kept, elsewhere = copy.deepcopy(learner), sent["b"][-1:] + np.array([40, 0])
     forget_sender(learner, "b")
     assert learn_from(kept, elsewhere, "b").anomaly[0]
     assert not learn_from(learner, elsewhere, "b").anomaly[0]
@@ -227,72 +228,52 @@ def test_nor_does_a_learner_of_release_1_or_one_from_its_checkpoints(name, tmp_p
 # ---- Real logs
 
 
-def read(name, **options):
-    return pd.read_csv(needs.shared(f"data/{name}.csv"), **options).iloc[:, 1:]
-
-
-@cache
-def healthy(name):
-    if name == "pump":
-        return read("skab_anomaly-free", sep=";").to_numpy()[:8000]
-    if name == "hobo":
-        return read("loggers/hobo_20024354", skiprows=1).iloc[:, 1:3].dropna().to_numpy()
-    if name == "buoy":
-        return read("wind_buoy").dropna().to_numpy()
-    return read("occupancy_training").drop(columns="label").to_numpy()[:8000]
-
-
 @cache
 def after_first_half(name):
-    return taught(healthy(name)[: len(healthy(name)) // 2])
+    return taught(logs.halves(logs.healthy(name))[0])
 
 
 @cache
 def after_second_half(name):
     learner = copy.deepcopy(after_first_half(name))
-    return learner, learner.learn(healthy(name)[len(healthy(name)) // 2 :])
+    return learner, learner.learn(logs.halves(logs.healthy(name))[1])
 
 
-@pytest.mark.parametrize("name", ["pump", "occupancy", "hobo", "buoy"])
+@pytest.mark.parametrize("name", logs.HEALTHY)
 def test_a_healthy_log_raises_few_alarms_and_has_few_classes(name):
     learner, verdicts = after_second_half(name)
     assert verdicts.anomaly.mean() <= 0.01 and learner.model.n_classes <= 12
 
 
 def test_the_classes_of_one_week_tell_occupied_from_empty_in_the_others():
-    learner, week = copy.deepcopy(after_second_half("occupancy")[0]), read("occupancy_training")
-    learner.learn(week.to_numpy()[8000:, :-1])
-    model = learner.model
-    names = week["label"].groupby(model.predict(week.to_numpy()[:, :-1])).agg(lambda s: s.mode()[0])
-    for other in map(read, ["occupancy_test", "occupancy_test2"]):
-        named = names.reindex(model.predict(other.to_numpy()[:, :-1])).to_numpy()
+    week, *others = (
+        pd.read_csv(needs.shared(f"data/occupancy_{name}.csv"))
+        for name in ("training", "test", "test2")
+    )
+    learner = copy.deepcopy(after_second_half("occupancy")[0])
+    learner.learn(week[8000:])
+    names = week["label"].groupby(learner.model.predict(week)).agg(lambda known: known.mode()[0])
+    for other in others:
+        named = names.reindex(learner.model.predict(other)).to_numpy()
         assert np.mean(named == other["label"].to_numpy()) >= 0.95
 
 
-@pytest.mark.parametrize(
-    ("fault", "columns", "within"),
-    [
-        ("spike", range(8), 1),
-        ("noise", range(8), 20),
-        ("step", [2, 3, 6], 20),
-        ("stuck", range(8), 60),
-        ("ramp", [0, 2, 4, 5], 500),
-    ],
-)
-def test_a_planted_fault_is_flagged_with_its_cause(fault, columns, within):
-    past, rng = healthy("pump")[:4000], np.random.default_rng(0)
-    noise = np.diff(past, axis=0).std(axis=0) / np.sqrt(2)
-    for j in columns:
-        records = healthy("pump")[4000 : 4000 + within].copy()
-        records[:, j] += {
-            "spike": 15 * noise[j],
-            "noise": rng.normal(0, np.sqrt(15) * noise[j], within),
-            "step": 3 * noise[j],
-            "stuck": records[0, j] - records[:, j],
-            "ramp": np.arange(within) / within * 10 * np.ptp(past[:, j]),
-        }[fault]
-        verdicts = copy.deepcopy(after_first_half("pump")).learn(records)
-        assert verdicts.cause[verdicts.anomaly][:1].tolist() == [f"x{j}"]
+@cache
+def pump_before_a_fault():
+    learner = copy.deepcopy(after_first_half("pump"))
+    first, second = logs.halves(logs.healthy("pump"))
+    learner.learn(second[:1000])
+    return learner, first, second[1000:]
+
+
+@pytest.mark.parametrize("kind", logs.DEADLINES)
+def test_a_planted_fault_is_flagged_in_time_with_its_cause(kind):
+    (learner, first, later), rng = pump_before_a_fault(), np.random.default_rng(0)
+    for name in ("Current", "Pressure", "Voltage") if kind == "step" else first.columns:
+        faulty = later[: logs.DEADLINES[kind]].copy()
+        faulty[name] = logs.plant(kind, faulty[name].to_numpy(), first[name], rng)
+        verdicts = copy.deepcopy(learner).learn(faulty)
+        assert verdicts.cause[verdicts.anomaly][:1].tolist() == [name]
 
 
 def test_two_correlated_columns_that_part_are_flagged():
@@ -303,9 +284,9 @@ def test_two_correlated_columns_that_part_are_flagged():
 
 
 def test_most_real_faults_raise_an_episode_within_60_records():
-    paths, found = sorted(needs.shared("data/skab").glob("*.csv")), 0
-    for log in (pd.read_csv(path, sep=";") for path in paths):
-        onset = int(log["anomaly"].argmax())
-        flagged = pyclass.Learner().learn(log.iloc[: onset + 60, 1:-2].to_numpy()).anomaly
-        found += np.convolve(flagged[onset:], np.ones(10)).max() >= 3
-    assert len(paths) == 17 and found >= 14
+    found = []
+    for readings, faulty in logs.skab_faults():
+        onset = faulty.argmax()
+        flagged = pyclass.Learner().learn(readings[: onset + 60]).anomaly
+        found.append(np.convolve(flagged[onset:], np.ones(10)).max() >= 3)
+    assert len(found) == 17 and sum(found) >= 14
