@@ -11,6 +11,7 @@ from pyclass.kernel.passes import Accumulator, PassResult, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.mixture import Mixture
+from pyclass.online import tuning
 from pyclass.online.history import Names, number_sequences
 from pyclass.online.streams import Streams
 from pyclass.search import moves
@@ -60,7 +61,7 @@ def carry_chain(chain: Chain, flow: Reals, new: Mixture, latest: Stretches) -> M
     """
     shares = flow / np.maximum(flow.sum(axis=1, keepdims=True), 1e-300)
     carried = np.vstack([shares.T @ chain.counts[:-1], chain.counts[-1]]) @ shares
-    recounted = with_chain(new, Sequences.of_stretches(latest))
+    recounted = with_chain(new, Sequences.of_stretches(latest), tuning.RECOUNT_STEPS)
     assert isinstance(recounted.coupling, Chain)
     growth = new.total_weight / len(latest.values)
     counts = carried * max(1 - 1 / growth, 0) + recounted.coupling.counts * min(growth, 1)

@@ -127,6 +127,11 @@ LONGEST_HISTORY = 1 << 13
 HISTORY_CELLS = 1 << 18
 SHORTEST_HISTORY = 1 << 9
 
+# Chains (chain.py)
+
+# Steps of EM that count transitions again. Where classes overlap, a first guess fades slowly.
+RECOUNT_STEPS = 12
+
 # Drift (drift.py)
 
 # Fewer records than the warm-up's cannot show it.
@@ -147,7 +152,8 @@ FAULT_RARITY = 0.001
 # A fault may begin this long before it is flagged, as the slowest test averages about as many.
 # Flagged records that are no further apart are one episode.
 FAULT_ONSET = 64
-# Fewer flagged records are the ordinary tail, which the calibration has to see.
+# Fewer flagged records are the ordinary tail, which the calibration has to see. With a higher one,
+# one short glitch is learnt as normal, and hides later spikes in its column.
 SHORTEST_FAULT = 3
 # After this many, an alarm has been heard, and the readings are taken as the new normal.
 LONGEST_FAULT = 256
