@@ -130,12 +130,12 @@ class Charts:
     def scatter(self, across: Axis, up: Axis) -> str:
         axes, (points, index) = _axes(7.5, 5), self._plot_data.points(across, up)
         axes.scatter(*points, s=13, c=self._colours[index], alpha=0.7, linewidths=0)
-        for k, name, (centre, outline) in zip(
-            self._shown, self._names, self._plot_data.outlines(across, up), strict=True
-        ):
+        unwritten = dict(zip(self._shown.tolist(), self._names, strict=True))
+        for k, centre, outline in self._plot_data.outlines(across, up):
             axes.plot(*outline, color=self._colours[k], linewidth=1.5)
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": self._colours[k]}
-            axes.text(*centre, name, ha="center", va="center", bbox=box)
+            if k in unwritten:
+                axes.text(*centre, unwritten.pop(k), ha="center", va="center", bbox=box)
         for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):
             side.set_label_text(_short(axis.name, 60))
             _scale(side, axis)
@@ -155,7 +155,7 @@ class Charts:
         return _to_svg(axes)
 
     def transitions(self) -> str:
-        count = self._model.tables.n_components
+        count = self._model.tables.n_classes
         chances = self._model.tables.transitions.reshape(count, count)[
             np.ix_(self._shown, self._shown)
         ]

@@ -36,11 +36,12 @@ def colour(number: int) -> tuple[int, ...]:
 
 def palette(model: StoredModel) -> NDArray[np.uint8]:
     """Red, green and blue for each class. In an image, classes that are alike look alike."""
-    means = model.tables.means
+    tables = model.tables
+    means, abundances = tables.shares_of_class @ tables.means, tables.by_class(tables.abundances)
     if model.kind != "image" or min(means.shape) < 3:
         return np.array([colour(number) for number in model.numbers], np.uint8)
-    weights = np.sqrt(model.tables.abundances)[:, None]
-    centred = means - model.tables.abundances @ means
+    weights = np.sqrt(abundances)[:, None]
+    centred = means - abundances @ means
     axes = np.linalg.svd(centred * weights, full_matrices=False)[2][:3]
     places = centred @ (axes.T * np.where(axes.sum(axis=1) < 0, -1, 1))
     places = np.tanh(0.7 * places / (np.linalg.norm(places * weights, axis=0) + 1e-9))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +20,12 @@ _CLASS, _REST, _WHOLE = range(3)  # rows of statistics: one class, all the other
 _BOTH = slice(_WHOLE)  # the class and the rest
 
 
-def contrasts(model: StoredModel, k: int) -> list[Entry]:
-    """An entry for each feature, the most influential first.
+def contrasts(model: StoredModel, components: Collection[int]) -> list[Entry]:
+    """For the class that these make up, an entry for each feature, the most influential first.
 
     Influence is the Kullback-Leibler divergence of the class from the whole population, in nits.
     """
-    trio, layout = _class_rest_and_whole(model.mixture, k), model.mixture.layout
+    trio, layout = _class_rest_and_whole(model.mixture, components), model.mixture.layout
     entries = []
     for j, feature in enumerate(layout.features):
         column = model.schema.columns[feature.column]
@@ -53,12 +54,12 @@ def marginal_counts(layout: FeatureLayout, stats: Reals, j: int) -> Reals:
     return totals[:, :-1]
 
 
-def _class_rest_and_whole(mixture: Mixture, k: int) -> Mixture:
+def _class_rest_and_whole(mixture: Mixture, components: Collection[int]) -> Mixture:
     layout = mixture.layout
-    stats = np.stack([mixture.stats[k], np.zeros(layout.stats_size), mixture.node_stats[-1]])
-    for other in range(mixture.n_components):
-        if other != k:
-            layout.add(stats[_REST], mixture.stats[other])
+    stats = np.zeros((3, layout.stats_size))
+    stats[_WHOLE] = mixture.node_stats[-1]
+    for k in range(mixture.n_components):
+        layout.add(stats[_CLASS if k in components else _REST], mixture.stats[k])
     apart = np.tile(np.arange(layout.n_features, dtype=np.int32), (3, 1))
     return replace(mixture, tree=Tree.flat(apart), stats=stats, tags=(0, 1, 2))
 

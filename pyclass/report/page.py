@@ -36,15 +36,24 @@ def page(model: StoredModel) -> str:
             "transitions": model.tables.transitions.size and charts.transitions(),
             "map": charts.map(),
         }
+        clusters = _clusters(model.clustered()) if wording.has_clusters(summary) else None
     return render(
         "page.html",
         **pictures,
         summary=summary,
+        clusters=clusters,
         colours=class_colours(model),
-        names=dict(zip(model.numbers, model.names, strict=True)),
+        leaves=wording.leaf_names(summary),
         n_shown=len(plot_data.shown),
         real_points=model.plot_sample is not None,
     )
+
+
+def _clusters(clustered: StoredModel) -> dict[str, object]:
+    plot_data = PlotData(clustered)
+    axes = plot_data.best_axes()
+    scatter = axes and Charts(clustered, plot_data).scatter(*axes)
+    return {"colours": class_colours(clustered), "scatter": scatter}
 
 
 def class_colours(model: StoredModel) -> dict[int, str]:

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals, Values
-from pyclass.kernel.passes import score
+from pyclass.kernel.passes import score_classes
 from pyclass.mixture.generation import draw_classes, draw_records
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.contrasts import marginal_counts
 
 MOST_CLASSES, POINTS = 20, 1000
-_EACH = 500  # records drawn from a class, to take its outline from
+_EACH = 500  # records drawn from a component, to take its outline from
 _JITTER = 0.3  # of the gap between two categories: keeps their points off each other
 _LEAST_RARITY = 1e-12  # a rarer record is not plotted, as it would squeeze the rest into a corner
 _CURVE_REACH, _CURVE_POINTS = 3.2, 41  # a normal curve's standard deviations each way, and points
 _LEAST_HEIGHT, _MOST_POINTS = 0.002, 100  # of any other curve; the height is a share of its peak
+_MOST_SUMMED = 300  # points of a curve that sums several components
 
 
 class Axis(NamedTuple):
@@ -37,8 +38,13 @@ class PlotData:
 
     def __init__(self, model: StoredModel) -> None:
         self._model, self._layout, self._rng = model, model.mixture.layout, np.random.default_rng(0)
-        self.shown = np.sort(np.argsort(-model.mixture.weights, kind="stable")[:MOST_CLASSES])
-        self._drawn = draw_records(model.sampling_tables, self.shown.repeat(_EACH), self._rng)
+        weights = model.tables.by_class(model.mixture.weights)
+        self.shown = np.sort(np.argsort(-weights, kind="stable")[:MOST_CLASSES])
+        owners = model.tables.owner_of(np.arange(model.mixture.n_components))
+        self._components = np.flatnonzero(np.isin(owners, self.shown))
+        self._owners = owners[self._components]
+        self._weights = model.mixture.weights[self._components]
+        self._drawn = draw_records(model.sampling_tables, self._components.repeat(_EACH), self._rng)
         self.axes = []
         for j, feature in enumerate(self._layout.features):
             column = model.schema.columns[feature.column]
@@ -55,11 +61,13 @@ class PlotData:
             return (places - origin) % axis.period + origin
         return np.log10(np.where(places > 0, places, np.nan)) if axis.logarithmic else places
 
-    def _by_class(self, axis: Axis) -> Reals:
-        """A row for each class. An angle is unwound about its class's direction."""
+    def _by_component(self, axis: Axis) -> Reals:
+        """A row for each component. An angle is unwound about its component's direction."""
         places = self._coordinates(axis, self._drawn[:, axis.column]).reshape(-1, _EACH)
         if axis.period:
-            centres = [self._model.tables.linear(k, axis.feature)[0] for k in self.shown]
+            centres = [
+                self._model.tables.linear(k, axis.feature)[0] for k in self._components.tolist()
+            ]
             middles = self._layout.decode(axis.feature, np.array(centres))[:, None]
             places = (places - middles + axis.period / 2) % axis.period + middles - axis.period / 2
         known = ~np.isnan(places)
@@ -70,17 +78,17 @@ class PlotData:
         """The column that best separates the classes, and the one that then adds most."""
         numeric = [axis for axis in self.axes if not axis.levels]
         axes = numeric if len(numeric) > 1 else self.axes
-        weights = self._model.mixture.weights[self.shown]
+        rivals = (self._owners[:, None] != self._owners) | (len(self.shown) == 1)
         if len(axes) < 2:
             return None
         gaps = []
-        for places in map(self._by_class, axes):
+        for places in map(self._by_component, axes):
             means, variances = places.mean(axis=1), places.var(axis=1)
             gaps.append((means[:, None] - means) ** 2 / (variances[:, None] + variances + 1e-300))
 
         def separation(squares: Reals) -> float:
-            """The mean, over pairs of classes, of one less their Bhattacharyya overlap."""
-            return float(weights @ -np.expm1(-squares / 4) @ weights)
+            """The mean, over pairs of rival components, of one less their Bhattacharyya overlap."""
+            return float(self._weights @ (rivals * -np.expm1(-squares / 4)) @ self._weights)
 
         first = max(range(len(axes)), key=lambda a: separation(gaps[a]))
         second = max(
@@ -96,16 +104,18 @@ class PlotData:
             records = draw_records(
                 self._model.sampling_tables, draw_classes(tables, POINTS, self._rng), self._rng
             )
-        index, rarity = score(tables, records, "index", "rarity")
+        index, rarity = score_classes(tables, records, "index", "rarity")
         near = rarity > _LEAST_RARITY
         return [
             self._coordinates(axis, records[near, axis.column]) for axis in (across, up)
         ], index[near]
 
-    def outlines(self, across: Axis, up: Axis) -> Iterator[tuple[Reals, Reals]]:
-        """Each class's centre, and an ellipse two deviations out."""
+    def outlines(self, across: Axis, up: Axis) -> Iterator[tuple[int, Reals, Reals]]:
+        """Each component's class, its centre, and an ellipse two deviations out. Largest first."""
         turn = np.linspace(0, 2 * np.pi, 91)
-        for cloud in np.stack([self._by_class(across), self._by_class(up)], axis=1):
+        clouds = np.stack([self._by_component(across), self._by_component(up)], axis=1)
+        order = np.argsort(-self._weights, kind="stable")
+        for owner, cloud in zip(self._owners[order].tolist(), clouds[order], strict=True):
             centre, spreads = cloud.mean(axis=1), cloud.std(axis=1) + 1e-300
             standard = (cloud - centre[:, None]) / spreads[:, None]
             lag = np.arccos(np.clip((standard[0] * standard[1]).mean(), -1, 1))
@@ -114,28 +124,37 @@ class PlotData:
                 if axis.period:
                     outline[side] = self._coordinates(axis, outline[side])
                     outline[side, 1:][np.abs(np.diff(outline[side])) > axis.period / 2] = np.nan
-            yield centre, outline
+            yield owner, centre, outline
 
     def curves(self, axis: Axis) -> Iterator[tuple[Reals, Reals]]:
         """Each class's density, scaled to a peak of 1."""
-        mixture, j = self._model.mixture, axis.feature
-        for k in self.shown:
-            if j < self._layout.n_normal:
-                steps = np.linspace(-_CURVE_REACH, _CURVE_REACH, _CURVE_POINTS)
-                deviation = np.sqrt(self._layout.variances(mixture.stats[k])[j])
-                values = self._model.tables.means[k, j] + steps * deviation
-                heights = np.exp(-(steps**2) / 2)
-            else:
-                values, heights = self._model.tables.grid(k, j)
-                kept = np.flatnonzero(heights > _LEAST_HEIGHT * heights.max())
-                values, heights = (
-                    part[kept[:: len(kept) // _MOST_POINTS + 1]] for part in (values, heights)
-                )
-            places = self._coordinates(axis, self._layout.decode(j, values))
-            order = np.argsort(places)
-            yield places[order], heights[order] / heights.max()
+        for owner in self.shown:
+            own = self._owners == owner
+            parts = [self._density(axis, k) for k in self._components[own].tolist()]
+            places = np.unique(np.concatenate([places for places, _ in parts]))
+            places = places[:: len(places) // _MOST_SUMMED + 1]
+            heights = self._weights[own] @ [np.interp(places, *part, 0, 0) for part in parts]
+            yield places, heights / heights.max()
+
+    def _density(self, axis: Axis, k: int) -> tuple[Reals, Reals]:
+        """Rising places, and a component's density at each."""
+        tables, j = self._model.tables, axis.feature
+        if j < self._layout.n_normal:
+            steps = np.linspace(-_CURVE_REACH, _CURVE_REACH, _CURVE_POINTS)
+            deviation = np.sqrt(self._layout.variances(self._model.mixture.stats[k])[j])
+            values, heights = tables.means[k, j] + steps * deviation, np.exp(-(steps**2) / 2)
+        else:
+            values, heights = tables.grid(k, j)
+        heights = heights / (heights.sum() * (values[1] - values[0]))
+        kept = np.flatnonzero(heights > _LEAST_HEIGHT * heights.max())
+        kept = kept[:: len(kept) // _MOST_POINTS + 1]
+        places = self._coordinates(axis, self._layout.decode(j, values[kept]))
+        order = np.argsort(places)
+        return places[order], heights[kept][order]
 
     def shares(self, axis: Axis) -> Reals:
-        counts = marginal_counts(self._layout, self._model.mixture.stats[self.shown], axis.feature)
+        """A row for each class, and a column for each category."""
+        counts = marginal_counts(self._layout, self._model.mixture.stats, axis.feature)
+        counts = self._model.tables.by_class(counts.T).T[self.shown]
         counts /= np.maximum(counts.sum(axis=1, keepdims=True), 1e-9)
         return counts

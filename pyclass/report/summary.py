@@ -19,19 +19,22 @@ Summary = dict[str, Any]
 
 
 def summarise(model: StoredModel) -> Summary:
-    mixture = model.mixture
+    mixture, clustered = model.mixture, model.clustered()
+    classes = [_class(model, number) for number in model.numbers]
     return {
         "kind": model.kind,
         "records": model.n_records,
         "criterion": "snob" if mixture.prior.snob else "bayes",
-        "n_classes": mixture.n_components,
+        "n_classes": len(classes),
+        "n_components": mixture.n_components,
         "message_length": mixture.length,
         "one_class_length": as_one_class(mixture).length,
         "wild_records": mixture.record_terms.background_weight,
         "calibration": _calibration(model),
         "notes": list(model.log.notes),
         "columns": column_entries(model.schema),
-        "classes": [_class(model, k) for k in range(mixture.n_components)],
+        "classes": classes,
+        "clusters": [_cluster(model, clustered, n, classes) for n in clustered.numbers],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
         **_neighbours(model),
@@ -53,19 +56,31 @@ def column_entries(schema: Schema) -> list[Summary]:
     ]
 
 
-def _class(model: StoredModel, k: int) -> Summary:
+def _class(model: StoredModel, number: int) -> Summary:
     weights = model.mixture.weights
+    components = [k for k, tag in enumerate(model.mixture.tags) if tag == number]
+    size = float(weights[components].sum())
     return {
-        "number": model.numbers[k],
-        "name": model.names[k],
-        "size": float(weights[k]),
-        "share": float(weights[k] / max(weights.sum(), 1e-30)),
-        "columns": contrasts(model, k),
+        "number": number,
+        "name": model.name(number),
+        "size": size,
+        "share": size / max(float(weights.sum()), 1e-30),
+        "n_components": len(components),
+        "columns": contrasts(model, components),
     }
 
 
+def _cluster(
+    model: StoredModel, clustered: StoredModel, number: int, classes: list[Summary]
+) -> Summary:
+    members = [c for c, owner in zip(classes, model.clusters, strict=True) if owner == number]
+    entry = _class(clustered, number) if len(members) > 1 else members[0]
+    numbers = [member["number"] for member in members]
+    return entry | {"number": number, "name": clustered.name(number), "classes": numbers}
+
+
 def _node(model: StoredModel, node: int) -> Summary:
-    """A class or a group of classes, and the blocks of columns that it holds."""
+    """A component or a group of them, and the blocks of columns that it holds."""
     mixture = model.mixture
     labels = mixture.tree.blocks[node]
     blocks = [
@@ -74,7 +89,7 @@ def _node(model: StoredModel, node: int) -> Summary:
     ]
     entry = {"size": float(mixture.node_stats[node, 0]), "blocks": blocks}
     if node < mixture.n_components:
-        return {"class": model.numbers[node], **entry}
+        return {"class": mixture.tags[node], **entry}
     return {**entry, "children": [_node(model, child) for child in mixture.tree.children[node]]}
 
 
@@ -83,7 +98,7 @@ def _neighbours(model: StoredModel) -> Summary:
     coupling, other = model.mixture.coupling, model.log.alternative
     saving = None if other is None else (other - model.mixture.length) * (1 if coupling else -1)
     if isinstance(coupling, Chain):
-        rows = coupling.transitions[:-1]
+        rows = model.tables.transitions.reshape(len(model.numbers), -1)
         dwells = 1 / np.maximum(1 - rows.diagonal(), 1 / max(model.n_records, 1))
         entry = {"order": 1, "transitions": rows.tolist(), "dwell_times": dwells.tolist()}
         return {"sequence": {**entry, "by": model.by, "saving": saving}}

@@ -9,16 +9,22 @@ from pyclass.report import wording
 from pyclass.report.wording import Summary, counted
 
 _MOST_LISTED = 20  # columns, in a list that is not the full report's own
+_SCREEN = 20  # rows of clusters and classes together, in the brief report
+_MOST_MEMBERS = 4  # classes named in a cluster's row
 
 
 def brief_report(summary: Summary) -> str:
     """What `fit` ends with."""
-    return _paragraphs(_columns(summary["columns"], _MOST_LISTED), *_findings(summary))
+    return _paragraphs(_columns(summary["columns"], _MOST_LISTED), *_findings(summary, _SCREEN))
 
 
 def full_report(summary: Summary) -> str:
     notes = [f"Note: {note}" for note in summary["notes"]]
-    details = [_class_detail(found) for found in summary["classes"]]
+    clusters = summary["clusters"] if wording.has_clusters(summary) else []
+    details = [
+        _detail("Cluster", found, f". Classes: {wording.members(summary, found)}")
+        for found in clusters
+    ] + [_detail("Class", found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
     over_time = _transitions(summary), _forecasts(summary)
     return _paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
@@ -51,18 +57,41 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence
 
 def _columns(columns: list[Summary], most: int) -> list[str]:
     rows = [(c["name"], c["kind"], wording.column_detail(c)) for c in columns[:most]]
-    more = [f"and {len(columns) - most} more, which the report lists"] * (len(columns) > most)
-    return _table(("column", "type", "read as"), rows, ()) + more
+    return _table(("column", "type", "read as"), rows, ()) + _more(len(columns) - len(rows))
 
 
-def _findings(summary: Summary) -> list[list[str]]:
-    alone = len(summary["classes"]) == 1
-    rows = [
-        (c["name"], f"{c['size']:,.0f}", f"{c['share']:.1%}", "" if alone else wording.marks(c))
-        for c in summary["classes"]
-    ]
-    classes = _table(("class", "records", "share", "" if alone else "marked by"), rows, (1, 2))
-    return [wording.headline(summary), _rivals(summary["search"]), classes]
+def _more(count: int) -> list[str]:
+    return [f"and {count} more, which the report lists"] * (count > 0)
+
+
+def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
+    """The headline, any clusters, and the classes. The two tables share `most` rows."""
+    classes, clusters, components = summary["classes"], [], {}
+    if wording.has_clusters(summary):
+        most = most and most // 2
+        members = [wording.members(summary, found, _MOST_MEMBERS) for found in summary["clusters"]]
+        table = _overview("cluster", summary["clusters"], {"classes": members}, most)
+        clusters = [wording.cluster_legend(summary), *table, wording.CLUSTER_USE]
+    if summary["n_components"] > len(classes):
+        components["components"] = [str(found["n_components"]) for found in classes]
+    overview = _overview("class", classes, components, most)
+    return [wording.headline(summary), clusters, _rivals(summary["search"]), overview]
+
+
+def _overview(
+    noun: str, entries: list[Summary], extra: dict[str, list[str]], most: int | None
+) -> list[str]:
+    """A row for each of the first classes or clusters. `extra` has further columns, by heading."""
+    columns = {
+        noun: [found["name"] for found in entries],
+        "records": [f"{found['size']:,.0f}" for found in entries],
+        "share": [f"{found['share']:.1%}" for found in entries],
+        **extra,
+    }
+    if len(entries) > 1:
+        columns["marked by"] = [wording.marks(found) for found in entries]
+    rows = list(zip(*columns.values(), strict=True))[:most]
+    return _table(list(columns), rows, (1, 2)) + _more(len(entries) - len(rows))
 
 
 def _transitions(summary: Summary) -> list[str]:
@@ -111,10 +140,10 @@ def _odds(nits: float) -> str:
 
 
 def _tree(summary: Summary) -> list[str]:
-    names = {found["number"]: found["name"] for found in summary["classes"]}
+    names = wording.leaf_names(summary, "class ")
 
     def lines(node: Summary, title: str, lead: str, indent: str) -> Iterator[str]:
-        title = f"class {names[node['class']]}" if "class" in node else title
+        title = names[node["class"]] if "class" in node else title
         holds = f": {wording.held(node['blocks'])}" if node["blocks"] else ""
         yield f"{lead}{title} ({node['size']:,.0f}){holds}"
         for child in node.get("children", ()):
@@ -126,7 +155,7 @@ def _tree(summary: Summary) -> list[str]:
     return [legend, *lines(summary["tree"], "all", "", "")]
 
 
-def _class_detail(found: Summary) -> list[str]:
+def _detail(noun: str, found: Summary, remark: str = "") -> list[str]:
     rows = [
         (
             entry["name"],
@@ -137,5 +166,6 @@ def _class_detail(found: Summary) -> list[str]:
         )
         for entry in found["columns"][:_MOST_LISTED]
     ]
-    title = f"Class {found['name']}: {counted(found['size'], 'record')}, {found['share']:.1%}"
-    return [title, *_table(("column", "influence", "this class", "the rest", "test"), rows, (1,))]
+    title = f"{noun} {found['name']}: {counted(found['size'], 'record')}, {found['share']:.1%}"
+    header = ("column", "influence", f"this {noun.lower()}", "the rest", "test")
+    return [title + remark, *_table(header, rows, (1,))]

@@ -11,6 +11,10 @@ Summary = dict[str, Any]
 _WORTH_MENTION = 0.05  # nits of influence
 DRIFT_HEADER = ("column", "baseline", "jumps with the class", "forecast error")
 DRIFT_LEGEND = "A baseline is an average of the recent past. Errors are in each column's own unit."
+CLUSTER_USE = (
+    "To use clusters in place of classes, give --clusters to score, report or export, "
+    "or call model.clustered()."
+)
 _STOPS = {
     "converged": "The search stopped when no move shortened the message.",
     "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
@@ -96,6 +100,29 @@ def headline(summary: Summary) -> list[str]:
     if stop := _STOPS.get(summary["search"]["stopped"]):
         lines.append(stop)
     return lines
+
+
+def has_clusters(summary: Summary) -> bool:
+    """Are any classes joined? If not, the clusters say nothing that the classes do not."""
+    return len(summary["clusters"]) < len(summary["classes"])
+
+
+def cluster_legend(summary: Summary) -> str:
+    count = counted(len(summary["clusters"]), "cluster")
+    return f"The classes form {count}: those with no valley of density between them are joined."
+
+
+def members(summary: Summary, cluster: Summary, most: int | None = None) -> str:
+    names = [c["name"] for c in summary["classes"] if c["number"] in cluster["classes"]]
+    return _some(names, most or len(names))
+
+
+def leaf_names(summary: Summary, prefix: str = "") -> dict[int, str]:
+    """By class number, what the tree calls each of the class's components."""
+    return {
+        c["number"]: "part of " * (c["n_components"] > 1) + prefix + c["name"]
+        for c in summary["classes"]
+    }
 
 
 def _neighbours(summary: Summary) -> list[str]:
