@@ -32,7 +32,10 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     The parameters are those of `pyclass.fit`; `half_life` is for `partial_fit`. After fitting,
     `model_` is the `pyclass.Model`, `n_classes_` its count, and `labels_` the latest rows' classes.
+    With `clusters`, `model_` is the clustered model, so every result is of clusters.
     """
+
+    clusters = False  # for an estimator that was pickled before it had this parameter
 
     def __init__(
         self,
@@ -49,6 +52,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         time_limit: float | None = None,
         threads: int | None = None,
         random_state: Any = 0,
+        clusters: bool = False,
     ) -> None:
         self.classes = classes
         self.max_classes = max_classes
@@ -62,6 +66,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.time_limit = time_limit
         self.threads = threads
         self.random_state = random_state
+        self.clusters = clusters
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -83,7 +88,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def partial_fit(self, X: Any, y: Any = None) -> MessageLengthMixture:
         """Learn from one more batch, as `pyclass.Learner` does. It carries on from any `fit`."""
-        start = getattr(self, "model_", None)
+        start = getattr(self, "_unclustered", None) or getattr(self, "model_", None)
         records = self._records(X, reset=start is None)
         if start is None or self._learner is None:
             options = self._shared_options()
@@ -124,5 +129,8 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         )
 
     def _fitted(self, model: pyclass.Model, records: Any) -> MessageLengthMixture:
+        # A learner goes on from the classes: it could never part those of a clustered model.
+        self._unclustered = model if self.clusters else None
+        model = model.clustered() if self.clusters else model
         self.model_, self.n_classes_, self.labels_ = model, model.n_classes, model.predict(records)
         return self

@@ -5,7 +5,9 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pyclass.cli import flags
 from pyclass.cli.console import say, say_note, show
+from pyclass.errors import PyclassError
 from pyclass.export import footprint
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
@@ -17,13 +19,20 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("folder", metavar="FOLDER")
     parser.add_argument("--learn", action="store_true", help="keep what a device needs to learn")
+    flags.add_clusters(parser)
 
 
 def run(arguments: Namespace) -> None:
     from pyclass.export import folder, precision
 
+    if arguments.clusters and arguments.learn:
+        raise PyclassError(
+            "--clusters does not go with --learn, as a device's updates must match a saved model; "
+            "save model.clustered() from Python, and export that"
+        )
     data, learning = read_sealed(arguments.model, "model"), arguments.learn
     model = from_bytes(data, arguments.model)
+    model = model.clustered() if arguments.clusters else model
     if learning:
         require_learnable(model, arguments.model)
     precision.require_range(model, learning)

@@ -121,6 +121,12 @@ def reading(arguments: Namespace) -> dict[str, Any]:
     }
 
 
+def add_clusters(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--clusters", action="store_true", help="join classes that have no valley between them"
+    )
+
+
 def add_drift(parser: ArgumentParser | _ArgumentGroup) -> None:
     parser.add_argument(
         "--drift", choices=("auto", "none"), help="forecast readings that drift (auto)"

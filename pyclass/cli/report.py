@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 import pyclass
+from pyclass.cli import flags
 from pyclass.cli.console import check_output, output, show
 from pyclass.extras import optional
 
@@ -13,11 +14,13 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("--json", action="store_true", help="print JSON, for programs")
     parser.add_argument("--html", metavar="FILE", help="write a self-contained page")
+    flags.add_clusters(parser)
 
 
 def run(arguments: Namespace) -> None:
     check_page(arguments.html, arguments.model)
     model = pyclass.load(arguments.model)
+    model = model.clustered() if arguments.clusters else model
     write_page(model, arguments.html)
     if arguments.json or not arguments.html:
         show(model.report("json" if arguments.json else "text"))

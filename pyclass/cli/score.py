@@ -35,6 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
     parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
     parser.add_argument("--html", metavar="FILE", help="draw each column over time, as a page")
+    flags.add_clusters(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
     flags.add_dialect(parser)
@@ -51,6 +52,7 @@ def run(arguments: Namespace) -> int:
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
     model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
+    model = model.clustered() if arguments.clusters else model
     scoring, status = Scoring(model, rate, arguments.keep), 0
     if _is_bulk(arguments):
         with _responder(arguments, model, scoring) as responder:

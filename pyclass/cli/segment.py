@@ -38,6 +38,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--no-data", type=float, metavar="VALUE", help="the value that stands for missing")
     add("--no-spatial", action="store_true", help="ignore neighbours")
+    flags.add_clusters(parser)
     flags.add_search(
         parser, "classes", "max_classes", "covariance", "hierarchy", "time_limit", "seed", "threads"
     )
@@ -55,6 +56,7 @@ def run(arguments: Namespace) -> int:
         }
         model = pyclass.fit_image(picture.pixels, **options, **flags.search(arguments))
         status = conclude(model, arguments.save, arguments.html)
+    model = model.clustered() if arguments.clusters else model
     if not isinstance(model, ImageModel):
         raise PyclassError(f"{arguments.model}: not a model of an image; make one with --save")
     if arguments.confidence or not arguments.pattern:
