@@ -34,8 +34,9 @@ KERNEL void gather_subclasses(const tile *t, pc_pass_result *result, const pc_e_
     const rivals halves = {t->pair, t->stride, 2};
     const lookahead nothing = {NULL, 0, 0};
     score_classes(t, &t->subclasses, 2 * k, 2, &t->packed, t->pair, nothing);
-    /* A split leaves labelled records where they are. */
-    for (int32_t i = 0; labels && i < chosen.count; i++)
+    /* A split into two classes leaves labelled records where they are. Where components have
+     * owners, both halves stay in the class, and either may take them. */
+    for (int32_t i = 0; labels && !t->model->owners.count && i < chosen.count; i++)
         if (labels[chosen.members[i] / LANES] >= 0)
             plane(t, t->pair, 1)[i] = (real)(2 * PC_NEVER);
     result->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, e_step);

@@ -100,11 +100,11 @@ STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_e_step
     return entropy;
 }
 
-/* A labelled record can be only in its own class, or in the background. */
+/* A labelled record can be only in a component of its own class, or in the background. */
 KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t count) {
     for (int32_t k = 0; k < t->model->n_components; k++)
         for (int32_t i = 0; i < count; i++)
-            if (labels[i] >= 0 && labels[i] != k)
+            if (labels[i] >= 0 && labels[i] != pc_owner(t->model, k))
                 class_plane(t, k)[i] = (real)(2 * PC_NEVER);
 }
 

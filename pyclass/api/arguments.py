@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from pyclass.errors import PyclassError
+from pyclass.search import tuning
 from pyclass.search.settings import Settings
 
 CLASS_LIMIT = 4096
@@ -49,6 +50,15 @@ def thread_count(threads: int | None) -> int:
         return whole("threads", threads, most=1024)
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
     return min(len(usable) or os.cpu_count() or 1, 8)
+
+
+def component_cap(max_components: int | None, labels: Any) -> int:
+    if max_components is None:
+        return 1 if labels is None else tuning.MOST_COMPONENTS
+    cap = whole("max_components", max_components, most=CLASS_LIMIT)
+    if labels is None:
+        raise PyclassError("max_components is for each label; give labels, or leave it out")
+    return cap
 
 
 def settings_of(

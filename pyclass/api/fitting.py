@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, settings_of, whole
+from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, component_cap, settings_of, whole
 from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
 from pyclass.api.ordering import with_order_note
@@ -23,14 +23,17 @@ from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
-from pyclass.mixture.calibration import Calibration, cross_validate
+from pyclass.mixture.calibration import Calibration, Rarity, cross_validate, rarity_alone
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.records import ReadOptions
 from pyclass.records.recoding import recode
+from pyclass.search import tuning
 from pyclass.search.budget import Budget
+from pyclass.search.components import with_owners
 from pyclass.search.data import draw_rows
+from pyclass.search.labels import with_components
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import Assignment, Search, Start, sample_size
 
@@ -50,6 +53,7 @@ def fit(
     missing: str = "ignore",
     precision: Mapping[Any, float] | float | None = None,
     labels: Any = None,
+    max_components: int | None = None,
     weights: Any = None,
     start: Any = None,
     time_limit: float | None = None,
@@ -73,6 +77,7 @@ def fit(
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
+    settings = replace(settings, max_components=component_cap(max_components, labels))
     options = ReadOptions(
         types,
         ignore,
@@ -122,6 +127,19 @@ def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budge
     return replace(settings, time_limit=limit and limit / 3), budget
 
 
+def before_components(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
+    """Classes leave a share of any time limit to the labels' components, whose budget this is."""
+    limit, budget = settings.time_limit, before_neighbours(settings, meter)[1]
+    if limit and settings.max_components > 1:
+        settings = replace(settings, time_limit=limit * (1 - tuning.COMPONENT_TIME_SHARE))
+    return settings, budget
+
+
+def calibrate(mixture: Mixture, records: Records, rarity: Rarity = rarity_alone) -> Calibration:
+    """By cross-validation, in which labelled records stay among their label's components."""
+    return cross_validate(mixture, records, rarity, with_owners(mixture.e_step(), mixture.owners))
+
+
 def to_stored_model(
     training: Training,
     mixture: Mixture,
@@ -129,14 +147,20 @@ def to_stored_model(
     sample: Records,
     calibration: Calibration | None = None,
 ) -> StoredModel:
-    model = StoredModel.of(training.table.schema, mixture, training.names, log)
-    model = model.with_calibration(calibration or cross_validate(mixture, sample))
+    owners = mixture.owners.tolist() or None
+    model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
+    model = model.with_calibration(calibration or calibrate(mixture, sample))
     model = model.with_clusters(sample)
     return replace(model, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
 def _search(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
-    return to_stored_model(training, *independent_classes(training, start, meter, settings))
+    first, budget = before_components(settings, meter)
+    mixture, log, sample = independent_classes(training, start, meter, first)
+    if settings.max_components > 1:
+        data = training.data(settings.threads)
+        mixture, log = with_components(mixture, log, sample, data, settings, budget)
+    return to_stored_model(training, mixture, log, sample)
 
 
 def adapt_settings(settings: Settings, training: Training) -> Settings:
@@ -154,8 +178,9 @@ def adapt_settings(settings: Settings, training: Training) -> Settings:
                 'criterion "snob" takes only independent real and categorical columns, with no '
                 'hierarchy; use criterion "bayes"'
             )
-        settings = replace(settings, covariance="independent")
-    return replace(settings, n_labelled=named)
+        settings = replace(settings, covariance="independent", max_components=1)
+    room = 1 + max(CLASS_LIMIT - settings.most, 0) // named if named else 1
+    return replace(settings, n_labelled=named, max_components=min(settings.max_components, room))
 
 
 def _start(start: Any, training: Training, search: Search) -> Start:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from pyclass.errors import PyclassError
 from pyclass.export.footprint import scoring_bytes
 from pyclass.mixture.stored import StoredModel
@@ -41,6 +43,10 @@ def _shrink(
 ) -> StoredModel:
     while (excess := scoring_bytes(model) - budget) > 0:
         tables = model.tables
+        if tables.owners.size:  # a label's extra components go before any class does
+            settings = replace(settings, max_components=int(np.bincount(tables.owners).max()) // 2)
+            model = search(settings)
+            continue
         if tables.n_components <= settings.fewest:
             break
         each = (
@@ -48,5 +54,5 @@ def _shrink(
             + 8
         )
         most = max(tables.n_components + -excess // each, settings.fewest)
-        model = search(replace(settings, max_classes=most))
+        model = search(replace(settings, max_classes=most, max_components=1))
     return model

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.fitting import before_neighbours, independent_classes, to_stored_model
+from pyclass.api.fitting import (
+    before_components,
+    before_neighbours,
+    calibrate,
+    independent_classes,
+    to_stored_model,
+)
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training
 from pyclass.kernel.buffers import Reals
@@ -19,6 +25,7 @@ from pyclass.mixture.calibration import Rarity, cross_validate, rarity_alone
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.stored import StoredModel
+from pyclass.search.labels import with_components
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import sample_size
 from pyclass.spatial.drifting import at_full_weight, drift_beyond, plainly_drift, with_chain
@@ -53,7 +60,8 @@ class SequenceSearch:
 
     def _switching(self) -> StoredModel:
         """Independent classes, and then a search with a Markov chain."""
-        data, settings = self.data, self.settings
+        data = self.data
+        settings, whole_budget = before_components(self.settings, self.meter)
         brief, budget = before_neighbours(settings, self.meter)
         first = settings if self.order == 0 else brief
         mixture, log, sample = independent_classes(self.training, self.start, self.meter, first)
@@ -64,24 +72,31 @@ class SequenceSearch:
                 mixture, data, nearby, lambda m: Chain.persistent(m.weights), settings, budget
             )
             mixture, log = choose_shorter(mixture, log, *found, budget, settings, self.order == 1)
+        if settings.max_components > 1:
+            passed = data if mixture.coupling else self.training.data(settings.threads)
+            mixture, log = with_components(mixture, log, sample, passed, settings, whole_budget)
         if not mixture.coupling:
             return to_stored_model(self.training, mixture, log, sample)
         records = calibration_records(data, mixture.layout.n_columns, drifts=False)
-        return to_stored_model(
-            self.training, mixture, log, sample, cross_validate(mixture, *records)
-        )
+        return to_stored_model(self.training, mixture, log, sample, calibrate(mixture, *records))
 
     def _drifting(self, stretches: Stretches, weight: float) -> StoredModel:
         """The classes that the records bear out at this weight, with parameters from all of it."""
-        found = independent_classes(self.training, self.start, self.meter, self.settings, weight)
-        mixture, log = at_full_weight(found[0], weight), found[1]
+        settings, budget = before_components(self.settings, self.meter)
+        mixture, log, sample = independent_classes(
+            self.training, self.start, self.meter, settings, weight
+        )
+        if settings.max_components > 1:
+            data = self.training.data(settings.threads, weight)
+            mixture, log = with_components(mixture, log, sample, data, settings, budget)
+        mixture = at_full_weight(mixture, weight)
         if self.order == 1 or (self.order != 0 and mixture.n_components > 1):
             chained = with_chain(mixture, self.data)
             kept = self.order == 1 or chained.length < mixture.length
             mixture, other = (chained, mixture) if kept else (mixture, chained)
             log = replace(log, alternative=other.length)
         alone = cross_validate(mixture, Records(stretches.values))
-        model = to_stored_model(self.training, mixture, log, found[2], alone)
+        model = to_stored_model(self.training, mixture, log, sample, alone)
         return replace(model, tables=fit_drift(model.tables, stretches), record_weight=weight)
 
 

@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import MAX_CLASSES, choice, settings_of, thread_count, whole
+from pyclass.api.arguments import (
+    MAX_CLASSES,
+    choice,
+    component_cap,
+    settings_of,
+    thread_count,
+    whole,
+)
 from pyclass.api.base import Model
 from pyclass.api.fitting import (
     adapt_settings,
@@ -51,6 +58,7 @@ def fit_sequence(
     missing: str = "ignore",
     precision: Mapping[Any, float] | float | None = None,
     labels: Any = None,
+    max_components: int | None = None,
     start: Any = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -76,6 +84,7 @@ def fit_sequence(
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, "bayes", missing, time_limit, seed, threads
     )
+    settings = replace(settings, max_components=component_cap(max_components, labels))
     side = {by: "categorical"} if by else {}
     options = ReadOptions(
         types,

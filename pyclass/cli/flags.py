@@ -159,6 +159,7 @@ _SEARCH: dict[str, dict[str, Any]] = {
     "criterion": {"choices": ("bayes", "snob"), "help": "the message length to use (bayes)"},
     "missing": {"choices": ("ignore", "informative"), "help": "is a gap evidence? (ignore)"},
     "labels": {"metavar": "COLUMN", "help": "known classes; an empty cell is unknown"},
+    "max_components": {"type": int, "metavar": "K", "help": "cap those of each label (32)"},
     "weights": {"metavar": "COLUMN", "help": "how many records each row stands for"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "keep restarting this long"},
     "ram_budget": {"type": int, "metavar": "BYTES", "help": "of a device, for model and buffers"},

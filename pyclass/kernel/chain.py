@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Ints, Reals, Values, pointer
-from pyclass.kernel.passes import VERDICT, Records, exact_path, score
+from pyclass.kernel.passes import VERDICT, Records, exact_path, score, shares_under_labels
 from pyclass.kernel.tables import Tables
 
 _FOLLOWED = (*VERDICT, "log_density")
@@ -52,7 +52,11 @@ class Trellis:
         )
         if records.labels is not None:
             known = records.labels >= 0
-            chances[known], background[known] = np.eye(count)[records.labels[known]], 0
+            background[known] = 0
+            if self._tables.owners.size:
+                chances[known] = shares_under_labels(self._tables, records.rows(known))
+            else:
+                chances[known] = np.eye(count)[records.labels[known]]
         if self._width > count:
             chances = np.append(chances, np.zeros(self._width))
         inputs = (

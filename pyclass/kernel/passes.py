@@ -219,6 +219,17 @@ def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[
     return [found[name] for name in wanted]
 
 
+def shares_under_labels(tables: Tables, records: Records) -> Reals:
+    """Each record's memberships of the components: only of its label's, if it has one."""
+    scores = score(tables, records.values, "scores")[0][:, :-1]
+    if records.labels is not None:
+        labels, owners = records.labels[:, None], tables.owner_of(np.arange(tables.n_components))
+        scores[(labels >= 0) & (labels != owners)] = -np.inf
+    shares: Reals = np.exp(scores - scores.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return shares
+
+
 def score_one(tables: Tables, record: list[float]) -> tuple[int, float, float, float, int]:
     """A record's class index, probability, surprise, rarity and cause, from the portable core."""
     model = tables.native

@@ -48,7 +48,7 @@ def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.
     # The mixture for which blocks were last chosen. A trial's have just been.
     since = start if target < math.inf else None
     for step in range(1, tuning.MOST_EM_STEPS):
-        viable = _viable(current, settings, data.n_rows)
+        viable = viable_classes(current, settings, data.n_rows)
         if not viable.all():
             best = current = em_step(current.with_classes(np.flatnonzero(viable).tolist()), data)
             continue
@@ -80,7 +80,7 @@ def _structure_gain(mixture: Mixture) -> float:
     return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
-def _viable(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
+def viable_classes(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
     """Classes that are neither empty nor made of outliers, or that must stay."""
     weights = mixture.weights
     record_weight = min(

@@ -123,6 +123,11 @@ def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
     """A class joins one that fits it well or overlaps it. Two labels' classes never merge."""
     classes = np.arange(mixture.n_components)
     allowed = (classes[:, None] != classes) & (np.maximum.outer(classes, classes) >= n_labelled)
+    return merges_among(mixture, overlap, allowed)
+
+
+def merges_among(mixture: Mixture, overlap: Reals, allowed: Flags) -> list[Move]:
+    """The likeliest of the allowed pairs. The earlier of the two takes in the later."""
     misfits = mixture.tables.misfits(mixture.stats)
     # A wide class fits every other best, so a merge is also judged from both sides.
     excess = misfits - misfits.diagonal()[:, None]

@@ -14,6 +14,7 @@ class Settings:
     snob: bool = False  # use Snob's message, which gives each record wholly to one class
     informative: bool = False  # is being missing modelled?
     n_labelled: int = 0  # the first classes, which labels name: they keep their places
+    max_components: int = 1  # for each label
     time_limit: float | None = None
     seed: int = 0
     threads: int = 1

@@ -190,6 +190,26 @@ JOINT_GAIN_NITS = 1.0
 # it can mimic any classes of categories, and would hide them for a trifling gain.
 CLEAR_CUT_ENTROPY, CLEAR_CUT_MARGIN = 0.1, 0.75
 
+# ---- Components of labels (labels.py, components.py)
+
+# The default cap for each label. It bounds the time of the search, and the size of the model.
+MOST_COMPONENTS = 32
+# They are grown on at most this many labelled rows and as many others, since each fold repeats it.
+COMPONENT_ROWS = 4096
+# A cap is judged on so many folds, or on fewer once they hold this many rows: those are enough.
+COMPONENT_FOLDS, HELD_OUT_ROWS = 3, 1024
+# The cap stops doubling after so many doublings that predict no better. One may be too few for a
+# shape that needs several pieces before any of them helps.
+FRUITLESS_CAPS = 2
+# The best cap must beat one component by this many standard errors, or chance would choose it.
+COMPONENT_ERRORS = 1
+# A second way to seed splits finds most that the first missed. Each fold pays for every round.
+GROWING = Effort(patience=2, long_shots=0, sub_passes=4)
+# Components of one label overlap, so EM crawls, and further steps hardly move the label's border.
+COMPONENT_EM_STEPS = 12
+# Under a time limit, this share of it is kept for them: the search for classes would use it all.
+COMPONENT_TIME_SHARE = 1 / 3
+
 # ---- Sequences and images (spatial/search.py)
 
 # A pass with neighbours costs several plain ones. Up to this many records it is cheap enough for a

@@ -20,8 +20,8 @@ from pyclass.mixture.features import categorical
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.relayout import with_features
 from pyclass.search import starts
+from pyclass.search.components import with_owners
 from pyclass.search.data import shuffle
-from pyclass.search.em import em_step
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.spatial.sequences import Sequences
@@ -76,7 +76,7 @@ def with_chain(mixture: Mixture, data: Sequences, steps: int = tuning.CHAIN_STEP
     """The same classes, after some steps of EM under a Markov chain."""
     mixture = replace(mixture, coupling=Chain.persistent(mixture.weights))
     for _ in range(steps):
-        mixture = em_step(mixture, data)
+        mixture = mixture.adjust(data.run_pass(with_owners(mixture.e_step(), mixture.owners)))
     return mixture
 
 

@@ -8,6 +8,7 @@ MODULES = (
     "passes",
     "search",
     "quality",
+    "labels",
     "outliers",
     "drift",
     "learning",
