@@ -38,7 +38,8 @@ def figure(value: float | None, spread: float | None = None) -> str:
     size = math.floor(math.log10(abs(value)))
     last = math.floor(math.log10(spread)) - 1 if spread and spread < math.inf else size - 2
     if -5 < size < 12 and last > -9:
-        return f"{value:.{max(-last, 0)}f}"
+        places = max(-last, 0)
+        return f"{round(value, places) + 0.0:.{places}f}"  # adding 0 turns -0 into 0
     return f"{value:.{min(max(size - last + 1, 2), 15)}g}"
 
 

@@ -11,6 +11,7 @@ from pyclass.api.base import stored_of
 from pyclass.report.plot_data import PlotData
 from pyclass.report.summary import summarise
 from pyclass.report.text import brief_report
+from pyclass.report.wording import figure
 
 TRUTH = np.tile(np.arange(3).repeat([25, 20, 15]), 10)
 CENTRES = np.array([[0.0, 0, 30], [20, 0, 10], [0, 20, 0]])
@@ -79,3 +80,7 @@ def test_a_fit_prints_a_screen_and_the_report_has_all(clusters):
     assert sum("%" in line for line in brief.splitlines()) == 20
     assert "more, which the report lists" in brief
     assert model.report().count("\nClass ") == 30
+
+
+def test_the_centre_of_a_ring_has_no_sign():
+    assert [figure(mean, 0.7) for mean in (-0.001, -0.011)] == ["0.00", "-0.01"]
