@@ -1,17 +1,165 @@
-"""Which classes have no valley of density between them."""
+"""Clusters: sets of components with no valley of density between them.
+
+The records of each two neighbouring components are projected on the line that parts them best,
+and searched for a valley. Components are then joined from the densest down, as in a cluster tree.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.kernel.buffers import Ints
-from pyclass.kernel.passes import Records
-from pyclass.mixture.mixture import Mixture
+from pyclass.kernel.adjust import Purpose
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.embedding import embed
+from pyclass.mixture.generation import draw_records
+from pyclass.mixture.mixture import NEW, Mixture
+from pyclass.mixture.separation import FAR, SLICES, log_densities, moments, parting_lines
+from pyclass.mixture.valley import valley_evidence
+
+_ROWS_EACH = 512  # of the sample that are read, for each component
+_MOST_ROWS = 1 << 14
+_FEWEST_ROWS = 16  # a component with fewer in the sample, and more outside it, is simulated
+_DRAWS = 256  # for each that is simulated
+# Embedding spreads values at random. A few rows are repeated, so that chance decides little.
+_FEWEST_POINTS, _MOST_REPEATS = 4096, 8
+_NEIGHBOURS = 6  # that each component is compared with: as many as touch a disc in the plane
+_NEGLIGIBLE = 1e-3  # a membership
+
+_SLICES_ERROR = 0.15  # the usual error in the separation of slices
+# Projection foreshortens the sides of a bend, so between slices a valley must be this low.
+_SLICE_LEVEL = 0.8
+_EVIDENCE = 1.0  # nits, for a valley between two lone components
+_NITS_WITHOUT_RECORDS = 8.0  # for each unit of separation: about what 50 records a side would give
+_BRIDGE = math.log(2)  # a link this far below the peaks on both its sides is itself a valley
+
+
+class _Rows(NamedTuple):
+    """Some of the sample, and then the simulated records."""
+
+    values: Values
+    shares: Reals  # each row's weight in each component
+    overlaps: Reals  # of each pair of components
+    simulated: Flags  # for each component
+    n_real: int
+    repeats: int  # of each record of the sample
+
+
+class _Link(NamedTuple):
+    first: int
+    second: int
+    evidence: float  # of a valley between them, in nits
 
 
 def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[int]) -> Ints:
-    """A name for each component's cluster. Components of one class are in one cluster, and
-    classes whose numbers are in `apart` are never joined. With no `sample`, parameters decide."""
-    return np.array(mixture.tags, np.int32)
+    """Each component's cluster, named by its first component.
+
+    Components of one class are in one cluster, and classes whose numbers are in `apart` join
+    nothing. With no `sample`, the parameters decide.
+    """
+    tags = mixture.tags
+    classes = np.array(
+        [k if tag == NEW else tags.index(tag) for k, tag in enumerate(tags)], np.int32
+    )
+    free = np.array([tag not in apart for tag in tags])
+    if len(set(classes[free])) < 2:
+        return classes
+    rng = np.random.default_rng(0)
+    rows = _choose_rows(mixture, sample, rng)
+    embedding = embed(mixture.final_tables(Purpose.SAMPLING), rows.values, rows.shares, rng)
+    repeats = np.where(rows.simulated, 1, rows.repeats)
+    means, covariances = moments(embedding.points, rows.shares, repeats)
+    pairs = _neighbours(rows.overlaps, free)
+    differences = means[pairs[:, 1]] - means[pairs[:, 0]]
+    directions, separations = parting_lines(embedding.features, differences, covariances[pairs.T])
+    links = [
+        _Link(pair[0], pair[1], _evidence(rows, embedding.points, pair, direction, separation))
+        for pair, direction, separation in zip(pairs.tolist(), directions, separations, strict=True)
+    ]
+    return _join(classes, links, log_densities(mixture.weights, means, covariances, pairs))
+
+
+def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Generator) -> _Rows:
+    count, n_columns = len(mixture.stats), mixture.layout.n_columns
+    sample = Records(np.empty((0, n_columns))) if sample is None else sample
+    values, weights, _ = sample.rows(slice(min(_ROWS_EACH * count, _MOST_ROWS)))
+    memberships = _memberships(mixture, values)
+    weights = np.ones(len(values)) if weights is None else weights
+    usable = (memberships.sum(axis=1) > 0.5) & (weights > 0)  # outliers would swamp the moments
+    repeats = min(math.ceil(_FEWEST_POINTS / max(usable.sum(), 1)), _MOST_REPEATS)
+    chosen = np.flatnonzero(usable).repeat(repeats)
+    values, memberships, weights = values[chosen, :n_columns], memberships[chosen], weights[chosen]
+    # A record with gaps is given to one component by lot, and then filled in from that one.
+    gappy = np.isnan(values).any(axis=1)
+    shares = memberships.copy()
+    lots = shares[gappy] / rng.exponential(size=shares[gappy].shape)
+    shares[gappy] = np.eye(count)[lots.argmax(axis=1)]
+    shares *= weights[:, None]
+    effective = shares.sum(axis=0) ** 2 / (weights @ shares + 1e-300) / repeats
+    simulated = effective < np.clip(mixture.weights / 2, 1, _FEWEST_ROWS)
+    n_real = len(values)
+    if simulated.any():
+        sources = np.repeat(np.flatnonzero(simulated), _DRAWS)
+        drawn = draw_records(mixture.final_tables(Purpose.SAMPLING), sources, rng)
+        values = np.vstack([values, drawn])
+        memberships = np.vstack([memberships, _memberships(mixture, drawn)])
+        shares = np.vstack([shares * ~simulated, np.eye(count)[sources]])
+    roots = np.sqrt(memberships)
+    roots /= np.sqrt(memberships.sum(axis=0) + 1e-300)
+    return _Rows(values, shares, roots.T @ roots, simulated, n_real, repeats)
+
+
+def _memberships(mixture: Mixture, values: Values) -> Reals:
+    """What they lack of 1 is the background's."""
+    scores = score(mixture.tables, values, "scores")[0]
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    memberships: Reals = odds[:, :-1] / odds.sum(axis=1, keepdims=True)
+    return memberships
+
+
+def _neighbours(overlaps: Reals, free: Flags) -> Indices:
+    """Pairs of free components, with those that overlap most first."""
+    allowed = free & free[:, None] & ~np.eye(len(free), dtype=bool)
+    ranks = np.where(allowed, -overlaps, 1).argsort(axis=1, kind="stable").argsort(axis=1)
+    pairs = np.argwhere(np.triu(allowed & (np.minimum(ranks, ranks.T) < _NEIGHBOURS)))
+    return pairs[np.argsort(-overlaps[tuple(pairs.T)], kind="stable")]
+
+
+def _evidence(
+    rows: _Rows, points: Reals, pair: list[int], direction: Reals, separation: float
+) -> float:
+    if separation > FAR:
+        return math.inf
+    if rows.simulated[pair].any():  # Gaussians have valleys that the records behind them lack
+        return _EVIDENCE + _NITS_WITHOUT_RECORDS * (separation - SLICES)
+    shares = rows.shares[: rows.n_real]
+    weights = shares.sum(axis=1)
+    own = np.flatnonzero(shares[:, pair].sum(axis=1) > _NEGLIGIBLE * weights)
+    counts = shares[own][:, pair].T
+    # Kish's effective counts: however heavy or light, a row is about one record's evidence.
+    counts /= rows.repeats * (counts @ weights[own]).sum() / counts.sum()
+    level = float(np.interp((separation - SLICES) / _SLICES_ERROR, (-1, 1), (_SLICE_LEVEL, 1)))
+    return valley_evidence(points[own] @ direction, counts, level)
+
+
+def _join(classes: Ints, links: list[_Link], heights: Reals) -> Ints:
+    """A sparse component joins the first dense cluster that it meets, and bridges to no other."""
+
+    def saddle(link: _Link) -> float:
+        return float(min(heights[link.first], heights[link.second]))
+
+    clusters = classes.copy()
+    links = sorted(links, key=lambda link: (link.evidence > _EVIDENCE, -saddle(link)))
+    for link in links * 2:  # a doubtful link may pass once its clusters have grown
+        first, second = clusters == clusters[link.first], clusters == clusters[link.second]
+        both, peak = first | second, min(heights[first].max(), heights[second].max())
+        # Of the many junctions in one long shape, some look like valleys by chance: doubly so,
+        # because EM puts them where records are scarce.
+        chance = 2 * math.log(max(int(both.sum()) - 1, 1))
+        if link.evidence < _EVIDENCE + chance and saddle(link) > peak - _BRIDGE:
+            clusters[both] = clusters[both].min()
+    return clusters

@@ -1,0 +1,173 @@
+"""Which components have no valley between them, on data whose answer is known."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pyclass
+from pyclass.api.base import stored_of
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.clusters import find_clusters
+from pyclass.mixture.valley import valley_evidence
+from tests import needs
+
+
+def moons(count, noise, seed=0):
+    rng = np.random.default_rng(seed)
+    truth, turn = rng.integers(2, size=count), rng.uniform(0, np.pi, count)
+    arc = np.column_stack([np.cos(turn), np.sin(turn)])
+    return np.where(truth[:, None], [1, 0.5] - arc, arc) + rng.normal(0, noise, arc.shape), truth
+
+
+def rings(count, noise, seed=0):
+    rng = np.random.default_rng(seed)
+    truth, turn = rng.integers(2, size=count), rng.uniform(0, 2 * np.pi, count)
+    ring = np.column_stack([np.cos(turn), np.sin(turn)]) / (1 + truth[:, None])
+    return ring + rng.normal(0, noise, ring.shape), truth
+
+
+def fitted(values, **options):
+    return stored_of(pyclass.fit(values, threads=1, **options)).mixture
+
+
+def clusters_of(mixture, sample):
+    return find_clusters(mixture, sample, ())
+
+
+def assert_recovers(truth, mixture, values, clusters):
+    chances = score(mixture.final_tables(), values, "probabilities")[0]
+    found = (chances @ np.eye(len(clusters))[clusters]).argmax(axis=1)
+    majorities = [np.bincount(truth[found == k]).max() for k in np.unique(found)]
+    assert len(majorities) == len(set(truth))
+    assert sum(majorities) > 0.95 * len(truth)
+
+
+def assert_finds(truth, values, **options):
+    mixture = fitted(values, **options)
+    assert_recovers(truth, mixture, values, clusters_of(mixture, Records(values)))
+    return mixture
+
+
+@cache
+def fitted_moons():
+    values, truth = moons(1000, 0.07)
+    return values, truth, fitted(values)
+
+
+@pytest.mark.parametrize(
+    ("shape", "count", "noise"), [(moons, 1000, 0.1), (rings, 1000, 0.05), (moons, 20_000, 0.08)]
+)
+def test_two_curves_are_two_clusters(shape, count, noise):
+    values, truth = shape(count, noise)
+    assert len(assert_finds(truth, values).stats) > 5
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.random((1000, 2)),
+        lambda rng: rng.lognormal(size=(1000, 2)),
+        lambda rng: rng.normal(size=(2000, 3)) / np.sqrt(rng.chisquare(3, (2000, 1))),
+        lambda rng: rng.integers(12, size=(3000, 2)) * 1.0,
+    ],
+    ids=["uniform", "log-normal", "Student", "lattice"],
+)
+def test_a_density_with_one_peak_is_one_cluster(draw):
+    values = draw(np.random.default_rng(1))
+    mixture = fitted(values)
+    assert len(mixture.stats) > 1
+    assert not clusters_of(mixture, Records(values)).any()
+
+
+@pytest.mark.parametrize(
+    ("count", "columns", "distance", "share"),
+    [(600, 2, 4.5, 0.5), (600, 100, 7, 0.5), (20_000, 3, 8, 0.002)],
+)
+def test_separate_gaussians_stay_apart(count, columns, distance, share):
+    rng = np.random.default_rng(2)
+    truth = (rng.random(count) < share).astype(int)
+    values = rng.normal(size=(count, columns)) + truth[:, None] * distance / np.sqrt(columns)
+    mixture = assert_finds(truth, values)
+    assert clusters_of(mixture, None).tolist() == [0, 1]
+
+
+def test_noise_does_not_bridge_two_clusters():
+    rng = np.random.default_rng(3)
+    truth = rng.integers(2, size=1000)
+    blobs = rng.normal(size=(1000, 2)) + 12 * truth[:, None]
+    values = rng.permutation(np.vstack([blobs, rng.uniform(-6, 18, (300, 2))]))
+    mixture = fitted(values)
+    assert len(mixture.stats) > 2
+    assert_recovers(truth, mixture, blobs, clusters_of(mixture, Records(values)))
+
+
+def test_angles_join_across_the_wrap():
+    rng = np.random.default_rng(4)
+    truth = rng.integers(2, size=2000)
+    values = (rng.uniform(-60, 60, (2000, 1)) + 180 * truth[:, None]) % 360
+    assert len(assert_finds(truth, values, types={"x0": "degrees"}).stats) > 2
+
+
+@pytest.mark.parametrize("name", ["iris", "wine", "penguins"])
+def test_three_species_or_cultivars_are_three_clusters(name):
+    frame = needs.module("pandas").read_csv(needs.shared(f"data/{name}.csv")).drop(columns="label")
+    assert len(pyclass.fit(frame).clusters) == 3
+
+
+def test_categories_alone():
+    rng = np.random.default_rng(5)
+    truth = rng.integers(3, size=600)
+    values = np.where(rng.random((600, 10)) < 0.9, truth[:, None], rng.integers(3, size=(600, 10)))
+    model = pyclass.fit({f"c{j}": np.array(list("abc"))[values[:, j]] for j in range(10)})
+    assert len(model.clusters) == 3
+    assert clusters_of(stored_of(model).mixture, None).tolist() == [0, 1, 2]
+
+
+def test_any_sample_will_do():
+    values, truth, mixture = fitted_moons()
+    rng = np.random.default_rng(6)
+    samples = [
+        None,
+        Records(values[:0]),
+        Records(values[:20]),
+        Records(values, np.full(1000, 1 / 30)),
+        Records(values, rng.exponential(1000, 1000)),
+        Records(np.column_stack([values, truth]).astype(np.float32)),
+        Records(np.where(rng.random(values.shape) < 0.1, np.nan, values)),
+        Records(np.vstack([[[1e200, 0], [np.inf, 0]], values])),
+    ]
+    for sample in samples:
+        assert_recovers(truth, mixture, values, clusters_of(mixture, sample))
+
+
+def test_units_change_nothing():
+    values, truth, _ = fitted_moons()
+    assert_finds(truth, values * [1e6, 1e-4] + [3e7, -1])
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.data())
+def test_classes_stay_whole_and_those_set_apart_join_nothing(data):
+    values, _, mixture = fitted_moons()
+    count = len(mixture.stats)
+    tags = np.array(data.draw(st.lists(st.integers(0, count), min_size=count, max_size=count)))
+    apart = data.draw(st.sets(st.integers(0, count)))
+    mixture = replace(mixture, tags=tuple(tags.tolist()))
+    clusters = find_clusters(mixture, Records(values), apart)
+    for tag, cluster in zip(tags, clusters, strict=True):
+        assert set(clusters[tags == tag]) == {cluster}
+        assert tag not in apart or set(tags[clusters == cluster]) == {tag}
+    assert (clusters == find_clusters(mixture, Records(values), apart)).all()
+
+
+def test_the_evidence_of_an_empty_gap_is_poissons():
+    """The gap is as wide as a side's middle half, so each of that half's points gives ln 2."""
+    side = np.linspace(0, 1, 200)
+    counts = np.eye(2).repeat(200, axis=1)
+    evidence = valley_evidence(np.append(side, side + 1.5), counts, 1.0)
+    assert evidence == pytest.approx(100 * np.log(2) - np.log(3), rel=0.1)
+    assert valley_evidence(np.append(side, side + 1.005), counts, 1.0) < 0.01

@@ -1,0 +1,87 @@
+"""Clusters of any shape, beside HDBSCAN: ARI against the closest reference, less its noise."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.cluster import HDBSCAN
+from sklearn.datasets import make_circles, make_moons
+from sklearn.metrics import adjusted_rand_score
+
+import pyclass
+from pyclass.api.base import stored_of
+from pyclass.kernel.passes import Records
+from pyclass.mixture.clusters import find_clusters
+from tools.bench.common import DATA, seconds
+from tools.bench.quality import TABLES
+
+LEAST_SIZES = (5, 10, 15)  # of HDBSCAN's clusters
+
+
+def _agreement(references: NDArray[Any], found: NDArray[Any]) -> float:
+    return float(max(adjusted_rand_score(r[r > 0], found[r > 0]) for r in references))
+
+
+def _fit(values: NDArray[np.float64]) -> tuple[pyclass.Model, float]:
+    """The model, and what finding its clusters adds to the time of the rest of the fit."""
+    began = time.perf_counter()
+    model = pyclass.fit(values, threads=1)
+    assert model.clusters  # found by now, even if a fit leaves that until they are wanted
+    whole, mixture = time.perf_counter() - began, stored_of(model).mixture
+    sample = Records(np.random.default_rng(0).permutation(values))
+    part = seconds(lambda: find_clusters(mixture, sample, ()))
+    return model, part / (whole - part)
+
+
+def shapes() -> None:
+    peers = " | ".join(f"HDBSCAN {size}" for size in LEAST_SIZES)
+    print(f"| Shape | Found | Added time | ARI: classes | clusters | {peers} |")
+    scores, times = [], []
+    for path in sorted((DATA / "shapes").glob("*.npz")):
+        shape = np.load(path)
+        values = shape["X"]
+        model, added = _fit(values)
+        clustered = model.clustered()
+        found = [model.predict(values), clustered.predict(values)]
+        found += [HDBSCAN(size, copy=True).fit_predict(values) for size in LEAST_SIZES]
+        scores.append([_agreement(shape["labels"], each) for each in found])
+        times.append(added)
+        counts = f"{model.n_classes} in {clustered.n_classes}"
+        cells = " | ".join(f"{score:.2f}" for score in scores[-1])
+        print(f"| {path.stem} | {counts} | {added:.0%} | {cells} |", flush=True)
+    means = " | ".join(f"{score:.3f}" for score in np.mean(scores, axis=0))
+    print(f"| Mean | | {np.mean(times):.0%} | {means} |")
+    print(f"Targets: 0.80 for the clusters; at most 20% added (the most was {max(times):.0%})")
+
+
+def tables() -> None:
+    scores = []
+    for name in TABLES:
+        frame = pd.read_csv(DATA / f"{name}.csv")
+        labels = frame.pop("label")
+        model = pyclass.fit(frame).clustered()
+        scores.append(adjusted_rand_score(labels, model.predict(frame)))
+        print(f"{name}: {model.n_classes} clusters, ARI {scores[-1]:.2f}", flush=True)
+    print(f"Mean ARI of the tables' clusters: {np.mean(scores):.3f} (target 0.72)")
+
+
+def sizes() -> None:
+    for name, make in (("moons", make_moons), ("rings", partial(make_circles, factor=0.5))):
+        for count in (1000, 1_000_000):
+            model, added = _fit(make(count, noise=0.05, random_state=0)[0])
+            print(
+                f"Two {name}, {count:,} records: {model.n_classes} classes in "
+                f"{len(model.clusters)} clusters (target 2), for {added:.0%} more time",
+                flush=True,
+            )
+
+
+def main() -> None:
+    shapes()
+    tables()
+    sizes()
