@@ -94,6 +94,7 @@ class Growth:
     """The components that some records in memory bear out, under a cap that only rises."""
 
     mixture: Mixture
+    records: Records
     data: Data
     seeder: Seeder
     settings: Settings
@@ -102,10 +103,12 @@ class Growth:
     def of(cls, start: Mixture, records: Records, settings: Settings, budget: Budget) -> Growth:
         data = BudgetedData(LocalData.of(records), budget)
         seeder = _ComponentSeeder(start, records, np.random.default_rng(settings.seed))
-        return cls(settle(start, data, settings), data, seeder, settings)
+        return cls(settle(start, data, settings), records, data, seeder, settings)
 
     def grow(self, cap: int) -> Mixture:
         """Until no move pays, or none is left that keeps each label within `cap` components."""
+        if NEW in self.mixture.tags and not self.settings.classes:
+            self.mixture = settle(_adopt(self.mixture, self.records, cap), self.data, self.settings)
         failures, effort = 0, tuning.GROWING
         while failures < effort.patience:
             mixture = self.mixture
@@ -141,6 +144,29 @@ class Growth:
         # Halving a curve may pay only once EM has moved its neighbours too.
         if bold and (every := _within_cap(mixture, splits, cap)) and len(every) > len(promising):
             yield every
+
+
+def _adopt(mixture: Mixture, records: Records, cap: int) -> Mixture:
+    """Give a label the unlabelled classes in which its records are about as common as is usual.
+
+    While a label had one component, the unlabelled rest of its shape became classes of their own.
+    """
+    assert records.labels is not None
+    tags, counts = list(mixture.tags), Counter(mixture.tags)
+    shares = score(mixture.tables, records.values, "probabilities")[0]
+    if records.weights is not None:
+        shares *= records.weights[:, None]
+    held = np.array([shares[records.labels == label].sum(axis=0) for label in range(max(tags) + 1)])
+    rates = held / (shares.sum(axis=0) + tuning.NO_WEIGHT)
+    usual = (held * rates).sum(axis=1) / (held.sum(axis=1) + tuning.NO_WEIGHT)
+    relative = rates / (usual[:, None] + tuning.TINY)
+    for k in np.argsort(-held.max(axis=0), kind="stable"):
+        label = int(relative[:, k].argmax())
+        if tags[k] == NEW and relative[label, k] > tuning.ADOPTED_RATE and counts[label] < cap:
+            tags[k] = label
+            counts[label] += 1
+    order = sorted(range(len(tags)), key=lambda k: (tags[k] == NEW, tags[k]))
+    return replace(mixture.with_classes(order), tags=tuple(tags[k] for k in order))
 
 
 def _within_cap(mixture: Mixture, candidates: list[Move], cap: int) -> list[Move]:

@@ -203,6 +203,8 @@ COMPONENT_FOLDS, HELD_OUT_ROWS = 3, 1024
 FRUITLESS_CAPS = 2
 # The best cap must beat one component by this many standard errors, or chance would choose it.
 COMPONENT_ERRORS = 1
+# A class with over this share of a label's usual rate of labelled records is mostly of that label.
+ADOPTED_RATE = 0.5
 # A second way to seed splits finds most that the first missed. Each fold pays for every round.
 GROWING = Effort(patience=2, long_shots=0, sub_passes=4)
 # Components of one label overlap, so EM crawls, and further steps hardly move the label's border.

@@ -64,6 +64,14 @@ def test_a_class_without_a_label_is_still_found():
     assert accuracy(model) > 0.99
 
 
+def test_a_label_takes_in_the_unlabelled_rest_of_its_shape():
+    values, labels = chessboard(800)
+    labels[80:] = -1
+    model = fit(values, labels)
+    assert (model.n_classes, model.n_components) == (2, 4)
+    assert accuracy(model) > 0.99
+
+
 @pytest.mark.parametrize("drift", ["auto", "none"])
 def test_sequences(drift):
     model = fit(*chessboard(600, run=10), pyclass.fit_sequence, drift=drift)
