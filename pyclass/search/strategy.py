@@ -142,7 +142,8 @@ class Search:
         if restarts:
             mixture = self._restart(mixture, effort)
         mixture = self._join_categories(0, mixture)
-        if restarts and mixture.n_components > 1:
+        # One class cannot hold the records of two labels.
+        if restarts and mixture.n_components > 1 and self.settings.n_labelled <= 1:
             mixture = self._join_before_splitting(mixture)
         for stage in range(1, len(self._stages)):
             mixture = self._descend(stage, mixture, tuning.CONFIRMING)

@@ -55,6 +55,15 @@ def test_weights_gaps_and_categories_keep_each_record_in_its_label():
     assert totals == pytest.approx(expected, abs=0.5)
 
 
+def test_labels_survive_categories_that_depend_on_each_other():
+    labels = np.arange(60) % 3
+    noise = np.random.default_rng(0).integers(2, size=(60, 6))
+    values = np.column_stack([labels, labels, labels, noise])
+    model = pyclass.fit(values, labels=labels, types=dict.fromkeys(range(9), "categorical"))
+    names = {found.number: found.name for found in model.classes}
+    assert [int(names[number]) for number in model.predict(values)] == labels.tolist()
+
+
 def test_a_class_without_a_label_is_still_found():
     values, labels = chessboard(400)
     labels[::2] = -1
