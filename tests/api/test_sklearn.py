@@ -45,3 +45,13 @@ def test_partial_fit_adds_up(first):
         estimator.partial_fit(batch)
     assert (estimator.model_.n_records, estimator.n_classes_) == (600, 3)
     assert agreement(estimator.predict(RECORDS), TRUTH) == 1
+
+
+def test_clusters_are_given_while_the_classes_go_on_learning():
+    rng, truth = np.random.default_rng(0), np.arange(1200) % 2
+    skewed = rng.lognormal(0, 0.6, (1200, 2)) + 60 * truth[:, None]
+    plain, joined = (MessageLengthMixture(clusters=c).fit(skewed[:900]) for c in (False, True))
+    assert plain.n_classes_ > joined.n_classes_ == 2
+    assert agreement(joined.labels_, truth[:900]) == 1
+    expected = plain.partial_fit(skewed[900:]).model_.clustered().predict_proba(skewed)
+    assert joined.partial_fit(skewed[900:]).predict_proba(skewed) == pytest.approx(expected)
