@@ -8,6 +8,7 @@ MODULES = (
     "passes",
     "search",
     "quality",
+    "shapes",
     "labels",
     "outliers",
     "drift",
