@@ -14,6 +14,7 @@ HEADERS = [
     "core/family.h",
     "core/adjust.h",
     "core/drift.h",
+    "core/window.h",
     "host/pass.h",
     "host/neighbours.h",
     "host/text.h",

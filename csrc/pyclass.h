@@ -110,6 +110,30 @@ size_t pc_watch_state(const pc_model *model);
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
               pc_real *work);
 
+/* Cuts one stream of samples into windows. Only the first field is for the caller to read. */
+typedef struct {
+    int32_t n_inputs; /* numbers in a sample: the channels, then those that give a last value */
+
+    int32_t n_channels, n_bands, length, hop;
+    int32_t n_slots, n_open, newest; /* windows overlap in a ring of slots */
+    int32_t taken;                   /* samples since the newest began */
+    pc_array places, noise;
+    void *sums;
+} pc_window;
+
+/* How many bytes the `memory` of pc_window_begin must hold: 0 unless the model has a window. */
+size_t pc_window_memory(const pc_model *model);
+
+/* Starts a recording. `memory` must be aligned for uint64_t, and is the window's from now on. */
+pc_status pc_window_begin(pc_window *window, const pc_model *model, void *memory, size_t size);
+
+/* Takes `sample[n_inputs]`. Returns 1 if that completes a window, and has then filled
+ * `record[n_columns]` for pc_score. */
+int pc_push(pc_window *window, pc_real *record, const pc_real *sample);
+
+/* The same, and far faster on a chip with no FPU. A recording must keep to one of the two. */
+int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample);
+
 /* A model that adjusts to records. Only the first three fields are for the caller to read. */
 typedef struct {
     pc_model model;   /* as it now stands: score and explain with this */

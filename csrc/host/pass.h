@@ -68,6 +68,11 @@ typedef struct {
 } pc_chain;
 
 typedef struct {
+    int32_t length, hop, n_bands, n_channels;
+    const double *noise; /* [n_channels]: as for pc_window_features */
+} pc_windowing;
+
+typedef struct {
     const char *name;
     int32_t single; /* tiles in single precision; results are always double */
     /* How many bytes of `work` the other two need. */
@@ -84,6 +89,9 @@ typedef struct {
      * multiplied by the transitions, what it gains is their expected counts. `messages` has a row
      * for each sequence, of ones after its end. */
     double (*backward)(const pc_chain *chain, double *memberships, double *pairs, double *messages);
+    /* Fills a row of `features` for each of the first `count` windows. NULL in single precision. */
+    void (*windows)(const pc_windowing *shape, double *features, const pc_records *samples,
+                    int64_t count);
 } pc_path;
 
 /* The paths that this processor can run, slowest first, then NULL. */

@@ -6,6 +6,7 @@
 #include "tile_report.h"
 #include "tile_score.h"
 #include "tile_weigh.h"
+#include "window_lanes.h"
 
 /* The records with any weight in class k. */
 STAGE selection list_members(const tile *t, int32_t k) {
@@ -128,4 +129,5 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
     }
 }
 
-const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure, gather, score, forward, backward};
+const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure,    gather, score,
+                      forward,   backward,           cut_windows};

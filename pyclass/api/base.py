@@ -36,6 +36,7 @@ from pyclass.records.sources import is_dask
 from pyclass.search.data import Data
 from pyclass.search.em import refit
 from pyclass.search.strategy import sample_size
+from pyclass.timeseries.window_batches import BatchCutter, read_windows
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,16 @@ class Model:
         """The log density of each record."""
         return self._score(source, "log_density")
 
+    def _records(self, source: Any, named: bool = False) -> Any:
+        """The source itself, or its windows for a model that has them."""
+        stored = self._stored
+        if not stored.windowing:
+            return source
+        cutter = BatchCutter(stored.windowing, stored.by)
+        return (batch for batch, _ in read_windows(source, cutter, stored.schema, named))
+
     def _score(self, source: Any, output: str) -> NDArray[Any]:
+        source = self._records(source)
         if is_dask(source):
             return cast("NDArray[Any]", score_lazily(source, self, Model._score, output))
         schema, tables = self._stored.schema, self._stored.tables
@@ -149,7 +159,7 @@ class Model:
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
-        if is_dask(source) and not self._stored.tables.uses_past:
+        if is_dask(source) and not (self._stored.tables.uses_past or self._stored.windowing):
             return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
@@ -169,7 +179,8 @@ class Model:
         """A new model of the same classes, after exactly that many passes over `source`."""
         count, workers = whole("passes", passes), thread_count(threads)
         with ExitStack() as stack:
-            if not self._stored.mixture.coupling and (client := client_for(stack, source)):
+            in_order = self._stored.mixture.coupling or self._stored.windowing
+            if not in_order and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
             else:
                 data = self._data(stack.enter_context(self._table(source)), workers)
@@ -197,7 +208,7 @@ class Model:
         return self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
 
     def _table(self, source: Any) -> Table:
-        return table_for(source, self._stored.schema)
+        return table_for(self._records(source), self._stored.schema)
 
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
         """Some of the records, and how this model scores them."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.errors import PyclassError
 from pyclass.formats.batches import Notify
 from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Flags, Reals
@@ -27,6 +28,8 @@ def impute_batches(
     model: StoredModel, source: Any, note: Notify = ignore_note
 ) -> Iterator[tuple[EncodedBatch, Reals]]:
     """Each batch, and its values with no gaps."""
+    if model.windowing:
+        raise PyclassError("this model knows only windows' features, so it cannot fill a sample")
     for batch in read_batches(source, model.schema, note=note):
         chances = score(model.tables, batch.values, "probabilities")[0]
         yield batch, impute_gaps(model.tables, batch.values, chances)

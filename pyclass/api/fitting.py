@@ -7,7 +7,6 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -20,6 +19,7 @@ from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
 from pyclass.api.training import Training, code_labels
+from pyclass.api.windows import check_by, window_options, windowed
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
@@ -67,6 +67,10 @@ def fit(
     schema: Any = None,
     ram_budget: int | None = None,
     scheduler: Any = None,
+    window: int | str | None = None,
+    hop: int | None = None,
+    rate: float | None = None,
+    by: str | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -78,11 +82,15 @@ def fit(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
+    cutting = window_options(window, hop, rate, labels is not None)
+    check_by(by, cutting)
+    if cutting and (weights is not None or scheduler is not None):
+        raise PyclassError("window takes samples in order, with no weights and no scheduler")
     options = ReadOptions(
         types,
         ignore,
         precision,
-        {},
+        {by: "categorical"} if by else {},
         max_records,
         missing_value,
         integer_categories,
@@ -92,18 +100,22 @@ def fit(
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
-        if client := client_for(stack, source, scheduler):
+        if client := not cutting and client_for(stack, source, scheduler):
             training: Training = DistributedTraining.infer_types(
                 client, source, options, labels, weights
             )
         else:
             training = Training.open(stack, source, options, labels, weights, meter.reading)
-        search, settings = (
-            partial(_search, training, start, meter),
-            adapt_settings(settings, training),
-        )
+        by, windowing = by and training.table.side[0].name, None  # as the source spells it
+        if cutting:
+            training, windowing = windowed(stack, training, cutting, by, settings)
+
+        def search(settings: Settings) -> StoredModel:
+            return replace(_search(training, start, meter, settings), windowing=windowing, by=by)
+
+        settings = adapt_settings(settings, training)
         stored = within_budget(search, settings, budget) if budget else search(settings)
-        return Model(stored if client else with_order_note(stored, training))
+        return Model(stored if client or cutting else with_order_note(stored, training))
 
 
 def independent_classes(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -13,9 +14,18 @@ from numpy.typing import NDArray
 from pyclass.api import migration
 from pyclass.api.arguments import MAX_CLASSES, choice, positive, settings_of
 from pyclass.api.base import Model, stored_of
+from pyclass.api.learner_windows import LearnerWindows, windows_from
 from pyclass.api.model import model_of
 from pyclass.api.scorer import ALARM_RATE
-from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of, warming_up
+from pyclass.api.verdicts import (
+    Verdict,
+    Verdicts,
+    concatenate_verdicts,
+    verdicts_of,
+    warming_up,
+    with_rows,
+)
+from pyclass.api.windows import check_by, window_options
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.matching import position_of
@@ -35,6 +45,7 @@ from pyclass.records.schema_file import schema_file_entries
 from pyclass.records.sources import read_raw_batches
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
+from pyclass.timeseries.window_batches import WindowBatch
 
 # Of what `__getstate__` gives, with the parts from `WarmUp` and `OnlineLearner`. Any change to it
 # needs a new number, and a step in `__setstate__` from the last.
@@ -68,7 +79,14 @@ class Learner:
         seed: int = 0,
         on_event: Callable[[Event], None] | None = None,
         drift: str = "auto",
+        window: int | None = None,
+        hop: int | None = None,
+        rate: float | None = None,
+        by: str | None = None,
     ) -> None:
+        cutting = window_options(window, hop, rate, labelled=False)
+        check_by(by, cutting)
+        self._windows = cutting and LearnerWindows(cutting, by)
         self._drift = choice("drift", drift, "auto", "none")
         self._predates_drift = False  # is it a learner of release 1 that was still warming up?
         self._settings = settings_of(
@@ -94,6 +112,7 @@ class Learner:
                 raise PyclassError("start must be a model, from fit or load")
             if (stored := stored_of(start)).kind == "image":
                 raise PyclassError("start is a model of images; give one from fit or fit_sequence")
+            self._windows = windows_from(stored, self._windows)
             self._begin(stored)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -112,7 +131,9 @@ class Learner:
                 "alarm_rate": self._alarm_rate,
                 "on_event": self._on_event,
                 "drift": self._drift,
+                **(self._windows.arguments() if self._windows else {}),
             },
+            "windows": self._windows and self._windows.to_map(),
             "predates_drift": self._predates_drift,
             "warm_up_names": list(self._warm_up_names),
             "events": [astuple(event) for event in self._events],  # not yet reported
@@ -131,7 +152,9 @@ class Learner:
             )
         Learner.__init__(self, **state["arguments"])
         self._events += [Event(*fields) for fields in state["events"]]
-        self._warm_up = WarmUp.from_map(state["warm_up"], self._options)
+        if self._windows:
+            self._windows.restore(state["windows"])
+        self._warm_up = WarmUp.from_map(state["warm_up"], self._warm_up_options())
         self._warm_up_names = list(state["warm_up_names"])
         self._predates_drift = state["predates_drift"]
         if state["online"]:
@@ -159,12 +182,17 @@ class Learner:
 
     def classify(self, source: Any) -> Verdicts:
         """Score records as if they came next, without learning from them."""
+        if self._windows:
+            return _over_windows(self, deepcopy(self._windows), source, "", self._classify)
+        return self._classify(source)
+
+    def _classify(self, source: Any) -> Verdicts:
         if self._online is None:
             batches = read_raw_batches(source, self._options.first_dialect)
             return warming_up(sum(batch.n_rows for batch in batches))
-        model = self.model
-        if not (stored := stored_of(model)).tables.uses_past:
-            return model.classify(source, self._alarm_rate)
+        stored = replace(stored_of(self.model), windowing=None)
+        if not stored.tables.uses_past:
+            return Model(stored).classify(source, self._alarm_rate)
         streams, encoder = self._online.copy_streams(), Encoder(stored.schema, {})
         scores = (
             streams.follow(stored.tables, encoder.encode(batch), _names(stored, batch, ""))
@@ -179,7 +207,11 @@ class Learner:
         return self.model.classify_one(record, self._alarm_rate)
 
     def _learn(self, batch: RawBatch, sender: str) -> Iterator[Verdicts]:
-        taken = 0
+        taken, whole = 0, batch
+        if self._online is None and isinstance(batch, WindowBatch) and self._windows:
+            batch = batch.only(self._windows.passed)
+            if not self._warm_up.n_rows:
+                self._warm_up = WarmUp(self._warm_up_options())
         if self._online is None:
             taken = self._warm_up.take(batch)
             self._warm_up_names += sequence_names(taken * (self._drift == "auto"), sender).tolist()
@@ -191,7 +223,7 @@ class Learner:
                 self._begin(*self._first_model(full), senders if len(senders) else None)
         if self._online and self._encoder and batch.n_rows > taken:
             values = self._encoder.encode(batch)[taken:]
-            names = _names(self._online.model, batch, sender)[taken:]
+            names = _names(self._online.model, whole, sender)[taken:]
             for model, scored in self._online.feed(values, self._encoder.schema, names):
                 yield verdicts_of(model, scored, self._alarm_rate)
         while self._events:
@@ -202,7 +234,13 @@ class Learner:
     def _first_model(self, warm_up: WarmUp) -> tuple[StoredModel, Values]:
         schema, values, notes = warm_up.infer_types()
         model = first_model(schema, Records(values), notes, self._settings)
+        if self._windows and self._windows.cutter:
+            model = replace(model, windowing=self._windows.cutter.windowing, by=self._windows.by)
         return replace(model, predates_drift=self._predates_drift), values
+
+    def _warm_up_options(self) -> ReadOptions:
+        windows = self._windows
+        return windows.reading(self._options) if windows and windows.cutter else self._options
 
     def _begin(
         self, start: StoredModel, first_records: Values | None = None, names: Names | None = None
@@ -230,24 +268,65 @@ def _names(model: StoredModel, batch: RawBatch, sender: str) -> Names:
 
 def learn_from(learner: Learner, source: Any, sender: str) -> Verdicts:
     """`Learner.learn`, for records that go on from this sender's last."""
+
+    def learn(batch: RawBatch) -> Verdicts:
+        return concatenate_verdicts(learner._learn(batch, sender))
+
+    if learner._windows and not isinstance(source, WindowBatch):
+        return _over_windows(learner, learner._windows, source, sender, learn)
+    return concatenate_verdicts(map(learn, _read(learner, source)))
+
+
+def _read(learner: Learner, source: Any) -> Iterator[RawBatch]:
     schema, options = schema_of(learner), learner._options
-    batches = read_raw_batches(source, options.dialect_after(schema), wanted=schema or options)
-    return concatenate_verdicts([part for raw in batches for part in learner._learn(raw, sender)])
+    return read_raw_batches(source, options.dialect_after(schema), wanted=schema or options)
+
+
+def _over_windows(
+    learner: Learner,
+    windows: LearnerWindows,
+    source: Any,
+    sender: str,
+    judge: Callable[[RawBatch], Verdicts],
+) -> Verdicts:
+    parts, rows, done = [], [], 0
+    for batch in _read(learner, source):
+        if batch.begins_file:
+            windows.forget(sender)
+        if batch.n_rows and (cut := windows.cut(batch, sender, learner._options)).n_rows:
+            parts.append(judge(cut))
+            rows.append(done + cut.rows)
+        done += batch.n_rows
+    return with_rows(concatenate_verdicts(parts), rows)
+
+
+def cutter_of(learner: Learner) -> Callable[[RawBatch, str, Sequence[str]], RawBatch] | None:
+    """What makes windows of a sender's samples, with these kept columns, if the learner has any."""
+    if not (windows := learner._windows):
+        return None
+    return lambda batch, sender, keep: windows.cut(batch, sender, learner._options, keep)
 
 
 def forget_sender(learner: Learner, sender: str) -> None:
+    if learner._windows:
+        learner._windows.forget(sender)
     if learner._online:
         learner._online.forget(sender)
 
 
 def by_of(learner: Learner) -> str | None:
-    """The column that names each sequence, if the learner's start has one."""
+    """The column that names each sequence or recording, if any does."""
+    if learner._windows:
+        return learner._windows.by
     return learner._online.model.by if learner._online else None
 
 
 def schema_of(learner: Learner) -> Schema | None:
-    """With every category so far. None while it warms up."""
-    return learner._encoder.schema if learner._encoder else None
+    """The columns that it reads, with every category so far. None while it warms up."""
+    if not learner._encoder:
+        return None
+    windows, schema = learner._windows, learner._encoder.schema
+    return windows.inputs(schema) if windows else schema
 
 
 def class_names(learner: Learner, labels: NDArray[Any]) -> Coded:

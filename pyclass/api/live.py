@@ -38,7 +38,7 @@ class Scoring:
         self._columns = [column.name for column in model.schema.columns]
 
     def schema(self) -> Schema:
-        return self._model.schema
+        return self._model.inputs
 
     def respond(self, sender: str, batch: RawBatch) -> list[OutputColumn]:
         scores, encoder = self._scorer.score(batch, sender), self._scorer.encoder

@@ -17,10 +17,13 @@ from pyclass.search.strategy import sample_size
 from pyclass.timeseries import tuning
 from pyclass.timeseries.dependence import follow_neighbours
 from pyclass.timeseries.stretches import spread_runs
+from pyclass.timeseries.waveforms import looks_like_waveform
 
 
 def with_order_note(model: StoredModel, training: Training) -> StoredModel:
     """Rows that are merely grouped by class get no note: the classes explain their order."""
+    if looks_like_waveform(training.table):
+        return with_waveform_note(model)
     n_rows, tables = training.table.n_rows, model.tables
     size = min(sample_size(tables.layout.n_columns), MOST_RECORDS)
     runs = spread_runs(n_rows, min(size, tuning.ROUGH_RECORDS))
@@ -35,6 +38,14 @@ def with_order_note(model: StoredModel, training: Training) -> StoredModel:
         f"the rows depend on their neighbours, and this model scores each alone: fitted to the "
         f"first half, it would flag about {share:.0%} of the later rows. If they are readings in "
         "time, use `pyclass fit --sequence`, or `fit_sequence`"
+    )
+    return replace(model, log=replace(model.log, notes=(note, *model.log.notes)))
+
+
+def with_waveform_note(model: StoredModel) -> StoredModel:
+    note = (
+        "the rows look like the samples of a waveform, of which one alone says little. If they "
+        "are, give `--window N`, or `window=N`, to classify N of them at a time"
     )
     return replace(model, log=replace(model.log, notes=(note, *model.log.notes)))
 

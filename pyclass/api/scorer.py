@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api.arguments import positive
-from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of
+from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of, with_rows
+from pyclass.errors import PyclassError
 from pyclass.formats.batches import Levels, RawBatch
 from pyclass.formats.cells import spelling
 from pyclass.formats.matching import position_of
-from pyclass.kernel.buffers import Reals
+from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.passes import VERDICT, score, score_classes, score_one
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
 from pyclass.records.encoding import Encoder
 from pyclass.records.sources import read_raw_batches
 from pyclass.timeseries.states import SequenceStates
+from pyclass.timeseries.window_batches import BatchCutter, read_windows
 
 ALARM_RATE = 0.001
 
@@ -44,7 +46,7 @@ class BatchScorer:
         values = self.encoder.encode(batch)
         if self.states is None:
             return BatchScores(*score_classes(self._stored.tables, values, *VERDICT))
-        *scores, _ = self.states.follow(values, sender, self._sequence_names(batch))
+        *scores, _ = self._follow(self.states, values, batch, sender)
         return BatchScores(*scores)
 
     def log_density(self, batch: RawBatch) -> Reals:
@@ -53,17 +55,21 @@ class BatchScorer:
         alone: Reals = score(self._stored.tables, values, "log_density")[0]
         if self.states is None:
             return alone
-        *_, from_past = self.states.follow(values, "", self._sequence_names(batch))
+        *_, from_past = self._follow(self.states, values, batch, "")
         return np.asarray(alone + from_past)
 
     def forget(self, sender: str) -> None:
         if self.states:
             self.states.forget(sender)
 
-    def _sequence_names(self, batch: RawBatch) -> Levels | None:
+    def _follow(
+        self, states: SequenceStates, values: Values, batch: RawBatch, sender: str
+    ) -> list[NDArray[Any]]:
+        if batch.begins_file and self._stored.windowing:  # each recording is a sequence
+            states.forget(sender)
         by = self._stored.by
         at = position_of(by, self._stored.schema, batch.header) if by else None
-        return None if at is None else batch.levels(at)
+        return states.follow(values, sender, None if at is None else batch.levels(at))
 
 
 class Scorer:
@@ -73,17 +79,30 @@ class Scorer:
         self._stored, self._batches = stored, BatchScorer(stored)
         self._encode = record_encoder(stored.schema)
         self._states = self._batches.states if remembers else None
+        self._cutter = stored.windowing and BatchCutter(stored.windowing, stored.by)
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         positive("alarm_rate", alarm_rate, below=1)
         stored = self._stored
+
+        def judge(batch: RawBatch) -> Verdicts:
+            return verdicts_of(stored, self._batches.score(batch), alarm_rate)
+
+        if self._cutter:
+            windows = read_windows(source, self._cutter, stored.schema)
+            parts = [(judge(batch), rows) for batch, rows in windows]
+            return with_rows(concatenate_verdicts(v for v, _ in parts), [r for _, r in parts])
         batches = read_raw_batches(source, stored.schema.dialect, wanted=stored.schema)
-        scores = map(self._batches.score, batches)
-        return concatenate_verdicts(verdicts_of(stored, part, alarm_rate) for part in scores)
+        return concatenate_verdicts(map(judge, batches))
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         if alarm_rate is not ALARM_RATE:
             positive("alarm_rate", alarm_rate, below=1)
+        if self._cutter:
+            raise PyclassError(
+                "this model judges windows, not one sample; give samples to scorer().classify, "
+                "which answers whenever they complete one"
+            )
         stored, values = self._stored, self._encode(record)
         if self._states is None:
             index, probability, surprise, rarity, cause = score_one(stored.tables, values)

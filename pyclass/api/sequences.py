@@ -28,6 +28,7 @@ from pyclass.api.scorer import ALARM_RATE, BatchScorer, Scorer
 from pyclass.api.sequence_search import SequenceSearch, calibration_records
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
+from pyclass.api.windows import window_options, windowed
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records
@@ -42,6 +43,7 @@ from pyclass.search.strategy import sample_size
 from pyclass.spatial.sequences import Sequences
 from pyclass.timeseries.drift import calibrate_drift, fit_drift
 from pyclass.timeseries.stretches import Stretches
+from pyclass.timeseries.window_batches import RECORDING
 
 
 def fit_sequence(
@@ -70,6 +72,9 @@ def fit_sequence(
     dialect: Mapping[str, Any] | None = None,
     schema: Any = None,
     drift: str = "auto",
+    window: int | str | None = None,
+    hop: int | None = None,
+    rate: float | None = None,
 ) -> Model:
     """Find classes that may depend on the class of the record before.
 
@@ -85,6 +90,7 @@ def fit_sequence(
         classes, max_classes, covariance, hierarchy, "bayes", missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
+    cutting = window_options(window, hop, rate, labels is not None)
     side = {by: "categorical"} if by else {}
     options = ReadOptions(
         types,
@@ -101,15 +107,19 @@ def fit_sequence(
         meter = stack.enter_context(Meter(progress))
         training = Training.open(stack, source, options, labels, None, meter.reading)
         by = by and training.table.side[0].name  # as the source spells it
+        windowing = None
+        if cutting:
+            training, windowing = windowed(stack, training, cutting, by, settings)
         search = SequenceSearch(
             training,
-            _sequences(training, by),
+            _sequences(training, RECORDING if cutting else by),
             start,
             meter,
             adapt_settings(settings, training),
             order,
         )
-        return SequenceModel(replace(search.run(may_drift=drift == "auto"), kind="sequence", by=by))
+        found = search.run(may_drift=drift == "auto")
+        return SequenceModel(replace(found, kind="sequence", by=by, windowing=windowing))
 
 
 def _sequences(training: Training, by: str | None) -> Sequences:
@@ -119,28 +129,24 @@ def _sequences(training: Training, by: str | None) -> Sequences:
     return Sequences(training.table.n_rows, training.read, at, named)
 
 
-def _is_empty(source: Any) -> bool:
-    return bool(getattr(source, "shape", ())[:1] == (0,))
-
-
 class SequenceModel(Model):
     """`predict` and `predict_proba` use the whole of each sequence; the rest, only its past."""
 
     def predict(self, source: Any) -> NDArray[np.int64]:
-        if not self._stored.mixture.coupling or _is_empty(source):
+        if not self._stored.mixture.coupling or self._is_empty(source):
             return super().predict(source)
         parts = [part.argmax(axis=1) for part in self._smooth(source)]
         return self._stored.numbered(np.concatenate(parts[::-1]))
 
     def predict_proba(self, source: Any) -> Reals:
-        if not self._stored.mixture.coupling or _is_empty(source):
+        if not self._stored.mixture.coupling or self._is_empty(source):
             return super().predict_proba(source)
         return np.concatenate(list(self._smooth(source))[::-1])
 
     def score_samples(self, source: Any) -> Reals:
         """The log density of each record given those before it. Their sum is the sequences'."""
         schema, scorer = self._stored.schema, BatchScorer(self._stored)
-        batches = read_raw_batches(source, schema.dialect, wanted=schema)
+        batches = read_raw_batches(self._records(source), schema.dialect, wanted=schema)
         return np.concatenate([np.empty(0), *map(scorer.log_density, batches)])
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
@@ -171,20 +177,31 @@ class SequenceModel(Model):
     def _with_drift(
         self, model: StoredModel, table: Table, fit: Callable[[Tables, Stretches], Tables]
     ) -> StoredModel:
-        stretches = _sequences(Training(table), model.by).stretches(sample_size(len(self.columns)))
+        stretches = _sequences(Training(table), self._naming).stretches(
+            sample_size(len(self.columns))
+        )
         return replace(model, tables=fit(model.tables, stretches))
 
     def _smooth(self, source: Any) -> Iterator[Reals]:
         chain = self._stored.mixture.coupling
         assert isinstance(chain, Chain)
         with self._table(source) as table:
-            data = _sequences(Training(table), self._stored.by)
+            data = _sequences(Training(table), self._naming)
             tables = self._stored.tables
             for _, shares in data.memberships(tables, chain.transitions):
                 yield tables.by_class(shares)
 
     def _table(self, source: Any) -> Table:
-        return table_for(source, self._stored.schema, self._stored.by)
+        return table_for(self._records(source, named=True), self._stored.schema, self._naming)
+
+    @property
+    def _naming(self) -> str | None:
+        return RECORDING if self._stored.windowing else self._stored.by
+
+    def _is_empty(self, source: Any) -> bool:
+        fewest = self._stored.windowing.length if self._stored.windowing else 1
+        count = (getattr(source, "shape", None) or (None,))[0]
+        return isinstance(count, int) and count < fewest
 
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
         if not isinstance(data, Sequences):
@@ -194,4 +211,4 @@ class SequenceModel(Model):
     def _data(self, table: Table, threads: int) -> Data:
         if not self._stored.mixture.coupling:
             return super()._data(table, threads)
-        return _sequences(Training(table), self._stored.by)
+        return _sequences(Training(table), self._naming)

@@ -38,6 +38,17 @@ class Verdicts:
         return len(self.label)
 
 
+@dataclass(frozen=True, eq=False)
+class WindowVerdicts(Verdicts):
+    """From a model with a window: an entry for each whole window."""
+
+    row: NDArray[np.int64]  # of its last sample in the source, counting from 0
+
+
+def with_rows(verdicts: Verdicts, rows: list[NDArray[Any]]) -> WindowVerdicts:
+    return WindowVerdicts(**vars(verdicts), row=np.concatenate([np.empty(0, np.int64), *rows]))
+
+
 def verdicts_of(model: StoredModel, scored: Iterable[NDArray[Any]], alarm_rate: float) -> Verdicts:
     """From the kernel's index, probability, surprise, rarity and cause."""
     index, probability, surprise, rarity, cause = scored

@@ -22,9 +22,10 @@ def configure(parser: ArgumentParser) -> None:
     sequences = parser.add_argument_group("sequences")
     add = sequences.add_argument
     add("--sequence", action="store_true", help="a class may depend on the one before")
-    add("--by", metavar="COLUMN", help="the column that names each sequence")
+    add("--by", metavar="COLUMN", help="the column that names each sequence or recording")
     add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
     flags.add_drift(sequences)
+    flags.add_window(parser)
     flags.add_reading(parser)
     flags.add_search(parser)
 
@@ -34,10 +35,12 @@ def run(arguments: Namespace) -> int:
     check_page(arguments.html, arguments.output, *arguments.data)
     start = arguments.start
     options = flags.reading(arguments) | flags.search(arguments) | flags.drift(arguments)
+    options |= flags.window(arguments)
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
     options["progress"] = sys.stderr.isatty()
     options |= {"scheduler": arguments.scheduler} if arguments.scheduler else {}
-    if arguments.sequence or arguments.by or arguments.drift or arguments.order is not None:
+    names_sequences = arguments.by and arguments.window is None
+    if arguments.sequence or names_sequences or arguments.drift or arguments.order is not None:
         if unsuited := options.keys() & {"criterion", "weights", "ram_budget", "scheduler"}:
             raise PyclassError(
                 f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"
@@ -45,7 +48,7 @@ def run(arguments: Namespace) -> int:
         order = "auto" if arguments.order is None else arguments.order
         model = pyclass.fit_sequence(arguments.data, by=arguments.by, order=order, **options)
     else:
-        model = pyclass.fit(arguments.data, **options)
+        model = pyclass.fit(arguments.data, by=arguments.by, **options)
     if not arguments.output:
         say("note: the model was not saved; give -o MODEL to keep it")
     return conclude(model, arguments.output, arguments.html)

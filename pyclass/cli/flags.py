@@ -102,6 +102,9 @@ def dialect(arguments: Namespace) -> dict[str, Any]:
 def with_dialect(model: StoredModel, arguments: Namespace) -> StoredModel:
     """The model, reading as the flags say and otherwise as it remembers."""
     told = model.schema.dialect.with_settings(dialect(arguments))
+    if windowing := model.windowing:
+        source = replace(windowing.source, dialect=told)
+        model = replace(model, windowing=replace(windowing, source=source))
     return replace(model, schema=replace(model.schema, dialect=told))
 
 
@@ -135,6 +138,23 @@ def add_drift(parser: ArgumentParser | _ArgumentGroup) -> None:
 
 def drift(arguments: Namespace) -> dict[str, Any]:
     return {"drift": arguments.drift} if arguments.drift else {}
+
+
+def _window(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a number of samples, or auto")
+    return text if text == "auto" else int(text)
+
+
+def add_window(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("waveforms").add_argument
+    add("--window", type=_window, metavar="N|auto", help="make a record of every N samples")
+    add("--hop", type=int, metavar="N", help="samples from one window to the next (the window)")
+    add("--rate", type=float, metavar="HZ", help="samples a second, to name the bands")
+
+
+def window(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("window", "hop", "rate")}
 
 
 def add_stream(parser: ArgumentParser) -> None:

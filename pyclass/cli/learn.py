@@ -10,6 +10,8 @@ from pathlib import Path
 import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
+from pyclass.api.live import Responder
+from pyclass.api.live_windows import Windowed
 from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, say, say_notes
 from pyclass.cli.results import check_outputs
@@ -28,7 +30,9 @@ def configure(parser: ArgumentParser) -> None:
     add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
     add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
     add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
+    add("--by", metavar="COLUMN", help="with --window: the column that names each recording")
     flags.add_drift(parser)
+    flags.add_window(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
     flags.add_reading(parser)
@@ -36,6 +40,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from pyclass.api.learner import cutter_of
     from pyclass.api.live_learning import Learning
     from pyclass.cli.stream import Stop, answer
 
@@ -58,11 +63,15 @@ def run(arguments: Namespace) -> int:
         **reading,
         **flags.search(arguments),
         **flags.drift(arguments),
+        **flags.window(arguments),
+        by=arguments.by,
     )
     learning, checkpoints = Learning(learner, arguments.keep), _Checkpoints(learner, arguments)
     watching = events.watch(arguments, learning)
     watching.n_learnt = start.n_records if start else 0
-    responder = watching if arguments.events else learning
+    responder: Responder = watching if arguments.events else learning
+    if cut := cutter_of(learner):
+        responder = Windowed(responder, lambda batch, sender: cut(batch, sender, arguments.keep))
     with Stop() as stop:
         try:
             with events.reporting(arguments, watching, stop.is_requested):

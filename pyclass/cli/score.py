@@ -12,6 +12,7 @@ import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
 from pyclass.api.live import Responder, Scoring
+from pyclass.api.live_windows import with_windows
 from pyclass.api.progress import Meter
 from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, output, say_note
@@ -56,7 +57,7 @@ def run(arguments: Namespace) -> int:
     scoring, status = Scoring(model, rate, arguments.keep), 0
     if _is_bulk(arguments):
         with _responder(arguments, model, scoring) as responder:
-            _score_tables(arguments, responder, model.schema)
+            _score_tables(arguments, responder, model.inputs)
     else:
         from pyclass.cli.stream import Stop, answer
 
@@ -76,13 +77,13 @@ def _responder(
 ) -> Iterator[Responder]:
     """`scoring`, watched for episodes if events or a page are wanted."""
     if not (arguments.events or arguments.html):
-        yield scoring
+        yield with_windows(scoring, model, arguments.keep)
         return
     watching, complete = events.watch(arguments, scoring), False
     timeline = watching.timeline = Timeline(model) if arguments.html else None
     try:
         with events.reporting(arguments, watching, stopping):
-            yield watching
+            yield with_windows(watching, model, arguments.keep)
         complete = True
     finally:  # a stream cannot be read again, so an error must not cost its picture
         if timeline and (complete or timeline.n_records):
@@ -137,7 +138,7 @@ def _score_tables(arguments: Namespace, responder: Responder, schema: Schema) ->
                 responder.forget(sender)
                 sender = batch.header.origin
             columns = responder.respond(sender, batch)
-            if batch.n_rows:
+            if batch.n_rows and columns:
                 out.write(header + result_format.rows(columns))
                 header, done = b"", done + batch.n_rows
                 meter.reading(done)

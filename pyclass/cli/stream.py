@@ -74,7 +74,7 @@ def answer(
         for sender, records, gone in stack.enter_context(closing(feed.deliveries())):
             if records is not None:
                 columns = responder.respond(sender, records)
-                if target != os.devnull:
+                if columns and target != os.devnull:
                     write(result_format.rows(columns))
             if gone:
                 responder.forget(sender)

@@ -44,6 +44,7 @@ class Header:
     dialect: Dialect = field(default_factory=Dialect)
     categorical: frozenset[str] = frozenset()  # columns that the source itself types so
     unused: Mapping[str, str] = field(default_factory=dict)  # those that it rules out, and why
+    rate: float | None = None  # samples a second, where the source states it
 
     def __post_init__(self) -> None:
         check_width(self.origin, len(self.names))
@@ -92,6 +93,7 @@ class Levels(NamedTuple):
 class RawBatch(ABC):
     header: Header
     n_rows: int
+    begins_file = False  # so that no window spans two files
 
     @property
     def dialect(self) -> Dialect:

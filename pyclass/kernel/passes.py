@@ -116,9 +116,9 @@ def exact_path() -> Any:
     return _PATHS[path_name(), False]
 
 
-def _describe(values: Values, layout: FeatureLayout) -> Any:
-    if values.ndim != 2 or values.shape[1] < layout.n_columns or values.dtype not in ("=f4", "=f8"):
-        raise ValueError(f"records need {layout.n_columns} columns of native floats")
+def describe_records(values: Values, width: int) -> Any:
+    if values.ndim != 2 or values.shape[1] < width or values.dtype not in ("=f4", "=f8"):
+        raise ValueError(f"records need {width} columns of native floats")
     address = ffi.cast("void *", values.__array_interface__["data"][0])
     return ffi.new("pc_records *", (address, len(values), *values.strides, values.itemsize == 4))
 
@@ -170,7 +170,7 @@ class Accumulator:
             pointer(None if assigned else given, n_rows, tables.n_components + 1),
         )
         e_step = ffi.new("pc_e_step *", known + self._rules)
-        source = _describe(records.values, tables.layout)
+        source = describe_records(records.values, tables.layout.n_columns)
         self._path.gather(tables.native, self._result, source, e_step, self._work)
 
     def totals(self) -> PassResult:
@@ -203,7 +203,7 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
     outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
     path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
     work = _work(path.work(tables.native, ffi.NULL))
-    path.score(tables.native, outputs, _describe(values, tables.layout), work)
+    path.score(tables.native, outputs, describe_records(values, tables.layout.n_columns), work)
     return [arrays[name] for name in wanted]
 
 

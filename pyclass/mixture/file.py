@@ -19,6 +19,7 @@ from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import Improvement, LocalOptimum, SearchLog, StoredModel
 from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
+from pyclass.schema.windowing import Windowing
 
 
 def to_bytes(model: StoredModel) -> bytes:
@@ -42,6 +43,7 @@ def to_bytes(model: StoredModel) -> bytes:
     }
     entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
     entries |= {"predates_drift": True} if model.predates_drift else {}
+    entries |= {"window": model.windowing.to_map()} if model.windowing else {}
     if model.known_clusters is not None or model.cluster_sample is not None:
         entries["clusters"] = list(model.clusters)
     return seal("model", entries, _version(model))
@@ -57,7 +59,7 @@ def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
 
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
-    return 2 if model.tables.drift.size or model.tables.owners.size else 1
+    return 2 if model.tables.drift.size or model.tables.owners.size or model.windowing else 1
 
 
 def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:
@@ -74,6 +76,10 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         "factors": tables.factors,
         "calibration": tables.calibration,
     }
+    if windowing := model.windowing:
+        counts = len(windowing.source.columns), len(model.inputs.columns)
+        integers["window"] = [*windowing.shape[:3], *counts, *windowing.places(model.schema)]
+        reals["window_noise"] = windowing.shape.noise
     if tables.owners.size:
         integers["owners"] = tables.owners
     if tables.transitions.size:
@@ -129,6 +135,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             _thumbnail(entries["thumbnail"], mixture.tags),
             record_weight=weight,
             predates_drift="calibrated" not in entries or bool(entries.get("predates_drift")),
+            windowing=Windowing.from_map(entries["window"]) if "window" in entries else None,
             known_clusters=_clusters(entries.get("clusters"), mixture.numbers, labels),
         )
 

@@ -19,6 +19,7 @@ from pyclass.mixture.calibration import Calibration
 from pyclass.mixture.clusters import find_clusters
 from pyclass.mixture.mixture import Mixture
 from pyclass.schema import Schema
+from pyclass.schema.windowing import Windowing
 
 
 class Improvement(NamedTuple):
@@ -63,11 +64,12 @@ class StoredModel:
     log: SearchLog = field(default_factory=SearchLog)
     n_calibrated: int = 0  # the records that the calibration was measured on, if that is known
     kind: str = "table"  # or "sequence", or "image"
-    by: str | None = None  # the column that names each sequence
+    by: str | None = None  # the column that names each sequence or recording
     thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
     record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
     predates_drift: bool = False  # from release 1, so a learner that goes on from it looks for none
+    windowing: Windowing | None = None  # where its records are the features of windows
     known_clusters: tuple[int, ...] | None = None  # see `clusters`
     cluster_sample: Records | None = None  # to find them from when first asked; never saved
 
@@ -149,6 +151,11 @@ class StoredModel:
     def with_calibration(self, calibration: Calibration) -> StoredModel:
         tables = replace(self.tables, calibration=calibration.table)
         return replace(self, tables=tables, n_calibrated=calibration.n_records)
+
+    @cached_property
+    def inputs(self) -> Schema:
+        """The columns that it reads from a source."""
+        return self.windowing.inputs(self.schema) if self.windowing else self.schema
 
     @property
     def drifts(self) -> bool:

@@ -98,6 +98,7 @@ def _check_domains(table: Table, origin: str) -> None:
 
 def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
     notes: list[str] = []
+    file_starts: list[int] = []
     batches = read_raw_batches(
         source, options.first_dialect, options.max_records, options, notes.append
     )
@@ -109,6 +110,8 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
         inference = TypeInference(ColumnPlan(options, header), header)
         with temporary_tape() as tape:
             for batch in chain([first], batches):
+                _require_rate(batch.header, header)
+                file_starts += [tape.n_rows] * batch.begins_file
                 tape.append(inference.encode(batch))
                 if progress:
                     progress(tape.n_rows)
@@ -116,9 +119,17 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
                 raise _no_records(header.origin)
             if len(notes) > _MOST_NOTES:
                 notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes like these"]
-            return _add_precisions(
-                finish_table(tape, inference, notes), inference.plan, header.origin
-            )
+            table = finish_table(tape, inference, notes)
+            table.file_starts, table.rate = file_starts, header.rate
+            return _add_precisions(table, inference.plan, header.origin)
+
+
+def _require_rate(header: Header, first: Header) -> None:
+    if header.rate and first.rate and header.rate != first.rate:
+        raise PyclassError(
+            f"{header.origin}: it has {header.rate:g} samples a second, and {first.origin} has "
+            f"{first.rate:g}; resample one of them"
+        )
 
 
 def _add_precisions(table: Table, plan: ColumnPlan, origin: str) -> Table:

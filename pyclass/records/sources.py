@@ -93,6 +93,13 @@ def _is_record(item: Any) -> bool:
     return not isinstance(item, Iterable)
 
 
+def _as_file(batches: Iterator[RawBatch]) -> Iterator[RawBatch]:
+    for first in islice(batches, 1):
+        first.begins_file = True
+        yield first
+    yield from batches
+
+
 class _SourceReader:
     def __init__(
         self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None, note: Notify
@@ -126,7 +133,7 @@ class _SourceReader:
             yield from self._url(source)
         elif isinstance(source, str | os.PathLike):
             for path in expand_glob(source):
-                yield from (
+                yield from _as_file(
                     read_tape(path, self._left) if is_tape(path) else read_path(path, self._request)
                 )
         elif is_dask(source):
@@ -171,7 +178,7 @@ class _SourceReader:
         return None
 
     def _stream(self, stream: Any, origin: str) -> Iterator[RawBatch]:
-        return read_stream(stream, origin, self._request)
+        return _as_file(read_stream(stream, origin, self._request))
 
     def _url(self, url: str) -> Iterator[RawBatch]:
         from pyclass.records.finite import read_url

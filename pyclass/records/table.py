@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class Table:
     _read: Callable[[int, int], Values]
     close: Callable[[], None] = field(default=lambda: None)
     notes: list[str] = field(default_factory=list)
+    file_starts: Sequence[int] = ()  # the row at which each file begins
+    rate: float | None = None  # samples a second, where the source states it
 
     def __enter__(self) -> Table:
         return self
@@ -67,4 +69,4 @@ class Table:
         def read(start: int, stop: int) -> Values:
             return pick(self._read(start, stop), positions)
 
-        return Table(schema, side, self.n_rows, read, self.close, list(self.notes))
+        return replace(self, schema=schema, side=side, _read=read, notes=list(self.notes))

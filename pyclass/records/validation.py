@@ -107,8 +107,10 @@ class Validator:
         for name in self._naming:
             if name not in common.names and (at := position_of(name, schema, header)) is not None:
                 common, kept = replace(common, names=(*common.names, name), named=True), [*kept, at]
-        if header.categorical or header.unused:
-            common = replace(common, categorical=header.categorical, unused=header.unused)
+        if header.categorical or header.unused or header.rate:
+            common = replace(
+                common, categorical=header.categorical, unused=header.unused, rate=header.rate
+            )
         return common, encoder.positions(header) + kept
 
     def _faults(self, batch: RawBatch, columns: Sequence[Column]) -> dict[int, str]:

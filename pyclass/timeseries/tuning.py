@@ -60,3 +60,17 @@ CHAIN_STEPS = 3
 # A plain fit has a note if what its classes leave over has this correlation with the row before.
 # Tables that were gathered site by site, or season by season, have a little without being logs.
 NOTED_LIKENESS = 0.5
+
+# ---- Windows (window_choice.py, waveforms.py, api/windows.py)
+
+# Sets of features, by what each leaves out, in the order that they are preferred.
+FEATURES_LEFT_OUT = ((), ("mean",), ("mean", "correlation"), ("kurtosis",), ("band", "kurtosis"))
+# Standard errors by which a later set must win. By chance, one of four does so one time in twenty.
+CLEARLY_BETTER = 2.24
+# Each is tried on so many folds of at most so many windows.
+WINDOW_FOLDS, MOST_TRIAL_WINDOWS = 3, 8192
+# The lengths that "auto" tries, for as long as every label keeps this many windows.
+WINDOW_LENGTHS, FEWEST_WINDOWS = tuple(16 << octave for octave in range(11)), 12
+# In a typical run of so many samples, a waveform's autocorrelation falls this far below 0 within so
+# many lags. Chance gives about a third of that.
+WAVEFORM_RUN, WAVEFORM_SWING, WAVEFORM_LAGS = 1024, 0.25, 128

@@ -12,6 +12,7 @@ MODULES = (
     "labels",
     "outliers",
     "drift",
+    "windows",
     "learning",
     "distributed",
     "spatial",

@@ -1,0 +1,104 @@
+"""The arguments `window`, `hop` and `rate`, and the records that they give a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyclass.api.arguments import positive, whole
+from pyclass.api.training import Training
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import indices, listing
+from pyclass.records import Table
+from pyclass.schema.windowing import Windowing, check_window
+from pyclass.search.settings import Settings
+from pyclass.timeseries import tuning
+from pyclass.timeseries.window_choice import best_features, first_as_good
+from pyclass.timeseries.window_tables import LABEL, channels_of, cut_table
+
+
+class WindowOptions(NamedTuple):
+    length: int | None  # None is for the labels to choose
+    hop: int | None
+    rate: float | None
+
+
+def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOptions | None:
+    if window is None:
+        if hop is not None or rate is not None:
+            name = "rate" if hop is None else "hop"
+            raise PyclassError(f"{name} needs window, the number of samples in each; give it too")
+        return None
+    automatic = isinstance(window, str) and window == "auto"
+    if automatic and not labelled:
+        raise PyclassError(
+            'window "auto" needs labels to choose by. Without them, give a number of samples that '
+            "holds several cycles of the slowest motion that matters, and is shorter than any state"
+        )
+    length = None if automatic else whole("window", window)
+    step = None if hop is None else whole("hop", hop)
+    if length:
+        check_window(length, step or length)
+    return WindowOptions(length, step, None if rate is None else positive("rate", rate))
+
+
+def check_by(by: Any, cutting: WindowOptions | None) -> None:
+    if not isinstance(by, str | None):
+        raise PyclassError("by must be the name of a column")
+    if by is not None and not cutting:
+        raise PyclassError("by names each recording, so it needs window; or use fit_sequence")
+
+
+def windowed(
+    stack: ExitStack, samples: Training, options: WindowOptions, by: str | None, settings: Settings
+) -> tuple[Training, Windowing]:
+    """A record for each window, with the features that suit any labels."""
+    cuts = list(_cuts(stack, samples, options, by))
+    windows, windowing = cuts[0]
+    if len(samples.names) > 1:
+        trials = [best_features(*cut, settings) for cut in cuts]
+        windows, windowing = cuts[at := first_as_good(trials)]
+        windows = windows.select(replace(windows.schema, columns=trials[at].columns), windows.side)
+    if options.length is None:
+        windows.notes.append(f"held-out windows chose a length of {windowing.length:,} samples")
+    return Training(windows, LABEL if samples.names else None), windowing
+
+
+def _cuts(
+    stack: ExitStack, samples: Training, options: WindowOptions, by: str | None
+) -> Iterator[tuple[Table, Windowing]]:
+    """The windows of each length that may serve. There is at least one."""
+    table = samples.table
+    source, rate = channels_of(table.schema), options.rate or table.rate
+    if table.rate and rate and abs(table.rate / rate - 1) > 0.01:
+        raise PyclassError(f"rate is {rate:g}, but the source states {table.rate:g}; leave it out")
+    for at, length in enumerate([options.length] if options.length else tuning.WINDOW_LENGTHS):
+        windowing = Windowing.of(source, length, options.hop, rate)
+        windows = stack.enter_context(
+            cut_table(table, windowing, by, lambda rows: samples.read(rows).labels, samples.names)
+        )
+        counts = _label_counts(windows, len(samples.names))
+        if not at:
+            _require_windows(windows.n_rows, dict(zip(samples.names, counts, strict=True)), length)
+        elif min(counts, default=0) * min(windowing.hop / length, 1) < tuning.FEWEST_WINDOWS:
+            return
+        yield windows, windowing
+
+
+def _label_counts(windows: Table, n_labels: int) -> list[int]:
+    counts = np.zeros(n_labels + 1, int)
+    for _, values in windows.chunks():
+        counts += np.bincount(indices(values[:, -1]) + 1, minlength=n_labels + 1)
+    return list(counts[1:].tolist())
+
+
+def _require_windows(n_windows: int, counts: dict[str, int], length: int) -> None:
+    advice = "give a shorter window, or longer recordings"
+    if not n_windows:
+        raise PyclassError(f"no recording has {length:,} samples; {advice}")
+    if absent := [name for name, count in counts.items() if not count]:
+        raise PyclassError(f"label {listing(absent)} never lasts {length:,} samples; {advice}")

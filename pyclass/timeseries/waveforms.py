@@ -1,0 +1,23 @@
+"""Do rows look like the samples of a waveform?"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyclass.records import Table
+from pyclass.timeseries import tuning
+from pyclass.timeseries.dependence import autocorrelations
+
+
+def looks_like_waveform(table: Table) -> bool:
+    """A waveform swings about its mean, so it is soon unlike itself. A log wanders, and is not."""
+    channels = [at for at, column in enumerate(table.schema.columns) if column.kind == "real"]
+    size = tuning.WAVEFORM_RUN
+    if table.rate or not channels or table.n_rows < size:
+        return bool(table.rate)
+    firsts = np.linspace(0, table.n_rows - size, min(table.n_rows // size, tuning.STRETCHES))
+    runs = [table.read(at, at + size)[:, channels[:16]] for at in firsts.astype(int).tolist()]
+    values = np.hstack(runs).astype(float)
+    values[~(np.abs(values) < 1e100)] = np.nan
+    lags = autocorrelations(values)[: tuning.WAVEFORM_LAGS]
+    return bool(np.median(lags.min(axis=0)) < -tuning.WAVEFORM_SWING)

@@ -1,0 +1,70 @@
+"""The features of windows, against plain NumPy, however the samples are divided."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from signals import reference_features
+
+from pyclass.kernel.passes import PATH_NAMES
+from pyclass.kernel.windows import WindowShape, window_features
+from pyclass.timeseries.windows import Cutter
+
+QUICK = settings(max_examples=40, deadline=None, derandomize=True)
+
+
+def shape_of(length, hop, n_channels):
+    return WindowShape(length, hop, min(length.bit_length() - 2, 8), (1 / 12,) * n_channels)
+
+
+def samples_of(count, n_channels, seed=0):
+    rng = np.random.default_rng(seed)
+    return (5000 + 50 * rng.standard_t(4, (count, n_channels)).cumsum(axis=1)).round()
+
+
+@QUICK
+@given(st.integers(4, 1100), st.integers(5, 1500), st.integers(1, 17), st.sampled_from("fd"))
+def test_features_agree_with_numpy(length, hop, n_channels, dtype):
+    samples, shape = samples_of(3000, n_channels).astype(dtype), shape_of(length, hop, n_channels)
+    expected = reference_features(samples, length, hop, shape.n_bands, [1] * n_channels)
+    assert window_features(shape, samples) == pytest.approx(np.array(expected), rel=1e-7, abs=1e-9)
+
+
+@QUICK
+@given(st.integers(4, 200), st.integers(1, 300), st.lists(st.integers(0, 900), max_size=12))
+def test_batching_changes_nothing(length, hop, cuts):
+    samples, shape, cutter = samples_of(900, 2), shape_of(length, hop, 2), Cutter()
+    samples[::37, 0] = np.nan
+    starts = [0, *sorted(cuts)]
+    parts = [cutter.cut(shape, part, "") for part in np.split(samples, starts[1:])]
+    rows = np.hstack([start + part.rows for start, part in zip(starts, parts, strict=True)])
+    assert rows.tolist() == list(range(length - 1, 900, hop))
+    found = np.vstack([part.features for part in parts])
+    np.testing.assert_array_equal(found, window_features(shape, samples))
+
+
+@pytest.mark.parametrize("path", PATH_NAMES)
+def test_every_path_gives_the_same_features(path, monkeypatch):
+    samples, shape = samples_of(5000, 3), shape_of(250, 100, 3)
+    expected = window_features(shape, samples)
+    monkeypatch.setenv("PYCLASS_KERNEL", path)
+    np.testing.assert_allclose(window_features(shape, samples), expected, rtol=1e-10)
+
+
+def test_a_gap_repeats_the_value_before_it_and_many_leave_the_channel_missing():
+    samples, shape = samples_of(128, 2), shape_of(64, 64, 2)
+    filled = samples.copy()
+    samples[[0, 20], 0], filled[[0, 20], 0] = np.nan, samples[[1, 19], 0]
+    samples[70:87, 0] = np.nan
+    found, expected = window_features(shape, samples), window_features(shape, filled)
+    assert found[0] == pytest.approx(expected[0])
+    own = 3 + shape.n_bands
+    assert np.flatnonzero(np.isnan(found[1])).tolist() == [*range(own), own + 3]
+
+
+@pytest.mark.parametrize("values", [[0], [32767], [-32768, 32767], [0, 1e300], [1e-300, 0]])
+def test_silence_and_clipping_give_finite_features(values):
+    samples = np.resize(np.array(values, float), 256)[:, None]
+    features = window_features(shape_of(128, 128, 1), samples)
+    assert np.isfinite(features).all()
+    assert (features[:, 1:] > 0).all()
