@@ -29,7 +29,7 @@ def reference_features(samples, length, hop, n_bands, precisions):
 
 
 def motor(count, seed=0, tone=None, knocks=False):
-    """A hum with its harmonic, in noise. A fault adds a tone of so many Hz, or a bearing's knocks."""
+    """A hum and its harmonic, in noise. A fault adds a tone of so many Hz, or knocks."""
     rng, time = np.random.default_rng(seed), np.arange(count) / RATE
     wave = 1000 * np.sin(2 * np.pi * 97 * time) + 300 * np.sin(2 * np.pi * 194 * time)
     wave += rng.normal(0, 150, count)

@@ -25,7 +25,7 @@ _ROWS_EACH = 512  # of the sample that are read, for each component
 _MOST_ROWS = 1 << 14
 _FEWEST_ROWS = 16  # a component with fewer in the sample, and more outside it, is simulated
 _DRAWS = 256  # for each that is simulated
-# Embedding spreads values at random. A few rows are repeated, so that chance decides little.
+# Points spreads values at random. A few rows are repeated, so that chance decides little.
 _FEWEST_POINTS, _MOST_REPEATS = 4096, 8
 _NEIGHBOURS = 6  # that each component is compared with: as many as touch a disc in the plane
 _NEGLIGIBLE = 1e-3  # a membership
@@ -38,7 +38,7 @@ _NITS_WITHOUT_RECORDS = 8.0  # for each unit of separation: about what 50 record
 _BRIDGE = math.log(2)  # a link this far below the peaks on both its sides is itself a valley
 
 
-class _Rows(NamedTuple):
+class _Members(NamedTuple):
     """Some of the sample, and then the simulated records."""
 
     values: Values
@@ -49,7 +49,7 @@ class _Rows(NamedTuple):
     repeats: int  # of each record of the sample
 
 
-class _Link(NamedTuple):
+class _Junction(NamedTuple):
     first: int
     second: int
     evidence: float  # of a valley between them, in nits
@@ -77,13 +77,13 @@ def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[in
     differences = means[pairs[:, 1]] - means[pairs[:, 0]]
     directions, separations = parting_lines(embedding.features, differences, covariances[pairs.T])
     links = [
-        _Link(pair[0], pair[1], _evidence(rows, embedding.points, pair, direction, separation))
+        _Junction(pair[0], pair[1], _evidence(rows, embedding.points, pair, direction, separation))
         for pair, direction, separation in zip(pairs.tolist(), directions, separations, strict=True)
     ]
     return _join(classes, links, log_densities(mixture.weights, means, covariances, pairs))
 
 
-def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Generator) -> _Rows:
+def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Generator) -> _Members:
     count, n_columns = len(mixture.stats), mixture.layout.n_columns
     sample = Records(np.empty((0, n_columns))) if sample is None else sample
     values, weights, _ = sample.rows(slice(min(_ROWS_EACH * count, _MOST_ROWS)))
@@ -110,7 +110,7 @@ def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Genera
         shares = np.vstack([shares * ~simulated, np.eye(count)[sources]])
     roots = np.sqrt(memberships)
     roots /= np.sqrt(memberships.sum(axis=0) + 1e-300)
-    return _Rows(values, shares, roots.T @ roots, simulated, n_real, repeats)
+    return _Members(values, shares, roots.T @ roots, simulated, n_real, repeats)
 
 
 def _memberships(mixture: Mixture, values: Values) -> Reals:
@@ -130,7 +130,7 @@ def _neighbours(overlaps: Reals, free: Flags) -> Indices:
 
 
 def _evidence(
-    rows: _Rows, points: Reals, pair: list[int], direction: Reals, separation: float
+    rows: _Members, points: Reals, pair: list[int], direction: Reals, separation: float
 ) -> float:
     if separation > FAR:
         return math.inf
@@ -146,10 +146,10 @@ def _evidence(
     return valley_evidence(points[own] @ direction, counts, level)
 
 
-def _join(classes: Ints, links: list[_Link], heights: Reals) -> Ints:
+def _join(classes: Ints, links: list[_Junction], heights: Reals) -> Ints:
     """A sparse component joins the first dense cluster that it meets, and bridges to no other."""
 
-    def saddle(link: _Link) -> float:
+    def saddle(link: _Junction) -> float:
         return float(min(heights[link.first], heights[link.second]))
 
     clusters = classes.copy()

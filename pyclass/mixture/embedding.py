@@ -18,12 +18,12 @@ _KEPT_AXES, _MOST_AXES = 24, 512
 NUMERIC = -1
 
 
-class Embedding(NamedTuple):
+class Points(NamedTuple):
     points: Reals  # a row for each record, in standard units
     features: Indices  # for each axis, the categorical feature that it shows, or NUMERIC
 
 
-def embed(tables: Tables, records: Values, shares: Reals, rng: np.random.Generator) -> Embedding:
+def embed(tables: Tables, records: Values, shares: Reals, rng: np.random.Generator) -> Points:
     """`shares` is each record's weight in each component.
 
     Each value is spread over its step, so that there is no valley between neighbouring values.
@@ -33,7 +33,7 @@ def embed(tables: Tables, records: Values, shares: Reals, rng: np.random.Generat
     axes = [_axes(feature, x, rng) for feature, x in zip(features, values.T, strict=True)]
     owners = [j if feature.family.categorical else NUMERIC for j, feature in enumerate(features)]
     points = np.hstack(axes)
-    embedding = Embedding(_standardise(points), np.repeat(owners, [x.shape[1] for x in axes]))
+    embedding = Points(_standardise(points), np.repeat(owners, [x.shape[1] for x in axes]))
     return (
         _reduce(embedding, shares) if points.shape[1] >= _KEPT_AXES + len(shares.T) else embedding
     )
@@ -45,7 +45,7 @@ def _standardise(points: Reals) -> Reals:
     return standard
 
 
-def _reduce(embedding: Embedding, shares: Reals) -> Embedding:
+def _reduce(embedding: Points, shares: Reals) -> Points:
     points, features = embedding
     sizes, weights = shares.sum(axis=0), shares.sum(axis=1)
     means = shares.T @ points / sizes[:, None]
@@ -55,7 +55,7 @@ def _reduce(embedding: Embedding, shares: Reals) -> Embedding:
     within = ((others.T * weights) @ others - (means.T * sizes) @ means) / sizes.sum()
     within += np.diag(within.diagonal() * len(rest) / len(points) + 1e-9)  # against overfitting
     discriminants = others @ np.linalg.solve(within, (means[1:] - means[0]).T)
-    return Embedding(
+    return Points(
         np.hstack([points[:, kept], _standardise(discriminants)]),
         np.append(features[kept], [NUMERIC] * discriminants.shape[1]),
     )

@@ -15,6 +15,7 @@ from pyclass.extras import optional
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.colours import colour, coloured, palette
 from pyclass.report.plot_data import Axis, PlotData
+from pyclass.report.spectra import Spectrum
 from pyclass.report.text import printable
 
 _STYLE = {
@@ -29,6 +30,7 @@ _STYLE = {
     "axes.edgecolor": "#888888",
 }
 _MOST_LEVELS = 7
+_MOST_NAMED = 10  # classes in a legend
 
 
 def _data_url(kind: str, data: bytes) -> str:
@@ -139,6 +141,28 @@ class Charts:
         for side, axis in ((axes.xaxis, across), (axes.yaxis, up)):
             side.set_label_text(_short(axis.name, 60))
             _scale(side, axis)
+        return _to_svg(axes)
+
+    def spectrum(self, spectrum: Spectrum) -> str:
+        axes = _axes(4.2, 3.2)
+        lines = [
+            axes.semilogy(spectrum.levels[k], color=self._colours[k], marker="o", markersize=3)[0]
+            for k in self._shown
+        ]
+        axes.set_xticks(range(len(spectrum.bands)), spectrum.bands, rotation=35, ha="right")
+        axes.yaxis.set_major_formatter(lambda level, _: f"{level:.3g}")
+        axes.tick_params(which="minor", labelleft=False)
+        axes.set_ylabel("RMS")
+        names = self._names[:_MOST_NAMED]
+        axes.legend(
+            lines[: len(names)],
+            names,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            handlelength=0.8,
+            fontsize=8,
+        )
         return _to_svg(axes)
 
     def progress(self) -> str:

@@ -12,6 +12,7 @@ from pyclass.report import wording
 from pyclass.report.charts import Charts, drawing
 from pyclass.report.colours import palette
 from pyclass.report.plot_data import PlotData
+from pyclass.report.spectra import spectra
 from pyclass.report.summary import summarise
 from pyclass.report.text import printable
 
@@ -34,6 +35,7 @@ def page(model: StoredModel) -> str:
             "scatter": axes and charts.scatter(*axes),
             "progress": len(model.log.steps) > 1 and charts.progress(),
             "transitions": model.tables.transitions.size and charts.transitions(),
+            "spectra": [(s.channel, charts.spectrum(s)) for s in spectra(model)[:_MOST_COLUMNS]],
             "map": charts.map(),
         }
         clusters = _clusters(model.clustered()) if wording.has_clusters(summary) else None

@@ -39,7 +39,15 @@ def summarise(model: StoredModel) -> Summary:
         "search": _search(model),
         **_neighbours(model),
         **_drift(model),
+        **_window(model),
     }
+
+
+def _window(model: StoredModel) -> Summary:
+    if not (windowing := model.windowing):
+        return {}
+    sizes = {"length": windowing.length, "hop": windowing.hop, "rate": windowing.rate}
+    return {"window": sizes | {"channels": [c.name for c in windowing.source.columns]}}
 
 
 def _calibration(model: StoredModel) -> Summary | None:

@@ -92,7 +92,7 @@ def headline(summary: Summary) -> list[str]:
     ]
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
-    lines += _neighbours(summary) + _drift(summary)
+    lines += _window(summary) + _neighbours(summary) + _drift(summary)
     if calibration := summary["calibration"]:
         lines.append(
             f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
@@ -143,6 +143,16 @@ def _neighbours(summary: Summary) -> list[str]:
     each = f"{saving / summary['records'] / math.log(2):.2f} bits a record"
     paid = f"pays: it saves {saving:,.1f} nits, or {each}" if saving > 0 else "does not pay"
     return [line, f"Modelling the neighbours' correlation {paid}."]
+
+
+def _window(summary: Summary) -> list[str]:
+    if not (window := summary.get("window")):
+        return []
+    length, hop, rate = window["length"], window["hop"], window["rate"]
+    seconds = f" ({length / rate:.3g} s)" if rate else ""
+    every = f", one every {hop:,}" if hop != length else ""
+    channels = _some(window["channels"], 6)
+    return [f"A record is a window of {length:,} samples{seconds} of {channels}{every}."]
 
 
 def _drift(summary: Summary) -> list[str]:

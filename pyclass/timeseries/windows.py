@@ -18,7 +18,7 @@ _MOST_HELD, _MOST_RECORDINGS = 1 << 26, 100_000
 RecordingKey = tuple[str, str]  # a file or a sender, and a value of `by` or ""
 
 
-class Windows(NamedTuple):
+class CutWindows(NamedTuple):
     features: Reals
     rows: Indices  # of each window's last sample, in the batch that completed it
     steady: Flags  # whether each column after the channels keeps one value throughout
@@ -43,7 +43,7 @@ class Cutter:
         sender: str,
         names: list[str] | None = None,
         codes: NDArray[Any] | None = None,
-    ) -> Windows:
+    ) -> CutWindows:
         """The windows that these samples complete, in order. Each sample is of the recording
         `names[code]`, if there are codes, and the code -1 is the last name."""
         parts = [
@@ -57,7 +57,7 @@ class Cutter:
             return parts[0]
         features, ends, steady = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(ends)
-        return Windows(features[order], ends[order], steady[order])
+        return CutWindows(features[order], ends[order], steady[order])
 
     def first_window(
         self,
@@ -91,7 +91,7 @@ class Cutter:
 
     def _cut_one(
         self, shape: WindowShape, samples: Values, key: RecordingKey, rows: slice | Indices
-    ) -> Windows:
+    ) -> CutWindows:
         held = self._recordings[key] = self._recordings.pop(key, _Recording())
         before, n_channels = held.n_held, len(shape.noise)
         fresh, total = samples[max(-before, 0) :], before + len(samples)
@@ -105,7 +105,7 @@ class Cutter:
         ends, others = starts + shape.length - 1, fresh[:, n_channels:]
         changes = np.zeros(others.shape, np.intp)
         np.cumsum(others[1:] != others[:-1], axis=0, out=changes[1:])
-        return Windows(
+        return CutWindows(
             window_features(shape, fresh),
             ends - before if isinstance(rows, slice) else rows[ends - before],
             changes[starts] == changes[ends],

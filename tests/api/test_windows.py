@@ -10,6 +10,7 @@ from signals import RATE, accuracy, motor, real_signal, recordings
 
 import pyclass
 from pyclass.cli import main
+from pyclass.report.spectra import spectra
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +44,16 @@ def test_each_whole_window_of_each_recording_has_a_result(model, table):
 def test_features_have_names_that_an_engineer_can_read(model):
     names = {column.name for column in model.columns}
     assert {"ax rms", "ay kurtosis", "ax 12.5-25 Hz", "ax ay correlation"} <= names
+
+
+def test_the_page_shows_each_class_s_spectrum(model):
+    ax, _ = spectra(model._stored)
+    peaks = {
+        c.name: ax.bands[row.argmax()] for c, row in zip(model.classes, ax.levels, strict=True)
+    }
+    assert peaks == {"slow": "0.781-1.56 Hz", "fast": "6.25-12.5 Hz"}
+    assert "The spectrum of ay" in model.report("html")
+    assert "a window of 128 samples (2.56 s) of ax, ay" in model.report()
 
 
 def test_recordings_may_take_turns(model, table):
@@ -177,7 +188,10 @@ def test_the_commands_give_a_row_for_each_window(streaming, table, tmp_path, mon
     table.rename_axis("n").to_csv("all.csv")
     reading = "all.csv --window 128 --by take --ignore"
     assert main(f"fit {reading} n --labels motion -o model".split()) == 0
-    assert main([*["score", "model", "all.csv", "--keep", "n,motion", "-o", "out.csv"], *streaming]) == 0
+    assert (
+        main([*["score", "model", "all.csv", "--keep", "n,motion", "-o", "out.csv"], *streaming])
+        == 0
+    )
     results = pd.read_csv("out.csv")
     assert results.n.tolist() == pyclass.load("model").classify(table).row.tolist()
     assert (results["class"] == results.motion).all()
