@@ -11,7 +11,7 @@ from pyclass.errors import PyclassError
 from pyclass.formats.detection import STREAM_FORMATS
 from pyclass.mixture.stored import StoredModel
 from pyclass.schema import KINDS
-from pyclass.schema.dialect import SETTINGS
+from pyclass.schema.dialect import SAMPLE_FORMATS, SAMPLE_SETTINGS, SETTINGS
 
 
 def names(text: str) -> list[str]:
@@ -47,7 +47,7 @@ def _header(text: str) -> int:
     return 0 if text == "none" else int(text)
 
 
-def add_reading(parser: ArgumentParser) -> None:
+def add_reading(parser: ArgumentParser, streams: bool = False) -> None:
     add = parser.add_argument_group("reading the records").add_argument
     add("--ignore", type=names, action="extend", default=[], metavar="A,B", help="leave these out")
     add(
@@ -81,10 +81,10 @@ def add_reading(parser: ArgumentParser) -> None:
     )
     add("--schema", metavar="FILE", help="what pyclass schema printed, edited or not")
     add("--max-records", type=int, metavar="N", help="read no more than this many")
-    add_dialect(parser)
+    add_dialect(parser, streams)
 
 
-def add_dialect(parser: ArgumentParser) -> None:
+def add_dialect(parser: ArgumentParser, streams: bool = False) -> None:
     add = parser.add_argument_group("where a file is ambiguous").add_argument
     add("--delimiter", metavar="MARK", help="a character, tab or space")
     add("--decimal", metavar="MARK", help=". or ,")
@@ -92,10 +92,15 @@ def add_dialect(parser: ArgumentParser) -> None:
     add("--header", type=_header, metavar="LINE|none", help="where the names are")
     add("--sheet", metavar="NAME|NUMBER", help="of a workbook")
     add("--keep-case", action="store_true", default=None, help="Aa and AA are two categories")
+    formats = (*(STREAM_FORMATS if streams else ()), *SAMPLE_FORMATS)
+    add("--format", choices=formats, metavar="NAME", help=f"one of {', '.join(formats)}")
+    add("--channels", type=int, metavar="N", help="of raw samples (the model's, or else 1)")
 
 
 def dialect(arguments: Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in SETTINGS}
+    given = {name: getattr(arguments, name) for name in SETTINGS | SAMPLE_SETTINGS}
+    if given["format"] in STREAM_FORMATS:
+        del given["format"]
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -167,7 +172,6 @@ def add_stream(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("streams").add_argument
     add("--follow", action="store_true", help="read a file as it grows and is rotated")
     add("--listen", action="store_true", help="accept senders at a tcp:// or unix:// address")
-    add("--format", choices=STREAM_FORMATS, help="of the records (told from their first bytes)")
     add("--rejects", metavar="FILE", help="write malformed records here")
 
 
@@ -178,7 +182,7 @@ _SEARCH: dict[str, dict[str, Any]] = {
     "hierarchy": {"action": "store_true", "help": "let groups of classes share columns"},
     "criterion": {"choices": ("bayes", "snob"), "help": "the message length to use (bayes)"},
     "missing": {"choices": ("ignore", "informative"), "help": "is a gap evidence? (ignore)"},
-    "labels": {"metavar": "COLUMN", "help": "known classes; an empty cell is unknown"},
+    "labels": {"metavar": "COLUMN", "help": "known classes, or folder; an empty cell is unknown"},
     "max_components": {"type": int, "metavar": "K", "help": "cap those of each label (32)"},
     "weights": {"metavar": "COLUMN", "help": "how many records each row stands for"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "keep restarting this long"},

@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_window(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
-    flags.add_reading(parser)
+    flags.add_reading(parser, streams=True)
     flags.add_search(parser, "max_classes", "covariance", "missing", "seed")
 
 

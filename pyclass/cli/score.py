@@ -39,7 +39,7 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_clusters(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
-    flags.add_dialect(parser)
+    flags.add_dialect(parser, streams=True)
 
 
 def run(arguments: Namespace) -> int:
@@ -129,8 +129,9 @@ def _is_table(path: str, forced: str | None) -> bool:
 def _score_tables(arguments: Namespace, responder: Responder, schema: Schema) -> None:
     result_format = ResultFormat(arguments.output, arguments.output_format, arguments.keep)
     header, done, sender = result_format.header, 0, ""
+    further = [*arguments.keep, responder.by]
     batches = read_raw_batches(
-        arguments.source, schema.dialect, arguments.max_records, schema, say_note
+        arguments.source, schema.dialect, arguments.max_records, schema, say_note, further
     )
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
         for batch in batches:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +47,7 @@ class Header:
     categorical: frozenset[str] = frozenset()  # columns that the source itself types so
     unused: Mapping[str, str] = field(default_factory=dict)  # those that it rules out, and why
     rate: float | None = None  # samples a second, where the source states it
+    n_added: int = 0  # of the last columns, which come from the file's name and not its bytes
 
     def __post_init__(self) -> None:
         check_width(self.origin, len(self.names))
@@ -53,6 +56,17 @@ class Header:
             raise PyclassError(
                 f"{self.origin}: two columns are called {name}; give each a name of its own"
             )
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        return self.names[: len(self.names) - self.n_added]
+
+    @property
+    def added(self) -> tuple[str, ...]:
+        return self.names[len(self.names) - self.n_added :]
+
+    def without_added(self) -> Header:
+        return replace(self, names=self.own_names, n_added=0)
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -90,10 +104,23 @@ class Levels(NamedTuple):
         return np.array([*values, np.nan], np.float64).take(self.codes)
 
 
+class FileName(NamedTuple):
+    file: str  # the path as given, since two folders may hold the same name
+    folder: str
+
+    @classmethod
+    def of(cls, path: str) -> FileName:
+        folder = Path(os.path.abspath(path)).parent.name  # noqa: PTH100 - links are not followed
+        return cls(
+            *(os.fsencode(text).decode(errors="backslashreplace") for text in (path, folder))
+        )
+
+
 class RawBatch(ABC):
     header: Header
     n_rows: int
     begins_file = False  # so that no window spans two files
+    file_name: FileName | None = None  # of the file that it comes from, if that has a path
 
     @property
     def dialect(self) -> Dialect:

@@ -59,5 +59,6 @@ def refuse_binary(start: bytes, origin: str) -> None:
     controls = len(re.findall(rb"\0+|[\x01-\x08\x0e-\x19]", sample))
     if controls > max(2, len(sample) / 25) and not wide_encoding(start):
         raise PyclassError(
-            f"{origin}: the file is not text, nor Parquet, Arrow, .xlsx or .npy; save it as one"
+            f"{origin}: the file is not text, nor Parquet, Arrow, .xlsx or .npy; save it as one. "
+            "Sound may be WAV or FLAC, and raw samples need --format"
         )

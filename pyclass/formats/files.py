@@ -5,6 +5,7 @@ seekable file and yields batches, and give it a row in `BINARY_FORMATS`. `npy.py
 example. The first row that matches the first `_MAGIC_BYTES` wins. A reader may stop after
 `request.limit` records.
 Whatever matches no row is text: JSON, AutoClass C's .db2, or a table for `text.driver`.
+Raw samples are read only where the dialect says so.
 """
 
 from __future__ import annotations
@@ -22,12 +23,15 @@ from pyclass.formats.detection import format_of, is_document, refuse_binary
 from pyclass.formats.paths import open_file
 from pyclass.formats.request import Request
 from pyclass.formats.text.decoding import ByteStream, TextStream, decompress
+from pyclass.schema.dialect import SampleDialect
 
+_WAV = rb"(?s:RIFF....WAVE)"
 # A pattern for the first bytes, and the module that reads such a file, imported only when needed.
 BINARY_FORMATS = {
     rb"PAR1[\0-\x1f]|ARROW1\0|FEA1\0|\xff\xff\xff\xff": "arrow",
     rb"PK\x03\x04": "excel",
     rb"\x93NUMPY": "npy",
+    _WAV + rb"|fLaC[\0\x80]": "wav",
 }
 _MAGIC_BYTES = 12  # enough for every pattern
 
@@ -46,9 +50,21 @@ def read_stream(
 ) -> Iterator[RawBatch]:
     # read1 does not wait on a slow pipe.
     stored = ByteStream(getattr(file, "read1", file.read), origin)
-    stream = decompress(stored)
+    stream, dialect = unpacked(stored, request), request.dialect
+    seekable = file if path and stream is stored else None
+    if is_wav(stream):
+        wav = _reader("wav").peek_header(stream)
+        if wav.format and not (seekable and wav.size):
+            if seekable and len(stream.peek(wav.start + 1)) > wav.start:
+                request.note(f"{origin}: its header states no length, so it may be cut short")
+            yield from _reader("wav").read_as_it_comes(stream, wav, request)
+            return
+    elif isinstance(dialect, SampleDialect):
+        cutter = _reader("samples").SampleCutter.of(origin, dialect, request)
+        yield from cutter.read(iter(stream.read, b""), request)
+        return
     if name := binary_format_of(stream.peek(_MAGIC_BYTES)):
-        with _seekable(stream, file if path and stream is stored else None) as whole:
+        with _seekable(stream, seekable) as whole:
             yield from _reader(name).read(whole, origin, request)
     elif path and _is_autoclass(path):
         yield from _reader("autoclass").read(
@@ -60,6 +76,19 @@ def read_stream(
         text = TextStream(stream, request.dialect, request.note)
         is_json = format_of(start, strict=True) == "json"
         yield from _reader("json").read(text, request) if is_json else _table(text, request)
+
+
+def unpacked(stream: ByteStream, request: Request) -> ByteStream:
+    """Raw samples may start with any bytes, so only a name says that they are compressed."""
+    raw = isinstance(request.dialect, SampleDialect)
+    as_is = raw and not stream.origin.endswith((".gz", ".bz2", ".xz"))
+    return stream if as_is else decompress(stream)
+
+
+def is_wav(stream: ByteStream) -> bool:
+    """This waits for more of a pipe only if what has come could start a WAV header."""
+    could_be = b"RIFF".startswith(stream.peek(1)[:4])
+    return could_be and re.match(_WAV, stream.peek(_MAGIC_BYTES)) is not None
 
 
 def line_format(path: str) -> str | None:

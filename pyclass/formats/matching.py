@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import Header, listing
 from pyclass.schema import Schema
@@ -10,6 +12,14 @@ from pyclass.schema import Schema
 def locate(schema: Schema, header: Header) -> list[int]:
     """Where a source has each of the schema's columns."""
     names = [column.name for column in schema.columns]
+    if added := header.added:  # these go by name, even where the rest go by position
+        own = replace(
+            schema,
+            columns=tuple(column for column in schema.columns if column.name not in added),
+            source_names=tuple(name for name in schema.source_names if name not in added),
+        )
+        places = iter(locate(own, header.without_added()))
+        return [header.positions[name] if name in added else next(places) for name in names]
     found = {name: _place_of(name, schema, header) for name in names}
     absent = [name for name in names if found[name] is None]
     if header.named and not absent:
@@ -32,7 +42,7 @@ def _place_of(name: str, schema: Schema, header: Header) -> int | None:
 def position_of(name: str, schema: Schema, header: Header) -> int | None:
     """Where a source has a column that need not be in the schema, if it has it."""
     original = schema.source_names
-    if name not in header.positions and not header.named and len(header.names) == len(original):
+    if name not in header.positions and not header.named and len(header.own_names) == len(original):
         return original.index(name) if name in original else None
     return header.find(name)
 

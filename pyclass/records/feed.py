@@ -18,6 +18,7 @@ from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.senders import SenderReader
 from pyclass.records.tape import read_tape
 from pyclass.records.validation import Validator
+from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.files import follow, put_batches, read_to_end
 from pyclass.transports.inbox import Arrival, Inbox, Receiver
 from pyclass.transports.log import StreamLog
@@ -74,7 +75,7 @@ def _read_in_turn(paths: Sequence[str], request: Request, inbox: Inbox) -> None:
             read_to_end(sys.stdin.fileno(), "standard input", request, inbox)
         elif is_tape(path):
             put_batches(read_tape(path, request.limit), path, inbox)
-        elif Path(path).is_file() and not line_format(path):
+        elif Path(path).is_file() and not inbox.raw and not line_format(path):
             put_batches(read_path(path, request), path, inbox)
         else:
             with open_file(path) as file:
@@ -103,7 +104,7 @@ class Feed:
 
         Once `stopping` is true, what is already queued is delivered, and no more.
         """
-        inbox = Inbox(self._log)
+        inbox = Inbox(self._log, isinstance(self._validator.dialect, SampleDialect))
         threads = [inbox.start(receive) for receive in self._receivers]
         try:
             while self.n_records < self._limit and (arrivals := inbox.take()) is not None:

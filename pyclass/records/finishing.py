@@ -29,7 +29,7 @@ def finish_table(tape: TapeWriter, inference: TypeInference, notes: list[str]) -
         notes += draft.conclude(inference.dialect)
     columns = tuple(draft.column() for draft in drafts)
     by_value = tuple(draft.name for draft in drafts if draft.vocabulary.by_value)
-    schema = Schema(columns[:n_used], header.names, header.named, by_value, inference.dialect)
+    schema = Schema(columns[:n_used], header.own_names, header.named, by_value, inference.dialect)
     table = tape.table(schema, columns[n_used:])
     table.notes = notes
     table = _without(table, {draft.name: draft.set_aside for draft in drafts if draft.set_aside})

@@ -12,7 +12,8 @@ from typing import Any
 from pyclass.errors import PyclassError, quoted
 from pyclass.files import replacing
 from pyclass.formats.arrays import MemoryBatch
-from pyclass.formats.batches import Header, Values, listing
+from pyclass.formats.batches import FileName, Header, Values, listing
+from pyclass.formats.file_columns import add_to_header
 from pyclass.formats.paths import is_tape
 from pyclass.kernel.layout import FAMILIES
 from pyclass.records.finishing import finish_table
@@ -58,7 +59,7 @@ def write_tape(
             tape = TapeWriter(file)
             for _, values in table.chunks():
                 tape.append(values)
-            tape.finish(table.schema, table.side, table.notes)
+            tape.finish(table)
         on_failure.pop_all()
     return table
 
@@ -99,6 +100,7 @@ def _check_domains(table: Table, origin: str) -> None:
 def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
     notes: list[str] = []
     file_starts: list[int] = []
+    file_names: list[FileName | None] = []
     batches = read_raw_batches(
         source, options.first_dialect, options.max_records, options, notes.append
     )
@@ -112,6 +114,7 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
             for batch in chain([first], batches):
                 _require_rate(batch.header, header)
                 file_starts += [tape.n_rows] * batch.begins_file
+                file_names += [batch.file_name] * batch.begins_file
                 tape.append(inference.encode(batch))
                 if progress:
                     progress(tape.n_rows)
@@ -120,7 +123,7 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
             if len(notes) > _MOST_NOTES:
                 notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes like these"]
             table = finish_table(tape, inference, notes)
-            table.file_starts, table.rate = file_starts, header.rate
+            table.file_starts, table.file_names, table.rate = file_starts, file_names, header.rate
             return _add_precisions(table, inference.plan, header.origin)
 
 
@@ -180,8 +183,9 @@ def _from_tape(path: str | os.PathLike[str], options: ReadOptions, progress: Pro
     origin = os.fspath(path)
     with ExitStack() as on_failure:
         saved = on_failure.enter_context(open_tape(path))
-        plan = ColumnPlan(options, Header(origin, saved.schema.source_names))
-        columns = _retype(saved, plan, origin)
+        header = add_to_header(Header(origin, saved.schema.source_names), options.side)
+        plan = ColumnPlan(options, header)
+        columns = None if header.added else _retype(saved, plan, origin)
         if columns is None or _changes_values(options):
             return _tape_again(saved, plan, origin, options, progress)
         saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)

@@ -69,9 +69,13 @@ class ReadOptions:
     def name_columns(self, header: Header) -> Header:
         """A schema file names the columns of a source that has no names."""
         names = tuple(column.name for column in self.schema.columns) if self.schema else ()
-        if header.named or len(names) != len(header.names) or names == made_up_names(len(names)):
+        if (
+            header.named
+            or len(names) != len(header.own_names)
+            or names == made_up_names(len(names))
+        ):
             return header
-        return replace(header, names=names, named=True)
+        return replace(header, names=names + header.added, named=True)
 
 
 def _sentinels(key: Any, given: Any) -> Iterator[tuple[Any, str]]:

@@ -85,7 +85,7 @@ def table_for(source: Any, schema: Schema, naming: str | None = None) -> Table:
         table.read(0, 0)  # a wrong width is refused now
         return table
     with temporary_tape() as tape:
-        for batch in read_raw_batches(source, schema.dialect, wanted=schema):
+        for batch in read_raw_batches(source, schema.dialect, wanted=schema, further=[naming]):
             if naming and not tape.n_rows and position_of(naming, schema, batch.header) is not None:
                 encoder = Encoder(schema, {naming: "categorical"})
             tape.append(encoder.encode(batch))

@@ -16,7 +16,7 @@ from pyclass.schema import Dialect
 class SenderBatch(RawBatch):
     def __init__(self, whole: RawBatch) -> None:
         self.header, self.n_rows = whole.header, whole.n_rows
-        self._whole = whole
+        self._whole, self.begins_file = whole, whole.begins_file
         self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
         self._positions: Sequence[int] = range(len(whole.header.names))
         self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts

@@ -2,16 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
-from pyclass.formats.batches import RawBatch
+from pyclass.formats.batches import FileName, Header, RawBatch
+from pyclass.formats.file_columns import add_to_batch, add_to_header
+from pyclass.formats.samples import SampleCutter, SampleDecoder
 from pyclass.formats.streams import StreamDecoder
 from pyclass.formats.text.policy import ReadPolicy
 from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.validation import Validator
+from pyclass.schema import Dialect, Schema
+from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.inbox import Arrival
 from pyclass.transports.log import StreamLog
 from pyclass.transports.urls import is_url
+
+
+class _FileConsumer:
+    """The validator, for a sender whose path can stand in for the columns `file` and `folder`."""
+
+    def __init__(self, validator: Validator) -> None:
+        self._validator = validator
+        self._absent = set(FileName._fields).intersection(validator.further)
+
+    @property
+    def dialect(self) -> Dialect:
+        return self._validator.dialect
+
+    @property
+    def schema(self) -> Schema | None:
+        return self._validator.schema
+
+    @property
+    def learns(self) -> bool:
+        return self._validator.learns
+
+    def check(self, header: Header) -> None:
+        self._validator.check(add_to_header(header, self._validator.further))
+
+    def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
+        self._absent -= {key.lower() for key in first}
+        self._absent -= set(self.schema.source_names if self.schema else ())
+        return tuple(name for name in self._validator.names(first) if name not in self._absent)
 
 
 class SenderReader:
@@ -25,19 +58,29 @@ class SenderReader:
     ) -> None:
         self._validator, self._log = validator, log
         policy = ReadPolicy(log.remark, log.reject, live=followed or is_url(sender))
-        self._decoder = StreamDecoder(sender, form, validator, policy, not is_url(sender))
+        self._name = FileName.of(sender) if not is_url(sender) and Path(sender).is_file() else None
+        self._decoder: SampleDecoder | StreamDecoder
+        if isinstance(dialect := validator.dialect, SampleDialect):
+            self._decoder = SampleDecoder(SampleCutter.of(sender, dialect, validator), log.reject)
+        else:
+            consumer = _FileConsumer(validator) if self._name else validator
+            self._decoder = StreamDecoder(sender, form, consumer, policy, not is_url(sender))
 
     def batches(self, arrivals: Iterable[Arrival]) -> Iterator[SenderBatch]:
         """The valid records that the arrivals complete, in as few batches as can be."""
         for batch in self._decode(arrivals):
             if batch.n_rows:
-                valid = self._validator.valid_rows(SenderBatch(batch), self._log)
+                self._name = batch.file_name or self._name  # a tape knows its own files
+                named = add_to_batch(batch, self._name, self._validator.further)
+                valid = self._validator.valid_rows(SenderBatch(named), self._log)
                 if valid.n_rows:
                     yield valid
 
     def _decode(self, arrivals: Iterable[Arrival]) -> Iterator[RawBatch]:
         for arrival in arrivals:
-            if arrival.batch is None:
+            if arrival.n_lost and isinstance(self._decoder, SampleDecoder):
+                yield from self._decoder.lose(arrival.n_lost)
+            elif arrival.batch is None:
                 yield from self._decoder.add(arrival.kind, arrival.data)
             else:
                 yield arrival.batch

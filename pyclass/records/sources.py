@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import groupby, islice
 from typing import Any
@@ -20,7 +20,8 @@ from pyclass.formats.arrays import (
     from_rows,
     is_sequence,
 )
-from pyclass.formats.batches import Notify, RawBatch
+from pyclass.formats.batches import FileName, Notify, RawBatch
+from pyclass.formats.file_columns import add_to_batch
 from pyclass.formats.files import read_path, read_stream
 from pyclass.formats.paths import expand_glob, is_tape
 from pyclass.formats.request import Request, ignore_note
@@ -38,15 +39,17 @@ def read_raw_batches(
     limit: int | None = None,
     wanted: Schema | ReadOptions | None = None,
     note: Notify = ignore_note,
+    further: Collection[str | None] = (),
 ) -> Generator[RawBatch, None, None]:
     """The first `limit` records. Empty batches occur, so that a lone header is still seen.
 
     `wanted` lets a stream name columns that come without a header, and reject what does not fit.
-    `note` is told what is skipped or guessed.
+    `note` is told what is skipped or guessed. `further` are columns that will be asked for beside
+    a model's, of which a file's path can supply `file` and `folder`.
     """
-    return _SourceReader(dialect, sys.maxsize if limit is None else limit, wanted, note).batches(
-        source
-    )
+    further = wanted.side if isinstance(wanted, ReadOptions) else further
+    limit = sys.maxsize if limit is None else limit
+    return _SourceReader(dialect, limit, wanted, note, further).batches(source)
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:
@@ -102,15 +105,21 @@ def _as_file(batches: Iterator[RawBatch]) -> Iterator[RawBatch]:
 
 class _SourceReader:
     def __init__(
-        self, dialect: Dialect, limit: int, wanted: Schema | ReadOptions | None, note: Notify
+        self,
+        dialect: Dialect,
+        limit: int,
+        wanted: Schema | ReadOptions | None,
+        note: Notify,
+        further: Collection[str | None],
     ) -> None:
-        self._dialect, self._limit, self._wanted = dialect, limit, wanted
+        self._dialect, self._limit, self._wanted = dialect.for_text(), limit, wanted
+        self._file_dialect, self._further = dialect, further
         self._note, self._done = note, 0
 
     @property
     def _request(self) -> Request:
         schema = self._wanted if isinstance(self._wanted, Schema) else None
-        return Request(self._dialect, schema, self._note, self._left)
+        return Request(self._file_dialect, schema, self._note, self._left)
 
     @property
     def _left(self) -> int:
@@ -133,9 +142,7 @@ class _SourceReader:
             yield from self._url(source)
         elif isinstance(source, str | os.PathLike):
             for path in expand_glob(source):
-                yield from _as_file(
-                    read_tape(path, self._left) if is_tape(path) else read_path(path, self._request)
-                )
+                yield from self._path(path)
         elif is_dask(source):
             for part in parts_of(source):
                 yield from self._source(part.compute())
@@ -176,6 +183,13 @@ class _SourceReader:
         if hasattr(source, "__array__"):
             return from_array(np.asanyarray(source), *context)
         return None
+
+    def _path(self, path: str) -> Iterator[RawBatch]:
+        name = FileName.of(path)
+        batches = read_tape(path, self._left) if is_tape(path) else read_path(path, self._request)
+        for batch in _as_file(batches):
+            name = batch.file_name = batch.file_name or name  # a tape knows its own files
+            yield add_to_batch(batch, name, self._further)
 
     def _stream(self, stream: Any, origin: str) -> Iterator[RawBatch]:
         return _as_file(read_stream(stream, origin, self._request))

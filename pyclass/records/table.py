@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.formats.arrays import pick
-from pyclass.formats.batches import Values, batch_rows
+from pyclass.formats.batches import FileName, Values, batch_rows
 from pyclass.schema import Column, Schema
 
 
@@ -26,6 +26,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     file_starts: Sequence[int] = ()  # the row at which each file begins
     rate: float | None = None  # samples a second, where the source states it
+    file_names: Sequence[FileName | None] = ()  # for each of `file_starts`
 
     def __enter__(self) -> Table:
         return self

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import IO, Any
 
 import msgpack
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch, Series
-from pyclass.formats.batches import Header, Levels, RawBatch, Values, indices
+from pyclass.formats.batches import FileName, Header, Levels, RawBatch, Values, batch_rows, indices
 from pyclass.formats.detection import TAPE_MAGIC
 from pyclass.formats.paths import open_file
 from pyclass.records.table import Table
@@ -47,13 +48,18 @@ class TapeWriter:
             self._checksums.append(zlib.crc32(piece, self._checksums.pop() if used else 0))
             self._size += len(piece)
 
-    def finish(self, schema: Schema, side: tuple[Column, ...], notes: list[str]) -> None:
+    def finish(self, table: Table) -> None:
+        """Write the index of the table whose rows these are."""
+        schema, side = table.schema, table.side
         index = msgpack.packb(
             {
                 "schema": replace(schema, columns=schema.columns + side).to_map(),
                 "n_side": len(side),
                 "n_rows": self.n_rows,
-                "notes": notes,
+                "notes": table.notes,
+                "file_starts": list(table.file_starts),
+                "file_names": list(table.file_names),
+                "rate": table.rate,
                 "checksums": np.array(self._checksums, "<u4").tobytes(),
             }
         )
@@ -168,8 +174,9 @@ def read_tape(path: str | os.PathLike[str], limit: int) -> Iterator[RawBatch]:
         schema, names = table.schema, tuple(column.name for column in table.columns)
         categorical = frozenset(c.name for c in table.columns if c.kind == "categorical")
         named = schema.named or names != schema.source_names
-        header = Header(os.fspath(path), names, named, schema.dialect, categorical)
-        for start, values in table.chunks():
+        header = Header(os.fspath(path), names, named, schema.dialect, categorical, rate=table.rate)
+        files = dict(zip(table.file_starts, table.file_names, strict=True))
+        for start, values in _chunks_within_files(table):
             if start >= limit:
                 return
             columns: list[Series] = list(values.T)
@@ -177,7 +184,16 @@ def read_tape(path: str | os.PathLike[str], limit: int) -> Iterator[RawBatch]:
                 if column.name in categorical:
                     by_value = column.name in schema.by_value
                     columns[at] = Levels(indices(values[:, at]), column.categories, by_value)
-            yield from MemoryBatch(header, columns, len(values), start).slices(limit - start)
+            batch = MemoryBatch(header, columns, len(values), start).slice(0, limit - start)
+            batch.begins_file, batch.file_name = start in files, files.get(start)
+            yield batch
+
+
+def _chunks_within_files(table: Table) -> Iterator[tuple[int, Values]]:
+    size = batch_rows(len(table.columns))
+    for first, end in pairwise(sorted({0, *table.file_starts, table.n_rows})):
+        for start in range(first, end, size):
+            yield start, table.read(start, min(end, start + size))
 
 
 def _read_index(file: IO[bytes], origin: str) -> tuple[bytes, int]:
@@ -210,4 +226,11 @@ def _table(file: IO[bytes], origin: str, index: Any, size: int) -> Table:
         raise ValueError("the sizes disagree")
     reader = _TapeReader(file, origin, n_rows, len(columns), checksums)
     schema, notes = replace(schema, columns=columns[:used]), list(map(str, index["notes"]))
-    return Table(schema, columns[used:], n_rows, reader.read, file.close, notes)
+    starts = [int(start) for start in index.get("file_starts", ())]
+    names = [FileName(*map(str, name)) if name else None for name in index.get("file_names", ())]
+    rate = float(index["rate"]) if index.get("rate") else None
+    if len(starts) != len(names) or not all(0 <= start <= n_rows for start in starts):
+        raise ValueError("the files disagree")
+    return Table(
+        schema, columns[used:], n_rows, reader.read, file.close, notes, starts, rate, names
+    )

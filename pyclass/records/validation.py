@@ -55,6 +55,10 @@ class Validator:
     def learns(self) -> bool:
         return self._options is not None
 
+    @property
+    def further(self) -> tuple[str, ...]:
+        return (*self._keep, *self._naming)
+
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
         """The columns to take from keyed records. `first` serves until they are settled."""
         if schema := self.schema:
@@ -87,12 +91,13 @@ class Validator:
 
     def _adopt_columns(self, header: Header) -> Schema:
         options = self._options or _NO_OPTIONS
-        plan = ColumnPlan(options, header := options.name_columns(header))
+        whole = options.name_columns(header)
+        plan = ColumnPlan(options, header := whole.without_added())
         kinds = dict.fromkeys(plan.used, _UNDECLARED) | plan.kinds
         kinds |= dict.fromkeys(set(header.names).difference(plan.used, plan.side), _IGNORED)
         columns = tuple(Column(n, kinds[n], missing=plan.missing.get(n, ())) for n in header.names)
         schema = Schema(columns, header.names, header.named, dialect=header.dialect)
-        self._locate(schema, header)  # an absent column to keep is the user's to mend
+        self._locate(schema, whole)  # an absent column to keep is the user's to mend
         self._provisional = schema
         return schema
 
@@ -100,7 +105,7 @@ class Validator:
         if self._encoding is None or self._encoding[0] is not schema:
             names = tuple(dict.fromkeys([*(c.name for c in schema.columns), *self._keep]))
             named = schema.named or names != schema.source_names
-            common = Header(header.origin, names, named, schema.dialect)
+            common = Header(header.origin, names, named, schema.dialect.for_text())
             self._encoding = schema, Encoder(schema, {}), common
         _, encoder, common = self._encoding
         kept = [encoder.position(header, name) for name in common.names[len(schema.columns) :]]

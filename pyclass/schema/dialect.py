@@ -1,13 +1,13 @@
-"""How a text file spells its records."""
+"""How a text file spells its records, or a stream its raw samples."""
 
 from __future__ import annotations
 
 import codecs
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError
 
@@ -29,6 +29,31 @@ SETTINGS = {
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": ALIGNED}
 _GROUPED_BYTES = 64
+FULL_SCALE = 32768  # sound of any depth is read in the units of 16-bit PCM
+
+
+class SampleFormat(NamedTuple):
+    kind: str  # NumPy's letter
+    size: int  # bytes
+    scale: float = 1
+    zero: int = 0
+
+
+SAMPLE_FORMATS = {
+    # Sound.
+    "u8": SampleFormat("u", 1, 256, 128),
+    "s16le": SampleFormat("i", 2),
+    "s24le": SampleFormat("i", 3, 2**-8),
+    "s32le": SampleFormat("i", 4, 2**-16),
+    "f32le": SampleFormat("f", 4, FULL_SCALE),
+    "f64le": SampleFormat("f", 8, FULL_SCALE),
+    # Counts and readings, which stay as they are.
+    "u16le": SampleFormat("u", 2),
+    "uint8": SampleFormat("u", 1),
+    "int32": SampleFormat("i", 4),
+    "float32": SampleFormat("f", 4),
+}
+SAMPLE_SETTINGS = {"format": str, "channels": int}
 
 
 @dataclass(frozen=True)
@@ -65,14 +90,20 @@ class Dialect:
     def with_settings(self, settings: Mapping[str, Any]) -> Dialect:
         """With what the user says of a file, which no evidence overrules."""
         chosen = {key: _setting(key, value) for key, value in settings.items()}
+        raw = {key: chosen.pop(key) for key in SAMPLE_SETTINGS if key in chosen}
         given = tuple(dict.fromkeys([*self.given, *chosen]))
         if "decimal" in chosen:
             chosen["thousands"] = ""
-        return replace(self, **chosen, given=given)
+        told = replace(self, **chosen, given=given)
+        return SampleDialect(**_members(told, type(told)) | raw) if raw else told
+
+    def for_text(self) -> Dialect:
+        """Without what it says of raw samples."""
+        return self if type(self) is Dialect else Dialect(**_members(self, Dialect))
 
     def for_storage(self) -> Dialect:
         """As a model keeps it: every member then yields to the evidence of a later file."""
-        return replace(self, decimal=self.decimal or ".", given=())
+        return replace(self.for_text(), decimal=self.decimal or ".", given=())
 
     @cached_property
     def gaps(self) -> frozenset[str]:
@@ -83,6 +114,26 @@ class Dialect:
         """The number that trimmed text spells: in this dialect, or else with a plain point."""
         value = parse_number(text, self.decimal or ".", self.thousands)
         return parse_number(text) if value is None and self.decimal == "," else value
+
+
+@dataclass(frozen=True)
+class SampleDialect(Dialect):
+    """The user's word that bytes are raw samples. No model remembers it."""
+
+    format: str = ""
+    channels: int | None = None  # by default the model's, or else 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.format not in SAMPLE_FORMATS:
+            problem = f"no format {self.format!r}" if self.format else "channels needs a format"
+            raise PyclassError(f"{problem} of raw samples; choose from {', '.join(SAMPLE_FORMATS)}")
+        if self.channels is not None and self.channels < 1:
+            raise PyclassError(f"channels must be a whole number above 0, not {self.channels}")
+
+
+def _members(dialect: Dialect, kind: type[Dialect]) -> dict[str, Any]:
+    return {member.name: getattr(dialect, member.name) for member in fields(kind)}
 
 
 def parse_number(text: str, decimal: str = ".", thousands: str = "") -> float | None:
@@ -110,14 +161,15 @@ def _plain_number(text: str, decimal: str) -> float | None:
 
 
 def _setting(key: str, value: Any) -> Any:
-    if key not in SETTINGS:
-        raise PyclassError(f"dialect: no setting {key!r}; choose from {', '.join(SETTINGS)}")
+    types = SETTINGS | SAMPLE_SETTINGS
+    if key not in types:
+        raise PyclassError(f"dialect: no setting {key!r}; choose from {', '.join(types)}")
     if key == "header" and (value is None or isinstance(value, bool)):
         value = int(bool(value))
     if key == "sheet" and type(value) is int:
         value = str(value)
-    if type(value) is not SETTINGS[key]:
-        raise PyclassError(f"dialect: {key} must be of type {SETTINGS[key].__name__}: {value!r}")
+    if type(value) is not types[key]:
+        raise PyclassError(f"dialect: {key} must be of type {types[key].__name__}: {value!r}")
     if key == "decimal" and not value:
         raise PyclassError("the decimal mark must be '.' or ','")
     return _DELIMITER_NAMES.get(str(value), value) if key == "delimiter" else value

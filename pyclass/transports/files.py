@@ -11,11 +11,11 @@ from pathlib import Path
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.detection import is_document
-from pyclass.formats.files import binary_format_of, read_stream
+from pyclass.formats.files import binary_format_of, is_wav, read_stream, unpacked
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.paths import is_tape, open_file
 from pyclass.formats.request import Request
-from pyclass.formats.text.decoding import ByteStream, decompress
+from pyclass.formats.text.decoding import ByteStream
 from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
 
 _REMEMBERED = 256  # bytes, which tell a file that was emptied and has since grown past them
@@ -30,10 +30,15 @@ def read_to_end(descriptor: int, name: str, request: Request, inbox: Inbox) -> N
                 return os.read(descriptor, min(size, READ_BYTES))
         return b""
 
-    stream = decompress(ByteStream(read, name))
+    stream = unpacked(ByteStream(read, name), request)
     start = stream.peek(1)  # a first line of JSON is answered at once, whatever it holds
-    if binary_format_of(start) or (is_document(start) and not start.startswith(b'{"')):
-        put_batches(read_stream(stream, name, request), name, inbox)
+    whole = binary_format_of(start) or (is_document(start) and not start.startswith(b'{"'))
+    if is_wav(stream) or (whole and not inbox.raw):
+        try:
+            put_batches(read_stream(stream, name, request), name, inbox)
+        except PyclassError:
+            if not inbox.closed.is_set():  # or else it was we who cut it short
+                raise
         return
     while not inbox.closed.is_set() and (data := stream.read(READ_BYTES)):
         inbox.put(Arrival(name, ArrivalKind.BYTES, data))

@@ -26,6 +26,7 @@ class Arrival(NamedTuple):
     data: bytes = b""
     acknowledge: Callable[[], None] | None = None  # called once its records are answered
     batch: RawBatch | None = None  # in place of data, from a file that is read whole
+    n_lost: int = 0  # bytes, in a gap
 
     @property
     def size(self) -> int:
@@ -34,7 +35,8 @@ class Arrival(NamedTuple):
 
 
 class Inbox:
-    def __init__(self, log: StreamLog) -> None:
+    def __init__(self, log: StreamLog, raw: bool = False) -> None:
+        self.raw = raw  # whether senders send raw samples, which have no line ends
         self.log = log
         self.closed = threading.Event()  # nothing more is wanted
         self.released = threading.Event()  # and nothing more will be acknowledged

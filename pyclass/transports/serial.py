@@ -36,13 +36,19 @@ def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
 
 def _read(port: Any, name: str, inbox: Inbox) -> None:
     # A device that is already talking is joined in mid-record: 23.5 could be read as 3.5.
-    while port.read(1) not in (b"", b"\n", b"\r") and not inbox.closed.is_set():
+    while not inbox.raw and port.read(1) not in (b"", b"\n", b"\r") and not inbox.closed.is_set():
         pass
+    if inbox.raw and (first := port.read(1)):
+        inbox.log.note(
+            f"{name}: it is already sending, so its bytes and channels may be read out of step; "
+            "have it begin after the port is opened"
+        )
+        inbox.put(Arrival(name, ArrivalKind.BYTES, first))
     inbox.log.note(f"reading {name}")
     gap: list[Arrival] = []
     while not inbox.closed.is_set():
         if data := port.read(max(1, port.in_waiting)):
-            taken = inbox.offer(
-                *gap, Arrival(name, ArrivalKind.BYTES, data), records=data.count(b"\n")
-            )
-            gap = [] if taken else [Arrival(name, ArrivalKind.GAP)]
+            records = 1 if inbox.raw else data.count(b"\n")
+            taken = inbox.offer(*gap, Arrival(name, ArrivalKind.BYTES, data), records=records)
+            n_lost = len(data) + sum(earlier.n_lost for earlier in gap)
+            gap = [] if taken else [Arrival(name, ArrivalKind.GAP, n_lost=n_lost)]
