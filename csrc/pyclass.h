@@ -117,6 +117,7 @@ typedef struct {
     int32_t n_channels, n_bands, length, hop;
     int32_t n_slots, n_open, newest; /* windows overlap in a ring of slots */
     int32_t taken;                   /* samples since the newest began */
+    int32_t plain_end;               /* from 1 to below this, a sample only adds to one window */
     pc_array places, noise;
     void *sums;
 } pc_window;

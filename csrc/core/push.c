@@ -6,17 +6,14 @@
  * features, followed by the other inputs. Columns are in the order of their channels. */
 enum { WINDOW_LENGTH, WINDOW_HOP, WINDOW_BANDS, WINDOW_CHANNELS, WINDOW_INPUTS, WINDOW_HEAD };
 
+/* Exact sums of 16-bit samples, which spare a chip with no FPU nearly all its arithmetic. Such a
+ * chip is slow at 64-bit products too, so higher powers are summed as the terms of a long
+ * multiplication in base 65,536, from the lowest. */
 typedef struct {
-    uint64_t low;
-    uint32_t high;
-} long_sum;
-
-/* Exact sums of 16-bit samples, which spare a chip with no FPU nearly all its arithmetic. */
-typedef struct {
+    int64_t sum, products, cubes[2];
+    uint64_t squares, fourths[3];
     int32_t origin, pending[PC_MOST_BANDS];
-    int64_t sum, products;
-    uint64_t squares, energies[PC_MOST_BANDS];
-    long_sum cubes[2], fourths; /* the cubes above the origin, and below */
+    uint64_t energies[PC_MOST_BANDS];
 } whole_sums;
 
 typedef union {
@@ -29,24 +26,32 @@ static inline uint32_t magnitude(int32_t value) {
 }
 
 static inline uint64_t square_of(int32_t value) {
-    const uint32_t size = magnitude(value);
-    return size >> 16 ? (uint64_t)size * size : size * size;
+    const uint32_t size = magnitude(value), high = size >> 16, low = size & 0xffff;
+    if (!high)
+        return low * low;
+    return ((uint64_t)(high * high) << 32 | low * low) + ((uint64_t)(high * low) << 17);
 }
 
-static inline void add_long(long_sum *sum, uint64_t term) {
-    sum->low += term;
-    if (sum->low < term)
-        sum->high++;
-}
-
-static inline void add_powers(whole_sums *sums, int32_t value, int32_t before) {
+/* Not inlined: within a loop, a Cortex-M0 has too few registers for it. */
+static PC_NOINLINE void add_powers(whole_sums *sums, int32_t value, int32_t before) {
     const uint32_t size = magnitude(value), square = size * size;
-    const uint32_t product = size * magnitude(before);
-    sums->products += (value ^ before) < 0 ? -(int64_t)product : (int64_t)product;
+    const uint32_t high = square >> 16, low = square & 0xffff;
     sums->sum += value;
     sums->squares += square;
-    add_long(sums->cubes + (value < 0), (uint64_t)square * size);
-    add_long(&sums->fourths, (uint64_t)square * square);
+    sums->fourths[0] += low * low;
+    sums->fourths[1] += high * low;
+    sums->fourths[2] += high * high;
+    if (value < 0) {
+        sums->cubes[0] -= low * size;
+        sums->cubes[1] -= high * size;
+    } else {
+        sums->cubes[0] += low * size;
+        sums->cubes[1] += high * size;
+    }
+    if ((value ^ before) < 0)
+        sums->products -= size * magnitude(before);
+    else
+        sums->products += size * magnitude(before);
 }
 
 #define PC_WINDOW_STEP static inline void add_whole
@@ -57,27 +62,29 @@ static inline void add_powers(whole_sums *sums, int32_t value, int32_t before) {
 #include "window_step.h"
 
 /* A plain cast would link software doubles on some chips. */
-static PC_SELDOM pc_real real_of(uint32_t high, uint64_t low) {
-    const pc_real word = PC_R(4294967296.0);
-    return ((pc_real)high * word + (pc_real)(uint32_t)(low >> 32)) * word + (pc_real)(uint32_t)low;
+static PC_SELDOM pc_real real_of(uint64_t sum) {
+    const pc_real low = (pc_real)(uint32_t)sum;
+    return sum >> 32 ? (pc_real)(uint32_t)(sum >> 32) * PC_R(4294967296.0) + low : low;
 }
 
 static PC_SELDOM pc_real signed_real_of(int64_t sum) {
-    const pc_real size = real_of(0, (uint64_t)(sum < 0 ? -sum : sum));
+    const pc_real size = real_of((uint64_t)(sum < 0 ? -sum : sum));
     return sum < 0 ? -size : size;
 }
 
 static PC_SELDOM void make_real(channel_sums *sums) {
     const whole_sums *whole = &sums->whole;
-    const long_sum *cubes = whole->cubes;
+    const uint64_t *fourths = whole->fourths;
+    const pc_real base = 65536;
     pc_window_sums real = {.origin = (pc_real)whole->origin};
     real.products = signed_real_of(whole->products);
     real.powers[0] = signed_real_of(whole->sum);
-    real.powers[1] = real_of(0, whole->squares);
-    real.powers[2] = real_of(cubes[0].high, cubes[0].low) - real_of(cubes[1].high, cubes[1].low);
-    real.powers[3] = real_of(whole->fourths.high, whole->fourths.low);
+    real.powers[1] = real_of(whole->squares);
+    real.powers[2] = signed_real_of(whole->cubes[1]) * base + signed_real_of(whole->cubes[0]);
+    real.powers[3] =
+        (real_of(fourths[2]) * base + real_of(2 * fourths[1])) * base + real_of(fourths[0]);
     for (int32_t band = 0; band < PC_MOST_BANDS; band++)
-        real.energies[band] = real_of(0, whole->energies[band]);
+        real.energies[band] = real_of(whole->energies[band]);
     sums->real = real;
 }
 
@@ -111,6 +118,7 @@ static PC_SELDOM pc_status open_window(pc_window *window, const pc_model *model)
     window->n_inputs = head[WINDOW_INPUTS];
     window->n_slots = (length - 1) / hop + 1;
     window->n_open = 1;
+    window->plain_end = hop < length ? 0 : length - 1;
     window->places.data = (const unsigned char *)table.data + sizeof head;
     window->places.count = (uint32_t)model->n_columns;
     window->noise = pc_find_array(pc_reals_of(model), "window_noise", sizeof(pc_real));
@@ -118,7 +126,7 @@ static PC_SELDOM pc_status open_window(pc_window *window, const pc_model *model)
 }
 
 static size_t window_bytes(const pc_window *window) {
-    const uint32_t count = (uint32_t)(window->n_slots * window->n_channels);
+    const size_t count = (size_t)(window->n_slots * window->n_channels);
     return count > SIZE_MAX / sizeof(channel_sums) ? SIZE_MAX : count * sizeof(channel_sums);
 }
 
@@ -175,35 +183,75 @@ static PC_SELDOM void fill_record(const pc_window *window, pc_real *record,
     }
 }
 
-int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
-    for (int32_t age = 0; age < window->n_open; age++) {
-        const uint32_t position = (uint32_t)(window->taken + age * window->hop);
-        channel_sums *sums = slot_at(window, age);
-        pc_real before = 0;
-        for (int32_t j = 0; j < window->n_channels; j++)
-            before = pc_add_sample(&sums[j].real, sample[j], before, position, window->n_bands);
+/* The channels before `first` have been added. */
+static void add_reals(const pc_window *window, channel_sums *sums, const pc_real *sample,
+                      int32_t position, int32_t first) {
+    pc_real before = first ? sums[first - 1].real.last : 0;
+    for (int32_t j = first; j < window->n_channels; j++)
+        before =
+            pc_add_sample(&sums[j].real, sample[j], before, (uint32_t)position, window->n_bands);
+}
+
+static void add_wholes(const pc_window *window, channel_sums *sums, const int16_t *sample,
+                       int32_t position) {
+    for (int32_t j = 0, before = 0; j < window->n_channels; j++) {
+        whole_sums *whole = &sums[j].whole;
+        if (!position) {
+            memset(whole, 0, sizeof *whole);
+            whole->origin = sample[j];
+        }
+        const int32_t deviation = sample[j] - whole->origin;
+        add_whole(whole, deviation, before, (uint32_t)position, window->n_bands);
+        before = deviation;
     }
+}
+
+/* Most samples neither begin a window nor end one, and without overlap they skip the ring. */
+static inline int is_plain(const pc_window *window) {
+    return window->taken && window->taken < window->plain_end;
+}
+
+/* Not inlined, or every plain sample would pay to save the registers that this needs. */
+static PC_NOINLINE int push_to_ring(pc_window *window, pc_real *record, const pc_real *sample) {
+    for (int32_t age = 0; age < window->n_open; age++)
+        add_reals(window, slot_at(window, age), sample, window->taken + age * window->hop, 0);
     const channel_sums *complete = advance(window);
     if (complete)
         fill_record(window, record, complete, sample, NULL);
     return complete != NULL;
 }
 
-int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample) {
-    for (int32_t age = 0; age < window->n_open; age++) {
-        const uint32_t position = (uint32_t)(window->taken + age * window->hop);
-        channel_sums *sums = slot_at(window, age);
-        for (int32_t j = 0, before = 0; j < window->n_channels; j++) {
-            whole_sums *whole = &sums[j].whole;
-            if (!position) {
-                memset(whole, 0, sizeof *whole);
-                whole->origin = sample[j];
-            }
-            const int32_t deviation = sample[j] - whole->origin;
-            add_whole(whole, deviation, before, position, window->n_bands);
-            before = deviation;
-        }
+/* The rest of a plain sample, from a channel with a gap or a huge value. */
+static PC_NOINLINE int push_rest(pc_window *window, const pc_real *rest, const channel_sums *sums) {
+    const int32_t first = (int32_t)(sums - (channel_sums *)window->sums);
+    add_reals(window, window->sums, rest - first, window->taken - 1, first);
+    return 0;
+}
+
+int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
+    if (!is_plain(window))
+        return push_to_ring(window, record, sample);
+    const uint32_t position = (uint32_t)window->taken++;
+    const pc_real *const end = sample + window->n_channels;
+    pc_real before = 0;
+    for (channel_sums *sums = window->sums;; sums++) {
+        const pc_real deviation = *sample - sums->real.origin;
+        if (!(pc_abs(deviation) <= PC_LARGEST_DEVIATION))
+            return push_rest(window, sample, sums);
+        pc_add_deviation(&sums->real, deviation, before, position, window->n_bands);
+        before = sums->real.last = deviation;
+        if (++sample == end)
+            return 0;
     }
+}
+
+int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample) {
+    if (is_plain(window)) {
+        add_wholes(window, window->sums, sample, window->taken++);
+        return 0;
+    }
+    for (int32_t age = 0; age < window->n_open; age++)
+        add_wholes(window, slot_at(window, age), sample, window->taken + age * window->hop);
     channel_sums *complete = advance(window);
     if (!complete)
         return 0;

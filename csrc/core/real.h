@@ -12,8 +12,10 @@
 /* Marks a function that runs once, or only for a rare record, so that it is compiled for size. */
 #ifdef __GNUC__
 #define PC_SELDOM __attribute__((cold))
+#define PC_NOINLINE __attribute__((noinline))
 #else
 #define PC_SELDOM
+#define PC_NOINLINE
 #endif
 
 #define PC_PI PC_R(3.14159265358979323846)

@@ -20,7 +20,7 @@ PC_WINDOW_STEP(PC_WINDOW_SUMS *sums, PC_WINDOW_VALUE value, PC_WINDOW_VALUE befo
                uint32_t position, int32_t n_bands) {
     PC_WINDOW_POWERS(sums, value, before);
     /* The Haar transform. Each pair's difference goes to a band, and its sum to the next below. */
-    for (int32_t band = 0; band < n_bands; band++, position >>= 1) {
+    for (int32_t band = 0;; position >>= 1) {
         if (!(position & 1)) {
             sums->pending[band] = value;
             return;
@@ -28,6 +28,8 @@ PC_WINDOW_STEP(PC_WINDOW_SUMS *sums, PC_WINDOW_VALUE value, PC_WINDOW_VALUE befo
         const PC_WINDOW_VALUE difference = sums->pending[band] - value;
         sums->energies[band] += PC_WINDOW_SQUARE(difference);
         value += sums->pending[band];
+        if (++band >= n_bands) /* there is always one */
+            return;
     }
 }
 

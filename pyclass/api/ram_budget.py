@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.errors import PyclassError
-from pyclass.export.footprint import scoring_bytes
+from pyclass.export.footprint import scoring_bytes, window_memory
 from pyclass.mixture.stored import StoredModel
 from pyclass.search.settings import Settings
 
@@ -29,9 +29,11 @@ def within_budget(
     if fitting := [model for model in found if scoring_bytes(model) <= budget]:
         best = min(fitting, key=lambda model: model.mixture.length)
         return replace(best, log=replace(best.log, reason="memory limit"))
+    sums = window_memory(best)
+    advice = f"; the window takes {sums:,}, or less with a longer hop" if sums else ""
     raise PyclassError(
         f"ram_budget is {budget:,} bytes, and the smallest model of these columns needs "
-        f"{min(map(scoring_bytes, found)):,}; raise it, or use fewer columns or classes"
+        f"{min(map(scoring_bytes, found)):,}; raise it, or use fewer columns or classes{advice}"
     )
 
 

@@ -43,6 +43,10 @@ def run(arguments: Namespace) -> None:
         say(f"warning: {warning}")
     if model.kind == "image":
         say_note("a device scores each pixel alone, without its neighbours")
+    if model.windowing:
+        say_note(
+            "the model takes raw samples, so call pc_push, and score each record that it fills"
+        )
     if model.tables.drift.size:
         say_note("the readings drift, so call pc_watch: pc_explain judges each record alone")
     show(_needs(model, len(file), learning))

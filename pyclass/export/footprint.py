@@ -9,16 +9,29 @@ from pyclass.mixture.stored import StoredModel
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
 MOST_CODE = 22 * 1024, 34 * 1024
 WATCH_CODE = 3 * 1024  # what pc_watch and its test vectors add
+WINDOW_CODE = 4 * 1024  # what pc_window_begin and one of the two ways to push add
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
 _FLOAT = 4  # bytes
+_CHANNEL_SUMS = 168  # bytes of a channel_sums in push.c, where a uint64_t is aligned to 8
+_WINDOW_STRUCT = 64  # no less than a pc_window on a 32-bit chip
+
+
+def window_memory(model: StoredModel) -> int:
+    """Bytes for pc_window_begin: each channel's sums, in each of the windows that overlap."""
+    if not model.windowing:
+        return 0
+    length, hop, _, noise = model.windowing.shape
+    return _CHANNEL_SUMS * len(noise) * -(-length // hop)
 
 
 def buffer_bytes(model: StoredModel) -> int:
-    """For a record, its probabilities, a sequence's state and the work of scoring it."""
+    """For a record, its probabilities, a sequence's state, the work of scoring and any window."""
     tables = model.tables
     state = (tables.n_classes if tables.transitions.size else 0) + tables.watch_state
-    return _FLOAT * (tables.layout.n_columns + tables.n_classes + state + tables.score_work)
+    reals = tables.layout.n_columns + tables.n_classes + state + tables.score_work
+    sample = len(model.inputs.columns) if model.windowing else 0
+    return _FLOAT * (reals + sample) + window_memory(model)
 
 
 def scoring_bytes(model: StoredModel) -> int:
@@ -27,14 +40,16 @@ def scoring_bytes(model: StoredModel) -> int:
 
 
 def code_bytes(model: StoredModel, learning: bool) -> int:
-    return MOST_CODE[learning] + (WATCH_CODE if model.tables.drift.size else 0)
+    watch = WATCH_CODE if model.tables.drift.size else 0
+    return MOST_CODE[learning] + watch + (WINDOW_CODE if model.windowing else 0)
 
 
 def ram_bytes(model: StoredModel, learning: bool) -> int:
     """With the model in flash: the buffers, the structs and the stack."""
     memory = model.tables.single_learn_memory if learning else 0
     self_check = _FLOAT * model.tables.watch_state  # it keeps a state of its own, on the stack
-    return buffer_bytes(model) + memory + self_check + FIXED_RAM[learning]
+    window = _WINDOW_STRUCT if model.windowing else 0
+    return buffer_bytes(model) + memory + self_check + window + FIXED_RAM[learning]
 
 
 def spare_parts(model: StoredModel, learning: bool) -> list[str]:

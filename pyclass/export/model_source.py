@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyclass.export import amalgam, literals
+from pyclass.export import amalgam, footprint, literals
 from pyclass.mixture.stored import StoredModel
 from pyclass.schema import Column
 
@@ -18,6 +18,13 @@ def header(model: StoredModel, size: int, learning: bool) -> str:
     }
     if learning:
         sizes["LEARN_MEMORY"] = tables.single_learn_memory, "bytes for pc_learn_begin"
+    if windowing := model.windowing:
+        sizes |= {
+            "INPUTS": (len(model.inputs.columns), "numbers in a sample"),
+            "WINDOW": (windowing.length, "samples in a window"),
+            "HOP": (windowing.hop, "samples from one window to the next"),
+            "WINDOW_MEMORY": (footprint.window_memory(model), "bytes for pc_window_begin"),
+        }
     defines = [f"#define PC_MODEL_{key} {n} /* {what} */\n" for key, (n, what) in sizes.items()]
     return amalgam.template("model.h", "".join(defines) + _enumerations(model))
 
@@ -30,6 +37,9 @@ def _enumerations(model: StoredModel) -> str:
         prefix = place.replace("PC_COLUMN", "PC_CATEGORY", 1)
         if categories := [names.new(prefix, category) for category in column.categories]:
             text += _enumeration(f"Values for {place}.", dict(enumerate(categories)))
+    if model.windowing:
+        inputs = [names.new("PC_INPUT", column.name) for column in model.inputs.columns]
+        text += _enumeration("Places in a sample.", dict(enumerate(inputs)))
     labels = {number: names.new("PC_CLASS", model.name(number)) for number in model.numbers}
     return text + _enumeration("Values of a result's label.", labels)
 
@@ -53,6 +63,12 @@ def source(model: StoredModel, file: bytes) -> str:
         f"{literals.one_per_line(map(_column, range(len(columns)), columns))};",
         f"const pc_name pc_model_classes[PC_MODEL_CLASSES] = {_names(model.names)};",
     ]
+    if model.windowing:
+        places = {column.name: j for j, column in enumerate(columns)}  # to share their categories
+        inputs = (_column(places.get(c.name, -1), c) for c in model.inputs.columns)
+        parts.append(
+            f"const pc_column pc_model_inputs[PC_MODEL_INPUTS] = {literals.one_per_line(inputs)};"
+        )
     return "\n\n".join(parts) + "\n"
 
 
@@ -66,7 +82,7 @@ def _column(j: int, column: Column) -> str:
 
 
 def example(model: StoredModel) -> str:
-    schema, dialect = model.schema, model.schema.dialect
+    schema, dialect = model.inputs, model.inputs.dialect
     names = [column.name for column in schema.columns]
     places = {name: at for at, name in enumerate(schema.source_names)}
     if not places.keys() >= set(names):

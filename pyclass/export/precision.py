@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +16,13 @@ from pyclass.kernel.passes import score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.generation import draw_records
 from pyclass.mixture.stored import StoredModel
+from pyclass.schema import Column
 
 TOLERANCE = 0.001  # nits of surprise
 _LARGEST, _SMALLEST = 1e37, 1e-37  # a float's range, with room for a class's tails
 _REACH = 3  # deviations: an error in a value this far out moves surprise three times as much
+# Of a channel's rms. Fourth powers underflow below these, and above them peaks are cut, at 1e8.
+_QUIETEST, _LOUDEST = 1e-9, 1e7
 _SAMPLED = 2048  # records drawn from the model, to measure its rounding on
 
 
@@ -44,6 +48,14 @@ def require_range(model: StoredModel, learning: bool) -> None:
                 f"column {quoted(model.schema.columns[feature.column].name)}: single precision "
                 f"holds only sizes from {_SMALLEST:g} to {_LARGEST:g}; rescale it and fit again"
             )
+    for channel, _, levels in _channels(model):
+        loudest = max([*levels, channel.precision])
+        if loudest > _LOUDEST or (levels and loudest < _QUIETEST):
+            raise PyclassError(
+                f"column {quoted(channel.name)}: it varies by about {loudest:.2g}, and a window in "
+                f"single precision holds only {_QUIETEST:g} to {_LOUDEST:g}; rescale it and "
+                "fit again"
+            )
     arrays = [tables.layout.reals, tables.rows, tables.factors, tables.drift]
     arrays += [model.mixture.stats] * learning
     if not all(np.isfinite(single(array)).all() for array in arrays):
@@ -57,7 +69,7 @@ def rounding(model: StoredModel) -> Rounding:
     """Warnings name the columns to blame, if surprise moves by more than the tolerance."""
     error = _measured_error(model.tables)
     if error <= TOLERANCE:
-        return Rounding(error, [])
+        return Rounding(error, _offset_warnings(model))
     steps, features = _relative_steps(model.tables), model.tables.layout.features
     worst, names = steps.max(axis=0), [model.name(tag) for tag in model.mixture.tags]
     warnings = [
@@ -67,7 +79,33 @@ def rounding(model: StoredModel) -> Rounding:
         "nits; subtract an offset or give a coarser --precision, and fit again"
         for j in np.flatnonzero(worst >= min(2 * TOLERANCE / _REACH, worst.max(initial=0)))
     ]
-    return Rounding(error, warnings)
+    return Rounding(error, warnings + _offset_warnings(model))
+
+
+def _channels(model: StoredModel) -> Iterator[tuple[Column, float, list[float]]]:
+    """Each channel, its greatest offset in any class, and the classes' rms and band levels, as far
+    as the model has those features."""
+    if not (windowing := model.windowing):
+        return
+    layout, centres = model.tables.layout, _extents(model.tables)[0]
+    typical = {
+        model.schema.columns[feature.column].name: np.abs(layout.decode(j, centres[:, j])).tolist()
+        for j, feature in enumerate(layout.features[: layout.n_numeric])
+    }
+    for channel in windowing.source.columns:
+        names = (f"{channel.name} {part}" for part in ("rms", *windowing.bands))
+        levels = [level for name in names for level in typical.get(name, [])]
+        yield channel, max(typical.get(f"{channel.name} mean", [0.0])), levels
+
+
+def _offset_warnings(model: StoredModel) -> list[str]:
+    """A sample is rounded to a float before the window can take its offset away."""
+    return [
+        f"column {quoted(channel.name)}: single precision is too coarse for samples near "
+        f"{offset:.2g} that vary by {min(levels):.2g}; subtract an offset and fit again"
+        for channel, offset, levels in _channels(model)
+        if levels and _step(np.array(offset)) > max(channel.precision, min(levels) / 100)
+    ]
 
 
 def _measured_error(tables: Tables) -> float:

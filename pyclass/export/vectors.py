@@ -13,7 +13,9 @@ from pyclass.export.streams import steady_records, watch_each_class
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score_classes
 from pyclass.kernel.tables import Tables
+from pyclass.kernel.windows import window_features
 from pyclass.mixture.generation import draw_records
+from pyclass.mixture.stored import StoredModel
 
 _COUNT = 12
 
@@ -25,6 +27,32 @@ def self_check(tables: Tables, rounding_error: float) -> str:
     tolerance = literals.real(max(TOLERANCE, 4 * rounding_error))
     text = f"static const pc_real TOLERANCE = {tolerance};\n" + _array("VECTORS", records, answers)
     return amalgam.template("check.c", text + (_stream(tables) if tables.drift.size else ""))
+
+
+def window_check(model: StoredModel) -> str:
+    """The record that one window of made-up samples gives. Empty for a model with no window."""
+    if not (windowing := model.windowing):
+        return ""
+    inputs, n_channels = model.inputs.columns, len(windowing.source.columns)
+    samples = _test_samples(windowing.length * len(inputs)).reshape(windowing.length, -1)
+    values = [*window_features(windowing.shape, samples)[0], *samples[-1, n_channels:]]
+    known = dict(
+        zip((c.name for c in windowing.features + inputs[n_channels:]), values, strict=True)
+    )
+    record = literals.fill_lines(literals.real(known[c.name]) for c in model.schema.columns)
+    tolerance = literals.real(TOLERANCE + windowing.length * 2.0**-24)  # each addition rounds
+    return amalgam.template(
+        "window_check.c",
+        f"static const pc_real FEATURE_TOLERANCE = {tolerance};\n"
+        f"static const pc_real FEATURES[] = {record};\n",
+    )
+
+
+def _test_samples(count: int) -> Reals:
+    """Noise of 12 bits, as test_sample in window_check.c makes it."""
+    multiplier = np.uint32(2654435761)
+    mixed = np.arange(count, dtype=np.uint32) * multiplier
+    return np.asarray((mixed ^ mixed >> 15) * multiplier >> 20, np.float64)
 
 
 def _array(name: str, records: Reals, answers: list[NDArray[Any]]) -> str:

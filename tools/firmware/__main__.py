@@ -2,6 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tools.firmware import windows
 from tools.firmware.benchmark import MOST_CODE, MOST_INSTRUCTIONS, Benchmark, Limit
 from tools.firmware.boards import M0, M4F, Run
 
@@ -37,4 +38,5 @@ for covariance in MOST_INSTRUCTIONS:
     with tempfile.TemporaryDirectory() as folder:
         for what, found, most in measure(Benchmark(covariance, Path(folder))):
             missed += [f"MISSED: {covariance}, {what}: {found:g} > {most:g}"] * int(found > most)
-sys.exit("\n".join(missed) or 0)
+print("\nwindows\n")
+sys.exit("\n".join([*missed, *windows.report()]) or 0)

@@ -62,13 +62,19 @@ class Run(NamedTuple):
         return np.frombuffer(self.reports["r"], RESULT)
 
     def instructions(self, step: str = "score") -> NDArray[Any]:
-        """For each record, to score, explain, watch or learn."""
+        """For each record, to score, explain, watch or learn, or to push its samples."""
         return np.round(np.frombuffer(self.reports[step[0]], "<u4") / self.board.ticks)
 
 
-def run_export(board: Board, folder: Path, records: NDArray[Any], flags: Sequence[str]) -> Run:
+def run_export(
+    board: Board,
+    folder: Path,
+    records: NDArray[Any],
+    flags: Sequence[str],
+    main: str = "run_pyclass.c",
+) -> Run:
     """The model goes as data, to an odd address."""
-    sources = [HERE / "run_pyclass.c", *sorted(folder.glob("*.c"))]
+    sources = [HERE / main, *sorted(folder.glob("*.c"))]
     model = (folder / "pyclass_model.bin").read_bytes()
     return run(board, folder, [*_STRICT.split(), *flags, *sources], records, model)
 

@@ -30,7 +30,7 @@ def build(program: Path, double: bool, optimise: str = "-O1") -> Path:
 
 
 def write_seeds(folder: Path) -> None:
-    """Small models with every family, block, tree and drift, with values near the harness's."""
+    """Small models with every family, block, tree, drift and window, near the harness's values."""
     rng = np.random.default_rng(0)
     group, noise = rng.integers(4, size=400), rng.normal(size=(4, 400))
     coin = rng.integers(2, size=400)
@@ -52,6 +52,7 @@ def write_seeds(folder: Path) -> None:
         "covariant": pyclass.fit(reals, classes=2, covariance="full", missing="informative"),
         "sequence": pyclass.fit_sequence(reals, classes=2, order=1),
         "tree": pyclass.fit(table, types=types, hierarchy=True, max_classes=4),
+        "window": pyclass.fit(reals | {"coin": table["coin"]}, window=8, hop=3, classes=2),
         "drift": pyclass.fit_sequence(drifting, types=types, classes=2, order=0),
     }
     folder.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { RECORDS = 12, MOST_BYTES = 1 << 20 };
+enum { RECORDS = 12, SAMPLES = 24, MOST_BYTES = 1 << 20 };
 
 typedef struct {
     pc_real *record, *probabilities, *state, *watch_state, *work;
@@ -66,6 +66,29 @@ static void learn(const pc_model *model, buffers *with, pc_real half_life) {
     free(memory);
 }
 
+static void push(const pc_model *model, buffers *with, int from_int16) {
+    const size_t size = pc_window_memory(model);
+    if (size > MOST_BYTES)
+        return;
+    pc_window window;
+    void *memory = malloc(size);
+    if (pc_window_begin(&window, model, memory, size) == PC_OK) {
+        pc_real *reals = malloc((size_t)window.n_inputs * sizeof *reals);
+        int16_t *wholes = malloc((size_t)window.n_inputs * sizeof *wholes);
+        for (int32_t turn = 0; turn < SAMPLES; turn++) {
+            fill_record(reals, window.n_inputs, turn % RECORDS);
+            for (int32_t j = 0; j < window.n_inputs; j++)
+                wholes[j] = (turn + j) % 3 ? INT16_MAX : INT16_MIN;
+            if (from_int16 ? pc_push_int16(&window, with->record, wholes)
+                           : pc_push(&window, with->record, reals))
+                pc_score(model, &with->result, with->probabilities, with->record, with->work);
+        }
+        free(reals);
+        free(wholes);
+    }
+    free(memory);
+}
+
 static void use(const pc_model *model, pc_real half_life) {
     if (pc_score_work(model) > MOST_BYTES)
         return;
@@ -77,6 +100,8 @@ static void use(const pc_model *model, pc_real half_life) {
     for (int32_t turn = 1; turn < RECORDS; turn += 2)
         judge(model, &with, turn);
     learn(model, &with, half_life);
+    push(model, &with, 0);
+    push(model, &with, 1);
     free(with.record);
     free(with.probabilities);
     free(with.state);

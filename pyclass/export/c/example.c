@@ -22,8 +22,18 @@
 
 #define ALARM_RATE 0.001f
 
+/* A row is a raw sample if the model has a window, and otherwise a record. */
+#ifdef PC_MODEL_WINDOW
+#define INPUTS pc_model_inputs
+#define N_INPUTS PC_MODEL_INPUTS
+#else
+#define INPUTS pc_model_columns
+#define N_INPUTS PC_MODEL_COLUMNS
+#endif
+
 static csv_row row;
-static int header_width, by_place, places[PC_MODEL_COLUMNS]; /* places are in a row */
+static int header_width, by_place, places[N_INPUTS]; /* places are in a row */
+static pc_real values[N_INPUTS];
 static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
 
 static int find(pc_name wanted, const pc_name *names, int count) {
@@ -50,12 +60,12 @@ static void read_header(void) {
     header_width = row.width;
     by_place = BY.size ? find_column(BY) : -1;
     int found = 0;
-    for (int j = 0; j < PC_MODEL_COLUMNS; j++)
-        found += (places[j] = find_column(pc_model_columns[j].name)) >= 0;
+    for (int j = 0; j < N_INPUTS; j++)
+        found += (places[j] = find_column(INPUTS[j].name)) >= 0;
     const int by_position = !FITTED_WITH_NAMES && !found;
-    for (int j = 0; j < PC_MODEL_COLUMNS; j++) {
-        const pc_name name = pc_model_columns[j].name;
-        if (by_position && (row.width == FITTED_WIDTH || row.width == PC_MODEL_COLUMNS))
+    for (int j = 0; j < N_INPUTS; j++) {
+        const pc_name name = INPUTS[j].name;
+        if (by_position && (row.width == FITTED_WIDTH || row.width == N_INPUTS))
             places[j] = row.width == FITTED_WIDTH ? FITTED_PLACES[j] : j;
         else if (places[j] < 0)
             fail(row.line, "no column '%.60s'; add it, with empty cells if unknown", name.text);
@@ -90,7 +100,7 @@ static int same_value(pc_name a, pc_name b) {
 }
 
 static pc_real value_of(int j, pc_name cell) {
-    const pc_column *column = pc_model_columns + j;
+    const pc_column *column = INPUTS + j;
     int category = find(cell, column->categories, column->n_categories);
     if (category < 0 && find(cell, MISSING, (int)(sizeof MISSING / sizeof *MISSING)) >= 0)
         return NAN;
@@ -111,13 +121,13 @@ static pc_real value_of(int j, pc_name cell) {
     return (pc_real)value;
 }
 
-static int read_record(void) {
+static int read_values(void) {
     if (!read_row(&row))
         return 0;
     if (row.width != header_width)
         fail(row.line, "%d cells, where the header has %d; correct it", row.width, header_width);
-    for (int j = 0; j < PC_MODEL_COLUMNS; j++)
-        record[j] = value_of(j, row.cells[places[j]]);
+    for (int j = 0; j < N_INPUTS; j++)
+        values[j] = value_of(j, row.cells[places[j]]);
     return 1;
 }
 
@@ -131,6 +141,10 @@ static void *allocate(size_t size) {
 typedef struct sequence {
     struct sequence *older;
     pc_real follow_state[PC_MODEL_CLASSES], watch_state[PC_MODEL_WATCH_STATE];
+#ifdef PC_MODEL_WINDOW
+    pc_window window;
+    uint64_t window_memory[PC_MODEL_WINDOW_MEMORY / sizeof(uint64_t)];
+#endif
     char name[];
 } sequence;
 
@@ -147,6 +161,20 @@ static sequence *current_sequence(void) {
     return newest = added;
 }
 
+/* Returns whether the row's values complete a record. */
+static int make_record(const pc_model *model, sequence *past) {
+#ifdef PC_MODEL_WINDOW
+    if (!past->window.n_inputs && pc_window_begin(&past->window, model, past->window_memory,
+                                                  sizeof past->window_memory) != PC_OK)
+        fail(0, "the model's window does not fit this build; export it again");
+    return pc_push(&past->window, record, values);
+#else
+    (void)model, (void)past;
+    memcpy(record, values, sizeof record);
+    return 1;
+#endif
+}
+
 static void write_result(const pc_result *result) {
     write_cell(pc_model_classes[result->index]);
     printf(",%.7g,%.7g,%.7g,%d,", (double)result->probability, (double)result->surprise,
@@ -160,8 +188,10 @@ static void write_result(const pc_result *result) {
 static void score_input(const pc_model *model, pc_learner *learner) {
     read_header();
     puts("class,probability,surprise,rarity,anomaly,cause");
-    while (read_record()) {
+    while (read_values()) {
         sequence *past = current_sequence();
+        if (!make_record(model, past))
+            continue;
         pc_result result;
         pc_score(model, &result, probabilities, record, work);
         pc_follow(model, &result, probabilities, past->follow_state);
@@ -200,7 +230,12 @@ static void learn_input(const pc_model *model, pc_real half_life, uint32_t devic
 }
 
 static void check(const pc_model *model) {
-    const int failures = pc_self_check(model, probabilities, work);
+    int failures = pc_self_check(model, probabilities, work);
+#ifdef PC_MODEL_WINDOW
+    void *memory = allocate(PC_MODEL_WINDOW_MEMORY);
+    failures += pc_window_check(model, record, memory);
+    free(memory);
+#endif
     if (failures)
         fail(0, "%d test vectors fail; compile without -ffast-math", failures);
     puts("The test vectors pass.");

@@ -30,6 +30,14 @@ extern const pc_name pc_model_classes[PC_MODEL_CLASSES];   /* by a result's inde
  * differ from the host's. The buffers are those of pc_score. */
 int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work);
 
+#ifdef PC_MODEL_WINDOW
+extern const pc_column pc_model_inputs[PC_MODEL_INPUTS]; /* in a sample's order */
+
+/* Pushes a window of samples as floats and as integers, and returns how many of the two records
+ * differ from the host's. It overwrites `memory`, that of pc_window_begin. */
+int pc_window_check(const pc_model *model, pc_real *record, void *memory);
+#endif
+
 #ifdef __cplusplus
 }
 #endif

@@ -1,0 +1,101 @@
+"""Exports that take raw samples."""
+
+import sys
+
+import needs
+import numpy as np
+import pandas as pd
+import pytest
+from exports import SANITIZERS, assert_same_csv, run
+from signals import recordings, reference_features
+
+import pyclass
+from pyclass.cli import main
+from pyclass.export import footprint
+from pyclass.kernel.windows import window_features
+
+sys.path.append(str(needs.CHECKOUT))  # last, so that an installed pyclass stays first
+from tools.firmware import boards, windows
+
+
+def hard_samples():
+    """Noise at full scale, silence, a square wave between the limits, and a clipped tone."""
+    noise = np.random.default_rng(0).integers(-(2**15), 2**15, (600, 2))
+    steps = np.arange(600)[:, None]
+    square = np.where(steps // [1, 16] % 2, 2**15 - 1, -(2**15))
+    tone = (50_000 * np.sin(steps * [0.1, 0.7])).round().clip(-(2**15), 2**15 - 1)
+    return np.vstack([noise, np.full((600, 2), 7), square, tone])
+
+
+def assert_features(found, model, samples):
+    shape = model._stored.windowing.shape
+    expected = [window_features(shape, samples.astype(float))]
+    if np.isfinite(samples).all():
+        expected.append(
+            reference_features(samples, *shape[:3], np.sqrt(12 * np.array(shape.noise)))
+        )
+    found = np.frombuffer(found, "<f4").reshape(expected[0].shape)
+    for features in expected:
+        np.testing.assert_allclose(found, features, rtol=2e-3, atol=0.01)
+
+
+def test_features_agree_with_numpy_and_the_host(export):
+    samples, program = hard_samples(), None
+    gappy = np.where(np.random.default_rng(0).random(samples.shape) < 0.2, np.nan, samples)
+    for length, hop in [(128, 128), (64, 24), (37, 50), (5, 1)]:
+        exported = export(pyclass.fit(samples[:600], window=length, hop=hop, classes=1))
+        source = needs.CHECKOUT / "tests/export/push.c"
+        program = program or exported.build(source, flags=("-O0", *SANITIZERS))
+        for given, *how in [(samples,), (samples, "int16"), (gappy,)]:
+            file, data = exported.folder / "pyclass_model.bin", given.astype("<f4").tobytes()
+            assert_features(run(program, file, *how, given=data), exported.model, given)
+
+
+@pytest.mark.parametrize("drift", [False, True], ids=["table", "drift"])
+def test_the_example_prints_what_score_does(drift, export, tmp_path):
+    table = pd.DataFrame(recordings(1500))
+    fit = pyclass.fit_sequence if drift else pyclass.fit
+    if drift:
+        table["ax"] += np.arange(len(table)) % 1500
+    model = fit(table, window=32, hop=20, by="take", classes=2, **{"order": 0} if drift else {})
+    assert model._stored.drifts == drift
+    exported = export(model, learn=not drift)
+    given, scores = tmp_path / "samples.csv", tmp_path / "scores.csv"
+    table.iloc[np.argsort(table.index % 1500, kind="stable")].to_csv(given, index=False)
+    assert main(["score", str(exported.file), str(given), "-o", str(scores)]) == 0
+    program = exported.build("example.c", "pyclass_model.c", "pyclass_check.c", flags=("-O0",))
+    printed = run(program, given=given.read_bytes()).decode()
+    assert_same_csv(printed, scores.read_text())
+    assert b"pass" in run(program, "--check")
+    if not drift:
+        learnt = run(program, "--learn", 0, 1, tmp_path / "update", given=given.read_bytes())
+        assert learnt.count(b"\n") == printed.count("\n")
+
+
+@pytest.mark.parametrize("board", [boards.M4F, boards.M0], ids=lambda board: board.name)
+def test_three_channels_on_a_board(board, tmp_path):
+    needs.program("arm-none-eabi-gcc")
+    needs.program("qemu-system-arm")
+    bench = windows.WindowBenchmark(3, tmp_path)
+    done = bench.run(board, "-DSELF_CHECK")
+    assert_features(done.reports["f"], bench.model, bench.samples)
+    assert not done.unwanted
+    each = done.instructions("push").sum() / bench.samples.size
+    assert 20 < each <= windows.MOST_INSTRUCTIONS[board]
+    assert done.ram <= footprint.ram_bytes(bench.model._stored, learning=False)
+
+
+@pytest.mark.parametrize(
+    ("scale", "offset", "words"),
+    [(1e6, 0, "rescale it"), (1e-16, 0, "rescale it"), (1, 1e12, "samples near")],
+)
+def test_a_channel_beyond_single_precision_is_named(scale, offset, words, tmp_path, capsys):
+    samples = {"ax": hard_samples()[:600, 0] * scale + offset}
+    pyclass.fit(samples, window=16, classes=1).save(tmp_path / "model")
+    assert bool(main(["export", str(tmp_path / "model"), str(tmp_path / "c")])) == (not offset)
+    assert words in capsys.readouterr().err
+
+
+def test_a_budget_counts_the_window():
+    with pytest.raises(pyclass.PyclassError, match="longer hop"):
+        pyclass.fit(hard_samples()[:600], window=64, hop=2, classes=1, ram_budget=8000)

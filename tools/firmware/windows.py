@@ -1,0 +1,61 @@
+"""What a window costs on a board: python -m tools.firmware.windows"""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import pyclass
+from pyclass.export.footprint import WINDOW_CODE, spare_parts
+from tools.firmware import boards
+from tools.firmware.benchmark import Limit, export
+from tools.firmware.boards import M0, M4F, Board, Run
+
+LENGTH = 128
+MOST_INSTRUCTIONS = {M4F: 80, M0: 400}
+MOST_RAM = 1024
+
+
+class WindowBenchmark:
+    """Noise over all 16 bits, without overlap. The Cortex-M0 takes it as integers."""
+
+    def __init__(self, n_channels: int, folder: Path) -> None:
+        noise = np.random.default_rng(0).integers(-(2**15), 2**15, (40 * LENGTH, n_channels))
+        self.model = pyclass.fit(noise.astype(float), window=LENGTH, classes=1)
+        self.samples, self._folder = noise[: 4 * LENGTH], export(self.model, folder, False)
+
+    def run(self, board: Board, *flags: str) -> Run:
+        defines = [f"-D{part}" for part in spare_parts(self.model._stored, False)]
+        given = ["-O2", *defines, *["-DINT16"] * (board is M0), *flags]
+        return boards.run_export(board, self._folder, self.samples, given, "run_window.c")
+
+    def limits(self, done: Run) -> list[Limit]:
+        bare = self.run(done.board, "-DSCORE_ONLY")
+        each = done.instructions("push").sum() / self.samples.size
+        return [
+            Limit("instructions", each, MOST_INSTRUCTIONS[done.board]),
+            Limit("added code", done.code - bare.code, WINDOW_CODE),
+            Limit("added RAM", done.ram - bare.ram, MOST_RAM),
+        ]
+
+
+def report() -> list[str]:
+    """Prints a table, and returns the limits that were missed."""
+    missed = []
+    print("| Board | Channels | Instructions | Added code | Added RAM |\n|---|---|---|---|---|")
+    for n_channels in (1, 3):
+        with tempfile.TemporaryDirectory() as folder:
+            bench = WindowBenchmark(n_channels, Path(folder))
+            for board in (M4F, M0):
+                limits = bench.limits(bench.run(board))
+                figures = " | ".join(f"{limit.found:,.0f}" for limit in limits)
+                print(f"| {board.name} | {n_channels} | {figures} |", flush=True)
+                missed += [f"MISSED: {board.name}, {x}" for x in limits if x.found > x.most]
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(report()) or 0)
