@@ -136,6 +136,12 @@ class Model:
         """The log density of each record."""
         return self._score(source, "log_density")
 
+    @property
+    def _needs_order(self) -> bool:
+        """Is a record made from several rows of a source?"""
+        dialect = self._stored.schema.dialect
+        return bool(self._stored.windowing or dialect.pivot or dialect.totals)
+
     def _records(self, source: Any, named: bool = False) -> Any:
         """The source itself, or its windows for a model that has them."""
         stored = self._stored
@@ -146,7 +152,7 @@ class Model:
 
     def _score(self, source: Any, output: str) -> NDArray[Any]:
         source = self._records(source)
-        if is_dask(source):
+        if is_dask(source) and not self._needs_order:
             return cast("NDArray[Any]", score_lazily(source, self, Model._score, output))
         schema, tables = self._stored.schema, self._stored.tables
         parts = [
@@ -159,7 +165,7 @@ class Model:
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
-        if is_dask(source) and not (self._stored.tables.uses_past or self._stored.windowing):
+        if is_dask(source) and not (self._stored.tables.uses_past or self._needs_order):
             return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
@@ -173,13 +179,13 @@ class Model:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return self.scorer()
+        return Scorer(self._stored, remembers=False)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         """A new model of the same classes, after exactly that many passes over `source`."""
         count, workers = whole("passes", passes), thread_count(threads)
         with ExitStack() as stack:
-            in_order = self._stored.mixture.coupling or self._stored.windowing
+            in_order = self._stored.mixture.coupling or self._needs_order
             if not in_order and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
             else:

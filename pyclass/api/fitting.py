@@ -71,6 +71,7 @@ def fit(
     hop: int | None = None,
     rate: float | None = None,
     by: str | None = None,
+    pivot: tuple[str, str] | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -96,11 +97,13 @@ def fit(
         integer_categories,
         dialect,
         schema,
+        pivot=pivot,
+        inspects=not cutting,
     )
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
-        if client := not cutting and client_for(stack, source, scheduler):
+        if client := not (cutting or pivot) and client_for(stack, source, scheduler):
             training: Training = DistributedTraining.infer_types(
                 client, source, options, labels, weights
             )

@@ -31,7 +31,7 @@ from pyclass.formats.batches import RawBatch
 from pyclass.formats.matching import position_of
 from pyclass.formats.output import Coded
 from pyclass.kernel.buffers import Values
-from pyclass.kernel.passes import Records
+from pyclass.kernel.passes import VERDICT, Records, score_classes
 from pyclass.mixture.stored import StoredModel
 from pyclass.online.history import Names
 from pyclass.online.learner import OnlineLearner
@@ -39,10 +39,13 @@ from pyclass.online.lineage import Event
 from pyclass.online.review import first_model
 from pyclass.online.streams import sequence_names
 from pyclass.records import ReadOptions
+from pyclass.records.derived import DerivedBatch
 from pyclass.records.encoding import Encoder
 from pyclass.records.growing import GrowingEncoder
+from pyclass.records.pivot import Pivot
 from pyclass.records.schema_file import schema_file_entries
 from pyclass.records.sources import read_raw_batches
+from pyclass.records.totals import Increments
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
 from pyclass.timeseries.window_batches import WindowBatch
@@ -83,6 +86,7 @@ class Learner:
         hop: int | None = None,
         rate: float | None = None,
         by: str | None = None,
+        pivot: tuple[str, str] | None = None,
     ) -> None:
         cutting = window_options(window, hop, rate, labelled=False)
         check_by(by, cutting)
@@ -102,6 +106,9 @@ class Learner:
         self._options = ReadOptions(
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
         )
+        self._pivot = replace(self._options, pivot=pivot).first_dialect.pivot
+        self._latest: dict[str, str] = {}  # of each sensor of a long table
+        self._increments: Increments | None = None
         self._warm_up = WarmUp(self._options)
         self._warm_up_names: list[str] = []  # of its records' sequences, if they may drift
         self._infers_precision = not (precision or self._options.states_precision)
@@ -113,6 +120,7 @@ class Learner:
             if (stored := stored_of(start)).kind == "image":
                 raise PyclassError("start is a model of images; give one from fit or fit_sequence")
             self._windows = windows_from(stored, self._windows)
+            self._pivot = self._pivot or stored.schema.dialect.pivot
             self._begin(stored)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -131,8 +139,11 @@ class Learner:
                 "alarm_rate": self._alarm_rate,
                 "on_event": self._on_event,
                 "drift": self._drift,
+                "pivot": self._pivot or None,
                 **(self._windows.arguments() if self._windows else {}),
             },
+            "latest": dict(self._latest),
+            "last_totals": dict(self._increments.last) if self._increments else {},
             "windows": self._windows and self._windows.to_map(),
             "predates_drift": self._predates_drift,
             "warm_up_names": list(self._warm_up_names),
@@ -157,8 +168,10 @@ class Learner:
         self._warm_up = WarmUp.from_map(state["warm_up"], self._warm_up_options())
         self._warm_up_names = list(state["warm_up_names"])
         self._predates_drift = state["predates_drift"]
+        self._latest = dict(state.get("latest", {}))
         if state["online"]:
             self._encoder = GrowingEncoder(Schema.from_map(state["schema"]))
+            self._increments = Increments(self._encoder.schema, state.get("last_totals"))
             self._online = OnlineLearner.from_map(state["online"], self._events.append)
         vars(self).update(state["attributes"])
 
@@ -190,14 +203,21 @@ class Learner:
         if self._online is None:
             batches = read_raw_batches(source, self._options.first_dialect)
             return warming_up(sum(batch.n_rows for batch in batches))
-        stored = replace(stored_of(self.model), windowing=None)
-        if not stored.tables.uses_past:
-            return Model(stored).classify(source, self._alarm_rate)
+        stored = stored_of(self.model)
         streams, encoder = self._online.copy_streams(), Encoder(stored.schema, {})
-        scores = (
-            streams.follow(stored.tables, encoder.encode(batch), _names(stored, batch, ""))
-            for batch in read_raw_batches(source, stored.schema.dialect, wanted=stored.schema)
+        increments = deepcopy(self._increments) or Increments(stored.schema)
+
+        def judge(batch: RawBatch) -> list[NDArray[Any]]:
+            values = increments.of(encoder.encode(batch), "", batch.begins_file)
+            if not stored.tables.uses_past:
+                return score_classes(stored.tables, values, *VERDICT)
+            return streams.follow(stored.tables, values, _names(stored, batch, ""))
+
+        schema, latest = stored.schema, dict(self._latest)
+        batches = read_raw_batches(
+            source, schema.dialect, wanted=schema, further=[stored.by], latest=latest
         )
+        scores = map(judge, batches)
         return concatenate_verdicts(verdicts_of(stored, part, self._alarm_rate) for part in scores)
 
     def classify_one(self, record: Any) -> Verdict:
@@ -221,8 +241,12 @@ class Learner:
                 full, self._warm_up = self._warm_up, WarmUp(self._options)
                 senders, self._warm_up_names = np.array(self._warm_up_names, object), []
                 self._begin(*self._first_model(full), senders if len(senders) else None)
-        if self._online and self._encoder and batch.n_rows > taken:
-            values = self._encoder.encode(batch)[taken:]
+                if self._increments and self._increments.places and self._encoder:
+                    self._increments.of(Encoder(self._encoder.schema, {}).encode(batch), sender)
+        if self._online and self._encoder and self._increments and batch.n_rows > taken:
+            values = self._increments.of(self._encoder.encode(batch), sender, batch.begins_file)[
+                taken:
+            ]
             names = _names(self._online.model, whole, sender)[taken:]
             for model, scored in self._online.feed(values, self._encoder.schema, names):
                 yield verdicts_of(model, scored, self._alarm_rate)
@@ -233,6 +257,7 @@ class Learner:
 
     def _first_model(self, warm_up: WarmUp) -> tuple[StoredModel, Values]:
         schema, values, notes = warm_up.infer_types()
+        schema = replace(schema, dialect=replace(schema.dialect, pivot=self._pivot))
         model = first_model(schema, Records(values), notes, self._settings)
         if self._windows and self._windows.cutter:
             model = replace(model, windowing=self._windows.cutter.windowing, by=self._windows.by)
@@ -246,7 +271,7 @@ class Learner:
         self, start: StoredModel, first_records: Values | None = None, names: Names | None = None
     ) -> None:
         may_drift = self._drift == "auto" and not start.predates_drift
-        self._encoder = GrowingEncoder(start.schema)
+        self._encoder, self._increments = GrowingEncoder(start.schema), Increments(start.schema)
         self._online = OnlineLearner(
             start,
             self._settings,
@@ -279,7 +304,18 @@ def learn_from(learner: Learner, source: Any, sender: str) -> Verdicts:
 
 def _read(learner: Learner, source: Any) -> Iterator[RawBatch]:
     schema, options = schema_of(learner), learner._options
-    return read_raw_batches(source, options.dialect_after(schema), wanted=schema or options)
+    pivot = () if isinstance(source, DerivedBatch) else learner._pivot  # a stream's is done
+    dialect, wanted = (
+        replace(options.dialect_after(schema), pivot=pivot),
+        schema or replace(options, inspects=False),
+    )
+    return read_raw_batches(
+        source, dialect, wanted=wanted, further=[by_of(learner)], latest=learner._latest
+    )
+
+
+def pivot_of(learner: Learner) -> Pivot | None:
+    return Pivot(learner._pivot, learner._latest) if learner._pivot else None
 
 
 def _over_windows(
@@ -310,6 +346,8 @@ def cutter_of(learner: Learner) -> Callable[[RawBatch, str, Sequence[str]], RawB
 def forget_sender(learner: Learner, sender: str) -> None:
     if learner._windows:
         learner._windows.forget(sender)
+    if learner._increments:
+        learner._increments.forget(sender)
     if learner._online:
         learner._online.forget(sender)
 

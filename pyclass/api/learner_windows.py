@@ -67,6 +67,7 @@ class LearnerWindows:
             precision=steps | {column.name: column.precision for column in features},
             missing_value={name: tokens for name, tokens in plan.missing.items() if name in own},
             dialect=given.dialect,
+            inspects=False,
         )
 
     def to_map(self) -> dict[str, Any] | None:

@@ -19,6 +19,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.records import record_encoder
 from pyclass.records.encoding import Encoder
 from pyclass.records.sources import read_raw_batches
+from pyclass.records.totals import Increments
 from pyclass.timeseries.states import SequenceStates
 from pyclass.timeseries.window_batches import BatchCutter, read_windows
 
@@ -40,10 +41,11 @@ class BatchScorer:
 
     def __init__(self, stored: StoredModel) -> None:
         self._stored, self.encoder = stored, Encoder(stored.schema, {})
+        self.increments = Increments(stored.schema)
         self.states = SequenceStates(stored.tables) if stored.tables.uses_past else None
 
     def score(self, batch: RawBatch, sender: str = "") -> BatchScores:
-        values = self.encoder.encode(batch)
+        values = self.increments.of(self.encoder.encode(batch), sender, batch.begins_file)
         if self.states is None:
             return BatchScores(*score_classes(self._stored.tables, values, *VERDICT))
         *scores, _ = self._follow(self.states, values, batch, sender)
@@ -51,7 +53,7 @@ class BatchScorer:
 
     def log_density(self, batch: RawBatch) -> Reals:
         """Of each record, given those before it."""
-        values = self.encoder.encode(batch)
+        values = self.increments.of(self.encoder.encode(batch), "", batch.begins_file)
         alone: Reals = score(self._stored.tables, values, "log_density")[0]
         if self.states is None:
             return alone
@@ -59,6 +61,7 @@ class BatchScorer:
         return np.asarray(alone + from_past)
 
     def forget(self, sender: str) -> None:
+        self.increments.forget(sender)
         if self.states:
             self.states.forget(sender)
 
@@ -79,6 +82,7 @@ class Scorer:
         self._stored, self._batches = stored, BatchScorer(stored)
         self._encode = record_encoder(stored.schema)
         self._states = self._batches.states if remembers else None
+        self._remembers, self._latest = remembers, dict[str, str]()
         self._cutter = stored.windowing and BatchCutter(stored.windowing, stored.by)
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
@@ -92,7 +96,13 @@ class Scorer:
             windows = read_windows(source, self._cutter, stored.schema)
             parts = [(judge(batch), rows) for batch, rows in windows]
             return with_rows(concatenate_verdicts(v for v, _ in parts), [r for _, r in parts])
-        batches = read_raw_batches(source, stored.schema.dialect, wanted=stored.schema)
+        batches = read_raw_batches(
+            source,
+            stored.schema.dialect,
+            wanted=stored.schema,
+            further=[stored.by],
+            latest=self._latest,
+        )
         return concatenate_verdicts(map(judge, batches))
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
@@ -103,7 +113,10 @@ class Scorer:
                 "this model judges windows, not one sample; give samples to scorer().classify, "
                 "which answers whenever they complete one"
             )
-        stored, values = self._stored, self._encode(record)
+        stored = self._stored
+        if stored.schema.dialect.pivot or stored.schema.dialect.totals:
+            return self._as_batch(record, alarm_rate)
+        values = self._encode(record)
         if self._states is None:
             index, probability, surprise, rarity, cause = score_one(stored.tables, values)
         else:
@@ -111,6 +124,13 @@ class Scorer:
             index, probability, surprise, rarity, cause = (part.item() for part in scored)
         number, name = stored.numbers[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
+
+    def _as_batch(self, record: Any, alarm_rate: float) -> Verdict:
+        """For a model whose records draw on those before them."""
+        scorer = self if self._remembers else Scorer(self._stored)
+        return Verdict(
+            *(part.item() for part in vars(scorer.classify([record], alarm_rate)).values())
+        )
 
     def _name_in(self, record: Any) -> Levels | None:
         by, names = self._stored.by, self._stored.schema.source_names

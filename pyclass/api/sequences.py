@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from pyclass.api.fitting import (
     adapt_settings,
 )
 from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE, BatchScorer, Scorer
+from pyclass.api.scorer import ALARM_RATE, BatchScorer
 from pyclass.api.sequence_search import SequenceSearch, calibration_records
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
@@ -75,6 +74,7 @@ def fit_sequence(
     window: int | str | None = None,
     hop: int | None = None,
     rate: float | None = None,
+    pivot: tuple[str, str] | None = None,
 ) -> Model:
     """Find classes that may depend on the class of the record before.
 
@@ -102,6 +102,9 @@ def fit_sequence(
         integer_categories,
         dialect,
         schema,
+        pivot=pivot,
+        in_order=by is None,
+        inspects=not cutting,
     )
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
@@ -146,16 +149,14 @@ class SequenceModel(Model):
     def score_samples(self, source: Any) -> Reals:
         """The log density of each record given those before it. Their sum is the sequences'."""
         schema, scorer = self._stored.schema, BatchScorer(self._stored)
-        batches = read_raw_batches(self._records(source), schema.dialect, wanted=schema)
+        batches = read_raw_batches(
+            self._records(source), schema.dialect, wanted=schema, further=[self._stored.by]
+        )
         return np.concatenate([np.empty(0), *map(scorer.log_density, batches)])
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         """The record alone. `scorer` carries on from one record to the next."""
         return self._scorer.classify_one(record, alarm_rate)
-
-    @cached_property
-    def _scorer(self) -> Scorer:
-        return Scorer(self._stored, remembers=False)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         if not self._stored.tables.drift.size:

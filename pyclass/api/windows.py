@@ -73,6 +73,8 @@ def _cuts(
 ) -> Iterator[tuple[Table, Windowing]]:
     """The windows of each length that may serve. There is at least one."""
     table = samples.table
+    if table.schema.dialect.pivot:
+        raise PyclassError("window needs a column for each channel, so it cannot go with pivot")
     source, rate = channels_of(table.schema), options.rate or table.rate
     if table.rate and rate and abs(table.rate / rate - 1) > 0.01:
         raise PyclassError(f"rate is {rate:g}, but the source states {table.rate:g}; leave it out")

@@ -9,6 +9,7 @@ from pyclass.cli import flags
 from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.export import footprint
+from pyclass.formats.batches import listing
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
 from pyclass.mixture.stored import StoredModel
@@ -49,6 +50,8 @@ def run(arguments: Namespace) -> None:
         )
     if model.tables.drift.size:
         say_note("the readings drift, so call pc_watch: pc_explain judges each record alone")
+    if totals := model.schema.dialect.totals:
+        say_note(f"for {listing(totals)}, give a device each value's rise since the one before")
     show(_needs(model, len(file), learning))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import pyclass
 from pyclass.api.base import stored_of
@@ -11,6 +12,7 @@ from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
 from pyclass.errors import PyclassError
+from pyclass.records import ReadOptions
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -19,6 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--html", metavar="FILE", help="write the report as a page")
     parser.add_argument("--start", metavar="K|MODEL", help="where the search begins")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--rejects", metavar="FILE", help="write malformed rows here, and go on")
     sequences = parser.add_argument_group("sequences")
     add = sequences.add_argument
     add("--sequence", action="store_true", help="a class may depend on the one before")
@@ -33,7 +36,33 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     check_output(arguments.output, *arguments.data)
     check_page(arguments.html, arguments.output, *arguments.data)
-    start = arguments.start
+    check_output(arguments.rejects, arguments.output, arguments.html, *arguments.data)
+    try:
+        model = _fit(arguments)
+    except PyclassError as error:
+        from pyclass.cli.rejecting import offering_rejects
+
+        raise error if arguments.rejects else offering_rejects(error) from None
+    if not arguments.output:
+        say("note: the model was not saved; give -o MODEL to keep it")
+    return conclude(model, arguments.output, arguments.html)
+
+
+def _source(arguments: Namespace) -> Any:
+    if not arguments.rejects:
+        return arguments.data
+    from pyclass.cli.rejecting import valid_batches
+
+    reading = flags.reading(arguments)
+    if arguments.pivot:  # the other flags name sensors, and any text is some sensor's value
+        kinds = dict.fromkeys(arguments.pivot, "categorical")
+        reading = {"types": kinds, "dialect": reading["dialect"]}
+    side = {name: "categorical" for name in (arguments.labels, arguments.by) if name}
+    return valid_batches(arguments.data, ReadOptions(**reading, side=side), arguments.rejects)
+
+
+def _fit(arguments: Namespace) -> pyclass.Model:
+    start, source = arguments.start, _source(arguments)
     options = flags.reading(arguments) | flags.search(arguments) | flags.drift(arguments)
     options |= flags.window(arguments)
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
@@ -46,12 +75,8 @@ def run(arguments: Namespace) -> int:
                 f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"
             )
         order = "auto" if arguments.order is None else arguments.order
-        model = pyclass.fit_sequence(arguments.data, by=arguments.by, order=order, **options)
-    else:
-        model = pyclass.fit(arguments.data, by=arguments.by, **options)
-    if not arguments.output:
-        say("note: the model was not saved; give -o MODEL to keep it")
-    return conclude(model, arguments.output, arguments.html)
+        return pyclass.fit_sequence(source, by=arguments.by, order=order, **options)
+    return pyclass.fit(source, by=arguments.by, **options)
 
 
 def conclude(model: pyclass.Model, path: str | None, page: str | None) -> int:

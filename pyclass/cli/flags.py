@@ -47,6 +47,13 @@ def _header(text: str) -> int:
     return 0 if text == "none" else int(text)
 
 
+def _pivot(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE, two columns")
+    return name, value
+
+
 def add_reading(parser: ArgumentParser, streams: bool = False) -> None:
     add = parser.add_argument_group("reading the records").add_argument
     add("--ignore", type=names, action="extend", default=[], metavar="A,B", help="leave these out")
@@ -79,6 +86,7 @@ def add_reading(parser: ArgumentParser, streams: bool = False) -> None:
         metavar="N",
         help="a column of whole numbers with at most N values is categorical",
     )
+    add("--pivot", type=_pivot, metavar="NAME=VALUE", help="a long table: a column for each NAME")
     add("--schema", metavar="FILE", help="what pyclass schema printed, edited or not")
     add("--max-records", type=int, metavar="N", help="read no more than this many")
     add_dialect(parser, streams)
@@ -126,6 +134,7 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         "integer_categories": arguments.integer_categories,
         "dialect": dialect(arguments),
         "schema": arguments.schema,
+        "pivot": arguments.pivot,
     }
 
 

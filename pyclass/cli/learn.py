@@ -11,9 +11,10 @@ import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
 from pyclass.api.live import Responder
+from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import Windowed
 from pyclass.cli import events, flags
-from pyclass.cli.console import check_output, say, say_notes
+from pyclass.cli.console import check_output, say, say_note, say_notes
 from pyclass.cli.results import check_outputs
 from pyclass.errors import PyclassError
 from pyclass.online.lineage import Event
@@ -40,7 +41,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from pyclass.api.learner import cutter_of
+    from pyclass.api.learner import cutter_of, pivot_of
     from pyclass.api.live_learning import Learning
     from pyclass.cli.stream import Stop, answer
 
@@ -72,6 +73,8 @@ def run(arguments: Namespace) -> int:
     responder: Responder = watching if arguments.events else learning
     if cut := cutter_of(learner):
         responder = Windowed(responder, lambda batch, sender: cut(batch, sender, arguments.keep))
+    if pivot := pivot_of(learner):
+        responder = Pivoted(responder, pivot, options.first_dialect, say_note)
     with Stop() as stop:
         try:
             with events.reporting(arguments, watching, stop.is_requested):

@@ -12,6 +12,7 @@ import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
 from pyclass.api.live import Responder, Scoring
+from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import with_windows
 from pyclass.api.progress import Meter
 from pyclass.cli import events, flags
@@ -21,6 +22,7 @@ from pyclass.extras import optional
 from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
 from pyclass.mixture.stored import StoredModel
+from pyclass.records.pivot import Pivot
 from pyclass.records.sources import read_raw_batches
 from pyclass.report.timeline import Timeline
 from pyclass.schema import Schema
@@ -62,6 +64,8 @@ def run(arguments: Namespace) -> int:
         from pyclass.cli.stream import Stop, answer
 
         with Stop() as stop, _responder(arguments, model, scoring, stop.is_requested) as responder:
+            if (dialect := model.schema.dialect).pivot:
+                responder = Pivoted(responder, Pivot(dialect.pivot), dialect, say_note)
             answer(arguments, responder, arguments.output, stop)
         status = stop.status
     _note_excess(scoring, model, rate)

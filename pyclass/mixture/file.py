@@ -59,7 +59,9 @@ def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
 
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
-    return 2 if model.tables.drift.size or model.tables.owners.size or model.windowing else 1
+    tables, dialect = model.tables, model.schema.dialect
+    newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
+    return 2 if any(newer) else 1
 
 
 def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:

@@ -65,7 +65,7 @@ def write_tape(
 
 
 def _changes_values(options: ReadOptions) -> bool:
-    return bool(options.sentinels or options.integer_categories or options.schema)
+    return bool(options.pivot or options.sentinels or options.integer_categories or options.schema)
 
 
 def _no_records(origin: str) -> PyclassError:

@@ -29,6 +29,9 @@ class ReadOptions:
     dialect: Mapping[str, Any] | None = None
     schema: Any = None  # a schema file, which the other options override
     warm_up: bool = False  # the records only begin a stream, and have been answered already
+    pivot: Any = None  # the names of a long table's columns of sensors and of values
+    in_order: bool = False  # the records are a sequence
+    inspects: bool = True  # look at the first records for long tables and totals
 
     def __post_init__(self) -> None:
         for name in ("max_records", "integer_categories"):
@@ -54,7 +57,10 @@ class ReadOptions:
         dialect: Dialect = self.schema.dialect if self.schema else Dialect()
         words = sentinels_of(tuple(token for key, token in self.sentinels if key is None)).words
         missing = tuple(dict.fromkeys([*dialect.missing, *sorted(words)]))
-        return replace(dialect.with_settings(self.dialect or {}), missing=missing)
+        pivot = dialect.pivot if self.pivot is None else _pivot_columns(self.pivot)
+        return replace(
+            dialect.with_settings(self.dialect or {}), missing=missing, pivot=pivot, totals=()
+        )
 
     def dialect_after(self, earlier: Schema | None) -> Dialect:
         """The same, where a model remembers an earlier source."""
@@ -76,6 +82,12 @@ class ReadOptions:
         ):
             return header
         return replace(header, names=names + header.added, named=True)
+
+
+def _pivot_columns(given: Any) -> tuple[str, ...]:
+    if not (isinstance(given, list | tuple) and given and all(type(name) is str for name in given)):
+        raise PyclassError(f"pivot must be like ('entity_id', 'state'), not {given!r}")
+    return tuple(given)
 
 
 def _sentinels(key: Any, given: Any) -> Iterator[tuple[Any, str]]:

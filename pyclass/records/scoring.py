@@ -15,6 +15,7 @@ from pyclass.records.encoding import Encoder
 from pyclass.records.sources import numeric_array, read_raw_batches
 from pyclass.records.table import Table
 from pyclass.records.tape import temporary_tape
+from pyclass.records.totals import Increments
 from pyclass.schema import Schema
 from pyclass.schema.dialect import parse_number
 
@@ -57,9 +58,9 @@ class EncodedBatch:
 
 def read_batches(source: Any, schema: Schema, note: Notify = ignore_note) -> Iterator[EncodedBatch]:
     """Stream a source in fixed memory. No batch is empty."""
-    encoder = Encoder(schema, {})
+    encoder, increments = Encoder(schema, {}), Increments(schema)
     for batch in _batches(source, schema, note):
-        values = encoder.encode(batch)
+        values = increments.of(encoder.encode(batch), "", batch.begins_file)
         if batch.n_rows:
             yield EncodedBatch(values, batch, encoder)
 
@@ -84,11 +85,12 @@ def table_for(source: Any, schema: Schema, naming: str | None = None) -> Table:
         )
         table.read(0, 0)  # a wrong width is refused now
         return table
+    increments = Increments(schema)
     with temporary_tape() as tape:
         for batch in read_raw_batches(source, schema.dialect, wanted=schema, further=[naming]):
             if naming and not tape.n_rows and position_of(naming, schema, batch.header) is not None:
                 encoder = Encoder(schema, {naming: "categorical"})
-            tape.append(encoder.encode(batch))
+            tape.append(increments.of(encoder.encode(batch), "", batch.begins_file))
         if not tape.n_rows:
             raise PyclassError("the source has no records; give at least one")
         return tape.table(schema, encoder.side)

@@ -26,6 +26,8 @@ from pyclass.formats.files import read_path, read_stream
 from pyclass.formats.paths import expand_glob, is_tape
 from pyclass.formats.request import Request, ignore_note
 from pyclass.records.options import ReadOptions
+from pyclass.records.pivot import Pivot
+from pyclass.records.reshaping import reshaped
 from pyclass.records.tape import read_tape
 from pyclass.schema import Dialect, Schema
 from pyclass.transports.urls import is_url
@@ -40,22 +42,29 @@ def read_raw_batches(
     wanted: Schema | ReadOptions | None = None,
     note: Notify = ignore_note,
     further: Collection[str | None] = (),
+    latest: dict[str, str] | None = None,
 ) -> Generator[RawBatch, None, None]:
     """The first `limit` records. Empty batches occur, so that a lone header is still seen.
 
     `wanted` lets a stream name columns that come without a header, and reject what does not fit.
     `note` is told what is skipped or guessed. `further` are columns that will be asked for beside
-    a model's, of which a file's path can supply `file` and `folder`.
+    a model's, of which a file's path can supply `file` and `folder`. `latest` carries a pivot's
+    values from one source to the next.
     """
     further = wanted.side if isinstance(wanted, ReadOptions) else further
     limit = sys.maxsize if limit is None else limit
-    return _SourceReader(dialect, limit, wanted, note, further).batches(source)
+    pivot, read_for = Pivot(dialect.pivot, latest) if dialect.pivot else None, wanted
+    if pivot:
+        further = (*further, pivot.columns[0])
+        read_for = ReadOptions(side={pivot.columns[0]: "categorical"}) if is_url(source) else None
+    batches = _SourceReader(dialect, limit, read_for, note, further).batches(source)
+    return reshaped(batches, pivot, wanted, note)
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:
     """The whole source as one batch, if it is a numeric array."""
     numeric = isinstance(source, np.ndarray) and source.dtype.kind in "fiu"
-    return from_array(source, dialect) if numeric else None
+    return from_array(source, dialect) if numeric and not dialect.totals else None
 
 
 def is_dask(source: Any) -> bool:

@@ -69,6 +69,8 @@ class Dialect:
     header: int = 1  # its line, or 0 for none
     sheet: str = ""
     keep_case: bool = False
+    pivot: tuple[str, ...] = ()  # of a long table: the columns of sensors' names and of values
+    totals: tuple[str, ...] = ()  # columns of which the model has the increments
     given: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
@@ -82,6 +84,8 @@ class Dialect:
             raise PyclassError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
         if any(len(t.encode(errors="replace")) > 255 or not t.isprintable() for t in self.missing):
             raise PyclassError("a missing value must be printable text of at most 255 bytes")
+        if len(set(self.pivot)) != len(self.pivot) or len(self.pivot) not in (0, 2):
+            raise PyclassError("pivot must name two columns: the sensors' names, and the values")
         if self.header < 0:
             raise PyclassError(f"the header is a line from 1 up, or 0 for none, not {self.header}")
         if self.encoding != "utf-8":

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError
-from pyclass.formats.arrays import MemoryBatch, Series
-from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values
+from pyclass.formats.arrays import Series
+from pyclass.formats.batches import Header, Levels, RawBatch, Values
 from pyclass.formats.matching import position_of
 from pyclass.kernel.buffers import Indices
+from pyclass.records.derived import DerivedBatch
 from pyclass.records.encoding import Encoder
 from pyclass.records.precision import infer_precision
 from pyclass.records.sender_batch import SenderBatch
@@ -24,48 +25,28 @@ from pyclass.timeseries.windows import Cutter
 RECORDING = "(recording)"  # a column that names each window's file and its value of `by`
 
 
-class WindowBatch(RawBatch):
+class WindowBatch(DerivedBatch):
     """Some columns of its own, and then the last values of some of the samples' columns."""
 
     def __init__(
         self, own: dict[str, Series], samples: RawBatch, rows: Indices, passed: dict[str, int]
     ) -> None:
-        self._parts = own, samples, passed
-        self.rows, self.n_rows, self.begins_file = rows, len(rows), samples.begins_file
         given = {samples.header.names[at]: name for name, at in passed.items()}
-        self.header = Header(
+        header = Header(
             samples.header.origin,
             (*own, *passed),
             dialect=samples.dialect,
             categorical=frozenset(given[n] for n in samples.header.categorical if n in given),
             unused={given[n]: why for n, why in samples.header.unused.items() if n in given},
         )
-        self._own = MemoryBatch(self.header, list(own.values()), len(rows))
-        self._last = SenderBatch(samples).rows(rows)
-        self._sources: list[tuple[RawBatch, int]] = [(self._own, at) for at in range(len(own))]
-        self._sources += [(self._last, at) for at in passed.values()]
+        super().__init__(header, own, SenderBatch(samples).rows(rows), passed)
+        self.rows, self.begins_file, self._parts = rows, samples.begins_file, (own, samples, passed)
 
     def only(self, names: Sequence[str]) -> WindowBatch:
         """With no last values but these."""
         own, samples, passed = self._parts
         kept = {name: at for name, at in passed.items() if name in names}
         return WindowBatch(own, samples, self.rows, kept)
-
-    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
-        values, tallies = (
-            np.empty((self.n_rows, len(positions))),
-            np.empty((len(positions), 3), int),
-        )
-        for j, (batch, at) in enumerate(map(self._sources.__getitem__, positions)):
-            values[:, j : j + 1], tallies[j : j + 1] = batch.numbers([at])
-        return values, tallies
-
-    def levels(self, position: int) -> Levels:
-        batch, at = self._sources[position]
-        return batch.levels(at)
-
-    def place(self, row: int) -> str:
-        return self._last.place(row)
 
 
 class BatchCutter:
@@ -135,7 +116,7 @@ def read_windows(
     """A source's windows for a model of this schema, with the row in it that ends each."""
     inputs, done = cutter.windowing.inputs(schema), 0
     passed = passed_columns(cutter.windowing, schema)
-    for batch in read_raw_batches(source, inputs.dialect, wanted=inputs):
+    for batch in read_raw_batches(source, inputs.dialect, wanted=inputs, further=[cutter.by]):
         windows = cutter.cut(batch, "", passed, named)
         yield windows, done + windows.rows
         done += batch.n_rows
