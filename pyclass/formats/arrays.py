@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from pyclass.schema import Dialect
 
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"
-TIMES = "it holds times"
+TIMES, LISTS = "it holds times", "it holds lists"
 
 
 def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
@@ -33,6 +34,12 @@ def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
     if list(positions) == list(range(first, first + len(positions))):
         return values[:, first : first + len(positions)]
     return values.take(positions, axis=1)
+
+
+def levels_of(texts: Iterable[str], by_value: bool = False) -> Levels:
+    seen: dict[str, int] = {}
+    codes = [seen.setdefault(text, len(seen)) for text in texts]
+    return Levels(np.array(codes, np.intp), list(seen), by_value)
 
 
 class MemoryBatch(RawBatch):
@@ -98,11 +105,11 @@ class MemoryBatch(RawBatch):
         if column.dtype.kind in NUMERIC + "b" and not _is_masked(column):
             distinct, codes = np.unique(column, return_inverse=True)
             return Levels(codes, [spelling(value) for value in distinct], True)
-        cells = list(column) if column.dtype.kind in "fmM" else column.tolist()
-        seen: dict[str, int] = {}
-        listed = [seen.setdefault(spelling(cell), len(seen)) for cell in cells]
+        if column.dtype.kind in "mM":
+            return levels_of("" if np.isnat(cell) else str(cell) for cell in np.asarray(column))
+        cells = list(column) if column.dtype.kind == "f" else column.tolist()
         by_value = is_value(next((cell for cell in cells if spelling(cell)), None))
-        return Levels(np.array(listed, np.intp), list(seen), by_value)
+        return levels_of(map(spelling, cells), by_value)
 
     def place(self, row: int) -> str:
         return f"{self.header.origin}, row {self._first + row}"
@@ -172,18 +179,36 @@ def from_columns(
 
 
 def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBatch:
-    columns = [_polars_series(series) for series in frame.get_columns()]
-    return from_columns("the frame", frame.columns, columns, dialect, first)
+    """Read as an Arrow table is, though pyarrow need not be installed."""
+    leaves = [leaf for series in frame.get_columns() for leaf in _polars_leaves(series)]
+    columns = [_polars_series(series) for series in leaves]
+    batch = from_columns("the frame", [series.name for series in leaves], columns, dialect, first)
+    unused = dict(batch.header.unused)
+    for name, series in zip(batch.header.names, leaves, strict=True):
+        if series.dtype.is_nested() or series.dtype.is_temporal():
+            unused[name] = LISTS if series.dtype.is_nested() else TIMES
+    batch.header = replace(batch.header, unused=unused)
+    return batch
+
+
+def _polars_leaves(series: Any) -> Iterator[Any]:
+    """The series, or the fields of a struct, named by their path."""
+    if type(series.dtype).__name__ != "Struct":
+        yield series
+        return
+    for name in series.struct.fields:
+        yield from _polars_leaves(series.struct.field(name).alias(f"{series.name}.{name}"))
 
 
 def _polars_series(series: Any) -> Series:
     kind = type(series.dtype).__name__
     if kind in ("Categorical", "Enum"):
-        seen: dict[str, int] = {}
-        codes = [seen.setdefault(spelling(cell), len(seen)) for cell in series.to_list()]
-        return Levels(np.array(codes, np.intp), list(seen))
-    if kind in ("List", "Array", "Struct"):
+        return levels_of(map(spelling, series.to_list()))
+    if kind in ("List", "Array", "Int128", "UInt128"):  # NumPy has no such types
         return np.fromiter(series.to_list(), object, len(series))
+    if series.null_count() and (kind == "Boolean" or series.dtype.is_integer()):
+        plain = series.fill_null(strategy="zero").to_numpy()
+        return np.ma.masked_array(plain, series.is_null().to_numpy())
     return np.asarray(series.to_numpy())
 
 
@@ -219,7 +244,7 @@ def _pandas_series(series: Any) -> Series:
         categories = list(dtype.categories.to_numpy())
         texts = [spelling(category) for category in categories]
         return Levels(series.cat.codes.to_numpy(), texts, any(map(is_value, categories)))
-    if isinstance(dtype, np.dtype):
+    if isinstance(dtype, np.dtype) or hasattr(series, "sparse"):
         return np.asarray(series)
     if dtype.kind in NUMERIC + "b":  # nullable
         plain = series.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))

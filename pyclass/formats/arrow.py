@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import IO, Any
 
 import numpy as np
 
 from pyclass.extras import optional
-from pyclass.formats.arrays import TIMES, MemoryBatch, Series
+from pyclass.formats.arrays import LISTS, TIMES, MemoryBatch, Series, levels_of
 from pyclass.formats.batches import Header, Levels, RawBatch, batch_rows, check_width
 from pyclass.formats.cells import is_value, spelling
 from pyclass.formats.libraries import library_faults
+from pyclass.formats.paths import partition_values
 from pyclass.formats.request import Request
 from pyclass.schema import Dialect
 
@@ -27,7 +29,8 @@ def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
     with library_faults(origin, "Parquet or Arrow"):
         for batch in _batches(file, origin):
             batch.validate(full=True)  # the library trusts the offsets in a file
-            yield from from_arrow(batch, origin, request.dialect, done, request.limit - done)
+            table = _with_partitions(batch, origin)
+            yield from from_arrow(table, origin, request.dialect, done, request.limit - done)
             done += batch.num_rows
 
 
@@ -48,20 +51,67 @@ def _batches(file: IO[bytes], origin: str) -> Iterator[Any]:
         yield from _pyarrow().ipc.open_stream(file)
 
 
+def _with_partitions(batch: Any, path: str) -> Any:
+    """A partitioned data set keeps some of its columns only in the names of its folders."""
+    arrow = _pyarrow()
+    table, own = _as_table(batch), {name.casefold() for name in batch.schema.names}
+    for name, value in partition_values(path).items():
+        if name.casefold() not in own:
+            cells = arrow.repeat(arrow.scalar(value, arrow.string()), table.num_rows)
+            table = table.append_column(name, cells)
+    return table
+
+
+def _as_table(batch: Any) -> Any:
+    arrow = _pyarrow()
+    return arrow.Table.from_batches([batch]) if isinstance(batch, arrow.RecordBatch) else batch
+
+
 def from_arrow(
     table: Any, origin: str, dialect: Dialect, first: int, limit: int
 ) -> Iterator[RawBatch]:
     """A table or a record batch. The fields of a struct are named by their path."""
-    arrow = _pyarrow()
-    table = arrow.Table.from_batches([table]) if isinstance(table, arrow.RecordBatch) else table
+    arrow, table = _pyarrow(), _as_table(table)
     while any(arrow.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     header = _header(table.schema, origin, dialect)
     stop, size = min(table.num_rows, limit), batch_rows(len(header.names))
     for start in range(0, max(stop, 1), size):
-        part = table.slice(start, min(size, stop - start))
-        columns = [_series(column.combine_chunks()) for column in part.columns]
-        yield MemoryBatch(header, columns, part.num_rows, first + start)
+        yield _ArrowBatch(header, table.slice(start, min(size, stop - start)), first + start)
+
+
+class _ArrowBatch(MemoryBatch):
+    """NumPy holds neither a decimal's digits nor a time's zone, so their text comes from Arrow."""
+
+    def __init__(self, header: Header, table: Any, first: int) -> None:
+        columns = [_series(column.combine_chunks()) for column in table.columns]
+        super().__init__(header, columns, table.num_rows, first)
+        self._table = table
+
+    def slice(self, start: int, stop: int) -> MemoryBatch:
+        return _ArrowBatch(self.header, self._table.slice(start, stop - start), self._first + start)
+
+    def levels(self, position: int) -> Levels:
+        column = self._table.column(position)
+        if _pyarrow().types.is_decimal(column.type):
+            digits = ["" if cell is None else f"{cell:f}" for cell in column.to_pylist()]
+            return levels_of(digits, by_value=True)
+        if getattr(column.type, "tz", None):
+            return levels_of(_zoned_times(column.combine_chunks()))
+        return super().levels(position)
+
+
+def _zoned_times(array: Any) -> list[str]:
+    """In ISO 8601, with the offset. Python knows the zones, and NumPy keeps the nanoseconds."""
+    seconds = array.cast(_pyarrow().timestamp("s", array.type.tz), safe=False).to_pylist()
+    texts = []
+    for utc, local in zip(array.to_numpy(zero_copy_only=False), seconds, strict=True):
+        if local is None:
+            texts.append("")
+        else:
+            offset = np.timedelta64(local.utcoffset() // timedelta(seconds=1), "s")
+            texts.append(f"{utc + offset}{local.isoformat()[len('YYYY-MM-DDThh:mm:ss') :]}")
+    return texts
 
 
 def _header(schema: Any, origin: str, dialect: Dialect) -> Header:
@@ -73,13 +123,16 @@ def _header(schema: Any, origin: str, dialect: Dialect) -> Header:
         name: "it holds a frame's row labels" for name in names if name.startswith(_ROW_LABELS)
     }
     unused |= {names[at]: TIMES for at, kind in kinds.items() if types.is_temporal(kind)}
-    unused |= {names[at]: "it holds lists" for at, kind in kinds.items() if types.is_nested(kind)}
+    unused |= {names[at]: LISTS for at, kind in kinds.items() if types.is_nested(kind)}
     return Header(origin, names, True, dialect, frozenset(coded), unused)
 
 
 def _series(array: Any) -> Series:
     arrow, kind = _pyarrow(), array.type
     types = arrow.types
+    if types.is_integer(kind) and array.null_count:  # as floats, long ones would be rounded
+        gaps = array.is_null().to_numpy(zero_copy_only=False)
+        return np.ma.masked_array(array.fill_null(0).to_numpy(), gaps)
     if types.is_integer(kind) or types.is_floating(kind) or types.is_timestamp(kind):
         return np.asarray(array.to_numpy(zero_copy_only=False))
     if types.is_decimal(kind):  # by way of its digits, so that it is rounded as text is

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -13,7 +15,7 @@ from typing import IO, Any
 
 from pyclass.errors import PyclassError
 from pyclass.extras import optional
-from pyclass.formats.batches import RawBatch, listing
+from pyclass.formats.batches import Notify, RawBatch, listing
 from pyclass.formats.cells import spelling
 from pyclass.formats.libraries import library_faults
 from pyclass.formats.request import Request
@@ -24,6 +26,10 @@ from pyclass.formats.text.driver import read_text
 MAX_STRINGS_BYTES = 1 << 28  # the workbook's table of texts is held whole
 _FORM = "an .xlsx workbook"
 _SAMPLE_ROWS = 200  # rows
+_ERROR_VALUE = re.compile(
+    r"#(NAME\?|GETTING_DATA|(NULL|DIV/0|VALUE|REF|NUM|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN"
+    r"|PYTHON|EXTERNAL|ERROR)!)"
+)
 
 
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
@@ -33,8 +39,9 @@ def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
         with library_faults(origin, _FORM), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             sheet = _choose_sheet(book.worksheets, origin, request)
-            pieces = _as_csv(sheet, _columns(sheet))
+            span = _table_columns(list(_first_rows(sheet)))
         place = f"{origin}, sheet {sheet.title!r}"
+        pieces = _as_csv(_without_remarks(sheet, span, place, request.note), span)
         dialect = replace(request.dialect.with_settings({"delimiter": ","}), sheet=sheet.title)
         text = TextStream(ByteStream(lambda _: next(pieces, ""), place), dialect, request.note)
         yield from read_text(text, replace(request, dialect=dialect))
@@ -55,7 +62,7 @@ def _open_workbook(file: IO[bytes], origin: str) -> Any:
 
 
 def _choose_sheet(sheets: list[Any], origin: str, request: Request) -> Any:
-    """The sheet that was named or remembered, or else the first that holds a fair-sized table."""
+    """The sheet that was named or remembered, or the first visible one with a fair-sized table."""
     wanted, titles = request.dialect.sheet, [sheet.title for sheet in sheets]
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs misstate them
@@ -67,32 +74,70 @@ def _choose_sheet(sheets: list[Any], origin: str, request: Request) -> Any:
         raise PyclassError(f"{origin}: no sheet {wanted!r}; choose from {listing(titles)}")
     if len(sheets) == 1:
         return sheets[0]
+    sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     sizes = [
         sum(cell is not None for row in _first_rows(sheet) for cell in row) for sheet in sheets
     ]
-    at = next(at for at, size in enumerate(sizes) if 2 * size >= max(sizes))
-    others = listing(titles[:at] + titles[at + 1 :])
-    request.note(f"{origin}: read sheet {titles[at]!r}, not {others}; --sheet chooses another")
-    return sheets[at]
+    chosen = next(s for s, size in zip(sheets, sizes, strict=True) if 2 * size >= max(sizes))
+    others = listing([title for title in titles if title != chosen.title])
+    request.note(f"{origin}: read sheet {chosen.title!r}, not {others}; --sheet chooses another")
+    return chosen
 
 
 def _first_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return islice(sheet.iter_rows(values_only=True), _SAMPLE_ROWS)
 
 
-def _columns(sheet: Any) -> int:
-    return max(map(_filled_width, _first_rows(sheet)), default=0)
+def _table_columns(rows: list[tuple[Any, ...]]) -> range:
+    """From the well-filled columns outwards, as far as empty ones that part them from remarks."""
+    filled = [{at for at, cell in enumerate(row) if cell is not None} for row in rows]
+    counts = Counter(at for row in filled for at in row)
+    if not counts:
+        return range(0)
+    fullest = max(counts.values())
+    dense = {at for at, count in counts.items() if 2 * count >= fullest}
+    header = next((row for row in filled if 2 * len(row & dense) > len(dense)), set())
+    start, stop = min(dense), max(dense) + 1
+    # One empty column may be a spacer: after the rows' labels, or before a column with a heading.
+    while start - 1 in counts or start - 2 in counts:
+        start -= 1
+    while stop in counts or stop + 1 in header:
+        stop += 1
+    # A heading with numbers under it marks a column of the table, however far off and sparse.
+    headed = [at for at in header if counts[at] > 1 and any(_is_number(row, at) for row in rows)]
+    return range(min([start, *headed]), max([stop - 1, *headed]) + 1)
+
+
+def _is_number(row: tuple[Any, ...], at: int) -> bool:
+    return at < len(row) and isinstance(row[at], int | float)
+
+
+def _without_remarks(
+    sheet: Any, span: range, place: str, note: Notify
+) -> Iterator[tuple[Any, ...]]:
+    """The rows. A cell that touches the table is no remark, and is left for the reader to judge."""
+    noted = False
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = list(row)
+        if span and all(cell is None for cell in row[span.stop : span.stop + 1]):
+            del cells[span.stop :]
+        cells[: span.start] = [None] * min(span.start, len(cells))
+        if not noted and len(row) - row.count(None) > len(cells) - cells.count(None):
+            note(f"{place}: skipped remarks that stand apart from the table, from row {number}")
+            noted = True
+        yield tuple(cells)
 
 
 def _filled_width(row: tuple[Any, ...]) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell is not None), default=0)
 
 
-def _as_csv(sheet: Any, width: int) -> Iterator[str]:
+def _as_csv(rows: Iterator[tuple[Any, ...]], span: range) -> Iterator[str]:
     """A line for each row, so that messages give the sheet's own row numbers."""
-    rows = sheet.iter_rows(values_only=True)
+    # Columns keep their places too, unless the margin is so wide that the header would look blank.
+    margin = span.start if span.start >= len(span) else 0
     while some := list(islice(rows, _SAMPLE_ROWS)):
-        yield "".join(_line(row[: _filled_width(row)], width) for row in some)
+        yield "".join(_line(row[margin : _filled_width(row)], span.stop - margin) for row in some)
 
 
 def _line(row: tuple[Any, ...], width: int) -> str:
@@ -101,6 +146,8 @@ def _line(row: tuple[Any, ...], width: int) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
+        if _ERROR_VALUE.fullmatch(value):
+            return "#N/A"
         text = " ".join(value.splitlines())
         return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text else text
     if isinstance(value, float) and not value.is_integer():

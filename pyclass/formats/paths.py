@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
 from pyclass.errors import PyclassError
 from pyclass.formats.detection import TAPE_MAGIC
 
+_PARTITION = re.compile(r"([^=]+)=(.*)")
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
 
 def expand_glob(path: str | os.PathLike[str]) -> list[str]:
-    """The path, or if there is no such file those that it matches, with 2 before 10."""
+    """The path, or if there is no such file those that it matches, with 2 before 10.
+
+    A folder that holds a Parquet data set stands for its files.
+    """
     name = os.fspath(path)
+    if os.path.isdir(name):  # noqa: PTH112 - Path would take "" for the current folder
+        return _in_order(map(str, _parquet_parts(Path(name)))) or [name]
     if not re.search(r"[*?[]", name) or os.path.lexists(name) or "\0" in name:
         return [name]
     import glob
@@ -21,7 +31,31 @@ def expand_glob(path: str | os.PathLike[str]) -> list[str]:
     found = [match for match in glob.glob(name, recursive=True) if Path(match).is_file()]  # noqa: PTH207
     if not found:
         raise PyclassError(f"{name}: no file has or matches this name; check the pattern")
-    return sorted(found, key=lambda match: re.sub(r"\d+", lambda n: n[0].zfill(20), match))
+    return _in_order(found)
+
+
+def _in_order(paths: Iterable[str]) -> list[str]:
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path))
+
+
+def _parquet_parts(folder: Path) -> Iterator[Path]:
+    """Its Parquet files, and those of its partitions. Writers hide their own files by a prefix."""
+    for path in folder.glob("[!._]*"):
+        if path.is_dir():
+            yield from _parquet_parts(path) if _PARTITION.fullmatch(path.name) else ()
+        elif path.is_file():
+            with open_file(path) as file:
+                if file.read(4) == b"PAR1" or path.suffix == ".parquet":
+                    yield path
+
+
+def partition_values(path: str) -> dict[str, str | None]:
+    """What the folders just above a file say of its records, in Hive's form: site=a/year=2024/."""
+    from urllib.parse import unquote
+
+    folders = takewhile(bool, map(_PARTITION.fullmatch, reversed(Path(path).parent.parts)))
+    pairs = [match.groups() for match in folders if match][::-1]
+    return {unquote(k): None if v == _NULL_PARTITION else unquote(v) for k, v in pairs}
 
 
 def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
