@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,21 @@ __all__ = ["MessageLengthMixture"]
 
 class _InputError(pyclass.PyclassError, ValueError):
     """scikit-learn expects a ValueError."""
+
+
+@contextmanager
+def _value_errors() -> Iterator[None]:
+    try:
+        yield
+    except pyclass.PyclassError as error:
+        raise _InputError(error) from error
+
+
+def _class_indices(model: pyclass.Model, records: Any) -> NDArray[np.int64]:
+    """Columns of `predict_proba`. A learner's class numbers have holes, where classes have gone."""
+    numbers = np.array([found.number for found in model.classes])
+    order = numbers.argsort().astype(np.int64)
+    return order[numbers.searchsorted(model.predict(records), sorter=order)]
 
 
 class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -73,19 +89,18 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         return tags
 
+    @_value_errors()
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MessageLengthMixture:
         records = self._records(X, reset=True)
         names = "classes", "hierarchy", "criterion", "time_limit", "threads"
         options = self._shared_options() | {name: getattr(self, name) for name in names}
         if self.max_classes == MAX_CLASSES:  # scikit-learn passes defaults on as if they were given
             del options["max_classes"]
-        try:
-            model = pyclass.fit(records, weights=sample_weight, **options)
-        except pyclass.PyclassError as error:
-            raise _InputError(error) from error
+        model = pyclass.fit(records, weights=sample_weight, **options)
         self._learner: pyclass.Learner | None = None
         return self._fitted(model, records)
 
+    @_value_errors()
     def partial_fit(self, X: Any, y: Any = None) -> MessageLengthMixture:
         """Learn from one more batch, as `pyclass.Learner` does. It carries on from any `fit`."""
         start = getattr(self, "_unclustered", None) or getattr(self, "model_", None)
@@ -97,14 +112,17 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self._learner.learn(records)
         return self._fitted(self._learner.model, records)
 
+    @_value_errors()
     def predict(self, X: Any) -> NDArray[np.int64]:
         records = self._records(X)
-        return self.model_.predict(records)
+        return _class_indices(self.model_, records)
 
+    @_value_errors()
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         records = self._records(X)
         return self.model_.predict_proba(records)
 
+    @_value_errors()
     def score_samples(self, X: Any) -> NDArray[np.float64]:
         records = self._records(X)
         return self.model_.score_samples(records)
@@ -132,5 +150,6 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         # A learner goes on from the classes: it could never part those of a clustered model.
         self._unclustered = model if self.clusters else None
         model = model.clustered() if self.clusters else model
-        self.model_, self.n_classes_, self.labels_ = model, model.n_classes, model.predict(records)
+        self.labels_ = _class_indices(model, records)
+        self.model_, self.n_classes_ = model, model.n_classes
         return self

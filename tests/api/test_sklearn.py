@@ -55,3 +55,19 @@ def test_clusters_are_given_while_the_classes_go_on_learning():
     assert agreement(joined.labels_, truth[:900]) == 1
     expected = plain.partial_fit(skewed[900:]).model_.clustered().predict_proba(skewed)
     assert joined.partial_fit(skewed[900:]).predict_proba(skewed) == pytest.approx(expected)
+
+
+def test_labels_index_the_probabilities_after_classes_have_come_and_gone():
+    estimator = MessageLengthMixture(half_life=50).fit(RECORDS)
+    for seed in range(4):
+        estimator.partial_fit(later := blobs([[40, 40], [0, 9]], 200, seed=seed)[0])
+    assert [c.number for c in estimator.model_.classes] != list(range(estimator.n_classes_))
+    likeliest = estimator.predict_proba(later).argmax(axis=1)
+    assert estimator.predict(later).tolist() == estimator.labels_.tolist() == likeliest.tolist()
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_proba", "score", "partial_fit"])
+def test_bad_input_is_a_value_error(method):
+    estimator = MessageLengthMixture(1).fit(pd.DataFrame(RECORDS, columns=["a", "b"]))
+    with pytest.raises(ValueError, match="'high' is not a number"):
+        getattr(estimator, method)(pd.DataFrame({"a": [1, "high"], "b": [1, 2]}))
