@@ -23,7 +23,8 @@ _BOTH = slice(_WHOLE)  # the class and the rest
 def contrasts(model: StoredModel, components: Collection[int]) -> list[Entry]:
     """For the class that these make up, an entry for each feature, the most influential first.
 
-    Influence is the Kullback-Leibler divergence of the class from the whole population, in nits.
+    Influence is the Kullback-Leibler divergence of the class from the whole population, in nits,
+    times the share of the class's records in which the feature is known.
     """
     trio, layout = _class_rest_and_whole(model.mixture, components), model.mixture.layout
     entries = []
@@ -36,6 +37,7 @@ def contrasts(model: StoredModel, components: Collection[int]) -> list[Entry]:
             entry = _categorical(marginal_counts(layout, trio.stats, j), names)
         else:
             entry = _linear(trio, j)
+        entry["influence"] *= min(entry["known"] / max(float(trio.stats[_CLASS, 0]), 1e-30), 1.0)
         entries.append({"name": feature_name(model, j), "kind": feature.family.kind, **entry})
     return sorted(entries, key=lambda entry: -entry["influence"])
 

@@ -36,3 +36,13 @@ def test_a_class_against_the_rest():
     assert entries["colour"]["influence"] == pytest.approx(
         stats.entropy(counts[1], counts.sum(0)), 1e-3
     )
+
+
+def test_a_column_that_few_records_have_marks_no_class():
+    rng = np.random.default_rng(0)
+    price = np.append(rng.normal(10, 2, 100), rng.normal(90, 2, 200))
+    locker = ["K7", *[""] * 99, *["D1"] * 200]
+    summary = json.loads(pyclass.fit({"price": price, "locker": locker}).report("json"))
+    first, second = summary["classes"][1]["columns"]
+    assert (first["name"], second["name"]) == ("price", "locker")
+    assert second["influence"] == pytest.approx(np.log(201) / 100, rel=0.01)
