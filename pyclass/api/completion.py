@@ -14,6 +14,7 @@ from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.passes import score
 from pyclass.mixture.coupling import Chain
+from pyclass.mixture.domains import conform, domains_of
 from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, impute_gaps
 from pyclass.mixture.stored import StoredModel
 from pyclass.records import EncodedBatch, read_batches
@@ -85,13 +86,17 @@ def _fill_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
 def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
     rng = np.random.default_rng(seed)
     size = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
-    classes = np.empty(0, np.intp)
+    classes, columns = np.empty(0, np.intp), model.schema.columns
+    domains = domains_of(columns, model.sampling_tables, model.domains or {})
     for start in range(0, count, size):
         last = int(classes[-1]) if start else None
         classes = draw_classes(model.tables, min(size, count - start), rng)
         if isinstance(chain := model.mixture.coupling, Chain):
             classes = draw_chain(chain.transitions[:-1], classes, last, rng)
-        yield draw_records(model.sampling_tables, classes, rng)
+        records = draw_records(model.sampling_tables, classes, rng)
+        for at, domain in domains.items():
+            records[:, at] = conform(records[:, at], columns[at], domain)
+        yield records
 
 
 def sample(model: StoredModel, count: int, seed: int) -> NDArray[Any]:

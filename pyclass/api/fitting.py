@@ -24,6 +24,7 @@ from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.calibration import Calibration, Rarity, cross_validate, rarity_alone
+from pyclass.mixture.domains import measure_domains
 from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
@@ -166,7 +167,8 @@ def to_stored_model(
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
     model = model.with_calibration(calibration or calibrate(mixture, sample))
     model = model.with_clusters(sample)
-    return replace(model, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
+    domains = measure_domains(model.schema.columns, sample.values)
+    return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
 def _search(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:

@@ -9,7 +9,9 @@ from pyclass.api.arguments import whole
 from pyclass.api.base import stored_of
 from pyclass.api.completion import samples
 from pyclass.cli.console import check_output, output
-from pyclass.formats.output import format_header, format_rows, in_kind
+from pyclass.formats.output import Coded, Floats, format_header, format_rows, in_kind
+from pyclass.kernel.buffers import Reals
+from pyclass.schema import Column
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -27,4 +29,12 @@ def run(arguments: Namespace) -> None:
     with output(arguments.output) as out:
         out.write(format_header([column.name for column in columns]))
         for values in samples(model, count, seed):
-            out.write(format_rows(list(map(in_kind, columns, values.T))))
+            out.write(format_rows(list(map(_field, columns, values.T))))
+
+
+def _field(column: Column, values: Reals) -> Coded | Floats:
+    """With digits enough for a grid such as sixteenths, whose points are longer than its step."""
+    field = in_kind(column, values)
+    if isinstance(field, Coded):
+        return field
+    return Floats(values, field.digits + 4 if field.digits + 4 <= 15 else 0)  # 0 is exactly

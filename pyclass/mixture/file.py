@@ -14,6 +14,7 @@ from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import RecordTerms
 from pyclass.kernel.tables import Tables, background_table
 from pyclass.mixture.coupling import Chain, Coupling, Potts
+from pyclass.mixture.domains import Domain
 from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import Improvement, LocalOptimum, SearchLog, StoredModel
@@ -44,6 +45,8 @@ def to_bytes(model: StoredModel) -> bytes:
     entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
     entries |= {"predates_drift": True} if model.predates_drift else {}
     entries |= {"window": model.windowing.to_map()} if model.windowing else {}
+    if model.domains:
+        entries["domains"] = {name: list(domain) for name, domain in model.domains.items()}
     if model.known_clusters is not None or model.cluster_sample is not None:
         entries["clusters"] = list(model.clusters)
     return seal("model", entries, _version(model))
@@ -139,6 +142,9 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             predates_drift="calibrated" not in entries or bool(entries.get("predates_drift")),
             windowing=Windowing.from_map(entries["window"]) if "window" in entries else None,
             known_clusters=_clusters(entries.get("clusters"), mixture.numbers, labels),
+            domains={
+                name: _domain(entry) for name, entry in dict(entries.get("domains", {})).items()
+            },
         )
 
 
@@ -242,6 +248,12 @@ def _clusters(
     apart = len({cluster_of[number] for number in labels}) == len(labels)
     _require(apart and distinct == set(range(len(distinct))), "its clusters are invalid")
     return tuple(cluster_of.values())
+
+
+def _domain(entry: Any) -> Domain:
+    domain = Domain(*(None if value is None else float(value) for value in entry))
+    _require(all(np.isfinite(value or 0) for value in domain), "a column's domain is invalid")
+    return domain
 
 
 def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:

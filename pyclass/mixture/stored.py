@@ -17,6 +17,7 @@ from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Calibration
 from pyclass.mixture.clusters import find_clusters
+from pyclass.mixture.domains import Domain
 from pyclass.mixture.mixture import Mixture
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
@@ -72,6 +73,7 @@ class StoredModel:
     windowing: Windowing | None = None  # where its records are the features of windows
     known_clusters: tuple[int, ...] | None = None  # see `clusters`
     cluster_sample: Records | None = None  # to find them from when first asked; never saved
+    domains: dict[str, Domain] | None = None  # by column, as a fit measured them, for samples
 
     @classmethod
     def of(

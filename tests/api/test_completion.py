@@ -50,3 +50,28 @@ def test_a_frame_keeps_its_index_types_and_other_columns():
     pd.testing.assert_frame_equal(filled.where(frame.notna()).isna(), frame.isna())
     assert (filled.dtypes == frame.dtypes).all()
     assert filled.r0[frame.r0.notna()].equals(frame.r0.dropna())
+
+
+def test_samples_keep_to_grids_and_bounds(tmp_path):
+    rng = np.random.default_rng(0)
+    wet = rng.random(400) < 0.4
+    table = {
+        "rain": (wet * rng.exponential(4, 400)).round(1),
+        "pump": 1.0 * (rng.random(400) < 0.3),
+        "kelvin": 273.15 + rng.normal(20, 3, 400).round(),
+        "load": np.minimum(rng.normal(90, 10, 400), 100),
+        "size": np.ceil(rng.lognormal(0, 1, 400) * 4) / 4,
+    }
+    model = pyclass.fit(table, types={"pump": "real", "size": "positive"}, max_classes=4)
+    model.save(tmp_path / "m")
+    drawn = pyclass.load(tmp_path / "m").sample(4000)
+    assert (drawn == model.sample(4000)).all()
+    assert (drawn["rain"].min(), drawn["load"].max(), drawn["size"].min()) == (0, 100, 0.25)
+    assert set(drawn["pump"]) == {0, 1}
+    for name, digits in ("rain", 1), ("kelvin", 2), ("size", 2):
+        assert (drawn[name] == drawn[name].round(digits)).all()
+    assert drawn["kelvin"] % 1 == pytest.approx(0.15)
+    for name, column in table.items():
+        assert drawn[name].mean() == pytest.approx(column.mean(), abs=0.2 * column.std())
+    moved = model.refine(table | {"rain": table["rain"] - 50}, 5)
+    assert moved.sample(200)["rain"].mean() < -40
