@@ -154,7 +154,7 @@ def _size_of(series: Any) -> tuple[int, int]:
 def _tiff_samples(series: Any) -> NDArray[Any]:
     """As height x width x pages x samples."""
     array = np.moveaxis(series.asarray(), [series.axes.index(axis) for axis in "YX"], [0, 1])
-    return array.reshape(*_size_of(series), -1, series.keyframe.samplesperpixel)
+    return np.asarray(array).reshape(*_size_of(series), -1, series.keyframe.samplesperpixel)
 
 
 def _tiff_bands(series: Any, blanks: Sequence[float]) -> NDArray[Any]:
