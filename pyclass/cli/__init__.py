@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli.console import INTERRUPTED, say
+from pyclass.cli.console import INTERRUPTED, say, silence
 
 _COMMANDS = (
     "fit",
@@ -59,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted")
         return INTERRUPTED
     except BrokenPipeError:  # the reader has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         return 0
     except (PyclassError, OSError) as error:
         say(f"error: {error}")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import os
+import select
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
@@ -16,10 +19,42 @@ from pyclass.report.text import printable
 from pyclass.transports.urls import is_url, without_password
 
 INTERRUPTED = 130
+_POLL_SECONDS = 0.1
+
+
+class Patience:
+    """How much longer a stalled reader is waited for. There is no limit until a stop is asked."""
+
+    seconds = math.inf
+
+
+def wait_for_room(descriptor: int) -> bool:
+    """Whether a write will now go through; false once patience has run out."""
+    while True:
+        began = time.monotonic()
+        if select.select([], [descriptor], [], _POLL_SECONDS if Patience.seconds > 0 else 0)[1]:
+            Patience.seconds -= time.monotonic() - began
+            return True
+        Patience.seconds -= _POLL_SECONDS
+        if Patience.seconds <= 0:
+            return False
+
+
+def silence(stream: TextIO) -> None:
+    """Discard what is yet written to a stream that nobody reads."""
+    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def say(message: str) -> None:
-    print(f"pyclass: {printable(without_password(message))}", file=sys.stderr, flush=True)
+    """A closed terminal or a stalled pipe costs the message, and not the work."""
+    with suppress(OSError, ValueError):  # not every stream can be asked
+        if not wait_for_room(sys.stderr.fileno()):
+            return
+    try:
+        print(f"pyclass: {printable(without_password(message))}", file=sys.stderr, flush=True)
+    except OSError:
+        silence(sys.stderr)
 
 
 def say_note(note: str) -> None:

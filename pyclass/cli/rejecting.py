@@ -7,7 +7,7 @@ from collections.abc import Generator, Sequence
 from contextlib import closing
 
 from pyclass.cli.console import say
-from pyclass.cli.results import open_in_place
+from pyclass.cli.live_output import line_file
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
 from pyclass.records import ReadOptions
@@ -22,7 +22,7 @@ def valid_batches(
     log, last = StreamLog(say), None
     reading = StreamSources(sources, reconnect=False, max_records=options.max_records)
     feed = Feed(reading, Validator(lambda: None, tuple(options.side), options), log)
-    with open_in_place(rejects, False) as log.rejects, closing(feed.deliveries()) as deliveries:
+    with line_file(rejects, b"", False) as log.rejects, closing(feed.deliveries()) as deliveries:
         for delivery in deliveries:
             if delivery.records:
                 delivery.records.begins_file, last = delivery.sender != last, delivery.sender

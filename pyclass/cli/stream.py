@@ -2,35 +2,51 @@
 
 from __future__ import annotations
 
+import math
 import os
+import select
 import signal
+import sys
 import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from fnmatch import fnmatchcase
+from itertools import islice
+from pathlib import Path
 
 from pyclass.api.live import Responder
-from pyclass.cli.console import INTERRUPTED, say
-from pyclass.cli.results import ResultFormat, live_output, open_in_place
+from pyclass.cli.console import INTERRUPTED, Patience, say
+from pyclass.cli.live_output import line_file, live_output
+from pyclass.cli.results import ResultFormat
 from pyclass.errors import PyclassError
+from pyclass.formats.paths import expand_glob, open_file
 from pyclass.records import ReadOptions
-from pyclass.records.feed import Feed, StreamSources
+from pyclass.records.feed import Delivery, Feed, StreamSources
 from pyclass.records.validation import Validator
+from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url
 from pyclass.transports.urls import is_url
 
+_PATIENCE_SECONDS = 3.0  # that a stop waits for slow readers, in all
+_QUIET_DELIVERIES = 10  # after which a silent pipe is taken to have more to come
+
 
 class Stop:
-    """Turns SIGTERM and Ctrl-C into a request, so that no record is left half dealt with."""
+    """Turns SIGTERM, SIGHUP and Ctrl-C into a request, so that no record is half dealt with."""
 
     def __init__(self) -> None:
         self._signal: int | None = None
         self._restore = ExitStack()
 
     def __enter__(self) -> Stop:
+        Patience.seconds = math.inf
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+                numbers.append(signal.SIGHUP)  # unless it runs under nohup
+            for number in numbers:
                 self._restore.callback(signal.signal, number, signal.signal(number, self._handle))
         return self
 
@@ -38,8 +54,9 @@ class Stop:
         self._restore.close()
 
     def _handle(self, number: int, _: object) -> None:
-        if self._signal == number == signal.SIGINT:  # for when the output is blocked
+        if self._signal == number == signal.SIGINT:
             raise KeyboardInterrupt
+        Patience.seconds = min(Patience.seconds, _PATIENCE_SECONDS)
         self._signal = number
 
     def is_requested(self) -> bool:
@@ -57,40 +74,107 @@ def answer(
     stop: Stop,
     options: ReadOptions | None = None,
     after: Callable[[int], None] = lambda n_records: None,
-) -> None:
-    """Write a row for each record. `after` runs before they are acknowledged, and when idle."""
-    sources = sources_of(arguments)
+    bookmarks: Bookmarks | None = None,
+) -> list[str]:
+    """Write a row for each record. `after` runs before they are acknowledged, and when idle.
+
+    Returns the sources that have an end, and that a stop left with records unread.
+    """
+    sources = sources_of(arguments, bookmarks)
+    unread = _ending(sources)
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = StreamLog(say)
         validator = Validator(responder.schema, arguments.keep, options, responder.by)
         feed = Feed(sources, validator, log, stop.is_requested)
         if arguments.rejects:
-            log.rejects = stack.enter_context(open_in_place(arguments.rejects, sources.endless))
+            log.rejects = stack.enter_context(line_file(arguments.rejects, b"", sources.endless))
         write = stack.enter_context(
             open_target(target, result_format.header, sources, log, stop.is_requested)
         )
         stack.callback(lambda: log.conclude(feed.n_records))
-        for sender, records, gone in stack.enter_context(closing(feed.deliveries())):
+        deliveries = stack.enter_context(closing(feed.deliveries()))
+        for sender, records, gone in deliveries:
             if records is not None:
                 columns = responder.respond(sender, records)
-                if columns and target != os.devnull:
-                    write(result_format.rows(columns))
+                try:
+                    if columns and target != os.devnull:
+                        write(result_format.rows(columns))
+                except BaseException as error:
+                    after(feed.n_records)  # they are learnt, though their rows are lost
+                    closed = isinstance(error, BrokenPipeError) and validator.learns
+                    if closed and (sources.endless or _has_more(deliveries)):
+                        raise PyclassError(
+                            "the results' reader has gone, and input is left unread; "
+                            "to learn from all of it, give --results FILE"
+                        ) from error
+                    raise
             if gone:
+                unread.pop(sender, None)
                 responder.forget(sender)
             after(feed.n_records)
     if log.n_rejected and not feed.n_records and not stop.is_requested():
         raise PyclassError("every record was rejected; mend what is reported above")
+    if not stop.is_requested() or feed.n_records == sources.max_records:
+        return []
+    return [name for name, path in unread.items() if path != "-" or _is_input_waiting()]
 
 
-def sources_of(arguments: Namespace) -> StreamSources:
-    return StreamSources(
+def _has_more(deliveries: Iterator[Delivery]) -> bool:
+    """Whether records are still to come, or may be."""
+    rest = (delivery for delivery in deliveries if not delivery.gone)
+    for count, delivery in enumerate(islice(rest, _QUIET_DELIVERIES), 1):
+        if delivery.records is not None or count == _QUIET_DELIVERIES:
+            return True
+    return False
+
+
+def _is_input_waiting() -> bool:
+    with suppress(OSError):
+        descriptor = sys.stdin.fileno()
+        return bool(select.select([descriptor], [], [], 0)[0] and os.read(descriptor, 1))
+    return False
+
+
+def _ending(sources: StreamSources) -> dict[str, str]:
+    """The paths of the files and standard input that are read to their end, by sender."""
+    names = [n for n in sources.names if n == "-" or not (sources.follow or is_url(n))]
+    paths = [path for name in names for path in expand_glob(name)]
+    return {
+        "standard input" if path == "-" else path: path
+        for path in paths
+        if path == "-" or Path(path).is_file() or not Path(path).exists()
+    }
+
+
+def sources_of(arguments: Namespace, bookmarks: Bookmarks | None = None) -> StreamSources:
+    """A mistyped source is refused here, before any output is touched."""
+    sources = StreamSources(
         arguments.source,
         arguments.follow,
         arguments.listen,
         arguments.format,
         max_records=arguments.max_records,
+        bookmarks=bookmarks or Bookmarks(),
     )
+    for path in _ending(sources).values():
+        if path != "-":
+            open_file(path).close()
+    for name in filter(is_url, sources.names):
+        parse_url(name, sources.listen)
+    if sources.follow:
+        _check_patterns(arguments)
+    return sources
+
+
+def _check_patterns(arguments: Namespace) -> None:
+    """An output that does not exist yet would be followed as soon as it did."""
+    outputs = (getattr(arguments, n, None) for n in ("output", "results", "rejects", "events"))
+    for output in (Path(name).absolute() for name in outputs if name and name != "-"):
+        for pattern in (Path(name).absolute() for name in arguments.source if not is_url(name)):
+            deep_enough = "**" in pattern.parts or len(pattern.parts) == len(output.parts)
+            if deep_enough and fnmatchcase(str(output), str(pattern).replace("**/", "*")):
+                raise PyclassError(f"{output}: --follow would read it; write to another file")
 
 
 def open_target(

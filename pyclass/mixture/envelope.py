@@ -26,6 +26,14 @@ def seal(kind: str, entries: dict[str, Any], version: int = 1) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
+def with_entries(data: bytes, kind: str, more: dict[str, Any]) -> bytes:
+    """What `seal` gave, with further keys."""
+    entries = msgpack.unpackb(data)
+    del entries["format"], entries["checksum"]
+    version = entries.pop("version")
+    return seal(kind, entries | more, version)
+
+
 def checksum(data: bytes) -> int:
     return int.from_bytes(data[-4:], "little")
 

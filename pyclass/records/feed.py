@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +19,9 @@ from pyclass.records.senders import SenderReader
 from pyclass.records.tape import read_tape
 from pyclass.records.validation import Validator
 from pyclass.schema.dialect import SampleDialect
-from pyclass.transports.files import follow, put_batches, read_to_end
+from pyclass.transports.bookmarks import Bookmarks
+from pyclass.transports.files import put_batches, read_to_end
+from pyclass.transports.following import follow
 from pyclass.transports.inbox import Arrival, Inbox, Receiver
 from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url, receiver_for
@@ -47,6 +49,7 @@ class StreamSources:
     format: str | None = None
     reconnect: bool = True
     max_records: int | None = None
+    bookmarks: Bookmarks = field(default_factory=Bookmarks)
 
     @property
     def endless(self) -> bool:
@@ -63,7 +66,7 @@ class StreamSources:
             raise PyclassError("--follow needs a file as the source")
         ending = [path for path in paths if path not in followed]
         return [
-            *(partial(follow, path) for path in followed),
+            *(partial(follow, path, self.bookmarks) for path in followed),
             *(receiver_for(address, self.reconnect) for address in addresses),
             partial(_read_in_turn, ending, request),
         ]
@@ -93,7 +96,7 @@ class Feed:
         self.n_records = 0
         request = Request(validator.dialect, validator.schema, log.remark)
         self._receivers, self._format = sources.receivers(request), sources.format
-        self._followed = sources.names if sources.follow else ()
+        self._bookmarks = sources.bookmarks
         self._limit = sources.max_records or sys.maxsize
         self._validator, self._log, self._stopping = validator, log, stopping
         self._readers: dict[str, SenderReader] = {}  # the longest silent first
@@ -135,9 +138,9 @@ class Feed:
         sender = run[0].sender
         reader = self._readers.pop(sender, None)
         reader = reader or SenderReader(
-            sender, self._format, self._validator, self._log, sender in self._followed
+            sender, self._format, self._validator, self._log, run[0].place is not None
         )
-        for batch in reader.batches(run):
+        for batch in self._unanswered(reader, run):
             wanted = min(batch.n_rows, self._limit - self.n_records)
             self.n_records += wanted
             if wanted:
@@ -150,6 +153,26 @@ class Feed:
             self._readers[sender] = reader
             yield from self._forget_one(sender, run[-1].kind)
         return True
+
+    def _unanswered(self, reader: SenderReader, run: list[Arrival]) -> Iterator[SenderBatch]:
+        """Of a followed file, what no earlier run answered. Its bookmark moves along."""
+        sender, place = run[0].sender, run[0].place
+        if place is None or run[0].kind is not ArrivalKind.BYTES:
+            yield from reader.batches(run)
+        elif run[0].repeat:
+            with self._log.muted():
+                list(reader.batches(run))
+            return
+        else:
+            count = 0
+            for whole in reader.batches(run):
+                known, count = max(place.n_more - count, 0), count + whole.n_rows
+                if known < whole.n_rows:
+                    unwanted = max(whole.n_rows - known - (self._limit - self.n_records), 0)
+                    self._bookmarks.put(sender, place._replace(n_more=count - unwanted))
+                    yield whole.rows(slice(known, None)) if known else whole
+        if place:
+            self._bookmarks.put(sender, place._replace(done=place.seen, n_more=0))
 
     def _forget_one(self, latest: str, kind: ArrivalKind) -> Iterator[Delivery]:
         """Senders of messages never say that they have gone."""
@@ -173,6 +196,6 @@ def _runs(arrivals: list[Arrival]) -> list[list[Arrival]]:
             run = growing[arrival.sender] = []
             runs.append(run)
         run.append(arrival)
-        if arrival.kind in _LAST_KINDS:
+        if arrival.kind in _LAST_KINDS or arrival.place:  # a bookmark lies between two runs
             del growing[arrival.sender]
     return runs

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.framing import ArrivalKind
+from pyclass.transports.bookmarks import Place
 from pyclass.transports.log import StreamLog
 
 READ_BYTES = 1 << 18
@@ -27,6 +28,8 @@ class Arrival(NamedTuple):
     acknowledge: Callable[[], None] | None = None  # called once its records are answered
     batch: RawBatch | None = None  # in place of data, from a file that is read whole
     n_lost: int = 0  # bytes, in a gap
+    place: Place | None = None  # in a followed file, where these bytes begin
+    repeat: bool = False  # an earlier run answered them, and they only restore the parser
 
     @property
     def size(self) -> int:

@@ -5,11 +5,18 @@ from __future__ import annotations
 import json
 import threading
 import time
-from collections.abc import Callable
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Protocol
 
 _BURST = 10  # messages of one kind
 _SECONDS_A_MESSAGE = 10.0  # once the burst is spent
+
+
+class Writable(Protocol):
+    name: str
+
+    def write(self, lines: bytes, /) -> object: ...
 
 
 class StreamLog:
@@ -17,12 +24,24 @@ class StreamLog:
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self.n_rejected = self.n_dropped = 0
-        self.rejects: BinaryIO | None = None
+        self.rejects: Writable | None = None
         self._say = say
         self._allowances: dict[str, tuple[float, float]] = {}
         self._lock = threading.RLock()
+        self._muted: int | None = None  # a thread
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        """While this thread parses what an earlier run has reported on."""
+        self._muted = threading.get_ident()
+        try:
+            yield
+        finally:
+            self._muted = None
 
     def note(self, message: str, kind: str = "connection") -> None:
+        if self._muted == threading.get_ident():
+            return
         with self._lock:
             now = time.monotonic()
             allowance, then = self._allowances.get(kind, (_BURST, now))
@@ -36,6 +55,8 @@ class StreamLog:
         self.note(f"note: {note}", "remark")
 
     def reject(self, place: str, reason: str, record: bytes) -> None:
+        if self._muted == threading.get_ident():
+            return
         self.n_rejected += 1
         self.note(f"{place}: {reason} ({self.n_rejected:,} rejected so far)", "reject")
         if self.rejects is None:

@@ -1,0 +1,93 @@
+"""Finding a log's earlier files, by the names that rotation gives them."""
+
+from __future__ import annotations
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+Version = tuple[int, int]  # a file's inode, and when it was last written
+
+_STAMP = r"[-._]\d[-\d._:T]*"  # a count or a date
+
+
+def is_named_after(path: str, other: str) -> bool:
+    """As `log.csv.1`, `log.csv.old` and `log-2030-01-31.csv.gz` are after `log.csv`."""
+    log, name = Path(path), Path(other).name
+    inserted = re.escape(log.stem) + _STAMP + re.escape(log.suffix)
+    return bool(re.match(rf"{re.escape(log.name)}[-._~]|{inserted}", name))
+
+
+def log_of(path: str, logs: set[str]) -> str | None:
+    """The one of `logs` to whose name `path` only adds a count or a date."""
+    starts = (
+        path[:end] for end in range(len(path)) if re.fullmatch(_STAMP + r"(\.gz)?", path[end:])
+    )
+    return next((log for log in starts if log in logs), None)
+
+
+def versions(path: str) -> set[Version]:
+    return {_version(status) for other, status in _folder(path) if is_named_after(path, other)}
+
+
+def is_nearby(path: str, file: os.stat_result) -> bool:
+    return any(os.path.samestat(status, file) for _, status in _folder(path))
+
+
+def candidates(path: str, inode: int, by_content: bool) -> list[str]:
+    """Where the file that had this name may be now: renamed, or with `by_content` also copied."""
+    files = _folder(path)
+    same = [other for other, status in files if status.st_ino == inode]
+    named = [path] * Path(path).is_file()
+    if not by_content:
+        return [other for other in same if is_named_after(path, other)] or named
+    return same + named + [other for other, _ in files if is_named_after(path, other)]
+
+
+def rotated_since(
+    path: str, old: os.stat_result, older: set[Version] | None
+) -> tuple[list[str], list[str]]:
+    """The files that had this name after `old`, the oldest first; and others that may have.
+
+    `older` are those that were there when `old` was opened, if that is known.
+    """
+    log, files = Path(path), _folder(path)
+    pattern = re.escape(log.name) + _STAMP
+    # `log-2.csv` may be another log altogether, unless `old` was given such a name too.
+    inserted = re.escape(log.stem) + _STAMP + re.escape(log.suffix)
+    if any(os.path.samestat(s, old) and re.fullmatch(inserted, Path(p).name) for p, s in files):
+        pattern = inserted
+    # Of files written in the same tick of the clock, `log.2` is older than `log.1`.
+    files.sort(reverse=True)
+    files.sort(key=lambda file: file[1].st_mtime_ns)
+    if older is None:
+        at = next((n for n, (_, status) in enumerate(files) if os.path.samestat(status, old)), None)
+        before = files[:at] if at is not None else []
+        older = {_version(status) for _, status in before}
+        older |= {_version(s) for _, s in files if at is None and s.st_mtime_ns == old.st_mtime_ns}
+    later = [
+        other
+        for other, status in files
+        if is_named_after(path, other)
+        and status.st_size
+        and status.st_mtime_ns >= old.st_mtime_ns
+        and _version(status) not in older
+        and not os.path.samestat(status, old)
+    ]
+    readable = [other for other in later if re.fullmatch(pattern, Path(other).name)]
+    return readable, [other for other in later if other not in readable]
+
+
+def _version(status: os.stat_result) -> Version:
+    return status.st_ino, status.st_mtime_ns
+
+
+def _folder(path: str) -> list[tuple[str, os.stat_result]]:
+    files = []
+    with suppress(OSError):
+        for other in Path(path).parent.iterdir():
+            with suppress(OSError):
+                if other.is_file():
+                    files.append((str(other), other.stat()))
+    return files
