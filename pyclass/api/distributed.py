@@ -19,7 +19,7 @@ from pyclass.formats.paths import expand_glob
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.records import ReadOptions, Table
-from pyclass.records.partitions import PartSummary, encode_part, merge_summaries, summarise_part
+from pyclass.records.partitions import PartSummary, encode_part, summarise_parts
 from pyclass.records.sources import is_dask, parts_of
 from pyclass.schema import Schema
 from pyclass.search.data import Data
@@ -105,13 +105,7 @@ class DistributedTraining(Training):
                 "on a cluster, labels and weights must name columns, and max_records cannot be used"
             )
         parts, options = _parts(client, source), side_options(options, labels, weights)
-        asked = [
-            client.submit(summarise_part, part, n, options, pure=False)
-            for n, part in enumerate(parts)
-        ]
-        if not (summaries := list(filter(None, client.gather(asked)))):
-            raise PyclassError("the source has no records; give at least one")
-        return cls(client, parts, merge_summaries(summaries), labels, weights)
+        return cls(client, parts, summarise_parts(client, parts, options), labels, weights)
 
     @classmethod
     def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:

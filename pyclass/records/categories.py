@@ -6,11 +6,15 @@ import re
 from collections.abc import Collection, Mapping
 
 from pyclass.errors import quoted
+from pyclass.formats.batches import listing
 from pyclass.formats.spellings import category_key, fold, is_time, tidy
 
 _FEWEST = 10  # values, to judge a column by their variety
 _DIFFERING = 0.9
 _BUOY_GAP = "MM"
+NORTH_AMERICA = "NA"  # or Namibia: a gap, except among codes of its own shape
+_CODE = r"(?=.{4})(?:[^\W\d_].*\d.*|\d+[-/ ]\w+|\d+[A-Z]{2,})"  # PC 17599, 02139-4307, 1012AB
+_FEW_CODES, _CODE_SHARE, _LONG_NUMBER = 3, 0.05, 1000
 _READING = r"([^\d.,+-]{0,4}?) ?[-+]?\d+([.,]\d+)? ?([^\d.,]{0,8})"
 
 
@@ -27,13 +31,38 @@ def why_not_categories(counts: Mapping[str, int]) -> str:
     readings = [match for text in some if (match := re.fullmatch(_READING, text))]
     marked = sum(bool(match[2] or match[3]) for match in readings)
     if marked > 0.8 * len(some) and len({(match[1], match[3]) for match in readings}) <= 2:
-        return (
-            f"its numbers are joined to text, as in {quoted(readings[0][0])}; remove that to use it"
-        )
+        if any(match[3] for match in readings):
+            units = list({match[1] + match[3]: match[0] for match in readings}.values())
+            return f"its numbers do not all share a unit, as in {listing(units)}; give them one"
+        if len(counts) > _DIFFERING * n_values:
+            return "most of its values differ, like identifiers or free text"
+        return f"its numbers are joined to text, as in {quoted(readings[0][0])}, like identifiers"
     if sum(text.count(" ") >= 4 for text in some) > len(some) / 2 and len(counts) > n_values / 4:
         return "it holds free text"
     many = len(counts) > _DIFFERING * n_values or len(counts) > max(200, n_values / 2)
     return "most of its values differ, like identifiers or free text" if many else ""
+
+
+def are_mixed_codes(words: Mapping[str, int], numbers: Collection[float], n_numbers: int) -> bool:
+    """Whether words and the many numbers beside them are codes, and not readings with typos."""
+    if len(numbers) <= _FEWEST:
+        return False
+    whole = all(number.is_integer() and number >= 0 for number in numbers)
+    codes = [word for word in words if re.fullmatch(_CODE, word)]
+    if whole and 2 * len(codes) > len(words):
+        return len(codes) > _FEW_CODES or min(numbers) >= _LONG_NUMBER
+    if whole:  # such as the house number 12A, which if rare would be a typo
+        codes = [word for word in words if word[0].isalnum() and re.search(r"\d", word)]
+    return len(codes) > _FEW_CODES and sum(words[code] for code in codes) > _CODE_SHARE * n_numbers
+
+
+def is_two_letter_code(text: str) -> bool:
+    return len(text) == 2 and text.isupper()
+
+
+def is_among_codes(others: Collection[str]) -> bool:
+    """Whether a gap's two letters, beside these categories, are rather one more of them."""
+    return len(others) >= 2 and all(map(is_two_letter_code, others))
 
 
 def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
@@ -46,8 +75,7 @@ def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
         groups.setdefault(category_key(text, keep_case), []).append(text)
     found = {text: tidy(group[0]) for key, group in groups.items() for text in group if key}
     # Among codes of its own shape, such as the blood groups MM, MN and NN, it is one of them.
-    others = [text for text in found if text != _BUOY_GAP]
-    if len(others) < 2 or not all(len(text) == 2 and text.isupper() for text in others):
+    if not is_among_codes([text for text in found if text != _BUOY_GAP]):
         found.pop(_BUOY_GAP, None)
     return found
 

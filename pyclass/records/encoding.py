@@ -17,14 +17,17 @@ from pyclass.formats.cells import is_value, meaning, spelling
 from pyclass.formats.matching import locate, locate_by_position, position_of
 from pyclass.formats.spellings import category_key
 from pyclass.records.categories import in_order
-from pyclass.records.sentinels import mask_sentinels, sentinels_of
+from pyclass.records.sentinels import sentinels_of
+from pyclass.records.units import Unit, not_a_number, read_as
 from pyclass.schema import Column, Schema
+from pyclass.schema.dialect import NO_READING
 
 
 class Vocabulary:
-    """Categories, numbered as they appear."""
+    """Categories, numbered as they appear. The `doubtful` gaps are kept, to be judged later."""
 
-    def __init__(self) -> None:
+    def __init__(self, *doubtful: str) -> None:
+        self._doubtful = doubtful
         self.codes: dict[str, int] = {}
         self.counts: Counter[str] = Counter()
         self.by_value = False
@@ -33,7 +36,7 @@ class Vocabulary:
         levels, codes = batch.levels(position), self.codes
         self.by_value |= levels.by_value
         occurs = np.bincount(levels.codes.astype(np.intp) + 1, minlength=len(levels.texts) + 1)
-        gaps = {"", *batch.dialect.missing}
+        gaps = {"", *batch.dialect.missing}.difference(self._doubtful)
         for text, count in zip(levels.texts, occurs[1:].tolist(), strict=True):
             if count and text not in gaps:
                 self.counts[text] += count
@@ -42,6 +45,11 @@ class Vocabulary:
         for text in in_order(new):
             codes[text] = len(codes)
         return levels.spread([codes.get(text, math.nan) for text in levels.texts])
+
+    def add(self, counts: Mapping[str, int]) -> None:
+        self.counts.update(counts)
+        for text in counts:
+            self.codes.setdefault(text, len(self.codes))
 
 
 class CategoryLookup:
@@ -74,7 +82,8 @@ class CategoryLookup:
         if code is None and (by_value or self._by_value):
             code = self._meanings.get(meaning(text, self._dialect))
         if code is None:
-            return math.nan if text in self._dialect.gaps else self._unseen
+            state = text in NO_READING and not (self._by_value or text in self._dialect.missing)
+            return math.nan if text in self._dialect.gaps and not state else self._unseen
         return code
 
 
@@ -91,7 +100,7 @@ class Encoder:
         self._vocabularies = {
             name: Vocabulary() for name, kind in side.items() if kind == "categorical"
         }
-        self._missing = {at: c.missing for at, c in enumerate(schema.columns) if c.missing}
+        self._marked = {at: c for at, c in enumerate(schema.columns) if c.missing or c.unit}
         self._located: tuple[Header | None, list[int]] = None, []
 
     @property
@@ -117,9 +126,8 @@ class Encoder:
 
     def encode(self, batch: RawBatch) -> Values:
         positions = self.positions(batch.header)
-        batch = mask_sentinels(
-            batch, {positions[at]: tokens for at, tokens in self._missing.items()}
-        )
+        if self._marked:
+            batch = read_as(batch, {positions[at]: c for at, c in self._marked.items()})
         if self.numeric and isinstance(batch, MemoryBatch) and batch.matrix is not None:
             return batch.floats(positions)
         coded = {at: self._codes(batch, positions[at], at) for at in self._lookups}
@@ -217,9 +225,12 @@ def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
         text = spelling(cell)
         gap = text in dialect.gaps or sentinels.match(text, dialect)
         value = math.nan if gap else dialect.number(text)
+        if value is None and column.unit:
+            value = Unit.of(column).number(text)
+            value = math.nan if value in sentinels.numbers else value
         if value is None:
             raise PyclassError(
-                f"the record, column {quoted(column.name)}: {quoted(text)} is not a number; "
+                f"the record, column {quoted(column.name)}: {not_a_number(text, column.unit)}; "
                 "correct it or give None"
             )
         return value

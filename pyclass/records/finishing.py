@@ -11,47 +11,72 @@ import numpy as np
 from pyclass.errors import quoted
 from pyclass.formats.batches import Values, indices, listing
 from pyclass.formats.cells import spelling
+from pyclass.records.advice import flag
 from pyclass.records.categories import in_order
 from pyclass.records.clocks import find_clocks
-from pyclass.records.inference import ColumnDraft, TypeInference
+from pyclass.records.drafts import ColumnDraft
+from pyclass.records.inference import TypeInference
 from pyclass.records.options import ColumnPlan
+from pyclass.records.precision import Scan, distinct_values
 from pyclass.records.table import Table
 from pyclass.records.tape import TapeWriter, temporary_tape
-from pyclass.schema import MAX_CATEGORIES, Schema
+from pyclass.schema import MAX_CATEGORIES, Column, Schema
 
 Change = Callable[[int, Values], Values]  # of a column's values, given the number of the first row
 
 
 def finish_table(tape: TapeWriter, inference: TypeInference, notes: list[str]) -> Table:
     """The tape without the columns that were set aside, and with its categories in order."""
-    header, drafts, n_used = inference.header, inference.drafts, len(inference.plan.used)
-    for draft in drafts:
-        notes += draft.conclude(inference.dialect)
-    columns = tuple(draft.column() for draft in drafts)
-    by_value = tuple(draft.name for draft in drafts if draft.vocabulary.by_value)
-    schema = Schema(columns[:n_used], header.own_names, header.named, by_value, inference.dialect)
-    table = tape.table(schema, columns[n_used:])
+    drafts = inference.drafts
+    table = tape.table(*_columns_of(inference))
+    late = {at: draft for at, draft in enumerate(drafts) if draft.has_uncounted_numbers}
+    for start, values in table.chunks() if late else ():
+        for at, draft in late.items():
+            draft.count_numbers(values[~draft.is_coded(start, len(values)), at])
+    table.schema, table.side = conclude_columns(inference, notes)
     table.notes = notes
-    table = _without(table, {draft.name: draft.set_aside for draft in drafts if draft.set_aside})
-    clocks, suspects = (
-        find_clocks(table, inference.plan.kinds) if table.schema.columns else ({}, [])
-    )
-    table = _without(table, clocks)
-    table.notes += [
-        f"column {quoted(name)} changes in even steps; if it is a clock or a counter, --ignore it"
-        for name in suspects
-    ]
+    table = without_clocks(without_columns(table, set_aside(inference)), inference.plan)
     changes = {draft.name: change for draft in drafts if (change := _change(draft))}
     if table.columns and (changes or len(table.columns) < len(drafts)):
         table = _rewrite(table, changes)
-    return (
-        _with_integer_categories(table, inference.plan)
-        if inference.plan.integer_categories
-        else table
-    )
+    changes = take_integers_as_categories(table, inference.plan, distinct_values)
+    return _rewrite(table, changes) if changes else table
 
 
-def _without(table: Table, reasons: Mapping[str, str]) -> Table:
+def conclude_columns(
+    inference: TypeInference, notes: list[str]
+) -> tuple[Schema, tuple[Column, ...]]:
+    """The schema and the side columns, still with those that are to be set aside."""
+    for draft in inference.drafts:
+        draft.limit_categories(inference.header.origin, inference.dialect)
+        notes += draft.conclude(inference.dialect)
+    return _columns_of(inference)
+
+
+def _columns_of(inference: TypeInference) -> tuple[Schema, tuple[Column, ...]]:
+    header, drafts, n_used = inference.header, inference.drafts, len(inference.plan.used)
+    columns, dialect = tuple(draft.column() for draft in drafts), inference.dialect.for_storage()
+    by_value = tuple(d.name for d in drafts if d.vocabulary.by_value and d.kind == "categorical")
+    schema = Schema(columns[:n_used], header.own_names, header.named, by_value, dialect)
+    return schema, columns[n_used:]
+
+
+def set_aside(inference: TypeInference) -> dict[str, str]:
+    return {draft.name: draft.set_aside for draft in inference.drafts if draft.set_aside}
+
+
+def without_clocks(table: Table, plan: ColumnPlan) -> Table:
+    clocks, suspects = find_clocks(table, plan.kinds) if table.schema.columns else ({}, [])
+    table = without_columns(table, clocks)
+    table.notes += [
+        f"column {quoted(name)} changes in even steps; if it is a clock or a counter, "
+        f"give {flag('ignore', [name])}"
+        for name in suspects
+    ]
+    return table
+
+
+def without_columns(table: Table, reasons: Mapping[str, str]) -> Table:
     columns = tuple(column for column in table.schema.columns if column.name not in reasons)
     table = table.select(replace(table.schema, columns=columns), table.side)
     table.notes += [f"set aside column {quoted(name)}: {why}" for name, why in reasons.items()]
@@ -61,18 +86,21 @@ def _without(table: Table, reasons: Mapping[str, str]) -> Table:
 def _change(draft: ColumnDraft) -> Change | None:
     if draft.set_aside or not draft.vocabulary.codes:
         return None
-    if draft.kind != "categorical":
-        return partial(_blank_first_rows, draft.n_undecided)
-    codes = {category: code for code, category in enumerate(draft.column().categories)}
-    ranks = [codes.get(draft.categories.get(text, ""), np.nan) for text in draft.vocabulary.codes]
-    if ranks == list(range(len(ranks))):
+    final, late = draft.final_values(), draft.has_uncounted_numbers
+    if draft.kind == "categorical" and not late and final == list(range(len(final))):
         return None
-    lookup = np.array([*ranks, np.nan])
-    return lambda _, values: lookup[indices(values)]
+    lookup = np.array([*final, np.nan])
+    codes = {n: draft.vocabulary.codes.get(spelling(n), -1) for n in draft.numbers.values()}
+    numbers = np.array(sorted(codes))
+    of_numbers = lookup[[*(codes[number] for number in numbers.tolist()), -1]]
 
+    def change(start: int, values: Values) -> Values:
+        coded = draft.is_coded(start, len(values))
+        result = _code_integers(numbers, of_numbers, start, values) if late else values.copy()
+        result[coded] = lookup[indices(values[coded])]
+        return result
 
-def _blank_first_rows(n_rows: int, start: int, values: Values) -> Values:
-    return np.where(np.arange(start, start + len(values)) < n_rows, np.nan, values)
+    return change
 
 
 def _rewrite(table: Table, changes: Mapping[str, Change]) -> Table:
@@ -88,35 +116,36 @@ def _rewrite(table: Table, changes: Mapping[str, Change]) -> Table:
     return rewritten
 
 
-def _with_integer_categories(table: Table, plan: ColumnPlan) -> Table:
-    columns, changes = list(table.schema.columns), {}
-    for at, values in _few_integers(table, plan).items():
+def take_integers_as_categories(table: Table, plan: ColumnPlan, scan: Scan) -> dict[str, Change]:
+    """Retype the table's columns of few whole numbers, and say how their values must change."""
+    columns = list(table.schema.columns)
+    changes: dict[str, Change] = {}
+    for at, values in _few_integers(table, plan, scan).items():
         texts = list(map(spelling, values))
         columns[at] = replace(columns[at], kind="categorical", categories=in_order(texts))
         codes = np.array([*map(columns[at].categories.index, texts), np.nan])
         changes[columns[at].name] = partial(_code_integers, values, codes)
     if not changes:
-        return table
+        return {}
     by_value = (*table.schema.by_value, *changes)
     table.schema = replace(table.schema, columns=tuple(columns), by_value=by_value)
     table.notes.append(f"took the whole numbers in {listing(list(changes))} as categories")
-    return _rewrite(table, changes)
+    return changes
 
 
 def _code_integers(distinct: Values, codes: Values, _: int, values: Values) -> Values:
     return codes[distinct.searchsorted(values)]  # a gap sorts last
 
 
-def _few_integers(table: Table, plan: ColumnPlan) -> dict[int, Values]:
+def _few_integers(table: Table, plan: ColumnPlan, scan: Scan) -> dict[int, Values]:
     most = min(plan.integer_categories, MAX_CATEGORIES)
-    found: dict[int, Values] = {
-        at: np.empty(0)
+    undeclared = [
+        at
         for at, column in enumerate(table.schema.columns)
-        if column.kind == "real" and column.name not in plan.kinds
+        if most and column.kind == "real" and not column.unit and column.name not in plan.kinds
+    ]
+    return {
+        at: values
+        for at, values in scan(table, undeclared, most + 1).items()
+        if 0 < len(values) <= most and np.isfinite(values).all() and (values % 1 == 0).all()
     }
-    for _, chunk in table.chunks() if found else ():
-        for at in list(found):
-            found[at] = values = np.union1d(found[at], chunk[~np.isnan(chunk[:, at]), at])
-            if len(values) > most or (np.floor(values) != values).any() or np.isinf(values).any():
-                del found[at]
-    return {at: values for at, values in found.items() if len(values)}

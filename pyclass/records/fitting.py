@@ -16,10 +16,12 @@ from pyclass.formats.batches import FileName, Header, Values, listing
 from pyclass.formats.file_columns import add_to_header
 from pyclass.formats.paths import is_tape
 from pyclass.kernel.layout import FAMILIES
+from pyclass.records.advice import flag
+from pyclass.records.drafts import check_domain
 from pyclass.records.finishing import finish_table
-from pyclass.records.inference import TypeInference, check_domain
+from pyclass.records.inference import TypeInference
 from pyclass.records.options import ColumnPlan, ReadOptions
-from pyclass.records.precision import infer_precision, sample_columns
+from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
 from pyclass.records.sentinels import likely_sentinels
 from pyclass.records.sources import numeric_array, read_raw_batches
 from pyclass.records.table import Table
@@ -27,7 +29,7 @@ from pyclass.records.tape import TapeWriter, open_tape, temporary_tape
 from pyclass.schema import Column, Dialect, Schema
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
-_SENTINEL_ADVICE = "if it means missing, give --missing-value="
+_SENTINEL_ADVICE = "stands far from the other values of"
 _DEFAULTS = ReadOptions()
 _MOST_NOTES = 20  # on skipped lines, of which a folder of files would give thousands
 
@@ -82,7 +84,7 @@ def _in_place(batch: MemoryBatch, plan: ColumnPlan) -> Table:
     side = columns[len(plan.used) :]
     table = Table(schema, side, batch.n_rows, lambda a, b: batch.slice(a, b).floats(positions))
     _check_domains(table, header.origin)
-    return _add_precisions(table, plan, header.origin)
+    return add_precisions(table, plan, header.origin)
 
 
 def _check_domains(table: Table, origin: str) -> None:
@@ -90,7 +92,12 @@ def _check_domains(table: Table, origin: str) -> None:
 
     def check(start: int, values: Values, column: Column) -> None:
         name = quoted(column.name)
-        check_domain(values, column.kind, lambda row: f"{origin}, row {start + row}, column {name}")
+        check_domain(
+            values,
+            column.kind,
+            column.name,
+            lambda row: f"{origin}, row {start + row}, column {name}",
+        )
 
     for start, values in table.chunks() if bounded else ():
         for at, column in bounded.items():
@@ -112,7 +119,7 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
         inference = TypeInference(ColumnPlan(options, header), header)
         with temporary_tape() as tape:
             for batch in chain([first], batches):
-                _require_rate(batch.header, header)
+                require_rate(batch.header, header)
                 file_starts += [tape.n_rows] * batch.begins_file
                 file_names += [batch.file_name] * batch.begins_file
                 tape.append(inference.encode(batch))
@@ -120,14 +127,17 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Tabl
                     progress(tape.n_rows)
             if not tape.n_rows:
                 raise _no_records(header.origin)
-            if len(notes) > _MOST_NOTES:
-                notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES:,} more notes like these"]
-            table = finish_table(tape, inference, notes)
+            table = finish_table(tape, inference, first_notes(notes))
             table.file_starts, table.file_names, table.rate = file_starts, file_names, header.rate
-            return _add_precisions(table, inference.plan, header.origin)
+            return add_precisions(table, inference.plan, header.origin)
 
 
-def _require_rate(header: Header, first: Header) -> None:
+def first_notes(notes: list[str]) -> list[str]:
+    more = len(notes) - _MOST_NOTES
+    return notes[:_MOST_NOTES] + [f"and {more:,} more notes like these"] * (more > 0)
+
+
+def require_rate(header: Header, first: Header) -> None:
     if header.rate and first.rate and header.rate != first.rate:
         raise PyclassError(
             f"{header.origin}: it has {header.rate:g} samples a second, and {first.origin} has "
@@ -135,12 +145,14 @@ def _require_rate(header: Header, first: Header) -> None:
         )
 
 
-def _add_precisions(table: Table, plan: ColumnPlan, origin: str) -> Table:
+def add_precisions(
+    table: Table, plan: ColumnPlan, origin: str, scan: Scan = distinct_values
+) -> Table:
     """The table with precisions, and without its blank columns."""
     columns, notes = table.schema.columns, table.notes
     numeric = [at for at, column in enumerate(columns) if column.kind != "categorical"]
     suspects: dict[str, list[str]] = {}
-    samples = sample_columns(table, numeric)
+    samples = sample_columns(table, numeric, scan)
     kept, blank, constant = [], [], []
     for column in columns:
         n_values = len(column.categories)
@@ -159,9 +171,18 @@ def _add_precisions(table: Table, plan: ColumnPlan, origin: str) -> Table:
             constant.append(column.name)
     notes += [f"set aside column {quoted(name)}: it is wholly blank" for name in blank]
     if table.n_rows > 1 and not plan.warm_up:  # in a stream, they may yet vary
+        lost = [note for note in notes if note.startswith("set aside column")]
+        if lost and kept and len(constant) == len(kept):
+            table.close()
+            more = f"and {len(lost) - 8} more; " if len(lost) > 8 else ""
+            raise PyclassError(
+                f"{origin}: only constant columns are left ({listing(constant)}); "
+                f"{'; '.join(lost[:8])}; {more}give a column of numbers or categories that varies"
+            )
         notes += [f"column {quoted(name)} is constant" for name in constant]
     notes += [
-        f"{value} stands far from the other values of {listing(names)}; {_SENTINEL_ADVICE}{value}"
+        f"{value} {_SENTINEL_ADVICE} {listing(names)}; if it means missing, "
+        f"give {flag('missing-value', names, value)}"
         for value, names in suspects.items()
     ]
     return _keep_columns(table, kept, table.side, origin)
@@ -236,9 +257,14 @@ def _tape_again(
         integer_categories=given.integer_categories,
     )
     table = _through_tape(path, options, progress)
-    table.schema = replace(
-        saved.schema, columns=table.schema.columns, by_value=table.schema.by_value
+    written = {c.name: c for c in used if c.unit}
+    columns = tuple(
+        replace(c, unit=old.unit, decimal=old.decimal)
+        if (old := written.get(c.name)) and not c.categories
+        else c
+        for c in table.schema.columns
     )
+    table.schema = replace(saved.schema, columns=columns, by_value=table.schema.by_value)
     # A tape stores its notes as text. Advice on sentinels has just been worked out afresh.
     earlier = [note for note in saved.notes if _SENTINEL_ADVICE not in note]
     table.notes = list(dict.fromkeys(earlier + table.notes))

@@ -9,8 +9,14 @@ import numpy as np
 
 from pyclass.formats.batches import RawBatch, Values
 from pyclass.formats.spellings import category_key, tidy
+from pyclass.records.categories import NORTH_AMERICA, is_among_codes
 from pyclass.records.encoding import Encoder
-from pyclass.schema import MAX_CATEGORIES, Schema
+from pyclass.schema import MAX_CATEGORIES, Column, Schema
+
+
+def _lacks_north_america(column: Column) -> bool:
+    known = (*column.categories, *column.missing)
+    return is_among_codes(column.categories) and NORTH_AMERICA not in known
 
 
 class GrowingEncoder:
@@ -41,6 +47,9 @@ class GrowingEncoder:
             if not 0 < len(column.categories) < MAX_CATEGORIES:
                 continue
             unseen = np.flatnonzero(values[:, at] == len(column.categories))
+            if _lacks_north_america(column) and np.isnan(values[:, at]).any():
+                cells = np.array(batch.text(self._encoder.positions(batch.header)[at]), object)
+                unseen = np.union1d(unseen, np.flatnonzero(cells == NORTH_AMERICA))
             if len(unseen):
                 texts = batch.text(self._encoder.positions(batch.header)[at])
                 spellings: dict[str, str] = {}

@@ -12,6 +12,7 @@ from typing import Any
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, listing, made_up_names
 from pyclass.formats.cells import spelling
+from pyclass.records.categories import NORTH_AMERICA
 from pyclass.records.schema_file import IGNORE, load_schema
 from pyclass.records.sentinels import sentinels_of
 from pyclass.schema import KINDS, Column, Dialect, Schema
@@ -113,7 +114,7 @@ class ColumnPlan:
         self._header = header
         ignore = [options.ignore] if isinstance(options.ignore, str | int) else options.ignore
         left_out = {self._name(key, "ignore") for key in (() if ignore is None else ignore)}
-        listed = self._listed_columns(options)
+        listed = self.listed = self._listed_columns(options)
         self.side = self._kinds(options.side, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
         if options.schema:
@@ -164,7 +165,9 @@ class ColumnPlan:
     ) -> dict[str, tuple[str, ...]]:
         missing = {name: column.missing for name, column in listed.items() if column.missing}
         for key, token in options.sentinels:
-            everywhere = () if token in options.first_dialect.missing else self._header.names
+            # The dialect covers every column, but among codes its "NA" is a category.
+            covered = token in options.first_dialect.missing and token != NORTH_AMERICA
+            everywhere = () if covered else self._header.names
             for name in everywhere if key is None else [self._name(key, "give a missing value")]:
                 missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), token]))
         return missing

@@ -1,31 +1,49 @@
-"""A source in parts that different machines read, and one schema for them all."""
+"""A source in parts that different machines read, typed as if one machine had read them in turn."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError, quoted
-from pyclass.formats.batches import Values
-from pyclass.records.categories import categories_of, in_order
-from pyclass.records.fitting import open_table
-from pyclass.records.options import ReadOptions
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import Header, Values
+from pyclass.records import finishing
+from pyclass.records.fitting import add_precisions, first_notes, require_rate
+from pyclass.records.inference import TypeInference
+from pyclass.records.options import ColumnPlan, ReadOptions
+from pyclass.records.precision import Floats, distinct_values
 from pyclass.records.scoring import read_batches
-from pyclass.schema import MAX_CATEGORIES, Column, Schema
+from pyclass.records.sources import read_raw_batches
+from pyclass.records.table import Table
+from pyclass.schema import Column, Schema
 
-_FEWEST_ROWS = 100  # fewer cannot tell an identifier or a counter from data
+
+class TaskRunner(Protocol):
+    """What is needed of a Dask client."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, pure: bool) -> Any: ...
+
+    def gather(self, futures: Any, /) -> Any: ...
 
 
 class PartSummary(NamedTuple):
-    """What one part shows by itself."""
+    """What all the parts show together."""
 
     schema: Schema
     side: tuple[Column, ...]
+    n_rows: int
+    notes: list[str]
+
+
+class _Survey(NamedTuple):
+    inference: TypeInference
     n_rows: int
     notes: list[str]
 
@@ -35,17 +53,31 @@ def _in_part(part: Any, number: int) -> Iterator[None]:
     try:
         yield
     except PyclassError as error:
-        if isinstance(part, str):
-            raise
-        raise PyclassError(f"partition {number}: {error}") from None
+        raise PyclassError(f"{_prefix(part, number)}{error}") from None
 
 
-def summarise_part(part: Any, number: int, options: ReadOptions) -> PartSummary | None:
-    """None for a part that is empty."""
-    if not isinstance(part, str) and not len(part):
-        return None
-    with _in_part(part, number), open_table(part, options) as table:
-        return PartSummary(table.schema, table.side, table.n_rows, table.notes)
+def _prefix(part: Any, number: int) -> str:
+    """A file's messages name it already."""
+    return "" if isinstance(part, str) else f"partition {number}: "
+
+
+def _header(part: Any, options: ReadOptions) -> Header | None:
+    with closing(read_raw_batches(part, options.first_dialect, None, options)) as batches:
+        return next((options.name_columns(batch.header) for batch in batches), None)
+
+
+def _survey(
+    part: Any, number: int, options: ReadOptions, header: Header, as_text: Collection[str]
+) -> _Survey:
+    inference, n_rows = TypeInference(ColumnPlan(options, header), header, as_text), 0
+    notes: list[str] = []
+    with _in_part(part, number):
+        for batch in read_raw_batches(part, options.first_dialect, None, options, notes.append):
+            require_rate(batch.header, header)
+            n_rows += len(inference.encode(batch))
+    for draft in inference.drafts:
+        draft.complaint = _prefix(part, number) + draft.complaint
+    return _Survey(inference, n_rows, notes)
 
 
 def encode_part(part: Any, number: int, schema: Schema) -> Values:
@@ -54,37 +86,106 @@ def encode_part(part: Any, number: int, schema: Schema) -> Values:
     return np.concatenate(batches) if batches else np.empty((0, len(schema.columns)))
 
 
-def merge_summaries(summaries: Sequence[PartSummary]) -> PartSummary:
-    """A column is used if any sizeable part uses it, with the categories of every part."""
-    largest = max(summaries, key=lambda part: part.n_rows)
-    sizeable = [part for part in summaries if part.n_rows >= min(_FEWEST_ROWS, largest.n_rows)]
-    used = {column.name for part in sizeable for column in part.schema.columns}
-    views: dict[str, list[tuple[int, Column]]] = {}
-    for part in summaries:
-        for column in part.schema.columns + part.side:
-            views.setdefault(column.name, []).append((part.n_rows, column))
-    keep_case = largest.schema.dialect.keep_case
-    order = dict.fromkeys([*largest.schema.source_names, *views])
-    columns = tuple(_merge_column(views[name], keep_case) for name in order if name in used)
-    side = tuple(_merge_column(views[column.name], keep_case) for column in largest.side)
-    notes = [note for note in largest.notes if all(note in part.notes for part in sizeable)]
-    by_value = tuple(sorted({name for part in summaries for name in part.schema.by_value}))
-    schema = replace(largest.schema, columns=columns, by_value=by_value)
-    return PartSummary(schema, side, sum(part.n_rows for part in summaries), notes)
+def summarise_parts(cluster: TaskRunner, parts: Sequence[Any], options: ReadOptions) -> PartSummary:
+    surveys = _survey_all(cluster, parts, options)
+    inference, sizes = surveys[0].inference, [survey.n_rows for survey in surveys]
+    for survey in surveys[1:]:
+        for draft, later in zip(inference.drafts, survey.inference.drafts, strict=True):
+            draft.merge(later)
+    notes = first_notes([note for survey in surveys for note in survey.notes])
+    schema, side = finishing.conclude_columns(inference, notes)
+    typed = Table(schema, side, sum(sizes), lambda *_: np.empty((0, 0)), notes=notes)
+    typed = finishing.without_columns(typed, finishing.set_aside(inference))
+    encoding = replace(typed.schema, columns=typed.columns)
+    encoded = [
+        cluster.submit(encode_part, part, number, encoding, pure=False)
+        for number, part in enumerate(parts)
+    ]
+    held = _HeldParts(cluster, encoded, [0, *accumulate(sizes)], typed.columns)
+    table: Table = _PartedTable(
+        typed.schema, side, typed.n_rows, held.read, notes=typed.notes, parts=held
+    )
+    table = finishing.without_clocks(table, inference.plan)
+    finishing.take_integers_as_categories(table, inference.plan, held.distinct)
+    table = add_precisions(table, inference.plan, inference.header.origin, held.distinct)
+    return PartSummary(table.schema, table.side, table.n_rows, table.notes)
 
 
-def _merge_column(views: list[tuple[int, Column]], keep_case: bool) -> Column:
-    name = views[0][1].name
-    if len({column.kind for _, column in views}) > 1:
-        raise PyclassError(
-            f"column {quoted(name)} is numbers in some parts and text in others; declare its type"
-        )
-    spellings = Counter(text for _, column in views for text in column.categories)
-    categories = in_order(categories_of(spellings, keep_case).values())
-    if len(categories) > MAX_CATEGORIES:
-        raise PyclassError(
-            f"column {quoted(name)}: over {MAX_CATEGORIES:,} categories, the limit; ignore it"
-        )
-    ranked = sorted(views, key=lambda view: view[1].precision)
-    rows = np.cumsum([n_rows for n_rows, _ in ranked])
-    return replace(ranked[int(rows.searchsorted(rows[-1] / 2))][1], categories=categories)
+def _survey_all(cluster: TaskRunner, parts: Sequence[Any], options: ReadOptions) -> list[_Survey]:
+    headers = (cluster.submit(_header, part, options, pure=False).result() for part in parts)
+    header = next(filter(None, headers), None)
+
+    def survey(as_text: Collection[str]) -> list[_Survey]:
+        asked = [
+            cluster.submit(_survey, part, number, options, header, as_text, pure=False)
+            for number, part in enumerate(parts)
+        ]
+        return list(cluster.gather(asked))
+
+    surveys = survey(()) if header else []
+    if not any(found.n_rows for found in surveys):
+        raise PyclassError("the source has no records; give at least one")
+    # Where words stand beside rows that were held as numbers, those must be counted as text too.
+    drafts = [draft for found in surveys for draft in found.inference.drafts if not draft.declared]
+    wordy = {draft.name for draft in drafts if draft.kind == "categorical"}
+    partly = {
+        d.name for d in drafts if d.has_uncounted_numbers or (d.kind == "real" and not d.unit)
+    }
+    settled = {draft.name for draft in drafts if draft.set_aside}
+    return survey(mixed) if (mixed := (wordy & partly) - settled) else surveys
+
+
+@dataclass
+class _HeldParts:
+    """The parts as numbers, which stay on the workers."""
+
+    cluster: TaskRunner
+    futures: list[Any]
+    starts: list[int]  # the first row of each, and then the number of rows
+    columns: tuple[Column, ...]
+
+    def positions(self, table: Table) -> list[int]:
+        known = {column.name: at for at, column in enumerate(self.columns)}
+        return [known[column.name] for column in table.columns]
+
+    def read(self, start: int, stop: int) -> Values:
+        return self.take(np.arange(start, stop))
+
+    def take(self, rows: NDArray[np.integer[Any]]) -> Values:
+        shares = np.split(rows, rows.searchsorted(self.starts[1:-1]))
+        asked = [
+            self.cluster.submit(partial(np.take, axis=0), future, share - start, pure=False)
+            for future, share, start in zip(self.futures, shares, self.starts, strict=False)
+            if len(share)
+        ]
+        return np.concatenate([np.empty((0, len(self.columns))), *self.cluster.gather(asked)])
+
+    def distinct(self, table: Table, positions: list[int], size: int) -> dict[int, Floats]:
+        places = self.positions(table)
+        asked = [
+            self.cluster.submit(
+                _distinct, future, [places[at] for at in positions], size, pure=False
+            )
+            for future in (self.futures if positions else ())
+        ]
+        found = zip(*self.cluster.gather(asked), strict=True)
+        return {
+            at: np.unique(np.concatenate(some)) for at, some in zip(positions, found, strict=True)
+        }
+
+
+def _distinct(values: Values, positions: list[int], size: int) -> list[Floats]:
+    columns = (Column("", "real"),) * values.shape[1]
+    table = Table(Schema(columns), (), len(values), lambda start, stop: values[start:stop])
+    return list(distinct_values(table, positions, size).values())
+
+
+@dataclass(eq=False)
+class _PartedTable(Table):
+    """Its sample is drawn on the workers, so that only the chosen rows travel."""
+
+    parts: _HeldParts | None = None
+
+    def take(self, sorted_indices: Sequence[int] | NDArray[np.integer[Any]]) -> Values:
+        assert self.parts is not None
+        return self.parts.take(np.asarray(sorted_indices, np.int64))[:, self.parts.positions(self)]

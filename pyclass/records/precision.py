@@ -5,7 +5,7 @@ Only ratios of steps and of counts are compared, so neither the unit nor copies 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from pyclass.formats.batches import Values
 from pyclass.records.table import Table
 
 Floats = NDArray[np.float64]
+Scan = Callable[[Table, list[int], int], dict[int, Floats]]  # as `distinct_values`
 
 _SAMPLE_ROWS = 1 << 13
 _SAMPLE_CELLS = 1 << 19
@@ -28,7 +29,7 @@ _TESTED_STEPS = 128
 _DIVISORS = np.arange(1, 26)
 
 
-def sample_columns(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
+def sample_columns(table: Table, positions: Sequence[int], scan: Scan) -> Iterator[Floats]:
     """The sorted finite values of each column, on a bounded sample."""
     size = max(64, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
     if table.n_rows <= size:
@@ -39,8 +40,8 @@ def sample_columns(table: Table, positions: Sequence[int]) -> Iterator[Floats]:
     jitter = strata * 0.6180339887498949 % 1  # even steps could lock on to a cycle in the data
     sample = table.take(((strata + jitter) * (table.n_rows / size)).astype(np.int64))
     few = [at for at in positions if _has_few_values(sample[:, at])]
-    scanned = _scan(table, few, size)
-    yield from (scanned[at] if at in scanned else _sort_finite(sample[:, at]) for at in positions)
+    scanned = scan(table, few, size)
+    yield from (_sort_finite(scanned[at] if at in scanned else sample[:, at]) for at in positions)
 
 
 def _has_few_values(column: Values) -> bool:
@@ -48,13 +49,14 @@ def _has_few_values(column: Values) -> bool:
     return all(len(_distinct(_sort_finite(part))) < _FEW_VALUES for part in (column[:32], column))
 
 
-def _scan(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
+def distinct_values(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
     """Up to about `size` distinct values of each column, from all the rows."""
     found = {position: np.empty(0) for position in positions}
     for _, chunk in table.chunks() if positions else ():
         for position, values in found.items():
             if len(values) < size:
-                found[position] = _distinct(_sort_finite(np.append(values, chunk[:, position])))
+                cells = chunk[:, position]
+                found[position] = _distinct(np.sort(np.append(values, cells[~np.isnan(cells)])))
     return found
 
 

@@ -62,8 +62,11 @@ def only_rows(
     side = {column.name: column.kind for column in table.side}
     exact = {"keep_case": True}  # spellings have been merged already, or were to be kept apart
     subset = open_table(batches(), ReadOptions(types, (), precision, side, dialect=exact))
-    missing = {column.name: column.missing for column in schema.columns}
-    columns = (replace(column, missing=missing[column.name]) for column in subset.schema.columns)
+    whole = {column.name: column for column in schema.columns}
+    columns = (
+        replace(whole[column.name], precision=column.precision, categories=column.categories)
+        for column in subset.schema.columns
+    )
     subset.schema = replace(schema, columns=tuple(columns))
     subset.notes = list(dict.fromkeys(table.notes + subset.notes))
     return subset

@@ -18,7 +18,7 @@ from pyclass.schema.dialect import MISSING, SETTINGS
 
 IGNORE = "ignore"
 _MAX_BYTES = 1 << 24
-_COLUMN_KEYS = ("name", "kind", "precision", "missing")
+_COLUMN_KEYS = ("name", "kind", "precision", "missing", "unit", "decimal")
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,11 @@ def _column(entries: Any) -> Column:
         )
     if type(step) not in (int, float) or not 0 <= step < 1e308:
         raise PyclassError(f"column {name!r}: the precision must be a number above 0, not {step!r}")
-    return Column(name, kind, float(step), missing=_tokens(entries.get("missing", ())))
+    unit, decimal = entries.get("unit", ""), entries.get("decimal", "")
+    if not (isinstance(unit, str) and unit.isprintable()) or decimal not in ("", ".", ","):
+        raise PyclassError(f"column {name!r}: the unit must be text, and its decimal '.' or ','")
+    missing = _tokens(entries.get("missing", ()))
+    return Column(name, kind, float(step), (), missing, unit, decimal.strip("."))
 
 
 def _tokens(values: Any) -> tuple[str, ...]:

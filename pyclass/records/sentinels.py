@@ -74,6 +74,9 @@ class _MaskedBatch(RawBatch):
     def place(self, row: int) -> str:
         return self._whole.place(row)
 
+    def not_a_number(self, row: int, position: int) -> str:
+        return self._whole.not_a_number(row, position)
+
 
 def likely_sentinels(values: NDArray[np.float64]) -> list[str]:
     """Of sorted values, the extremes that have the look of a sentinel and stand well apart."""

@@ -15,7 +15,7 @@ from pyclass.records.encoding import Encoder
 from pyclass.records.inference import is_numeric, outside_domain
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.sender_batch import SenderBatch
-from pyclass.records.sentinels import mask_sentinels
+from pyclass.records.units import read_as
 from pyclass.schema import Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
 
@@ -120,7 +120,7 @@ class Validator:
 
     def _faults(self, batch: RawBatch, columns: Sequence[Column]) -> dict[int, str]:
         typed = {*batch.header.categorical, *batch.header.unused}
-        batch = mask_sentinels(batch, {at: column.missing for at, column in enumerate(columns)})
+        batch = read_as(batch, dict(enumerate(columns)))
         numeric = [
             at
             for at, column in enumerate(columns)

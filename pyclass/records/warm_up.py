@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, Values
+from pyclass.records.drafts import check_domain
 from pyclass.records.fitting import open_table
-from pyclass.records.inference import check_domain
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Dialect, Schema
@@ -53,7 +53,7 @@ class WarmUp:
         values, tallies = batch.numbers(range(len(names)))
         for at, name in enumerate(names):
             kind = plan.kinds.get(name, "")
-            check_domain(values[:count, at], kind, partial(batch.cell, position=at))
+            check_domain(values[:count, at], kind, name, partial(batch.cell, position=at))
         self._header = replace(first, dialect=batch.dialect)
         self._categorical |= header.categorical
         for at, (name, (n_numbers, n_words, _)) in enumerate(zip(names, tallies, strict=True)):

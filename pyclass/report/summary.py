@@ -60,6 +60,7 @@ def column_entries(schema: Schema) -> list[Summary]:
     return [
         {"name": c.name, "kind": c.kind}
         | ({"categories": list(c.categories)} if c.categories else {"precision": c.precision})
+        | ({"unit": c.unit} if c.unit else {})
         for c in schema.columns
     ]
 

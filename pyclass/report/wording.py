@@ -191,5 +191,6 @@ def _some(names: list[str], most: int) -> str:
 
 def column_detail(column: Summary) -> str:
     if "precision" in column:
-        return f"precision {column['precision']:.3g}"
+        unit = f"unit {column['unit']}, " if "unit" in column else ""
+        return f"{unit}precision {column['precision']:.3g}"
     return _some(column["categories"], 6)

@@ -14,6 +14,7 @@ KINDS = tuple(kind for kind in FAMILIES if kind != "presence")
 MAX_COLUMNS = 20_000
 MAX_CATEGORIES = 10_000
 MAX_RECORD_BYTES = 1 << 21
+_OPTIONAL = ("missing", "unit", "decimal")  # stored only if they are not empty
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Column:
     precision: float = 0.0
     categories: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()  # beside the dialect's: sentinels such as "-200"
+    unit: str = ""  # what its cells may have around their numbers, such as "$" or "°C"
+    decimal: str = ""  # "," where the numbers beside that unit have a decimal comma
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,9 @@ class Schema:
 
 def _to_map(instance: Any) -> dict[str, Any]:
     pairs = ((member.name, getattr(instance, member.name)) for member in fields(instance))
-    kept = ((key, value) for key, value in pairs if key != "given" and (value or key != "missing"))
+    kept = (
+        (key, value) for key, value in pairs if key != "given" and (value or key not in _OPTIONAL)
+    )
     return {key: list(value) if isinstance(value, tuple) else value for key, value in kept}
 
 
@@ -87,6 +92,7 @@ def _column(entries: Any) -> Column:
     _require(bool(column.name), "column name")
     _require(column.kind in KINDS, f"kind {where}")
     _require(0 <= column.precision < math.inf, f"precision {where}")
+    _require(column.decimal in ("", ","), f"decimal mark {where}")
     limit = MAX_CATEGORIES if column.kind == "categorical" else 0
     _require(len(set(column.categories)) == count <= limit, f"categories {where}")
     return column

@@ -14,10 +14,13 @@ from pyclass.errors import PyclassError
 BLANKS = " \t"
 ALIGNED = " "  # as a delimiter, any run of blanks
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "?", "null", "NULL")
+# What a hub such as Home Assistant writes for a sensor that it cannot reach.
+NO_READING = ("unavailable", "Unavailable", "UNAVAILABLE", "unknown", "Unknown", "UNKNOWN")
 # Gaps among numbers, though among words they may be categories.
 PLACEHOLDERS = (
     *("MM", "-", "--", "---", "----", "--.-", ".", "*", "**", "***", "****", "\\N", "-nan", "Nan"),
     *("na", "n.a.", "Null", "None", "none", "missing", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"),
+    *NO_READING,
 )
 SETTINGS = {
     "delimiter": str,

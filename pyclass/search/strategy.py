@@ -79,6 +79,7 @@ class Search:
         features = describe_columns(columns, self.sample, weight, settings.informative)
         features, self._constants = set_constants_aside(features)
         layout = first_layout(len(columns), features, self.sample, settings)
+        layout.require_room(max(settings.fewest, min(2, settings.most)))  # a search tries a split
         self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
         self._whole = starts.one_class(layout, self._stages[0].sample, settings)

@@ -66,7 +66,7 @@ def test_flags_reach_the_fit(command):
     ],
 )
 def test_an_error_is_one_line(command, arguments, cause):
-    Path("typo.csv").write_text("a,b\n1,2\n3,4\n5,6x\n7,8\n")
+    Path("typo.csv").write_text("a,b\n1,2.5\n3,4\n5,6x\n7,8\n")
     status, out, err = command(*arguments)
     assert status
     assert (out, err.count("\n")) == ("", 1)

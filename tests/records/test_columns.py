@@ -95,8 +95,8 @@ SENTINELS = "a,b,c\n" + "".join(f"{n % 7}.5,{n % 5},x\n" for n in range(20)) + "
 
 def test_a_sentinel_is_pointed_out():
     notes = " ".join(opened(SENTINELS).notes)
-    assert "--missing-value=-200" in notes
-    assert "--missing-value=999" in notes
+    assert "--missing-value=a=-200" in notes
+    assert "--missing-value=b=999" in notes
     assert not opened(CLEAN).notes
 
 

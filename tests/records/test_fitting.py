@@ -113,9 +113,9 @@ def test_an_endless_source_stops_at_the_limit():
 
 
 REFUSALS = {
-    "line 90002, column 'b': '1O' is not a number": ("a,b\n" + "1,2\n" * 90_000 + "1,1O\n", {}),
-    "line 2, column 'b': 'x' is not": ("a,b\n1,x\n" + "1,\n" * 40_000 + "1,2\n" * 9, {}),
-    "line 5, column 'b': 'x' is not": ('a,b\n"p\nq",1\n\np,x\np,2\n', {}),
+    "line 90002, column 'b': '1O' is not a number": ("a,b\n" + "1,2.5\n" * 90_000 + "1,1O\n", {}),
+    "line 2, column 'b': 'x' is not": ("a,b\n1,x\n" + "1,\n" * 40_000 + "1,2.5\n" * 9, {}),
+    "line 5, column 'b': 'x' is not": ('a,b\n"p\nq",1\n\np,x\np,2.5\n', {}),
     "'1,5' is not a number; give the decimal mark": ({"a": ["1,5", "2,5"]}, {}),
     "line 3: 3 fields where the header has 2": ("a,b\n1,2\n1,2,3\n", {}),
     "line 2, field 2: a quote is never closed": ('a,b\n1,"2\n3,4\n', {}),
