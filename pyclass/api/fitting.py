@@ -167,7 +167,7 @@ def to_stored_model(
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
     model = model.with_calibration(calibration or calibrate(mixture, sample))
     model = model.with_clusters(sample)
-    domains = measure_domains(model.schema.columns, sample.values)
+    domains = measure_domains(model.schema.columns, sample)
     return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 

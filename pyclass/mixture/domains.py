@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES, Feature
+from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
 from pyclass.schema import Column
 
@@ -29,14 +29,19 @@ class Domain(NamedTuple):
     high: float | None = None
 
 
-def measure_domains(columns: Sequence[Column], records: Values) -> dict[str, Domain]:
+def measure_domains(columns: Sequence[Column], sample: Records) -> dict[str, Domain]:
+    # Identical records may have been joined into one, which then has their weight.
+    copies = (
+        np.ones(len(sample.values)) if sample.weights is None else np.maximum(sample.weights, 1)
+    )
     domains = {}
-    for column, cells in zip(columns, records.T, strict=False):
+    for column, cells in zip(columns, sample.values.T, strict=False):
         family = FAMILIES[column.kind]
         if family.categorical:
             continue
-        values, counts = np.unique(cells[np.isfinite(cells)], return_counts=True)
-        values = values.astype(np.float64)
+        known = np.isfinite(cells)
+        values, places = np.unique(cells[known].astype(np.float64), return_inverse=True)
+        counts = np.bincount(places, copies[known]).astype(np.float64)
         bounded = len(values) > 0 and not family.circular
         bounds = (_bound(values, counts), _bound(values[::-1], counts[::-1])) if bounded else ()
         domains[column.name] = Domain(_anchor(values, _step(column)), *bounds)
@@ -59,7 +64,7 @@ def _anchor(values: Reals, step: float) -> float | None:
     return None
 
 
-def _bound(values: Reals, counts: NDArray[np.intp]) -> float | None:
+def _bound(values: Reals, counts: Reals) -> float | None:
     """The first of the values that recurs often, if next to none come before it."""
     many = counts >= max(min(_MANY, _MANY_SHARE * counts.sum()), 2)
     found = many & (counts.cumsum() - counts <= _GLITCH_SHARE * counts)

@@ -75,3 +75,8 @@ def test_samples_keep_to_grids_and_bounds(tmp_path):
         assert drawn[name].mean() == pytest.approx(column.mean(), abs=0.2 * column.std())
     moved = model.refine(table | {"rain": table["rain"] - 50}, 5)
     assert moved.sample(200)["rain"].mean() < -40
+
+
+def test_a_bound_is_found_among_identical_records():
+    rain = np.append(np.zeros(210), np.random.default_rng(0).exponential(4, 90).round(1) + 0.2)
+    assert pyclass.fit(rain).sample(3000).min() == 0
