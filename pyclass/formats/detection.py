@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import msgpack
+
 from pyclass.errors import PyclassError
 from pyclass.formats.text.decoding import wide_encoding
 
@@ -14,6 +16,7 @@ _JSON = re.compile(rb'\{|\[\s*($|[-\d"{\[\]]|null|true|false|NaN)')  # but not a
 _BRACKETED_CELL = rb"\[[^\n\]\[{]*\][ \t]*[^\s\[]|\[\d+[-:/]"  # as in "[12:00],1,2"
 _LEADING = rb"^(?:\xff\xfe|\xfe\xff)?[\xef\xbb\xbf\s]*"  # byte-order marks and blanks
 _ABOVE_JSON = rb"(?:(?://|```).*\n\s*)+(?=[{\[])"
+_LONGEST_DOUBT = 1 << 16  # bytes
 _UNREADABLE = {
     TAPE_MAGIC: "a tape cannot be read from a stream; give its path",
     b"\xd0\xcf\x11\xe0": "it is an old or encrypted Excel file; save it as .xlsx or CSV",
@@ -36,6 +39,27 @@ def format_of(start: bytes, strict: bool = False) -> str | None:
     return (
         "json" if _JSON.match(text) and not (strict and re.match(_BRACKETED_CELL, text)) else "csv"
     )
+
+
+def starts_msgpack(start: bytes) -> bool | None:
+    """Whether a marker starts msgpack, and is no stray byte before text. None if too early to tell.
+
+    Any ASCII letter is also a small integer in msgpack, so only what follows can show it.
+    """
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(start[:_LONGEST_DOUBT])
+    try:
+        unpacker.skip()
+    except msgpack.OutOfData:
+        if re.search(rb"(?:^[\x80-\xff]+|\n)[\t -~]{3,}\r?\n", start[:_LONGEST_DOUBT]):
+            return False
+        return True if len(start) >= _LONGEST_DOUBT else None
+    except (ValueError, msgpack.UnpackException):
+        return False
+    size = unpacker.tell()
+    if size < len(start):
+        return bool(_MAP_OR_ARRAY.match(start, size)) or not re.search(rb"[\t-~]{3}", start[1:])
+    return None if re.fullmatch(rb"[\t\n\r -~]*", start[1:]) else True
 
 
 def _is_legacy_text(start: bytes) -> bool:

@@ -4,8 +4,8 @@ To add a binary format, write a module here with `read(file, origin, request)`, 
 seekable file and yields batches, and give it a row in `BINARY_FORMATS`. `npy.py` is the shortest
 example. The first row that matches the first `_MAGIC_BYTES` wins. A reader may stop after
 `request.limit` records.
-Whatever matches no row is text: JSON, AutoClass C's .db2, or a table for `text.driver`.
-Raw samples are read only where the dialect says so.
+Whatever matches no row is text: JSON, AutoClass C's .db2, named values, or a table for
+`text.driver`. Raw samples are read only where the dialect says so.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import importlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,7 +23,7 @@ from pyclass.formats.batches import RawBatch
 from pyclass.formats.detection import format_of, is_document, refuse_binary
 from pyclass.formats.paths import open_file
 from pyclass.formats.request import Request
-from pyclass.formats.text.decoding import ByteStream, TextStream, decompress
+from pyclass.formats.text.decoding import READ_BYTES, ByteStream, TextStream, decompress
 from pyclass.schema.dialect import SampleDialect
 
 _WAV = rb"(?s:RIFF....WAVE)"
@@ -105,9 +106,24 @@ def _is_autoclass(path: Path) -> bool:
 
 
 def _table(text: TextStream, request: Request) -> Iterator[RawBatch]:
-    from pyclass.formats.text.driver import read_text
+    """A table, or named values if its first lines show them."""
+    from pyclass.formats import named_values as named
+    from pyclass.formats.text.driver import cut_text, read_table
+    from pyclass.formats.text.head import HEAD_LINES
 
-    return read_text(text, request)
+    pieces, ahead, lines = cut_text(text, request), [], list[bytes]()
+    for item in pieces:
+        ahead.append(item)
+        lines += item[0].text.split(b"\n", HEAD_LINES)[:HEAD_LINES]
+        enough = len(lines) > min(request.limit, HEAD_LINES - 1)
+        if enough or item[0].fault or sum(map(len, lines)) > READ_BYTES:
+            break
+    whole = chain(ahead, pieces)
+    lines = list(filter(None, b"\n".join(lines).splitlines()))
+    marked = any(b":" in line or b"=" in line for line in lines[-8:])
+    if marked and named.may_be_named(request.dialect) and (names := named.recurring_names(lines)):
+        return named.read(text.origin, (piece for piece, *_ in whole), names, request)
+    return read_table(text.origin, whole, request)
 
 
 def _reader(name: str) -> Any:

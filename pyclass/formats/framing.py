@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import msgpack
 
-from pyclass.formats.detection import format_of
+from pyclass.formats.detection import format_of, starts_msgpack
 from pyclass.formats.text.decoding import Transcoder
 from pyclass.formats.text.lines import CUT_SHORT, EXCERPT_BYTES, TOO_LONG, LineCutter, Piece
 from pyclass.schema import MAX_RECORD_BYTES
 
+_BRACKETED = re.compile(rb"\{.*\}|\[.*\]")
 _INDENTED = re.compile(rb"\s*[{\[] *[\r\n]")
 
 
@@ -47,7 +48,8 @@ class _LineFramer:
         if kind is ArrivalKind.GAP:
             yield from self._frames([cutter.abandon_line()])
         # JSON shows for itself whether its last line is whole.
-        whole = kind in (ArrivalKind.MESSAGE, ArrivalKind.END) or self._format == "json"
+        closed = not more and _BRACKETED.fullmatch(cutter.partial_line.strip()) is not None
+        whole = kind in (ArrivalKind.MESSAGE, ArrivalKind.END) or closed
         pieces = cutter.cut(self._transcoder.feed(data, not more), whole and not more)
         yield from self._frames(pieces, kind is not ArrivalKind.END, kind is ArrivalKind.MESSAGE)
         if not more and cutter.is_within_line:
@@ -106,7 +108,10 @@ class _MsgpackFramer:
 
 
 class Framer:
-    """The format is told afresh for each connection, file and message."""
+    """Text is told from msgpack afresh for each connection, file and message.
+
+    The format that a frame of text is given is a first guess, which its lines may overrule.
+    """
 
     def __init__(self, forced: str | None, transcoder: Callable[[], Transcoder]) -> None:
         self._forced, self._transcoder = forced, transcoder
@@ -117,14 +122,20 @@ class Framer:
         if kind is ArrivalKind.MESSAGE and _INDENTED.match(data) and self._forced in (None, "json"):
             data = b" ".join(data.splitlines())
         if self._current is None:
-            data = self._begin(self._start + data)
+            data = self._begin(self._start + data, kind)
         if self._current is not None:
             yield from self._current.frames(kind, data)
         if kind not in (ArrivalKind.BYTES, ArrivalKind.GAP):
             self._current, self._start = None, b""
 
-    def _begin(self, data: bytes) -> bytes:
+    def _begin(self, data: bytes, kind: ArrivalKind) -> bytes:
         form = self._forced or format_of(data)
+        if form == "msgpack" and not self._forced and kind is not ArrivalKind.MESSAGE:
+            verdict = starts_msgpack(data)
+            if verdict is None and kind is ArrivalKind.BYTES:
+                self._start = data
+                return data
+            form = "csv" if verdict is False else form
         if form is None:
             self._start = data[-EXCERPT_BYTES:]
         elif form == "msgpack":

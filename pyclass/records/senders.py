@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from pyclass.formats.batches import FileName, Header, RawBatch
 from pyclass.formats.file_columns import add_to_batch, add_to_header
+from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.samples import SampleCutter, SampleDecoder
 from pyclass.formats.streams import StreamDecoder
 from pyclass.formats.text.policy import ReadPolicy
@@ -17,6 +20,15 @@ from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.inbox import Arrival
 from pyclass.transports.log import StreamLog
 from pyclass.transports.urls import is_url
+
+_MOST_HEADERS = 4096
+# For each run, by its log: the header that each device had sent when its connection closed.
+_HEADERS: WeakKeyDictionary[StreamLog, dict[str, str]] = WeakKeyDictionary()
+
+
+def _device(sender: str) -> str:
+    """A device comes back from the same host, but from a new port."""
+    return re.sub(r"^(tcp://.*):\d+$", r"\1", sender)
 
 
 class _FileConsumer:
@@ -65,6 +77,10 @@ class SenderReader:
         else:
             consumer = _FileConsumer(validator) if self._name else validator
             self._decoder = StreamDecoder(sender, form, consumer, policy, not is_url(sender))
+        self._sender, self._headers = sender, _HEADERS.setdefault(log, {})
+        if isinstance(self._decoder, StreamDecoder):
+            own = self._headers.get(sender)
+            self._decoder.header = self._headers.get(_device(sender), "") if own is None else own
 
     def batches(self, arrivals: Iterable[Arrival]) -> Iterator[SenderBatch]:
         """The valid records that the arrivals complete, in as few batches as can be."""
@@ -76,12 +92,22 @@ class SenderReader:
                 if valid.n_rows:
                     yield valid
 
+    def _remember_header(self) -> None:
+        if isinstance(self._decoder, StreamDecoder):
+            for key in (self._sender, _device(self._sender)):
+                self._headers.pop(key, None)
+                self._headers[key] = self._decoder.header
+            while len(self._headers) > _MOST_HEADERS:
+                del self._headers[next(iter(self._headers))]
+
     def _decode(self, arrivals: Iterable[Arrival]) -> Iterator[RawBatch]:
         for arrival in arrivals:
             if arrival.n_lost and isinstance(self._decoder, SampleDecoder):
                 yield from self._decoder.lose(arrival.n_lost)
             elif arrival.batch is None:
                 yield from self._decoder.add(arrival.kind, arrival.data)
+                if arrival.kind is ArrivalKind.CLOSE:
+                    self._remember_header()
             else:
                 yield arrival.batch
         yield from self._decoder.drain()

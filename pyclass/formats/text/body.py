@@ -17,7 +17,7 @@ from pyclass.formats.text.lines import CUT_SHORT, TOO_LONG, count_lines
 from pyclass.formats.text.marks import NumberMarks, syntax_of
 from pyclass.formats.text.non_data import LineFilter, NonDataLine, SkippedLines, is_cut_within
 from pyclass.formats.text.policy import ReadPolicy
-from pyclass.formats.text.splitting import is_comment
+from pyclass.formats.text.splitting import is_comment, split
 from pyclass.kernel.text import OPEN_QUOTE, Rows
 from pyclass.schema import MAX_RECORD_BYTES
 
@@ -37,7 +37,13 @@ class BodyParser:
     ) -> None:
         self.layout, self._policy, self._origin = layout, policy, layout.header.origin
         self.skipped = SkippedLines(self._origin, policy.note, at_once=not policy.strict)
-        self._filter, self._pending = LineFilter(layout), PendingLines(b"", 0, first_line)
+        schema, dialect = consumer.schema, consumer.dialect
+        columns = [column.name for column in schema.columns] if schema and schema.named else []
+        self._filter = LineFilter(layout, columns)
+        self._pending = PendingLines(b"", 0, first_line)
+        headless = "header" in dialect.given and not dialect.header
+        self._follows_headers = not (policy.strict or headless)
+        self.next_table: tuple[bytes, int] | None = None  # lines from a new header on; its number
         found, sample = layout.header.dialect, layout.profile.rows
         self._marks = NumberMarks(found, consumer.dialect, policy.note, sample)
         self._syntax, self._capacity = syntax_of(self._marks.dialect), batch_rows(layout.width)
@@ -65,6 +71,9 @@ class BodyParser:
         while self._left and self._pending.size:
             rows = self._split(self._pending.view, last)
             rows = rows if self._policy.strict else self._stop_at_slipped_quote(rows)
+            if (row := self._new_header(rows)) is not None:
+                yield from self._stop_at(rows, row, text)
+                return
             full = rows.n_rows == self._capacity
             unfinished = self._pending.size - rows.n_bytes  # within a quote, unless full
             if unfinished > MAX_RECORD_BYTES and not (full or rows.fault):
@@ -74,6 +83,23 @@ class BodyParser:
                 self._pass_bad_quote(rows, last)
             elif not (full or last):
                 break
+
+    def _new_header(self, rows: Rows) -> int | None:
+        for row in self._filter.suspects(rows) if self._follows_headers else ():
+            if self._filter.is_new_header(self._record(rows, row).decode(errors="replace")):
+                return row
+        return None
+
+    def _stop_at(self, rows: Rows, row: int, text: bytes) -> Iterator[TextBatch]:
+        """End the table above a row. What follows, of the `text` just fed, is left as it came."""
+        pending, start = self._pending, self._pending.row_start(rows, row)
+        rest = bytes(pending.view[start:])
+        n_lines, lines = len(rest.splitlines()), text.splitlines(keepends=True)
+        rest = b"".join(lines[-n_lines:]) if n_lines <= len(lines) else rest
+        number = self._number(rows, row)
+        self._pending = PendingLines(bytes(pending.view[:start]), 0, pending.number)
+        yield from self._take(self._split(self._pending.view, True), False, True)
+        self.next_table = rest, number
 
     def _set_encoding(self, encoding: str) -> None:
         if self._marks.dialect.encoding != encoding:
@@ -139,7 +165,10 @@ class BodyParser:
     def _non_data(self, rows: Rows, last: bool) -> NonDataRows:
         kinds = {}
         for row in self._filter.suspects(rows):
-            kind = self._filter.classify(self._record(rows, row).decode(errors="replace"))
+            line, width = self._record(rows, row).decode(errors="replace"), self.layout.width
+            if rows.counts[row] > width and not any(split(line, self.layout.splitter.mark)[width:]):
+                rows.counts[row] = width  # a stray delimiter at the end adds no field
+            kind = self._filter.classify(line)
             if kind or not self._fits(rows, row):
                 kinds[row] = kind or NonDataLine.LONG
         if last and self._ends_within_cell(rows):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from pyclass.formats.batches import RawBatch
+from pyclass.formats.batches import RawBatch, listing
 from pyclass.formats.request import Consumer, Request
 from pyclass.formats.text.body import BodyParser
+from pyclass.formats.text.console import ClockRemover
 from pyclass.formats.text.decoding import TextStream
 from pyclass.formats.text.head import HeadReader, RawLine
-from pyclass.formats.text.lines import LineCutter, Piece
+from pyclass.formats.text.layout import TextLayout
+from pyclass.formats.text.lines import LINE_END, LineCutter, Piece
 from pyclass.formats.text.policy import ReadPolicy
 
 
@@ -20,8 +23,13 @@ class TextDriver:
     def __init__(self, origin: str, consumer: Consumer, policy: ReadPolicy) -> None:
         self.encoding = "utf-8"  # of the text before it was decoded, which a model remembers
         self._origin, self._consumer, self._policy = origin, consumer, policy
-        self._head = HeadReader(origin, consumer, policy)
+        self.head = HeadReader(origin, consumer, policy)
         self._body: BodyParser | None = None
+        self._names: tuple[str, ...] = ()  # of the last table
+
+    @property
+    def has_layout(self) -> bool:
+        return self._body is not None
 
     @property
     def is_done(self) -> bool:
@@ -35,14 +43,34 @@ class TextDriver:
 
         If `last`, nothing is held back for later lines to explain.
         """
-        if self._body:
-            yield from self._body.feed(text, number, last, self.encoding)
-        elif found := self._head.add(text, number, last):
-            self._body = BodyParser(found.layout, found.first_line, self._consumer, self._policy)
-            yield self._body.empty_batch(self.encoding)  # so that a lone header is still seen
-            runs = _consecutive_runs(found.records)
-            for at, (first, lines) in enumerate(runs, 1):
-                yield from self._body.feed(lines, first, last or at < len(runs), self.encoding)
+        runs: deque[tuple[int | None, bytes]] = deque([(number, text)])
+        while runs:
+            number, text = runs.popleft()
+            if self._names and not self._body and (end := LINE_END.search(text)):
+                # A later table is judged a line at a time, as yet another may follow it.
+                if rest := text[end.end() :]:
+                    runs.appendleft((number and number + 1, rest))
+                text = text[: end.end()]
+            if self._body:
+                yield from self._body.feed(text, number, last or bool(runs), self.encoding)
+                if self._body.next_table:
+                    text, number = self._body.next_table
+                    runs.appendleft((number, text))
+                    self._body = None
+            elif found := self.head.add(text, number, last and not runs):
+                self._note_change(found.layout, found.first_line)
+                self._body = BodyParser(
+                    found.layout, found.first_line, self._consumer, self._policy
+                )
+                yield self._body.empty_batch(self.encoding)  # so that a lone header is still seen
+                runs.extendleft(reversed(_consecutive_runs(found.records)))
+
+    def _note_change(self, layout: TextLayout, number: int) -> None:
+        before, self._names = self._names, layout.header.names
+        if before and before != self._names:
+            self._policy.note(
+                f"{self._origin}, line {number}: the columns are now {listing(self._names)}"
+            )
 
     def flush(self) -> Iterator[RawBatch]:
         """No record goes on past the lines so far, though the table may."""
@@ -52,12 +80,12 @@ class TextDriver:
     def refuse(self, piece: Piece) -> Iterator[RawBatch]:
         """Take a line that could not be cut whole."""
         yield from self.flush()
-        number = (self._body or self._head).next_line
+        number = (self._body or self.head).next_line
         self._policy.refuse(f"{self._origin}, line {number}", piece.fault, piece.text)
 
     def is_new_table(self, text: bytes) -> bool:
         """Whether these lines, which open a message or a file, bring a header of their own."""
-        return self._body is not None and self._head.finds_header(text, self._body.layout)
+        return self._body is not None and self.head.finds_header(text, self._body.layout)
 
     def end_table(self) -> Iterator[RawBatch]:
         """The next lines are the head of another table."""
@@ -77,17 +105,31 @@ def _consecutive_runs(lines: list[RawLine]) -> list[tuple[int, bytes]]:
     return [(run[0][0], b"".join(text for _, text in run)) for run in runs]
 
 
-def read_text(text: TextStream, request: Request) -> Iterator[RawBatch]:
-    """Drive a whole file, strictly. A file with only a header gives one empty batch."""
-    driver = TextDriver(text.origin, request, ReadPolicy(request.note, limit=request.limit))
-    cutter, ended = LineCutter(), False
+def read_table(
+    origin: str, pieces: Iterable[tuple[Piece, str, bool]], request: Request
+) -> Iterator[RawBatch]:
+    """Drive a whole file, strictly. Each piece comes with its encoding, and whether it is last.
+
+    A file with only a header gives one empty batch.
+    """
+    driver = TextDriver(origin, request, ReadPolicy(request.note, limit=request.limit))
     try:
-        while not (ended or driver.is_done):
-            data = text.read()
-            ended, driver.encoding = not data, text.encoding
-            for piece in cutter.cut(data, ended):
-                yield from (
-                    driver.refuse(piece) if piece.fault else driver.feed(piece.text, None, ended)
-                )
+        for piece, driver.encoding, last in pieces:
+            yield from driver.refuse(piece) if piece.fault else driver.feed(piece.text, None, last)
+            if driver.is_done:
+                return
     finally:
         driver.report_skipped()
+
+
+def cut_text(text: TextStream, request: Request) -> Iterator[tuple[Piece, str, bool]]:
+    cutter, clock, ended = LineCutter(), ClockRemover(text.origin, request.note), False
+    while not ended:
+        data = text.read()
+        ended = not data
+        for lines, fault in cutter.cut(data, ended):
+            yield Piece(clock.remove(lines), fault), text.encoding, ended
+
+
+def read_text(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    return read_table(text.origin, cut_text(text, request), request)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
 from pyclass.errors import PyclassError
+from pyclass.formats.batches import listing
 from pyclass.formats.matching import locate
 from pyclass.formats.request import Consumer
 from pyclass.formats.spellings import fold
@@ -17,8 +20,10 @@ from pyclass.formats.text.headers import Line
 from pyclass.formats.text.layout import TextLayout, find_layout
 from pyclass.formats.text.lines import LINE_END
 from pyclass.formats.text.policy import LONGEST_CELL, ReadPolicy
-from pyclass.formats.text.profile import is_unit, is_value
-from pyclass.schema import Schema
+from pyclass.formats.text.profile import Cells, is_unit, is_value
+from pyclass.formats.text.splitting import split
+from pyclass.schema import Dialect, Schema
+from pyclass.schema.dialect import ALIGNED
 
 RawLine = tuple[int, bytes]  # a line's number, and its bytes with their line end
 
@@ -27,6 +32,7 @@ _FEWEST_LINES = 8  # that a strict reader judges by, however long they are
 _MOST_HELD, _MOST_HELD_BYTES = 500, 1 << 22  # while a stream has shown no record
 _BANNER_BYTES = 1 << 13  # within which a new message's header must start
 _TRIES_WITH_ALL = 3  # rejected lines, after which each is judged with no others below it
+NEITHER = "neither a header nor a record; leave it out"
 _DELIMITER = r"[,;\t|]"
 
 
@@ -46,6 +52,9 @@ class HeadReader:
         self.next_line = 1
         self._origin, self._consumer, self._policy = origin, consumer, policy
         self._held: list[RawLine] = []
+        self.last_header = ""  # as written; it stands over later records that bring none
+        self._unusable: list[Cells] = []  # the last header, if its records were rejected
+        self._unconfirmed = False  # whether the last line is a record only if the next is like it
 
     def add(self, text: bytes, number: int | None, last: bool) -> TableStart | None:
         """None while more lines are needed."""
@@ -86,11 +95,46 @@ class HeadReader:
                 return self._start(layout, lines, new[taken:])
             self._reject_oldest()
             if last:
+                self.reject_unless_header()
                 self._held = []
         return None
 
+    def reject_unless_header(self) -> None:
+        """No more of this message or file is coming, so its lines are no banner."""
+        texts = (as_text(text).strip() for _, text in self._held)
+        if not (self._unconfirmed or any(_may_name(t, self._consumer.schema) for t in texts)):
+            self.reject_held()
+
+    def reject_held(self) -> None:
+        held, self._held = self._held, []
+        for line in held:
+            self._reject(line, NEITHER)
+
+    @property
+    def _dialect(self) -> Dialect:
+        """A header's line, if given, is that of the sender's first header."""
+        dialect = self._consumer.dialect
+        if not (self.last_header and dialect.header and "header" in dialect.given):
+            return dialect
+        return replace(dialect, given=tuple(key for key in dialect.given if key != "header"))
+
     def _layout(self, lines: Sequence[Line]) -> TextLayout:
-        return find_layout(self._origin, lines, self._consumer.dialect, self._consumer.schema)
+        return find_layout(self._origin, lines, self._dialect, self._consumer.schema)
+
+    def _with_last_header(self, layout: TextLayout, lines: list[Line]) -> TextLayout:
+        """Remember the layout's header; or, if it has none, give it the last one if that fits."""
+        if layout.header.named:
+            text = next((t for n, t in lines if n == layout.header.dialect.header), "")
+            if layout.heading and (lines[layout.start :] or _may_name(text, self._consumer.schema)):
+                self.last_header = text
+        elif self.last_header and (records := lines[layout.start :]):
+            with suppress(PyclassError):
+                headed = self._layout([Line(records[0].number, self.last_header), *records])
+                if headed.header.named and headed.start == 1:
+                    note = f"{self._origin}: no header, so the last one holds"
+                    notes = [f"{note}: {listing(headed.header.names)}"]
+                    return replace(headed, start=layout.start, notes=notes)
+        return layout
 
     def _start(self, layout: TextLayout, lines: list[Line], later: list[RawLine]) -> TableStart:
         after = lines[-1].number + lines[-1].text.count("\n") + 1
@@ -98,23 +142,30 @@ class HeadReader:
         records, self._held = self._held[bisect_left(self._held, (first,)) :] + later, []
         for note in layout.notes:
             self._policy.note(note)
+        above = [cells for cells in layout.above if cells not in self._unusable]
+        layout = replace(layout, above=[*above, layout.heading]) if self._unusable else layout
+        self._unusable = []
         return TableStart(layout, first, records)
 
     def _usable_layout(self, lines: list[Line], last: bool) -> TextLayout | None:
         if not any(line.text.strip() for line in lines):
             return None
         try:
-            layout = self._layout(lines)
+            layout = self._with_last_header(self._layout(lines), lines)
         except PyclassError as error:
             if self._consumer.dialect.header > lines[-1].number and not last:
                 return None
             raise _UnusableLine(lines[0].number, str(error).partition(": ")[2]) from None
         records = lines[layout.start :]
+        self._unconfirmed = not (last or self._consumer.schema) and _may_be_prose(records, layout)
+        if self._unconfirmed:
+            return None
         if not records or not (last or _are_records(records, layout, self._consumer.schema)):
             return None
         try:
             self._consumer.check(layout.header)
         except PyclassError as error:
+            self._unusable = [layout.heading] if layout.heading else self._unusable
             reason = str(error).removeprefix(f"{self._origin}: ")
             raise _UnusableLine(records[0].number, reason) from None
         return layout
@@ -123,7 +174,7 @@ class HeadReader:
         size = _size(self._held)
         while len(self._held) > _MOST_HELD or size > _MOST_HELD_BYTES:
             size -= len(self._held[0][1])
-            self._reject(self._held.pop(0), "neither a header nor a record; leave it out")
+            self._reject(self._held.pop(0), NEITHER)
 
     def _reject(self, line: RawLine, reason: str) -> None:
         number, text = line
@@ -182,6 +233,28 @@ def _opens_quote(text: str) -> bool:
     return re.search(rf'(^|{_DELIMITER}) *"[^"]*$', text.replace('""', "")) is not None
 
 
+def _may_name(text: str, schema: Schema | None) -> bool:
+    """Whether a line, taken alone, could be a header."""
+    mark = re.search(_DELIMITER, text)
+    cells = [cell for cell in (split(text, mark[0]) if mark else text.split()) if cell]
+    if not cells or "\ufffd" in text or not text.replace("\t", " ").isprintable():
+        return False
+    if schema and not {fold(column.name) for column in schema.columns}.isdisjoint(map(fold, cells)):
+        return True
+    if not all(re.search(r"[^\W\d]", cell) and not is_value(cell) for cell in cells):
+        return False
+    return not schema or (bool(mark) and len(cells) >= len(schema.columns))
+
+
+def _may_be_prose(lines: Sequence[Line], layout: TextLayout) -> bool:
+    """Words and numbers parted by blanks, as in "built Jun 8 2016", must recur to be a table."""
+    if layout.splitter.delimiter != ALIGNED:
+        return False
+    rows = [layout.splitter.cells(line.text) for line in lines if line.text.strip()]
+    shapes = [tuple(map(is_value, row)) for row in rows[:_FEWEST_LINES]]
+    return 0 < len(shapes) == len(set(shapes)) < _FEWEST_LINES and not all(shapes[-1])
+
+
 def _are_records(lines: Sequence[Line], layout: TextLayout, schema: Schema | None) -> bool:
     """A line of words alone may yet prove to be a banner, or names or units below one."""
     texts = [line.text for line in lines if line.text.strip()]
@@ -193,7 +266,8 @@ def _are_records(lines: Sequence[Line], layout: TextLayout, schema: Schema | Non
     if schema and all(column.kind == "categorical" for column in schema.columns):
         return True
     if not n_values:
-        return layout.header.named and not any(map(is_unit, cells)) and layout.width > 1
+        annotates = any(map(is_unit, cells)) or not rows[0][0]
+        return layout.header.named and not annotates and layout.width > 1
     if layout.header.named:
         return True
     if schema is None:

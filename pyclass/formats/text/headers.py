@@ -116,6 +116,8 @@ class HeaderFinder:
             return True
         if len(cells) > 1 and set(cells) <= {"", "-"} and self._profile.valued:  # "no unit"
             return True
+        if at == header + 1 and self._profile.is_subheading(cells):
+            return True
         if not self._profile.valued:
             return len(cells) < self._splitter.width / 2
         if len(cells) == 1 < self._splitter.width:

@@ -10,6 +10,7 @@ from itertools import pairwise
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, check_width, made_up_names
 from pyclass.formats.spellings import fold, is_time, tidy
+from pyclass.formats.text.arff import ArffSplitter, Declarations, find_declarations
 from pyclass.formats.text.headers import HeaderFinder, Line
 from pyclass.formats.text.profile import Cells, RecordProfile, is_number
 from pyclass.formats.text.splitting import (
@@ -22,6 +23,7 @@ from pyclass.formats.text.splitting import (
 from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import ALIGNED
 
+_END_OF_HEADER = re.compile(r"(?i)\W*end[ _](?:of[ _])?header\W*")
 _REMARKS = "comment|note|remark|event|annotation|marker"  # columns that most records leave out
 
 
@@ -42,6 +44,45 @@ def find_layout(
     origin: str, lines: Sequence[Line], dialect: Dialect, schema: Schema | None = None
 ) -> TextLayout:
     """`schema` is that of the model that will read the records, whose names mark the header."""
+    if declared := find_declarations(origin, lines):
+        return _declared_layout(origin, lines, declared, dialect)
+    if "header" not in dialect.given and 0 < (count := _preamble_length(lines)) < len(lines):
+        layout = _infer_layout(origin, lines[count:], dialect, schema)
+        if layout.header.named:
+            above = [layout.splitter.cells(line.text) for line in lines[:count]]
+            start = layout.start + count
+            numbers = [line.number for line in lines]
+            at = numbers.index(layout.header.dialect.header)
+            notes = _notes(layout.header, lines, at, start, schema)
+            return replace(layout, start=start, above=[*above, *layout.above], notes=notes)
+    return _infer_layout(origin, lines, dialect, schema)
+
+
+def _preamble_length(lines: Sequence[Line]) -> int:
+    """How many lines an instrument itself marks as coming before the table."""
+    count = 0
+    for at, (_, text) in enumerate(lines):
+        if re.match(r"[\s,;]*[-+]?\d[^\s,;]*[\t,;]", text):
+            break
+        if _END_OF_HEADER.fullmatch(text):
+            count = at + 1
+    return count
+
+
+def _declared_layout(
+    origin: str, lines: Sequence[Line], declared: Declarations, dialect: Dialect
+) -> TextLayout:
+    names, width = tuple(declared.names), len(declared.names)
+    splitter = ArffSplitter(",", width)
+    rows = map(splitter.cells, sample_of([line.text for line in lines[declared.start :]]))
+    profile = RecordProfile([row for row in rows if len(row) == width], dialect.gaps)
+    header = Header(origin, names, True, replace(dialect, delimiter=","), declared.nominal)
+    return TextLayout(header, splitter, profile, width, width, declared.start, (), (), ())
+
+
+def _infer_layout(
+    origin: str, lines: Sequence[Line], dialect: Dialect, schema: Schema | None
+) -> TextLayout:
     if dialect.quote != '"':
         lines = [Line(number, with_double_quotes(text, dialect)) for number, text in lines]
     splitter, profile = _shape(lines, dialect, schema)

@@ -47,6 +47,10 @@ class LineCutter:
     def is_within_line(self) -> bool:
         return bool(self._partial.strip())
 
+    @property
+    def partial_line(self) -> bytes:
+        return bytes(self._partial)
+
     def cut(self, text: bytes, last: bool = False) -> Iterator[Piece]:
         """If `last`, there is always a final piece, whose last line may have no line end."""
         for start in range(0, max(len(text), 1), MAX_RECORD_BYTES):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
@@ -16,8 +17,10 @@ from pyclass.formats.text.layout import TextLayout
 from pyclass.formats.text.profile import Cells, is_number, is_value
 from pyclass.formats.text.splitting import is_comment, is_rule, split, with_double_quotes
 from pyclass.kernel.text import Rows
+from pyclass.schema.dialect import ALIGNED
 
 _LAST_ROWS = 8  # of a batch, where totals would be
+_FAULT = re.compile(r"err|fail|fault|timeout|invalid|warn|\b(?:ovf|over|inf)\b")
 _SUMMARY_WORDS = "total totals subtotal sum mean average avg median min minimum max maximum count"
 _SUMMARIES = {*_SUMMARY_WORDS.split(), "grand total", "std", "stdev", "std dev", "summe", "gesamt"}
 
@@ -74,7 +77,9 @@ class SkippedLines:
 
 
 class LineFilter:
-    def __init__(self, layout: TextLayout) -> None:
+    def __init__(self, layout: TextLayout, columns: Sequence[str] = ()) -> None:
+        """`columns` are the model's, which a later header may name."""
+        self._names = set(map(fold, filter(None, columns or layout.heading)))
         self._layout, self._profile = layout, layout.profile
         wordy = (cells for cells in layout.above if not all(map(is_number, filter(None, cells))))
         self._above = set(map(_key, wordy))
@@ -90,6 +95,9 @@ class LineFilter:
         first = layout.heading[0].encode() if layout.heading else b""
         if first and not is_number(layout.heading[0]):
             odd |= (initials == first[0]) & (rows.sizes(0) == len(first))
+        if not valued:  # among words, a header in another order shows only by its first name
+            for name in (cell.encode() for cell in layout.heading[1:32] if cell):
+                odd |= (initials == name[0]) & (rows.sizes(0) == len(name))
         valued = [at for at in valued if at < layout.width]
         bare = np.flatnonzero(~_NUMERIC[initials] if valued[:1] == [0] else initials | bool(valued))
         for at in valued:
@@ -104,6 +112,7 @@ class LineFilter:
         if not line.strip(f'{mark} \t"'):
             return NonDataLine.EMPTY if layout.width > 1 else None
         cells = split(with_double_quotes(line, layout.header.dialect), mark)
+        cells = cells if any(cells[layout.width :]) else cells[: layout.width]
         fits = layout.least <= len(cells) <= layout.width
         if fits and is_number(cells[0]) and self._profile.valued[:1] == [0]:
             return None
@@ -119,6 +128,32 @@ class LineFilter:
             return NonDataLine.SHORT if len(cells) < layout.least else NonDataLine.LONG
         prose = len(cells) == 1 and layout.width > 2 and " " in line.strip()
         return NonDataLine.COMMENT if prose else NonDataLine.FOOTER
+
+    def is_new_header(self, line: str) -> bool:
+        """Whether a line names other columns than the table's, or the same in another order."""
+        layout, bare = self._layout, line.lstrip("# ")
+        cells = split(bare, layout.splitter.mark)
+        if any(map(is_value, cells)) or self._above & {_key(cells), _key(["#", *cells])}:
+            return False
+        if _key(split(line, layout.splitter.mark)) in self._above:
+            return False
+        for mark in {layout.splitter.mark, *",;\t|"}:
+            names = set(_key(split(bare, mark)))
+            n_known = len(names & self._names)
+            if 2 * n_known > len(self._names) and not any(map(is_value, names)):
+                return n_known == len(self._names) or not is_comment(line)
+        # Other names could pass for a device's complaint, so they must stand just as a header does.
+        names, valued = set(_key(cells)), self._profile.valued
+        if not layout.heading or is_comment(line) or _FAULT.search(line.lower()):
+            return False
+        n_words = self._profile.tally(cells)[1]
+        if len(names) != len(_key(layout.heading)) or not 0 < n_words == len(valued):
+            return False
+        if not names.isdisjoint(self._names):
+            return True
+        prose = layout.splitter.delimiter == ALIGNED or ":" in line
+        prose = prose or any(name[:1].isdigit() for name in names)  # or numbers with a typo
+        return n_words > 1 and not (prose or self._profile.has_known_text(cells))
 
     def is_whole_record(self, line: str) -> bool:
         """Whether a line, taken alone, has the fields and the values of a record."""

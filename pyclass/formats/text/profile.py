@@ -36,6 +36,7 @@ class RecordProfile:
         self.rows, self._gaps = rows, gaps
         self.valued: list[int] = []  # the columns of numbers or times
         self.texts: dict[int, set[str]] = {}  # what the others hold, folded
+        self._numeric: set[int] = set()  # those of them in which a time would be a name
         rows = [row[:_MOST_COLUMNS] for row in rows]
         # Lines with no value at all are likely to be headers, which must not outvote a few records.
         voters = [row for row in rows if any(map(is_value, row))]
@@ -44,6 +45,8 @@ class RecordProfile:
             present = [cell for cell in column if cell not in gaps]
             if present and 2 * sum(map(is_value, present[-9:])) >= len(present[-9:]):
                 self.valued.append(at)
+                if all(map(is_number, present[-9:][1:] or present)):
+                    self._numeric.add(at)
             else:
                 self.texts[at] = set(map(fold, present))
 
@@ -53,8 +56,8 @@ class RecordProfile:
 
     def tally(self, cells: Cells) -> tuple[int, int]:
         """How many values, and how many words, a line has where records have values."""
-        present = [cells[at] for at in self.valued if at < len(cells)]
-        values = [is_value(cell) for cell in present if cell not in self._gaps]
+        present = [at for at in self.valued if at < len(cells) and cells[at] not in self._gaps]
+        values = [(is_number if at in self._numeric else is_value)(cells[at]) for at in present]
         return sum(values), len(values) - sum(values)
 
     def is_record(self, cells: Cells) -> bool:
@@ -72,6 +75,16 @@ class RecordProfile:
         """Whether a line's first cells share a category with some other line of the sample."""
         others = [row for row in self.rows if row != cells]
         return any(self.recurs(cells, at, others) for at in self.texts if at < within)
+
+    def is_subheading(self, cells: Cells) -> bool:
+        """Whether a line has no value, and unheard-of words where the others repeat categories."""
+        others = [row for row in self.rows[1:] if row != cells]
+        words = [cell for cell in cells if cell not in self._gaps]
+        if any(map(is_value, words)) or (cells[0] and len(set(words)) == len(words)):
+            return False
+        filled = [at for at in self.texts if at < len(cells) and cells[at] not in self._gaps]
+        repeating = sum(len({row[at] for row in others}) < len(others) for at in filled)
+        return repeating > 1 and not self.has_known_text(cells)
 
     def recurs(self, cells: Cells, at: int, others: Sequence[Cells]) -> bool:
         text = fold(cells[at]) if at < len(cells) and cells[at] not in self._gaps else None

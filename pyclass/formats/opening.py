@@ -1,0 +1,89 @@
+"""Which format a connection's lines have. It is fixed only once a record has parsed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pyclass.formats.detection import format_of
+from pyclass.formats.named_values import may_be_named, readings_in
+from pyclass.formats.request import Consumer
+from pyclass.formats.spellings import fold
+from pyclass.formats.text.console import is_noise, leading_junk
+from pyclass.formats.text.decoding import WESTERN, as_text
+
+NOISE = "noise"
+_MOST_HELD = 16  # lines of named values, of which no two have shared a name
+_MESSAGE_LINES = 8  # that a message is judged by
+
+
+class Guess(NamedTuple):
+    format: str  # csv, json, named or NOISE
+    number: int
+    line: bytes
+
+
+class LineSorter:
+    """Guesses the format of each line, for as long as none has given a record."""
+
+    def __init__(self, consumer: Consumer) -> None:
+        self._consumer = consumer
+        self._held: list[tuple[Guess, set[str]]] = []  # named values, or settings in a banner
+        self._recurring: set[str] = set()  # the names of the last line that was taken for readings
+
+    def sort(self, number: int, line: bytes, encoding: str) -> Iterator[Guess]:
+        text = line.decode(errors="surrogateescape")
+        junk = self._junk_before(text, encoding)
+        if junk and re.match(r'[A-Za-z{\["]', text[len(junk) :]):  # a number may have lost digits
+            size = len(junk.encode(errors="surrogateescape"))
+            yield Guess(NOISE, number, line[:size])
+            line, text, junk = line[size:], text[len(junk) :], ""
+        if junk or is_noise(text):
+            yield Guess(NOISE, number, line)
+        elif format_of(line, strict=True) == "json":
+            yield from self.release(NOISE)
+            yield Guess("json", number, line)
+        elif may_be_named(self._consumer.dialect) and (pairs := readings_in(as_text(line))):
+            yield from self._weigh(Guess("named", number, line), set(map(fold, pairs.values)))
+        else:
+            yield Guess("csv", number, line)
+
+    def release(self, form: str) -> Iterator[Guess]:
+        """The lines that were held, as having this format."""
+        held, self._held = self._held, []
+        return (guess._replace(format=form) for guess, _ in held)
+
+    def is_named(self, message: bytes) -> bool:
+        """A message is whole, so it is judged at once."""
+        if (b":" not in message and b"=" not in message) or not may_be_named(
+            self._consumer.dialect
+        ):
+            return False
+        lines = [line for line in message.splitlines()[:_MESSAGE_LINES] if line.strip()]
+        return 2 * sum(bool(readings_in(as_text(line))) for line in lines) > len(lines)
+
+    def _junk_before(self, text: str, encoding: str) -> str:
+        """From a pipe, junk has been read as a code page's letters; the model may know better."""
+        schema, letters = self._consumer.schema, re.match(r"[^\0-\x7f]+", text)
+        if letters and encoding == WESTERN:
+            named = not schema or any(name.startswith(letters[0]) for name in schema.source_names)
+            if not (named and text[letters.end() :][:1].isalpha()):
+                return letters[0]
+        return leading_junk(text)
+
+    def _weigh(self, guess: Guess, names: set[str]) -> Iterator[Guess]:
+        """Readings show by naming a column, or else by their names recurring."""
+        schema = self._consumer.schema
+        known = {fold(column.name) for column in schema.columns} if schema else set()
+        recurs = any(not names.isdisjoint(earlier) for _, earlier in self._held)
+        if recurs or not names.isdisjoint(known | self._recurring):
+            self._recurring = names
+            held, self._held = self._held, []
+            for earlier, its_names in held:
+                yield earlier._replace(format=NOISE) if names.isdisjoint(its_names) else earlier
+            yield guess
+            return
+        self._held.append((guess, names))
+        if len(self._held) > _MOST_HELD:
+            yield self._held.pop(0)[0]._replace(format=NOISE)
