@@ -120,8 +120,7 @@ def _table(text: TextStream, request: Request) -> Iterator[RawBatch]:
             break
     whole = chain(ahead, pieces)
     lines = list(filter(None, b"\n".join(lines).splitlines()))
-    marked = any(b":" in line or b"=" in line for line in lines[-8:])
-    if marked and named.may_be_named(request.dialect) and (names := named.recurring_names(lines)):
+    if named.may_be_named(request.dialect) and (names := named.recurring_names(lines)):
         return named.read(text.origin, (piece for piece, *_ in whole), names, request)
     return read_table(text.origin, whole, request)
 

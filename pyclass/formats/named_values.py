@@ -18,11 +18,12 @@ from pyclass.formats.text.lines import Piece
 from pyclass.formats.text.non_data import NonDataLine, SkippedLines
 from pyclass.formats.text.pairs import Pairs, parse_pairs
 from pyclass.formats.text.policy import ReadPolicy
+from pyclass.formats.text.profile import is_number
 from pyclass.formats.text.splitting import is_comment
 from pyclass.schema import MAX_COLUMNS, Dialect
 
 _NOT_PAIRS = "not named values; write each as name:value or name=value, and each name once"
-_SAMPLE_LINES = 32
+_SAMPLE_LINES, _LAST_LINES = 32, 8
 
 
 def may_be_named(dialect: Dialect) -> bool:
@@ -36,11 +37,24 @@ def readings_in(line: str) -> Pairs | None:
     return pairs if pairs and pairs.has_number and not is_noise(line) else None
 
 
+def could_head(line: str, row: Pairs) -> bool:
+    """Whether a line has a word for each name and each value, as a table's header would."""
+    words = line.split()
+    return len(words) == 2 * len(row.values) and not any(map(is_number, words))
+
+
 def recurring_names(lines: Sequence[bytes]) -> set[str]:
     """Nothing, unless most of the last lines are named values. A list of settings never recurs."""
+    if not any(readings_in(as_text(line)) for line in lines[-_LAST_LINES:]):
+        return set()
     sample = [as_text(line) for line in lines[-_SAMPLE_LINES:] if line.strip()]
     sample = [line for line in sample if any(map(str.isdigit, line)) and not is_noise(line)]
-    found = [pairs.values for pairs in map(readings_in, sample) if pairs]
+    parsed = [pairs for pairs in map(readings_in, sample) if pairs]
+    found = [pairs.values for pairs in parsed]
+    if parsed and all(pairs.unmarked for pairs in parsed):
+        headed = any(could_head(as_text(line), parsed[0]) for line in lines[:_SAMPLE_LINES])
+        if headed or len(set(map(frozenset, found))) > 1:
+            return set()
     if 2 * len(found) <= len(sample) or not any(map(readings_in, sample[-2:])):
         return set()
     counts = Counter(name for values in found for name in values)

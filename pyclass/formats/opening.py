@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from pyclass.formats.detection import format_of
-from pyclass.formats.named_values import may_be_named, readings_in
+from pyclass.formats.named_values import could_head, may_be_named, readings_in
 from pyclass.formats.request import Consumer
 from pyclass.formats.spellings import fold
 from pyclass.formats.text.console import is_noise, leading_junk
 from pyclass.formats.text.decoding import WESTERN, as_text
+from pyclass.formats.text.pairs import Pairs, parse_pairs
 
 NOISE = "noise"
 _MOST_HELD = 16  # lines of named values, of which no two have shared a name
@@ -30,6 +32,8 @@ class LineSorter:
     def __init__(self, consumer: Consumer) -> None:
         self._consumer = consumer
         self._held: list[tuple[Guess, set[str]]] = []  # named values, or settings in a banner
+        self._unmarked = False  # whether those may yet prove to be rows of a table
+        self._above: deque[str] = deque(maxlen=_MOST_HELD)  # the last lines left to a table
         self._recurring: set[str] = set()  # the names of the last line that was taken for readings
 
     def sort(self, number: int, line: bytes, encoding: str) -> Iterator[Guess]:
@@ -45,9 +49,32 @@ class LineSorter:
             yield from self.release(NOISE)
             yield Guess("json", number, line)
         elif may_be_named(self._consumer.dialect) and (pairs := readings_in(as_text(line))):
-            yield from self._weigh(Guess("named", number, line), set(map(fold, pairs.values)))
+            names = set(map(fold, pairs.values))
+            if pairs.unmarked and self._is_row(pairs, names):
+                yield from self._table_line(Guess("csv", number, line))
+            else:
+                self._unmarked = pairs.unmarked
+                yield from self._weigh(Guess("named", number, line), names)
         else:
-            yield Guess("csv", number, line)
+            yield from self._table_line(Guess("csv", number, line))
+
+    def _table_line(self, guess: Guess) -> Iterator[Guess]:
+        if self._unmarked and guess.line.strip():
+            yield from self.release("csv")
+        self._above.append(as_text(guess.line))
+        yield guess
+
+    def _is_row(self, pairs: Pairs, names: set[str]) -> bool:
+        """Whether words between numbers are a table's categories, and no names."""
+        if known := self._known:
+            return names.isdisjoint(known)
+        differs = self._unmarked and any(names != earlier for _, earlier in self._held)
+        return differs or any(could_head(line, pairs) or parse_pairs(line) for line in self._above)
+
+    @property
+    def _known(self) -> set[str]:
+        schema = self._consumer.schema
+        return {fold(column.name) for column in schema.columns} if schema else set()
 
     def release(self, form: str) -> Iterator[Guess]:
         """The lines that were held, as having this format."""
@@ -56,12 +83,14 @@ class LineSorter:
 
     def is_named(self, message: bytes) -> bool:
         """A message is whole, so it is judged at once."""
-        if (b":" not in message and b"=" not in message) or not may_be_named(
-            self._consumer.dialect
+        if not (
+            re.search(rb"[:=]|[A-Za-z][ \t]", message) and may_be_named(self._consumer.dialect)
         ):
             return False
-        lines = [line for line in message.splitlines()[:_MESSAGE_LINES] if line.strip()]
-        return 2 * sum(bool(readings_in(as_text(line))) for line in lines) > len(lines)
+        lines = [as_text(line) for line in message.splitlines()[:_MESSAGE_LINES] if line.strip()]
+        found = [pairs for pairs in map(readings_in, lines) if pairs]
+        sure = [p for p in found if not p.unmarked or self._known & set(map(fold, p.values))]
+        return 2 * len(sure) > len(lines)
 
     def _junk_before(self, text: str, encoding: str) -> str:
         """From a pipe, junk has been read as a code page's letters; the model may know better."""
@@ -74,10 +103,8 @@ class LineSorter:
 
     def _weigh(self, guess: Guess, names: set[str]) -> Iterator[Guess]:
         """Readings show by naming a column, or else by their names recurring."""
-        schema = self._consumer.schema
-        known = {fold(column.name) for column in schema.columns} if schema else set()
         recurs = any(not names.isdisjoint(earlier) for _, earlier in self._held)
-        if recurs or not names.isdisjoint(known | self._recurring):
+        if recurs or not names.isdisjoint(self._known | self._recurring):
             self._recurring = names
             held, self._held = self._held, []
             for earlier, its_names in held:

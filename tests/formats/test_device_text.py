@@ -106,6 +106,8 @@ FORMS = [
     ("@relation r\n@attribute temp real\n@attribute hum real\n@data\n", "{0},{1}"),
     ("", '{{"temp": {0}, "hum": {1}}}'),
     ("", "temp:{0},hum:{1}"),
+    ("", "temp {0} hum {1}"),
+    ("site temp pump hum\n", "north {0} on {1}"),
     ("Firmware: 3\n", "hum={1}\ttemp={0}"),
     ("", "09:00:01.250 -> Hum: {1} %  Temp: {0}°C"),
     ("", "room,node=a temp={0},hum={1}i 1700000000000000000"),

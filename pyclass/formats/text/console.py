@@ -8,7 +8,7 @@ from pyclass.formats.batches import Notify
 
 _TIME_OF_DAY = rb"(?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?"
 _MONITOR_CLOCK = re.compile(
-    rb"(?m)^(?:%b -?>(?: |(?=\r?$))|\[%b\] (?=[^\s,;]+,[^\s,;]*[.,]))"
+    rb"(?m)^(?:%b -?>(?: |(?=\r?$))|\[%b\] (?![-+]?\d+,\d+(?:\s|$))(?=[^\s,;]+,))"
     % (_TIME_OF_DAY, _TIME_OF_DAY)
 )
 _LOG_MESSAGE = re.compile(

@@ -25,6 +25,7 @@ _WHOLE_VALUE = re.compile(
     rf"{_QUOTED}|(?:[\d/-]{{8,10}}[T ])?\d\d?(?::\d\d)+(?:[-+]\d\d:\d\d)?"
     r"|\w\w(?::\w\w){5}|\w{2,8}://[^\s,;|]*"
 )
+_UNMARKED = re.compile(rf"([^\W\d]\w*)[ \t]+({_NUMBER})([^\s\d,;|]*)(?:[\s,;|]+|$)")
 _CLOCK_END = re.compile(r"\s*-?>\s*|:?[\s,;|]+")
 
 _KEY = r'(?:[^\s,="\\]|\\.)+'
@@ -39,6 +40,7 @@ class Pairs(NamedTuple):
     values: dict[str, Value]
     units: dict[str, str]
     decimal_comma: bool = False  # whether some number was read as having one
+    unmarked: bool = False  # only blanks part names from values, so it may be a table's row
 
     @property
     def has_number(self) -> bool:
@@ -48,7 +50,7 @@ class Pairs(NamedTuple):
 def parse_pairs(line: str) -> Pairs | None:
     """None if the line is anything else, or gives one name twice."""
     if ":" not in line and "=" not in line:
-        return None
+        return _parse_unmarked(line.strip())
     line = line.strip().lstrip(">")  # as some plotters want before a name
     if point := _POINT.fullmatch(line):
         return _from_point(point)
@@ -70,6 +72,16 @@ def parse_pairs(line: str) -> Pairs | None:
     if clock:
         values["clock" if "time" in values else "time"] = clock
     return Pairs(values, units, decimal_comma)
+
+
+def _parse_unmarked(line: str) -> Pairs | None:
+    """Two or more pairs such as "temp 21.4 hum 47"."""
+    values: dict[str, Value] = {}
+    units, at = {}, 0
+    while (pair := _UNMARKED.match(line, at)) and pair[1] not in values:
+        values[pair[1]], units[pair[1]] = _read_cell(pair[2] + pair[3])
+        at = pair.end()
+    return Pairs(values, units, unmarked=True) if at == len(line) and len(values) > 1 else None
 
 
 def _from_point(point: re.Match[str]) -> Pairs | None:
