@@ -130,7 +130,8 @@ class HeadReader:
         elif self.last_header and (records := lines[layout.start :]):
             with suppress(PyclassError):
                 headed = self._layout([Line(records[0].number, self.last_header), *records])
-                if headed.header.named and headed.start == 1:
+                fits = headed.least <= layout.splitter.width <= headed.width
+                if headed.header.named and headed.start == 1 and fits:
                     note = f"{self._origin}: no header, so the last one holds"
                     notes = [f"{note}: {listing(headed.header.names)}"]
                     return replace(headed, start=layout.start, notes=notes)
