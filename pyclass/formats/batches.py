@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -116,11 +116,20 @@ class FileName(NamedTuple):
         )
 
 
+class KeyUse(NamedTuple):
+    """How some keyed records filled the columns of their batch."""
+
+    rows: Sequence[int]
+    found: Collection[str]  # the columns that they have keys for
+    unused: Sequence[str]  # their other keys
+
+
 class RawBatch(ABC):
     header: Header
     n_rows: int
     begins_file = False  # so that no window spans two files
     file_name: FileName | None = None  # of the file that it comes from, if that has a path
+    key_uses: Sequence[KeyUse] = ()  # if each record names its own values
 
     @property
     def dialect(self) -> Dialect:

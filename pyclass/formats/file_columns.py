@@ -1,4 +1,4 @@
-"""The columns `file` and `folder`, for a file that is asked for them and has none of its own."""
+"""The columns `file`, `folder` and `sender`, for a source that has none of its own."""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import FileName, Header, Levels, RawBatch, Tallies, Values
 from pyclass.schema import Dialect
 
+SENDER = "sender"
+ADDED_COLUMNS = (*FileName._fields, SENDER)
+
 
 def add_to_header(header: Header, asked: Collection[object]) -> Header:
-    added = tuple(n for n in FileName._fields if n in asked and header.find(n) is None)
+    added = tuple(n for n in ADDED_COLUMNS if n in asked and header.find(n) is None)
     if not added:
         return header
     unused = {**header.unused, **dict.fromkeys(added, "it says where the records came from")}
@@ -21,17 +24,21 @@ def add_to_header(header: Header, asked: Collection[object]) -> Header:
 
 
 def add_to_batch(batch: RawBatch, name: FileName | None, asked: Collection[object]) -> RawBatch:
-    if name is None or (header := add_to_header(batch.header, asked)) is batch.header:
+    if name is None:
+        asked = [SENDER] if SENDER in asked else []
+    if (header := add_to_header(batch.header, asked)) is batch.header:
         return batch
     return _WithFileColumns(batch, header, name)
 
 
 class _WithFileColumns(RawBatch):
-    def __init__(self, own: RawBatch, header: Header, name: FileName) -> None:
+    def __init__(self, own: RawBatch, header: Header, name: FileName | None) -> None:
         self.header, self.n_rows, self.begins_file = header, own.n_rows, own.begins_file
         self._own, self._width, self.file_name = own, len(own.header.names), name
+        self.key_uses = own.key_uses
+        texts = {SENDER: header.origin, **(name._asdict() if name else {})}
         codes = np.zeros(own.n_rows, np.intp)
-        columns = [Levels(codes, [getattr(name, column)]) for column in header.added]
+        columns = [Levels(codes, [texts[column]]) for column in header.added]
         self._added = MemoryBatch(Header(header.origin, header.added), columns, own.n_rows)
 
     @property

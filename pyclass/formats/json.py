@@ -5,13 +5,22 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, check_width, listing, made_up_names
-from pyclass.formats.objects import TOO_DEEP, as_series, check_characters, flatten, match_keys
+from pyclass.formats.json_values import respell_not_finite
+from pyclass.formats.keyed import flat_groups, gather, renaming_note
+from pyclass.formats.objects import (
+    TOO_DEEP,
+    as_series,
+    check_characters,
+    flatten,
+    match_keys,
+    new_keys,
+)
 from pyclass.formats.request import Request
 from pyclass.formats.text.decoding import TextStream
 from pyclass.schema import MAX_RECORD_BYTES
@@ -19,6 +28,7 @@ from pyclass.schema import MAX_RECORD_BYTES
 Numbered = tuple[int, Any]  # a record after the number of its first line
 
 _RECORDS_AT_ONCE, _CELLS_AT_ONCE = 4096, 1 << 20
+_MOST_LISTED = 100  # keys
 _BETWEEN = re.compile(r"(?:[\s,]+|(?://|```).*\n)*")
 _OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
 
@@ -32,11 +42,30 @@ class _JsonBatch(MemoryBatch):
 
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
     records, header = islice(_JsonScanner(text).records(), request.limit), None
-    late: dict[str, int] = {}
+    late: dict[str, int] = {}  # keys that no column takes, with the line where each was first seen
+    noted: set[str] = set()
+    needed = [column.name for column in request.schema.columns] if request.schema else []
+    known = set(request.schema.source_names if request.schema else ())
     while some := list(_some(records)):
         header = header or _header(text.origin, some, request)
-        batch = _JsonBatch(header, list(map(as_series, _columns(header, some, late))), len(some))
-        batch.lines = [line for line, _ in some]
+        lines, cells = zip(*some, strict=True)
+        _check_shapes(header, some)
+        if header.named:
+            columns, uses = gather(header.names, groups := flat_groups(cells), len(some), known)
+            for (rows, own), use in zip(groups, uses, strict=True):
+                line = lines[rows[0]]
+                if len(late) < _MOST_LISTED:
+                    late.update({key: late.get(key, line) for key in use.unused})
+                found = match_keys(needed, own)
+                absent = [name for name in needed if name not in found and name not in noted]
+                unknown = [key for key in own if key not in known and key not in found.values()]
+                if absent and unknown and request.schema and request.schema.named:
+                    noted.update(absent)
+                    request.note(renaming_note(f"{text.origin}, line {line}", absent, unknown))
+        else:
+            columns = list(map(as_series, zip(*cells, strict=True)))
+        batch = _JsonBatch(header, columns, len(some))
+        batch.lines = lines
         yield batch
     if late and not request.schema:
         line = min(late.values())
@@ -55,25 +84,23 @@ def _header(origin: str, some: list[Numbered], request: Request) -> Header:
     """An absent key is a gap, so a model's columns need not all be in the first records."""
     if type(some[0][1]) is list:
         return Header(origin, made_up_names(len(some[0][1])), False, request.dialect)
-    keys = list(dict.fromkeys(chain.from_iterable(r for _, r in some if type(r) is dict)))
-    check_width(origin, len(keys))
+    keys: list[str] = []
+    known = request.schema.source_names if request.schema else ()
+    for own in dict.fromkeys(tuple(record) for _, record in some if type(record) is dict):
+        keys += new_keys(keys, own, known)
+        check_width(origin, len(keys))
     needed = [column.name for column in request.schema.columns] if request.schema else []
     found = match_keys(needed, keys)
     absent = [name for name in needed if name not in found] if found else []
     return Header(origin, tuple(filter(None, keys + absent)), True, request.dialect)
 
 
-def _columns(header: Header, some: list[Numbered], late: dict[str, int]) -> list[Sequence[Any]]:
-    width, known = len(header.names), header.positions.keys()
+def _check_shapes(header: Header, some: list[Numbered]) -> None:
+    width = len(header.names)
     for line, record in some:
         if (type(record) is dict) != header.named or not (header.named or len(record) == width):
             like = "a map" if header.named else f"an array of {width} values"
             raise PyclassError(f"{header.origin}, line {line}: give {like}, as the first record is")
-        if header.named and len(late) < 100 and not record.keys() <= known:
-            late.update({key: late.get(key, line) for key in record if key not in known})
-    if header.named:
-        return [[record.get(name) for _, record in some] for name in header.names]
-    return list(zip(*(record for _, record in some), strict=True))
 
 
 class _JsonScanner:
@@ -115,13 +142,19 @@ class _JsonScanner:
             except RecursionError:
                 raise self._fault(TOO_DEEP) from None
             except ValueError as error:
-                if not self._fill():
-                    self._advance(getattr(error, "pos", self._at))
+                offset = getattr(error, "pos", self._at) - self._at
+                if not (self._respell() or self._fill()):
+                    self._advance(self._at + offset)
                     cause = getattr(error, "msg", error)
                     raise self._fault(
                         f"not valid JSON ({cause}); correct the record, and keep it under the "
                         f"limit of {MAX_RECORD_BYTES >> 20} MB"
                     ) from None
+
+    def _respell(self) -> bool:
+        rest = self._data[self._at :]
+        self._data, self._at = respell_not_finite(rest), 0
+        return self._data != rest
 
     def _skip(self) -> bool:
         """Go to the next value, with some text in hand. False at the end."""

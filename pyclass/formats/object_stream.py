@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol
 
 import msgpack
 
 from pyclass.errors import PyclassError
+from pyclass.formats import json_values
 from pyclass.formats.arrays import MemoryBatch
-from pyclass.formats.batches import Header, RawBatch, listing, made_up_names
-from pyclass.formats.objects import TOO_DEEP, as_series, check_characters, flatten, match_keys
+from pyclass.formats.batches import Header, RawBatch, made_up_names
+from pyclass.formats.keyed import KeyGroup, flat_groups, gather, nested_groups
+from pyclass.formats.objects import TOO_DEEP, as_series, flatten
 from pyclass.formats.request import Consumer
 from pyclass.formats.text.policy import Reject
 
 
 class KeyedConsumer(Consumer, Protocol):
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
-        """The keys to take from each record. Those of the `first` serve until they are known."""
+        """The columns to take from a record with the keys `first`, which a learner may adopt."""
 
 
 class _SentRecord(NamedTuple):
@@ -29,41 +32,56 @@ class _SentRecord(NamedTuple):
 
 
 class _SentBatch(MemoryBatch):
-    def __init__(
-        self, header: Header, columns: Sequence[Any], records: list[_SentRecord], form: str
-    ) -> None:
-        super().__init__(header, [as_series(cells) for cells in columns], len(records))
-        self._records, self._format = records, form
+    form: str
+    record_numbers: Sequence[int]
+    items: Sequence[bytes]
 
     def place(self, row: int) -> str:
-        return place_of(self.header.origin, self._format, self._records[row].number)
+        return place_of(self.header.origin, self.form, self.record_numbers[row])
 
     def sent(self, row: int) -> bytes:
-        return self._records[row].sent
+        return self.items[row]
 
 
 def place_of(sender: str, form: str, number: int) -> str:
     return f"{sender}, {'record' if form == 'msgpack' else 'line'} {number}"
 
 
-def _decode(data: bytes, form: str) -> Any:
+def _unpack(data: bytes) -> Any:
     try:
-        if form == "msgpack":
-            return msgpack.unpackb(data, timestamp=1)
-        value = json.loads(text := data.decode())
-        check_characters(text, value)
+        return msgpack.unpackb(data, timestamp=1, strict_map_key=False)
     except RecursionError:
         raise PyclassError(TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
-        name = "JSON" if form == "json" else form
-        raise PyclassError(f"not valid {name} ({error}); send one map or array a record") from None
-    return value
+        raise PyclassError(f"not valid msgpack ({error}); send one map or array a record") from None
 
 
-def _column(records: list[_SentRecord], name: str, spelling: str) -> list[Any]:
-    if name == spelling:
-        return [record.cells.get(name) for record in records]
-    return [record.cells.get(spelling, record.cells.get(name)) for record in records]
+def _decode(data: bytes, form: str) -> Any:
+    return _unpack(data) if form == "msgpack" else json_values.decode(data)
+
+
+def _decode_all(items: Sequence[bytes], form: str) -> list[Any]:
+    """None stands for an item that is not valid."""
+    quick = _unpack if form == "msgpack" else json_values.quick_decoder()
+    values: list[Any] = []
+    for data in items:
+        try:
+            values.append(quick(data))
+        except Exception:  # each library has its own
+            values.append(None)
+            with suppress(PyclassError):
+                values[-1] = _decode(data, form)
+    return values
+
+
+def _cut(groups: Sequence[KeyGroup], start: int, stop: int) -> list[KeyGroup]:
+    """The rows from `start` to `stop`, numbered from 0."""
+    parts = []
+    for rows, columns in groups:
+        part = slice(bisect_left(rows, start), bisect_left(rows, stop))
+        if own := [row - start for row in rows[part]]:
+            parts.append(KeyGroup(own, {key: cells[part] for key, cells in columns.items()}))
+    return sorted(parts, key=lambda group: group.rows[0])
 
 
 def _array_width(record: _SentRecord) -> int | None:
@@ -76,20 +94,27 @@ class ObjectParser:
 
     def batches(self, items: Sequence[bytes], first: int) -> Iterator[RawBatch]:
         """`first` is the number of the first item."""
-        for width, run in groupby(self._records(items, first), _array_width):
+        values, schema = _decode_all(items, self._format), self._consumer.schema
+        if (schema is None or schema.named) and (groups := nested_groups(values)):
+            yield from self._group_batches(groups, range(first, first + len(items)), items)
+            return
+        for width, run in groupby(self._records(items, values, first), _array_width):
             records = list(run)
             if width is None:
                 yield from self._keyed_batches(records)
             else:
-                columns = list(zip(*(record.cells for record in records), strict=True))
-                yield self._batch(records, made_up_names(width), columns, False)
+                numbers, sent, rows = zip(*records, strict=True)
+                columns = list(map(as_series, zip(*rows, strict=True)))
+                yield self._batch(numbers, sent, made_up_names(width), columns, False)
 
-    def _records(self, items: Sequence[bytes], first: int) -> Iterator[_SentRecord]:
-        for number, data in enumerate(items, first):
+    def _records(
+        self, items: Sequence[bytes], values: Sequence[Any], first: int
+    ) -> Iterator[_SentRecord]:
+        for number, (data, value) in enumerate(zip(items, values, strict=True), first):
             try:
                 if self._format == "msgpack" or data.strip():
-                    cells = self._drop_unknown_names(flatten(_decode(data, self._format)))
-                    yield _SentRecord(number, data, cells)
+                    cells = flatten(_decode(data, self._format) if value is None else value)
+                    yield _SentRecord(number, data, self._drop_unknown_names(cells))
             except PyclassError as error:
                 self._reject(number, str(error), data)
 
@@ -98,35 +123,48 @@ class ObjectParser:
         schema = self._consumer.schema
         if schema is None or schema.named or type(cells) is not dict:
             return cells
-        return list(cells.values()) if cells.keys().isdisjoint(schema.source_names) else cells
+        adopted = len(cells) != len(schema.source_names) and cells.keys() <= set(self._names(cells))
+        if adopted or not cells.keys().isdisjoint(schema.source_names):
+            return cells
+        return list(cells.values())
+
+    def _names(self, keys: Iterable[str]) -> tuple[str, ...]:
+        return self._consumer.names([key for key in keys if key])
 
     def _keyed_batches(self, records: list[_SentRecord]) -> Iterator[RawBatch]:
-        """An absent key is a gap."""
-        schema = self._consumer.schema
-        names = self._consumer.names([k for k in records[0].cells if k and type(k) is str])
-        needed = names[: len(schema.columns)] if schema else names
-        keys = match_keys(names, records[0].cells)
-        needed = (*needed, *(keys[name] for name in needed if keys.get(name, name) != name))
-        usable = []
-        for record in records:
-            if record.cells.keys().isdisjoint(needed):
-                reason = f"none of the columns {listing(needed)}; name its values after them"
-                self._reject(record.number, reason, record.sent)
-            else:
-                usable.append(record)
-        if usable:
-            columns = [_column(usable, name, keys.get(name, name)) for name in names]
-            yield self._batch(usable, names, columns, True)
+        numbers, sent, cells = zip(*records, strict=True)
+        return self._group_batches(flat_groups(cells), numbers, sent)
+
+    def _group_batches(
+        self, groups: list[KeyGroup], numbers: Sequence[int], items: Sequence[bytes]
+    ) -> Iterator[RawBatch]:
+        """A batch ends where a record brings a new column, so that packet sizes change nothing."""
+        while groups:
+            names = self._names(groups[0].columns)
+            changes = (g.rows[0] for g in groups[1:] if self._names(g.columns) != names)
+            stop = next(changes, len(items))
+            if not self._consumer.schema:  # the first record's columns are yet to be adopted
+                stop = groups[1].rows[0] if groups[1:] else stop
+            now = groups if stop == len(items) else _cut(groups, 0, stop)
+            schema = self._consumer.schema
+            columns, uses = gather(names, now, stop, set(schema.source_names if schema else ()))
+            batch = self._batch(numbers[:stop], items[:stop], names, columns, True)
+            batch.key_uses = uses
+            yield batch
+            groups, numbers, items = _cut(groups, stop, len(items)), numbers[stop:], items[stop:]
 
     def _batch(
         self,
-        records: list[_SentRecord],
+        numbers: Sequence[int],
+        items: Sequence[bytes],
         names: tuple[str, ...],
         columns: Sequence[Any],
         named: bool,
-    ) -> RawBatch:
+    ) -> _SentBatch:
         header = Header(self._sender, names, named, self._consumer.dialect)
-        return _SentBatch(header, columns, records, self._format)
+        batch = _SentBatch(header, columns, len(items))
+        batch.form, batch.record_numbers, batch.items = self._format, numbers, items
+        return batch
 
     def _reject(self, number: int, reason: str, data: bytes) -> None:
         self._on_reject(place_of(self._sender, self._format, number), reason, data)

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError
+from pyclass.formats.cells import spelling
 from pyclass.formats.spellings import fold, sole_spellings
 from pyclass.schema import MAX_COLUMNS
 
 MAX_NESTING = 8
 TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}; send flatter records"
-_CONTAINERS = frozenset((dict, list))
+CONTAINERS = frozenset((dict, list))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -38,22 +39,38 @@ def match_keys(names: Sequence[str], keys: Collection[Any]) -> dict[str, str]:
     return found
 
 
+def new_keys(names: Sequence[str], keys: Sequence[str], known: Collection[str] = ()) -> list[str]:
+    """A record's keys that are not among `names` in any spelling. Those `known` have only one."""
+    taken = {
+        key
+        for name, key in match_keys(names, set(keys)).items()
+        if key == name or key not in known or name not in known
+    }
+    return [key for key in keys if key not in taken]
+
+
 def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
     if depth > MAX_NESTING:
         raise PyclassError(TOO_DEEP)
     for key, item in value.items() if type(value) is dict else enumerate(value):
-        if type(item) in _CONTAINERS:
-            yield from _leaves(item, f"{path}{key}.", depth + 1)
+        name = path + (key if type(key) is str else spelling(key))  # msgpack's may be numbers
+        if type(item) in CONTAINERS:
+            yield from _leaves(item, f"{name}.", depth + 1)
         else:
-            yield f"{path}{key}", item
+            yield name, item
 
 
 def flatten(value: Any) -> Any:
     """A nested value is named by its path, as in "motor.current" or "axes.0"."""
-    if type(value) not in _CONTAINERS or not value:
+    if type(value) not in CONTAINERS or not value:
         raise PyclassError("not a record; send a map or an array of values")
     keyed = type(value) is dict
-    if not _CONTAINERS.isdisjoint(map(type, value.values() if keyed else value)):
+    key_types = set(map(type, value)) if keyed else {str}
+    if key_types == {int}:  # a model without names takes them in this order
+        value = dict(sorted(value.items()))
+    if key_types != {str} or not CONTAINERS.isdisjoint(
+        map(type, value.values() if keyed else value)
+    ):
         if not keyed:
             raise PyclassError("an array holds more than plain values; send each record by itself")
         value = dict(_leaves(value, "", 1))
@@ -65,7 +82,7 @@ def flatten(value: Any) -> Any:
 def as_series(cells: Sequence[Any]) -> Any:
     if set(map(type, cells)) <= {float, int, type(None)}:
         with suppress(OverflowError):
-            numbers = np.array(cells, np.float64)
+            numbers = np.fromiter(cells, np.float64, len(cells))
             if not (np.abs(numbers) >= 2**53).any():  # a long identifier keeps its digits
                 return numbers
     return np.fromiter(cells, object, len(cells))

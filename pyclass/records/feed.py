@@ -114,6 +114,8 @@ class Feed:
                 yield from self._deliver(arrivals) if arrivals else [Delivery()]
                 if self._stopping() or inbox.failure:
                     inbox.close()
+            for sender in list(filter(is_url, self._readers)):
+                yield from self._close(sender)
             if inbox.failure and self.n_records < self._limit:
                 raise inbox.failure
         finally:
@@ -148,7 +150,7 @@ class Feed:
             if wanted < batch.n_rows:
                 return False
         if run[-1].kind in _LAST_KINDS:
-            yield Delivery(sender, gone=True)
+            yield self._gone(sender)
         else:
             self._readers[sender] = reader
             yield from self._forget_one(sender, run[-1].kind)
@@ -182,8 +184,22 @@ class Feed:
         if len(self._readers) > MAX_SENDERS:
             sender = next(s for s in self._readers if s in self._message_senders)
             self._message_senders.remove(sender)
-            del self._readers[sender]
-            yield Delivery(sender, gone=True)
+            yield from self._close(sender)
+            yield self._gone(sender)
+
+    def _close(self, sender: str) -> Iterator[Delivery]:
+        """Answer or reject what a reader still holds, such as half a record."""
+        reader = self._readers.pop(sender)
+        if self.n_records < self._limit:
+            for batch in reader.batches([Arrival(sender, ArrivalKind.CLOSE)]):
+                if wanted := min(batch.n_rows, self._limit - self.n_records):
+                    self.n_records += wanted
+                    yield Delivery(sender, batch.rows(slice(wanted)))
+
+    def _gone(self, sender: str) -> Delivery:
+        self._validator.forget(sender)
+        self._log.forget(sender)
+        return Delivery(sender, gone=True)
 
 
 def _runs(arrivals: list[Arrival]) -> list[list[Arrival]]:

@@ -8,8 +8,10 @@ from contextlib import closing
 
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
+from pyclass.formats.file_columns import SENDER
 from pyclass.records.feed import Feed, StreamSources
 from pyclass.records.options import ReadOptions
+from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.validation import Validator
 from pyclass.schema import Schema
 from pyclass.transports.log import StreamLog
@@ -26,11 +28,26 @@ def read_url(
             "(max_records), or use pyclass score or pyclass learn"
         )
     schema, options = (wanted, None) if isinstance(wanted, Schema) else (None, wanted)
-    log, validator = StreamLog(_warn), Validator(lambda: schema, (), options)
+    naming = SENDER if options and SENDER in options.side else None
+    log, validator = StreamLog(_warn), Validator(lambda: schema, (), options, naming)
     feed = Feed(StreamSources([url], reconnect=False, max_records=limit), validator, log)
+    held: list[SenderBatch] = []  # until the columns are settled
+
+    def release() -> Iterator[RawBatch]:
+        while held:
+            batch = held.pop(0)
+            final = batch if schema else validator.with_final_columns(batch, log)
+            feed.n_records -= batch.n_rows - final.n_rows
+            if final.n_rows:
+                yield final
+
     try:
         with closing(feed.deliveries()) as deliveries:
-            yield from (delivery.records for delivery in deliveries if delivery.records)
+            for delivery in deliveries:
+                held += [delivery.records] if delivery.records else []
+                if validator.is_settled:
+                    yield from release()
+        yield from release()
     finally:
         log.conclude(feed.n_records)
 

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values
+from pyclass.formats.batches import Header, KeyUse, Levels, RawBatch, Tallies, Values
 from pyclass.schema import Dialect
+
+ABSENT = -1  # as a position, a column of gaps
 
 
 class SenderBatch(RawBatch):
@@ -25,6 +27,10 @@ class SenderBatch(RawBatch):
     def dialect(self) -> Dialect:
         return self._whole.dialect
 
+    def whole_key_uses(self) -> Sequence[KeyUse]:
+        """Their rows are numbered as they were before any were left out."""
+        return self._whole.key_uses
+
     def rows(self, chosen: slice | NDArray[Any]) -> SenderBatch:
         part = copy(self)
         part._rows = self._rows[chosen]
@@ -33,13 +39,16 @@ class SenderBatch(RawBatch):
 
     def columns(self, header: Header, positions: Sequence[int]) -> SenderBatch:
         part = copy(self)
-        part.header, part._positions = header, [self._positions[at] for at in positions]
+        part.header, part._positions = (
+            header,
+            [ABSENT if at == ABSENT else self._positions[at] for at in positions],
+        )
         return part
 
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         key = tuple(self._positions[at] for at in positions)
         if key not in self._numbers:
-            self._numbers[key] = self._whole.numbers(key)
+            self._numbers[key] = self._whole_numbers(key)
         values, tallies = self._numbers[key]
         if self.n_rows == self._whole.n_rows:
             return values.copy(), tallies
@@ -50,7 +59,18 @@ class SenderBatch(RawBatch):
             tallies[at, 1:] = words.sum(), words.argmax() if self.n_rows else 0
         return values, tallies
 
+    def _whole_numbers(self, positions: tuple[int, ...]) -> tuple[Values, Tallies]:
+        if ABSENT not in positions:
+            return self._whole.numbers(positions)
+        present = [at for at, position in enumerate(positions) if position != ABSENT]
+        values = np.full((self._whole.n_rows, len(positions)), np.nan)
+        tallies = np.zeros((len(positions), 3), np.int64)
+        values[:, present], tallies[present] = self._whole.numbers([positions[i] for i in present])
+        return values, tallies
+
     def levels(self, position: int) -> Levels:
+        if self._positions[position] == ABSENT:
+            return Levels(np.full(self.n_rows, -1, np.intp), [])
         levels = self._whole.levels(self._positions[position])
         return levels._replace(codes=levels.codes[self._rows])
 

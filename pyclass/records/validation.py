@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.formats.batches import Header, RawBatch, Values
+from pyclass.formats.batches import Header, KeyUse, RawBatch, Values, listing
+from pyclass.formats.file_columns import SENDER
 from pyclass.formats.matching import position_of
+from pyclass.formats.objects import match_keys, new_keys
 from pyclass.records.encoding import Encoder
 from pyclass.records.inference import is_numeric, outside_domain
+from pyclass.records.key_census import MINORITY, KeyCensus
+from pyclass.records.key_changes import KeyChanges
 from pyclass.records.options import ColumnPlan, ReadOptions
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.sender_batch import ABSENT, SenderBatch
 from pyclass.records.units import read_as
-from pyclass.schema import Column, Dialect, Schema
+from pyclass.records.warm_up import WARM_UP_RECORDS
+from pyclass.schema import MAX_COLUMNS, Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
 
 _NO_OPTIONS = ReadOptions()
@@ -24,7 +30,7 @@ _UNDECLARED, _IGNORED = "", "categorical"  # kinds for the columns of a stream t
 
 
 class Validator:
-    """Gives every sender's records the same columns: the model's, or else the first record's.
+    """Gives every sender's records the same columns: the model's, or else the warm-up's.
 
     `known` gives the model's schema, once there is one. `keep` and `naming` are further columns
     to pass on. `options` are those of a learner, and None if the records are only scored.
@@ -39,7 +45,11 @@ class Validator:
     ) -> None:
         self._naming = (naming,) if naming else ()  # kept from the senders that have it
         self._known, self._keep, self._options = known, tuple(keep), options
-        self._provisional: Schema | None = None
+        self._provisional: Schema | None = None  # it grows as keyed records bring new keys
+        self._first: Schema | None = None  # what it was before it grew
+        self._census = KeyCensus()
+        self._minority: set[str] = set()  # columns that the census has ruled out
+        self._key_changes: dict[str, KeyChanges] = {}
         self._encoding: tuple[Schema, Encoder, Header] | None = None
         self._seen: dict[str, tuple[int, int]] = {}  # numbers and words, in undeclared columns
 
@@ -57,17 +67,45 @@ class Validator:
 
     @property
     def further(self) -> tuple[str, ...]:
-        return (*self._keep, *self._naming)
+        """The columns that are asked for beside the model's, which a source may have to add."""
+        columns = self.schema.columns if self.schema and self._known() else ()
+        unfitted = any(
+            c.name == SENDER and c.kind == _IGNORED and not c.categories for c in columns
+        )
+        return (*self._keep, *self._naming, *[SENDER] * unfitted)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no more columns will be adopted."""
+        return self._known() is not None or self._census.is_complete
 
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
-        """The columns to take from keyed records. `first` serves until they are settled."""
-        if schema := self.schema:
-            used = (column.name for column in schema.columns)
-            return tuple(dict.fromkeys([*used, *self._keep, *self._naming]))
+        """The columns to take from a record with the keys `first`."""
+        schema = self.schema
+        names = [column.name for column in schema.columns] if schema else []
+        if not self.is_settled:
+            names += new_keys(names, first)[: MAX_COLUMNS - len(names)]
+            names += [n for n in self._declared() if not match_keys([n], names)]
+        names += [*self._keep, *(self._naming if schema else ())]
+        if SENDER in self.further and not match_keys([SENDER], first):
+            names = [name for name in names if name != SENDER]  # the reader adds it
+        return tuple(dict.fromkeys(names))
+
+    def _declared(self) -> list[str]:
+        """The columns that the options name, and that the first records may lack."""
         options = self._options or _NO_OPTIONS
-        listed = options.schema.columns if options.schema else ()
-        declared = [*(options.types or ()), *(column.name for column in listed)]
-        return tuple(dict.fromkeys([*first, *map(str, declared), *self._keep]))
+        keys = [
+            *(options.types or ()),
+            *(column.name for column in (options.schema.columns if options.schema else ())),
+            *([options.ignore] if isinstance(options.ignore, str | int) else options.ignore or ()),
+            *(options.precision if isinstance(options.precision, Mapping) else ()),
+            *(key for key, _ in options.sentinels),
+            *options.side,
+        ]
+        return [key for key in keys if isinstance(key, str)]
+
+    def forget(self, sender: str) -> None:
+        self._key_changes.pop(sender, None)
 
     def check(self, header: Header) -> None:
         """Raise if records with these columns can never be used."""
@@ -76,10 +114,14 @@ class Validator:
 
     def valid_rows(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
         """The batch under the common columns, without the records that it rejects to the log."""
+        uses, settled = batch.whole_key_uses(), self.is_settled
         schema = self.schema or self._adopt_columns(batch.header)
+        if not settled:
+            schema = self._take_census(batch, schema, log)
         try:
+            faults = self._check_keys(batch, uses, schema, log, settled)
             batch = batch.columns(*self._locate(schema, batch.header))
-            faults = self._faults(batch, schema.columns)
+            faults = self._faults(batch, schema.columns) | faults
         except PyclassError as error:
             reason = str(error).removeprefix(f"{batch.header.origin}: ")
             faults = dict.fromkeys(range(batch.n_rows), reason)
@@ -89,19 +131,108 @@ class Validator:
             log.reject(batch.place(row), faults[row], batch.sent(row))
         return batch.rows(np.delete(np.arange(batch.n_rows), list(faults)))
 
+    def with_final_columns(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
+        """Valid rows from before the columns were settled, as they would be given now."""
+        assert self._provisional is not None
+        names = tuple(dict.fromkeys([*self._provisional.source_names, *batch.header.names]))
+        unused = {n: why for n, why in batch.header.unused.items() if why != MINORITY}
+        unused |= dict.fromkeys(self._minority, MINORITY)
+        named = batch.header.named or self._provisional.named
+        header = replace(batch.header, names=names, named=named, unused=unused)
+        places = [batch.header.positions.get(name, ABSENT) for name in header.names]
+        batch, other_kind = batch.columns(header, places), np.zeros(batch.n_rows, bool)
+        for name in self._minority:
+            other_kind |= np.array(batch.text(header.positions[name])) != ""
+        for row in np.flatnonzero(other_kind).tolist():
+            log.reject(batch.place(row), self._lacks_all(self._provisional), batch.sent(row))
+        return batch.rows(~other_kind)
+
+    def _take_census(self, batch: SenderBatch, schema: Schema, log: StreamLog) -> Schema:
+        """Adopt the batch's new keys, and return the columns so far."""
+        header, uses = batch.header, batch.whole_key_uses()
+        if uses and (new := new_keys(schema.source_names, header.own_names)):
+            schema = self._adopt_columns(
+                Header(
+                    header.origin,
+                    (*schema.source_names, *new, *header.added),
+                    True,
+                    header.dialect,
+                    n_added=header.n_added,
+                )
+            )
+        room = WARM_UP_RECORDS - self._census.n_records
+        for use in uses:
+            self._census.add(use.found, bisect_left(use.rows, room))
+        if not uses:
+            self._census.add(self._first.source_names if self._first else (), batch.n_rows)
+        used = [column.name for column in schema.columns if column.kind == _UNDECLARED]
+        self._minority = self._census.minority(used)
+        if self._census.is_complete:
+            seen = {*self._census.seen(), *header.added}
+            if unseen := [n for n in self._declared() if uses and not match_keys([n], seen)]:
+                log.remark(f"no record has had the key {listing(unseen)}; check its spelling")
+        return schema
+
+    def _check_keys(
+        self,
+        batch: SenderBatch,
+        uses: Sequence[KeyUse],
+        schema: Schema,
+        log: StreamLog,
+        settled: bool,
+    ) -> dict[int, str]:
+        """Note what may be a renamed key, and find the records that have no column at all."""
+        if not uses:
+            return {}
+        sender, faults = batch.header.origin, dict[int, str]()
+        changes = self._key_changes.setdefault(sender, KeyChanges(sender))
+        left_out = {*batch.header.added, *(self._minority if settled and not self._known() else ())}
+        needed = [column.name for column in schema.columns if column.name not in left_out]
+        for use in uses:
+            if any(name in use.found for name in needed):
+                changes.check(use, needed, batch.place(use.rows[0]), log, settled)
+            else:
+                faults |= dict.fromkeys(use.rows, self._lacks_all(schema))
+        return faults
+
+    def _lacks_all(self, schema: Schema) -> str:
+        needed = [column.name for column in schema.columns if column.name not in self._minority]
+        return f"none of the columns {listing(needed)}; name its values after them"
+
     def _adopt_columns(self, header: Header) -> Schema:
         options = self._options or _NO_OPTIONS
         whole = options.name_columns(header)
-        plan = ColumnPlan(options, header := whole.without_added())
+        plan, header = ColumnPlan(options, whole), whole.without_added()
         kinds = dict.fromkeys(plan.used, _UNDECLARED) | plan.kinds
         kinds |= dict.fromkeys(set(header.names).difference(plan.used, plan.side), _IGNORED)
         columns = tuple(Column(n, kinds[n], missing=plan.missing.get(n, ())) for n in header.names)
         schema = Schema(columns, header.names, header.named, dialect=header.dialect)
         self._locate(schema, whole)  # an absent column to keep is the user's to mend
-        self._provisional = schema
+        self._provisional, self._first = schema, self._first or schema
         return schema
 
     def _locate(self, schema: Schema, header: Header) -> tuple[Header, list[int]]:
+        """The common header, and where the source has each of its columns."""
+        try:
+            common, places = self._locate_all(schema, header)
+        except PyclassError:
+            if schema is not self._provisional or self._first in (None, schema):
+                raise
+            # Rows cannot bring the keys that other senders have added since.
+            assert self._first is not None
+            first, places = self._locate_all(self._first, header)
+            known = dict(zip(first.names, places, strict=True))
+            common = replace(
+                first, names=tuple(dict.fromkeys([*schema.source_names, *known])), named=True
+            )
+            places = [known.get(name, ABSENT) for name in common.names]
+        if schema is self._provisional and self._minority:
+            common = replace(
+                common, unused={**dict.fromkeys(self._minority, MINORITY), **common.unused}
+            )
+        return common, places
+
+    def _locate_all(self, schema: Schema, header: Header) -> tuple[Header, list[int]]:
         if self._encoding is None or self._encoding[0] is not schema:
             names = tuple(dict.fromkeys([*(c.name for c in schema.columns), *self._keep]))
             named = schema.named or names != schema.source_names
@@ -119,7 +250,8 @@ class Validator:
         return common, encoder.positions(header) + kept
 
     def _faults(self, batch: RawBatch, columns: Sequence[Column]) -> dict[int, str]:
-        typed = {*batch.header.categorical, *batch.header.unused}
+        unused = (name for name, why in batch.header.unused.items() if why != MINORITY)
+        typed = {*batch.header.categorical, *unused}
         batch = read_as(batch, dict(enumerate(columns)))
         numeric = [
             at

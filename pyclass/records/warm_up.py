@@ -54,7 +54,7 @@ class WarmUp:
         for at, name in enumerate(names):
             kind = plan.kinds.get(name, "")
             check_domain(values[:count, at], kind, name, partial(batch.cell, position=at))
-        self._header = replace(first, dialect=batch.dialect)
+        self._header = replace(first, dialect=batch.dialect, unused=header.unused)
         self._categorical |= header.categorical
         for at, (name, (n_numbers, n_words, _)) in enumerate(zip(names, tallies, strict=True)):
             textual = n_words or not n_numbers or name in header.unused

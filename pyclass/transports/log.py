@@ -11,6 +11,7 @@ from typing import Protocol
 
 _BURST = 10  # messages of one kind
 _SECONDS_A_MESSAGE = 10.0  # once the burst is spent
+_TOO_FAST = "records come faster than they are answered; send fewer, or use TCP or QoS 1"
 
 
 class Writable(Protocol):
@@ -50,6 +51,10 @@ class StreamLog:
             if allowance >= 1:
                 self._say(message)
 
+    def forget(self, kind: str) -> None:
+        with self._lock:
+            self._allowances.pop(kind, None)
+
     def remark(self, note: str) -> None:
         """Say what was skipped or guessed."""
         self.note(f"note: {note}", "remark")
@@ -68,14 +73,10 @@ class StreamLog:
         except OSError as error:
             self.note(f"{self.rejects.name}: cannot write: {error.strerror}", "rejects file")
 
-    def drop(self, origin: str, count: int) -> None:
+    def drop(self, origin: str, count: int, reason: str = _TOO_FAST) -> None:
         with self._lock:
             self.n_dropped += count
-            self.note(
-                f"{origin}: records come faster than they are answered; send fewer, or use TCP "
-                f"or QoS 1 ({self.n_dropped:,} dropped so far)",
-                "drop",
-            )
+            self.note(f"{origin}: {reason} ({self.n_dropped:,} dropped so far)", reason)
 
     def conclude(self, n_records: int) -> None:
         if self.n_rejected or self.n_dropped:

@@ -90,7 +90,7 @@ def test_every_form_gives_the_same_records_wherever_it_is_cut(data):
         (b"[1,2]\n", b'{"a": 1, "z": "\\ud800"}\n', "not valid JSON"),
         (b"[1,2]\n", b'{"a":' * 9 + b"1" + b"}" * 9 + b"\n", "nested deeper"),
         (b"[1,2]\n", b"[" * 200_000 + b"\n", "nested deeper"),
-        (packed([1, 2]), packed({1: 2}), "not valid msgpack"),
+        (packed([1, 2]), b"\x81\x90\x02", "not valid msgpack"),
         (packed([1, 2]), packed([b"x" * MAX_RECORD_BYTES]), "longer than the limit"),
     ],
     ids=lambda value: repr(value[:20]),

@@ -1,0 +1,116 @@
+"""Records with keys, as columns. The work is done once for each set of keys, not each record."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyclass.formats.batches import KeyUse, listing
+from pyclass.formats.objects import CONTAINERS, MAX_NESTING, as_series, match_keys
+from pyclass.schema import MAX_COLUMNS
+
+Columns = dict[str, Sequence[Any]]
+
+
+class KeyGroup(NamedTuple):
+    """Records that have the same keys."""
+
+    rows: Sequence[int]  # in rising order
+    columns: Columns
+
+
+def group_by_keys(records: Sequence[dict[Any, Any]]) -> list[Sequence[int]]:
+    """The rows of each group, in the order of their first."""
+    keys = list(map(tuple, records))
+    if keys and keys.count(keys[0]) == len(keys):
+        return [range(len(keys))]
+    groups: dict[tuple[Any, ...], list[int]] = {}
+    for row, own in enumerate(keys):
+        groups.setdefault(own, []).append(row)
+    return list(groups.values())
+
+
+def flat_groups(records: Sequence[dict[str, Any]]) -> list[KeyGroup]:
+    """For records that are flat already."""
+    return [
+        KeyGroup(rows, _transpose([records[row] for row in rows]))
+        for rows in group_by_keys(records)
+    ]
+
+
+def _transpose(records: Sequence[dict[str, Any]]) -> Columns:
+    return dict(zip(records[0], zip(*map(dict.values, records), strict=True), strict=True))
+
+
+def nested_groups(records: Sequence[Any]) -> list[KeyGroup] | None:
+    """What `flatten` and `flat_groups` would give. None if records must be taken one by one."""
+    if set(map(type, records)) != {dict}:
+        return None
+    groups = []
+    for rows in group_by_keys(records):
+        some = records if len(rows) == len(records) else [records[row] for row in rows]
+        columns: Columns = {}
+        if not (_add_leaves(_transpose(some), "", 1, columns) and 0 < len(columns) <= MAX_COLUMNS):
+            return None
+        groups.append(KeyGroup(rows, columns))
+    return groups
+
+
+def _add_leaves(branches: Columns, path: str, depth: int, leaves: Columns) -> bool:
+    """False unless all the records are nested alike, and within the limit."""
+    for key, cells in branches.items():
+        if type(key) is not str:
+            return False
+        types = set(map(type, cells))
+        if CONTAINERS.isdisjoint(types):
+            leaves[path + key] = cells
+            continue
+        if types == {dict} and len(group_by_keys(cells)) == 1:
+            inner = _transpose(cells)
+        elif types == {list} and len(set(map(len, cells))) == 1:
+            inner = {str(at): column for at, column in enumerate(zip(*cells, strict=True))}
+        else:
+            return False
+        if depth == MAX_NESTING or not _add_leaves(inner, f"{path}{key}.", depth + 1, leaves):
+            return False
+    return True
+
+
+def gather(
+    names: Sequence[str], groups: Sequence[KeyGroup], n_rows: int, known: Collection[str] = ()
+) -> tuple[list[Any], list[KeyUse]]:
+    """A series for each name, with gaps where keys are absent.
+
+    Keys in `known` are columns in their own right: they stand in for no other, and are no surprise.
+    """
+    wanted, uses = set(names), []
+    parts: dict[str, list[tuple[Sequence[int], Sequence[Any]]]] = {name: [] for name in names}
+    for rows, columns in groups:
+        keys = dict.fromkeys(key for key in columns if key in wanted or key not in known)
+        found = match_keys(names, keys)
+        for name, key in found.items():
+            parts[name].append((rows, columns[key]))
+            keys.pop(key, None)
+        uses.append(KeyUse(rows, found.keys(), list(keys)))
+    return [_interleave(parts[name], n_rows) for name in names], uses
+
+
+def _interleave(parts: list[tuple[Sequence[int], Sequence[Any]]], n_rows: int) -> Any:
+    if not parts:
+        return np.full(n_rows, np.nan)
+    if len(parts[0][0]) == n_rows:
+        return as_series(parts[0][1])
+    column: list[Any] = [None] * n_rows
+    for rows, cells in parts:
+        for row, cell in zip(rows, cells, strict=True):
+            column[row] = cell
+    return as_series(column)
+
+
+def renaming_note(place: str, absent: Sequence[str], unused: Sequence[str]) -> str:
+    return (
+        f"{place}: no key {listing(absent)}, which is read as a gap, but the record has "
+        f"{listing(unused)}; if a key was renamed, send it under its old name"
+    )
