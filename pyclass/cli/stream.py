@@ -24,6 +24,7 @@ from pyclass.formats.paths import expand_glob, open_file
 from pyclass.records import ReadOptions
 from pyclass.records.feed import Delivery, Feed, StreamSources
 from pyclass.records.validation import Validator
+from pyclass.transports.address import check_names_differ
 from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url
@@ -200,6 +201,7 @@ def _to_topic(
     if not address.scheme.startswith("mqtt"):
         raise PyclassError(f"{address.name}: cannot write there; give a file or an MQTT topic")
     for source in map(parse_url, filter(is_url, sources.names)):
+        check_names_differ(source, address)
         if source.scheme == address.scheme and would_hear(source, address):
             raise PyclassError(f"{address.name}: {source.name} would read it; use another topic")
     publisher = Publisher(address, log, stopping)

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from pyclass.records.senders import SenderReader
 from pyclass.records.tape import read_tape
 from pyclass.records.validation import Validator
 from pyclass.schema.dialect import SampleDialect
+from pyclass.transports.address import check_names_differ
 from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.files import put_batches, read_to_end
 from pyclass.transports.following import follow
@@ -64,6 +66,8 @@ class StreamSources:
             raise PyclassError("--listen needs a source such as tcp://:9000 or unix:///PATH")
         if self.follow and not followed:
             raise PyclassError("--follow needs a file as the source")
+        for pair in combinations([a for a in addresses if "client" in a.options], 2):
+            check_names_differ(*pair)
         ending = [path for path in paths if path not in followed]
         return [
             *(partial(follow, path, self.bookmarks) for path in followed),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, KeyUse, RawBatch, Values, listing
-from pyclass.formats.file_columns import SENDER
+from pyclass.formats.file_columns import SENDER, add_to_header
 from pyclass.formats.matching import position_of
 from pyclass.formats.objects import match_keys, new_keys
 from pyclass.records.encoding import Encoder
@@ -67,12 +67,7 @@ class Validator:
 
     @property
     def further(self) -> tuple[str, ...]:
-        """The columns that are asked for beside the model's, which a source may have to add."""
-        columns = self.schema.columns if self.schema and self._known() else ()
-        unfitted = any(
-            c.name == SENDER and c.kind == _IGNORED and not c.categories for c in columns
-        )
-        return (*self._keep, *self._naming, *[SENDER] * unfitted)
+        return (*self._keep, *self._naming)
 
     @property
     def is_settled(self) -> bool:
@@ -110,7 +105,7 @@ class Validator:
     def check(self, header: Header) -> None:
         """Raise if records with these columns can never be used."""
         if schema := self.schema:
-            self._locate(schema, header)
+            self._locate(schema, add_to_header(header, {SENDER}.intersection(self.further)))
 
     def valid_rows(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
         """The batch under the common columns, without the records that it rejects to the log."""

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import socket
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+
+from pyclass.errors import PyclassError
 
 PASSWORD_VARIABLE = "PYCLASS_MQTT_PASSWORD"
 
@@ -18,3 +22,22 @@ class Address:
     port: int = 0
     user: str = ""
     connects: bool = False  # whether it leads to one sender, whose close can end the stream
+
+
+def _hosts(address: Address) -> set[object]:
+    with suppress(OSError):
+        return {address.host, *(found[4][0] for found in socket.getaddrinfo(address.host, None))}
+    return {address.host}
+
+
+def same_broker(one: Address, other: Address) -> bool:
+    return one.port == other.port and (one.host == other.host or bool(_hosts(one) & _hosts(other)))
+
+
+def check_names_differ(one: Address, other: Address) -> None:
+    name = one.options.get("client")
+    if name and name == other.options.get("client") and same_broker(one, other):
+        raise PyclassError(
+            f"{other.name}: {one.name} has the client name {name!r} too, and the broker would "
+            "evict each in turn; give each URL its own ?client="
+        )

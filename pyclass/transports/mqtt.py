@@ -3,144 +3,80 @@
 from __future__ import annotations
 
 import os
-import socket
-import ssl
-import sys
+import re
 import threading
 import time
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from pyclass.errors import PyclassError
-from pyclass.extras import optional
 from pyclass.formats.framing import ArrivalKind
-from pyclass.transports.address import PASSWORD_VARIABLE, Address
+from pyclass.transports.address import Address, check_names_differ, same_broker
 from pyclass.transports.inbox import POLL_SECONDS, Arrival, Inbox
 from pyclass.transports.log import StreamLog
-from pyclass.transports.retry import FIRST_DELAY, LONGEST_DELAY, cause
+from pyclass.transports.mqtt_link import Link, new_client, paho, properties
 
-_KEEP_ALIVE_SECONDS = 30
+UNACKNOWLEDGED = 100  # messages that a broker may send ahead, and so may repeat after a kill
+UNNAMED_EXPIRY_SECONDS = 600  # for which a broker keeps the queue of a client with no name
+_NEVER = 0xFFFFFFFF  # as an expiry
+_LARGEST_IDENTIFIER = (1 << 28) - 1  # of a subscription
 _UNCONFIRMED = 1000  # results on their way to the broker
+_PAHO_IN_FLIGHT = 20  # of those, how many paho sends ahead
 _PARTING_SECONDS = 5.0  # how long they may take once the command is told to stop
+_LAST_REPLY_SECONDS = 2.0
+_SHARING = re.compile(r"^\$(share/[^/]+|queue)/")
+_OLD_TOPIC = "the session's earlier subscription brought it; end that with a new ?client= name"
 
 
-def _paho() -> Any:
-    return optional("paho.mqtt.client", "mqtt", "MQTT")
-
-
-def _client(address: Address, **settings: Any) -> Any:
-    paho = _paho()
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2, **settings)
-    if address.user:
-        client.username_pw_set(address.user, os.environ.get(PASSWORD_VARIABLE))
-    if address.scheme == "mqtts":
-        client.tls_set_context(_tls_context(address))
-    client.reconnect_delay_set(FIRST_DELAY, LONGEST_DELAY)
-    client.on_socket_open = _send_at_once
-    return client
-
-
-def _tls_context(address: Address) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=address.options.get("ca"))
-        if "cert" in address.options:
-            context.load_cert_chain(address.options["cert"], address.options.get("key"), "")
-    except OSError as error:
-        raise PyclassError(
-            f"{address.name}: cannot load the certificates: {cause(error)}; give PEM files"
-        ) from error
-    return context
-
-
-def _send_at_once(client: Any, userdata: Any, connection: socket.socket) -> None:
-    with suppress(OSError):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+def _matches(subscription: str, topic: str) -> bool:
+    """A shared subscription's prefix is no part of its topics."""
+    return bool(paho().topic_matches_sub(_SHARING.sub("", subscription), topic))
 
 
 def would_hear(source: Address, results: Address) -> bool:
     """Whether a subscription would receive what is published to `results`."""
-    same_broker = (source.host, source.port) == (results.host, results.port)
-    return same_broker and bool(_paho().topic_matches_sub(source.path, results.path))
+    return _matches(source.path, results.path) and same_broker(source, results)
 
 
-class _Link:
-    """A connection that mends itself. What retrying is unlikely to cure is a `failure` at first."""
-
-    def __init__(self, address: Address, log: StreamLog, patient: bool, **settings: Any) -> None:
-        self.failure: PyclassError | None = None
-        self._address, self._log, self._patient = address, log, patient
-        self._has_connected = self._leaving = False
-        self._client = client = _client(address, **settings)
-        client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
-        client.on_disconnect = self._on_disconnect
-
-    def open(self) -> None:
-        try:
-            self._client.connect_async(self._address.host, self._address.port, _KEEP_ALIVE_SECONDS)
-        except ValueError as error:
-            raise PyclassError(f"{self._address.name}: not a valid address: {error}") from error
-        self._client.loop_start()
-
-    def close(self) -> None:
-        self._leaving = True
-        self._client.disconnect()
-        self._client.loop_stop()
-
-    def _fail(self, problem: str) -> None:
-        self.failure = PyclassError(f"{self._address.name}: {problem}")
-
-    def _trouble(self, problem: str, remedy: str = "") -> None:
-        if not self._has_connected and (remedy or not self._patient):
-            self._fail(f"{problem}; {remedy or 'is the broker up?'}")
-        elif not (self._leaving or self.failure):
-            self._log.note(f"{self._address.name}: {problem}; trying again")
-
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, reason: Any, _: Any) -> None:
-        if reason.is_failure:
-            remedy = f"check the user in the URL, and the password in {PASSWORD_VARIABLE}"
-            busy = reason == "Server unavailable"
-            self._trouble(f"the broker refused the connection: {reason}", "" if busy else remedy)
-        else:
-            self._on_session(flags.session_present)
-            self._has_connected = True
-
-    def _on_session(self, remembered: bool) -> None:
-        pass
-
-    def _on_connect_fail(self, *_: Any) -> None:
-        error = sys.exc_info()[1]  # paho calls this while it handles the error
-        if isinstance(error, ssl.SSLCertVerificationError):
-            problem = f"the broker's certificate is not trusted: {error.verify_message}"
-            self._trouble(problem, "check the host name, or name its authority with ?ca=FILE")
-        else:
-            self._trouble(f"cannot connect: {cause(error)}")
-
-    def _on_disconnect(self, *_: Any) -> None:
-        if not self.failure:
-            self._trouble("the connection was lost")
-
-
-class _Subscriber(_Link):
+class _Subscriber(Link):
     """The broker keeps its session, and so sends again whatever was not acknowledged."""
 
     def __init__(self, address: Address, patient: bool, inbox: Inbox) -> None:
+        super().__init__(address, inbox.log, patient)
+        self._named = bool(address.options.get("client"))
         self._id = address.options.get("client") or f"pyclass{os.urandom(8).hex()}"
-        settings = {"client_id": self._id, "clean_session": False, "manual_ack": True}
-        super().__init__(address, inbox.log, patient, **settings)
         self._inbox, self._broker = inbox, "/".join(address.name.split("/")[:3])
         self._connection, self._lock = 0, threading.RLock()
-        self._client.on_message, self._client.on_subscribe = self._on_message, self._on_subscribe
+        self._replied = threading.Event()
+        self._last: tuple[str, bytes] | None = None  # the latest message
+        self._last_routes: set[tuple[int, ...]] = set()  # the subscriptions that have brought it
 
-    def _on_session(self, remembered: bool) -> None:
-        if self._has_connected and not remembered:
+    def _new_client(self) -> tuple[Any, dict[str, Any]]:
+        session = {} if self._version_5 else {"clean_session": False}
+        client = new_client(
+            self._address, self._version_5, client_id=self._id, manual_ack=True, **session
+        )
+        client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
+        client.on_unsubscribe = lambda *_: self._replied.set()
+        expiry = _NEVER if self._named else UNNAMED_EXPIRY_SECONDS
+        asked = properties("CONNECT", SessionExpiryInterval=expiry, ReceiveMaximum=UNACKNOWLEDGED)
+        return client, {"clean_start": False, "properties": asked} if self._version_5 else {}
+
+    def _on_session(self, remembered: bool, limits: Any) -> None:
+        if self._has_connected.is_set() and not remembered:
             self._log.note(
                 f"{self._address.name}: the broker forgot the subscription, and any records "
                 "that it held; turn on its persistence"
             )
+        topic, label = self._address.path, None
+        if self._version_5 and getattr(limits, "SubscriptionIdentifierAvailable", True):
+            number = 1 + zlib.crc32(topic.encode()) % _LARGEST_IDENTIFIER
+            label = properties("SUBSCRIBE", SubscriptionIdentifier=number)
         try:
-            self._client.subscribe(self._address.path, qos=1)
+            self._client.subscribe(topic, qos=1, properties=label)
         except ValueError:
             self._fail("not a valid topic; + and # stand for whole levels, and # comes last")
 
@@ -150,22 +86,36 @@ class _Subscriber(_Link):
         else:
             self._log.note(f"subscribed to {self._address.name}")
 
-    def _on_disconnect(self, *_: Any) -> None:
+    def _on_disconnect(self, *details: Any) -> None:
         with self._lock:
             self._connection += 1
-        super()._on_disconnect()
+        super()._on_disconnect(*details)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         try:
             sender = f"{self._broker}/{message.topic}"
+            wanted = not self._named or _matches(self._address.path, message.topic)
         except UnicodeDecodeError:
-            sender = self._address.name
-        payload = b"" if message.retain else message.payload  # a retained message is old
+            sender, wanted = self._address.name, True
+        payload = b"" if self._is_copy(sender, message) else message.payload
+        if payload and (message.retain or not wanted) and not self._inbox.closed.is_set():
+            self._log.drop(sender, 1, "a retained message is old" if wanted else _OLD_TOPIC)
+            payload = b""  # it still waits its turn to be acknowledged
         if message.qos:
             receipt = partial(self._acknowledge, self._connection, message.mid, message.qos)
             self._inbox.put(Arrival(sender, ArrivalKind.MESSAGE, payload, receipt))
-        else:
+        elif payload:
             self._inbox.offer(Arrival(sender, ArrivalKind.MESSAGE, payload))
+
+    def _is_copy(self, sender: str, message: Any) -> bool:
+        """In version 5, a message may come once for each subscription of the session's it fits."""
+        route = tuple(getattr(message.properties, "SubscriptionIdentifier", ()))
+        if self._last == (sender, message.payload) and route not in self._last_routes:
+            self._last_routes.add(route)
+            return True
+        self._last = None if message.retain else (sender, message.payload)
+        self._last_routes = {route}
+        return False
 
     def _acknowledge(self, connection: int, mid: int, qos: int) -> None:
         with self._lock:
@@ -174,13 +124,23 @@ class _Subscriber(_Link):
 
     def close(self) -> None:
         was_connected = self._client.is_connected()
+        if was_connected and self._named:
+            self._await_acknowledgements()
         super().close()
-        if was_connected and not self._address.options.get("client"):
+        if was_connected and not self._named:
             self._end_session()
+
+    def _await_acknowledgements(self) -> None:
+        """Closing with input unread resets a connection, and the broker loses what it has not read.
+
+        It reads in order, so its reply to a request that changes nothing shows that it has all.
+        """
+        self._client.unsubscribe(f"pyclass/{os.urandom(8).hex()}")
+        self._replied.wait(_LAST_REPLY_SECONDS)
 
     def _end_session(self) -> None:
         """Nobody will come back under a made-up name, so the broker need keep nothing for it."""
-        client = _client(self._address, client_id=self._id, clean_session=True)
+        client = new_client(self._address, self._version_5, client_id=self._id)  # a clean start
         with suppress(OSError):
             client.connect(self._address.host, self._address.port)
             client.loop(1.0)
@@ -195,26 +155,63 @@ def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
     subscriber.close()
 
 
-class Publisher(_Link):
+class Publisher(Link):
+    _open: ClassVar[list[Address]] = []  # results and events may each have one
+
     def __init__(self, address: Address, log: StreamLog, stopping: Callable[[], bool]) -> None:
         if "+" in address.path or "#" in address.path:
             raise PyclassError(f"{address.name}: results need one topic; remove the wildcard")
-        super().__init__(address, log, True, client_id=address.options.get("client", ""))
+        for other in self._open:
+            check_names_differ(other, address)
+        super().__init__(address, log, True)
         self._stopping, self._confirmed = stopping, threading.Semaphore(0)
-        self._client.on_publish = lambda *_: self._confirmed.release()
+        self._at_once = _UNCONFIRMED
+
+    def open(self) -> None:
+        super().open()
+        self._open.append(self._address)
+
+    def close(self) -> None:
+        self._open.remove(self._address)
+        super().close()
+
+    def _new_client(self) -> tuple[Any, dict[str, Any]]:
+        name = self._address.options.get("client", "")
+        client = new_client(self._address, self._version_5, client_id=name)
+        client.on_publish = self._on_publish
+        return client, {}
+
+    def _on_session(self, remembered: bool, limits: Any) -> None:
+        most = getattr(limits, "ReceiveMaximum", _PAHO_IN_FLIGHT)
+        self._at_once = most if most < _PAHO_IN_FLIGHT else _UNCONFIRMED
+        if not (self._version_5 or self._has_connected.is_set()):
+            self._log.remark(
+                f"{self._address.name}: the broker lacks MQTT 5, so it will not say if it refuses "
+                "results; check that they arrive"
+            )
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, reason: Any, _: Any) -> None:
+        if reason.is_failure:
+            self._fail(
+                f"the broker refused a result: {reason}; check the user's rights to the topic"
+            )
+        else:
+            self._confirmed.release()
 
     def publish(self, messages: Sequence[bytes]) -> None:
         """Return once the broker has confirmed them all, however long it is away."""
-        for start in range(0, len(messages), _UNCONFIRMED):
-            part = messages[start : start + _UNCONFIRMED]
+        self._await(self._has_connected.wait)
+        size = self._at_once
+        for start in range(0, len(messages), size):
+            part = messages[start : start + size]
             for message in part:
                 self._client.publish(self._address.path, message, qos=1)
             for _ in part:
-                self._await_confirmation()
+                self._await(self._confirmed.acquire)
 
-    def _await_confirmation(self) -> None:
+    def _await(self, wait: Callable[..., bool]) -> None:
         deadline = time.monotonic() + _PARTING_SECONDS
-        while not self._confirmed.acquire(timeout=POLL_SECONDS):
+        while not wait(timeout=POLL_SECONDS):
             if self._stopping() and time.monotonic() > deadline:
                 self._fail("stopped before the broker confirmed the last results")
             if self.failure:

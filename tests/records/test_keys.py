@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyclass
+from pyclass.api.base import stored_of
 from pyclass.api.learner import schema_of
 from pyclass.formats import json_values, keyed
 from pyclass.formats.framing import ArrivalKind
@@ -47,8 +48,7 @@ def test_spellings_give_the_same_answer_in_any_batch(size):
 def test_spellings_in_a_file_are_one_column(tmp_path):
     path = tmp_path / "log.json"
     path.write_text(json.dumps([{("temp", "Temp")[n % 2]: n % 7 + 0.5} for n in range(40)]))
-    assert pyclass.fit(path, classes=1).n_records == 40
-    assert "Temp" not in str(pyclass.fit(path, classes=1).summary())
+    assert [c.name for c in stored_of(pyclass.fit(path, classes=1)).schema.columns] == ["temp"]
 
 
 def test_a_renamed_key_is_noted_once_for_each_sender():

@@ -1,5 +1,6 @@
 import json
 import queue
+import socket
 import subprocess
 from pathlib import Path
 
@@ -8,6 +9,9 @@ import pytest
 from running import Broker
 
 import pyclass
+from pyclass.transports import mqtt
+from pyclass.transports.address import check_names_differ
+from pyclass.transports.schemes import parse_url
 
 paho = needs.module("paho.mqtt.client")
 
@@ -149,3 +153,64 @@ def test_tls_is_verified_and_the_password_stays_secret(start, tmp_path, monkeypa
         status, out, err = command.finish()
     assert status == 0
     assert b"s3cret" not in (out + err).encode() + Path("m").read_bytes()
+    with Broker(tmp_path, *settings, "cafile ca.pem", "require_certificate true") as broker:
+        Path("m").unlink()
+        assert "give a client certificate" in learn("127.0.0.1", "?ca=ca.pem").finish()[2]
+
+
+def test_results_that_the_broker_forbids_are_an_error(start, model, tmp_path):
+    (tmp_path / "acl").write_text("topic readwrite pump\n")
+    with Broker(tmp_path, "allow_anonymous true", "acl_file acl") as broker:
+        status, _, err = start("score", model, "-", "-o", broker.url("out")).finish(b"0,0\n")
+    assert status == 1
+    assert "refused a result: Not authorized" in err
+
+
+def test_a_session_drops_its_old_topics_and_hears_the_rest_once(start, model, broker):
+    subscriber(start, model, broker.url("plant/#?client=c")).stop()
+    command = subscriber(start, model, broker.url("plant/pump?client=c"))
+    broker.publish("plant/fan", records([9]))
+    broker.publish("plant/pump", records([1, 1, 2]))
+    assert [command.result()["id"] for _ in range(3)] == ["1", "1", "2"]
+    _, out, err = command.stop()
+    assert not out
+    assert "earlier subscription" in err
+    assert "3 read, 0 rejected, 1 dropped" in err
+
+
+def test_loops_and_shared_names_are_refused():
+    results = parse_url("mqtt://localhost/plant/out?client=c")
+    assert mqtt.would_hear(parse_url("mqtt://127.0.0.1/$share/g/plant/#"), results)
+    assert not mqtt.would_hear(parse_url("mqtt://127.0.0.1/$share/plant/#/x"), results)
+    with pytest.raises(pyclass.PyclassError, match="its own"):
+        check_names_differ(parse_url("mqtt://127.0.0.1/in?client=c"), results)
+
+
+@pytest.mark.parametrize(("ending", "most"), [("terminate", 0), ("kill", mqtt.UNACKNOWLEDGED)])
+def test_few_records_of_a_backlog_repeat(start, model, broker, ending, most):
+    url = broker.url("pump?client=c")
+    subscriber(start, model, url).stop()
+    broker.publish("pump", records(range(1500)))
+    first = start("score", model, url, "--keep", "id", "--output-format", "json")
+    seen = [int(first.result()["id"]) for _ in range(300)]
+    getattr(first, ending)()
+    seen += [int(json.loads(line)["id"]) for line in first.finish()[1].split("\n")[:-1]]
+    broker.publish("pump", records([1500]))
+    second = start("score", model, url, "--keep", "id", "--output-format", "json")
+    assert 0 <= len(seen) - int(second.result()["id"]) <= most
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\x02\x00\x01", b""])
+def test_a_broker_without_version_5_is_still_used(start, model, refusal):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"mqtt://127.0.0.1:{server.getsockname()[1]}/pump"
+        command = start("score", model, url, "--output-format", "json")
+        with server.accept()[0] as connection:
+            assert b"MQTT\x05" in connection.recv(999)
+            connection.sendall(refusal)
+        with server.accept()[0] as connection:
+            assert b"MQTT\x04" in connection.recv(999)
+            connection.sendall(b"\x20\x02\x00\x00")
+            assert b"pump" in connection.recv(999)
+            connection.sendall(b"\x30\x0b\x00\x04pump10,10")
+            assert command.result()["class"] == 1

@@ -1,10 +1,12 @@
-"""Whole commands on CSV files: peak memory at two sizes, and scoring beside pandas."""
+"""Whole commands on files: peak memory, scoring beside pandas, and JSON beside CSV."""
 
 from __future__ import annotations
 
+import json
 import pickle
 import subprocess
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -49,6 +51,32 @@ def scoring() -> None:
     compare("score 1,000,000 x 8, CSV to CSV", times[0], "pandas and scikit-learn", times[1], 4)
 
 
+def json_lines(rows: int = 200_000) -> None:
+    import pyclass
+    from pyclass.cli import main as command
+
+    def rate(path: Path) -> float:
+        began = time.process_time()
+        command(["score", str(model), str(path), "-o", str(path.with_name("out"))])
+        return rows / (time.process_time() - began)
+
+    values, names = mixture(rows, 8, 8)[0], [f"x{j}" for j in range(8)]
+    with TemporaryDirectory() as name:
+        table, lines, model = (Path(name, file) for file in ("in.csv", "in.jsonl", "model"))
+        pyclass.fit(write_csv(table, values[:2000]), classes=8).save(model)
+        write_csv(table, values)
+        with lines.open("w") as file:
+            for row in table.read_text().splitlines()[1:]:
+                record = dict(zip(names, map(float, row.split(",")), strict=True))
+                print(json.dumps(record), file=file)
+        ours, csv = (max(rate(path) for _ in range(2)) for path in (lines, table))
+    print(
+        f"score {rows:,} x 8, records a CPU second: JSON Lines {ours:,.0f}, CSV {csv:,.0f}; "
+        f"{ours / csv:.2f} of it (target 1/3: {'met' if 3 * ours >= csv else 'MISSED'})"
+    )
+
+
 def main() -> None:
     memory()
     scoring()
+    json_lines()
