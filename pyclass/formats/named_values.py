@@ -145,7 +145,7 @@ class _NamedBatch(RawBatch):
 
     def __init__(self, parsed: RawBatch, lines: dict[bytes, bytes]) -> None:
         self.header, self.n_rows = parsed.header, parsed.n_rows
-        self._parsed, self._lines = parsed, lines
+        self._parsed, self._lines, self.key_uses = parsed, lines, parsed.key_uses
 
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         return self._parsed.numbers(positions)
