@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,10 @@ from pyclass.schema import MAX_COLUMNS
 Columns = dict[str, Sequence[Any]]
 
 
+class _Floats(list[float]):
+    """Cells that are known to be floats."""
+
+
 class KeyGroup(NamedTuple):
     """Records that have the same keys."""
 
@@ -21,27 +27,26 @@ class KeyGroup(NamedTuple):
     columns: Columns
 
 
-def group_by_keys(records: Sequence[dict[Any, Any]]) -> list[Sequence[int]]:
+def _by_keys(records: Sequence[dict[Any, Any]]) -> list[Sequence[int]]:
     """The rows of each group, in the order of their first."""
-    keys = list(map(tuple, records))
-    if keys and keys.count(keys[0]) == len(keys):
-        return [range(len(keys))]
     groups: dict[tuple[Any, ...], list[int]] = {}
-    for row, own in enumerate(keys):
+    for row, own in enumerate(map(tuple, records)):
         groups.setdefault(own, []).append(row)
     return list(groups.values())
 
 
 def flat_groups(records: Sequence[dict[str, Any]]) -> list[KeyGroup]:
-    """For records that are flat already."""
-    return [
-        KeyGroup(rows, _transpose([records[row] for row in rows]))
-        for rows in group_by_keys(records)
-    ]
+    """Nested values are left as they are."""
+    with suppress(KeyError):
+        return [KeyGroup(range(len(records)), _transpose(records))]
+    return [KeyGroup(rows, _transpose([records[i] for i in rows])) for rows in _by_keys(records)]
 
 
 def _transpose(records: Sequence[dict[str, Any]]) -> Columns:
-    return dict(zip(records[0], zip(*map(dict.values, records), strict=True), strict=True))
+    """Raises KeyError unless all have the same keys."""
+    if len(set(map(len, records))) > 1:
+        raise KeyError
+    return {key: list(map(itemgetter(key), records)) for key in records[0]}
 
 
 def nested_groups(records: Sequence[Any]) -> list[KeyGroup] | None:
@@ -49,10 +54,9 @@ def nested_groups(records: Sequence[Any]) -> list[KeyGroup] | None:
     if set(map(type, records)) != {dict}:
         return None
     groups = []
-    for rows in group_by_keys(records):
-        some = records if len(rows) == len(records) else [records[row] for row in rows]
+    for rows, branches in flat_groups(records):
         columns: Columns = {}
-        if not (_add_leaves(_transpose(some), "", 1, columns) and 0 < len(columns) <= MAX_COLUMNS):
+        if not (_add_leaves(branches, "", 1, columns) and 0 < len(columns) <= MAX_COLUMNS):
             return None
         groups.append(KeyGroup(rows, columns))
     return groups
@@ -64,13 +68,16 @@ def _add_leaves(branches: Columns, path: str, depth: int, leaves: Columns) -> bo
         if type(key) is not str:
             return False
         types = set(map(type, cells))
+        if types == {float}:  # most are, and need not be looked through again
+            leaves[path + key] = _Floats(cells)
+            continue
         if CONTAINERS.isdisjoint(types):
             leaves[path + key] = cells
             continue
-        if types == {dict} and len(group_by_keys(cells)) == 1:
-            inner = _transpose(cells)
+        if types == {dict} and len(alike := flat_groups(cells)) == 1:
+            inner = alike[0].columns
         elif types == {list} and len(set(map(len, cells))) == 1:
-            inner = {str(at): column for at, column in enumerate(zip(*cells, strict=True))}
+            inner = {str(at): list(map(itemgetter(at), cells)) for at in range(len(cells[0]))}
         else:
             return False
         if depth == MAX_NESTING or not _add_leaves(inner, f"{path}{key}.", depth + 1, leaves):
@@ -101,7 +108,7 @@ def _interleave(parts: list[tuple[Sequence[int], Sequence[Any]]], n_rows: int) -
     if not parts:
         return np.full(n_rows, np.nan)
     if len(parts[0][0]) == n_rows:
-        return as_series(parts[0][1])
+        return as_series(cells := parts[0][1], all_floats=type(cells) is _Floats)
     column: list[Any] = [None] * n_rows
     for rows, cells in parts:
         for row, cell in zip(rows, cells, strict=True):

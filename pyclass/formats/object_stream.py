@@ -64,13 +64,14 @@ def _decode_all(items: Sequence[bytes], form: str) -> list[Any]:
     """None stands for an item that is not valid."""
     quick = _unpack if form == "msgpack" else json_values.quick_decoder()
     values: list[Any] = []
-    for data in items:
+    rest = iter(items)
+    while len(values) < len(items):
         try:
-            values.append(quick(data))
+            values.extend(map(quick, rest))  # which keeps those before a failure
         except Exception:  # each library has its own
             values.append(None)
             with suppress(PyclassError):
-                values[-1] = _decode(data, form)
+                values[-1] = _decode(items[len(values) - 1], form)
     return values
 
 

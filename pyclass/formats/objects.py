@@ -79,8 +79,8 @@ def flatten(value: Any) -> Any:
     return value
 
 
-def as_series(cells: Sequence[Any]) -> Any:
-    if set(map(type, cells)) <= {float, int, type(None)}:
+def as_series(cells: Sequence[Any], all_floats: bool = False) -> Any:
+    if all_floats or set(map(type, cells)) <= {float, int, type(None)}:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells))
             if not (np.abs(numbers) >= 2**53).any():  # a long identifier keeps its digits
