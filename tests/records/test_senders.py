@@ -174,7 +174,8 @@ def test_any_bytes_give_records_or_rejects(pieces, event, form, schema):
 def test_a_learner_takes_whatever_passes(pieces, at):
     learner, good = pyclass.Learner(), [b"%d,%d" % (n % 7, n % 11) for n in range(120)]
     validator = Validator(lambda: schema_of(learner), (), ReadOptions())
-    messages = [b"a,b\n1,2", *good[:at], *pieces, *good[at:]]
+    # The noise may hold a header with other names, which stands until the next.
+    messages = [b"a,b\n1,2", *good[:at], *pieces, b"a,b", *good[at:]]
     reader = SenderReader("s", None, validator, StreamLog(lambda _: None))
     for batch in reader.batches([Arrival("s", MESSAGE, data) for data in messages]):
         learner.learn(batch)
