@@ -31,6 +31,11 @@ def impute_batches(
     """Each batch, and its values with no gaps."""
     if model.windowing:
         raise PyclassError("this model knows only windows' features, so it cannot fill a sample")
+    if model.schema.dialect.pivot or model.schema.dialect.totals:
+        raise PyclassError(
+            "this model's records are not its source's rows, so it cannot fill them; "
+            "fit without pivot, and declare the type of any total"
+        )
     for batch in read_batches(source, model.schema, note=note):
         chances = score(model.tables, batch.values, "probabilities")[0]
         yield batch, impute_gaps(model.tables, batch.values, chances)

@@ -20,7 +20,7 @@ NO_READING = ("unavailable", "Unavailable", "UNAVAILABLE", "unknown", "Unknown",
 PLACEHOLDERS = (
     *("MM", "-", "--", "---", "----", "--.-", ".", "*", "**", "***", "****", "\\N", "-nan", "Nan"),
     *("na", "n.a.", "Null", "None", "none", "missing", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"),
-    *NO_READING,
+    *("#NAME?", "#NULL!", *NO_READING),
 )
 SETTINGS = {
     "delimiter": str,
