@@ -13,11 +13,7 @@ from pyclass.formats.batches import KeyUse, listing
 from pyclass.formats.objects import CONTAINERS, MAX_NESTING, as_series, match_keys
 from pyclass.schema import MAX_COLUMNS
 
-Columns = dict[str, Sequence[Any]]
-
-
-class _Floats(list[float]):
-    """Cells that are known to be floats."""
+Columns = dict[str, Any]  # a list of cells, or an array of numbers, for each key
 
 
 class KeyGroup(NamedTuple):
@@ -68,9 +64,6 @@ def _add_leaves(branches: Columns, path: str, depth: int, leaves: Columns) -> bo
         if type(key) is not str:
             return False
         types = set(map(type, cells))
-        if types == {float}:  # most are, and need not be looked through again
-            leaves[path + key] = _Floats(cells)
-            continue
         if CONTAINERS.isdisjoint(types):
             leaves[path + key] = cells
             continue
@@ -93,7 +86,7 @@ def gather(
     Keys in `known` are columns in their own right: they stand in for no other, and are no surprise.
     """
     wanted, uses = set(names), []
-    parts: dict[str, list[tuple[Sequence[int], Sequence[Any]]]] = {name: [] for name in names}
+    parts: dict[str, list[tuple[Sequence[int], Any]]] = {name: [] for name in names}
     for rows, columns in groups:
         keys = dict.fromkeys(key for key in columns if key in wanted or key not in known)
         found = match_keys(names, keys)
@@ -104,11 +97,11 @@ def gather(
     return [_interleave(parts[name], n_rows) for name in names], uses
 
 
-def _interleave(parts: list[tuple[Sequence[int], Sequence[Any]]], n_rows: int) -> Any:
+def _interleave(parts: list[tuple[Sequence[int], Any]], n_rows: int) -> Any:
     if not parts:
         return np.full(n_rows, np.nan)
     if len(parts[0][0]) == n_rows:
-        return as_series(cells := parts[0][1], all_floats=type(cells) is _Floats)
+        return cells if isinstance(cells := parts[0][1], np.ndarray) else as_series(cells)
     column: list[Any] = [None] * n_rows
     for rows, cells in parts:
         for row, cell in zip(rows, cells, strict=True):

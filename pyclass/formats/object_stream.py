@@ -14,6 +14,7 @@ from pyclass.errors import PyclassError
 from pyclass.formats import json_values
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, made_up_names
+from pyclass.formats.json_uniform import uniform_group
 from pyclass.formats.keyed import KeyGroup, flat_groups, gather, nested_groups
 from pyclass.formats.objects import TOO_DEEP, as_series, flatten
 from pyclass.formats.request import Consumer
@@ -95,8 +96,11 @@ class ObjectParser:
 
     def batches(self, items: Sequence[bytes], first: int) -> Iterator[RawBatch]:
         """`first` is the number of the first item."""
-        values, schema = _decode_all(items, self._format), self._consumer.schema
-        if (schema is None or schema.named) and (groups := nested_groups(values)):
+        schema = self._consumer.schema
+        by_name = schema is None or schema.named
+        uniform = uniform_group(items) if by_name and self._format == "json" else None
+        values = [] if uniform else _decode_all(items, self._format)
+        if by_name and (groups := [uniform] if uniform else nested_groups(values)):
             yield from self._group_batches(groups, range(first, first + len(items)), items)
             return
         for width, run in groupby(self._records(items, values, first), _array_width):

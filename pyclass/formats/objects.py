@@ -16,6 +16,7 @@ from pyclass.formats.spellings import fold, sole_spellings
 from pyclass.schema import MAX_COLUMNS
 
 MAX_NESTING = 8
+LONG_INTEGER = 2**53  # from here on, a float loses digits
 TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING}; send flatter records"
 CONTAINERS = frozenset((dict, list))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
@@ -79,10 +80,10 @@ def flatten(value: Any) -> Any:
     return value
 
 
-def as_series(cells: Sequence[Any], all_floats: bool = False) -> Any:
-    if all_floats or set(map(type, cells)) <= {float, int, type(None)}:
+def as_series(cells: Sequence[Any]) -> Any:
+    if set(map(type, cells)) <= {float, int, type(None)}:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells))
-            if not (np.abs(numbers) >= 2**53).any():  # a long identifier keeps its digits
+            if not (np.abs(numbers) >= LONG_INTEGER).any():  # a long identifier keeps its digits
                 return numbers
     return np.fromiter(cells, object, len(cells))

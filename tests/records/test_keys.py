@@ -4,6 +4,7 @@ import threading
 from pathlib import Path
 
 import msgpack
+import needs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,9 +12,9 @@ from hypothesis import strategies as st
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.api.learner import schema_of
-from pyclass.formats import json_values, keyed
+from pyclass.formats import json_uniform, json_values, keyed
 from pyclass.formats.framing import ArrivalKind
-from pyclass.formats.objects import flatten
+from pyclass.formats.objects import as_series, flatten
 from pyclass.records import ReadOptions
 from pyclass.records.senders import SenderReader
 from pyclass.records.validation import Validator
@@ -126,3 +127,20 @@ def test_the_quick_paths_agree_with_the_plain_ones(record):
     assert repr(value) == repr(json_values.decode(data))
     if groups := keyed.nested_groups([value] * 2):
         assert groups == keyed.flat_groups([flatten(value)] * 2)
+
+
+@pytest.mark.parametrize(
+    "odd", [b"7", b"null", b"true", b'"x"', b"nan", b"1e999", b"9007199254740993", b'1,"z":2']
+)
+@pytest.mark.parametrize("axes", [b"[1,2]", b"[1,2,3]"])
+def test_lines_of_one_shape_are_read_as_any_others(odd, axes):
+    needs.module("msgspec")
+    line = b'{"t":"noon","m":{"v":%s},"a":%s}'
+    lines = [line % (b"[1,2]", b"2.5")] * json_uniform.FEWEST_LINES + [line % (axes, odd)]
+    group = json_uniform.uniform_group(lines)
+    assert (group is not None) == (odd in (b"7", b"null") and axes == b"[1,2]")
+    if group:
+        [plain] = keyed.flat_groups([flatten(json.loads(line)) for line in lines])
+        assert {k: repr(as_series(list(v)).tolist()) for k, v in plain.columns.items()} == {
+            k: repr(v if k == "t" else v.tolist()) for k, v in group.columns.items()
+        }
