@@ -48,12 +48,16 @@ def are_mixed_codes(words: Mapping[str, int], numbers: Collection[float], n_numb
     if len(numbers) <= _FEWEST:
         return False
     whole = all(number.is_integer() and number >= 0 for number in numbers)
-    codes = [word for word in words if re.fullmatch(_CODE, word)]
+    codes = [word for word in words if is_code(word)]
     if whole and 2 * len(codes) > len(words):
         return len(codes) > _FEW_CODES or min(numbers) >= _LONG_NUMBER
     if whole:  # such as the house number 12A, which if rare would be a typo
         codes = [word for word in words if word[0].isalnum() and re.search(r"\d", word)]
     return len(codes) > _FEW_CODES and sum(words[code] for code in codes) > _CODE_SHARE * n_numbers
+
+
+def is_code(text: str) -> bool:
+    return re.fullmatch(_CODE, text) is not None
 
 
 def is_two_letter_code(text: str) -> bool:

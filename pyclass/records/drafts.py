@@ -25,12 +25,13 @@ from pyclass.records.categories import (
     holds_times,
     in_order,
     is_among_codes,
+    is_code,
     is_two_letter_code,
     why_not_categories,
 )
 from pyclass.records.encoding import Vocabulary
 from pyclass.records.sentinels import sentinels_of
-from pyclass.records.units import Unit, read_as, shared_unit
+from pyclass.records.units import Unit, read_as, shared_unit, split_unit
 from pyclass.schema import MAX_CATEGORIES, Column, Dialect
 
 # So few different words among so many different numbers are faults in readings, however frequent.
@@ -46,6 +47,20 @@ def is_numeric(n_numbers: Any, n_words: Any) -> Any:
     The counts may be arrays.
     """
     return n_numbers > n_words
+
+
+def awaits_typing(batch: RawBatch, position: int, values: Values, kind: str) -> NDArray[np.bool_]:
+    """The words that a stream must not reject as typos while its columns are still to be typed.
+
+    They may be codes among whole numbers, or the first readings with a unit if a kind is declared.
+    """
+    levels, numbers = batch.levels(position), values[~np.isnan(values)]
+    if kind and not numbers.any():
+        hopeful = [split_unit(text) is not None for text in levels.texts]
+    else:
+        coded = not kind and bool((np.floor(numbers) == numbers).all())
+        hopeful = [coded and text == text.upper() and is_code(text) for text in levels.texts]
+    return np.asarray(levels.spread(hopeful) == 1)
 
 
 def outside_domain(values: Values, kind: str) -> tuple[NDArray[np.bool_], str] | None:

@@ -18,7 +18,7 @@ from pyclass.formats.matching import locate, locate_by_position, position_of
 from pyclass.formats.spellings import category_key
 from pyclass.records.categories import in_order
 from pyclass.records.sentinels import sentinels_of
-from pyclass.records.units import Unit, not_a_number, read_as
+from pyclass.records.units import Unit, number_in, read_as
 from pyclass.schema import Column, Schema
 from pyclass.schema.dialect import NO_READING
 
@@ -230,8 +230,8 @@ def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
             value = math.nan if value in sentinels.numbers else value
         if value is None:
             raise PyclassError(
-                f"the record, column {quoted(column.name)}: {not_a_number(text, column.unit)}; "
-                "correct it or give None"
+                f"the record, column {quoted(column.name)}: {quoted(text)} is not "
+                f"{number_in(column.unit)}; correct it or give None"
             )
         return value
 

@@ -8,12 +8,10 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import Header, RawBatch, Values, listing
-from pyclass.records.drafts import ColumnDraft, is_numeric, outside_domain
+from pyclass.records.drafts import ColumnDraft
 from pyclass.records.options import ColumnPlan
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.records.units import Unit, strip_units
-
-__all__ = ["TypeInference", "is_numeric", "outside_domain"]
 
 
 class TypeInference:

@@ -88,9 +88,7 @@ class SenderReader:
             if batch.n_rows:
                 self._name = batch.file_name or self._name  # a tape knows its own files
                 named = add_to_batch(batch, self._name, self._validator.further)
-                valid = self._validator.valid_rows(SenderBatch(named), self._log)
-                if valid.n_rows:
-                    yield valid
+                yield from self._validator.valid_parts(SenderBatch(named), self._log)
 
     def _remember_header(self) -> None:
         if isinstance(self._decoder, StreamDecoder):

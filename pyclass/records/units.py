@@ -119,8 +119,14 @@ def _are_readings(quantities: Sequence[Quantity]) -> bool:
     return many or fractional or first.spaced or not first.suffix.isalnum()
 
 
-def not_a_number(text: str, unit: str) -> str:
-    return f"{quoted(text)} is not a number" + (f" in {quoted(unit)}" if unit else "")
+def has_units(batch: RawBatch, position: int) -> bool:
+    quantities = map(split_unit, batch.levels(position).texts)
+    return any(quantity and quantity.unit for quantity in quantities)
+
+
+def number_in(unit: str) -> str:
+    """What a cell must be, in words for an error."""
+    return f"a number in {quoted(unit)}" if unit else "a number"
 
 
 def read_as(batch: RawBatch, columns: Mapping[int, Column]) -> RawBatch:
@@ -162,5 +168,5 @@ class _StrippedBatch(RawBatch):
         return self._whole.place(row)
 
     def not_a_number(self, row: int, position: int) -> str:
-        unit = self._units.get(position, Unit("")).name
-        return f"{self.cell(row, position)}: {not_a_number(self.text(position)[row], unit)}"
+        text, unit = quoted(self.text(position)[row]), self._units.get(position, Unit("")).name
+        return f"{self.cell(row, position)}: {text} is not {number_in(unit)}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +14,13 @@ from pyclass.formats.batches import Header, KeyUse, RawBatch, Values, listing
 from pyclass.formats.file_columns import SENDER, add_to_header
 from pyclass.formats.matching import position_of
 from pyclass.formats.objects import match_keys, new_keys
+from pyclass.records.drafts import awaits_typing, is_numeric, outside_domain
 from pyclass.records.encoding import Encoder
-from pyclass.records.inference import is_numeric, outside_domain
 from pyclass.records.key_census import MINORITY, KeyCensus
 from pyclass.records.key_changes import KeyChanges
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.sender_batch import ABSENT, SenderBatch
-from pyclass.records.units import read_as
+from pyclass.records.units import has_units, number_in, read_as
 from pyclass.records.warm_up import WARM_UP_RECORDS
 from pyclass.schema import MAX_COLUMNS, Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
@@ -48,6 +48,8 @@ class Validator:
         self._provisional: Schema | None = None  # it grows as keyed records bring new keys
         self._first: Schema | None = None  # what it was before it grew
         self._census = KeyCensus()
+        self._n_passed = 0
+        self._passed_doubtful = False  # whether cells went by that the types may yet rule out
         self._minority: set[str] = set()  # columns that the census has ruled out
         self._key_changes: dict[str, KeyChanges] = {}
         self._encoding: tuple[Schema, Encoder, Header] | None = None
@@ -107,6 +109,21 @@ class Validator:
         if schema := self.schema:
             self._locate(schema, add_to_header(header, {SENDER}.intersection(self.further)))
 
+    def valid_parts(self, batch: SenderBatch, log: StreamLog) -> Iterator[SenderBatch]:
+        """The valid rows, cut where a warm-up ends, so that the rest are held to its types."""
+        room = WARM_UP_RECORDS - self._n_passed if self.learns and not self._known() else 0
+        batch = self.valid_rows(batch, log)
+        self._n_passed += batch.n_rows
+        if self._passed_doubtful and 0 < room < batch.n_rows:
+            yield batch.rows(slice(room))
+            batch = batch.rows(slice(room, None))
+            batch.begins_file = False
+            if schema := self._known():
+                batch = batch.columns(*self._locate(schema, batch.header))
+                batch = _without(batch, self._faults(batch, schema.columns), log)
+        if batch.n_rows:
+            yield batch
+
     def valid_rows(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
         """The batch under the common columns, without the records that it rejects to the log."""
         uses, settled = batch.whole_key_uses(), self.is_settled
@@ -120,11 +137,7 @@ class Validator:
         except PyclassError as error:
             reason = str(error).removeprefix(f"{batch.header.origin}: ")
             faults = dict.fromkeys(range(batch.n_rows), reason)
-        if not faults:
-            return batch
-        for row in sorted(faults):
-            log.reject(batch.place(row), faults[row], batch.sent(row))
-        return batch.rows(np.delete(np.arange(batch.n_rows), list(faults)))
+        return _without(batch, faults, log)
 
     def with_final_columns(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
         """Valid rows from before the columns were settled, as they would be given now."""
@@ -262,7 +275,11 @@ class Validator:
             if n_words:
                 words = batch.words(at, cells)
                 wrong = words if kind else words & self._follows_numbers(name, cells, words)
-                faults = _blame(batch, at, wrong, "a number") | faults
+                if self._known() is None:
+                    awaited = words & awaits_typing(batch, at, cells[:WARM_UP_RECORDS], kind)
+                    wrong = wrong & ~awaited
+                    self._passed_doubtful |= bool(awaited.any()) or has_units(batch, at)
+                faults = _blame(batch, at, wrong, number_in(columns[at].unit)) | faults
             if not kind:
                 numbers_before, words_before = self._seen.get(name, (0, 0))
                 self._seen[name] = numbers_before + n_numbers, words_before + n_words
@@ -277,6 +294,14 @@ class Validator:
         n_numbers, n_words = self._seen.get(name, (0, 0))
         above = n_numbers + (~np.isnan(cells)).cumsum(), n_words + words.cumsum() - words
         return np.asarray(is_numeric(*above))
+
+
+def _without(batch: SenderBatch, faults: Mapping[int, str], log: StreamLog) -> SenderBatch:
+    if not faults:
+        return batch
+    for row in sorted(faults):
+        log.reject(batch.place(row), faults[row], batch.sent(row))
+    return batch.rows(np.delete(np.arange(batch.n_rows), list(faults)))
 
 
 def _blame(batch: RawBatch, position: int, wrong: NDArray[np.bool_], need: str) -> dict[int, str]:

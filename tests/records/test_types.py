@@ -72,6 +72,26 @@ def test_a_learner_takes_units_and_shows_them():
     assert "unit C" in learner.model.report()
 
 
+@pytest.mark.parametrize("declared", [[], ["--type=a=real"]])
+def test_a_stream_is_typed_as_a_file_is(declared, tmp_path, monkeypatch, capsys):
+    rows = [f"{x} C,{code}" for x, code in zip(READINGS, CODES, strict=True)]
+    data = "\n".join(["a,key", *rows, "20,1", "68 F,2", ""])
+    (tmp_path / "data").write_text(data)
+    with (tmp_path / "data").open() as piped:
+        monkeypatch.setattr("sys.stdin", piped)
+        main(["learn", "-", "-o", str(tmp_path / "m"), *declared])
+    said = capsys.readouterr().err
+    assert "'68 F' is not a number in 'C'" in said
+    assert "set aside column 'key'" in said
+    assert pyclass.load(tmp_path / "m").n_records == 121
+
+
+def test_a_file_may_have_a_unit_in_every_cell():
+    table = opened("t,h\n" + "".join(f"{x} C,{40 + at % 7}%\n" for at, x in enumerate(READINGS)))
+    assert [(column.name, column.unit) for column in table.columns] == [("t", "C"), ("h", "%")]
+    assert table.n_rows == len(READINGS)
+
+
 @pytest.mark.parametrize("cells", [["3G", "4G", "5G"], ["Q1", "Q2"], ["v1.2", "v1.3"]])
 def test_codes_are_not_units(cells):
     assert opened(csv(cells * 9)).schema.columns[0].categories == tuple(cells)
