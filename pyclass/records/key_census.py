@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection
 
-from pyclass.records.warm_up import WARM_UP_RECORDS
+from pyclass.records.options import WARM_UP_RECORDS
 
 MINORITY = "only records of another kind than most have it"
 

@@ -17,6 +17,8 @@ from pyclass.records.schema_file import IGNORE, load_schema
 from pyclass.records.sentinels import sentinels_of
 from pyclass.schema import KINDS, Column, Dialect, Schema
 
+WARM_UP_RECORDS = 100  # from which a stream with no model takes its columns and their types
+
 
 @dataclass(frozen=True)
 class ReadOptions:

@@ -18,10 +18,9 @@ from pyclass.records.drafts import awaits_typing, is_numeric, outside_domain
 from pyclass.records.encoding import Encoder
 from pyclass.records.key_census import MINORITY, KeyCensus
 from pyclass.records.key_changes import KeyChanges
-from pyclass.records.options import ColumnPlan, ReadOptions
+from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
 from pyclass.records.sender_batch import ABSENT, SenderBatch
 from pyclass.records.units import has_units, number_in, read_as
-from pyclass.records.warm_up import WARM_UP_RECORDS
 from pyclass.schema import MAX_COLUMNS, Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
 

@@ -15,11 +15,9 @@ from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, Values
 from pyclass.records.drafts import check_domain
 from pyclass.records.fitting import open_table
-from pyclass.records.options import ColumnPlan, ReadOptions
+from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Dialect, Schema
-
-WARM_UP_RECORDS = 100
 
 
 class TypedRecords(NamedTuple):
