@@ -41,14 +41,27 @@ def mask_sentinels(batch: RawBatch, tokens: Mapping[int, tuple[str, ...]]) -> Ra
     return _MaskedBatch(batch, found) if found else batch
 
 
-class _MaskedBatch(RawBatch):
-    def __init__(self, whole: RawBatch, sentinels: Mapping[int, Sentinels]) -> None:
-        self.header, self.n_rows = whole.header, whole.n_rows
-        self._whole, self._sentinels = whole, sentinels
+class BatchView(RawBatch):
+    """Another batch's rows. A subclass says how their numbers differ."""
+
+    def __init__(self, whole: RawBatch) -> None:
+        self.header, self.n_rows, self._whole = whole.header, whole.n_rows, whole
 
     @property
     def dialect(self) -> Dialect:
         return self._whole.dialect
+
+    def levels(self, position: int) -> Levels:
+        return self._whole.levels(position)
+
+    def place(self, row: int) -> str:
+        return self._whole.place(row)
+
+
+class _MaskedBatch(BatchView):
+    def __init__(self, whole: RawBatch, sentinels: Mapping[int, Sentinels]) -> None:
+        super().__init__(whole)
+        self._sentinels = sentinels
 
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         values, tallies = self._whole.numbers(positions)
@@ -70,9 +83,6 @@ class _MaskedBatch(RawBatch):
             return levels
         texts = ["" if sentinels.match(text, self.dialect) else text for text in levels.texts]
         return levels._replace(texts=texts)
-
-    def place(self, row: int) -> str:
-        return self._whole.place(row)
 
     def not_a_number(self, row: int, position: int) -> str:
         return self._whole.not_a_number(row, position)

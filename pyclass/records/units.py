@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.errors import quoted
-from pyclass.formats.batches import Levels, RawBatch, Tallies, Values
-from pyclass.records.sentinels import mask_sentinels
+from pyclass.formats.batches import RawBatch, Tallies, Values
+from pyclass.records.sentinels import BatchView, mask_sentinels
 from pyclass.schema import Column, Dialect
 from pyclass.schema.dialect import parse_number
 
@@ -140,14 +140,10 @@ def strip_units(batch: RawBatch, units: Mapping[int, Unit]) -> RawBatch:
     return _StrippedBatch(batch, units) if units else batch
 
 
-class _StrippedBatch(RawBatch):
+class _StrippedBatch(BatchView):
     def __init__(self, whole: RawBatch, units: Mapping[int, Unit]) -> None:
-        self.header, self.n_rows = whole.header, whole.n_rows
-        self._whole, self._units = whole, units
-
-    @property
-    def dialect(self) -> Dialect:
-        return self._whole.dialect
+        super().__init__(whole)
+        self._units = units
 
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         values, tallies = self._whole.numbers(positions)
@@ -160,12 +156,6 @@ class _StrippedBatch(RawBatch):
                 words &= np.isnan(column)
                 tally[:] = self.n_rows - np.isnan(column).sum(), words.sum(), words.argmax()
         return values, tallies
-
-    def levels(self, position: int) -> Levels:
-        return self._whole.levels(position)
-
-    def place(self, row: int) -> str:
-        return self._whole.place(row)
 
     def not_a_number(self, row: int, position: int) -> str:
         text, unit = quoted(self.text(position)[row]), self._units.get(position, Unit("")).name
