@@ -15,6 +15,7 @@ HEADERS = [
     "core/adjust.h",
     "core/drift.h",
     "core/window.h",
+    "core/site.h",
     "host/pass.h",
     "host/neighbours.h",
     "host/text.h",

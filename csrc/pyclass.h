@@ -5,7 +5,8 @@
  * and for a categorical column the index of the category. Any other index is an unseen category.
  *
  * To save flash, define any of these when compiling the library: PC_WITHOUT_CATEGORICAL,
- * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING.
+ * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING, and
+ * PC_WITHOUT_DRIFT, which only commissioning heeds.
  */
 #ifndef PYCLASS_H
 #define PYCLASS_H
@@ -143,6 +144,8 @@ typedef struct {
 
     uint32_t origin;                        /* the checksum of the model that it started from */
     pc_array parents, blocks, start, prior; /* in the file: the tree, the statistics, the prior */
+    pc_array heirs;   /* only with spare classes: which component has each one's `start` */
+    pc_real *favours; /* only on a site: weight that counts towards abundances alone */
     pc_real *rows, *factors, *gathered, *waiting, *spare; /* carved from the `memory` */
     int32_t *members;
     pc_real fading;      /* what is left of the weight that it started with */
@@ -163,6 +166,44 @@ pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memor
 void pc_learn(pc_learner *learner, const pc_result *result, const pc_real *probabilities,
               const pc_real *record);
 
+/* Lets a learner change its classes where it is installed. The model must have been exported with
+ * spare classes. Only the first field is for the caller to read. */
+typedef struct {
+    uint32_t commissioning; /* records still to come. Raise no alarm until this is 0 */
+
+    struct {
+        uint32_t n_normal, n_scored; /* the records of commissioning, and those behind `tail` */
+        int32_t from_nothing, n_calibration, next_number;
+    } state;
+    pc_learner *learner;
+    pc_array pinned, shipped_calibration;
+    pc_real *nursery, *tail, *calibration, *prior, *drift, *forecasts; /* from the `memory` */
+    int32_t *heirs, *numbers, *blocks;
+} pc_site;
+
+/* What a record did to the classes. Each is a label, or -1. */
+typedef struct {
+    int32_t born;   /* a new class. Its label has never been used before */
+    int32_t merged; /* a class that made room for it, */
+    int32_t into;   /* and the one that took in its records */
+} pc_change;
+
+/* How many bytes the `memory` of pc_site_begin must hold. */
+size_t pc_site_memory(const pc_model *model);
+
+/* Call this once, straight after pc_learn_begin. `memory` must be aligned for pc_real, and neither
+ * it nor the learner may then move. */
+pc_status pc_site_begin(pc_site *site, pc_learner *learner, void *memory, size_t size);
+
+/* Call this in place of pc_learn, after pc_explain or pc_watch. Records that no class explains
+ * become a class once enough of them lie together. */
+pc_change pc_discover(pc_site *site, const pc_result *result, const pc_real *probabilities,
+                      const pc_real *record);
+
+/* Says that the next `n_records` for pc_discover, at least 32, are normal here. It learns classes
+ * from them, beside the present ones or in their place, and sets its own calibration. */
+void pc_commission(pc_site *site, uint32_t n_records, int keeps_classes);
+
 /* How many bytes pc_write_update writes. */
 size_t pc_update_size(const pc_model *model);
 
@@ -174,6 +215,21 @@ typedef void pc_sink(void *context, const void *bytes, size_t size);
  * the same two replaces an earlier one. */
 void pc_write_update(const pc_learner *learner, pc_sink *sink, void *context, uint32_t device,
                      uint32_t run);
+
+/* How many bytes pc_save writes. Here and below, `site` is NULL for a learner that has none. */
+size_t pc_saved_size(const pc_learner *learner, const pc_site *site);
+
+/* Gives `sink` all that the learner knows. `sequence` comes back from pc_check_saved, so that the
+ * newer of two copies can be told. */
+void pc_save(const pc_learner *learner, const pc_site *site, pc_sink *sink, void *context,
+             uint32_t sequence);
+
+/* Do these bytes, at any address, open with a whole copy that was saved from the same model? */
+pc_status pc_check_saved(const pc_learner *learner, const pc_site *site, const void *saved,
+                         size_t size, uint32_t *sequence);
+
+/* Makes the same check, and if it passes, puts a learner that has just begun in the saved state. */
+pc_status pc_restore(pc_learner *learner, pc_site *site, const void *saved, size_t size);
 
 /* cffi: end */
 

@@ -43,11 +43,22 @@ def _object(source, flags, folder):
 class Export:
     """`home` is a folder for a whole test run, where the library is compiled once."""
 
-    def __init__(self, model, folder, home, learn=False):
+    def __init__(self, model, folder, home, learn=False, spares=0):
         self.model, self.folder, self.file, self._home = model, folder / "c", folder / "model", home
         folder.mkdir(exist_ok=True)
         model.save(self.file)
-        assert main(["export", str(self.file), str(self.folder), *["--learn"] * learn]) == 0
+        assert (
+            main(
+                [
+                    "export",
+                    str(self.file),
+                    str(self.folder),
+                    *["--learn"] * learn,
+                    *(["--spare-classes", str(spares)] if spares else []),
+                ]
+            )
+            == 0
+        )
 
     def build(self, *sources, flags=("-O2",)):
         header = (self.folder / "pyclass.h").read_text()

@@ -50,9 +50,9 @@ static void estimate_linear(const pc_model *model, int32_t j, pc_real *parameter
     parameters[PC_CONSTANT] -= pc_linear_excess(model, j, parameters);
 }
 
-void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factors,
-                      const pc_tree *tree, int32_t k, int32_t node, const pc_real *stats,
-                      pc_purpose purpose, pc_scratch scratch) {
+PC_COMPACT void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row,
+                                 pc_real *factors, const pc_tree *tree, int32_t k, int32_t node,
+                                 const pc_real *stats, pc_purpose purpose, pc_scratch scratch) {
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         const pc_subset features = {scratch.ints, block.size, stats};
         for (int32_t a = 0; a < block.size; a++)

@@ -4,7 +4,7 @@
 #include "precision.h"
 
 /* Room for a normal block's vector and matrix, or for a categorical block's five tables. */
-size_t pc_adjust_reals(const pc_model *model) {
+PC_COMPACT size_t pc_adjust_reals(const pc_model *model) {
     int32_t most = model->widest + pc_triangle(model->widest);
     for (int32_t j = pc_first_categorical(model); j < model->n_features;
          j = pc_next_group(model, j))
@@ -17,8 +17,8 @@ size_t pc_adjust_ints(const pc_model *model, int32_t n_nodes) {
     return 2 * (size_t)model->n_features + (size_t)n_nodes;
 }
 
-pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *blocks,
-                          int32_t first, const pc_real *stats) {
+PC_COMPACT pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *blocks,
+                                     int32_t first, const pc_real *stats) {
     const int32_t end = pc_next_group(model, pc_int(model, first, PC_GROUP));
     pc_subset block = {members, 0, stats};
     for (int32_t j = first; j < end; j++)
@@ -27,19 +27,21 @@ pc_subset pc_gather_block(const pc_model *model, int32_t *members, const void *b
     return block;
 }
 
-pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
-                      pc_real *work) {
+PC_COMPACT pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                                 pc_real *work) {
     const int32_t j = block.members[0];
     if (j < model->n_normal)
         return pc_normal_cost(model, prior, block, work);
-    if (j >= pc_first_categorical(model))
+    if (PC_HAS_CATEGORICAL && j >= pc_first_categorical(model))
         return pc_categorical_cost(model, prior, block, work);
     const pc_real *univariate = block.stats + pc_univariate_at(j);
-    return univariate[PC_KNOWN] > 0 ? pc_family_of(model, j)->cost(model, j, univariate) : 0;
+    return PC_HAS_LINEAR && univariate[PC_KNOWN] > 0
+               ? pc_family_of(model, j)->cost(model, j, univariate)
+               : 0;
 }
 
-pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first, int32_t held,
-                          int32_t count) {
+PC_COMPACT pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first,
+                                     int32_t held, int32_t count) {
     if (!prior->partition_costs || held < 2)
         return 0;
     const pc_real within = prior->partition_costs[held * (PC_MOST_GROUPED + 1) + count];
@@ -52,8 +54,8 @@ pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t 
     return within + 2 * (pc_real)(held - count) * pc_log(pc_max(choices, 1));
 }
 
-pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
-                     const pc_real *stats, const int32_t *blocks, pc_scratch scratch) {
+PC_COMPACT pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
+                                const pc_real *stats, const int32_t *blocks, pc_scratch scratch) {
     pc_real total = 0;
     for (int32_t first = 0; first < model->n_features; first = pc_next_group(model, first)) {
         int32_t held = 0, count = 0;

@@ -102,8 +102,8 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
 /* The variance that a class's prior is centred on: the pooled one, or its own if that repays
  * the cost of stating it. A strong prior with no correlations says only that variances are alike,
  * and so makes no exception. */
-static pc_real prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
-                              int32_t j, pc_real *cost) {
+static PC_COMPACT pc_real prior_variance(const pc_model *model, const pc_prior *prior,
+                                         const pc_real *stats, int32_t j, pc_real *cost) {
     const pc_real *univariate = stats + pc_univariate_at(j);
     const pc_real spread = rounding(model, stats, j);
     const pc_real pooled = pooled_variance(model, prior, j) + spread,
@@ -129,8 +129,8 @@ static pc_real prior_variance(const pc_model *model, const pc_prior *prior, cons
 
 /* Fills `matrix` with the pooled correlations. They fade out as the records become too few to
  * fix them. `work` holds a number for each feature. */
-static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc_real *matrix,
-                                pc_subset block, pc_real *work) {
+static PC_COMPACT void pooled_correlations(const pc_model *model, const pc_prior *prior,
+                                           pc_real *matrix, pc_subset block, pc_real *work) {
     const pc_real freedom = pc_load(prior->pooled, 0);
     const pc_real crowding = pc_min((pc_real)block.size / (freedom + PC_TINY), 1);
     const pc_real trust = 1 - crowding * crowding * crowding;
@@ -147,8 +147,8 @@ static void pooled_correlations(const pc_model *model, const pc_prior *prior, pc
 
 /* What scoring adds to the variance of tied values, which say little of how far off a value that
  * breaks the tie will lie. At the least, it may be in the next cell: half a step's worth. */
-static pc_real scoring_allowance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
-                                 int32_t j) {
+static PC_COMPACT pc_real scoring_allowance(const pc_model *model, const pc_prior *prior,
+                                            const pc_real *stats, int32_t j) {
     const pc_real *univariate = stats + pc_univariate_at(j), n = univariate[PC_KNOWN];
     const pc_real square = 12 * rounding(model, stats, j);
     const pc_real tied = 1 - univariate[PC_SCATTER] / (TIED_BELOW * n * square + PC_TINY);
@@ -162,9 +162,9 @@ static pc_real scoring_allowance(const pc_model *model, const pc_prior *prior, c
 /* Leaves the Cholesky factor of the posterior's scale in `matrix`, and returns half its log
  * determinant. `prior_part`, unless NULL, receives the prior scale's share of the cost. The
  * diagonal gains `allowances` times each feature's scoring_allowance. */
-static pc_real posterior_scale(const pc_model *model, const pc_prior *prior, pc_real *matrix,
-                               pc_subset block, pc_real allowances, pc_real *prior_part,
-                               pc_real *work) {
+static PC_COMPACT pc_real posterior_scale(const pc_model *model, const pc_prior *prior,
+                                          pc_real *matrix, pc_subset block, pc_real allowances,
+                                          pc_real *prior_part, pc_real *work) {
     const int32_t d = block.size;
     const int correlated = prior->correlated && d > 1;
     const pc_real h = (pc_real)d + 1 + prior->strength, pull = correlated ? h : 2 + prior->strength;
@@ -209,8 +209,8 @@ static pc_real snob_cost(const pc_model *model, const pc_real *univariate, int32
     return stating + n * (each + PC_R(0.5)) + PC_R(0.5);
 }
 
-pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
-                       pc_real *work) {
+PC_COMPACT pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
+                                  pc_real *work) {
     const pc_real weight = block_weight(block);
     if (weight <= 0)
         return 0;
@@ -261,8 +261,9 @@ pc_real pc_scale_cost(const pc_model *model, const pc_prior *prior, const pc_tre
 }
 
 /* What comes off the log normaliser of a block's feature `a`, as its values lie on a grid. */
-static pc_real grid_excess(const pc_model *model, const pc_prior *prior, const pc_real *factor,
-                           pc_subset block, int32_t a, pc_purpose purpose) {
+static PC_COMPACT pc_real grid_excess(const pc_model *model, const pc_prior *prior,
+                                      const pc_real *factor, pc_subset block, int32_t a,
+                                      pc_purpose purpose) {
     const int32_t j = block.members[a];
     const pc_real step = pc_sqrt(12 * rounding(model, block.stats, j));
     pc_real square = 0;
@@ -275,8 +276,9 @@ static pc_real grid_excess(const pc_model *model, const pc_prior *prior, const p
     return pc_is_logarithmic(model, j) ? pc_grid_excess(square) : pc_even_grid_excess(square);
 }
 
-void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row, pc_real *factor,
-                        pc_subset block, pc_purpose purpose, pc_real *work) {
+PC_COMPACT void pc_normal_estimate(const pc_model *model, const pc_prior *prior, pc_real *row,
+                                   pc_real *factor, pc_subset block, pc_purpose purpose,
+                                   pc_real *work) {
     pc_real divisor = 1;
     if (prior->criterion == PC_SNOB) {
         const int32_t j = block.members[0];

@@ -3,8 +3,8 @@
 #include "score.h"
 
 /* A filled value is uncertain: its variance joins the scatter, and its entropy is noted. */
-static void fill_block(const pc_model *model, const pc_block *block, pc_real *stats,
-                       const pc_real *values, pc_scratch scratch) {
+static PC_COMPACT void fill_block(const pc_model *model, const pc_block *block, pc_real *stats,
+                                  const pc_real *values, pc_scratch scratch) {
     const int32_t first = pc_int(model, pc_member(model, block, 0), PC_GROUP);
     pc_real *means = stats + pc_int(model, first, PC_STATS_AT);
     pc_real *cross = means + pc_int(model, first, PC_GROUP_SIZE);
@@ -33,8 +33,8 @@ static void fill_block(const pc_model *model, const pc_block *block, pc_real *st
                 cross[pc_triangle(gaps[g]) + gaps[h]] += lower[g] * lower[h];
 }
 
-void pc_observe(const pc_model *model, int32_t k, pc_real *stats, const pc_real *values,
-                pc_scratch scratch) {
+PC_COMPACT void pc_observe(const pc_model *model, int32_t k, pc_real *stats, const pc_real *values,
+                           pc_scratch scratch) {
     memset(stats, 0, (size_t)model->stats_size * sizeof *stats);
     stats[0] = 1;
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {

@@ -21,6 +21,8 @@
 #define PC_EXP pc_exp
 #include "rarity_formula.h"
 
+#define HAS_OTHERS (PC_HAS_LINEAR || PC_HAS_CATEGORICAL) /* than normal features */
+
 enum {
     GRID = 48, /* points that a linear feature's cumulants are summed over */
     /* A constant's variance is that of rounding, a twelfth of its squared precision. So a feature
@@ -29,8 +31,8 @@ enum {
 };
 
 /* Each known normal feature adds the cumulants of half a chi-square, unless it is a constant. */
-static void add_normal(const pc_model *model, pc_real *cumulants, const pc_block *block,
-                       const pc_real *values) {
+static PC_COMPACT void add_normal(const pc_model *model, pc_real *cumulants, const pc_block *block,
+                                  const pc_real *values) {
     for (int32_t a = 0; a < block->size; a++) {
         const int32_t j = pc_member(model, block, a);
         if (values && pc_missing(values[j]))
@@ -58,7 +60,7 @@ static void add_outcome(pc_real *moments, pc_real mass, pc_real surprise) {
     moments[2] += mass * surprise * surprise * surprise;
 }
 
-static void tabulate_group(const pc_model *model, int32_t first, pc_real *parameters) {
+static PC_COMPACT void tabulate_group(const pc_model *model, int32_t first, pc_real *parameters) {
     pc_real moments[PC_CUMULANTS] = {0, 0, 0};
     if (PC_HAS_LINEAR && first < pc_first_categorical(model)) {
         pc_real values[GRID], masses[GRID];
@@ -80,13 +82,14 @@ static void tabulate_group(const pc_model *model, int32_t first, pc_real *parame
     memcpy(parameters, moments, sizeof moments);
 }
 
-void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row) {
+PC_COMPACT void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row) {
     pc_real *expected = row + PC_EXPECTED;
     expected[0] = -row[PC_PEAK];
     expected[1] = expected[2] = 0;
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         add_normal(model, expected, &block, NULL);
-    for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
+    for (int32_t j = model->n_normal; HAS_OTHERS && j < model->n_features;
+         j = pc_next_group(model, j)) {
         pc_real *parameters = row + pc_int(model, j, PC_ROW_AT);
         tabulate_group(model, j, parameters);
         for (int32_t i = 0; i < PC_CUMULANTS; i++)
@@ -99,15 +102,15 @@ void pc_tabulate_surprise(const pc_model *model, pc_real *rows) {
         pc_tabulate_class(model, k, rows);
 }
 
-static void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulants,
-                             const pc_real *values, pc_real *work) {
+static PC_COMPACT void expect_with_gaps(const pc_model *model, int32_t k, pc_real *cumulants,
+                                        const pc_real *values, pc_real *work) {
     cumulants[0] = -pc_load(pc_row(model, k), PC_LOG_WEIGHT);
     cumulants[1] = cumulants[2] = 0;
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
         cumulants[0] -= pc_deviate(model, &block, work, values, work + model->widest);
         add_normal(model, cumulants, &block, values);
     }
-    for (int32_t first = model->n_normal; first < model->n_features;
+    for (int32_t first = model->n_normal; HAS_OTHERS && first < model->n_features;
          first = pc_next_group(model, first)) {
         pc_real known = 0;
         for (int32_t j = first; j < pc_next_group(model, first); j++)
@@ -159,8 +162,8 @@ pc_real pc_calibrated_nits(pc_array table, pc_real nits) {
     return to + nits - from;
 }
 
-static void blame_block(const pc_model *model, const pc_block *block, pc_blame *worst,
-                        const pc_real *values, pc_real *work) {
+static PC_COMPACT void blame_block(const pc_model *model, const pc_block *block, pc_blame *worst,
+                                   const pc_real *values, pc_real *work) {
     const void *factor = pc_factor(model, block);
     pc_real *whitened = work + model->widest;
     pc_deviate(model, block, work, values, whitened);
@@ -182,9 +185,9 @@ static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, cons
            pc_load(parameters, 0) / (pc_real)pc_int(model, first, PC_GROUP_SIZE);
 }
 
-pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
-                         const pc_real *values) {
-    for (int32_t j = model->n_normal; j < model->n_features; j++) {
+PC_COMPACT pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst,
+                                    const pc_real *record, const pc_real *values) {
+    for (int32_t j = model->n_normal; HAS_OTHERS && j < model->n_features; j++) {
         if (pc_missing(values[j])) {
             if (!pc_missing(record[pc_int(model, j, PC_COLUMN)]))
                 pc_accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
@@ -199,8 +202,8 @@ pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst, const
     return worst;
 }
 
-static int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
-                          const pc_real *values, pc_real *work) {
+static PC_COMPACT int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
+                                     const pc_real *values, pc_real *work) {
     pc_blame worst = {-1, 0};
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         blame_block(model, &block, &worst, values, work);

@@ -18,6 +18,13 @@
 #define PC_NOINLINE
 #endif
 
+/* The same on a device alone, where learning may be slower if it is smaller. */
+#ifdef PC_DOUBLE
+#define PC_COMPACT
+#else
+#define PC_COMPACT PC_SELDOM
+#endif
+
 #define PC_PI PC_R(3.14159265358979323846)
 #define PC_LOG_2 PC_R(0.69314718055994530942)
 #define PC_HALF_LOG_2PI PC_R(0.91893853320467274178)

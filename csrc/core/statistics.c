@@ -59,7 +59,7 @@ void pc_merge(const pc_model *model, pc_real *into, const pc_real *from, pc_real
     into[0] += share * from[0];
 }
 
-void pc_decay(const pc_model *model, pc_real *stats, pc_real factor) {
+PC_COMPACT void pc_decay(const pc_model *model, pc_real *stats, pc_real factor) {
     stats[0] *= factor;
     for (int32_t j = 0; j < pc_first_categorical(model); j++) {
         pc_real *univariate = stats + pc_univariate_at(j);
@@ -86,7 +86,8 @@ void pc_sum_tree(const pc_model *model, pc_real *stats, const pc_tree *tree) {
                  1);
 }
 
-void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats, int32_t count) {
+PC_COMPACT void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats,
+                        int32_t count) {
     memset(pooled, 0, (size_t)model->stats_size * sizeof *pooled);
     for (int32_t k = 0; k < count; k++, stats += model->stats_size) {
         pooled[0] += pc_max(stats[0] - 1, 0);

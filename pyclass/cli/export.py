@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pyclass.api.arguments import whole
 from pyclass.cli import flags
 from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
@@ -12,14 +13,20 @@ from pyclass.export import footprint
 from pyclass.formats.batches import listing
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
+from pyclass.mixture.spares import with_spare_classes, without_chain
 from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.update import require_learnable
+
+_MOST_SPARES = 64  # a forced merge prices every pair
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("folder", metavar="FOLDER")
     parser.add_argument("--learn", action="store_true", help="keep what a device needs to learn")
+    parser.add_argument(
+        "--spare-classes", type=int, metavar="N", help="with --learn: room to find new ones"
+    )
     flags.add_clusters(parser)
 
 
@@ -34,10 +41,18 @@ def run(arguments: Namespace) -> None:
     data, learning = read_sealed(arguments.model, "model"), arguments.learn
     model = from_bytes(data, arguments.model)
     model = model.clustered() if arguments.clusters else model
+    if arguments.spare_classes is not None:
+        if not learning:
+            raise PyclassError("--spare-classes are for a device to fill; give --learn too")
+        n_spares = whole("--spare-classes", arguments.spare_classes, most=_MOST_SPARES)
+        if model.mixture.coupling and model.kind == "sequence":
+            say_note("the Markov chain is left out, as it cannot know the classes to come")
+            model = without_chain(model)
     if learning:
         require_learnable(model, arguments.model)
     precision.require_range(model, learning)
     rounding = precision.rounding(model)
+    model = with_spare_classes(model, n_spares) if arguments.spare_classes else model
     file = device_bytes(model, learning, checksum(data))
     folder.write(Path(arguments.folder), folder.contents(model, file, learning, rounding.error))
     for warning in rounding.warnings:

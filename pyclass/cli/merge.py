@@ -9,6 +9,7 @@ from pyclass.cli.console import check_output, say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import from_bytes
+from pyclass.mixture.spares import without_chain
 from pyclass.mixture.update import latest_updates, read_update, require_learnable
 from pyclass.online.fleet import fold_updates
 from pyclass.report.wording import counted
@@ -24,6 +25,8 @@ def run(arguments: Namespace) -> None:
     check_output(arguments.output, *arguments.updates)
     data = read_sealed(arguments.model, "model")
     model, updates = from_bytes(data, arguments.model), list(map(read_update, arguments.updates))
+    if model.kind == "sequence" and all(update.heirs for update in updates):
+        model = without_chain(model)  # as the devices had it
     require_learnable(model, arguments.model)
     for update in updates:
         if update.model != checksum(data):

@@ -24,7 +24,7 @@ def contents(
         "pyclass.c": amalgam.library(),
         "pyclass_model.h": model_source.header(model, len(file), learning),
         "pyclass_model.c": model_source.source(model, file),
-        "pyclass_check.c": vectors.self_check(model.tables, rounding_error)
+        "pyclass_check.c": vectors.self_check(model.tables, rounding_error, model.n_spares)
         + vectors.window_check(model),
         "example.c": model_source.example(model),
     }

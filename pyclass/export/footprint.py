@@ -10,10 +10,12 @@ from pyclass.mixture.stored import StoredModel
 MOST_CODE = 22 * 1024, 34 * 1024
 WATCH_CODE = 3 * 1024  # what pc_watch and its test vectors add
 WINDOW_CODE = 4 * 1024  # what pc_window_begin and one of the two ways to push add
+SITE_CODE = 9 * 1024  # what births, commissioning and saving add
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
 _FLOAT = 4  # bytes
 _CHANNEL_SUMS = 168  # bytes of a channel_sums in push.c, where a uint64_t is aligned to 8
+_SITE_RAM = 384  # a pc_site, and the stack of a birth
 _WINDOW_STRUCT = 64  # no less than a pc_window on a 32-bit chip
 
 
@@ -41,12 +43,14 @@ def scoring_bytes(model: StoredModel) -> int:
 
 def code_bytes(model: StoredModel, learning: bool) -> int:
     watch = WATCH_CODE if model.tables.drift.size else 0
-    return MOST_CODE[learning] + watch + (WINDOW_CODE if model.windowing else 0)
+    site = SITE_CODE if model.n_spares else 0
+    return MOST_CODE[learning] + site + watch + (WINDOW_CODE if model.windowing else 0)
 
 
 def ram_bytes(model: StoredModel, learning: bool) -> int:
     """With the model in flash: the buffers, the structs and the stack."""
     memory = model.tables.single_learn_memory if learning else 0
+    memory += model.tables.single_site_memory + _SITE_RAM if model.n_spares else 0
     self_check = _FLOAT * model.tables.watch_state  # it keeps a state of its own, on the stack
     window = _WINDOW_STRUCT if model.windowing else 0
     return buffer_bytes(model) + memory + self_check + window + FIXED_RAM[learning]
@@ -56,4 +60,5 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     """The defines that leave out code which this model does not need."""
     used = {feature.family.index for feature in model.tables.layout.features}
     parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]
+    parts += ["PC_WITHOUT_DRIFT"] * bool(model.n_spares and not model.drifts)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

@@ -18,6 +18,9 @@ def header(model: StoredModel, size: int, learning: bool) -> str:
     }
     if learning:
         sizes["LEARN_MEMORY"] = tables.single_learn_memory, "bytes for pc_learn_begin"
+    if model.n_spares:
+        sizes["SITE_MEMORY"] = tables.single_site_memory, "bytes for pc_site_begin"
+        sizes["FIRST_NEW"] = model.issued - model.n_spares, "labels from here on are born on site"
     if windowing := model.windowing:
         sizes |= {
             "INPUTS": (len(model.inputs.columns), "numbers in a sample"),
@@ -92,6 +95,7 @@ def example(model: StoredModel) -> str:
         "KEEP_CASE": int(dialect.keep_case),
         "QUOTE": ord(dialect.quote),
         "DECIMAL": ord(dialect.decimal),
+        "HAS_LABELS": int(bool(model.labels)),
         "FITTED_WITH_NAMES": int(schema.named),
         "FITTED_WIDTH": len(places),
     }

@@ -20,9 +20,9 @@ from pyclass.mixture.stored import StoredModel
 _COUNT = 12
 
 
-def self_check(tables: Tables, rounding_error: float) -> str:
+def self_check(tables: Tables, rounding_error: float, n_spares: int = 0) -> str:
     """A model that single precision blurs gets as much more tolerance as it needs."""
-    records = _records(tables)
+    records = _records(tables, tables.n_components - n_spares)
     answers = score_classes(tables, records, "index", "probability", "surprise", "rarity")
     tolerance = literals.real(max(TOLERANCE, 4 * rounding_error))
     text = f"static const pc_real TOLERANCE = {tolerance};\n" + _array("VECTORS", records, answers)
@@ -74,10 +74,10 @@ def _stream(tables: Tables) -> str:
     return "#define HAS_STREAM\n" + _array("STREAM", records, answers)
 
 
-def _records(tables: Tables) -> Reals:
+def _records(tables: Tables, n_components: int) -> Reals:
     """From each class in turn. The last few mix two records, have gaps, or are blank."""
     rng = np.random.default_rng(0)
-    records = single(draw_records(tables, np.arange(_COUNT) % tables.n_components, rng))
+    records = single(draw_records(tables, np.arange(_COUNT) % n_components, rng))
     records[-5, ::2] = records[-6, ::2]
     records[-4:-1][rng.random((3, records.shape[1])) < 0.3] = np.nan
     records[-1] = np.nan

@@ -46,6 +46,13 @@ class Tables:
             drift_calibration=other.drift_calibration,
         )
 
+    def starting_as(self, other: Tables) -> Tables:
+        """With the other's parameters in its first components. The rest are never the answer."""
+        rows, factors = self.rows.copy(), self.factors.copy()
+        rows[: other.n_components], factors[: other.factors.size] = other.rows, other.factors
+        rows[other.n_components :, [lib.PC_LOG_WEIGHT, lib.PC_PEAK]] = NEVER
+        return replace(self, rows=rows, factors=factors)
+
     @property
     def n_components(self) -> int:
         return len(self.rows)
@@ -96,6 +103,12 @@ class Tables:
     def single_learn_memory(self) -> int:
         """What `pc_learn_memory` gives on a device, where the reals in it take half the room."""
         return (int(lib.pc_learn_memory(self.native)) + 4 * self.layout.n_features) // 2
+
+    @property
+    def single_site_memory(self) -> int:
+        """The same for `pc_site_memory`."""
+        integers = self.n_components + self.n_classes + self.layout.n_features
+        return (int(lib.pc_site_memory(self.native)) + 4 * integers) // 2
 
     def check(self) -> None:
         """Refuse tables that came from outside and are not sound."""

@@ -64,7 +64,7 @@ def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
     tables, dialect = model.tables, model.schema.dialect
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
-    return 2 if any(newer) else 1
+    return 2 if any(newer) or model.n_spares else 1
 
 
 def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool) -> dict[str, Any]:
@@ -93,6 +93,10 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         reals |= {"drift": tables.drift, "drift_calibration": tables.drift_calibration}
     if learning:
         integers |= {"parents": mixture.tree.parents, "blocks": mixture.tree.blocks}
+        if model.n_spares:
+            shipped, pinned = mixture.n_components - model.n_spares, model.pinned
+            integers["heirs"] = [*range(shipped), *[-1] * model.n_spares]
+            integers["pinned"] = [tag in pinned for tag in mixture.tags]
         reals |= {
             "statistics": mixture.stats,
             "prior": [*mixture.prior[:3], *mixture.adjuster.pooled],

@@ -70,6 +70,7 @@ class StoredModel:
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
     record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
     predates_drift: bool = False  # from release 1, so a learner that goes on from it looks for none
+    n_spares: int = 0  # only in an export: its last classes are empty, for a device to fill
     windowing: Windowing | None = None  # where its records are the features of windows
     known_clusters: tuple[int, ...] | None = None  # see `clusters`
     cluster_sample: Records | None = None  # to find them from when first asked; never saved

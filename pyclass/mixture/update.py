@@ -19,6 +19,7 @@ class Update(NamedTuple):
     skipped: int
     fading: float  # the share of the model's own weight that forgetting has left
     stats: Reals
+    heirs: tuple[int, ...] = ()  # with spare classes: the component that has each one's start
 
 
 def read_update(path: str | os.PathLike[str]) -> Update:
@@ -31,7 +32,8 @@ def read_update(path: str | os.PathLike[str]) -> Update:
         if not (0 <= fading <= 1 and 0 <= records < 1 << 56 and skipped >= 0):
             raise PyclassError("its counts are invalid")
         stats = unpack_array(entries["statistics"], dtype)
-        return Update(os.fspath(path), model, (device, run), records, skipped, fading, stats)
+        heirs = tuple(unpack_array(entries.get("heirs", b""), "<i4").tolist())
+        return Update(os.fspath(path), model, (device, run), records, skipped, fading, stats, heirs)
 
 
 def latest_updates(updates: list[Update]) -> list[Update]:

@@ -8,4 +8,4 @@ from exports import Export
 def export(tmp_path, tmp_path_factory):
     folders = (tmp_path / str(number) for number in itertools.count())
     home = tmp_path_factory.getbasetemp()
-    return lambda model, learn=False: Export(model, next(folders), home, learn)
+    return lambda model, learn=False, spares=0: Export(model, next(folders), home, learn, spares)

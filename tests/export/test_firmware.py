@@ -14,6 +14,7 @@ from exports import (
     model_of_every_kind,
     model_with_drift,
     sticky_sequences,
+    two_groups,
 )
 
 import pyclass
@@ -30,7 +31,7 @@ needs.program("qemu-system-arm")
 @pytest.mark.parametrize("covariance", benchmark.MOST_INSTRUCTIONS)
 def test_the_limits_hold_on_a_cortex_m4f(covariance, tmp_path):
     bench = benchmark.Benchmark(covariance, tmp_path)
-    for task in ("score", "learn"):
+    for task in ("score", "learn", "site"):
         done = bench.ours(boards.M4F, task)
         assert [limit for limit in bench.limits(task, done) if limit.found > limit.most] == []
         assert len(done.results) == len(bench.records)
@@ -77,3 +78,15 @@ def test_drift_is_watched(export):
     assert not done.unwanted
     assert done.code <= footprint.code_bytes(model._stored, learning=False)
     assert done.ram <= footprint.ram_bytes(model._stored, learning=False)
+
+
+def test_a_board_finds_a_new_class(export):
+    model = pyclass.fit(two_groups(400), classes=2)
+    records = np.random.default_rng(0).permutation(
+        np.vstack([two_groups(200), two_groups(200, 20)[:100]])
+    )
+    flags = ["-O2", "-DEXPLAIN", "-DLEARN=0", "-DSITE=0"]
+    done = boards.run_export(boards.M4F, export(model, True, 1).folder, records, flags)
+    later, new = done.results[100:], records[100:, 0] > 10
+    assert ((later["label"] == 2) == new).all()
+    assert (later["rarity"] < 0.001).mean() < 0.02

@@ -18,9 +18,9 @@ def show(work: str, done: Run, step: str = "score") -> None:
 def measure(bench: Benchmark) -> list[Limit]:
     limits: list[Limit] = []
     for board in (M4F, M0):
-        for task in ("score", "explain", "watch", "learn"):
+        for task in ("score", "explain", "watch", "learn", "site"):
             done = bench.ours(board, task)
-            show(task, done, task)
+            show(task, done, "learn" if task == "site" else task)
             limits += bench.limits(task, done) if board is M4F and task in MOST_CODE else []
         if board is M4F:
             show("score, `-Os`", bench.ours(board, "score", "-Os"))

@@ -21,13 +21,14 @@ from tools.firmware.boards import Board, Run
 SIZE = 8
 TIMED = 200
 MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000}
-MOST_CODE = {"score": 8750, "learn": 18 * 1024}
-MOST_RAM = {"score": 1024, "learn": 4 * 1024}
+MOST_CODE = {"score": 8750, "learn": 18 * 1024, "site": 24 * 1024}
+MOST_RAM = {"score": 1024, "learn": 4 * 1024, "site": 6 * 1024}
 _TASK_DEFINES = {
     "score": [],
     "explain": ["-DEXPLAIN"],
     "watch": ["-DWATCH"],
     "learn": ["-DLEARN=1000"],
+    "site": ["-DEXPLAIN", "-DLEARN=1000", "-DSITE=100"],
 }
 
 
@@ -37,11 +38,14 @@ class Limit(NamedTuple):
     most: float
 
 
-def export(model: pyclass.Model, folder: Path, learning: bool) -> Path:
+def export(model: pyclass.Model, folder: Path, learning: bool, spares: int = 0) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     model.save(folder / "whole.model")
+    more = ["--spare-classes", str(spares)] if spares else []
     with redirect_stdout(io.StringIO()):
-        if main(["export", str(folder / "whole.model"), str(folder), *["--learn"] * learning]):
+        if main(
+            ["export", str(folder / "whole.model"), str(folder), *["--learn"] * learning, *more]
+        ):
             raise RuntimeError("the export failed")
     return folder
 
@@ -58,10 +62,11 @@ class Benchmark:
         )
 
     def ours(self, board: Board, task: str, *flags: str, lean: bool = True) -> Run:
-        learning = task == "learn"
+        learning, spares = task in ("learn", "site"), 2 * (task == "site")
         model, records = self._drifting() if task == "watch" else (self.model, self.records)
-        folder = export(model, self._folder / task, learning)
+        folder = export(model, self._folder / task, learning, spares)
         defines = [f"-D{part}" for part in spare_parts(model._stored, learning) if lean]
+        defines += ["-DPC_WITHOUT_DRIFT"] * bool(spares)
         defines += _TASK_DEFINES[task]
         return boards.run_export(board, folder, records, ["-O2", *defines, *flags])
 

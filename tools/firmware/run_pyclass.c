@@ -1,4 +1,5 @@
 /* Opens the model, and scores each record. SELF_CHECK, FOLLOW, EXPLAIN, WATCH and LEARN add more.
+ * So does SITE beside LEARN, which commissions on that many records if it is not 0.
  */
 #include "board.h"
 #include "pyclass_model.h"
@@ -18,6 +19,15 @@ static void send(void *context, const void *bytes, size_t size) {
 }
 #else
 static const pc_model *const current = &model;
+#endif
+
+#ifdef SITE
+static pc_site site;
+static pc_real site_memory[PC_MODEL_SITE_MEMORY / sizeof(pc_real)];
+
+static void discard(void *context, const void *bytes, size_t size) {
+    (void)context, (void)bytes, (void)size;
+}
 #endif
 
 static void take_record(void) {
@@ -41,7 +51,11 @@ static void take_record(void) {
 #endif
 #ifdef LEARN
     before = BOARD_TICKS;
+#ifdef SITE
+    pc_discover(&site, &result, probabilities, record);
+#else
     pc_learn(&learner, &result, probabilities, record);
+#endif
     board_report_ticks('l', before);
 #endif
     board_report('r', &result, sizeof result);
@@ -58,6 +72,13 @@ int main(void) {
     if (pc_learn_begin(&learner, &model, memory, sizeof memory, LEARN) != PC_OK)
         return 3;
 #endif
+#ifdef SITE
+    if (pc_site_begin(&site, &learner, site_memory, sizeof site_memory) != PC_OK ||
+        pc_restore(&learner, &site, input_model, input_model_size) != PC_ERROR_FORMAT)
+        return 4;
+    if (SITE)
+        pc_commission(&site, SITE, 0);
+#endif
     for (uint32_t i = 0; i < input_count; i++) {
         for (uint32_t j = 0; j < PC_MODEL_COLUMNS; j++)
             record[j] = input_records[i * PC_MODEL_COLUMNS + j];
@@ -65,6 +86,9 @@ int main(void) {
     }
 #ifdef LEARN
     pc_write_update(&learner, send, NULL, 1, 1);
+#endif
+#ifdef SITE
+    pc_save(&learner, &site, discard, NULL, 1);
 #endif
     return 0;
 }

@@ -5,6 +5,10 @@
  *     ./example --check
  *     ./example --learn HALF_LIFE DEVICE UPDATE < records.csv     (after pyclass export --learn)
  *
+ * After those, --flash FILE keeps the learner from one run to the next. With spare classes,
+ * --commission N learns the first N records as all that is normal, and --commission-also N as
+ * normal beside the model's classes.
+ *
  * In a build for a board this file is empty, and on a desktop its main gives way to yours.
  */
 #include "pyclass_model.h"
@@ -175,17 +179,29 @@ static int make_record(const pc_model *model, sequence *past) {
 #endif
 }
 
-static void write_result(const pc_result *result) {
+#include "learning.h"
+
+static void write_class(const pc_result *result) {
+#ifdef PC_MODEL_FIRST_NEW
+    if (result->label < 0 || result->label >= PC_MODEL_FIRST_NEW) {
+        printf(HAS_LABELS && result->label >= 0 ? "new %ld" : "%ld", (long)result->label);
+        return;
+    }
+#endif
     write_cell(pc_model_classes[result->index]);
+}
+
+static void write_result(const pc_result *result, int may_alarm) {
+    write_class(result);
     printf(",%.7g,%.7g,%.7g,%d,", (double)result->probability, (double)result->surprise,
-           (double)result->rarity, result->rarity < ALARM_RATE);
+           (double)result->rarity, may_alarm && result->rarity < ALARM_RATE);
     if (result->cause >= 0)
         write_cell(pc_model_columns[result->cause].name);
     putchar('\n');
 }
 
-/* All that firmware does with a record. `learner` may be NULL. */
-static void score_input(const pc_model *model, pc_learner *learner) {
+/* All that firmware does with a record. `device` is NULL unless it learns. */
+static void score_input(const pc_model *model, device_state *device) {
     read_header();
     puts("class,probability,surprise,rarity,anomaly,cause");
     while (read_values()) {
@@ -196,9 +212,9 @@ static void score_input(const pc_model *model, pc_learner *learner) {
         pc_score(model, &result, probabilities, record, work);
         pc_follow(model, &result, probabilities, past->follow_state);
         pc_watch(model, &result, record, past->watch_state, work);
-        write_result(&result);
-        if (learner)
-            pc_learn(learner, &result, probabilities, record);
+        write_result(&result, !(device && device->site && device->site->commissioning));
+        if (device)
+            learn_record(device, &result);
     }
 }
 
@@ -214,19 +230,45 @@ static void write_piece(void *file, const void *bytes, size_t size) {
     fwrite(bytes, 1, size, file);
 }
 
-static void learn_input(const pc_model *model, pc_real half_life, uint32_t device,
-                        const char *path) {
-    void *memory = allocate(pc_learn_memory(model));
-    pc_learner learner;
-    if (pc_learn_begin(&learner, model, memory, pc_learn_memory(model), half_life) != PC_OK)
+static void begin_learning(device_state *device, const pc_model *model, pc_real half_life) {
+    const size_t size = pc_learn_memory(model);
+    if (pc_learn_begin(&device->learner, model, allocate(size), size, half_life) != PC_OK)
         fail(0, "this build cannot learn; export the model with --learn");
-    score_input(&learner.model, &learner);
+#ifdef PC_MODEL_SITE_MEMORY
+    static pc_site site;
+    static pc_real site_memory[PC_MODEL_SITE_MEMORY / sizeof(pc_real)];
+    if (pc_site_begin(device->site = &site, &device->learner, site_memory, sizeof site_memory) !=
+        PC_OK)
+        fail(0, "the model's spare classes do not fit this build; export it again");
+#endif
+}
+
+/* `options` are pairs of words, up to a NULL. */
+static void learn_input(const pc_model *model, pc_real half_life, uint32_t number, const char *path,
+                        char **options) {
+    static device_state device;
+    begin_learning(&device, model, half_life);
+    for (char **option = options; *option; option += 2)
+        if (!strcmp(*option, "--flash"))
+            open_flash(&device, option[1]);
+    for (char **option = options; *option; option += 2) {
+        const int also = !strcmp(*option, "--commission-also");
+        if (!strcmp(*option, "--flash"))
+            continue;
+        if (!also && strcmp(*option, "--commission"))
+            fail(0, "no option '%.60s'; give --flash, --commission or --commission-also", *option);
+        if (!device.site)
+            fail(0, "%s needs room for classes; export with --learn --spare-classes N", *option);
+        pc_commission(device.site, (uint32_t)argument("N", option[1]), also);
+    }
+    score_input(&device.learner.model, &device);
+    if (flash_file)
+        save_to_flash(&device.store, &device.learner, device.site);
     FILE *file = fopen(path, "wb");
     if (file)
-        pc_write_update(&learner, write_piece, file, device, 0);
+        pc_write_update(&device.learner, write_piece, file, number, 0);
     if (!file || ferror(file) || fclose(file))
         fail(0, "%s: cannot write; give another file", path);
-    free(memory);
 }
 
 static void check(const pc_model *model) {
@@ -253,9 +295,9 @@ int main(int count, char **words) {
         score_input(&model, NULL);
     else if (count == 2 && !strcmp(words[1], "--check"))
         check(&model);
-    else if (count == 5 && !strcmp(words[1], "--learn"))
+    else if (count >= 5 && count % 2 && !strcmp(words[1], "--learn"))
         learn_input(&model, (pc_real)argument("HALF_LIFE", words[2]),
-                    (uint32_t)argument("DEVICE", words[3]), words[4]);
+                    (uint32_t)argument("DEVICE", words[3]), words[4], words + 5);
     else
         fail(0, "usage: %s [--check | --learn HALF_LIFE DEVICE UPDATE] < CSV", words[0]);
     if (fflush(stdout) || ferror(stdout) || ferror(stdin))
