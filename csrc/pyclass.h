@@ -82,7 +82,7 @@ typedef struct {
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay
- * where they are. */
+ * where they are. `size` may take in padding after the file. */
 pc_status pc_open(pc_model *model, const void *file, size_t size);
 
 /* How many pc_real the `work` of pc_score and pc_explain must hold. */
@@ -110,6 +110,17 @@ size_t pc_watch_state(const pc_model *model);
  * pc_explain, and `state` may be NULL. */
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
               pc_real *work);
+
+/* For a model that came as data: if this is not the PC_MODEL_FINGERPRINT that the firmware was
+ * built with, the columns, kinds, categories or inputs differ. 0 if the file has none. */
+uint32_t pc_fingerprint(const pc_model *model);
+
+/* Runs the test vectors that `export --vectors` put in the file, and returns how many fail, or
+ * PC_ERROR_UNSUPPORTED if it has none. It overwrites the buffers, which are those of pc_score and
+ * pc_watch, and leaves `state` as at the start of a stream. With drift, a NULL `state` gives
+ * PC_ERROR_ROOM. */
+int pc_check_vectors(const pc_model *model, pc_real *record, pc_real *probabilities, pc_real *state,
+                     pc_real *work);
 
 /* Cuts one stream of samples into windows. Only the first field is for the caller to read. */
 typedef struct {

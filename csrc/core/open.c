@@ -20,8 +20,16 @@ static pc_status check_envelope(const unsigned char *file, size_t size) {
     return pc_crc32(0, file, size - 4) == checksum ? PC_OK : PC_ERROR_CHECKSUM;
 }
 
+/* A file ends with its checksum. What follows is padding, such as the rest of a page of flash. */
+static size_t unpadded_size(const unsigned char *file, size_t size) {
+    const pc_cursor whole = {file, size ? file + size : file};
+    const pc_array checksum = pc_find_array(whole, "checksum", 4);
+    return checksum.count ? (size_t)((const unsigned char *)checksum.data - file) + 4 : size;
+}
+
 PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     memset(model, 0, sizeof *model);
+    size = unpadded_size(file, size);
     const pc_status status = check_envelope(file, size);
     if (status != PC_OK)
         return status;

@@ -15,6 +15,7 @@ import numpy as np
 from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, component_cap, settings_of, whole
 from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
+from pyclass.api.numbering import keep_numbers
 from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
@@ -119,6 +120,7 @@ def fit(
 
         settings = adapt_settings(settings, training)
         stored = within_budget(search, settings, budget) if budget else search(settings)
+        stored = keep_numbers(stored, start)
         return Model(stored if client or cutting else with_order_note(stored, training))
 
 

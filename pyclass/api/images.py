@@ -19,6 +19,7 @@ from pyclass.api.fitting import (
     independent_classes,
     to_stored_model,
 )
+from pyclass.api.numbering import keep_numbers
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.training import Training
@@ -87,6 +88,7 @@ def fit_image(
             image = _encode_image(cube, training.table.schema)
             mixture, log = _spatial(mixture, log, image, settings, budget)
         stored = replace(to_stored_model(training, mixture, log, sample), kind="image")
+    stored = keep_numbers(stored, start)
     step = math.ceil(max(cube.shape[:2]) / _THUMBNAIL)
     thumbnail = ImageModel(stored).predict(cube[::step, ::step]).astype(np.int32)
     return ImageModel(replace(stored, thumbnail=thumbnail))

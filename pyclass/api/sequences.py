@@ -22,6 +22,7 @@ from pyclass.api.base import Model
 from pyclass.api.fitting import (
     adapt_settings,
 )
+from pyclass.api.numbering import keep_numbers
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE, BatchScorer
 from pyclass.api.sequence_search import SequenceSearch, calibration_records
@@ -122,7 +123,8 @@ def fit_sequence(
             order,
         )
         found = search.run(may_drift=drift == "auto")
-        return SequenceModel(replace(found, kind="sequence", by=by, windowing=windowing))
+        found = replace(found, kind="sequence", by=by, windowing=windowing)
+        return SequenceModel(keep_numbers(found, start))
 
 
 def _sequences(training: Training, by: str | None) -> Sequences:

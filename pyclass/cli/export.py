@@ -10,6 +10,7 @@ from pyclass.cli import flags
 from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.export import footprint
+from pyclass.export.prefix import check_prefix
 from pyclass.formats.batches import listing
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
@@ -27,12 +28,16 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--spare-classes", type=int, metavar="N", help="with --learn: room to find new ones"
     )
+    parser.add_argument("--prefix", metavar="NAME", help="for several models in one program")
+    parser.add_argument("--vectors", action="store_true", help="put test vectors in the model")
     flags.add_clusters(parser)
 
 
 def run(arguments: Namespace) -> None:
-    from pyclass.export import folder, precision
+    from pyclass.export import folder, precision, vectors
 
+    if arguments.prefix is not None:
+        check_prefix(arguments.prefix)
     if arguments.clusters and arguments.learn:
         raise PyclassError(
             "--clusters does not go with --learn, as a device's updates must match a saved model; "
@@ -53,8 +58,12 @@ def run(arguments: Namespace) -> None:
     precision.require_range(model, learning)
     rounding = precision.rounding(model)
     model = with_spare_classes(model, n_spares) if arguments.spare_classes else model
-    file = device_bytes(model, learning, checksum(data))
-    folder.write(Path(arguments.folder), folder.contents(model, file, learning, rounding.error))
+    tests = (
+        vectors.carried(model.tables, rounding.error, model.n_spares) if arguments.vectors else None
+    )
+    file = device_bytes(model, learning, checksum(data), tests)
+    files = folder.contents(model, file, learning, rounding.error, arguments.prefix)
+    folder.write(Path(arguments.folder), files)
     for warning in rounding.warnings:
         say(f"warning: {warning}")
     if model.kind == "image":

@@ -8,6 +8,7 @@ import msgpack
 
 from pyclass.errors import PyclassError
 from pyclass.export import amalgam, model_source, vectors
+from pyclass.export.prefix import with_prefix
 from pyclass.files import replacing
 from pyclass.mixture.envelope import is_sealed
 from pyclass.mixture.stored import StoredModel
@@ -16,20 +17,24 @@ _STAMP = b"/* Written by `pyclass export`, which replaces this file each time. *
 
 
 def contents(
-    model: StoredModel, file: bytes, learning: bool, rounding_error: float
+    model: StoredModel,
+    file: bytes,
+    learning: bool,
+    rounding_error: float,
+    prefix: str | None = None,
 ) -> dict[str, bytes]:
     """`file` is the model, stripped for a device."""
     sources = {
-        "pyclass.h": amalgam.header(),
-        "pyclass.c": amalgam.library(),
-        "pyclass_model.h": model_source.header(model, len(file), learning),
+        "pyclass_model.h": model_source.header(model, file, learning),
         "pyclass_model.c": model_source.source(model, file),
         "pyclass_check.c": vectors.self_check(model.tables, rounding_error, model.n_spares)
         + vectors.window_check(model),
         "example.c": model_source.example(model),
     }
+    sources = {with_prefix(name, prefix): with_prefix(c, prefix) for name, c in sources.items()}
+    sources |= {"pyclass.h": amalgam.header(), "pyclass.c": amalgam.library()}
     stamped = {name: _STAMP + text.encode() for name, text in sources.items()}
-    return stamped | {"pyclass_model.bin": file}
+    return stamped | {with_prefix("pyclass_model.bin", prefix): file}
 
 
 def write(folder: Path, files: dict[str, bytes]) -> None:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import zlib
+
 from pyclass.export import amalgam, footprint, literals
+from pyclass.mixture.file import fingerprint
 from pyclass.mixture.stored import StoredModel
 from pyclass.schema import Column
 
 
-def header(model: StoredModel, size: int, learning: bool) -> str:
+def header(model: StoredModel, file: bytes, learning: bool) -> str:
     tables = model.tables
     sizes = {
-        "SIZE": (size, "bytes"),
+        "SIZE": (len(file), "bytes"),
         "COLUMNS": (tables.layout.n_columns, "pc_real in a record"),
         "CLASSES": (tables.n_classes, "pc_real in the probabilities"),
         "WORK": (tables.score_work, "pc_real in the work of pc_score and pc_explain"),
@@ -29,7 +32,14 @@ def header(model: StoredModel, size: int, learning: bool) -> str:
             "WINDOW_MEMORY": (footprint.window_memory(model), "bytes for pc_window_begin"),
         }
     defines = [f"#define PC_MODEL_{key} {n} /* {what} */\n" for key, (n, what) in sizes.items()]
-    return amalgam.template("model.h", "".join(defines) + _enumerations(model))
+    defines.append(
+        f"#define PC_MODEL_FINGERPRINT {fingerprint(model):#010x}u /* see pc_fingerprint */\n"
+    )
+    text = amalgam.template("model.h", "".join(defines) + _enumerations(model))
+    # The guard's value tells a second inclusion from another model's header. The file's own
+    # checksum is left out, as the CRC of bytes that end in their CRC is a constant.
+    identity = zlib.crc32(file[:-4] + text.encode())
+    return text.replace(" HEADER_CHECKSUM\n", f" {identity:#010x}u\n", 2)
 
 
 def _enumerations(model: StoredModel) -> str:

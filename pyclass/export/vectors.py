@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pyclass.export import amalgam, literals
 from pyclass.export.precision import TOLERANCE, single
@@ -20,13 +17,24 @@ from pyclass.mixture.stored import StoredModel
 _COUNT = 12
 
 
-def self_check(tables: Tables, rounding_error: float, n_spares: int = 0) -> str:
-    """A model that single precision blurs gets as much more tolerance as it needs."""
+def carried(tables: Tables, rounding_error: float, n_spares: int = 0) -> dict[str, Reals]:
+    """The arrays that a model file carries. A row is the four answers, then the record."""
     records = _records(tables, tables.n_components - n_spares)
     answers = score_classes(tables, records, "index", "probability", "surprise", "rarity")
-    tolerance = literals.real(max(TOLERANCE, 4 * rounding_error))
-    text = f"static const pc_real TOLERANCE = {tolerance};\n" + _array("VECTORS", records, answers)
-    return amalgam.template("check.c", text + (_stream(tables) if tables.drift.size else ""))
+    # A model that single precision blurs gets as much more tolerance as it needs.
+    tolerance = np.array([max(TOLERANCE, 4 * rounding_error)])
+    arrays = {"tolerance": tolerance, "vectors": np.column_stack([*answers, records])}
+    return arrays | ({"stream": _stream(tables)} if tables.drift.size else {})
+
+
+def self_check(tables: Tables, rounding_error: float, n_spares: int = 0) -> str:
+    """The same vectors as C."""
+    arrays = carried(tables, rounding_error, n_spares)
+    text = f"static const pc_real TOLERANCE = {literals.real(arrays['tolerance'][0])};\n"
+    text += _array("VECTORS", arrays["vectors"])
+    if "stream" in arrays:
+        text += "#define HAS_STREAM\n" + _array("STREAM", arrays["stream"])
+    return amalgam.template("check.c", text)
 
 
 def window_check(model: StoredModel) -> str:
@@ -55,15 +63,14 @@ def _test_samples(count: int) -> Reals:
     return np.asarray((mixed ^ mixed >> 15) * multiplier >> 20, np.float64)
 
 
-def _array(name: str, records: Reals, answers: list[NDArray[Any]]) -> str:
+def _array(name: str, rows: Reals) -> str:
     vectors = (
-        f"{{{index}, {_reals(figures)}, {{{_reals(record.tolist())}}}}}"
-        for record, index, *figures in zip(records, *answers, strict=True)
+        f"{{{int(row[0])}, {_reals(row[1:4])}, {{{_reals(row[4:])}}}}}" for row in rows.tolist()
     )
     return f"static const test_vector {name}[] = {literals.one_per_line(vectors)};\n"
 
 
-def _stream(tables: Tables) -> str:
+def _stream(tables: Tables) -> Reals:
     """In the first class. It has gaps, a blank record, a repeat, and last a stray record."""
     rng, classes = np.random.default_rng(0), np.zeros(_COUNT, np.int32)
     records = single(steady_records(tables, classes, rng))
@@ -71,7 +78,7 @@ def _stream(tables: Tables) -> str:
     records[-2] = records[-3]
     records[-1] = single(draw_records(tables, np.zeros(1, np.intp), rng))
     answers = [classes, np.full(_COUNT, np.nan), *watch_each_class(tables, records, classes)]
-    return "#define HAS_STREAM\n" + _array("STREAM", records, answers)
+    return np.column_stack([*answers, records])
 
 
 def _records(tables: Tables, n_components: int) -> Reals:

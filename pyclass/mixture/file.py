@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import asdict, replace
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.adjust import Prior
-from pyclass.kernel.buffers import Ints
+from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import RecordTerms
 from pyclass.kernel.tables import Tables, background_table
@@ -52,12 +54,22 @@ def to_bytes(model: StoredModel) -> bytes:
     return seal("model", entries, _version(model))
 
 
-def device_bytes(model: StoredModel, learning: bool, origin: int = 0) -> bytes:
+def device_bytes(
+    model: StoredModel, learning: bool, origin: int = 0, vectors: dict[str, Reals] | None = None
+) -> bytes:
     """Only what a device needs. `origin` is the checksum of the whole file, for its updates."""
-    named = {"origin": origin.to_bytes(4, "little")} if learning else {}
-    return seal(
-        "model", {"tables": _tables_for(model, ("single",), learning) | named}, _version(model)
-    )
+    tables = _tables_for(model, ("single",), learning)
+    tables["single"] |= {name: pack_array(array, "<f4") for name, array in (vectors or {}).items()}
+    tables |= {"origin": origin.to_bytes(4, "little")} if learning else {}
+    tables["fingerprint"] = fingerprint(model).to_bytes(4, "little")
+    return seal("model", {"tables": tables}, _version(model))
+
+
+def fingerprint(model: StoredModel) -> int:
+    """Of what each place in a record, and in a sample, means. Never 0, which stands for none."""
+    schemas = [model.schema, model.inputs] if model.windowing else [model.schema]
+    meanings = [[(c.name, c.kind, c.categories) for c in schema.columns] for schema in schemas]
+    return zlib.crc32(msgpack.packb(meanings, unicode_errors="backslashreplace")) or 1
 
 
 def _version(model: StoredModel) -> int:

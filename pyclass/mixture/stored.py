@@ -133,21 +133,26 @@ class StoredModel:
     def clustered(self) -> StoredModel:
         """The same components, with each cluster as one class."""
         cluster_of = dict(zip(self.numbers, self.clusters, strict=True))
-        mixture = replace(self.mixture, tags=tuple(cluster_of[tag] for tag in self.mixture.tags))
+        return self.renumbered(cluster_of, len(set(self.clusters)))
+
+    def renumbered(self, numbers: dict[int, int], issued: int) -> StoredModel:
+        """With a new number for each old one. Classes that get the same number become one."""
+        mixture = replace(self.mixture, tags=tuple(numbers[tag] for tag in self.mixture.tags))
         if len(mixture.numbers) == len(mixture.tags):
             mixture = mixture.with_classes(np.argsort(mixture.tags).tolist())
+        cluster_of = dict(zip(map(numbers.get, self.numbers), self.clusters, strict=True))
         thumbnail = self.thumbnail
         if thumbnail is not None:
-            renumbered = [cluster_of.get(number, -1) for number in range(self.issued + 1)]
+            renumbered = [numbers.get(number, -1) for number in range(self.issued + 1)]
             thumbnail = np.array(renumbered, np.int32)[thumbnail]
         return replace(
             self,
             mixture=mixture,
             tables=mixture.final_tables().with_alarms_of(self.tables),
-            issued=len(mixture.numbers),
-            labels={cluster_of[n]: name for n, name in self.labels.items() if n in cluster_of},
+            issued=issued,
+            labels={numbers[n]: name for n, name in self.labels.items() if n in numbers},
             thumbnail=thumbnail,
-            known_clusters=mixture.numbers,
+            known_clusters=tuple(cluster_of[number] for number in mixture.numbers),
             cluster_sample=None,
         )
 

@@ -1,6 +1,10 @@
 /* One model, with its sizes and names. A linker drops whichever of them go unused. */
+#if defined PYCLASS_MODEL_H && PYCLASS_MODEL_H + 0 != HEADER_CHECKSUM
+#error "Two different models have the same names; export each with its own --prefix."
+#endif
+
 #ifndef PYCLASS_MODEL_H
-#define PYCLASS_MODEL_H
+#define PYCLASS_MODEL_H HEADER_CHECKSUM
 
 #include "pyclass.h"
 
@@ -9,6 +13,9 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+#ifndef PC_NAME_TYPES /* every model's header has them */
+#define PC_NAME_TYPES
 
 /* UTF-8, with a NUL after its `size` bytes. */
 typedef struct {
@@ -21,6 +28,8 @@ typedef struct {
     int32_t n_categories; /* 0 for a column of numbers */
     const pc_name *categories;
 } pc_column;
+
+#endif
 
 extern const unsigned char pc_model_file[PC_MODEL_SIZE];   /* for pc_open */
 extern const pc_column pc_model_columns[PC_MODEL_COLUMNS]; /* in a record's order */

@@ -1,0 +1,55 @@
+"""The numbers that a refit's classes inherit, as firmware and reports act on them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from pyclass.api.base import Model, stored_of
+from pyclass.kernel.passes import score_classes
+from pyclass.mixture.stored import StoredModel
+from pyclass.records.recoding import recode
+
+_UNEXPLAINED = 0.001  # a rarity below this: the record belonged to no class
+
+
+def keep_numbers(model: StoredModel, start: Any) -> StoredModel:
+    """If `start` is a model with some of the same labels, classes that carry on keep its numbers.
+
+    The others get numbers that it never used.
+    """
+    if not isinstance(start, Model):
+        return model
+    earlier = stored_of(start)
+    known = {label: number for number, label in earlier.labels.items() if number in earlier.numbers}
+    kept = {number: known[label] for number, label in model.labels.items() if label in known}
+    if not kept:
+        return model
+    kept |= _unlabelled_successors(model, earlier)
+    unused = count(earlier.issued)
+    numbers = {n: kept[n] if n in kept else next(unused) for n in model.numbers}
+    return model.renumbered(numbers, next(unused))
+
+
+def _unlabelled_successors(model: StoredModel, earlier: StoredModel) -> dict[int, int]:
+    """New numbers to old, for pairs of classes in which each has most of the other's records."""
+    if (values := model.plot_sample) is None:
+        return {}
+    recoded = recode(values, model.schema, earlier.schema)
+    now = model.numbered(score_classes(model.tables, values, "index")[0]).tolist()
+    uncalibrated = earlier.mixture.final_tables()  # a calibration may forgive any distance
+    index, rarity = score_classes(uncalibrated, recoded, "index", "rarity")
+    # Or a class that is quite new could take the number of whichever old one is nearest.
+    before = np.where(rarity < _UNEXPLAINED, -1, earlier.numbered(index)).tolist()
+    sizes_now, sizes_before = Counter(now), Counter(before)
+    return {
+        new: old
+        for (new, old), shared in Counter(zip(now, before, strict=True)).items()
+        if 2 * shared > max(sizes_now[new], sizes_before[old])
+        and old >= 0
+        and new not in model.labels
+        and old not in earlier.labels
+    }
