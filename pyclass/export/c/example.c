@@ -142,31 +142,31 @@ static void *allocate(size_t size) {
     return memory;
 }
 
-typedef struct sequence {
-    struct sequence *older;
+typedef struct sequence_state {
+    struct sequence_state *older;
     pc_real follow_state[PC_MODEL_CLASSES], watch_state[PC_MODEL_WATCH_STATE];
 #ifdef PC_MODEL_WINDOW
     pc_window window;
     uint64_t window_memory[PC_MODEL_WINDOW_MEMORY / sizeof(uint64_t)];
 #endif
     char name[];
-} sequence;
+} sequence_state;
 
 /* The sequence that this row is in. Firmware with one sensor needs only one. */
-static sequence *current_sequence(void) {
-    static sequence *newest;
+static sequence_state *current_sequence(void) {
+    static sequence_state *newest;
     const char *name = by_place < 0 ? "" : row.cells[by_place].text;
-    for (sequence *known = newest; known; known = known->older)
+    for (sequence_state *known = newest; known; known = known->older)
         if (!strcmp(known->name, name))
             return known;
-    sequence *added = allocate(sizeof *added + strlen(name) + 1);
+    sequence_state *added = allocate(sizeof *added + strlen(name) + 1);
     strcpy(added->name, name);
     added->older = newest;
     return newest = added;
 }
 
 /* Returns whether the row's values complete a record. */
-static int make_record(const pc_model *model, sequence *past) {
+static int make_record(const pc_model *model, sequence_state *past) {
 #ifdef PC_MODEL_WINDOW
     if (!past->window.n_inputs && pc_window_begin(&past->window, model, past->window_memory,
                                                   sizeof past->window_memory) != PC_OK)
@@ -205,7 +205,7 @@ static void score_input(const pc_model *model, device_state *device) {
     read_header();
     puts("class,probability,surprise,rarity,anomaly,cause");
     while (read_values()) {
-        sequence *past = current_sequence();
+        sequence_state *past = current_sequence();
         if (!make_record(model, past))
             continue;
         pc_result result;
