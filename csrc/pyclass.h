@@ -25,6 +25,13 @@ typedef double pc_real;
 typedef float pc_real;
 #endif
 
+/* Keeps a constant in flash. On AVR, the bytes for pc_open must be declared with this. */
+#ifdef __AVR__
+#define PC_FLASH __attribute__((__progmem__))
+#else
+#define PC_FLASH
+#endif
+
 /* cffi: begin */
 
 typedef enum {
@@ -243,6 +250,11 @@ pc_status pc_check_saved(const pc_learner *learner, const pc_site *site, const v
 pc_status pc_restore(pc_learner *learner, pc_site *site, const void *saved, size_t size);
 
 /* cffi: end */
+
+#if defined(__AVR__) && !defined(__clang__)
+pc_status pc_learn_begin(pc_learner *, const pc_model *, void *, size_t, pc_real)
+    __attribute__((error("an AVR cannot learn, as it reads a model's tables from flash alone")));
+#endif
 
 #ifdef __cplusplus
 }

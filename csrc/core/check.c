@@ -2,7 +2,10 @@
 #include "adjust.h"
 #include "drift.h"
 
-enum { MOST_ITEMS = 1 << 28, MOST_FEATURES = 1 << 15, MOST_LEVELS = 1 << 24 };
+/* No enum, as an int may have 16 bits. */
+#define MOST_ITEMS (INT32_C(1) << 28)
+#define MOST_FEATURES (INT32_C(1) << 15)
+#define MOST_LEVELS (INT32_C(1) << 24)
 
 static int within(int32_t value, int32_t least, int32_t most) {
     return least <= value && value <= most;

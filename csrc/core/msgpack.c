@@ -5,7 +5,7 @@ enum { BYTES = 0x10, ITEMS = 0x20, PAIRS = 0x30 };
 
 /* For the markers from 0xc0: what a length counts, and its width; or a fixed value's width. The
  * extension types, which no model has, are 0xff. */
-static const unsigned char MARKERS[32] = {
+static const unsigned char MARKERS[32] PC_FLASH = {
     0,    0xff,      0,         0,         BYTES | 1, BYTES | 2, BYTES | 4, 0xff,
     0xff, 0xff,      4,         8,         1,         2,         4,         8,
     1,    2,         4,         8,         0xff,      0xff,      0xff,      0xff,
@@ -17,16 +17,16 @@ static uint32_t step_over(pc_cursor *cursor, int *nested) {
     cursor->at = NULL;
     if (!at || at == cursor->end)
         return 0;
-    const unsigned marker = *at++;
+    const unsigned marker = pc_load_byte(at++);
     unsigned form = marker < 0x90 ? PAIRS : marker < 0xa0 ? ITEMS : BYTES;
     uint32_t length = marker < 0x80 || marker >= 0xc0 ? 0 : marker & (form == BYTES ? 31 : 15);
     if (marker >= 0xc0 && marker < 0xe0) {
-        const unsigned width = MARKERS[marker - 0xc0] & 15u;
-        form = MARKERS[marker - 0xc0] & 0xf0u;
+        const unsigned width = pc_load_byte(MARKERS + (marker - 0xc0)) & 15u;
+        form = pc_load_byte(MARKERS + (marker - 0xc0)) & 0xf0u;
         if (form > PAIRS || width > (size_t)(cursor->end - at))
             return 0;
         for (unsigned i = 0; i < width; i++, at++)
-            length = form ? length << 8 | *at : 0;
+            length = form ? length << 8 | pc_load_byte(at) : 0;
     }
     if (length > (size_t)(cursor->end - at) || length >> 30)
         return 0;
@@ -46,12 +46,13 @@ static void skip(pc_cursor *cursor) {
 }
 
 static unsigned marker_at(pc_cursor cursor) {
-    return cursor.at && cursor.at < cursor.end ? *cursor.at : 0;
+    return cursor.at && cursor.at < cursor.end ? pc_load_byte(cursor.at) : 0;
 }
 
 size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *text) {
     size_t length = 0;
-    while (length < size && text[length] && bytes[length] == (unsigned char)text[length])
+    while (length < size && text[length] &&
+           pc_load_byte(bytes + length) == (unsigned char)text[length])
         length++;
     return length;
 }
@@ -59,7 +60,7 @@ size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *tex
 /* The value at `start`, which ends before `end`: is it this key? */
 static int is_key(const unsigned char *start, const unsigned char *end, const char *key) {
     const size_t length = pc_shared_length(start + 1, (size_t)(end - start) - 1, key);
-    return *start == (SHORT_TEXT | length) && !key[length];
+    return pc_load_byte(start) == (SHORT_TEXT | length) && !key[length];
 }
 
 PC_SELDOM pc_cursor pc_find(pc_cursor map, const char *key) {
@@ -105,7 +106,7 @@ pc_cursor pc_reals_of(const pc_model *model) {
 uint32_t pc_crc32(uint32_t crc, const unsigned char *bytes, size_t size) {
     crc = ~crc;
     while (size--) {
-        crc ^= *bytes++;
+        crc ^= pc_load_byte(bytes++);
         for (int bit = 0; bit < 8; bit++)
             crc = crc >> 1 ^ (0xedb88320u & (0u - (crc & 1)));
     }

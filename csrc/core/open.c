@@ -7,12 +7,12 @@ enum { NEWEST_VERSION = 2, N_SIZES = 8 };
 static pc_status check_envelope(const unsigned char *file, size_t size) {
     static const char opening[] = "\246format\255pyclass-model\247version";
     static const uint32_t one = 1;
-    const size_t start = size && file[0] == 0xde ? 3 : 1, length = sizeof opening - 1;
-    if (size < start + length + 5 || size >> 31)
+    const size_t start = size && pc_load_byte(file) == 0xde ? 3 : 1, length = sizeof opening - 1;
+    if (size < start + length + 5 || (uint64_t)size >> 31)
         return PC_ERROR_DAMAGED;
     if (pc_shared_length(file + start, length, opening) != length)
         return PC_ERROR_FORMAT;
-    if (file[start + length] > NEWEST_VERSION)
+    if (pc_load_byte(file + start + length) > NEWEST_VERSION)
         return PC_ERROR_VERSION;
     if (!*(const unsigned char *)&one) /* the arrays are little-endian */
         return PC_ERROR_UNSUPPORTED;
@@ -41,7 +41,7 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
         return PC_ERROR_DAMAGED;
     if (!reals.at)
         return PC_ERROR_UNSUPPORTED;
-    memcpy(model, sizes.data, N_SIZES * sizeof(int32_t)); /* the struct opens with them */
+    pc_load_bytes(model, sizes.data, N_SIZES * sizeof(int32_t)); /* the struct opens with them */
     model->numbers = pc_find_array(tables, "numbers", 4);
     model->owners = pc_find_array(tables, "owners", 4);
     model->n_components = model->n_classes; /* which is what the sizes count */

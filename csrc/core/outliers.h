@@ -14,7 +14,7 @@
 /* cffi: begin */
 
 /* In standard units. Its square, summed over every feature, still fits a float. */
-enum { PC_CLIP_LIMIT = 1000000000 };
+#define PC_CLIP_LIMIT 1000000000
 
 /* The background's scale, in standard units: too wide for it to take the tails of a class. */
 enum { PC_BACKGROUND_WIDTH = 4 };

@@ -105,7 +105,7 @@ static PC_SELDOM pc_status open_window(pc_window *window, const pc_model *model)
         return PC_ERROR_UNSUPPORTED;
     if (table.count != WINDOW_HEAD + (uint32_t)model->n_columns)
         return PC_ERROR_DAMAGED;
-    memcpy(head, table.data, sizeof head);
+    pc_load_bytes(head, table.data, sizeof head);
     const int32_t length = head[WINDOW_LENGTH], hop = head[WINDOW_HOP], bands = head[WINDOW_BANDS];
     if (bands < 1 || bands > PC_MOST_BANDS || length < 1 << bands || length > PC_LONGEST_WINDOW ||
         hop < 1 || (length - 1) / hop >= PC_MOST_OVERLAP || head[WINDOW_CHANNELS] < 1 ||

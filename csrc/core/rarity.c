@@ -134,7 +134,7 @@ static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misf
         if (record.gaps)
             expect_with_gaps(model, k, cumulants, record.values, work);
         else
-            memcpy(cumulants, pc_skip(pc_row(model, k), PC_EXPECTED), sizeof cumulants);
+            pc_load_bytes(cumulants, pc_skip(pc_row(model, k), PC_EXPECTED), sizeof cumulants);
         const pc_real z = pc_equivalent_deviate(pc_fit_gamma(cumulants), misfit);
         const pc_real exponent = pc_load(pc_row(model, k), PC_LOG_WEIGHT) - (z > 0 ? z * z / 2 : 0);
         const pc_real factor = z > 0 ? scaled_tail(z) : 1 - scaled_tail(-z) * pc_exp(-z * z / 2);

@@ -2,7 +2,7 @@
 #ifndef PC_REAL_H
 #define PC_REAL_H
 
-#include "../pyclass.h"
+#include "target.h"
 
 #include <math.h>
 

@@ -3,7 +3,9 @@
 
 #include "msgpack.h"
 
-enum { SAVED_FORMAT = 0x31534350 /* "PCS1" */, MOST_PIECES = 9 };
+#define SAVED_FORMAT 0x31534350 /* "PCS1" */
+
+enum { MOST_PIECES = 9 };
 
 typedef struct {
     uint32_t format, model, size, sequence;

@@ -11,8 +11,6 @@
 
 #include "real.h"
 
-#include <string.h>
-
 /* cffi: begin */
 
 typedef enum {
@@ -90,6 +88,15 @@ static inline const void *pc_skip(const void *reals, int32_t count) {
     return (const unsigned char *)reals + (size_t)count * sizeof(pc_real);
 }
 
+#ifdef __AVR__
+static inline pc_real pc_load(const void *reals, int32_t index) {
+    return pgm_read_float(pc_skip(reals, index));
+}
+
+static inline int32_t pc_load_int(const void *ints, int32_t index) {
+    return (int32_t)pgm_read_dword((const int32_t *)ints + index);
+}
+#else
 static inline pc_real pc_load(const void *reals, int32_t index) {
     pc_real value;
     memcpy(&value, pc_skip(reals, index), sizeof value);
@@ -101,6 +108,7 @@ static inline int32_t pc_load_int(const void *ints, int32_t index) {
     memcpy(&value, (const unsigned char *)ints + (size_t)index * sizeof value, sizeof value);
     return value;
 }
+#endif
 
 static inline int32_t pc_int(const pc_model *model, int32_t feature, pc_feature_int field) {
     return pc_load_int(model->feature_ints.data, feature * PC_FEATURE_INTS + (int32_t)field);

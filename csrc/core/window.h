@@ -10,7 +10,8 @@
  * the channel before, so the first has none. */
 enum { PC_WINDOW_MEAN, PC_WINDOW_RMS, PC_WINDOW_KURTOSIS, PC_WINDOW_CORRELATION, PC_FIRST_BAND };
 
-enum { PC_MOST_BANDS = 8, PC_LONGEST_WINDOW = 1048576, PC_MOST_OVERLAP = 1024 };
+enum { PC_MOST_BANDS = 8, PC_MOST_OVERLAP = 1024 };
+#define PC_LONGEST_WINDOW 1048576
 
 /* cffi: end */
 
@@ -29,7 +30,11 @@ typedef struct {
 #include "window_step.h"
 
 /* Larger deviations are cut to this, so that a sum of fourth powers stays finite. */
-#define PC_LARGEST_DEVIATION PC_R(sizeof(pc_real) == 8 ? 1e70 : 1e8)
+#ifdef PC_DOUBLE
+#define PC_LARGEST_DEVIATION PC_R(1e70)
+#else
+#define PC_LARGEST_DEVIATION PC_R(1e8)
+#endif
 
 /* The deviation that stands for a gap, a huge value or the first known one. */
 pc_real pc_odd_deviation(pc_window_sums *sums, pc_real sample);

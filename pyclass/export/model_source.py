@@ -66,7 +66,7 @@ def source(model: StoredModel, file: bytes) -> str:
     columns = model.schema.columns
     parts = [
         '#include "pyclass_model.h"',
-        f"const unsigned char pc_model_file[PC_MODEL_SIZE] = {literals.fill_lines(file)};",
+        f"const unsigned char pc_model_file[PC_MODEL_SIZE] PC_FLASH = {literals.fill_lines(file)};",
         *(
             f"static const pc_name categories_{j}[] = {_names(column.categories)};"
             for j, column in enumerate(columns)

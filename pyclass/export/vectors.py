@@ -52,7 +52,7 @@ def window_check(model: StoredModel) -> str:
     return amalgam.template(
         "window_check.c",
         f"static const pc_real FEATURE_TOLERANCE = {tolerance};\n"
-        f"static const pc_real FEATURES[] = {record};\n",
+        f"static const pc_real FEATURES[] PC_FLASH = {record};\n",
     )
 
 
@@ -67,7 +67,7 @@ def _array(name: str, rows: Reals) -> str:
     vectors = (
         f"{{{int(row[0])}, {_reals(row[1:4])}, {{{_reals(row[4:])}}}}}" for row in rows.tolist()
     )
-    return f"static const test_vector {name}[] = {literals.one_per_line(vectors)};\n"
+    return f"static const test_vector {name}[] PC_FLASH = {literals.one_per_line(vectors)};\n"
 
 
 def _stream(tables: Tables) -> Reals:

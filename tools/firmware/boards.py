@@ -98,7 +98,12 @@ def run(
     code = sum(int(size) for name, size in sections if name in ("text", "ARM.exidx", "data"))
     unwanted = list(filter(_UNWANTED.fullmatch, call("arm-none-eabi-nm", "image").split()))
     printed = call("qemu-system-arm", "-M", board.machine, *_QEMU.split(), "-kernel", "image")
+    return Run(board, code, unwanted, reports_in(printed))
+
+
+def reports_in(printed: str) -> dict[str, bytes]:
+    """The bytes that a program printed after each letter."""
     reports: dict[str, bytes] = defaultdict(bytes)
     for letter, digits in re.findall(r"^([a-z])([0-9a-f]+)$", printed, re.M):
         reports[letter] += bytes.fromhex(digits)
-    return Run(board, code, unwanted, dict(reports))
+    return dict(reports)

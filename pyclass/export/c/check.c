@@ -3,6 +3,14 @@
 
 #include <math.h>
 
+/* An AVR must copy a constant out of flash to use it. The copy lasts to the end of the block. */
+#ifdef __AVR__
+#include <avr/pgmspace.h>
+#define FETCH(type, address) ((const type *)memcpy_P(&(type){0}, address, sizeof(type)))
+#else
+#define FETCH(type, address) (address)
+#endif
+
 typedef struct {
     int32_t index;
     pc_real probability, surprise, rarity;
@@ -44,7 +52,8 @@ static int stream_failures(const pc_model *model, pc_real *probabilities, pc_rea
     if (pc_watch_state(model) != PC_MODEL_WATCH_STATE)
         return count;
     int failures = 0;
-    for (const test_vector *vector = STREAM; vector < STREAM + count; vector++) {
+    for (int i = 0; i < count; i++) {
+        const test_vector *vector = FETCH(test_vector, STREAM + i);
         pc_result result;
         pc_score(model, &result, probabilities, vector->record, work);
         result.component = vector->index; /* or a near tie could send the forecasts another way */
@@ -61,7 +70,7 @@ int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work) 
         return count;
     int failures = 0;
     for (int i = 0; i < count; i++)
-        failures += !passes(model, VECTORS + i, probabilities, work);
+        failures += !passes(model, FETCH(test_vector, VECTORS + i), probabilities, work);
 #ifdef HAS_STREAM
     failures += stream_failures(model, probabilities, work);
 #endif

@@ -21,9 +21,11 @@ static int window_passes(const pc_model *model, pc_real *record, void *memory, i
         ready +=
             from_int16 ? pc_push_int16(&window, record, wholes) : pc_push(&window, record, reals);
     }
-    for (int j = 0; ready && j < PC_MODEL_COLUMNS; j++)
-        if (!is_near(record[j], FEATURES[j], FEATURE_TOLERANCE * (2 + FEATURES[j])))
+    for (int j = 0; ready && j < PC_MODEL_COLUMNS; j++) {
+        const pc_real expected = *FETCH(pc_real, FEATURES + j);
+        if (!is_near(record[j], expected, FEATURE_TOLERANCE * (2 + expected)))
             return 0;
+    }
     return ready == 1;
 }
 
