@@ -51,8 +51,9 @@ static unsigned marker_at(pc_cursor cursor) {
 
 size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *text) {
     size_t length = 0;
-    while (length < size && text[length] &&
-           pc_load_byte(bytes + length) == (unsigned char)text[length])
+    const unsigned char *letters = (const unsigned char *)text;
+    while (length < size && pc_load_byte(letters + length) &&
+           pc_load_byte(bytes + length) == pc_load_byte(letters + length))
         length++;
     return length;
 }
@@ -60,10 +61,11 @@ size_t pc_shared_length(const unsigned char *bytes, size_t size, const char *tex
 /* The value at `start`, which ends before `end`: is it this key? */
 static int is_key(const unsigned char *start, const unsigned char *end, const char *key) {
     const size_t length = pc_shared_length(start + 1, (size_t)(end - start) - 1, key);
-    return pc_load_byte(start) == (SHORT_TEXT | length) && !key[length];
+    return pc_load_byte(start) == (SHORT_TEXT | length) && !pc_load_byte(key + length);
 }
 
-PC_SELDOM pc_cursor pc_find(pc_cursor map, const char *key) {
+/* The brackets keep AVR's macros of the same names away. */
+PC_SELDOM pc_cursor(pc_find)(pc_cursor map, const char *key) {
     const unsigned marker = marker_at(map);
     int nested;
     uint32_t left =
@@ -79,8 +81,8 @@ PC_SELDOM pc_cursor pc_find(pc_cursor map, const char *key) {
     return map;
 }
 
-PC_SELDOM pc_array pc_find_array(pc_cursor map, const char *key, size_t item_size) {
-    pc_cursor value = pc_find(map, key);
+PC_SELDOM pc_array(pc_find_array)(pc_cursor map, const char *key, size_t item_size) {
+    pc_cursor value = (pc_find)(map, key);
     pc_array array = {NULL, 0};
     int nested;
     if (marker_at(value) - BIN <= 2) {
@@ -100,7 +102,8 @@ pc_cursor pc_tables_of(const pc_model *model) {
 }
 
 pc_cursor pc_reals_of(const pc_model *model) {
-    return pc_find(pc_tables_of(model), sizeof(pc_real) == 8 ? "double" : "single");
+    const pc_cursor tables = pc_tables_of(model);
+    return sizeof(pc_real) == 8 ? pc_find(tables, "double") : pc_find(tables, "single");
 }
 
 uint32_t pc_crc32(uint32_t crc, const unsigned char *bytes, size_t size) {

@@ -5,7 +5,7 @@
 enum { NEWEST_VERSION = 2, N_SIZES = 8 };
 
 static pc_status check_envelope(const unsigned char *file, size_t size) {
-    static const char opening[] = "\246format\255pyclass-model\247version";
+    static const char opening[] PC_FLASH = "\246format\255pyclass-model\247version";
     static const uint32_t one = 1;
     const size_t start = size && pc_load_byte(file) == 0xde ? 3 : 1, length = sizeof opening - 1;
     if (size < start + length + 5 || (uint64_t)size >> 31)

@@ -110,11 +110,11 @@ static inline int32_t pc_load_int(const void *ints, int32_t index) {
 }
 #endif
 
-static inline int32_t pc_int(const pc_model *model, int32_t feature, pc_feature_int field) {
+PC_ACCESSOR int32_t pc_int(const pc_model *model, int32_t feature, pc_feature_int field) {
     return pc_load_int(model->feature_ints.data, feature * PC_FEATURE_INTS + (int32_t)field);
 }
 
-static inline pc_real pc_value(const pc_model *model, int32_t feature, pc_feature_real field) {
+PC_ACCESSOR pc_real pc_value(const pc_model *model, int32_t feature, pc_feature_real field) {
     return pc_load(model->feature_reals.data, feature * PC_FEATURE_REALS + (int32_t)field);
 }
 
@@ -122,7 +122,7 @@ static inline int32_t pc_first_categorical(const pc_model *model) {
     return model->n_normal + model->n_linear;
 }
 
-static inline int32_t pc_next_group(const pc_model *model, int32_t first) {
+PC_ACCESSOR int32_t pc_next_group(const pc_model *model, int32_t first) {
     return first + pc_int(model, first, PC_GROUP_SIZE);
 }
 
@@ -135,7 +135,7 @@ static inline int32_t pc_owner(const pc_model *model, int32_t k) {
     return model->owners.count ? pc_load_int(model->owners.data, k) : k;
 }
 
-static inline const void *pc_row(const pc_model *model, int32_t k) {
+PC_ACCESSOR const void *pc_row(const pc_model *model, int32_t k) {
     return pc_skip(model->rows.data, k * model->row_size);
 }
 
@@ -146,7 +146,7 @@ static inline int32_t pc_shape_size(const pc_model *model) {
     return 2 + 2 * model->n_normal;
 }
 
-static inline int32_t pc_shape(const pc_model *model, int32_t k, int32_t index) {
+PC_ACCESSOR int32_t pc_shape(const pc_model *model, int32_t k, int32_t index) {
     return pc_load_int(model->shapes.data, k * pc_shape_size(model) + index);
 }
 
@@ -169,7 +169,7 @@ static inline pc_block pc_blocks(const pc_model *model, int32_t k) {
     return block;
 }
 
-static inline int pc_next_block(const pc_model *model, pc_block *block) {
+PC_ACCESSOR int pc_next_block(const pc_model *model, pc_block *block) {
     block->start += block->size;
     block->factor_at += pc_triangle(block->size);
     if (block->start >= model->n_normal)
@@ -178,11 +178,11 @@ static inline int pc_next_block(const pc_model *model, pc_block *block) {
     return 1;
 }
 
-static inline int32_t pc_member(const pc_model *model, const pc_block *block, int32_t position) {
+PC_ACCESSOR int32_t pc_member(const pc_model *model, const pc_block *block, int32_t position) {
     return pc_shape(model, block->k, 2 + block->start + position);
 }
 
-static inline const void *pc_factor(const pc_model *model, const pc_block *block) {
+PC_ACCESSOR const void *pc_factor(const pc_model *model, const pc_block *block) {
     return pc_skip(model->factors.data, block->factor_at);
 }
 

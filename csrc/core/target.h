@@ -27,12 +27,15 @@
 #include <avr/pgmspace.h>
 #define pc_load_byte(address) pgm_read_byte(address)
 #define pc_load_bytes memcpy_P
+/* On 8 bits, a call is far shorter than the arithmetic of an index. */
+#define PC_ACCESSOR static __attribute__((noinline, unused))
 #ifndef PC_WITHOUT_LEARNING
 #define PC_WITHOUT_LEARNING
 #endif
 #else
 #define pc_load_byte(address) (*(address))
 #define pc_load_bytes memcpy
+#define PC_ACCESSOR static inline
 #endif
 
 #endif
