@@ -66,8 +66,8 @@ static PC_COMPACT size_t write_update(const pc_learner *learner, update_writer o
 }
 
 PC_COMPACT size_t pc_update_size(const pc_model *model) {
-    const pc_learner blank = {.model = *model,
-                              .heirs = pc_find_array(pc_tables_of(model), "heirs", 4)};
+    const pc_array heirs = pc_find_array(pc_tables_of(model), "heirs", 4);
+    const pc_learner blank = {.model = *model, .heirs = heirs};
     return write_update(&blank, (update_writer){.sink = NULL}, 0, 0);
 }
 

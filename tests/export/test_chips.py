@@ -6,7 +6,7 @@ import sys
 import needs
 import numpy as np
 import pytest
-from exports import assert_agrees, encoded, every_kind, model_of_every_kind, model_with_drift
+from exports import assert_agrees, encoded, every_kind, model_of_every_kind
 from synthetic import blobs
 
 import pyclass
@@ -44,9 +44,11 @@ def test_every_kind_agrees_with_the_host(chip, export):
     run_on(chip, export(model), records)
 
 
-def test_a_mega_passes_the_vectors_of_a_stream(export):
-    model = model_with_drift(1)
-    run_on(chips.MEGA, export(model), np.ones((1, 5), np.float32))
+def test_a_mega_passes_the_vectors_of_a_window_and_a_stream(export):
+    samples = np.random.default_rng(0).normal(size=(3000, 1)) + np.arange(3000)[:, None] / 10
+    model = pyclass.fit_sequence(samples, window=16, classes=1, order=0)
+    assert model._stored.drifts
+    run_on(chips.MEGA, export(model), np.ones((1, len(model._stored.schema.columns)), np.float32))
 
 
 @pytest.mark.parametrize(
