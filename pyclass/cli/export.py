@@ -30,11 +30,14 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--prefix", metavar="NAME", help="for several models in one program")
     parser.add_argument("--vectors", action="store_true", help="put test vectors in the model")
+    parser.add_argument(
+        "--for", dest="target", choices=("arduino", "cmake"), help="lay it out for a build system"
+    )
     flags.add_clusters(parser)
 
 
 def run(arguments: Namespace) -> None:
-    from pyclass.export import folder, precision, vectors
+    from pyclass.export import folder, precision, targets, vectors
 
     if arguments.prefix is not None:
         check_prefix(arguments.prefix)
@@ -63,6 +66,7 @@ def run(arguments: Namespace) -> None:
     )
     file = device_bytes(model, learning, checksum(data), tests)
     files = folder.contents(model, file, learning, rounding.error, arguments.prefix)
+    files = targets.arrange(arguments.target, files, model, arguments.prefix)
     folder.write(Path(arguments.folder), files)
     for warning in rounding.warnings:
         say(f"warning: {warning}")

@@ -9,11 +9,10 @@ import msgpack
 from pyclass.errors import PyclassError
 from pyclass.export import amalgam, model_source, vectors
 from pyclass.export.prefix import with_prefix
+from pyclass.export.targets import C_STAMP, SCRIPT_STAMP
 from pyclass.files import replacing
 from pyclass.mixture.envelope import is_sealed
 from pyclass.mixture.stored import StoredModel
-
-_STAMP = b"/* Written by `pyclass export`, which replaces this file each time. */\n"
 
 
 def contents(
@@ -33,7 +32,7 @@ def contents(
     }
     sources = {with_prefix(name, prefix): with_prefix(c, prefix) for name, c in sources.items()}
     sources |= {"pyclass.h": amalgam.header(), "pyclass.c": amalgam.library()}
-    stamped = {name: _STAMP + text.encode() for name, text in sources.items()}
+    stamped = {name: C_STAMP + text.encode() for name, text in sources.items()}
     return stamped | {with_prefix("pyclass_model.bin", prefix): file}
 
 
@@ -45,7 +44,8 @@ def write(folder: Path, files: dict[str, bytes]) -> None:
                 raise PyclassError(
                     f"{path}: it is not from an earlier export; move it, or give another folder"
                 )
-        folder.mkdir(parents=True, exist_ok=True)
+        for path in map(folder.joinpath, files):
+            path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise PyclassError(
             f"{folder}: cannot export there: {error.strerror}; give another folder"
@@ -59,7 +59,7 @@ def _is_exported(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        head = file.read(len(_STAMP))
+        head = file.read(len(C_STAMP))
     # A whole model has its schema where one that was stripped for a device has its tables.
     stripped = is_sealed(head, "model") and msgpack.packb("tables") in head
-    return stripped or head.startswith(_STAMP.rstrip())
+    return stripped or head.startswith((C_STAMP.rstrip(), SCRIPT_STAMP.rstrip()))

@@ -20,8 +20,13 @@ def name(text: str) -> str:
     if len(data) > _LONGEST_STRING:
         characters = fill_lines(f"'\\{byte:o}'" for byte in data + b"\0")
         return f"{{(const char[]){characters}, {len(data)}}}"
+    return f"{{{string(text)}, {len(data)}}}"
+
+
+def string(text: str) -> str:
+    data = text.encode(errors="backslashreplace")
     spelt = "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in data)
-    return f'{{"{spelt}", {len(data)}}}'
+    return f'"{spelt}"'
 
 
 def real(value: float) -> str:

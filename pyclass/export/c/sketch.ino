@@ -1,0 +1,98 @@
+/* Scores records typed or sent at 9600 baud: a line of numbers with commas between them, in the
+ * order of pyclass_model.h. An empty field is a gap, and a category is given by its index. For a
+ * model with a window, each line is a sample. To score a sensor, fill `record` and call score(). */
+#include <pyclass_model.h>
+
+#ifdef PC_MODEL_WINDOW
+enum { N_FIELDS = PC_MODEL_INPUTS };
+static pc_window window;
+static uint64_t window_memory[PC_MODEL_WINDOW_MEMORY / sizeof(uint64_t) + 1];
+#else
+enum { N_FIELDS = PC_MODEL_COLUMNS };
+#endif
+
+static pc_model model;
+static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
+static bool ready;
+
+/* generated */
+
+static void score() {
+    pc_result result;
+    pc_score(&model, &result, probabilities, record, work);
+    if (IS_SEQUENCE) {
+        static pc_real before[PC_MODEL_CLASSES];
+        pc_follow(&model, &result, probabilities, before);
+    }
+    if (HAS_DRIFT) {
+        static pc_real forecasts[PC_MODEL_WATCH_STATE];
+        pc_watch(&model, &result, record, forecasts, work);
+    } else {
+        pc_explain(&model, &result, record, work);
+    }
+    Serial.print(class_name(result.index));
+    Serial.print(F(", rarity "));
+    Serial.println(result.rarity, 4);
+}
+
+static void take_line(const pc_real *fields) {
+#ifdef PC_MODEL_WINDOW
+    if (pc_push(&window, record, fields))
+        score();
+#else
+    memcpy(record, fields, sizeof record);
+    score();
+#endif
+}
+
+static bool parse(const char *text, pc_real *value) {
+    char *end = (char *)text;
+    *value = text[strspn(text, " ")] ? strtod(text, &end) : NAN;
+    return !end[strspn(end, " ")];
+}
+
+static void take_letter(char letter) {
+    static pc_real fields[N_FIELDS];
+    static char text[28];
+    static size_t length, n_fields;
+    static bool bad;
+    if (letter != ',' && letter != '\n' && letter != '\r') {
+        if (length + 1 < sizeof text)
+            text[length++] = letter;
+        else
+            bad = true;
+        return;
+    }
+    if (letter != ',' && !length && !n_fields)
+        return; /* a blank line */
+    text[length] = '\0';
+    length = 0;
+    if (n_fields == N_FIELDS || !parse(text, &fields[n_fields++]))
+        bad = true;
+    if (letter == ',')
+        return;
+    if (bad || n_fields != N_FIELDS) {
+        Serial.print(F("skipped: a line must have this many numbers: "));
+        Serial.println((long)N_FIELDS);
+    } else {
+        take_line(fields);
+    }
+    n_fields = 0;
+    bad = false;
+}
+
+void setup() {
+    Serial.begin(9600);
+    ready = pc_open(&model, pc_model_file, PC_MODEL_SIZE) == PC_OK &&
+            pc_self_check(&model, probabilities, work) == 0;
+#ifdef PC_MODEL_WINDOW
+    ready = ready && pc_window_begin(&window, &model, window_memory, sizeof window_memory) == PC_OK;
+#endif
+    Serial.println(ready ? F("ready") : F("the model does not open, or fails its self-check"));
+}
+
+void loop() {
+    const int letter = Serial.read();
+    if (ready && letter >= 0)
+        take_letter((char)letter);
+}
