@@ -122,6 +122,28 @@ void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t co
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work);
 
+typedef struct {
+    double *scores;            /* [count][n_components + 1], to be corrected */
+    const double *memberships; /* the same shape: those behind the classes' statistics */
+    const double *values;      /* [count][n_features], encoded */
+    const double *weights;     /* [count], or NULL */
+    const double *class_weights;
+    const int32_t *blocks;      /* the leaves' rows of the tree's */
+    const int32_t *least_sizes; /* for each class: smaller blocks are left as they are */
+    int64_t count;
+    double strength; /* of the prior */
+    int32_t n_best;  /* classes that are corrected for each record */
+} pc_left_out;
+
+/* Scores each record as if it were new to its class. `work` holds `widest` numbers, and as many
+ * again as the scores. */
+void pc_leave_one_out(const pc_model *model, const pc_left_out *rows, double *work);
+
+/* Fills `memberships[count][width]` from log scores, and returns how far they moved in all. A
+ * labelled record may be only in its class or the last. `odds` holds `width` numbers. */
+double pc_share_out(double *memberships, const double *scores, const int32_t *labels, int64_t count,
+                    int32_t width, double *odds);
+
 void pc_log_gammas(double *values, int64_t count);
 
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
