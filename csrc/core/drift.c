@@ -52,7 +52,7 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
         return confidence > 0 ? pc_clip(confidence * jump / landing) : PC_MISSING;
     }
     /* Until it has enough values, the baseline is their plain mean. */
-    if (!lone || pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
+    if (!lone || confidence * pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
         state[PC_BASELINE] = value + pc_min(1 - rate, confidence) * (state[PC_BASELINE] - value);
     /* It passes through 1 - 1/n, so without a margin rounding would decide when it is done. */
     const int rising = confidence + PC_R(1e-4) < pc_min(CERTAIN, 1 - rate);

@@ -171,7 +171,7 @@ def test_a_lock_a_sweep_an_early_note_and_a_hang_up(start, learn):
 
 @pytest.mark.parametrize("stalls", [False, True])
 def test_a_reader_that_goes_or_stalls_costs_no_model(start, stalls):
-    Path("in").write_text(HEADER + rows(0, 12_000))
+    Path("in").write_text(HEADER + rows(0, 12_000) * 20)  # more than is read at once
     reading, writing = os.pipe()
     flags = "--ignore=id", "--max-classes=1"
     command = start("learn", "in", "-o", "m", *flags, stdout=writing, stdin=subprocess.DEVNULL)
