@@ -8,6 +8,7 @@ from typing import Any
 from pyclass.api.live import Responder
 from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import Windowed
+from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, say, say_note
 from pyclass.cli.results import check_outputs
@@ -34,7 +35,6 @@ def configure(parser: ArgumentParser) -> None:
     events.add_flags(parser)
     flags.add_reading(parser, streams=True)
     flags.add_search(parser, "max_classes", "covariance", "missing", "seed")
-    parser.set_defaults(alarm_rate=None)  # so that a checkpoint's own can stand
 
 
 def run(arguments: Namespace) -> int:
@@ -95,7 +95,8 @@ def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[st
     """Only those that flags give."""
     every = {
         "half_life": arguments.half_life,
-        "alarm_rate": arguments.alarm_rate,
+        # The default itself means that none was given, so that a checkpoint's own can stand.
+        "alarm_rate": None if arguments.alarm_rate is ALARM_RATE else arguments.alarm_rate,
         "by": arguments.by,
         **reading,
         **flags.search(arguments),

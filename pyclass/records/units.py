@@ -109,13 +109,13 @@ def shared_unit(words: Collection[str], dialect: Dialect, declared: bool = False
 
 
 def _are_readings(quantities: Sequence[Quantity]) -> bool:
-    """As against codes, such as node12, v1.2 or 4G."""
+    """As against codes, such as node12, v1.2, GT0043.00 or 4G."""
     first, many = quantities[0], len(quantities) >= _MANY_READINGS
     fractional = any(re.search(r"[.,]", quantity.digits) for quantity in quantities)
     if Unit(first.unit).is_currency:
         return True
     if first.prefix:
-        return many and (fractional or bool(first.suffix))
+        return many and ((fractional and len(first.prefix) == 1) or bool(first.suffix))
     return many or fractional or first.spaced or not first.suffix.isalnum()
 
 

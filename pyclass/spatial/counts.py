@@ -20,7 +20,7 @@ def best_by_sampling(rivals: Iterable[Mixture], part: Image, image: Image, seed:
     """The best of the search's models of `part`, fitted to the whole image.
 
     They are compared on the part, which bounds the time. One displaces a model that the search
-    preferred only if it is shorter by more than their Monte Carlo error.
+    preferred only if it is shorter by more than either length can be trusted.
     """
     ranked = sorted(rivals, key=lambda mixture: mixture.length)
     reach = ranked[0].length + _REACH + _REACH_PER_PIXEL * part.n_rows
@@ -28,7 +28,12 @@ def best_by_sampling(rivals: Iterable[Mixture], part: Image, image: Image, seed:
     if len(close) < 2:
         return fit_by_sampling(close[0], image, seed) if close else ranked[0]
     best, *others = (fit_by_sampling(mixture, part, seed) for mixture in close)
+    # Couplings by pseudolikelihood are not those of the shortest message. On a map unlike a Potts
+    # pattern they lengthen it far beyond the search's figure, and a needless class wins some back.
+    misfit = (best.length - close[0].length) / 2
     for other in others:
-        if other.length + math.hypot(length_error(other), length_error(best)) < best.length:
+        error = math.hypot(length_error(other), length_error(best))
+        margin = max(error, misfit) if other.n_components > best.n_components else error
+        if other.length + margin < best.length:
             best = other
     return best if part is image else fit_by_sampling(best, image, seed)
