@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import time
+from functools import partial
 from pathlib import Path
 from subprocess import TimeoutExpired
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from sklearn.datasets import load_digits
+from sklearn.mixture import GaussianMixture
+from sklearn.preprocessing import StandardScaler
 
 import pyclass
 from tools.bench import peers
-from tools.bench.common import PYCLASS, compare, mixture, peak_megabytes, seconds, write_csv
+from tools.bench.common import DATA, PYCLASS, compare, mixture, peak_megabytes, seconds, write_csv
 
 VALUES, _ = mixture(100_000, 8, 8)
 
@@ -29,7 +36,7 @@ def beside(name: str, target: float) -> None:
 
 
 def sklearn() -> None:
-    beside("sklearn_bic", 30)
+    beside("sklearn_bic", 50)
 
 
 def snob() -> None:
@@ -38,6 +45,29 @@ def snob() -> None:
 
 def autoclass() -> None:
     beside("autoclass", 200)
+
+
+def _sweep(values: NDArray[np.float64]) -> None:
+    standard = StandardScaler().fit_transform(values)
+    for count in range(1, 21):
+        GaussianMixture(count, random_state=0).fit(standard).bic(standard)
+
+
+def real(most_cells: float = math.inf) -> None:
+    """Each `train` of the outlier tables, and digits, beside a sweep of full covariances."""
+    tables = {p.stem: np.load(p)["train"] for p in sorted((DATA / "outliers").glob("*.npz"))}
+    ratios = []
+    for name, values in (tables | {"digits": load_digits().data}).items():
+        if values.size <= most_cells:
+            ours = seconds(partial(pyclass.fit, values, threads=1), 1)
+            theirs = seconds(partial(_sweep, values.astype(float)), 1)
+            compare(f"{name}, {len(values):,} x {values.shape[1]}", ours, "BIC", theirs, 1)
+            ratios.append(theirs / ours)
+    print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f} times (target 6)")
+
+
+def small() -> None:
+    real(20_000)
 
 
 def wide() -> None:
@@ -51,6 +81,7 @@ def wide() -> None:
 
 
 def main() -> None:
+    real()
     wide()
     sklearn()
     snob()
