@@ -134,6 +134,8 @@ class ColumnDraft:
         if n_words and not self.n_words:
             self.first_word = batch.text(position)[row]
             self.complaint = batch.not_a_number(row, position)
+            if self.typos is None and self.n_numbers + n_numbers:
+                _refuse_header(batch, row)
         self.n_numbers += n_numbers
         self.n_words += n_words
         self.n_rows += batch.n_rows
@@ -342,3 +344,13 @@ def _are_levels(numbers: set[float]) -> bool:
 
 def _present(batch: RawBatch, position: int) -> list[str]:
     return [text for text in batch.levels(position).texts if text not in batch.dialect.gaps]
+
+
+def _refuse_header(batch: RawBatch, row: int) -> None:
+    """Taken for a typo and skipped, it would leave the rows below it in the wrong columns."""
+    names = batch.header.names
+    if len(names) > 1 and all(batch.text(at)[row] in names for at in range(len(names))):
+        raise PyclassError(
+            f"{batch.place(row)}: a second header, in another order; split the file there, or "
+            "give --rejects FILE, which reads on under the new header"
+        )

@@ -16,6 +16,7 @@ from exports import (
     sticky_sequences,
     two_groups,
 )
+from synthetic import blobs
 
 import pyclass
 from pyclass.export import footprint
@@ -83,7 +84,7 @@ def test_drift_is_watched(export):
 def test_a_board_finds_a_new_class(export):
     model = pyclass.fit(two_groups(400), classes=2)
     records = np.random.default_rng(0).permutation(
-        np.vstack([two_groups(200), two_groups(200, 20)[:100]])
+        np.vstack([two_groups(200), blobs([[20, 0, 0]], 100)[0]])
     )
     flags = ["-O2", "-DEXPLAIN", "-DLEARN=0", "-DSITE=0"]
     done = boards.run_export(boards.M4F, export(model, True, 1).folder, records, flags)

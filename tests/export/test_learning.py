@@ -65,7 +65,7 @@ def test_a_device_that_learns_keeps_up_with_the_merged_model(options, export):
 
 def test_a_drifting_mean_is_tracked_as_on_the_host(two):
     records = np.vstack([two_groups(100, step / 20, step) for step in range(100)])
-    learner = pyclass.Learner(start=two.model, half_life=300, max_classes=2)
+    learner = pyclass.Learner(start=two.model, half_life=300, max_classes=2, drift="none")
     on_host = learner.learn(records).surprise
     answers, update = learnt(two, records, half_life=300)
     np.testing.assert_allclose(means(merged(two, update)), means(learner.model), atol=0.03)

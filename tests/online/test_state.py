@@ -98,6 +98,6 @@ def test_renaming_a_field_does_not_change_the_format():
         "blames_alike"
     )
     assert " ".join(state["settings"]) == (
-        "classes max_classes covariance hierarchy snob informative n_labelled time_limit seed "
-        "threads"
+        "classes max_classes covariance hierarchy snob informative n_labelled max_components "
+        "time_limit seed threads"
     )

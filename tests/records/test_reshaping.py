@@ -131,3 +131,14 @@ def test_an_error_offers_rejects_which_then_lets_the_fit_go_on(row, tmp_path, mo
     assert main(["fit", "t.csv", "--rejects", "bad", "-o", "model"]) == 0
     assert pyclass.load("model").n_records == 300
     assert row in (tmp_path / "bad").read_text()
+
+
+def test_a_second_header_in_another_order_is_never_taken_for_a_typo(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = meter(60)[["volts"]].assign(amps=lambda rows: rows.volts / 50)
+    parts = (table[names].to_csv(index=False) for names in (["volts", "amps"], ["amps", "volts"]))
+    (tmp_path / "t.csv").write_text("".join(parts))
+    assert main(["fit", "t.csv"]) != 0
+    assert "line 62: a second header" in capsys.readouterr().err
+    assert main(split("fit t.csv --rejects bad --classes 1 -o model")) == 0
+    assert pyclass.load("model").sample(100)["amps"].max() < 5
