@@ -96,11 +96,11 @@ class ObjectParser:
 
     def batches(self, items: Sequence[bytes], first: int) -> Iterator[RawBatch]:
         """`first` is the number of the first item."""
-        schema = self._consumer.schema
-        by_name = schema is None or schema.named
-        uniform = uniform_group(items) if by_name and self._format == "json" else None
+        uniform = uniform_group(items) if self._format == "json" else None
+        uniform = uniform if uniform and self._go_by_name([uniform]) else None
         values = [] if uniform else _decode_all(items, self._format)
-        if by_name and (groups := [uniform] if uniform else nested_groups(values)):
+        groups = [uniform] if uniform else nested_groups(values)
+        if groups and self._go_by_name(groups):
             yield from self._group_batches(groups, range(first, first + len(items)), items)
             return
         for width, run in groupby(self._records(items, values, first), _array_width):
@@ -111,6 +111,13 @@ class ObjectParser:
                 numbers, sent, rows = zip(*records, strict=True)
                 columns = list(map(as_series, zip(*rows, strict=True)))
                 yield self._batch(numbers, sent, made_up_names(width), columns, False)
+
+    def _go_by_name(self, groups: Sequence[KeyGroup]) -> bool:
+        """A model fitted without names still has its made-up ones, such as x0."""
+        schema = self._consumer.schema
+        if schema is None or schema.named:
+            return True
+        return not any(group.columns.keys().isdisjoint(schema.source_names) for group in groups)
 
     def _records(
         self, items: Sequence[bytes], values: Sequence[Any], first: int
