@@ -18,6 +18,7 @@ from pyclass.schema import Schema
 
 MOST_READINGS, MOST_SENSORS = 2_000_000, 1000  # a source is held whole, to be put in time order
 _VALUE_NAME = r"_?(state|value|val|reading|payload|measurement)"
+_BROKER = re.compile(r"^mqtts?://[^/]*/")
 _OF_ONE_READING = "it belongs to one reading"
 
 
@@ -88,7 +89,9 @@ class Pivot:
                 f"{batch.header.origin}: no column {name!r} to pivot; choose from "
                 f"{listing(batch.header.names)}"
             )
-        return batch.text(at)
+        texts = batch.text(at)
+        # A sensor is its topic, wherever the broker may be.
+        return [_BROKER.sub("", text) for text in texts] if name == "sender" else texts
 
     def _batch(self, batch: RawBatch, own: dict[str, Levels]) -> RawBatch:
         passed = {name: at for name, at in batch.header.positions.items() if name not in own}

@@ -61,6 +61,13 @@ def test_the_model_remembers_the_pivot_and_a_scorer_the_latest_values():
     assert model.classify_one({"switch": "on", "room": 40, "power": 950}).cause == "room"
 
 
+def test_a_sensor_is_named_by_its_topic_and_not_its_broker():
+    long = history(20).query("entity_id != 'switch'").rename(columns={"entity_id": "sender"})
+    long["sender"] = "mqtt://127.0.0.1:1883/home/" + long["sender"]
+    model = pyclass.fit(long, pivot=("sender", "state"), classes=1)
+    assert names(model) == ["home/room", "home/power"]
+
+
 def test_the_advice_to_pivot_can_be_followed(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     history().to_csv("long.csv", index=False)
