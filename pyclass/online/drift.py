@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyclass.kernel.buffers import Flags, Ints, Reals
-from pyclass.kernel.drift import FORECAST
+from pyclass.kernel.drift import FORECAST, KNEE_NITS
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.mixture.coupling import Chain
@@ -21,6 +22,7 @@ from pyclass.search.settings import Settings
 from pyclass.spatial.drifting import drift_beyond, plainly_drift, with_chain
 from pyclass.spatial.search import search_coupled
 from pyclass.spatial.sequences import Sequences
+from pyclass.timeseries import tuning as drift_tuning
 from pyclass.timeseries.dependence import depend_on_past, normal_values
 from pyclass.timeseries.drift import fit_drift
 from pyclass.timeseries.stretches import Stretches
@@ -90,10 +92,25 @@ def with_forecasts(model: StoredModel, history: History) -> StoredModel:
     """Fitted to the history, less its faults and its last records, where one may be beginning."""
     values, names, flagged = history.latest()
     sequences = number_sequences(names)[1]
-    healthy = np.where(_faults(flagged, sequences)[:, None], np.nan, values)
+    faults = _faults(flagged, sequences)
+    healthy = np.where(faults[:, None], np.nan, values)
     end = len(values) - min(tuning.FAULT_ONSET, int(len(values) * tuning.MOST_LEFT_OUT))
     stretches = Stretches.of(healthy[:end], sequences[:end])
-    return replace(model, tables=fit_drift(model.tables, stretches), kind="sequence")
+    tables = fit_drift(model.tables, stretches)
+    ended = faults.any() and not faults[-tuning.FAULT_ONSET :].any()
+    if ended and end > drift_tuning.WANDER_RECORDS:  # a shorter log's limits have room already
+        tables = replace(tables, drift_calibration=_less_its_top(tables.drift_calibration, end))
+    return replace(model, tables=tables, kind="sequence")
+
+
+def _less_its_top(calibration: Reals, n_records: int) -> Reals:
+    """The episode that was left out may have been healthy, and the largest of the tail's k. Without
+    it, the mean of an exponential tail falls short by about ln(k) / k, which this gives back."""
+    k = n_records * drift_tuning.SCORE_WEIGHT * math.exp(-KNEE_NITS)
+    table = calibration.copy()
+    beyond = np.maximum(table[1::2] - KNEE_NITS, 0)
+    table[1::2] -= beyond * math.log(k) / k
+    return table
 
 
 def without_forecasts(model: StoredModel) -> StoredModel:

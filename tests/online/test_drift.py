@@ -243,8 +243,6 @@ def after_second_half(name):
 def test_a_healthy_log_raises_few_alarms_and_has_few_classes(name):
     learner, verdicts = after_second_half(name)
     assert learner.model.n_classes <= 12
-    if name == "pump" and verdicts.anomaly.sum() == 41:
-        pytest.xfail("41 of 4,000 records are flagged, one more than the target allows")
     assert verdicts.anomaly.mean() <= 0.01
 
 
