@@ -168,6 +168,12 @@ def _integrate(
     back = np.array([visit(stop) for stop in stops[::-1]])[::-1]
     terms, gaps = (there + back) / 2 @ windows.weights, (there - back) / 2 @ windows.weights
     noise, lag = math.sqrt(gaps @ gaps), gaps.sum()
+    # A few stops have most of the noise, so their gaps may all be small by luck. Their scatter
+    # about a smooth curve is a second measure: a fourth difference has 70 times a term's variance.
+    noise = max(noise, math.sqrt((np.diff(terms, 4) ** 2).sum() / 70))
+    # Even so it rests on few numbers, and is widened as Student's t would be.
+    freedom = (gaps @ gaps) ** 2 / (gaps**4).sum() if (gaps**4).any() else math.inf
+    noise *= math.sqrt(1 + 2 / freedom)
     # Where the integrand is smooth enough for its stops, alternate ones give the same sum.
     roughness = terms[::2].sum() - terms[1::2].sum()
     sampling = windows.sampling_error((there + back).sum(axis=0) / 2)
