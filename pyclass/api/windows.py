@@ -14,7 +14,7 @@ from pyclass.api.training import Training
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import indices, listing
 from pyclass.records import Table
-from pyclass.schema.windowing import Windowing, check_window
+from pyclass.schema.windowing import Windowing, check_window, rates_differ
 from pyclass.search.settings import Settings
 from pyclass.timeseries import tuning
 from pyclass.timeseries.window_choice import best_features, first_as_good
@@ -76,7 +76,7 @@ def _cuts(
     if table.schema.dialect.pivot:
         raise PyclassError("window needs a column for each channel, so it cannot go with pivot")
     source, rate = channels_of(table.schema), options.rate or table.rate
-    if table.rate and rate and abs(table.rate / rate - 1) > 0.01:
+    if rates_differ(table.rate, rate):
         raise PyclassError(f"rate is {rate:g}, but the source states {table.rate:g}; leave it out")
     for at, length in enumerate([options.length] if options.length else tuning.WINDOW_LENGTHS):
         windowing = Windowing.of(source, length, options.hop, rate)

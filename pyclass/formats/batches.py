@@ -104,6 +104,15 @@ class Levels(NamedTuple):
         return np.array([*values, np.nan], np.float64).take(self.codes)
 
 
+def rows_by_name(names: Sequence[str], codes: NDArray[Any]) -> list[tuple[str, NDArray[np.intp]]]:
+    """Each name that occurs, with its rows. A name may have several codes, and -1 is the last."""
+    places = {name: at for at, name in enumerate(names)}
+    codes = np.array([places[name] for name in names])[codes]
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    return [(names[codes[rows[0]]], rows) for rows in groups]
+
+
 class FileName(NamedTuple):
     file: str  # the path as given, since two folders may hold the same name
     folder: str

@@ -35,6 +35,11 @@ def check_window(length: int, hop: int) -> None:
         raise PyclassError(f"hop must be from {least} to 2**31 samples for this window, not {hop}")
 
 
+def rates_differ(one: float | None, other: float | None) -> bool:
+    """By over 1%, where both are known."""
+    return bool(one and other and abs(one / other - 1) > 0.01)
+
+
 @dataclass(frozen=True)
 class Windowing:
     source: Schema  # its columns are the channels

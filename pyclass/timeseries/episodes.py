@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.formats.batches import Levels
+from pyclass.formats.batches import Levels, rows_by_name
 from pyclass.kernel.buffers import Flags, Indices, Reals
 from pyclass.timeseries.states import MOST_SEQUENCES
 
@@ -41,13 +41,8 @@ class FlaggedBatch(NamedTuple):
         if self.names is None:
             yield (False, self.sender), np.arange(len(self.anomaly))
             return
-        texts = [*self.names.texts, ""]
-        numbers = {text: at for at, text in enumerate(texts)}  # a text may have several codes
-        codes = np.array([numbers[text] for text in texts])[self.names.codes]
-        order = np.argsort(codes, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-        for places in sorted(groups, key=lambda places: places[0]):
-            name = texts[codes[places[0]]]
+        groups = rows_by_name([*self.names.texts, ""], self.names.codes)
+        for name, places in sorted(groups, key=lambda group: group[1][0]):
             yield (bool(name), name or self.sender), places
 
     def record(self, place: int) -> RecordLabel:

@@ -19,7 +19,7 @@ from pyclass.records.precision import infer_precision
 from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.sources import read_raw_batches
 from pyclass.schema import Schema
-from pyclass.schema.windowing import Windowing
+from pyclass.schema.windowing import Windowing, rates_differ
 from pyclass.timeseries.windows import Cutter
 
 RECORDING = "(recording)"  # a column that names each window's file and its value of `by`
@@ -88,7 +88,7 @@ class BatchCutter:
 
     def _check_rate(self, header: Header) -> None:
         rate = self.windowing.rate
-        if rate and header.rate and abs(header.rate / rate - 1) > 0.01:
+        if rates_differ(header.rate, rate):
             raise PyclassError(
                 f"{header.origin}: it has {header.rate:g} samples a second, and the model is for "
                 f"{rate:g}; resample it"

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.formats.batches import rows_by_name
 from pyclass.kernel.buffers import Flags, Indices, Reals, Values
 from pyclass.kernel.windows import WindowShape, window_features
 
@@ -118,11 +119,5 @@ def _by_recording(
     if names is None or codes is None or not len(codes):
         yield "", slice(None)
         return
-    places = {name: at for at, name in enumerate(names)}  # a name may have several codes
-    codes = np.array([places[name] for name in names])[codes]
-    if (codes == codes[0]).all():
-        yield names[codes[0]], slice(None)
-        return
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        yield names[codes[rows[0]]], rows
+    groups = rows_by_name(names, codes)
+    yield from groups if len(groups) > 1 else [(groups[0][0], slice(None))]  # a view, not a copy
