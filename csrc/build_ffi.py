@@ -17,6 +17,7 @@ HEADERS = [
     "core/window.h",
     "core/site.h",
     "host/pass.h",
+    "host/pricing.h",
     "host/neighbours.h",
     "host/text.h",
 ]

@@ -2,7 +2,7 @@
 #ifndef PC_ADJUST_H
 #define PC_ADJUST_H
 
-#include "family.h"
+#include "precision.h"
 
 /* cffi: begin */
 
@@ -101,6 +101,10 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
     return pc_load_int(pc_blocks_of(model, tree, node), j);
 }
 
+/* pc_message_length, less each node's pc_node_cost. */
+pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                                 const pc_real *stats, pc_scratch scratch);
+
 /* Checks that a tree can be walked, as far as estimating needs. */
 pc_status pc_check_tree(const pc_tree *tree);
 
@@ -112,6 +116,14 @@ void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row
                       pc_purpose purpose, pc_scratch scratch);
 void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight);
 void pc_tabulate_class(const pc_model *model, int32_t k, pc_real *row);
+
+/* The part of pc_estimate_held for the features that are not normal. */
+void pc_estimate_others(const pc_model *model, const pc_prior *prior, pc_real *row,
+                        const pc_tree *tree, int32_t node, const pc_real *stats,
+                        pc_scratch scratch);
+
+pc_real pc_leaf_log_weight(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                           const pc_real *stats, int32_t node);
 
 /* Fills `stats` for one encoded record, whose gaps class k fills. The scratch reals are as many as
  * pc_score_work, less the features. */
@@ -172,6 +184,42 @@ static inline pc_real pc_cross(const pc_model *model, const void *stats, int32_t
     const int32_t at = pc_int(model, first, PC_STATS_AT) + pc_int(model, first, PC_GROUP_SIZE);
     return pc_load(stats, at + pc_triangle(i - first) + j - first);
 }
+
+/* A feature on its own needs no filling in: it counts only the records that have it. */
+static inline pc_real pc_block_weight(pc_subset block) {
+    return block.size > 1 ? block.stats[0]
+                          : block.stats[pc_univariate_at(block.members[0]) + PC_KNOWN];
+}
+
+static inline pc_real pc_block_mean(const pc_model *model, pc_subset block, int32_t j) {
+    if (block.size == 1)
+        return block.stats[pc_univariate_at(j) + PC_MEAN];
+    const int32_t first = pc_int(model, j, PC_GROUP);
+    return block.stats[pc_int(model, first, PC_STATS_AT) + j - first];
+}
+
+/* The share of the pooled correlations that a block's prior keeps. They fade out as the records
+ * become too few to fix them. */
+static inline pc_real pc_pooled_trust(const pc_prior *prior, int32_t size) {
+    const pc_real crowding = pc_min((pc_real)size / (pc_load(prior->pooled, 0) + PC_TINY), 1);
+    return 1 - crowding * crowding * crowding;
+}
+
+/* What turns a grouped feature's pooled scatter into correlations. */
+static inline pc_real pc_pooled_scale(const pc_model *model, const pc_prior *prior, int32_t j) {
+    const pc_real rounding = (pc_load(prior->pooled, 0) + 1) * pc_squared_step(model, j, 0, 0) / 12;
+    return 1 / pc_sqrt(pc_cross(model, prior->pooled, j, j) + rounding);
+}
+
+/* The variance of a value spread evenly over its precision, among the records behind `stats`. */
+pc_real pc_rounding(const pc_model *model, const pc_real *stats, int32_t j);
+
+/* -ln of the prior density of a mean. */
+pc_real pc_mean_cost(const pc_model *model, int32_t j, pc_real mean);
+
+/* The variance that a class's prior is centred on. Adds to `cost` that of saying which it is. */
+pc_real pc_prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
+                          int32_t j, pc_real *cost);
 
 pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
                        pc_real *work);

@@ -28,8 +28,8 @@ int32_t pc_shape_leaves(const pc_model *model, int32_t *shapes, const pc_tree *t
     return factors;
 }
 
-static pc_real leaf_log_weight(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
-                               const pc_real *stats, int32_t node) {
+pc_real pc_leaf_log_weight(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                           const pc_real *stats, int32_t node) {
     const size_t size = (size_t)model->stats_size;
     const pc_real pseudo = prior->criterion == PC_SNOB ? PC_TINY : 1;
     pc_real weight = 1;
@@ -50,17 +50,9 @@ static void estimate_linear(const pc_model *model, int32_t j, pc_real *parameter
     parameters[PC_CONSTANT] -= pc_linear_excess(model, j, parameters);
 }
 
-PC_COMPACT void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row,
-                                 pc_real *factors, const pc_tree *tree, int32_t k, int32_t node,
-                                 const pc_real *stats, pc_purpose purpose, pc_scratch scratch) {
-    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-        const pc_subset features = {scratch.ints, block.size, stats};
-        for (int32_t a = 0; a < block.size; a++)
-            scratch.ints[a] = pc_member(model, &block, a);
-        if (pc_leader(model, tree, node, scratch.ints[0]) >= 0)
-            pc_normal_estimate(model, prior, row, factors + block.factor_at, features, purpose,
-                               scratch.reals);
-    }
+PC_COMPACT void pc_estimate_others(const pc_model *model, const pc_prior *prior, pc_real *row,
+                                   const pc_tree *tree, int32_t node, const pc_real *stats,
+                                   pc_scratch scratch) {
     for (int32_t j = model->n_normal; j < model->n_features; j++) {
         if (pc_leader(model, tree, node, j) != j)
             continue;
@@ -72,6 +64,20 @@ PC_COMPACT void pc_estimate_held(const pc_model *model, const pc_prior *prior, p
                 pc_gather_block(model, scratch.ints, pc_blocks_of(model, tree, node), j, stats),
                 scratch.reals);
     }
+}
+
+PC_COMPACT void pc_estimate_held(const pc_model *model, const pc_prior *prior, pc_real *row,
+                                 pc_real *factors, const pc_tree *tree, int32_t k, int32_t node,
+                                 const pc_real *stats, pc_purpose purpose, pc_scratch scratch) {
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+        const pc_subset features = {scratch.ints, block.size, stats};
+        for (int32_t a = 0; a < block.size; a++)
+            scratch.ints[a] = pc_member(model, &block, a);
+        if (pc_leader(model, tree, node, scratch.ints[0]) >= 0)
+            pc_normal_estimate(model, prior, row, factors + block.factor_at, features, purpose,
+                               scratch.reals);
+    }
+    pc_estimate_others(model, prior, row, tree, node, stats, scratch);
 }
 
 void pc_set_log_weight(const pc_model *model, pc_real *row, pc_real log_weight) {
@@ -88,6 +94,6 @@ void pc_estimate(const pc_model *model, const pc_prior *prior, pc_real *rows, pc
         for (int32_t node = k; node >= 0; node = pc_parent(tree, node))
             pc_estimate_held(model, prior, rows, factors, tree, k, node,
                              stats + (size_t)node * (size_t)model->stats_size, purpose, scratch);
-        pc_set_log_weight(model, rows, leaf_log_weight(model, prior, tree, stats, k));
+        pc_set_log_weight(model, rows, pc_leaf_log_weight(model, prior, tree, stats, k));
     }
 }

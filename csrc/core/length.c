@@ -192,14 +192,9 @@ static pc_real constants_cost(const pc_model *model, const pc_prior *prior, cons
     return cost;
 }
 
-pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
-                            const pc_real *stats, pc_scratch scratch) {
-    pc_length length = {0, 0, 0, 0, 0};
-    for (int32_t node = 0; node < tree->n_nodes; node++)
-        length.values +=
-            pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
-                         pc_blocks_of(model, tree, node), scratch);
-    length.values -= constants_cost(model, prior, tree, stats, scratch.reals);
+pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                                 const pc_real *stats, pc_scratch scratch) {
+    pc_length length = {.values = -constants_cost(model, prior, tree, stats, scratch.reals)};
     if (prior->criterion == PC_SNOB) {
         length.labels = snob_labels(model, tree, stats);
         return length;
@@ -208,5 +203,15 @@ pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const 
         add_branching(model, tree, stats, node, &length);
     length.holdings = holding_cost(model, tree, scratch.ints);
     length.scale = prior_cost(model, prior, tree, stats, scratch);
+    return length;
+}
+
+pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                            const pc_real *stats, pc_scratch scratch) {
+    pc_length length = pc_length_beside_nodes(model, prior, tree, stats, scratch);
+    for (int32_t node = 0; node < tree->n_nodes; node++)
+        length.values +=
+            pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
+                         pc_blocks_of(model, tree, node), scratch);
     return length;
 }

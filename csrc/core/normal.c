@@ -51,8 +51,7 @@ const pc_family pc_positive_family = {.kind = "positive",
                                       .encode = encode_positive,
                                       .decode = PC_ON_HOST(decode_positive)};
 
-/* The variance of a value spread evenly over its precision, among the records behind `stats`. */
-static pc_real rounding(const pc_model *model, const pc_real *stats, int32_t j) {
+pc_real pc_rounding(const pc_model *model, const pc_real *stats, int32_t j) {
     const pc_real *univariate = stats + pc_univariate_at(j);
     const pc_real variance = univariate[PC_SCATTER] / (univariate[PC_KNOWN] + PC_TINY);
     return pc_squared_step(model, j, univariate[PC_MEAN], variance) / 12;
@@ -63,29 +62,16 @@ static pc_real population_deviation(const pc_model *model, int32_t j) {
     return pc_max(pc_value(model, j, PC_DEVIATION), pc_value(model, j, PC_STEP) / pc_sqrt(12));
 }
 
-/* A feature on its own needs no filling in: it counts only the records that have it. */
-static pc_real block_weight(pc_subset block) {
-    return block.size > 1 ? block.stats[0]
-                          : block.stats[pc_univariate_at(block.members[0]) + PC_KNOWN];
-}
-
-static pc_real block_mean(const pc_model *model, pc_subset block, int32_t j) {
-    if (block.size == 1)
-        return block.stats[pc_univariate_at(j) + PC_MEAN];
-    const int32_t first = pc_int(model, j, PC_GROUP);
-    return block.stats[pc_int(model, first, PC_STATS_AT) + j - first];
-}
-
 static pc_real block_scatter(const pc_model *model, pc_subset block, int32_t j) {
     const pc_real *univariate = block.stats + pc_univariate_at(j);
     const pc_real scatter =
         block.size > 1 ? pc_cross(model, block.stats, j, j) : univariate[PC_SCATTER];
-    return scatter + univariate[PC_KNOWN] * rounding(model, block.stats, j);
+    return scatter + univariate[PC_KNOWN] * pc_rounding(model, block.stats, j);
 }
 
-/* -ln of the prior density of a mean. Half of its mass is flat from PC_LOW to PC_HIGH, and half is
+/* Half of the mass of the prior on a mean is flat from PC_LOW to PC_HIGH, and half is
  * in inverse-square tails, so that a class outside that range still has a finite cost. */
-static pc_real mean_cost(const pc_model *model, int32_t j, pc_real mean) {
+pc_real pc_mean_cost(const pc_model *model, int32_t j, pc_real mean) {
     const pc_real low = pc_value(model, j, PC_LOW), high = pc_value(model, j, PC_HIGH);
     const pc_real tail = 1 + 2 * pc_max(pc_max(low - mean, mean - high), 0) / (high - low);
     return pc_log(2 * (high - low) * tail * tail);
@@ -99,13 +85,12 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
     return (scatter + shortfall * deviation * deviation) / (freedom + shortfall);
 }
 
-/* The variance that a class's prior is centred on: the pooled one, or its own if that repays
- * the cost of stating it. A strong prior with no correlations says only that variances are alike,
- * and so makes no exception. */
-static PC_COMPACT pc_real prior_variance(const pc_model *model, const pc_prior *prior,
-                                         const pc_real *stats, int32_t j, pc_real *cost) {
+/* The pooled variance, or the class's own if that repays the cost of stating it. A strong prior
+ * with no correlations says only that variances are alike, and so makes no exception. */
+PC_COMPACT pc_real pc_prior_variance(const pc_model *model, const pc_prior *prior,
+                                     const pc_real *stats, int32_t j, pc_real *cost) {
     const pc_real *univariate = stats + pc_univariate_at(j);
-    const pc_real spread = rounding(model, stats, j);
+    const pc_real spread = pc_rounding(model, stats, j);
     const pc_real pooled = pooled_variance(model, prior, j) + spread,
                   freedom = univariate[PC_KNOWN] - 1;
     if (freedom >= 1 && (prior->correlated || prior->strength == 0)) {
@@ -127,17 +112,13 @@ static PC_COMPACT pc_real prior_variance(const pc_model *model, const pc_prior *
     return pooled;
 }
 
-/* Fills `matrix` with the pooled correlations. They fade out as the records become too few to
- * fix them. `work` holds a number for each feature. */
+/* Fills `matrix` with the pooled correlations. `work` holds a number for each feature. */
 static PC_COMPACT void pooled_correlations(const pc_model *model, const pc_prior *prior,
                                            pc_real *matrix, pc_subset block, pc_real *work) {
-    const pc_real freedom = pc_load(prior->pooled, 0);
-    const pc_real crowding = pc_min((pc_real)block.size / (freedom + PC_TINY), 1);
-    const pc_real trust = 1 - crowding * crowding * crowding;
+    const pc_real trust = pc_pooled_trust(prior, block.size);
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t i = block.members[a];
-        const pc_real scatter = pc_cross(model, prior->pooled, i, i);
-        work[a] = 1 / pc_sqrt(scatter + (freedom + 1) * pc_squared_step(model, i, 0, 0) / 12);
+        work[a] = pc_pooled_scale(model, prior, i);
         for (int32_t b = 0; b < a; b++)
             *matrix++ =
                 trust * pc_cross(model, prior->pooled, i, block.members[b]) * work[a] * work[b];
@@ -150,7 +131,7 @@ static PC_COMPACT void pooled_correlations(const pc_model *model, const pc_prior
 static PC_COMPACT pc_real scoring_allowance(const pc_model *model, const pc_prior *prior,
                                             const pc_real *stats, int32_t j) {
     const pc_real *univariate = stats + pc_univariate_at(j), n = univariate[PC_KNOWN];
-    const pc_real square = 12 * rounding(model, stats, j);
+    const pc_real square = 12 * pc_rounding(model, stats, j);
     const pc_real tied = 1 - univariate[PC_SCATTER] / (TIED_BELOW * n * square + PC_TINY);
     const int constant = 3 * pc_value(model, j, PC_DEVIATION) <= pc_value(model, j, PC_STEP);
     if (tied <= 0 || constant)
@@ -180,7 +161,7 @@ static PC_COMPACT pc_real posterior_scale(const pc_model *model, const pc_prior 
     for (int32_t a = 0; a < d; a++) {
         const int32_t i = block.members[a];
         pc_real *row = matrix + pc_triangle(a);
-        work[a] = pc_sqrt(pull * prior_variance(model, prior, block.stats, i, &cost));
+        work[a] = pc_sqrt(pull * pc_prior_variance(model, prior, block.stats, i, &cost));
         cost -= h * pc_log(work[a]);
         for (int32_t b = 0; b < a; b++)
             row[b] = row[b] * work[a] * work[b] + pc_cross(model, block.stats, i, block.members[b]);
@@ -211,7 +192,7 @@ static pc_real snob_cost(const pc_model *model, const pc_real *univariate, int32
 
 PC_COMPACT pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
                                   pc_real *work) {
-    const pc_real weight = block_weight(block);
+    const pc_real weight = pc_block_weight(block);
     if (weight <= 0)
         return 0;
     if (prior->criterion == PC_SNOB)
@@ -226,8 +207,8 @@ PC_COMPACT pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, 
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t j = block.members[a];
         cost += pc_log_gamma((h - (pc_real)a) / 2) - pc_log_gamma((h + n - 1 - (pc_real)a) / 2);
-        cost +=
-            mean_cost(model, j, block_mean(model, block, j)) - n * pc_value(model, j, PC_LOG_STEP);
+        cost += pc_mean_cost(model, j, pc_block_mean(model, block, j)) -
+                n * pc_value(model, j, PC_LOG_STEP);
         if (block.size > 1)
             filled += block.stats[pc_univariate_at(j) + PC_FILL_ENTROPY];
     }
@@ -265,7 +246,7 @@ static PC_COMPACT pc_real grid_excess(const pc_model *model, const pc_prior *pri
                                       const pc_real *factor, pc_subset block, int32_t a,
                                       pc_purpose purpose) {
     const int32_t j = block.members[a];
-    const pc_real step = pc_sqrt(12 * rounding(model, block.stats, j));
+    const pc_real step = pc_sqrt(12 * pc_rounding(model, block.stats, j));
     pc_real square = 0;
     /* A pass agrees with the cost, which spreads each value over its cell: that takes the whole
      * column of the factor. New records need only probabilities that sum to no more than 1. */
@@ -284,7 +265,7 @@ PC_COMPACT void pc_normal_estimate(const pc_model *model, const pc_prior *prior,
         const int32_t j = block.members[0];
         factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_univariate_at(j), j));
     } else {
-        const pc_real n = pc_max(block_weight(block), 1);
+        const pc_real n = pc_max(pc_block_weight(block), 1);
         divisor = purpose != PC_FOR_PASS ? (n + prior->strength + 1) * n / (n + 1)
                                          : n + prior->strength + (pc_real)block.size;
         posterior_scale(model, prior, factor, block, purpose == PC_FOR_SCORING ? divisor : 0, NULL,
@@ -296,7 +277,7 @@ PC_COMPACT void pc_normal_estimate(const pc_model *model, const pc_prior *prior,
         factor[i] *= root;
     for (int32_t a = 0; a < block.size; a++) {
         const int32_t j = block.members[a];
-        row[PC_ROW_HEAD + j] = block_mean(model, block, j);
+        row[PC_ROW_HEAD + j] = pc_block_mean(model, block, j);
         row[PC_ROW_HEAD + model->n_normal + j] =
             pc_exact_normaliser(factor, a) - grid_excess(model, prior, factor, block, a, purpose);
     }

@@ -45,19 +45,3 @@ int pc_single_suffices(const pc_model *model) {
     }
     return 1;
 }
-
-#define LEAST_RESIDUAL 1e-4 /* the share of a feature's variance that the others must leave */
-
-int pc_nearly_collinear(const pc_model *model, const double *pooled, double *work) {
-    for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
-        const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
-        if (size < 2 || pooled[0] < size) /* so few records are always collinear */
-            continue;
-        const double *scatter = pooled + pc_int(model, first, PC_STATS_AT) + size;
-        pc_cholesky(memcpy(work, scatter, (size_t)pc_triangle(size) * sizeof *work), size);
-        for (int32_t a = 0, at = 0; a < size; at += ++a + 1)
-            if (work[at] * work[at] < LEAST_RESIDUAL * scatter[at])
-                return 1;
-    }
-    return 0;
-}

@@ -11,33 +11,40 @@ static double univariate_misfit(const pc_model *model, const pc_block *block, co
            univariate[PC_KNOWN] * row[PC_ROW_HEAD + model->n_normal + j];
 }
 
-/* `work` receives the block's second moments about the class's mean. */
-static double block_misfit(const pc_model *model, const pc_block *block, const double *stats,
-                           double *work) {
-    const int32_t first = pc_int(model, pc_member(model, block, 0), PC_GROUP);
-    const double *row = pc_row(model, block->k), *factor = pc_factor(model, block);
-    const double *means = stats + pc_int(model, first, PC_STATS_AT);
-    double *shifts = work, *moments = work + block->size, cost = 0;
-    for (int32_t a = 0; a < block->size; factor += ++a) {
-        const int32_t i = pc_member(model, block, a);
-        shifts[a] = means[i - first] - row[PC_ROW_HEAD + i];
-        for (int32_t b = 0; b <= a; b++)
-            moments[pc_triangle(a) + b] = pc_cross(model, stats, i, pc_member(model, block, b)) +
-                                          stats[0] * shifts[a] * shifts[b];
-        for (int32_t b = 0; b <= a; b++) {
-            const double *moment = moments + pc_triangle(b);
-            cost += factor[b] * (pc_dot(factor, moment, b) + factor[b] * moment[b] / 2);
+/* The inverse of a block's covariance, as a triangle. */
+static void fill_precision(double *precision, const double *factor, int32_t size) {
+    memset(precision, 0, (size_t)pc_triangle(size) * sizeof *precision);
+    for (int32_t i = 0; i < size; factor += ++i)
+        for (int32_t a = 0; a <= i; a++) {
+            double *restrict row = precision + pc_triangle(a);
+            for (int32_t b = 0; b <= a; b++)
+                row[b] += factor[a] * factor[b];
         }
-        cost -= stats[0] * row[PC_ROW_HEAD + model->n_normal + i];
+}
+
+/* `shifts` receives the records' mean, less the class's. */
+static double block_misfit(const pc_model *model, const pc_block *block, const double *stats,
+                           const double *precision, double *shifts) {
+    const int32_t *members = pc_members(model, block), first = pc_int(model, members[0], PC_GROUP);
+    const double *row = pc_row(model, block->k), *means = stats + pc_int(model, first, PC_STATS_AT);
+    const double *scatter = means + pc_int(model, first, PC_GROUP_SIZE);
+    double cost = 0;
+    for (int32_t a = 0; a < block->size; precision += ++a) {
+        const int32_t i = members[a];
+        const double *cross = scatter + pc_triangle(i - first);
+        shifts[a] = means[i - first] - row[PC_ROW_HEAD + i];
+        const double lever = stats[0] * shifts[a];
+        double sum = precision[a] * (cross[i - first] + lever * shifts[a]) / 2;
+        for (int32_t b = 0; b < a; b++)
+            sum += precision[b] * (cross[members[b] - first] + lever * shifts[b]);
+        cost += sum - stats[0] * row[PC_ROW_HEAD + model->n_normal + i];
     }
     return cost;
 }
 
-static double misfit(const pc_model *model, int32_t k, const double *stats, double *work) {
+/* In the features that are not normal. */
+static double other_misfit(const pc_model *model, int32_t k, const double *stats) {
     double cost = 0;
-    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
-        cost += block.size > 1 ? block_misfit(model, &block, stats, work)
-                               : univariate_misfit(model, &block, stats);
     for (int32_t j = model->n_normal; j < model->n_features; j = pc_next_group(model, j)) {
         const double *parameters = pc_parameters(model, k, j);
         if (j >= pc_first_categorical(model)) {
@@ -55,7 +62,17 @@ static double misfit(const pc_model *model, int32_t k, const double *stats, doub
 
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work) {
-    for (; count--; stats += model->stats_size)
-        for (int32_t k = 0; k < model->n_components; k++)
-            *costs++ = misfit(model, k, stats, work);
+    const size_t size = (size_t)model->stats_size, width = (size_t)model->n_components;
+    for (int32_t k = 0; k < model->n_components; k++, costs++) {
+        for (size_t i = 0; i < (size_t)count; i++)
+            costs[i * width] = other_misfit(model, k, stats + i * size);
+        for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+            fill_precision(work + block.size, pc_factor(model, &block), block.size);
+            for (size_t i = 0; i < (size_t)count; i++)
+                costs[i * width] +=
+                    block.size > 1
+                        ? block_misfit(model, &block, stats + i * size, work + block.size, work)
+                        : univariate_misfit(model, &block, stats + i * size);
+        }
+    }
 }

@@ -14,13 +14,28 @@ typedef struct {
     int32_t single; /* floats, not doubles */
 } pc_records;
 
+/* For scoring each record as if it were new to its class. */
+typedef struct {
+    /* [n_components][stride]: the weighted memberships behind the classes' statistics, which the
+     * pass replaces. `stride` is the records, rounded up to a multiple of PC_LONGEST_STRIP. */
+    float *shares;
+    int64_t stride;
+    const double *class_weights;
+    const int32_t *blocks;      /* the leaves' rows of the tree's */
+    const int32_t *least_sizes; /* for each class: smaller blocks are scored as usual */
+    double strength;            /* of the prior */
+} pc_left_out;
+
+enum { PC_LONGEST_STRIP = 64 };
+
 /* The E-step: how a pass shares records among the classes and the background, which takes the
  * outliers and counts as class n_components. Every pointer may be NULL. */
 typedef struct {
-    const double *weights;      /* [records] */
-    const int32_t *labels;      /* [records]: the only class that a record may join, or -1 */
-    const int32_t *assigned;    /* [records]: a class in place of scoring, or -1 to leave it out */
-    const double *memberships;  /* [records][n_components + 1], in place of scoring */
+    const double *weights;     /* [records] */
+    const int32_t *labels;     /* [records]: the only class that a record may join, or -1 */
+    const int32_t *assigned;   /* [records]: a class in place of scoring, or -1 to leave it out */
+    const double *memberships; /* [records][n_components + 1], in place of scoring */
+    const pc_left_out *left_out;
     const pc_model *subclasses; /* two for each class */
     int32_t total;              /* hard assignment: give each record wholly to its best class */
     double negligible;          /* smaller memberships are dropped */
@@ -36,6 +51,7 @@ typedef struct {
     double common;   /* both parts of every record's pc_common */
     double background_weight; /* of the records that the background took */
     double background_cost;   /* of those records under the background, its odds included */
+    double moved;             /* how far the shares of `left_out` moved in all */
 } pc_pass_result;
 
 /* Scoring fills those of these that are not NULL. All but the first two are [records]. */
@@ -72,6 +88,15 @@ typedef struct {
     const double *noise; /* [n_channels]: as for pc_window_features */
 } pc_windowing;
 
+/* A matrix, padded with the identity to a size that is a multiple of PC_ROW_GROUP. Its rows are
+ * `stride` apart, a multiple of PC_COLUMN_GROUP. */
+typedef struct {
+    double *cells;
+    int32_t size, stride;
+} pc_square;
+
+enum { PC_ROW_GROUP = 4, PC_COLUMN_GROUP = 8 };
+
 typedef struct {
     const char *name;
     int32_t single; /* tiles in single precision; results are always double */
@@ -92,6 +117,11 @@ typedef struct {
     /* Fills a row of `features` for each of the first `count` windows. NULL in single precision. */
     void (*windows)(const pc_windowing *shape, double *features, const pc_records *samples,
                     int64_t count);
+    /* Replaces the upper half of a positive definite matrix, whose lower half is zero, by U, where
+     * U'U is the matrix. Returns half its log determinant. NULL in single precision. */
+    double (*cholesky)(pc_square matrix);
+    /* Fills the lower half of `inverse`, which has the same shape, with the inverse of U'. */
+    void (*invert_factor)(double *inverse, pc_square factor);
 } pc_path;
 
 /* The paths that this processor can run, slowest first, then NULL. */
@@ -99,16 +129,6 @@ const pc_path *pc_path_at(int32_t index);
 
 /* Would single-precision tiles resolve every class of this model? */
 int pc_single_suffices(const pc_model *model);
-
-/* Is some feature, within the classes behind `pooled`, so nearly a sum of others that single
- * precision would lose what is left of it? `work` holds pc_adjust_reals numbers. */
-int pc_nearly_collinear(const pc_model *model, const double *pooled, double *work);
-
-/* Divides the features that `blocks` holds into the blocks that shorten the message most. The
- * division that it is given, under any labels, is among the candidates. Returns pc_node_cost for
- * the result. */
-double pc_choose_blocks(const pc_model *model, const pc_prior *prior, int32_t *blocks,
-                        const double *stats, pc_scratch scratch);
 
 /* Fills `values[records][n_features]` with what the classes see. */
 void pc_encode_rows(const pc_model *model, double *values, const double *records, int64_t count);
@@ -118,31 +138,9 @@ void pc_encode_rows(const pc_model *model, double *values, const double *records
 void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t count, double *work);
 
 /* Fills `costs[count][n_components]`: -ln of each class's density, summed over the records behind
- * each of `stats[count]`. `work` is as for pc_score. */
+ * each of `stats[count]`. `work` holds pc_adjust_reals numbers. */
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work);
-
-typedef struct {
-    double *scores;            /* [count][n_components + 1], to be corrected */
-    const double *memberships; /* the same shape: those behind the classes' statistics */
-    const double *values;      /* [count][n_features], encoded */
-    const double *weights;     /* [count], or NULL */
-    const double *class_weights;
-    const int32_t *blocks;      /* the leaves' rows of the tree's */
-    const int32_t *least_sizes; /* for each class: smaller blocks are left as they are */
-    int64_t count;
-    double strength; /* of the prior */
-    int32_t n_best;  /* classes that are corrected for each record */
-} pc_left_out;
-
-/* Scores each record as if it were new to its class. `work` holds `widest` numbers, and as many
- * again as the scores. */
-void pc_leave_one_out(const pc_model *model, const pc_left_out *rows, double *work);
-
-/* Fills `memberships[count][width]` from log scores, and returns how far they moved in all. A
- * labelled record may be only in its class or the last. `odds` holds `width` numbers. */
-double pc_share_out(double *memberships, const double *scores, const int32_t *labels, int64_t count,
-                    int32_t width, double *odds);
 
 void pc_log_gammas(double *values, int64_t count);
 
@@ -150,6 +148,11 @@ void pc_log_gammas(double *values, int64_t count);
 void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
 
 /* cffi: end */
+
+/* A host's tables are aligned, so it can point into them. */
+static inline const int32_t *pc_members(const pc_model *model, const pc_block *block) {
+    return (const int32_t *)model->shapes.data + block->k * pc_shape_size(model) + 2 + block->start;
+}
 
 /* PC_PORTABLE_ONLY leaves out the vector paths, which take most of the time of a build. */
 #if defined(__GNUC__) && !defined(PC_PORTABLE_ONLY)

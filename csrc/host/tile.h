@@ -45,6 +45,13 @@ typedef struct {
     real constant;     /* its log normaliser */
 } univariate;
 
+/* A block of a class whose records are left out in turn: see tile_left_out.h. */
+typedef struct {
+    int32_t applies;
+    real n, h;        /* the class's weight, and the prior's degrees of freedom */
+    real peak, slope; /* log_peak, and its change with each record */
+} student;
+
 /* A model's tables in the tile's precision. */
 typedef struct {
     const pc_model *model;
@@ -85,12 +92,18 @@ typedef struct {
     real *unbounded;  /* how many of its unbounded features are known */
     real *jacobian, *unseen;   /* its pc_common */
     real *member_weights;      /* a plane */
+    real *roots;               /* a plane: of a class's weights */
     real *pair;                /* two planes, for two rivals */
     real *verdicts;            /* five planes: see tile_report.h */
     place *members, *everyone; /* of one class, and of all the tile's records */
     real *deviations;          /* [widest][STRIP] */
     fill_room fill;
-    double *scalars; /* for the steps that take one record at a time */
+    int has_bands;                /* have this tile's been made yet? */
+    int64_t n_products, n_panels; /* of a record's grouped features, by planes and by bands */
+    const pc_left_out *left_out;
+    student *students; /* [n_components][n_normal], by block */
+    int64_t start;     /* the number of the tile's first record */
+    double *scalars;   /* for the steps that take one record at a time */
 } tile;
 
 KERNEL int32_t round_up(int32_t count, int32_t step) {
@@ -134,10 +147,6 @@ KERNEL real *band(const tile *t, real *bands, int32_t j) {
 
 KERNEL const real *class_row(const program *p, int32_t k) {
     return p->rows + (size_t)k * (size_t)p->model->row_size;
-}
-
-KERNEL const int32_t *block_members(const pc_model *model, const pc_block *block) {
-    return (const int32_t *)model->shapes.data + block->k * pc_shape_size(model) + 2 + block->start;
 }
 
 #endif

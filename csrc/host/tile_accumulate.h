@@ -6,7 +6,7 @@
 #define PC_TILE_ACCUMULATE_H
 
 #include "tile_fill.h"
-#include "tile_moments.h"
+#include "tile_products.h"
 #include "tile_turn.h"
 
 KERNEL void accumulate_univariates(const tile *t, const run *r) {
@@ -121,16 +121,31 @@ KERNEL void accumulate_categories(const tile *t, const run *r) {
     }
 }
 
-STAGE void accumulate(const tile *t, const program *p, int32_t k, selection chosen,
-                      double *all_stats) {
+KERNEL void need_bands(tile *t) {
+    if (t->has_bands)
+        return;
+    make_bands(t, t->bands, t->all.planes, t->all.count);
+    if (t->has_gaps)
+        make_bands(t, plane(t, t->bands, t->width), normal_known(t, &t->all, 0), t->all.count);
+    t->has_bands = 1;
+}
+
+/* The chosen members are also among `records`, with these `weights`. */
+STAGE void accumulate(tile *t, const program *p, int32_t k, selection chosen, const view *records,
+                      const real *weights, double *all_stats) {
     const pc_model *model = t->model;
     const run r = {p, k, chosen, total(chosen.weights, chosen.count),
                    all_stats + (size_t)k * (size_t)model->stats_size};
     if (r.weight <= 0)
         return;
-    accumulate_univariates(t, &r);
-    if (t->model->widest > 1)
-        accumulate_groups(t, &r);
+    if (planes_are_quicker(t, chosen.count, records->count)) {
+        accumulate_planes(t, &r, records, weights);
+    } else {
+        need_bands(t);
+        accumulate_univariates(t, &r);
+        if (model->widest > 1)
+            accumulate_groups(t, &r);
+    }
     for (int32_t j = model->n_normal; j < pc_first_categorical(model); j++)
         accumulate_linear(t, &r, j);
     accumulate_categories(t, &r);

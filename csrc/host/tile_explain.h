@@ -65,7 +65,7 @@ KERNEL pc_blame blame_normals(const tile *t, int32_t k, int32_t i, double *devia
     if (t->classes.n_univariates[k] == model->n_normal)
         return blame_univariates(t, k, i);
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-        const int32_t *members = block_members(model, &block);
+        const int32_t *members = pc_members(model, &block);
         const double *row = block_precision(&t->classes, &block), *precision = row;
         double *pulls = deviations + block.size;
         for (int32_t a = 0; a < block.size; row += ++a) {

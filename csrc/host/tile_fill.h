@@ -106,7 +106,7 @@ KERNEL void fill_univariate(const fill_room *f, double precision, const real *kn
 STAGE void fill_strip(const tile *t, const program *p, const pc_block *block, const view *records,
                       int32_t at, const real *weights) {
     const fill_room f = t->fill;
-    const int32_t *members = block_members(p->model, block), size = block->size;
+    const int32_t *members = pc_members(p->model, block), size = block->size;
     const double *precision = block_precision(p, block);
     fill(f.pivots, size * STRIP, 1);
     for (int32_t i = 0; i < STRIP; i += WIDE_LANES) {
@@ -140,7 +140,7 @@ KERNEL int block_is_gappy(const tile *t, const pc_model *model, const pc_block *
 /* Puts a strip's deviations from a block's mean in t->deviations, with zero at the gaps. */
 KERNEL void deviate_strip(const tile *t, const program *p, const pc_block *block,
                           const view *records, int32_t at) {
-    const int32_t *members = block_members(p->model, block), size = block->size;
+    const int32_t *members = pc_members(p->model, block), size = block->size;
     const real *means = class_row(p, block->k) + PC_ROW_HEAD, *planes = records->planes + at;
     const size_t stride = t->stride, to_known = t->has_gaps ? (size_t)t->width * stride : 0;
     real *to = t->deviations;
@@ -187,7 +187,7 @@ KERNEL double wsum(wide a) {
 
 KERNEL void fill_block(const tile *t, const program *p, const pc_block *block, const real *weights,
                        double *stats) {
-    const int32_t *members = block_members(p->model, block);
+    const int32_t *members = pc_members(p->model, block);
     const int32_t first = pc_int(p->model, members[0], PC_GROUP);
     double *cross =
         stats + pc_int(p->model, first, PC_STATS_AT) + pc_int(p->model, first, PC_GROUP_SIZE);

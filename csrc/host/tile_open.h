@@ -58,6 +58,12 @@ KERNEL tile size_tile(const pc_model *model) {
     t.n_planes = 2 * t.width;
     for (int32_t j = model->n_normal; j < model->n_features; j++)
         t.n_planes += planes_of_other(model, j);
+    for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
+        const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
+        t.n_products += size > 1 ? pc_triangle(size) : 0;
+        for (int32_t a = 0; size > 1 && a < size; a += PANEL)
+            t.n_panels += (a + PANEL + LANES - 1) / LANES;
+    }
     return t;
 }
 
@@ -79,14 +85,17 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.scores = take_planes(memory, &t, model->n_components + 1);
     t.verdicts = take_planes(memory, &t, 5);
     t.pair = take_planes(memory, &t, 2);
-    real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
-                              &t.unbounded, &t.jacobian,   &t.unseen,   &t.member_weights};
+    real **const singles[] = {&t.weights,   &t.background,     &t.log_step,
+                              &t.log_scale, &t.unbounded,      &t.jacobian,
+                              &t.unseen,    &t.member_weights, &t.roots};
     for (size_t i = 0; i < sizeof singles / sizeof *singles; i++)
         *singles[i] = take_planes(memory, &t, 1);
     t.members = take(memory, t.stride, sizeof(place));
     t.everyone = take(memory, t.stride, sizeof(place));
     t.means = take(memory, (size_t)t.width, sizeof(real));
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
+    t.students =
+        take(memory, (size_t)model->n_components * (size_t)model->n_normal, sizeof(student));
     t.fill = lay_out_fill(model->widest, memory);
     t.scalars = take(
         memory, pc_score_work(model) + (size_t)(model->n_columns + model->n_components + t.width),

@@ -1,5 +1,6 @@
 /* A whole pass, tile by tile. Each path's file includes this once. */
 #include "chain.h"
+#include "cholesky.h"
 #include "tile_accumulate.h"
 #include "tile_load.h"
 #include "tile_open.h"
@@ -30,8 +31,8 @@ STAGE selection list_members(const tile *t, int32_t k) {
 }
 
 /* Divides the packed members of class k between its subclasses. */
-KERNEL void gather_subclasses(const tile *t, pc_pass_result *result, const pc_e_step *e_step,
-                              int32_t k, selection chosen, const int32_t *labels) {
+KERNEL void gather_subclasses(tile *t, pc_pass_result *result, const pc_e_step *e_step, int32_t k,
+                              selection chosen, const int32_t *labels) {
     const rivals halves = {t->pair, t->stride, 2};
     const lookahead nothing = {NULL, 0, 0};
     score_classes(t, &t->subclasses, 2 * k, 2, &t->packed, t->pair, nothing);
@@ -43,20 +44,23 @@ KERNEL void gather_subclasses(const tile *t, pc_pass_result *result, const pc_e_
     result->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, e_step);
     for (int32_t half = 0; half < 2; half++) {
         chosen.weights = plane(t, t->pair, half);
-        accumulate(t, &t->subclasses, 2 * k + half, chosen, result->sub_stats);
+        accumulate(t, &t->subclasses, 2 * k + half, chosen, &t->packed, chosen.weights,
+                   result->sub_stats);
     }
 }
 
 KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_step,
                            const int32_t *labels) {
-    make_bands(t, t->bands, t->all.planes, t->all.count);
-    if (t->has_gaps)
-        make_bands(t, plane(t, t->bands, t->width), normal_known(t, &t->all, 0), t->all.count);
+    t->has_bands = 0;
     for (int32_t k = 0; k < t->model->n_components; k++) {
         const selection chosen = list_members(t, k);
-        if (e_step->subclasses || (t->has_gaps && t->model->widest > 1))
+        if (e_step->subclasses || (t->has_gaps && t->model->widest > 1)) {
+            need_bands(t);
             pack_members(t, chosen);
-        accumulate(t, &t->classes, k, chosen, result->stats);
+            accumulate(t, &t->classes, k, chosen, &t->packed, chosen.weights, result->stats);
+        } else {
+            accumulate(t, &t->classes, k, chosen, &t->all, class_plane(t, k), result->stats);
+        }
         if (e_step->subclasses)
             gather_subclasses(t, result, e_step, k, chosen, labels);
     }
@@ -98,10 +102,14 @@ KERNEL double reclassify(const tile *t, const pc_records *records, const pc_e_st
 KERNEL void gather(const pc_model *model, pc_pass_result *result, const pc_records *records,
                    const pc_e_step *e_step, void *work) {
     tile t = open_tile(model, e_step->subclasses, work);
-    for (int64_t start = 0; start < records->count; start += t.capacity) {
+    if ((t.left_out = e_step->left_out))
+        compile_students(&t, t.left_out);
+    for (int64_t start = 0; start < records->count; t.start = start += t.capacity) {
         const pc_records rows = some_rows(*records, start, t.capacity);
         load_tile(&t, &rows);
         result->entropy += reclassify(&t, records, e_step, start, (int32_t)rows.count);
+        if (t.left_out)
+            result->moved += keep_shares(&t);
         gather_common(&t, result);
         if (result->overlap)
             add_overlaps(&t, result->overlap);
@@ -129,5 +137,5 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
     }
 }
 
-const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure,    gather, score,
-                      forward,   backward,           cut_windows};
+const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure,     gather,   score,
+                      forward,   backward,           cut_windows, cholesky, invert_factor};

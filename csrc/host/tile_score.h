@@ -4,6 +4,7 @@
 
 #include "../core/precision.h"
 #include "tile_fill.h"
+#include "tile_left_out.h"
 
 enum {
     CHUNK_BYTES = 1 << 14,        /* of records: they stay in the first cache from class to class */
@@ -87,8 +88,7 @@ KERNEL void whiten_rows(const real *factor, int32_t a, int n_rows, const real *d
             squares[u] = vfma(sums[r][u], sums[r][u], squares[u]);
 }
 
-KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, real *scores) {
-    vec squares[UNROLL];
+KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, vec *squares) {
     int32_t a = 0;
     EACH(u)
         squares[u] = vsplat(0);
@@ -96,18 +96,23 @@ KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviation
         whiten_rows(factor, a, 1, deviations, squares);
     for (; a < size; a += ROWS)
         whiten_rows(factor, a, ROWS, deviations, squares);
-    deduct(scores, squares);
 }
 
 STAGE void score_blocks(const tile *t, const program *p, int32_t k, const view *records,
                         real *scores) {
     for (pc_block block = pc_blocks(p->model, k); pc_next_block(p->model, &block);) {
         const int gappy = block_is_gappy(t, p->model, &block);
+        const int left_out = t->left_out && p == &t->classes &&
+                             t->students[k * p->model->n_normal + block.index].applies;
         for (int32_t at = 0; block.size > 1 && at < records->count; at += STRIP) {
+            vec squares[UNROLL];
             deviate_strip(t, p, &block, records, at);
             if (gappy)
                 marginalise_strip(t, p, &block, records, at, scores + at);
-            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, scores + at);
+            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, squares);
+            if (left_out)
+                leave_out(t, &block, records->planes - t->all.planes + at, squares);
+            deduct(scores + at, squares);
         }
     }
 }

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Ints, Reals, pointer
+from pyclass.kernel.buffers import Ints, Reals, pointer, work_buffer
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
+from pyclass.kernel.passes import exact_path
 from pyclass.kernel.tables import Tables
 
 
@@ -23,6 +24,8 @@ class Nodes(Protocol):
     def parents(self) -> Ints: ...
     @property
     def blocks(self) -> Ints: ...
+    @property
+    def native(self) -> Any: ...
 
 
 class Prior(NamedTuple):
@@ -79,17 +82,17 @@ def _partition_costs() -> Any:
     return pointer(log_stirling_rows(MOST_GROUPED, MOST_GROUPED) + counts[:, None])
 
 
-def _native_tree(layout: FeatureLayout, tree: Nodes) -> Any:
-    n_nodes = len(tree.parents)
-    blocks = pointer(tree.blocks, n_nodes, layout.n_features)
-    return ffi.new("pc_tree *", (tree.n_leaves, n_nodes, pointer(tree.parents), blocks))
+def describe_tree(n_leaves: int, parents: Ints, blocks: Ints) -> Any:
+    """A `pc_tree`, which is valid while the arrays live."""
+    rows = pointer(blocks, len(parents), blocks.shape[1])
+    return ffi.new("pc_tree *", (n_leaves, len(parents), pointer(parents), rows))
 
 
 def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
     """Statistics for every node, from those of the leaves."""
     nodes = np.empty((len(tree.parents), layout.stats_size))
     nodes[: tree.n_leaves] = stats
-    lib.pc_sum_tree(layout.native, pointer(nodes), _native_tree(layout, tree))
+    lib.pc_sum_tree(layout.native, pointer(nodes), tree.native)
     return nodes
 
 
@@ -99,45 +102,32 @@ class Adjuster:
     def __init__(self, layout: FeatureLayout, prior: Prior, stats: Reals) -> None:
         self.layout, self.prior = layout, prior
         self.pooled = np.empty(layout.stats_size)
-        source = pointer(stats, len(stats), layout.stats_size)
-        lib.pc_pool(layout.native, pointer(self.pooled), source, len(stats))
-        self._native = self._native_prior(prior.chooses_blocks)
+        pooled, source = pointer(self.pooled), pointer(stats, len(stats), layout.stats_size)
+        lib.pc_pool(layout.native, pooled, source, len(stats))
+        snob, correlated, strength, chooses_blocks = prior
+        criterion = lib.PC_SNOB if snob else lib.PC_BAYES
+        partitions = _partition_costs() if chooses_blocks else ffi.NULL
+        self._native_prior = ffi.new(
+            "pc_prior *", (criterion, correlated, strength, pooled, partitions, layout.n_groupable)
+        )
+        self._pricing = ffi.new("pc_pricing *", (layout.native, self._native_prior, exact_path()))
 
     @property
     def nearly_collinear(self) -> bool:
-        work = ffi.new("double[]", self.layout.scratch_reals)
-        return bool(lib.pc_nearly_collinear(self.layout.native, pointer(self.pooled), work))
+        return bool(lib.pc_nearly_collinear(self._pricing, self._work()))
 
-    def _native_prior(self, chooses_blocks: bool) -> Any:
-        snob, correlated, strength, _ = self.prior
-        partitions = _partition_costs() if chooses_blocks else ffi.NULL
-        criterion = lib.PC_SNOB if snob else lib.PC_BAYES
-        fields = (
-            criterion,
-            correlated,
-            strength,
-            pointer(self.pooled),
-            partitions,
-            self.layout.n_groupable,
-        )
-        return ffi.new("pc_prior *", fields)
+    def _work(self, n_nodes: int = 0) -> Any:
+        return work_buffer(lib.pc_pricing_work(self.layout.native, n_nodes))
 
-    def _scratch(self, n_nodes: int = 0) -> tuple[Any, Any]:
-        """Fresh for each call, so that threads can share a model."""
-        ints = lib.pc_adjust_ints(self.layout.native, n_nodes)
-        return ffi.new("double[]", self.layout.scratch_reals), ffi.new("int32_t[]", ints)
-
-    def _rows(self, stats: Reals, blocks: Ints) -> list[tuple[Any, Any]]:
+    def _rows(self, stats: Reals, blocks: Ints) -> tuple[Any, Any]:
         size, width, count = self.layout.stats_size, self.layout.n_features, len(stats)
-        numbers, labels = pointer(stats, count, size), pointer(blocks, count, width)
-        return [(numbers + row * size, labels + row * width) for row in range(count)]
+        return pointer(stats, count, size), pointer(blocks, count, width)
 
     def block_costs(self, stats: Reals, blocks: Ints) -> Reals:
         """For each row of both, each block's cost at its first feature."""
-        costs, scratch = np.empty(blocks.shape), self._scratch()
-        model, out, width = self.layout.native, pointer(costs), self.layout.n_features
-        for row, arguments in enumerate(self._rows(stats, blocks)):
-            lib.pc_node_cost(model, self._native, out + row * width, *arguments, scratch)
+        costs = np.empty(blocks.shape)
+        rows = self._rows(stats, blocks)
+        lib.pc_price_blocks(self._pricing, pointer(costs), *rows, len(stats), self._work())
         return costs
 
     def choose_blocks(self, stats: Reals, labels: Ints, keep: bool = False) -> tuple[Ints, Reals]:
@@ -145,33 +135,28 @@ class Adjuster:
 
         Features with one label are a block to start from, or with `keep` to stay with.
         """
-        blocks, scratch, model = np.array(labels, np.int32), self._scratch(), self.layout.native
-        prior = self._native_prior(False) if keep else self._native
-        costs = [
-            lib.pc_choose_blocks(model, prior, row_blocks, row_stats, scratch)
-            for row_stats, row_blocks in self._rows(stats, blocks)
-        ]
-        return blocks, np.array(costs)
+        blocks, costs = np.array(labels, np.int32), np.empty(len(stats))
+        source, chosen = self._rows(stats, blocks)
+        lib.pc_choose_blocks(
+            self._pricing, chosen, pointer(costs), source, len(stats), keep, self._work()
+        )
+        return blocks, costs
 
     def length(self, tree: Nodes, node_stats: Reals) -> Length:
-        layout, n_nodes = self.layout, len(tree.parents)
-        stats = pointer(node_stats, n_nodes, layout.stats_size)
-        parts = lib.pc_message_length(
-            layout.native, self._native, _native_tree(layout, tree), stats, self._scratch(n_nodes)
-        )
+        stats, _ = self._rows(node_stats, tree.blocks)
+        parts = lib.pc_price_tree(self._pricing, tree.native, stats, self._work(len(node_stats)))
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
-        layout, nodes = self.layout, _native_tree(self.layout, tree)
+        layout, nodes, (stats, _) = self.layout, tree.native, self._rows(node_stats, tree.blocks)
         layout.require_room(tree.n_leaves)
         shapes = np.empty((tree.n_leaves, 2 + 2 * layout.n_normal), np.int32)
         factors = np.empty(lib.pc_shape_leaves(layout.native, pointer(shapes), nodes))
         rows = np.empty((tree.n_leaves, layout.row_size))
         tables = Tables(layout, shapes, rows, factors, background)
-        stats = pointer(node_stats, len(tree.parents), layout.stats_size)
         outputs = pointer(rows), pointer(factors)
-        lib.pc_estimate(
-            tables.native, self._native, *outputs, nodes, stats, purpose, self._scratch()
+        lib.pc_fill_tables(
+            self._pricing, tables.native, *outputs, nodes, stats, purpose, self._work()
         )
         if purpose is Purpose.SCORING:
             lib.pc_tabulate_surprise(tables.native, pointer(rows))

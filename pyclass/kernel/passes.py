@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from typing import Any, NamedTuple, Protocol
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Ints, Reals, Values, pointer
+from pyclass.kernel.buffers import Ints, Reals, Values, pointer, work_buffer
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import Tables
 
@@ -24,7 +23,6 @@ _PATHS = {
 VERDICT = ("index", "probability", "surprise", "rarity", "cause")  # outputs of `score`
 PATH_NAMES = tuple(dict.fromkeys(name for name, _ in _PATHS))
 _NEGLIGIBLE = 1e-6  # a smaller membership is dropped, which spares its class the record
-_local = threading.local()
 
 
 def path_name() -> str:
@@ -119,15 +117,12 @@ def exact_path() -> Any:
 def describe_records(values: Values, width: int) -> Any:
     if values.ndim != 2 or values.shape[1] < width or values.dtype not in ("=f4", "=f8"):
         raise ValueError(f"records need {width} columns of native floats")
-    address = ffi.cast("void *", values.__array_interface__["data"][0])
+    address = (
+        ffi.from_buffer(values)  # far quicker, but takes only a contiguous array
+        if values.flags.c_contiguous
+        else ffi.cast("void *", values.__array_interface__["data"][0])
+    )
     return ffi.new("pc_records *", (address, len(values), *values.strides, values.itemsize == 4))
-
-
-def _work(size: int) -> Any:
-    """This thread's buffer, which is kept so that its pages stay mapped."""
-    if len(getattr(_local, "work", ())) < size:
-        _local.work = ffi.from_buffer(np.empty(size, np.uint8))
-    return _local.work
 
 
 def _choose_path(e_step: EStep, single: bool | None) -> Any:
@@ -157,9 +152,11 @@ class Accumulator:
         )
         self._result = ffi.new("pc_pass_result *", tuple(map(pointer, self._arrays)))
         self._rules = (subclasses, e_step.total, 0.0 if e_step.exact else _NEGLIGIBLE)
-        self._work = _work(self._path.work(e_step.tables.native, subclasses))
+        self._work = work_buffer(self._path.work(e_step.tables.native, subclasses))
 
-    def add(self, records: Records, given: Ints | Reals | None = None) -> None:
+    def add(
+        self, records: Records, given: Ints | Reals | None = None, left_out: Any = ffi.NULL
+    ) -> None:
         """`given` replaces the E-step: a class for each record, or its memberships."""
         tables, n_rows = self._e_step.tables, len(records.values)
         assigned = given is not None and given.ndim == 1
@@ -168,10 +165,16 @@ class Accumulator:
             pointer(records.labels, n_rows),
             pointer(given if assigned else None, n_rows),
             pointer(None if assigned else given, n_rows, tables.n_components + 1),
+            left_out,
         )
         e_step = ffi.new("pc_e_step *", known + self._rules)
         source = describe_records(records.values, tables.layout.n_columns)
         self._path.gather(tables.native, self._result, source, e_step, self._work)
+
+    @property
+    def moved(self) -> float:
+        """How far the shares of `left_out` have moved in all."""
+        return float(self._result.moved)
 
     def totals(self) -> PassResult:
         sums = self._result
@@ -202,7 +205,7 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
     }
     outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
     path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
-    work = _work(path.work(tables.native, ffi.NULL))
+    work = work_buffer(path.work(tables.native, ffi.NULL))
     path.score(tables.native, outputs, describe_records(values, tables.layout.n_columns), work)
     return [arrays[name] for name in wanted]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
+from pyclass.kernel.caching import cached_property
 from pyclass.kernel.layout import FeatureLayout
 
 NEVER = -1e30  # ln of an impossible event
 _GRID = 2048  # points that a linear feature is sampled and drawn from
+_NO_REALS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +30,11 @@ class Tables:
     rows: Reals
     factors: Reals
     background: Reals
-    calibration: Reals = field(default_factory=lambda: np.empty(0))
-    transitions: Reals = field(default_factory=lambda: np.empty(0))
-    drift: Reals = field(default_factory=lambda: np.empty(0))
-    drift_calibration: Reals = field(default_factory=lambda: np.empty(0))
-    owners: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    calibration: Reals = field(default_factory=lambda: _NO_REALS)
+    transitions: Reals = field(default_factory=lambda: _NO_REALS)
+    drift: Reals = field(default_factory=lambda: _NO_REALS)
+    drift_calibration: Reals = field(default_factory=lambda: _NO_REALS)
+    owners: Ints = field(default_factory=lambda: _NO_INTS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tables, tuple(getattr(self, member.name) for member in fields(self))
@@ -81,9 +83,9 @@ class Tables:
     def native(self) -> Any:
         native = self.layout.new_native()
         native.n_components, native.n_classes = self.n_components, self.n_classes
-        for member in fields(self)[1:]:
-            array = getattr(self, member.name)
-            setattr(native, member.name, (pointer(array), array.size))
+        for name in _ARRAYS:
+            if (array := getattr(self, name)).size:
+                setattr(native, name, (pointer(array), array.size))
         return native
 
     @property
@@ -156,7 +158,7 @@ class Tables:
     def misfits(self, stats: Reals) -> Reals:
         """For each row of `stats` and each class, -ln of the density of the records behind it."""
         costs = np.empty((len(stats), self.n_components))
-        work = np.empty(self.score_work)
+        work = np.empty(self.layout.scratch_reals)
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
         lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))
         return costs
@@ -184,6 +186,9 @@ class Tables:
         """Each class's table for a categorical group, shaped like `FeatureLayout.counts`."""
         at = int(self.layout.ints[group.start, lib.PC_ROW_AT]) + lib.PC_CUMULANTS
         return self.layout.cells(self.rows, at, group)
+
+
+_ARRAYS = [member.name for member in fields(Tables)[1:]]
 
 
 def background_table(layout: FeatureLayout, background_share: float) -> Reals:

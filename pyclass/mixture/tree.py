@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from pyclass.kernel.adjust import describe_tree
 from pyclass.kernel.buffers import Ints
+from pyclass.kernel.caching import cached_property
 
 ABSENT = -1
 
@@ -24,6 +26,13 @@ class Tree:
     n_leaves: int
     parents: Ints
     blocks: Ints
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self.n_leaves, self.parents, self.blocks)
+
+    @cached_property
+    def native(self) -> Any:
+        return describe_tree(self.n_leaves, self.parents, self.blocks)
 
     @classmethod
     def flat(cls, leaf_blocks: Ints) -> Tree:

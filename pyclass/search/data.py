@@ -60,6 +60,8 @@ class LocalData:
     def run_pass(self, e_step: EStep) -> PassResult:
         layout = e_step.tables.layout
         chunks = self.chunks(layout.n_columns)
+        if len(chunks) == 1:
+            return self._gather(e_step, chunks)
         step = min(max(len(chunks) // tuning.FEWEST_TASKS, 1), tuning.MOST_CHUNKS_PER_TASK)
         tasks = [chunks[start : start + step] for start in range(0, len(chunks), step)]
         parts = in_order(lambda task: self._gather(e_step, task), tasks, self.threads)

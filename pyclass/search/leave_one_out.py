@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Ints
-from pyclass.kernel.leave_one_out import Memberships
-from pyclass.kernel.passes import Records, gather
+from pyclass.kernel.leave_one_out import LeftOutPasses
+from pyclass.kernel.passes import Records
 from pyclass.mixture.mixture import Mixture
 from pyclass.search import tuning
 
@@ -23,21 +23,18 @@ def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
     if mixture.n_components == 1 or (sizes < _overfitting_sizes(mixture)).all():
         return mixture
-    memberships = Memberships(mixture.tables, records)
+    passes = LeftOutPasses(
+        records, mixture.n_components, mixture.tree.blocks, mixture.prior.strength
+    )
+    # The first pass is a plain one, as no memberships are known yet.
+    least_sizes = np.full(mixture.n_components, mixture.layout.widest + 1, np.int32)
+    settled = 1 + mixture.total_weight / tuning.LEAVE_ONE_OUT_RECORDS_PER_CHANGE
     for _ in range(tuning.LEAVE_ONE_OUT_ROUNDS):
-        mixture = replace(
-            mixture, stats=gather(mixture.e_step(), records, memberships.shares).stats
-        )
-        change = memberships.reassign(
-            mixture.tables,
-            mixture.tree.blocks,
-            mixture.weights,
-            mixture.prior.strength,
-            _overfitting_sizes(mixture),
-            tuning.LEAVE_ONE_OUT_CLASSES,
-        )
-        if change < 1 + len(records.values) / tuning.LEAVE_ONE_OUT_RECORDS_PER_CHANGE:
+        stats, moved = passes.run(mixture.e_step(), mixture.weights, least_sizes)
+        mixture = replace(mixture, stats=stats)
+        if moved < settled:
             break
+        least_sizes = _overfitting_sizes(mixture)
     return mixture
 
 

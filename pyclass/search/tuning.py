@@ -147,8 +147,6 @@ BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
 # A block of d features favours each of its n records by about d^2 / 2n nits. The step is for where
 # that traps them: d over this many times sqrt(n), and no less than so many features.
 OVERFIT_ROOTS, OVERFIT_FEWEST_FEATURES = 2, 9
-# A record's score is corrected only in its few best classes: it would not move to the others.
-LEAVE_ONE_OUT_CLASSES = 4
 # All records move at once and may oscillate, so the rounds are limited. They end sooner when the
 # memberships change by less than 1 in all, plus 1 for each so many records.
 LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 2000
