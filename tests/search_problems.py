@@ -43,8 +43,8 @@ class Problem:
     def seeder(self, seed=0, guide=None):
         return Seeder(self.layout, self.records, np.random.default_rng(seed), guide)
 
-    def descent(self, patience=3, long_shots=1, **options):
-        effort = Effort(patience, long_shots)
+    def descent(self, patience=3, long_shots=1, least_gain=0, unseeded=True, **options):
+        effort = Effort(patience, long_shots, least_gain=least_gain, unseeded=unseeded)
         return Descent(self.data, self.seeder(), self.settings, effort, **options)
 
     def after(self, tactics):

@@ -105,6 +105,13 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
 pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                  const pc_real *stats, pc_scratch scratch);
 
+/* The first feature of j's set, where each links to an earlier one or to itself. */
+static inline int32_t pc_first_linked(const int32_t *links, int32_t j) {
+    while (links[j] != j)
+        j = links[j];
+    return j;
+}
+
 /* Checks that a tree can be walked, as far as estimating needs. */
 pc_status pc_check_tree(const pc_tree *tree);
 
@@ -217,9 +224,10 @@ pc_real pc_rounding(const pc_model *model, const pc_real *stats, int32_t j);
 /* -ln of the prior density of a mean. */
 pc_real pc_mean_cost(const pc_model *model, int32_t j, pc_real mean);
 
-/* The variance that a class's prior is centred on. Adds to `cost` that of saying which it is. */
+/* The variance that a class's prior is centred on. `spread` is its pc_rounding. Adds to `cost` that
+ * of saying which variance it is. */
 pc_real pc_prior_variance(const pc_model *model, const pc_prior *prior, const pc_real *stats,
-                          int32_t j, pc_real *cost);
+                          int32_t j, pc_real spread, pc_real *cost);
 
 pc_real pc_normal_cost(const pc_model *model, const pc_prior *prior, pc_subset block,
                        pc_real *work);

@@ -145,12 +145,6 @@ static int is_constant(const pc_model *model, const pc_tree *tree, const pc_real
            root[pc_univariate_at(j) + PC_SCATTER] < pc_squared_step(model, j, 0, 0) / 12;
 }
 
-static int32_t first_linked(const int32_t *links, int32_t j) {
-    while (links[j] != j)
-        j = links[j];
-    return j;
-}
-
 /* The prior's scale is stated once for each set of features that blocks link together. */
 static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                           const pc_real *stats, pc_scratch scratch) {
@@ -161,12 +155,12 @@ static pc_real prior_cost(const pc_model *model, const pc_prior *prior, const pc
     for (int32_t node = 0; node < tree->n_nodes && prior->correlated; node++)
         for (int32_t j = 0; j < model->n_normal; j++) {
             const int32_t first = pc_leader(model, tree, node, j);
-            const int32_t a = first_linked(links, j),
-                          b = first < 0 ? a : first_linked(links, first);
+            const int32_t a = pc_first_linked(links, j),
+                          b = first < 0 ? a : pc_first_linked(links, first);
             links[a > b ? a : b] = a > b ? b : a;
         }
     for (int32_t j = 0; j < model->n_normal; j++)
-        links[j] = first_linked(links, j);
+        links[j] = pc_first_linked(links, j);
     for (int32_t j = 0; j < model->n_normal; j++)
         if (links[j] == j && !is_constant(model, tree, stats, j))
             cost +=

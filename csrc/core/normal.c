@@ -8,6 +8,7 @@
 #define OWN_VARIANCE_NITS PC_R(2.3)    /* -ln 0.1 */
 /* The width of the flat prior on ln of its own: a factor of a million either side of the pooled. */
 #define LOG_VARIANCE_RANGE PC_R(27.6)
+#define LEAST_PRICE PC_R(4.5) /* a variance of its own never costs fewer nits more */
 /* A class whose variance is under this many squared steps has only a few different values: ties.
  * New records are scored as if it had this many more records, as varied as the other classes'. */
 #define TIED_BELOW 4
@@ -88,24 +89,28 @@ static pc_real pooled_variance(const pc_model *model, const pc_prior *prior, int
 /* The pooled variance, or the class's own if that repays the cost of stating it. A strong prior
  * with no correlations says only that variances are alike, and so makes no exception. */
 PC_COMPACT pc_real pc_prior_variance(const pc_model *model, const pc_prior *prior,
-                                     const pc_real *stats, int32_t j, pc_real *cost) {
+                                     const pc_real *stats, int32_t j, pc_real spread,
+                                     pc_real *cost) {
     const pc_real *univariate = stats + pc_univariate_at(j);
-    const pc_real spread = pc_rounding(model, stats, j);
     const pc_real pooled = pooled_variance(model, prior, j) + spread,
                   freedom = univariate[PC_KNOWN] - 1;
     if (freedom >= 1 && (prior->correlated || prior->strength == 0)) {
         const pc_real nu = 2 + prior->strength;
         const pc_real own = (univariate[PC_SCATTER] + univariate[PC_KNOWN] * spread) / freedom;
         const pc_real ratio = own / pooled;
-        const pc_real gain = (nu + freedom) * pc_log((nu + freedom * ratio) / (nu + freedom)) / 2 -
-                             freedom * pc_log(ratio) / 2;
-        /* A prior with nu degrees of freedom cannot tell apart log variances closer than
-         * sqrt(4 pi / nu), so the class states its own to that precision. */
-        const pc_real price =
-            OWN_VARIANCE_NITS + pc_log(LOG_VARIANCE_RANGE * pc_sqrt(nu / (4 * PC_PI)));
-        if (gain + POOLED_VARIANCE_NITS > price) {
-            *cost += price;
-            return own;
+        /* The gain is under nu (ratio - 1)^2 / (2 ratio), so most need no logarithm. */
+        if (nu * (ratio - 1) * (ratio - 1) > 2 * LEAST_PRICE * ratio) {
+            const pc_real gain =
+                (nu + freedom) * pc_log((nu + freedom * ratio) / (nu + freedom)) / 2 -
+                freedom * pc_log(ratio) / 2;
+            /* A prior with nu degrees of freedom cannot tell apart log variances closer than
+             * sqrt(4 pi / nu), so the class states its own to that precision. */
+            const pc_real price =
+                OWN_VARIANCE_NITS + pc_log(LOG_VARIANCE_RANGE * pc_sqrt(nu / (4 * PC_PI)));
+            if (gain + POOLED_VARIANCE_NITS > price) {
+                *cost += price;
+                return own;
+            }
         }
     }
     *cost += POOLED_VARIANCE_NITS;
@@ -161,7 +166,8 @@ static PC_COMPACT pc_real posterior_scale(const pc_model *model, const pc_prior 
     for (int32_t a = 0; a < d; a++) {
         const int32_t i = block.members[a];
         pc_real *row = matrix + pc_triangle(a);
-        work[a] = pc_sqrt(pull * pc_prior_variance(model, prior, block.stats, i, &cost));
+        work[a] = pc_sqrt(pull * pc_prior_variance(model, prior, block.stats, i,
+                                                   pc_rounding(model, block.stats, i), &cost));
         cost -= h * pc_log(work[a]);
         for (int32_t b = 0; b < a; b++)
             row[b] = row[b] * work[a] * work[b] + pc_cross(model, block.stats, i, block.members[b]);

@@ -5,7 +5,7 @@ void pc_merge_means(pc_real *moments, int32_t size, pc_real held, const pc_real 
                     pc_real weight) {
     const pc_real share = weight / (held + weight);
     pc_real *cross = moments + size;
-    for (int32_t i = 0; i < size; cross += ++i) {
+    for (int32_t i = 0; i < size && held != 0; cross += ++i) {
         const pc_real lever = (means[i] - moments[i]) * share * held;
         for (int32_t j = 0; j <= i; j++)
             cross[j] += lever * (means[j] - moments[j]);

@@ -15,13 +15,15 @@ typedef struct {
     /* The rest are for each leader. */
     int32_t sizes[PC_MOST_GROUPED];    /* 0 for a feature that leads no block */
     int32_t partners[PC_MOST_GROUPED]; /* the leader with which it has the most affinity */
+    float bounds[PC_MOST_GROUPED];     /* that affinity, or more if the partner has since changed */
     double costs[PC_MOST_GROUPED];     /* NAN until priced */
 } division;
 
 /* The cost of the blocks led by a and b, as one. */
 static double joint_cost(const division *d, int32_t a, int32_t b) {
+    const int32_t wanted = d->sizes[a] + (a != b) * d->sizes[b];
     int32_t *members = d->pricer->scratch.ints, size = 0;
-    for (int32_t i = a < b ? a : b; size < d->sizes[a] + (a != b) * d->sizes[b]; i++) {
+    for (int32_t i = a < b ? a : b; size < wanted; i++) {
         members[size] = d->features[i];
         size += d->leaders[i] == a || d->leaders[i] == b;
     }
@@ -67,20 +69,24 @@ static void find_partner(division *d, int32_t a) {
     for (int32_t b = 0; b < d->count; b++)
         if (row[b] > most)
             most = row[b], d->partners[a] = b;
+    d->bounds[a] = most;
 }
 
 static void start_affinities(division *d) {
     const pc_model *model = d->pricer->model;
+    const int normal = is_normal(d);
     const double *stats = d->pricer->stats;
     double inverses[PC_MOST_GROUPED];
     for (int32_t a = 0; a < d->count; a++) {
-        const int32_t i = d->features[a];
+        const int32_t i = d->features[a], first = pc_int(model, i, PC_GROUP);
+        const double *row =
+            normal ? pc_scatter(model, stats, first) + pc_triangle(i - first) : NULL;
         set_affinity(d, a, a, -INFINITY);
-        inverses[a] = is_normal(d) ? 1 / (pc_cross(model, stats, i, i) + sqrt(PC_TINY)) : 0;
-        for (int32_t b = 0; b < a && !is_normal(d); b++)
+        inverses[a] = normal ? 1 / (row[i - first] + sqrt(PC_TINY)) : 0;
+        for (int32_t b = 0; b < a && !normal; b++)
             set_affinity(d, a, b, saving(d, a, b));
-        for (int32_t b = 0; b < a && is_normal(d); b++) {
-            const double cross = pc_cross(model, stats, i, d->features[b]);
+        for (int32_t b = 0; b < a && normal; b++) {
+            const double cross = row[d->features[b] - first];
             const double square = cross * inverses[a] * cross * inverses[b];
             set_affinity(d, a, b, square > PC_TINY ? (float)square : 0); /* never subnormal */
         }
@@ -89,12 +95,21 @@ static void start_affinities(division *d) {
         find_partner(d, a);
 }
 
+/* One of the two leaders with the most affinity. A mean of two affinities is no greater than both,
+ * so a bound stays one, and a partner is sought again only when its bound is the highest. */
+static int32_t closest_leader(division *d) {
+    for (;;) {
+        int32_t best = 0;
+        for (int32_t a = 1; a < d->count; a++)
+            best = d->bounds[a] > d->bounds[best] ? a : best;
+        if (!(affinities_of(d, best)[d->partners[best]] < d->bounds[best]))
+            return best;
+        find_partner(d, best);
+    }
+}
+
 static void join_closest(division *d) {
-    int32_t keep = -1;
-    for (int32_t a = 0; a < d->count; a++)
-        if (d->sizes[a] && (keep < 0 || affinities_of(d, a)[d->partners[a]] >
-                                            affinities_of(d, keep)[d->partners[keep]]))
-            keep = a;
+    int32_t keep = closest_leader(d);
     const int32_t drop = keep > d->partners[keep] ? keep : d->partners[keep];
     keep += d->partners[keep] - drop;
     const float share = (float)d->sizes[drop] / (float)(d->sizes[keep] + d->sizes[drop]);
@@ -103,18 +118,17 @@ static void join_closest(division *d) {
     d->sizes[keep] += d->sizes[drop];
     d->sizes[drop] = 0;
     d->costs[keep] = is_normal(d) ? (double)NAN : joint_cost(d, keep, keep);
+    const int normal = is_normal(d);
     const float *kept = affinities_of(d, keep), *dropped = affinities_of(d, drop);
     for (int32_t a = 0; a < d->count; a++) {
         if (d->sizes[a] && a != keep)
             set_affinity(d, a, keep,
-                         is_normal(d) ? kept[a] + share * (dropped[a] - kept[a])
-                                      : saving(d, a, keep));
+                         normal ? kept[a] + share * (dropped[a] - kept[a]) : saving(d, a, keep));
         affinities_of(d, a)[drop] = -INFINITY;
     }
-    /* A mean of two affinities is no greater than both, so other partners stay the best. */
+    d->bounds[drop] = -INFINITY;
     for (int32_t a = 0; a < d->count; a++)
-        if (d->sizes[a] &&
-            (!is_normal(d) || a == keep || d->partners[a] == keep || d->partners[a] == drop))
+        if (a == keep || (d->sizes[a] && !normal))
             find_partner(d, a);
 }
 
@@ -157,18 +171,24 @@ static double choose_in_group(division *d, int32_t *blocks) {
     return best;
 }
 
-/* Renames each block after its first feature. */
-static void name_blocks(const pc_model *model, int32_t *blocks) {
-    for (int32_t j = model->n_features; j--;) {
-        int32_t first = pc_int(model, j, PC_GROUP);
-        while (blocks[first] != blocks[j])
-            first++;
-        blocks[j] = blocks[j] < 0 ? -1 : first;
-    }
+void pc_name_blocks(const pc_pricer *pricer, int32_t *blocks) {
+    const pc_model *model = pricer->model;
+    int32_t *firsts = pricer->scratch.ints; /* for each label */
+    memset(firsts, 0xff, (size_t)model->n_features * sizeof *firsts);
+    for (int32_t j = 0; j < model->n_features; j++)
+        if (blocks[j] >= 0) {
+            if (firsts[blocks[j]] < pc_int(model, j, PC_GROUP)) /* no block spans two groups */
+                firsts[blocks[j]] = j;
+            blocks[j] = firsts[blocks[j]];
+        }
 }
 
-static double choose_in_node(pc_pricer *pricer, int32_t *blocks) {
+double pc_choose_node_blocks(pc_pricer *pricer, int32_t *blocks, const double *stats, int keep) {
     const pc_model *model = pricer->model;
+    pc_name_blocks(pricer, blocks);
+    pc_price_node(pricer, stats, blocks);
+    if (keep || !pricer->prior->partition_costs)
+        return pc_node_price(pricer, NULL, blocks, 0);
     division d;
     double cost = 0;
     d.pricer = pricer;
@@ -187,10 +207,6 @@ void pc_choose_blocks(const pc_pricing *pricing, int32_t *blocks, double *costs,
                       const double *stats, int32_t count, int keep, void *work) {
     const pc_model *model = pricing->model;
     pc_pricer *pricer = pc_open_pricer(pricing, work);
-    for (; count--; blocks += model->n_features, stats += model->stats_size) {
-        name_blocks(model, blocks);
-        pc_price_node(pricer, stats, blocks);
-        *costs++ = keep || !pricing->prior->partition_costs ? pc_node_price(pricer, NULL, blocks, 0)
-                                                            : choose_in_node(pricer, blocks);
-    }
+    for (; count--; blocks += model->n_features, stats += model->stats_size)
+        *costs++ = pc_choose_node_blocks(pricer, blocks, stats, keep);
 }

@@ -30,3 +30,9 @@ void pc_log_gammas(double *values, int64_t count) {
     for (int64_t i = 0; i < count; i++)
         values[i] = pc_log_gamma(values[i]);
 }
+
+void pc_merge_rows(const pc_model *model, double *into, const double *from, int64_t count,
+                   double share) {
+    for (; count--; into += model->stats_size, from += model->stats_size)
+        pc_merge(model, into, from, share);
+}

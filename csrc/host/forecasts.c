@@ -19,6 +19,17 @@ void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps
     }
 }
 
+void pc_sum_errors(double *totals, const double *errors, const double *others, const uint8_t *jumps,
+                   int64_t count, int32_t width) {
+    for (; count--; errors += width, others += width, jumps += width)
+        for (int32_t j = 0; j < width; j++) {
+            const double a = errors[j], b = others[j], terms[] = {1, a * a, a * b, b * b};
+            for (int32_t set = 0; set <= jumps[j] && !pc_missing(a * b); set++)
+                for (int32_t term = 0; term < 4; term++)
+                    totals[(2 * term + set) * width + j] += terms[term];
+        }
+}
+
 void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
                    const double *records, const int32_t *sequences, int64_t count, double *work) {
     const size_t size = pc_watch_state(model);

@@ -27,7 +27,7 @@ static double block_misfit(const pc_model *model, const pc_block *block, const d
                            const double *precision, double *shifts) {
     const int32_t *members = pc_members(model, block), first = pc_int(model, members[0], PC_GROUP);
     const double *row = pc_row(model, block->k), *means = stats + pc_int(model, first, PC_STATS_AT);
-    const double *scatter = means + pc_int(model, first, PC_GROUP_SIZE);
+    const double *scatter = pc_scatter(model, stats, first);
     double cost = 0;
     for (int32_t a = 0; a < block->size; precision += ++a) {
         const int32_t i = members[a];

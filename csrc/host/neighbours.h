@@ -87,6 +87,11 @@ void pc_swendsen_wang(const pc_grid *grid, int16_t *pattern, double *tallies,
                       int32_t *links, float *work);
 size_t pc_cluster_work(const pc_grid *grid);
 
+/* Adds to `totals[4][2][width]` the sums of 1, a a, a b and b b over the rows where both an error a
+ * and the other b are known: for all of them, and for those with a jump. */
+void pc_sum_errors(double *totals, const double *errors, const double *others, const uint8_t *jumps,
+                   int64_t count, int32_t width);
+
 /* cffi: end */
 
 #endif

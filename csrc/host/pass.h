@@ -64,8 +64,8 @@ typedef struct {
     double *log_density;   /* in the columns' own units */
     double *surprise;      /* as in pc_result */
     double *background;    /* the background's share of the record */
-    double *rarity;        /* as in pc_result. Give both of these two, or neither */
-    int32_t *cause;
+    double *rarity;        /* as in pc_result */
+    int32_t *cause;        /* only with rarity */
 } pc_outputs;
 
 /* Some records of one or more sequences, in order. A row of classes is padded with zeros to
@@ -142,6 +142,15 @@ void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t co
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
                 double *work);
 
+/* Flags each of `count` classes that in some normal feature is lighter than `least_weight` and
+ * outside the range; or is wider than the whole range; or lies beyond `bound`. */
+void pc_outlier_classes(const pc_model *model, uint8_t *found, const double *stats, int32_t count,
+                        double least_weight, double bound);
+
+/* pc_merge, for `count` rows of each. */
+void pc_merge_rows(const pc_model *model, double *into, const double *from, int64_t count,
+                   double share);
+
 void pc_log_gammas(double *values, int64_t count);
 
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
@@ -152,6 +161,11 @@ void pc_decode_values(const pc_model *model, int32_t feature, double *values, in
 /* A host's tables are aligned, so it can point into them. */
 static inline const int32_t *pc_members(const pc_model *model, const pc_block *block) {
     return (const int32_t *)model->shapes.data + block->k * pc_shape_size(model) + 2 + block->start;
+}
+
+/* The triangle of scatter for the normal group that begins at `first`. */
+static inline const double *pc_scatter(const pc_model *model, const double *stats, int32_t first) {
+    return stats + pc_int(model, first, PC_STATS_AT) + pc_int(model, first, PC_GROUP_SIZE);
 }
 
 /* PC_PORTABLE_ONLY leaves out the vector paths, which take most of the time of a build. */

@@ -8,11 +8,12 @@ static void estimate_block(pc_pricer *pricer, double *row, double *factor, pc_su
     const double n = pc_max(pc_block_weight(block), 1);
     const double root = sqrt(n + pricer->prior->strength + block.size);
     double *restrict squares = pricer->scales; /* of each column of the factor */
-    pc_factor_posterior(pricer, matrix, block.members, block.size);
-    if (block.size == 1)
-        pricer->inverse[0] = 1 / matrix.cells[0];
-    else
+    if (block.size == 1) {
+        pricer->inverse[0] = 1 / sqrt(pc_univariate_posterior(pricer, block.members[0]));
+    } else {
+        pc_factor_posterior(pricer, matrix, block.members, block.size);
         pricer->path->invert_factor(pricer->inverse, matrix);
+    }
     for (int32_t a = 0; a < block.size; a++) {
         const double *from = pricer->inverse + (ptrdiff_t)a * matrix.stride;
         double *restrict to = factor + pc_triangle(a);
@@ -72,7 +73,7 @@ static void estimate_node(pc_pricer *pricer, const pc_model *model, double *rows
 
 void pc_fill_tables(const pc_pricing *pricing, const pc_model *model, double *rows, double *factors,
                     const pc_tree *tree, const double *stats, pc_purpose purpose, void *work) {
-    const pc_prior *prior = pricing->prior;
+    const pc_prior *prior = &pricing->prior;
     pc_pricer *pricer = pc_open_pricer(pricing, work);
     if (purpose != PC_FOR_PASS || prior->criterion != PC_BAYES) {
         pc_estimate(model, prior, rows, factors, tree, stats, purpose, pricer->scratch);

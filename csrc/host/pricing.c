@@ -48,18 +48,28 @@ size_t pc_pricing_work(const pc_model *model, int32_t n_nodes) {
     return LINE + lay_out(NULL, model, n_nodes);
 }
 
+/* How many records' worth of its variances the prior's scale holds. */
+static double pull_of(const pc_prior *prior, int32_t size) {
+    return (prior->correlated ? size + 1 : 2) + prior->strength;
+}
+
 pc_pricer *pc_open_pricer(const pc_pricing *pricing, void *work) {
     const pc_model *model = pricing->model;
-    const pc_prior *prior = pricing->prior;
+    const pc_prior *prior = &pricing->prior;
     pc_pricer *pricer = (void *)((char *)work + -(uintptr_t)work % LINE);
     *pricer = (pc_pricer){.model = model, .prior = prior, .path = pricing->path};
     lay_out(pricer, model, 0);
+    pricer->log_least_pull = log(pull_of(prior, 1));
     for (int32_t j = 0; j < model->n_normal; j++) {
         pricer->terms[j].flat_mean_cost = pc_mean_cost(model, j, pc_value(model, j, PC_LOW));
         if (prior->correlated && pc_int(model, j, PC_GROUP_SIZE) > 1)
             pricer->terms[j].pooled_scale = pc_pooled_scale(model, prior, j);
     }
     return pricer;
+}
+
+void *pc_after_pricer(pc_pricer *pricer, int32_t n_nodes) {
+    return (char *)pricer + lay_out(NULL, pricer->model, n_nodes);
 }
 
 void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks) {
@@ -69,10 +79,10 @@ void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks
         if (blocks[j] < 0)
             continue;
         terms->choice_cost = 0;
-        terms->variance =
-            pc_prior_variance(pricer->model, pricer->prior, stats, j, &terms->choice_cost);
-        terms->log_variance = NAN; /* until a cost needs it */
         terms->rounding = pc_rounding(pricer->model, stats, j);
+        terms->variance = pc_prior_variance(pricer->model, pricer->prior, stats, j, terms->rounding,
+                                            &terms->choice_cost);
+        terms->log_variance = NAN; /* until a cost needs it */
     }
 }
 
@@ -110,12 +120,7 @@ static void fill_upper_half(pc_pricer *pricer, pc_square matrix, const int32_t *
     }
 }
 
-/* How many records' worth of its variances the prior's scale holds. */
-static double pull_of(const pc_prior *prior, int32_t size) {
-    return (prior->correlated ? size + 1 : 2) + prior->strength;
-}
-
-static double univariate_posterior(const pc_pricer *pricer, int32_t j) {
+double pc_univariate_posterior(const pc_pricer *pricer, int32_t j) {
     const double *univariate = pricer->stats + pc_univariate_at(j);
     const double scale = pull_of(pricer->prior, 1) * pricer->terms[j].variance +
                          univariate[PC_SCATTER] + univariate[PC_KNOWN] * pricer->terms[j].rounding;
@@ -125,8 +130,6 @@ static double univariate_posterior(const pc_pricer *pricer, int32_t j) {
 double pc_factor_posterior(pc_pricer *pricer, pc_square matrix, const int32_t *members,
                            int32_t size) {
     const pc_prior *prior = pricer->prior;
-    if (size == 1)
-        return log(matrix.cells[0] = sqrt(univariate_posterior(pricer, members[0])));
     const double pull = pull_of(prior, size), trust = pc_pooled_trust(prior, size);
     for (int32_t a = 0; a < size && prior->correlated; a++) {
         const pc_feature_terms *terms = pricer->terms + members[a];
@@ -188,9 +191,14 @@ static double normal_price(pc_pricer *pricer, pc_subset block) {
     if (weight <= 0)
         return 0;
     const double n = pc_max(weight, 1), h = block.size + 1 + pricer->prior->strength;
-    const pc_square matrix = pc_square_for(pricer, block.size);
-    double cost = (h + n - 1) * pc_factor_posterior(pricer, matrix, block.members, block.size);
-    double log_scale = block.size * log(pull_of(pricer->prior, block.size)), filled = 0;
+    const double half_log_det = block.size == 1
+                                    ? log(pc_univariate_posterior(pricer, block.members[0])) / 2
+                                    : pc_factor_posterior(pricer, pc_square_for(pricer, block.size),
+                                                          block.members, block.size);
+    const double log_pull = block.size > 1 && pricer->prior->correlated
+                                ? log(pull_of(pricer->prior, block.size))
+                                : pricer->log_least_pull;
+    double cost = (h + n - 1) * half_log_det, log_scale = block.size * log_pull, filled = 0;
     if (pricer->prior->correlated && block.size > 1)
         log_scale += 2 * prior_half_log_det(pricer, block.members, block.size);
     for (int32_t a = 0; a < block.size; a++) {
@@ -219,20 +227,24 @@ double pc_block_price(pc_pricer *pricer, const int32_t *members, int32_t size) {
 
 double pc_node_price(pc_pricer *pricer, double *costs, const int32_t *blocks, int chosen) {
     const pc_model *model = pricer->model;
+    int32_t *members = pricer->scratch.ints, *sizes = members + model->n_features;
     double total = 0;
+    for (int32_t j = 0; j < model->n_features; j++) {
+        sizes[j] = 0;
+        if (blocks[j] >= 0 && blocks[j] <= j)
+            sizes[blocks[j]]++;
+    }
     for (int32_t first = 0; first < model->n_features; first = pc_next_group(model, first)) {
         int32_t held = 0, count = 0;
         for (int32_t j = first; j < pc_next_group(model, first); j++) {
-            double cost = 0;
-            if (blocks[j] == j) {
-                const pc_subset block =
-                    pc_gather_block(model, pricer->scratch.ints, blocks, j, NULL);
-                total += cost = pc_block_price(pricer, block.members, block.size);
-                held += block.size;
-                count++;
-            }
+            for (int32_t i = j, found = 0; found < sizes[j]; found += blocks[i++] == j)
+                members[found] = i;
+            const double cost = sizes[j] ? pc_block_price(pricer, members, sizes[j]) : 0;
             if (costs)
                 costs[j] = cost;
+            total += cost;
+            held += sizes[j];
+            count += sizes[j] > 0;
         }
         total += chosen ? pc_partition_cost(model, pricer->prior, first, held, count) : 0;
     }
@@ -249,11 +261,9 @@ void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *sta
     }
 }
 
-pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
-                        void *work) {
-    const pc_model *model = pricing->model;
-    pc_pricer *pricer = pc_open_pricer(pricing, work);
-    pc_length length = pc_length_beside_nodes(model, pricing->prior, tree, stats, pricer->scratch);
+pc_length pc_tree_price(pc_pricer *pricer, const pc_tree *tree, const double *stats) {
+    const pc_model *model = pricer->model;
+    pc_length length = pc_length_beside_nodes(model, pricer->prior, tree, stats, pricer->scratch);
     for (int32_t node = 0; node < tree->n_nodes; node++, stats += model->stats_size) {
         const int32_t *blocks = pc_blocks_of(model, tree, node);
         pc_price_node(pricer, stats, blocks);
@@ -262,11 +272,16 @@ pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const do
     return length;
 }
 
+pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
+                        void *work) {
+    return pc_tree_price(pc_open_pricer(pricing, work), tree, stats);
+}
+
 #define LEAST_RESIDUAL 1e-4 /* the share of a feature's variance that the others must leave */
 
 int pc_nearly_collinear(const pc_pricing *pricing, void *work) {
     const pc_model *model = pricing->model;
-    const double *pooled = pricing->prior->pooled;
+    const double *pooled = pricing->prior.pooled;
     pc_pricer *pricer = pc_open_pricer(pricing, work);
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);

@@ -12,8 +12,8 @@
 
 typedef struct {
     const pc_model *model;
-    const pc_prior *prior;
     const pc_path *path; /* of double precision */
+    pc_prior prior;
 } pc_pricing;
 
 /* How many bytes of `work` the functions below need, for trees of up to that many nodes. */
@@ -32,14 +32,32 @@ void pc_fill_tables(const pc_pricing *pricing, const pc_model *model, double *ro
                     const pc_tree *tree, const double *stats, pc_purpose purpose, void *work);
 
 /* For each of `count` rows, divides the features that `blocks` holds into the blocks that shorten
- * the message most, and gives their pc_node_cost. The division that it is given, under any labels,
- * is among the candidates; with `keep` it is the only one, and is not paid for. */
+ * the message most, and gives their pc_node_cost. The division that it is given, labelled by any
+ * features, is among the candidates; with `keep` it is the only one, and is not paid for. */
 void pc_choose_blocks(const pc_pricing *pricing, int32_t *blocks, double *costs,
                       const double *stats, int32_t count, int keep, void *work);
 
 /* Is some feature, within the pooled classes, so nearly a sum of others that single precision would
  * lose what is left of it? */
 int pc_nearly_collinear(const pc_pricing *pricing, void *work);
+
+/* Fills `units[n_features]` with the finest division that cuts none of the nodes' blocks. */
+void pc_link_units(int32_t *units, const int32_t *blocks, int32_t n_nodes, int32_t n_features);
+
+/* An earlier tree. A node that has the blocks of one of its nodes, and a weight within this share
+ * of that one's, is taken to be unchanged. */
+typedef struct {
+    const pc_tree *tree;
+    const double *stats;
+    double unchanged_weight;
+} pc_earlier;
+
+size_t pc_structure_work(const pc_model *model, int32_t n_nodes);
+
+/* Chooses blocks for the nodes that have changed, or for all if `since` is NULL; and with `moves`,
+ * which node holds each feature. If that shortens the message, fills `blocks` and returns 1. */
+int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tree *tree,
+                        const double *stats, const pc_earlier *since, int moves, void *work);
 
 /* cffi: end */
 
@@ -63,6 +81,7 @@ typedef struct {
     pc_scratch scratch;
     const double *stats;     /* of the node in hand */
     pc_feature_terms *terms; /* [n_normal] */
+    double log_least_pull;   /* see pull_of */
     double *size_costs;      /* [widest + 1]: see size_cost */
     int32_t n_size_costs;    /* that are known... */
     double size_weight;      /* ...for a block of this weight */
@@ -78,6 +97,9 @@ typedef struct {
 
 pc_pricer *pc_open_pricer(const pc_pricing *pricing, void *work);
 
+/* Where `work` goes on, after what pc_pricing_work counts. */
+void *pc_after_pricer(pc_pricer *pricer, int32_t n_nodes);
+
 /* Takes a node in hand. Only the features that `blocks` holds may then be priced. */
 void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks);
 
@@ -87,8 +109,19 @@ double pc_block_price(pc_pricer *pricer, const int32_t *members, int32_t size);
 /* As pc_node_cost, for the node in hand. Only with `chosen` is the division paid for. */
 double pc_node_price(pc_pricer *pricer, double *costs, const int32_t *blocks, int chosen);
 
-/* Leaves in `matrix` the Cholesky factor of a normal block's posterior scale, and returns half its
- * log determinant. */
+pc_length pc_tree_price(pc_pricer *pricer, const pc_tree *tree, const double *stats);
+
+/* Renames each of a node's blocks after its first feature. Labels are features, or -1. */
+void pc_name_blocks(const pc_pricer *pricer, int32_t *blocks);
+
+/* As pc_choose_blocks, for one node. */
+double pc_choose_node_blocks(pc_pricer *pricer, int32_t *blocks, const double *stats, int keep);
+
+/* The posterior's scale for a normal feature on its own. */
+double pc_univariate_posterior(const pc_pricer *pricer, int32_t j);
+
+/* Leaves in `matrix` the Cholesky factor of that for several, and returns half its log determinant.
+ */
 double pc_factor_posterior(pc_pricer *pricer, pc_square matrix, const int32_t *members,
                            int32_t size);
 

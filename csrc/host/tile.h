@@ -92,7 +92,7 @@ typedef struct {
     real *unbounded;  /* how many of its unbounded features are known */
     real *jacobian, *unseen;   /* its pc_common */
     real *member_weights;      /* a plane */
-    real *roots;               /* a plane: of a class's weights */
+    real *scaled, *sums;       /* see tile_products.h */
     real *pair;                /* two planes, for two rivals */
     real *verdicts;            /* five planes: see tile_report.h */
     place *members, *everyone; /* of one class, and of all the tile's records */

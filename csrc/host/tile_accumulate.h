@@ -101,18 +101,40 @@ KERNEL void accumulate_linear(const tile *t, const run *r, int32_t j) {
     pc_merge_terms(r->stats + pc_univariate_at(j), sums[PC_N_TERMS], sums);
 }
 
+/* With few cells, it is quicker to sum each one's weight over all the records. */
+STAGE void count_in_planes(const real *cells, const real *weights, int32_t count, double *counts,
+                           int32_t n_cells) {
+    for (int32_t cell = 0; cell < n_cells; cell++) {
+        vec sums[UNROLL];
+        EACH(u)
+            sums[u] = vsplat(0);
+        for (ptrdiff_t at = 0; at < count; at += STRIP)
+            EACH(u)
+                sums[u] += vselect(vload(cells + at + u * LANES) == vsplat((real)cell),
+                                   vload(weights + at + u * LANES), vsplat(0));
+        counts[cell] += (double)vsum(fold(sums, 0, 1));
+    }
+}
+
 /* Several groups at a time, as one class's records tend to wait on the same cell. */
-KERNEL void accumulate_categories(const tile *t, const run *r) {
+KERNEL void accumulate_categories(const tile *t, const run *r, const view *records,
+                                  const real *weights) {
     const pc_model *model = t->model;
     for (int32_t j = pc_first_categorical(model); j < model->n_features;) {
         const real *cells[UNROLL];
         double *counts[UNROLL];
         int size = 0;
-        for (; size < UNROLL && j < model->n_features; size++, j = pc_next_group(model, j)) {
+        for (; size < UNROLL && j < model->n_features; j = pc_next_group(model, j)) {
+            const int32_t n_cells = pc_int(model, j, PC_CELLS);
             cells[size] = other_values(t, &t->all, j);
             counts[size] = r->stats + pc_int(model, j, PC_STATS_AT);
+            if ((int64_t)n_cells * (records->count / LANES + 8) < 3 * r->chosen.count)
+                count_in_planes(other_values(t, records, j), weights, records->count, counts[size],
+                                n_cells);
+            else
+                size++;
         }
-        for (int32_t i = 0; i < r->chosen.count; i++) {
+        for (int32_t i = 0; size && i < r->chosen.count; i++) {
             const place member = r->chosen.members[i] / LANES;
             const double weight = (double)r->chosen.weights[i];
             for (int u = 0; u < size; u++)
@@ -130,16 +152,24 @@ KERNEL void need_bands(tile *t) {
     t->has_bands = 1;
 }
 
-/* The chosen members are also among `records`, with these `weights`. */
-STAGE void accumulate(tile *t, const program *p, int32_t k, selection chosen, const view *records,
-                      const real *weights, double *all_stats) {
+/* Class k's members, both as a list and as a weight for each of some records. The list may be
+ * left out where only planes are summed. */
+typedef struct {
+    selection chosen;
+    const view *records;
+    const real *weights;
+    int by_planes;
+} membership;
+
+STAGE void accumulate(tile *t, const program *p, int32_t k, membership m, double *all_stats) {
     const pc_model *model = t->model;
-    const run r = {p, k, chosen, total(chosen.weights, chosen.count),
-                   all_stats + (size_t)k * (size_t)model->stats_size};
+    const double weight =
+        m.by_planes ? total(m.weights, m.records->count) : total(m.chosen.weights, m.chosen.count);
+    const run r = {p, k, m.chosen, weight, all_stats + (size_t)k * (size_t)model->stats_size};
     if (r.weight <= 0)
         return;
-    if (planes_are_quicker(t, chosen.count, records->count)) {
-        accumulate_planes(t, &r, records, weights);
+    if (m.by_planes) {
+        accumulate_planes(t, &r, m.records, m.weights);
     } else {
         need_bands(t);
         accumulate_univariates(t, &r);
@@ -148,7 +178,7 @@ STAGE void accumulate(tile *t, const program *p, int32_t k, selection chosen, co
     }
     for (int32_t j = model->n_normal; j < pc_first_categorical(model); j++)
         accumulate_linear(t, &r, j);
-    accumulate_categories(t, &r);
+    accumulate_categories(t, &r, m.records, m.weights);
     r.stats[0] += r.weight;
 }
 

@@ -94,7 +94,7 @@ KERNEL int lacks_a_normal(const tile *t, int32_t i) {
 
 /* Completes the result for the tile's record i. */
 STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int32_t i,
-                   double chance) {
+                   double chance, int blames) {
     const pc_model *model = t->model;
     double *record = t->scalars, *values = record + model->n_columns;
     const int has_others = model->n_normal < model->n_features;
@@ -105,9 +105,11 @@ STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int
         pc_explain(model, result, record, values);
         return;
     }
-    const pc_blame worst = blame_normals(t, result->component, i, values + model->n_features);
-    result->cause =
-        pc_cause(model, pc_blame_others(model, result->component, worst, record, values));
+    if (blames) {
+        const pc_blame worst = blame_normals(t, result->component, i, values + model->n_features);
+        result->cause =
+            pc_cause(model, pc_blame_others(model, result->component, worst, record, values));
+    }
     result->rarity = model->calibration.count
                          ? exp(-pc_calibrated_nits(model->calibration, pc_max(-log(chance), 0)))
                          : pc_min(chance, 1);

@@ -52,7 +52,7 @@ KERNEL tile size_tile(const pc_model *model) {
     const int32_t fitting =
         TILE_BYTES / (int32_t)sizeof(real) / (model->n_features + model->n_components);
     tile t = {.model = model};
-    t.capacity = fitting < MOST_TILED ? round_up(fitting + 1, LEAST_TILED) : MOST_TILED;
+    t.capacity = fitting < MOST_TILED ? round_up(fitting / 2 + 1, LEAST_TILED) : MOST_TILED;
     t.stride = (size_t)t.capacity + STRIP + SKEW;
     t.width = round_up(round_up(model->n_normal, PANEL), LANES);
     t.n_planes = 2 * t.width;
@@ -85,15 +85,17 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.scores = take_planes(memory, &t, model->n_components + 1);
     t.verdicts = take_planes(memory, &t, 5);
     t.pair = take_planes(memory, &t, 2);
-    real **const singles[] = {&t.weights,   &t.background,     &t.log_step,
-                              &t.log_scale, &t.unbounded,      &t.jacobian,
-                              &t.unseen,    &t.member_weights, &t.roots};
+    real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
+                              &t.unbounded, &t.jacobian,   &t.unseen,   &t.member_weights};
     for (size_t i = 0; i < sizeof singles / sizeof *singles; i++)
         *singles[i] = take_planes(memory, &t, 1);
     t.members = take(memory, t.stride, sizeof(place));
     t.everyone = take(memory, t.stride, sizeof(place));
     t.means = take(memory, (size_t)t.width, sizeof(real));
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
+    const int32_t summed = model->widest <= PC_MOST_GROUPED ? model->widest : 0;
+    t.sums = take(memory, (size_t)pc_triangle(summed + 1), sizeof(vec));
+    t.scaled = take_planes(memory, &t, summed + 1);
     t.students =
         take(memory, (size_t)model->n_components * (size_t)model->n_normal, sizeof(student));
     t.fill = lay_out_fill(model->widest, memory);

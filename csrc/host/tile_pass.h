@@ -30,6 +30,23 @@ STAGE selection list_members(const tile *t, int32_t k) {
     return chosen;
 }
 
+KERNEL membership as_packed(const tile *t, selection chosen) {
+    return (membership){chosen, &t->packed, chosen.weights,
+                        planes_are_quicker(t, chosen.count, t->packed.count)};
+}
+
+/* The first strip shows well enough how many of the tile's records are members. */
+KERNEL membership in_place(const tile *t, int32_t k) {
+    membership m = {.records = &t->all, .weights = class_plane(t, k)};
+    int64_t seen = 0;
+    EACH(u)
+        seen += vcount(vabove(vload(m.weights + u * LANES), vsplat(0)));
+    m.by_planes = planes_are_quicker(t, seen * t->all.count / STRIP, t->all.count);
+    if (!m.by_planes || t->model->n_normal < t->model->n_features)
+        m.chosen = list_members(t, k);
+    return m;
+}
+
 /* Divides the packed members of class k between its subclasses. */
 KERNEL void gather_subclasses(tile *t, pc_pass_result *result, const pc_e_step *e_step, int32_t k,
                               selection chosen, const int32_t *labels) {
@@ -44,8 +61,7 @@ KERNEL void gather_subclasses(tile *t, pc_pass_result *result, const pc_e_step *
     result->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, e_step);
     for (int32_t half = 0; half < 2; half++) {
         chosen.weights = plane(t, t->pair, half);
-        accumulate(t, &t->subclasses, 2 * k + half, chosen, &t->packed, chosen.weights,
-                   result->sub_stats);
+        accumulate(t, &t->subclasses, 2 * k + half, as_packed(t, chosen), result->sub_stats);
     }
 }
 
@@ -53,16 +69,16 @@ KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_s
                            const int32_t *labels) {
     t->has_bands = 0;
     for (int32_t k = 0; k < t->model->n_components; k++) {
-        const selection chosen = list_members(t, k);
         if (e_step->subclasses || (t->has_gaps && t->model->widest > 1)) {
+            const selection chosen = list_members(t, k);
             need_bands(t);
             pack_members(t, chosen);
-            accumulate(t, &t->classes, k, chosen, &t->packed, chosen.weights, result->stats);
+            accumulate(t, &t->classes, k, as_packed(t, chosen), result->stats);
+            if (e_step->subclasses)
+                gather_subclasses(t, result, e_step, k, chosen, labels);
         } else {
-            accumulate(t, &t->classes, k, chosen, &t->all, class_plane(t, k), result->stats);
+            accumulate(t, &t->classes, k, in_place(t, k), result->stats);
         }
-        if (e_step->subclasses)
-            gather_subclasses(t, result, e_step, k, chosen, labels);
     }
 }
 

@@ -8,129 +8,189 @@
 
 #include "tile_moments.h"
 
-enum { SQUARE = REGISTERS > 16 ? 4 : 3 }; /* features each way, whose products fit the registers */
+/* A narrow group takes its records this many at a time, which then stay in the first cache with its
+ * sums. A wider group's sums would not. */
+enum { CACHED_RECORDS = 128, WIDEST_CACHED = 24 };
+
+/* Products are summed for SQUARE features each way, which fit the registers. The last rows may be
+ * one more, as a lone row would mostly wait for its loads. */
+enum { SQUARE = REGISTERS > 16 ? 4 : 3, MOST_ROWS = SQUARE + 1 };
 
 #define EACH_OF_SQUARE(i)                                                                          \
     UNROLLED                                                                                       \
-    for (int i = 0; i < SQUARE; i++)
+    for (int i = 0; i < MOST_ROWS; i++)
 
 /* Roughly the cycles that each way takes. Only speed depends on them. */
-KERNEL int planes_are_quicker(const tile *t, int32_t members, int32_t records) {
+KERNEL int planes_are_quicker(const tile *t, int64_t members, int32_t records) {
     const int64_t features = t->model->n_normal, bands = t->width / LANES;
     const int64_t by_planes = (records / LANES) * (t->n_products + 5 * features) / 2 +
                               (LANES > 1) * 6 * (t->n_products + 2 * features);
-    const int64_t by_bands = members * (5 * t->n_panels + (t->n_panels ? 4 : 2) * bands);
-    return !t->has_gaps && by_planes < by_bands;
+    const int64_t by_bands = members * (5 * t->n_panels + 4 * bands) + records / 2;
+    return !t->has_gaps && t->model->widest <= PC_MOST_GROUPED && by_planes < by_bands;
 }
 
+/* Some records of one group. */
 typedef struct {
-    double first, second;
-} sums_about;
+    const real *planes, *weights; /* from the group's first feature, and the first record */
+    int32_t count, first, size;
+    int adds; /* to the sums of earlier records */
+} part;
 
-/* The weighted sums of a feature's deviations from `centre`, and of their squares. With `grouped`,
- * the weights are given by their roots, and `scaled` receives each deviation times its root. */
-KERNEL sums_about sum_deviations(real *scaled, const real *values, const real *weights,
-                                 int32_t count, real centre, int grouped) {
+/* The vector that sums the weighted products of the deviations of a group's features a >= b, from
+ * their centres in t->means. One more feature, always 1, gives the sums of the deviations. */
+KERNEL real *product_sums(const tile *t, int32_t a, int32_t b) {
+    return t->sums + (pc_triangle(a) + b) * LANES;
+}
+
+KERNEL void sum_lone_feature(const tile *t, part p) {
+    const vec centre = vsplat(t->means[p.first]);
     vec firsts[UNROLL], seconds[UNROLL];
     EACH(u)
         firsts[u] = seconds[u] = vsplat(0);
-    for (ptrdiff_t at = 0; at < count; at += STRIP)
+    for (ptrdiff_t at = 0; at < p.count; at += STRIP)
         EACH(u) {
-            const ptrdiff_t i = at + u * LANES;
-            const vec weight = vload(weights + i), deviation = vload(values + i) - vsplat(centre);
-            const vec weighted = weight * deviation;
-            if (grouped) {
-                vstore(scaled + i, weighted);
-                firsts[u] = vfma(weighted, weight, firsts[u]);
-                seconds[u] = vfma(weighted, weighted, seconds[u]);
-            } else {
-                firsts[u] += weighted;
-                seconds[u] = vfma(weighted, deviation, seconds[u]);
-            }
+            const vec deviation = centre - vload(p.planes + at + u * LANES);
+            const vec weighted = vload(p.weights + at + u * LANES) * deviation;
+            firsts[u] -= weighted;
+            seconds[u] = vfma(weighted, deviation, seconds[u]);
         }
-    return (sums_about){(double)vsum(fold(firsts, 0, 1)), (double)vsum(fold(seconds, 0, 1))};
+    vstore(product_sums(t, 0, 0), fold(seconds, 0, 1));
+    vstore(product_sums(t, 1, 0), fold(firsts, 0, 1));
 }
 
-/* Merges feature j's own statistics. Leaves its mean in t->scalars, that less the centre in
- * t->means, and with `grouped` its scaled deviations in t->centred. */
-STAGE void measure_plane(const tile *t, const run *r, const view *records, const real *weights,
-                         int32_t j, int grouped) {
-    const real *values = normal_values(t, records, j);
-    real centre = class_row(r->classes, r->k)[PC_ROW_HEAD + j], *scaled = plane(t, t->centred, j);
-    for (int again = 0;; again = 1) {
-        const sums_about sums =
-            grouped ? sum_deviations(scaled, values, weights, records->count, centre, 1)
-                    : sum_deviations(scaled, values, weights, records->count, centre, 0);
-        const double shift = sums.first / r->weight;
-        const double scatter = pc_max(sums.second - shift * sums.first, 0);
-        if (again || sums.second <= 4 * scatter) { /* or the scatter has lost digits */
-            t->means[j] = (real)shift;
-            t->scalars[j] = (double)centre + shift;
-            pc_merge_univariate(r->stats + pc_univariate_at(j), r->weight, t->scalars[j], scatter);
-            return;
-        }
-        centre += (real)shift;
-    }
-}
-
-/* Adds the products of `n_rows` features from `a` with SQUARE from `b`, or with each other. */
-KERNEL void add_square(const tile *t, const run *r, int32_t count, int32_t first, int32_t a,
-                       int32_t b, int n_rows, int own) {
-    const real *rows = plane(t, t->centred, a), *columns = plane(t, t->centred, b);
+/* Fills t->scaled with the deviations times the roots of the weights. For each vector of records,
+ * the features lie side by side. */
+KERNEL void scale_deviations(const tile *t, part p) {
+    const ptrdiff_t step = (p.size + 1) * LANES;
+    const real *centres = t->means + p.first;
     const size_t stride = t->stride;
-    vec sums[SQUARE][SQUARE];
-    EACH_OF_SQUARE(i)
-        EACH_OF_SQUARE(j)
-            sums[i][j] = vsplat(0);
-    for (ptrdiff_t at = 0; at < count; at += LANES) {
-        vec down[SQUARE], across[SQUARE];
-        EACH_OF_SQUARE(i)
-            down[i] = across[i] = vload_apart(rows + (size_t)(i < n_rows ? i : 0) * stride + at);
-        EACH_OF_SQUARE(j)
-            if (!own)
-                across[j] = vload_apart(columns + (size_t)j * stride + at);
-        EACH_OF_SQUARE(i)
-            EACH_OF_SQUARE(j)
-                if (i < n_rows && (!own || j <= i))
-                    sums[i][j] = vfma(down[i], across[j], sums[i][j]);
+    real *scaled = t->scaled;
+    for (ptrdiff_t at = 0; at < p.count; at += STRIP, scaled += UNROLL * step) {
+        const real *values = p.planes + at;
+        vec roots[UNROLL];
+        EACH(u)
+            vstore(scaled + u * step + p.size * LANES,
+                   roots[u] = vsqrt(vload(p.weights + at + u * LANES)));
+        for (ptrdiff_t a = 0; a < p.size; a++, values += stride) {
+            const vec centre = vsplat(centres[a]);
+            EACH(u)
+                vstore(scaled + u * step + a * LANES,
+                       roots[u] * (vload(values + u * LANES) - centre));
+        }
     }
-    double *cross =
-        r->stats + pc_int(t->model, first, PC_STATS_AT) + pc_int(t->model, first, PC_GROUP_SIZE);
-    EACH_OF_SQUARE(i)
-        EACH_OF_SQUARE(j)
-            if (i < n_rows && (!own || j <= i))
-                cross[pc_triangle(a + i - first) + b + j - first] +=
-                    (double)vsum(sums[i][j]) -
-                    r->weight * (double)t->means[a + i] * (double)t->means[b + j];
 }
 
-STAGE void add_products(const tile *t, const run *r, int32_t count, int32_t first, int32_t end) {
-    for (int32_t a = first; a < end; a += SQUARE) {
-        UNROLLED
-        for (int n_rows = 1; n_rows <= SQUARE; n_rows++) /* each case gets loops of its own */
-            if (n_rows == (end - a < SQUARE ? end - a : SQUARE)) {
-                for (int32_t b = first; b < a; b += SQUARE)
-                    add_square(t, r, count, first, a, b, n_rows, 0);
-                add_square(t, r, count, first, a, a, n_rows, 1);
+/* Sums the products of `n_rows` features from `a` with SQUARE from `b`, or with each other. */
+KERNEL void sum_square(const tile *t, part p, int32_t a, int32_t b, int n_rows, int own) {
+    const ptrdiff_t step = (p.size + 1) * LANES;
+    const real *rows = t->scaled + a * LANES, *columns = t->scaled + b * LANES;
+    real *kept[MOST_ROWS];
+    vec sums[MOST_ROWS][MOST_ROWS];
+    EACH_OF_SQUARE(i) {
+        kept[i] = product_sums(t, a + (i < n_rows ? i : 0), b);
+        EACH_OF_SQUARE(j) {
+            sums[i][j] = vsplat(0);
+            if (p.adds && i < n_rows && (own ? j <= i : j < SQUARE))
+                sums[i][j] = vload(kept[i] + j * LANES);
+        }
+    }
+    for (int32_t at = 0; at < p.count; at += LANES, rows += step, columns += step) {
+        vec across[MOST_ROWS];
+        EACH_OF_SQUARE(j)
+            across[j] = vload_apart(columns + (j < (own ? n_rows : SQUARE) ? j : 0) * LANES);
+        EACH_OF_SQUARE(i) {
+            const vec down = own || i >= n_rows ? across[i] : vload_apart(rows + i * LANES);
+            EACH_OF_SQUARE(j)
+                if (i < n_rows && (own ? j <= i : j < SQUARE))
+                    sums[i][j] = vfma(down, across[j], sums[i][j]);
+        }
+    }
+    EACH_OF_SQUARE(i)
+        EACH_OF_SQUARE(j)
+            if (i < n_rows && (own ? j <= i : j < SQUARE))
+                vstore(kept[i] + j * LANES, sums[i][j]);
+}
+
+STAGE void sum_products(const tile *t, part p) {
+    scale_deviations(t, p);
+    for (int32_t a = 0, n_rows; a <= p.size; a += n_rows) {
+        n_rows = p.size + 1 - a <= MOST_ROWS ? p.size + 1 - a : SQUARE;
+        EACH_OF_SQUARE(last) /* each count of rows gets loops of its own */
+            if (last + 1 == n_rows) {
+                for (int32_t b = 0; b < a; b += SQUARE)
+                    sum_square(t, p, a, b, last + 1, 0);
+                sum_square(t, p, a, a, last + 1, 1);
             }
     }
 }
 
-/* `weights` has one for each of the records. */
+KERNEL void sum_group(const tile *t, part all) {
+    const int32_t step = all.size <= WIDEST_CACHED ? CACHED_RECORDS : all.count;
+    if (all.size == 1)
+        sum_lone_feature(t, all);
+    for (int32_t at = 0; all.size > 1 && at < all.count; at += step)
+        sum_products(t, (part){all.planes + at, all.weights + at,
+                               all.count - at < step ? all.count - at : step, all.first, all.size,
+                               at > 0});
+}
+
+KERNEL double summed(const tile *t, int32_t a, int32_t b) {
+    return (double)vsum(vload(product_sums(t, a, b)));
+}
+
+/* Fills in each feature's shift from its centre to its mean, and its scatter. Returns whether some
+ * mean is so far from the centre that its scatter has lost digits. */
+KERNEL int conclude_group(const tile *t, double *shifts, double *scatters, int32_t size,
+                          double weight) {
+    int off_centre = 0;
+    for (int32_t a = 0; a < size; a++) {
+        const double first = summed(t, size, a), second = summed(t, a, a);
+        shifts[a] = first / weight;
+        scatters[a] = pc_max(second - shifts[a] * first, 0);
+        off_centre |= second > 4 * scatters[a];
+    }
+    return off_centre;
+}
+
+KERNEL void merge_group(const tile *t, const run *r, int32_t first, int32_t size,
+                        const double *shifts, const double *scatters) {
+    double *moments = r->stats + pc_int(t->model, first, PC_STATS_AT), *means = t->scalars;
+    for (int32_t a = 0; a < size; a++) {
+        means[a] = (double)t->means[first + a] + shifts[a];
+        pc_merge_univariate(r->stats + pc_univariate_at(first + a), r->weight, means[a],
+                            scatters[a]);
+    }
+    if (size == 1)
+        return;
+    double *cross = moments + size;
+    for (int32_t a = 0; a < size; cross += ++a) {
+        for (int32_t b = 0; b < a; b++)
+            cross[b] += summed(t, a, b) - r->weight * shifts[a] * shifts[b];
+        cross[a] += scatters[a];
+    }
+    pc_merge_means(moments, size, r->stats[0], means, r->weight);
+}
+
+/* `weights` has one for each of the records. The class's own mean is usually near enough to sum
+ * about. */
 STAGE void accumulate_planes(const tile *t, const run *r, const view *records,
                              const real *weights) {
     const pc_model *model = t->model;
-    for (int32_t i = 0; model->widest > 1 && i < records->count; i += LANES)
-        vstore(t->roots + i, vsqrt(vload(weights + i)));
+    double shifts[PC_MOST_GROUPED], scatters[PC_MOST_GROUPED];
+    memcpy(t->means, class_row(r->classes, r->k) + PC_ROW_HEAD,
+           (size_t)model->n_normal * sizeof(real));
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
-        const int32_t end = pc_next_group(model, first), grouped = end - first > 1;
-        for (int32_t j = first; j < end; j++)
-            measure_plane(t, r, records, grouped ? t->roots : weights, j, grouped);
-        if (grouped) {
-            add_products(t, r, records->count, first, end);
-            pc_merge_means(r->stats + pc_int(model, first, PC_STATS_AT), end - first, r->stats[0],
-                           t->scalars + first, r->weight);
+        const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
+        const part all = {
+            normal_values(t, records, first), weights, records->count, first, size, 0};
+        for (int again = 0;; again = 1) {
+            sum_group(t, all);
+            if (!conclude_group(t, shifts, scatters, size, r->weight) || again)
+                break;
+            for (int32_t a = 0; a < size; a++)
+                t->means[first + a] += (real)shifts[a];
         }
+        merge_group(t, r, first, size, shifts, scatters);
     }
 }
 

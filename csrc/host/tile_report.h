@@ -81,10 +81,11 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
         if (out->background)
             out->background[row] = (double)found.background[i];
         if (out->rarity) {
-            explain(t, &result, rows, i, (double)found.chance[i]);
+            explain(t, &result, rows, i, (double)found.chance[i], out->cause != NULL);
             out->rarity[row] = result.rarity;
-            out->cause[row] = result.cause;
         }
+        if (out->cause)
+            out->cause[row] = result.cause;
     }
 }
 

@@ -7,7 +7,8 @@
 #include "tile_left_out.h"
 
 enum {
-    CHUNK_BYTES = 1 << 14,        /* of records: they stay in the first cache from class to class */
+    CHUNK_BYTES = 1 << 14, /* of records: they stay in the first cache from class to class */
+    CHUNK_FEATURES = CHUNK_BYTES / sizeof(real) / STRIP, /* and no more of a wide strip would */
     ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
 };
 
@@ -155,13 +156,10 @@ KERNEL void look_ahead(lookahead *ahead) {
     ahead->lines -= lines;
 }
 
-STAGE void score_class(const tile *t, const program *p, int32_t k, view records, real *scores,
-                       lookahead *ahead) {
+/* In all but its univariates. */
+STAGE void start_class(const tile *t, const program *p, int32_t k, view records, real *scores) {
     const pc_model *model = p->model;
     const real *row = class_row(p, k);
-    const univariate *first = p->univariates + (size_t)k * (size_t)model->n_normal,
-                     *end = first + p->n_univariates[k];
-    const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
     const vec peak = vsplat(row[PC_PEAK]);
     for (int32_t at = 0; at < records.count; at += STRIP)
         EACH(u)
@@ -170,6 +168,17 @@ STAGE void score_class(const tile *t, const program *p, int32_t k, view records,
         score_others(t, row, &records, scores);
     if (p->n_univariates[k] < model->n_normal)
         score_blocks(t, p, k, &records, scores);
+}
+
+/* In up to CHUNK_FEATURES of its univariates, from that one. */
+STAGE void continue_class(const tile *t, const program *p, int32_t k, int32_t from, view records,
+                          real *scores, lookahead *ahead) {
+    const int32_t left = p->n_univariates[k] - from;
+    const univariate *first = p->univariates + (size_t)k * (size_t)p->model->n_normal + from,
+                     *end = first + (left < 0                ? 0
+                                     : left < CHUNK_FEATURES ? left
+                                                             : CHUNK_FEATURES);
+    const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
     for (int32_t at = 0; at < records.count; at += STRIP) {
         look_ahead(ahead);
         if (to_known)
@@ -187,8 +196,12 @@ KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_
     for (int32_t at = 0; at < records->count; at += chunk) {
         const int32_t left = records->count - at;
         const view some = {records->planes + at, left < chunk ? left : chunk};
-        for (int32_t k = 0; k < count; k++)
-            score_class(t, p, first + k, some, plane(t, scores, k) + at, &ahead);
+        for (int32_t from = 0; !from || from < t->model->n_normal; from += CHUNK_FEATURES)
+            for (int32_t k = 0; k < count; k++) {
+                if (!from)
+                    start_class(t, p, first + k, some, plane(t, scores, k) + at);
+                continue_class(t, p, first + k, from, some, plane(t, scores, k) + at, &ahead);
+            }
     }
 }
 
@@ -201,7 +214,8 @@ KERNEL void score_tile(const tile *t, const pc_records *records, int64_t next) {
         records->column_stride <= stride) {
         ahead.next = (const char *)records->data + next * stride;
         ahead.lines = ((left < t->capacity ? left : t->capacity) - 1) * stride / LINE;
-        ahead.pace = (STRIP * stride / LINE + classes - 1) / classes;
+        const int32_t visits = classes * ((t->model->n_normal - 1) / CHUNK_FEATURES + 1);
+        ahead.pace = (STRIP * stride / LINE + visits - 1) / visits;
     }
     score_classes(t, &t->classes, 0, classes, &t->all, t->scores, ahead);
     memcpy(class_plane(t, classes), t->background, (size_t)t->all.count * sizeof(real));

@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { BATCH = 64 }; /* rows copied at once: they stay in the first cache from column to column */
+enum { BATCH = 16 }; /* rows copied at once: they stay in the first cache from column to column */
 
 KERNEL const char *cell_address(const pc_records *records, int64_t row, int32_t column) {
     return (const char *)records->data + row * records->row_stride +

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Ints, Reals, pointer, work_buffer
+from pyclass.kernel.buffers import Flags, Ints, Reals, pointer, work_buffer
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import exact_path
 from pyclass.kernel.tables import Tables
@@ -26,6 +26,14 @@ class Nodes(Protocol):
     def blocks(self) -> Ints: ...
     @property
     def native(self) -> Any: ...
+
+
+class Earlier(NamedTuple):
+    """See `pc_earlier`."""
+
+    tree: Nodes
+    node_stats: Reals
+    unchanged_weight: float
 
 
 class Prior(NamedTuple):
@@ -96,6 +104,22 @@ def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
     return nodes
 
 
+def linked_units(blocks: Ints) -> Ints:
+    """The finest division of the features that cuts no node's block."""
+    units = np.empty(blocks.shape[1], np.int32)
+    lib.pc_link_units(pointer(units), pointer(blocks), *blocks.shape)
+    return units
+
+
+def outlying_classes(
+    layout: FeatureLayout, stats: Reals, least_weight: float, bound: float
+) -> Flags:
+    """See `pc_outlier_classes`."""
+    found, rows = np.empty(len(stats), bool), pointer(stats, len(stats), layout.stats_size)
+    lib.pc_outlier_classes(layout.native, pointer(found), rows, len(stats), least_weight, bound)
+    return found
+
+
 class Adjuster:
     """Prices statistics under a prior whose scale is pooled from the classes in `stats`."""
 
@@ -107,10 +131,8 @@ class Adjuster:
         snob, correlated, strength, chooses_blocks = prior
         criterion = lib.PC_SNOB if snob else lib.PC_BAYES
         partitions = _partition_costs() if chooses_blocks else ffi.NULL
-        self._native_prior = ffi.new(
-            "pc_prior *", (criterion, correlated, strength, pooled, partitions, layout.n_groupable)
-        )
-        self._pricing = ffi.new("pc_pricing *", (layout.native, self._native_prior, exact_path()))
+        fields = criterion, correlated, strength, pooled, partitions, layout.n_groupable
+        self._pricing = ffi.new("pc_pricing *", (layout.native, exact_path(), fields))
 
     @property
     def nearly_collinear(self) -> bool:
@@ -142,13 +164,32 @@ class Adjuster:
         )
         return blocks, costs
 
+    def choose_structure(
+        self, tree: Nodes, node_stats: Reals, since: Earlier | None, moves: bool
+    ) -> Ints | None:
+        """Blocks for every node that shorten the message, if any are found.
+
+        Only with `moves` may a feature go to another node.
+        """
+        blocks, earlier = np.empty_like(tree.blocks), ffi.NULL
+        if since:
+            stats, _ = self._rows(since.node_stats, since.tree.blocks)
+            earlier = ffi.new("pc_earlier *", (since.tree.native, stats, since.unchanged_weight))
+        stats, chosen = self._rows(node_stats, blocks)
+        work = work_buffer(lib.pc_structure_work(self.layout.native, len(blocks)))
+        found = lib.pc_choose_structure(
+            self._pricing, chosen, tree.native, stats, earlier, moves, work
+        )
+        return blocks if found else None
+
     def length(self, tree: Nodes, node_stats: Reals) -> Length:
-        stats, _ = self._rows(node_stats, tree.blocks)
+        stats = pointer(node_stats, len(tree.parents), self.layout.stats_size)
         parts = lib.pc_price_tree(self._pricing, tree.native, stats, self._work(len(node_stats)))
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
-        layout, nodes, (stats, _) = self.layout, tree.native, self._rows(node_stats, tree.blocks)
+        layout, nodes = self.layout, tree.native
+        stats = pointer(node_stats, len(tree.parents), layout.stats_size)
         layout.require_room(tree.n_leaves)
         shapes = np.empty((tree.n_leaves, 2 + 2 * layout.n_normal), np.int32)
         factors = np.empty(lib.pc_shape_leaves(layout.native, pointer(shapes), nodes))

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from functools import cached_property
 else:
 
-    class cached_property:  # noqa: N801
+    class cached_property:
         """That of functools takes a lock before Python 3.12, which is slow and stalls threads."""
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:

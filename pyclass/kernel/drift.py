@@ -63,6 +63,19 @@ def forecast(
     return found
 
 
+def sum_errors(found: ForecastErrors, others: Reals) -> Reals:
+    """See `pc_sum_errors`."""
+    count, width = others.shape
+    totals = np.zeros((4, 2, width))
+    arrays = (
+        pointer(found.errors, count, width),
+        pointer(others),
+        pointer(found.jumps, count, width),
+    )
+    lib.pc_sum_errors(pointer(totals), *arrays, count, width)
+    return totals
+
+
 def watch(
     tables: Tables, values: Values, classes: Ints, sequences: Ints | None, states: Reals
 ) -> list[NDArray[Any]]:

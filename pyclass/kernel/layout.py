@@ -309,8 +309,7 @@ class FeatureLayout:
 
     def add(self, into: Reals, other: Reals, share: float = 1.0) -> None:
         target, source = pointer(into), pointer(other, *into.shape)
-        for at in range(0, self._extent(into), self.stats_size):
-            lib.pc_merge(self.native, target + at, source + at, share)
+        lib.pc_merge_rows(self.native, target, source, self._extent(into) // self.stats_size, share)
 
     def scale_stats(self, stats: Reals, factor: float) -> Reals:
         result = np.array(stats, np.float64)

@@ -26,7 +26,9 @@ class LeftOutPasses:
         count, stride = self.shares.shape
         arrays = (
             pointer(np.ascontiguousarray(weights), count),
-            pointer(self._blocks[:count], e_step.tables.n_components, e_step.tables.layout.n_features),
+            pointer(
+                self._blocks[:count], e_step.tables.n_components, e_step.tables.layout.n_features
+            ),
             pointer(least_sizes, count),
         )
         left_out = ffi.new("pc_left_out *", (pointer(self.shares), stride, *arrays, self._strength))

@@ -22,6 +22,7 @@ _PATHS = {
 }
 VERDICT = ("index", "probability", "surprise", "rarity", "cause")  # outputs of `score`
 PATH_NAMES = tuple(dict.fromkeys(name for name, _ in _PATHS))
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 _NEGLIGIBLE = 1e-6  # a smaller membership is dropped, which spares its class the record
 
 
@@ -42,8 +43,10 @@ class Records(NamedTuple):
 
     def rows(self, which: slice | NDArray[Any]) -> Records:
         values, weights, labels = self
+        by_number = not isinstance(which, slice) and which.dtype != bool
+        quick = by_number and values.flags.c_contiguous  # `take` would copy any other array whole
         return Records(
-            values[which],
+            values.take(np.asarray(which), axis=0) if quick else values[which],
             None if weights is None else weights[which],
             None if labels is None else labels[which],
         )
@@ -115,7 +118,7 @@ def exact_path() -> Any:
 
 
 def describe_records(values: Values, width: int) -> Any:
-    if values.ndim != 2 or values.shape[1] < width or values.dtype not in ("=f4", "=f8"):
+    if values.ndim != 2 or values.shape[1] < width or values.dtype not in _FLOATS:
         raise ValueError(f"records need {width} columns of native floats")
     address = (
         ffi.from_buffer(values)  # far quicker, but takes only a contiguous array
@@ -196,7 +199,7 @@ def gather(
 def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> list[NDArray[Any]]:
     """The named members of `pc_outputs`, for each record. `rough` allows single precision."""
     widths = {"scores": (tables.n_components + 1,), "probabilities": (tables.n_components,)}
-    names = {*wanted, *(("rarity", "cause") if {"rarity", "cause"} & set(wanted) else ())}
+    names = {*wanted, *(["rarity"] if "cause" in wanted else [])}
     arrays = {
         name: np.empty(
             (len(values), *widths.get(name, ())), np.int32 if name in ("index", "cause") else float

@@ -55,6 +55,11 @@ class Tables:
         rows[other.n_components :, [lib.PC_LOG_WEIGHT, lib.PC_PEAK]] = NEVER
         return replace(self, rows=rows, factors=factors)
 
+    def repeated(self, times: int) -> Tables:
+        """Each component so many times in a row, for a pass that is told each record's class."""
+        shapes, rows = self.shapes.repeat(times, axis=0), self.rows.repeat(times, axis=0)
+        return Tables(self.layout, shapes, rows, self.factors, self.background)
+
     @property
     def n_components(self) -> int:
         return len(self.rows)

@@ -60,7 +60,7 @@ class Mixture:
     def node_stats(self) -> Reals:
         return sum_tree(self.layout, self.tree, self.stats)
 
-    @property
+    @cached_property
     def total_weight(self) -> float:
         return float(self.node_stats[-1, 0]) + self.record_terms.background_weight
 
@@ -137,14 +137,31 @@ class Mixture:
         origins = list(origins)
         tags = [self.tags[k] if origins.index(k) == at else NEW for at, k in enumerate(origins)]
         stats = self.stats[origins] if stats is None else stats
-        return replace(
-            self,
-            tree=self.tree.with_leaves(origins),
-            stats=stats,
-            coupling=self.coupling and self.coupling.with_classes(origins, stats[:, 0]),
-            tags=tuple(tags),
-            record_terms=self.record_terms._replace(entropy=self.record_terms.entropy + entropy),
+        coupling = self.coupling and self.coupling.with_classes(origins, stats[:, 0])
+        terms = self.record_terms._replace(entropy=self.record_terms.entropy + entropy)
+        tree = self.tree.with_leaves(origins)
+        return Mixture(self.layout, self.prior, tree, stats, tuple(tags), terms, coupling)
+
+    def with_stats(self, stats: Reals) -> Mixture:
+        return Mixture(
+            self.layout, self.prior, self.tree, stats, self.tags, self.record_terms, self.coupling
         )
+
+    def with_blocks(self, blocks: Ints) -> Mixture:
+        return self._restated(self.prior, self.tree.with_blocks(blocks))
+
+    def with_prior(self, prior: Prior) -> Mixture:
+        return self._restated(prior, self.tree)
+
+    def _restated(self, prior: Prior, tree: Tree) -> Mixture:
+        """The same nodes, whose sums need not be worked out again."""
+        other = Mixture(
+            self.layout, prior, tree, self.stats, self.tags, self.record_terms, self.coupling
+        )
+        vars(other)["node_stats"] = self.node_stats
+        if prior == self.prior:
+            vars(other)["adjuster"] = self.adjuster
+        return other
 
     def by_abundance(self) -> Mixture:
         """Largest first. Ties go by the parameters, so the order owes nothing to the search."""

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from pyclass.kernel.adjust import outlying_classes
 from pyclass.kernel.buffers import Flags, Reals, Values
 from pyclass.kernel.layout import FeatureLayout
 
@@ -73,14 +74,7 @@ def outlier_classes(layout: FeatureLayout, stats: Reals, record_weight: float) -
     In some column they are a few records outside its range; or are wider than the whole range,
     having gathered glitches from all sides; or lie beyond the bound.
     """
-    means = layout.univariates(stats)[:, : layout.n_normal, 1].T
-    low, high = layout.ranges
-    deviations, distances = np.sqrt(layout.variances(stats).T), np.abs(means)
-    few = stats[:, 0] < FEWEST_IN_CLASS * record_weight - 0.5
-    few_and_apart = few & ((means < low) | (means > high))
-    scattered = (deviations > high - low) & (distances < 2 * deviations)
-    found: Flags = (few_and_apart | scattered | (distances > OUTLIER_BOUND)).any(axis=0)
-    return found
+    return outlying_classes(layout, stats, FEWEST_IN_CLASS * record_weight - 0.5, OUTLIER_BOUND)
 
 
 def spread_reaching_regimes(spread: float, deviations: Reals) -> float:
@@ -106,6 +100,8 @@ def glitch_threshold(nits: Reals, counts: Reals) -> float:
     highest is exponential, with a mean in proportion to 1 / i. Glitches are the few records above a
     gap that is far wider than the next gaps lead one to expect.
     """
+    if not (nits > GLITCH_NITS).any():
+        return math.inf
     order = np.argsort(-nits)
     nits, reached = nits[order], np.cumsum(counts[order])
     gaps = reached[:-1] * -np.diff(np.log1p(nits))

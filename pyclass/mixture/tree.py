@@ -73,12 +73,21 @@ class Tree:
     def root(self) -> int:
         return len(self.parents) - 1
 
+    @property
+    def is_flat(self) -> bool:
+        return self.root == self.n_leaves
+
     @cached_property
     def children(self) -> list[list[int]]:
         children: list[list[int]] = [[] for _ in self.parents]
         for node, parent in enumerate(self.parents[:-1].tolist()):
             children[parent].append(node)
         return children
+
+    @cached_property
+    def shares_features(self) -> bool:
+        """Does any node above the classes hold one?"""
+        return bool(self.blocks[self.n_leaves :].max() != ABSENT)
 
     def ancestors(self, node: int) -> list[int]:
         parent = int(self.parents[node])
@@ -100,6 +109,9 @@ class Tree:
     def with_leaves(self, origins: Sequence[int]) -> Tree:
         """A tree whose leaves take the place and the blocks of these, once each or many times."""
         order = [*origins, *range(self.n_leaves, len(self.parents))]
+        if self.is_flat and len(origins) > 1:  # a flat tree stays one
+            links = np.array([len(origins)] * len(origins) + [ABSENT], np.int32)
+            return Tree(len(origins), links, self.blocks.take(order, axis=0))
         shift = len(origins) - self.n_leaves
         parents = [ABSENT if p == ABSENT else p + shift for p in self.parents[order].tolist()]
         return Tree.from_parents(len(origins), parents, self.blocks[order])
@@ -126,17 +138,6 @@ class Tree:
             and (group_of[firsts] == group_of).all()
             and (times[: self.n_leaves] == 1).all()
         )
-
-
-def linked_units(blocks: Ints) -> Ints:
-    """The finest division of the features that cuts no node's block."""
-    units = np.arange(blocks.shape[1], dtype=np.int32)
-    nodes, features = np.nonzero((blocks != ABSENT) & (blocks != units))
-    firsts = blocks[nodes, features]
-    while (units[firsts] != units[features]).any():
-        np.minimum.at(units, features, units[firsts])
-        np.minimum.at(units, firsts, units[features])
-    return units
 
 
 def name_blocks(labels: Ints) -> Ints:

@@ -73,7 +73,7 @@ def review_classes(
         settings,
         n_labelled=len(named),
         max_classes=max(settings.max_classes + old.n_components - len(model.numbers), len(named)),
-        hierarchy=old.tree.root > old.n_components,
+        hierarchy=not old.tree.is_flat,
     )
     seeder = Seeder(old.layout, data.records, rng)
     new = Descent(data, seeder, settings, _effort(), tactics=tactics).run(old)

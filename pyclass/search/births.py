@@ -22,7 +22,7 @@ def births(mixture: Mixture, seeder: Seeder) -> list[Move]:
     found = []
     for nearest, rows in birth_candidates(mixture, seeder):
         stats = seeder.statistics(mixture.tables, rows, np.full(len(rows), nearest))
-        found.append(Move("birth", 0.0, (), ((nearest, stats[nearest]),)))
+        found.append(Move("birth", 0.0, (), ((nearest, stats[nearest]),), row=int(rows.min())))
     return found
 
 
@@ -48,7 +48,7 @@ def birth_candidates(mixture: Mixture, seeder: Seeder) -> list[tuple[int, Indice
     # Outliers rank first: a group of them gains far more than one in a class's tail.
     rank = np.argsort(np.argsort(reach)) - len(rows) * outlier[rows].astype(float)
     candidates: list[tuple[int, Indices]] = []
-    while len(candidates) < tuning.BIRTHS_TRIED and np.isfinite(rank.min()):
+    while len(candidates) < tuning.BIRTHS_FOUND and np.isfinite(rank.min()):
         middle = rank.argmin()
         members = rows[squares[middle] <= tuning.BIRTH_REACH * reach[middle]]
         candidates.append((int(index[rows[middle]]), members))

@@ -21,16 +21,21 @@ def by_clearest_gap(points: Reals, rng: np.random.Generator) -> Flags:
     them even where they lie side by side, across the widest axis.
     """
     white, n = whiten(points), tuning.GAP_AXES
-    _, axes = np.linalg.eigh((white * (white**2).sum(axis=1, keepdims=True)).T @ white)
+    _, axes = np.linalg.eigh((white * np.einsum("ij,ij->i", white, white)[:, None]).T @ white)
     extremes = axes if len(axes) <= 2 * n else axes[:, [*range(n), *range(-n, 0)]]
-    ordered = np.sort(points, axis=0)
-    continuous = 1 + (ordered[1:] != ordered[:-1]).sum(axis=0) >= tuning.GAP_DISTINCT_VALUES
-    return _best_cut(np.hstack([points[:, continuous], white[:, :n], white @ extremes]))
+    projections = np.concatenate([points.T, white.T[:n], extremes.T @ white.T])
+    ordered = np.sort(projections)
+    columns = ordered[: points.shape[1]]
+    # A column of a few values has gaps that mean nothing, so it is flattened.
+    columns[(columns[:, 1:] != columns[:, :-1]).sum(axis=1) < tuning.GAP_DISTINCT_VALUES - 1] = 0
+    axis, place = _best_cut(ordered)
+    side: Flags = projections[axis] > ordered[axis, place]
+    return side
 
 
 def by_widest_axis(points: Reals, rng: np.random.Generator) -> Flags:
     """Through the mean, across the first principal axis: for groups with no valley between."""
-    return principal_components(points)[:, 0] > 0
+    return principal_components(points, 1)[:, 0] > 0
 
 
 def by_dense_core(points: Reals, rng: np.random.Generator) -> Flags:
@@ -68,17 +73,16 @@ BISECTORS: tuple[Callable[[Reals, np.random.Generator], Flags], ...] = (
 )
 
 
-def _best_cut(projections: Reals) -> Flags:
-    """The threshold, on any one centred projection, that best fits two normals of one width."""
-    count, ordered = len(projections), np.sort(projections, axis=0)
-    share = (np.arange(1, count) / count)[:, None]  # of the points, below each threshold
-    between = (ordered.cumsum(axis=0)[:-1] / count) ** 2 / (share * (1 - share))
-    variances = (ordered**2).mean(axis=0) + tuning.TINY
-    explained = np.minimum(between / variances, tuning.MOST_EXPLAINED)
+def _best_cut(ordered: Reals) -> tuple[int, int]:
+    """The sorted, centred row and the place in it where two normals of one width fit best."""
+    count = ordered.shape[1]
+    # Places run from the second to the last but two: one point is no subclass.
+    share = np.arange(2, count - 1) / count  # of the points, below each threshold
+    balance, sums = share * (1 - share), ordered.cumsum(axis=1)[:, 1:-2]
+    between = sums * sums / (np.einsum("ij,ij->i", ordered, ordered) + tuning.TINY)[:, None]
+    explained = np.minimum(between.max(axis=0) / (count * balance), tuning.MOST_EXPLAINED)
     # For each point: what the narrower normals save, less the cost of saying which side it is on.
-    gain = share * np.log(share) + (1 - share) * np.log1p(-share) - np.log1p(-explained) / 2
-    gain += tuning.NORMAL_CUT_LOSS * (4 * share * (1 - share)) ** 0.5
-    gain[0] = gain[-1] = -np.inf  # one point is no subclass
-    place, column = np.unravel_index(gain.argmax(), gain.shape)
-    side: Flags = projections[:, column] > ordered[place, column]
-    return side
+    naming = share * np.log(share)
+    gain = naming + naming[::-1] - np.log1p(-explained) / 2
+    place = int((gain + 2 * tuning.NORMAL_CUT_LOSS * np.sqrt(balance)).argmax())
+    return int(between[:, place].argmax()), place + 1

@@ -10,12 +10,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyclass.kernel.passes import EStep, PassResult, Records
+from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import Improvement
 from pyclass.search import tuning
 from pyclass.search.data import Data
 
 Progress = Callable[[Improvement], None]
+
+
+def pass_work(tables: Tables, n_rows: int) -> int:
+    """Records times parameters."""
+    return n_rows * (tables.rows.size + tables.factors.size)
 
 
 class OutOfTime(Exception):
@@ -73,7 +79,7 @@ class BudgetedData:
     def run_pass(self, e_step: EStep) -> PassResult:
         tables = e_step.tables
         self._budget.count_pass()
-        self._budget.work += self.n_rows * (tables.rows.size + tables.factors.size)
+        self._budget.work += pass_work(tables, self.n_rows)
         self._budget.work += tuning.M_STEP_WORK * tables.n_components * tables.layout.stats_size
         return self._data.run_pass(e_step)
 

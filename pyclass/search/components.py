@@ -22,7 +22,7 @@ from pyclass.search.data import Data, LocalData
 from pyclass.search.descent import Descent
 from pyclass.search.em import em_step, tolerance, viable_classes
 from pyclass.search.moves import Move, MoveStatistics
-from pyclass.search.seeds import Seeder
+from pyclass.search.seeds import Seeder, rows_by_class
 from pyclass.search.settings import Settings
 from pyclass.search.structure import choose_structure, with_best_prior
 
@@ -86,7 +86,7 @@ class _ComponentSeeder(Seeder):
         tables = replace(mixture.tables, owners=owners_of(mixture))
         index = shares_under_labels(tables, self._labelled).argmax(axis=1)
         index[in_background(score(tables, self.sample.values, "background", rough=True)[0])] = -1
-        return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_components)]
+        return rows_by_class(index, mixture.n_components, most)
 
 
 @dataclass

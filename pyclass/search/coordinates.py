@@ -5,9 +5,11 @@ Only first guesses use these points. The message never depends on a distance.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.buffers import Indices, Reals, Values
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.search import tuning
 
@@ -46,34 +48,56 @@ def _common_levels(codes: Reals) -> Reals:
 
 def centre(points: Reals) -> Reals:
     """Less their mean, with missing coordinates at zero."""
-    known = ~np.isnan(points)
+    return _centre_runs(points, np.array([len(points)]))
+
+
+def _centre_runs(points: Reals, sizes: Indices) -> Reals:
+    starts, known = sizes.cumsum() - sizes, ~np.isnan(points)
+    if known.all():
+        return points - (np.add.reduceat(points, starts) / sizes[:, None]).repeat(sizes, axis=0)
     points = np.where(known, points, 0)
-    points -= known * (points.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    return points
+    means = np.add.reduceat(points, starts) / np.maximum(
+        np.add.reduceat(known, starts, dtype=int), 1
+    )
+    return points - known * means.repeat(sizes, axis=0)
 
 
 def standardise(points: Reals, n_numeric: int) -> Reals:
     """Centred, without constant coordinates, and scaled so that each feature counts about alike."""
-    points = centre(points)
-    spreads = np.sqrt((points**2).mean(axis=0))
+    return standardise_runs(points, n_numeric, np.array([len(points)]))[0]
+
+
+def standardise_runs(points: Reals, n_numeric: int, sizes: Indices) -> list[Reals]:
+    """The same for each run of points, of these sizes. None may be empty."""
+    ends, points = sizes.cumsum(), _centre_runs(points, sizes)
+    spreads = np.sqrt(np.add.reduceat(points * points, ends - sizes) / sizes[:, None])
     varying = spreads > tuning.NO_DISTANCE
-    spreads[n_numeric:] = tuning.LEVEL_SPREAD
-    return points[:, varying] / spreads[varying] if varying.any() else np.zeros((len(points), 1))
+    spreads[:, n_numeric:] = tuning.LEVEL_SPREAD
+    points /= np.where(varying, spreads, np.inf).repeat(sizes, axis=0)
+    runs = [
+        points[end - size : end] for end, size in zip(ends.tolist(), sizes.tolist(), strict=True)
+    ]
+    return [
+        run if count == points.shape[1] > 0 else run[:, kept] if count else np.zeros((len(run), 1))
+        for run, kept, count in zip(runs, varying, varying.sum(axis=1).tolist(), strict=True)
+    ]
 
 
-def principal_components(points: Reals) -> Reals:
-    """Centred points on their principal axes, widest first, each scaled to unit variance."""
-    wide = points.shape[1] > len(points)
-    variances, axes = np.linalg.eigh(points @ points.T if wide else points.T @ points)
-    real = variances > tuning.NO_VARIANCE * variances[-1] + tuning.TINY
-    kept = np.flatnonzero(real)[::-1][: tuning.MOST_WHITENED_AXES]
-    if not len(kept):
+def principal_components(points: Reals, most: int) -> Reals:
+    """Centred points on up to `most` principal axes, widest first, each with unit variance."""
+    count, width = points.shape
+    variances, axes = np.linalg.eigh(points @ points.T if width > count else points.T @ points)
+    unreal = int(variances.searchsorted(tuning.NO_VARIANCE * variances[-1] + tuning.TINY, "right"))
+    if unreal == len(variances):
         return points[:, :1]
-    units: Reals = axes[:, kept] if wide else points @ axes[:, kept] / np.sqrt(variances[kept])
-    return units * float(np.sqrt(len(points)))
+    kept = slice(max(unreal, len(variances) - most), None)
+    units: Reals = (
+        axes[:, kept] if width > count else points @ (axes[:, kept] / np.sqrt(variances[kept]))
+    )
+    return units[:, ::-1] * math.sqrt(count)
 
 
 def whiten(points: Reals) -> Reals:
     """As many principal components as these points can estimate."""
     n_axes = max(len(points) // tuning.POINTS_PER_WHITENED_AXIS, 1)
-    return principal_components(points)[:, :n_axes]
+    return principal_components(points, min(n_axes, tuning.MOST_WHITENED_AXES))

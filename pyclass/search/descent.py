@@ -1,27 +1,32 @@
 """A local search from one start, as in Snob: try every tactic in turn, until none pays.
 
 Each round estimates the gain of many moves from statistics alone. It then runs EM from the most
-promising, one at a time, and keeps the first that really shortens the message.
+promising. Unless those gain much, it goes on to births and long shots, and keeps every move that
+really shortens the message.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
-from pyclass.kernel.adjust import sum_tree
+import numpy as np
+
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.outliers import MOST_BACKGROUND
 from pyclass.mixture.tree import Tree
 from pyclass.search import moves, tuning
 from pyclass.search.births import births
+from pyclass.search.budget import pass_work
 from pyclass.search.data import Data
 from pyclass.search.em import run_em, tolerance
 from pyclass.search.hierarchy import rearrange_tree
 from pyclass.search.leave_one_out import leave_one_out_step
 from pyclass.search.moves import Move, MoveStatistics
+from pyclass.search.rounds import FailedMoves, Round
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import choose_structure, shortest, under_each_prior, with_best_prior
@@ -39,35 +44,50 @@ class Descent:
     on_improvement: Callable[[Mixture], None] = lambda mixture: None
     tactics: frozenset[str] = TACTICS
     over_budget: Callable[[], bool] = lambda: False  # while true, the descent has less patience
+    _failed: FailedMoves = field(init=False, default_factory=FailedMoves)
 
     def run(self, start: Mixture) -> Mixture:
         mixture = with_best_prior(self._force_class_count(self._run_em(start)))
         self.on_improvement(mixture)
-        failures = 0
+        failures, repriced = 0, mixture
         while not self._out_of_patience(failures):
-            better = self._round(mixture, failures)
-            failures = 0 if better else failures + 1
-            if better:
-                mixture = with_best_prior(better)
-                self.on_improvement(mixture)
+            least = self._least_gain(mixture)
+            enough, mixture = mixture.length - least, self._round(mixture, failures) or mixture
+            # Choosing the prior is costly, so it waits for much progress, or for none.
+            much = mixture.length < repriced.length - tuning.REPRICING_GAINS * least
+            if mixture is not repriced and (much or mixture.length >= enough):
+                mixture = repriced = with_best_prior(mixture)
+            failures = 0 if mixture.length < enough else failures + 1
+            self.on_improvement(mixture)
         return mixture
 
-    def gather_move_statistics(self, mixture: Mixture, attempt: int) -> MoveStatistics:
-        """Seed two subclasses in each class, and refine them by EM along with the classes."""
+    def gather_move_statistics(
+        self, mixture: Mixture, attempt: int | None = None
+    ) -> MoveStatistics:
+        """Seed two subclasses in each class, and refine them by EM along with the classes.
+
+        `attempt` is as for `Seeder.bisect`.
+        """
         rows, subclasses = self.seeder.bisect(mixture, attempt)
         tree = Tree.flat(mixture.tree.inherited[: mixture.n_components].repeat(2, axis=0))
 
         def sub_tables(stats: Reals) -> Tables:
-            return mixture.compile(tree, sum_tree(mixture.layout, tree, stats))
+            root = np.zeros_like(stats[:1])  # it holds no feature, so only its weight matters
+            root[0, 0] = stats[:, 0].sum()
+            return mixture.compile(tree, np.concatenate([stats, root]))
 
-        like_their_classes = sub_tables(mixture.stats.repeat(2, axis=0))
-        sub_stats = self.seeder.statistics(like_their_classes, rows, subclasses)
+        sub_stats = self.seeder.statistics(mixture.tables.repeated(2), rows, subclasses)
         for left in reversed(range(self.effort.sub_passes)):
             result = self.data.run_pass(mixture.e_step(sub_tables(sub_stats), overlaps=not left))
             assert result.sub_stats is not None
             mixture, sub_stats = mixture.adjust(result), result.sub_stats
         assert result.sub_entropy is not None and result.overlap is not None
         return MoveStatistics(mixture, sub_stats, result.sub_entropy, result.overlap)
+
+    def _least_gain(self, mixture: Mixture) -> float:
+        """A round that gains no more has failed: the more it costs, the more it must gain."""
+        work = pass_work(mixture.tables, self.data.n_rows)
+        return max(self.effort.least_gain * work / 1e6, tolerance(mixture))
 
     def _out_of_patience(self, failures: int) -> bool:
         return failures >= self.effort.patience or (
@@ -88,20 +108,81 @@ class Descent:
             failures += (mixture.n_components - count) * wanted <= 0
         return mixture
 
-    def _round(self, mixture: Mixture, attempt: int) -> Mixture | None:
-        """A shorter mixture, if one is found. `attempt` counts the failed rounds since the last."""
-        statistics, slack = self.gather_move_statistics(mixture, attempt), tolerance(mixture)
-        refined = statistics.mixture
-        target = min(mixture.length, refined.length) - tuning.MOVE_TOLERANCES * slack
-        fewest = min(self.settings.fewest, mixture.n_components)
-        for proposal in self._proposals(statistics, attempt):
-            trial = self._run_em(choose_structure(proposal, refined), target)
-            if trial.length >= target and trial.n_components != mixture.n_components:
-                trial = shortest(*under_each_prior(trial))  # the prior was chosen for the old count
-            if trial.length < target and trial.n_components >= fewest:
-                return trial
+    def _round(self, mixture: Mixture, failures: int) -> Mixture | None:
+        """A shorter mixture, if one is found. `failures` counts the rounds since the last."""
+        statistics, slack = self.gather_move_statistics(mixture), tolerance(mixture)
+        refined, merges = statistics.mixture, self._merges(statistics)
+        ranked = self._ranked_moves(statistics, merges)
+        current = Round(refined, min(mixture.length, refined.length))
+        promising = [move for move in ranked if move.gain > slack]
+        together = moves.together(promising, refined.n_components, self.settings)
+        if len(together) < 2 or not self._try_moves(current, together):
+            self._try_in_turn(current, promising, tuning.MOVES_TRIED_ALONE)
+        if current.improved and current.length < mixture.length - tuning.LEAP_TOLERANCES * slack:
+            return current.mixture
+        # No split can reach the records in the background, so many of them call for births.
+        crowded = refined.background_share >= MOST_BACKGROUND
+        if not failures and (self.effort.unseeded or crowded):
+            self._try_unseeded(current, merges)
+        for tactic in ("merge", "split", "swap"):
+            doubtful = (move for move in ranked[len(promising) :] if move.tactic == tactic)
+            long_shots = (move for move in doubtful if moves.has_a_chance(move, refined))
+            self._try_in_turn(current, long_shots, self.effort.long_shots)
         progress = refined.length < mixture.length - tuning.EM_PROGRESS_TOLERANCES * slack
-        return refined if progress else None
+        return current.mixture if current.improved or progress else None
+
+    def _ranked_moves(self, statistics: MoveStatistics, merges: list[Move]) -> list[Move]:
+        swaps = moves.swaps(statistics, self.settings.n_labelled)
+        priced = [
+            m for m in (*moves.splits(statistics), *merges, *swaps) if m.tactic in self.tactics
+        ]
+        allowed = moves.within_limits(
+            priced, merges, statistics.mixture.n_components, self.settings
+        )
+        return sorted(allowed, key=lambda move: -move.gain)
+
+    def _try_unseeded(self, current: Round, merges: list[Move]) -> None:
+        """The tactics that owe nothing to the subclasses, and so would fail again."""
+        if (reassigned := self._leave_one_out(current.mixture)) is not current.mixture:
+            self._try(current, reassigned)
+        rearranged = rearrange_tree(current.mixture) if self.settings.hierarchy else current.mixture
+        if rearranged is not current.mixture:
+            self._try(current, rearranged)
+        if "birth" in self.tactics:
+            found, count = births(current.origin, self.seeder), current.origin.n_components
+            self._try_in_turn(
+                current,
+                moves.within_limits(found, merges, count, self.settings),
+                tuning.BIRTHS_TRIED,
+            )
+
+    def _try_in_turn(self, current: Round, candidates: Iterable[Move], failures: int) -> None:
+        """Try each move that can still be made, until so many have failed."""
+        for move in candidates:
+            if failures <= 0:
+                return
+            if self._failed.holds(move, current.origin):
+                failures -= move.tactic == "birth"  # a looser group has still less chance
+            elif current.allows(move, self.settings) and not self._try_moves(current, [move]):
+                self._failed.add(move, current.origin)
+                failures -= 1
+
+    def _try_moves(self, current: Round, chosen: list[Move]) -> bool:
+        return self._try(current, current.with_moves(chosen), chosen)
+
+    def _try(self, current: Round, start: Mixture, chosen: Iterable[Move] = ()) -> bool:
+        """Run EM from `start`, and keep the result if it is shorter."""
+        mixture = current.mixture
+        target = current.length - tuning.MOVE_TOLERANCES * tolerance(mixture)
+        trial = self._run_em(choose_structure(start, mixture), target)
+        few = mixture.n_components <= tuning.FEW_CLASSES
+        if few and trial.length >= target and trial.n_components != mixture.n_components:
+            trial = shortest(*under_each_prior(trial))  # the prior was chosen for the old count
+        fewest = min(self.settings.fewest, mixture.n_components)
+        if not (trial.length < target and trial.n_components >= fewest):
+            return False
+        current.accept(trial, chosen)
+        return True
 
     def _leave_one_out(self, mixture: Mixture) -> Mixture:
         """The step needs every record in memory, and each one's class independent of the rest."""
@@ -114,60 +195,3 @@ class Descent:
 
     def _merges(self, statistics: MoveStatistics) -> list[Move]:
         return moves.merges(statistics.mixture, statistics.overlap, self.settings.n_labelled)
-
-    def _proposals(self, statistics: MoveStatistics, attempt: int) -> Iterator[Mixture]:
-        """Starts for EM, the likeliest to pay first."""
-        mixture, settings = statistics.mixture, self.settings
-        merges = self._merges(statistics)
-        priced = [*moves.splits(statistics), *merges, *moves.swaps(statistics, settings.n_labelled)]
-        priced = [move for move in priced if move.tactic in self.tactics]
-        allowed = self._within_limits(mixture, priced, merges)
-        allowed.sort(key=lambda move: -move.gain)
-        promising = [move for move in allowed if move.gain > tolerance(mixture)]
-        together = moves.compatible(promising)
-        while together and not settings.allows(
-            mixture.n_components + sum(m.growth for m in together)
-        ):
-            together.pop()
-        if len(together) > 1:
-            yield moves.apply_moves(mixture, together)
-        for move in promising[: tuning.MOVES_TRIED_ALONE]:
-            yield moves.apply_moves(mixture, [move])
-        if attempt == 0:
-            yield from self._unseeded_proposals(mixture, merges)
-        for tactic in ("merge", "split", "swap"):
-            doubtful = [move for move in allowed[len(promising) :] if move.tactic == tactic]
-            # Splits and swaps are seeded anew in each round. Merges are not, so take the next ones.
-            skipped = attempt * self.effort.long_shots * (tactic == "merge")
-            for move in doubtful[skipped : skipped + self.effort.long_shots]:
-                yield moves.apply_moves(mixture, [move])
-
-    def _unseeded_proposals(self, mixture: Mixture, merges: list[Move]) -> Iterator[Mixture]:
-        """Those that owe nothing to the subclasses, and so would be the same in a later attempt."""
-        if (reassigned := self._leave_one_out(mixture)) is not mixture:
-            yield reassigned
-        if self.settings.hierarchy and (rearranged := rearrange_tree(mixture)) is not mixture:
-            yield rearranged
-        if "birth" in self.tactics:
-            for move in self._within_limits(mixture, births(mixture, self.seeder), merges):
-                yield moves.apply_moves(mixture, [move])
-
-    def _within_limits(
-        self, mixture: Mixture, candidates: list[Move], merges: list[Move]
-    ) -> list[Move]:
-        """The moves that can be made. At the limit, a forced merge makes room for a new class."""
-        ranked = sorted(merges, key=lambda move: -move.gain)
-
-        def make_legal(move: Move) -> Move | None:
-            count = mixture.n_components + move.growth
-            if count <= self.settings.most:
-                return move if move.growth >= 0 or count >= self.settings.fewest else None
-            for merge in ranked:
-                if not set(merge.removed) & set(move.removed):
-                    parts = move.removed + merge.removed, merge.added + move.added
-                    return Move(
-                        move.tactic, move.gain + merge.gain, *parts, move.entropy + merge.entropy
-                    )
-            return None
-
-        return list(filter(None, map(make_legal, candidates)))

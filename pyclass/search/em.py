@@ -45,11 +45,12 @@ def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.
     The statistics of `start` may be a guess. Those of the result come from a pass.
     """
     best = current = em_step(start, data)
+    to_beat = target if target < math.inf else current.length
     # The mixture for which blocks were last chosen. A trial's have just been.
     since = start if target < math.inf else None
     for step in range(1, tuning.MOST_EM_STEPS):
         viable = viable_classes(current, settings, data.n_rows)
-        if not viable.all():
+        if np.count_nonzero(viable) < len(viable):
             best = current = em_step(current.with_classes(np.flatnonzero(viable).tolist()), data)
             continue
         previous = current.length
@@ -59,7 +60,8 @@ def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.
         best = current if current.length < best.length else best
         gain = previous - current.length
         hopeless = best.length - tuning.TRIAL_HORIZON * gain > target
-        if step >= tuning.FEWEST_EM_STEPS and (gain < tolerance(current) or hopeless):
+        slow = gain < max(tolerance(current), tuning.SHARE_OF_GAIN * (to_beat - best.length))
+        if step >= tuning.FEWEST_EM_STEPS and (slow or hopeless):
             break
     return choose_structure(best, since) if best.length < target + _structure_gain(best) else best
 
@@ -83,12 +85,10 @@ def _structure_gain(mixture: Mixture) -> float:
 def viable_classes(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
     """Classes that are neither empty nor made of outliers, or that must stay."""
     weights = mixture.weights
-    record_weight = min(
-        1.0, mixture.total_weight / n_rows
-    )  # one record's weight, which may be under 1
+    record_weight = min(1.0, mixture.total_weight / n_rows)  # it may be a fraction
     viable = weights > tuning.EMPTY_CLASS_RECORDS * record_weight
     if mixture.background_share and mixture.layout.n_normal:
         viable &= ~outlier_classes(mixture.layout, mixture.stats, record_weight)
     viable[: settings.n_labelled] = True
-    viable[np.argmax(weights)] = True
+    viable[weights.argmax()] = True
     return viable

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.kernel.adjust import log_gamma
+from pyclass.kernel.adjust import linked_units, log_gamma
 from pyclass.kernel.buffers import Indices, Ints, Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.tree import ABSENT, linked_units, name_blocks
+from pyclass.mixture.tree import ABSENT, name_blocks
 from pyclass.search import tuning
 
 
@@ -50,13 +50,14 @@ def displaces(joined: Mixture, best: Mixture) -> bool:
     """Whether a model with more joint attributes is the better one.
 
     A joint attribute can stand in for classes of categories, and hide them. So clear-cut classes
-    are merged for it only if that saves more than their parameters could cost.
+    are merged wholesale only if that saves more than their parameters could cost.
     """
     layout, weight, margin = best.layout, best.total_weight, tuning.JOINT_GAIN_NITS
     clear_cut = (
         not layout.n_numeric and best.record_terms.entropy < tuning.CLEAR_CUT_ENTROPY * weight
     )
-    if clear_cut and (lost := best.n_components - joined.n_components) > 0:
+    lost = best.n_components - joined.n_components
+    if clear_cut and lost > tuning.CLEAR_CUT_LOSS * best.n_components:
         margin += (lost + 1) * layout.n_features * math.log1p(weight) * tuning.CLEAR_CUT_MARGIN
     return joined.length < best.length - margin
 

@@ -7,8 +7,6 @@ taken out of the class's statistics gives the true change in the message.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyclass.kernel.buffers import Ints
@@ -20,8 +18,10 @@ from pyclass.search import tuning
 
 def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     """A better start for EM, or the same mixture if no block overfits its `records`."""
-    sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1, initial=0)
-    if mixture.n_components == 1 or (sizes < _overfitting_sizes(mixture)).all():
+    if mixture.n_components == 1 or mixture.layout.widest < tuning.OVERFIT_FEWEST_FEATURES:
+        return mixture
+    sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1)
+    if (sizes < _overfitting_sizes(mixture)).all():
         return mixture
     passes = LeftOutPasses(
         records, mixture.n_components, mixture.tree.blocks, mixture.prior.strength
@@ -31,7 +31,7 @@ def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     settled = 1 + mixture.total_weight / tuning.LEAVE_ONE_OUT_RECORDS_PER_CHANGE
     for _ in range(tuning.LEAVE_ONE_OUT_ROUNDS):
         stats, moved = passes.run(mixture.e_step(), mixture.weights, least_sizes)
-        mixture = replace(mixture, stats=stats)
+        mixture = mixture.with_stats(stats)
         if moved < settled:
             break
         least_sizes = _overfitting_sizes(mixture)

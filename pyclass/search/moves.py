@@ -13,6 +13,7 @@ from pyclass.kernel.buffers import Flags, Indices, Ints, Reals
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT
 from pyclass.search import tuning
+from pyclass.search.settings import Settings
 
 
 class MoveStatistics(NamedTuple):
@@ -32,6 +33,7 @@ class Move(NamedTuple):
     removed: tuple[int, ...]
     added: tuple[tuple[int, Reals], ...]  # each: the class whose blocks it copies, and statistics
     entropy: float = 0.0  # the change in the entropy of the memberships
+    row: int = -1  # of the sample: the first in a birth, by which it is known again
 
     @property
     def growth(self) -> int:
@@ -65,6 +67,49 @@ def compatible(candidates: list[Move]) -> list[Move]:
             chosen.append(move)
             taken.update(move.removed)
     return chosen
+
+
+def together(candidates: list[Move], n_classes: int, settings: Settings) -> list[Move]:
+    """The compatible moves, less the worst if all would pass a limit on the classes."""
+    chosen = compatible(candidates)
+    while chosen and not settings.allows(n_classes + sum(move.growth for move in chosen)):
+        chosen.pop()
+    return chosen
+
+
+def within_limits(
+    candidates: list[Move], merges: list[Move], n_classes: int, settings: Settings
+) -> list[Move]:
+    """The moves that can be made. At the limit, a forced merge makes room for a new class."""
+    ranked = sorted(merges, key=lambda move: -move.gain)
+
+    def make_legal(move: Move) -> Move | None:
+        count = n_classes + move.growth
+        if count <= settings.most:
+            return move if move.growth >= 0 or count >= settings.fewest else None
+        for merge in ranked:
+            if set(merge.removed).isdisjoint(move.removed):
+                return move._replace(
+                    gain=move.gain + merge.gain,
+                    removed=move.removed + merge.removed,
+                    added=merge.added + move.added,
+                    entropy=move.entropy + merge.entropy,
+                )
+        return None
+
+    return list(filter(None, map(make_legal, candidates)))
+
+
+def has_a_chance(move: Move, mixture: Mixture) -> bool:
+    """Could EM turn this move into a gain, although its statistics show none?"""
+    weights = [float(mixture.weights[k]) for k in move.removed]
+    if move.tactic == "merge" and mixture.tree.is_flat:  # in a tree, the estimate is rougher
+        parameters = mixture.layout.n_features * math.log1p(mixture.total_weight)
+        return (
+            -move.gain
+            < parameters * tuning.MERGE_PARAMETERS + sum(weights) * tuning.MERGE_NITS_EACH
+        )
+    return move.tactic != "swap" or move.gain < -tuning.EMPTY_SWAP_NITS
 
 
 def _label_costs(weights: Reals) -> Reals:
@@ -140,8 +185,12 @@ def merges_among(mixture: Mixture, overlap: Reals, allowed: Flags) -> list[Move]
     # Over the features that either holds, as the classes may have different parents.
     blocks = mixture.tree.blocks[first]
     held = np.where(blocks == ABSENT, ABSENT, mixture.tree.inherited[second])
-    gains = _class_costs(mixture, mixture.stats[first], blocks, keep=True)
-    gains += _class_costs(mixture, mixture.stats[second], held, keep=True)
+    if mixture.tree.is_flat:  # all hold the same, so each is priced once
+        own = _class_costs(mixture, mixture.stats, mixture.tree.blocks[:-1], keep=True)
+        gains = own[first] + own[second]
+    else:
+        gains = _class_costs(mixture, mixture.stats[first], blocks, keep=True)
+        gains += _class_costs(mixture, mixture.stats[second], held, keep=True)
     gains += (
         _extra_class_cost(mixture) - overlap[first, second] - _class_costs(mixture, merged, blocks)
     )
@@ -160,6 +209,9 @@ def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     movable = (sub_stats[:, 0] > 0) & (sub_stats[parts ^ 1, 0] > 0)
     movable[: 2 * n_labelled : 2] = False  # these subclasses hold the labelled records
     allowed = (parts[:, None] // 2 != classes) & movable[:, None]
+    if not mixture.tree.is_flat:  # only siblings hold the same features, and so can be compared
+        parents = mixture.tree.parents[classes]
+        allowed &= parents[parts // 2, None] == parents
     separation = _separation(mixture, statistics.overlap)[parts // 2]
     pairs = _likeliest_pairs(allowed, mixture.tables.misfits(sub_stats), separation)
     if not pairs:
@@ -176,7 +228,9 @@ def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     )
     return [
         Move("swap", gain + entropy, (p // 2, v), ((p // 2, sub_stats[p ^ 1]), (v, stats)), entropy)
-        for (p, v), stats, gain, entropy in zip(pairs, grown, gains, entropies, strict=True)
+        for (p, v), stats, gain, entropy in zip(
+            pairs, grown, gains.tolist(), entropies.tolist(), strict=True
+        )
     ]
 
 
@@ -189,6 +243,7 @@ def _separation(mixture: Mixture, overlap: Reals) -> Reals:
 
 def _likeliest_pairs(allowed: Flags, *ranks: Reals) -> list[tuple[int, int]]:
     """For each row (a class or a subclass), the allowed class that comes first in each ranking."""
-    choices = [np.where(allowed, rank, np.inf).argmin(axis=1).tolist() for rank in ranks]
-    pairs = {(part, k) for chosen in choices for part, k in enumerate(chosen) if allowed[part, k]}
-    return sorted(pairs)
+    rows = np.flatnonzero(allowed.any(axis=1))
+    choices = [np.where(allowed, rank, np.inf).argmin(axis=1)[rows].tolist() for rank in ranks]
+    pairs = {pair for chosen in choices for pair in zip(rows.tolist(), chosen, strict=True)}
+    return sorted(pair for pair in pairs if allowed[pair])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import in_background
 from pyclass.search import tuning
 from pyclass.search.bisectors import BISECTORS
-from pyclass.search.coordinates import Embedding, standardise, whiten
+from pyclass.search.coordinates import Embedding, standardise, standardise_runs, whiten
 
 
 class Seeder:
@@ -35,6 +36,9 @@ class Seeder:
         self.layout, self.sample, self.rng = layout, sample, rng
         self.embedding = Embedding(layout, sample.values)
         self._views = [sample.values] if guide is None else [guide, sample.values]
+        # Each row's class at the last cut, counting from 1; and each class's size and attempt then.
+        self._last_classes = np.zeros(len(sample.values), np.int32)
+        self._last_attempts = [(0, -1)]
 
     def members(self, mixture: Mixture, most: int) -> list[Indices]:
         """Up to `most` rows of the sample for each class, none of them an outlier."""
@@ -43,29 +47,49 @@ class Seeder:
         if head.labels is not None:
             index = np.where(head.labels < 0, index, head.labels)
         index[in_background(background)] = -1
-        return [np.flatnonzero(index == k)[:most] for k in range(mixture.n_components)]
+        return rows_by_class(index, mixture.n_components, most)
 
     def statistics(self, tables: Tables, rows: Indices, assigned: NDArray[Any]) -> Reals:
         """Of these rows, put in these classes. `tables` only fills in their missing values."""
         return gather(EStep(tables), self.sample.rows(rows), assigned.astype(np.int32)).stats
 
-    def bisect(self, mixture: Mixture, attempt: int) -> tuple[Indices, Ints]:
-        """Rows, and a subclass for each: 2k or 2k + 1 in class k. Each attempt cuts another way."""
+    def bisect(self, mixture: Mixture, attempt: int | None = None) -> tuple[Indices, Ints]:
+        """Rows, and a subclass for each: 2k or 2k + 1 in class k. Each attempt cuts another way.
+
+        By default each class has its own count of attempts.
+        """
         members = self.members(mixture, tuning.SEED_MEMBERS)
-        view = self._views[attempt % len(self._views)]
-        bisector = BISECTORS[attempt % len(BISECTORS)]
-        points, n_numeric = self.embedding.points(view[np.concatenate(members)])
-        subclasses, start = [], 0
-        for k, rows in enumerate(members):
-            own, start = points[start : start + len(rows)], start + len(rows)
-            side = np.arange(len(rows)) % 2 == 1
+        attempts = self._next_attempts(members) if attempt is None else [attempt] * len(members)
+        held = {k: rows for k, rows in enumerate(members) if len(rows)}
+        everyone, sizes = np.concatenate(members), np.array([len(rows) for rows in held.values()])
+        views = [self._views[turn % len(self._views)] for turn in attempts]
+        values = np.concatenate([view[rows] for view, rows in zip(views, members, strict=True)])
+        runs = standardise_runs(*self.embedding.points(values), sizes) if held else []
+        subclasses = [np.empty(0, np.int64)]
+        for (k, rows), points in zip(held.items(), runs, strict=True):
             if len(rows) >= tuning.FEWEST_TO_BISECT:
-                side = bisector(standardise(own, n_numeric), self.rng)
+                side = BISECTORS[attempts[k] % len(BISECTORS)](points, self.rng)
+            else:
+                side = np.arange(len(rows)) % 2 == 1
             if self.sample.labels is not None and (known := self.sample.labels[rows] >= 0).any():
                 # The first subclass keeps the label: it takes the labelled rows, and their side.
                 side = (side != (side[known].mean() > 0.5)) & ~known
             subclasses.append(2 * k + side)
-        return np.concatenate(members), np.concatenate(subclasses)
+        return everyone, np.concatenate(subclasses)
+
+    def _next_attempts(self, members: list[Indices]) -> list[int]:
+        """A class that has much the same members as when it was last cut is cut the next way."""
+        attempts, last = [], self._last_attempts
+        for rows in members:
+            shared = np.bincount(self._last_classes[rows], minlength=len(last))
+            size, before = last[nearest := int(shared.argmax())]
+            same = shared[nearest] > tuning.SAME_MEMBERS * max(len(rows), size)
+            attempts.append((before + 1) % tuning.ROUTINE_ATTEMPTS if same else 0)
+        self._last_classes[:] = 0
+        for k, rows in enumerate(members, 1):
+            self._last_classes[rows] = k
+        self._last_attempts = [(0, -1), *zip(map(len, members), attempts, strict=True)]
+        return attempts
 
     def k_means_classes(
         self, rows: Indices, count: int, whitened: bool, rounds: int | None = None
@@ -74,6 +98,13 @@ class Seeder:
         points = standardise(*self.embedding.points(self._views[0][rows]))
         rounds = tuning.K_MEANS_ROUNDS if rounds is None else rounds
         return k_means(whiten(points) if whitened else points, count, rounds, self.rng)
+
+
+def rows_by_class(index: NDArray[Any], count: int, most: int) -> list[Indices]:
+    """The first `most` rows of each of `count` classes."""
+    order = index.astype(np.int16).argsort(kind="stable")  # so few bits sort in linear time
+    edges = index[order].searchsorted(np.arange(count + 1)).tolist()
+    return [order[start : min(end, start + most)] for start, end in pairwise(edges)]
 
 
 def k_means(points: Reals, count: int, rounds: int, rng: np.random.Generator) -> Ints:

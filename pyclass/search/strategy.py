@@ -139,13 +139,13 @@ class Search:
 
     def _try(self, start: Mixture, effort: Effort, restarts: bool) -> Mixture:
         """A whole search from one start, through every stage."""
-        mixture = self._descend(0, start, effort)
-        if restarts:
-            mixture = self._restart(mixture, effort)
-        mixture = self._join_categories(0, mixture)
+        apart = self._descend(0, self._best_start(start) if restarts else start, effort)
+        mixture = self._join_categories(0, apart)
         # One class cannot hold the records of two labels.
         if restarts and mixture.n_components > 1 and self.settings.n_labelled <= 1:
             mixture = self._join_before_splitting(mixture)
+        if mixture is not apart:  # classes that only mimicked the joints may now go
+            mixture = self._descend(0, mixture, effort)
         for stage in range(1, len(self._stages)):
             mixture = self._descend(stage, mixture, tuning.CONFIRMING)
             mixture = self._join_categories(stage, mixture)
@@ -154,41 +154,41 @@ class Search:
         data.note(mixture)
         return mixture
 
-    def _restart(self, best: Mixture, effort: Effort) -> Mixture:
-        """Descend from random starts on the first stage, until one agrees with the best so far."""
+    def _best_start(self, first: Mixture) -> Mixture:
+        """Descend quickly from this start and from random ones, until two agree."""
+        best = self._descend(0, first, tuning.QUICK)
         for extra in tuning.RESTART_EXTRA_CLASSES:
-            if self._over_budget():
+            if self.budget.work * best.n_components > tuning.RESTART_BUDGET:
                 break
-            other = self._descend(0, self._make_start(best.n_components + extra), tuning.RESTART)
-            if abs(other.length - best.length) < tuning.RESTARTS_AGREE_NITS:
-                break
-            if other.length < best.length:
-                other = self._descend(0, other, effort)
+            other = self._descend(0, self._make_start(best.n_components + extra), tuning.QUICK)
+            agree = abs(other.length - best.length) < tuning.RESTARTS_AGREE_NITS
             best = shortest(best, other)
+            if agree:
+                break
         return best
 
     def _join_categories(self, stage: int, best: Mixture) -> Mixture:
         """Join categorical features, for as long as that leads further."""
-        while (trial := self._descend_with_joints(stage, best)) and displaces(trial, best):
+        effort = tuning.CONFIRMING if stage else tuning.RESTART
+        while (trial := self._descend_with_joints(stage, best, effort)) and displaces(trial, best):
             self._stages[stage].data.note(best := trial)
         return best
 
     def _join_before_splitting(self, best: Mixture) -> Mixture:
         """Classes can mimic a joint attribute and hide it, so look for one in a single class."""
-        trial = self._descend_with_joints(0, self._whole)
+        trial = self._descend_with_joints(0, self._whole, tuning.QUICK)
         if trial is None or not displaces(trial, best):
             return best
         self._stages[0].data.note(trial)
         return self._join_categories(0, trial)
 
-    def _descend_with_joints(self, stage: int, origin: Mixture) -> Mixture | None:
+    def _descend_with_joints(self, stage: int, origin: Mixture, effort: Effort) -> Mixture | None:
         """A descent from `origin` with more features joined, if any are worth joining."""
         data, sample = self._stages[stage]
         start = with_joints(origin, sample) if origin.prior.chooses_blocks else None
         if start is None:
             return None
         seeder = Seeder(start.layout, sample, self.rng)
-        effort = tuning.CONFIRMING if stage else tuning.RESTART
         trial = Descent(data, seeder, self.settings, effort).run(start)
         pruned = without_unused_joints(trial, sample)
         return run_em(pruned, data, self.settings) if pruned else trial

@@ -30,24 +30,31 @@ ANCHORS = 8
 class Effort:
     """How hard one descent tries."""
 
-    patience: int  # it stops after this many rounds in a row that find no shorter message
-    long_shots: int  # moves of each tactic that a round tries although their estimated gain is nil
-    sub_passes: int = 6  # EM steps that refine the subclasses before a split is priced
+    patience: int  # it stops after this many rounds in a row have failed
+    long_shots: int  # of each tactic: moves with no estimated gain are tried until so many fail
+    sub_passes: int = 4  # EM steps that refine the subclasses before a split is priced
+    least_gain: float = 0.0  # for each million of a pass's work: a round that gains less fails
+    unseeded: bool = True  # does it try births, leaving one out and the tree?
 
 
-# The main descent. Each fruitless round seeds splits another way, and one way can miss a class.
-THOROUGH = Effort(patience=4, long_shots=1)
-# A restart only has to show that it leads somewhere better; then it gets a thorough descent.
-RESTART = Effort(patience=1, long_shots=1)
+# Each start only has to show where it leads. The best then gets the thorough descent.
+QUICK = Effort(patience=1, long_shots=0, least_gain=20, unseeded=False)
+# Each failed round seeds splits another way, and one way can miss a class.
+THOROUGH = Effort(patience=3, long_shots=1, least_gain=4)
+# A descent that no thorough one follows: with more joint attributes, or under a time limit.
+RESTART = Effort(patience=1, long_shots=1, sub_passes=6)
 # On later stages passes are costly, and the estimated gains are reliable enough to go by.
-CONFIRMING = Effort(patience=1, long_shots=0, sub_passes=4)
+CONFIRMING = Effort(patience=1, long_shots=0)
 # Each restart begins with this many classes more than the best model has. Many at once can part a
 # row of groups in which no single split pays.
 RESTART_EXTRA_CLASSES = (8, 1, 3)
+# Restarts end once the work so far, times the classes, is over this. With many classes a restart
+# makes about as many local errors as it mends, so it is worth only a little work.
+RESTART_BUDGET = 1 << 33
 # Two starts that end this close have found the same optimum, and more would likely do so again.
 RESTARTS_AGREE_NITS = 1.0
-# After this much work (roughly nanoseconds, but the same on every run) a search makes no restart,
-# and its patience falls. Otherwise a wide table with many classes would take minutes.
+# After this much work (roughly nanoseconds, but the same on every run) a descent's patience
+# falls. Otherwise a wide table with many classes would take minutes.
 WORK_BUDGET, PATIENCE_OVER_BUDGET = 1 << 32, 2
 # An M-step counts as the work of scoring this many records, or small tables would seem free.
 M_STEP_WORK = 300
@@ -64,6 +71,9 @@ SAME_OPTIMUM_TOLERANCES = 5
 # EM stops when a step gains less than this, plus so much for each record. A fixed tolerance would
 # keep a large table going for gains that change no decision.
 TOLERANCE_NITS, TOLERANCE_PER_RECORD = 0.05, 2e-5
+# It also stops when a step adds less than this share to what the run has gained. The next round's
+# passes go on from there, and its moves would undo any finer work.
+SHARE_OF_GAIN = 0.03
 # EM crawls where classes overlap. After this many steps a move is the better use of a pass.
 MOST_EM_STEPS = 60
 # The statistics of a start are a guess, so the first steps say little about the rate of progress.
@@ -80,15 +90,32 @@ CONVERGED_NITS = 1e-5
 # ...for at most so many steps, and so many rows times statistics in all: large tables go without.
 MOST_CONVERGING_STEPS, CONVERGING_CELLS = 100, 1 << 27
 
-# ---- Accepting moves (descent.py)
+# ---- Accepting moves (descent.py, moves.py, rounds.py)
 
 # A move must gain this many tolerances, or the search would cycle on what EM left unconverged.
 MOVE_TOLERANCES = 2
 # A round in which no move paid still counts as progress if its EM steps gained this many. Otherwise
 # the search could stop while the classes were still moving.
 EM_PROGRESS_TOLERANCES = 20
-# If the promising moves fail together, so many of the best are tried alone: one may spoil the rest.
+# If the promising moves fail together, they are tried alone until so many have failed: one may
+# spoil the rest.
 MOVES_TRIED_ALONE = 3
+# A round whose promising moves gain this many tolerances ends there. New estimates will likely show
+# more such gains, for less than long shots cost.
+LEAP_TOLERANCES = 300
+# The prior and all blocks are chosen again after so many times the least that a round must gain.
+REPRICING_GAINS = 10
+# Up to this many classes, one more or fewer can change which prior is best.
+FEW_CLASSES = 6
+# A merge is no long shot if it would lose more than this many times ln(n) for each feature, plus so
+# much for each of its records. On real tables, hardly any such merge has paid.
+MERGE_PARAMETERS, MERGE_NITS_EACH = 0.75, 0.05
+# A swap that would lose less than this moves a subclass that has withered, and so changes nothing.
+EMPTY_SWAP_NITS = 0.1
+# Once other moves have changed a class's weight by this share, the round's moves no longer fit it.
+STALE_WEIGHT = 0.1
+# A move is one that has failed before if its weights and its gain are within these shares.
+SAME_WEIGHT, SAME_GAIN = 0.02, 0.3
 # Forcing the count of classes gives up after this many failures, one for each way to seed a split:
 # the records may have fewer distinct values than the classes that were asked for.
 FORCING_ATTEMPTS = 6
@@ -99,6 +126,9 @@ FORCING_ATTEMPTS = 6
 SEED_MEMBERS = 512
 # They are sought among this many times as many rows, so that a small class gets its share.
 SEED_OVERSAMPLING = 8
+# A class that keeps this share of its members is the same class, and is next cut another way. So
+# many ways take turns: the rest are for when a count of classes must be reached.
+SAME_MEMBERS, ROUTINE_ATTEMPTS = 0.85, 4
 # A class with fewer members has no shape to go by, and they are dealt out in turn.
 FEWEST_TO_BISECT = 4
 # Only so many of a category's commonest levels get a coordinate, or one column could add thousands.
@@ -131,8 +161,8 @@ WHITENED_STARTS = 0.5
 
 # ---- Births (births.py)
 
-# So many births are tried in a round, since each costs a run of EM.
-BIRTHS_TRIED = 2
+# A round tries up to so many births, and stops once so many have failed: each costs a run of EM.
+BIRTHS_FOUND, BIRTHS_TRIED = 8, 2
 # They are sought among the worst-fitting 1/BIRTH_POOL_PARTS of the sample: at least enough records
 # for so many of the smallest classes, and at most so many, as every pair of them is compared.
 BIRTH_POOL_PARTS, BIRTH_POOL_CLASSES, BIRTH_POOL_ROWS = 50, 4, 256
@@ -149,7 +179,7 @@ BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
 OVERFIT_ROOTS, OVERFIT_FEWEST_FEATURES = 2, 9
 # All records move at once and may oscillate, so the rounds are limited. They end sooner when the
 # memberships change by less than 1 in all, plus 1 for each so many records.
-LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 2000
+LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 400
 
 # ---- Blocks, priors and the tree (structure.py, hierarchy.py)
 
@@ -187,6 +217,8 @@ JOINT_GAIN_NITS = 1.0
 # them, a joint attribute must also gain so many times ln(n) for each feature of each class merged:
 # it can mimic any classes of categories, and would hide them for a trifling gain.
 CLEAR_CUT_ENTROPY, CLEAR_CUT_MARGIN = 0.1, 0.75
+# Losing no more than this share of the classes hides nothing: any descent may do that.
+CLEAR_CUT_LOSS = 0.2
 
 # ---- Components of labels (labels.py, components.py)
 
@@ -204,7 +236,7 @@ COMPONENT_ERRORS = 1
 # A class with over this share of a label's usual rate of labelled records is mostly of that label.
 ADOPTED_RATE = 0.5
 # A second way to seed splits finds most that the first missed. Each fold pays for every round.
-GROWING = Effort(patience=2, long_shots=0, sub_passes=4)
+GROWING = Effort(patience=2, long_shots=0)
 # Components of one label overlap, so EM crawls, and further steps hardly move the label's border.
 COMPONENT_EM_STEPS = 12
 # Under a time limit, this share of it is kept for them: the search for classes would use it all.

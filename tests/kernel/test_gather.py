@@ -5,7 +5,16 @@ import pytest
 import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kernel_cases import BACKGROUND_SHARE, GROUPS, N_CLASSES, assert_same_statistics, case, draw
+from kernel_cases import (
+    BACKGROUND_SHARE,
+    GROUPS,
+    N_CLASSES,
+    assert_same_statistics,
+    case,
+    draw,
+    fit,
+    layout_of,
+)
 
 from pyclass.kernel.passes import EStep, Records, gather
 
@@ -122,6 +131,19 @@ def test_the_order_and_strides_of_an_array_change_nothing(dtype, single):
     backwards = values[::-1, ::-1].copy()[::-1, ::-1]
     for view in np.asfortranarray(values), spaced, backwards, np.hstack([values, values]):
         np.testing.assert_array_equal(gather(e_step, Records(view), single=single).stats, expected)
+
+
+@both_precisions
+@pytest.mark.parametrize("share", [0.01, 1.0], ids=["few", "all"])
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 8, 16, 25])
+def test_few_members_and_many_are_summed_alike(width, share, single):
+    layout = layout_of([["real"] * width, ["categorical"]])
+    records, random = Records(draw(layout, 1300)), np.random.default_rng(width)
+    shares = random.dirichlet(np.ones(3), 1300) * (random.random((1300, 3)) < share) * [1, 1, 0]
+    values, _ = reference.encode(layout, records.values)
+    expected = [reference.statistics(layout, values, own) for own in shares.T[:2]]
+    found = gather(EStep(fit(layout, 2), exact=True), records, shares, single).stats
+    assert_same_statistics(layout, found, np.array(expected), 2e-3 if single else 1e-8)
 
 
 def test_no_records_gather_nothing():

@@ -10,18 +10,23 @@ from synthetic import blobs
 from pyclass.mixture.coupling import Chain
 from pyclass.search import descent as descent_module
 from pyclass.search import moves
+from pyclass.search.budget import pass_work
 from pyclass.search.em import converge, em_step, tolerance
+from pyclass.search.rounds import Round
 from pyclass.search.structure import choose_structure, under_each_prior
 
 
-def attempts(outcomes, **options):
+def attempts(outcomes, gain=5, **options):
     """The attempt that each round is told it is, if the first rounds succeed or fail like this."""
     problem, seen, outcomes = Problem(blobs([[0]], 50)[0]), [], iter(outcomes)
     descent = problem.descent(**options)
 
     def scripted_round(mixture, attempt):
         seen.append(attempt)
-        return mixture if next(outcomes, False) else None
+        if not next(outcomes, False):
+            return None
+        shorter = mixture.record_terms._replace(common=mixture.record_terms.common + gain)
+        return replace(mixture, record_terms=shorter)
 
     descent._round = scripted_round
     descent.run(problem.start)
@@ -33,20 +38,30 @@ def test_patience_counts_the_failures_in_a_row():
     assert attempts([False, False, True], patience=3) == [0, 1, 2, 0, 1, 2]
 
 
+def test_a_round_that_gains_too_little_for_its_work_has_failed():
+    problem = Problem(blobs([[0]], 50)[0])
+    least_gain = 10e6 / pass_work(problem.start.tables, 50)  # 10 nits
+    assert attempts([True], gain=9, patience=1, least_gain=least_gain) == [0]
+    assert attempts([True], gain=11, patience=1, least_gain=least_gain) == [0, 0]
+
+
 def test_over_the_work_budget_two_failures_are_enough():
     assert attempts([], patience=4, over_budget=lambda: True) == [0, 1]
 
 
-def proposals(problem, tactic, attempt=0, long_shots=0):
-    descent = problem.descent(long_shots=long_shots, tactics={tactic})
-    statistics = descent.gather_move_statistics(problem.stepped(), 0)
-    return list(descent._proposals(statistics, attempt))
+def proposals(problem, tactic, long_shots=0, rounds=1):
+    """The starts that rounds try, if every trial fails."""
+    descent, tried = problem.descent(long_shots=long_shots, tactics={tactic}), []
+    descent._try = lambda current, start, chosen=(): tried.append(start)
+    for failures in range(rounds):
+        descent._round(problem.stepped(), failures)
+    return tried
 
 
 def pairs_of_groups(count, **options):
     """Each class starts with two groups in it."""
     centres = [[100 * k, 12 * side] for k in range(count) for side in range(2)]
-    values, group = blobs(centres, 60)
+    values, group = blobs(centres, np.repeat(60 + 10 * np.arange(count), 2))
     return Problem(values, group // 2, **options)
 
 
@@ -58,16 +73,21 @@ def test_moves_made_together_keep_to_the_class_limit():
     assert proposals(pairs_of_groups(4, max_classes=6), "split")[0].n_components == 6
 
 
+@pytest.fixture
+def any_long_shot(monkeypatch):
+    monkeypatch.setattr(moves, "has_a_chance", lambda move, mixture: True)
+
+
 @pytest.mark.parametrize("tactic", ["split", "merge", "swap"])
-def test_long_shots_are_tried_where_no_move_promises_a_gain(tactic):
-    problem = Problem(*blobs([[0], [30], [70], [120]], 100))
+def test_long_shots_are_tried_where_no_move_promises_a_gain(tactic, any_long_shot):
+    problem = Problem(*blobs([[0], [30], [70], [120]], [50, 70, 110, 190]))
     assert len(proposals(problem, tactic, long_shots=0)) == 0
     assert len(proposals(problem, tactic, long_shots=2)) == 2
 
 
-def test_each_attempt_tries_another_merge():
+def test_each_round_tries_another_merge(any_long_shot):
     problem = Problem(*blobs([[0], [30], [70], [120]], [50, 70, 110, 190]))
-    tried = [proposals(problem, "merge", attempt, long_shots=1)[0] for attempt in range(3)]
+    tried = proposals(problem, "merge", long_shots=1, rounds=3)
     assert len({tuple(start.weights.round()) for start in tried}) == 3
 
 
@@ -85,12 +105,11 @@ def test_a_move_must_gain_more_than_em_leaves_unconverged(tolerances, accepted):
     mixture, descent = converge(problem.stepped(), problem.data), problem.descent()
     trial = replace(mixture)
     vars(trial)["length"] = mixture.length - tolerances * tolerance(mixture)
-    descent._proposals = lambda statistics, attempt: [mixture]
     descent._run_em = lambda start, target: trial
-    assert (descent._round(mixture, 0) is trial) == accepted
+    assert descent._try(Round(mixture, mixture.length), mixture) == accepted
 
 
-def test_a_new_count_of_classes_is_judged_under_each_prior(monkeypatch):
+def test_a_new_count_of_classes_is_judged_under_each_prior(monkeypatch, any_long_shot):
     problem = Problem(*blobs([[0], [30]], 100))
     mixture, judged = problem.stepped(), []
     monkeypatch.setattr(
@@ -142,3 +161,10 @@ def test_no_move_joins_two_labels():
     values, group = blobs([[0], [0], [0]], 50)
     found = moves.merges(Problem(values, group).start, np.zeros((3, 3)), n_labelled=2)
     assert {move.removed for move in found} == {(0, 2), (1, 2)}
+
+
+def test_even_a_quick_descent_takes_classes_from_a_crowded_background():
+    values, group = blobs([[0, 0], [60, 60]], [300, 100])
+    problem = Problem(values, -group)
+    descent = problem.descent(patience=1, long_shots=0, unseeded=False)
+    assert sorted(descent.run(problem.start).weights.round()) == [100, 300]

@@ -107,7 +107,7 @@ def candidate_groups(problem, group):
 
 def test_births_are_tried_in_different_groups():
     values, group = blobs([[0, 0], [60, 60], [-60, 60]], [2000, 5, 5], [1, 0.01, 0.5])
-    assert candidate_groups(Problem(values, -group), group) == [{1}, {2}]
+    assert candidate_groups(Problem(values, -group), group)[:2] == [{1}, {2}]
 
 
 def test_outliers_get_a_birth_before_a_tighter_group_in_a_tail():

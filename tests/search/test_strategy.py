@@ -24,20 +24,43 @@ def model(length, n_components=2):
     return SimpleNamespace(length=length, n_components=n_components, total_weight=100)
 
 
-def restart(lengths):
-    """From a model of length 100, if descents end at these: the best, and each one's effort."""
+def restart(lengths, n_components=2, work=0):
+    """If descents end at these lengths: the best, and each one's effort."""
     search, efforts, ends = search_of(blobs([[0]], 50)[0]), [], iter(lengths)
-    search._descend = lambda stage, start, effort: efforts.append(effort) or model(next(ends))
-    return search._restart(model(100), tuning.THOROUGH).length, efforts
+    search.budget.work = work
+
+    def descend(stage, start, effort):
+        efforts.append(effort)
+        return model(next(ends), n_components)
+
+    search._descend = descend
+    return search._best_start(search._whole).length, efforts
 
 
 def test_restarts_go_on_until_two_agree():
-    assert restart([120, 110, 130]) == (100, [tuning.RESTART] * 3)
-    assert restart([120, 100.2, 50]) == (100, [tuning.RESTART] * 2)
+    assert restart([100, 120, 90, 130]) == (90, [tuning.QUICK] * 4)
+    assert restart([100, 120, 100.2, 50]) == (100, [tuning.QUICK] * 3)
 
 
-def test_a_restart_that_ends_ahead_gets_a_thorough_descent():
-    assert restart([90, 80, 80]) == (80, [tuning.RESTART, tuning.THOROUGH, tuning.RESTART])
+def test_with_more_classes_restarts_are_worth_less_work():
+    work = tuning.RESTART_BUDGET // 10
+    assert restart([100, 90, 90], 5, work)[0] == 90
+    assert restart([100, 90, 90], 20, work)[0] == 100
+
+
+def test_the_best_start_gets_the_thorough_descent():
+    search, runs = search_of(blobs([[0], [9]], 50)[0]), []
+    descend = search._descend
+
+    def watched(stage, start, effort):
+        runs.append((effort, start, descend(stage, start, effort)))
+        return runs[-1][-1]
+
+    search._descend = watched
+    search.run()
+    *quick, (effort, start, _) = runs
+    assert effort == tuning.THOROUGH
+    assert start.length == min(end.length for _, _, end in quick)
 
 
 def test_the_work_budget_ends_restarts(monkeypatch):
@@ -45,6 +68,7 @@ def test_the_work_budget_ends_restarts(monkeypatch):
     free, limited = search_of(values), search_of(values)
     free.run()
     monkeypatch.setattr(tuning, "WORK_BUDGET", 0)
+    monkeypatch.setattr(tuning, "RESTART_BUDGET", 0)
     assert limited.run()[0].n_components == 2
     assert limited.budget.passes < free.budget.passes / 1.5
 
@@ -52,7 +76,7 @@ def test_the_work_budget_ends_restarts(monkeypatch):
 def test_only_the_default_start_is_followed_by_restarts():
     for start, expected in ((None, 1), (3, 0)):
         search, calls = search_of(blobs([[0], [9]], 50)[0]), []
-        search._restart = lambda best, effort, calls=calls: calls.append(best) or best
+        search._best_start = lambda first, calls=calls: calls.append(first) or first
         search.run(start)
         assert len(calls) == expected
 
@@ -108,7 +132,7 @@ def test_a_search_undoes_a_group_that_its_classes_make_needless():
     group = np.arange(400) % 2
     flips = np.random.default_rng(0).random((400, 12)) < 0.1
     search = search_of(group[:, None] ^ flips, levels=2)
-    trial = search._descend_with_joints(0, search._whole)
+    trial = search._descend_with_joints(0, search._whole, tuning.RESTART)
     assert len(trial.layout.groups) == len(set(trial.tree.inherited[0].tolist()))
 
 
