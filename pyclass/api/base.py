@@ -197,7 +197,7 @@ class Model:
         for _ in range(passes):
             mixture, e_step = refit(mixture, data)
         sample, rarity = self._calibration_records(data)
-        refined = self._stored.with_mixture(mixture, data.n_rows).with_clusters(sample)
+        refined = self._stored.with_mixture(mixture, data.n_rows).with_cluster_sample(sample)
         return refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
 
     def calibrate(self, source: Any) -> Model:

@@ -168,7 +168,7 @@ def to_stored_model(
     owners = mixture.owners.tolist() or None
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
     model = model.with_calibration(calibration or calibrate(mixture, sample))
-    model = model.with_clusters(sample)
+    model = model.with_cluster_sample(sample)
     domains = measure_domains(model.schema.columns, sample)
     return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 

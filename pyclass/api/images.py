@@ -177,7 +177,7 @@ class ImageModel(Model):
         image = self._image(source)
         mixture = fit_by_sampling(self._stored.mixture, image, 0, whole("passes", passes))
         sample, rarity = self._calibration_records(image)
-        refined = self._stored.with_mixture(mixture, image.n_rows).with_clusters(sample)
+        refined = self._stored.with_mixture(mixture, image.n_rows).with_cluster_sample(sample)
         return ImageModel(refined.with_calibration(cross_validate(mixture, sample, rarity)))
 
     def impute(self, source: Any) -> Any:

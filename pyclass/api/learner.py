@@ -184,7 +184,8 @@ class Learner:
     def model(self) -> Model:
         """The model for every record so far. While warming up, its class numbers may yet change."""
         if self._online and self._encoder:
-            return model_of(self._online.snapshot(self._encoder.schema))
+            stored = self._online.snapshot(self._encoder.schema)
+            return model_of(replace(stored, cluster_sample=self._online.remembered()))
         if not self._warm_up.n_rows:
             raise PyclassError("the learner has no model yet: give it some records first")
         return Model(self._first_model(self._warm_up)[0])
@@ -200,10 +201,10 @@ class Learner:
         return self._classify(source)
 
     def _classify(self, source: Any) -> Verdicts:
-        if self._online is None:
+        if self._online is None or self._encoder is None:
             batches = read_raw_batches(source, self._options.first_dialect)
             return warming_up(sum(batch.n_rows for batch in batches))
-        stored = stored_of(self.model)
+        stored = self._online.snapshot(self._encoder.schema)
         streams, encoder = self._online.copy_streams(), Encoder(stored.schema, {})
         increments = deepcopy(self._increments) or Increments(stored.schema)
 
@@ -222,9 +223,10 @@ class Learner:
 
     def classify_one(self, record: Any) -> Verdict:
         """The record alone, whatever came before it."""
-        if self.warming_up:
+        if self._online is None or self._encoder is None:
             return Verdict(-1, math.nan, math.nan, math.nan, False, "")
-        return self.model.classify_one(record, self._alarm_rate)
+        model = model_of(self._online.snapshot(self._encoder.schema))
+        return model.classify_one(record, self._alarm_rate)
 
     def _learn(self, batch: RawBatch, sender: str) -> Iterator[Verdicts]:
         taken, whole = 0, batch
@@ -244,9 +246,8 @@ class Learner:
                 if self._increments and self._increments.places and self._encoder:
                     self._increments.of(Encoder(self._encoder.schema, {}).encode(batch), sender)
         if self._online and self._encoder and self._increments and batch.n_rows > taken:
-            values = self._increments.of(self._encoder.encode(batch), sender, batch.begins_file)[
-                taken:
-            ]
+            encoded = self._encoder.encode(batch)
+            values = self._increments.of(encoded, sender, batch.begins_file)[taken:]
             names = _names(self._online.model, whole, sender)[taken:]
             for model, scored in self._online.feed(values, self._encoder.schema, names):
                 yield verdicts_of(model, scored, self._alarm_rate)
@@ -299,7 +300,8 @@ def learn_from(learner: Learner, source: Any, sender: str) -> Verdicts:
 
     if learner._windows and not isinstance(source, WindowBatch):
         return _over_windows(learner, learner._windows, source, sender, learn)
-    return concatenate_verdicts(map(learn, _read(learner, source)))
+    batches = _read(learner, source)
+    return concatenate_verdicts(part for batch in batches for part in learner._learn(batch, sender))
 
 
 def _read(learner: Learner, source: Any) -> Iterator[RawBatch]:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def undo_calibration(nits: Reals, table: Reals) -> Reals:
 
 
 def rarity_alone(tables: Tables, records: Records) -> Reals:
-    return score(tables, records.values, "rarity")[0]
+    return score(tables, records.values, "rarity", rough=True)[0]
 
 
 def own_nits(tables: Tables, records: Records, rarity: Rarity = rarity_alone) -> Reals:
@@ -115,6 +116,9 @@ def _folds(records: Records, record_weight: float, count: int) -> list[Records]:
     assert records.weights is not None
     count, n_rows = max(count, 1), len(records.values)
     copies = np.clip((records.weights / record_weight).round(), 1, count)
+    if copies.max(initial=1) == 1:  # plain runs need no copying
+        edges = [-(-fold * n_rows // count) for fold in range(count + 1)]
+        return [records.rows(slice(a, b)) for a, b in pairwise(edges) if b > a]
     first = np.arange(n_rows) * count // n_rows
     shared = records._replace(weights=records.weights / copies)
     folds = [shared.rows((fold - first) % count < copies) for fold in range(count)]

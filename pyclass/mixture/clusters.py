@@ -45,7 +45,8 @@ class _Members(NamedTuple):
     shares: Reals  # each row's weight in each component
     overlaps: Reals  # of each pair of components
     simulated: Flags  # for each component
-    n_real: int
+    real_shares: Reals  # those of the sample alone, with a row for each component
+    real_weights: Reals
     repeats: int  # of each record of the sample
 
 
@@ -83,10 +84,15 @@ def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[in
     return _join(classes, links, log_densities(mixture.weights, means, covariances, pairs))
 
 
+def rows_needed(mixture: Mixture) -> int:
+    """The most of a sample that is read."""
+    return min(_ROWS_EACH * mixture.n_components, _MOST_ROWS)
+
+
 def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Generator) -> _Members:
     count, n_columns = len(mixture.stats), mixture.layout.n_columns
     sample = Records(np.empty((0, n_columns))) if sample is None else sample
-    values, weights, _ = sample.rows(slice(min(_ROWS_EACH * count, _MOST_ROWS)))
+    values, weights, _ = sample.rows(slice(rows_needed(mixture)))
     memberships = _memberships(mixture, values)
     weights = np.ones(len(values)) if weights is None else weights
     usable = (memberships.sum(axis=1) > 0.5) & (weights > 0)  # outliers would swamp the moments
@@ -110,7 +116,8 @@ def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Genera
         shares = np.vstack([shares * ~simulated, np.eye(count)[sources]])
     roots = np.sqrt(memberships)
     roots /= np.sqrt(memberships.sum(axis=0) + 1e-300)
-    return _Members(values, shares, roots.T @ roots, simulated, n_real, repeats)
+    real = np.ascontiguousarray(shares[:n_real].T)
+    return _Members(values, shares, roots.T @ roots, simulated, real, real.sum(axis=0), repeats)
 
 
 def _memberships(mixture: Mixture, values: Values) -> Reals:
@@ -136,14 +143,13 @@ def _evidence(
         return math.inf
     if rows.simulated[pair].any():  # Gaussians have valleys that the records behind them lack
         return _EVIDENCE + _NITS_WITHOUT_RECORDS * (separation - SLICES)
-    shares = rows.shares[: rows.n_real]
-    weights = shares.sum(axis=1)
-    own = np.flatnonzero(shares[:, pair].sum(axis=1) > _NEGLIGIBLE * weights)
-    counts = shares[own][:, pair].T
+    counts = rows.real_shares[pair]
+    own = np.flatnonzero(counts[0] + counts[1] > _NEGLIGIBLE * rows.real_weights)
+    counts, weights = counts.take(own, axis=1), rows.real_weights[own]
     # Kish's effective counts: however heavy or light, a row is about one record's evidence.
-    counts /= rows.repeats * (counts @ weights[own]).sum() / counts.sum()
+    counts /= rows.repeats * (counts @ weights).sum() / counts.sum()
     level = float(np.interp((separation - SLICES) / _SLICES_ERROR, (-1, 1), (_SLICE_LEVEL, 1)))
-    return valley_evidence(points[own] @ direction, counts, level)
+    return valley_evidence(points.take(own, axis=0) @ direction, counts, level)
 
 
 def _join(classes: Ints, links: list[_Junction], heights: Reals) -> Ints:

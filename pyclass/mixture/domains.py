@@ -12,6 +12,7 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES, Feature
 from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
+from pyclass.mixture.tail import tally
 from pyclass.schema import Column
 
 _GRID_SHARE = 0.8  # of the distinct values must lie on a grid,
@@ -39,9 +40,8 @@ def measure_domains(columns: Sequence[Column], sample: Records) -> dict[str, Dom
         family = FAMILIES[column.kind]
         if family.categorical:
             continue
-        known = np.isfinite(cells)
-        values, places = np.unique(cells[known].astype(np.float64), return_inverse=True)
-        counts = np.bincount(places, copies[known]).astype(np.float64)
+        known = np.isfinite(cells := np.ascontiguousarray(cells))
+        values, counts = tally(cells[known].astype(np.float64), copies[known])
         bounded = len(values) > 0 and not family.circular
         bounds = (_bound(values, counts), _bound(values[::-1], counts[::-1])) if bounded else ()
         domains[column.name] = Domain(_anchor(values, _step(column)), *bounds)

@@ -16,7 +16,7 @@ from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Calibration
-from pyclass.mixture.clusters import find_clusters
+from pyclass.mixture.clusters import find_clusters, rows_needed
 from pyclass.mixture.domains import Domain
 from pyclass.mixture.mixture import Mixture
 from pyclass.schema import Schema
@@ -112,10 +112,11 @@ class StoredModel:
             cluster_sample=None,
         )
 
-    def with_clusters(self, sample: Records | None) -> StoredModel:
-        """With the clusters that these of its records show."""
-        found = replace(self, known_clusters=None, cluster_sample=sample).clusters
-        return replace(self, known_clusters=found, cluster_sample=None)
+    def with_cluster_sample(self, sample: Records | None) -> StoredModel:
+        """With a copy of as many of its records as it takes to find its clusters, when asked."""
+        if sample is not None:
+            sample = sample.rows(np.arange(min(len(sample.values), rows_needed(self.mixture))))
+        return replace(self, known_clusters=None, cluster_sample=sample)
 
     @cached_property
     def clusters(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ and scales that they allow, so that the fewer they are, the heavier it is.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals
 
@@ -24,12 +25,13 @@ _REACH = 10.0  # nits past the rarest rate seen. From there on, the model's own 
 _KNOT_NITS = 1.0  # between knots, which are joined by straight lines
 _LEAST_STEP = 0.01  # nits: closer knots would be one to a device's single precision
 _FURTHEST = 1e12  # nits
+_LEAST_LOG = -80.0  # of a chance. Any less would be subnormal, and so slow
 
 
 def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
     """Rising pairs of the model's -ln rarity and the true one, from records that are new to it."""
-    scores, places = np.unique(np.minimum(nits, _FURTHEST).round(6), return_inverse=True)
-    scores, counts = scores[::-1], np.bincount(places, counts)[::-1].astype(np.float64)
+    scores, counts = tally(np.minimum(nits, _FURTHEST).round(6), counts)
+    scores, counts = scores[::-1], counts[::-1]
     if not len(scores):
         return np.empty(0)
     reached = np.cumsum(counts)  # the records with at least each score
@@ -50,6 +52,15 @@ def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
     return _rising(np.append(own, further), np.append(true, wanted))
 
 
+def tally(values: Reals, weights: Reals | None = None) -> tuple[Reals, Reals]:
+    """The distinct values in rising order, and the weight of each."""
+    if weights is None or not len(weights) or weights.min() == weights.max():  # a sort is enough
+        distinct, counts = np.unique(values, return_counts=True)
+        return distinct, counts * (np.ones(1) if weights is None else weights[:1])
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(places, weights).astype(np.float64)
+
+
 def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
     """Rising excesses, and -ln of the posterior chance that a new one is beyond each."""
     typical = (
@@ -63,30 +74,37 @@ def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
     log_prior = (
         log_prior - (log_scales / _LOG_SCALE_DEVIATION) ** 2 / 2 + np.log(step / np.sqrt(2 * np.pi))
     )
-    log_densities = (1 + _SHAPES) * _log_survival(_SHAPES, growth, excesses) - log_scales
-    log_weights = np.append(log_prior[..., 0] + log_densities @ counts, -excesses @ counts)
-    weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+    survivals = (_log_bases(growth, excesses) @ counts)[..., None] / -_SHAPES
+    log_likelihoods = (1 + _SHAPES) * survivals - log_scales * counts.sum()
+    log_weights = np.append(log_prior + log_likelihoods, -excesses @ counts)
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
 
     points = np.geomspace(typical / 16, _FURTHEST, 160)
     likely = weights[:-1] > 1e-12
     shapes, growth = (
         np.broadcast_to(a, growth.shape).reshape(-1, 1)[likely] for a in (_SHAPES, growth)
     )
-    beyond = weights[:-1][likely] @ np.exp(_log_survival(shapes, growth, points))
+    log_survivals = _log_bases(growth, points) / -shapes.astype(np.float32)
+    beyond = weights[:-1][likely] @ np.exp(np.maximum(log_survivals, _LEAST_LOG))
     beyond += weights[-1] * np.exp(-points)
     return np.append(0, points), np.append(0, -np.log(beyond + 1e-300))
 
 
-def _log_survival(shapes: Reals, growth: Reals, excesses: Reals) -> Reals:
-    """Of generalised Pareto distributions, where `growth` is the shape over the scale."""
-    result: Reals = -np.log(np.maximum(1 + growth * excesses, 1e-300)) / shapes
-    return result
+def _log_bases(growth: Reals, excesses: Reals) -> NDArray[np.float32]:
+    """A generalised Pareto distribution's log survival is this over minus its shape.
+
+    `growth` is the shape over the scale. Single precision is ample, and several times as fast.
+    """
+    bases = growth.astype(np.float32) * excesses.astype(np.float32)
+    bases += 1
+    return np.log(np.maximum(bases, 1e-30, out=bases), out=bases)
 
 
 def _rising(own: Reals, true: Reals) -> Reals:
     """The knots that lie clearly past the one before, in both."""
     knots = [(0.0, 0.0)]
     for knot in zip(own.tolist(), true.tolist(), strict=True):
-        if min(np.subtract(knot, knots[-1])) > _LEAST_STEP:
+        if min(knot[0] - knots[-1][0], knot[1] - knots[-1][1]) > _LEAST_STEP:
             knots.append(knot)
     return np.ravel(knots[1:])

@@ -8,6 +8,8 @@ from pyclass.kernel.buffers import Reals
 
 _STEPS = 24  # from one group's median to the other's; any run of them may be the valley
 _STARTS, _ENDS = np.triu_indices(_STEPS + 1, 1)
+# A narrow window has more places in which to be empty by chance.
+_CHOICE = np.log(_STEPS / (_ENDS - _STARTS))
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _TINY = 1e-12
 
@@ -19,7 +21,7 @@ def valley_evidence(places: Reals, counts: Reals, level: float) -> float:
     Poisson log-likelihood ratio of the best window against the middle half of either group.
     """
     order = np.argsort(places)
-    places, counts = places[order], counts[:, order]
+    places, counts = places[order], counts.take(order, axis=1)
     below = counts.cumsum(axis=1) - counts / 2
     quartiles = np.array(
         [np.interp(_QUARTILES * counts[k].sum(), below[k], places) for k in range(2)]
@@ -32,9 +34,7 @@ def valley_evidence(places: Reals, counts: Reals, level: float) -> float:
     odds = (level * width + _TINY) / (np.diff(quartiles[:, ::2]) + _TINY)
     expected = (inside + beside) / (1 + odds)  # beside the window, if there is no valley
     nits = _log_ratio(inside, expected * odds) + _log_ratio(beside, expected)
-    # A narrow window has more places in which to be empty by chance.
-    choice = np.log(_STEPS / (_ENDS - _STARTS))
-    return float((np.where(beside > expected, nits, 0).min(axis=0) - choice).max())
+    return float((np.where(beside > expected, nits, 0).min(axis=0) - _CHOICE).max())
 
 
 def _log_ratio(count: Reals, expected: Reals) -> Reals:

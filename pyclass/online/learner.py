@@ -128,14 +128,17 @@ class OnlineLearner:
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
-        model, seen = self.model, [self._memory.recent()[0].values, *self._pending]
-        if self._pending:
-            values = np.concatenate(self._pending)
-            model = convert_model(model, self._features_for(values, schema), schema)
-            weights = self._memory.weight_at(np.arange(len(values))[::-1])
-            model = _rebuild_tables(self._em_update(model, Records(values, weights))[0])
-        sample = np.concatenate(seen)
-        return replace(model, cluster_sample=Records(sample) if len(sample) else None)
+        if not self._pending:
+            return self.model
+        values = np.concatenate(self._pending)
+        model = convert_model(self.model, self._features_for(values, schema), schema)
+        weights = self._memory.weight_at(np.arange(len(values))[::-1])
+        return _rebuild_tables(self._em_update(model, Records(values, weights))[0])
+
+    def remembered(self) -> Records | None:
+        """A copy of the records that it holds, in which a snapshot's clusters can be found."""
+        values = np.concatenate([self._memory.recent()[0].values, *self._pending])
+        return Records(values) if len(values) else None
 
     def to_map(self) -> LearnerState:
         """Everything but `on_event`, as plain data."""

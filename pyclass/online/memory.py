@@ -36,6 +36,8 @@ class Memory:
 
     def weight_at(self, age: Indices | int) -> Reals:
         """What a record counts for after so many later ones."""
+        if self._half_life == np.inf:
+            return np.ones(np.shape(age))
         return np.asarray(np.exp2(age / -self._half_life))
 
     def add(self, values: Values) -> Records:

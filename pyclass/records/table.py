@@ -52,7 +52,8 @@ class Table:
         while done < len(indices):
             start = int(indices[done])
             end = int(indices.searchsorted(start + batch_rows(width)))
-            out[done:end] = self.read(start, int(indices[end - 1]) + 1)[indices[done:end] - start]
+            run, wanted = self.read(start, int(indices[end - 1]) + 1), indices[done:end] - start
+            out[done:end] = run.take(wanted, axis=0) if run.flags.c_contiguous else run[wanted]
             done = end
         return out
 

@@ -25,7 +25,7 @@ def autocorrelations(values: Reals) -> Reals:
     centred = np.where(
         known, values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1), 0
     )
-    size = 1 << (2 * len(values)).bit_length()
+    size = 1 << (2 * len(values) - 1).bit_length()
     sums = np.fft.irfft(np.abs(np.fft.rfft(centred, size, axis=0)) ** 2, size, axis=0)[
         : len(values)
     ]

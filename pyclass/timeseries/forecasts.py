@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Ints, Reals
-from pyclass.kernel.drift import FORECAST, ForecastErrors, Forecasts, forecast
+from pyclass.kernel.drift import FORECAST, ForecastErrors, Forecasts, forecast, sum_errors
 from pyclass.timeseries import tuning
 
 _MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
@@ -31,6 +31,10 @@ class Series:
     def without_classes(cls, values: Reals, stretches: Ints, rounding: Reals) -> Series:
         classes = np.zeros(len(values), np.int32)
         return cls(values, stretches, rounding, np.zeros((1, values.shape[1])), classes)
+
+    @cached_property
+    def n_known(self) -> Reals:
+        return np.asarray((~np.isnan(self.values)).sum(axis=0), np.float64)
 
     @cached_property
     def levels(self) -> Reals:
@@ -81,15 +85,31 @@ def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
     for jumping in (False, True) if len(series.means) > 1 else (False,):
         blank["landing"] = noise * jumping
         from_level = series.errors(blank)
-        yield _fit_errors(blank, from_level.errors * noise, from_level, series)
+        yield _fit_errors(blank, _squares(from_level, from_level).mixed(1, noise), series)
         for rate in tuning.RATES:
             trial = blank.copy()
             trial["rate"], trial["pull"] = rate, 1
-            found = series.errors(trial)
-            for pull in tuning.PULLS:  # a forecast is linear in its pull
+            squares = _squares(series.errors(trial), from_level)
+            for pull in tuning.PULLS:
                 trial["pull"] = pull
-                errors = (pull * found.errors + (1 - pull) * from_level.errors) * noise
-                yield _fit_errors(trial, errors, found, series)
+                yield _fit_errors(trial, squares.mixed(pull, noise), series)
+
+
+class _Squares(NamedTuple):
+    """For each feature, a count of errors and their sum of squares: of all, and at its jumps."""
+
+    counts: Reals  # [all or jumps][feature]
+    sums: Reals  # the same; or before they are mixed, with the terms of a square on a first axis
+
+    def mixed(self, pull: float, unit: Reals) -> _Squares:
+        """A forecast is linear in its pull, so one pass over the errors serves for every pull."""
+        terms = np.array([pull**2, 2 * pull * (1 - pull), (1 - pull) ** 2])
+        return _Squares(self.counts, np.tensordot(terms, self.sums, 1).clip(0) * unit**2)
+
+
+def _squares(pulled: ForecastErrors, unpulled: ForecastErrors) -> _Squares:
+    totals = sum_errors(pulled, unpulled.errors)
+    return _Squares(totals[0], totals[1:])
 
 
 def _noise(series: Series) -> Reals:
@@ -102,16 +122,12 @@ def _noise(series: Series) -> Reals:
     return noise
 
 
-def _fit_errors(
-    trial: Forecasts, errors: Reals, found: ForecastErrors, series: Series
-) -> tuple[Forecasts, Reals]:
+def _fit_errors(trial: Forecasts, squares: _Squares, series: Series) -> tuple[Forecasts, Reals]:
     """The forecasts with the deviations of these errors, and the nits that the values then take."""
-    known, fitted = (~np.isnan(series.values)).sum(axis=0), trial.copy()
-    jumps, tested = found.jumps.sum(axis=0), ~np.isnan(errors)
-    squares = np.where(tested, errors, 0) ** 2
-    landed = np.where(found.jumps, squares, 0).sum(axis=0) if jumps.any() else 0 * known
-    steady = tested.sum(axis=0) - jumps
-    variance = (squares.sum(axis=0) - landed).clip(0) / np.maximum(steady, 1) + series.rounding
+    known, fitted = series.n_known, trial.copy()
+    (tested, jumps), (whole, landed) = squares
+    steady = tested - jumps
+    variance = (whole - landed).clip(0) / np.maximum(steady, 1) + series.rounding
     landing = np.maximum(landed / np.maximum(jumps, 1), tuning.LEAST_LANDING**2 * variance)
     fitted["error"], fitted["landing"] = np.sqrt(variance), np.sqrt(landing) * (jumps > 0)
     # A value with no forecast, as at a start, is stated about the plain mean.
@@ -132,7 +148,9 @@ def with_partners(forecasts: Forecasts, series: Series) -> Forecasts:
     if (like == own).all():
         return own
     found = series.errors(like)
-    like["error"] = _fit_errors(like, found.errors * like["error"], found, series)[0]["error"]
+    like["error"] = _fit_errors(like, _squares(found, found).mixed(1, like["error"]), series)[0][
+        "error"
+    ]
     like = _choose_partners(like, series)
     gains = len(series.values) * (own["least_surprise"] - like["least_surprise"])
     better = gains > tuning.BASELINE_PRICE * math.log(len(series.values) + 1)
