@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +87,25 @@ def speed() -> None:
             compare("score 960,000 rows with drift", ours, name, scoring(model), 0.5)
 
 
+def _sweep(values: Any) -> None:
+    from hmmlearn.hmm import GaussianHMM
+
+    standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    for count in range(1, 13):
+        GaussianHMM(count, random_state=0).fit(standard).bic(standard)
+
+
+def search() -> None:
+    """Beside hmmlearn's BIC sweep, with its defaults: diagonal states and ten steps of EM."""
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    for name in logs.HEALTHY:
+        values = logs.healthy(name).dropna().to_numpy(float)
+        ours = seconds(partial(pyclass.fit_sequence, values, threads=1), 2)
+        compare(f"fit_sequence on {name}", ours, "hmmlearn", seconds(partial(_sweep, values), 1), 5)
+
+
 def main() -> None:
+    search()
     healthy()
     faults()
     speed()

@@ -11,8 +11,10 @@ from tempfile import TemporaryDirectory
 from sklearn.mixture import GaussianMixture
 
 import pyclass
+from pyclass.api.base import stored_of
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import path_name
+from pyclass.kernel.passes import Records, path_name
+from pyclass.search.data import LocalData
 from tools.bench.common import compare, mixture, seconds
 
 ROWS, COLUMNS, CLASSES = 1 << 20, 16, 16
@@ -82,13 +84,15 @@ def full() -> None:
 
 def default() -> None:
     """Independent classes under covariance="auto", whose pass also gathers cross products."""
-    for apart in (_SEPARATE, _OVERLAPPING):
-        measure("auto", 20, apart)
+    measure("auto", 20, _SEPARATE)
+    measure("auto", 12, _OVERLAPPING)
 
 
 def _pass_seconds(**size: int) -> float:
+    """Without `refine`'s calibration, whose fixed cost would hide the growth."""
     model, values = _fitted("independent", _SEPARATE, **size)
-    return seconds(lambda: model.refine(values, threads=1), 9)
+    e_step, data = stored_of(model).mixture.e_step(), LocalData.of(Records(values))
+    return seconds(lambda: data.run_pass(e_step), 9)
 
 
 def growth() -> None:

@@ -1,4 +1,4 @@
-"""The whole default search on 100,000 x 8 with 8 classes, beside peers that choose the count."""
+"""The whole default search, on real tables and synthetic ones, beside peers that choose a count."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ VALUES, _ = mixture(100_000, 8, 8)
 
 
 def beside(name: str, target: float) -> None:
+    """On 100,000 x 8 with 8 classes."""
     found = []
     ours = seconds(lambda: found.append(pyclass.fit(VALUES, threads=1).n_classes))
     began = time.perf_counter()
@@ -57,6 +58,8 @@ def real(most_cells: float = math.inf) -> None:
     """Each `train` of the outlier tables, and digits, beside a sweep of full covariances."""
     tables = {p.stem: np.load(p)["train"] for p in sorted((DATA / "outliers").glob("*.npz"))}
     ratios = []
+    for warm_up in (pyclass.fit, _sweep):  # neither is timed while it imports
+        warm_up(VALUES[:50])
     for name, values in (tables | {"digits": load_digits().data}).items():
         if values.size <= most_cells:
             ours = seconds(partial(pyclass.fit, values, threads=1), 1)
@@ -70,18 +73,29 @@ def small() -> None:
     real(20_000)
 
 
+def threads() -> None:
+    """Two threads beside one, on small real tables. The models must be the same."""
+    for name in ("letter", "landsat"):
+        values = np.load(DATA / "outliers" / f"{name}.npz")["train"]
+        one, two = (partial(pyclass.fit, values, threads=count) for count in (1, 2))
+        assert one().message_length == two().message_length
+        compare(f"{name}, two threads", seconds(two), "one", seconds(one), 1.3)
+
+
 def wide() -> None:
-    """5,000 x 500 with 5 classes, whose columns are correlated."""
-    with TemporaryDirectory() as folder:
-        data = write_csv(Path(folder, "data.csv"), mixture(5000, 500, 5, True, 0.5)[0])
-        model, began = Path(folder, "model"), time.perf_counter()
-        peak = peak_megabytes([*PYCLASS, "fit", data, "-o", model, "--threads", 1])
-        taken, found = time.perf_counter() - began, pyclass.load(model).n_classes
-    print(f"5,000 x 500: {found} classes in {taken:.1f} s and {peak:.0f} MB")
+    """5,000 rows of 5 classes, whose columns are correlated."""
+    for columns in (500, 2000):
+        with TemporaryDirectory() as folder:
+            data = write_csv(Path(folder, "data.csv"), mixture(5000, columns, 5, True, 0.5)[0])
+            model, began = Path(folder, "model"), time.perf_counter()
+            peak = peak_megabytes([*PYCLASS, "fit", data, "-o", model, "--threads", 1])
+            taken, found = time.perf_counter() - began, pyclass.load(model).n_classes
+        print(f"5,000 x {columns:,}: {found} classes in {taken:.1f} s and {peak:.0f} MB")
 
 
 def main() -> None:
     real()
+    threads()
     wide()
     sklearn()
     snob()
