@@ -129,6 +129,7 @@ def independent_classes(
 ) -> tuple[Mixture, SearchLog, Records]:
     """The best mixture, how it was found, and a sample of the records."""
     schema, notes = training.table.schema, list(training.table.notes)
+    meter.describing(len(schema.columns))
     search = Search(
         training.data(settings.threads, record_weight), schema.columns, settings, meter.searching
     )

@@ -25,6 +25,10 @@ class Meter:
     def reading(self, records: int) -> None:
         self._advance("reading", " records", records)
 
+    def describing(self, n_columns: int) -> None:
+        """On a wide table, the search's first pass may be seconds away."""
+        self._advance("searching", " passes", 0, f"measuring {n_columns:,} columns")
+
     def searching(self, step: Improvement) -> None:
         state = f"{step.classes} classes, {step.length:,.0f} nits for {step.records:,.0f} records"
         self._advance("searching", " passes", step.passes, state)
@@ -37,6 +41,8 @@ class Meter:
 
             self.__exit__()
             width = shutil.get_terminal_size().columns
-            self._bar = tqdm(desc=activity, unit=unit, leave=False, ncols=width - 1, nrows=24)
+            self._bar = tqdm(
+                desc=activity, unit=unit, leave=False, ncols=width - 1, nrows=24, postfix=state
+            )
         self._bar.set_postfix_str(state, refresh=False)
         self._bar.update(count - self._bar.n)

@@ -27,6 +27,7 @@ _FEWEST_ROWS = 16  # a component with fewer in the sample, and more outside it, 
 _DRAWS = 256  # for each that is simulated
 # Points spreads values at random. A few rows are repeated, so that chance decides little.
 _FEWEST_POINTS, _MOST_REPEATS = 4096, 8
+_REPEATED_CELLS = 1 << 19  # a wide table gets fewer points, to bound memory
 _NEIGHBOURS = 6  # that each component is compared with: as many as touch a disc in the plane
 _NEGLIGIBLE = 1e-3  # a membership
 
@@ -96,7 +97,8 @@ def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Genera
     memberships = _memberships(mixture, values)
     weights = np.ones(len(values)) if weights is None else weights
     usable = (memberships.sum(axis=1) > 0.5) & (weights > 0)  # outliers would swamp the moments
-    repeats = min(math.ceil(_FEWEST_POINTS / max(usable.sum(), 1)), _MOST_REPEATS)
+    wanted = min(_FEWEST_POINTS, _REPEATED_CELLS / n_columns)
+    repeats = min(math.ceil(wanted / max(usable.sum(), 1)), _MOST_REPEATS)
     chosen = np.flatnonzero(usable).repeat(repeats)
     values, memberships, weights = values[chosen, :n_columns], memberships[chosen], weights[chosen]
     # A record with gaps is given to one component by lot, and then filled in from that one.
