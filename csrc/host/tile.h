@@ -11,6 +11,7 @@ enum {
     UNROLL = 4,
     STRIP = UNROLL * LANES, /* records scored at once */
     PANEL = 8,              /* rows of the cross products summed at once */
+    CENTRAL = 7,            /* see `program` */
     TILE_BYTES = 1 << 18,   /* stays in the second cache */
     LEAST_TILED = 256,      /* tiles are a multiple */
     MOST_TILED = 1024,
@@ -59,7 +60,8 @@ typedef struct {
     univariate *univariates; /* [n_components][n_normal] */
     int32_t *n_univariates;  /* [n_components] */
     double *precisions;      /* each block's inverse covariance, laid out as the factors are */
-    char *inverted;          /* [n_components]: are its precisions there yet? */
+    char *central;  /* [n_components]: is its mean within CENTRAL deviations of the origin? */
+    char *inverted; /* [n_components]: are its precisions there yet? */
 } program;
 
 /* Room to fill a block's gaps: see tile_fill.h. Matrices are triangles, the rest [widest]. */
@@ -90,9 +92,12 @@ typedef struct {
     real *log_step;   /* the sum of its known features' PC_LOG_STEP */
     real *log_scale;  /* what turns its log density into one in the columns' own units */
     real *unbounded;  /* how many of its unbounded features are known */
-    real *jacobian, *unseen;   /* its pc_common */
-    real *member_weights;      /* a plane */
-    real *scaled, *sums;       /* see tile_products.h */
+    real *jacobian, *unseen;      /* its pc_common */
+    real *member_weights;         /* a plane */
+    real *scaled, *sums, *totals; /* see tile_products.h */
+    real *shared;                 /* [n_components][n_terms]: see tile_shared.h */
+    real *sharers_sums;
+    int32_t *sharers, n_terms;
     real *pair;                /* two planes, for two rivals */
     real *verdicts;            /* five planes: see tile_report.h */
     place *members, *everyone; /* of one class, and of all the tile's records */

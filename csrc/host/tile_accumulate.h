@@ -6,7 +6,7 @@
 #define PC_TILE_ACCUMULATE_H
 
 #include "tile_fill.h"
-#include "tile_products.h"
+#include "tile_shared.h"
 #include "tile_turn.h"
 
 KERNEL void accumulate_univariates(const tile *t, const run *r) {
@@ -159,6 +159,7 @@ typedef struct {
     const view *records;
     const real *weights;
     int by_planes;
+    const real *shared; /* their shared_sums, or NULL */
 } membership;
 
 STAGE void accumulate(tile *t, const program *p, int32_t k, membership m, double *all_stats) {
@@ -169,7 +170,7 @@ STAGE void accumulate(tile *t, const program *p, int32_t k, membership m, double
     if (r.weight <= 0)
         return;
     if (m.by_planes) {
-        accumulate_planes(t, &r, m.records, m.weights);
+        accumulate_planes(t, &r, m.records, m.weights, m.shared);
     } else {
         need_bands(t);
         accumulate_univariates(t, &r);

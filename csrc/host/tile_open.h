@@ -25,6 +25,7 @@ KERNEL program lay_out_program(const pc_model *model, arena *memory) {
         result.univariates = take(memory, classes * (size_t)model->n_normal, sizeof(univariate));
         result.n_univariates = take(memory, classes, sizeof(int32_t));
         result.precisions = take(memory, model->factors.count, sizeof(double));
+        result.central = take(memory, classes, 1);
         result.inverted = take(memory, classes, 1);
     }
     return result;
@@ -60,6 +61,7 @@ KERNEL tile size_tile(const pc_model *model) {
         t.n_planes += planes_of_other(model, j);
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
+        t.n_terms += pc_triangle(size + 1) - 1;
         t.n_products += size > 1 ? pc_triangle(size) : 0;
         for (int32_t a = 0; size > 1 && a < size; a += PANEL)
             t.n_panels += (a + PANEL + LANES - 1) / LANES;
@@ -95,7 +97,12 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
     const int32_t summed = model->widest <= PC_MOST_GROUPED ? model->widest : 0;
     t.sums = take(memory, (size_t)pc_triangle(summed + 1), sizeof(vec));
-    t.scaled = take_planes(memory, &t, summed + 1);
+    t.scaled = take_planes(memory, &t, summed + PANEL);
+    t.totals = take(memory, (size_t)pc_triangle(summed + 1), sizeof(real));
+    t.shared =
+        take(memory, summed ? (size_t)model->n_components * (size_t)t.n_terms : 0, sizeof(real));
+    t.sharers_sums = take(memory, ((size_t)model->n_components + PANEL) * PANEL, sizeof(vec));
+    t.sharers = take(memory, (size_t)model->n_components + PANEL, sizeof(int32_t));
     t.students =
         take(memory, (size_t)model->n_components * (size_t)model->n_normal, sizeof(student));
     t.fill = lay_out_fill(model->widest, memory);
@@ -123,7 +130,12 @@ STAGE void compile(const tile *t, const program *into) {
     for (int32_t k = 0; k < model->n_components; k++, rows += model->row_size) {
         univariate *univariates = into->univariates + (size_t)k * (size_t)model->n_normal;
         into->n_univariates[k] = 0;
+        into->central[k] = 1;
         for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+            for (int32_t a = 0; a < block.size && into->central[k]; a++)
+                into->central[k] = fabs(rows[PC_ROW_HEAD + pc_member(model, &block, a)]) *
+                                       factors[block.factor_at + pc_triangle(a) + a] <
+                                   CENTRAL;
             if (block.size > 1)
                 continue;
             const int32_t j = pc_member(model, &block, 0);

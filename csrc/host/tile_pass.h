@@ -32,16 +32,33 @@ STAGE selection list_members(const tile *t, int32_t k) {
 
 KERNEL membership as_packed(const tile *t, selection chosen) {
     return (membership){chosen, &t->packed, chosen.weights,
-                        planes_are_quicker(t, chosen.count, t->packed.count)};
+                        planes_are_quicker(t, chosen.count, t->packed.count), NULL};
 }
 
 /* The first strip shows well enough how many of the tile's records are members. */
-KERNEL membership in_place(const tile *t, int32_t k) {
-    membership m = {.records = &t->all, .weights = class_plane(t, k)};
+KERNEL int suits_planes(const tile *t, int32_t k) {
     int64_t seen = 0;
     EACH(u)
-        seen += vcount(vabove(vload(m.weights + u * LANES), vsplat(0)));
-    m.by_planes = planes_are_quicker(t, seen * t->all.count / STRIP, t->all.count);
+        seen += vcount(vabove(vload(class_plane(t, k) + u * LANES), vsplat(0)));
+    return planes_are_quicker(t, seen * t->all.count / STRIP, t->all.count);
+}
+
+/* Sums the central classes with many members together, and returns whether there were enough. */
+KERNEL int share_sums(const tile *t) {
+    int32_t count = 0;
+    for (int32_t k = 0; k < t->model->n_components; k++)
+        if (t->classes.central[k] && suits_planes(t, k))
+            t->sharers[count++] = k;
+    if (count >= SHARERS)
+        sum_together(t, count);
+    return count >= SHARERS;
+}
+
+KERNEL membership in_place(const tile *t, int32_t k, int sharing) {
+    membership m = {
+        .records = &t->all, .weights = class_plane(t, k), .by_planes = suits_planes(t, k)};
+    if (sharing && m.by_planes && t->classes.central[k])
+        m.shared = shared_sums(t, k);
     if (!m.by_planes || t->model->n_normal < t->model->n_features)
         m.chosen = list_members(t, k);
     return m;
@@ -67,9 +84,11 @@ KERNEL void gather_subclasses(tile *t, pc_pass_result *result, const pc_e_step *
 
 KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_step,
                            const int32_t *labels) {
+    const int packs = e_step->subclasses || (t->has_gaps && t->model->widest > 1);
+    const int sharing = !packs && share_sums(t);
     t->has_bands = 0;
     for (int32_t k = 0; k < t->model->n_components; k++) {
-        if (e_step->subclasses || (t->has_gaps && t->model->widest > 1)) {
+        if (packs) {
             const selection chosen = list_members(t, k);
             need_bands(t);
             pack_members(t, chosen);
@@ -77,7 +96,7 @@ KERNEL void gather_classes(tile *t, pc_pass_result *result, const pc_e_step *e_s
             if (e_step->subclasses)
                 gather_subclasses(t, result, e_step, k, chosen, labels);
         } else {
-            accumulate(t, &t->classes, k, in_place(t, k), result->stats);
+            accumulate(t, &t->classes, k, in_place(t, k, sharing), result->stats);
         }
     }
 }

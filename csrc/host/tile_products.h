@@ -16,6 +16,8 @@ enum { CACHED_RECORDS = 128, WIDEST_CACHED = 24 };
  * one more, as a lone row would mostly wait for its loads. */
 enum { SQUARE = REGISTERS > 16 ? 4 : 3, MOST_ROWS = SQUARE + 1 };
 
+enum { MOST_SHARED_LOSS = 64 }; /* 6 of a float's 24 bits: see conclude_group */
+
 #define EACH_OF_SQUARE(i)                                                                          \
     UNROLLED                                                                                       \
     for (int i = 0; i < MOST_ROWS; i++)
@@ -134,25 +136,29 @@ KERNEL void sum_group(const tile *t, part all) {
                                at > 0});
 }
 
-KERNEL double summed(const tile *t, int32_t a, int32_t b) {
-    return (double)vsum(vload(product_sums(t, a, b)));
+/* The triangle of product_sums as plain numbers, in t->totals. */
+KERNEL const real *total_lanes(const tile *t, int32_t size) {
+    for (int32_t i = 0; i < pc_triangle(size + 1) - 1; i++)
+        t->totals[i] = vsum(vload(t->sums + i * LANES));
+    return t->totals;
 }
 
-/* Fills in each feature's shift from its centre to its mean, and its scatter. Returns whether some
- * mean is so far from the centre that its scatter has lost digits. */
-KERNEL int conclude_group(const tile *t, double *shifts, double *scatters, int32_t size,
-                          double weight) {
-    int off_centre = 0;
+/* Fills in each feature's shift from its centre to its mean, and its scatter. Returns whether no
+ * sum of squares is over `most` times its scatter, which would have lost too many digits. */
+KERNEL int conclude_group(double *shifts, double *scatters, const real *sums, int32_t size,
+                          double weight, double most) {
+    int near = 1;
     for (int32_t a = 0; a < size; a++) {
-        const double first = summed(t, size, a), second = summed(t, a, a);
+        const double first = (double)sums[pc_triangle(size) + a];
+        const double second = (double)sums[pc_triangle(a) + a];
         shifts[a] = first / weight;
         scatters[a] = pc_max(second - shifts[a] * first, 0);
-        off_centre |= second > 4 * scatters[a];
+        near &= second <= most * scatters[a];
     }
-    return off_centre;
+    return near;
 }
 
-KERNEL void merge_group(const tile *t, const run *r, int32_t first, int32_t size,
+KERNEL void merge_group(const tile *t, const run *r, int32_t first, int32_t size, const real *sums,
                         const double *shifts, const double *scatters) {
     double *moments = r->stats + pc_int(t->model, first, PC_STATS_AT), *means = t->scalars;
     for (int32_t a = 0; a < size; a++) {
@@ -165,32 +171,36 @@ KERNEL void merge_group(const tile *t, const run *r, int32_t first, int32_t size
     double *cross = moments + size;
     for (int32_t a = 0; a < size; cross += ++a) {
         for (int32_t b = 0; b < a; b++)
-            cross[b] += summed(t, a, b) - r->weight * shifts[a] * shifts[b];
+            cross[b] += (double)sums[pc_triangle(a) + b] - r->weight * shifts[a] * shifts[b];
         cross[a] += scatters[a];
     }
     pc_merge_means(moments, size, r->stats[0], means, r->weight);
 }
 
-/* `weights` has one for each of the records. The class's own mean is usually near enough to sum
- * about. */
-STAGE void accumulate_planes(const tile *t, const run *r, const view *records,
-                             const real *weights) {
+/* `weights` has one for each of the records. `shared`, unless NULL, has their sums about the
+ * origin. Otherwise the class's own mean is usually near enough to sum about. */
+STAGE void accumulate_planes(const tile *t, const run *r, const view *records, const real *weights,
+                             const real *shared) {
     const pc_model *model = t->model;
+    const real *means = class_row(r->classes, r->k) + PC_ROW_HEAD;
     double shifts[PC_MOST_GROUPED], scatters[PC_MOST_GROUPED];
-    memcpy(t->means, class_row(r->classes, r->k) + PC_ROW_HEAD,
-           (size_t)model->n_normal * sizeof(real));
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
         const part all = {
             normal_values(t, records, first), weights, records->count, first, size, 0};
-        for (int again = 0;; again = 1) {
-            sum_group(t, all);
-            if (!conclude_group(t, shifts, scatters, size, r->weight) || again)
-                break;
+        const real *sums = shared;
+        int near =
+            sums && conclude_group(shifts, scatters, sums, size, r->weight, MOST_SHARED_LOSS);
+        fill(t->means + first, size, 0);
+        for (int again = 0; again < 2 && !near; again++) {
             for (int32_t a = 0; a < size; a++)
-                t->means[first + a] += (real)shifts[a];
+                t->means[first + a] += again ? (real)shifts[a] : means[first + a];
+            sum_group(t, all);
+            near =
+                conclude_group(shifts, scatters, sums = total_lanes(t, size), size, r->weight, 4);
         }
-        merge_group(t, r, first, size, shifts, scatters);
+        merge_group(t, r, first, size, sums, shifts, scatters);
+        shared = shared ? shared + pc_triangle(size + 1) - 1 : NULL;
     }
 }
 

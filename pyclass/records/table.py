@@ -51,7 +51,7 @@ class Table:
         out, done = np.empty((len(indices), width), self.read(0, 0).dtype), 0
         while done < len(indices):
             start = int(indices[done])
-            end = int(indices.searchsorted(start + batch_rows(width)))
+            end = int(indices.searchsorted(start + 4 * batch_rows(width)))
             run, wanted = self.read(start, int(indices[end - 1]) + 1), indices[done:end] - start
             out[done:end] = run.take(wanted, axis=0) if run.flags.c_contiguous else run[wanted]
             done = end

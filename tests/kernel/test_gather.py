@@ -134,15 +134,21 @@ def test_the_order_and_strides_of_an_array_change_nothing(dtype, single):
 
 
 @both_precisions
-@pytest.mark.parametrize("share", [0.01, 1.0], ids=["few", "all"])
+@pytest.mark.parametrize(
+    ("n_classes", "share", "offset"),
+    [(2, 0.01, 0), (2, 1, 0), (6, 1, 0), (6, 1, 60)],
+    ids=["few", "all", "overlapping", "overlapping far from the origin"],
+)
 @pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 8, 16, 25])
-def test_few_members_and_many_are_summed_alike(width, share, single):
-    layout = layout_of([["real"] * width, ["categorical"]])
+def test_few_members_and_many_are_summed_alike(width, n_classes, share, offset, single):
+    layout = layout_of([["real"] * width, ["real"], ["categorical"]])
     records, random = Records(draw(layout, 1300)), np.random.default_rng(width)
-    shares = random.dirichlet(np.ones(3), 1300) * (random.random((1300, 3)) < share) * [1, 1, 0]
+    records.values[:, 0] += offset
+    shares = random.dirichlet(np.ones(n_classes + 1), 1300)
+    shares *= random.random(shares.shape) < share
     values, _ = reference.encode(layout, records.values)
-    expected = [reference.statistics(layout, values, own) for own in shares.T[:2]]
-    found = gather(EStep(fit(layout, 2), exact=True), records, shares, single).stats
+    expected = [reference.statistics(layout, values, own) for own in shares.T[:-1]]
+    found = gather(EStep(fit(layout, n_classes), exact=True), records, shares, single).stats
     assert_same_statistics(layout, found, np.array(expected), 2e-3 if single else 1e-8)
 
 

@@ -15,6 +15,7 @@ from pyclass.api.base import stored_of
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records, path_name
 from pyclass.search.data import LocalData
+from pyclass.search.em import em_step
 from tools.bench.common import compare, mixture, seconds
 
 ROWS, COLUMNS, CLASSES = 1 << 20, 16, 16
@@ -52,6 +53,12 @@ def _fitted(
     return model, values
 
 
+def _pass_seconds(model: pyclass.Model, values: Reals, threads: int = 1) -> float:
+    """Of an E-step and an M-step."""
+    mixture, data = stored_of(model).mixture, LocalData.of(Records(values), threads)
+    return seconds(lambda: em_step(mixture, data).tables, 9)
+
+
 def measure(covariance: str, target: float, apart: float) -> None:
     model, values = _fitted(covariance, apart)
     shape = "full" if covariance == "full" else "diag"
@@ -59,12 +66,13 @@ def measure(covariance: str, target: float, apart: float) -> None:
     with warnings.catch_warnings(action="ignore"):
         peer.fit(values[:_HEAD])
     theirs = seconds(lambda: _iterate(peer, values), 2)
-    ours = seconds(lambda: model.refine(values, threads=1), 9)
+    ours = _pass_seconds(model, values)
     compare(f"{covariance} pass, centres spread {apart}", ours, "scikit-learn", theirs, target)
     share = ROWS * _multiply_adds(covariance) / ours / peak()
     print(f"  {share:.0%} of the {path_name()} peak, {peak() / 1e9:.0f} G multiply-adds a second")
-    paired = seconds(lambda: model.refine(values, threads=2), 9)
-    compare("  two threads", paired, "one", ours, 1.8)
+    compare("  two threads", _pass_seconds(model, values, threads=2), "one", ours, 1.8)
+    whole = seconds(lambda: model.refine(values, threads=1), 9)
+    print(f"  refine, which also calibrates: {whole * 1000:.0f} ms; {theirs / whole:.1f} times")
 
 
 def _iterate(peer: GaussianMixture, values: object) -> None:
@@ -88,18 +96,12 @@ def default() -> None:
     measure("auto", 12, _OVERLAPPING)
 
 
-def _pass_seconds(**size: int) -> float:
-    """Without `refine`'s calibration, whose fixed cost would hide the growth."""
-    model, values = _fitted("independent", _SEPARATE, **size)
-    e_step, data = stored_of(model).mixture.e_step(), LocalData.of(Records(values))
-    return seconds(lambda: data.run_pass(e_step), 9)
-
-
 def growth() -> None:
     size = {"rows": ROWS // 8, "columns": COLUMNS, "classes": CLASSES}
-    base = _pass_seconds(**size)
+    base = _pass_seconds(*_fitted("independent", _SEPARATE, **size))
     for name, count in size.items():
-        ratio = _pass_seconds(**size | {name: 10 * count}) / base
+        larger = _fitted("independent", _SEPARATE, **size | {name: 10 * count})
+        ratio = _pass_seconds(*larger) / base
         verdict = "met" if ratio <= 10 else "MISSED"
         print(f"ten times the {name}: {ratio:.1f} times as long (at most 10: {verdict})")
 
