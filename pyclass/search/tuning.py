@@ -47,7 +47,7 @@ RESTART = Effort(patience=1, long_shots=1, sub_passes=6)
 CONFIRMING = Effort(patience=1, long_shots=0)
 # Each restart begins with this many classes more than the best model has. Many at once can part a
 # row of groups in which no single split pays.
-RESTART_EXTRA_CLASSES = (8, 1, 3)
+RESTART_EXTRA_CLASSES = (7, 1, 3)
 # Restarts end once the work so far, times the classes, is over this. With many classes a restart
 # makes about as many local errors as it mends, so it is worth only a little work.
 RESTART_BUDGET = 1 << 33
