@@ -92,23 +92,28 @@ typedef struct {
     real *log_step;   /* the sum of its known features' PC_LOG_STEP */
     real *log_scale;  /* what turns its log density into one in the columns' own units */
     real *unbounded;  /* how many of its unbounded features are known */
-    real *jacobian, *unseen;      /* its pc_common */
-    real *member_weights;         /* a plane */
-    real *scaled, *sums, *totals; /* see tile_products.h */
-    real *shared;                 /* [n_components][n_terms]: see tile_shared.h */
-    real *sharers_sums;
-    int32_t *sharers, n_terms;
+    real *jacobian, *unseen;   /* its pc_common */
+    real *member_weights;      /* a plane */
     real *pair;                /* two planes, for two rivals */
     real *verdicts;            /* five planes: see tile_report.h */
     place *members, *everyone; /* of one class, and of all the tile's records */
     real *deviations;          /* [widest][STRIP] */
+    double *scalars;           /* for the steps that take one record at a time */
     fill_room fill;
-    int has_bands;                /* have this tile's been made yet? */
+    int has_bands; /* have this tile's been made yet? */
+    /* For tile_products.h. */
     int64_t n_products, n_panels; /* of a record's grouped features, by planes and by bands */
+    real *scaled;                 /* planes' worth: the numbers whose products are being summed */
+    real *sums, *totals;          /* a group's triangle of vectors, and of plain numbers */
+    /* For tile_shared.h. */
+    int32_t n_terms;    /* sums for each class */
+    int32_t *sharers;   /* the classes that are summed together */
+    real *sharers_sums; /* a few vectors for each of those */
+    real *shared;       /* [n_components][n_terms] */
+    /* For tile_left_out.h. */
     const pc_left_out *left_out;
     student *students; /* [n_components][n_normal], by block */
     int64_t start;     /* the number of the tile's first record */
-    double *scalars;   /* for the steps that take one record at a time */
 } tile;
 
 KERNEL int32_t round_up(int32_t count, int32_t step) {

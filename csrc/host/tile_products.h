@@ -36,7 +36,7 @@ typedef struct {
     const real *planes, *weights; /* from the group's first feature, and the first record */
     int32_t count, first, size;
     int adds; /* to the sums of earlier records */
-} part;
+} group_records;
 
 /* The vector that sums the weighted products of the deviations of a group's features a >= b, from
  * their centres in t->means. One more feature, always 1, gives the sums of the deviations. */
@@ -44,7 +44,7 @@ KERNEL real *product_sums(const tile *t, int32_t a, int32_t b) {
     return t->sums + (pc_triangle(a) + b) * LANES;
 }
 
-KERNEL void sum_lone_feature(const tile *t, part p) {
+KERNEL void sum_lone_feature(const tile *t, group_records p) {
     const vec centre = vsplat(t->means[p.first]);
     vec firsts[UNROLL], seconds[UNROLL];
     EACH(u)
@@ -62,7 +62,7 @@ KERNEL void sum_lone_feature(const tile *t, part p) {
 
 /* Fills t->scaled with the deviations times the roots of the weights. For each vector of records,
  * the features lie side by side. */
-KERNEL void scale_deviations(const tile *t, part p) {
+KERNEL void scale_deviations(const tile *t, group_records p) {
     const ptrdiff_t step = (p.size + 1) * LANES;
     const real *centres = t->means + p.first;
     const size_t stride = t->stride;
@@ -83,7 +83,7 @@ KERNEL void scale_deviations(const tile *t, part p) {
 }
 
 /* Sums the products of `n_rows` features from `a` with SQUARE from `b`, or with each other. */
-KERNEL void sum_square(const tile *t, part p, int32_t a, int32_t b, int n_rows, int own) {
+KERNEL void sum_square(const tile *t, group_records p, int32_t a, int32_t b, int n_rows, int own) {
     const ptrdiff_t step = (p.size + 1) * LANES;
     const real *rows = t->scaled + a * LANES, *columns = t->scaled + b * LANES;
     real *kept[MOST_ROWS];
@@ -113,7 +113,7 @@ KERNEL void sum_square(const tile *t, part p, int32_t a, int32_t b, int n_rows, 
                 vstore(kept[i] + j * LANES, sums[i][j]);
 }
 
-STAGE void sum_products(const tile *t, part p) {
+STAGE void sum_products(const tile *t, group_records p) {
     scale_deviations(t, p);
     for (int32_t a = 0, n_rows; a <= p.size; a += n_rows) {
         n_rows = p.size + 1 - a <= MOST_ROWS ? p.size + 1 - a : SQUARE;
@@ -126,14 +126,14 @@ STAGE void sum_products(const tile *t, part p) {
     }
 }
 
-KERNEL void sum_group(const tile *t, part all) {
+KERNEL void sum_group(const tile *t, group_records all) {
     const int32_t step = all.size <= WIDEST_CACHED ? CACHED_RECORDS : all.count;
     if (all.size == 1)
         sum_lone_feature(t, all);
     for (int32_t at = 0; all.size > 1 && at < all.count; at += step)
-        sum_products(t, (part){all.planes + at, all.weights + at,
-                               all.count - at < step ? all.count - at : step, all.first, all.size,
-                               at > 0});
+        sum_products(t, (group_records){all.planes + at, all.weights + at,
+                                        all.count - at < step ? all.count - at : step, all.first,
+                                        all.size, at > 0});
 }
 
 /* The triangle of product_sums as plain numbers, in t->totals. */
@@ -186,7 +186,7 @@ STAGE void accumulate_planes(const tile *t, const run *r, const view *records, c
     double shifts[PC_MOST_GROUPED], scatters[PC_MOST_GROUPED];
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
-        const part all = {
+        const group_records all = {
             normal_values(t, records, first), weights, records->count, first, size, 0};
         const real *sums = shared;
         int near =

@@ -21,12 +21,12 @@ KERNEL real *shared_sums(const tile *t, int32_t k) {
 /* A feature, times another unless that is NULL. */
 typedef struct {
     const real *values, *others;
-} term;
+} term_planes;
 
 /* Fills t->scaled with the terms of some records, side by side for each vector of them. */
-KERNEL void form_terms(const tile *t, const term *terms, ptrdiff_t from, ptrdiff_t to) {
+KERNEL void form_terms(const tile *t, const term_planes *terms, ptrdiff_t from, ptrdiff_t to) {
     for (int i = 0; i < TERMS; i++) {
-        const term own = terms[i];
+        const term_planes own = terms[i];
         real *formed = t->scaled + i * LANES;
         for (ptrdiff_t row = from; row < to; row += STRIP, formed += TERMS * STRIP)
             EACH(u) {
@@ -71,7 +71,8 @@ KERNEL void add_terms(const tile *t, real *kept, const int32_t *classes, ptrdiff
 }
 
 /* Sums the first `n_terms` for each of `count` classes, into their shared_sums from `at`. */
-STAGE void sum_terms(const tile *t, const term *terms, int32_t n_terms, int32_t at, int32_t count) {
+STAGE void sum_terms(const tile *t, const term_planes *terms, int32_t n_terms, int32_t at,
+                     int32_t count) {
     real *kept = t->sharers_sums;
     fill(kept, round_up(count, SHARERS) * TERMS * LANES, 0);
     for (int32_t from = 0; from < t->all.count; from += SHARED_RECORDS) {
@@ -88,10 +89,10 @@ STAGE void sum_terms(const tile *t, const term *terms, int32_t n_terms, int32_t 
 
 /* Fills shared_sums for the `count` classes in t->sharers. */
 KERNEL void sum_together(const tile *t, int32_t count) {
-    term terms[TERMS];
+    term_planes terms[TERMS];
     int32_t listed = 0;
     for (int i = 0; i < TERMS; i++)
-        terms[i] = (term){t->all.planes, NULL};
+        terms[i] = (term_planes){t->all.planes, NULL};
     for (int32_t k = count; k < count + SHARERS; k++)
         t->sharers[k] = t->sharers[0];
     for (int32_t first = 0; first < t->model->n_normal; first = pc_next_group(t->model, first)) {

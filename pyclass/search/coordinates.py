@@ -6,6 +6,7 @@ Only first guesses use these points. The message never depends on a distance.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,9 +57,8 @@ def _centre_runs(points: Reals, sizes: Indices) -> Reals:
     if known.all():
         return points - (np.add.reduceat(points, starts) / sizes[:, None]).repeat(sizes, axis=0)
     points = np.where(known, points, 0)
-    means = np.add.reduceat(points, starts) / np.maximum(
-        np.add.reduceat(known, starts, dtype=int), 1
-    )
+    counts = np.add.reduceat(known, starts, dtype=int)
+    means = np.add.reduceat(points, starts) / np.maximum(counts, 1)
     return points - known * means.repeat(sizes, axis=0)
 
 
@@ -74,13 +74,10 @@ def standardise_runs(points: Reals, n_numeric: int, sizes: Indices) -> list[Real
     varying = spreads > tuning.NO_DISTANCE
     spreads[:, n_numeric:] = tuning.LEVEL_SPREAD
     points /= np.where(varying, spreads, np.inf).repeat(sizes, axis=0)
-    runs = [
-        points[end - size : end] for end, size in zip(ends.tolist(), sizes.tolist(), strict=True)
-    ]
-    return [
-        run if count == points.shape[1] > 0 else run[:, kept] if count else np.zeros((len(run), 1))
-        for run, kept, count in zip(runs, varying, varying.sum(axis=1).tolist(), strict=True)
-    ]
+    runs = [points[start:end] for start, end in pairwise([0, *ends.tolist()])]
+    for at in np.flatnonzero(~(varying.all(axis=1) & varying.any(axis=1))).tolist():
+        runs[at] = runs[at][:, varying[at]] if varying[at].any() else np.zeros((sizes[at], 1))
+    return runs
 
 
 def principal_components(points: Reals, most: int) -> Reals:

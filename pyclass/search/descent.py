@@ -52,7 +52,8 @@ class Descent:
         failures, repriced = 0, mixture
         while not self._out_of_patience(failures):
             least = self._least_gain(mixture)
-            enough, mixture = mixture.length - least, self._round(mixture, failures) or mixture
+            enough = mixture.length - least
+            mixture = self._round(mixture, failures) or mixture
             # Choosing the prior is costly, so it waits for much progress, or for none.
             much = mixture.length < repriced.length - tuning.REPRICING_GAINS * least
             if mixture is not repriced and (much or mixture.length >= enough):
@@ -133,12 +134,9 @@ class Descent:
 
     def _ranked_moves(self, statistics: MoveStatistics, merges: list[Move]) -> list[Move]:
         swaps = moves.swaps(statistics, self.settings.n_labelled)
-        priced = [
-            m for m in (*moves.splits(statistics), *merges, *swaps) if m.tactic in self.tactics
-        ]
-        allowed = moves.within_limits(
-            priced, merges, statistics.mixture.n_components, self.settings
-        )
+        priced = [*moves.splits(statistics), *merges, *swaps]
+        wanted = [move for move in priced if move.tactic in self.tactics]
+        allowed = moves.within_limits(wanted, merges, len(statistics.mixture.stats), self.settings)
         return sorted(allowed, key=lambda move: -move.gain)
 
     def _try_unseeded(self, current: Round, merges: list[Move]) -> None:
@@ -150,11 +148,8 @@ class Descent:
             self._try(current, rearranged)
         if "birth" in self.tactics:
             found, count = births(current.origin, self.seeder), current.origin.n_components
-            self._try_in_turn(
-                current,
-                moves.within_limits(found, merges, count, self.settings),
-                tuning.BIRTHS_TRIED,
-            )
+            allowed = moves.within_limits(found, merges, count, self.settings)
+            self._try_in_turn(current, allowed, tuning.BIRTHS_TRIED)
 
     def _try_in_turn(self, current: Round, candidates: Iterable[Move], failures: int) -> None:
         """Try each move that can still be made, until so many have failed."""

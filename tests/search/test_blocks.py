@@ -119,3 +119,11 @@ def test_what_a_joint_attribute_must_gain(entropy, n_components, gain, expected)
     best = replace(best, record_terms=best.record_terms._replace(entropy=entropy))
     joined = SimpleNamespace(n_components=n_components, length=best.length - gain)
     assert displaces(joined, best) == expected
+
+
+def test_a_joint_attribute_may_merge_a_few_of_many_clear_cut_classes():
+    group = np.arange(600) % 10
+    best = Problem(np.tile(group[:, None], 3), group, levels=10, covariance="auto").start
+    for n_components, expected in (8, True), (7, False):
+        joined = SimpleNamespace(n_components=n_components, length=best.length - 5)
+        assert displaces(joined, best) == expected
