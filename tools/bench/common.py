@@ -58,6 +58,12 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turn(*works: Callable[[], Any], rounds: int = 4) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine spares none."""
+    times = [[seconds(work, 2) for work in works] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
 def peak_megabytes(command: list[Any]) -> float:
     words = [sys.executable, "-c", _PEAK, *map(str, command)]
     return int(subprocess.run(words, check=True, stdout=subprocess.PIPE).stdout) / 1024

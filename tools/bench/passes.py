@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import warnings
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,7 +17,7 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records, path_name
 from pyclass.search.data import LocalData
 from pyclass.search.em import em_step
-from tools.bench.common import compare, mixture, seconds
+from tools.bench.common import compare, in_turn, mixture
 
 ROWS, COLUMNS, CLASSES = 1 << 20, 16, 16
 _HEAD = 20_000  # rows that a model is fitted to
@@ -53,10 +54,9 @@ def _fitted(
     return model, values
 
 
-def _pass_seconds(model: pyclass.Model, values: Reals, threads: int = 1) -> float:
-    """Of an E-step and an M-step."""
+def _em_step(model: pyclass.Model, values: Reals, threads: int = 1) -> Callable[[], object]:
     mixture, data = stored_of(model).mixture, LocalData.of(Records(values), threads)
-    return seconds(lambda: em_step(mixture, data).tables, 9)
+    return lambda: em_step(mixture, data).tables
 
 
 def measure(covariance: str, target: float, apart: float) -> None:
@@ -65,13 +65,17 @@ def measure(covariance: str, target: float, apart: float) -> None:
     peer = GaussianMixture(CLASSES, covariance_type=shape, max_iter=5, random_state=0)
     with warnings.catch_warnings(action="ignore"):
         peer.fit(values[:_HEAD])
-    theirs = seconds(lambda: _iterate(peer, values), 2)
-    ours = _pass_seconds(model, values)
+    theirs, ours, paired, whole = in_turn(
+        lambda: _iterate(peer, values),
+        _em_step(model, values),
+        _em_step(model, values, threads=2),
+        lambda: model.refine(values, threads=1),
+        rounds=2 if covariance == "full" else 4,
+    )
     compare(f"{covariance} pass, centres spread {apart}", ours, "scikit-learn", theirs, target)
     share = ROWS * _multiply_adds(covariance) / ours / peak()
     print(f"  {share:.0%} of the {path_name()} peak, {peak() / 1e9:.0f} G multiply-adds a second")
-    compare("  two threads", _pass_seconds(model, values, threads=2), "one", ours, 1.8)
-    whole = seconds(lambda: model.refine(values, threads=1), 9)
+    compare("  two threads", paired, "one", ours, 1.8)
     print(f"  refine, which also calibrates: {whole * 1000:.0f} ms; {theirs / whole:.1f} times")
 
 
@@ -98,10 +102,11 @@ def default() -> None:
 
 def growth() -> None:
     size = {"rows": ROWS // 8, "columns": COLUMNS, "classes": CLASSES}
-    base = _pass_seconds(*_fitted("independent", _SEPARATE, **size))
+    base = _em_step(*_fitted("independent", _SEPARATE, **size))
     for name, count in size.items():
         larger = _fitted("independent", _SEPARATE, **size | {name: 10 * count})
-        ratio = _pass_seconds(*larger) / base
+        before, after = in_turn(base, _em_step(*larger), rounds=12)
+        ratio = after / before
         verdict = "met" if ratio <= 10 else "MISSED"
         print(f"ten times the {name}: {ratio:.1f} times as long (at most 10: {verdict})")
 
