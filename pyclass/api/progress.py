@@ -30,8 +30,9 @@ class Meter:
         self._advance("searching", " passes", 0, f"measuring {n_columns:,} columns")
 
     def searching(self, step: Improvement) -> None:
-        state = f"{step.classes} classes, {step.length:,.0f} nits for {step.records:,.0f} records"
-        self._advance("searching", " passes", step.passes, state)
+        if self._shown:  # this comes at every pass
+            size = f"{step.length:,.0f} nits for {step.records:,.0f} records"
+            self._advance("searching", " passes", step.passes, f"{step.classes} classes, {size}")
 
     def _advance(self, activity: str, unit: str, count: int, state: str = "") -> None:
         if not self._shown:

@@ -61,6 +61,34 @@ def faults() -> None:
         print(f"| {name} | {f1:.3f} | {rates} | {soon} of {len(files)} |")
 
 
+def _episodes(flags: Any, alarm_after: int, quiet: int) -> list[Any]:
+    """The flagged rows of each episode that is raised."""
+    rows = np.flatnonzero(flags)
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > quiet) + 1)
+    return [run for run in runs if len(run) >= alarm_after]
+
+
+def episodes() -> None:
+    """The table of docs/episodes.md."""
+    healthy = [_sequence(*logs.halves(logs.healthy(log)))[1] for log in logs.HEALTHY]
+    files = [
+        (_sequence(readings[:_TRAINING], readings[_TRAINING:])[1], np.flatnonzero(y[_TRAINING:]))
+        for readings, y in logs.skab_faults()
+    ]
+    print("| Flags | Quiet | One episode | Within 60 rows | Before, after | Healthy logs |")
+    for alarm_after, quiet in (1, 60), (2, 60), (3, 10), (3, 60), (8, 60):
+        one = soon = before = after = 0
+        for flags, fault in files:
+            found = _episodes(flags, alarm_after, quiet)
+            during = [run for run in found if run[-1] >= fault[0] and run[0] <= fault[-1]]
+            one += len(during) == 1
+            soon += any(run[alarm_after - 1] < fault[0] + 60 for run in during)
+            before += sum(run[-1] < fault[0] for run in found)
+            after += sum(run[0] > fault[-1] for run in found)
+        counts = ", ".join(str(len(_episodes(flags, alarm_after, quiet))) for flags in healthy)
+        print(f"| {alarm_after} | {quiet} | {one} | {soon} | {before}, {after} | {counts} |")
+
+
 def speed() -> None:
     """Beside the same number of classes without drift, as a sequence model and as a plain one."""
     values = logs.healthy("pump").to_numpy()
@@ -108,4 +136,5 @@ def main() -> None:
     search()
     healthy()
     faults()
+    episodes()
     speed()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,12 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import pyclass
+from pyclass.api.base import stored_of
+from pyclass.kernel.passes import Records
 from pyclass.report.summary import summarise
-from tools.bench.common import DATA, compare, mixture, seconds
+from pyclass.search.em import em_step
+from pyclass.spatial.sequences import Sequences
+from tools.bench.common import DATA, compare, in_turn, mixture, seconds
 
 
 def sequence_pass() -> None:
@@ -24,10 +30,8 @@ def sequence_pass() -> None:
     model = pyclass.fit_sequence(values[:10_000], classes=8, covariance="independent", order=1)
     peer = GaussianHMM(8, implementation="scaling", random_state=0).fit(values[:10_000])
     peer.set_params(n_iter=1, init_params="")
-    ours, theirs = (
-        seconds(lambda: model.refine(values, threads=1), 7),
-        seconds(lambda: peer.fit(values)),
-    )
+    start, data = stored_of(model).mixture, Sequences(len(values), Records(values).rows, None, 0)
+    ours, theirs = in_turn(lambda: em_step(start, data).tables, lambda: peer.fit(values))
     compare("sequence pass, 200,000 x 8, 8 states", ours, "hmmlearn", theirs, 5)
 
 
@@ -60,7 +64,7 @@ def proteins() -> None:
     frame = pd.read_csv(DATA / "protein_angles.csv")
     angles = dict.fromkeys(("phi", "psi"), "degrees")
     model = pyclass.fit_sequence(frame, by="chain", ignore=["label"], types=angles)
-    summary, bits = summarise(model._stored), len(frame) * math.log(2)
+    summary, bits = summarise(stored_of(model)), len(frame) * math.log(2)
     over_one = (summary["one_class_length"] - model.message_length) / bits
     print(
         f"proteins: {model.n_classes} classes save {summary['sequence']['saving'] / bits:.2f} bits "
@@ -68,7 +72,23 @@ def proteins() -> None:
     )
 
 
+def wallace() -> None:
+    """His two experiments, on the images that the tests use."""
+    sys.path.append(str(Path(__file__).parents[2] / "tests"))
+    from synthetic import potts_image, wrong
+
+    for coupling, deviation in (1.0, 0.4), (1.1, 0.7):
+        couplings, errors = [], []
+        for pixels, truth in (potts_image(seed, coupling, deviation) for seed in range(10)):
+            if (model := pyclass.fit_image(pixels)).n_classes == 4:
+                couplings.append(summarise(stored_of(model))["image"]["g_across"])
+                errors.append(wrong(model.predict(pixels), truth))
+        found = f"{min(couplings):.2f} to {max(couplings):.2f}"
+        print(f"| {deviation} | {coupling} | {len(errors)} | {found} | {np.mean(errors):.0f} |")
+
+
 def main() -> None:
+    wallace()
     sequence_pass()
     landsat()
     pines()
