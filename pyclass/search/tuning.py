@@ -247,7 +247,8 @@ COMPONENT_TIME_SHARE = 1 / 3
 # A pass with neighbours costs several plain ones. Up to this many records it is cheap enough for a
 # thorough descent and, below so many classes, for restarts with a few more.
 SMALL_COUPLED_ROWS, COUPLED_RESTARTS_BELOW, COUPLED_EXTRA_CLASSES = 1 << 13, 16, (1, 3)
-COUPLED_THOROUGH, COUPLED_QUICK = Effort(2, 1, 4), Effort(1, 1, 3)
+COUPLED_THOROUGH = Effort(patience=2, long_shots=1)
+COUPLED_QUICK = Effort(patience=1, long_shots=1, sub_passes=3, least_gain=THOROUGH.least_gain)
 # Without a time limit, the search ends after this many records times classes, over all its passes,
 # but no fewer than so many of them. A real scene would otherwise repay moves for hours.
 COUPLED_CELLS, FEWEST_COUPLED_PASSES = 1 << 28, 40
