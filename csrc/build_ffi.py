@@ -16,9 +16,12 @@ HEADERS = [
     "core/drift.h",
     "core/window.h",
     "core/site.h",
+    "host/team.h",
+    "host/seeding.h",
     "host/pass.h",
     "host/pricing.h",
     "host/neighbours.h",
+    "host/nits.h",
     "host/text.h",
 ]
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)

@@ -203,10 +203,22 @@ double pc_choose_node_blocks(pc_pricer *pricer, int32_t *blocks, const double *s
     return cost;
 }
 
+typedef struct {
+    int32_t *blocks;
+    double *costs;
+    const double *stats;
+    int keep;
+} choices;
+
+static void choose_for_row(pc_pricer *pricer, const void *context, int32_t row) {
+    const choices *c = context;
+    int32_t *blocks = c->blocks + (size_t)row * (size_t)pricer->model->n_features;
+    c->costs[row] =
+        pc_choose_node_blocks(pricer, blocks, pc_stats_at(pricer, c->stats, row), c->keep);
+}
+
 void pc_choose_blocks(const pc_pricing *pricing, int32_t *blocks, double *costs,
-                      const double *stats, int32_t count, int keep, void *work) {
-    const pc_model *model = pricing->model;
-    pc_pricer *pricer = pc_open_pricer(pricing, work);
-    for (; count--; blocks += model->n_features, stats += model->stats_size)
-        *costs++ = pc_choose_node_blocks(pricer, blocks, stats, keep);
+                      const double *stats, int32_t count, int keep, pc_team *team) {
+    pc_pricers pricers = {pricing, .team = team};
+    pc_for_each_node(&pricers, choose_for_row, &(choices){blocks, costs, stats, keep}, count);
 }

@@ -1,4 +1,4 @@
-/* Random draws, for the samplers of class patterns. */
+/* Random draws, for the samplers of class patterns and for seeds. */
 #ifndef PC_DRAWS_H
 #define PC_DRAWS_H
 

@@ -60,19 +60,34 @@ static double other_misfit(const pc_model *model, int32_t k, const double *stats
     return cost;
 }
 
-void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
-                double *work) {
+typedef struct {
+    const pc_model *model;
+    double *costs;
+    const double *stats;
+    size_t count;
+    pc_team *team;
+} misfits;
+
+static void fill_column(void *context, int32_t k, int32_t thread) {
+    const misfits *m = context;
+    const pc_model *model = m->model;
     const size_t size = (size_t)model->stats_size, width = (size_t)model->n_components;
-    for (int32_t k = 0; k < model->n_components; k++, costs++) {
-        for (size_t i = 0; i < (size_t)count; i++)
-            costs[i * width] = other_misfit(model, k, stats + i * size);
-        for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
-            fill_precision(work + block.size, pc_factor(model, &block), block.size);
-            for (size_t i = 0; i < (size_t)count; i++)
-                costs[i * width] +=
-                    block.size > 1
-                        ? block_misfit(model, &block, stats + i * size, work + block.size, work)
-                        : univariate_misfit(model, &block, stats + i * size);
-        }
+    char *bytes = pc_work_of(m->team, thread);
+    double *costs = m->costs + k, *work = (void *)(bytes + -(uintptr_t)bytes % sizeof(double));
+    for (size_t i = 0; i < m->count; i++)
+        costs[i * width] = other_misfit(model, k, m->stats + i * size);
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+        fill_precision(work + block.size, pc_factor(model, &block), block.size);
+        for (size_t i = 0; i < m->count; i++)
+            costs[i * width] +=
+                block.size > 1
+                    ? block_misfit(model, &block, m->stats + i * size, work + block.size, work)
+                    : univariate_misfit(model, &block, m->stats + i * size);
     }
+}
+
+void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
+                pc_team *team) {
+    misfits m = {model, costs, stats, (size_t)count, team};
+    pc_share_tasks(team, fill_column, &m, model->n_components);
 }

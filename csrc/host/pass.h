@@ -3,6 +3,7 @@
 #define PC_PASS_H
 
 #include "../core/adjust.h"
+#include "seeding.h"
 
 /* cffi: begin */
 
@@ -100,12 +101,12 @@ enum { PC_ROW_GROUP = 4, PC_COLUMN_GROUP = 8 };
 typedef struct {
     const char *name;
     int32_t single; /* tiles in single precision; results are always double */
-    /* How many bytes of `work` the other two need. */
+    /* How many bytes the next two need for each thread of the team. */
     size_t (*work)(const pc_model *model, const pc_model *subclasses);
     void (*gather)(const pc_model *model, pc_pass_result *result, const pc_records *records,
-                   const pc_e_step *e_step, void *work);
+                   const pc_e_step *e_step, pc_team *team);
     void (*score)(const pc_model *model, const pc_outputs *outputs, const pc_records *records,
-                  void *work);
+                  pc_team *team);
     /* These two are NULL in single precision. The first fills `before` and `expected`, and returns
      * ln of the records' odds. `states` has a row for each sequence, of zeros at its start. */
     double (*forward)(const pc_chain *chain, double *states);
@@ -122,6 +123,7 @@ typedef struct {
     double (*cholesky)(pc_square matrix);
     /* Fills the lower half of `inverse`, which has the same shape, with the inverse of U'. */
     void (*invert_factor)(double *inverse, pc_square factor);
+    const pc_seeding *seeding; /* NULL in single precision */
 } pc_path;
 
 /* The paths that this processor can run, slowest first, then NULL. */
@@ -138,9 +140,9 @@ void pc_encode_rows(const pc_model *model, double *values, const double *records
 void pc_expect_rows(const pc_model *model, int32_t k, double *values, int64_t count, double *work);
 
 /* Fills `costs[count][n_components]`: -ln of each class's density, summed over the records behind
- * each of `stats[count]`. `work` holds pc_adjust_reals numbers. */
+ * each of `stats[count]`. Each thread needs room for one more than pc_adjust_reals numbers. */
 void pc_misfits(const pc_model *model, double *costs, const double *stats, int32_t count,
-                double *work);
+                pc_team *team);
 
 /* Flags each of `count` classes that in some normal feature is lighter than `least_weight` and
  * outside the range; or is wider than the whole range; or lies beyond `bound`. */

@@ -38,12 +38,23 @@ static int lies_below(const pc_tree *tree, int32_t leaf, int32_t node) {
     return leaf == node;
 }
 
+typedef struct {
+    const pc_model *model; /* with the tables' shapes */
+    double *rows, *factors;
+    const pc_tree *tree;
+    const double *stats;
+} estimation;
+
 /* Adds to each leaf at or below a node the features that the node holds. */
-static void estimate_node(pc_pricer *pricer, const pc_model *model, double *rows, double *factors,
-                          const pc_tree *tree, int32_t node) {
+static void estimate_node(pc_pricer *pricer, const void *context, int32_t node) {
+    const estimation *e = context;
+    const pc_model *model = e->model;
+    const pc_tree *tree = e->tree;
+    double *rows = e->rows, *factors = e->factors;
     const int32_t *blocks = pc_blocks_of(model, tree, node);
     int32_t *first_factors = pricer->scratch.ints + model->n_features;
     const double *first_row = NULL;
+    pc_price_node(pricer, pc_stats_at(pricer, e->stats, node), blocks);
     for (int32_t k = 0; k < tree->n_leaves; k++, rows += model->row_size) {
         if (!lies_below(tree, k, node))
             continue;
@@ -72,19 +83,19 @@ static void estimate_node(pc_pricer *pricer, const pc_model *model, double *rows
 }
 
 void pc_fill_tables(const pc_pricing *pricing, const pc_model *model, double *rows, double *factors,
-                    const pc_tree *tree, const double *stats, pc_purpose purpose, void *work) {
+                    const pc_tree *tree, const double *stats, pc_purpose purpose, pc_team *team) {
     const pc_prior *prior = &pricing->prior;
-    pc_pricer *pricer = pc_open_pricer(pricing, work);
+    const estimation e = {model, rows, factors, tree, stats};
+    pc_pricers pricers = {pricing, .team = team};
+    pc_pricer *pricer = pc_pricer_of(&pricers, 0);
     if (purpose != PC_FOR_PASS || prior->criterion != PC_BAYES) {
         pc_estimate(model, prior, rows, factors, tree, stats, purpose, pricer->scratch);
         return;
     }
     memset(rows, 0, (size_t)tree->n_leaves * (size_t)model->row_size * sizeof *rows);
-    for (int32_t node = 0; node < tree->n_nodes; node++) {
-        pc_price_node(pricer, stats + (size_t)node * (size_t)model->stats_size,
-                      pc_blocks_of(model, tree, node));
-        estimate_node(pricer, model, rows, factors, tree, node);
-    }
+    pc_for_each_node(&pricers, estimate_node, &e, tree->n_leaves);
+    for (int32_t node = tree->n_leaves; node < tree->n_nodes; node++) /* these share leaves */
+        estimate_node(pricer, &e, node);
     for (int32_t k = 0; k < tree->n_leaves; k++, rows += model->row_size)
         pc_set_log_weight(model, rows, pc_leaf_log_weight(model, prior, tree, stats, k));
 }

@@ -44,8 +44,9 @@ static size_t lay_out(pc_pricer *pricer, const pc_model *model, int32_t n_nodes)
     return used;
 }
 
+/* The pricer is followed by a cost for each node. */
 size_t pc_pricing_work(const pc_model *model, int32_t n_nodes) {
-    return LINE + lay_out(NULL, model, n_nodes);
+    return LINE + lay_out(NULL, model, n_nodes) + (size_t)n_nodes * sizeof(double);
 }
 
 /* How many records' worth of its variances the prior's scale holds. */
@@ -53,7 +54,7 @@ static double pull_of(const pc_prior *prior, int32_t size) {
     return (prior->correlated ? size + 1 : 2) + prior->strength;
 }
 
-pc_pricer *pc_open_pricer(const pc_pricing *pricing, void *work) {
+static pc_pricer *open_pricer(const pc_pricing *pricing, void *work) {
     const pc_model *model = pricing->model;
     const pc_prior *prior = &pricing->prior;
     pc_pricer *pricer = (void *)((char *)work + -(uintptr_t)work % LINE);
@@ -68,8 +69,34 @@ pc_pricer *pc_open_pricer(const pc_pricing *pricing, void *work) {
     return pricer;
 }
 
-void *pc_after_pricer(pc_pricer *pricer, int32_t n_nodes) {
-    return (char *)pricer + lay_out(NULL, pricer->model, n_nodes);
+pc_pricer *pc_pricer_of(pc_pricers *pricers, int32_t thread) {
+    if (!pricers->each[thread])
+        pricers->each[thread] = open_pricer(pricers->pricing, pc_work_of(pricers->team, thread));
+    return pricers->each[thread];
+}
+
+typedef struct {
+    pc_pricers *pricers;
+    pc_node_task run;
+    const void *context;
+} node_tasks;
+
+static void run_node_task(void *context, int32_t node, int32_t thread) {
+    const node_tasks *tasks = context;
+    tasks->run(pc_pricer_of(tasks->pricers, thread), tasks->context, node);
+}
+
+void pc_for_each_node(pc_pricers *pricers, pc_node_task run, const void *context, int32_t count) {
+    pc_share_tasks(pricers->team, run_node_task, &(node_tasks){pricers, run, context}, count);
+}
+
+static double *node_costs(pc_pricers *pricers, int32_t n_nodes) {
+    const size_t size = lay_out(NULL, pricers->pricing->model, n_nodes);
+    return (void *)((char *)pc_pricer_of(pricers, 0) + size);
+}
+
+void *pc_after_pricer(pc_pricers *pricers, int32_t n_nodes) {
+    return node_costs(pricers, n_nodes) + n_nodes;
 }
 
 void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks) {
@@ -251,38 +278,66 @@ double pc_node_price(pc_pricer *pricer, double *costs, const int32_t *blocks, in
     return total;
 }
 
-void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *stats,
-                     const int32_t *blocks, int32_t count, void *work) {
-    pc_pricer *pricer = pc_open_pricer(pricing, work);
-    const size_t width = (size_t)pricing->model->n_features;
-    for (; count--; costs += width, blocks += width, stats += pricing->model->stats_size) {
-        pc_price_node(pricer, stats, blocks);
-        pc_node_price(pricer, costs, blocks, 0);
-    }
+/* A row of each for every node. */
+typedef struct {
+    double *costs;
+    const double *stats;
+    const int32_t *blocks;
+} node_rows;
+
+static void price_each_block(pc_pricer *pricer, const void *context, int32_t node) {
+    const node_rows *rows = context;
+    const size_t at = (size_t)node * (size_t)pricer->model->n_features;
+    pc_price_node(pricer, pc_stats_at(pricer, rows->stats, node), rows->blocks + at);
+    pc_node_price(pricer, rows->costs + at, rows->blocks + at, 0);
 }
 
-pc_length pc_tree_price(pc_pricer *pricer, const pc_tree *tree, const double *stats) {
-    const pc_model *model = pricer->model;
-    pc_length length = pc_length_beside_nodes(model, pricer->prior, tree, stats, pricer->scratch);
-    for (int32_t node = 0; node < tree->n_nodes; node++, stats += model->stats_size) {
-        const int32_t *blocks = pc_blocks_of(model, tree, node);
-        pc_price_node(pricer, stats, blocks);
-        length.values += pc_node_price(pricer, NULL, blocks, 1);
+void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *stats,
+                     const int32_t *blocks, int32_t count, pc_team *team) {
+    pc_pricers pricers = {pricing, .team = team};
+    pc_for_each_node(&pricers, price_each_block, &(node_rows){costs, stats, blocks}, count);
+}
+
+typedef struct {
+    const pc_tree *tree;
+    const double *stats;
+    double *costs; /* of each node */
+    pc_length *rest;
+} tree_parts;
+
+/* The first part is all that no node accounts for. */
+static void price_part(pc_pricer *pricer, const void *context, int32_t part) {
+    const tree_parts *p = context;
+    if (!part) {
+        *p->rest = pc_length_beside_nodes(pricer->model, pricer->prior, p->tree, p->stats,
+                                          pricer->scratch);
+        return;
     }
+    const int32_t node = part - 1, *blocks = pc_blocks_of(pricer->model, p->tree, node);
+    pc_price_node(pricer, pc_stats_at(pricer, p->stats, node), blocks);
+    p->costs[node] = pc_node_price(pricer, NULL, blocks, 1);
+}
+
+pc_length pc_tree_price(pc_pricers *pricers, const pc_tree *tree, const double *stats) {
+    pc_length length;
+    const tree_parts parts = {tree, stats, node_costs(pricers, tree->n_nodes), &length};
+    pc_for_each_node(pricers, price_part, &parts, tree->n_nodes + 1);
+    for (int32_t node = 0; node < tree->n_nodes; node++)
+        length.values += parts.costs[node];
     return length;
 }
 
 pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
-                        void *work) {
-    return pc_tree_price(pc_open_pricer(pricing, work), tree, stats);
+                        pc_team *team) {
+    return pc_tree_price(&(pc_pricers){pricing, .team = team}, tree, stats);
 }
 
 #define LEAST_RESIDUAL 1e-4 /* the share of a feature's variance that the others must leave */
 
-int pc_nearly_collinear(const pc_pricing *pricing, void *work) {
+int pc_nearly_collinear(const pc_pricing *pricing, pc_team *team) {
     const pc_model *model = pricing->model;
     const double *pooled = pricing->prior.pooled;
-    pc_pricer *pricer = pc_open_pricer(pricing, work);
+    pc_pricer *pricer = open_pricer(pricing, pc_work_of(team, 0));
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
         if (size < 2 || pooled[0] < size) /* so few records are always collinear */

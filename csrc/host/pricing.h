@@ -16,30 +16,30 @@ typedef struct {
     pc_prior prior;
 } pc_pricing;
 
-/* How many bytes of `work` the functions below need, for trees of up to that many nodes. */
+/* How many bytes the functions below need for each thread, with up to that many nodes. */
 size_t pc_pricing_work(const pc_model *model, int32_t n_nodes);
 
 /* As pc_node_cost, for `count` rows of `stats` and `blocks`: it fills as many rows of `costs`. */
 void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *stats,
-                     const int32_t *blocks, int32_t count, void *work);
+                     const int32_t *blocks, int32_t count, pc_team *team);
 
 /* As pc_message_length. */
 pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
-                        void *work);
+                        pc_team *team);
 
 /* As pc_estimate. `model` has the tables' shapes. */
 void pc_fill_tables(const pc_pricing *pricing, const pc_model *model, double *rows, double *factors,
-                    const pc_tree *tree, const double *stats, pc_purpose purpose, void *work);
+                    const pc_tree *tree, const double *stats, pc_purpose purpose, pc_team *team);
 
 /* For each of `count` rows, divides the features that `blocks` holds into the blocks that shorten
  * the message most, and gives their pc_node_cost. The division that it is given, labelled by any
  * features, is among the candidates; with `keep` it is the only one, and is not paid for. */
 void pc_choose_blocks(const pc_pricing *pricing, int32_t *blocks, double *costs,
-                      const double *stats, int32_t count, int keep, void *work);
+                      const double *stats, int32_t count, int keep, pc_team *team);
 
 /* Is some feature, within the pooled classes, so nearly a sum of others that single precision would
  * lose what is left of it? */
-int pc_nearly_collinear(const pc_pricing *pricing, void *work);
+int pc_nearly_collinear(const pc_pricing *pricing, pc_team *team);
 
 /* Fills `units[n_features]` with the finest division that cuts none of the nodes' blocks. */
 void pc_link_units(int32_t *units, const int32_t *blocks, int32_t n_nodes, int32_t n_features);
@@ -57,7 +57,7 @@ size_t pc_structure_work(const pc_model *model, int32_t n_nodes);
 /* Chooses blocks for the nodes that have changed, or for all if `since` is NULL; and with `moves`,
  * which node holds each feature. If that shortens the message, fills `blocks` and returns 1. */
 int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tree *tree,
-                        const double *stats, const pc_earlier *since, int moves, void *work);
+                        const double *stats, const pc_earlier *since, int moves, pc_team *team);
 
 /* cffi: end */
 
@@ -73,7 +73,7 @@ typedef struct {
 
 enum { PC_REMEMBERED_PRIORS = 128 };
 
-/* The state of one call, which lies in its `work`. */
+/* One thread's state for one call, which lies in its work. */
 typedef struct {
     const pc_model *model;
     const pc_prior *prior;
@@ -95,10 +95,27 @@ typedef struct {
     } priors[PC_REMEMBERED_PRIORS];
 } pc_pricer;
 
-pc_pricer *pc_open_pricer(const pc_pricing *pricing, void *work);
+/* A pricer for each thread of a team, opened when it is first needed. */
+typedef struct {
+    const pc_pricing *pricing;
+    pc_team *team;
+    pc_pricer *each[PC_MOST_THREADS];
+} pc_pricers;
 
-/* Where `work` goes on, after what pc_pricing_work counts. */
-void *pc_after_pricer(pc_pricer *pricer, int32_t n_nodes);
+pc_pricer *pc_pricer_of(pc_pricers *pricers, int32_t thread);
+
+typedef void (*pc_node_task)(pc_pricer *pricer, const void *context, int32_t node);
+
+/* Shares out `count` nodes among the team. */
+void pc_for_each_node(pc_pricers *pricers, pc_node_task run, const void *context, int32_t count);
+
+/* Where the leader's work goes on, after what pc_pricing_work counts. */
+void *pc_after_pricer(pc_pricers *pricers, int32_t n_nodes);
+
+static inline const double *pc_stats_at(const pc_pricer *pricer, const double *stats,
+                                        int32_t node) {
+    return stats + (size_t)node * (size_t)pricer->model->stats_size;
+}
 
 /* Takes a node in hand. Only the features that `blocks` holds may then be priced. */
 void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks);
@@ -109,7 +126,7 @@ double pc_block_price(pc_pricer *pricer, const int32_t *members, int32_t size);
 /* As pc_node_cost, for the node in hand. Only with `chosen` is the division paid for. */
 double pc_node_price(pc_pricer *pricer, double *costs, const int32_t *blocks, int chosen);
 
-pc_length pc_tree_price(pc_pricer *pricer, const pc_tree *tree, const double *stats);
+pc_length pc_tree_price(pc_pricers *pricers, const pc_tree *tree, const double *stats);
 
 /* Renames each of a node's blocks after its first feature. Labels are features, or -1. */
 void pc_name_blocks(const pc_pricer *pricer, int32_t *blocks);

@@ -14,12 +14,12 @@ enum { PASSED_ON = 2 };
 
 /* Arrays have a row of `width` for each node, unless they say otherwise. */
 typedef struct {
-    pc_pricer *pricer;
+    pc_pricers *pricers;
+    pc_pricer *pricer; /* the leader's */
     const pc_tree *tree;
     const double *stats;
     size_t width, cells;
-    double *gains;
-    double *costs;     /* one row */
+    double *gains, *costs;
     candidate *ranked; /* one row */
     int32_t *inherited, *trial;
     int32_t *units;   /* a row for each way to form them */
@@ -28,22 +28,21 @@ typedef struct {
 } search;
 
 static const double *stats_of(const search *s, int32_t node) {
-    return s->stats + (size_t)node * (size_t)s->pricer->model->stats_size;
+    return pc_stats_at(s->pricer, s->stats, node);
 }
 
 size_t pc_structure_work(const pc_model *model, int32_t n_nodes) {
     const size_t cells = ((size_t)n_nodes + MOST_HOLDINGS) * (size_t)model->n_features;
-    return pc_pricing_work(model, n_nodes) +
-           cells * (sizeof(double) + sizeof(candidate) + 3 * sizeof(int32_t) + MOST_HOLDINGS + 1);
+    return pc_pricing_work(model, n_nodes) + cells * (2 * sizeof(double) + sizeof(candidate) +
+                                                      3 * sizeof(int32_t) + MOST_HOLDINGS + 1);
 }
 
-static search open_search(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
-                          void *work) {
-    search s = {.pricer = pc_open_pricer(pricing, work), .tree = tree, .stats = stats};
-    s.width = (size_t)pricing->model->n_features;
+static search open_search(pc_pricers *pricers, const pc_tree *tree, const double *stats) {
+    search s = {pricers, pc_pricer_of(pricers, 0), tree, .stats = stats};
+    s.width = (size_t)s.pricer->model->n_features;
     s.cells = (size_t)tree->n_nodes * s.width;
-    s.costs = pc_after_pricer(s.pricer, tree->n_nodes);
-    s.gains = s.costs + s.width;
+    s.costs = pc_after_pricer(pricers, tree->n_nodes);
+    s.gains = s.costs + s.cells;
     s.ranked = (void *)(s.gains + s.cells);
     s.inherited = (void *)(s.ranked + s.width);
     s.trial = s.inherited + s.cells;
@@ -88,15 +87,27 @@ static int32_t count_worth_keeping(const candidate *ranked, int32_t count) {
     return best;
 }
 
+/* What a task for each node is given. */
+typedef struct {
+    const search *s;
+    const void *rows;
+} given;
+
+static void price_units(pc_pricer *pricer, const void *context, int32_t node) {
+    const given *units = context;
+    pc_price_node(pricer, stats_of(units->s, node), units->rows);
+    pc_node_price(pricer, units->s->costs + (size_t)node * units->s->width, units->rows, 0);
+}
+
 /* From the leaves up: what each inner node would gain by holding each unit in place of its
  * children, who hold it as cheaply as they can. */
 static void find_gains(const search *s, const int32_t *units) {
     memset(s->gains, 0, s->cells * sizeof *s->gains);
+    pc_for_each_node(s->pricers, price_units, &(given){s, units}, s->tree->n_nodes);
     for (int32_t node = 0; node < s->tree->n_nodes; node++) {
         const int32_t parent = pc_parent(s->tree, node);
-        double *costs = s->costs, *gains = s->gains + (size_t)node * s->width;
-        pc_price_node(s->pricer, stats_of(s, node), units);
-        pc_node_price(s->pricer, costs, units, 0);
+        const size_t at = (size_t)node * s->width;
+        double *costs = s->costs + at, *gains = s->gains + at;
         for (size_t j = 0; j < s->width; j++) {
             if (node >= s->tree->n_leaves)
                 costs[j] += pc_min(gains[j] -= costs[j], 0);
@@ -193,31 +204,33 @@ static int has_changed(const search *s, int32_t node, const pc_earlier *since) {
     return 1;
 }
 
-/* Fills `trial` with blocks for this holding. A node that takes in features starts from the blocks
- * that they have above it, or below. */
-static void choose_for_holding(const search *s, const uint8_t *held) {
-    for (int32_t node = 0; node < s->tree->n_nodes; node++) {
-        const size_t at = (size_t)node * s->width;
-        for (size_t j = 0; j < s->width; j++) {
-            const int32_t own = s->inherited[at + j];
-            s->trial[at + j] = !held[at + j] ? -1 : own < 0 ? s->inherited[j] : own;
-        }
-        if (s->changed[node] && s->pricer->prior->partition_costs)
-            pc_choose_node_blocks(s->pricer, s->trial + at, stats_of(s, node), 0);
-        else
-            pc_name_blocks(s->pricer, s->trial + at);
+/* Fills a node's row of `trial` with blocks for a holding. A node that takes in features starts
+ * from the blocks that they have above it, or below. */
+static void choose_for_holding(pc_pricer *pricer, const void *context, int32_t node) {
+    const given *holding = context;
+    const search *s = holding->s;
+    const uint8_t *held = holding->rows;
+    const size_t at = (size_t)node * s->width;
+    for (size_t j = 0; j < s->width; j++) {
+        const int32_t own = s->inherited[at + j];
+        s->trial[at + j] = !held[at + j] ? -1 : own < 0 ? s->inherited[j] : own;
     }
+    if (s->changed[node] && pricer->prior->partition_costs)
+        pc_choose_node_blocks(pricer, s->trial + at, stats_of(s, node), 0);
+    else
+        pc_name_blocks(pricer, s->trial + at);
 }
 
 static double length_with(const search *s, const int32_t *blocks) {
     const pc_tree tree = {s->tree->n_leaves, s->tree->n_nodes, s->tree->parents, blocks};
-    const pc_length length = pc_tree_price(s->pricer, &tree, s->stats);
+    const pc_length length = pc_tree_price(s->pricers, &tree, s->stats);
     return length.holdings + length.scale + length.values; /* the other terms stay the same */
 }
 
 int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tree *tree,
-                        const double *stats, const pc_earlier *since, int moves, void *work) {
-    const search s = open_search(pricing, tree, stats, work);
+                        const double *stats, const pc_earlier *since, int moves, pc_team *team) {
+    pc_pricers pricers = {pricing, .team = team};
+    const search s = open_search(&pricers, tree, stats);
     const size_t bytes = s.cells * sizeof *blocks;
     double best = NAN;
     int found = 0;
@@ -225,7 +238,8 @@ int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tre
     for (int32_t node = 0; node < tree->n_nodes; node++)
         s.changed[node] = (uint8_t)has_changed(&s, node, since);
     for (size_t i = 0, count = find_holdings(&s, moves && tree->n_leaves > 1); i < count; i++) {
-        choose_for_holding(&s, s.held + i * s.cells);
+        const given holding = {&s, s.held + i * s.cells};
+        pc_for_each_node(&pricers, choose_for_holding, &holding, tree->n_nodes);
         if (!memcmp(s.trial, tree->blocks, bytes))
             continue;
         best = isnan(best) ? length_with(&s, tree->blocks) : best;

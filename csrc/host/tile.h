@@ -5,6 +5,7 @@
 #define PC_TILE_H
 
 #include "../core/score.h"
+#include "arena.h"
 #include "simd_math.h"
 
 enum {
@@ -15,7 +16,6 @@ enum {
     TILE_BYTES = 1 << 18,   /* stays in the second cache */
     LEAST_TILED = 256,      /* tiles are a multiple */
     MOST_TILED = 1024,
-    LINE = 64,                 /* bytes that the cache moves at once */
     SKEW = LINE / sizeof(real) /* keeps planes off each other's cache sets */
 };
 
@@ -75,6 +75,7 @@ typedef struct {
     const pc_model *model;
     program classes, subclasses;
     int32_t capacity; /* records */
+    int64_t start;    /* the number of its first record */
     int32_t n_planes;
     int32_t width;     /* n_normal, rounded up to whole vectors and panels */
     size_t stride;     /* from a plane to the next; LANES times this from a band to the next */
@@ -95,7 +96,7 @@ typedef struct {
     real *jacobian, *unseen;   /* its pc_common */
     real *member_weights;      /* a plane */
     real *pair;                /* two planes, for two rivals */
-    real *verdicts;            /* five planes: see tile_report.h */
+    real *verdicts;            /* six planes: see tile_report.h */
     place *members, *everyone; /* of one class, and of all the tile's records */
     real *deviations;          /* [widest][STRIP] */
     double *scalars;           /* for the steps that take one record at a time */
@@ -113,7 +114,6 @@ typedef struct {
     /* For tile_left_out.h. */
     const pc_left_out *left_out;
     student *students; /* [n_components][n_normal], by block */
-    int64_t start;     /* the number of the tile's first record */
 } tile;
 
 KERNEL int32_t round_up(int32_t count, int32_t step) {

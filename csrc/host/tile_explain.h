@@ -43,6 +43,33 @@ STAGE void sum_chances(const tile *t, real *chances, const real *misfits, int32_
     }
 }
 
+/* Adds to `sums` what the nits between two knots come to. */
+KERNEL void add_ramp(real *sums, const real *nits, int32_t count, double from, double to,
+                     double slope) {
+    for (int32_t i = 0; i < count; i += LANES) {
+        const vec along = vmin(vload(nits + i), vsplat((real)to)) - vsplat((real)from);
+        vstore(sums + i, vfma(vmax(along, vsplat(0)), vsplat((real)slope), vload(sums + i)));
+    }
+}
+
+/* As pc_calibrated_nits, for -ln of each chance, but with no branch on the values. */
+STAGE void calibrate_chances(const tile *t, real *true_nits, const real *chances, int32_t count) {
+    const double *knot = t->model->calibration.data;
+    const vec least = vsplat((real)LEAST_CHANCE);
+    real *nits = t->pair;
+    vec most = vsplat(0);
+    for (int32_t i = 0; i < count; i += LANES) {
+        vstore(nits + i, -vlog(vmax(vload(chances + i), least)));
+        most = vmax(most, vload(nits + i));
+    }
+    fill(true_nits, count, 0);
+    double from = 0, to = 0;
+    for (uint32_t at = 0; at < t->model->calibration.count; at += 2, from = *knot++, to = *knot++)
+        if (knot[0] > from && vabove(most, vsplat((real)from)))
+            add_ramp(true_nits, nits, count, from, knot[0], (knot[1] - to) / (knot[0] - from));
+    add_ramp(true_nits, nits, count, from, INFINITY, 1);
+}
+
 /* With no branch on the values, which no processor could predict. */
 KERNEL pc_blame blame_univariates(const tile *t, int32_t k, int32_t i) {
     const univariate *univariates = t->classes.univariates + (size_t)k * (size_t)t->model->n_normal;
@@ -92,7 +119,8 @@ KERNEL int lacks_a_normal(const tile *t, int32_t i) {
     return 0;
 }
 
-/* Completes the result for the tile's record i. */
+/* Completes the result for the tile's record i, and mends its rarity if the plain sum will not do.
+ */
 STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int32_t i,
                    double chance, int blames) {
     const pc_model *model = t->model;
@@ -110,9 +138,6 @@ STAGE void explain(const tile *t, pc_result *result, const pc_records *rows, int
         result->cause =
             pc_cause(model, pc_blame_others(model, result->component, worst, record, values));
     }
-    result->rarity = model->calibration.count
-                         ? exp(-pc_calibrated_nits(model->calibration, pc_max(-log(chance), 0)))
-                         : pc_min(chance, 1);
 }
 
 #endif

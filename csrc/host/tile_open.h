@@ -4,18 +4,6 @@
 
 #include "tile.h"
 
-/* Carves aligned arrays out of a buffer, or with no buffer only measures. */
-typedef struct {
-    char *base;
-    size_t used;
-} arena;
-
-KERNEL void *take(arena *from, size_t count, size_t size) {
-    const size_t at = from->used;
-    from->used += (count * size + LINE - 1) / LINE * LINE;
-    return from->base ? from->base + at : NULL;
-}
-
 KERNEL program lay_out_program(const pc_model *model, arena *memory) {
     program result = {.model = model};
     if (model) {
@@ -85,7 +73,7 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.centred = take_planes(memory, &t, t.width);
     t.filled = take_planes(memory, &t, t.width);
     t.scores = take_planes(memory, &t, model->n_components + 1);
-    t.verdicts = take_planes(memory, &t, 5);
+    t.verdicts = take_planes(memory, &t, 6);
     t.pair = take_planes(memory, &t, 2);
     real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
                               &t.unbounded, &t.jacobian,   &t.unseen,   &t.member_weights};
@@ -148,9 +136,13 @@ STAGE void compile(const tile *t, const program *into) {
     }
 }
 
+KERNEL tile place_tile(const pc_model *model, const pc_model *subclasses, void *work) {
+    arena memory = arena_in(work);
+    return lay_out_tile(model, subclasses, &memory);
+}
+
 STAGE tile open_tile(const pc_model *model, const pc_model *subclasses, void *work) {
-    arena memory = {(char *)work + -(uintptr_t)work % LINE, 0};
-    const tile t = lay_out_tile(model, subclasses, &memory);
+    const tile t = place_tile(model, subclasses, work);
     for (int32_t j = model->n_normal, next = 2 * t.width; j < model->n_features; j++) {
         t.plane_of[j] = planes_of_other(model, j) ? next : next - 1;
         next += planes_of_other(model, j);

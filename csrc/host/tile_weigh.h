@@ -101,9 +101,9 @@ STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_e_step
 }
 
 /* A labelled record can be only in a component of its own class, or in the background. */
-KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t count) {
+KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t from, int32_t to) {
     for (int32_t k = 0; k < t->model->n_components; k++)
-        for (int32_t i = 0; i < count; i++)
+        for (int32_t i = from; i < to; i++)
             if (labels[i] >= 0 && labels[i] != pc_owner(t->model, k))
                 class_plane(t, k)[i] = (real)(2 * PC_NEVER);
 }
@@ -153,11 +153,12 @@ STAGE double shared_entropy(const tile *t, const real *own, const real *theirs) 
     return (double)vsum(sum);
 }
 
-KERNEL void add_overlaps(const tile *t, double *overlap) {
+/* Adds to class k's row of `overlap`. */
+KERNEL void add_overlaps(const tile *t, double *overlap, int32_t k) {
     const int32_t classes = t->model->n_components;
-    for (int32_t k = 0; k < classes; k++, overlap += classes)
-        for (int32_t other = k + 1; other < classes; other++)
-            overlap[other] += shared_entropy(t, class_plane(t, k), class_plane(t, other));
+    overlap += (size_t)k * (size_t)classes;
+    for (int32_t other = k + 1; other < classes; other++)
+        overlap[other] += shared_entropy(t, class_plane(t, k), class_plane(t, other));
 }
 
 #endif

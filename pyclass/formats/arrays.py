@@ -26,6 +26,7 @@ from pyclass.schema import Dialect
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"
 TIMES, LISTS = "it holds times", "it holds lists"
+_VIEWED_BATCHES = 4  # a numeric array's batches are only views, so they are this much longer
 
 
 def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
@@ -65,8 +66,9 @@ class MemoryBatch(RawBatch):
         return MemoryBatch(self.header, columns, n_rows, self._first + start)
 
     def slices(self, limit: int) -> Iterator[MemoryBatch]:
-        """The first `limit` rows, in batches of the usual size. There is at least one."""
+        """The first `limit` rows, in batches. There is at least one."""
         stop, size = min(self.n_rows, limit), batch_rows(len(self.header.names))
+        size *= 1 if self.matrix is None else _VIEWED_BATCHES
         return (self.slice(at, min(stop, at + size)) for at in range(0, max(stop, 1), size))
 
     def floats(self, positions: Sequence[int]) -> Values:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Flags, Ints, Reals, pointer, work_buffer
+from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import exact_path
 from pyclass.kernel.tables import Tables
+from pyclass.kernel.team import team_with
 
 
 class Nodes(Protocol):
@@ -136,10 +137,10 @@ class Adjuster:
 
     @property
     def nearly_collinear(self) -> bool:
-        return bool(lib.pc_nearly_collinear(self._pricing, self._work()))
+        return bool(lib.pc_nearly_collinear(self._pricing, self._team()))
 
-    def _work(self, n_nodes: int = 0) -> Any:
-        return work_buffer(lib.pc_pricing_work(self.layout.native, n_nodes))
+    def _team(self, n_nodes: int = 0) -> Any:
+        return team_with(lib.pc_pricing_work(self.layout.native, n_nodes))
 
     def _rows(self, stats: Reals, blocks: Ints) -> tuple[Any, Any]:
         size, width, count = self.layout.stats_size, self.layout.n_features, len(stats)
@@ -149,7 +150,7 @@ class Adjuster:
         """For each row of both, each block's cost at its first feature."""
         costs = np.empty(blocks.shape)
         rows = self._rows(stats, blocks)
-        lib.pc_price_blocks(self._pricing, pointer(costs), *rows, len(stats), self._work())
+        lib.pc_price_blocks(self._pricing, pointer(costs), *rows, len(stats), self._team())
         return costs
 
     def choose_blocks(self, stats: Reals, labels: Ints, keep: bool = False) -> tuple[Ints, Reals]:
@@ -160,7 +161,7 @@ class Adjuster:
         blocks, costs = np.array(labels, np.int32), np.empty(len(stats))
         source, chosen = self._rows(stats, blocks)
         lib.pc_choose_blocks(
-            self._pricing, chosen, pointer(costs), source, len(stats), keep, self._work()
+            self._pricing, chosen, pointer(costs), source, len(stats), keep, self._team()
         )
         return blocks, costs
 
@@ -176,15 +177,15 @@ class Adjuster:
             stats, _ = self._rows(since.node_stats, since.tree.blocks)
             earlier = ffi.new("pc_earlier *", (since.tree.native, stats, since.unchanged_weight))
         stats, chosen = self._rows(node_stats, blocks)
-        work = work_buffer(lib.pc_structure_work(self.layout.native, len(blocks)))
+        team = team_with(lib.pc_structure_work(self.layout.native, len(blocks)))
         found = lib.pc_choose_structure(
-            self._pricing, chosen, tree.native, stats, earlier, moves, work
+            self._pricing, chosen, tree.native, stats, earlier, moves, team
         )
         return blocks if found else None
 
     def length(self, tree: Nodes, node_stats: Reals) -> Length:
         stats = pointer(node_stats, len(tree.parents), self.layout.stats_size)
-        parts = lib.pc_price_tree(self._pricing, tree.native, stats, self._work(len(node_stats)))
+        parts = lib.pc_price_tree(self._pricing, tree.native, stats, self._team(len(node_stats)))
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
@@ -197,7 +198,7 @@ class Adjuster:
         tables = Tables(layout, shapes, rows, factors, background)
         outputs = pointer(rows), pointer(factors)
         lib.pc_fill_tables(
-            self._pricing, tables.native, *outputs, nodes, stats, purpose, self._work()
+            self._pricing, tables.native, *outputs, nodes, stats, purpose, self._team()
         )
         if purpose is Purpose.SCORING:
             lib.pc_tabulate_surprise(tables.native, pointer(rows))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,6 @@ _C_TYPES = {
     np.dtype(np.int16): ffi.typeof("int16_t[]"),
     np.dtype(np.bool_): ffi.typeof("uint8_t[]"),
 }
-_local = threading.local()
 
 
 def pointer(array: NDArray[Any] | None, *shape: int) -> Any:
@@ -33,10 +31,3 @@ def pointer(array: NDArray[Any] | None, *shape: int) -> Any:
     if shape and array.shape != shape:
         raise ValueError(f"expected an array of shape {shape}, not {array.shape}")
     return ffi.from_buffer(_C_TYPES[array.dtype], array)
-
-
-def work_buffer(size: int) -> Any:
-    """This thread's bytes for one call of the kernel. They are kept, so their pages stay mapped."""
-    if len(getattr(_local, "work", ())) < size:
-        _local.work = ffi.from_buffer(np.empty(size, np.uint8))
-    return _local.work

@@ -1,4 +1,4 @@
-"""A cached property for objects that a search makes by the thousand."""
+"""Quicker forms of two standard tools, for objects that a search makes by the thousand."""
 
 from __future__ import annotations
 
@@ -6,8 +6,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dataclasses import replace
     from functools import cached_property
 else:
+
+    def replace(instance: Any, /, **changes: Any) -> Any:
+        """For a dataclass that has no `__post_init__`, and no field outside its `__init__`."""
+        old, new = vars(instance), object.__new__(type(instance))
+        vars(new).update({name: old[name] for name in instance.__dataclass_fields__}, **changes)
+        return new
 
     class cached_property:
         """That of functools takes a lock before Python 3.12, which is slow and stalls threads."""
@@ -22,4 +29,4 @@ else:
             return value
 
 
-__all__ = ["cached_property"]
+__all__ = ["cached_property", "replace"]

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Ints, Reals, Values, pointer, work_buffer
+from pyclass.kernel.buffers import Ints, Reals, Values, pointer
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import Tables
+from pyclass.kernel.team import team_with
 
 _PATHS = {
     (ffi.string(path.name).decode(), bool(path.single)): path
@@ -141,7 +142,7 @@ def _choose_path(e_step: EStep, single: bool | None) -> Any:
 
 
 class Accumulator:
-    """A pass that takes its records a batch at a time, on the thread that made it."""
+    """A pass that takes its records a batch at a time."""
 
     def __init__(self, e_step: EStep, single: bool | None = None) -> None:
         self._e_step, self._path = e_step, _choose_path(e_step, single)
@@ -155,7 +156,7 @@ class Accumulator:
         )
         self._result = ffi.new("pc_pass_result *", tuple(map(pointer, self._arrays)))
         self._rules = (subclasses, e_step.total, 0.0 if e_step.exact else _NEGLIGIBLE)
-        self._work = work_buffer(self._path.work(e_step.tables.native, subclasses))
+        self._work = self._path.work(e_step.tables.native, subclasses)
 
     def add(
         self, records: Records, given: Ints | Reals | None = None, left_out: Any = ffi.NULL
@@ -172,7 +173,7 @@ class Accumulator:
         )
         e_step = ffi.new("pc_e_step *", known + self._rules)
         source = describe_records(records.values, tables.layout.n_columns)
-        self._path.gather(tables.native, self._result, source, e_step, self._work)
+        self._path.gather(tables.native, self._result, source, e_step, team_with(self._work))
 
     @property
     def moved(self) -> float:
@@ -208,8 +209,8 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
     }
     outputs = ffi.new("pc_outputs *", {name: pointer(array) for name, array in arrays.items()})
     path = _PATHS[path_name(), rough and bool(lib.pc_single_suffices(tables.native))]
-    work = work_buffer(path.work(tables.native, ffi.NULL))
-    path.score(tables.native, outputs, describe_records(values, tables.layout.n_columns), work)
+    team = team_with(path.work(tables.native, ffi.NULL))
+    path.score(tables.native, outputs, describe_records(values, tables.layout.n_columns), team)
     return [arrays[name] for name in wanted]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from typing import Any
 
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
-from pyclass.kernel.caching import cached_property
+from pyclass.kernel.caching import cached_property, replace
 from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.team import team_with
 
 NEVER = -1e30  # ln of an impossible event
 _GRID = 2048  # points that a linear feature is sampled and drawn from
@@ -163,9 +164,9 @@ class Tables:
     def misfits(self, stats: Reals) -> Reals:
         """For each row of `stats` and each class, -ln of the density of the records behind it."""
         costs = np.empty((len(stats), self.n_components))
-        work = np.empty(self.layout.scratch_reals)
+        team = team_with((self.layout.scratch_reals + 1) * costs.itemsize)
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
-        lib.pc_misfits(self.native, pointer(costs), rows, len(stats), pointer(work))
+        lib.pc_misfits(self.native, pointer(costs), rows, len(stats), team)
         return costs
 
     def linear(self, k: int, feature: int) -> tuple[float, float]:

@@ -17,6 +17,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.nits import undo_calibration as undo_calibration
 from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture import outliers
@@ -41,13 +42,6 @@ class Calibration(NamedTuple):
 
 def in_nits(rarity: Reals) -> Reals:
     return -np.log(np.maximum(rarity, 1e-300))
-
-
-def undo_calibration(nits: Reals, table: Reals) -> Reals:
-    """The model's own nits, from those that a table gave."""
-    own, true = np.concatenate([[[0, 0]], table.reshape(-1, 2)]).T
-    beyond: Reals = np.maximum(nits - true[-1], 0)
-    return np.interp(nits, true, own) + beyond
 
 
 def rarity_alone(tables: Tables, records: Records) -> Reals:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.buffers import Ints, Reals
-from pyclass.kernel.caching import cached_property
+from pyclass.kernel.caching import cached_property, replace
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, PassResult, RecordTerms
 from pyclass.kernel.tables import Tables, background_table, log_odds

@@ -17,15 +17,27 @@ _TAIL_RECORDS, _TAIL_SHARE = 128, 0.25
 # A model that is right gives nits of shape 0 and scale 1, and half of the prior is on that. In the
 # rest the scale is log-normal, and the shape exponential either side of 0, with these means.
 _HEAVY_SHAPE, _LIGHT_SHAPE, _LOG_SCALE_DEVIATION = 0.3, 0.1, 1.5
-_SHAPES = np.arange(-0.36, 1.8, 0.08)[:, None, None]
-_LOG_SCALES = np.linspace(-2, 2, 33)[:, None]  # about that of the median excess
+_SHAPES = np.arange(-0.36, 1.8, 0.08)[:, None]
+_LOG_SCALES = np.linspace(-2, 2, 33)  # about that of the median excess
 _FEWEST_SEEN = 4  # records: the fitted tail may not fall clearly below what this many have shown
 _DOUBT = 1.5  # "clearly", in standard errors
 _REACH = 10.0  # nits past the rarest rate seen. From there on, the model's own tail takes over
 _KNOT_NITS = 1.0  # between knots, which are joined by straight lines
 _LEAST_STEP = 0.01  # nits: closer knots would be one to a device's single precision
 _FURTHEST = 1e12  # nits
+_TAIL_POINTS = np.linspace(0, 1, 160)  # at which it is worked out, as shares of a log scale
 _LEAST_LOG = -80.0  # of a chance. Any less would be subnormal, and so slow
+
+
+def _log_prior() -> Reals:
+    """For each shape, at the likeliest scale."""
+    shapes = -np.maximum(_SHAPES / _HEAVY_SHAPE, -_SHAPES / _LIGHT_SHAPE)
+    step = (_LOG_SCALES[1] - _LOG_SCALES[0]) / _LOG_SCALE_DEVIATION
+    scale: float = np.log(step / np.sqrt(2 * np.pi)) - np.logaddexp.reduce(shapes, axis=None)
+    return shapes + scale
+
+
+_LOG_PRIOR = _log_prior()
 
 
 def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
@@ -68,25 +80,20 @@ def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
     )
     log_scales = np.log(typical) + _LOG_SCALES
     growth = _SHAPES * np.exp(-log_scales)
-    log_prior = -np.maximum(_SHAPES / _HEAVY_SHAPE, -_SHAPES / _LIGHT_SHAPE)
-    log_prior -= np.logaddexp.reduce(log_prior, axis=None)
-    step = float(np.diff(_LOG_SCALES[:2, 0])[0]) / _LOG_SCALE_DEVIATION
-    log_prior = (
-        log_prior - (log_scales / _LOG_SCALE_DEVIATION) ** 2 / 2 + np.log(step / np.sqrt(2 * np.pi))
-    )
-    survivals = (_log_bases(growth, excesses) @ counts)[..., None] / -_SHAPES
+    log_prior = _LOG_PRIOR - (log_scales / _LOG_SCALE_DEVIATION) ** 2 / 2
+    sums = _log_bases(growth, excesses) @ counts.astype(np.float32)
+    survivals = sums.reshape(growth.shape) / -_SHAPES
     log_likelihoods = (1 + _SHAPES) * survivals - log_scales * counts.sum()
     log_weights = np.append(log_prior + log_likelihoods, -excesses @ counts)
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
 
-    points = np.geomspace(typical / 16, _FURTHEST, 160)
-    likely = weights[:-1] > 1e-12
-    shapes, growth = (
-        np.broadcast_to(a, growth.shape).reshape(-1, 1)[likely] for a in (_SHAPES, growth)
-    )
-    log_survivals = _log_bases(growth, points) / -shapes.astype(np.float32)
-    beyond = weights[:-1][likely] @ np.exp(np.maximum(log_survivals, _LEAST_LOG))
+    points = typical / 16 * (16 * _FURTHEST / typical) ** _TAIL_POINTS
+    likely = np.flatnonzero(weights[:-1] > 1e-12)
+    survivals = _log_bases(growth.take(likely), points)
+    survivals /= -_SHAPES[likely // len(_LOG_SCALES)].astype(np.float32)
+    np.exp(survivals.clip(_LEAST_LOG, 0, out=survivals), out=survivals)
+    beyond = weights[likely] @ survivals
     beyond += weights[-1] * np.exp(-points)
     return np.append(0, points), np.append(0, -np.log(beyond + 1e-300))
 
@@ -94,11 +101,12 @@ def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
 def _log_bases(growth: Reals, excesses: Reals) -> NDArray[np.float32]:
     """A generalised Pareto distribution's log survival is this over minus its shape.
 
-    `growth` is the shape over the scale. Single precision is ample, and several times as fast.
+    There is a row for each `growth`, which is the shape over the scale. Single precision is ample,
+    and several times as fast.
     """
-    bases = growth.astype(np.float32) * excesses.astype(np.float32)
+    bases = np.outer(growth.astype(np.float32), excesses.astype(np.float32))
     bases += 1
-    return np.log(np.maximum(bases, 1e-30, out=bases), out=bases)
+    return np.log(bases.clip(1e-30, np.inf, out=bases), out=bases)
 
 
 def _rising(own: Reals, true: Reals) -> Reals:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from pyclass.kernel.buffers import Reals
+from pyclass.kernel.nits import ChangeRules, ChangeSums, scan_changes
 from pyclass.mixture.mixture import Mixture
 from pyclass.online import tuning
 
@@ -31,29 +31,38 @@ class ChangeDetector:
 
     def scan(self, nits: Reals) -> int | None:
         """Take in records up to the first alarm. Returns how many that was, or None if no alarm."""
-        allowed, rare_nits = tuning.ALLOWED_NITS, tuning.RARE_NITS
-        excess = _cusum(np.minimum(nits, rare_nits) - allowed, self.excess_sum)
-        allowed_rate = tuning.ALLOWED_RARE_RATE * np.exp(-rare_nits)
-        rare = _cusum((nits > rare_nits) - allowed_rate, self.rare_sum)
-        is_alike = np.abs(np.diff(nits, prepend=self.last_nits)) < tuning.ALIKE_NITS
-        alike = _cusum(np.where(is_alike, tuning.ALIKE_GAIN, -tuning.UNLIKE_LOSS), self.alike_sum)
-        excess_threshold = self.rare_threshold * (rare_nits - allowed)  # what as many rare ones add
-        misfit = (excess > excess_threshold) | (rare > self.rare_threshold)
-        alarm = misfit | (alike > self.alike_threshold)
-        last = int(alarm.argmax()) if alarm.any() else len(nits) - 1
-        self.excess_sum, self.rare_sum = float(excess[last]), float(rare[last])
-        self.alike_sum, self.last_nits = float(alike[last]), float(nits[last])
-        self.since_reset += last + 1
-        self.blames_alike = not misfit[last]
-        return last + 1 if alarm[last] else None
+        rules = self._rules()
+        before = ChangeSums(self.excess_sum, self.rare_sum, self.alike_sum)
+        sums, taken = scan_changes(before, rules, self.last_nits, nits)
+        self.excess_sum, self.rare_sum, self.alike_sum = sums
+        self.last_nits = float(nits[taken - 1])
+        self.since_reset += taken
+        misfit = sums.excess > rules.thresholds.excess or sums.rare > rules.thresholds.rare
+        self.blames_alike = not misfit
+        return taken if misfit or sums.alike > rules.thresholds.alike else None
+
+    def _rules(self) -> ChangeRules:
+        allowed, rare = tuning.ALLOWED_NITS, tuning.RARE_NITS
+        excess_threshold = self.rare_threshold * (rare - allowed)  # what as many rare ones add
+        return ChangeRules(
+            allowed,
+            rare,
+            tuning.ALLOWED_RARE_RATE * math.exp(-rare),
+            tuning.ALIKE_NITS,
+            tuning.ALIKE_GAIN,
+            tuning.UNLIKE_LOSS,
+            ChangeSums(excess_threshold, self.rare_threshold, self.alike_threshold),
+        )
 
     def sees_narrowing(self, mixture: Mixture, minibatch_stats: Reals) -> bool:
         """Are a class's latest records far narrower than the class, in some column?"""
+        if self.since_reset <= self.alike_threshold:
+            return False
         layout = mixture.layout
         n_values = layout.univariates(minibatch_stats)[:, : layout.n_normal, 0]
         limits = layout.variances(mixture.stats) * tuning.NARROW_VARIANCE
         narrow = (layout.variances(minibatch_stats) < limits) & (n_values > tuning.NARROW_VALUES)
-        return self.since_reset > self.alike_threshold and bool(narrow.any())
+        return bool(narrow.any())
 
     def reset(self, classes_changed: bool) -> None:
         """Start again after a review. A false alarm doubles the threshold that it crossed."""
@@ -66,9 +75,3 @@ class ChangeDetector:
             self.rare_threshold = min(2 * self.rare_threshold, tuning.HIGHEST_RARE_THRESHOLD)
         self.excess_sum = self.rare_sum = self.alike_sum = 0.0
         self.since_reset = 0
-
-
-def _cusum(increments: Reals, start: float) -> Reals:
-    """Running sums that never fall below zero."""
-    sums = start + np.cumsum(increments)
-    return sums - np.minimum(np.minimum.accumulate(sums), 0)

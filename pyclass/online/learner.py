@@ -13,13 +13,14 @@ divides it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.caching import replace
 from pyclass.kernel.layout import Feature
 from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score_classes
 from pyclass.mixture.calibration import Calibration, in_nits, undo_calibration
@@ -194,7 +195,8 @@ class OnlineLearner:
 
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
         before = self.model
-        values, self._pending, memory = np.concatenate(self._pending), [], self._memory
+        parts, self._pending, memory = self._pending, [], self._memory
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         self._change_features(self._features_for(values, schema), schema)
         self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
         alarmed = alarmed or self._detector.sees_narrowing(self.model.mixture, minibatch_stats)

@@ -10,6 +10,7 @@ from pyclass.mixture import outliers
 from pyclass.mixture.mixture import Mixture
 from pyclass.online import tuning
 from pyclass.online.state import MemoryState
+from pyclass.search.seeds import rows_by_class
 
 
 class Memory:
@@ -109,8 +110,9 @@ def likeliest_classes(mixture: Mixture, values: Values) -> Indices:
 
 def first_of_each(classes: Indices, room: int) -> Flags:
     """The first n records of every class, for the largest n that fits in `room`, and at least 1."""
-    sizes, order = np.bincount(classes), np.argsort(classes.astype(np.int16), kind="stable")
-    ranks = np.empty(len(classes), np.intp)  # each record's place within its class
-    ranks[order] = np.arange(len(classes)) - (np.cumsum(sizes) - sizes).repeat(sizes)
-    kept: Flags = ranks < max(int(np.cumsum(np.bincount(ranks)).searchsorted(room, "right")), 1)
+    sizes = np.sort(np.bincount(classes))
+    # If the smaller classes are kept whole, what is left for each of the rest.
+    shares = (room - (sizes.cumsum() - sizes)) // np.arange(len(sizes), 0, -1)
+    kept = np.zeros(len(classes), bool)
+    kept[np.concatenate(rows_by_class(classes, len(sizes), max(int(shares.max()), 1)))] = True
     return kept

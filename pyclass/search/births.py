@@ -39,7 +39,7 @@ def birth_candidates(mixture: Mixture, seeder: Seeder) -> list[tuple[int, Indice
     rows = rows[np.isfinite(surprise[rows]) & ~beyond_bound(layout, values[rows])]
     if len(rows) < FEWEST_IN_CLASS:
         return []
-    points = centre(seeder.embedding.points(values[rows])[0])
+    points = centre(seeder.embedding.points(values[rows]).cells)
     points[:, : layout.n_normal] /= np.sqrt(layout.variances(mixture.adjuster.pooled))
     lengths = (points**2).sum(axis=1)
     squares = lengths + lengths[:, None] - 2 * points @ points.T

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Indices, Ints, Reals, Values
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, Records, gather, score
+from pyclass.kernel.seeding import bisect, k_means
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import in_background
 from pyclass.search import tuning
-from pyclass.search.bisectors import BISECTORS
-from pyclass.search.coordinates import Embedding, standardise, standardise_runs, whiten
+from pyclass.search.coordinates import Embedding
 
 
 class Seeder:
@@ -60,22 +60,18 @@ class Seeder:
         """
         members = self.members(mixture, tuning.SEED_MEMBERS)
         attempts = self._next_attempts(members) if attempt is None else [attempt] * len(members)
-        held = {k: rows for k, rows in enumerate(members) if len(rows)}
-        everyone, sizes = np.concatenate(members), np.array([len(rows) for rows in held.values()])
+        everyone, sizes = np.concatenate(members), [len(rows) for rows in members]
         views = [self._views[turn % len(self._views)] for turn in attempts]
         values = np.concatenate([view[rows] for view, rows in zip(views, members, strict=True)])
-        runs = standardise_runs(*self.embedding.points(values), sizes) if held else []
-        subclasses = [np.empty(0, np.int64)]
-        for (k, rows), points in zip(held.items(), runs, strict=True):
-            if len(rows) >= tuning.FEWEST_TO_BISECT:
-                side = BISECTORS[attempts[k] % len(BISECTORS)](points, self.rng)
-            else:
-                side = np.arange(len(rows)) % 2 == 1
-            if self.sample.labels is not None and (known := self.sample.labels[rows] >= 0).any():
-                # The first subclass keeps the label: it takes the labelled rows, and their side.
-                side = (side != (side[known].mean() > 0.5)) & ~known
-            subclasses.append(2 * k + side)
-        return everyone, np.concatenate(subclasses)
+        ways = [tuning.BISECTORS[turn % len(tuning.BISECTORS)] for turn in attempts]
+        sides = bisect(self.embedding.points(values), sizes, ways, self._draw_seed())
+        classes = np.arange(len(members), dtype=np.int32).repeat(sizes)
+        if self.sample.labels is not None:
+            # The first subclass keeps the label: it takes the labelled rows, and their side.
+            known = self.sample.labels[everyone] >= 0
+            theirs = np.bincount(classes, known * (2 * sides - 1), len(members)) > 0
+            sides = (sides ^ theirs[classes]) & ~known
+        return everyone, 2 * classes + sides
 
     def _next_attempts(self, members: list[Indices]) -> list[int]:
         """A class that has much the same members as when it was last cut is cut the next way."""
@@ -95,9 +91,12 @@ class Seeder:
         self, rows: Indices, count: int, whitened: bool, rounds: int | None = None
     ) -> Ints:
         """One of `count` classes for each row, by k-means from random centres."""
-        points = standardise(*self.embedding.points(self._views[0][rows]))
+        points = self.embedding.points(self._views[0][rows])
         rounds = tuning.K_MEANS_ROUNDS if rounds is None else rounds
-        return k_means(whiten(points) if whitened else points, count, rounds, self.rng)
+        return k_means(points, count, rounds, whitened, self._draw_seed())
+
+    def _draw_seed(self) -> int:
+        return self.rng.bit_generator.random_raw()
 
 
 def rows_by_class(index: NDArray[Any], count: int, most: int) -> list[Indices]:
@@ -105,24 +104,3 @@ def rows_by_class(index: NDArray[Any], count: int, most: int) -> list[Indices]:
     order = index.astype(np.int16).argsort(kind="stable")  # so few bits sort in linear time
     edges = index[order].searchsorted(np.arange(count + 1)).tolist()
     return [order[start : min(end, start + most)] for start, end in pairwise(edges)]
-
-
-def k_means(points: Reals, count: int, rounds: int, rng: np.random.Generator) -> Ints:
-    """A class for each point, after some rounds from centres that greedy k-means++ draws."""
-    lengths = (points**2).sum(axis=1)
-
-    def squared_distances(centres: Reals) -> Reals:
-        result: Reals = lengths + (centres**2).sum(axis=1)[:, None] - 2 * centres @ points.T
-        return np.maximum(result, tuning.NO_DISTANCE)
-
-    squares = squared_distances(points[rng.integers(len(points), size=1)])
-    for _ in range(count - 1):
-        nearest = squares.min(axis=0)
-        drawn = rng.choice(len(points), tuning.K_MEANS_DRAWS, p=nearest / nearest.sum())
-        tried = squared_distances(points[drawn])
-        squares = np.vstack([squares, tried[np.minimum(tried, nearest).sum(axis=1).argmin()]])
-    for _ in range(rounds):
-        inside = squares.argmin(axis=0) == np.arange(count)[:, None]
-        squares = squared_distances(inside @ points / np.maximum(inside.sum(axis=1), 1)[:, None])
-    assigned: Ints = squares.argmin(axis=0)
-    return assigned

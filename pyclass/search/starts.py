@@ -58,6 +58,7 @@ def random_start(whole: Mixture, seeder: Seeder, count: int, settings: Settings)
     rows = seeder.members(whole, tuning.START_ROWS_PER_CLASS * count)[0]
     classes = np.full(len(sample.values), -1, np.int32)
     if extra > 0 and len(rows):
-        whitened = seeder.rng.random() < tuning.WHITENED_STARTS
+        few = extra <= tuning.MOST_WHITENED_CLASSES
+        whitened = few and seeder.rng.random() < tuning.WHITENED_STARTS
         classes[rows] = seeder.k_means_classes(rows, min(extra, len(rows)), whitened)
     return around_labels(whole, sample, classes, settings)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Ints
 from pyclass.kernel.passes import Records
+from pyclass.kernel.team import helpers
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
@@ -97,6 +98,11 @@ class Search:
         return [*stages, Stage(BudgetedData(self._data, self.budget), self.sample)]
 
     def run(self, start: Start = None) -> tuple[Mixture, SearchLog]:
+        shared = self.sample.values.size >= tuning.FEWEST_SHARED_CELLS
+        with helpers(self.settings.threads if shared else 1):
+            return self._run(start)
+
+    def _run(self, start: Start) -> tuple[Mixture, SearchLog]:
         reason = "converged"
         first = self._make_start(start)
         try:

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from pyclass.kernel.seeding import Bisector
+
 # ---- Samples and stages (strategy.py, data.py)
 
 # The sample held in memory has at most this many rows and cells, so memory ignores a table's size.
@@ -120,44 +122,24 @@ SAME_WEIGHT, SAME_GAIN = 0.02, 0.3
 # the records may have fewer distinct values than the classes that were asked for.
 FORCING_ATTEMPTS = 6
 
-# ---- Seeding splits and random starts (seeds.py, coordinates.py, bisectors.py, starts.py)
+# ---- Seeding splits and random starts (seeds.py, coordinates.py, starts.py)
 
 # A split is seeded from at most this many members of the class. EM refines it on all of them.
 SEED_MEMBERS = 512
 # They are sought among this many times as many rows, so that a small class gets its share.
 SEED_OVERSAMPLING = 8
+# The ways to cut a class, in turn. Their own constants are in csrc/host/bisectors.h.
+BISECTORS = (*Bisector, Bisector.TWO_MEMBERS)
 # A class that keeps this share of its members is the same class, and is next cut another way. So
 # many ways take turns: the rest are for when a count of classes must be reached.
 SAME_MEMBERS, ROUTINE_ATTEMPTS = 0.85, 4
-# A class with fewer members has no shape to go by, and they are dealt out in turn.
-FEWEST_TO_BISECT = 4
 # Only so many of a category's commonest levels get a coordinate, or one column could add thousands.
 SEED_LEVELS = 12
-# A level's 0/1 coordinate is divided by this. Unit variance would let rare levels rule distances.
-LEVEL_SPREAD = 0.7
-# Whitening keeps at most this many axes, and needs so many points for each: the rest are noise,
-# which it would blow up to the size of the signal.
-MOST_WHITENED_AXES, POINTS_PER_WHITENED_AXIS = 128, 5
-# A gap is sought along this many of the widest axes, and of the axes at each extreme of kurtosis.
-# With more, the best gap would more often be one that chance made.
-GAP_AXES = 3
-# A column needs this many distinct values for a gap to count: two or three always have a clear one.
-GAP_DISTINCT_VALUES = 5
-# What cutting one normal in half loses for each record: ln 2 + ln(1 - 2/pi) / 2. It is given back,
-# or cuts at the very ends, which lose nothing, would beat a shallow valley in the middle.
-NORMAL_CUT_LOSS = 0.19
-# A cut explains at most this share of the variance, so that tied values give no infinite gain.
-MOST_EXPLAINED = 0.999
-# A dense core is the tightest 1/CORE_PARTS of a class, about one of so many random members:
-# enough that one of them likely lies in it.
-CORE_PARTS, CORE_CENTRES = 4, 16
 # A random start runs k-means on this many rows for each class, for a few rounds: EM does the rest.
 START_ROWS_PER_CLASS, K_MEANS_ROUNDS = 128, 5
-# Each centre is the best of this many draws (greedy k-means++). One draw often lands in a tail.
-K_MEANS_DRAWS = 3
 # This share of random starts whiten first. That finds groups which lie across a strong correlation,
-# and loses those that lie along it.
-WHITENED_STARTS = 0.5
+# and loses a row of them along it. Only a start of many classes can find such a row, so none does.
+WHITENED_STARTS, MOST_WHITENED_CLASSES = 0.5, 7
 
 # ---- Births (births.py)
 
@@ -258,8 +240,11 @@ SMALL_SMOOTHING, LARGE_SMOOTHING = 1, 4
 # Rounds of k-means for a start from those values. The search has few passes to mend a poor one.
 REGIONAL_ROUNDS = 25
 
-# ---- Dividing a pass (data.py, distributed.py)
+# ---- Dividing the work (strategy.py, data.py, distributed.py)
 
+# Threads share each call of the kernel if the sample has this many cells. With fewer, nearly all
+# the time is Python's, and they would only keep other processors busy.
+FEWEST_SHARED_CELLS = 1 << 14
 # A chunk has about this many cells, so that reading one takes little memory. Narrow tables count as
 # so many columns, since a record has costs of its own.
 CHUNK_CELLS, CHUNK_FEWEST_COLUMNS = 1 << 19, 8
@@ -281,7 +266,5 @@ LOGGED_STEPS, LOGGED_OPTIMA = 256, 5
 # ---- Numerical guards
 
 TINY = 1e-30  # keeps a divisor from being zero
-NO_DISTANCE = 1e-12  # a spread or squared distance that is only rounding
 NO_WEIGHT = 1e-9  # stands in for the weight of an empty class
-NO_VARIANCE = 1e-10  # an axis with this share of the widest's variance is only rounding
 ROUNDING = 1e-6  # the least for a difference of squares, which cancellation can make negative

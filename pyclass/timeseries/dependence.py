@@ -19,16 +19,17 @@ def normal_values(layout: FeatureLayout, stretches: Stretches) -> Reals:
     return clipped
 
 
-def autocorrelations(values: Reals) -> Reals:
-    """A row for each lag, from 0. Gaps count as the mean, and a constant has none."""
+def autocorrelations(values: Reals, n_lags: int | None = None) -> Reals:
+    """A row for each lag from 0, up to so many. Gaps count as the mean, and a constant has none."""
     known = ~np.isnan(values)
     centred = np.where(
         known, values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1), 0
     )
-    size = 1 << (2 * len(values) - 1).bit_length()
-    sums = np.fft.irfft(np.abs(np.fft.rfft(centred, size, axis=0)) ** 2, size, axis=0)[
-        : len(values)
-    ]
+    kept = min(n_lags or len(values), len(values))
+    step = 1 << max((len(values) + kept).bit_length() - 3, 0)  # a size with small factors is quick
+    size = -(-(len(values) + kept) // step) * step  # long enough that no lag wraps round
+    spectra = np.fft.rfft(centred.T, size)
+    sums = np.fft.irfft(spectra.real**2 + spectra.imag**2, size)[:, :kept].T
     result: Reals = sums / (sums[0] + 1e-20)
     return result
 
@@ -36,7 +37,7 @@ def autocorrelations(values: Reals) -> Reals:
 def depend_on_past(values: Reals) -> Flags:
     """For each column, whether its last values say more of the next than chance would."""
     count = len(values)
-    lags = autocorrelations(values)[1 : 1 + round(1 / min(tuning.RATES))]
+    lags = autocorrelations(values, 1 + round(1 / min(tuning.RATES)))[1:]
     evidence = np.cumsum(lags, axis=0) / np.sqrt(np.arange(1, len(lags) + 1))[:, None]
     strongest = evidence.max(axis=0, initial=0)
     found: Flags = count * strongest**2 / 2 > tuning.DRIFT_PRICE * math.log(count + 1)

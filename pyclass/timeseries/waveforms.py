@@ -19,5 +19,5 @@ def looks_like_waveform(table: Table) -> bool:
     runs = [table.read(at, at + size)[:, channels[:16]] for at in firsts.astype(int).tolist()]
     values = np.hstack(runs).astype(float)
     values[~(np.abs(values) < 1e100)] = np.nan
-    lags = autocorrelations(values)[: tuning.WAVEFORM_LAGS]
+    lags = autocorrelations(values, tuning.WAVEFORM_LAGS)
     return bool(np.median(lags.min(axis=0)) < -tuning.WAVEFORM_SWING)

@@ -2,6 +2,8 @@
 #include "example.h"
 #include "host/pass.h"
 
+#include <pthread.h>
+
 enum { CLASSES = 3, MOST_RECORDS = 2200, SUMS = 4 };
 
 typedef struct {
@@ -46,6 +48,17 @@ static void *dirty_work(size_t size) {
     return memset((char *)allocate(size + 1, 1) + 1, 0xff, size);
 }
 
+static pc_team *alone(size_t share) {
+    pc_team *team = allocate(1, sizeof *team);
+    *team = (pc_team){1, dirty_work(share), .share = share};
+    return team;
+}
+
+static void *help(void *team) {
+    pc_help(team, 1);
+    return NULL;
+}
+
 /* New records are scored with no background. */
 static pc_model without_background(pc_model model) {
     double *table = allocate(model.background.count, sizeof *table);
@@ -64,7 +77,7 @@ static void compare_scores(const pc_path *path, const trial *t) {
                             .rarity = allocate(n, sizeof(double)),
                             .cause = allocate(n, sizeof(int32_t))};
     double *work = allocate(pc_score_work(&model), sizeof *work);
-    path->score(&model, &out, &t->records, dirty_work(path->work(&model, NULL)));
+    path->score(&model, &out, &t->records, alone(path->work(&model, NULL)));
     for (size_t i = 0; i < n; i++) {
         const double *record = (const double *)t->records.data + i * COLUMNS;
         double probabilities[CLASSES];
@@ -81,20 +94,26 @@ static void compare_scores(const pc_path *path, const trial *t) {
     }
 }
 
-static pc_pass_result gather(const pc_path *path, const trial *t, const pc_e_step *e_step) {
+static pc_pass_result gather(const pc_path *path, const trial *t, const pc_e_step *e_step,
+                             int helped) {
     const size_t size = CLASSES * (size_t)t->model.stats_size;
     pc_pass_result totals = {.stats = allocate(size, sizeof(double)),
                              .sub_stats = allocate(2 * size, sizeof(double)),
                              .sub_entropy = allocate(CLASSES, sizeof(double)),
                              .overlap = allocate(CLASSES * CLASSES, sizeof(double))};
-    path->gather(&t->model, &totals, &t->records, e_step,
-                 dirty_work(path->work(&t->model, e_step->subclasses)));
+    const size_t share = path->work(&t->model, e_step->subclasses);
+    pc_team team = {1 + helped, dirty_work(share << helped), .share = share};
+    pthread_t helper;
+    REQUIRE(!helped || !pthread_create(&helper, NULL, help, &team));
+    path->gather(&t->model, &totals, &t->records, e_step, &team);
+    pc_dismiss(&team);
+    REQUIRE(!helped || !pthread_join(helper, NULL));
     return totals;
 }
 
 static void compare_totals(const pc_path *path, const trial *t, const pc_e_step *e_step) {
     const size_t size = CLASSES * (size_t)t->model.stats_size;
-    const pc_pass_result a = gather(path, t, e_step), b = gather(pc_path_at(0), t, e_step);
+    const pc_pass_result a = gather(path, t, e_step, 1), b = gather(pc_path_at(0), t, e_step, 0);
     const double found[SUMS] = {a.entropy, a.common, a.background_weight, a.background_cost};
     const double expected[SUMS] = {b.entropy, b.common, b.background_weight, b.background_cost};
     require_close("stats", path, a.stats, b.stats, size, 1e-3);
@@ -119,6 +138,32 @@ static void compare_path(const pc_path *path, int32_t count, double spoilt) {
     free_all();
 }
 
+/* Two groups of points, with a few gaps and a constant column, are parted by whatever can see that.
+ */
+static void check_seeding(const pc_seeding *seeding, int32_t count, int32_t width) {
+    double *cells = allocate((size_t)(count * width), sizeof *cells);
+    int32_t *sides = allocate((size_t)count, sizeof *sides);
+    for (int32_t i = 0; i < count * width; i++)
+        cells[i] = i % width == 1                 ? 7
+                   : i % width == 8 && i % 5 == 0 ? NAN
+                                                  : uniform() + 20 * (i / width % 2);
+    const pc_points points = {cells, count, width, width};
+    for (int32_t way = PC_CLEAREST_GAP; way <= PC_ANY_COLUMN; way++) {
+        const pc_cuts cuts = {1, (int32_t[]){0, count}, &way, 1};
+        seeding->bisect(sides, &points, &cuts, alone(seeding->bisect_work(count, width)));
+        for (int32_t i = 1; i < count && way <= PC_WIDEST_AXIS; i++)
+            REQUIRE(sides[i] != sides[i - 1]);
+    }
+    for (int32_t whitened = 0; whitened < 2; whitened++) {
+        const pc_k_means wanted = {2, 3, whitened, 1};
+        seeding->k_means(sides, &points, &wanted,
+                         dirty_work(seeding->k_means_work(count, width, 2)));
+        for (int32_t i = 1; i < count && !whitened; i++)
+            REQUIRE(sides[i] != sides[i - 1]);
+    }
+    free_all();
+}
+
 int main(void) {
     static const int32_t counts[] = {0, 1, 31, 64, 257, MOST_RECORDS};
     const pc_path *path;
@@ -127,6 +172,9 @@ int main(void) {
             compare_path(path, counts[i], 0);
             compare_path(path, counts[i], 0.15);
         }
+        for (int32_t width = 1; path->seeding && width < 50; width += 8)
+            for (int32_t count = 2; count < 200; count *= 3)
+                check_seeding(path->seeding, count, width);
         printf("%s %s\n", path->name, path->single ? "single" : "double");
     }
     return 0;

@@ -69,7 +69,7 @@ def test_core_scores_alike_in_both_precisions_under_the_sanitizers(tmp_path):
 
 
 def test_every_path_agrees_with_the_portable_one_under_the_sanitizers(tmp_path):
-    flags = [*STRICT, *SANITIZERS, "-DPC_DOUBLE"]
+    flags = [*STRICT, *SANITIZERS, "-DPC_DOUBLE", "-pthread"]
     program = build("clang", flags, CORE + HOST, "compare_paths.c", tmp_path / "paths")
     assert run(program).splitlines()[:2] == ["portable double", "portable single"]
 
@@ -77,7 +77,7 @@ def test_every_path_agrees_with_the_portable_one_under_the_sanitizers(tmp_path):
 def test_neon_agrees_with_the_portable_path(tmp_path):
     native = platform.machine() == "aarch64"
     emulator = [] if native else [needs.program("qemu-aarch64")]
-    flags = [*STRICT, "-DPC_DOUBLE", "-O1", "-static"]
+    flags = [*STRICT, "-DPC_DOUBLE", "-O1", "-static", "-pthread"]
     compiler = "gcc" if native else "aarch64-linux-gnu-gcc"
     program = build(compiler, flags, CORE + HOST, "compare_paths.c", tmp_path / "paths")
     assert run(*emulator, program).splitlines()[2:] == ["neon double", "neon single"]

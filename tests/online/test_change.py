@@ -14,6 +14,20 @@ RARE = np.resize([20.0, 30.0], 1000)
 STUCK = np.full(100_000, 1.0)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sums_are_those_of_a_plain_loop(seed):
+    nits = np.random.default_rng(seed).exponential(1.8, 400).round(1)
+    excess = rare = alike = 0
+    for last, own in pairwise([0, *nits]):
+        excess = max(excess + min(own, 8) - 2, 0)
+        rare = max(rare + (own > 8) - 2 * np.exp(-8), 0)
+        alike = max(alike + (0.7 if own == last else -0.3), 0)
+    detector = ChangeDetector()
+    assert detector.scan(nits) is None
+    found = detector.excess_sum, detector.rare_sum, detector.alike_sum
+    assert found == pytest.approx((excess, rare, alike))
+
+
 def test_a_true_model_raises_no_alarm():
     assert ChangeDetector().scan(USUAL) is None
 

@@ -49,6 +49,16 @@ def test_threads_change_no_byte(tmp_path):
     assert (tmp_path / "1").read_bytes() == (tmp_path / "3").read_bytes()
 
 
+@pytest.mark.parametrize("options", [{}, {"hierarchy": True}, {"covariance": "full"}])
+@pytest.mark.parametrize("name", ["cardio", "letter"])
+def test_threads_change_no_byte_for_a_small_real_table(name, options, tmp_path):
+    records = np.load(needs.shared(f"data/outliers/{name}.npz"))["train"].copy()
+    records[::50, 3] = np.nan
+    for threads in (1, 2):
+        pyclass.fit(records, threads=threads, **options).save(tmp_path / str(threads))
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+
+
 @pytest.mark.parametrize("count", [1, 2, 5, 9])
 def test_a_fixed_count(count):
     records, _ = blobs([[0, 0], [9, 0], [0, 9]], 100)

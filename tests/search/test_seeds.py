@@ -5,13 +5,13 @@ import pytest
 from search_problems import Problem, side_by_side
 from synthetic import agreement, blobs
 
-from pyclass.search import bisectors, starts
+from pyclass.kernel.seeding import Bisector, Coordinates, bisect
+from pyclass.search import starts
 from pyclass.search.births import birth_candidates
-from pyclass.search.coordinates import standardise
 
 
 def cut(bisector, values, seed=0):
-    return bisector(standardise(values, values.shape[1]), np.random.default_rng(seed))
+    return bisect(Coordinates(values, values.shape[1]), [len(values)], [bisector], seed)
 
 
 def seeded_sides(problem, attempt, seed=0, guide=None):
@@ -29,19 +29,19 @@ def test_the_first_attempt_cuts_at_a_gap_far_from_the_mean():
 def test_kurtosis_finds_a_gap_that_no_column_or_wide_axis_shows():
     values, truth = side_by_side(500)
     wide = np.random.default_rng(1).normal(size=(500, 4))
-    assert agreement(cut(bisectors.by_clearest_gap, np.hstack([values, wide])), truth) > 0.8
+    assert agreement(cut(Bisector.CLEAREST_GAP, np.hstack([values, wide])), truth) > 0.8
 
 
 def test_a_column_of_two_values_has_no_gap():
     values, truth = blobs([[0] * 8, [4] * 8], 200)
     values[:, 0] = np.arange(400) % 2
     values[:, 1:4] = np.random.default_rng(1).integers(2, size=(400, 3))
-    assert agreement(cut(bisectors.by_clearest_gap, values), truth) > 0.9
+    assert agreement(cut(Bisector.CLEAREST_GAP, values), truth) > 0.9
 
 
 def test_a_shallow_valley_beats_a_cut_in_the_tail():
     values, truth = blobs([[0], [2.6]], 2000)
-    assert agreement(cut(bisectors.by_clearest_gap, values), truth) > 0.5
+    assert agreement(cut(Bisector.CLEAREST_GAP, values), truth) > 0.5
 
 
 def test_the_second_attempt_parts_groups_with_no_valley_between():

@@ -7,7 +7,7 @@ import sys
 from sklearn.mixture import GaussianMixture
 
 import pyclass
-from tools.bench.common import compare, mixture, peak_megabytes, seconds
+from tools.bench.common import compare, in_turn, mixture, peak_megabytes, seconds
 
 _LEARN = """
 import sys, pyclass
@@ -23,10 +23,13 @@ def river() -> None:
 
     values, _ = mixture(1_000_000, 8, 8)
     rows, peer = [dict(enumerate(row)) for row in values[:20_000].tolist()], KMeans(8, seed=0)
-    each = seconds(lambda: list(map(peer.learn_one, rows))) / len(rows)
     for count in (200_000, 1_000_000):
-        ours = seconds(lambda n=count: pyclass.Learner().learn(values[:n]))
-        compare(f"learn {count:,} x 8 from nothing", ours, "river KMeans", each * count, 10)
+        ours, theirs = in_turn(
+            lambda n=count: pyclass.Learner().learn(values[:n]),
+            lambda: list(map(peer.learn_one, rows)),
+        )
+        scaled = theirs * count / len(rows)
+        compare(f"learn {count:,} x 8 from nothing", ours, "river KMeans", scaled, 10)
 
 
 def one_record() -> None:
