@@ -96,7 +96,8 @@ typedef struct {
     real *jacobian, *unseen;   /* its pc_common */
     real *member_weights;      /* a plane */
     real *pair;                /* two planes, for two rivals */
-    real *verdicts;            /* six planes: see tile_report.h */
+    real *verdicts;            /* five planes: see tile_report.h */
+    double *rarities;          /* for each record */
     place *members, *everyone; /* of one class, and of all the tile's records */
     real *deviations;          /* [widest][STRIP] */
     double *scalars;           /* for the steps that take one record at a time */

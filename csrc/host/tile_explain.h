@@ -52,11 +52,12 @@ KERNEL void add_ramp(real *sums, const real *nits, int32_t count, double from, d
     }
 }
 
-/* As pc_calibrated_nits, for -ln of each chance, but with no branch on the values. */
-STAGE void calibrate_chances(const tile *t, real *true_nits, const real *chances, int32_t count) {
+/* From chances to rarities, as by pc_calibrated_nits but with no branch on the values. The rarities
+ * are doubles on every path, as a float cannot come near enough to 1. */
+STAGE void calibrate_chances(const tile *t, double *rarities, const real *chances, int32_t count) {
     const double *knot = t->model->calibration.data;
     const vec least = vsplat((real)LEAST_CHANCE);
-    real *nits = t->pair;
+    real *nits = t->pair, *true_nits = plane(t, t->pair, 1);
     vec most = vsplat(0);
     for (int32_t i = 0; i < count; i += LANES) {
         vstore(nits + i, -vlog(vmax(vload(chances + i), least)));
@@ -68,6 +69,13 @@ STAGE void calibrate_chances(const tile *t, real *true_nits, const real *chances
         if (knot[0] > from && vabove(most, vsplat((real)from)))
             add_ramp(true_nits, nits, count, from, knot[0], (knot[1] - to) / (knot[0] - from));
     add_ramp(true_nits, nits, count, from, INFINITY, 1);
+#ifdef SINGLE
+    for (int32_t i = 0; i < count; i++)
+        rarities[i] = exp(-(double)true_nits[i]);
+#else
+    for (int32_t i = 0; i < count; i += LANES)
+        vstore(rarities + i, vexp(-vload(true_nits + i)));
+#endif
 }
 
 /* With no branch on the values, which no processor could predict. */

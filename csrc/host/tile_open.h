@@ -73,7 +73,8 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.centred = take_planes(memory, &t, t.width);
     t.filled = take_planes(memory, &t, t.width);
     t.scores = take_planes(memory, &t, model->n_components + 1);
-    t.verdicts = take_planes(memory, &t, 6);
+    t.verdicts = take_planes(memory, &t, 5);
+    t.rarities = take(memory, t.stride, sizeof(double));
     t.pair = take_planes(memory, &t, 2);
     real **const singles[] = {&t.weights,   &t.background, &t.log_step, &t.log_scale,
                               &t.unbounded, &t.jacobian,   &t.unseen,   &t.member_weights};

@@ -7,7 +7,7 @@
 
 /* What each record of a tile comes to. */
 typedef struct {
-    real *index, *probability, *misfit, *background, *chance, *true_nits;
+    real *index, *probability, *misfit, *background, *chance;
 } verdicts;
 
 /* Leaves the classes' probabilities in their planes. */
@@ -57,12 +57,12 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
                        int64_t start) {
     const verdicts found = {plane(t, t->verdicts, 0), plane(t, t->verdicts, 1),
                             plane(t, t->verdicts, 2), plane(t, t->verdicts, 3),
-                            plane(t, t->verdicts, 4), plane(t, t->verdicts, 5)};
+                            plane(t, t->verdicts, 4)};
     for (int32_t at = 0; at < t->all.count; at += STRIP)
         conclude_strip(t, at, &found);
     if (out->rarity) {
         sum_chances(t, found.chance, found.misfit, t->all.count);
-        calibrate_chances(t, found.true_nits, found.chance, t->all.count);
+        calibrate_chances(t, t->rarities, found.chance, t->all.count);
     }
     for (int32_t i = 0; i < rows->count; i++) {
         const int64_t row = start + i;
@@ -83,7 +83,7 @@ STAGE void report_tile(const tile *t, const pc_outputs *out, const pc_records *r
         if (out->background)
             out->background[row] = (double)found.background[i];
         if (out->rarity) {
-            result.rarity = exp(-(double)found.true_nits[i]); /* a float cannot come so near 1 */
+            result.rarity = t->rarities[i];
             explain(t, &result, rows, i, (double)found.chance[i], out->cause != NULL);
             out->rarity[row] = result.rarity;
         }

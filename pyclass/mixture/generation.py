@@ -99,7 +99,8 @@ def _drawn_from(
         noise = rng.standard_normal((len(members), count))
         noise /= np.sqrt(rng.chisquare(freedom, count) / freedom) if freedom else 1
         noise *= not is_constant(layout.features[members[0]])
-        values[:, members] = tables.means[k, members] + (np.linalg.inv(factor) @ noise).T
+        root = np.linalg.inv(factor) if len(members) > 1 else 1 / factor
+        values[:, members] = tables.means[k, members] + (root @ noise).T
     for j in range(layout.n_normal, layout.n_numeric):
         values[:, j] = _draw_linear(tables, k, j, count, rng)
     for group in layout.groups:

@@ -106,7 +106,9 @@ def _log_bases(growth: Reals, excesses: Reals) -> NDArray[np.float32]:
     """
     bases = np.outer(growth.astype(np.float32), excesses.astype(np.float32))
     bases += 1
-    return np.log(bases.clip(1e-30, np.inf, out=bases), out=bases)
+    bounded = bases[: np.count_nonzero(growth < 0)]  # these come first
+    bounded.clip(1e-30, 1, out=bounded)
+    return np.log(bases, out=bases)
 
 
 def _rising(own: Reals, true: Reals) -> Reals:

@@ -60,8 +60,8 @@ class History:
             self._parts, self._n_held = [tuple(map(np.copy, self.latest()))], self.room
 
     def rename(self, old: str, new: str) -> None:
-        names = self.latest(self._n_held)[1]
-        names[names == old] = new
+        values, names, flagged = self.latest(self._n_held)
+        self._parts = [(values, np.where(names == old, new, names), flagged)]
 
     def to_map(self, n_pending: int) -> HistoryState:
         values, names, flagged = self.latest(self.room + n_pending)

@@ -191,7 +191,7 @@ class OnlineLearner:
         if self.model.drifts:
             flagged = rarity < tuning.FAULT_RARITY
             self._drift.n_flagged += int(flagged.sum())
-        self._history.add(values, names.copy(), flagged)
+        self._history.add(values, names, flagged)
 
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
         before = self.model

@@ -65,9 +65,8 @@ class Memory:
             kept &= first_of_each(likeliest_classes(mixture, records.values), self._room)
         if kept.all():
             return
-        leaving = mixture.adjust(
-            gather(mixture.e_step(), records._replace(weights=records.weights * ~kept))
-        )
+        older = records._replace(weights=records.weights * ~kept).rows(slice(kept.argmin(), None))
+        leaving = mixture.adjust(gather(mixture.e_step(), older))
         self.summaries = mixture.layout.sum_stats(self.summaries, leaving.stats)
         self.record_terms = self.record_terms.plus(leaving.record_terms)
         self._values = [records.values[::-1].compress(kept[::-1], axis=0)]

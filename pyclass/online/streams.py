@@ -21,7 +21,7 @@ _SENDER, _NAMED, _ENDED = "sender ", "named ", "ended "
 def sequence_names(count: int, sender: str = "", by: Levels | None = None) -> Names:
     """A sequence is known by its name where records carry one, and otherwise by its sender."""
     if by is None:
-        return np.array([_SENDER + sender], object).repeat(count)
+        return np.broadcast_to(np.array(_SENDER + sender, object), count)
     names = [_NAMED + text if text else _SENDER + sender for text in (*by.texts, "")]
     return np.array(names, object)[np.where(by.codes < 0, -1, by.codes)]
 

@@ -5,6 +5,8 @@ A split cannot find these. They are too few to sway a cut, or are in the backgro
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyclass.kernel.buffers import Indices
@@ -17,13 +19,11 @@ from pyclass.search.moves import Move
 from pyclass.search.seeds import Seeder
 
 
-def births(mixture: Mixture, seeder: Seeder) -> list[Move]:
+def births(mixture: Mixture, seeder: Seeder) -> Iterator[Move]:
     """A move for each candidate. Statistics cannot price it, so its estimated gain is zero."""
-    found = []
     for nearest, rows in birth_candidates(mixture, seeder):
         stats = seeder.statistics(mixture.tables, rows, np.full(len(rows), nearest))
-        found.append(Move("birth", 0.0, (), ((nearest, stats[nearest]),), row=int(rows.min())))
-    return found
+        yield Move("birth", 0.0, (), ((nearest, stats[nearest]),), row=int(rows.min()))
 
 
 def birth_candidates(mixture: Mixture, seeder: Seeder) -> list[tuple[int, Indices]]:

@@ -148,14 +148,17 @@ class Descent:
             self._try(current, rearranged)
         if "birth" in self.tactics:
             found, count = births(current.origin, self.seeder), current.origin.n_components
-            allowed = moves.within_limits(found, merges, count, self.settings)
-            self._try_in_turn(current, allowed, tuning.BIRTHS_TRIED)
+            allowed = (  # one at a time, as most are never tried
+                move
+                for birth in found
+                for move in moves.within_limits([birth], merges, count, self.settings)
+            )
+            self._try_in_turn(current, allowed, self.effort.births)
 
     def _try_in_turn(self, current: Round, candidates: Iterable[Move], failures: int) -> None:
         """Try each move that can still be made, until so many have failed."""
-        for move in candidates:
-            if failures <= 0:
-                return
+        candidates = iter(candidates)
+        while failures > 0 and (move := next(candidates, None)):
             if self._failed.holds(move, current.origin):
                 failures -= move.tactic == "birth"  # a looser group has still less chance
             elif current.allows(move, self.settings) and not self._try_moves(current, [move]):
