@@ -19,8 +19,9 @@ from pyclass.transports.inbox import POLL_SECONDS, Arrival, Inbox
 from pyclass.transports.log import StreamLog
 from pyclass.transports.mqtt_link import Link, new_client, paho, properties
 
-UNACKNOWLEDGED = 100  # messages that a broker may send ahead, and so may repeat after a kill
+UNACKNOWLEDGED = 100  # the most messages that may repeat after a kill
 UNNAMED_EXPIRY_SECONDS = 600  # for which a broker keeps the queue of a client with no name
+_WINDOW = UNACKNOWLEDGED - 10  # taken ahead: paho reads a few more before it sends their receipts
 _NEVER = 0xFFFFFFFF  # as an expiry
 _LARGEST_IDENTIFIER = (1 << 28) - 1  # of a subscription
 _UNCONFIRMED = 1000  # results on their way to the broker
@@ -50,7 +51,7 @@ class _Subscriber(Link):
         self._id = address.options.get("client") or f"pyclass{os.urandom(8).hex()}"
         self._inbox, self._broker = inbox, "/".join(address.name.split("/")[:3])
         self._connection, self._lock = 0, threading.RLock()
-        self._replied = threading.Event()
+        self._replied, self._room = threading.Event(), threading.Semaphore(_WINDOW)
         self._last: tuple[str, bytes] | None = None  # the latest message
         self._last_routes: set[tuple[int, ...]] = set()  # the subscriptions that have brought it
 
@@ -62,7 +63,7 @@ class _Subscriber(Link):
         client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
         client.on_unsubscribe = lambda *_: self._replied.set()
         expiry = _NEVER if self._named else UNNAMED_EXPIRY_SECONDS
-        asked = properties("CONNECT", SessionExpiryInterval=expiry, ReceiveMaximum=UNACKNOWLEDGED)
+        asked = properties("CONNECT", SessionExpiryInterval=expiry, ReceiveMaximum=_WINDOW)
         return client, {"clean_start": False, "properties": asked} if self._version_5 else {}
 
     def _on_session(self, remembered: bool, limits: Any) -> None:
@@ -103,9 +104,15 @@ class _Subscriber(Link):
             payload = b""  # it still waits its turn to be acknowledged
         if message.qos:
             receipt = partial(self._acknowledge, self._connection, message.mid, message.qos)
+            self._await_room()
             self._inbox.put(Arrival(sender, ArrivalKind.MESSAGE, payload, receipt))
         elif payload:
             self._inbox.offer(Arrival(sender, ArrivalKind.MESSAGE, payload))
+
+    def _await_room(self) -> None:
+        """Some brokers send a backlog far past the receive maximum, so it is kept here too."""
+        while not (self._inbox.closed.is_set() or self._room.acquire(timeout=POLL_SECONDS)):
+            pass
 
     def _is_copy(self, sender: str, message: Any) -> bool:
         """In version 5, a message may come once for each subscription of the session's it fits."""
@@ -121,6 +128,7 @@ class _Subscriber(Link):
         with self._lock:
             if connection == self._connection:  # on a later one, it could name another message
                 self._client.ack(mid, qos)
+        self._room.release()
 
     def close(self) -> None:
         was_connected = self._client.is_connected()

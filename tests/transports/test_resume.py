@@ -158,7 +158,8 @@ def test_a_failed_first_write_saves_the_model(learn):
 def test_a_lock_a_sweep_an_early_note_and_a_hang_up(start, learn):
     draft = Path(".m.0123abcd.tmp")
     draft.touch()
-    command = start("learn", "-", "-o", "m", "--results", os.devnull)
+    heeded = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even under nohup
+    command = start("learn", "-", "-o", "m", "--results", os.devnull, preexec_fn=heeded)
     command.send(("id,a,b,empty\n" + rows(0, 120).replace("\n", ",\n")).encode())
     command.said("note: .*empty")
     Path("in").write_text(HEADER + rows(0, 10))
