@@ -101,6 +101,10 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
     return pc_load_int(pc_blocks_of(model, tree, node), j);
 }
 
+/* The part of the next that depends on the tree's blocks. */
+pc_length pc_length_of_holdings(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                                const pc_real *stats, pc_scratch scratch);
+
 /* pc_message_length, less each node's pc_node_cost. */
 pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                  const pc_real *stats, pc_scratch scratch);

@@ -186,17 +186,25 @@ static pc_real constants_cost(const pc_model *model, const pc_prior *prior, cons
     return cost;
 }
 
+pc_length pc_length_of_holdings(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                                const pc_real *stats, pc_scratch scratch) {
+    pc_length length = {.values = -constants_cost(model, prior, tree, stats, scratch.reals)};
+    if (prior->criterion != PC_SNOB) {
+        length.holdings = holding_cost(model, tree, scratch.ints);
+        length.scale = prior_cost(model, prior, tree, stats, scratch);
+    }
+    return length;
+}
+
 pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                  const pc_real *stats, pc_scratch scratch) {
-    pc_length length = {.values = -constants_cost(model, prior, tree, stats, scratch.reals)};
+    pc_length length = pc_length_of_holdings(model, prior, tree, stats, scratch);
     if (prior->criterion == PC_SNOB) {
         length.labels = snob_labels(model, tree, stats);
         return length;
     }
     for (int32_t node = tree->n_leaves; node < tree->n_nodes; node++)
         add_branching(model, tree, stats, node, &length);
-    length.holdings = holding_cost(model, tree, scratch.ints);
-    length.scale = prior_cost(model, prior, tree, stats, scratch);
     return length;
 }
 

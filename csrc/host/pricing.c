@@ -318,18 +318,15 @@ static void price_part(pc_pricer *pricer, const void *context, int32_t part) {
     p->costs[node] = pc_node_price(pricer, NULL, blocks, 1);
 }
 
-pc_length pc_tree_price(pc_pricers *pricers, const pc_tree *tree, const double *stats) {
+pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
+                        pc_team *team) {
+    pc_pricers pricers = {pricing, .team = team};
     pc_length length;
-    const tree_parts parts = {tree, stats, node_costs(pricers, tree->n_nodes), &length};
-    pc_for_each_node(pricers, price_part, &parts, tree->n_nodes + 1);
+    const tree_parts parts = {tree, stats, node_costs(&pricers, tree->n_nodes), &length};
+    pc_for_each_node(&pricers, price_part, &parts, tree->n_nodes + 1);
     for (int32_t node = 0; node < tree->n_nodes; node++)
         length.values += parts.costs[node];
     return length;
-}
-
-pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
-                        pc_team *team) {
-    return pc_tree_price(&(pc_pricers){pricing, .team = team}, tree, stats);
 }
 
 #define LEAST_RESIDUAL 1e-4 /* the share of a feature's variance that the others must leave */

@@ -126,8 +126,6 @@ double pc_block_price(pc_pricer *pricer, const int32_t *members, int32_t size);
 /* As pc_node_cost, for the node in hand. Only with `chosen` is the division paid for. */
 double pc_node_price(pc_pricer *pricer, double *costs, const int32_t *blocks, int chosen);
 
-pc_length pc_tree_price(pc_pricers *pricers, const pc_tree *tree, const double *stats);
-
 /* Renames each of a node's blocks after its first feature. Labels are features, or -1. */
 void pc_name_blocks(const pc_pricer *pricer, int32_t *blocks);
 

@@ -20,6 +20,7 @@ typedef struct {
     const double *stats;
     size_t width, cells;
     double *gains, *costs;
+    double *compared;  /* two for each node, and two more */
     candidate *ranked; /* one row */
     int32_t *inherited, *trial;
     int32_t *units;   /* a row for each way to form them */
@@ -33,7 +34,7 @@ static const double *stats_of(const search *s, int32_t node) {
 
 size_t pc_structure_work(const pc_model *model, int32_t n_nodes) {
     const size_t cells = ((size_t)n_nodes + MOST_HOLDINGS) * (size_t)model->n_features;
-    return pc_pricing_work(model, n_nodes) + cells * (2 * sizeof(double) + sizeof(candidate) +
+    return pc_pricing_work(model, n_nodes) + cells * (4 * sizeof(double) + sizeof(candidate) +
                                                       3 * sizeof(int32_t) + MOST_HOLDINGS + 1);
 }
 
@@ -43,7 +44,8 @@ static search open_search(pc_pricers *pricers, const pc_tree *tree, const double
     s.cells = (size_t)tree->n_nodes * s.width;
     s.costs = pc_after_pricer(pricers, tree->n_nodes);
     s.gains = s.costs + s.cells;
-    s.ranked = (void *)(s.gains + s.cells);
+    s.compared = s.gains + s.cells;
+    s.ranked = (void *)(s.compared + 2 * (tree->n_nodes + 1));
     s.inherited = (void *)(s.ranked + s.width);
     s.trial = s.inherited + s.cells;
     s.units = s.trial + s.cells;
@@ -221,10 +223,36 @@ static void choose_for_holding(pc_pricer *pricer, const void *context, int32_t n
         pc_name_blocks(pricer, s->trial + at);
 }
 
-static double length_with(const search *s, const int32_t *blocks) {
-    const pc_tree tree = {s->tree->n_leaves, s->tree->n_nodes, s->tree->parents, blocks};
-    const pc_length length = pc_tree_price(s->pricers, &tree, s->stats);
-    return length.holdings + length.scale + length.values; /* the other terms stay the same */
+/* Tasks come in pairs: a cost under the present blocks, and under the trial's. The first pair is of
+ * the holdings, and then each node has one, unless its blocks are the same in both. */
+static void price_difference(pc_pricer *pricer, const void *context, int32_t task) {
+    const search *s = context;
+    const pc_tree tree = {s->tree->n_leaves, s->tree->n_nodes, s->tree->parents,
+                          task % 2 ? s->trial : s->tree->blocks};
+    const int32_t node = task / 2 - 1;
+    s->compared[task] = 0;
+    if (node < 0) {
+        const pc_length length =
+            pc_length_of_holdings(pricer->model, pricer->prior, &tree, s->stats, pricer->scratch);
+        s->compared[task] = length.holdings + length.scale + length.values;
+        return;
+    }
+    const int32_t *blocks = pc_blocks_of(pricer->model, &tree, node);
+    if (memcmp(s->trial + (size_t)node * s->width, pc_blocks_of(pricer->model, s->tree, node),
+               s->width * sizeof *blocks)) {
+        pc_price_node(pricer, stats_of(s, node), blocks);
+        s->compared[task] = pc_node_price(pricer, NULL, blocks, 1);
+    }
+}
+
+/* What the trial's blocks would save. */
+static double trial_gain(const search *s) {
+    const int32_t count = 2 * (s->tree->n_nodes + 1);
+    double gain = 0;
+    pc_for_each_node(s->pricers, price_difference, s, count);
+    for (int32_t task = 0; task < count; task += 2)
+        gain += s->compared[task] - s->compared[task + 1];
+    return gain;
 }
 
 int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tree *tree,
@@ -232,8 +260,7 @@ int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tre
     pc_pricers pricers = {pricing, .team = team};
     const search s = open_search(&pricers, tree, stats);
     const size_t bytes = s.cells * sizeof *blocks;
-    double best = NAN;
-    int found = 0;
+    double most = 0;
     inherit(&s);
     for (int32_t node = 0; node < tree->n_nodes; node++)
         s.changed[node] = (uint8_t)has_changed(&s, node, since);
@@ -242,13 +269,11 @@ int pc_choose_structure(const pc_pricing *pricing, int32_t *blocks, const pc_tre
         pc_for_each_node(&pricers, choose_for_holding, &holding, tree->n_nodes);
         if (!memcmp(s.trial, tree->blocks, bytes))
             continue;
-        best = isnan(best) ? length_with(&s, tree->blocks) : best;
-        const double length = length_with(&s, s.trial);
-        if (length < best) {
+        const double gain = trial_gain(&s);
+        if (gain > most) {
             memcpy(blocks, s.trial, bytes);
-            best = length;
-            found = 1;
+            most = gain;
         }
     }
-    return found;
+    return most > 0;
 }

@@ -41,16 +41,16 @@ class Effort:
 
 
 # Each start only has to show where it leads. The best then gets the thorough descent.
-QUICK = Effort(patience=1, long_shots=0, least_gain=20, unseeded=False)
+QUICK = Effort(patience=1, long_shots=1, least_gain=20, unseeded=False)
 # Each failed round seeds splits another way, and one way can miss a class.
 THOROUGH = Effort(patience=3, long_shots=1, least_gain=4)
 # Between the two: with more joint attributes, and for each further start under a time limit.
-RESTART = Effort(patience=1, long_shots=1, sub_passes=6)
+RESTART = Effort(patience=2, long_shots=2, sub_passes=6)
 # On later stages passes are costly, and the estimated gains are reliable enough to go by.
 CONFIRMING = Effort(patience=1, long_shots=0)
 # Each restart begins with this many classes more than the best model has. Many at once can part a
 # row of groups in which no single split pays.
-RESTART_EXTRA_CLASSES = (7, 1, 3)
+RESTART_EXTRA_CLASSES = (7, 3, 1)
 # Restarts end once the work so far, times the classes, is over this. With many classes a restart
 # makes about as many local errors as it mends, so it is worth only a little work.
 RESTART_BUDGET = 1 << 33
@@ -85,7 +85,7 @@ FEWEST_EM_STEPS = 2
 RESTRUCTURE_STEPS = (8, 24)
 # A trial is abandoned if this many more steps at its present rate would not reach its target.
 # Most trials fail, and would otherwise each run to convergence.
-TRIAL_HORIZON = 12
+TRIAL_HORIZON = 20
 # A class with less than this share of one record is empty. EM alone never quite removes it.
 EMPTY_CLASS_RECORDS = 0.5
 # The final model is run until a step gains less than this, so that different seeds agree on it...

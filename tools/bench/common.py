@@ -72,7 +72,7 @@ def peak_megabytes(command: list[Any]) -> float:
 def compare(work: str, ours: float, peer: str, theirs: float, target: float) -> None:
     ratio = theirs / ours
     print(
-        f"{work}: {ours * 1000:.4g} ms; {peer} {theirs * 1000:.6g} ms; {ratio:.1f} times "
+        f"{work}: {ours * 1000:.4g} ms; {peer} {theirs * 1000:.6g} ms; {ratio:.3g} times "
         f"(target {target:g}: {'met' if ratio >= target else 'MISSED'})",
         flush=True,
     )

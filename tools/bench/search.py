@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import time
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from subprocess import TimeoutExpired
 from tempfile import TemporaryDirectory
 
@@ -17,8 +17,18 @@ from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import StandardScaler
 
 import pyclass
+from pyclass.search import tuning
 from tools.bench import peers
-from tools.bench.common import DATA, PYCLASS, compare, mixture, peak_megabytes, seconds, write_csv
+from tools.bench.common import (
+    DATA,
+    PYCLASS,
+    compare,
+    in_turn,
+    mixture,
+    peak_megabytes,
+    seconds,
+    write_csv,
+)
 
 VALUES, _ = mixture(100_000, 8, 8)
 
@@ -54,32 +64,38 @@ def _sweep(values: NDArray[np.float64]) -> None:
         GaussianMixture(count, random_state=0).fit(standard).bic(standard)
 
 
-def real(most_cells: float = math.inf) -> None:
-    """Each `train` of the outlier tables, and digits, beside a sweep of full covariances."""
-    tables = {p.stem: np.load(p)["train"] for p in sorted((DATA / "outliers").glob("*.npz"))}
+def _real_tables() -> dict[str, NDArray[np.float64]]:
+    """Each `train` of the outlier tables, and digits, from the smallest up."""
+    tables = {p.stem: np.load(p)["train"] for p in (DATA / "outliers").glob("*.npz")}
+    tables["digits"] = load_digits().data
+    ranked = sorted(tables.items(), key=lambda entry: (entry[1].size, entry[0]))
+    return {f"{name}, {len(values):,} x {values.shape[1]}": values for name, values in ranked}
+
+
+def real() -> None:
+    """Beside a sweep of full covariances."""
     ratios = []
     for warm_up in (pyclass.fit, _sweep):  # neither is timed while it imports
         warm_up(VALUES[:50])
-    for name, values in (tables | {"digits": load_digits().data}).items():
-        if values.size <= most_cells:
-            ours = seconds(partial(pyclass.fit, values, threads=1), 1)
-            theirs = seconds(partial(_sweep, values.astype(float)), 1)
-            compare(f"{name}, {len(values):,} x {values.shape[1]}", ours, "BIC", theirs, 1)
-            ratios.append(theirs / ours)
-    print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f} times (target 6)")
-
-
-def small() -> None:
-    real(20_000)
+    for name, values in _real_tables().items():
+        ours = seconds(partial(pyclass.fit, values, threads=1), 1)
+        theirs = seconds(partial(_sweep, values.astype(float)), 1)
+        compare(name, ours, "BIC", theirs, 1)
+        ratios.append(theirs / ours)
+    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 6)")
 
 
 def threads() -> None:
-    """Two threads beside one, on small real tables. The models must be the same."""
-    for name in ("letter", "landsat"):
-        values = np.load(DATA / "outliers" / f"{name}.npz")["train"]
-        one, two = (partial(pyclass.fit, values, threads=count) for count in (1, 2))
-        assert one().message_length == two().message_length
-        compare(f"{name}, two threads", seconds(two), "one", seconds(one), 1.3)
+    """Two threads beside one, on the real tables that use both. The models must be the same."""
+    ratios = []
+    for name, values in _real_tables().items():
+        if values.size >= tuning.FEWEST_SHARED_CELLS:
+            fits = [partial(pyclass.fit, values, threads=count) for count in (1, 2)]
+            assert fits[0]().message_length == fits[1]().message_length
+            one, two = in_turn(*fits)
+            compare(f"{name}, two threads", two, "one", one, 1.3)
+            ratios.append(one / two)
+    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 1.3)")
 
 
 def wide() -> None:
