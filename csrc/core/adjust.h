@@ -105,7 +105,7 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
 pc_length pc_length_of_holdings(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                 const pc_real *stats, pc_scratch scratch);
 
-/* pc_message_length, less each node's pc_node_cost. */
+/* pc_message_length, less each node's pc_node_cost and pc_order_loss. */
 pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                  const pc_real *stats, pc_scratch scratch);
 
@@ -159,9 +159,10 @@ pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset bl
 pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first, int32_t held,
                           int32_t count);
 
-/* The nits saved because the order of a node's children says nothing. */
-pc_real pc_order_saving(const pc_model *model, const pc_tree *tree, const pc_real *stats,
-                        int32_t node);
+/* The order of J children says nothing, which saves ln J!. This is what a node takes back of that,
+ * for being like its siblings. */
+pc_real pc_order_loss(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                      const pc_real *stats, int32_t child);
 
 /* Merges the weight, mean and scatter of some records into one normal feature's statistics. */
 static inline void pc_merge_univariate(pc_real *univariate, pc_real weight, pc_real mean,

@@ -107,8 +107,8 @@ static void add_branching(const pc_model *model, const pc_tree *tree, const pc_r
     if (children < 2)
         return;
     /* Their number has the prior 6 / (pi (children - 1))^2. */
-    length->tree -= pc_order_saving(model, tree, stats, node);
     length->tree += 2 * pc_log(PC_PI * (children - 1)) - pc_log(6);
+    length->tree -= pc_log_gamma(children + 1); /* their order says nothing: see order.c */
 }
 
 /* Of the features that tell classes apart or might, those that a node holds; or all, for -1. */
@@ -211,9 +211,11 @@ pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, c
 pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                             const pc_real *stats, pc_scratch scratch) {
     pc_length length = pc_length_beside_nodes(model, prior, tree, stats, scratch);
-    for (int32_t node = 0; node < tree->n_nodes; node++)
+    for (int32_t node = 0; node < tree->n_nodes; node++) {
+        length.tree += pc_order_loss(model, prior, tree, stats, node);
         length.values +=
             pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
                          pc_blocks_of(model, tree, node), scratch);
+    }
     return length;
 }

@@ -56,21 +56,14 @@ static pc_real likeness(const pc_model *model, const pc_real *a, const pc_real *
     return distance < DISTINCT ? pc_exp(-distance) : 0;
 }
 
-/* ln J!, less ln m! for each set of m children that are alike. */
-pc_real pc_order_saving(const pc_model *model, const pc_tree *tree, const pc_real *stats,
-                        int32_t node) {
+/* A set of m children that are alike loses ln m! of the saving, and each has its share. */
+pc_real pc_order_loss(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
+                      const pc_real *stats, int32_t child) {
     const size_t size = (size_t)model->stats_size;
-    pc_real children = 0, lost = 0;
-    for (int32_t child = 0; child < node; child++) {
-        if (pc_parent(tree, child) != node)
-            continue;
-        pc_real alike = 1;
-        for (int32_t other = 0; other < node; other++)
-            if (other != child && pc_parent(tree, other) == node)
-                alike +=
-                    likeness(model, stats + (size_t)child * size, stats + (size_t)other * size);
-        lost += pc_log_gamma(alike + 1) / alike;
-        children += 1;
-    }
-    return pc_log_gamma(children + 1) - lost;
+    const int32_t node = pc_parent(tree, child);
+    pc_real alike = 1;
+    for (int32_t other = 0; other < node && prior->criterion != PC_SNOB; other++)
+        if (other != child && pc_parent(tree, other) == node)
+            alike += likeness(model, stats + (size_t)child * size, stats + (size_t)other * size);
+    return alike > 1 ? pc_log_gamma(alike + 1) / alike : 0;
 }

@@ -44,9 +44,9 @@ static size_t lay_out(pc_pricer *pricer, const pc_model *model, int32_t n_nodes)
     return used;
 }
 
-/* The pricer is followed by a cost for each node. */
+/* The pricer is followed by two costs for each node. */
 size_t pc_pricing_work(const pc_model *model, int32_t n_nodes) {
-    return LINE + lay_out(NULL, model, n_nodes) + (size_t)n_nodes * sizeof(double);
+    return LINE + lay_out(NULL, model, n_nodes) + 2 * (size_t)n_nodes * sizeof(double);
 }
 
 /* How many records' worth of its variances the prior's scale holds. */
@@ -96,7 +96,7 @@ static double *node_costs(pc_pricers *pricers, int32_t n_nodes) {
 }
 
 void *pc_after_pricer(pc_pricers *pricers, int32_t n_nodes) {
-    return node_costs(pricers, n_nodes) + n_nodes;
+    return node_costs(pricers, n_nodes) + 2 * n_nodes;
 }
 
 void pc_price_node(pc_pricer *pricer, const double *stats, const int32_t *blocks) {
@@ -301,7 +301,7 @@ void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *sta
 typedef struct {
     const pc_tree *tree;
     const double *stats;
-    double *costs; /* of each node */
+    double *costs; /* for each node: its own, and its order loss */
     pc_length *rest;
 } tree_parts;
 
@@ -315,7 +315,8 @@ static void price_part(pc_pricer *pricer, const void *context, int32_t part) {
     }
     const int32_t node = part - 1, *blocks = pc_blocks_of(pricer->model, p->tree, node);
     pc_price_node(pricer, pc_stats_at(pricer, p->stats, node), blocks);
-    p->costs[node] = pc_node_price(pricer, NULL, blocks, 1);
+    p->costs[2 * node] = pc_node_price(pricer, NULL, blocks, 1);
+    p->costs[2 * node + 1] = pc_order_loss(pricer->model, pricer->prior, p->tree, p->stats, node);
 }
 
 pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
@@ -324,8 +325,10 @@ pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const do
     pc_length length;
     const tree_parts parts = {tree, stats, node_costs(&pricers, tree->n_nodes), &length};
     pc_for_each_node(&pricers, price_part, &parts, tree->n_nodes + 1);
-    for (int32_t node = 0; node < tree->n_nodes; node++)
-        length.values += parts.costs[node];
+    for (int32_t node = 0; node < tree->n_nodes; node++) {
+        length.values += parts.costs[2 * node];
+        length.tree += parts.costs[2 * node + 1];
+    }
     return length;
 }
 

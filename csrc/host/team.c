@@ -58,6 +58,15 @@ void pc_share_tasks(pc_team *team, pc_task run, void *context, int32_t count) {
         wait_a_little(&waits);
 }
 
+void pc_await_turn(const int32_t *turns, int32_t own) {
+    for (int32_t waits = 0; __atomic_load_n(turns, __ATOMIC_ACQUIRE) < own;)
+        wait_a_little(&waits);
+}
+
+int32_t pc_count_turn(int32_t *turns) {
+    return __atomic_fetch_add(turns, 1, __ATOMIC_RELEASE);
+}
+
 void pc_help(pc_team *team, int32_t thread) {
     for (int32_t waits = 0; !__atomic_load_n(&team->dismissed, __ATOMIC_RELAXED);) {
         const int32_t task = take_task(team, 0);
@@ -80,6 +89,14 @@ void pc_dismiss(pc_team *team) {
 void pc_share_tasks(pc_team *team, pc_task run, void *context, int32_t count) {
     (void)team;
     run_alone(run, context, count);
+}
+
+void pc_await_turn(const int32_t *turns, int32_t own) {
+    (void)turns, (void)own;
+}
+
+int32_t pc_count_turn(int32_t *turns) {
+    return (*turns)++;
 }
 
 void pc_help(pc_team *team, int32_t thread) {

@@ -1,4 +1,4 @@
-/* Threads that share out the tasks of one call, such as its classes.
+/* Threads that share out the tasks of one call, such as its tiles or its classes.
  *
  * A search of a small table makes thousands of calls of some microseconds each, which is less than
  * it takes to wake a thread. So helpers watch for tasks instead of sleeping. No result may depend
@@ -39,6 +39,12 @@ void pc_dismiss(pc_team *team);
 
 /* Runs each of `count` tasks once, and returns when all are done. */
 void pc_share_tasks(pc_team *team, pc_task run, void *context, int32_t count);
+
+/* A count of turns starts at zero. With one, tasks can use something in a fixed order. */
+void pc_await_turn(const int32_t *turns, int32_t own);
+
+/* Returns the count as it was. */
+int32_t pc_count_turn(int32_t *turns);
 
 static inline void *pc_work_of(const pc_team *team, int32_t thread) {
     return team->work + (size_t)thread * team->share;

@@ -75,6 +75,7 @@ typedef struct {
     const pc_model *model;
     program classes, subclasses;
     int32_t capacity; /* records */
+    int32_t number;   /* among the tiles of its pass */
     int64_t start;    /* the number of its first record */
     int32_t n_planes;
     int32_t width;     /* n_normal, rounded up to whole vectors and panels */
@@ -102,7 +103,8 @@ typedef struct {
     real *deviations;          /* [widest][STRIP] */
     double *scalars;           /* for the steps that take one record at a time */
     fill_room fill;
-    int has_bands; /* have this tile's been made yet? */
+    int32_t *turns; /* [n_components + 1]: see tile_pass.h */
+    int has_bands;  /* have this tile's been made yet? */
     /* For tile_products.h. */
     int64_t n_products, n_panels; /* of a record's grouped features, by planes and by bands */
     real *scaled;                 /* planes' worth: the numbers whose products are being summed */

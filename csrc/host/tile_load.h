@@ -185,7 +185,7 @@ KERNEL void score_background(const tile *t, const real *radius) {
 /* `records` must fit in the tile. */
 STAGE void load_tile(tile *t, const pc_records *records) {
     const pc_model *model = t->model;
-    real *radius = plane(t, t->pair, 1);
+    real *radius = class_plane(t, model->n_components);
     t->all.count = whole_strips((int32_t)records->count);
     start_tallies(t);
     load_normals(t, records, radius);

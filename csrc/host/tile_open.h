@@ -92,6 +92,7 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
         take(memory, summed ? (size_t)model->n_components * (size_t)t.n_terms : 0, sizeof(real));
     t.sharers_sums = take(memory, ((size_t)model->n_components + PANEL) * PANEL, sizeof(vec));
     t.sharers = take(memory, (size_t)model->n_components + PANEL, sizeof(int32_t));
+    t.turns = take(memory, (size_t)model->n_components + 1, sizeof(int32_t));
     t.students =
         take(memory, (size_t)model->n_components * (size_t)model->n_normal, sizeof(student));
     t.fill = lay_out_fill(model->widest, memory);

@@ -188,15 +188,11 @@ STAGE void continue_class(const tile *t, const program *p, int32_t k, int32_t fr
     }
 }
 
-/* How many records stay in the first cache from class to class. */
-KERNEL int32_t chunk_size(const pc_model *model) {
-    return whole_strips(CHUNK_BYTES / (int32_t)sizeof(real) / (model->n_features + 1) + 1);
-}
-
 /* Scores the records for `count` classes from `first`, into as many planes. */
 KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_t count,
                           const view *records, real *scores, lookahead ahead) {
-    const int32_t chunk = chunk_size(t->model);
+    const int32_t chunk =
+        whole_strips(CHUNK_BYTES / (int32_t)sizeof(real) / (t->model->n_features + 1) + 1);
     for (int32_t at = 0; at < records->count; at += chunk) {
         const int32_t left = records->count - at;
         const view some = {records->planes + at, left < chunk ? left : chunk};
@@ -209,23 +205,20 @@ KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_
     }
 }
 
-/* Scores `count` of the tile's records, from `at`. Meanwhile fetches as many from `next`, if they
- * lie close together. */
-STAGE void score_tile(const tile *t, int32_t at, int32_t count, const pc_records *records,
-                      int64_t next) {
+/* Meanwhile fetches the tile that begins at `next`, if its records lie close together. */
+KERNEL void score_tile(const tile *t, const pc_records *records, int64_t next) {
     const int32_t classes = t->model->n_components;
     const int64_t left = records->count - next, stride = records->row_stride;
-    const view some = {t->all.planes + at, count};
     lookahead ahead = {NULL, 0, 0};
     if (left > 0 && stride > 0 && stride <= 2 * t->model->n_columns * records->column_stride &&
         records->column_stride <= stride) {
         ahead.next = (const char *)records->data + next * stride;
-        ahead.lines = (left <= count ? left - 1 : count) * stride / LINE;
+        ahead.lines = ((left < t->all.count ? left : t->all.count) - 1) * stride / LINE;
         const int32_t visits = classes * ((t->model->n_normal - 1) / CHUNK_FEATURES + 1);
         ahead.pace = (STRIP * stride / LINE + visits - 1) / visits;
     }
-    score_classes(t, &t->classes, 0, classes, &some, t->scores + at, ahead);
-    memcpy(class_plane(t, classes) + at, t->background + at, (size_t)count * sizeof(real));
+    score_classes(t, &t->classes, 0, classes, &t->all, t->scores, ahead);
+    memcpy(class_plane(t, classes), t->background, (size_t)t->all.count * sizeof(real));
 }
 
 #endif

@@ -101,9 +101,9 @@ STAGE double weigh(rivals r, const real *weights, int32_t count, const pc_e_step
 }
 
 /* A labelled record can be only in a component of its own class, or in the background. */
-KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t from, int32_t to) {
+KERNEL void bar_other_classes(const tile *t, const int32_t *labels, int32_t count) {
     for (int32_t k = 0; k < t->model->n_components; k++)
-        for (int32_t i = from; i < to; i++)
+        for (int32_t i = 0; i < count; i++)
             if (labels[i] >= 0 && labels[i] != pc_owner(t->model, k))
                 class_plane(t, k)[i] = (real)(2 * PC_NEVER);
 }

@@ -12,51 +12,51 @@ import numpy as np
 from pyclass.kernel._native import ffi, lib
 
 
-class _Team:
-    def __init__(self, size: int) -> None:
-        self.native, self.share = ffi.new("pc_team *", (size,)), 0
+class _Leader(threading.local):
+    """A thread's team. Its bytes are kept from call to call, so that their pages stay mapped."""
+
+    def __init__(self) -> None:
+        self._work = ffi.from_buffer(bytearray())
+        self.lead(ffi.new("pc_team *", (1,)))
+
+    def lead(self, team: Any) -> None:
+        self.team, self.share = team, len(self._work) // team.size
+        team.work, team.share = self._work, self.share
 
     def grow(self, share: int) -> None:
-        """The bytes are kept from call to call, so that their pages stay mapped."""
-        self._work = ffi.from_buffer(np.empty(share * self.native.size, np.uint8))
-        self.native.work, self.native.share, self.share = self._work, share, share
+        """With room to spare, which costs nothing until it is touched."""
+        self._work = ffi.from_buffer(np.empty(2 * share * self.team.size, np.uint8))
+        self.lead(self.team)
 
 
-class _Local(threading.local):
-    def __init__(self) -> None:
-        self.team = _Team(1)
-
-
-_local = _Local()
+_leader = _Leader()
 
 
 def team_with(work: int) -> Any:
     """The `pc_team` that this thread leads, with so many bytes for each thread, for one call."""
-    team = _local.team
-    if team.share < work:
-        team.grow(work)
-    return team.native
+    if _leader.share < work:
+        _leader.grow(work)
+    return _leader.team
 
 
 @contextmanager
 def helpers(threads: int) -> Iterator[None]:
     """Meanwhile, up to so many threads in all share this thread's calls."""
-    size, before = min(threads, lib.PC_MOST_THREADS), _local.team
-    if size <= before.native.size:
+    size, before = min(threads, lib.PC_MOST_THREADS), _leader.team
+    if size <= before.size:
         yield
         return
-    team, started = _Team(size), []
+    team, started = ffi.new("pc_team *", (size,)), []
     try:
-        _local.team = team
+        _leader.lead(team)
         with suppress(RuntimeError):  # the system allows no more threads, and none is needed
             for number in range(1, size):
-                post = team.native, number
-                helper = threading.Thread(target=lib.pc_help, args=post, daemon=True)
+                helper = threading.Thread(target=lib.pc_help, args=(team, number), daemon=True)
                 helper.start()
                 started.append(helper)
         yield
     finally:
-        lib.pc_dismiss(team.native)
-        _local.team = before
+        lib.pc_dismiss(team)
+        _leader.lead(before)
         for helper in started:
             helper.join()

@@ -63,7 +63,7 @@ class Budget:
             raise OutOfTime
         self.passes += 1
         if self.progress and self.steps:
-            self.progress(self.steps[-1]._replace(passes=self.passes))
+            self.progress(Improvement(self.passes, *self.steps[-1][1:]))
 
 
 class BudgetedData:

@@ -71,11 +71,12 @@ class Descent:
         """
         rows, subclasses = self.seeder.bisect(mixture, attempt)
         tree = Tree.flat(mixture.tree.inherited[: mixture.n_components].repeat(2, axis=0))
+        # The root holds no feature, so only its weight matters.
+        nodes = np.zeros((tree.root + 1, mixture.layout.stats_size))
 
         def sub_tables(stats: Reals) -> Tables:
-            root = np.zeros_like(stats[:1])  # it holds no feature, so only its weight matters
-            root[0, 0] = stats[:, 0].sum()
-            return mixture.compile(tree, np.concatenate([stats, root]))
+            nodes[:-1], nodes[-1, 0] = stats, stats[:, 0].sum()
+            return mixture.compile(tree, nodes)
 
         sub_stats = self.seeder.statistics(mixture.tables.repeated(2), rows, subclasses)
         for left in reversed(range(self.effort.sub_passes)):

@@ -23,7 +23,6 @@ from tools.bench.common import (
     DATA,
     PYCLASS,
     compare,
-    in_turn,
     mixture,
     peak_megabytes,
     seconds,
@@ -86,16 +85,19 @@ def real() -> None:
 
 
 def threads() -> None:
-    """Two threads beside one, on the real tables that use both. The models must be the same."""
-    ratios = []
+    """Two threads beside one: the middle of seven pairs of runs. The models must be the same."""
+    shared = []
     for name, values in _real_tables().items():
-        if values.size >= tuning.FEWEST_SHARED_CELLS:
-            fits = [partial(pyclass.fit, values, threads=count) for count in (1, 2)]
-            assert fits[0]().message_length == fits[1]().message_length
-            one, two = in_turn(*fits)
-            compare(f"{name}, two threads", two, "one", one, 1.3)
-            ratios.append(one / two)
-    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 1.3)")
+        fits = [partial(pyclass.fit, values, threads=count) for count in (1, 2)]
+        assert fits[0]().message_length == fits[1]().message_length
+        if np.unique(values, axis=0).size < tuning.FEWEST_SHARED_CELLS:
+            print(f"{name}: too small to use a second thread")
+            continue
+        pairs = [[seconds(fit, 1) for fit in fits] for _ in range(7)]
+        one, two = sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+        compare(f"{name}, two threads", two, "one", one, 1.3)
+        shared.append(one / two)
+    print(f"geometric mean of those that use it: {geometric_mean(shared):.2f} times (target 1.3)")
 
 
 def wide() -> None:
