@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import os
 from numbers import Integral, Real
 from typing import Any
 
+from pyclass.api.processors import usable_processors
 from pyclass.errors import PyclassError
 from pyclass.search import tuning
 from pyclass.search.settings import Settings
@@ -48,8 +48,7 @@ def choice(name: str, value: Any, *choices: str) -> str:
 def thread_count(threads: int | None) -> int:
     if threads is not None:
         return whole("threads", threads, most=1024)
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return min(len(usable) or os.cpu_count() or 1, 8)
+    return min(usable_processors(), 8)
 
 
 def component_cap(max_components: int | None, labels: Any) -> int:

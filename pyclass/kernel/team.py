@@ -19,14 +19,15 @@ class _Leader(threading.local):
         self._work = ffi.from_buffer(bytearray())
         self.lead(ffi.new("pc_team *", (1,)))
 
-    def lead(self, team: Any) -> None:
-        self.team, self.share = team, len(self._work) // team.size
-        team.work, team.share = self._work, self.share
+    def lead(self, team: Any, work: Any = None) -> None:
+        self.share = 0  # so that after an interrupt here, the next call starts afresh
+        self.team, self._work = team, self._work if work is None else work
+        team.work, team.share = self._work, len(self._work) // team.size
+        self.share = team.share
 
     def grow(self, share: int) -> None:
         """With room to spare, which costs nothing until it is touched."""
-        self._work = ffi.from_buffer(np.empty(2 * share * self.team.size, np.uint8))
-        self.lead(self.team)
+        self.lead(self.team, ffi.from_buffer(np.empty(2 * share * self.team.size, np.uint8)))
 
 
 _leader = _Leader()

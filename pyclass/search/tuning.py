@@ -44,7 +44,7 @@ class Effort:
 QUICK = Effort(patience=1, long_shots=1, least_gain=20, unseeded=False)
 # Each failed round seeds splits another way, and one way can miss a class.
 THOROUGH = Effort(patience=3, long_shots=1, least_gain=4)
-# Between the two: with more joint attributes, and for each further start under a time limit.
+# With more joint attributes, and for each further start under a time limit.
 RESTART = Effort(patience=2, long_shots=2, sub_passes=6)
 # On later stages passes are costly, and the estimated gains are reliable enough to go by.
 CONFIRMING = Effort(patience=1, long_shots=0)
