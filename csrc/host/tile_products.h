@@ -177,6 +177,23 @@ KERNEL void merge_group(const tile *t, const run *r, int32_t first, int32_t size
     pc_merge_means(moments, size, r->stats[0], means, r->weight);
 }
 
+/* As conclude_group and merge_group, where every group is one feature and would spend most of its
+ * time outside their loops. Merges all or, if any has lost too many digits, none. */
+KERNEL int merge_lone_features(const tile *t, const run *r, const real *shared) {
+    const int32_t count = t->model->n_normal;
+    const double inverse = 1 / r->weight;
+    int near = 1;
+    for (int32_t j = 0; j < count; j++) {
+        const double second = (double)shared[2 * j], first = (double)shared[2 * j + 1];
+        t->scalars[j] = second - first * first * inverse;
+        near &= second <= MOST_SHARED_LOSS * t->scalars[j];
+    }
+    for (int32_t j = 0; j < count && near; j++)
+        pc_merge_univariate(r->stats + pc_univariate_at(j), r->weight,
+                            (double)shared[2 * j + 1] * inverse, t->scalars[j]);
+    return near;
+}
+
 /* `weights` has one for each of the records. `shared`, unless NULL, has their sums about the
  * origin. Otherwise the class's own mean is usually near enough to sum about. */
 STAGE void accumulate_planes(const tile *t, const run *r, const view *records, const real *weights,
@@ -184,6 +201,8 @@ STAGE void accumulate_planes(const tile *t, const run *r, const view *records, c
     const pc_model *model = t->model;
     const real *means = class_row(r->classes, r->k) + PC_ROW_HEAD;
     double shifts[PC_MOST_GROUPED], scatters[PC_MOST_GROUPED];
+    if (shared && model->widest == 1 && merge_lone_features(t, r, shared))
+        return;
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {
         const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
         const group_records all = {
