@@ -23,6 +23,7 @@ from tools.bench.common import (
     DATA,
     PYCLASS,
     compare,
+    in_turn,
     mixture,
     peak_megabytes,
     seconds,
@@ -72,13 +73,12 @@ def _real_tables() -> dict[str, NDArray[np.float64]]:
 
 
 def real() -> None:
-    """Beside a sweep of full covariances."""
+    """Beside a sweep of full covariances: the better of two runs of each."""
     ratios = []
-    for warm_up in (pyclass.fit, _sweep):  # neither is timed while it imports
-        warm_up(VALUES[:50])
     for name, values in _real_tables().items():
-        ours = seconds(partial(pyclass.fit, values, threads=1), 1)
-        theirs = seconds(partial(_sweep, values.astype(float)), 1)
+        ours, theirs = in_turn(
+            partial(pyclass.fit, values, threads=1), partial(_sweep, values.astype(float)), rounds=1
+        )
         compare(name, ours, "BIC", theirs, 1)
         ratios.append(theirs / ours)
     print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 6)")
