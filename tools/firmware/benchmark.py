@@ -68,6 +68,7 @@ class Benchmark:
         defines = [f"-D{part}" for part in spare_parts(model._stored, learning) if lean]
         defines += ["-DPC_WITHOUT_DRIFT"] * bool(spares)
         defines += _TASK_DEFINES[task]
+        board = board.for_long_calls() if spares else board
         return boards.run_export(board, folder, records, ["-O2", *defines, *flags])
 
     def _drifting(self) -> tuple[pyclass.Model, NDArray[Any]]:

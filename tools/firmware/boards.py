@@ -21,8 +21,7 @@ RESULT = np.dtype(
 _LINK = "-nostartfiles --specs=nano.specs -ffunction-sections -fdata-sections -Wl,--gc-sections"
 _STRICT = "-std=gnu99 -Wall -Wextra -Werror -pedantic -Wdouble-promotion -Wvla"
 _QEMU = (
-    "-nic none -display none -monitor none -serial none -icount shift=10 "
-    "-semihosting-config enable=on,target=native"
+    "-nic none -display none -monitor none -serial none -semihosting-config enable=on,target=native"
 )
 _UNWANTED = re.compile(r"_?(malloc|calloc|realloc|free|sbrk)(_r)?|__aeabi_(c?d\w+|\w+2d)")
 _INPUTS = """
@@ -42,6 +41,11 @@ class Board(NamedTuple):
     machine: str
     flags: str
     ticks: float  # of SysTick, for an instruction
+    shift: int = 10  # an instruction takes 2 to this many nanoseconds
+
+    def for_long_calls(self) -> Board:
+        """SysTick wraps within a million instructions. This counts 64 times as far, less finely."""
+        return self._replace(ticks=self.ticks / 64, shift=self.shift - 6)
 
 
 M4F = Board("Cortex-M4F", "mps2-an386", "-mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard", 25.6)
@@ -97,7 +101,8 @@ def run(
     sections = re.findall(r"^\.(\S+) +(\d+)", call("arm-none-eabi-size", "-A", "image"), re.M)
     code = sum(int(size) for name, size in sections if name in ("text", "ARM.exidx", "data"))
     unwanted = list(filter(_UNWANTED.fullmatch, call("arm-none-eabi-nm", "image").split()))
-    printed = call("qemu-system-arm", "-M", board.machine, *_QEMU.split(), "-kernel", "image")
+    machine = "-M", board.machine, "-icount", f"shift={board.shift}"
+    printed = call("qemu-system-arm", *machine, *_QEMU.split(), "-kernel", "image")
     return Run(board, code, unwanted, reports_in(printed))
 
 
