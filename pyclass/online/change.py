@@ -56,7 +56,8 @@ class ChangeDetector:
 
     def sees_narrowing(self, mixture: Mixture, minibatch_stats: Reals) -> bool:
         """Are a class's latest records far narrower than the class, in some column?"""
-        if self.since_reset <= self.alike_threshold:
+        too_few = minibatch_stats[:, 0].max() <= tuning.NARROW_VALUES
+        if too_few or self.since_reset <= self.alike_threshold:
             return False
         layout = mixture.layout
         n_values = layout.univariates(minibatch_stats)[:, : layout.n_normal, 0]

@@ -60,14 +60,17 @@ def shapes() -> None:
 
 
 def tables() -> None:
+    """With the default seed, and with ten, as one of these tables is on the edge of a valley."""
     scores = []
     for name in TABLES:
         frame = pd.read_csv(DATA / f"{name}.csv")
         labels = frame.pop("label")
-        model = pyclass.fit(frame).clustered()
-        scores.append(adjusted_rand_score(labels, model.predict(frame)))
-        print(f"{name}: {model.n_classes} clusters, ARI {scores[-1]:.2f}", flush=True)
-    print(f"Mean ARI of the tables' clusters: {np.mean(scores):.3f} (target 0.72)")
+        models = [pyclass.fit(frame, seed=seed).clustered() for seed in range(10)]
+        scores.append([adjusted_rand_score(labels, model.predict(frame)) for model in models])
+        found = f"{models[0].n_classes} clusters, ARI {scores[-1][0]:.2f}"
+        print(f"{name}: {found}; over ten seeds {np.mean(scores[-1]):.2f}", flush=True)
+    means = np.mean(scores, axis=0)
+    print(f"Mean ARI: {means[0]:.3f} (target 0.72); over ten seeds {means.mean():.3f}")
 
 
 def sizes() -> None:
