@@ -103,7 +103,6 @@ def _effort() -> Effort:
         patience=tuning.REVIEW_PATIENCE,
         long_shots=tuning.REVIEW_LONG_SHOTS,
         sub_passes=tuning.REVIEW_SUB_PASSES,
-        births=tuning.REVIEW_BIRTHS,
     )
 
 

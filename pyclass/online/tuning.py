@@ -77,10 +77,10 @@ CONDENSE_AT = 3
 # A record that has faded to this weight would only slow reviews, and hold ranges open.
 FORGOTTEN_WEIGHT = 0.01
 
-# Reviews (review.py, compressed.py). `Effort`, in search/tuning.py, has the first four.
+# Reviews (review.py, compressed.py). `Effort`, in search/tuning.py, has the first three.
 
 # A review holds up the stream, and the next can find what it missed, so it gives up early.
-REVIEW_PATIENCE, REVIEW_LONG_SHOTS, REVIEW_SUB_PASSES, REVIEW_BIRTHS = 1, 0, 4, 1
+REVIEW_PATIENCE, REVIEW_LONG_SHOTS, REVIEW_SUB_PASSES = 1, 0, 4
 # Records drawn from each class to estimate overlaps. With few, merges would be priced by chance.
 SIMULATED_PER_CLASS = 256
 # The estimate is scaled to the known entropy, but by no more than this: where the draws show

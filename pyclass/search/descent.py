@@ -154,7 +154,7 @@ class Descent:
                 for birth in found
                 for move in moves.within_limits([birth], merges, count, self.settings)
             )
-            self._try_in_turn(current, allowed, self.effort.births)
+            self._try_in_turn(current, allowed, tuning.BIRTHS_TRIED)
 
     def _try_in_turn(self, current: Round, candidates: Iterable[Move], failures: int) -> None:
         """Try each move that can still be made, until so many have failed."""

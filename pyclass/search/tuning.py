@@ -37,7 +37,6 @@ class Effort:
     sub_passes: int = 4  # EM steps that refine the subclasses before a split is priced
     least_gain: float = 0.0  # for each million of a pass's work: a round that gains less fails
     unseeded: bool = True  # does it try births, leaving one out and the tree?
-    births: int = 2  # they are tried until so many fail: each costs a run of EM
 
 
 # Each start only has to show where it leads. The best then gets the thorough descent.
@@ -144,8 +143,8 @@ WHITENED_STARTS, MOST_WHITENED_CLASSES = 0.5, 7
 
 # ---- Births (births.py)
 
-# A round finds up to so many groups to try.
-BIRTHS_FOUND = 8
+# A round tries up to so many births, and stops once so many have failed: each costs a run of EM.
+BIRTHS_FOUND, BIRTHS_TRIED = 8, 2
 # They are sought among the worst-fitting 1/BIRTH_POOL_PARTS of the sample: at least enough records
 # for so many of the smallest classes, and at most so many, as every pair of them is compared.
 BIRTH_POOL_PARTS, BIRTH_POOL_CLASSES, BIRTH_POOL_ROWS = 50, 4, 256
