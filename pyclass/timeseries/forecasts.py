@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -82,17 +83,33 @@ def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
     blank["level"] = series.levels
     # With both deviations at the noise's, every error comes back in that one unit.
     blank["error"], blank["partner"] = (noise := _noise(series)), -1
-    for jumping in (False, True) if len(series.means) > 1 else (False,):
-        blank["landing"] = noise * jumping
-        from_level = series.errors(blank)
-        yield _fit_errors(blank, _squares(from_level, from_level).mixed(1, noise), series)
-        for rate in tuning.RATES:
-            trial = blank.copy()
-            trial["rate"], trial["pull"] = rate, 1
-            squares = _squares(series.errors(trial), from_level)
-            for pull in tuning.PULLS:
-                trial["pull"] = pull
-                yield _fit_errors(trial, squares.mixed(pull, noise), series)
+    from_level = series.errors(blank)
+    yield _fit_errors(blank, _squares(from_level, from_level).mixed(1, noise), series)
+    for rate in tuning.RATES:
+        trial = blank.copy()
+        trial["rate"], trial["pull"] = rate, 1
+        squares = _squares(series.errors(trial), from_level)
+        for pull in tuning.PULLS:
+            trial["pull"] = pull
+            yield _fit_errors(trial, squares.mixed(pull, noise), series)
+    if len(series.means) > 1:
+        blank["landing"] = noise
+        yield from _jumping_candidates(blank, series)
+
+
+def _jumping_candidates(blank: Forecasts, series: Series) -> Iterator[tuple[Forecasts, Reals]]:
+    """Where a forecast jumps depends on its pull, so each needs a pass of its own."""
+    for rate, pull in ((0, 0), *product(tuning.RATES, tuning.PULLS)):
+        trial = blank.copy()
+        trial["rate"], trial["pull"] = rate, pull
+        fitted, length = _measured(trial, series)
+        # One that never jumped was helped by its class's level at the start, and would lose that.
+        yield fitted, np.where(fitted["landing"] > 0, length, np.inf)
+
+
+def _measured(trial: Forecasts, series: Series) -> tuple[Forecasts, Reals]:
+    found = series.errors(trial)
+    return _fit_errors(trial, _squares(found, found).mixed(1, trial["error"]), series)
 
 
 class _Squares(NamedTuple):
@@ -102,7 +119,7 @@ class _Squares(NamedTuple):
     sums: Reals  # the same; or before they are mixed, with the terms of a square on a first axis
 
     def mixed(self, pull: float, unit: Reals) -> _Squares:
-        """A forecast is linear in its pull, so one pass over the errors serves for every pull."""
+        """Without jumps a forecast is linear in its pull, so one pass serves for every pull."""
         terms = np.array([pull**2, 2 * pull * (1 - pull), (1 - pull) ** 2])
         return _Squares(self.counts, np.tensordot(terms, self.sums, 1).clip(0) * unit**2)
 
@@ -147,10 +164,7 @@ def with_partners(forecasts: Forecasts, series: Series) -> Forecasts:
         like[name][paired] = own[name][own["partner"][paired].astype(int)]
     if (like == own).all():
         return own
-    found = series.errors(like)
-    like["error"] = _fit_errors(like, _squares(found, found).mixed(1, like["error"]), series)[0][
-        "error"
-    ]
+    like["error"] = _measured(like, series)[0]["error"]
     like = _choose_partners(like, series)
     gains = len(series.values) * (own["least_surprise"] - like["least_surprise"])
     better = gains > tuning.BASELINE_PRICE * math.log(len(series.values) + 1)

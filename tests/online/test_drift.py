@@ -291,3 +291,11 @@ def test_most_real_faults_raise_an_episode_within_60_records():
         flagged = pyclass.Learner().learn(readings[: onset + 60]).anomaly
         found.append(np.convolve(flagged[onset:], np.ones(10)).max() >= 3)
     assert len(found) == 17 and sum(found) >= 14
+
+
+@pytest.mark.parametrize("seed", [6, 18, 31, 35, 38, 50, 52, 82])
+def test_a_spike_on_a_random_walk_is_no_jump_between_its_classes(seed):
+    """On these walks a jumping forecast wins, unless it is priced by the jumps that it makes."""
+    rng = np.random.default_rng(seed)
+    walk = (rng.normal(0, 0.5, 2000).cumsum() + rng.normal(size=2000))[:, None]
+    assert taught(walk).classify(walk[-1:] + 15).anomaly[0]
