@@ -6,6 +6,7 @@
  *
  *   vload_apart(from)            a load that stays an instruction of its own
  *   pin_address(address)         the same address, worked out once
+ *   vpairs(a, b)                 the sums of neighbouring lanes: those of a, then those of b
  *   vabove(a, b)                 the lanes where a > b, as bits for the next two
  *   vcount(lanes)                how many they are
  *   vkeep(to, from, lanes)       copies those lanes side by side; may write a whole vector
@@ -45,6 +46,7 @@ enum { LANES = VECTOR_BYTES / sizeof(real), SIDE = LANES, REGISTERS = 32 };
 #define vmin BY_PRECISION(vminq_f32, vminq_f64)
 #define vsqrt BY_PRECISION(vsqrtq_f32, vsqrtq_f64)
 #define vsum BY_PRECISION(vaddvq_f32, vaddvq_f64)
+#define vpairs BY_PRECISION(vpaddq_f32, vpaddq_f64)
 #define wload(from) BY_PRECISION(vcvt_f64_f32(vld1_f32(from)), vld1q_f64(from))
 #define wstore(to, a) BY_PRECISION(vst1_f32(to, vcvt_f32_f64(a)), vst1q_f64(to, a))
 #define wsplat vdupq_n_f64
@@ -86,6 +88,7 @@ enum { LANES = 1, SIDE = 1, REGISTERS = 16 };
 #define vfma(a, b, c) ((a) * (b) + (c))
 #define vsqrt BY_PRECISION(sqrtf, sqrt)
 #define vsum(a) (a)
+#define vpairs(a, b) ((a) + (b))
 #define vabove(a, b) ((unsigned)((a) > (b)))
 #define vlookup(table, size, index) ((void)(size), (table)[(int32_t)(index)])
 #define turn(to, stride, from) ((void)(stride), *(to) = **(from))

@@ -66,6 +66,23 @@ KERNEL vec vlog(vec x) {
 #define vlog BY_PRECISION(logf, log)
 #endif
 
+/* Writes the sum of each vector's lanes, and may write on to a whole vector. For a constant count,
+ * this takes a third of the work of summing each alone. The vectors are overwritten. */
+KERNEL void vsums(real *to, vec *each, int count) {
+    enum { LEVELS = (LANES > 1) + (LANES > 2) + (LANES > 4) + (LANES > 8), MOST = 32 };
+    UNROLLED
+    for (int level = 0; level < LEVELS; level++) {
+        UNROLLED
+        for (int i = 0; i < MOST; i += 2)
+            if (i < count)
+                each[i / 2] = vpairs(each[i], each[i + 1 < count ? i + 1 : i]);
+        count = (count + 1) / 2;
+    }
+    UNROLLED
+    for (int i = 0; i < count; i++)
+        vstore(to + i * LANES, each[i]);
+}
+
 /* For x <= 0. */
 KERNEL vec vexp(vec x) {
     const vec least = vsplat(LEAST_POWER);

@@ -45,6 +45,18 @@ enum {
 #define vcount __builtin_popcount
 #define wany(a) (_mm512_cmp_pd_mask(a, wsplat(0), _CMP_GT_OQ) != 0)
 
+static inline TARGET vec vpairs(vec a, vec b) {
+#ifdef SINGLE
+    const __m512i even =
+        _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+    const __m512i odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
+    return _mm512_permutex2var_ps(a, even, b) + _mm512_permutex2var_ps(a, odd, b);
+#else
+    return _mm512_permutex2var_pd(a, _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), b) +
+           _mm512_permutex2var_pd(a, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), b);
+#endif
+}
+
 static inline TARGET void vkeep(void *to, const void *from, unsigned lanes) {
     const vec all = vload(from);
     vstore(to, BY_PRECISION(_mm512_mask_compress_ps(all, (__mmask16)lanes, all),
@@ -97,6 +109,11 @@ static inline TARGET vec vlookup(const real *table, int32_t size, vec index) {
     (void)size;
     return _mm256_i32gather_pd(table, _mm256_cvttpd_epi32(index), 8);
 #endif
+}
+
+static inline TARGET vec vpairs(vec a, vec b) {
+    const vec by_halves = BY_PRECISION(_mm256_hadd_ps, _mm256_hadd_pd)(a, b);
+    return (vec)_mm256_permute4x64_pd((wide)by_halves, 0xd8);
 }
 
 static inline TARGET real vsum(vec a) {

@@ -53,6 +53,11 @@ typedef struct {
     real peak, slope; /* log_peak, and its change with each record */
 } student;
 
+/* The planes of two features, whose products are summed: see tile_shared.h. */
+typedef struct {
+    const real *values, *others;
+} term;
+
 /* A model's tables in the tile's precision. */
 typedef struct {
     const pc_model *model;
@@ -110,10 +115,11 @@ typedef struct {
     real *scaled;                 /* planes' worth: the numbers whose products are being summed */
     real *sums, *totals;          /* a group's triangle of vectors, and of plain numbers */
     /* For tile_shared.h. */
-    int32_t n_terms;    /* sums for each class */
-    int32_t *sharers;   /* the classes that are summed together */
-    real *sharers_sums; /* a few vectors for each of those */
-    real *shared;       /* [n_components][n_terms] */
+    int32_t n_terms;  /* sums for each class */
+    int32_t *sharers; /* the classes that are summed together */
+    term *terms;      /* [n_terms] */
+    real *ones;       /* a plane */
+    real *shared;     /* [n_components][n_terms] */
     /* For tile_left_out.h. */
     const pc_left_out *left_out;
     student *students; /* [n_components][n_normal], by block */

@@ -46,9 +46,9 @@ KERNEL int share_sums(const tile *t) {
     for (int32_t k = 0; k < t->model->n_components; k++)
         if (t->classes.central[k] && suits_planes(t, k))
             t->sharers[count++] = k;
-    if (count >= SHARERS)
+    if (count >= FEWEST_SHARERS)
         sum_together(t, count);
-    return count >= SHARERS;
+    return count >= FEWEST_SHARERS;
 }
 
 KERNEL membership in_place(const tile *t, int32_t k, int sharing) {

@@ -9,6 +9,7 @@
 enum {
     CHUNK_BYTES = 1 << 14, /* of records: they stay in the first cache from class to class */
     CHUNK_FEATURES = CHUNK_BYTES / sizeof(real) / STRIP, /* and no more of a wide strip would */
+    MOST_STRIPS = 2, /* of univariates at once: the sums of one would wait on each other */
     ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
 };
 
@@ -22,13 +23,15 @@ KERNEL void deduct(real *scores, const vec *squares) {
 /* With gaps, `to_known` leads from a value to its `known`. A gap has no deviation, and takes back
  * its normaliser. */
 KERNEL void score_univariates(const univariate *first, const univariate *end, const real *planes,
-                              size_t to_known, real *scores) {
-    vec squares[UNROLL];
-    EACH(u)
+                              size_t to_known, real *scores, int n_strips) {
+    vec squares[MOST_STRIPS * UNROLL];
+    UNROLLED
+    for (int u = 0; u < n_strips * UNROLL; u++)
         squares[u] = vsplat(0);
     for (const univariate *entry = first; entry < end; entry++) {
         const real *strip = pin_address(planes + entry->plane_at);
-        EACH(u) {
+        UNROLLED
+        for (int u = 0; u < n_strips * UNROLL; u++) {
             const real *values = strip + u * LANES;
             vec z = vfma(vload_apart(values), vsplat(entry->scale), vsplat(entry->shift));
             if (to_known) {
@@ -39,7 +42,9 @@ KERNEL void score_univariates(const univariate *first, const univariate *end, co
             squares[u] = vfma(z, z, squares[u]);
         }
     }
-    deduct(scores, squares);
+    UNROLLED
+    for (int s = 0; s < n_strips; s++)
+        deduct(scores + s * STRIP, squares + s * UNROLL);
 }
 
 /* Turns the density of a filled record into the marginal one. */
@@ -147,8 +152,8 @@ typedef struct {
     int64_t lines, pace;
 } lookahead;
 
-KERNEL void look_ahead(lookahead *ahead) {
-    const int64_t lines = ahead->pace < ahead->lines ? ahead->pace : ahead->lines;
+KERNEL void look_ahead(lookahead *ahead, int n_strips) {
+    const int64_t most = n_strips * ahead->pace, lines = most < ahead->lines ? most : ahead->lines;
     const char *next = ahead->next;
     for (int64_t i = 0; i < lines; i++, next += LINE)
         prefetch(next);
@@ -179,12 +184,17 @@ STAGE void continue_class(const tile *t, const program *p, int32_t k, int32_t fr
                                      : left < CHUNK_FEATURES ? left
                                                              : CHUNK_FEATURES);
     const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
-    for (int32_t at = 0; at < records.count; at += STRIP) {
-        look_ahead(ahead);
+    int32_t at = 0;
+    for (; !to_known && at + MOST_STRIPS * STRIP <= records.count; at += MOST_STRIPS * STRIP) {
+        look_ahead(ahead, MOST_STRIPS);
+        score_univariates(first, end, records.planes + at, 0, scores + at, MOST_STRIPS);
+    }
+    for (; at < records.count; at += STRIP) {
+        look_ahead(ahead, 1);
         if (to_known)
-            score_univariates(first, end, records.planes + at, to_known, scores + at);
+            score_univariates(first, end, records.planes + at, to_known, scores + at, 1);
         else
-            score_univariates(first, end, records.planes + at, 0, scores + at);
+            score_univariates(first, end, records.planes + at, 0, scores + at, 1);
     }
 }
 

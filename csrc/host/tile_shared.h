@@ -8,9 +8,14 @@
 
 #include "tile_products.h"
 
-/* Classes and terms whose sums fit the registers. Fewer classes would gain nothing by sharing. The
- * terms of so many records stay in the first cache from class to class. */
-enum { SHARERS = REGISTERS > 16 ? 4 : 3, TERMS = REGISTERS > 16 ? 6 : 4, SHARED_RECORDS = 256 };
+/* Classes and terms whose sums fit the registers. Fewer classes than half of that would gain
+ * nothing by sharing. The weights of so many records stay in the first cache from term to term. */
+enum {
+    SHARERS = REGISTERS > 16 ? 8 : 6,
+    FEWEST_SHARERS = SHARERS / 2,
+    TERMS = REGISTERS > 16 ? 3 : 2,
+    SHARED_RECORDS = (1 << 14) / sizeof(real) / 8
+};
 
 /* Where a class's terms are summed. Each group has a triangle, as for product_sums, but without
  * its last place. */
@@ -18,93 +23,86 @@ KERNEL real *shared_sums(const tile *t, int32_t k) {
     return t->shared + (size_t)k * (size_t)t->n_terms;
 }
 
-/* A feature, times another unless that is NULL. */
+/* Some records' weights in a few classes. For each vector of records, they lie side by side. */
 typedef struct {
-    const real *values, *others;
-} term_planes;
+    const int32_t *classes;
+    int32_t n_classes, from, to;
+} shared_weights;
 
-/* Fills t->scaled with the terms of some records, side by side for each vector of them. */
-KERNEL void form_terms(const tile *t, const term_planes *terms, ptrdiff_t from, ptrdiff_t to) {
-    for (int i = 0; i < TERMS; i++) {
-        const term_planes own = terms[i];
-        real *formed = t->scaled + i * LANES;
-        for (ptrdiff_t row = from; row < to; row += STRIP, formed += TERMS * STRIP)
-            EACH(u) {
-                vec value = vload(own.values + row + u * LANES);
-                if (own.others)
-                    value *= vload(own.others + row + u * LANES);
-                vstore(formed + u * TERMS * LANES, value);
-            }
-    }
+KERNEL void pack_weights(const tile *t, shared_weights w, int n_classes) {
+    const real *weights[SHARERS];
+    real *packed = t->scaled;
+    UNROLLED
+    for (int k = 0; k < n_classes; k++)
+        weights[k] = class_plane(t, w.classes[k]);
+    for (ptrdiff_t row = w.from; row < w.to; row += LANES, packed += n_classes * LANES)
+        UNROLLED
+    for (int k = 0; k < n_classes; k++)
+        vstore(packed + k * LANES, vload(weights[k] + row));
 }
 
-/* Adds those terms to `kept`, which has TERMS vectors for each of SHARERS classes. */
-KERNEL void add_terms(const tile *t, real *kept, const int32_t *classes, ptrdiff_t from,
-                      ptrdiff_t to) {
-    const real *weights[SHARERS], *formed = t->scaled;
-    vec sums[SHARERS][TERMS];
+/* Adds TERMS terms from the one `at` to the classes' shared_sums. */
+KERNEL void add_terms(const tile *t, shared_weights w, int n_classes, int32_t at) {
+    const real *weights = t->scaled, *factors[TERMS][2];
+    vec sums[SHARERS][TERMS], in_line[SHARERS * TERMS];
     UNROLLED
-    for (int k = 0; k < SHARERS; k++) {
-        weights[k] = class_plane(t, classes[k]);
+    for (int i = 0; i < TERMS; i++) {
+        const term own = t->terms[at + i < t->n_terms ? at + i : at];
+        factors[i][0] = own.values;
+        factors[i][1] = own.others;
+        UNROLLED
+        for (int k = 0; k < n_classes; k++)
+            sums[k][i] = vsplat(0);
+    }
+    for (ptrdiff_t row = w.from; row < w.to; row += LANES, weights += n_classes * LANES) {
+        vec values[TERMS];
         UNROLLED
         for (int i = 0; i < TERMS; i++)
-            sums[k][i] = vload(kept + (k * TERMS + i) * LANES);
-    }
-    for (ptrdiff_t row = from; row < to; row += LANES, formed += TERMS * LANES) {
-        vec shares[SHARERS];
+            values[i] = vload(factors[i][0] + row) * vload(factors[i][1] + row);
         UNROLLED
-        for (int k = 0; k < SHARERS; k++)
-            shares[k] = vload_apart(weights[k] + row);
-        UNROLLED
-        for (int i = 0; i < TERMS; i++) {
-            const vec value = vload_apart(formed + i * LANES);
+        for (int k = 0; k < n_classes; k++) {
+            const vec weight = vload_apart(weights + k * LANES);
             UNROLLED
-            for (int k = 0; k < SHARERS; k++)
-                sums[k][i] = vfma(shares[k], value, sums[k][i]);
+            for (int i = 0; i < TERMS; i++)
+                sums[k][i] = vfma(weight, values[i], sums[k][i]);
         }
     }
+    real totals[SHARERS * TERMS + LANES];
     UNROLLED
-    for (int k = 0; k < SHARERS; k++)
+    for (int k = 0; k < n_classes; k++)
         UNROLLED
     for (int i = 0; i < TERMS; i++)
-        vstore(kept + (k * TERMS + i) * LANES, sums[k][i]);
+        in_line[k * TERMS + i] = sums[k][i];
+    vsums(totals, in_line, n_classes * TERMS);
+    UNROLLED
+    for (int i = 0; i < TERMS; i++)
+        UNROLLED
+    for (int k = 0; k < n_classes; k++)
+        if (at + i < t->n_terms)
+            shared_sums(t, w.classes[k])[at + i] += totals[k * TERMS + i];
 }
 
-/* Sums the first `n_terms` for each of `count` classes, into their shared_sums from `at`. */
-STAGE void sum_terms(const tile *t, const term_planes *terms, int32_t n_terms, int32_t at,
-                     int32_t count) {
-    real *kept = t->sharers_sums;
-    fill(kept, round_up(count, SHARERS) * TERMS * LANES, 0);
-    for (int32_t from = 0; from < t->all.count; from += SHARED_RECORDS) {
-        const int32_t to =
-            from + SHARED_RECORDS < t->all.count ? from + SHARED_RECORDS : t->all.count;
-        form_terms(t, terms, from, to);
-        for (int32_t k = 0; k < count; k += SHARERS)
-            add_terms(t, kept + k * TERMS * LANES, t->sharers + k, from, to);
-    }
-    for (int32_t k = 0; k < count; k++)
-        for (int32_t i = 0; i < n_terms; i++)
-            shared_sums(t, t->sharers[k])[at + i] = vsum(vload(kept + (k * TERMS + i) * LANES));
+STAGE void sum_terms(const tile *t, shared_weights w) {
+    UNROLLED
+    for (int n_classes = FEWEST_SHARERS; n_classes <= SHARERS; n_classes++) /* a loop for each */
+        if (n_classes == w.n_classes) {
+            pack_weights(t, w, n_classes);
+            for (int32_t at = 0; at < t->n_terms; at += TERMS)
+                add_terms(t, w, n_classes, at);
+        }
 }
 
 /* Fills shared_sums for the `count` classes in t->sharers. */
 KERNEL void sum_together(const tile *t, int32_t count) {
-    term_planes terms[TERMS];
-    int32_t listed = 0;
-    for (int i = 0; i < TERMS; i++)
-        terms[i] = (term_planes){t->all.planes, NULL};
-    for (int32_t k = count; k < count + SHARERS; k++)
-        t->sharers[k] = t->sharers[0];
-    for (int32_t first = 0; first < t->model->n_normal; first = pc_next_group(t->model, first)) {
-        const int32_t end = pc_next_group(t->model, first);
-        for (int32_t a = first; a <= end; a++)
-            for (int32_t b = first; b <= a && b < end; b++) {
-                const int32_t held = listed++ % TERMS + 1;
-                terms[held - 1].values = normal_values(t, &t->all, b);
-                terms[held - 1].others = a < end ? normal_values(t, &t->all, a) : NULL;
-                if (held == TERMS || listed == t->n_terms)
-                    sum_terms(t, terms, held, listed - held, count);
-            }
+    const int32_t parts = (count + SHARERS - 1) / SHARERS;
+    for (int32_t k = 0; k < count; k++)
+        fill(shared_sums(t, t->sharers[k]), t->n_terms, 0);
+    for (int32_t from = 0, to; from < t->all.count; from = to) {
+        to = from + SHARED_RECORDS < t->all.count ? from + SHARED_RECORDS : t->all.count;
+        for (int32_t part = 0, k = 0, size; part < parts; part++, k += size) {
+            size = (count + part) / parts;
+            sum_terms(t, (shared_weights){t->sharers + k, size, from, to});
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { BATCH = 16 }; /* rows copied at once: they stay in the first cache from column to column */
+enum { BATCH = 64 }; /* rows copied at once: they stay in the first cache from column to column */
 
 KERNEL const char *cell_address(const pc_records *records, int64_t row, int32_t column) {
     return (const char *)records->data + row * records->row_stride +
@@ -64,7 +64,7 @@ STAGE void copy_column(real *to, const pc_records *rows, int32_t column, double 
 
 /* A few cells of one row, which need not be aligned. */
 #ifdef VECTOR_BYTES
-enum { CELLS = SIDE < 4 ? SIDE : 4 };
+enum { CELLS = SIDE <= 4 ? SIDE : WIDE_LANES };
 typedef double double_cells __attribute__((vector_size(CELLS * sizeof(double))));
 typedef float float_cells __attribute__((vector_size(CELLS * sizeof(float))));
 #define convert_cells __builtin_convertvector
@@ -91,19 +91,32 @@ KERNEL void copy_cells(real *to, const char *row, size_t at, int single, const c
     memcpy(to + at, &standard, sizeof standard);
 }
 
-/* A whole batch of rows whose cells touch. */
-STAGE void copy_span(real *to, size_t stride, const pc_records *rows, const column_span *span) {
-    real standard[BATCH][SIDE];
-    const char *from = cell_address(rows, 0, span->first);
-    for (int i = 0; i < BATCH; i++, from += rows->row_stride)
-        for (size_t a = 0; a < SIDE; a += CELLS)
-            copy_cells(standard[i], from, a, rows->single, span);
-    for (int i = 0; i < BATCH; i += SIDE) {
-        const real *square[SIDE];
-        for (int a = 0; a < SIDE; a++)
-            square[a] = standard[i + a];
-        turn(to + i, stride, square);
+KERNEL void copy_squares(real *to, size_t stride, const pc_records *rows, int single,
+                         column_span span) {
+    const char *from = cell_address(rows, 0, span.first);
+    const int64_t step = rows->row_stride, count = rows->count;
+    for (int64_t at = 0; at < count; at += LANES) {
+        real standard[LANES][SIDE];
+        UNROLLED
+        for (int i = 0; i < LANES; i++, from += step)
+            for (size_t a = 0; a < SIDE; a += CELLS)
+                copy_cells(standard[i], from, a, single, &span);
+        UNROLLED
+        for (int i = 0; i < LANES; i += SIDE) {
+            const real *square[SIDE];
+            for (int a = 0; a < SIDE; a++)
+                square[a] = standard[i + a];
+            turn(to + at + i, stride, square);
+        }
     }
+}
+
+/* Whole vectors of rows whose cells touch. */
+STAGE void copy_span(real *to, size_t stride, const pc_records *rows, const column_span *span) {
+    if (rows->single)
+        copy_squares(to, stride, rows, 1, *span);
+    else
+        copy_squares(to, stride, rows, 0, *span);
 }
 
 /* Describes up to SIDE of the features from j to `end`, and returns how many lie side by side. */
@@ -127,12 +140,14 @@ STAGE void copy_columns(const tile *t, real *planes, const pc_records *records,
         records->column_stride == (int64_t)(records->single ? sizeof(float) : sizeof(double));
     const int64_t batch =
         llabs(records->row_stride) < llabs(records->column_stride) ? records->count : BATCH;
-    for (int64_t at = 0; at < records->count; at += batch) {
-        const pc_records rows = some_rows(*records, at, batch);
+    for (int64_t at = 0, most; at < records->count; at += most) {
+        const int64_t left = records->count - at;
+        most = left < batch && left > LANES ? left - left % LANES : batch;
+        const pc_records rows = some_rows(*records, at, most);
         column_span span;
         for (int32_t j = 0, size; j < count; j += size) {
             size = find_span(model, &span, j, count);
-            if (touching && size == SIDE && rows.count == BATCH)
+            if (touching && size == SIDE && rows.count % LANES == 0)
                 copy_span(plane(t, planes, j) + at, t->stride, &rows, &span);
             else
                 for (int32_t a = 0; a < size; a++)
