@@ -162,15 +162,17 @@ typedef struct {
     const real *shared; /* their shared_sums, or NULL */
 } membership;
 
-STAGE void accumulate(tile *t, const program *p, int32_t k, membership m, double *all_stats) {
+STAGE void accumulate(tile *t, const program *p, int32_t k, const membership *m,
+                      double *all_stats) {
     const pc_model *model = t->model;
-    const double weight =
-        m.by_planes ? total(m.weights, m.records->count) : total(m.chosen.weights, m.chosen.count);
-    const run r = {p, k, m.chosen, weight, all_stats + (size_t)k * (size_t)model->stats_size};
+    const double weight = m->shared      ? (double)m->shared[0]
+                          : m->by_planes ? total(m->weights, m->records->count)
+                                         : total(m->chosen.weights, m->chosen.count);
+    const run r = {p, k, m->chosen, weight, all_stats + (size_t)k * (size_t)model->stats_size};
     if (r.weight <= 0)
         return;
-    if (m.by_planes) {
-        accumulate_planes(t, &r, m.records, m.weights, m.shared);
+    if (m->by_planes) {
+        accumulate_planes(t, &r, m->records, m->weights, m->shared ? m->shared + 1 : NULL);
     } else {
         need_bands(t);
         accumulate_univariates(t, &r);
@@ -179,7 +181,7 @@ STAGE void accumulate(tile *t, const program *p, int32_t k, membership m, double
     }
     for (int32_t j = model->n_normal; j < pc_first_categorical(model); j++)
         accumulate_linear(t, &r, j);
-    accumulate_categories(t, &r, m.records, m.weights);
+    accumulate_categories(t, &r, m->records, m->weights);
     r.stats[0] += r.weight;
 }
 

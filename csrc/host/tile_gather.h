@@ -75,7 +75,8 @@ KERNEL void gather_subclasses(tile *t, pc_pass_result *result, const pc_e_step *
     result->sub_entropy[k] += weigh(halves, chosen.weights, t->packed.count, e_step);
     for (int32_t half = 0; half < 2; half++) {
         chosen.weights = plane(t, t->pair, half);
-        accumulate(t, &t->subclasses, 2 * k + half, as_packed(t, chosen), result->sub_stats);
+        const membership packed = as_packed(t, chosen);
+        accumulate(t, &t->subclasses, 2 * k + half, &packed, result->sub_stats);
     }
 }
 
@@ -90,13 +91,15 @@ KERNEL void gather_class(tile *t, pc_pass_result *result, const pc_e_step *e_ste
     if (result->overlap)
         add_overlaps(t, result->overlap, k);
     if (!packs_members(t, e_step)) {
-        accumulate(t, &t->classes, k, in_place(t, k, sharing), result->stats);
+        const membership m = in_place(t, k, sharing);
+        accumulate(t, &t->classes, k, &m, result->stats);
         return;
     }
     const selection chosen = list_members(t, k);
     need_bands(t);
     pack_members(t, chosen);
-    accumulate(t, &t->classes, k, as_packed(t, chosen), result->stats);
+    const membership packed = as_packed(t, chosen);
+    accumulate(t, &t->classes, k, &packed, result->stats);
     if (e_step->subclasses)
         gather_subclasses(t, result, e_step, k, chosen,
                           e_step->labels ? e_step->labels + t->start : NULL);

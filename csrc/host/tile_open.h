@@ -40,7 +40,7 @@ KERNEL int32_t planes_of_other(const pc_model *model, int32_t j) {
 KERNEL tile size_tile(const pc_model *model) {
     const int32_t fitting =
         TILE_BYTES / (int32_t)sizeof(real) / (model->n_features + model->n_components);
-    tile t = {.model = model};
+    tile t = {.model = model, .n_terms = 1};
     t.capacity = fitting < MOST_TILED ? round_up(fitting / 2 + 1, LEAST_TILED) : MOST_TILED;
     t.stride = (size_t)t.capacity + STRIP + SKEW;
     t.width = round_up(round_up(model->n_normal, PANEL), LANES);
@@ -144,10 +144,11 @@ KERNEL tile place_tile(const pc_model *model, const pc_model *subclasses, void *
     return lay_out_tile(model, subclasses, &memory);
 }
 
-/* Each group has a triangle of terms, whose last row is its features alone. */
+/* The first term is 1. Then each group has a triangle, whose last row is its features alone. */
 KERNEL void list_terms(const tile *t) {
     term *next = t->terms;
     fill(t->ones, t->capacity, 1);
+    *next++ = (term){t->ones, t->ones};
     for (int32_t first = 0, end; first < t->model->n_normal; first = end) {
         end = pc_next_group(t->model, first);
         for (int32_t a = first; a <= end; a++)

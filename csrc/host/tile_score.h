@@ -13,17 +13,19 @@ enum {
     ROWS = REGISTERS > 16 ? 4 : 2 /* of a factor, whose sums fit in the registers */
 };
 
-/* Takes half of `squares` from a strip's scores. */
-KERNEL void deduct(real *scores, const vec *squares) {
-    EACH(u)
-        vstore(scores + u * LANES, vmax(vfma(squares[u], vsplat(-0.5), vload(scores + u * LANES)),
-                                        vsplat((real)PC_NEVER)));
+/* Takes half of `squares` from a strip's scores, or from `peak` where they have not been begun. */
+KERNEL void deduct(real *scores, const vec *squares, const real *peak) {
+    EACH(u) {
+        const vec score = peak ? vsplat(*peak) : vload(scores + u * LANES);
+        vstore(scores + u * LANES,
+               vmax(vfma(squares[u], vsplat(-0.5), score), vsplat((real)PC_NEVER)));
+    }
 }
 
 /* With gaps, `to_known` leads from a value to its `known`. A gap has no deviation, and takes back
  * its normaliser. */
 KERNEL void score_univariates(const univariate *first, const univariate *end, const real *planes,
-                              size_t to_known, real *scores, int n_strips) {
+                              size_t to_known, real *scores, const real *peak, int n_strips) {
     vec squares[MOST_STRIPS * UNROLL];
     UNROLLED
     for (int u = 0; u < n_strips * UNROLL; u++)
@@ -44,7 +46,7 @@ KERNEL void score_univariates(const univariate *first, const univariate *end, co
     }
     UNROLLED
     for (int s = 0; s < n_strips; s++)
-        deduct(scores + s * STRIP, squares + s * UNROLL);
+        deduct(scores + s * STRIP, squares + s * UNROLL, peak);
 }
 
 /* Turns the density of a filled record into the marginal one. */
@@ -118,7 +120,7 @@ STAGE void score_blocks(const tile *t, const program *p, int32_t k, const view *
             whiten_strip(p->factors + block.factor_at, block.size, t->deviations, squares);
             if (left_out)
                 leave_out(t, &block, records->planes - t->all.planes + at, squares);
-            deduct(scores + at, squares);
+            deduct(scores + at, squares, NULL);
         }
     }
 }
@@ -161,6 +163,11 @@ KERNEL void look_ahead(lookahead *ahead, int n_strips) {
     ahead->lines -= lines;
 }
 
+/* Has class k nothing but univariates? */
+KERNEL int is_plain(const program *p, int32_t k) {
+    return p->n_univariates[k] == p->model->n_features;
+}
+
 /* In all but its univariates. */
 STAGE void start_class(const tile *t, const program *p, int32_t k, view records, real *scores) {
     const pc_model *model = p->model;
@@ -184,17 +191,18 @@ STAGE void continue_class(const tile *t, const program *p, int32_t k, int32_t fr
                                      : left < CHUNK_FEATURES ? left
                                                              : CHUNK_FEATURES);
     const size_t to_known = t->has_gaps ? (size_t)t->width * t->stride : 0;
+    const real *peak = !from && is_plain(p, k) ? class_row(p, k) + PC_PEAK : NULL;
     int32_t at = 0;
     for (; !to_known && at + MOST_STRIPS * STRIP <= records.count; at += MOST_STRIPS * STRIP) {
         look_ahead(ahead, MOST_STRIPS);
-        score_univariates(first, end, records.planes + at, 0, scores + at, MOST_STRIPS);
+        score_univariates(first, end, records.planes + at, 0, scores + at, peak, MOST_STRIPS);
     }
     for (; at < records.count; at += STRIP) {
         look_ahead(ahead, 1);
         if (to_known)
-            score_univariates(first, end, records.planes + at, to_known, scores + at, 1);
+            score_univariates(first, end, records.planes + at, to_known, scores + at, peak, 1);
         else
-            score_univariates(first, end, records.planes + at, 0, scores + at, 1);
+            score_univariates(first, end, records.planes + at, 0, scores + at, peak, 1);
     }
 }
 
@@ -208,7 +216,7 @@ KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_
         const view some = {records->planes + at, left < chunk ? left : chunk};
         for (int32_t from = 0; !from || from < t->model->n_normal; from += CHUNK_FEATURES)
             for (int32_t k = 0; k < count; k++) {
-                if (!from)
+                if (!from && !is_plain(p, first + k))
                     start_class(t, p, first + k, some, plane(t, scores, k) + at);
                 continue_class(t, p, first + k, from, some, plane(t, scores, k) + at, &ahead);
             }

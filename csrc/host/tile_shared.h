@@ -17,8 +17,8 @@ enum {
     SHARED_RECORDS = (1 << 14) / sizeof(real) / 8
 };
 
-/* Where a class's terms are summed. Each group has a triangle, as for product_sums, but without
- * its last place. */
+/* Where a class's terms are summed. Its weight comes first. Then each group has a triangle, as for
+ * product_sums, but without its last place. */
 KERNEL real *shared_sums(const tile *t, int32_t k) {
     return t->shared + (size_t)k * (size_t)t->n_terms;
 }
