@@ -98,9 +98,12 @@ KERNEL void copy_squares(real *to, size_t stride, const pc_records *rows, int si
     for (int64_t at = 0; at < count; at += LANES) {
         real standard[LANES][SIDE];
         UNROLLED
-        for (int i = 0; i < LANES; i++, from += step)
+        for (int i = 0; i < LANES; i++, from += step) {
+            /* For a later span: wide rows lie too far apart for the processor to foresee it. */
+            prefetch((const void *)((uintptr_t)from + 2 * LINE));
             for (size_t a = 0; a < SIDE; a += CELLS)
                 copy_cells(standard[i], from, a, single, &span);
+        }
         UNROLLED
         for (int i = 0; i < LANES; i += SIDE) {
             const real *square[SIDE];
