@@ -6,6 +6,7 @@ import shutil
 from typing import Any
 
 from pyclass.mixture.stored import Improvement
+from pyclass.report.wording import counted
 
 
 class Meter:
@@ -31,8 +32,9 @@ class Meter:
 
     def searching(self, step: Improvement) -> None:
         if self._shown:  # this comes at every pass
-            size = f"{step.length:,.0f} nits for {step.records:,.0f} records"
-            self._advance("searching", " passes", step.passes, f"{step.classes} classes, {size}")
+            size = f"{step.length:,.0f} nits for {counted(step.records, 'record')}"
+            state = f"{counted(step.classes, 'class')}, {size}"
+            self._advance("searching", " passes", step.passes, state)
 
     def _advance(self, activity: str, unit: str, count: int, state: str = "") -> None:
         if not self._shown:
