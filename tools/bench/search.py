@@ -101,14 +101,18 @@ def threads() -> None:
 
 
 def wide() -> None:
-    """5,000 rows of 5 classes, whose columns are correlated."""
-    for columns in (500, 2000):
+    """5,000 rows of 5 classes, whose columns are correlated, and lastly share strong factors."""
+    rng = np.random.default_rng(1)
+    for columns, factors in ((500, 0), (2000, 0), (2000, 20)):
+        common = rng.normal(size=(5000, factors)) @ rng.normal(0, 0.3, (factors, columns))
+        values = mixture(5000, columns, 5, not factors, 0.5)[0] + common
         with TemporaryDirectory() as folder:
-            data = write_csv(Path(folder, "data.csv"), mixture(5000, columns, 5, True, 0.5)[0])
+            data = write_csv(Path(folder, "data.csv"), values)
             model, began = Path(folder, "model"), time.perf_counter()
             peak = peak_megabytes([*PYCLASS, "fit", data, "-o", model, "--threads", 1])
             taken, found = time.perf_counter() - began, pyclass.load(model).n_classes
-        print(f"5,000 x {columns:,}: {found} classes in {taken:.1f} s and {peak:.0f} MB")
+        outcome = f"{found} classes in {taken:.1f} s and {peak:.0f} MB"
+        print(f"5,000 x {columns:,}, with {factors} common factors: {outcome}")
 
 
 def main() -> None:
