@@ -118,6 +118,7 @@ typedef struct {
     int32_t n_terms;  /* sums for each class */
     int32_t *sharers; /* the classes that are summed together */
     term *terms;      /* [n_terms] */
+    int has_terms;    /* are they listed yet? Most passes share no sums */
     real *ones;       /* a plane */
     real *shared;     /* [n_components][n_terms] */
     /* For tile_left_out.h. */

@@ -41,7 +41,7 @@ KERNEL int suits_planes(const tile *t, int32_t k) {
 }
 
 /* Sums the central classes with many members together, and returns whether there were enough. */
-KERNEL int share_sums(const tile *t) {
+KERNEL int share_sums(tile *t) {
     int32_t count = 0;
     for (int32_t k = 0; k < t->model->n_components; k++)
         if (t->classes.central[k] && suits_planes(t, k))

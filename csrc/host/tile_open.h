@@ -90,7 +90,7 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.totals = take(memory, (size_t)pc_triangle(summed + 1), sizeof(real));
     t.shared =
         take(memory, summed ? (size_t)model->n_components * (size_t)t.n_terms : 0, sizeof(real));
-    t.terms = take(memory, (size_t)t.n_terms, sizeof(term));
+    t.terms = take(memory, summed ? (size_t)t.n_terms : 0, sizeof(term));
     t.ones = take_planes(memory, &t, 1);
     t.sharers = take(memory, (size_t)model->n_components, sizeof(int32_t));
     t.turns = take(memory, (size_t)model->n_components + 1, sizeof(int32_t));
@@ -144,20 +144,6 @@ KERNEL tile place_tile(const pc_model *model, const pc_model *subclasses, void *
     return lay_out_tile(model, subclasses, &memory);
 }
 
-/* The first term is 1. Then each group has a triangle, whose last row is its features alone. */
-KERNEL void list_terms(const tile *t) {
-    term *next = t->terms;
-    fill(t->ones, t->capacity, 1);
-    *next++ = (term){t->ones, t->ones};
-    for (int32_t first = 0, end; first < t->model->n_normal; first = end) {
-        end = pc_next_group(t->model, first);
-        for (int32_t a = first; a <= end; a++)
-            for (int32_t b = first; b <= a && b < end; b++)
-                *next++ = (term){normal_values(t, &t->all, b),
-                                 a < end ? normal_values(t, &t->all, a) : t->ones};
-    }
-}
-
 STAGE tile open_tile(const pc_model *model, const pc_model *subclasses, void *work) {
     const tile t = place_tile(model, subclasses, work);
     for (int32_t j = model->n_normal, next = 2 * t.width; j < model->n_features; j++) {
@@ -167,7 +153,6 @@ STAGE tile open_tile(const pc_model *model, const pc_model *subclasses, void *wo
     for (int32_t i = 0; i < t.capacity; i++)
         t.everyone[i] = (place)i * LANES;
     fill(t.means, t.width, 0);
-    list_terms(&t);
     compile(&t, &t.classes);
     if (subclasses)
         compile(&t, &t.subclasses);

@@ -23,6 +23,23 @@ KERNEL real *shared_sums(const tile *t, int32_t k) {
     return t->shared + (size_t)k * (size_t)t->n_terms;
 }
 
+/* The first term is 1. Then each group has a triangle, whose last row is its features alone. */
+KERNEL void need_terms(tile *t) {
+    if (t->has_terms)
+        return;
+    term *next = t->terms;
+    fill(t->ones, t->capacity, 1);
+    *next++ = (term){t->ones, t->ones};
+    for (int32_t first = 0, end; first < t->model->n_normal; first = end) {
+        end = pc_next_group(t->model, first);
+        for (int32_t a = first; a <= end; a++)
+            for (int32_t b = first; b <= a && b < end; b++)
+                *next++ = (term){normal_values(t, &t->all, b),
+                                 a < end ? normal_values(t, &t->all, a) : t->ones};
+    }
+    t->has_terms = 1;
+}
+
 /* Some records' weights in a few classes. For each vector of records, they lie side by side. */
 typedef struct {
     const int32_t *classes;
@@ -93,8 +110,9 @@ STAGE void sum_terms(const tile *t, shared_weights w) {
 }
 
 /* Fills shared_sums for the `count` classes in t->sharers. */
-KERNEL void sum_together(const tile *t, int32_t count) {
+KERNEL void sum_together(tile *t, int32_t count) {
     const int32_t parts = (count + SHARERS - 1) / SHARERS;
+    need_terms(t);
     for (int32_t k = 0; k < count; k++)
         fill(shared_sums(t, t->sharers[k]), t->n_terms, 0);
     for (int32_t from = 0, to; from < t->all.count; from = to) {
