@@ -152,6 +152,13 @@ def test_few_members_and_many_are_summed_alike(width, n_classes, share, offset, 
     assert_same_statistics(layout, found, np.array(expected), 2e-3 if single else 1e-8)
 
 
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("n_classes", [*range(2, 11), 17])
+def test_any_number_of_overlapping_classes_is_summed_alike(n_classes, single):
+    """Classes that share their sums go in parts, and each size of part has a loop of its own."""
+    test_few_members_and_many_are_summed_alike(4, n_classes, 1, 0, single)
+
+
 def test_no_records_gather_nothing():
     e_step, records, _ = trial("mixed")
     assert not any(map(np.any, vars(gather(e_step, records.rows(slice(0)))).values()))
