@@ -152,7 +152,7 @@ def test_few_members_and_many_are_summed_alike(width, n_classes, share, offset, 
     assert_same_statistics(layout, found, np.array(expected), 2e-3 if single else 1e-8)
 
 
-@pytest.mark.parametrize("single", [False, True])
+@both_precisions
 @pytest.mark.parametrize("n_classes", [*range(2, 11), 17])
 def test_any_number_of_overlapping_classes_is_summed_alike(n_classes, single):
     """Classes that share their sums go in parts, and each size of part has a loop of its own."""
