@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pyclass
 
-LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online", "spatial"]
-LAYERS += ["timeseries"]
+LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online"]
+LAYERS += ["sequences images", "pipeline"]
 LAYERS += ["search", "mixture", "records", "transports", "formats", "schema", "kernel"]
 LAYERS += ["files extras", "errors"]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}

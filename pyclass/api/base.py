@@ -31,12 +31,12 @@ from pyclass.mixture.calibration import (
 )
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.window_batches import BatchCutter, read_windows
 from pyclass.records import Table, read_batches, table_for
 from pyclass.records.sources import is_dask
 from pyclass.search.data import Data
 from pyclass.search.em import refit
 from pyclass.search.strategy import sample_size
-from pyclass.timeseries.window_batches import BatchCutter, read_windows
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,9 @@ from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdicts
 from pyclass.errors import PyclassError
 from pyclass.formats.images import is_image, read_image
+from pyclass.images.counts import best_by_sampling
+from pyclass.images.image import Image
+from pyclass.images.sampling import Sampler, fit_by_sampling, require_room
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.grid import Singles
 from pyclass.kernel.passes import Records
@@ -36,11 +39,8 @@ from pyclass.mixture.stored import SearchLog
 from pyclass.records import ReadOptions, Table, read_batches
 from pyclass.schema import Schema
 from pyclass.search.budget import Budget
+from pyclass.search.coupled import choose_shorter, search_coupled
 from pyclass.search.settings import Settings
-from pyclass.spatial.counts import best_by_sampling
-from pyclass.spatial.image import Image
-from pyclass.spatial.sampling import Sampler, fit_by_sampling, require_room
-from pyclass.spatial.search import choose_shorter, search_coupled
 
 _SEARCHED_PIXELS = 1 << 15
 _THUMBNAIL = 256  # pixels on a side

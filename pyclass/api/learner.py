@@ -38,6 +38,7 @@ from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
 from pyclass.online.review import first_model
 from pyclass.online.streams import sequence_names
+from pyclass.pipeline.window_batches import WindowBatch
 from pyclass.records import ReadOptions
 from pyclass.records.derived import DerivedBatch
 from pyclass.records.encoding import Encoder
@@ -48,7 +49,6 @@ from pyclass.records.sources import read_raw_batches
 from pyclass.records.totals import Increments
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
-from pyclass.timeseries.window_batches import WindowBatch
 
 # Of what `__getstate__` gives, with the parts from `WarmUp` and `OnlineLearner`. Any change to it
 # needs a new number, and a step in `__setstate__` from the last.

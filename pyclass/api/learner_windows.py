@@ -12,13 +12,13 @@ from pyclass.api.windows import WindowOptions
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import Header, RawBatch
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.cutting import Cutter
+from pyclass.pipeline.window_batches import BatchCutter, WindowBatch, passed_columns
 from pyclass.records import ReadOptions
 from pyclass.records.options import ColumnPlan
 from pyclass.schema import Column, Schema
 from pyclass.schema.windowing import Windowing
-from pyclass.timeseries.window_batches import BatchCutter, WindowBatch, passed_columns
-from pyclass.timeseries.window_tables import channels_of
-from pyclass.timeseries.windows import Cutter
+from pyclass.sequences.window_tables import channels_of
 
 
 class LearnerWindows:

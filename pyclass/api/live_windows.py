@@ -8,8 +8,8 @@ from pyclass.api.live import Responder
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.output import OutputColumn
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.window_batches import BatchCutter, passed_columns
 from pyclass.schema import Schema
-from pyclass.timeseries.window_batches import BatchCutter, passed_columns
 
 
 class Windowed:

@@ -14,10 +14,10 @@ from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import StoredModel
 from pyclass.search.data import draw_rows
 from pyclass.search.strategy import sample_size
-from pyclass.timeseries import tuning
-from pyclass.timeseries.dependence import follow_neighbours
-from pyclass.timeseries.stretches import spread_runs
-from pyclass.timeseries.waveforms import looks_like_waveform
+from pyclass.sequences import tuning
+from pyclass.sequences.dependence import follow_neighbours
+from pyclass.sequences.stretches import spread_runs
+from pyclass.sequences.waveforms import looks_like_waveform
 
 
 def with_order_note(model: StoredModel, training: Training) -> StoredModel:

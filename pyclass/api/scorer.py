@@ -16,12 +16,12 @@ from pyclass.formats.matching import position_of
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.passes import VERDICT, score, score_classes, score_one
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.states import SequenceStates
+from pyclass.pipeline.window_batches import BatchCutter, read_windows
 from pyclass.records import record_encoder
 from pyclass.records.encoding import Encoder
 from pyclass.records.sources import read_raw_batches
 from pyclass.records.totals import Increments
-from pyclass.timeseries.states import SequenceStates
-from pyclass.timeseries.window_batches import BatchCutter, read_windows
 
 ALARM_RATE = 0.001
 

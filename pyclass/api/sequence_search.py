@@ -25,15 +25,15 @@ from pyclass.mixture.calibration import Rarity, cross_validate, rarity_alone
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.stored import StoredModel
+from pyclass.search.coupled import choose_shorter, search_coupled
 from pyclass.search.labels import with_components
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import sample_size
-from pyclass.spatial.drifting import at_full_weight, drift_beyond, plainly_drift, with_chain
-from pyclass.spatial.search import choose_shorter, search_coupled
-from pyclass.spatial.sequences import Sequences
-from pyclass.timeseries.dependence import record_weight
-from pyclass.timeseries.drift import fit_drift
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences.dependence import record_weight
+from pyclass.sequences.drift import fit_drift
+from pyclass.sequences.drifting import at_full_weight, drift_beyond, plainly_drift, with_chain
+from pyclass.sequences.passes import Sequences
+from pyclass.sequences.stretches import Stretches
 
 
 @dataclass

@@ -36,14 +36,14 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Rarity
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.window_batches import RECORDING
 from pyclass.records import ReadOptions, Table, table_for
 from pyclass.records.sources import read_raw_batches
 from pyclass.search.data import Data
 from pyclass.search.strategy import sample_size
-from pyclass.spatial.sequences import Sequences
-from pyclass.timeseries.drift import calibrate_drift, fit_drift
-from pyclass.timeseries.stretches import Stretches
-from pyclass.timeseries.window_batches import RECORDING
+from pyclass.sequences.drift import calibrate_drift, fit_drift
+from pyclass.sequences.passes import Sequences
+from pyclass.sequences.stretches import Stretches
 
 
 def fit_sequence(

@@ -14,8 +14,8 @@ from pyclass.formats.batches import Levels, RawBatch
 from pyclass.formats.matching import position_of
 from pyclass.formats.output import Coded, Floats, OutputColumn
 from pyclass.kernel.buffers import Flags
+from pyclass.pipeline.episodes import EpisodeEvent, EpisodeTracker, FlaggedBatch, RecordLabel
 from pyclass.schema import Schema
-from pyclass.timeseries.episodes import EpisodeEvent, EpisodeTracker, FlaggedBatch, RecordLabel
 
 if TYPE_CHECKING:
     from pyclass.online.lineage import Event

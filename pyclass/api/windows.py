@@ -16,9 +16,9 @@ from pyclass.formats.batches import indices, listing
 from pyclass.records import Table
 from pyclass.schema.windowing import Windowing, check_window, rates_differ
 from pyclass.search.settings import Settings
-from pyclass.timeseries import tuning
-from pyclass.timeseries.window_choice import best_features, first_as_good
-from pyclass.timeseries.window_tables import LABEL, channels_of, cut_table
+from pyclass.sequences import tuning
+from pyclass.sequences.window_choice import best_features, first_as_good
+from pyclass.sequences.window_tables import LABEL, channels_of, cut_table
 
 
 class WindowOptions(NamedTuple):

@@ -11,7 +11,7 @@ from pyclass.api.live import Responder
 from pyclass.api.watching import Watching, check_kept_names
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
-from pyclass.timeseries.episodes import ALARM_AFTER
+from pyclass.pipeline.episodes import ALARM_AFTER
 from pyclass.transports.urls import is_url
 
 

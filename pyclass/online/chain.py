@@ -15,9 +15,9 @@ from pyclass.online import tuning
 from pyclass.online.history import Names, number_sequences
 from pyclass.online.streams import Streams
 from pyclass.search import moves
-from pyclass.spatial.drifting import with_chain
-from pyclass.spatial.sequences import Sequences, Smoother
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences.drifting import with_chain
+from pyclass.sequences.passes import Sequences, Smoother
+from pyclass.sequences.stretches import Stretches
 
 
 def gather_in_order(

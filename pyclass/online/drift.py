@@ -18,14 +18,14 @@ from pyclass.online import tuning
 from pyclass.online.history import History, number_sequences
 from pyclass.online.review import first_model
 from pyclass.search.budget import Budget
+from pyclass.search.coupled import search_coupled
 from pyclass.search.settings import Settings
-from pyclass.spatial.drifting import drift_beyond, plainly_drift, with_chain
-from pyclass.spatial.search import search_coupled
-from pyclass.spatial.sequences import Sequences
-from pyclass.timeseries import tuning as drift_tuning
-from pyclass.timeseries.dependence import depend_on_past, normal_values
-from pyclass.timeseries.drift import fit_drift
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences import tuning as drift_tuning
+from pyclass.sequences.dependence import depend_on_past, normal_values
+from pyclass.sequences.drift import fit_drift
+from pyclass.sequences.drifting import drift_beyond, plainly_drift, with_chain
+from pyclass.sequences.passes import Sequences
+from pyclass.sequences.stretches import Stretches
 
 
 @dataclass

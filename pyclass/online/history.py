@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Flags, Ints, Values
 from pyclass.online import tuning
 from pyclass.online.state import HistoryState
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences.stretches import Stretches
 
 Names = NDArray[np.object_]  # of each record's sequence
 

@@ -51,7 +51,7 @@ from pyclass.online.state import DetectorState, DriftState, LearnerState
 from pyclass.online.streams import Streams, sequence_names
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
-from pyclass.timeseries.dependence import record_weight
+from pyclass.sequences.dependence import record_weight
 
 
 class OnlineLearner:

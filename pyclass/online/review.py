@@ -27,7 +27,7 @@ from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import shortest
 from pyclass.search.tuning import Effort
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences.stretches import Stretches
 
 
 def first_model(

@@ -12,7 +12,7 @@ from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.tables import Tables
 from pyclass.online.history import History, Names, number_sequences
 from pyclass.online.state import StreamsState
-from pyclass.timeseries.states import MOST_SEQUENCES, score_in_order
+from pyclass.pipeline.states import MOST_SEQUENCES, score_in_order
 
 # Each name starts with one of these, so that a sender and a value of `by` are never confused.
 _SENDER, _NAMED, _ENDED = "sender ", "named ", "ended "

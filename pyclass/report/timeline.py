@@ -12,8 +12,8 @@ from pyclass.formats.batches import RawBatch
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.episodes import EpisodeEvent, FlaggedBatch, SequenceKey
 from pyclass.records.encoding import Encoder
-from pyclass.timeseries.episodes import EpisodeEvent, FlaggedBatch, SequenceKey
 
 MOST_TRACKS, MOST_EPISODES = 20, 200
 MOST_LEVELS = 8  # of a categorical column that get a lane each; the others share one more

@@ -224,7 +224,7 @@ COMPONENT_EM_STEPS = 12
 # Under a time limit, this share of it is kept for them: the search for classes would use it all.
 COMPONENT_TIME_SHARE = 1 / 3
 
-# ---- Sequences and images (spatial/search.py)
+# ---- Sequences and images (search/coupled.py)
 
 # A pass with neighbours costs several plain ones. Up to this many records it is cheap enough for a
 # thorough descent and, below so many classes, for restarts with a few more.

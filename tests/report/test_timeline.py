@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from pyclass.pipeline.episodes import FlaggedBatch
 from pyclass.report.timeline import Track
-from pyclass.timeseries.episodes import FlaggedBatch
 
 
 @pytest.mark.parametrize(("count", "n_cuts"), [(700, 3), (5001, 0), (20_001, 200)])

@@ -17,7 +17,7 @@ from pyclass.api.base import stored_of
 from pyclass.kernel.passes import Records
 from pyclass.report.summary import summarise
 from pyclass.search.em import em_step
-from pyclass.spatial.sequences import Sequences
+from pyclass.sequences.passes import Sequences
 from tools.bench.common import DATA, compare, in_turn, mixture, seconds
 
 

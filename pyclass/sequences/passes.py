@@ -12,8 +12,8 @@ from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.search.data import LocalData
-from pyclass.spatial.persistence import Pairs, split_gains
-from pyclass.timeseries.stretches import Stretches, spread_runs
+from pyclass.search.persistence import Pairs, split_gains
+from pyclass.sequences.stretches import Stretches, spread_runs
 
 _CHUNK_CELLS = 1 << 16
 _KEPT_CELLS = 1 << 20  # of the last chunks, which then need no second forward pass

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from pyclass.images.image import Image
+from pyclass.images.sampling import fit_by_sampling
 from pyclass.mixture.mixture import Mixture
-from pyclass.spatial.image import Image
-from pyclass.spatial.sampling import fit_by_sampling
-from pyclass.spatial.search import length_error
+from pyclass.search.coupled import length_error
 
 _MOST_COUNTS = 3
 # A count that the search puts further behind than so many nits, and so many more a pixel, is not

@@ -13,6 +13,7 @@ from pyclass.formats.arrays import Series
 from pyclass.formats.batches import Header, Levels, RawBatch, Values
 from pyclass.formats.matching import position_of
 from pyclass.kernel.buffers import Indices
+from pyclass.pipeline.cutting import Cutter
 from pyclass.records.derived import DerivedBatch
 from pyclass.records.encoding import Encoder
 from pyclass.records.precision import infer_precision
@@ -20,7 +21,6 @@ from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.sources import read_raw_batches
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing, rates_differ
-from pyclass.timeseries.windows import Cutter
 
 RECORDING = "(recording)"  # a column that names each window's file and its value of `by`
 

@@ -13,10 +13,10 @@ from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
-from pyclass.timeseries import tuning
-from pyclass.timeseries.forecasts import Series, choose_forecasts, with_partners
-from pyclass.timeseries.limits import with_limits
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences import tuning
+from pyclass.sequences.forecasts import Series, choose_forecasts, with_partners
+from pyclass.sequences.limits import with_limits
+from pyclass.sequences.stretches import Stretches
 
 
 def fit_drift(tables: Tables, stretches: Stretches) -> Tables:

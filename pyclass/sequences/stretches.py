@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Ints, Values
-from pyclass.timeseries import tuning
+from pyclass.sequences import tuning
 
 
 class Stretches(NamedTuple):

@@ -41,7 +41,7 @@ MOST_OPTIMISM = 4
 # One excursion raises the scores of many records in a row, so a calibration counts each as this.
 SCORE_WEIGHT = 1 / 16
 
-# ---- Dependent records (dependence.py, spatial/drifting.py)
+# ---- Dependent records (dependence.py, sequences/drifting.py)
 
 # However slowly a log drifts, its records together count for this many. Under about 150, even
 # states that are plain to see do not repay their parameters; over 350, slices of time begin to.

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.drift import FORECAST, ForecastErrors, Forecasts, forecast, sum_errors
-from pyclass.timeseries import tuning
+from pyclass.sequences import tuning
 
 _MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
 

@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 from synthetic import potts_image
 
 import pyclass
+from pyclass.images.image import Image
+from pyclass.images.thermodynamics import posterior_entropy, prior_normaliser
 from pyclass.kernel.grid import Grid
 from pyclass.search.em import em_step
-from pyclass.spatial.image import Image
-from pyclass.spatial.thermodynamics import posterior_entropy, prior_normaliser
 
 SHAPE, FIELDS = (3, 4), np.log([0.5, 0.3, 0.2])
 PATTERNS = np.array(list(itertools.product(range(3), repeat=12)), np.int8).reshape(-1, *SHAPE)

@@ -24,11 +24,11 @@ from pyclass.search.components import with_owners
 from pyclass.search.data import shuffle
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.spatial.sequences import Sequences
-from pyclass.timeseries import tuning
-from pyclass.timeseries.dependence import depend_on_past, normal_values
-from pyclass.timeseries.forecasts import Series, choose_forecasts, with_partners
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences import tuning
+from pyclass.sequences.dependence import depend_on_past, normal_values
+from pyclass.sequences.forecasts import Series, choose_forecasts, with_partners
+from pyclass.sequences.passes import Sequences
+from pyclass.sequences.stretches import Stretches
 
 
 def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:

@@ -20,7 +20,7 @@ from pyclass.search import starts
 from pyclass.search.grouping import first_layout
 from pyclass.search.settings import Settings
 from pyclass.search.structure import choose_structure, with_best_prior
-from pyclass.timeseries import tuning
+from pyclass.sequences import tuning
 
 
 class Trial(NamedTuple):

@@ -17,10 +17,10 @@ from pyclass.search.budget import Budget, BudgetedData, OutOfTime
 from pyclass.search.data import Data
 from pyclass.search.descent import Descent
 from pyclass.search.em import em_step
+from pyclass.search.persistence import Pairs, smooth_values
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
 from pyclass.search.structure import as_one_class, with_best_prior
-from pyclass.spatial.persistence import Pairs, smooth_values
 
 _SURE = 2  # standard errors by which a sampled length must beat that of independent classes
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyclass.formats.batches import Levels
-from pyclass.timeseries import episodes
-from pyclass.timeseries.episodes import QUIET_RECORDS, EpisodeTracker, FlaggedBatch
+from pyclass.pipeline import episodes
+from pyclass.pipeline.episodes import QUIET_RECORDS, EpisodeTracker, FlaggedBatch
 
 CAUSES, NAMES = "abc", ["x", "y", "x"]
 

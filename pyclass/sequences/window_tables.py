@@ -11,12 +11,12 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import batch_rows, indices, listing
 from pyclass.kernel.buffers import Ints
+from pyclass.pipeline.cutting import Cutter
+from pyclass.pipeline.window_batches import RECORDING
 from pyclass.records import Table
 from pyclass.records.tape import temporary_tape
 from pyclass.schema import Column, Schema
 from pyclass.schema.windowing import Windowing
-from pyclass.timeseries.window_batches import RECORDING
-from pyclass.timeseries.windows import Cutter
 
 LABEL = "(label)"
 LabelReader = Callable[[slice], Ints | None]

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.errors import PyclassError
+from pyclass.images.image import Image
+from pyclass.images.pseudolikelihood import likeliest_couplings
+from pyclass.images.thermodynamics import UPDATES, cool, posterior_entropy, prior_normaliser
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.grid import Evidence, Pattern, Singles
 from pyclass.kernel.passes import Accumulator, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
-from pyclass.spatial.image import Image
-from pyclass.spatial.pseudolikelihood import likeliest_couplings
-from pyclass.spatial.thermodynamics import UPDATES, cool, posterior_entropy, prior_normaliser
 
 MOST_CELLS = 1 << 29  # pixels times classes
 _CHUNK_CELLS = 1 << 18

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyclass.images.patches import Windows
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.grid import Grid, Pattern, Singles
-from pyclass.spatial.windows import Windows
 
 UPDATES = 1 << 21  # of a pixel, for each path: fewer on a tiny grid, more on a huge one
 FROZEN = 1e6  # an inverse temperature

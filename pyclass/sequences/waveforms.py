@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pyclass.records import Table
-from pyclass.timeseries import tuning
-from pyclass.timeseries.dependence import autocorrelations
+from pyclass.sequences import tuning
+from pyclass.sequences.dependence import autocorrelations
 
 
 def looks_like_waveform(table: Table) -> bool:

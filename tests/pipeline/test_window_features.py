@@ -8,7 +8,7 @@ from signals import reference_features
 
 from pyclass.kernel.passes import PATH_NAMES
 from pyclass.kernel.windows import WindowShape, window_features
-from pyclass.timeseries.windows import Cutter
+from pyclass.pipeline.cutting import Cutter
 
 QUICK = settings(max_examples=40, deadline=None, derandomize=True)
 

@@ -10,7 +10,7 @@ from synthetic import markov_states, wrong
 import pyclass
 from pyclass.kernel.passes import Records, score
 from pyclass.report.summary import summarise
-from pyclass.spatial import sequences
+from pyclass.sequences import passes as sequences
 
 TRANSITIONS = np.array([[0.95, 0.05, 0], [0, 0.9, 0.1], [0.04, 0, 0.96]])
 STATES = markov_states(TRANSITIONS, 4000)

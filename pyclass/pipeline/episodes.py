@@ -12,7 +12,7 @@ import numpy as np
 
 from pyclass.formats.batches import Levels, rows_by_name
 from pyclass.kernel.buffers import Flags, Indices, Reals
-from pyclass.timeseries.states import MOST_SEQUENCES
+from pyclass.pipeline.states import MOST_SEQUENCES
 
 # At a rate of 0.1%, chance puts two flags together once in 17,000 records, and three once in
 # 300,000. Waiting for more only delays real faults.

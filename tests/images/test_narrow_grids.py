@@ -11,9 +11,9 @@ from scipy.stats import norm
 from transfer_matrix import log_sum, n_pairs
 
 import pyclass
+from pyclass.images.image import Image
+from pyclass.images.thermodynamics import posterior_entropy, posterior_normaliser, prior_normaliser
 from pyclass.kernel.grid import Grid
-from pyclass.spatial.image import Image
-from pyclass.spatial.thermodynamics import posterior_entropy, posterior_normaliser, prior_normaliser
 
 QUICK = 1 << 18
 KINDS = ["stripes", "islands", "lone", "holes", "diagonal", "column", "row", "strip"]

@@ -12,7 +12,7 @@ from pyclass.kernel.grid import Evidence, Grid, likeliest_potts
 from pyclass.kernel.passes import EStep, PassResult, Records, gather
 from pyclass.mixture.coupling import Potts
 from pyclass.search.data import draw_rows, shuffle
-from pyclass.spatial.persistence import Pairs, split_gains
+from pyclass.search.persistence import Pairs, split_gains
 
 _TILE = 32  # pixels on a side of the pieces that stand for a large image
 _BELIEF_CELLS = 1 << 19  # pixels times classes, over all the sweeps of one pass

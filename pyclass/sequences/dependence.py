@@ -8,8 +8,8 @@ import numpy as np
 
 from pyclass.kernel.buffers import Flags, Reals
 from pyclass.kernel.layout import FeatureLayout
-from pyclass.timeseries import tuning
-from pyclass.timeseries.stretches import Stretches
+from pyclass.sequences import tuning
+from pyclass.sequences.stretches import Stretches
 
 
 def normal_values(layout: FeatureLayout, stretches: Stretches) -> Reals:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.drift import KNEE_NITS, TESTS, Forecasts
-from pyclass.timeseries import tuning
+from pyclass.sequences import tuning
 
 _MEANS, _STUCK = [TESTS.index("shift"), TESTS.index("ramp")], TESTS.index("stuck")
 

@@ -1,0 +1,1 @@
+"""Images, where the classes of neighbouring pixels are correlated."""

@@ -1,1 +1,0 @@
-"""Sequences and images, where neighbours' classes are correlated."""

@@ -1,1 +1,0 @@
-"""Small state for each stream, computed in csrc/core: forecasts of drift, and episodes."""
