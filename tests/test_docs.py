@@ -16,8 +16,12 @@ import pytest
 
 import pyclass
 
-PAGES = [needs.CHECKOUT / "README.md", *sorted((needs.CHECKOUT / "docs").glob("*.md"))]
+PAGES = sorted([*needs.CHECKOUT.glob("*.md"), *needs.CHECKOUT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def name_of(page):
+    return page.relative_to(needs.CHECKOUT).as_posix()
 
 
 def run_console(block):
@@ -36,9 +40,7 @@ def run_console(block):
         assert re.fullmatch(pattern, done.stdout.strip(), re.DOTALL), f"{line}\n{done.stdout}"
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=name_of)
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(needs.CHECKOUT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -50,7 +52,7 @@ def test_examples(page, tmp_path, monkeypatch):
             run_console(block)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!\w+:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target

@@ -1,5 +1,5 @@
 /* The length of the message for a class tree. pyclass/mixture/length.py adds the terms that depend
- * on the records' memberships, and docs/mathematics.md has the formulas. */
+ * on the records' memberships, and docs/internals/mathematics.md has the formulas. */
 #include "adjust.h"
 #include "precision.h"
 

@@ -1,4 +1,4 @@
-/* Normal and log-normal columns, alone or in covariant blocks. docs/mathematics.md derives it. */
+/* Normal and log-normal columns, alone or in blocks. See docs/internals/mathematics.md. */
 #include "adjust.h"
 #include "precision.h"
 

@@ -1,4 +1,4 @@
-/* Opens a model file where it lies. docs/model-file.md describes it. */
+/* Opens a model file where it lies. docs/reference/model-file.md describes it. */
 #include "msgpack.h"
 #include "tables.h"
 

@@ -1,4 +1,4 @@
-/* A learner's state as bytes, and back. docs/model-file.md describes them. */
+/* A learner's state as bytes, and back. docs/reference/model-file.md describes them. */
 #include "site.h"
 
 #include "msgpack.h"

@@ -4,7 +4,7 @@
  * means a component wherever the two cannot be confused.
  *
  * A feature is a column as one family sees it. Features that may covary form a group, and are
- * adjacent. Each class divides each group into blocks. docs/model-file.md describes the tables.
+ * adjacent. Each class divides each group into blocks. See docs/reference/model-file.md.
  */
 #ifndef PC_TABLES_H
 #define PC_TABLES_H

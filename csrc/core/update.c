@@ -1,4 +1,4 @@
-/* Writes what a learner has gathered, as the msgpack map that docs/model-file.md describes. */
+/* Writes what a learner has gathered as a msgpack map. See docs/reference/model-file.md. */
 #include "msgpack.h"
 
 #include <string.h>

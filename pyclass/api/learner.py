@@ -57,7 +57,7 @@ _READ_OPTIONS = ("types", "ignore", "precision", "missing_value", "integer_categ
 
 
 class Learner:
-    """Classes are born, split, merged and retired as records arrive. See docs/learning.md.
+    """Classes are born, split, merged and retired as records arrive. See docs/guide/learning.md.
 
     `start` is a model to go on from. After `half_life` further records, a record counts for half.
     With `drift="auto"`, readings that drift raise alarms by the errors of their forecasts.

@@ -38,7 +38,7 @@ class Earlier(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """See `pc_prior`, and docs/mathematics.md."""
+    """See `pc_prior`, and docs/internals/mathematics.md."""
 
     snob: bool = False  # Snob's measure of 1970, in place of the marginal likelihood
     correlated: bool = False  # the prior on a covariance keeps the pooled correlations

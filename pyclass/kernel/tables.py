@@ -24,7 +24,7 @@ _NO_REALS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The arrays of a `pc_model`. docs/model-file.md describes each."""
+    """The arrays of a `pc_model`. docs/reference/model-file.md describes each."""
 
     layout: FeatureLayout
     shapes: Ints

@@ -1,4 +1,4 @@
-"""The model file. docs/model-file.md describes it byte by byte."""
+"""The model file. docs/reference/model-file.md describes it byte by byte."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The message length, term by term. docs/mathematics.md gives the formula of each.
+"""The message length, term by term. docs/internals/mathematics.md gives the formula of each.
 
 To add a term, give it a field in `LengthTerms`, price it in `length_terms` and add it to `total`.
 One that needs a sum over records also needs a field in `RecordTerms`, and in `pc_pass_result` for

@@ -1,4 +1,4 @@
-"""Episodes: flagged records that lie close together, taken as one alarm. See docs/episodes.md."""
+"""Flagged records that lie close together make one alarm. See docs/reference/episodes.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The tape: rows of float64 in a file, with a checksum for each chunk. See docs/input.md."""
+"""The tape holds rows of float64, with a checksum for each chunk. See docs/reference/input.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sizes of mini-batches and the waits between reviews, as docs/learning.md gives them."""
+"""The sizes of mini-batches and the waits between reviews, as docs/guide/learning.md gives them."""
 
 import pytest
 

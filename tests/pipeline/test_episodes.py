@@ -21,7 +21,7 @@ def batch_of(anomaly, sender="s", first_row=1, names=None):
 
 
 def one_by_one(anomaly, rarity, causes, names, alarm_after):
-    """The rule as docs/episodes.md gives it."""
+    """The rule as docs/reference/episodes.md gives it."""
     events = []
     for name in set(names):
         rows, flags = [row for row, other in enumerate(names) if other == name], []

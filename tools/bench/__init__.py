@@ -1,1 +1,1 @@
-"""Benchmarks beside peers: `python -m tools.bench NAME...`. docs/benchmarks.md has the results."""
+"""Benchmarks beside peers: `python -m tools.bench NAME...`. See docs/internals/benchmarks.md."""
