@@ -44,11 +44,19 @@ def _class_indices(model: pyclass.Model, records: Any) -> NDArray[np.int64]:
 
 
 class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
-    """A mixture that chooses its own number of classes. Gaps are allowed, and so is text in frames.
+    """A scikit-learn clusterer that chooses its own number of classes.
 
-    The parameters are those of `pyclass.fit`; `half_life` is for `partial_fit`. After fitting,
-    `model_` is the `pyclass.Model`, `n_classes_` its count, and `labels_` the latest rows' classes.
-    With `clusters`, `model_` is the clustered model, so every result is of clusters.
+    It takes missing values, and text in frames. Other parameters are those of `pyclass.fit`.
+
+    Args:
+        half_life: In `partial_fit`, a record counts for half after this many more.
+        random_state: The seed of the search.
+        clusters: If true, results are of clusters. `classes` and `max_classes` still count classes.
+
+    Attributes:
+        model_ (Model): The fitted model, which is the clustered one if `clusters` is true.
+        n_classes_ (int): The number of its classes.
+        labels_ (ndarray): The class of each row of the latest batch, as `predict` gives it.
     """
 
     clusters = False  # for an estimator that was pickled before it had this parameter
@@ -102,7 +110,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @_value_errors()
     def partial_fit(self, X: Any, y: Any = None) -> MessageLengthMixture:
-        """Learn from one more batch, as `pyclass.Learner` does. It carries on from any `fit`."""
+        """Learn one more batch, after any `fit`, as a `Learner` does. `classes` is only a cap."""
         start = getattr(self, "_unclustered", None) or getattr(self, "model_", None)
         records = self._records(X, reset=start is None)
         if start is None or self._learner is None:
@@ -114,6 +122,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @_value_errors()
     def predict(self, X: Any) -> NDArray[np.int64]:
+        """Return each row's class, as an index into `model_.classes` and `predict_proba`."""
         records = self._records(X)
         return _class_indices(self.model_, records)
 
@@ -128,7 +137,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         return self.model_.score_samples(records)
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The mean log density."""
+        """Return the mean log density of the rows."""
         return float(self.score_samples(X).mean())
 
     def _shared_options(self) -> dict[str, Any]:

@@ -65,10 +65,16 @@ def fit_image(
     threads: int | None = None,
     progress: bool = False,
 ) -> Model:
-    """Find the classes of an image's pixels, where neighbours tend to share one.
+    """Segment an image: find the classes of its pixels, where neighbours tend to share one.
 
-    `pixels` is an array of height x width x bands, or the path of an image. NaN, a mask,
-    transparency and the value `no_data` all mark what is missing. Band j is column j.
+    The arguments that are not listed here are those of `fit`, where band j is column j.
+
+    Args:
+        pixels: An array of height x width x bands, or the path of an image.
+        spatial: If false, each pixel is classed without regard to its neighbours.
+        no_data: A value that means missing, as NaN, a mask and transparency always do.
+        max_classes: The most classes to find. A real scene repays almost any number.
+        start: A number of classes, or a model, from which the search begins.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, "bayes", "ignore", time_limit, seed, threads
@@ -129,10 +135,13 @@ def _encode_image(cube: Values, schema: Schema) -> Image:
 
 
 class ImageModel(Model):
-    """Results have the image's height and width. Any other source is a table of lone pixels."""
+    """The model that `fit_image` returns. Results for an image have its height and width.
+
+    Any other source is scored as a table of pixels that have no neighbours.
+    """
 
     def predict(self, source: Any) -> NDArray[np.int64]:
-        """Each pixel's most probable class, or -1 where it has no data."""
+        """Return each pixel's most probable class, or -1 where it has no data."""
         if not self._is_image(source):
             return super().predict(source)
         return self._map(self._image(source))[0]
@@ -147,14 +156,14 @@ class ImageModel(Model):
         return chances
 
     def score_samples(self, source: Any) -> Reals:
-        """Each pixel's log density, whatever its neighbours."""
+        """Return each pixel's log density, which does not depend on its neighbours."""
         if not self._is_image(source):
             return super().score_samples(source)
         cube = read_image(source).pixels
         return super().score_samples(cube.reshape(-1, cube.shape[2])).reshape(cube.shape[:2])
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
-        """The label and its probability allow for neighbours; the rest are the pixel's own."""
+        """Judge each pixel. Only its label and probability depend on its neighbours."""
         if not self._is_image(source):
             return super().classify(source, alarm_rate)
         cube = read_image(source).pixels
@@ -163,7 +172,7 @@ class ImageModel(Model):
         return Verdicts(*self._map(self._image(cube)), *rest)
 
     def pattern(self, source: Any, kind: str = "likeliest", seed: int = 0) -> NDArray[np.int64]:
-        """A map that is likely as a whole: a "typical" one, or the "likeliest"."""
+        """Return a whole map: a "typical" draw from the posterior, or the "likeliest" found."""
         typical = choice("kind", kind, "typical", "likeliest") == "typical"
         image = self._image(source)
         sampler = self._sampler(image, whole("seed", seed, least=0))
@@ -171,7 +180,7 @@ class ImageModel(Model):
         return self._class_numbers(self._stored.tables.owner_of(components), image)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
-        """A pass is one round of sampling and estimating."""
+        """Fit the same classes to `source`. Each pass is a round of sampling and estimating."""
         if not self._stored.mixture.coupling:
             return super().refine(source, passes, threads)
         image = self._image(source)

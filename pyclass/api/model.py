@@ -18,7 +18,7 @@ Column = ModelColumn
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model file. A damaged or newer one is refused."""
+    """Read the model file at `path`. A damaged file, or one of a newer format, is refused."""
     return model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
 
 

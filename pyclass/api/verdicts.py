@@ -15,17 +15,28 @@ from pyclass.mixture.stored import StoredModel
 
 @dataclass(slots=True)
 class Verdict:
-    label: int  # the number of the most probable class
-    probability: float  # of that class
-    surprise: float  # -ln of the record's probability, in nits
-    rarity: float  # the chance of a record at least this surprising
-    anomaly: bool  # is the rarity below the alarm rate?
-    cause: str  # the column most to blame; empty for a blank record
+    """What `classify_one` says of a record: its class, and how unusual it is.
+
+    Attributes:
+        label: The number of the most probable class.
+        probability: The probability of that class.
+        surprise: The negative logarithm of the record's probability, in nits.
+        rarity: The chance of a record at least this surprising.
+        anomaly: Whether the rarity is below the alarm rate.
+        cause: The column most to blame. It is empty for a blank record.
+    """
+
+    label: int
+    probability: float
+    surprise: float
+    rarity: float
+    anomaly: bool
+    cause: str
 
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """The fields of `Verdict`, each as an array with an entry for every record."""
+    """What `classify` returns. Each field of `Verdict` is an array, with an entry per record."""
 
     label: NDArray[np.int64]
     probability: Reals
@@ -40,9 +51,9 @@ class Verdicts:
 
 @dataclass(frozen=True, eq=False)
 class WindowVerdicts(Verdicts):
-    """From a model with a window: an entry for each whole window."""
+    """The verdicts on whole windows. `row` is each one's last row in the source, from 0."""
 
-    row: NDArray[np.int64]  # of its last sample in the source, counting from 0
+    row: NDArray[np.int64]
 
 
 def with_rows(verdicts: Verdicts, rows: list[NDArray[Any]]) -> WindowVerdicts:
@@ -50,7 +61,7 @@ def with_rows(verdicts: Verdicts, rows: list[NDArray[Any]]) -> WindowVerdicts:
 
 
 def verdicts_of(model: StoredModel, scored: Iterable[NDArray[Any]], alarm_rate: float) -> Verdicts:
-    """From the kernel's index, probability, surprise, rarity and cause."""
+    """Make verdicts from the kernel's index, probability, surprise, rarity and cause."""
     index, probability, surprise, rarity, cause = scored
     labels, causes = model.numbered(index), np.array(model.causes, object).take(cause)
     return Verdicts(labels, probability, surprise, rarity, rarity < alarm_rate, causes)

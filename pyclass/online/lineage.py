@@ -13,12 +13,19 @@ from pyclass.online import tuning
 
 @dataclass(frozen=True)
 class Event:
-    """A change in a learner's classes."""
+    """A change in a learner's classes, which is passed to its `on_event`.
 
-    record: int  # how many records had been learnt
-    kind: str  # "born", "split", "merged" or "retired"
-    number: int  # of the class that came or went
-    other: int | None = None  # of the class that it split from, or merged into
+    Attributes:
+        record: How many records had been learnt.
+        kind: One of "born", "split", "merged" and "retired".
+        number: The number of the class that came or went.
+        other: The number of the class that it split from or merged into, if any.
+    """
+
+    record: int
+    kind: str
+    number: int
+    other: int | None = None
 
     def __str__(self) -> str:
         what = {"born": "was born", "split": "split from", "merged": "merged into"}

@@ -1,0 +1,68 @@
+site_name: pyclass
+site_dir: build/site
+use_directory_urls: false # The pages then open from a folder, with no server.
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # The site fetches no fonts.
+  features: [navigation.tabs, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
+
+nav:
+  - Home: index.md
+  - Guide:
+      - guide/choosing.md
+      - guide/clusters.md
+      - guide/long-tables.md
+      - guide/drift.md
+      - guide/sequences.md
+      - guide/windows.md
+      - guide/learning.md
+      - guide/devices.md
+      - guide/boards.md
+      - guide/images.md
+      - guide/distributed.md
+  - Reference:
+      - reference/commands.md
+      - reference/python.md
+      - reference/input.md
+      - reference/types.md
+      - reference/streams.md
+      - reference/json.md
+      - reference/mqtt.md
+      - reference/alarms.md
+      - reference/episodes.md
+      - reference/reports.md
+      - reference/model-file.md
+      - reference/limits.md
+      - reference/glossary.md
+  - Internals:
+      - internals/architecture.md
+      - internals/mathematics.md
+      - internals/benchmarks.md
