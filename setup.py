@@ -28,7 +28,7 @@ class BuildWithCore(build_py):
 
     def run(self):
         super().run()
-        for source in [Path("csrc/pyclass.h"), *Path("csrc/core").glob("*.[ch]")]:
+        for source in [Path("csrc/pyclass.h"), *Path("csrc/core").rglob("*.[ch]")]:
             target = Path(self.build_lib, "pyclass/export", source)
             self.mkpath(str(target.parent))
             self.copy_file(str(source), str(target))

@@ -35,13 +35,13 @@ def header() -> str:
 def library() -> str:
     """The public header stays a file of its own."""
     seen = {_sources() / "pyclass.h"}
-    parts = [_expand(path, seen) for path in sorted(_sources().glob("core/*.c"))]
+    parts = [_expand(path, seen) for path in sorted(_sources().glob("core/**/*.c"))]
     return "\n".join([_PREAMBLE, *parts])
 
 
 def optional_families() -> dict[str, set[int]]:
     """Each macro that leaves some families out of a build, with their indices."""
-    table = _read(_sources() / "core/family_table.h")
+    table = _read(_sources() / "core/families/family_table.h")
     return {
         macro: set(map(int, re.findall(r"PC_ENTRY\((\d+)", entries)))
         for macro, entries in _OPTIONAL_ENTRIES.findall(table)

@@ -1,4 +1,4 @@
-"""Forecasts of drifting features, and tests of their errors: see csrc/core/drift.h."""
+"""Forecasts of drifting features, and tests of their errors: see csrc/core/series/drift.h."""
 
 from __future__ import annotations
 

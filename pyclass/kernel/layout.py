@@ -16,7 +16,7 @@ from pyclass.kernel._native import ffi, lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
 
 MOST_GROUPED: int = lib.PC_MOST_GROUPED
-MOST_ITEMS = 1 << 28  # numbers in any one table, as in csrc/core/check.c
+MOST_ITEMS = 1 << 28  # numbers in any one table, as in csrc/core/model/check.c
 _UNIVARIATE_SIZE: int = lib.PC_UNIVARIATE_SIZE
 
 # Places on the last axis of `FeatureLayout.univariates`. A linear feature has the means of its two
@@ -72,7 +72,7 @@ class Support(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """An entry of the kernel's table of families. csrc/core/family.h describes the fields."""
+    """An entry of the table of families. csrc/core/families/family.h describes the fields."""
 
     index: int
     kind: str

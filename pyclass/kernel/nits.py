@@ -1,4 +1,4 @@
-"""What a learner does with each record's nits. See csrc/host/nits.h."""
+"""What a learner does with each record's nits. See csrc/host/series/nits.h."""
 
 from __future__ import annotations
 

@@ -89,7 +89,7 @@ class RecordTerms(NamedTuple):
 
 @dataclass
 class PassResult:
-    """What a pass gathers. `pc_pass_result` in csrc/host/pass.h describes the arrays."""
+    """What a pass gathers. `pc_pass_result` in csrc/host/paths/pass.h describes the arrays."""
 
     stats: Reals
     sub_stats: Reals | None

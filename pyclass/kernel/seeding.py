@@ -1,4 +1,4 @@
-"""Cutting runs of points in two, and k-means. See csrc/host/seeding.h."""
+"""Cutting runs of points in two, and k-means. See csrc/host/seeding/seeding.h."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pyclass.kernel.team import team_with
 
 
 class Bisector(IntEnum):
-    """csrc/host/bisectors.h says which shape each is for."""
+    """csrc/host/seeding/bisectors.h says which shape each is for."""
 
     CLEAREST_GAP = lib.PC_CLEAREST_GAP
     WIDEST_AXIS = lib.PC_WIDEST_AXIS

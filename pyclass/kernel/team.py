@@ -1,4 +1,4 @@
-"""The threads that share each call of the kernel, and their memory. See csrc/host/team.h."""
+"""The threads that share each call of the kernel, and their memory. See csrc/host/paths/team.h."""
 
 from __future__ import annotations
 

@@ -2,7 +2,7 @@
 
 To add a term, give it a field in `LengthTerms`, price it in `length_terms` and add it to `total`.
 One that needs a sum over records also needs a field in `RecordTerms`, and in `pc_pass_result` for
-csrc/host/tile_pass.h to fill; the model file stores those fields, so that needs a new version.
+csrc/host/tile/tile_pass.h to fill; the model file stores those fields, so that needs a new version.
 The search accepts a move by this total, but ranks them by the estimates in search/moves.py.
 """
 
@@ -25,7 +25,7 @@ PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))
 
 
 class LengthTerms(NamedTuple):
-    """In nits. The first three are priced from statistics by csrc/core/length.c."""
+    """In nits. The first three are priced from statistics by csrc/core/adjust/length.c."""
 
     labels: float  # the abundances and each record's class; given its neighbours', if coupled
     structure: float  # the tree, the features that each node holds, and the prior's scale

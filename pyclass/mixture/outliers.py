@@ -4,7 +4,7 @@ A glitch must neither widen a class nor become one. So the mixture has a *backgr
 distribution that is no class, and EM gives it the records that it explains best. The rules here
 limit what it may take, and keep outliers out of the guesses that EM starts from.
 
-csrc/core/outliers.h has the rules that act on one record while it is scored, on any machine.
+csrc/core/score/outliers.h has the rules that act on one record while it is scored, on any machine.
 """
 
 from __future__ import annotations

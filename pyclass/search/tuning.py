@@ -128,7 +128,7 @@ FORCING_ATTEMPTS = 6
 SEED_MEMBERS = 512
 # They are sought among this many times as many rows, so that a small class gets its share.
 SEED_OVERSAMPLING = 8
-# The ways to cut a class, in turn. Their own constants are in csrc/host/bisectors.h.
+# The ways to cut a class, in turn. Their own constants are in csrc/host/seeding/bisectors.h.
 BISECTORS = (*Bisector, Bisector.TWO_MEMBERS)
 # A class that keeps this share of its members is the same class, and is next cut another way. So
 # many ways take turns: the rest are for when a count of classes must be reached.

@@ -1,5 +1,5 @@
 """The constants of drift, each with its reason. Those of the forecasts' recursions, which a device
-needs too, are in csrc/core/drift.c. Refer to one as `tuning.NAME`.
+needs too, are in csrc/core/series/drift.c. Refer to one as `tuning.NAME`.
 
 They were chosen on the logs of the benchmark `drift`. Prices are in units of ln n, for n records.
 """

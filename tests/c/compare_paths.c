@@ -1,6 +1,6 @@
 /* Holds every path to the portable one, and that to csrc/core. Prints each path that agrees. */
 #include "example.h"
-#include "host/pass.h"
+#include "host/paths/pass.h"
 
 #include <pthread.h>
 

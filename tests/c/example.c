@@ -1,6 +1,6 @@
 #include "example.h"
 
-#include "core/score.h"
+#include "core/score/score.h"
 
 enum { REAL, CATEGORICAL, PRESENCE, POSITIVE, COUNT, DEGREES };
 enum { FEATURES = 11, GROUPED = 5, NORMAL = 6, LINEAR = 2, JOINT = NORMAL + LINEAR };

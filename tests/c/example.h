@@ -2,7 +2,7 @@
 #ifndef EXAMPLE_H
 #define EXAMPLE_H
 
-#include "core/adjust.h"
+#include "core/adjust/adjust.h"
 
 #include <stdio.h>
 #include <stdlib.h>

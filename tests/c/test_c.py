@@ -10,8 +10,8 @@ import pytest
 
 HERE = Path(__file__).parent
 CSRC = needs.CHECKOUT / "csrc"
-CORE = sorted((CSRC / "core").glob("*.c"))
-HOST = sorted((CSRC / "host").glob("*.c"))
+CORE = sorted((CSRC / "core").rglob("*.c"))
+HOST = sorted((CSRC / "host").rglob("*.c"))
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", f"-I{CSRC}"]
 FIRMWARE = [*STRICT, "-Wdouble-promotion", "-Wvla"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]

@@ -29,13 +29,13 @@ def test_a_file_and_a_table_entry_make_a_column_type(tmp_path):
     shutil.copytree(Path(pyclass.__file__).parent, tmp_path / "pyclass", ignore=built)
     shutil.copytree(needs.CHECKOUT / "csrc", tmp_path / "csrc")
 
-    shutil.copy(HERE / "exponential.c", tmp_path / "csrc/core")
-    with (tmp_path / "csrc/core/family_table.h").open("a") as table:
+    shutil.copy(HERE / "exponential.c", tmp_path / "csrc/core/families")
+    with (tmp_path / "csrc/core/families/family_table.h").open("a") as table:
         table.write(f"PC_ENTRY({len(FAMILIES)}, pc_exponential_family)\n")
 
     run(tmp_path, sys.executable, "-c", EMIT)
     includes = "-Icsrc", "-I" + sysconfig.get_paths()["include"]
-    sources = "native.c", *tmp_path.glob("csrc/*/*.c")
+    sources = "native.c", *tmp_path.glob("csrc/**/*.c")
     module = "pyclass/kernel/_native.abi3.so"
     run(tmp_path, needs.program("gcc"), *QUICK, *includes, *sources, "-lm", "-o", module)
     options = "-q", "-pno:cacheprovider", f"--basetemp={tmp_path / 'runs'}"

@@ -23,7 +23,7 @@ SANITIZERS = [
 
 
 def build(program: Path, double: bool, optimise: str = "-O1") -> Path:
-    sources = [HERE / "reader.c", *sorted(CSRC.glob("core/*.c"))]
+    sources = [HERE / "reader.c", *sorted(CSRC.glob("core/**/*.c"))]
     flags = ["-std=c99", "-g", optimise, *SANITIZERS, f"-I{CSRC}", *["-DPC_DOUBLE"] * double]
     subprocess.run(["clang", *flags, *sources, "-lm", "-o", program], check=True)
     return program

@@ -2,7 +2,7 @@
  *
  * Each buffer is allocated at exactly its stated size, so that the sanitizer sees any overrun.
  */
-#include "core/msgpack.h"
+#include "core/base/msgpack.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,0 +1,160 @@
+/* Refuses tables that would send any other function out of bounds. */
+#include "../adjust/adjust.h"
+#include "../series/drift.h"
+
+/* No enum, as an int may have 16 bits. */
+#define MOST_ITEMS (INT32_C(1) << 28)
+#define MOST_FEATURES (INT32_C(1) << 15)
+#define MOST_LEVELS (INT32_C(1) << 24)
+
+static int within(int32_t value, int32_t least, int32_t most) {
+    return least <= value && value <= most;
+}
+
+static int holds(pc_array array, int32_t count, int32_t each) {
+    return array.count <= MOST_ITEMS && (uint64_t)count * (uint64_t)each == array.count;
+}
+
+static int spans(int32_t start, int32_t length, int32_t size) {
+    return within(start, 1, size) && length <= size - start;
+}
+
+int pc_all_finite(pc_array array) {
+    for (uint32_t i = 0; i < array.count; i++)
+        if (!(pc_abs(pc_load(array.data, (int32_t)i)) < PC_INFINITY))
+            return 0;
+    return 1;
+}
+
+static pc_form form_at(const pc_model *model, int32_t feature) {
+    if (feature < model->n_normal)
+        return PC_NORMAL;
+    return feature < pc_first_categorical(model) ? PC_LINEAR : PC_CATEGORICAL;
+}
+
+static int sound_cells(const pc_model *model, int32_t first, int32_t end) {
+    int32_t cells = 1;
+    for (int32_t j = first; j < end; j++) {
+        const int32_t levels = pc_int(model, j, PC_LEVELS);
+        if (!within(levels, 1, MOST_LEVELS / cells - 1) || pc_int(model, j, PC_STRIDE) != cells)
+            return 0;
+        cells *= levels + 1;
+    }
+    return pc_int(model, first, PC_CELLS) == cells &&
+           spans(pc_int(model, first, PC_STATS_AT), cells, model->stats_size) &&
+           spans(pc_int(model, first, PC_ROW_AT), PC_CUMULANTS + cells, model->row_size);
+}
+
+static int sound_group(const pc_model *model, int32_t first) {
+    const int32_t size = pc_int(model, first, PC_GROUP_SIZE);
+    const pc_form form = form_at(model, first);
+    if (!within(size, 1, model->n_features - first))
+        return 0;
+    for (int32_t j = first; j < first + size; j++)
+        if (pc_int(model, j, PC_GROUP) != first || pc_int(model, j, PC_GROUP_SIZE) != size ||
+            (form != PC_CATEGORICAL && pc_int(model, j, PC_CELLS)) || form_at(model, j) != form ||
+            !within(pc_int(model, j, PC_COLUMN), 0, model->n_columns - 1))
+            return 0;
+    if (form == PC_CATEGORICAL)
+        return PC_HAS_CATEGORICAL && sound_cells(model, first, first + size);
+    if (form == PC_LINEAR)
+        return size == 1 && spans(pc_int(model, first, PC_ROW_AT), PC_LINEAR_SIZE, model->row_size);
+    return size == 1 ||
+           (size <= model->widest &&
+            spans(pc_int(model, first, PC_STATS_AT), size + pc_triangle(size), model->stats_size));
+}
+
+PC_SELDOM pc_status pc_check_features(const pc_model *model) {
+    const int32_t n = model->n_features;
+    if (!within(n, 1, MOST_FEATURES) || !within(model->n_columns, 1, MOST_FEATURES) ||
+        !within(model->n_normal, 0, n) || !within(model->n_linear, 0, n - model->n_normal) ||
+        !within(model->widest, 1, n) ||
+        !within(model->stats_size, pc_univariate_at(pc_first_categorical(model)), MOST_ITEMS) ||
+        !within(model->row_size, PC_ROW_HEAD + 2 * model->n_normal, MOST_ITEMS) ||
+        !holds(model->feature_ints, n, PC_FEATURE_INTS) ||
+        !holds(model->feature_reals, n, PC_FEATURE_REALS))
+        return PC_ERROR_DAMAGED;
+    for (int32_t j = 0; j < n; j++) {
+        const pc_family *family = pc_family_at(pc_int(model, j, PC_FAMILY));
+        if (!family)
+            return PC_ERROR_UNSUPPORTED;
+        if (family->form != form_at(model, j))
+            return PC_ERROR_DAMAGED;
+    }
+    for (int32_t first = 0; first < n; first = pc_next_group(model, first))
+        if (!sound_group(model, first))
+            return PC_ERROR_DAMAGED;
+    return PC_OK;
+}
+
+static int sound_block(const pc_model *model, const pc_block *block) {
+    if (!within(block->size, 1, model->n_normal - block->start) || block->size > model->widest ||
+        pc_triangle(block->size) > (int32_t)model->factors.count - block->factor_at)
+        return 0;
+    for (int32_t i = 0, previous = -1; i < block->size; i++) {
+        const int32_t j = pc_member(model, block, i);
+        if (!within(j, previous + 1, model->n_normal - 1) ||
+            (i && pc_int(model, j, PC_GROUP) != pc_int(model, previous, PC_GROUP)))
+            return 0;
+        previous = j;
+    }
+    return 1;
+}
+
+static int sound_shapes(const pc_model *model) {
+    int32_t factors = 0;
+    for (int32_t k = 0; k < model->n_components; k++) {
+        pc_block block = pc_blocks(model, k);
+        if (block.factor_at != factors)
+            return 0;
+        while (pc_next_block(model, &block))
+            if (!sound_block(model, &block))
+                return 0;
+        if (pc_block_count(model, k) != block.index + 1)
+            return 0;
+        factors = block.factor_at;
+    }
+    return (uint32_t)factors == model->factors.count;
+}
+
+static int sound_owners(const pc_model *model) {
+    int32_t last = -1;
+    for (int32_t k = 0; k < model->n_components; k++) {
+        const int32_t owner = pc_owner(model, k);
+        if (owner < 0)
+            return 0;
+        last = owner > last ? owner : last;
+    }
+    return last == model->n_classes - 1;
+}
+
+PC_SELDOM pc_status pc_check(const pc_model *model) {
+    const pc_status status = pc_check_features(model);
+    if (status != PC_OK)
+        return status;
+    const int32_t count = model->n_components, classes = model->n_classes;
+    if (!within(classes, 1, count) || !holds(model->shapes, count, pc_shape_size(model)) ||
+        !holds(model->rows, count, model->row_size) ||
+        (model->owners.count && !holds(model->owners, count, 1)) || !sound_owners(model) ||
+        (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
+        (model->transitions.count && !holds(model->transitions, classes, classes)) ||
+        model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
+        (model->drift.count && !holds(model->drift, model->n_normal, PC_DRIFT_FIELDS)) ||
+        (model->calibration.count | model->drift_calibration.count) % 2 || !sound_shapes(model))
+        return PC_ERROR_DAMAGED;
+    const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
+                        pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
+                        pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
+                        pc_all_finite(model->drift_calibration);
+    return numbers ? PC_OK : PC_ERROR_DAMAGED;
+}
+
+PC_SELDOM pc_status pc_check_tree(const pc_tree *tree) {
+    const int32_t root = tree->n_nodes - 1;
+    if (!within(root, tree->n_leaves, 2 * tree->n_leaves) || pc_parent(tree, root) != -1)
+        return PC_ERROR_DAMAGED;
+    for (int32_t node = 0; node < root; node++)
+        if (!within(pc_parent(tree, node), node < tree->n_leaves ? tree->n_leaves : node + 1, root))
+            return PC_ERROR_DAMAGED;
+    return PC_OK;
+}

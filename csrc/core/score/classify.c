@@ -1,0 +1,90 @@
+/* Scores one record at a time, in portable C, and names its class. */
+#include "outliers.h"
+#include "score.h"
+
+/* Where a class has several components, the work opens with their probabilities. */
+size_t pc_score_work(const pc_model *model) {
+    return model->owners.count +
+           (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
+}
+
+static pc_real blockwise_score(const pc_model *model, int32_t k, const pc_real *values,
+                               pc_real *work) {
+    pc_real score = pc_load(pc_row(model, k), PC_LOG_WEIGHT);
+    for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);) {
+        score += pc_deviate(model, &block, work, values, work + model->widest);
+        for (int32_t a = 0; a < block.size; a++) {
+            const pc_real whitened = pc_whiten(pc_factor(model, &block), a, work);
+            score -= whitened * whitened / 2;
+        }
+    }
+    return score;
+}
+
+/* Only classes that are all independent have so few factors, and only full ones so many. */
+static int is_uniform(const pc_model *model) {
+    const uint32_t fewest = (uint32_t)(model->n_components * model->n_normal);
+    return model->factors.count == fewest ||
+           model->factors.count == (uint64_t)fewest * (uint32_t)(model->n_normal + 1) / 2;
+}
+
+static void normal_scores(const pc_model *model, pc_real *scores, pc_encoded record,
+                          pc_real *work) {
+    const int quick = !record.gaps && model->n_normal;
+    const int32_t run = quick && is_uniform(model) ? model->n_components : 1;
+    for (int32_t k = 0; k < model->n_components; k += run) {
+        if (quick && pc_block_count(model, k) == model->n_normal)
+            pc_score_independent(model, scores + k, k, run, record.values);
+        else if (quick && pc_block_count(model, k) == 1)
+            pc_score_covariant(model, scores + k, k, run, record.values, work);
+        else
+            scores[k] = blockwise_score(model, k, record.values, work);
+    }
+}
+
+void pc_score_components(const pc_model *model, pc_result *result, pc_real *shares,
+                         const pc_real *record, pc_real *work) {
+    const pc_encoded encoded = pc_encode_record(model, work, record);
+    normal_scores(model, shares, encoded, work + model->n_features);
+    if (model->n_normal < model->n_features)
+        for (int32_t k = 0; k < model->n_components; k++)
+            shares[k] += pc_other_score(model, k, work);
+    const pc_real misfit = -pc_choose_component(model, result, shares);
+    result->misfit = misfit - encoded.common.unseen;
+    result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
+    result->rarity = PC_MISSING;
+    result->cause = -1;
+    if (pc_needs_heavy_tails(model, result->component, misfit))
+        pc_classify_outlier(model, result, shares, work, work + model->n_features);
+}
+
+static void name_class(const pc_model *model, pc_result *result, const pc_real *probabilities,
+                       int32_t best) {
+    result->index = best;
+    result->label = model->numbers.count ? pc_load_int(model->numbers.data, best) : best;
+    result->probability = probabilities[best];
+}
+
+void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *probabilities) {
+    int32_t best = 0;
+    for (int32_t k = 1; k < model->n_classes; k++)
+        if (probabilities[k] > probabilities[best])
+            best = k;
+    name_class(model, result, probabilities, best);
+}
+
+void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
+              const pc_real *record, pc_real *work) {
+    const int32_t n_shares = (int32_t)model->owners.count;
+    pc_score_components(model, result, n_shares ? work : probabilities, record, work + n_shares);
+    if (!n_shares) {
+        name_class(model, result, probabilities, result->component);
+        return;
+    }
+    memset(probabilities, 0, (size_t)model->n_classes * sizeof *probabilities);
+    for (int32_t k = 0; k < n_shares; k++) {
+        pc_real *sum = probabilities + pc_load_int(model->owners.data, k);
+        *sum = pc_min(*sum + work[k], 1);
+    }
+    pc_choose_class(model, result, probabilities);
+}

@@ -1,0 +1,163 @@
+#include "drift.h"
+
+#include "../score/rarity.h"
+
+#define FAST_RATE PC_R(1.0 / 8)
+#define SLOW_RATE PC_R(1.0 / 64)
+/* A raised average falls at this rate once a record is plainly normal again, so that an alarm ends
+ * with its cause. */
+#define RECOVERY_RATE PC_R(0.5)
+#define RAISED_MEAN 2   /* deviations */
+#define RAISED_POWER 16 /* variances */
+#define JUMP 4          /* deviations that an error and a change of class must both exceed */
+#define GLITCH 50       /* deviations: a baseline follows so far only once the next value agrees */
+#define CLIP_KNEES 4    /* an average takes no larger error, or a spike would ring for long */
+#define CERTAIN PC_R(0.98) /* a confidence that is as good as 1 */
+#define USUAL_REPEATS 10   /* added to a run, so that its test is linear at first, as chance is */
+
+size_t pc_watch_state(const pc_model *model) {
+    return model->drift.count / PC_DRIFT_FIELDS * PC_DRIFT_STATE;
+}
+
+/* A feature whose level belongs to the class may have jumped to the new class's, either by the
+ * difference of the two or to its very mean. Returns the error then, or NAN if it has not. */
+static pc_real jump_error(const void *parameters, const pc_real *state, pc_real error,
+                          pc_real value, pc_real class_mean) {
+    const pc_real change = class_mean - pc_load(parameters, PC_LEVEL) - state[PC_OFFSET];
+    const pc_real moved = error - change, landed = value - class_mean;
+    const pc_real least = pc_abs(moved) < pc_abs(landed) ? moved : landed;
+    const int large = pc_min(pc_abs(error), pc_abs(change)) > JUMP * pc_load(parameters, PC_ERROR);
+    return large && pc_abs(least) < pc_abs(error) ? least : PC_MISSING;
+}
+
+pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_real class_mean) {
+    const pc_real rate = pc_load(parameters, PC_RATE), landing = pc_load(parameters, PC_LANDING);
+    const pc_real confidence = rate > 0 ? state[PC_CONFIDENCE] : 1;
+    if (pc_missing(value)) {
+        state[PC_CONFIDENCE] = confidence / (1 + rate * confidence);
+        return value;
+    }
+    const pc_real level = pc_load(parameters, PC_LEVEL) + state[PC_OFFSET];
+    const pc_real pull = pc_load(parameters, PC_PULL);
+    const pc_real error = value - pull * state[PC_BASELINE] - (1 - pull) * level;
+    const int lone = pc_abs(value - state[PC_LAST_VALUE]) > pc_abs(error) / 2;
+    state[PC_REPEATS] = value == state[PC_LAST_VALUE] ? state[PC_REPEATS] + 1 : 0;
+    state[PC_LAST_VALUE] = value;
+    const pc_real jump =
+        landing > 0 ? jump_error(parameters, state, error, value, class_mean) : PC_MISSING;
+    if (confidence <= 0 || !pc_missing(jump)) {
+        state[PC_OFFSET] = landing > 0 ? class_mean - pc_load(parameters, PC_LEVEL) : 0;
+        state[PC_BASELINE] = value;
+        state[PC_CONFIDENCE] = PC_R(0.5);
+        return confidence > 0 ? pc_clip(confidence * jump / landing) : PC_MISSING;
+    }
+    /* Until it has enough values, the baseline is their plain mean. */
+    if (!lone || confidence * pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
+        state[PC_BASELINE] = value + pc_min(1 - rate, confidence) * (state[PC_BASELINE] - value);
+    /* It passes through 1 - 1/n, so without a margin rounding would decide when it is done. */
+    const int rising = confidence + PC_R(1e-4) < pc_min(CERTAIN, 1 - rate);
+    state[PC_CONFIDENCE] = rising ? 1 / (2 - confidence) : 1;
+    return pc_clip(confidence * error / pc_load(parameters, PC_ERROR));
+}
+
+static int32_t partner_of(const void *parameters, const pc_real *errors, int32_t j) {
+    const pc_real partner = pc_load(parameters, PC_PARTNER);
+    const int usable =
+        partner >= 0 && partner < (pc_real)j && !pc_missing(errors[(int32_t)partner]);
+    return usable ? (int32_t)partner : -1;
+}
+
+static pc_real unexplained(const void *parameters) {
+    const pc_real correlation = pc_load(parameters, PC_CORRELATION);
+    return pc_sqrt(1 - correlation * correlation);
+}
+
+static pc_real root_mean_square(pc_real *power, pc_real square) {
+    const int ended = *power > RAISED_POWER && RAISED_POWER * square < *power;
+    *power += (ended ? RECOVERY_RATE / 2 : FAST_RATE) * (square - *power);
+    return pc_sqrt(*power);
+}
+
+pc_real pc_test_error(const void *parameters, pc_real *state, pc_real *statistics,
+                      const pc_real *errors, int32_t j) {
+    const int32_t partner = partner_of(parameters, errors, j);
+    pc_real error = errors[j];
+    if (partner >= 0)
+        error = (error - pc_load(parameters, PC_CORRELATION) * errors[partner]) /
+                unexplained(parameters);
+    const pc_real limit = CLIP_KNEES * pc_load(parameters, PC_KNEES + PC_SPIKE);
+    const pc_real z = pc_max(pc_min(error, limit), -limit);
+    const pc_real fast = state[PC_FAST_MEAN], step = z - state[PC_LAST_ERROR];
+    const int shift_ended = pc_abs(fast) > RAISED_MEAN && 3 * z * fast < fast * fast;
+    state[PC_FAST_MEAN] += (shift_ended ? RECOVERY_RATE : FAST_RATE) * (z - fast);
+    state[PC_LAST_ERROR] = z;
+    /* As in CUSUM, the slow mean starts again whenever the errors change sides. */
+    state[PC_SLOW_MEAN] += SLOW_RATE * (z - state[PC_SLOW_MEAN]);
+    if (fast * state[PC_FAST_MEAN] <= 0)
+        state[PC_SLOW_MEAN] = 0;
+    statistics[PC_SPIKE] = pc_abs(error);
+    statistics[PC_SHIFT] = pc_abs(state[PC_FAST_MEAN]);
+    /* A forecast that is tied to a level shows a ramp as a growing shift. One that follows its
+     * baseline anywhere shows only a small, lasting error. */
+    statistics[PC_RAMP] = pc_load(parameters, PC_PULL) < 1 ? 0 : pc_abs(state[PC_SLOW_MEAN]);
+    statistics[PC_NOISE] = root_mean_square(state + PC_POWER, z * z);
+    statistics[PC_JITTER] = root_mean_square(state + PC_STEP_POWER, step * step / 2);
+    statistics[PC_STUCK] = state[PC_REPEATS] + USUAL_REPEATS;
+    return error;
+}
+
+/* About -ln of the chance of so large a statistic: a normal's up to the knee, and a power law's. */
+static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic) {
+    const pc_real knee = pc_load(parameters, PC_KNEES + test);
+    if (statistic > knee)
+        return PC_KNEE_NITS + pc_load(parameters, PC_TAILS + test) * pc_log(statistic / knee);
+    /* Ordinary records are ranked by the spike test, as the others change slowly or not at all. */
+    const pc_real share = statistic / knee;
+    return PC_KNEE_NITS * (test == PC_SPIKE ? share * share : pc_max(8 * share - 7, 0));
+}
+
+/* A feature's error is taken given its partner's, so a fault in the partner shows in both. */
+static int32_t culprit(const void *parameters, const pc_real *statistics, const pc_real *state,
+                       const pc_real *errors, int32_t j, int32_t test) {
+    const int32_t partner = partner_of(parameters, errors, j);
+    if (partner < 0 || test == PC_STUCK)
+        return j;
+    const pc_real *theirs = state + partner * PC_DRIFT_STATE;
+    const pc_real sizes[] = {errors[partner], theirs[PC_FAST_MEAN], theirs[PC_SLOW_MEAN],
+                             pc_sqrt(theirs[PC_POWER]), pc_sqrt(theirs[PC_STEP_POWER])};
+    const pc_real share = pc_abs(sizes[test] * pc_load(parameters, PC_CORRELATION));
+    return 2 * share > statistics[test] * unexplained(parameters) ? partner : j;
+}
+
+void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
+              pc_real *work) {
+    if (!model->drift.count) {
+        pc_explain(model, result, record, work);
+        return;
+    }
+    const pc_encoded encoded = pc_encode_record(model, work, record);
+    const void *means = pc_skip(pc_row(model, result->component), PC_ROW_HEAD);
+    pc_real *const errors = work; /* each replaces its value */
+    pc_real surprise = -pc_other_score(model, result->component, work) - encoded.common.unseen -
+                       encoded.common.jacobian;
+    pc_blame worst = pc_blame_others(model, result->component, (pc_blame){-1, 0}, record, work);
+    for (int32_t j = model->n_normal; j < model->n_features; j++)
+        surprise -= pc_missing(work[j]) ? 0 : pc_value(model, j, PC_LOG_STEP);
+    for (int32_t j = 0; j < model->n_normal; j++) {
+        const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
+        pc_real *const own = state + j * PC_DRIFT_STATE, statistics[PC_N_TESTS];
+        errors[j] = pc_forecast(parameters, own, work[j], pc_load(means, j));
+        if (pc_missing(errors[j]))
+            continue;
+        const pc_real error = pc_test_error(parameters, own, statistics, errors, j);
+        surprise += error * error / 2 + pc_load(parameters, PC_LEAST_SURPRISE);
+        for (int32_t test = 0; test < PC_N_TESTS; test++) {
+            const pc_real nits = test_nits(parameters, test, statistics[test]);
+            if (worst.feature < 0 || nits > worst.excess)
+                worst = (pc_blame){culprit(parameters, statistics, state, errors, j, test), nits};
+        }
+    }
+    result->surprise = pc_max(surprise, 0);
+    result->rarity = pc_exp(-pc_calibrated_nits(model->drift_calibration, pc_max(worst.excess, 0)));
+    result->cause = pc_cause(model, worst);
+}

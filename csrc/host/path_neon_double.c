@@ -1,8 +1,0 @@
-#include "pass.h"
-
-#ifdef PC_HAS_NEON
-#define WITH_NEON
-#define PATH pc_neon_double
-#define PATH_NAME "neon"
-#include "tile_pass.h"
-#endif

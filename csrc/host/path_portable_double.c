@@ -1,3 +1,0 @@
-#define PATH pc_portable_double
-#define PATH_NAME "portable"
-#include "tile_pass.h"

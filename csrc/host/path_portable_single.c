@@ -1,4 +1,0 @@
-#define SINGLE
-#define PATH pc_portable_single
-#define PATH_NAME "portable"
-#include "tile_pass.h"

@@ -1,0 +1,8 @@
+#include "pass.h"
+
+#ifdef PC_HAS_AVX
+#define WITH_AVX2
+#define PATH pc_avx2_double
+#define PATH_NAME "avx2"
+#include "../tile/tile_pass.h"
+#endif
