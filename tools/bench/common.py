@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,12 @@ process = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(process.pid, 0)
 sys.exit(status > 0 or print(usage.ru_maxrss))
 """
+
+
+def test_helper(name: str) -> ModuleType:
+    """Import a module from `tests/`, so that benchmarks and tests read the same data alike."""
+    sys.path.append(str(Path(__file__).parents[2] / "tests"))
+    return importlib.import_module(name)
 
 
 def mixture(
