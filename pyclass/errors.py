@@ -1,8 +1,31 @@
-"""The error that every layer raises, and how its messages show a user's text."""
+"""The errors that every layer raises, and how their messages show a user's text."""
 
 
 class PyclassError(Exception):
     """The base of every error that pyclass raises on purpose."""
+
+    @property
+    def reason(self) -> str:
+        """What is wrong and how to mend it, without the place."""
+        return str(self)
+
+
+class SourceError(PyclassError):
+    """A fault at a known place in the input, such as a file or one of its lines."""
+
+    def __init__(self, place: str, reason: str) -> None:
+        super().__init__(place, reason)
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+    @property
+    def reason(self) -> str:
+        return str(self.args[1])
+
+
+class RecordError(SourceError):
+    """A fault in one record, without which the rest could be read."""
 
 
 def quoted(text: str) -> str:

@@ -65,7 +65,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self,
         classes: int | None = None,
         *,
-        max_classes: int = 64,
+        max_classes: int | None = None,
         covariance: str = "auto",
         hierarchy: bool = False,
         criterion: str = "bayes",
@@ -102,8 +102,6 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         records = self._records(X, reset=True)
         names = "classes", "hierarchy", "criterion", "time_limit", "threads"
         options = self._shared_options() | {name: getattr(self, name) for name in names}
-        if self.max_classes == MAX_CLASSES:  # scikit-learn passes defaults on as if they were given
-            del options["max_classes"]
         model = pyclass.fit(records, weights=sample_weight, **options)
         self._learner: pyclass.Learner | None = None
         return self._fitted(model, records)
@@ -115,7 +113,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         records = self._records(X, reset=start is None)
         if start is None or self._learner is None:
             options = self._shared_options()
-            options["max_classes"] = self.classes or self.max_classes
+            options["max_classes"] = self.classes or self.max_classes or MAX_CLASSES
             self._learner = pyclass.Learner(start, self.half_life, drift="none", **options)
         self._learner.learn(records)
         return self._fitted(self._learner.model, records)

@@ -12,13 +12,7 @@ from pyclass.search import tuning
 from pyclass.search.settings import Settings
 
 CLASS_LIMIT = 4096
-
-
-class _DefaultCap(int):
-    """A `max_classes` that the caller did not give, and that a larger `classes` overrules."""
-
-
-MAX_CLASSES, MAX_IMAGE_CLASSES = _DefaultCap(64), _DefaultCap(20)
+MAX_CLASSES, MAX_IMAGE_CLASSES = 64, 20
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
@@ -62,7 +56,7 @@ def component_cap(max_components: int | None, labels: Any) -> int:
 
 def settings_of(
     classes: int | None,
-    max_classes: int,
+    max_classes: int | None,
     covariance: str,
     hierarchy: bool,
     criterion: str,
@@ -70,10 +64,13 @@ def settings_of(
     time_limit: float | None,
     seed: int,
     threads: int | None,
+    default_cap: int = MAX_CLASSES,
 ) -> Settings:
+    """Check the arguments of a search. `classes` may exceed a cap only if that was not given."""
+    cap = default_cap if max_classes is None else max_classes
     settings = Settings(
         classes=None if classes is None else whole("classes", classes, most=CLASS_LIMIT),
-        max_classes=whole("max_classes", max_classes, most=CLASS_LIMIT),
+        max_classes=whole("max_classes", cap, most=CLASS_LIMIT),
         covariance=choice("covariance", covariance, "auto", "independent", "full"),
         hierarchy=bool(hierarchy),
         snob=choice("criterion", criterion, "bayes", "snob") == "snob",
@@ -82,6 +79,6 @@ def settings_of(
         seed=whole("seed", seed, least=0),
         threads=thread_count(threads),
     )
-    if settings.max_classes < settings.most and not isinstance(max_classes, _DefaultCap):
+    if max_classes is not None and settings.max_classes < settings.most:
         raise PyclassError(f"classes is {classes}, which is more than max_classes; leave one out")
     return settings

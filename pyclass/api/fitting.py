@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.arguments import CLASS_LIMIT, MAX_CLASSES, component_cap, settings_of, whole
+from pyclass.api.arguments import CLASS_LIMIT, component_cap, settings_of, whole
 from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
 from pyclass.api.numbering import keep_numbers
@@ -48,7 +48,7 @@ def fit(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = MAX_CLASSES,
+    max_classes: int | None = None,
     covariance: str = "auto",
     hierarchy: bool = False,
     criterion: str = "bayes",

@@ -55,7 +55,7 @@ def fit_image(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = MAX_IMAGE_CLASSES,
+    max_classes: int | None = None,
     covariance: str = "auto",
     hierarchy: bool = False,
     precision: Mapping[Any, float] | float | None = None,
@@ -73,11 +73,20 @@ def fit_image(
         pixels: An array of height x width x bands, or the path of an image.
         spatial: If false, each pixel is classed without regard to its neighbours.
         no_data: A value that means missing, as NaN, a mask and transparency always do.
-        max_classes: The most classes to find. A real scene repays almost any number.
+        max_classes: The most classes to find, 20 by default. A real scene repays almost any number.
         start: A number of classes, or a model, from which the search begins.
     """
     settings = settings_of(
-        classes, max_classes, covariance, hierarchy, "bayes", "ignore", time_limit, seed, threads
+        classes,
+        max_classes,
+        covariance,
+        hierarchy,
+        "bayes",
+        "ignore",
+        time_limit,
+        seed,
+        threads,
+        MAX_IMAGE_CLASSES,
     )
     cube = read_image(pixels, no_data).pixels
     require_room(cube.shape[0] * cube.shape[1], settings.most)

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api.arguments import (
-    MAX_CLASSES,
     choice,
     component_cap,
     settings_of,
@@ -54,7 +53,7 @@ def fit_sequence(
     types: Mapping[Any, str] | None = None,
     ignore: Sequence[str | int] = (),
     classes: int | None = None,
-    max_classes: int = MAX_CLASSES,
+    max_classes: int | None = None,
     covariance: str = "auto",
     hierarchy: bool = False,
     missing: str = "ignore",

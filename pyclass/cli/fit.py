@@ -11,7 +11,7 @@ from pyclass.api.base import stored_of
 from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, RecordError
 from pyclass.records import ReadOptions
 
 
@@ -39,10 +39,10 @@ def run(arguments: Namespace) -> int:
     check_output(arguments.rejects, arguments.output, arguments.html, *arguments.data)
     try:
         model = _fit(arguments)
-    except PyclassError as error:
-        from pyclass.cli.rejecting import offering_rejects
-
-        raise error if arguments.rejects else offering_rejects(error) from None
+    except RecordError as error:
+        if arguments.rejects:
+            raise
+        raise PyclassError(f"{error}. To fit without such rows, give --rejects FILE") from None
     if not arguments.output:
         say("note: the model was not saved; give -o MODEL to keep it")
     return conclude(model, arguments.output, arguments.html)

@@ -173,9 +173,7 @@ def window(arguments: Namespace) -> dict[str, Any]:
 
 def add_stream(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
-    add(
-        "--alarm-rate", type=float, default=ALARM_RATE, metavar="RATE", help="share to flag (0.001)"
-    )
+    add("--alarm-rate", type=float, metavar="RATE", help=f"share to flag ({ALARM_RATE})")
     add("--keep", type=names, action="extend", default=[], metavar="A,B", help="copy these columns")
     add("--output-format", choices=STREAM_FORMATS[:2], help="(csv; json for MQTT or a .jsonl file)")
     add = parser.add_argument_group("streams").add_argument

@@ -8,7 +8,6 @@ from typing import Any
 from pyclass.api.live import Responder
 from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import Windowed
-from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, say, say_note
 from pyclass.cli.results import check_outputs
@@ -95,8 +94,7 @@ def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[st
     """Only those that flags give."""
     every = {
         "half_life": arguments.half_life,
-        # The default itself means that none was given, so that a checkpoint's own can stand.
-        "alarm_rate": None if arguments.alarm_rate is ALARM_RATE else arguments.alarm_rate,
+        "alarm_rate": arguments.alarm_rate,
         "by": arguments.by,
         **reading,
         **flags.search(arguments),

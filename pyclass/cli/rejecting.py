@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Generator, Sequence
 from contextlib import closing
 
 from pyclass.cli.console import say
 from pyclass.cli.live_output import line_file
-from pyclass.errors import PyclassError
 from pyclass.formats.batches import RawBatch
 from pyclass.records import ReadOptions
 from pyclass.records.feed import Feed, StreamSources
@@ -28,10 +26,3 @@ def valid_batches(
                 delivery.records.begins_file, last = delivery.sender != last, delivery.sender
                 yield delivery.records
         log.conclude(feed.n_records)
-
-
-def offering_rejects(error: PyclassError) -> PyclassError:
-    """The error, with the way round it if it is about one row."""
-    if not re.search(r", line [\d,]+[:,].*(is not a|fields|cells|values)", str(error)):
-        return error
-    return PyclassError(f"{error}. To fit without such rows, give --rejects FILE")

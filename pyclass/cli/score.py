@@ -15,6 +15,7 @@ from pyclass.api.live import Responder, Scoring
 from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import with_windows
 from pyclass.api.progress import Meter
+from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli import events, flags
 from pyclass.cli.console import check_output, output, say_note
 from pyclass.cli.results import ResultFormat, check_outputs
@@ -51,7 +52,8 @@ def run(arguments: Namespace) -> int:
     if arguments.html:
         check_output(arguments.html)
         optional("jinja2", "html", "--html")
-    rate = positive("--alarm-rate", arguments.alarm_rate, below=1)
+    given = arguments.alarm_rate
+    rate = ALARM_RATE if given is None else positive("--alarm-rate", given, below=1)
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
     model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)

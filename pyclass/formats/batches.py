@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import SourceError, quoted
 from pyclass.formats.spellings import fold, sole_spellings
 from pyclass.schema import MAX_COLUMNS, Dialect
 
@@ -53,8 +53,8 @@ class Header:
         check_width(self.origin, len(self.names))
         if len(self.positions) < len(self.names):
             name = quoted(Counter(self.names).most_common(1)[0][0])
-            raise PyclassError(
-                f"{self.origin}: two columns are called {name}; give each a name of its own"
+            raise SourceError(
+                self.origin, f"two columns are called {name}; give each a name of its own"
             )
 
     @property
@@ -86,9 +86,10 @@ class Header:
 
 def check_width(origin: str, width: int) -> None:
     if width > MAX_COLUMNS:
-        raise PyclassError(
-            f"{origin}: {width:,} columns, and the limit is {MAX_COLUMNS:,}; "
-            "give each record a row of its own"
+        raise SourceError(
+            origin,
+            f"{width:,} columns, and the limit is {MAX_COLUMNS:,}; "
+            "give each record a row of its own",
         )
 
 
@@ -176,7 +177,7 @@ class RawBatch(ABC):
         return np.asarray(present & np.isnan(values))
 
     def not_a_number(self, row: int, position: int) -> str:
-        return f"{self.cell(row, position)}: {quoted(self.text(position)[row])} is not a number"
+        return f"{quoted(self.text(position)[row])} is not a number"
 
 
 def indices(codes: Values) -> NDArray[np.intp]:

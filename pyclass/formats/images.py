@@ -70,8 +70,6 @@ def read_image(source: Any, no_data: float | None = None) -> Picture:
     except (PyclassError, MemoryError):
         raise
     except Exception as error:  # each library fails in ways of its own
-        if "imagecodecs" in str(error):  # tifffile asks for it only when a file needs it
-            optional("imagecodecs", "image", f"{origin}: its compression")
         raise PyclassError(f"{origin}: cannot read the image: {error}") from error
     return Picture(_as_cube(array, blanks, origin))
 

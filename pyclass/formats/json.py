@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, RecordError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, check_width, listing, made_up_names
 from pyclass.formats.json_values import respell_not_finite
@@ -100,7 +100,9 @@ def _check_shapes(header: Header, some: list[Numbered]) -> None:
     for line, record in some:
         if (type(record) is dict) != header.named or not (header.named or len(record) == width):
             like = "a map" if header.named else f"an array of {width} values"
-            raise PyclassError(f"{header.origin}, line {line}: give {like}, as the first record is")
+            raise RecordError(
+                f"{header.origin}, line {line}", f"give {like}, as the first record is"
+            )
 
 
 class _JsonScanner:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pyclass.errors import PyclassError
+from pyclass.errors import SourceError
 from pyclass.formats.batches import Header, listing
 from pyclass.schema import Schema
 
@@ -25,9 +25,10 @@ def locate(schema: Schema, header: Header) -> list[int]:
     if header.named and not absent:
         return [position for position in found.values() if position is not None]
     if header.named and (schema.named or len(absent) < len(names)):
-        raise PyclassError(
-            f"{header.origin}: no column {listing(absent)}, which the model needs; "
-            f"add it, with empty cells if unknown (found {listing(header.names)})"
+        raise SourceError(
+            header.origin,
+            f"no column {listing(absent)}, which the model needs; "
+            f"add it, with empty cells if unknown (found {listing(header.names)})",
         )
     return locate_by_position(schema, len(header.names), header.origin)
 
@@ -55,6 +56,6 @@ def locate_by_position(schema: Schema, width: int, origin: str) -> list[int]:
     if width == len(names):
         return list(range(width))
     whole = f", or all {len(original)} that it was fitted on" if len(original) > len(names) else ""
-    raise PyclassError(
-        f"{origin}: {width} columns; give the model's {len(names)} ({listing(names)}){whole}"
+    raise SourceError(
+        origin, f"{width} columns; give the model's {len(names)} ({listing(names)}){whole}"
     )

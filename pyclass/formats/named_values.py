@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import PyclassError, RecordError, quoted
 from pyclass.formats import json as json_format
 from pyclass.formats.batches import Levels, Notify, RawBatch, Tallies, Values
 from pyclass.formats.object_stream import ObjectParser
@@ -110,7 +110,7 @@ def _file_as_json(
     number, started = 0, False
     for text, fault in pieces:
         if fault:
-            raise PyclassError(f"{origin}, line {number + 1}: {fault}")
+            raise RecordError(f"{origin}, line {number + 1}", fault)
         records = []
         for sent in text.splitlines(keepends=True):
             number, line, record = number + 1, as_text(sent).strip(), b""
@@ -123,7 +123,7 @@ def _file_as_json(
                 try:
                     record = converter.to_json(pairs)
                 except PyclassError as error:
-                    raise PyclassError(f"{origin}, line {number}: {error}") from None
+                    raise RecordError(f"{origin}, line {number}", error.reason) from None
             elif line:
                 skipped.add(NonDataLine.COMMENT, number, sent.strip())
             records.append(record + b"\n")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import PyclassError, RecordError, SourceError, quoted
 from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import RawBatch, Values, listing
 from pyclass.formats.cells import spelling
@@ -76,10 +76,11 @@ def check_domain(values: Values, kind: str, name: str, cell: Callable[[int], str
     if outside := outside_domain(values, kind):
         wrong, need = outside
         row = int(wrong.argmax())
-        raise PyclassError(
-            f"{cell(row)}: {values[row]:.15g} is not {need}, as the type {kind!r} requires; "
+        raise RecordError(
+            cell(row),
+            f"{values[row]:.15g} is not {need}, as the type {kind!r} requires; "
             f"correct it, or give {flag('missing-value', [name], spelling(float(values[row])))} "
-            f"or {flag('type', [name], 'real')}"
+            f"or {flag('type', [name], 'real')}",
         )
 
 
@@ -101,6 +102,7 @@ class ColumnDraft:
     n_numbers: int = 0
     n_words: int = 0
     first_word: str = ""
+    word_place: str = ""  # where the first word is
     complaint: str = ""  # about the first word, should the column prove to be numeric
     set_aside: str = ""  # the reason
     vocabulary: Vocabulary = field(default_factory=lambda: Vocabulary(NORTH_AMERICA))
@@ -133,6 +135,7 @@ class ColumnDraft:
             values[:], (n_numbers, n_words, row) = numbers[:, 0], tallies[0].tolist()
         if n_words and not self.n_words:
             self.first_word = batch.text(position)[row]
+            self.word_place = batch.cell(row, position)
             self.complaint = batch.not_a_number(row, position)
             if self.typos is None and self.n_numbers + n_numbers:
                 _refuse_header(batch, row)
@@ -194,6 +197,7 @@ class ColumnDraft:
         self.set_aside = self.set_aside or later.set_aside
         if not self.n_words:
             self.first_word, self.complaint = later.first_word, later.complaint
+            self.word_place = later.word_place
         self.n_numbers += later.n_numbers
         self.n_words += later.n_words
         self.numbers |= later.numbers
@@ -317,17 +321,19 @@ class ColumnDraft:
 
     def _take_typos(self, words: list[str]) -> None:
         if self.typos is None:
-            raise PyclassError(
+            raise RecordError(
+                self.word_place,
                 f"{self.complaint}; correct it, or give "
                 f"{flag('missing-value', [self.name], self.first_word)} (missing_value) "
-                f"or {flag('ignore', [self.name])}"
+                f"or {flag('ignore', [self.name])}",
             )
         self.typos += words
 
     def _unknown_mark(self) -> PyclassError:
-        return PyclassError(
+        return SourceError(
+            self.word_place,
             f"{self.complaint}; give the decimal mark with --decimal (dialect), "
-            "or declare the column categorical"
+            "or declare the column categorical",
         )
 
     def final_values(self) -> list[float]:

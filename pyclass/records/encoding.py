@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import PyclassError, RecordError, SourceError, quoted
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, Values, listing, made_up_names
 from pyclass.formats.cells import is_value, meaning, spelling
@@ -119,8 +119,8 @@ class Encoder:
         """Where a source has a column that need not be in the schema."""
         position = position_of(name, self._schema, header)
         if position is None:
-            raise PyclassError(
-                f"{header.origin}: no column {name!r}; choose from {listing(header.names)}"
+            raise SourceError(
+                header.origin, f"no column {name!r}; choose from {listing(header.names)}"
             )
         return position
 
@@ -161,8 +161,9 @@ def _numbers(batch: RawBatch, positions: list[int]) -> Values:
     values, tallies = batch.numbers(positions)
     if tallies[:, 1].any():
         row, at = min((int(tallies[at, 2]), int(at)) for at in np.flatnonzero(tallies[:, 1]))
-        raise PyclassError(
-            f"{batch.not_a_number(row, positions[at])}; correct it or leave it empty"
+        raise RecordError(
+            batch.cell(row, positions[at]),
+            f"{batch.not_a_number(row, positions[at])}; correct it or leave it empty",
         )
     return values
 

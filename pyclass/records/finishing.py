@@ -16,6 +16,7 @@ from pyclass.records.categories import in_order
 from pyclass.records.clocks import find_clocks
 from pyclass.records.drafts import ColumnDraft
 from pyclass.records.inference import TypeInference
+from pyclass.records.notes import set_aside_notes
 from pyclass.records.options import ColumnPlan
 from pyclass.records.precision import Scan, distinct_values
 from pyclass.records.table import Table
@@ -79,7 +80,7 @@ def without_clocks(table: Table, plan: ColumnPlan) -> Table:
 def without_columns(table: Table, reasons: Mapping[str, str]) -> Table:
     columns = tuple(column for column in table.schema.columns if column.name not in reasons)
     table = table.select(replace(table.schema, columns=columns), table.side)
-    table.notes += [f"set aside column {quoted(name)}: {why}" for name, why in reasons.items()]
+    table.notes += set_aside_notes(reasons)
     return table
 
 

@@ -20,6 +20,7 @@ from pyclass.records.advice import flag
 from pyclass.records.drafts import check_domain
 from pyclass.records.finishing import finish_table
 from pyclass.records.inference import TypeInference
+from pyclass.records.notes import SentinelNote, SetAsideNote, set_aside_notes
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
 from pyclass.records.sentinels import likely_sentinels
@@ -29,7 +30,6 @@ from pyclass.records.tape import TapeWriter, open_tape, temporary_tape
 from pyclass.schema import Column, Dialect, Schema
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
-_SENTINEL_ADVICE = "stands far from the other values of"
 _DEFAULTS = ReadOptions()
 _MOST_NOTES = 20  # on skipped lines, of which a folder of files would give thousands
 
@@ -169,9 +169,9 @@ def add_precisions(
             kept.append(column)
         if n_values == 1:
             constant.append(column.name)
-    notes += [f"set aside column {quoted(name)}: it is wholly blank" for name in blank]
+    notes += set_aside_notes(dict.fromkeys(blank, "it is wholly blank"))
     if table.n_rows > 1 and not plan.warm_up:  # in a stream, they may yet vary
-        lost = [note for note in notes if note.startswith("set aside column")]
+        lost = [note for note in notes if isinstance(note, SetAsideNote)]
         if lost and kept and len(constant) == len(kept):
             table.close()
             more = f"and {len(lost) - 8} more; " if len(lost) > 8 else ""
@@ -181,8 +181,10 @@ def add_precisions(
             )
         notes += [f"column {quoted(name)} is constant" for name in constant]
     notes += [
-        f"{value} {_SENTINEL_ADVICE} {listing(names)}; if it means missing, "
-        f"give {flag('missing-value', names, value)}"
+        SentinelNote(
+            f"{value} stands far from the other values of {listing(names)}; if it means missing, "
+            f"give {flag('missing-value', names, value)}"
+        )
         for value, names in suspects.items()
     ]
     return _keep_columns(table, kept, table.side, origin)
@@ -265,7 +267,6 @@ def _tape_again(
         for c in table.schema.columns
     )
     table.schema = replace(saved.schema, columns=columns, by_value=table.schema.by_value)
-    # A tape stores its notes as text. Advice on sentinels has just been worked out afresh.
-    earlier = [note for note in saved.notes if _SENTINEL_ADVICE not in note]
+    earlier = [note for note in saved.notes if not isinstance(note, SentinelNote)]
     table.notes = list(dict.fromkeys(earlier + table.notes))
     return table

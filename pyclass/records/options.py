@@ -9,7 +9,7 @@ from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import PyclassError, SourceError, quoted
 from pyclass.formats.batches import Header, listing, made_up_names
 from pyclass.formats.cells import spelling
 from pyclass.records.categories import NORTH_AMERICA
@@ -135,8 +135,8 @@ class ColumnPlan:
             return names[int(key)]
         if isinstance(key, str) and (position := self._header.find(key)) is not None:
             return names[position]
-        raise PyclassError(
-            f"{self._header.origin}: no column {key!r} to {purpose}; choose from {listing(names)}"
+        raise SourceError(
+            self._header.origin, f"no column {key!r} to {purpose}; choose from {listing(names)}"
         )
 
     def _listed_columns(self, options: ReadOptions) -> dict[str, Column]:

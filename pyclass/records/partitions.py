@@ -76,7 +76,7 @@ def _survey(
             require_rate(batch.header, header)
             n_rows += len(inference.encode(batch))
     for draft in inference.drafts:
-        draft.complaint = _prefix(part, number) + draft.complaint
+        draft.word_place = _prefix(part, number) + draft.word_place
     return _Survey(inference, n_rows, notes)
 
 

@@ -21,6 +21,7 @@ from pyclass.formats.arrays import MemoryBatch, Series
 from pyclass.formats.batches import FileName, Header, Levels, RawBatch, Values, batch_rows, indices
 from pyclass.formats.detection import TAPE_MAGIC
 from pyclass.formats.paths import open_file
+from pyclass.records.notes import SentinelNote
 from pyclass.records.table import Table
 from pyclass.schema import Column, Schema
 
@@ -57,6 +58,7 @@ class TapeWriter:
                 "n_side": len(side),
                 "n_rows": self.n_rows,
                 "notes": table.notes,
+                "sentinel_notes": [n for n in table.notes if isinstance(n, SentinelNote)],
                 "file_starts": list(table.file_starts),
                 "file_names": list(table.file_names),
                 "rate": table.rate,
@@ -226,6 +228,7 @@ def _table(file: IO[bytes], origin: str, index: Any, size: int) -> Table:
         raise ValueError("the sizes disagree")
     reader = _TapeReader(file, origin, n_rows, len(columns), checksums)
     schema, notes = replace(schema, columns=columns[:used]), list(map(str, index["notes"]))
+    notes = [SentinelNote(n) if n in index.get("sentinel_notes", ()) else n for n in notes]
     starts = [int(start) for start in index.get("file_starts", ())]
     names = [FileName(*map(str, name)) if name else None for name in index.get("file_names", ())]
     rate = float(index["rate"]) if index.get("rate") else None

@@ -159,4 +159,4 @@ class _StrippedBatch(BatchView):
 
     def not_a_number(self, row: int, position: int) -> str:
         text, unit = quoted(self.text(position)[row]), self._units.get(position, Unit("")).name
-        return f"{self.cell(row, position)}: {text} is not {number_in(unit)}"
+        return f"{text} is not {number_in(unit)}"

@@ -134,8 +134,7 @@ class Validator:
             batch = batch.columns(*self._locate(schema, batch.header))
             faults = self._faults(batch, schema.columns) | faults
         except PyclassError as error:
-            reason = str(error).removeprefix(f"{batch.header.origin}: ")
-            faults = dict.fromkeys(range(batch.n_rows), reason)
+            faults = dict.fromkeys(range(batch.n_rows), error.reason)
         return _without(batch, faults, log)
 
     def with_final_columns(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:

@@ -65,3 +65,14 @@ def test_columns_are_named_in_any_case(command):
     Path("a.csv").write_text("Run,Kind,W,a\n" + "r1,p,1,1.5\nr2,q,2,7\n" * 9)
     for flags in ["--labels", "kind", "--weights", "w"], ["--by", "run", "--order", 0]:
         assert command("fit", "a.csv", "--classes", 2, *flags)[0] == 0
+
+
+@pytest.mark.parametrize("row", ["1,oops", "1,2,3", '1,"2"x', "1,-4"])
+def test_a_fit_offers_rejects_for_each_fault_that_it_gets_round(command, row):
+    rows = [f"{n * 7 % 11},{n * 5 % 13}" for n in range(60)]
+    Path("rows.csv").write_text("\n".join(["a,b", *rows, row, *rows, ""]))
+    fit = "fit", "rows.csv", "--type", "b=count", "--classes", 1
+    status, _, said = command(*fit)
+    assert (status, "line 62" in said, "give --rejects FILE" in said) == (1, True, True)
+    assert command(*fit, "--rejects", "bad")[0] == 0
+    assert json.loads(Path("bad").read_text())["record"] == row

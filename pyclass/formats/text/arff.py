@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyclass.errors import PyclassError
+from pyclass.errors import SourceError
 from pyclass.formats.text.headers import Line
 from pyclass.formats.text.splitting import Splitter
 
@@ -57,7 +57,7 @@ def find_declarations(origin: str, lines: Sequence[Line]) -> Declarations | None
             break
     start = next(filled, len(lines))
     if start < len(lines) and lines[start].text.lstrip().startswith("{"):
-        raise PyclassError(
-            f"{origin}, line {lines[start].number}: sparse ARFF is not read; write every value"
+        raise SourceError(
+            f"{origin}, line {lines[start].number}", "sparse ARFF is not read; write every value"
         )
     return Declarations(names, frozenset(nominal), start) if names else None

@@ -156,7 +156,7 @@ class HeadReader:
         except PyclassError as error:
             if self._consumer.dialect.header > lines[-1].number and not last:
                 return None
-            raise _UnusableLine(lines[0].number, str(error).partition(": ")[2]) from None
+            raise _UnusableLine(lines[0].number, error.reason) from None
         records = lines[layout.start :]
         self._unconfirmed = not (last or self._consumer.schema) and _may_be_prose(records, layout)
         if self._unconfirmed:
@@ -167,8 +167,7 @@ class HeadReader:
             self._consumer.check(layout.header)
         except PyclassError as error:
             self._unusable = [layout.heading] if layout.heading else self._unusable
-            reason = str(error).removeprefix(f"{self._origin}: ")
-            raise _UnusableLine(records[0].number, reason) from None
+            raise _UnusableLine(records[0].number, error.reason) from None
         return layout
 
     def _reject_oldest(self) -> None:

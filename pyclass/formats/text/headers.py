@@ -8,7 +8,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, SourceError
 from pyclass.formats.spellings import fold, is_time
 from pyclass.formats.text.profile import Cells, RecordProfile, is_number, is_unit, is_value
 from pyclass.formats.text.splitting import Splitter, blank_comment_mark, is_comment, is_rule
@@ -67,7 +67,7 @@ class HeaderFinder:
         wanted = self._dialect.header
         found = [at for at, line in enumerate(self._lines) if line.number == wanted]
         if wanted and not (found and self._lines[found[0]].text.strip()):
-            raise PyclassError(f"{self._origin}: line {wanted} holds no names; correct --header")
+            raise SourceError(self._origin, f"line {wanted} holds no names; correct --header")
         return found[0] if wanted else None
 
     def _naming_the_model(self) -> int | None:
@@ -242,9 +242,10 @@ class HeaderFinder:
 
     def _ambiguity(self, at: int, cause: str) -> PyclassError:
         number = self._lines[at].number
-        return PyclassError(
-            f"{self._origin}, line {number}: this may be a header or a record, as {cause}; "
-            f"give --header {number} or --header none"
+        return SourceError(
+            f"{self._origin}, line {number}",
+            f"this may be a header or a record, as {cause}; "
+            f"give --header {number} or --header none",
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import SourceError, quoted
 from pyclass.formats.batches import Header, check_width, made_up_names
 from pyclass.formats.spellings import fold, is_time, tidy
 from pyclass.formats.text.arff import ArffSplitter, Declarations, find_declarations
@@ -190,16 +190,18 @@ def _check_headless(
         return
     cells, place = head.cells(above[-1]), f"{origin}, line {lines[start].number}"
     if len(cells) == 1 and re.fullmatch(r"[-+]?\d+,\d+", lines[start].text) and not schema:
-        raise PyclassError(
-            f"{place}: {quoted(lines[start].text)} may be one number or two; "
-            "give --decimal , or --header none"
+        raise SourceError(
+            place,
+            f"{quoted(lines[start].text)} may be one number or two; "
+            "give --decimal , or --header none",
         )
     known = set(schema.source_names).intersection(cells) if schema else True
     prose = splitter.delimiter == ALIGNED and len(cells) < splitter.width / 2
     if sum(map(bool, cells)) > 1 and known and not prose:
-        raise PyclassError(
-            f"{place}: {splitter.width} fields, where line {lines[above[-1]].number} has "
-            f"{len(cells)}; give the header a name for each, or give --header none"
+        raise SourceError(
+            place,
+            f"{splitter.width} fields, where line {lines[above[-1]].number} has "
+            f"{len(cells)}; give the header a name for each, or give --header none",
         )
 
 

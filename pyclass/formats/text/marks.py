@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import SourceError, quoted
 from pyclass.formats.batches import Notify
 from pyclass.kernel.text import Rows, Syntax
 from pyclass.schema import Dialect
@@ -97,9 +97,10 @@ class NumberMarks:
             if self._usual.decimal == "," and "," in cell:
                 return ","
             if "," in cell or (self.dialect.delimiter == ";" and _has_hundreds(rows, at[1])):
-                raise PyclassError(
-                    f"{place(*at)}: the mark in {quoted(cell)} may be decimal or stand between "
-                    "thousands; give --decimal , or --decimal ."
+                raise SourceError(
+                    place(*at),
+                    f"the mark in {quoted(cell)} may be decimal or stand between "
+                    "thousands; give --decimal , or --decimal .",
                 )
         return "."
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pyclass.errors import PyclassError
+from pyclass.errors import RecordError
 from pyclass.formats.batches import Notify
 
 Reject = Callable[[str, str, bytes], None]  # takes the place, the reason and the record as sent
@@ -40,5 +40,5 @@ class ReadPolicy:
 
     def refuse(self, place: str, reason: str, record: bytes) -> None:
         if self.reject is None:
-            raise PyclassError(f"{place}: {reason}")
+            raise RecordError(place, reason)
         self.reject(place, reason, record)
