@@ -1,8 +1,21 @@
 """The errors that every layer raises, and how their messages show a user's text."""
 
+import re
+
+# A URL's password comes before an @ or is an option's value. It may fill the rest of its clause.
+_PASSWORD = re.compile(
+    r"(://[^/:\[\s]*:)(?:(?!: |, ).)*(?=@)"
+    r"|([?&][\w.-]*(?:pass|pwd|secret|token)[\w.-]*=)(?:(?!: |; ).)*",
+    re.DOTALL | re.IGNORECASE,
+)
+
 
 class PyclassError(Exception):
     """The base of every error that pyclass raises on purpose."""
+
+    def __str__(self) -> str:
+        """Join the arguments, and hide the password of any URL in them."""
+        return _PASSWORD.sub(r"\1\2***", ": ".join(map(str, self.args)))
 
     @property
     def reason(self) -> str:
@@ -15,9 +28,6 @@ class SourceError(PyclassError):
 
     def __init__(self, place: str, reason: str) -> None:
         super().__init__(place, reason)
-
-    def __str__(self) -> str:
-        return ": ".join(self.args)
 
     @property
     def reason(self) -> str:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,10 +14,11 @@ from pyclass.errors import PyclassError
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` only once it is complete and on disk."""
-    if not isinstance(path, str | os.PathLike):
-        raise PyclassError(f"cannot write to {path!r}; give a path")
+def replacing(path: str | os.PathLike[str], private: bool = False) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only once it is complete and on disk.
+
+    It keeps the earlier file's permissions, unless it is `private` to its owner.
+    """
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
@@ -26,13 +27,15 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             return
         target = target.resolve()
         draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}.tmp")
+        earlier = target.stat().st_mode if target.exists() and not private else None
+        opener = partial(os.open, mode=0o600 if private or earlier else 0o666)
         try:
-            with draft.open("xb") as stream:
+            with open(draft, "xb", opener=opener) as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            with suppress(FileNotFoundError):
-                draft.chmod(target.stat().st_mode)
+            if earlier:
+                draft.chmod(earlier)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -44,51 +47,47 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def sole_writer(path: str) -> Iterator[None]:
-    """Keep other such writers from `path`, and remove the drafts that a killed one left.
+def sole_writer(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Keep other writers from `path`, and remove the drafts that a killed one left.
 
     The lock is on a file beside it, as `path` itself is replaced. It ends with the process.
     """
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
+    from filelock import FileLock, Timeout
+
+    target, lock = Path(path).resolve(), _lock_of(path)
+    draft = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{8}}\.tmp")
+    with ExitStack() as stack:
+        try:
+            if target.is_file() or not target.exists():
+                stack.enter_context(FileLock(lock, blocking=False))
+                stack.callback(_remove, lock)  # It goes while it is held, so no other holds it.
+                for file in target.parent.iterdir():
+                    if draft.fullmatch(file.name):
+                        _remove(file)
+        except Timeout:
+            raise PyclassError(
+                f"{path}: another learner is writing it; stop that one, or write to another file"
+            ) from None
+        except OSError:  # A full disk, or one without locks, need not stop the learning.
+            pass
         yield
-        return
-    lock = target.with_name(f".{target.name}.lock")
-    try:
-        held = _lock(lock)
-    except BlockingIOError:
-        raise PyclassError(
-            f"{path}: another learner is writing it; stop that one, or write to another file"
-        ) from None
-    except OSError:  # a full disk, or one without locks, need not stop the learning
-        held = None
-    try:
-        draft = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{8}}\.tmp")
-        with suppress(OSError):
-            for file in target.parent.iterdir():
-                if draft.fullmatch(file.name):
-                    file.unlink()
-        yield
-    finally:
-        if held:
-            with held, suppress(OSError):
-                lock.unlink()
 
 
-def _lock(path: Path) -> BinaryIO | None:
-    if sys.platform == "win32":
-        return None
-    import fcntl
+def check_unlocked(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that a running learner holds."""
+    if os.path.exists(_lock_of(path)):  # noqa: PTH110 - Path raises if the name is too long.
+        with sole_writer(path):
+            pass
 
-    while True:
-        with ExitStack() as stack, suppress(FileNotFoundError):
-            if not path.parent.is_dir():
-                return None
-            file = stack.enter_context(path.open("ab"))
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if os.path.samestat(path.stat(), os.fstat(file.fileno())):  # else its holder just left
-                stack.pop_all()
-                return file
+
+def _lock_of(path: str | os.PathLike[str]) -> Path:
+    target = Path(os.path.realpath(path))
+    return target.with_name(f".{target.name}.lock")
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _sync_folder(folder: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pyclass
 
-LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "online"]
+LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "outputs", "online"]
 LAYERS += ["sequences images", "pipeline"]
 LAYERS += ["search", "mixture", "records", "transports", "formats", "schema", "kernel"]
 LAYERS += ["files extras", "errors"]

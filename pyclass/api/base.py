@@ -31,6 +31,7 @@ from pyclass.mixture.calibration import (
 )
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.stored import StoredModel
+from pyclass.outputs import MODEL, check_outputs
 from pyclass.pipeline.window_batches import BatchCutter, read_windows
 from pyclass.records import Table, read_batches, table_for
 from pyclass.records.sources import is_dask
@@ -253,8 +254,12 @@ class Model:
             f'<iframe sandbox srcdoc="{page}" style="width:100%; height:44rem; border:0"></iframe>'
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file. An earlier file at `path` stays whole until the new one is."""
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the model file. An earlier file at `path` stays whole until the new one is.
+
+        A file that is not a model is replaced only with `overwrite`.
+        """
+        check_outputs([(path, MODEL)], overwrite=overwrite)
         data = to_bytes(self._stored)
         with replacing(path) as file:
             file.write(data)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from pyclass.api.arguments import settings_of
@@ -21,6 +21,10 @@ from pyclass.transports.bookmarks import Place
 # The arguments of `Learner` that may change at any time, and those that may until the warm-up ends.
 _ADJUSTABLE = ("half_life", "alarm_rate", "max_classes", "covariance", "missing", "seed", "dialect")
 _TYPING = ("types", "ignore", "precision", "missing_value", "integer_categories", "schema")
+_HOLDS = (
+    "the model's file is a checkpoint, which also holds the learner's latest raw records and the "
+    "names of its files and senders; to share the model alone, use pyclass.load(FILE).save(COPY)"
+)
 
 
 def save_checkpoint(
@@ -35,8 +39,33 @@ def save_checkpoint(
         data = seal("model", entries)
     else:
         data = with_entries(to_bytes(stored_of(model)), "model", entries)
+    with replacing(path, private=True) as file:
+        file.write(data)
+
+
+def save_successor(path: str, model: Model, origin: str) -> None:
+    """Save a model that was made from the one at `origin`.
+
+    If that was a checkpoint, a learner can resume from this one, with its arguments and its places
+    in files. The records that it held are left out.
+    """
+    data, earlier = to_bytes(stored_of(model)), Checkpoint.load(origin)
+    if arguments := earlier.state["arguments"] if earlier.state else earlier.arguments:
+        followed = {name: place._asdict() for name, place in earlier.places.items()}
+        held = {"learner": None, "followed": followed, "arguments": arguments}
+        data = with_entries(data, "model", {"checkpoint": plain.pack(held)})
     with replacing(path) as file:
         file.write(data)
+
+
+def load_for_report(path: str) -> Model:
+    """Read a model, with a note on what else its file holds if that is a checkpoint."""
+    data = read_sealed(path, "model")
+    stored = from_bytes(data, path)
+    with unseal(data, "model", path) as entries:
+        if "checkpoint" in entries and plain.unpack(entries["checkpoint"])["learner"]:
+            stored = replace(stored, log=replace(stored.log, notes=(*stored.log.notes, _HOLDS)))
+    return model_of(stored)
 
 
 @dataclass(frozen=True)
@@ -44,24 +73,27 @@ class Checkpoint:
     model: Model | None
     state: dict[str, Any] | None  # from `Learner.__getstate__`; None in a bare model
     places: dict[str, Place]
+    arguments: dict[str, Any] = field(default_factory=dict)  # These stand in for a lost state.
 
     @classmethod
     def load(cls, path: str) -> Checkpoint:
-        data, state, places = read_sealed(path, "model"), None, {}
+        data, state, places, arguments = read_sealed(path, "model"), None, {}, {}
         with unseal(data, "model", path) as entries:
             if "checkpoint" in entries:
                 held = plain.unpack(entries["checkpoint"])
-                state = held["learner"]
+                state, arguments = held["learner"], held.get("arguments", {})
                 places = {name: Place(**place) for name, place in held["followed"].items()}
         has_model = state is None or "schema" in entries
-        return cls(model_of(from_bytes(data, path)) if has_model else None, state, places)
+        return cls(
+            model_of(from_bytes(data, path)) if has_model else None, state, places, arguments
+        )
 
     def resume(
         self, given: Mapping[str, Any], on_event: Callable[[Event], None]
     ) -> tuple[Learner, dict[str, bool]]:
         """The learner, and for each argument given that is not as it was, whether it is adopted."""
         if self.state is None:
-            return Learner(self.model, on_event=on_event, **given), {}
+            return Learner(self.model, **{**self.arguments, **given, "on_event": on_event}), {}
         saved, online = self.state["arguments"], self.state["online"]
         # A new learner checks the arguments, and spells them as the saved ones are spelt.
         asked = Learner(self.model, **given).__getstate__()["arguments"]

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from pyclass import PyclassError, __version__
 from pyclass.cli.console import INTERRUPTED, say, silence
+from pyclass.transports.urls import refuse_password
 
 _COMMANDS = (
     "fit",
@@ -42,16 +43,20 @@ def build_parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
         purpose = module.__doc__
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.configure(command)
+        command.add_argument(
+            "--overwrite", action="store_true", help="let an output replace any file but an input"
+        )
         command.set_defaults(run=module.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    arguments = build_parser(
-        [name for name in words[:1] if name in _COMMANDS] or _COMMANDS
-    ).parse_args(words)
+    parser = build_parser([name for name in words[:1] if name in _COMMANDS] or _COMMANDS)
     try:
+        for word in words:
+            refuse_password(word)
+        arguments = parser.parse_args(words)
         status: int | None = arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:

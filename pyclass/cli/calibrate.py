@@ -5,7 +5,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 import pyclass
-from pyclass.cli.console import check_output
+from pyclass.api.checkpoints import save_successor
+from pyclass.outputs import MODEL, check_outputs
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,5 +16,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_output(arguments.output, *arguments.source)
-    pyclass.load(arguments.model).calibrate(arguments.source).save(arguments.output)
+    check_outputs([(arguments.output, MODEL)], arguments.source, arguments.overwrite)
+    calibrated = pyclass.load(arguments.model).calibrate(arguments.source)
+    save_successor(arguments.output, calibrated, arguments.model)

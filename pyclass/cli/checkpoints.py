@@ -21,14 +21,16 @@ _FLAGS = {"types": "--type", "dialect": "the text's dialect"}  # the rest are na
 
 def starting_point(arguments: Namespace) -> Checkpoint:
     start, kept = arguments.start, Path(arguments.output)
-    if not (kept.is_file() and kept.stat().st_size):
+    is_start = start and kept.exists() and Path(start).exists() and kept.samefile(start)
+    afresh = arguments.overwrite and not (arguments.resume or is_start)
+    if afresh or not (kept.is_file() and kept.stat().st_size):
         return Checkpoint(pyclass.load(start) if start else None, None, {})
     if arguments.resume:
         checkpoint = Checkpoint.load(arguments.output)
-    elif start and Path(start).exists() and kept.samefile(start):
+    elif is_start:
         checkpoint = Checkpoint(pyclass.load(kept), None, Checkpoint.load(start).places)
     else:
-        raise PyclassError(f"{kept}: it exists; give --resume to go on from it, or remove it")
+        raise PyclassError(f"{kept}: it exists; give --resume to go on from it, or --overwrite")
     after = (
         f"after {checkpoint.model.n_records:,} records" if checkpoint.model else "in its warm-up"
     )

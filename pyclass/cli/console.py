@@ -12,11 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from pyclass.errors import PyclassError
 from pyclass.files import replacing
-from pyclass.formats.paths import expand_glob
 from pyclass.report.text import printable
-from pyclass.transports.urls import is_url, without_password
 
 INTERRUPTED = 130
 _POLL_SECONDS = 0.1
@@ -52,7 +49,7 @@ def say(message: str) -> None:
         if not wait_for_room(sys.stderr.fileno()):
             return
     try:
-        print(f"pyclass: {printable(without_password(message))}", file=sys.stderr, flush=True)
+        print(f"pyclass: {printable(message)}", file=sys.stderr, flush=True)
     except OSError:
         silence(sys.stderr)
 
@@ -69,28 +66,6 @@ def say_notes(notes: Iterable[str]) -> None:
 def show(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def check_output(path: str | None, *inputs: str | None) -> None:
-    """Refuse now what would fail, or destroy an input, after the work is done."""
-    if path is None or path == "-":
-        return
-    if is_url(path):
-        raise PyclassError(f"{path}: cannot write to a URL; give a file's name")
-    target = Path(path)
-    if target.is_dir():
-        raise PyclassError(f"{path}: cannot write: it is a folder; give a file's name")
-    if not target.exists() and not os.access(target.parent, os.W_OK):
-        raise PyclassError(f"{path}: cannot write: its folder is absent or read-only")
-    for source in (match for name in inputs if name for match in _files(name)):
-        if target.is_file() and Path(source).is_file() and target.samefile(source):
-            raise PyclassError(f"{path}: it is also an input; write to another file")
-
-
-def _files(name: str) -> list[str]:
-    with suppress(PyclassError):  # whoever reads it will say so
-        return [] if is_url(name) else expand_glob(name)
-    return []
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from pyclass.api.live import Responder
 from pyclass.api.watching import Watching, check_kept_names
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
+from pyclass.outputs import EVENTS
 from pyclass.pipeline.episodes import ALARM_AFTER
 from pyclass.transports.urls import is_url
 
@@ -48,11 +49,12 @@ def reporting(
     """Send the events where they go. However the run ends, each open episode is then closed."""
     with ExitStack() as stack:
         if arguments.events:
-            from pyclass.cli.stream import open_target, sources_of
+            from pyclass.cli.stream import appends, open_target, sources_of
             from pyclass.transports.log import StreamLog
 
+            append, log = appends(arguments, arguments.events, EVENTS), StreamLog(say)
             target = open_target(
-                arguments.events, b"", sources_of(arguments), StreamLog(say), stopping
+                arguments.events, b"", append, sources_of(arguments), log, stopping
             )
             watching.write = stack.enter_context(target)
         stack.callback(watching.finish)

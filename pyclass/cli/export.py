@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from pyclass.api.arguments import whole
 from pyclass.cli import flags
@@ -67,7 +66,7 @@ def run(arguments: Namespace) -> None:
     file = device_bytes(model, learning, checksum(data), tests)
     files = folder.contents(model, file, learning, rounding.error, arguments.prefix)
     files = targets.arrange(arguments.target, files, model, arguments.prefix)
-    folder.write(Path(arguments.folder), files)
+    folder.write(arguments.folder, files, arguments.model, arguments.overwrite)
     for warning in rounding.warnings:
         say(f"warning: {warning}")
     if model.kind == "image":

@@ -9,9 +9,10 @@ from typing import Any
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.cli import flags
-from pyclass.cli.console import INTERRUPTED, check_output, say, say_notes, show
+from pyclass.cli.console import INTERRUPTED, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
 from pyclass.errors import PyclassError, RecordError
+from pyclass.outputs import MODEL, PAGE, REJECTS, check_outputs
 from pyclass.records import ReadOptions
 
 
@@ -34,9 +35,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    check_output(arguments.output, *arguments.data)
-    check_page(arguments.html, arguments.output, *arguments.data)
-    check_output(arguments.rejects, arguments.output, arguments.html, *arguments.data)
+    outputs = [(arguments.output, MODEL), (arguments.html, PAGE), (arguments.rejects, REJECTS)]
+    check_outputs(
+        outputs, [*arguments.data, arguments.start, arguments.schema], arguments.overwrite
+    )
+    check_page(arguments.html)
     try:
         model = _fit(arguments)
     except RecordError as error:
@@ -45,7 +48,7 @@ def run(arguments: Namespace) -> int:
         raise PyclassError(f"{error}. To fit without such rows, give --rejects FILE") from None
     if not arguments.output:
         say("note: the model was not saved; give -o MODEL to keep it")
-    return conclude(model, arguments.output, arguments.html)
+    return conclude(model, arguments.output, arguments.html, arguments.overwrite)
 
 
 def _source(arguments: Namespace) -> Any:
@@ -79,13 +82,13 @@ def _fit(arguments: Namespace) -> pyclass.Model:
     return pyclass.fit(source, by=arguments.by, **options)
 
 
-def conclude(model: pyclass.Model, path: str | None, page: str | None) -> int:
+def conclude(model: pyclass.Model, path: str | None, page: str | None, overwrite: bool) -> int:
     """Save a new model, say what it found, and give the exit status."""
     from pyclass.report.summary import summarise
     from pyclass.report.text import brief_report
 
     if path:
-        model.save(path)
+        model.save(path, overwrite)
     log = stored_of(model).log
     say_notes(log.notes)
     show(brief_report(summarise(stored_of(model))))

@@ -10,8 +10,9 @@ import pyclass
 from pyclass.api.base import stored_of
 from pyclass.api.completion import impute_batches
 from pyclass.cli import flags
-from pyclass.cli.console import check_output, output, say_note
+from pyclass.cli.console import output, say_note
 from pyclass.formats.output import format_header, format_rows, spell_values
+from pyclass.outputs import TABLE, check_outputs
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -22,7 +23,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_output(arguments.output, arguments.model, *arguments.source)
+    sources = [arguments.model, *arguments.source]
+    check_outputs([(arguments.output or "-", TABLE)], sources, arguments.overwrite)
     model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
     names: tuple[str, ...] = ()
     with output(arguments.output) as out:

@@ -9,11 +9,11 @@ from pyclass.api.live import Responder
 from pyclass.api.live_pivot import Pivoted
 from pyclass.api.live_windows import Windowed
 from pyclass.cli import events, flags
-from pyclass.cli.console import check_output, say, say_note
-from pyclass.cli.results import check_outputs
+from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
 from pyclass.files import sole_writer
 from pyclass.online.lineage import Event
+from pyclass.outputs import EVENTS, MODEL, REJECTS, RESULTS, check_outputs
 from pyclass.records import ReadOptions
 
 
@@ -39,8 +39,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from pyclass.cli.stream import sources_of
 
-    _check_paths(arguments)
     sources_of(arguments)
+    _check_paths(arguments)
     with sole_writer(arguments.output):
         return _learn(arguments)
 
@@ -106,10 +106,8 @@ def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[st
 
 
 def _check_paths(arguments: Namespace) -> None:
-    if arguments.output == "-":
-        raise PyclassError("-o: checkpoints need a file; give its name")
-    check_output(arguments.output)
-    written = [arguments.results, arguments.rejects, arguments.events]
-    check_outputs([arguments.output, *written], arguments.source)
-    check_outputs(written, [arguments.start])
+    outputs = [(arguments.output, MODEL), (arguments.results or "-", RESULTS)]
+    outputs += [(arguments.rejects, REJECTS), (arguments.events, EVENTS)]
+    sources = [*arguments.source, arguments.start, arguments.schema]
     events.check_flags(arguments, arguments.results)
+    check_outputs(outputs, sources, arguments.overwrite, arguments.follow or arguments.resume)

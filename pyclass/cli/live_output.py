@@ -14,7 +14,6 @@ from typing import BinaryIO
 from pyclass.cli.console import say_note, wait_for_room
 from pyclass.errors import PyclassError
 from pyclass.schema import MAX_RECORD_BYTES
-from pyclass.transports.urls import is_url
 
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # a pipe with room takes so many without waiting
 
@@ -26,8 +25,6 @@ class LineFile:
     """
 
     def __init__(self, path: str, header: bytes, append: bool) -> None:
-        if is_url(path) or path == "-":
-            raise PyclassError(f"{path}: cannot write there; give a file's name")
         self.name, self._header, self._append = path, header, append
         self._file: BinaryIO | None = None
         self._begun = False

@@ -5,13 +5,15 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from pyclass.api.base import Model
-from pyclass.cli.console import check_output, say, say_note, show
+from pyclass.api.checkpoints import save_successor
+from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import from_bytes
 from pyclass.mixture.spares import without_chain
 from pyclass.mixture.update import latest_updates, read_update, require_learnable
 from pyclass.online.fleet import fold_updates
+from pyclass.outputs import MODEL, check_outputs
 from pyclass.report.wording import counted
 
 
@@ -22,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_output(arguments.output, *arguments.updates)
+    check_outputs([(arguments.output, MODEL)], arguments.updates, arguments.overwrite)
     data = read_sealed(arguments.model, "model")
     model, updates = from_bytes(data, arguments.model), list(map(read_update, arguments.updates))
     if model.kind == "sequence" and all(update.heirs for update in updates):
@@ -39,7 +41,7 @@ def run(arguments: Namespace) -> None:
         if not any(update is kept for kept in used):
             say_note(f"{update.path} is left out, as another update holds all its records")
     merged, events = fold_updates(model, used)
-    Model(merged).save(arguments.output)
+    save_successor(arguments.output, Model(merged), arguments.model)
     for event in events:
         say(str(event))
     if skipped := sum(update.skipped for update in used):

@@ -5,9 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 import pyclass
+from pyclass.api.checkpoints import load_for_report
 from pyclass.cli import flags
-from pyclass.cli.console import check_output, output, show
+from pyclass.cli.console import output, show
 from pyclass.extras import optional
+from pyclass.outputs import PAGE, check_outputs
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,19 +20,17 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_page(arguments.html, arguments.model)
-    model = pyclass.load(arguments.model)
+    check_outputs([(arguments.html, PAGE)], [arguments.model], arguments.overwrite)
+    check_page(arguments.html)
+    model = load_for_report(arguments.model)
     model = model.clustered() if arguments.clusters else model
     write_page(model, arguments.html)
     if arguments.json or not arguments.html:
         show(model.report("json" if arguments.json else "text"))
 
 
-def check_page(path: str | None, *others: str | None) -> None:
-    """Before any long work: can the page be made, and put there?"""
-    check_output(path, *others)
-    if path and path in others:
-        raise pyclass.PyclassError(f"{path}: the page needs a name of its own")
+def check_page(path: str | None) -> None:
+    """Refuse a page now if the packages that make it are absent."""
     for package in ("jinja2", "matplotlib") if path else ():
         optional(package, "html", "--html")
 

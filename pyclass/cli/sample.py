@@ -8,9 +8,10 @@ import pyclass
 from pyclass.api.arguments import whole
 from pyclass.api.base import stored_of
 from pyclass.api.completion import samples
-from pyclass.cli.console import check_output, output
+from pyclass.cli.console import output
 from pyclass.formats.output import Coded, Floats, format_header, format_rows, in_kind
 from pyclass.kernel.buffers import Reals
+from pyclass.outputs import TABLE, check_outputs
 from pyclass.schema import Column
 
 
@@ -22,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_output(arguments.output, arguments.model)
+    check_outputs([(arguments.output or "-", TABLE)], [arguments.model], arguments.overwrite)
     count, seed = whole("-n", arguments.n, least=0), whole("--seed", arguments.seed, least=0)
     model = stored_of(pyclass.load(arguments.model))
     columns = model.schema.columns

@@ -8,9 +8,10 @@ from pathlib import Path
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.cli import flags
-from pyclass.cli.console import check_output, output, say_notes
+from pyclass.cli.console import output, say_notes
 from pyclass.formats.paths import open_file
 from pyclass.mixture.envelope import is_sealed
+from pyclass.outputs import SCHEMA, check_outputs
 from pyclass.records import ReadOptions, open_table
 from pyclass.records.schema_file import schema_json
 
@@ -22,7 +23,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    check_output(arguments.output, *arguments.data)
+    sources = [*arguments.data, arguments.schema]
+    check_outputs([(arguments.output or "-", SCHEMA)], sources, arguments.overwrite)
     if len(arguments.data) == 1 and _is_model(arguments.data[0]):
         schema = stored_of(pyclass.load(arguments.data[0])).schema
     else:

@@ -17,12 +17,13 @@ from pyclass.api.live_windows import with_windows
 from pyclass.api.progress import Meter
 from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli import events, flags
-from pyclass.cli.console import check_output, output, say_note
-from pyclass.cli.results import ResultFormat, check_outputs
+from pyclass.cli.console import output, say_note
+from pyclass.cli.results import ResultFormat
 from pyclass.extras import optional
 from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
 from pyclass.mixture.stored import StoredModel
+from pyclass.outputs import EVENTS, PAGE, REJECTS, RESULTS, check_outputs
 from pyclass.records.pivot import Pivot
 from pyclass.records.sources import read_raw_batches
 from pyclass.report.timeline import Timeline
@@ -46,11 +47,12 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    outputs = [arguments.output, arguments.rejects, arguments.events, arguments.html]
-    check_outputs(outputs, [arguments.model, *arguments.source])
+    outputs = [(arguments.output or "-", RESULTS), (arguments.html, PAGE)]
+    outputs += [(arguments.rejects, REJECTS), (arguments.events, EVENTS)]
+    sources = [arguments.model, *arguments.source]
     events.check_flags(arguments, arguments.output, arguments.html)
+    check_outputs(outputs, sources, arguments.overwrite, arguments.follow)
     if arguments.html:
-        check_output(arguments.html)
         optional("jinja2", "html", "--html")
     given = arguments.alarm_rate
     rate = ALARM_RATE if given is None else positive("--alarm-rate", given, below=1)

@@ -14,11 +14,11 @@ import pyclass
 from pyclass.api.base import stored_of
 from pyclass.api.images import ImageModel, class_map
 from pyclass.cli import flags
-from pyclass.cli.console import check_output
 from pyclass.cli.fit import conclude
 from pyclass.cli.report import check_page
 from pyclass.errors import PyclassError
 from pyclass.formats.images import WRITTEN, Picture, read_image, write_image
+from pyclass.outputs import MAP, MODEL, PAGE, check_outputs
 from pyclass.report.colours import coloured
 
 
@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> int:
             "progress": sys.stderr.isatty(),
         }
         model = pyclass.fit_image(picture.pixels, **options, **flags.search(arguments))
-        status = conclude(model, arguments.save, arguments.html)
+        status = conclude(model, arguments.save, arguments.html, arguments.overwrite)
     model = model.clustered() if arguments.clusters else model
     if not isinstance(model, ImageModel):
         raise PyclassError(f"{arguments.model}: not a model of an image; make one with --save")
@@ -76,12 +76,9 @@ def _check_outputs(arguments: Namespace) -> None:
     for path in images:
         if Path(path).suffix.lower() not in WRITTEN:
             raise PyclassError(f"{path}: give a name that ends in {', '.join(WRITTEN)}")
-    written = [*images, *filter(None, [arguments.save])]
-    if len({Path(path).resolve() for path in written}) < len(written):
-        raise PyclassError("two outputs have the same name; give each its own")
-    for path in written:
-        check_output(path, arguments.image, arguments.model)
-    check_page(arguments.html, arguments.image, *written)
+    outputs = [*((path, MAP) for path in images), (arguments.save, MODEL), (arguments.html, PAGE)]
+    check_outputs(outputs, [arguments.image, arguments.model], arguments.overwrite)
+    check_page(arguments.html)
     if arguments.model and (
         arguments.save
         or arguments.html

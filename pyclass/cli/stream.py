@@ -11,7 +11,6 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
-from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from pyclass.cli.live_output import line_file, live_output
 from pyclass.cli.results import ResultFormat
 from pyclass.errors import PyclassError
 from pyclass.formats.paths import expand_glob, open_file
+from pyclass.outputs import REJECTS, RESULTS, OutputKind, holds_only
 from pyclass.records import ReadOptions
 from pyclass.records.feed import Delivery, Feed, StreamSources
 from pyclass.records.validation import Validator
@@ -89,9 +89,11 @@ def answer(
         validator = Validator(responder.schema, arguments.keep, options, responder.by)
         feed = Feed(sources, validator, log, stop.is_requested)
         if arguments.rejects:
-            log.rejects = stack.enter_context(line_file(arguments.rejects, b"", sources.endless))
+            append = appends(arguments, arguments.rejects, REJECTS)
+            log.rejects = stack.enter_context(line_file(arguments.rejects, b"", append))
+        append = appends(arguments, target, RESULTS)
         write = stack.enter_context(
-            open_target(target, result_format.header, sources, log, stop.is_requested)
+            open_target(target, result_format.header, append, sources, log, stop.is_requested)
         )
         stack.callback(lambda: log.conclude(feed.n_records))
         deliveries = stack.enter_context(closing(feed.deliveries()))
@@ -156,31 +158,27 @@ def sources_of(arguments: Namespace, bookmarks: Bookmarks | None = None) -> Stre
         arguments.listen,
         arguments.format,
         max_records=arguments.max_records,
-        bookmarks=bookmarks or Bookmarks(),
+        bookmarks=bookmarks,
     )
     for path in _ending(sources).values():
         if path != "-":
             open_file(path).close()
     for name in filter(is_url, sources.names):
         parse_url(name, sources.listen)
-    if sources.follow:
-        _check_patterns(arguments)
     return sources
 
 
-def _check_patterns(arguments: Namespace) -> None:
-    """An output that does not exist yet would be followed as soon as it did."""
-    outputs = (getattr(arguments, n, None) for n in ("output", "results", "rejects", "events"))
-    for output in (Path(name).absolute() for name in outputs if name and name != "-"):
-        for pattern in (Path(name).absolute() for name in arguments.source if not is_url(name)):
-            deep_enough = "**" in pattern.parts or len(pattern.parts) == len(output.parts)
-            if deep_enough and fnmatchcase(str(output), str(pattern).replace("**/", "*")):
-                raise PyclassError(f"{output}: --follow would read it; write to another file")
+def appends(arguments: Namespace, path: str | None, kind: OutputKind) -> bool:
+    """Tell whether this run goes on from an earlier one, and so adds to that run's file."""
+    endless = arguments.follow or any(map(is_url, arguments.source))
+    goes_on = endless or getattr(arguments, "resume", False)
+    return bool(goes_on and path and holds_only(path, kind))
 
 
 def open_target(
     target: str | None,
     header: bytes,
+    append: bool,
     sources: StreamSources,
     log: StreamLog,
     stopping: Callable[[], bool],
@@ -188,7 +186,7 @@ def open_target(
     """A function that sends lines to a file, standard output or an MQTT topic."""
     if is_url(target):
         return _to_topic(target, sources, log, stopping)
-    return live_output(target, header, sources.endless)
+    return live_output(target, header, append)
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from argparse import ArgumentParser, Namespace
 
 from pyclass.api.progress import Meter
 from pyclass.cli import flags
-from pyclass.cli.console import check_output, say_notes, show
+from pyclass.cli.console import say_notes, show
+from pyclass.outputs import TAPE, check_outputs
 from pyclass.records import ReadOptions, write_tape
 
 
@@ -21,7 +22,8 @@ def run(arguments: Namespace) -> None:
     from pyclass.report.summary import column_entries
     from pyclass.report.text import schema_report
 
-    check_output(arguments.output, *arguments.data)
+    sources = [*arguments.data, arguments.schema]
+    check_outputs([(arguments.output, TAPE)], sources, arguments.overwrite)
     options = ReadOptions(**flags.reading(arguments))
     with Meter(sys.stderr.isatty()) as meter:
         table = write_tape(arguments.data, arguments.output, options, meter.reading)

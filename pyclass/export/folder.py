@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import ExitStack, suppress
 from pathlib import Path
-
-import msgpack
 
 from pyclass.errors import PyclassError
 from pyclass.export import amalgam, model_source, vectors
 from pyclass.export.prefix import with_prefix
-from pyclass.export.targets import C_STAMP, SCRIPT_STAMP
+from pyclass.export.targets import C_STAMP
 from pyclass.files import replacing
-from pyclass.mixture.envelope import is_sealed
 from pyclass.mixture.stored import StoredModel
+from pyclass.outputs import EXPORT, check_outputs
 
 
 def contents(
@@ -36,30 +36,29 @@ def contents(
     return stamped | {with_prefix("pyclass_model.bin", prefix): file}
 
 
-def write(folder: Path, files: dict[str, bytes]) -> None:
-    """Writes nothing if that would replace a file that no export wrote."""
-    try:
-        for path in map(folder.joinpath, files):
-            if path.exists() and not _is_exported(path):
-                raise PyclassError(
-                    f"{path}: it is not from an earlier export; move it, or give another folder"
-                )
-        for path in map(folder.joinpath, files):
-            path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise PyclassError(
-            f"{folder}: cannot export there: {error.strerror}; give another folder"
-        ) from error
-    for name, data in files.items():
-        with replacing(folder / name) as file:
-            file.write(data)
+def write(folder: str, files: dict[str, bytes], source: str, overwrite: bool) -> None:
+    """Write all the files or none. `source` is the model's path."""
+    paths = [os.path.join(folder, name) for name in files]  # noqa: PTH118 - Path would mar a URL.
+    check_outputs([(path, EXPORT) for path in paths], [source], overwrite)
+    with ExitStack() as undo:
+        try:
+            for new in sorted({up for path in paths for up in Path(path).parents}):
+                if not new.is_dir():
+                    new.mkdir()
+                    undo.callback(_remove_folder, new)
+        except OSError as error:
+            raise PyclassError(
+                f"{folder}: cannot export there: {error.strerror}; give another folder"
+            ) from error
+        with ExitStack() as drafts:  # No draft takes its place until every one is on disk.
+            for path, data in zip(paths, files.values(), strict=True):
+                file = drafts.enter_context(replacing(path))
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        undo.pop_all()
 
 
-def _is_exported(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        head = file.read(len(C_STAMP))
-    # A whole model has its schema where one that was stripped for a device has its tables.
-    stripped = is_sealed(head, "model") and msgpack.packb("tables") in head
-    return stripped or head.startswith((C_STAMP.rstrip(), SCRIPT_STAMP.rstrip()))
+def _remove_folder(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -23,6 +23,7 @@ _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PICTURES = (b"\x89PNG", b"\xff\xd8\xff")
 _NUMPY = b"\x93NUMPY"
 _GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737)  # GeoTIFF's tags
+_SOFTWARE = "pyclass segment"  # A later run knows its own maps by this.
 _NO_DATA_TAG = 42113  # GDAL's
 _RGB, _PALETTE, _MASK = 2, 3, 4  # TIFF's photometric interpretations
 _ALPHA_SAMPLES = (1, 2)  # TIFF's extra samples: premultiplied alpha, and straight
@@ -218,10 +219,18 @@ def write_image(
             np.save(file, array)
         elif suffix == ".png":
             picture = optional("PIL.Image", "image", "writing PNG").fromarray(array)
-            picture.save(file, "PNG", **({} if blank is None else {"transparency": int(blank)}))
+            info = optional("PIL.PngImagePlugin", "image", "writing PNG").PngInfo()
+            info.add_text("Software", _SOFTWARE)
+            clear = {} if blank is None else {"transparency": int(blank)}
+            picture.save(file, "PNG", pnginfo=info, **clear)
         else:
             marked = () if blank is None else ((_NO_DATA_TAG, "s", 0, f"{blank:g}", True),)
             tifffile = optional("tifffile", "image", "writing TIFF")
             tifffile.imwrite(
-                file, array, compression="zlib", metadata=None, extratags=tags + marked
+                file,
+                array,
+                compression="zlib",
+                metadata=None,
+                software=_SOFTWARE,
+                extratags=tags + marked,
             )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -51,7 +51,7 @@ class StreamSources:
     format: str | None = None
     reconnect: bool = True
     max_records: int | None = None
-    bookmarks: Bookmarks = field(default_factory=Bookmarks)
+    bookmarks: Bookmarks | None = None  # Only a learner goes on from an earlier run.
 
     @property
     def endless(self) -> bool:
@@ -70,16 +70,20 @@ class StreamSources:
             check_names_differ(*pair)
         ending = [path for path in paths if path not in followed]
         return [
-            *(partial(follow, path, self.bookmarks) for path in followed),
+            *(partial(follow, path, self.bookmarks or Bookmarks()) for path in followed),
             *(receiver_for(address, self.reconnect) for address in addresses),
-            partial(_read_in_turn, ending, request),
+            partial(_read_in_turn, ending, request, self.bookmarks),
         ]
 
 
-def _read_in_turn(paths: Sequence[str], request: Request, inbox: Inbox) -> None:
+def _read_in_turn(
+    paths: Sequence[str], request: Request, bookmarks: Bookmarks | None, inbox: Inbox
+) -> None:
     for path in (match for pattern in paths for match in expand_glob(pattern)):
         if path == "-":
             read_to_end(sys.stdin.fileno(), "standard input", request, inbox)
+        elif bookmarks and Path(path).is_file() and _is_learnt(path, bookmarks, inbox.log):
+            put_batches([], path, inbox)
         elif is_tape(path):
             put_batches(read_tape(path, request.limit), path, inbox)
         elif Path(path).is_file() and not inbox.raw and not line_format(path):
@@ -87,6 +91,14 @@ def _read_in_turn(paths: Sequence[str], request: Request, inbox: Inbox) -> None:
         else:
             with open_file(path) as file:
                 read_to_end(file.fileno(), path, request, inbox)
+
+
+def _is_learnt(path: str, bookmarks: Bookmarks, log: StreamLog) -> bool:
+    """Tell whether earlier runs learnt all of a file, and say how much of it they did."""
+    place = bookmarks.recall(path)
+    if place.n_rows:
+        log.remark(f"{path}: passing over the {place.n_rows:,} rows that an earlier run learnt")
+    return place.ended
 
 
 class Feed:
@@ -100,7 +112,7 @@ class Feed:
         self.n_records = 0
         request = Request(validator.dialect, validator.schema, log.remark)
         self._receivers, self._format = sources.receivers(request), sources.format
-        self._bookmarks = sources.bookmarks
+        self._bookmarks = sources.bookmarks or Bookmarks()
         self._limit = sources.max_records or sys.maxsize
         self._validator, self._log, self._stopping = validator, log, stopping
         self._readers: dict[str, SenderReader] = {}  # the longest silent first
@@ -161,24 +173,29 @@ class Feed:
         return True
 
     def _unanswered(self, reader: SenderReader, run: list[Arrival]) -> Iterator[SenderBatch]:
-        """Of a followed file, what no earlier run answered. Its bookmark moves along."""
-        sender, place = run[0].sender, run[0].place
-        if place is None or run[0].kind is not ArrivalKind.BYTES:
+        """Yield what no earlier run answered, and move a file's bookmark along."""
+        sender, followed = run[0].sender, run[0].place
+        place = followed or self._bookmarks.starts.get(sender)
+        if place is None:
             yield from reader.batches(run)
+        elif run[0].kind is ArrivalKind.RESTART:
+            yield from reader.batches(run)  # These end the last file, and the place is in the next.
+            reader.n_rows = reader.n_refused = 0
+            self._bookmarks.put(sender, place)
         elif run[0].repeat:
+            reader.answered = place._replace(n_rows=sys.maxsize)
             with self._log.muted():
                 list(reader.batches(run))
-            return
         else:
-            count = 0
-            for whole in reader.batches(run):
-                known, count = max(place.n_more - count, 0), count + whole.n_rows
-                if known < whole.n_rows:
-                    unwanted = max(whole.n_rows - known - (self._limit - self.n_records), 0)
-                    self._bookmarks.put(sender, place._replace(n_more=count - unwanted))
-                    yield whole.rows(slice(known, None)) if known else whole
-        if place:
-            self._bookmarks.put(sender, place._replace(done=place.seen, n_more=0))
+            n_rows = max(place.n_rows, reader.n_rows + place.n_more)
+            reader.answered = place._replace(n_rows=n_rows, n_more=0, ended=False)
+            for batch in reader.batches(run):
+                if (wanted := batch.rows(slice(self._limit - self.n_records))).n_rows:
+                    self._bookmarks.put(sender, reader.place_after(reader.batch_start + wanted.end))
+                yield batch
+            done, ended = place.seen if followed else 0, run[-1].kind is ArrivalKind.END
+            place = reader.place_after(reader.n_rows)._replace(done=done, ended=ended)
+            self._bookmarks.put(sender, place)
 
     def _forget_one(self, latest: str, kind: ArrivalKind) -> Iterator[Delivery]:
         """Senders of messages never say that they have gone."""

@@ -31,6 +31,11 @@ class SenderBatch(RawBatch):
         """Their rows are numbered as they were before any were left out."""
         return self._whole.key_uses
 
+    @property
+    def end(self) -> int:
+        """This many rows of the whole batch come up to and include the last of these."""
+        return int(self._rows[-1]) + 1
+
     def rows(self, chosen: slice | NDArray[Any]) -> SenderBatch:
         part = copy(self)
         part._rows = self._rows[chosen]

@@ -17,6 +17,7 @@ from pyclass.records.sender_batch import SenderBatch
 from pyclass.records.validation import Validator
 from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import SampleDialect
+from pyclass.transports.bookmarks import Place
 from pyclass.transports.inbox import Arrival
 from pyclass.transports.log import StreamLog
 from pyclass.transports.urls import is_url
@@ -69,11 +70,13 @@ class SenderReader:
         followed: bool = False,
     ) -> None:
         self._validator, self._log = validator, log
-        policy = ReadPolicy(log.remark, log.reject, live=followed or is_url(sender))
+        self.answered = Place()  # What this place covers is passed over.
+        self.n_rows = self.n_refused = self.batch_start = 0
+        policy = ReadPolicy(log.remark, self._refuse, live=followed or is_url(sender))
         self._name = FileName.of(sender) if not is_url(sender) and Path(sender).is_file() else None
         self._decoder: SampleDecoder | StreamDecoder
         if isinstance(dialect := validator.dialect, SampleDialect):
-            self._decoder = SampleDecoder(SampleCutter.of(sender, dialect, validator), log.reject)
+            self._decoder = SampleDecoder(SampleCutter.of(sender, dialect, validator), self._refuse)
         else:
             consumer = _FileConsumer(validator) if self._name else validator
             self._decoder = StreamDecoder(sender, form, consumer, policy, not is_url(sender))
@@ -85,10 +88,23 @@ class SenderReader:
     def batches(self, arrivals: Iterable[Arrival]) -> Iterator[SenderBatch]:
         """The valid records that the arrivals complete, in as few batches as can be."""
         for batch in self._decode(arrivals):
-            if batch.n_rows:
+            self.batch_start, self.n_rows = self.n_rows, self.n_rows + batch.n_rows
+            if (known := max(self.answered.n_rows - self.batch_start, 0)) < batch.n_rows:
                 self._name = batch.file_name or self._name  # a tape knows its own files
-                named = add_to_batch(batch, self._name, self._validator.further)
-                yield from self._validator.valid_parts(SenderBatch(named), self._log)
+                named = SenderBatch(add_to_batch(batch, self._name, self._validator.further))
+                fresh = named.rows(slice(known, None)) if known else named
+                yield from self._validator.valid_parts(fresh, self._log)
+
+    def place_after(self, n_rows: int) -> Place:
+        """Return the place in the sender's file, once this many of its rows are answered."""
+        place = self.answered
+        n_refused = max(place.n_refused, self.n_refused)
+        return place._replace(n_rows=max(place.n_rows, n_rows), n_refused=n_refused)
+
+    def _refuse(self, place: str, reason: str, record: bytes) -> None:
+        self.n_refused += 1
+        if self.n_refused > self.answered.n_refused:
+            self._log.reject(place, reason, record)
 
     def _remember_header(self) -> None:
         if isinstance(self._decoder, StreamDecoder):

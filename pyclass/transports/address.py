@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 from pyclass.errors import PyclassError
 
-PASSWORD_VARIABLE = "PYCLASS_MQTT_PASSWORD"
-
 
 @dataclass(frozen=True)
 class Address:

@@ -14,7 +14,7 @@ from pyclass.errors import PyclassError
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.paths import expand_glob, is_tape, open_file
 from pyclass.transports import rotation
-from pyclass.transports.bookmarks import Bookmarks, Place
+from pyclass.transports.bookmarks import Bookmarks, Place, checksum_of
 from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
 
 _REMEMBERED = 256  # bytes, which tell a file that was emptied and has since grown past them
@@ -103,7 +103,7 @@ class _Follower:
         for path in rotation.candidates(self._path, place.inode, by_content=place.seen > 0):
             with ExitStack() as stack, suppress(PyclassError):
                 file = stack.enter_context(open_file(path))
-                if _checksum(file.fileno(), place.seen) == place.checksum:
+                if checksum_of(file.fileno(), place.seen) == place.checksum:
                     stack.pop_all()
                     self._place = place._replace(inode=os.fstat(file.fileno()).st_ino)
                     return file
@@ -164,7 +164,7 @@ class _Follower:
         place = self._place
         offset, checksum, n_more = place.done, place.checksum, place.n_more
         if place.seen != offset:
-            checksum = _checksum(descriptor, offset) or 0
+            checksum = checksum_of(descriptor, offset) or 0
         last = os.pread(descriptor, min(offset, _REMEMBERED), max(offset - _REMEMBERED, 0))
         replaced = False
         while not self._inbox.closed.is_set():
@@ -195,14 +195,3 @@ class _Follower:
                 named.st_size or rotation.rotated_since(self._path, old, self._older)[0]
             )
         return False
-
-
-def _checksum(descriptor: int, size: int) -> int | None:
-    """Of a file's first bytes, if it has so many."""
-    if os.fstat(descriptor).st_size < size:
-        return None
-    checksum = 0
-    for offset in range(0, size, READ_BYTES):
-        data = os.pread(descriptor, min(READ_BYTES, size - offset), offset)
-        checksum = zlib.crc32(data, checksum)
-    return checksum

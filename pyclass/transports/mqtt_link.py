@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError
 from pyclass.extras import optional
-from pyclass.transports.address import PASSWORD_VARIABLE, Address
+from pyclass.transports.address import Address
 from pyclass.transports.log import StreamLog
 from pyclass.transports.retry import FIRST_DELAY, LONGEST_DELAY, cause
+from pyclass.transports.urls import PASSWORD_VARIABLE
 
 KEEP_ALIVE_SECONDS = 30
 _BUSY = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")

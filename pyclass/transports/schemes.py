@@ -8,15 +8,15 @@ for whatever comes, until `inbox.closed` is set. `serial.py` is the shortest exa
 from __future__ import annotations
 
 import importlib
-import re
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pyclass.errors import PyclassError
-from pyclass.transports.address import PASSWORD_VARIABLE, Address
+from pyclass.transports.address import Address
 from pyclass.transports.inbox import Receiver
+from pyclass.transports.urls import refuse_password
 
 _LOOPBACK = "127.0.0.1"
 
@@ -44,14 +44,10 @@ def receiver_for(address: Address, reconnect: bool) -> Receiver:
 
 
 def parse_url(url: str, listen: bool = False) -> Address:
+    refuse_password(url)
     name, _, query = url.partition("?")
     scheme, _, rest = name.partition("://")
     options = dict(parse_qsl(query, keep_blank_values=True))
-    if re.match(r"[^/:\[]*:.*@", url.partition("://")[2], re.DOTALL) or "password" in options:
-        raise PyclassError(
-            f"a {scheme} URL holds a password, which others could see; put it in the environment "
-            f"as {PASSWORD_VARIABLE}, and write any @ in a topic as %40"
-        )
     if scheme not in TRANSPORTS:
         raise PyclassError(f"cannot read a {scheme} URL; use one of {', '.join(TRANSPORTS)}")
     _, form, allowed, _ = TRANSPORTS[scheme]

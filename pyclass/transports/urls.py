@@ -1,17 +1,27 @@
-"""Telling a URL from a path, and keeping a password out of messages."""
+"""Telling a URL from a path, and refusing one that holds a password."""
 
 from __future__ import annotations
 
 import re
 from typing import Any, TypeGuard
 
+from pyclass.errors import PyclassError
+
+PASSWORD_VARIABLE = "PYCLASS_MQTT_PASSWORD"
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
-_PASSWORD = re.compile(r"(://[^/:\[\s]*:)(?:(?!: |, ).)*@", re.DOTALL)  # within one clause
+_WITH_PASSWORD = re.compile(
+    r"://([^/:\[]*:.*@|.*[?&][\w.-]*(pass|pwd|secret|token)[\w.-]*=)", re.DOTALL | re.IGNORECASE
+)
 
 
 def is_url(source: Any) -> TypeGuard[str]:
     return isinstance(source, str) and _URL.match(source) is not None
 
 
-def without_password(text: str) -> str:
-    return _PASSWORD.sub(r"\1***@", text)
+def refuse_password(text: str) -> None:
+    """Refuse text that has a URL with a password in it, without repeating any of that text."""
+    if _WITH_PASSWORD.search(text):
+        raise PyclassError(
+            "a URL holds a password, which others could see; put it in the environment "
+            f"as {PASSWORD_VARIABLE}, and write any @ in a topic as %40"
+        )

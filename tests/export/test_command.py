@@ -194,7 +194,7 @@ def test_only_an_earlier_export_is_replaced(export, penguins, capfd):
         (exported.folder / name).write_bytes(mine)
         before = {path: path.read_bytes() for path in exported.folder.iterdir()}
         assert main(again) == 1
-        assert f"{name}: it is not from an earlier export" in capfd.readouterr().err
+        assert f"{name}: it exists, and is not an earlier export" in capfd.readouterr().err
         assert before == {path: path.read_bytes() for path in exported.folder.iterdir()}
     assert main([*again[:2], str(exported.file)]) == 1
     assert "cannot export there" in capfd.readouterr().err

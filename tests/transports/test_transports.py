@@ -209,7 +209,7 @@ def test_a_tape_from_a_listener(start):
     [
         (["mqtt://me:s3/c?ret@127.0.0.1/t"], "PYCLASS_MQTT_PASSWORD"),
         (["-", "-o", "mqtt://me:s3cret@127.0.0.1/t"], "PYCLASS_MQTT_PASSWORD"),
-        (["-", "--follow", "mqtt://me:s3cret@127.0.0.1/t"], "me:***@"),
+        (["-", "--follow", "mqtt://me:s3cret@127.0.0.1/t"], "PYCLASS_MQTT_PASSWORD"),
         (["tcp://127.0.0.1"], "write tcp://HOST:PORT"),
         (["gopher://127.0.0.1"], "use one of tcp"),
         (["-", "--listen"], "--listen needs"),
