@@ -12,7 +12,7 @@ from pyclass.mixture.envelope import read_sealed
 from pyclass.mixture.file import from_bytes
 from pyclass.mixture.stored import StoredModel
 
-__all__ = ["Class", "Column", "Model", "load"]
+__all__ = ["Class", "Column", "load"]
 
 Column = ModelColumn
 

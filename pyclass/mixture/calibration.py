@@ -17,7 +17,6 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FeatureLayout
-from pyclass.kernel.nits import undo_calibration as undo_calibration
 from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture import outliers

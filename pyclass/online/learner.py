@@ -22,8 +22,9 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.caching import replace
 from pyclass.kernel.layout import Feature
+from pyclass.kernel.nits import undo_calibration
 from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score_classes
-from pyclass.mixture.calibration import Calibration, in_nits, undo_calibration
+from pyclass.mixture.calibration import Calibration, in_nits
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.relayout import convert_stats

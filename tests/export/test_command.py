@@ -13,7 +13,7 @@ from exports import STRICT, assert_same_csv, model_of_every_kind, run, sticky_se
 from synthetic import write_csv
 
 import pyclass
-from pyclass.api.model import Model
+from pyclass import Model
 from pyclass.cli import main
 from pyclass.schema.dialect import Dialect
 

@@ -8,9 +8,10 @@ from scipy import integrate, stats
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.adjust import Purpose
+from pyclass.kernel.nits import undo_calibration
 from pyclass.kernel.passes import path_name, score, score_one
 from pyclass.kernel.tables import background_table
-from pyclass.mixture.calibration import in_nits, undo_calibration
+from pyclass.mixture.calibration import in_nits
 
 pytestmark = pytest.mark.usefixtures("path")
 

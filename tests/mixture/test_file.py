@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from synthetic import mixed_table
 
 import pyclass
-from pyclass.api.model import Model
+from pyclass import Model
 from pyclass.mixture.envelope import seal
 from pyclass.mixture.file import from_bytes, to_bytes
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from kernel_cases import assert_same_statistics, case, draw
 from scipy import stats
 
+from pyclass.kernel.nits import undo_calibration
 from pyclass.kernel.passes import EStep, Records, gather
-from pyclass.mixture.calibration import undo_calibration
 from pyclass.mixture.outliers import glitch_threshold
 from pyclass.mixture.relayout import subtract_stats
 from pyclass.mixture.tail import calibration_table

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pyclass.mixture.calibration import MOST_RECORDS, undo_calibration
+from pyclass.kernel.nits import undo_calibration
+from pyclass.mixture.calibration import MOST_RECORDS
 from pyclass.online.calibration import RunningCalibration
 
 
