@@ -62,7 +62,8 @@ def test_a_fit_imports_no_optional_package():
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=ROOT.parent, capture_output=True, text=True, check=True
     )
-    assert not {"pandas", "scipy", "dask", "tqdm", "ssl", "matplotlib"} & set(done.stdout.split())
+    slow = {"pandas", "scipy", "dask", "tqdm", "ssl", "matplotlib", "loky", "charset_normalizer"}
+    assert not slow & set(done.stdout.split())
 
 
 def test_the_public_names():

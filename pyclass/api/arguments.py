@@ -6,8 +6,8 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
-from pyclass.api.processors import usable_processors
 from pyclass.errors import PyclassError
+from pyclass.kernel.team import DEFAULT_THREADS
 from pyclass.search import tuning
 from pyclass.search.settings import Settings
 
@@ -40,9 +40,7 @@ def choice(name: str, value: Any, *choices: str) -> str:
 
 
 def thread_count(threads: int | None) -> int:
-    if threads is not None:
-        return whole("threads", threads, most=1024)
-    return min(usable_processors(), 8)
+    return DEFAULT_THREADS if threads is None else whole("threads", threads, most=1024)
 
 
 def component_cap(max_components: int | None, labels: Any) -> int:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pyclass.kernel._native import ffi, lib
+
+DEFAULT_THREADS = 0  # stands for `default_threads()`, which only work that is shared need ask
 
 
 class _Leader(threading.local):
@@ -40,10 +43,18 @@ def team_with(work: int) -> Any:
     return _leader.team
 
 
+@cache
+def default_threads() -> int:
+    """Return how many processors this process may use, up to 8. A container's quota counts."""
+    from loky import cpu_count  # imported late, so that a small fit does not wait for it
+
+    return min(int(cpu_count()), 8)
+
+
 @contextmanager
 def helpers(threads: int) -> Iterator[None]:
     """Meanwhile, up to so many threads in all share this thread's calls."""
-    size, before = min(threads, lib.PC_MOST_THREADS), _leader.team
+    size, before = min(threads or default_threads(), lib.PC_MOST_THREADS), _leader.team
     if size <= before.size:
         yield
         return

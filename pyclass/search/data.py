@@ -10,6 +10,7 @@ import numpy as np
 
 from pyclass.kernel.buffers import Indices
 from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
+from pyclass.kernel.team import default_threads
 from pyclass.search import tuning
 
 ANCHORS = tuning.ANCHORS  # how many rows of each label to give `LocalData` as anchors
@@ -118,6 +119,7 @@ def in_order(
         return
     from concurrent.futures import Future, ThreadPoolExecutor
 
+    threads = threads or default_threads()
     with ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[_Result]] = deque()
         for item in items:

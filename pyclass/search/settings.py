@@ -17,7 +17,7 @@ class Settings:
     max_components: int = 1  # for each label
     time_limit: float | None = None
     seed: int = 0
-    threads: int = 1
+    threads: int = 1  # or DEFAULT_THREADS
 
     @property
     def most(self) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from kernel_cases import GROUPS, N_CLASSES, case, draw
 
+from pyclass.kernel import team
 from pyclass.kernel.passes import VERDICT, EStep, Records, gather, score
 from pyclass.kernel.team import helpers
 
@@ -51,3 +52,12 @@ def test_the_leader_works_alone_if_no_thread_can_start(monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", refuse)
     with helpers(2):
         np.testing.assert_equal(results(name, 0), expected)
+
+
+@pytest.mark.parametrize(("processors", "threads"), [(1, 1), (3, 3), (64, 8)])
+def test_the_default_is_a_thread_for_each_usable_processor(processors, threads, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: processors)
+    monkeypatch.setattr(team, "default_threads", team.default_threads.__wrapped__)
+    assert team.default_threads() == threads
+    with helpers(team.DEFAULT_THREADS):
+        assert team.team_with(0).size == min(threads, team.lib.PC_MOST_THREADS)

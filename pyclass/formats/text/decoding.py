@@ -22,6 +22,10 @@ _MARKED = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UNMARKED = {"utf_16_le": "utf-16-le", "utf_16_be": "utf-16-be"}
+# UTF-16 puts zeros between digits and delimiters. Without them, cp1252 could pass for Chinese.
+_SPACED = re.compile(rb"[\t-~]\0[\t-~]")
+_FEWEST_BYTES, _SAMPLE_BYTES = 16, 256  # by which such text is judged
 
 
 class ByteStream:
@@ -64,13 +68,17 @@ def decompress(stream: ByteStream) -> ByteStream:
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, by a byte-order mark or by the zeros between ASCII letters."""
+    """Return the form of UTF-16 or UTF-32 that the text starts in, or None if it is in neither."""
     for mark, encoding in _MARKED.items():
         if start.startswith(mark):
             return encoding
-    if re.match(rb"([\t-~]\0){2}", start):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[\t-~]){2}", start) else None
+    if not _SPACED.search(start, 0, _SAMPLE_BYTES):
+        return None
+    from charset_normalizer import from_bytes  # imported late, as few files need it
+
+    sample = start[: min(len(start), _SAMPLE_BYTES) // 2 * 2]
+    best = from_bytes(sample, cp_isolation=[*_UNMARKED, "utf_8", WESTERN], threshold=1).best()
+    return _UNMARKED.get(best.encoding) if best else None
 
 
 def as_text(data: bytes) -> str:
@@ -101,7 +109,8 @@ class Transcoder:
     def feed(self, data: bytes, last: bool = False) -> bytes:
         data, self._held = self._held + data, b""
         if self._opening:
-            if len(data) < 4 and not last and b"\n" not in data:
+            short = len(data) < 4 and b"\n" not in data
+            if not last and (short or (len(data) < _FEWEST_BYTES and _SPACED.search(data))):
                 self._held = data
                 return b""
             data = self._open(data)
