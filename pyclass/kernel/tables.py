@@ -141,16 +141,15 @@ class Tables:
         """Of the normal features, in standard units."""
         return self.rows[:, lib.PC_ROW_HEAD : lib.PC_ROW_HEAD + self.layout.n_normal]
 
-    def normal_blocks(self, k: int, least: int = 1) -> list[tuple[Ints, Reals]]:
-        """Each block of at least that size: its features, and the matrix that whitens them."""
+    def normal_blocks(self, k: int) -> list[tuple[Ints, Reals]]:
+        """Return each block's features, and the matrix that whitens them."""
         n_normal, (at, count) = self.layout.n_normal, self.shapes[k, :2].tolist()
         members, blocks = self.shapes[k, 2 : 2 + n_normal], []
         for size in self.shapes[k, 2 + n_normal : 2 + n_normal + count].tolist():
             length = size * (size + 1) // 2
-            if size >= least:
-                factor = np.zeros((size, size))
-                factor[_lower_triangle(size)] = self.factors[at : at + length]
-                blocks.append((members[:size], factor))
+            factor = np.zeros((size, size))
+            factor[_lower_triangle(size)] = self.factors[at : at + length]
+            blocks.append((members[:size], factor))
             members, at = members[size:], at + length
         return blocks
 

@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel._native import ffi, lib
 
-RAGGED: int = lib.PC_TEXT_RAGGED
 OPEN_QUOTE: int = lib.PC_TEXT_OPEN_QUOTE
-AFTER_QUOTE: int = lib.PC_TEXT_AFTER_QUOTE
 
 
 @cache

@@ -69,17 +69,13 @@ def draw_chain(
     return np.array(classes, np.intp)
 
 
-def draw_records(
-    tables: Tables, classes: Indices, rng: np.random.Generator, freedoms: Reals | None = None
-) -> Reals:
-    """A record from each of these classes. Given degrees of freedom, normals become Student's."""
+def draw_records(tables: Tables, classes: Indices, rng: np.random.Generator) -> Reals:
+    """Draw a record from each of these classes."""
     layout = tables.layout
     values = np.empty((len(classes), layout.n_features))
     for k in np.flatnonzero(np.bincount(classes)).tolist():
         rows = np.flatnonzero(classes == k)
-        values[rows] = _drawn_from(
-            tables, k, len(rows), rng, 0 if freedoms is None else freedoms[k]
-        )
+        values[rows] = _drawn_from(tables, k, len(rows), rng)
     records = np.empty((len(classes), layout.n_columns))
     absent = np.zeros(records.shape, bool)
     for j, feature in enumerate(layout.features):
@@ -90,14 +86,11 @@ def draw_records(
     return np.where(absent, np.nan, records)
 
 
-def _drawn_from(
-    tables: Tables, k: int, count: int, rng: np.random.Generator, freedom: float
-) -> Reals:
+def _drawn_from(tables: Tables, k: int, count: int, rng: np.random.Generator) -> Reals:
     layout = tables.layout
     values = np.empty((count, layout.n_features))
     for members, factor in tables.normal_blocks(k):
         noise = rng.standard_normal((len(members), count))
-        noise /= np.sqrt(rng.chisquare(freedom, count) / freedom) if freedom else 1
         noise *= not is_constant(layout.features[members[0]])
         root = np.linalg.inv(factor) if len(members) > 1 else 1 / factor
         values[:, members] = tables.means[k, members] + (root @ noise).T

@@ -182,7 +182,12 @@ pc_model fit_example(int32_t n_components) {
     const pc_scratch scratch = {allocate(pc_adjust_reals(&model), sizeof(pc_real)),
                                 allocate(pc_adjust_ints(&model, tree.n_nodes), sizeof(int32_t))};
 #ifdef PC_DOUBLE /* a device prices nothing */
-    const pc_length length = pc_message_length(&model, &prior, &tree, stats, scratch);
+    pc_length length = pc_length_beside_nodes(&model, &prior, &tree, stats, scratch);
+    for (int32_t node = 0; node < tree.n_nodes; node++) {
+        length.tree += pc_order_loss(&model, &prior, &tree, stats, node);
+        length.values += pc_node_cost(&model, &prior, NULL, stats + (size_t)node * STATS_SIZE,
+                                      pc_blocks_of(&model, &tree, node), scratch);
+    }
     REQUIRE(length.values > 0 &&
             isfinite(length.labels + length.tree + length.holdings + length.scale + length.values));
 #endif

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyclass.kernel._native import lib
 
-from pyclass.kernel.text import AFTER_QUOTE, OPEN_QUOTE, RAGGED, Field, Rows, Syntax, format_fields
+from pyclass.kernel.text import OPEN_QUOTE, Field, Rows, Syntax, format_fields
+
+RAGGED, AFTER_QUOTE = lib.PC_TEXT_RAGGED, lib.PC_TEXT_AFTER_QUOTE
 
 CSV = Syntax(",", '"', ".", ["NA"])
 quick = settings(max_examples=200, deadline=None, derandomize=True, database=None)

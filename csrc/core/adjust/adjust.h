@@ -71,10 +71,6 @@ void pc_pool(const pc_model *model, pc_real *pooled, const pc_real *stats, int32
 pc_real pc_node_cost(const pc_model *model, const pc_prior *prior, pc_real *costs,
                      const pc_real *stats, const int32_t *blocks, pc_scratch scratch);
 
-/* The message, before the entropy of the memberships comes off. `stats` covers every node. */
-pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
-                            const pc_real *stats, pc_scratch scratch);
-
 /* Fills `shapes` for the tree's leaves, and returns how many numbers their factors take. */
 int32_t pc_shape_leaves(const pc_model *model, int32_t *shapes, const pc_tree *tree);
 
@@ -105,7 +101,7 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
 pc_length pc_length_of_holdings(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                 const pc_real *stats, pc_scratch scratch);
 
-/* pc_message_length, less each node's pc_node_cost and pc_order_loss. */
+/* The message, less each node's pc_node_cost and pc_order_loss. */
 pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                  const pc_real *stats, pc_scratch scratch);
 

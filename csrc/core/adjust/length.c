@@ -207,15 +207,3 @@ pc_length pc_length_beside_nodes(const pc_model *model, const pc_prior *prior, c
         add_branching(model, tree, stats, node, &length);
     return length;
 }
-
-pc_length pc_message_length(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
-                            const pc_real *stats, pc_scratch scratch) {
-    pc_length length = pc_length_beside_nodes(model, prior, tree, stats, scratch);
-    for (int32_t node = 0; node < tree->n_nodes; node++) {
-        length.tree += pc_order_loss(model, prior, tree, stats, node);
-        length.values +=
-            pc_node_cost(model, prior, NULL, stats + (size_t)node * (size_t)model->stats_size,
-                         pc_blocks_of(model, tree, node), scratch);
-    }
-    return length;
-}

@@ -24,7 +24,7 @@ size_t pc_pricing_work(const pc_model *model, int32_t n_nodes);
 void pc_price_blocks(const pc_pricing *pricing, double *costs, const double *stats,
                      const int32_t *blocks, int32_t count, pc_team *team);
 
-/* As pc_message_length. */
+/* The message, before the entropy of the memberships comes off. `stats` covers every node. */
 pc_length pc_price_tree(const pc_pricing *pricing, const pc_tree *tree, const double *stats,
                         pc_team *team);
 
