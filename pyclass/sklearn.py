@@ -46,7 +46,9 @@ def _class_indices(model: pyclass.Model, records: Any) -> NDArray[np.int64]:
 class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn clusterer that chooses its own number of classes.
 
-    It takes missing values, and text in frames. Other parameters are those of `pyclass.fit`.
+    It takes missing values, and text in frames, and judges each row alone. Bad input raises an
+    error that is both a `ValueError` and a `PyclassError`, or one of scikit-learn's own. The
+    parameters that are not listed here are those of `pyclass.fit`.
 
     Args:
         half_life: In `partial_fit`, a record counts for half after this many more.
@@ -99,6 +101,16 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @_value_errors()
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MessageLengthMixture:
+        """Find the classes, and forget any earlier fit.
+
+        Args:
+            X: An array or a data frame, with a row for each record.
+            y: Ignored. To fit known labels, use `pyclass.fit`.
+            sample_weight: How many records each row stands for.
+
+        Returns:
+            The estimator.
+        """
         records = self._records(X, reset=True)
         names = "classes", "hierarchy", "criterion", "time_limit", "threads"
         options = self._shared_options() | {name: getattr(self, name) for name in names}
@@ -108,7 +120,17 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @_value_errors()
     def partial_fit(self, X: Any, y: Any = None) -> MessageLengthMixture:
-        """Learn one more batch, after any `fit`, as a `Learner` does. `classes` is only a cap."""
+        """Learn one more batch, after any `fit`, as a `Learner` does.
+
+        It never looks for drift, and takes `classes` only as a cap.
+
+        Args:
+            X: An array or a data frame, with the columns of earlier batches.
+            y: Ignored.
+
+        Returns:
+            The estimator.
+        """
         start = getattr(self, "_unclustered", None) or getattr(self, "model_", None)
         records = self._records(X, reset=start is None)
         if start is None or self._learner is None:
@@ -120,17 +142,22 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @_value_errors()
     def predict(self, X: Any) -> NDArray[np.int64]:
-        """Return each row's class, as an index into `model_.classes` and `predict_proba`."""
+        """Return each row's class, as an index into the columns of `predict_proba`.
+
+        After `partial_fit`, it may differ from the class's number, `model_.classes[index].number`.
+        """
         records = self._records(X)
         return _class_indices(self.model_, records)
 
     @_value_errors()
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """Return the probabilities, with a row for each record and a column for each class."""
         records = self._records(X)
         return self.model_.predict_proba(records)
 
     @_value_errors()
     def score_samples(self, X: Any) -> NDArray[np.float64]:
+        """Return each row's log density, in the columns' own units."""
         records = self._records(X)
         return self.model_.score_samples(records)
 

@@ -75,6 +75,12 @@ def fit_image(
         no_data: A value that means missing, as NaN, a mask and transparency always do.
         max_classes: The most classes to find, 20 by default. A real scene repays almost any number.
         start: A number of classes, or a model, from which the search begins.
+
+    Returns:
+        An `ImageModel`.
+
+    Raises:
+        PyclassError: If the image cannot be read, has no data or is too large.
     """
     settings = settings_of(
         classes,
@@ -156,6 +162,7 @@ class ImageModel(Model):
         return self._map(self._image(source))[0]
 
     def predict_proba(self, source: Any) -> Reals:
+        """Return probabilities as height x width x classes, with NaN where a pixel has no data."""
         if not self._is_image(source):
             return super().predict_proba(source)
         image = self._image(source)
@@ -181,7 +188,16 @@ class ImageModel(Model):
         return Verdicts(*self._map(self._image(cube)), *rest)
 
     def pattern(self, source: Any, kind: str = "likeliest", seed: int = 0) -> NDArray[np.int64]:
-        """Return a whole map: a "typical" draw from the posterior, or the "likeliest" found."""
+        """Return a map whose pixels' classes are chosen together, and not one by one.
+
+        Args:
+            source: An image, as for `fit_image`.
+            kind: "typical" for a draw from the posterior, or "likeliest" for the best map found.
+            seed: The seed of the sampler.
+
+        Returns:
+            Each pixel's class, or -1 where it has no data.
+        """
         typical = choice("kind", kind, "typical", "likeliest") == "typical"
         image = self._image(source)
         sampler = self._sampler(image, whole("seed", seed, least=0))
@@ -199,6 +215,7 @@ class ImageModel(Model):
         return ImageModel(refined.with_calibration(cross_validate(mixture, sample, rarity)))
 
     def impute(self, source: Any) -> Any:
+        """Return the image as height x width x bands, with each gap at its expected value."""
         if not self._is_image(source):
             return super().impute(source)
         cube = read_image(source).pixels

@@ -18,7 +18,17 @@ Column = ModelColumn
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read the model file at `path`. A damaged file, or one of a newer format, is refused."""
+    """Open a model file, or the model in a learner's checkpoint.
+
+    Args:
+        path: A file that this or any earlier release wrote.
+
+    Returns:
+        The model. That of an image is an `ImageModel`.
+
+    Raises:
+        PyclassError: If the file is unreadable, damaged, no model, or of a newer format.
+    """
     return model_of(from_bytes(read_sealed(path, "model"), os.fspath(path)))
 
 

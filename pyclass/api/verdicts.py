@@ -36,7 +36,10 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """What `classify` returns. Each field of `Verdict` is an array, with an entry per record."""
+    """What `classify` returns: each field of `Verdict`, as an array with an entry per record.
+
+    `len` gives the number of records. For an image, each array has its height and width.
+    """
 
     label: NDArray[np.int64]
     probability: Reals
@@ -51,7 +54,11 @@ class Verdicts:
 
 @dataclass(frozen=True, eq=False)
 class WindowVerdicts(Verdicts):
-    """The verdicts on whole windows. `row` is each one's last row in the source, from 0."""
+    """What `classify` returns for a model with a window: `Verdicts` with an entry per window.
+
+    Attributes:
+        row: The last row of each window in the source, counted from 0.
+    """
 
     row: NDArray[np.int64]
 
