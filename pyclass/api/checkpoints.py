@@ -13,6 +13,7 @@ from pyclass.api.model import model_of
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
 from pyclass.mixture import plain
+from pyclass.mixture.ancestry import Ancestry
 from pyclass.mixture.envelope import read_sealed, seal, unseal, with_entries
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.online.lineage import Event
@@ -43,17 +44,18 @@ def save_checkpoint(
         file.write(data)
 
 
-def save_successor(path: str, model: Model, origin: str) -> None:
-    """Save a model that was made from the one at `origin`.
+def save_successor(path: str, model: Model, origin: str, ancestry: Ancestry) -> None:
+    """Save a model that was made from the one at `origin`, whose updates will merge into it.
 
     If that was a checkpoint, a learner can resume from this one, with its arguments and its places
     in files. The records that it held are left out.
     """
-    data, earlier = to_bytes(stored_of(model)), Checkpoint.load(origin)
+    entries, earlier = {"ancestry": ancestry.pack()}, Checkpoint.load(origin)
     if arguments := earlier.state["arguments"] if earlier.state else earlier.arguments:
         followed = {name: place._asdict() for name, place in earlier.places.items()}
         held = {"learner": None, "followed": followed, "arguments": arguments}
-        data = with_entries(data, "model", {"checkpoint": plain.pack(held)})
+        entries["checkpoint"] = plain.pack(held)
+    data = with_entries(to_bytes(stored_of(model)), "model", entries)
     with replacing(path) as file:
         file.write(data)
 

@@ -6,6 +6,8 @@ from argparse import ArgumentParser, Namespace
 
 import pyclass
 from pyclass.api.checkpoints import save_successor
+from pyclass.mixture.ancestry import Ancestry
+from pyclass.mixture.envelope import read_sealed
 from pyclass.outputs import MODEL, check_outputs
 
 
@@ -17,5 +19,6 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_outputs([(arguments.output, MODEL)], arguments.source, arguments.overwrite)
+    ancestry = Ancestry.read(read_sealed(arguments.model, "model"), arguments.model)
     calibrated = pyclass.load(arguments.model).calibrate(arguments.source)
-    save_successor(arguments.output, calibrated, arguments.model)
+    save_successor(arguments.output, calibrated, arguments.model, ancestry)

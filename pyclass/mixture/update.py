@@ -10,6 +10,8 @@ from pyclass.kernel.buffers import Reals
 from pyclass.mixture.envelope import read_sealed, unpack_array, unseal
 from pyclass.mixture.stored import StoredModel
 
+Run = tuple[int, int, int]  # A run is known by its model's checksum, its device and its number.
+
 
 class Update(NamedTuple):
     path: str
@@ -20,6 +22,10 @@ class Update(NamedTuple):
     fading: float  # the share of the model's own weight that forgetting has left
     stats: Reals
     heirs: tuple[int, ...] = ()  # with spare classes: the component that has each one's start
+
+    @property
+    def run(self) -> Run:
+        return self.model, *self.sender
 
 
 def read_update(path: str | os.PathLike[str]) -> Update:
@@ -38,17 +44,17 @@ def read_update(path: str | os.PathLike[str]) -> Update:
 
 def latest_updates(updates: list[Update]) -> list[Update]:
     """One for each run of each device: an update holds all that came before it in its run."""
-    newest: dict[tuple[int, int], Update] = {}
+    newest: dict[Run, Update] = {}
     for update in sorted(updates, key=lambda update: (update.records, update.skipped)):
-        earlier = newest.get(update.sender, update)
+        earlier = newest.get(update.run, update)
         as_far = (earlier.records, earlier.skipped) == (update.records, update.skipped)
         if as_far and earlier.stats.tobytes() != update.stats.tobytes():
             raise PyclassError(
                 f"{earlier.path} and {update.path} differ, but both say that they are run "
                 f"{update.sender[1]} of device {update.sender[0]}; give each device its own number"
             )
-        newest[update.sender] = update
-    return [newest[sender] for sender in sorted(newest)]
+        newest[update.run] = update
+    return [newest[run] for run in sorted(newest)]
 
 
 def require_learnable(model: StoredModel, origin: str) -> None:

@@ -137,10 +137,10 @@ def test_classes_that_have_grown_together_are_merged(export, capfd):
 def test_updates_that_do_not_belong_are_refused(two, export, capfd):
     update = learnt(two, two_groups(100, seed=1))[1].rename(two.folder / "first")
     twin = learnt(two, two_groups(100, seed=2))[1]
-    merged(two, update)
+    pyclass.fit(two_groups(400, seed=5)).save(two.folder / "other")
     (two.folder / "cut").write_bytes(update.read_bytes()[:-5])
     refusals = {
-        "is of another model": [two.folder / "merged", update],
+        "is of another model": [two.folder / "other", update],
         "give each device its own number": [two.file, update, twin],
         "cut short": [two.file, two.folder / "cut"],
         "not a pyclass update": [two.file, two.file],
