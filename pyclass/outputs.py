@@ -17,7 +17,7 @@ from pyclass.files import check_unlocked
 from pyclass.formats.detection import TAPE_MAGIC
 from pyclass.formats.paths import expand_glob, open_file
 from pyclass.schema import MAX_RECORD_BYTES
-from pyclass.transports.urls import is_url
+from pyclass.transports.urls import is_url, refuse_password
 
 _Identity = tuple[int, int] | Path  # A file has a device and an inode; one to come has only a path.
 
@@ -109,6 +109,7 @@ def holds_only(path: str | os.PathLike[str], kind: OutputKind) -> bool:
 
 
 def _check_place(path: str | os.PathLike[str], kind: OutputKind) -> None:
+    refuse_password(os.fspath(path))
     if is_url(path) or path == "-":
         where = "standard output" if path == "-" else "a URL"
         raise PyclassError(f"{path}: cannot write the {kind.name} to {where}; give a file's name")

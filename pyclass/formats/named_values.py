@@ -118,14 +118,14 @@ def _file_as_json(
             known = pairs is not None and not names.isdisjoint(pairs.values)
             started = started or known
             if pairs is None and not sent.endswith((b"\n", b"\r")):
-                skipped.add(NonDataLine.SHORT, number, sent)
+                skipped.add(NonDataLine.SHORT, number)
             elif known or (started and not _is_message(line, pairs)):
                 try:
                     record = converter.to_json(pairs)
                 except PyclassError as error:
                     raise RecordError(f"{origin}, line {number}", error.reason) from None
             elif line:
-                skipped.add(NonDataLine.COMMENT, number, sent.strip())
+                skipped.add(NonDataLine.COMMENT, number)
             records.append(record + b"\n")
         if records:
             yield b"".join(records).decode()

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.errors import PyclassError
+from pyclass.transports.urls import refuse_password
 
 VERSION = 2  # the newest that this reads
 MOST_BYTES = 1 << 31
@@ -41,6 +42,7 @@ def checksum(data: bytes) -> int:
 def read_sealed(path: str | os.PathLike[str], kind: str) -> bytes:
     """A file's bytes, if they begin as this kind does. Any other file is left unread."""
     try:
+        refuse_password(os.fspath(path))
         with Path(path).open("rb") as file:
             head = file.read(64)
             _check_opening(head, kind, os.fspath(path))

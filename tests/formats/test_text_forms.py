@@ -117,7 +117,7 @@ def test_no_header():
 
 def test_notes_say_what_was_skipped():
     notes = " ".join(opened(FORMS["restart"] + "Total,1,2,3\n").notes)
-    for part in "line 1, above the header: 'Run 1'", "line 3", "repeat of the header", "footer":
+    for part in "line 1, above the header", "line 3", "repeat of the header", "footer":
         assert part in notes
 
 

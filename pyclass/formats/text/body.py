@@ -147,7 +147,7 @@ class BodyParser:
         ]
         for before, row in enumerate(skipped):
             if row - before < self._left:
-                self.skipped.add(kinds[row], self._number(rows, row), self._record(rows, row))
+                self.skipped.add(kinds[row], self._number(rows, row))
         if skipped or faults or min(stop, self._left) < rows.n_rows:
             kept = np.delete(np.arange(rows.n_rows), [*skipped, *faults])
             rows.keep(kept[kept < stop][: self._left])
@@ -263,14 +263,14 @@ class BodyParser:
         self._pending = pending.skip_line()
         unclosed = rows.fault == OPEN_QUOTE
         if is_comment(line.decode(errors="replace")):
-            self.skipped.add(NonDataLine.COMMENT, pending.number, line)
+            self.skipped.add(NonDataLine.COMMENT, pending.number)
         elif not strict:  # only this line is rejected, so it is judged alone
             unclosed = self._split(memoryview(line), True).fault == OPEN_QUOTE
             self._policy.refuse(place, _NEVER_CLOSED if unclosed else _AFTER_QUOTE, line)
         elif unclosed and not last:
             self._policy.refuse(place, TOO_LONG, line)
         elif unclosed and not self._pending.size:
-            self.skipped.add(NonDataLine.SHORT, pending.number, line)
+            self.skipped.add(NonDataLine.SHORT, pending.number)
         else:
             field = f"{place}, field {rows.n_fields + 1}"
             self._policy.refuse(field, _NEVER_CLOSED if unclosed else _AFTER_QUOTE, line)

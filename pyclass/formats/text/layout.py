@@ -236,7 +236,7 @@ def _notes(
                 if first is last
                 else f"lines {first.number} to {last.number}"
             )
-            notes.append(f"{header.origin}: skipped {span}, {where}: {quoted(first.text)}")
+            notes.append(f"{header.origin}: skipped {span}, {where}")
     if "header" in header.dialect.given or schema or start == len(lines):
         return notes
     if at is None:

@@ -10,7 +10,6 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.errors import quoted
 from pyclass.formats.batches import Notify
 from pyclass.formats.spellings import fold
 from pyclass.formats.text.layout import TextLayout
@@ -51,29 +50,27 @@ def _key(cells: Cells) -> tuple[str, ...]:
 
 
 class SkippedLines:
-    """Notes on the lines that were skipped: one for each kind, with its first line.
+    """Notes on the lines that were skipped: one for each kind, with its first line's number.
 
+    They quote nothing, since a model keeps its notes and a device's banner may hold a key.
     A stream may never end, so its notes are given `at_once`, and without a count.
     """
 
     def __init__(self, origin: str, note: Notify, at_once: bool) -> None:
         self._origin, self._note, self._at_once = origin, note, at_once
         self._counts: Counter[NonDataLine] = Counter()
-        self._firsts: dict[NonDataLine, tuple[int, bytes]] = {}
+        self._firsts: dict[NonDataLine, int] = {}
 
-    def add(self, kind: NonDataLine, number: int, text: bytes) -> None:
+    def add(self, kind: NonDataLine, number: int) -> None:
         if self._at_once and kind not in self._firsts:
             self._note(f"{self._origin}, line {number}: skipping this {kind.value}, and any more")
-        self._firsts.setdefault(kind, (number, text))
+        self._firsts.setdefault(kind, number)
         self._counts[kind] += 1
 
     def report(self) -> None:
-        for kind, (number, text) in () if self._at_once else self._firsts.items():
+        for kind, number in () if self._at_once else self._firsts.items():
             more = f" and {self._counts[kind] - 1:,} more" if self._counts[kind] > 1 else ""
-            shown = (
-                "" if kind is NonDataLine.EMPTY else f": {quoted(text.decode(errors='replace'))}"
-            )
-            self._note(f"{self._origin}: skipped line {number}{more} ({kind.value}){shown}")
+            self._note(f"{self._origin}: skipped line {number}{more} ({kind.value})")
 
 
 class LineFilter:
