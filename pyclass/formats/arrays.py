@@ -113,6 +113,12 @@ class MemoryBatch(RawBatch):
         by_value = is_value(next((cell for cell in cells if spelling(cell)), None))
         return levels_of(map(spelling, cells), by_value)
 
+    def array(self, position: int) -> NDArray[Any] | None:
+        column = self._columns[position]
+        if isinstance(column, Levels) or _is_masked(column):
+            return None
+        return column if column.dtype.kind in NUMERIC + "mM" else None
+
     def place(self, row: int) -> str:
         return f"{self.header.origin}, row {self._first + row}"
 
@@ -176,7 +182,9 @@ def from_columns(
     pairs = list(zip(names, columns, strict=True))
     categorical = frozenset(n for n, c in pairs if isinstance(c, Levels) or c.dtype.kind == "b")
     times = {n: TIMES for n, c in pairs if not isinstance(c, Levels) and c.dtype.kind in "mM"}
-    header = Header(origin, names, named, dialect, categorical, times)
+    dtypes = {name: getattr(c, "dtype", None) for name, c in zip(names, cells, strict=True)}
+    zones = {name: zone for name in times if (zone := getattr(dtypes[name], "tz", None))}
+    header = Header(origin, names, named, dialect, categorical, times, zones=zones)
     return MemoryBatch(header, columns, len(arrays[0]) if arrays else 0, first)
 
 
@@ -185,11 +193,13 @@ def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBatch:
     leaves = [leaf for series in frame.get_columns() for leaf in _polars_leaves(series)]
     columns = [_polars_series(series) for series in leaves]
     batch = from_columns("the frame", [series.name for series in leaves], columns, dialect, first)
-    unused = dict(batch.header.unused)
+    unused, zones = dict(batch.header.unused), dict(batch.header.zones)
     for name, series in zip(batch.header.names, leaves, strict=True):
         if series.dtype.is_nested() or series.dtype.is_temporal():
             unused[name] = LISTS if series.dtype.is_nested() else TIMES
-    batch.header = replace(batch.header, unused=unused)
+        if getattr(series.dtype, "time_zone", None) and series.count():
+            zones[name] = series.drop_nulls()[0].tzinfo
+    batch.header = replace(batch.header, unused=unused, zones=zones)
     return batch
 
 

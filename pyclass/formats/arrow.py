@@ -124,7 +124,9 @@ def _header(schema: Any, origin: str, dialect: Dialect) -> Header:
     }
     unused |= {names[at]: TIMES for at, kind in kinds.items() if types.is_temporal(kind)}
     unused |= {names[at]: LISTS for at, kind in kinds.items() if types.is_nested(kind)}
-    return Header(origin, names, True, dialect, frozenset(coded), unused)
+    zoned = {names[at]: kind for at, kind in kinds.items() if getattr(kind, "tz", None)}
+    zones = {name: _pyarrow().scalar(0, kind).as_py().tzinfo for name, kind in zoned.items()}
+    return Header(origin, names, True, dialect, frozenset(coded), unused, zones=zones)
 
 
 def _series(array: Any) -> Series:

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +49,7 @@ class Header:
     unused: Mapping[str, str] = field(default_factory=dict)  # those that it rules out, and why
     rate: float | None = None  # samples a second, where the source states it
     n_added: int = 0  # of the last columns, which come from the file's name and not its bytes
+    zones: Mapping[str, tzinfo] = field(default_factory=dict)  # of a frame's columns of times
 
     def __post_init__(self) -> None:
         check_width(self.origin, len(self.names))
@@ -157,6 +159,10 @@ class RawBatch(ABC):
     @abstractmethod
     def place(self, row: int) -> str:
         """Where a row is, such as its file and line, for a message."""
+
+    def array(self, position: int) -> NDArray[Any] | None:
+        """A column as NumPy's times, numbers or bytes, if that takes no work for each cell."""
+        return None
 
     def sent(self, row: int) -> bytes:
         """A record as it was written, for the rejects file. Empty if it did not come as bytes."""

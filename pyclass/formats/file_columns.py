@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import FileName, Header, Levels, RawBatch, Tallies, Values
@@ -58,6 +60,9 @@ class _WithFileColumns(RawBatch):
         if position < self._width:
             return self._own.levels(position)
         return self._added.levels(position - self._width)
+
+    def array(self, position: int) -> NDArray[Any] | None:
+        return self._own.array(position) if position < self._width else None
 
     def place(self, row: int) -> str:
         return self._own.place(row)

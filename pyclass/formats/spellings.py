@@ -1,23 +1,9 @@
-"""When two texts are one name or category, and which texts are times."""
+"""When two texts are one name or category."""
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Iterable
-
-_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
-_DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d{4}"
-    r"|\d\d\.\d\d\.\d\d|(?:19|20)\d\d-[01]\d|\d{8}[t_ :-]\d{4,6}|\d{4}年\d\d?月\d\d?日"
-    rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?"
-)
-_CLOCK = r"\d{1,4}:[0-5]\d(?::[0-6]\d)?(?:[.,:]\d+)?|\d+h ?\d+m(?:in)?(?: ?\d+s)?"
-_BEFORE = r"\[?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |\d+ days?,? |\d+\.(?=\d\d:))?"
-_ZONE = r"(?: ?(?:z|utc|gmt|[a-z]{1,3}t))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
-_AFTER = rf"(?: ?[ap](?:\.?m\.?)?)?{_ZONE}(?: \d{{4}})?\]?"
-_TIME = rf"{_BEFORE}(?:{_DATE}|{_CLOCK})(?:[t_ ,-]{{1,3}}(?:{_DATE}|{_CLOCK}))?{_AFTER}"
-_LONGEST_TIME = 64
 
 
 def tidy(text: str) -> str:
@@ -46,9 +32,3 @@ def sole_spellings(texts: Iterable[str]) -> dict[str, str]:
     for text in texts:
         groups.setdefault(fold(text), []).append(text)
     return {key: group[0] for key, group in groups.items() if len(group) == 1}
-
-
-def is_time(text: str) -> bool:
-    """Whether text is a date, a time of day, both, or a duration."""
-    plausible = 4 <= len(text) <= _LONGEST_TIME and any(map(str.isdigit, text))
-    return plausible and re.fullmatch(_TIME, text.lower()) is not None

@@ -123,6 +123,20 @@ class Rows:
         )
         return codes, self._texts(self._cells[firsts[:count], column])
 
+    def padded(self, column: int, most: int) -> NDArray[np.bytes_] | None:
+        """A column's bytes, with quotes still doubled. None if a cell has more than `most`."""
+        if self.n_rows == 1:
+            cell = self.cell(0, column)
+            return np.array([cell]) if len(cell) <= most else None
+        starts, sizes, _ = self._cells[: self.n_rows, column].T
+        if (width := int(sizes.max(initial=1))) > most:
+            return None
+        text = b"".join([self._text[: int(starts.max(initial=0)) + width], bytes(width)])
+        cells = np.ndarray(len(text) - width + 1, f"S{width}", text, strides=(1,))[starts]
+        if (sizes < width).any():
+            cells.view(np.uint8).reshape(-1, width)[np.arange(width) >= sizes[:, None]] = 0
+        return np.asarray(cells)
+
     def row(self, row: int) -> list[bytes]:
         return self._texts(self._cells[: self.n_rows][row])
 

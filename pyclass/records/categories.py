@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 from pyclass.errors import quoted
 from pyclass.formats.batches import listing
-from pyclass.formats.spellings import category_key, fold, is_time, tidy
+from pyclass.formats.spellings import category_key, fold, tidy
 
 _FEWEST = 10  # values, to judge a column by their variety
 _DIFFERING = 0.9
@@ -16,11 +16,6 @@ NORTH_AMERICA = "NA"  # or Namibia: a gap, except among codes of its own shape
 _CODE = r"(?=.{4})(?:[^\W\d_].*\d.*|\d+[-/ ]\w+|\d+[A-Z]{2,})"  # PC 17599, 02139-4307, 1012AB
 _FEW_CODES, _CODE_SHARE, _LONG_NUMBER = 3, 0.05, 1000
 _READING = r"([^\d.,+-]{0,4}?) ?[-+]?\d+([.,]\d+)? ?([^\d.,]{0,8})"
-
-
-def holds_times(texts: Collection[str]) -> bool:
-    some = [text for text, _ in zip(texts, range(20), strict=False)]
-    return bool(some) and sum(map(is_time, some)) >= 0.9 * len(some)
 
 
 def why_not_categories(counts: Mapping[str, int]) -> str:

@@ -22,7 +22,6 @@ from pyclass.records.categories import (
     NORTH_AMERICA,
     are_mixed_codes,
     categories_of,
-    holds_times,
     in_order,
     is_among_codes,
     is_code,
@@ -31,6 +30,7 @@ from pyclass.records.categories import (
 )
 from pyclass.records.encoding import Vocabulary
 from pyclass.records.sentinels import sentinels_of
+from pyclass.records.times import spells_times
 from pyclass.records.units import Unit, read_as, shared_unit, split_unit
 from pyclass.schema import MAX_CATEGORIES, Column, Dialect
 
@@ -142,7 +142,7 @@ class ColumnDraft:
         self.n_numbers += n_numbers
         self.n_words += n_words
         self.n_rows += batch.n_rows
-        if self.kind is None and n_words > n_numbers and holds_times(_present(batch, position)):
+        if self.kind is None and n_words > n_numbers and spells_times(batch, position):
             self.kind, self.set_aside = "categorical", TIMES
             return
         if not (self.declared or self.unit) and self.n_numbers + self.n_words:

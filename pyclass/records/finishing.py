@@ -13,7 +13,7 @@ from pyclass.formats.batches import Values, indices, listing
 from pyclass.formats.cells import spelling
 from pyclass.records.advice import flag
 from pyclass.records.categories import in_order
-from pyclass.records.clocks import find_clocks
+from pyclass.records.counters import find_counters
 from pyclass.records.drafts import ColumnDraft
 from pyclass.records.inference import TypeInference
 from pyclass.records.notes import set_aside_notes
@@ -67,7 +67,7 @@ def set_aside(inference: TypeInference) -> dict[str, str]:
 
 
 def without_clocks(table: Table, plan: ColumnPlan) -> Table:
-    clocks, suspects = find_clocks(table, plan.kinds) if table.schema.columns else ({}, [])
+    clocks, suspects = find_counters(table, plan.kinds) if table.schema.columns else ({}, [])
     table = without_columns(table, clocks)
     table.notes += [
         f"column {quoted(name)} changes in even steps; if it is a clock or a counter, "

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, Levels, RawBatch, listing
 from pyclass.records.derived import DerivedBatch
-from pyclass.records.times import clock_of, times_of
+from pyclass.records.times import find_time, read_all_times
 from pyclass.schema import Schema
 
 MOST_READINGS, MOST_SENSORS = 2_000_000, 1000  # a source is held whole, to be put in time order
@@ -47,11 +47,13 @@ class Pivot:
                     f"{batch.header.origin}: pivot holds at most {MOST_READINGS:,} readings; "
                     "give fewer, or send them in time order through a pipe to score or learn"
                 )
-        clocks = [(batch, clock_of(batch)) for batch in held if batch.n_rows]
-        times = [None if at is None else times_of(batch, at) for batch, at in clocks]
-        usable = [part for part in times if part is not None]
-        timed = usable and len(usable) == len(times)
-        order = np.argsort(np.concatenate(usable), kind="stable") if timed else np.arange(count)
+        order = np.arange(count)
+        first = next((batch for batch in held if batch.n_rows), None)
+        if first and (clock := find_time(first, skip=self.columns)):
+            times = read_all_times(held, clock)[0]
+            # A row without a time stays behind the row before it.
+            times = times[np.maximum.accumulate(order * ~np.isnan(times))]
+            order = np.argsort(times, kind="stable")
         yield from self._spread(held, order, known)
 
     def as_they_come(self, batch: RawBatch, known: Schema | None) -> RawBatch:
@@ -116,14 +118,15 @@ def pivot_advice(batch: RawBatch) -> tuple[str, str, bool] | None:
     words and others numbers, so that nothing else can be done."""
     names = batch.header.names
     value = next((n for n in names if re.fullmatch(_VALUE_NAME, n.lower())), None)
-    if value is None or batch.n_rows < 4 or (clock := clock_of(batch)) is None:
+    if value is None or batch.n_rows < 4 or (clock := find_time(batch, skip=[value])) is None:
         return None
+    clocks = [batch.header.positions[name] for name in clock.names]
     values, tallies = batch.numbers(range(len(names)))
     at = names.index(value)
-    if not tallies[at, 0] or (tallies[:, 0] > 0).sum() > 1 + (tallies[clock, 0] > 0):
+    if not tallies[at, 0] or (tallies[:, 0] > 0).sum() > 1 + (tallies[clocks, 0] > 0).sum():
         return None  # a long table has no other readings
     for key, name in enumerate(names):
-        codes = batch.levels(key).codes if key not in (at, clock) else np.zeros(0, int)
+        codes = batch.levels(key).codes if key not in (at, *clocks) else np.zeros(0, int)
         if 1 < len(sensors := np.unique(codes)) <= min(batch.n_rows // 2, MOST_SENSORS):
             worded = np.unique(codes[batch.words(at, values[:, at])])
             numeric = np.unique(codes[~np.isnan(values[:, at])])

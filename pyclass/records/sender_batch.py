@@ -79,6 +79,11 @@ class SenderBatch(RawBatch):
         levels = self._whole.levels(self._positions[position])
         return levels._replace(codes=levels.codes[self._rows])
 
+    def array(self, position: int) -> NDArray[Any] | None:
+        at = self._positions[position]
+        whole = None if at == ABSENT else self._whole.array(at)
+        return None if whole is None else whole[self._rows]
+
     def place(self, row: int) -> str:
         return self._whole.place(int(self._rows[row]))
 

@@ -12,13 +12,13 @@ import numpy as np
 from pyclass.errors import quoted
 from pyclass.formats.batches import Notify, RawBatch, Values
 from pyclass.records.derived import DerivedBatch
-from pyclass.records.times import clock_of, times_of
+from pyclass.records.times import find_time, read_times
 from pyclass.schema import Schema
 
 _FEWEST_ROWS = 30
 _RISING_SHARE = 0.25  # of the steps. A reading that creeps up through a few values has fewer
 _FEWEST_RISES = 15
-_EVEN_SHARE = 0.9  # of the rises, in a clock or a counter, which clocks.py judges
+_EVEN_SHARE = 0.9  # of the rises, in a clock or a counter, which counters.py judges
 _IDENTIFIER = r"(.*[_ .-])?(id|no|nr|num|number)|.*[a-z](Id|ID|No)"
 
 
@@ -113,8 +113,8 @@ def _find_rising(batch: RawBatch, free: Collection[str]) -> tuple[list[str], lis
             identifiers.append(name)
         elif len(rises) >= _RISING_SHARE * len(steps):
             totals.append(name)
-    if not totals or (clock := clock_of(batch)) is None:
+    if not totals or (clock := find_time(batch)) is None:
         return [], identifiers
-    times = times_of(batch, clock)
-    in_step = times is None or (np.diff(times) >= 0).mean() > _EVEN_SHARE
-    return [name for name in totals if in_step and name != header.names[clock]], identifiers
+    times = read_times(batch, clock)[0]
+    in_step = (np.diff(times[~np.isnan(times)]) < 0).sum() < (1 - _EVEN_SHARE) * (len(times) - 1)
+    return [name for name in totals if in_step and name not in clock.names], identifiers

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values
 from pyclass.formats.text.marks import NumberMarks, syntax_of
+from pyclass.formats.times import LONGEST_TIME
 from pyclass.kernel.text import Rows
 from pyclass.schema import Dialect
 
@@ -45,6 +47,9 @@ class TextBatch(RawBatch):
     def levels(self, position: int) -> Levels:
         codes, cells = self._rows.intern(position)
         return Levels(codes, [cell.decode(errors="replace") for cell in cells])
+
+    def array(self, position: int) -> NDArray[np.bytes_] | None:
+        return self._rows.padded(position, LONGEST_TIME)
 
     def place(self, row: int) -> str:
         return f"{self.header.origin}, line {self._first_line + int(self._rows.lines[row])}"

@@ -9,9 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pyclass.errors import PyclassError, SourceError
-from pyclass.formats.spellings import fold, is_time
+from pyclass.formats.spellings import fold
 from pyclass.formats.text.profile import Cells, RecordProfile, is_number, is_unit, is_value
 from pyclass.formats.text.splitting import Splitter, blank_comment_mark, is_comment, is_rule
+from pyclass.formats.times import is_time
 from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import ALIGNED
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from pyclass.errors import SourceError, quoted
 from pyclass.formats.batches import Header, check_width, made_up_names
-from pyclass.formats.spellings import fold, is_time, tidy
+from pyclass.formats.spellings import fold, tidy
 from pyclass.formats.text.arff import ArffSplitter, Declarations, find_declarations
 from pyclass.formats.text.headers import HeaderFinder, Line
 from pyclass.formats.text.profile import Cells, RecordProfile, is_number
@@ -20,6 +20,7 @@ from pyclass.formats.text.splitting import (
     sample_of,
     with_double_quotes,
 )
+from pyclass.formats.times import is_time
 from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import ALIGNED
 

@@ -6,8 +6,8 @@ import math
 import re
 from typing import NamedTuple
 
-from pyclass.formats.spellings import is_time
 from pyclass.formats.text.profile import is_unit
+from pyclass.formats.times import is_time
 from pyclass.schema import MAX_COLUMNS
 
 Value = float | str | None

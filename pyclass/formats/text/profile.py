@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from pyclass.formats.spellings import fold, is_time
+from pyclass.formats.spellings import fold
+from pyclass.formats.times import is_time
 from pyclass.schema.dialect import parse_number
 
 Cells = Sequence[str]

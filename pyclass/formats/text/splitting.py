@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pyclass.formats.spellings import is_time
 from pyclass.formats.text.profile import is_number
+from pyclass.formats.times import is_time
 from pyclass.schema import Dialect
 from pyclass.schema.dialect import ALIGNED, BLANKS
 

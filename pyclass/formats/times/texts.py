@@ -1,0 +1,97 @@
+"""A column of times as text, grouped by shape so that each group is read at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.formats.times.guessing import date_part, formats_of
+from pyclass.formats.times.patterns import TimeFields, fields_of
+
+LONGEST_TIME = 64  # bytes
+_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
+_FEW = 16  # texts, which are read faster one by one
+
+_Group = tuple[str, Any, bytes | NDArray[np.uint8]]  # a shape, its rows, and their bytes
+
+
+class Reading(NamedTuple):
+    seconds: NDArray[np.float64]  # since 1970, with NaN where a cell is unreadable
+    offsets: NDArray[np.float64]  # to add for the wall clock; NaN if the count has no calendar
+    period: int = 0  # after which the times repeat, if they lack a date or a year
+    rivals: tuple[str, ...] = ()  # the patterns that fit, if day and month could be swapped
+
+
+class TimeTexts:
+    """Texts, or a NumPy array of their bytes."""
+
+    def __init__(self, texts: Sequence[str] | NDArray[np.bytes_]) -> None:
+        self._size = len(texts)
+        self._groups: list[_Group]
+        cells = texts if isinstance(texts, np.ndarray) else list(map(_encode, texts))
+        if self._size <= _FEW:
+            self._groups = [(_shape(cell), at, bytes(cell)) for at, cell in enumerate(cells)]
+        else:
+            self._groups = _by_shape(np.asarray(cells, "S"))
+
+    def formats(self) -> tuple[str, ...]:
+        """The patterns that the commonest spelling of a time may have."""
+        return next(filter(None, (formats_of(shape) for shape, _, _ in self._groups)), ())
+
+    def read(self, pattern: str, strict: bool = False) -> Reading:
+        """Unless `strict`, a text that does not fit the pattern is read as its shape suggests."""
+        seconds, offsets = np.full(self._size, np.nan), np.zeros(self._size)
+        plans = [_plan(shape, pattern, strict) for shape, _, _ in self._groups]
+        # Among dates, a time of day alone is the end of a line that was cut.
+        periods = [fields.period for fields, _ in plans if fields]
+        period = 0 if 0 in periods else max(periods, default=0)
+        rivals: tuple[str, ...] = ()
+        for (fields, ways), (_, rows, cells) in zip(plans, self._groups, strict=True):
+            if fields and fields.period == period:
+                seconds[rows], offsets[rows] = fields.read(cells)
+                rivals = rivals or ways
+        return Reading(seconds, offsets, period, rivals)
+
+
+def is_time(text: str) -> bool:
+    """Whether text is a date, a time of day, both, or a duration."""
+    shape = _shape(cell := _encode(text))
+    ways = (fields_of(shape, pattern) for pattern in formats_of(shape)) if "0" in shape else ()
+    return any(fields and not math.isnan(fields.read(cell)[0]) for fields in ways)
+
+
+@lru_cache(maxsize=4096)
+def _plan(shape: str, pattern: str, strict: bool) -> tuple[TimeFields | None, tuple[str, ...]]:
+    """How to read a shape, and its rival patterns. A guess keeps the pattern's order of date."""
+    fields = fields_of(shape, pattern) if "%" in pattern else None
+    guesses = () if strict else formats_of(shape)
+    alike = [guess for guess in guesses if date_part(guess) == date_part(pattern)]
+    if not guesses or (fields and not alike):
+        return fields, ()
+    return fields or fields_of(shape, [*alike, *guesses][0]), guesses if guesses[1:] else ()
+
+
+def _encode(text: str) -> bytes:
+    return text.encode(errors="replace") if len(text) <= LONGEST_TIME else b""
+
+
+def _shape(cell: bytes) -> str:
+    return cell.translate(_SHAPE).decode(errors="replace")
+
+
+def _by_shape(cells: NDArray[np.bytes_]) -> list[_Group]:
+    """The largest group comes first."""
+    data, width = cells.tobytes(), cells.itemsize
+    matrix, shapes = np.frombuffer(data, np.uint8).reshape(-1, width), data.translate(_SHAPE)
+    if shapes == shapes[:width] * len(cells):
+        return [(_shape(cells[0]), slice(None), matrix)]
+    rows_of: dict[bytes, list[int]] = {}
+    for row, shape in enumerate(np.frombuffer(shapes, cells.dtype).tolist()):
+        rows_of.setdefault(shape, []).append(row)
+    groups = [np.array(rows) for rows in sorted(rows_of.values(), key=len, reverse=True)]
+    return [(_shape(cells[rows[0]]), rows, matrix[rows]) for rows in groups]

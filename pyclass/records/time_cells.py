@@ -1,0 +1,173 @@
+"""A batch's time column as seconds, whether it holds text, numbers or a frame's own times."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.formats.arrays import TIMES
+from pyclass.formats.batches import RawBatch
+from pyclass.formats.times import DAY, Reading, TimeTexts, date_part, period_of
+from pyclass.records.time_numbers import (
+    NUMBER_FORMATS,
+    UNIX,
+    ColumnName,
+    Floats,
+    calendar_format,
+    read_numbers,
+)
+
+_ISO, _TIME_OF_DAY = "%Y-%m-%dT%H:%M:%S", "%H:%M:%S"
+_QUARTER_HOUR = 900  # zones change their offsets only at multiples of this
+
+
+class TimeCells:
+    """One column of a batch."""
+
+    def __init__(self, batch: RawBatch, position: int) -> None:
+        self._batch, self._position = batch, position
+        self.names = (batch.header.names[position],)
+
+    @cached_property
+    def name(self) -> ColumnName:
+        return ColumnName(self.names[0], self._position)
+
+    @cached_property
+    def present(self) -> NDArray[np.bool_]:
+        """Which rows are not gaps."""
+        if self._kind in "mM":
+            return np.asarray(~np.isnat(self._array))
+        numbers = self._numbers
+        known = ~np.isnan(numbers)
+        return known if known.all() else known | self._batch.words(self._position, numbers)
+
+    def formats(self) -> tuple[str, ...]:
+        """The formats that the cells suggest, the likeliest first."""
+        if self._kind in "mM":
+            return (_ISO if self._kind == "M" else _TIME_OF_DAY,)
+        numbers = self._numbers[~np.isnan(self._numbers)]
+        if 2 * len(numbers) > self.present.sum():
+            return (calendar_format(numbers) or self.name.unit,)
+        return self._texts[0].formats()
+
+    def read(self, format: str, strict: bool = False) -> Reading:
+        """Unless `strict`, cells in another format are read too."""
+        if self._batch.header.unused.get(self.names[0]) == TIMES and self._kind in "mM":
+            return _read_native(self._array)
+        readers = [self._read_texts, self._read_numbers]
+        if format in NUMBER_FORMATS or self._kind in "fiu":
+            readers.reverse()
+        first = readers[0](format, strict)
+        unread = np.isnan(first.seconds)
+        if not unread.any():
+            return first
+        if self._kind in "mM":
+            return _read_native(self._array)
+        second = readers[1](format, strict)
+        if unread.all() and not first.rivals:
+            return second
+        if first.period != second.period:
+            return first
+        return first._replace(
+            seconds=np.where(unread, second.seconds, first.seconds),
+            offsets=np.where(unread, second.offsets, first.offsets),
+        )
+
+    def wall_clock(self, format: str) -> Floats:
+        seconds, offsets, _, _ = self.read(format)
+        zone = self._batch.header.zones.get(self.names[0])
+        return seconds + (_offsets(zone, seconds) if zone else offsets)
+
+    @cached_property
+    def _array(self) -> Any:
+        return self._batch.array(self._position)
+
+    @property
+    def _kind(self) -> str:
+        return "O" if self._array is None else str(self._array.dtype.kind)
+
+    @cached_property
+    def _numbers(self) -> Floats:
+        return self._batch.numbers([self._position])[0][:, 0].astype(np.float64)
+
+    @cached_property
+    def _texts(self) -> tuple[TimeTexts, NDArray[Any] | None]:
+        """The texts, and each row's place among them unless there is one for each row."""
+        if self._kind == "S":
+            return TimeTexts(self._array), None
+        codes, texts, _ = self._batch.levels(self._position)
+        return TimeTexts([*texts, ""] if (codes < 0).any() else texts), codes
+
+    def _read_texts(self, format: str, strict: bool) -> Reading:
+        texts, codes = self._texts
+        seconds, offsets, period, rivals = reading = texts.read(format, strict)
+        return reading if codes is None else Reading(seconds[codes], offsets[codes], period, rivals)
+
+    def _read_numbers(self, format: str, strict: bool) -> Reading:
+        values = self._numbers
+        if strict or (format in NUMBER_FORMATS and format not in (UNIX, "excel")):
+            return read_numbers(values, format)
+        known = values[~np.isnan(values)]
+        suggested = calendar_format(known) if len(known) else UNIX
+        if format == UNIX and suggested == "%Y%m%d%H":  # as Unix times look from 2030 on
+            suggested = UNIX
+        if "%" in format and len(known):
+            own = read_numbers(values, format)
+            if not np.isnan(own.seconds).all():
+                return own
+        return read_numbers(values, suggested or format or UNIX)
+
+
+class DateAndTime:
+    """A column of dates and a column of times of day. Their format is the two formats in turn."""
+
+    def __init__(self, date: TimeCells, time: TimeCells) -> None:
+        self._date, self._time, self.names = date, time, date.names + time.names
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        return self._date.present & self._time.present
+
+    def formats(self) -> tuple[str, ...]:
+        clocks = [way for way in self._time.formats() if "%" in way and period_of(way) == DAY]
+        clock = clocks[0] if clocks and re.match("%[HI]", clocks[0]) else _TIME_OF_DAY
+        return tuple(f"{date_part(way)} {clock}" for way in self._date.formats() if clocks)
+
+    def read(self, format: str, strict: bool = False) -> Reading:
+        of_date, of_time = _parts(format)
+        date, time = self._date.read(of_date, strict), self._time.read(of_time, strict)
+        if strict and np.isnan(date.seconds).all():  # a workbook's dates end in their midnight
+            date = self._date.read(f"{of_date} {_TIME_OF_DAY}", strict)
+        seconds = date.seconds + (time.seconds if time.period == DAY else np.nan)
+        rivals = tuple(f"{date_part(way)} {of_time}" for way in date.rivals)
+        return Reading(seconds, date.offsets + np.nan_to_num(time.offsets), date.period, rivals)
+
+    def wall_clock(self, format: str) -> Floats:
+        of_date, of_time = _parts(format)
+        time = self._time.read(of_time)
+        return self._date.wall_clock(of_date) + time.seconds + np.nan_to_num(time.offsets)
+
+
+def _parts(format: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.*?)[ T]?(%[HIT].*)", format)
+    return (match[1], match[2]) if match else (format, _TIME_OF_DAY)
+
+
+def _read_native(times: NDArray[Any]) -> Reading:
+    """NumPy's datetimes or durations. The fraction is added last, as it is for text."""
+    whole = times.astype(f"{times.dtype.kind}8[s]")
+    fraction = (times.astype(np.result_type(times, whole)) - whole) / np.timedelta64(1, "s")
+    offset, period = (np.nan, DAY) if times.dtype.kind == "m" else (0.0, 0)
+    return Reading(whole.astype(np.int64) + fraction, np.full(len(times), offset), period)
+
+
+def _offsets(zone: tzinfo, seconds: Floats) -> Floats:
+    quarters, places = np.unique(np.nan_to_num(seconds) // _QUARTER_HOUR, return_inverse=True)
+    start, step = datetime.fromtimestamp(0, timezone.utc), timedelta(seconds=_QUARTER_HOUR)
+    found = [(start + step * quarter).astimezone(zone).utcoffset() for quarter in quarters.tolist()]
+    return np.array([offset.total_seconds() if offset else 0.0 for offset in found])[places]
