@@ -13,6 +13,8 @@ theme:
   font: false # The site fetches no fonts.
   features: [navigation.tabs, navigation.footer, content.code.copy]
 
+extra_css: [style.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -26,6 +28,7 @@ plugins:
           options:
             heading_level: 3
             show_root_heading: true
+            show_root_full_path: false
             show_source: false
             show_bases: false
             separate_signature: true
@@ -38,14 +41,18 @@ nav:
   - Home: index.md
   - Guide:
       - guide/choosing.md
+      - guide/tables.md
       - guide/clusters.md
+      - guide/labels.md
       - guide/long-tables.md
       - guide/drift.md
       - guide/sequences.md
       - guide/windows.md
+      - guide/streams.md
       - guide/learning.md
       - guide/devices.md
       - guide/boards.md
+      - guide/device-learning.md
       - guide/images.md
       - guide/distributed.md
   - Reference:
@@ -53,16 +60,28 @@ nav:
       - reference/python.md
       - reference/input.md
       - reference/types.md
-      - reference/streams.md
-      - reference/json.md
-      - reference/mqtt.md
+      - reference/fitting.md
+      - reference/sequences.md
+      - reference/windows.md
+      - reference/learning.md
+      - reference/images.md
       - reference/alarms.md
       - reference/episodes.md
       - reference/reports.md
+      - reference/streams.md
+      - reference/json.md
+      - reference/mqtt.md
+      - reference/c.md
+      - reference/c-learning.md
       - reference/model-file.md
       - reference/limits.md
       - reference/glossary.md
   - Internals:
       - internals/architecture.md
       - internals/mathematics.md
+      - internals/classes.md
+      - internals/sequences.md
+      - internals/learning.md
+      - internals/images.md
+      - internals/distributed.md
       - internals/benchmarks.md

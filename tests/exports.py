@@ -93,7 +93,7 @@ def encoded(model, source):
 
 
 def assert_agrees(model, records, answers):
-    """The tolerances that docs/guide/devices.md states."""
+    """The tolerances that docs/reference/c.md states."""
     wanted = "probabilities", "index", "probability", "surprise", "rarity", "cause"
     values = np.asarray(records, np.float32).astype(float)
     chances, index, probability, surprise, rarity, cause = score_classes(

@@ -42,7 +42,7 @@ from pyclass.search.strategy import sample_size
 
 @dataclass(frozen=True)
 class Class:
-    """An item of `Model.classes`."""
+    """An item of `Model.classes`, with a `number` and a `name`."""
 
     number: int
     name: str
@@ -50,7 +50,7 @@ class Class:
 
 @dataclass(frozen=True)
 class Cluster:
-    """An item of `Model.clusters`."""
+    """An item of `Model.clusters`, with a `number`, a `name` and the numbers of its `classes`."""
 
     number: int
     name: str
@@ -59,7 +59,7 @@ class Cluster:
 
 @dataclass(frozen=True)
 class ModelColumn:
-    """An item of `Model.columns`."""
+    """An item of `Model.columns`, with a `name` and a `kind`."""
 
     name: str
     kind: str
@@ -84,6 +84,7 @@ class Model:
 
     @property
     def n_classes(self) -> int:
+        """How many classes it has."""
         return len(self._stored.numbers)
 
     @property
@@ -121,6 +122,7 @@ class Model:
 
     @property
     def columns(self) -> tuple[ModelColumn, ...]:
+        """The columns that it uses."""
         return tuple(
             ModelColumn(column.name, column.kind) for column in self._stored.schema.columns
         )

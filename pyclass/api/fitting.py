@@ -78,7 +78,7 @@ def fit(
     """Find the classes in `source`, and how many there are.
 
     `source` is a path, a list of paths, an open file, an array, a data frame or an iterable of
-    batches. See docs/reference/python.md. Ctrl-C ends the search and returns the best
+    batches. See docs/reference/fitting.md. Ctrl-C ends the search and returns the best
     model so far.
     """
     settings = settings_of(

@@ -1,5 +1,5 @@
 """How a model turns raw samples into records: one for each window, with a few features of each
-channel. docs/guide/windows.md defines them."""
+channel. docs/reference/windows.md defines them."""
 
 from __future__ import annotations
 

@@ -69,7 +69,7 @@ def _episodes(flags: Any, alarm_after: int, quiet: int) -> list[Any]:
 
 
 def episodes() -> None:
-    """The table of docs/reference/episodes.md."""
+    """The table of episodes in docs/internals/benchmarks.md."""
     healthy = [_sequence(*logs.halves(logs.healthy(log)))[1] for log in logs.HEALTHY]
     files = [
         (_sequence(readings[:_TRAINING], readings[_TRAINING:])[1], np.flatnonzero(y[_TRAINING:]))

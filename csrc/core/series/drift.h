@@ -1,5 +1,5 @@
 /* Alarms for readings that drift: each normal feature is forecast from its own past, and its errors
- * are tested over several time scales. docs/guide/drift.md describes the method. */
+ * are tested over several time scales. See docs/internals/sequences.md. */
 #ifndef PC_DRIFT_H
 #define PC_DRIFT_H
 

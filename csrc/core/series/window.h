@@ -1,4 +1,4 @@
-/* Features of a window of samples, from running sums. docs/guide/windows.md defines them. */
+/* Features of a window of samples, from running sums. See docs/reference/windows.md. */
 #ifndef PC_WINDOW_H
 #define PC_WINDOW_H
 
