@@ -60,6 +60,7 @@ nav:
       - reference/python.md
       - reference/input.md
       - reference/types.md
+      - reference/time.md
       - reference/fitting.md
       - reference/sequences.md
       - reference/windows.md

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.arrays import TIMES
+from pyclass.formats.arrays import NUMERIC, TIMES
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.times import DAY, Reading, TimeTexts, date_part, period_of
 from pyclass.records.time_numbers import (
+    EXCEL,
     NUMBER_FORMATS,
     UNIX,
     ColumnName,
     Floats,
     calendar_format,
+    number_format,
     read_numbers,
 )
 
@@ -42,40 +44,49 @@ class TimeCells:
         """Which rows are not gaps."""
         if self._kind in "mM":
             return np.asarray(~np.isnat(self._array))
-        numbers = self._numbers
-        known = ~np.isnan(numbers)
-        return known if known.all() else known | self._batch.words(self._position, numbers)
+        if self._kind in NUMERIC:
+            return np.asarray(~np.isnan(self._numbers))
+        levels, gaps = self._batch.levels(self._position), self._batch.dialect.gaps
+        return np.asarray(levels.spread([text not in gaps for text in levels.texts]) == 1)
+
+    @cached_property
+    def time_of_day_format(self) -> str:
+        """The cells' format if they may be times of day, or else ""."""
+        return next(filter(_lacks_date, self.formats()), "")
 
     def formats(self) -> tuple[str, ...]:
         """The formats that the cells suggest, the likeliest first."""
         if self._kind in "mM":
             return (_ISO if self._kind == "M" else _TIME_OF_DAY,)
-        numbers = self._numbers[~np.isnan(self._numbers)]
-        if 2 * len(numbers) > self.present.sum():
-            return (calendar_format(numbers) or self.name.unit,)
+        if self._has_numbers:
+            numbers = self._numbers[~np.isnan(self._numbers)]
+            if 2 * len(numbers) > self.present.sum():
+                return (number_format(self.name, numbers),)
         return self._texts[0].formats()
 
     def read(self, format: str, strict: bool = False) -> Reading:
         """Unless `strict`, cells in another format are read too."""
-        if self._batch.header.unused.get(self.names[0]) == TIMES and self._kind in "mM":
-            return _read_native(self._array)
-        readers = [self._read_texts, self._read_numbers]
-        if format in NUMBER_FORMATS or self._kind in "fiu":
-            readers.reverse()
-        first = readers[0](format, strict)
-        unread = np.isnan(first.seconds)
-        if not unread.any():
-            return first
+        numbers = None
+        # The header is asked first, to spare a column of numbers its conversion to bytes.
+        if format in NUMBER_FORMATS and self._batch.header.unused.get(self.names[0]) != TIMES:
+            numbers = self._read_numbers(format, strict)
+            if not np.isnan(numbers.seconds).any():
+                return numbers
         if self._kind in "mM":
             return _read_native(self._array)
-        second = readers[1](format, strict)
-        if unread.all() and not first.rivals:
-            return second
-        if first.period != second.period:
-            return first
-        return first._replace(
-            seconds=np.where(unread, second.seconds, first.seconds),
-            offsets=np.where(unread, second.offsets, first.offsets),
+        if self._kind in NUMERIC:
+            return numbers or self._read_numbers(format, strict)
+        texts = self._read_texts(format, strict)
+        if not self._has_numbers or not (unread := np.isnan(texts.seconds)).any():
+            return texts
+        numbers = numbers or self._read_numbers(format, strict)
+        if unread.all() and not texts.rivals:
+            return numbers
+        if texts.period != numbers.period:
+            return texts
+        return texts._replace(
+            seconds=np.where(unread, numbers.seconds, texts.seconds),
+            offsets=np.where(unread, numbers.offsets, texts.offsets),
         )
 
     def wall_clock(self, format: str) -> Floats:
@@ -90,6 +101,10 @@ class TimeCells:
     @property
     def _kind(self) -> str:
         return "O" if self._array is None else str(self._array.dtype.kind)
+
+    @property
+    def _has_numbers(self) -> bool:
+        return self._kind in NUMERIC or self._texts[0].has_numbers
 
     @cached_property
     def _numbers(self) -> Floats:
@@ -110,16 +125,16 @@ class TimeCells:
 
     def _read_numbers(self, format: str, strict: bool) -> Reading:
         values = self._numbers
-        if strict or (format in NUMBER_FORMATS and format not in (UNIX, "excel")):
-            return read_numbers(values, format)
         known = values[~np.isnan(values)]
-        suggested = calendar_format(known) if len(known) else UNIX
-        if format == UNIX and suggested == "%Y%m%d%H":  # as Unix times look from 2030 on
+        if strict or not len(known) or format in set(NUMBER_FORMATS) - {UNIX, EXCEL}:
+            return read_numbers(values, format or UNIX)
+        if "%" in format and not np.isnan((own := read_numbers(values, format)).seconds).all():
+            return own
+        suggested = calendar_format(known)
+        # Unix times look like dates with an hour from 2030 on, and like Excel's days when unset.
+        unset = suggested == EXCEL and (known % 1 == 0).all()
+        if format == UNIX and (unset or suggested == "%Y%m%d%H"):
             suggested = UNIX
-        if "%" in format and len(known):
-            own = read_numbers(values, format)
-            if not np.isnan(own.seconds).all():
-                return own
         return read_numbers(values, suggested or format or UNIX)
 
 
@@ -134,9 +149,10 @@ class DateAndTime:
         return self._date.present & self._time.present
 
     def formats(self) -> tuple[str, ...]:
-        clocks = [way for way in self._time.formats() if "%" in way and period_of(way) == DAY]
-        clock = clocks[0] if clocks and re.match("%[HI]", clocks[0]) else _TIME_OF_DAY
-        return tuple(f"{date_part(way)} {clock}" for way in self._date.formats() if clocks)
+        clock = self._time.time_of_day_format
+        if not clock:
+            return ()
+        return _joined(self._date.formats(), clock if re.match("%[HI]", clock) else _TIME_OF_DAY)
 
     def read(self, format: str, strict: bool = False) -> Reading:
         of_date, of_time = _parts(format)
@@ -144,13 +160,21 @@ class DateAndTime:
         if strict and np.isnan(date.seconds).all():  # a workbook's dates end in their midnight
             date = self._date.read(f"{of_date} {_TIME_OF_DAY}", strict)
         seconds = date.seconds + (time.seconds if time.period == DAY else np.nan)
-        rivals = tuple(f"{date_part(way)} {of_time}" for way in date.rivals)
+        rivals = _joined(date.rivals, of_time)
         return Reading(seconds, date.offsets + np.nan_to_num(time.offsets), date.period, rivals)
 
     def wall_clock(self, format: str) -> Floats:
         of_date, of_time = _parts(format)
         time = self._time.read(of_time)
         return self._date.wall_clock(of_date) + time.seconds + np.nan_to_num(time.offsets)
+
+
+def _lacks_date(format: str) -> bool:
+    return "%" in format and period_of(format) == DAY
+
+
+def _joined(of_date: tuple[str, ...], of_time: str) -> tuple[str, ...]:
+    return tuple(f"{date_part(way)} {of_time}" for way in of_date if not _lacks_date(way))
 
 
 def _parts(format: str) -> tuple[str, str]:
@@ -167,7 +191,8 @@ def _read_native(times: NDArray[Any]) -> Reading:
 
 
 def _offsets(zone: tzinfo, seconds: Floats) -> Floats:
-    quarters, places = np.unique(np.nan_to_num(seconds) // _QUARTER_HOUR, return_inverse=True)
+    known = np.nan_to_num(seconds).clip(-1e10, 1e11)  # within the years that Python has
+    quarters, places = np.unique(known // _QUARTER_HOUR, return_inverse=True)
     start, step = datetime.fromtimestamp(0, timezone.utc), timedelta(seconds=_QUARTER_HOUR)
     found = [(start + step * quarter).astimezone(zone).utcoffset() for quarter in quarters.tolist()]
     return np.array([offset.total_seconds() if offset else 0.0 for offset in found])[places]

@@ -36,7 +36,8 @@ IDENTIFIER = r"id|uid|idx|index|rowid|unnamed"
 COUNTER = (
     r"no|nr|num|number|n|i|record|rec|rn|row|seq|sequence|sample|scan|counter|frame|line|obs|epoch"
 )
-_STAMP = r"timestamp|datetime|date|datum|fecha|epoch|unix|unixtime|utc|ts|jd|mjd|yyyymmdd"
+DATE = r"date|datum|fecha"
+_STAMP = rf"{DATE}|timestamp|datetime|epoch|unix|unixtime|utc|ts|jd|mjd|yyyymmdd"
 _EVENT = r"t|at|when|created|updated|received"
 _SURE = r"time|timestamp|zeit|uhrzeit|tiempo|hora|heure|elapsed|uptime|millis|micros"
 _TIME = rf"{_STAMP}|{_SURE}|temps|t|runtime|ticks?|clock"
@@ -68,28 +69,41 @@ class ColumnName:
         return plain and self.words[0] != "t"
 
     @property
+    def means_event(self) -> bool:
+        """Whether it is a name such as "created" or "seen_at"."""
+        return bool(self.words) and (self.words[-1] == "at" or self.has_only(_EVENT))
+
+    @property
     def unit(self) -> str:
-        return next((unit for unit, (_, _, words) in _UNITS.items() if self.has(words)), "s")
+        return next((unit for unit, (_, _, words) in _UNITS.items() if self.has(words)), "")
 
 
 def clock_format(name: ColumnName, steps: ColumnSteps, leading: bool) -> str:
     """The format of numbers that are times, or else "". No reading precedes a `leading` column."""
     if not steps.count:
         return ""
-    calendar = calendar_format(steps.values)
+    way = number_format(name, steps.values)
     ordered = steps.count >= FEWEST_NAMED and steps.is_ordered
-    if calendar == EXCEL:
-        if name.means_time and name.unit in ("s", "d") and (name.has(_STAMP) or steps.step < 1):
-            return EXCEL
-    elif calendar and not (name.has(f"{IDENTIFIER}|{COUNTER}") and not name.has(_TIME)):
-        named = name.means_time or name.has(f"{_STAMP}|{_EVENT}") or (ordered and name.has(_TIME))
+    numbered = name.has(f"{IDENTIFIER}|{COUNTER}") and not name.has(_TIME)
+    if calendar_format(steps.values) not in ("", EXCEL) and not numbered:
+        stamp = name.means_time or name.has(_STAMP) or name.means_event
         enough = steps.count >= (FEWEST_UNNAMED if name.words else 2 * FEWEST_NAMED)
-        if named or (leading and enough and ordered and steps.share_even(0.25, True) > 0.8):
-            return calendar
+        steady = leading and enough and steps.share_even(0.1, True) > 0.8
+        if stamp or (ordered and (steady or name.has(_TIME))):
+            return way
     if name.means_time and name.words != ["epoch"]:
         runs = name.has(_SURE) if steps.count < FEWEST_NAMED else steps.runs_on
-        return name.unit if runs or name.has("timestamp") else ""
-    return name.unit if ordered and _counts_time(name, steps) else ""
+        return way if runs or way == EXCEL or name.has("timestamp") else ""
+    return way if ordered and _counts_time(name, steps) else ""
+
+
+def number_format(name: ColumnName, values: Floats) -> str:
+    """The format of numbers that are known to be times."""
+    calendar = calendar_format(values)
+    if calendar == EXCEL:  # a count of seconds passes through the same numbers
+        timed = name.has_only("time|timestamp") and (values != values.round(3)).any()
+        calendar = EXCEL if timed or name.has(f"{DATE}|datetime|serial") else ""
+    return (calendar if name.unit in ("", "d") else "") or name.unit or "s"
 
 
 def _counts_time(name: ColumnName, steps: ColumnSteps) -> bool:
@@ -103,13 +117,12 @@ def _counts_time(name: ColumnName, steps: ColumnSteps) -> bool:
 
 def calendar_format(values: Floats) -> str:
     """What the size of these numbers suggests: Unix times, packed dates, Excel's days, or ""."""
-    some = np.sort(values[:: len(values) // 20 + 1])
+    some = sorted(values[:: len(values) // 20 + 1].tolist())
     low, high = some[len(some) // 10], some[-1 - len(some) // 10]  # a clock may start unset
-    for digits, pattern in _PACKED.items():
-        if 19 * 10 ** (digits - 2) <= low and high < 21 * 10 ** (digits - 2):
-            dates = some[(low <= some) & (some <= high)]
-            if not np.isnan(read_numbers(dates, pattern).seconds).any():
-                return pattern
+    if pattern := _PACKED.get(len(f"{high:.0f}")) if f"{low:.0f}"[:2] in ("19", "20") else None:
+        dates = np.array([number for number in some if low <= number <= high])
+        if not np.isnan(read_numbers(dates, pattern).seconds).any():
+            return pattern
     if any(1e9 * unit <= low and high <= 2.5e9 * unit for unit in (1, 1e3, 1e6, 1e9)):
         return UNIX
     return EXCEL if low >= 25_000 and high <= 60_000 else ""

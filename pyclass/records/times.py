@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import RawBatch, listing
-from pyclass.formats.times import DAY, Reading, check_pattern, date_part, is_time, period_of
+from pyclass.formats.times import DAY, Reading, check_pattern, date_part, is_time
 from pyclass.records.day_order import MOST, count_times, longest_gap, possible_formats
 from pyclass.records.steps import ColumnSteps
 from pyclass.records.time_cells import DateAndTime, TimeCells
 from pyclass.records.time_numbers import (
     COUNTER,
+    DATE,
     FEWEST_NAMED,
     IDENTIFIER,
     NUMBER_FORMATS,
@@ -145,6 +146,7 @@ def _named(batch: RawBatch, names: Sequence[str], time_format: str | None) -> Ti
     header = batch.header
     if len(names) > 2:
         raise PyclassError("--time (time) takes one column, or a date and a time of day")
+    names = sorted(names, key=lambda name: not ColumnName(name, -1).has(DATE))
     if (cells := _cells(batch, names)) is None:
         absent = next(name for name in names if header.find(name) is None)
         raise PyclassError(
@@ -229,6 +231,11 @@ class _Candidate:
         self.has_hours = bool((cells.wall_clock(column.format) % DAY > 0).any())
 
     @property
+    def may_be_time_of_day(self) -> bool:
+        single = isinstance(self.cells, TimeCells) and self.cells.time_of_day_format
+        return bool(single) and not self.name.has(DATE)
+
+    @property
     def is_steady(self) -> bool:
         return self.steps.count >= FEWEST_NAMED and self.steps.share_even(0.25, True) > 0.8
 
@@ -248,10 +255,11 @@ class _Candidate:
 def _candidates(batch: RawBatch, positions: list[int]) -> Iterator[_Candidate]:
     """The pairs, and then the single columns, each from left to right."""
     singles = dict(_columns_of_times(batch, positions))
-    for at, date in singles.items():
-        for other, time in singles.items():
-            if other != at and (pair := _pair(date, time, abs(at - other) == 1)):
-                yield pair
+    days = [at for at, single in singles.items() if single.is_dated and not single.has_hours]
+    hours = [at for at, s in singles.items() if days and s.may_be_time_of_day]
+    for at, other in product(days, hours):
+        if other != at and (pair := _pair(batch, at, other)):
+            yield pair
     yield from (single for single in singles.values() if single.is_clock)
 
 
@@ -278,15 +286,12 @@ def _columns_of_times(batch: RawBatch, positions: list[int]) -> Iterator[tuple[i
                 yield at, candidate
 
 
-def _pair(date: _Candidate, time: _Candidate, adjacent: bool) -> _Candidate | None:
-    """A date and the time of day that belongs to it."""
-    assert isinstance(date.cells, TimeCells)
-    assert isinstance(time.cells, TimeCells)
-    if not date.is_dated or date.has_hours:
-        return None
-    cells = DateAndTime(date.cells, time.cells)
-    if not (formats := [way for way in cells.formats() if period_of(way) != DAY]):
-        return None
-    pair = _Candidate(cells, _choose(cells, formats), date.name)
+def _pair(batch: RawBatch, of_date: int, of_time: int) -> _Candidate | None:
+    """A date, if this time of day belongs to it."""
+    date, time = TimeCells(batch, of_date), TimeCells(batch, of_time)
+    cells = DateAndTime(date, time)
+    pair = _Candidate(cells, _choose(cells, cells.formats()), date.name)
     akin = set(date.name.words) - {"date"} == set(time.name.words) - {"time"}
-    return pair if akin or time.name.means_time or (adjacent and pair.is_steady) else None
+    adjacent = abs(of_date - of_time) == 1
+    belongs = akin or time.name.means_time or (adjacent and pair.is_steady)
+    return pair if belongs and _reads(cells, pair.reading, 0.5) else None

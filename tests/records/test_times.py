@@ -140,6 +140,8 @@ def test_a_spelling_is_found_and_read_after_any_other(pattern, count):
         ("May  3 06:00:00", "2000-05-03T06:00"),
         ("6:00:01.5", "1970-01-01T06:00:01.500"),
         ("2 days 01:00:00", "1970-01-03T01:00"),
+        ("1.02:00:00", "1970-01-02T02:00"),
+        ("23.05.2025 10:00 Uhr", "2025-05-23T10:00"),
         ("75:30.5", "1970-01-01T01:15:30.500"),
         (1746252000, "2025-05-03T06:00"),
         (1746252000_250, "2025-05-03T06:00:00.250"),
@@ -176,6 +178,8 @@ def test_impossible_times_are_gaps_and_mixed_spellings_are_read(source):
         ("Time (s)", N / 10, N / 10),
         ("millis", 250 * N, N / 4),
         ("time_min", N % 10, 60 * (N % 10)),
+        ("millis", 1.7e9 + 250 * N, 1.7e6 + N / 4),
+        ("time", 45_000 + N / 2, 45_000 + N / 2),
         ("t", N / 4, N / 4),
         ("time", pd.to_timedelta(N, "s"), N),
     ],
@@ -198,6 +202,7 @@ def test_a_count_from_any_start_has_no_wall_clock(name, cells, expected):
         ("RECORD", N),
         ("id", 1_700_000_000 + N),
         ("bytes", 1.7e9 + NOISE * 1e6),
+        ("bytes_received", 1.7e9 + abs(NOISE * 1e6).cumsum().round()),
         ("lap", [f"1:{n * 37 % 60:02}" for n in N]),
         ("version", [f"1.{n}.3" for n in N]),
     ],
@@ -218,7 +223,12 @@ def test_the_time_of_the_record_is_chosen_among_several():
 @pytest.mark.parametrize("count", [1, 40])
 @pytest.mark.parametrize(
     ("date", "time"),
-    [("%d/%m/%Y", "%H.%M.%S"), ("%Y-%m-%d 00:00:00", "%H:%M:%S"), ("%Y%m%d", "%I:%M %p")],
+    [
+        ("%d/%m/%Y", "%H.%M.%S"),
+        ("%d.%m.%y", "%H.%M.%S"),
+        ("%Y-%m-%d 00:00:00", "%H:%M:%S"),
+        ("%Y%m%d", "%I:%M %p"),
+    ],
 )
 def test_a_date_and_a_time_in_two_columns(date, time, count):
     moments = log(count, start=datetime(2025, 5, 23, 10, 10, 0))

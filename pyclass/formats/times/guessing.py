@@ -15,7 +15,7 @@ _SEPARATOR = re.compile(r"\s+(?:at|um|-)\s|[\s,_:T-]", re.IGNORECASE)
 # Each rule is a part of a time, the part that it must follow, an expression, and for each way to
 # read it the directives of the expression's groups. The likeliest way comes first.
 _RULES = [
-    (part, after, re.compile(f"(?:{expression})(?!0)", re.IGNORECASE), ways.split())
+    (part, after, re.compile(f"(?:{expression})(?!(?<=0)0)", re.IGNORECASE), ways.split())
     for part, after, expression, ways in (
         ("weekday", "", rf"({WEEKDAY})\b\.?", "a"),
         ("date", "", r"(0000)[-/.年](00?)[-/.月](00?)日?", "Ymd"),
@@ -40,6 +40,7 @@ _RULES = [
         ("half", "clock", rf"({HALF_DAY})(?![a-z])", "p"),
         ("offset", "clock", r"(z(?![a-z])|[-+]00?(?::?00)?)(?:\[[\w/]+\])?", "z"),
         ("zone", "clock", rf"({ZONE})(?![a-z])", "Z"),
+        ("word", "clock", "uhr", "-"),
         ("year", "clock", r"(?<= )(0000)", "Y"),
     )
 ]
@@ -74,7 +75,7 @@ def _directives(match: re.Match[str], letters: str) -> str:
     """The matched text, with a directive in place of each group."""
     text, at = "", match.start()
     for group, letter in enumerate(letters, 1):
-        if match[group]:
+        if group <= match.re.groups and match[group]:
             text += f"{match.string[at : match.start(group)]}%{letter}"
             at = match.end(group)
     return text + match.string[at : match.end()]

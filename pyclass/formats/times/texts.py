@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -38,6 +39,12 @@ class TimeTexts:
             self._groups = [(_shape(cell), at, bytes(cell)) for at, cell in enumerate(cells)]
         else:
             self._groups = _by_shape(np.asarray(cells, "S"))
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether some texts may be plain numbers."""
+        shapes = (shape for shape, _, _ in self._groups if not formats_of(shape))
+        return any(re.fullmatch(r"[-+]?0[-+0.,' eE]*", shape) for shape in shapes)
 
     def formats(self) -> tuple[str, ...]:
         """The patterns that the commonest spelling of a time may have."""

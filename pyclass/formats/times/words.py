@@ -17,9 +17,9 @@ MONTHS = {
 # Hours east of UTC. The American names are those of RFC 822.
 ZONES = {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 ZONES |= {"west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "mez": 1, "mesz": 2}
-ZONES |= {"jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+ZONES |= {"msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 
 MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
-ZONE = r"utc|mes?z|[a-z]{2,3}t"
+ZONE = r"utc|mes?z|msk|[ecmp]t|[a-z]{2,3}t"
 HALF_DAY = r"[ap](?:\.? ?m\.?)?"
