@@ -1,12 +1,10 @@
-"""Real sensor logs: false alarms on healthy ones, faults on SKAB's, and the speed of scoring."""
+"""Real sensor logs: the choice of episodes, and the speed of fitting and scoring."""
 
 from __future__ import annotations
 
 import logging
 import subprocess
-import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,51 +12,15 @@ from typing import Any
 import numpy as np
 
 import pyclass
-from tools.bench.common import PYCLASS, compare, seconds, write_csv
+from tools.bench.common import PYCLASS, compare, seconds, test_helper, write_csv
 
-sys.path.append(str(Path(__file__).parents[2] / "tests"))
-import logs  # the tests hold the same logs to the targets
+logs = test_helper("logs")
 
 _TRAINING = 400  # rows of each SKAB file
 
 
-def _sequence(first: Any, second: Any) -> tuple[int, Any]:
-    model = pyclass.fit_sequence(first, threads=1)
-    return model.n_classes, model.classify(second).anomaly
-
-
-def _learner(first: Any, second: Any) -> tuple[int, Any]:
-    learner = pyclass.Learner()
-    learner.learn(first)
-    flagged = learner.learn(second).anomaly
-    return learner.model.n_classes, flagged
-
-
-WAYS: dict[str, Callable[[Any, Any], tuple[int, Any]]] = {
-    "fit_sequence": _sequence,
-    "Learner": _learner,
-}
-
-
-def healthy() -> None:
-    print(f"| Flagged (classes) | {' | '.join(logs.HEALTHY)} |")
-    for name, way in WAYS.items():
-        found = [way(*logs.halves(logs.healthy(log))) for log in logs.HEALTHY]
-        print(f"| {name} | {' | '.join(f'{f.mean():.2%} ({count})' for count, f in found)} |")
-
-
-def faults() -> None:
-    print("| SKAB | F1 | Normal rows flagged | Before the fault | Flagged within 60 rows |")
-    files = list(logs.skab_faults())
-    labels = [faulty[_TRAINING:] for _, faulty in files]
-    faulty, early = np.concatenate(labels), np.concatenate([part.cumsum() == 0 for part in labels])
-    for name, way in WAYS.items():
-        parts = [way(readings[:_TRAINING], readings[_TRAINING:])[1] for readings, _ in files]
-        soon = sum(f[y.argmax() :][:60].any() for f, y in zip(parts, labels, strict=True))
-        flags = np.concatenate(parts)
-        f1 = 2 * (flags & faulty).sum() / (flags.sum() + faulty.sum())
-        rates = f"{flags[~faulty].mean():.1%} | {flags[early].mean():.1%}"
-        print(f"| {name} | {f1:.3f} | {rates} | {soon} of {len(files)} |")
+def _flags(first: Any, second: Any) -> Any:
+    return pyclass.fit_sequence(first, threads=1).classify(second).anomaly
 
 
 def _episodes(flags: Any, alarm_after: int, quiet: int) -> list[Any]:
@@ -70,9 +32,9 @@ def _episodes(flags: Any, alarm_after: int, quiet: int) -> list[Any]:
 
 def episodes() -> None:
     """The table of episodes in docs/internals/benchmarks.md."""
-    healthy = [_sequence(*logs.halves(logs.healthy(log)))[1] for log in logs.HEALTHY]
+    healthy = [_flags(*logs.halves(logs.healthy(log))) for log in logs.HEALTHY]
     files = [
-        (_sequence(readings[:_TRAINING], readings[_TRAINING:])[1], np.flatnonzero(y[_TRAINING:]))
+        (_flags(readings[:_TRAINING], readings[_TRAINING:]), np.flatnonzero(y[_TRAINING:]))
         for readings, y in logs.skab_faults()
     ]
     print("| Flags | Quiet | One episode | Within 60 rows | Before, after | Healthy logs |")
@@ -134,7 +96,5 @@ def search() -> None:
 
 def main() -> None:
     search()
-    healthy()
-    faults()
     episodes()
     speed()

@@ -41,9 +41,12 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     options = parser.parse_intermixed_args(words)
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
-    for title in options.sections or SECTIONS:
+    options.sections = options.sections or list(SECTIONS)
+    for title in options.sections:
         if not SECTIONS[title].half(None) or not DATA.is_dir():
             parser.error(f"{DATA} has no {title}; PYCLASS_SHARED names the folder that holds it")
+    if not any(_chosen(SECTIONS[title], options) for title in options.sections):
+        parser.error(f"no set in these sections matches {options.only}")
     return options
 
 
@@ -67,7 +70,7 @@ def main(words: Sequence[str] = ()) -> None:
     """Measure the chosen sets and print their table, with progress on standard error."""
     options = _parse(words)
     earlier = json.loads(options.compare.read_text()) if options.compare else None
-    titles = options.sections or list(SECTIONS)
+    titles = [title for title in options.sections if _chosen(SECTIONS[title], options)]
     if options.load:
         saved, run = json.loads(options.load.read_text()), {}
         for title in (title for title in titles if title in saved):
@@ -76,6 +79,6 @@ def main(words: Sequence[str] = ()) -> None:
     else:
         print(f"measuring {PACKAGE}", file=sys.stderr)
         run = {title: _measure(title, options) for title in titles}
+    print(render(SECTIONS, run, earlier, options.each), flush=True)
     if options.json:
         options.json.write_text(json.dumps(run, indent=1))
-    print(render(SECTIONS, run, earlier, options.each))

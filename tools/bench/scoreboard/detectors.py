@@ -69,10 +69,10 @@ def _distance(healthy: pd.DataFrame) -> Detector:
 def detectors(
     healthy: pd.DataFrame, peers: bool, learner: bool = True
 ) -> Iterator[tuple[str, Detector]]:
-    """Fit each way in turn. Only `fit_sequence` is told that a column `unit` names the devices."""
+    """Fit each way in turn. A column `unit` parts the sequences, and is never a reading."""
     by = "unit" if "unit" in healthy else None
     yield "fit_sequence", _frozen(pyclass.fit_sequence(healthy, by=by, threads=1))
-    yield "fit", _frozen(pyclass.fit(healthy, threads=1))
+    yield "fit", _frozen(pyclass.fit(healthy, ignore=[by] if by else [], threads=1))
     if learner:
         yield "Learner", _learning(healthy)
     if peers:
@@ -83,15 +83,15 @@ def raised(log: pd.DataFrame, model: pyclass.Model | None = None) -> np.ndarray:
     """Return the rows at which `pyclass score` raises an alarm, or `learn` if there is no model."""
     with tempfile.TemporaryDirectory() as folder:
         source, saved = Path(folder, "log.csv"), Path(folder, "model")
-        log.to_csv(source, index=False)
+        log.assign(line=np.arange(len(log))).to_csv(source, index=False)
         if model is None:
-            words = ["learn", source, "-o", saved, "--results", os.devnull]
+            words = ["learn", source, "--ignore", "line", "-o", saved, "--results", os.devnull]
         else:
             model.save(saved)
             words = ["score", saved, source, "-o", os.devnull]
-        command = [*PYCLASS, *words, "--events", "-"]
+        command = [*PYCLASS, *words, "--keep", "line", "--events", "-"]
         done = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     events = map(json.loads, done.stdout.splitlines())
-    return np.array([event["row"] - 1 for event in events if event["event"] == "raised"], int)
+    return np.array([int(event["line"]) for event in events if event["event"] == "raised"], int)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -38,26 +39,30 @@ def _plant(kind: str, values: np.ndarray, healthy: pd.Series, seed: int) -> np.n
     return logs.plant(kind, values, healthy, np.random.default_rng(seed))
 
 
+def _trials(healthy: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+    """Yield each fault that the manual promises to catch: its kind, its column and any partner."""
+    for kind, column in product(DEADLINES, healthy):
+        culprits = [column, _partner(healthy, column)] if kind == "parting" else [column]
+        if None not in culprits and not (kind == "stuck" and _rests(healthy[column])):
+            yield kind, culprits
+
+
 def planted(
-    method: str, detector: Detector, healthy: pd.DataFrame, later: pd.DataFrame, kind: str
+    method: str, detector: Detector, healthy: pd.DataFrame, later: pd.DataFrame
 ) -> Iterator[Result]:
-    """Plant one kind of fault at each of STARTS, in each column where the manual promises it."""
-    numbers, deadline = healthy.select_dtypes("number"), DEADLINES[kind]
-    length = HELD_FOR if kind == "held" else deadline
-    usual = detector.blame(later.iloc[: STARTS[-1] + length])
-    for column in numbers:
-        culprits = [column, _partner(numbers, column)] if kind == "parting" else [column]
-        if None in culprits or (kind == "stuck" and _rests(numbers[column])):
-            continue
-        for start in STARTS:
-            values = later[column].ffill().to_numpy(float, copy=True)[: start + length]
-            values[start:] = _plant(kind, values[start:], numbers[column].dropna(), start)
-            faulty = later.iloc[: start + length].astype({column: float})
-            faulty.iloc[start:, faulty.columns.get_loc(column)] = values[start:]
-            blamed = detector.blame(faulty)[start:]
-            yield method, kind, caught(blamed[:deadline], usual[start:][:deadline], culprits), 1
-            if kind == "held":
-                yield method, "stays", np.mean(blamed != ""), 1
+    """Plant each fault at each of STARTS, one at a time."""
+    numbers = healthy.select_dtypes("number")
+    usual = detector.blame(later.iloc[: STARTS[-1] + max(DEADLINES.values())])
+    for (kind, culprits), start in product(_trials(numbers), STARTS):
+        column, deadline = culprits[0], DEADLINES[kind]
+        faulty = later.iloc[: start + (HELD_FOR if kind == "held" else deadline)]
+        values = faulty[column].to_numpy(float, copy=True)
+        whole = faulty[column].ffill().to_numpy(float)[start:]
+        values[start:] = _plant(kind, whole, numbers[column].dropna(), start)
+        blamed = detector.blame(faulty.assign(**{column: values}))[start:]
+        yield method, kind, caught(blamed[:deadline], usual[start:][:deadline], culprits), 1
+        if kind == "held":
+            yield method, "stays", np.mean(blamed != ""), 1
 
 
 def busy_sundays(method: str, detector: Detector, later: pd.DataFrame) -> Iterator[Result]:

@@ -28,7 +28,8 @@ from tools.bench.scoreboard.planting import DEADLINES, busy_sundays, logs, plant
 
 SKAB_TRAINING = 400  # rows of each file, as on SKAB's leaderboard
 
-_HELD = [
+_PLANTED = [
+    *(Figure(f"{kind} caught", kind, POOLED, ".0%") for kind in DEADLINES if kind != "held"),
     Figure("a reading held ten ranges too high, caught", "held", POOLED, ".0%"),
     Figure("its rows flagged", "stays", POOLED, ".0%"),
 ]
@@ -42,6 +43,7 @@ def _skab(name: str, peers: bool) -> Iterator[Result]:
         yield method, "f1", *scores.f1(flags, faulty)
         yield method, "soon", flags[faulty.argmax() :][:60].any(), 1
         yield method, "false", flags[~faulty].sum(), (~faulty).sum()
+        yield method, "early", flags[: faulty.argmax()].sum(), faulty.argmax()
 
 
 SKAB = Section(
@@ -51,6 +53,7 @@ SKAB = Section(
         Figure("F1", "f1", quoted="the leaderboard's best (quoted, all 34 files) 0.78"),
         Figure("faults flagged within 60 rows", "soon", POOLED, ".0%"),
         Figure("normal rows flagged", "false", POOLED, ".1%", LOW),
+        Figure("rows flagged before the fault", "early", POOLED, ".1%", LOW),
     ],
 )
 
@@ -76,7 +79,7 @@ def _plants(name: str, peers: bool) -> Iterator[Result]:
         if method == "fit_sequence":
             yield from _alarms(detector.model, later, fault)
         if not fault.any():
-            yield from planted(method, detector, healthy, later, "held")
+            yield from planted(method, detector, healthy, later)
         if name == "steelworks":
             yield from busy_sundays(method, detector, later)
 
@@ -91,7 +94,7 @@ PLANTS = Section(
         Figure("healthy rows flagged, at most", "false", MOST, ".2%", LOW),
         Figure("faults with an alarm of their own", "alarmed", MEAN, ".0%"),
         Figure("false alarms in 1,000 rows", "false alarms", MEAN, ".2f", LOW),
-        *_HELD,
+        *_PLANTED,
         Figure("a working day on an idle Sunday, caught", "sunday", POOLED, ".0%"),
     ],
 )
@@ -103,8 +106,7 @@ def _logs(name: str, peers: bool) -> Iterator[Result]:
         yield method, "false", np.mean(detector.blame(later) != ""), 1
         if detector.model:
             yield method, "classes", detector.model.n_classes, 1
-        for kind in DEADLINES:
-            yield from planted(method, detector, healthy, later, kind)
+        yield from planted(method, detector, healthy, later)
 
 
 LOGS = Section(
@@ -113,7 +115,6 @@ LOGS = Section(
     [
         Figure("healthy rows flagged, at most", "false", MOST, ".2%", LOW),
         Figure("classes, at most", "classes", MOST, ".0f", NEITHER),
-        *(Figure(f"{kind} caught", kind, POOLED, ".0%") for kind in DEADLINES if kind != "held"),
-        *_HELD,
+        *_PLANTED,
     ],
 )

@@ -74,7 +74,7 @@ def _shapes(name: str, peers: bool) -> Iterator[Result]:
     values = shape["X"]
     found = {"fit": pyclass.fit(values, threads=1).clustered().predict(values)}
     if peers:
-        found["HDBSCAN"] = HDBSCAN(15, copy=True).fit_predict(values)
+        found["HDBSCAN"] = HDBSCAN(10, copy=True).fit_predict(values)
     for method, labels in found.items():
         agreements = (adjusted_rand_score(r[r > 0], labels[r > 0]) for r in shape["labels"])
         yield method, "ari", max(agreements), 1

@@ -59,8 +59,12 @@ def _faults(name: str, training: pd.DataFrame, held_out: pd.DataFrame) -> Iterat
     for key, value in zip(("fault auc", "found", "false"), figures, strict=True):
         yield "fit", key, value, 1
     if name == "gearbox":
-        model = _fit(healthy[["c1", "recording", "label"]], SETS[name][0], False)
-        yield "fit", "one channel", _novelty(model, held_out, faulty)[0], 1
+        alone = {}
+        for channel in healthy.filter(regex="^c"):
+            model = _fit(healthy[[channel, "recording", "label"]], SETS[name][0], False)
+            alone[channel] = _novelty(model, held_out, faulty)[0]
+        yield "fit", "second channel", alone["c1"], 1
+        yield "fit", "worst channel", min(alone.values()), 1
 
 
 def _signals(name: str, peers: bool) -> Iterator[Result]:
@@ -92,7 +96,8 @@ SIGNALS = Section(
         Figure("accuracy from ten recordings a label", "few", MEAN),
         Figure("AUC for a label that was left out", "new label", MEAN),
         Figure("AUC for faults, fitted when healthy", "fault auc", MEAN),
-        Figure("the same, on the gearbox's second channel", "one channel", MEAN),
+        Figure("the same, on the gearbox's second channel", "second channel", MEAN),
+        Figure("the same, on its worst channel", "worst channel", MEAN),
         Figure("faulty windows flagged", "found", MEAN, ".1%"),
         Figure("healthy windows flagged, at most", "false", MOST, ".1%", LOW),
     ],
