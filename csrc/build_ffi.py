@@ -22,6 +22,7 @@ HEADERS = [
     "host/paths/pass.h",
     "host/pricing/pricing.h",
     "host/image/neighbours.h",
+    "host/series/clock.h",
     "host/series/nits.h",
     "host/text/text.h",
 ]

@@ -8,11 +8,10 @@ from pyclass.errors import PyclassError
 
 if TYPE_CHECKING:
     from pyclass.api.base import Model
-    from pyclass.api.fitting import fit
+    from pyclass.api.fitting import fit, fit_sequence
     from pyclass.api.images import fit_image
     from pyclass.api.learner import Learner
     from pyclass.api.model import load
-    from pyclass.api.sequences import fit_sequence
 
 __version__ = "1.1.0"
 __all__ = ["Learner", "Model", "PyclassError", "fit", "fit_image", "fit_sequence", "load"]
@@ -23,7 +22,7 @@ _HOMES = {
     "Model": "base",
     "fit": "fitting",
     "fit_image": "images",
-    "fit_sequence": "sequences",
+    "fit_sequence": "fitting",
     "load": "model",
 }
 
@@ -35,7 +34,7 @@ class _OldModuleFinder:
     def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
         if not name.startswith("pyclass.") or name.startswith("pyclass.api"):
             return None
-        from pyclass.api.migration import find_old_module
+        from pyclass.api.migrations.release_1 import find_old_module
 
         return find_old_module(name)
 

@@ -136,7 +136,9 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         if start is None or self._learner is None:
             options = self._shared_options()
             options["max_classes"] = self.classes or self.max_classes or MAX_CLASSES
-            self._learner = pyclass.Learner(start, self.half_life, drift="none", **options)
+            self._learner = pyclass.Learner(
+                start, self.half_life, drift="none", time=False, **options
+            )
         self._learner.learn(records)
         return self._fitted(self._learner.model, records)
 

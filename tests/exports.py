@@ -12,8 +12,8 @@ from synthetic import blobs
 import pyclass
 from pyclass.cli import main
 from pyclass.kernel.passes import score_classes
-from pyclass.pipeline.states import score_in_order
-from pyclass.records import read_batches
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.scoring import score_in_order
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]

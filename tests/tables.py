@@ -5,7 +5,9 @@ import io
 import numpy as np
 
 from pyclass.formats.spellings import fold
-from pyclass.records import ReadOptions, open_table, read_batches
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.tables import open_table
+from pyclass.records.options import ReadOptions
 
 NAMES = ["site", "größe", "mass", "count"]
 _rng = np.random.default_rng(3)

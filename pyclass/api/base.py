@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
-from pyclass.api.scorer import ALARM_RATE, Scorer
+from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
 from pyclass.errors import PyclassError
+from pyclass.feed.finite import warn
+from pyclass.feed.sources import is_dask
 from pyclass.files import replacing
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records, score_classes
@@ -32,9 +34,12 @@ from pyclass.mixture.calibration import (
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.mixture.stored import StoredModel
 from pyclass.outputs import MODEL, check_outputs
-from pyclass.pipeline.window_batches import BatchCutter, read_windows
-from pyclass.records import Table, read_batches, table_for
-from pyclass.records.sources import is_dask
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.pipeline import Pipeline, in_row_order
+from pyclass.pipeline.scoring import ALARM_RATE
+from pyclass.pipeline.stage import Stage
+from pyclass.pipeline.tables import table_for
+from pyclass.records.table import LABEL, Table
 from pyclass.search.data import Data
 from pyclass.search.em import refit
 from pyclass.search.strategy import sample_size
@@ -139,32 +144,31 @@ class Model:
         """The log density of each record."""
         return self._score(source, "log_density")
 
-    @property
+    @cached_property
     def _needs_order(self) -> bool:
         """Is a record made from several rows of a source?"""
-        dialect = self._stored.schema.dialect
-        return bool(self._stored.windowing or dialect.pivot or dialect.totals)
-
-    def _records(self, source: Any, named: bool = False) -> Any:
-        """The source itself, or its windows for a model that has them."""
-        stored = self._stored
-        if not stored.windowing:
-            return source
-        cutter = BatchCutter(stored.windowing, stored.by)
-        return (batch for batch, _ in read_windows(source, cutter, stored.schema, named))
+        return Pipeline.of(self._stored).remembers
 
     def _score(self, source: Any, output: str) -> NDArray[Any]:
-        source = self._records(source)
         if is_dask(source) and not self._needs_order:
             return cast("NDArray[Any]", score_lazily(source, self, Model._score, output))
-        schema, tables = self._stored.schema, self._stored.tables
-        parts = [
-            score_classes(tables, batch.values, output)[0] for batch in read_batches(source, schema)
-        ]
-        scored = np.concatenate(
-            parts or score_classes(tables, np.empty((0, len(schema.columns))), output)
-        )
+        scored = self._scored(source, output)
         return self._stored.numbered(scored) if output == "index" else scored
+
+    def _scored(self, source: Any, output: str, *last: Stage) -> NDArray[Any]:
+        """Return one of the kernel's outputs, with whatever the `last` stages add from the past."""
+        stored = self._stored
+
+        def column(chunk: Chunk) -> list[NDArray[Any]]:
+            assert chunk.values is not None
+            alone = score_classes(stored.tables, chunk.values, output)[0]
+            return [alone if chunk.from_past is None else alone + chunk.from_past]
+
+        pipeline = Pipeline.of(stored, last, warn)
+        chunks = pipeline.run(pipeline.read(source, stored.inputs.dialect))
+        parts = [part for (part,) in in_row_order(chunks, column)]
+        none = np.empty((0, len(stored.schema.columns)))
+        return np.concatenate(parts or score_classes(stored.tables, none, output))
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Each record's class, and how unusual it is."""
@@ -185,14 +189,17 @@ class Model:
         return Scorer(self._stored, remembers=False)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
-        """A new model of the same classes, after exactly that many passes over `source`."""
+        """A new model of the same classes, after exactly that many passes over `source`.
+
+        Records that have the column of labels that it was fitted with keep to their labels.
+        """
         count, workers = whole("passes", passes), thread_count(threads)
         with ExitStack() as stack:
-            in_order = self._stored.mixture.coupling or self._needs_order
-            if not in_order and (client := client_for(stack, source)):
+            is_local = self._stored.mixture.coupling or self._needs_order or self._stored.labels
+            if not is_local and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
             else:
-                data = self._data(stack.enter_context(self._table(source)), workers)
+                data = self._data(stack.enter_context(self._table(source, labelled=True)), workers)
             return type(self)(self._refine(data, count))
 
     def _refine(self, data: Data, passes: int) -> StoredModel:
@@ -216,8 +223,11 @@ class Model:
         records = self._calibration_records(self._data(table, 1))
         return self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
 
-    def _table(self, source: Any) -> Table:
-        return table_for(self._records(source), self._stored.schema)
+    def _table(self, source: Any, labelled: bool = False) -> Table:
+        return table_for(source, self._stored, labelled)
+
+    def _training(self, table: Table) -> Training:
+        return Training(table, LABEL if LABEL in (column.name for column in table.side) else None)
 
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
         """Some of the records, and how this model scores them."""
@@ -225,7 +235,7 @@ class Model:
         return data.sample(size, np.random.default_rng(0)), rarity_alone
 
     def _data(self, table: Table, threads: int) -> Data:
-        return Training(table).data(threads)
+        return self._training(table).data(threads)
 
     def impute(self, source: Any) -> Any:
         """The records with each gap filled by its expected value or most probable category.

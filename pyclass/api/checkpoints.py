@@ -9,6 +9,7 @@ from typing import Any
 from pyclass.api.arguments import settings_of
 from pyclass.api.base import Model, stored_of
 from pyclass.api.learner import Learner
+from pyclass.api.migrations import current_learner_state
 from pyclass.api.model import model_of
 from pyclass.errors import PyclassError
 from pyclass.files import replacing
@@ -84,6 +85,7 @@ class Checkpoint:
             if "checkpoint" in entries:
                 held = plain.unpack(entries["checkpoint"])
                 state, arguments = held["learner"], held.get("arguments", {})
+                state = state and current_learner_state(state)
                 places = {name: Place(**place) for name, place in held["followed"].items()}
         has_model = state is None or "schema" in entries
         return cls(

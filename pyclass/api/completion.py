@@ -17,7 +17,8 @@ from pyclass.mixture.coupling import Chain
 from pyclass.mixture.domains import conform, domains_of
 from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, impute_gaps
 from pyclass.mixture.stored import StoredModel
-from pyclass.records import EncodedBatch, read_batches
+from pyclass.pipeline.encoded import EncodedBatch, read_batches
+from pyclass.pipeline.preparations import preparations_of
 from pyclass.records.recoding import as_objects
 from pyclass.schema import Schema
 
@@ -31,7 +32,7 @@ def impute_batches(
     """Each batch, and its values with no gaps."""
     if model.windowing:
         raise PyclassError("this model knows only windows' features, so it cannot fill a sample")
-    if model.schema.dialect.pivot or model.schema.dialect.totals:
+    if preparations_of(model.schema):
         raise PyclassError(
             "this model's records are not its source's rows, so it cannot fill them; "
             "fit without pivot, and declare the type of any total"

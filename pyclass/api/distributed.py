@@ -15,12 +15,13 @@ import numpy as np
 from pyclass.api.training import Training, side_options
 from pyclass.errors import PyclassError
 from pyclass.extras import optional
+from pyclass.feed.sources import is_dask, parts_of
 from pyclass.formats.paths import expand_glob
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
-from pyclass.records import ReadOptions, Table
-from pyclass.records.partitions import PartSummary, encode_part, summarise_parts
-from pyclass.records.sources import is_dask, parts_of
+from pyclass.pipeline.partitions import PartSummary, encode_part, summarise_parts
+from pyclass.records.options import ReadOptions
+from pyclass.records.table import Table
 from pyclass.schema import Schema
 from pyclass.search.data import Data
 from pyclass.search.distributed import DistributedData

@@ -2,44 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
-import numpy as np
-
-from pyclass.api.arguments import CLASS_LIMIT, component_cap, settings_of, whole
-from pyclass.api.base import Model, stored_of
+from pyclass.api.arguments import choice, component_cap, settings_of, whole
+from pyclass.api.base import Model
 from pyclass.api.distributed import DistributedTraining, client_for
 from pyclass.api.numbering import keep_numbers
 from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
-from pyclass.api.training import Training, code_labels
-from pyclass.api.windows import check_by, window_options, windowed
+from pyclass.api.searching import adapt_settings, search_table
+from pyclass.api.sequence_search import SequenceSearch
+from pyclass.api.sequences import SequenceModel
+from pyclass.api.training import Training
+from pyclass.api.windows import naming_options, window_options, windowed
 from pyclass.errors import PyclassError
-from pyclass.formats.batches import listing
-from pyclass.kernel.passes import Records, score
-from pyclass.mixture.calibration import Calibration, Rarity, cross_validate, rarity_alone
-from pyclass.mixture.domains import measure_domains
-from pyclass.mixture.features import skewed_columns
-from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.stored import SearchLog, StoredModel
-from pyclass.records import ReadOptions
-from pyclass.records.recoding import recode
-from pyclass.search import tuning
-from pyclass.search.budget import Budget
-from pyclass.search.components import with_owners
-from pyclass.search.data import draw_rows
-from pyclass.search.labels import with_components
+from pyclass.mixture.stored import StoredModel
+from pyclass.records.options import ReadOptions
 from pyclass.search.settings import Settings
-from pyclass.search.strategy import Assignment, Search, Start, sample_size
-
-_PLOT_SAMPLE = 1000  # records, for the report's picture
 
 
 def fit(
@@ -74,149 +57,96 @@ def fit(
     rate: float | None = None,
     by: str | None = None,
     pivot: tuple[str, str] | None = None,
+    time: str | Sequence[str] | bool | None = None,
+    time_format: str | None = None,
+    sequence: bool | None = None,
+    order: int | str = "auto",
+    drift: str = "auto",
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
-    `source` is a path, a list of paths, an open file, an array, a data frame or an iterable of
-    batches. See docs/reference/fitting.md. Ctrl-C ends the search and returns the best
-    model so far.
+    Ctrl-C ends the search and returns the best model so far. The page on fitting describes every
+    argument.
+
+    Args:
+        source: A path, a list of paths, an open file, an array, a frame or an iterable of batches.
+        labels: A column of known classes, or a value for each row.
+        by: The column that names each stream or recording.
+        time: The column of times, or a date's and a time's. None finds it, and False has none.
+        sequence: Whether a record may depend on the one before. By default it may, given `by`.
+        window: Make a record of this many samples of a waveform.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
     cutting = window_options(window, hop, rate, labels is not None)
-    check_by(by, cutting)
-    if cutting and (weights is not None or scheduler is not None):
-        raise PyclassError("window takes samples in order, with no weights and no scheduler")
+    if sequence is None:
+        sequence = (by is not None and not cutting) or order != "auto"
     options = ReadOptions(
         types,
         ignore,
         precision,
-        {by: "categorical"} if by else {},
+        {},
         max_records,
         missing_value,
         integer_categories,
         dialect,
         schema,
-        pivot=pivot,
-        inspects=not cutting,
     )
+    options = replace(options, pivot=pivot, time=time, time_format=time_format, in_order=sequence)
+    options = naming_options(options, by, cutting)
+    is_ordered = bool(options.in_order or options.first_dialect.pivot)
+    if sequence:
+        given = {"criterion": criterion != "bayes", "weights": weights is not None}
+        _check_sequence(order, drift, **given, ram_budget=ram_budget is not None)
+    elif by is not None and not cutting:
+        raise PyclassError("by names sequences or recordings, so it needs sequence or window")
+    if cutting and weights is not None:
+        raise PyclassError("window takes samples in order, with no weights")
+    if is_ordered and scheduler is not None:
+        raise PyclassError(
+            "sequences, windows and pivots take records in order, so one machine must read them; "
+            "leave out scheduler"
+        )
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:
         meter = stack.enter_context(Meter(progress))
-        if client := not (cutting or pivot) and client_for(stack, source, scheduler):
+        if client := not is_ordered and client_for(stack, source, scheduler):
             training: Training = DistributedTraining.infer_types(
                 client, source, options, labels, weights
             )
         else:
             training = Training.open(stack, source, options, labels, weights, meter.reading)
-        by, windowing = by and training.table.side[0].name, None  # as the source spells it
+        # These are as the source spells them.
+        by, label_column = by and training.table.side[0].name, training.label_column or ""
+        windowing = None
         if cutting:
-            training, windowing = windowed(stack, training, cutting, by, settings)
+            training, windowing = windowed(stack, training, cutting, settings)
 
         def search(settings: Settings) -> StoredModel:
-            return replace(_search(training, start, meter, settings), windowing=windowing, by=by)
+            if sequence:
+                found = SequenceSearch(training, start, meter, settings, order).run(drift == "auto")
+            else:
+                found = search_table(training, start, meter, settings)
+            return replace(found, windowing=windowing, by=by, label_column=label_column)
 
         settings = adapt_settings(settings, training)
         stored = within_budget(search, settings, budget) if budget else search(settings)
         stored = keep_numbers(stored, start)
+        if sequence:
+            return SequenceModel(replace(stored, kind="sequence"))
         return Model(stored if client or cutting else with_order_note(stored, training))
 
 
-def independent_classes(
-    training: Training, start: Any, meter: Meter, settings: Settings, record_weight: float = 1.0
-) -> tuple[Mixture, SearchLog, Records]:
-    """The best mixture, how it was found, and a sample of the records."""
-    schema, notes = training.table.schema, list(training.table.notes)
-    meter.describing(len(schema.columns))
-    search = Search(
-        training.data(settings.threads, record_weight), schema.columns, settings, meter.searching
-    )
-    mixture, log = search.run(_start(start, training, search))
-    if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
-        notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')
-    return mixture, replace(log, notes=tuple(notes)), search.sample
+def fit_sequence(source: Any, **arguments: Any) -> Model:
+    """Do `fit` with `sequence=True`: find classes that may depend on the record before."""
+    return fit(source, sequence=True, **arguments)
 
 
-def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
-    """Independent classes get a third of any time limit. The budget keeps the whole of it."""
-    limit = settings.time_limit
-    budget = Budget(time.monotonic() + (limit or math.inf), meter.searching)
-    return replace(settings, time_limit=limit and limit / 3), budget
-
-
-def before_components(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
-    """Classes leave a share of any time limit to the labels' components, whose budget this is."""
-    limit, budget = settings.time_limit, before_neighbours(settings, meter)[1]
-    if limit and settings.max_components > 1:
-        settings = replace(settings, time_limit=limit * (1 - tuning.COMPONENT_TIME_SHARE))
-    return settings, budget
-
-
-def calibrate(mixture: Mixture, records: Records, rarity: Rarity = rarity_alone) -> Calibration:
-    """By cross-validation, in which labelled records stay among their label's components."""
-    return cross_validate(mixture, records, rarity, with_owners(mixture.e_step(), mixture.owners))
-
-
-def to_stored_model(
-    training: Training,
-    mixture: Mixture,
-    log: SearchLog,
-    sample: Records,
-    calibration: Calibration | None = None,
-) -> StoredModel:
-    owners = mixture.owners.tolist() or None
-    model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
-    model = model.with_calibration(calibration or calibrate(mixture, sample))
-    model = model.with_cluster_sample(sample)
-    domains = measure_domains(model.schema.columns, sample)
-    return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
-
-
-def _search(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
-    first, budget = before_components(settings, meter)
-    mixture, log, sample = independent_classes(training, start, meter, first)
-    if settings.max_components > 1:
-        data = training.data(settings.threads)
-        mixture, log = with_components(mixture, log, sample, data, settings, budget)
-    return to_stored_model(training, mixture, log, sample)
-
-
-def adapt_settings(settings: Settings, training: Training) -> Settings:
-    """The settings for these records, unless they cannot be met."""
-    named, n_rows = len(training.names), training.table.n_rows
-    if settings.classes and settings.classes > n_rows:
-        raise PyclassError(f"classes is {settings.classes}, but there are only {n_rows} records")
-    if named > settings.most:
-        limit = "classes" if settings.classes else "max_classes"
-        raise PyclassError(f"the labels name {named:,} classes; raise {limit} from {settings.most}")
-    if settings.snob:
-        kinds = {column.kind for column in training.table.schema.columns}
-        if settings.covariance == "full" or settings.hierarchy or kinds - {"real", "categorical"}:
-            raise PyclassError(
-                'criterion "snob" takes only independent real and categorical columns, with no '
-                'hierarchy; use criterion "bayes"'
-            )
-        settings = replace(settings, covariance="independent", max_components=1)
-    room = 1 + max(CLASS_LIMIT - settings.most, 0) // named if named else 1
-    return replace(settings, n_labelled=named, max_components=min(settings.max_components, room))
-
-
-def _start(start: Any, training: Training, search: Search) -> Start:
-    schema, n_rows = training.table.schema, training.table.n_rows
-    if start is None:
-        return None
-    if isinstance(start, Integral):
-        return whole("start", start, most=CLASS_LIMIT)
-    if isinstance(start, Model):
-        earlier = stored_of(start)
-        values = recode(search.sample.values, schema, earlier.schema)
-        if np.isnan(values).all():
-            raise PyclassError("start: the model has none of these columns; give one that has")
-        return Assignment(search.sample, score(earlier.tables, values, "index")[0])
-    codes, names = code_labels(start, training.n_source_rows, "start")
-    if len(names) > CLASS_LIMIT:
-        raise PyclassError(f"start names {len(names):,} classes; the limit is {CLASS_LIMIT:,}")
-    rows = draw_rows(n_rows, sample_size(len(schema.columns)), search.rng)
-    return Assignment(training.read(rows), codes[training.kept][rows])
+def _check_sequence(order: Any, drift: str, **unsuited: bool) -> None:
+    if order not in ("auto", 0, 1):
+        raise PyclassError(f'order must be "auto", 0 or 1, not {order!r}')
+    choice("drift", drift, "auto", "none")
+    for name in filter(unsuited.get, unsuited):
+        raise PyclassError(f"{name} is not for sequences; leave it out")

@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 
 from pyclass.api.arguments import MAX_IMAGE_CLASSES, choice, settings_of, whole
 from pyclass.api.base import Model
-from pyclass.api.fitting import (
+from pyclass.api.numbering import keep_numbers
+from pyclass.api.progress import Meter
+from pyclass.api.searching import (
     adapt_settings,
     before_neighbours,
     independent_classes,
     to_stored_model,
 )
-from pyclass.api.numbering import keep_numbers
-from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdicts
 from pyclass.errors import PyclassError
@@ -36,7 +35,10 @@ from pyclass.mixture.calibration import cross_validate
 from pyclass.mixture.coupling import Potts
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog
-from pyclass.records import ReadOptions, Table, read_batches
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.scoring import ALARM_RATE
+from pyclass.records.options import ReadOptions
+from pyclass.records.table import Table
 from pyclass.schema import Schema
 from pyclass.search.budget import Budget
 from pyclass.search.coupled import choose_shorter, search_coupled
@@ -229,7 +231,7 @@ class ImageModel(Model):
     def _image(self, source: Any) -> Image:
         return _encode_image(read_image(source).pixels, self._stored.schema)
 
-    def _table(self, source: Any) -> Table:
+    def _table(self, source: Any, labelled: bool = False) -> Table:
         return super()._table(
             _with_data(read_image(source).pixels) if self._is_image(source) else source
         )

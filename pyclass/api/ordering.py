@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.api.scorer import ALARM_RATE
 from pyclass.api.training import Training
 from pyclass.kernel.passes import Records, gather, score
 from pyclass.mixture.calibration import MOST_RECORDS, cross_validate
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.scoring import ALARM_RATE
 from pyclass.search.data import draw_rows
 from pyclass.search.strategy import sample_size
 from pyclass.sequences import tuning

@@ -2,138 +2,91 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyclass.api.arguments import positive
-from pyclass.api.verdicts import Verdict, Verdicts, concatenate_verdicts, verdicts_of, with_rows
+from pyclass.api.verdicts import Verdict, Verdicts, verdicts_of
 from pyclass.errors import PyclassError
-from pyclass.formats.batches import Levels, RawBatch
-from pyclass.formats.cells import spelling
-from pyclass.formats.matching import position_of
-from pyclass.kernel.buffers import Reals, Values
-from pyclass.kernel.passes import VERDICT, score, score_classes, score_one
+from pyclass.feed.finite import warn
+from pyclass.formats.arrays import MemoryBatch
+from pyclass.formats.batches import Header, Levels
+from pyclass.formats.cells import is_value, spelling
+from pyclass.kernel.passes import score_one
 from pyclass.mixture.stored import StoredModel
-from pyclass.pipeline.states import SequenceStates
-from pyclass.pipeline.window_batches import BatchCutter, read_windows
-from pyclass.records import record_encoder
-from pyclass.records.encoding import Encoder
-from pyclass.records.sources import read_raw_batches
-from pyclass.records.totals import Increments
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.scoring import ALARM_RATE, Score, follow_runs
+from pyclass.pipeline.stage import Preparation
+from pyclass.records.encoding import record_encoder
 
-ALARM_RATE = 0.001
-
-
-class BatchScores(NamedTuple):
-    """An entry for each record."""
-
-    places: NDArray[Any]  # of its most probable class, among the model's
-    probability: Reals
-    surprise: Reals
-    rarity: Reals
-    cause: NDArray[Any]  # the place of a column, or -1
-
-
-class BatchScorer:
-    """Scores raw batches. For a sequence model it keeps a state for each sequence."""
-
-    def __init__(self, stored: StoredModel) -> None:
-        self._stored, self.encoder = stored, Encoder(stored.schema, {})
-        self.increments = Increments(stored.schema)
-        self.states = SequenceStates(stored.tables) if stored.tables.uses_past else None
-
-    def score(self, batch: RawBatch, sender: str = "") -> BatchScores:
-        values = self.increments.of(self.encoder.encode(batch), sender, batch.begins_file)
-        if self.states is None:
-            return BatchScores(*score_classes(self._stored.tables, values, *VERDICT))
-        *scores, _ = self._follow(self.states, values, batch, sender)
-        return BatchScores(*scores)
-
-    def log_density(self, batch: RawBatch) -> Reals:
-        """Of each record, given those before it."""
-        values = self.increments.of(self.encoder.encode(batch), "", batch.begins_file)
-        alone: Reals = score(self._stored.tables, values, "log_density")[0]
-        if self.states is None:
-            return alone
-        *_, from_past = self._follow(self.states, values, batch, "")
-        return np.asarray(alone + from_past)
-
-    def forget(self, sender: str) -> None:
-        self.increments.forget(sender)
-        if self.states:
-            self.states.forget(sender)
-
-    def _follow(
-        self, states: SequenceStates, values: Values, batch: RawBatch, sender: str
-    ) -> list[NDArray[Any]]:
-        if batch.begins_file and self._stored.windowing:  # each recording is a sequence
-            states.forget(sender)
-        by = self._stored.by
-        at = position_of(by, self._stored.schema, batch.header) if by else None
-        return states.follow(values, sender, None if at is None else batch.levels(at))
+_ONE_ROW = np.zeros(1, np.intp)
 
 
 class Scorer:
-    """Made by `Model.scorer`. For a sequence model it keeps a state for each sequence."""
+    """Scores a live stream, and carries each stream's past from one call to the next.
+
+    `Model.scorer` makes one. It is not safe to share between threads.
+    """
 
     def __init__(self, stored: StoredModel, remembers: bool = True) -> None:
-        self._stored, self._batches = stored, BatchScorer(stored)
+        self._stored, self._score, self._remembers = stored, Score(stored), remembers
+        self._pipeline = Pipeline.of(stored, [self._score], warn)
         self._encode = record_encoder(stored.schema)
-        self._states = self._batches.states if remembers else None
-        self._remembers, self._latest = remembers, dict[str, str]()
-        self._cutter = stored.windowing and BatchCutter(stored.windowing, stored.by)
+        self._prepares = any(isinstance(stage, Preparation) for stage in self._pipeline.stages)
+        self._follows = remembers and stored.tables.uses_past
+        self._header = Header("the record", ())
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
-        positive("alarm_rate", alarm_rate, below=1)
-        stored = self._stored
-
-        def judge(batch: RawBatch) -> Verdicts:
-            return verdicts_of(stored, self._batches.score(batch), alarm_rate)
-
-        if self._cutter:
-            windows = read_windows(source, self._cutter, stored.schema)
-            parts = [(judge(batch), rows) for batch, rows in windows]
-            return with_rows(concatenate_verdicts(v for v, _ in parts), [r for _, r in parts])
-        batches = read_raw_batches(
-            source,
-            stored.schema.dialect,
-            wanted=stored.schema,
-            further=[stored.by],
-            latest=self._latest,
-        )
-        return concatenate_verdicts(map(judge, batches))
+        """Score the next records, as `Model.classify` does."""
+        self._score.alarm_rate = positive("alarm_rate", alarm_rate, below=1)
+        deliveries = self._pipeline.read(source, self._stored.inputs.dialect)
+        chunks = self._pipeline.run(deliveries)
+        return verdicts_of(chunks, self._score, bool(self._stored.windowing))
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
-        if alarm_rate is not ALARM_RATE:
+        """Score the next record, which is a mapping or a sequence of values."""
+        if type(alarm_rate) is not float or not 0 < alarm_rate < 1:
             positive("alarm_rate", alarm_rate, below=1)
-        if self._cutter:
+        stored = self._stored
+        if stored.windowing:
             raise PyclassError(
                 "this model judges windows, not one sample; give samples to scorer().classify, "
                 "which answers whenever they complete one"
             )
-        stored = self._stored
-        if stored.schema.dialect.pivot or stored.schema.dialect.totals:
+        if self._prepares:
             return self._as_batch(record, alarm_rate)
         values = self._encode(record)
-        if self._states is None:
+        if not self._follows:
             index, probability, surprise, rarity, cause = score_one(stored.tables, values)
         else:
-            *scored, _ = self._states.follow(np.array([values]), "", self._name_in(record))
-            index, probability, surprise, rarity, cause = (part.item() for part in scored)
+            cells = self._by_name(record)
+            if stored.by and cells and stored.by not in cells:
+                return self._as_batch(record, alarm_rate)
+            index, probability, surprise, rarity, cause = self._follow(values, cells)
         number, name = stored.numbers[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
     def _as_batch(self, record: Any, alarm_rate: float) -> Verdict:
-        """For a model whose records draw on those before them."""
         scorer = self if self._remembers else Scorer(self._stored)
-        return Verdict(
-            *(part.item() for part in vars(scorer.classify([record], alarm_rate)).values())
-        )
+        verdicts = scorer.classify([record], alarm_rate)
+        return Verdict(*(part.item() for part in vars(verdicts).values()))
 
-    def _name_in(self, record: Any) -> Levels | None:
-        by, names = self._stored.by, self._stored.schema.source_names
-        if not hasattr(record, "keys"):
-            record = dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
-        return Levels(np.zeros(1, np.intp), [spelling(record[by])]) if by in record else None
+    def _by_name(self, record: Any) -> Mapping[str, Any]:
+        if hasattr(record, "keys"):
+            return dict(record)
+        names = getattr(record, "_fields", self._stored.schema.source_names)
+        return dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
+
+    def _follow(self, values: list[float], cells: Mapping[str, Any]) -> list[Any]:
+        """The record is encoded already, so the pipeline is asked only for its stream and run."""
+        pipeline = self._pipeline
+        names = tuple(name for name in pipeline.further() if name in cells)
+        if names != self._header.names:
+            self._header = Header(self._header.origin, names)
+        columns = [Levels(_ONE_ROW, [spelling(cells[n])], is_value(cells[n])) for n in names]
+        with pipeline.placing(MemoryBatch(self._header, columns, 1)) as runs:
+            states = pipeline.table.states[Score.name]
+            *scored, _ = follow_runs(self._stored.tables, np.array([values]), runs, states)
+        return [part.item() for part in scored]

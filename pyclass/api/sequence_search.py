@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyclass.api.fitting import (
+from pyclass.api.progress import Meter
+from pyclass.api.searching import (
     before_components,
     before_neighbours,
     calibrate,
     independent_classes,
     to_stored_model,
 )
-from pyclass.api.progress import Meter
 from pyclass.api.training import Training
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.chain import follow
@@ -39,11 +40,14 @@ from pyclass.sequences.stretches import Stretches
 @dataclass
 class SequenceSearch:
     training: Training
-    data: Sequences
     start: Any
     meter: Meter
     settings: Settings
     order: int | str
+
+    @cached_property
+    def data(self) -> Sequences:
+        return self.training.sequences()
 
     def run(self, may_drift: bool) -> StoredModel:
         if not may_drift:

@@ -14,10 +14,13 @@ from pyclass.formats.batches import indices
 from pyclass.formats.objects import match_keys
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records
-from pyclass.records import ReadOptions, Table, open_table
+from pyclass.pipeline.tables import open_table
 from pyclass.records.fitting import Progress
+from pyclass.records.options import ReadOptions
 from pyclass.records.recoding import only_rows
+from pyclass.records.table import RUN, Table
 from pyclass.search.data import ANCHORS, Data, LocalData
+from pyclass.sequences.passes import Sequences
 
 
 class Training:
@@ -26,18 +29,19 @@ class Training:
     def __init__(self, table: Table, labels: Any = None, weights: Any = None) -> None:
         self.table = table
         self.n_source_rows = table.n_rows
-        self.kept: Flags | slice = slice(None)
+        # These are the places of the table's rows in the source.
+        self.kept: Indices | slice = slice(None) if table.source_rows is None else table.source_rows
         self._side = {column.name: at for at, column in enumerate(table.columns)}
         spell_values = match_keys(
             [name for name in (labels, weights) if isinstance(name, str)], self._side
         )
-        self._label_column = spell_values[labels] if isinstance(labels, str) else None
+        self.label_column = spell_values[labels] if isinstance(labels, str) else None
         self._weight_column = spell_values[weights] if isinstance(weights, str) else None
         self._labels: Ints | None = None
         self._weights: Reals | None = None
         self.names: tuple[str, ...] = ()
-        if self._label_column:
-            self.names = table.columns[self._side[self._label_column]].categories
+        if self.label_column:
+            self.names = table.columns[self._side[self.label_column]].categories
         elif labels is not None:
             self._labels, self.names = code_labels(labels, table.n_rows, "labels")
         if weights is not None and not self._weight_column:
@@ -54,7 +58,9 @@ class Training:
         progress: Progress,
     ) -> Training:
         options = side_options(options, labels, weights)
-        training = cls(stack.enter_context(open_table(source, options, progress)), labels, weights)
+        table = stack.enter_context(open_table(source, options, progress))
+        labels, weights = (_in_order_of(table, given) for given in (labels, weights))
+        training = cls(table, labels, weights)
         if weights is None or not training._has_weightless_rows():
             return training
         table = stack.enter_context(only_rows(training.table, training.counted_rows, options))
@@ -64,7 +70,7 @@ class Training:
             for given in (labels, weights)
         )
         result = cls(table, labels, weights)
-        result.n_source_rows, result.kept = len(kept), kept
+        result.n_source_rows, result.kept = len(kept), np.arange(len(kept))[training.kept][kept]
         return result
 
     def counted_rows(self, start: int, values: Values) -> Flags:
@@ -82,8 +88,8 @@ class Training:
     def _records(self, values: Values, rows: slice | Indices) -> Records:
         labels = None if self._labels is None else self._labels[rows]
         weights = None if self._weights is None else self._weights[rows]
-        if self._label_column:
-            labels = indices(values[:, self._side[self._label_column]]).astype(np.int32)
+        if self.label_column:
+            labels = indices(values[:, self._side[self.label_column]]).astype(np.int32)
         if self._weight_column:
             weights = np.array(values[:, self._side[self._weight_column]], np.float64)
         return Records(values, weights, labels)
@@ -92,6 +98,12 @@ class Training:
         table = self.table
         values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
         return self._records(values, rows)
+
+    def sequences(self) -> Sequences:
+        """Return the records in order, parted by their runs."""
+        at = self._side.get(RUN)
+        n_runs = 0 if at is None else len(self.table.columns[at].categories)
+        return Sequences(self.table.n_rows, self.read, at, n_runs)
 
     def data(self, threads: int, record_weight: float = 1.0) -> Data:
         """`record_weight` is for records that have no weights of their own."""
@@ -115,6 +127,14 @@ class Training:
             if min(map(len, found)) >= ANCHORS:
                 break
         return np.sort(np.concatenate(found).astype(np.int64))
+
+
+def _in_order_of(table: Table, given: Any) -> Any:
+    """Return a value for each row of the source in the table's order, which may be that of time."""
+    if table.source_rows is None or isinstance(given, str | None):
+        return given
+    cells = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    return cells[table.source_rows] if cells.shape == (table.n_rows,) else given
 
 
 def side_options(options: ReadOptions, labels: Any, weights: Any) -> ReadOptions:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Reals
-from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.pipeline import in_row_order
+from pyclass.pipeline.scoring import Judge
 
 
 @dataclass(slots=True)
@@ -63,25 +65,11 @@ class WindowVerdicts(Verdicts):
     row: NDArray[np.int64]
 
 
-def with_rows(verdicts: Verdicts, rows: list[NDArray[Any]]) -> WindowVerdicts:
-    return WindowVerdicts(**vars(verdicts), row=np.concatenate([np.empty(0, np.int64), *rows]))
-
-
-def verdicts_of(model: StoredModel, scored: Iterable[NDArray[Any]], alarm_rate: float) -> Verdicts:
-    """Make verdicts from the kernel's index, probability, surprise, rarity and cause."""
-    index, probability, surprise, rarity, cause = scored
-    labels, causes = model.numbered(index), np.array(model.causes, object).take(cause)
-    return Verdicts(labels, probability, surprise, rarity, rarity < alarm_rate, causes)
-
-
-def warming_up(count: int) -> Verdicts:
-    probability, surprise, rarity = np.full((3, count), np.nan)
-    quiet, no_cause = np.zeros(count, bool), np.full(count, "", object)
-    return Verdicts(np.full(count, -1), probability, surprise, rarity, quiet, no_cause)
-
-
-def concatenate_verdicts(parts: Iterable[Verdicts]) -> Verdicts:
-    empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, object)]
-    return Verdicts(
-        *map(np.concatenate, zip(empty, *(vars(p).values() for p in parts), strict=True))
-    )
+def verdicts_of(chunks: Iterable[Chunk], judge: Judge, are_windows: bool) -> Verdicts:
+    """Gather what a judge says of all these chunks, in the order of the source's rows."""
+    empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, int, np.int64)]
+    parts = list(in_row_order(chunks, lambda chunk: (*(chunk.scores or ()), chunk.rows)))
+    columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(empty, *parts, strict=True))
+    label, probability, surprise, rarity, anomaly, cause, rows = columns
+    fields = label, probability, surprise, rarity, anomaly, np.array(judge.causes, object)[cause]
+    return WindowVerdicts(*fields, rows) if are_windows else Verdicts(*fields)

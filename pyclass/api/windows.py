@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +13,13 @@ from pyclass.api.arguments import positive, whole
 from pyclass.api.training import Training
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import indices, listing
-from pyclass.records import Table
-from pyclass.schema.windowing import Windowing, check_window, rates_differ
+from pyclass.records.options import ReadOptions
+from pyclass.records.table import LABEL, Table
+from pyclass.schema.windowing import Windowing, WindowOptions, check_window, rates_differ
 from pyclass.search.settings import Settings
 from pyclass.sequences import tuning
 from pyclass.sequences.window_choice import best_features, first_as_good
-from pyclass.sequences.window_tables import LABEL, channels_of, cut_table
-
-
-class WindowOptions(NamedTuple):
-    length: int | None  # None is for the labels to choose
-    hop: int | None
-    rate: float | None
+from pyclass.sequences.window_tables import channels_of, cut_table
 
 
 def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOptions | None:
@@ -46,18 +41,24 @@ def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOp
     return WindowOptions(length, step, None if rate is None else positive("rate", rate))
 
 
-def check_by(by: Any, cutting: WindowOptions | None) -> None:
+def naming_options(options: ReadOptions, by: Any, cutting: WindowOptions | None) -> ReadOptions:
+    """Return the options, with what `by` and a window add to them."""
     if not isinstance(by, str | None):
         raise PyclassError("by must be the name of a column")
-    if by is not None and not cutting:
-        raise PyclassError("by names each recording, so it needs window; or use fit_sequence")
+    if cutting and options.first_dialect.pivot:
+        raise PyclassError("window needs a column for each channel, so it cannot go with pivot")
+    options = replace(options, by=by, side={by: "categorical"} if by else {})
+    if not cutting:
+        return options
+    span = cutting.length or max(tuning.WINDOW_LENGTHS)
+    return replace(options, in_order=True, inspects=False, span=span)
 
 
 def windowed(
-    stack: ExitStack, samples: Training, options: WindowOptions, by: str | None, settings: Settings
+    stack: ExitStack, samples: Training, options: WindowOptions, settings: Settings
 ) -> tuple[Training, Windowing]:
     """A record for each window, with the features that suit any labels."""
-    cuts = list(_cuts(stack, samples, options, by))
+    cuts = list(_cuts(stack, samples, options))
     windows, windowing = cuts[0]
     if len(samples.names) > 1:
         trials = [best_features(*cut, settings) for cut in cuts]
@@ -69,7 +70,7 @@ def windowed(
 
 
 def _cuts(
-    stack: ExitStack, samples: Training, options: WindowOptions, by: str | None
+    stack: ExitStack, samples: Training, options: WindowOptions
 ) -> Iterator[tuple[Table, Windowing]]:
     """The windows of each length that may serve. There is at least one."""
     table = samples.table
@@ -81,7 +82,7 @@ def _cuts(
     for at, length in enumerate([options.length] if options.length else tuning.WINDOW_LENGTHS):
         windowing = Windowing.of(source, length, options.hop, rate)
         windows = stack.enter_context(
-            cut_table(table, windowing, by, lambda rows: samples.read(rows).labels, samples.names)
+            cut_table(table, windowing, lambda rows: samples.read(rows).labels, samples.names)
         )
         counts = _label_counts(windows, len(samples.names))
         if not at:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from pyclass.api.arguments import whole
-from pyclass.api.live import Responder
-from pyclass.api.watching import Watching, check_kept_names
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
 from pyclass.outputs import EVENTS
-from pyclass.pipeline.episodes import ALARM_AFTER
+from pyclass.pipeline.episodes import ALARM_AFTER, Episodes, Observer
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.scoring import Judge, Keep
+from pyclass.report.events import EventLines, check_kept_names
 from pyclass.transports.urls import is_url
 
 
@@ -38,16 +39,22 @@ def check_flags(arguments: Namespace, results: str | None, page: str | None = No
             say_note("--alarm-after changes no result row; give --events OUT to see the episodes")
 
 
-def watch(arguments: Namespace, responder: Responder) -> Watching:
-    return Watching(responder, arguments.keep, arguments.alarm_after or ALARM_AFTER)
-
-
 @contextmanager
 def reporting(
-    arguments: Namespace, watching: Watching, stopping: Callable[[], bool] = lambda: False
-) -> Iterator[None]:
-    """Send the events where they go. However the run ends, each open episode is then closed."""
+    arguments: Namespace,
+    pipeline: Pipeline,
+    judge: Judge,
+    stopping: Callable[[], bool] = lambda: False,
+    observers: Sequence[Observer] = (),
+) -> Iterator[EventLines | None]:
+    """Add the stages that keep columns and find episodes, and send the events where they go.
+
+    However the run ends, each open episode is then closed.
+    """
+    episodes = Episodes(lambda: judge.causes, arguments.alarm_after or ALARM_AFTER)
+    episodes.observers += observers
     with ExitStack() as stack:
+        lines = None
         if arguments.events:
             from pyclass.cli.stream import appends, open_target, sources_of
             from pyclass.transports.log import StreamLog
@@ -56,6 +63,10 @@ def reporting(
             target = open_target(
                 arguments.events, b"", append, sources_of(arguments), log, stopping
             )
-            watching.write = stack.enter_context(target)
-        stack.callback(watching.finish)
-        yield
+            write, n_learnt = stack.enter_context(target), judge.n_learnt
+            lines = EventLines(write, arguments.keep, bool(pipeline.by), n_learnt)
+            episodes.observers.append(lines)
+        keep = Keep(arguments.keep, pipeline.source_names)
+        pipeline.use([*pipeline.stages, keep, *([episodes] if episodes.observers else [])])
+        stack.callback(pipeline.finish)
+        yield lines

@@ -13,7 +13,7 @@ from pyclass.cli.console import INTERRUPTED, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
 from pyclass.errors import PyclassError, RecordError
 from pyclass.outputs import MODEL, PAGE, REJECTS, check_outputs
-from pyclass.records import ReadOptions
+from pyclass.records.options import ReadOptions
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -67,19 +67,11 @@ def _source(arguments: Namespace) -> Any:
 def _fit(arguments: Namespace) -> pyclass.Model:
     start, source = arguments.start, _source(arguments)
     options = flags.reading(arguments) | flags.search(arguments) | flags.drift(arguments)
-    options |= flags.window(arguments)
+    options |= flags.window(arguments) | {"by": arguments.by, "scheduler": arguments.scheduler}
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
-    options["progress"] = sys.stderr.isatty()
-    options |= {"scheduler": arguments.scheduler} if arguments.scheduler else {}
-    names_sequences = arguments.by and arguments.window is None
-    if arguments.sequence or names_sequences or arguments.drift or arguments.order is not None:
-        if unsuited := options.keys() & {"criterion", "weights", "ram_budget", "scheduler"}:
-            raise PyclassError(
-                f"--{min(unsuited).replace('_', '-')} is not for sequences; leave it out"
-            )
-        order = "auto" if arguments.order is None else arguments.order
-        return pyclass.fit_sequence(source, by=arguments.by, order=order, **options)
-    return pyclass.fit(source, by=arguments.by, **options)
+    options["order"] = "auto" if arguments.order is None else arguments.order
+    options["sequence"] = True if arguments.sequence or arguments.drift else None
+    return pyclass.fit(source, progress=sys.stderr.isatty(), **options)
 
 
 def conclude(model: pyclass.Model, path: str | None, page: str | None, overwrite: bool) -> int:

@@ -6,10 +6,10 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGrou
 from dataclasses import replace
 from typing import Any
 
-from pyclass.api.scorer import ALARM_RATE
 from pyclass.errors import PyclassError
 from pyclass.formats.detection import STREAM_FORMATS
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.scoring import ALARM_RATE
 from pyclass.schema import KINDS
 from pyclass.schema.dialect import SAMPLE_FORMATS, SAMPLE_SETTINGS, SETTINGS
 
@@ -89,7 +89,17 @@ def add_reading(parser: ArgumentParser, streams: bool = False) -> None:
     add("--pivot", type=_pivot, metavar="NAME=VALUE", help="a long table: a column for each NAME")
     add("--schema", metavar="FILE", help="what pyclass schema printed, edited or not")
     add("--max-records", type=int, metavar="N", help="read no more than this many")
+    add_time(parser)
     add_dialect(parser, streams)
+
+
+def add_time(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the time")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--time", type=names, metavar="COLUMN", help="where it is, or DATE,TIME (found)")
+    add("--no-time", dest="time", action="store_const", const=False, help="no column is the time")
+    # A percent sign is doubled in help.
+    group.add_argument("--time-format", metavar="FORMAT", help="such as '%%d.%%m.%%Y %%H:%%M'")
 
 
 def add_dialect(parser: ArgumentParser, streams: bool = False) -> None:
@@ -135,6 +145,8 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         "dialect": dialect(arguments),
         "schema": arguments.schema,
         "pivot": arguments.pivot,
+        "time": arguments.time,
+        "time_format": arguments.time_format,
     }
 
 

@@ -5,16 +5,13 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from pyclass.api.live import Responder
-from pyclass.api.live_pivot import Pivoted
-from pyclass.api.live_windows import Windowed
 from pyclass.cli import events, flags
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
 from pyclass.files import sole_writer
 from pyclass.online.lineage import Event
 from pyclass.outputs import EVENTS, MODEL, REJECTS, RESULTS, check_outputs
-from pyclass.records import ReadOptions
+from pyclass.records.options import ReadOptions
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -27,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
     add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
     add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
-    add("--by", metavar="COLUMN", help="with --window: the column that names each recording")
+    add("--by", metavar="COLUMN", help="the column that names each stream or recording")
     flags.add_drift(parser)
     flags.add_window(parser)
     flags.add_stream(parser)
@@ -46,40 +43,29 @@ def run(arguments: Namespace) -> int:
 
 
 def _learn(arguments: Namespace) -> int:
-    from pyclass.api.learner import cutter_of, pivot_of
-    from pyclass.api.live_learning import Learning
+    from pyclass.api.learner import stage_of
     from pyclass.cli.checkpoints import Checkpoints, say_changes, starting_point
     from pyclass.cli.stream import Stop, answer
 
     def tell(change: Event) -> None:
         say(str(change))
-        if arguments.events:
-            watching.note_change(change)
+        if lines:
+            lines.changes.append(change)
 
     reading = flags.reading(arguments)
     ReadOptions(**reading)  # which refuses a wrong one now
     start = starting_point(arguments)
     learner, changes = start.resume(_learner_arguments(arguments, reading), tell)
     say_changes(changes, arguments.output)
-    in_force = learner.__getstate__()["arguments"]
-    options = ReadOptions(**{name: in_force.get(name, given) for name, given in reading.items()})
-    learning, checkpoints = (
-        Learning(learner, arguments.keep),
-        Checkpoints(learner, start, arguments),
-    )
-    watching = events.watch(arguments, learning)
-    watching.n_learnt = start.model.n_records if start.model else 0
-    responder: Responder = watching if arguments.events else learning
-    if cut := cutter_of(learner):
-        responder = Windowed(responder, lambda batch, sender: cut(batch, sender, arguments.keep))
-    if pivot := pivot_of(learner):
-        responder = Pivoted(responder, pivot, options.first_dialect, say_note)
+    learn, checkpoints = stage_of(learner), Checkpoints(learner, start, arguments)
+    pipeline, options = learn.pipeline, learn.options
+    pipeline.note = say_note
     with Stop() as stop:
         try:
-            with events.reporting(arguments, watching, stop.is_requested):
+            with events.reporting(arguments, pipeline, learn, stop.is_requested) as lines:
                 after, bookmarks = checkpoints.after_batch, checkpoints.bookmarks
                 unread = answer(
-                    arguments, responder, arguments.results, stop, options, after, bookmarks
+                    arguments, pipeline, learn, arguments.results, stop, options, after, bookmarks
                 )
         except (PyclassError, OSError):
             checkpoints.salvage()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyclass.api.live import FIELDS
 from pyclass.errors import PyclassError
 from pyclass.formats.output import OutputColumn, format_header, format_json, format_rows
+from pyclass.pipeline.results import FIELDS
 from pyclass.transports.urls import is_url
 
 

@@ -12,7 +12,8 @@ from pyclass.cli.console import output, say_notes
 from pyclass.formats.paths import open_file
 from pyclass.mixture.envelope import is_sealed
 from pyclass.outputs import SCHEMA, check_outputs
-from pyclass.records import ReadOptions, open_table
+from pyclass.pipeline.tables import open_table
+from pyclass.records.options import ReadOptions
 from pyclass.records.schema_file import schema_json
 
 

@@ -11,11 +11,7 @@ from pathlib import Path
 import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
-from pyclass.api.live import Responder, Scoring
-from pyclass.api.live_pivot import Pivoted
-from pyclass.api.live_windows import with_windows
 from pyclass.api.progress import Meter
-from pyclass.api.scorer import ALARM_RATE
 from pyclass.cli import events, flags
 from pyclass.cli.console import output, say_note
 from pyclass.cli.results import ResultFormat
@@ -24,10 +20,13 @@ from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
 from pyclass.mixture.stored import StoredModel
 from pyclass.outputs import EVENTS, PAGE, REJECTS, RESULTS, check_outputs
-from pyclass.records.pivot import Pivot
-from pyclass.records.sources import read_raw_batches
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.results import results
+from pyclass.pipeline.scoring import ALARM_RATE, Score
+from pyclass.pipeline.stage import Stage, States
+from pyclass.records.options import TimeOptions
 from pyclass.report.timeline import Timeline
-from pyclass.schema import Schema
 from pyclass.transports.urls import is_url
 
 # Alarms are remarked on at this many times the rate, if there are enough records to tell.
@@ -43,6 +42,7 @@ def configure(parser: ArgumentParser) -> None:
     flags.add_clusters(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
+    flags.add_time(parser)
     flags.add_dialect(parser, streams=True)
 
 
@@ -60,50 +60,59 @@ def run(arguments: Namespace) -> int:
         whole("--max-records", arguments.max_records)
     model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
     model = model.clustered() if arguments.clusters else model
-    scoring, status = Scoring(model, rate, arguments.keep), 0
+    score, tally, status = Score(model, rate), _Tally(), 0
+    time = TimeOptions.of(arguments.time, arguments.time_format)
+    pipeline = Pipeline.of(model, [score, tally], say_note, time)
     if _is_bulk(arguments):
-        with _responder(arguments, model, scoring) as responder:
-            _score_tables(arguments, responder, model.inputs)
+        with _watching(arguments, pipeline, score):
+            _score_tables(arguments, pipeline, score)
     else:
         from pyclass.cli.stream import Stop, answer
 
-        with Stop() as stop, _responder(arguments, model, scoring, stop.is_requested) as responder:
-            if (dialect := model.schema.dialect).pivot:
-                responder = Pivoted(responder, Pivot(dialect.pivot), dialect, say_note)
-            answer(arguments, responder, arguments.output, stop)
+        with Stop() as stop, _watching(arguments, pipeline, score, stop.is_requested):
+            answer(arguments, pipeline, score, arguments.output, stop)
         status = stop.status
-    _note_excess(scoring, model, rate)
+    _note_excess(tally, model, rate)
     return status
 
 
+class _Tally(Stage):
+    name = "tally"
+    remembers = False
+    n_records = n_flagged = 0
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        assert chunk.scores
+        self.n_records += len(chunk.rows)
+        self.n_flagged += int(chunk.scores.anomaly.sum())
+        return chunk
+
+
 @contextmanager
-def _responder(
+def _watching(
     arguments: Namespace,
-    model: StoredModel,
-    scoring: Scoring,
+    pipeline: Pipeline,
+    score: Score,
     stopping: Callable[[], bool] = lambda: False,
-) -> Iterator[Responder]:
-    """`scoring`, watched for episodes if events or a page are wanted."""
-    if not (arguments.events or arguments.html):
-        yield with_windows(scoring, model, arguments.keep)
-        return
-    watching, complete = events.watch(arguments, scoring), False
-    timeline = watching.timeline = Timeline(model) if arguments.html else None
+) -> Iterator[None]:
+    """Watch the results for episodes, if events or a page are wanted."""
+    timelines, complete = [Timeline(score.model)] if arguments.html else [], False
     try:
-        with events.reporting(arguments, watching, stopping):
-            yield with_windows(watching, model, arguments.keep)
+        with events.reporting(arguments, pipeline, score, stopping, timelines):
+            yield
         complete = True
     finally:  # a stream cannot be read again, so an error must not cost its picture
-        if timeline and (complete or timeline.n_records):
-            from pyclass.report.timeline_page import timeline_page
+        for timeline in timelines:
+            if complete or timeline.n_records:
+                from pyclass.report.timeline_page import timeline_page
 
-            page = timeline_page(timeline, arguments.keep, complete)
-            with output(arguments.html) as file:
-                file.write(page.encode())
+                page = timeline_page(timeline, arguments.keep, complete)
+                with output(arguments.html) as file:
+                    file.write(page.encode())
 
 
-def _note_excess(scoring: Scoring, model: StoredModel, rate: float) -> None:
-    count, flagged = scoring.n_records, scoring.n_flagged
+def _note_excess(tally: _Tally, model: StoredModel, rate: float) -> None:
+    count, flagged = tally.n_records, tally.n_flagged
     limit = min(_EXCESS * rate, (1 + rate) / 2)
     if count < _FEWEST_RECORDS or flagged < _FEWEST_FLAGGED or flagged <= limit * count:
         return
@@ -134,21 +143,15 @@ def _is_table(path: str, forced: str | None) -> bool:
     return (forced or line_format(path) or "csv") == "csv"
 
 
-def _score_tables(arguments: Namespace, responder: Responder, schema: Schema) -> None:
+def _score_tables(arguments: Namespace, pipeline: Pipeline, score: Score) -> None:
     result_format = ResultFormat(arguments.output, arguments.output_format, arguments.keep)
-    header, done, sender = result_format.header, 0, ""
-    further = [*arguments.keep, responder.by]
-    batches = read_raw_batches(
-        arguments.source, schema.dialect, arguments.max_records, schema, say_note, further
+    header, done, dialect = result_format.header, 0, score.model.inputs.dialect
+    deliveries = pipeline.read(
+        arguments.source, dialect, arguments.max_records, keep=arguments.keep, note=say_note
     )
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
-        for batch in batches:
-            if batch.header.origin != sender:
-                responder.forget(sender)
-                sender = batch.header.origin
-            columns = responder.respond(sender, batch)
-            if batch.n_rows and columns:
-                out.write(header + result_format.rows(columns))
-                header, done = b"", done + batch.n_rows
-                meter.reading(done)
+        for scores, columns in results(pipeline.run(deliveries), score):
+            out.write(header + result_format.rows(columns))
+            header, done = b"", done + len(scores.label)
+            meter.reading(done)
         out.write(header)

@@ -14,16 +14,19 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from itertools import islice
 from pathlib import Path
 
-from pyclass.api.live import Responder
 from pyclass.cli.console import INTERRUPTED, Patience, say
 from pyclass.cli.live_output import line_file, live_output
 from pyclass.cli.results import ResultFormat
 from pyclass.errors import PyclassError
+from pyclass.feed.deliveries import Delivery
+from pyclass.feed.feed import Feed, StreamSources
+from pyclass.feed.validation import Validator
 from pyclass.formats.paths import expand_glob, open_file
 from pyclass.outputs import REJECTS, RESULTS, OutputKind, holds_only
-from pyclass.records import ReadOptions
-from pyclass.records.feed import Delivery, Feed, StreamSources
-from pyclass.records.validation import Validator
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.results import results
+from pyclass.pipeline.scoring import Judge
+from pyclass.records.options import ReadOptions
 from pyclass.transports.address import check_names_differ
 from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.log import StreamLog
@@ -70,7 +73,8 @@ class Stop:
 
 def answer(
     arguments: Namespace,
-    responder: Responder,
+    pipeline: Pipeline,
+    judge: Judge,
     target: str | None,
     stop: Stop,
     options: ReadOptions | None = None,
@@ -86,7 +90,7 @@ def answer(
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = StreamLog(say)
-        validator = Validator(responder.schema, arguments.keep, options, responder.by)
+        validator = Validator(pipeline.inputs, arguments.keep, options, pipeline.further)
         feed = Feed(sources, validator, log, stop.is_requested)
         if arguments.rejects:
             append = appends(arguments, arguments.rejects, REJECTS)
@@ -97,25 +101,37 @@ def answer(
         )
         stack.callback(lambda: log.conclude(feed.n_records))
         deliveries = stack.enter_context(closing(feed.deliveries()))
-        for sender, records, gone in deliveries:
-            if records is not None:
-                columns = responder.respond(sender, records)
+        failure: BaseException | None = None
+
+        def paced() -> Iterator[Delivery]:
+            """The pipeline asks for more only when it has answered all that it does not hold."""
+            for delivery in deliveries:
+                yield delivery
+                if failure:
+                    return
+                if delivery.gone:
+                    unread.pop(delivery.sender, None)
+                if not pipeline.is_holding:
+                    after(feed.n_records)
+
+        try:
+            for _, columns in results(pipeline.run(paced()), judge):
                 try:
-                    if columns and target != os.devnull:
+                    if target != os.devnull and not failure:
                         write(result_format.rows(columns))
                 except BaseException as error:
-                    after(feed.n_records)  # they are learnt, though their rows are lost
-                    closed = isinstance(error, BrokenPipeError) and validator.learns
-                    if closed and (sources.endless or _has_more(deliveries)):
-                        raise PyclassError(
-                            "the results' reader has gone, and input is left unread; "
-                            "to learn from all of it, give --results FILE"
-                        ) from error
-                    raise
-            if gone:
-                unread.pop(sender, None)
-                responder.forget(sender)
-            after(feed.n_records)
+                    failure = error  # What has been read is still learnt, though its rows are lost.
+        finally:
+            if not pipeline.is_holding:
+                after(feed.n_records)
+        closed = isinstance(failure, BrokenPipeError) and validator.learns
+        if closed and (sources.endless or _has_more(deliveries)):
+            raise PyclassError(
+                "the results' reader has gone, and input is left unread; "
+                "to learn from all of it, give --results FILE"
+            ) from failure
+        if failure:
+            raise failure
     if log.n_rejected and not feed.n_records and not stop.is_requested():
         raise PyclassError("every record was rejected; mend what is reported above")
     if not stop.is_requested() or feed.n_records == sources.max_records:

@@ -9,7 +9,8 @@ from pyclass.api.progress import Meter
 from pyclass.cli import flags
 from pyclass.cli.console import say_notes, show
 from pyclass.outputs import TAPE, check_outputs
-from pyclass.records import ReadOptions, write_tape
+from pyclass.pipeline.tables import write_tape
+from pyclass.records.options import ReadOptions
 
 
 def configure(parser: ArgumentParser) -> None:

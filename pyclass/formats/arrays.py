@@ -26,7 +26,7 @@ from pyclass.schema import Dialect
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"
 TIMES, LISTS = "it holds times", "it holds lists"
-_VIEWED_BATCHES = 4  # a numeric array's batches are only views, so they are this much longer
+_VIEWED_BATCHES = 16  # a numeric array's batches are only views, so they are this much longer
 
 
 def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
@@ -146,6 +146,12 @@ def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryB
     array = np.asarray(_fill_mask(array) if _is_masked(array) else array)
     header = Header(origin, made_up_names(width), False, dialect)
     return MemoryBatch(header, array.T, len(array), first)
+
+
+def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:
+    """The whole source as one batch, if it is a numeric array."""
+    numeric = isinstance(source, np.ndarray) and source.dtype.kind in NUMERIC
+    return from_array(source, dialect) if numeric else None
 
 
 def from_rows(rows: Sequence[Any], dialect: Dialect, first: int) -> MemoryBatch:

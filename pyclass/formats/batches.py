@@ -106,14 +106,12 @@ class Levels(NamedTuple):
         """For each row, the value given for its text."""
         return np.array([*values, np.nan], np.float64).take(self.codes)
 
-
-def rows_by_name(names: Sequence[str], codes: NDArray[Any]) -> list[tuple[str, NDArray[np.intp]]]:
-    """Each name that occurs, with its rows. A name may have several codes, and -1 is the last."""
-    places = {name: at for at, name in enumerate(names)}
-    codes = np.array([places[name] for name in names])[codes]
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    return [(names[codes[rows[0]]], rows) for rows in groups]
+    def compact(self) -> Levels:
+        """Return the same column with only the texts that its rows have."""
+        used, codes = np.unique(self.codes, return_inverse=True)
+        n_gaps = int(len(used) and used[0] < 0)
+        texts = [self.texts[code] for code in used[n_gaps:].tolist()]
+        return Levels(codes - n_gaps, texts, self.by_value)
 
 
 class FileName(NamedTuple):
@@ -139,7 +137,8 @@ class KeyUse(NamedTuple):
 class RawBatch(ABC):
     header: Header
     n_rows: int
-    begins_file = False  # so that no window spans two files
+    begins_file = False  # or, from a live sender, it follows lost records
+    live_sender = ""  # who sent it, unless its source is read in turn with the others
     file_name: FileName | None = None  # of the file that it comes from, if that has a path
     key_uses: Sequence[KeyUse] = ()  # if each record names its own values
 

@@ -14,6 +14,7 @@ from pyclass.formats.batches import FileName, Header, Levels, RawBatch, Tallies,
 from pyclass.schema import Dialect
 
 SENDER = "sender"
+ANY_COLUMN = "*"  # Among the further columns that a stream is asked for, this means all of them.
 ADDED_COLUMNS = (*FileName._fields, SENDER)
 
 

@@ -45,7 +45,8 @@ def to_bytes(model: StoredModel) -> bytes:
         "tables": _tables_for(model, ("double", "single"), learning=True),
     }
     entries |= {"record_weight": model.record_weight} if model.tables.drift.size else {}
-    entries |= {"predates_drift": True} if model.predates_drift else {}
+    if model.labels and model.label_column is not None:
+        entries["label_column"] = model.label_column
     entries |= {"window": model.windowing.to_map()} if model.windowing else {}
     if model.domains:
         entries["domains"] = {name: list(domain) for name, domain in model.domains.items()}
@@ -153,9 +154,9 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             int(entries.get("calibrated", 0)),
             kind,
             by,
+            str(entries["label_column"]) if "label_column" in entries else None,
             _thumbnail(entries["thumbnail"], mixture.tags),
             record_weight=weight,
-            predates_drift="calibrated" not in entries or bool(entries.get("predates_drift")),
             windowing=Windowing.from_map(entries["window"]) if "window" in entries else None,
             known_clusters=_clusters(entries.get("clusters"), mixture.numbers, labels),
             domains={

@@ -66,10 +66,11 @@ class StoredModel:
     n_calibrated: int = 0  # the records that the calibration was measured on, if that is known
     kind: str = "table"  # or "sequence", or "image"
     by: str | None = None  # the column that names each sequence or recording
+    # The column that gave the labels. It is empty if none did, and None if that is not known.
+    label_column: str | None = None
     thumbnail: Ints | None = None  # a small map of an image's class numbers, for the report
     plot_sample: Values | None = None  # some records, for the report's plots; never saved
     record_weight: float = 1.0  # what each record counts for when classes are chosen, under drift
-    predates_drift: bool = False  # from release 1, so a learner that goes on from it looks for none
     n_spares: int = 0  # only in an export: its last classes are empty, for a device to fill
     windowing: Windowing | None = None  # where its records are the features of windows
     known_clusters: tuple[int, ...] | None = None  # see `clusters`

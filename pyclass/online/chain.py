@@ -12,8 +12,8 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.mixture import Mixture
 from pyclass.online import tuning
-from pyclass.online.history import Names, number_sequences
-from pyclass.online.streams import Streams
+from pyclass.online.runs import Runs
+from pyclass.pipeline.chunks import Groups
 from pyclass.search import moves
 from pyclass.sequences.drifting import with_chain
 from pyclass.sequences.passes import Sequences, Smoother
@@ -21,15 +21,15 @@ from pyclass.sequences.stretches import Stretches
 
 
 def gather_in_order(
-    mixture: Mixture, records: Records, names: Names, streams: Streams, scoring: Tables
+    mixture: Mixture, records: Records, groups: Groups, runs: Runs, scoring: Tables
 ) -> PassResult:
     """The E-step of a mini-batch whose sequences go on from where `scoring` left them."""
     assert isinstance(mixture.coupling, Chain)
-    met, sequences = number_sequences(names)
+    met, sequences = groups.numbers, groups.places(len(records.values))
     named = records._replace(values=np.column_stack([records.values, sequences]))
-    data = Sequences(len(names), named.rows, records.values.shape[1], len(met))
+    data = Sequences(len(sequences), named.rows, records.values.shape[1], len(met))
     smoother = Smoother(data, mixture.tables, mixture.coupling.transitions, rough=False)
-    chances = streams.chances_before(scoring, met)
+    chances = runs.chances_before(scoring, met)
     # The trellis takes a first chance of 0 for a sequence that has not begun.
     chances[:, 0] += 1e-100 * chances.sum(axis=1)
     smoother.trellis.states[: len(met), : mixture.n_components] = chances

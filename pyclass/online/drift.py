@@ -15,8 +15,9 @@ from pyclass.mixture.coupling import Chain
 from pyclass.mixture.relayout import unit_conversions
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
-from pyclass.online.history import History, number_sequences
+from pyclass.online.history import History
 from pyclass.online.review import first_model
+from pyclass.pipeline.chunks import Groups
 from pyclass.search.budget import Budget
 from pyclass.search.coupled import search_coupled
 from pyclass.search.settings import Settings
@@ -90,8 +91,8 @@ def _dependent(layout: FeatureLayout, stretches: Stretches) -> bool:
 
 def with_forecasts(model: StoredModel, history: History) -> StoredModel:
     """Fitted to the history, less its faults and its last records, where one may be beginning."""
-    values, names, flagged = history.latest()
-    sequences = number_sequences(names)[1]
+    values, runs, flagged = history.latest()
+    sequences = Groups.of(runs).places(len(runs))
     faults = _faults(flagged, sequences)
     healthy = np.where(faults[:, None], np.nan, values)
     end = len(values) - min(tuning.FAULT_ONSET, int(len(values) * tuning.MOST_LEFT_OUT))

@@ -13,7 +13,7 @@ from pyclass.mixture.features import categorical, describe_columns
 from pyclass.mixture.relayout import convert_stats, with_features
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
-from pyclass.records import infer_precision
+from pyclass.records.precision import infer_precision
 from pyclass.schema import Column, Schema
 
 

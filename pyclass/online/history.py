@@ -7,50 +7,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Flags, Ints, Values
+from pyclass.kernel.buffers import Flags, Values
 from pyclass.online import tuning
 from pyclass.online.state import HistoryState
+from pyclass.pipeline.chunks import Groups
 from pyclass.sequences.stretches import Stretches
 
-Names = NDArray[np.object_]  # of each record's sequence
-
-
-def number_sequences(names: Names) -> tuple[list[str], Ints]:
-    """The distinct names in order of first appearance, and each record's place among them."""
-    listed = names.tolist()
-    places = {name: at for at, name in enumerate(dict.fromkeys(listed))}
-    if len(places) == 1:
-        return list(places), np.zeros(len(listed), np.int32)
-    return list(places), np.array([places[name] for name in listed], np.int32)
+Numbers = NDArray[np.int64]  # of each record's run
 
 
 class History:
-    """The last `room` records, each with its sequence and whether its forecast raised an alarm."""
+    """The last `room` records, each with its run and whether its forecast raised an alarm."""
 
     def __init__(self, n_columns: int) -> None:
         fitting = tuning.HISTORY_CELLS // n_columns
         self.room = min(max(fitting, tuning.SHORTEST_HISTORY), tuning.LONGEST_HISTORY)
         self._parts: list[tuple[NDArray[Any], ...]] = []
         self._n_held = 0
-        self.add(np.empty((0, n_columns)), np.empty(0, object), np.empty(0, bool))
+        self.add(np.empty((0, n_columns)), np.empty(0, np.int64), np.empty(0, bool))
 
     def __len__(self) -> int:
         return min(self._n_held, self.room)
 
-    def add(self, values: Values, names: Names, flagged: Flags) -> None:
-        self._parts.append((values, names, flagged))
+    def add(self, values: Values, runs: Numbers, flagged: Flags) -> None:
+        self._parts.append((values, runs, flagged))
         self._n_held += len(values)
 
-    def latest(self, count: int | None = None) -> tuple[Values, Names, Flags]:
+    def latest(self, count: int | None = None) -> tuple[Values, Numbers, Flags]:
         if len(self._parts) > 1:
             self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]
         first = max(self._n_held - (self.room if count is None else count), 0)
-        values, names, flagged = (part[first:] for part in self._parts[0])
-        return values, names, flagged
+        values, runs, flagged = (part[first:] for part in self._parts[0])
+        return values, runs, flagged
 
     def stretches(self, count: int | None = None) -> Stretches:
-        values, names, _ = self.latest(count)
-        return Stretches.of(values, number_sequences(names)[1])
+        values, runs, _ = self.latest(count)
+        return Stretches.of(values, Groups.of(runs).places(len(runs)))
 
     def trim(self) -> None:
         """Let go of older records, once there are enough to be worth the copying."""
@@ -59,17 +51,13 @@ class History:
         if self._n_held > 2 * self.room:
             self._parts, self._n_held = [tuple(map(np.copy, self.latest()))], self.room
 
-    def rename(self, old: str, new: str) -> None:
-        values, names, flagged = self.latest(self._n_held)
-        self._parts = [(values, np.where(names == old, new, names), flagged)]
-
     def to_map(self, n_pending: int) -> HistoryState:
-        values, names, flagged = self.latest(self.room + n_pending)
-        return {"records": values.copy(), "names": names.tolist(), "flagged": flagged.copy()}
+        values, runs, flagged = self.latest(self.room + n_pending)
+        return {"records": values.copy(), "runs": runs.tolist(), "flagged": flagged.copy()}
 
     @classmethod
     def from_map(cls, entries: HistoryState) -> History:
         values = np.array(entries["records"], np.float64)
         history = cls(values.shape[1])
-        history.add(values, np.array(entries["names"], object), np.array(entries["flagged"], bool))
+        history.add(values, np.array(entries["runs"], np.int64), np.array(entries["flagged"], bool))
         return history

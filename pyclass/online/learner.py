@@ -43,16 +43,20 @@ from pyclass.online.drift import (
     without_forecasts,
 )
 from pyclass.online.features import add_categories, convert_model, refine_precisions, widen_ranges
-from pyclass.online.history import History, Names
+from pyclass.online.history import History
 from pyclass.online.lineage import Event, surviving_classes
 from pyclass.online.memory import Memory, first_of_each, likeliest_classes
 from pyclass.online.review import review_classes
+from pyclass.online.runs import Runs
 from pyclass.online.schedule import minibatch_size, review_wait
 from pyclass.online.state import DetectorState, DriftState, LearnerState
-from pyclass.online.streams import Streams, sequence_names
+from pyclass.pipeline.chunks import Groups
+from pyclass.pipeline.stage import States
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
 from pyclass.sequences.dependence import record_weight
+
+_ONE_RUN = Groups([0])
 
 
 class OnlineLearner:
@@ -64,19 +68,20 @@ class OnlineLearner:
         settings: Settings,
         half_life: float,
         on_event: Callable[[Event], None],
+        states: States,
         start_records: Values | None = None,
-        start_names: Names | None = None,
+        start_runs: Groups | None = None,
         may_drift: bool = True,
     ) -> None:
         """`start_records` are all the records behind `start`, if they are at hand, and
-        `start_names` those of their sequences."""
+        `start_runs` their runs. `states` has each run's, as `score_in_order` lays it out."""
         start = without_forecasts(start) if start.drifts and not may_drift else start
         start = replace(start, known_clusters=None, cluster_sample=None)
         self.model, self._settings, self._on_event = start, settings, on_event
         self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)
         mixture, n_columns = start.mixture, len(start.schema.columns)
-        self._history, self._streams = History(n_columns), Streams()
+        self._history, self._runs = History(n_columns), Runs(states)
         self._drift = DriftSchedule.starting_from(start, self._history, may_drift)
         if start_records is None:
             self._memory = Memory(mixture.stats, mixture.record_terms, n_columns, half_life)
@@ -84,8 +89,8 @@ class OnlineLearner:
             self._memory = Memory(0 * mixture.stats, RecordTerms(), n_columns, half_life)
             self._memory.add(start_records)
             count = len(start_records)
-            names = sequence_names(count) if start_names is None else start_names
-            self._history.add(start_records, names, np.zeros(count, bool))
+            runs = (start_runs or _ONE_RUN).of_each(count)
+            self._history.add(start_records, runs, np.zeros(count, bool))
         self._detector, self._calibration = ChangeDetector(), RunningCalibration()
         self._pending: list[Values] = []
         self._reviewed_at = self._changed_at = self._memory.clock
@@ -93,18 +98,16 @@ class OnlineLearner:
         self._minibatch_left = self._minibatch_size()
 
     def feed(
-        self, values: Values, schema: Schema, names: Names | None = None
+        self, values: Values, schema: Schema, runs: Groups = _ONE_RUN
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
         """Score and learn. Yields runs of scores, each with the model that gave them.
 
-        `schema` names every category in `values`, and `names` each record's sequence. An alarm ends
-        a mini-batch early.
+        `schema` names every category in `values`. An alarm ends a mini-batch early.
         """
-        names = sequence_names(len(values)) if names is None else names
         while len(values):
             model, part = self.model, values[: self._minibatch_left]
             if model.tables.uses_past and not model.drifts:
-                scores = self._streams.follow(model.tables, part, names[: len(part)], advance=False)
+                scores = self._runs.follow(model.tables, part, runs.rows(slice(len(part))), False)
             else:  # under drift too, as it is the levels that tell whether the classes still fit
                 scores = score_classes(model.tables, part, *VERDICT)
             nits = in_nits(scores[VERDICT.index("rarity")])
@@ -112,21 +115,15 @@ class OnlineLearner:
             used = until_alarm or len(part)
             self._calibration.add(undo_calibration(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
+            own = runs.rows(slice(used))
             if model.tables.uses_past:
-                scores = self._streams.follow(model.tables, part[:used], names[:used])
-            self._remember(self._pending[-1], names[:used], scores[VERDICT.index("rarity")][:used])
-            values, names = values[used:], names[used:]
+                scores = self._runs.follow(model.tables, part[:used], own)
+            self._remember(self._pending[-1], own, scores[VERDICT.index("rarity")][:used])
+            values, runs = values[used:], runs.rows(slice(used, None))
             self._minibatch_left -= used
             yield model, [column[:used] for column in scores]
             if until_alarm or not self._minibatch_left:
                 self._finish_minibatch(schema, alarmed=until_alarm is not None)
-
-    def copy_streams(self) -> Streams:
-        """The sequences' present states, which suit the snapshot's tables too."""
-        return Streams.from_map(self._streams.to_map())
-
-    def forget(self, sender: str) -> None:
-        self._streams.forget(sender, self._history)
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """The model with every record so far. Taking it changes nothing that follows."""
@@ -155,7 +152,7 @@ class OnlineLearner:
             "detector": cast(DetectorState, asdict(self._detector)),
             "calibration": self._calibration.to_map(),
             "history": self._history.to_map(sum(map(len, self._pending))),
-            "streams": self._streams.to_map(),
+            "before": [list(pair) for pair in self._runs.before.items()],
             "drift": cast(DriftState, asdict(self._drift)),
             "pending": np.concatenate([no_records, *self._pending]),
             "minibatch_left": self._minibatch_left,
@@ -166,20 +163,22 @@ class OnlineLearner:
 
     @classmethod
     def from_map(
-        cls, entries: Mapping[str, Any], on_event: Callable[[Event], None]
+        cls, entries: Mapping[str, Any], on_event: Callable[[Event], None], states: States
     ) -> OnlineLearner:
         """The inverse of `to_map`."""
         state = cast(LearnerState, entries)
         model = from_bytes(state["model"], "the pickled learner")
         model = replace(model, plot_sample=state["plot_sample"])
-        learner = cls(model, Settings(**state["settings"]), state["memory"]["half_life"], on_event)
+        learner = cls(
+            model, Settings(**state["settings"]), state["memory"]["half_life"], on_event, states
+        )
         learner._rng.bit_generator.state = state["generator"]
         learner.refines_precision = state["refines_precision"]
         learner._memory = Memory.from_map(state["memory"])
         learner._detector = ChangeDetector(**state["detector"])
         learner._calibration = RunningCalibration.from_map(state["calibration"])
         learner._history = History.from_map(state["history"])
-        learner._streams = Streams.from_map(state["streams"])
+        learner._runs.before = dict(state["before"])
         learner._drift = DriftSchedule(**state["drift"])
         learner._pending = [np.array(state["pending"], np.float64)] if len(state["pending"]) else []
         learner._minibatch_left = state["minibatch_left"]
@@ -187,12 +186,12 @@ class OnlineLearner:
         learner._review_wait = state["review_wait"]
         return learner
 
-    def _remember(self, values: Values, names: Names, rarity: Reals) -> None:
+    def _remember(self, values: Values, runs: Groups, rarity: Reals) -> None:
         flagged = np.zeros(len(values), bool)
         if self.model.drifts:
             flagged = rarity < tuning.FAULT_RARITY
             self._drift.n_flagged += int(flagged.sum())
-        self._history.add(values, names, flagged)
+        self._history.add(values, runs.of_each(len(values)), flagged)
 
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
         before = self.model
@@ -242,11 +241,11 @@ class OnlineLearner:
             drift = convert_forecasts(model.tables.drift, old, new)
             model = replace(model, tables=replace(model.tables, drift=drift))
         if model is not self.model or model.numbers != before.numbers:
-            self._streams.replay(model.tables, self._history)
+            self._runs.replay(model.tables, self._history)
         if model.mixture.coupling and drifts != before.drifts:
             self._calibration = RunningCalibration()  # under drift it is of records scored alone
         self.model = model
-        self._streams.begin_minibatch()
+        self._runs.before = {}
 
     def _minibatch_size(self) -> int:
         since_change = self._memory.clock - self._changed_at if self._changed_at else None
@@ -259,10 +258,8 @@ class OnlineLearner:
         count, old = len(records.values), model.mixture
         fading = float(self._memory.weight_at(count))
         if isinstance(old.coupling, Chain):
-            names = self._history.latest(count)[1]
-            minibatch = old.adjust(
-                gather_in_order(old, records, names, self._streams, model.tables)
-            )
+            runs = Groups.of(self._history.latest(count)[1])
+            minibatch = old.adjust(gather_in_order(old, records, runs, self._runs, model.tables))
             assert isinstance(minibatch.coupling, Chain)
             chain = Chain(fading * old.coupling.counts + minibatch.coupling.counts)
             minibatch = replace(minibatch, coupling=chain)

@@ -51,14 +51,8 @@ class CalibrationState(TypedDict):
 
 class HistoryState(TypedDict):
     records: Values  # the latest, in order, with those of the unfinished mini-batch; perhaps none
-    names: list[str]  # of each one's sequence, as streams.py spells them
+    runs: list[int]  # of each one, as the pipeline's table numbers them
     flagged: Flags  # did its forecast raise an alarm?
-
-
-class StreamsState(TypedDict):
-    now: dict[str, Reals]  # for each sequence: its classes' chances, and then its `pc_drift_state`
-    before: dict[str, Reals]  # the same before the unfinished mini-batch, for those that are in it
-    n_ended: int  # senders that have been forgotten
 
 
 class DriftState(TypedDict):
@@ -80,7 +74,7 @@ class LearnerState(TypedDict):
     detector: DetectorState
     calibration: CalibrationState
     history: HistoryState
-    streams: StreamsState
+    before: list[Any]  # each run of the unfinished mini-batch, with its state before that
     drift: DriftState
     pending: Values  # the unfinished mini-batch: scored, but not yet learnt; it may be empty
     minibatch_left: int  # the records that it still lacks

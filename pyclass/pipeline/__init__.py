@@ -1,1 +1,1 @@
-"""The stages that records pass through, and the state that they keep for each stream."""
+"""The one way from a source to results, for every mode. See docs/internals/pipeline.md."""

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.files import replacing
-from pyclass.formats.arrays import MemoryBatch
-from pyclass.formats.batches import FileName, Header, Values, listing
+from pyclass.formats.arrays import MemoryBatch, numeric_array
+from pyclass.formats.batches import FileName, Header, Notify, RawBatch, Values, listing
 from pyclass.formats.file_columns import add_to_header
 from pyclass.formats.paths import is_tape
 from pyclass.kernel.layout import FAMILIES
@@ -24,46 +23,36 @@ from pyclass.records.notes import SentinelNote, SetAsideNote, set_aside_notes
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
 from pyclass.records.sentinels import likely_sentinels
-from pyclass.records.sources import numeric_array, read_raw_batches
 from pyclass.records.table import Table
-from pyclass.records.tape import TapeWriter, open_tape, temporary_tape
+from pyclass.records.tape import open_tape, temporary_tape
 from pyclass.schema import Column, Dialect, Schema
 
 Progress = Callable[[int], None] | None  # told how many records have been read so far
-_DEFAULTS = ReadOptions()
+Reader = Callable[[Any, ReadOptions, Notify], Generator[RawBatch, None, None]]
 _MOST_NOTES = 20  # on skipped lines, of which a folder of files would give thousands
 
 
-def open_table(source: Any, options: ReadOptions = _DEFAULTS, progress: Progress = None) -> Table:
-    """Read a source for fitting, and infer what the options leave open."""
-    if isinstance(source, list | tuple) and len(source) == 1 and is_tape(source[0]):
-        source = source[0]
+def infer_table(source: Any, options: ReadOptions, progress: Progress, read: Reader) -> Table:
+    """Type a source's columns, and infer what else the options leave open."""
     if is_tape(source):
-        return _from_tape(source, options, progress)
+        return _from_tape(source, options, progress, read)
     whole = numeric_array(source, Dialect())
-    if whole is not None and not _changes_values(options):
+    if whole is not None and not (_changes_values(options) or options.time):
         plan = ColumnPlan(options, whole.header)
         if "categorical" not in plan.kinds.values():
             return _in_place(whole.slice(0, options.max_records or whole.n_rows), plan)
-    return _through_tape(source, options, progress)
+    return _through_tape(source, options, progress, read)
 
 
-def write_tape(
-    source: Any,
-    path: str | os.PathLike[str],
-    options: ReadOptions = _DEFAULTS,
-    progress: Progress = None,
-) -> Table:
-    """Save a source as a tape, and return its table, open."""
-    with ExitStack() as on_failure:
-        table = on_failure.enter_context(open_table(source, options, progress))
-        with replacing(path) as file:
-            tape = TapeWriter(file)
-            for _, values in table.chunks():
-                tape.append(values)
-            tape.finish(table)
-        on_failure.pop_all()
-    return table
+def table_of(batches: Iterable[RawBatch], options: ReadOptions, notes: Iterable[str] = ()) -> Table:
+    """Do the same for batches that need no stages."""
+
+    def read(source: Any, options: ReadOptions, note: Notify) -> Generator[RawBatch, None, None]:
+        for text in notes:
+            note(text)
+        yield from batches
+
+    return _through_tape(None, options, None, read)
 
 
 def _changes_values(options: ReadOptions) -> bool:
@@ -104,14 +93,11 @@ def _check_domains(table: Table, origin: str) -> None:
             check(start, values[:, at], column)
 
 
-def _through_tape(source: Any, options: ReadOptions, progress: Progress) -> Table:
+def _through_tape(source: Any, options: ReadOptions, progress: Progress, read: Reader) -> Table:
     notes: list[str] = []
     file_starts: list[int] = []
     file_names: list[FileName | None] = []
-    batches = read_raw_batches(
-        source, options.first_dialect, options.max_records, options, notes.append
-    )
-    with closing(batches):
+    with closing(read(source, options, notes.append)) as batches:
         first = next(batches, None)
         if first is None:
             raise _no_records("the source")
@@ -202,15 +188,17 @@ def _keep_columns(
     return table.select(replace(table.schema, columns=tuple(columns)), side)
 
 
-def _from_tape(path: str | os.PathLike[str], options: ReadOptions, progress: Progress) -> Table:
+def _from_tape(
+    path: str | os.PathLike[str], options: ReadOptions, progress: Progress, read: Reader
+) -> Table:
     origin = os.fspath(path)
     with ExitStack() as on_failure:
         saved = on_failure.enter_context(open_tape(path))
         header = add_to_header(Header(origin, saved.schema.source_names), options.side)
         plan = ColumnPlan(options, header)
         columns = None if header.added else _retype(saved, plan, origin)
-        if columns is None or _changes_values(options):
-            return _tape_again(saved, plan, origin, options, progress)
+        if columns is None or _changes_values(options) or options.in_order:
+            return _tape_again(saved, plan, origin, options, progress, read)
         saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)
         used = [columns[c.name] for c in saved.schema.columns if c.name in plan.used]
         table = _keep_columns(saved, used, tuple(columns[name] for name in plan.side), origin)
@@ -238,7 +226,7 @@ def _retype(saved: Table, plan: ColumnPlan, origin: str) -> dict[str, Column] | 
 
 
 def _tape_again(
-    saved: Table, plan: ColumnPlan, path: str, given: ReadOptions, progress: Progress
+    saved: Table, plan: ColumnPlan, path: str, given: ReadOptions, progress: Progress, read: Reader
 ) -> Table:
     used = [column for column in saved.schema.columns if column.name in plan.used]
     names = {column.name for column in used}
@@ -258,7 +246,7 @@ def _tape_again(
         missing_value={c.name: c.missing + plan.missing.get(c.name, ()) + words for c in used},
         integer_categories=given.integer_categories,
     )
-    table = _through_tape(path, options, progress)
+    table = _through_tape(path, options, progress, read)
     written = {c.name: c for c in used if c.unit}
     columns = tuple(
         replace(c, unit=old.unit, decimal=old.decimal)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError, SourceError, quoted
 from pyclass.formats.batches import Header, listing, made_up_names
@@ -18,6 +18,23 @@ from pyclass.records.sentinels import sentinels_of
 from pyclass.schema import KINDS, Column, Dialect, Schema
 
 WARM_UP_RECORDS = 100  # from which a stream with no model takes its columns and their types
+
+
+class TimeOptions(NamedTuple):
+    names: tuple[str, ...] | None = None  # None is to find the column, and none that there is none.
+    format: str | None = None
+
+    @classmethod
+    def of(cls, time: Any, time_format: Any) -> TimeOptions:
+        names = (time,) if isinstance(time, str) else () if time is False else time
+        are_names = isinstance(names, list | tuple) and all(type(name) is str for name in names)
+        if not (names is None or (are_names and len(names) <= 2)):
+            raise PyclassError(
+                f"time must name a column, or a date's and a time's, or be False; not {time!r}"
+            )
+        if not isinstance(time_format, str | None) or (time_format and time is False):
+            raise PyclassError("time_format must be text such as '%d.%m.%Y %H:%M', for some time")
+        return cls(None if names is None else tuple(names), time_format)
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,11 @@ class ReadOptions:
     schema: Any = None  # a schema file, which the other options override
     warm_up: bool = False  # the records only begin a stream, and have been answered already
     pivot: Any = None  # the names of a long table's columns of sensors and of values
-    in_order: bool = False  # the records are a sequence
+    time: Any = None  # the name of the column of times, or two, or False
+    time_format: str | None = None
+    by: str | None = None  # the column that names each stream, which must be a side column too
+    in_order: bool = False  # the records are a sequence, or the samples of windows
+    span: int = 1  # the samples in a window
     inspects: bool = True  # look at the first records for long tables and totals
 
     def __post_init__(self) -> None:
@@ -47,7 +68,29 @@ class ReadOptions:
             raise PyclassError("dialect must map settings to values, as in {'decimal': ','}")
         if self.schema is not None:
             object.__setattr__(self, "schema", load_schema(self.schema))
-        self.first_dialect  # noqa: B018 - a wrong setting is refused now
+        self.first_dialect, self.time_options  # noqa: B018 - a wrong setting is refused now
+
+    @cached_property
+    def time_options(self) -> TimeOptions:
+        return TimeOptions.of(self.time, self.time_format)
+
+    @property
+    def typed_by_schema(self) -> list[str]:
+        columns = self.schema.columns if self.schema else ()
+        return [column.name for column in columns if column.kind not in ("", IGNORE)]
+
+    @property
+    def declared(self) -> list[str]:
+        """The columns that the options name, and that the first records may lack."""
+        keys = [
+            *(self.types or ()),
+            *(column.name for column in (self.schema.columns if self.schema else ())),
+            *([self.ignore] if isinstance(self.ignore, str | int) else self.ignore or ()),
+            *(self.precision if isinstance(self.precision, Mapping) else ()),
+            *(key for key, _ in self.sentinels),
+            *self.side,
+        ]
+        return [key for key in keys if isinstance(key, str)]
 
     @cached_property
     def sentinels(self) -> list[tuple[Any, str]]:

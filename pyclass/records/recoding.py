@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.batches import Values, indices
+from pyclass.formats.arrays import from_columns
+from pyclass.formats.batches import RawBatch, Values, indices
 from pyclass.records.encoding import CategoryLookup
-from pyclass.records.fitting import open_table
+from pyclass.records.fitting import table_of
 from pyclass.records.options import ReadOptions
 from pyclass.records.table import Table
-from pyclass.schema import Column, Schema
+from pyclass.schema import Column, Dialect, Schema
 
 
 def recode(values: Values, source: Schema, target: Schema) -> Values:
@@ -43,13 +44,16 @@ def only_rows(
 ) -> Table:
     """Some of the rows, with categories and precisions that owe nothing to the others."""
 
-    def batches() -> Iterator[dict[str, NDArray[Any]]]:
+    exact = Dialect(keep_case=True)  # Spellings have been merged already, or are to be kept apart.
+
+    def batches() -> Iterator[RawBatch]:
         for start, values in table.chunks():
             rows = values[kept(start, values)]
-            yield {
-                column.name: as_objects(rows[:, at], column) if column.categories else rows[:, at]
+            cells = [
+                as_objects(rows[:, at], column) if column.categories else rows[:, at]
                 for at, column in enumerate(table.columns)
-            }
+            ]
+            yield from_columns("the records", [c.name for c in table.columns], cells, exact, 0)
 
     schema = table.schema
     types: dict[str | int, str] = {column.name: column.kind for column in schema.columns}
@@ -60,8 +64,7 @@ def only_rows(
         }
         precision = {name: step for name, step in named.items() if name in types}
     side = {column.name: column.kind for column in table.side}
-    exact = {"keep_case": True}  # spellings have been merged already, or were to be kept apart
-    subset = open_table(batches(), ReadOptions(types, (), precision, side, dialect=exact))
+    subset = table_of(batches(), ReadOptions(types, (), precision, side))
     whole = {column.name: column for column in schema.columns}
     columns = (
         replace(whole[column.name], precision=column.precision, categories=column.categories)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ class SenderBatch(RawBatch):
     def __init__(self, whole: RawBatch) -> None:
         self.header, self.n_rows = whole.header, whole.n_rows
         self._whole, self.begins_file = whole, whole.begins_file
+        self.file_name, self._is_whole = whole.file_name, True
         self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
         self._positions: Sequence[int] = range(len(whole.header.names))
         self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
@@ -40,6 +42,7 @@ class SenderBatch(RawBatch):
         part = copy(self)
         part._rows = self._rows[chosen]
         part.n_rows = len(part._rows)
+        part._is_whole &= isinstance(chosen, slice) and part.n_rows == self.n_rows
         return part
 
     def columns(self, header: Header, positions: Sequence[int]) -> SenderBatch:
@@ -50,12 +53,17 @@ class SenderBatch(RawBatch):
         )
         return part
 
+    def with_all_columns(self) -> SenderBatch:
+        part = copy(self)
+        part.header, part._positions = self._whole.header, range(len(self._whole.header.names))
+        return part
+
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
         key = tuple(self._positions[at] for at in positions)
         if key not in self._numbers:
             self._numbers[key] = self._whole_numbers(key)
         values, tallies = self._numbers[key]
-        if self.n_rows == self._whole.n_rows:
+        if self._is_whole:
             return values.copy(), tallies
         values, tallies = values[self._rows], tallies.copy()
         tallies[:, 0] = self.n_rows - np.isnan(values).sum(axis=0)
@@ -77,7 +85,10 @@ class SenderBatch(RawBatch):
         if self._positions[position] == ABSENT:
             return Levels(np.full(self.n_rows, -1, np.intp), [])
         levels = self._whole.levels(self._positions[position])
-        return levels._replace(codes=levels.codes[self._rows])
+        if self._is_whole:
+            return levels
+        levels = levels._replace(codes=levels.codes[self._rows])
+        return levels.compact() if len(levels.texts) > self.n_rows else levels
 
     def array(self, position: int) -> NDArray[Any] | None:
         at = self._positions[position]
@@ -89,3 +100,25 @@ class SenderBatch(RawBatch):
 
     def sent(self, row: int) -> bytes:
         return self._whole.sent(int(self._rows[row]))
+
+
+def with_header(batch: RawBatch, header: Header) -> SenderBatch:
+    return SenderBatch(batch).columns(header, range(len(header.names)))
+
+
+def with_names(batch: RawBatch, names: tuple[str, ...]) -> RawBatch:
+    """Give a batch these names, if it has none of its own and there is one for each column."""
+    header = batch.header
+    if header.named or len(names) != len(header.own_names) or names == header.own_names:
+        return batch
+    new = dict(zip(header.names, names, strict=False))
+    return with_header(
+        batch,
+        replace(
+            header,
+            names=names + header.added,
+            named=True,
+            categorical=frozenset(new.get(name, name) for name in header.categorical),
+            unused={new.get(name, name): why for name, why in header.unused.items()},
+        ),
+    )

@@ -13,6 +13,9 @@ from pyclass.formats.arrays import pick
 from pyclass.formats.batches import FileName, Values, batch_rows
 from pyclass.schema import Column, Schema
 
+RUN = "(run)"  # This side column numbers the stretches of streams that have no pause.
+LABEL = "(label)"  # This one has each record's known class.
+
 
 @dataclass(eq=False)
 class Table:
@@ -27,6 +30,8 @@ class Table:
     file_starts: Sequence[int] = ()  # the row at which each file begins
     rate: float | None = None  # samples a second, where the source states it
     file_names: Sequence[FileName | None] = ()  # for each of `file_starts`
+    run_ends: Sequence[int] = ()  # the row after the last of each RUN
+    source_rows: NDArray[np.intp] | None = None  # of each row, if some were put in time order
 
     def __enter__(self) -> Table:
         return self

@@ -85,7 +85,7 @@ def temporary_tape() -> Iterator[TapeWriter]:
     with ExitStack() as on_failure:
         with _writing():
             file = tempfile.TemporaryFile()  # noqa: SIM115
-        on_failure.callback(_discard, file)
+        on_failure.callback(discard, file)
         yield _TemporaryWriter(file)
         on_failure.pop_all()
 
@@ -107,7 +107,7 @@ def _writing() -> Iterator[None]:
         ) from error
 
 
-def _discard(file: IO[bytes]) -> None:
+def discard(file: IO[bytes]) -> None:
     with suppress(OSError):  # on a full disk, closing fails as the write did
         file.close()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,8 +15,9 @@ from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, Values
 from pyclass.records.drafts import check_domain
-from pyclass.records.fitting import open_table
+from pyclass.records.fitting import table_of
 from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
+from pyclass.records.sender_batch import with_header
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Dialect, Schema
 
@@ -64,15 +66,21 @@ class WarmUp:
             cells += [math.nan] * (self.n_rows - len(cells))
         return count
 
-    def infer_types(self) -> TypedRecords:
-        header = self._header
-        assert header is not None
-        types: dict[Any, str] = dict.fromkeys(self._categorical, "categorical")
-        types |= ColumnPlan(self._options, header).kinds
+    def held(self) -> RawBatch:
+        assert self._header is not None
         columns = [np.array(cells, object) for cells in self._cells.values()]
-        batch = _HeldBatch(replace(header, names=tuple(self._cells)), columns, self.n_rows)
-        with open_table(batch, replace(self._options, types=types, warm_up=True)) as table:
-            return TypedRecords(table.schema, np.array(table.read(0, self.n_rows)), table.notes)
+        return _HeldBatch(replace(self._header, names=tuple(self._cells)), columns, self.n_rows)
+
+    def infer_types(
+        self, batch: RawBatch, unused: Mapping[str, str], notes: Iterable[str]
+    ) -> TypedRecords:
+        """`batch` is the one that is held, or what the stages have made of it."""
+        batch = with_header(batch, replace(batch.header, unused={**batch.header.unused, **unused}))
+        types: dict[Any, str] = dict.fromkeys(self._categorical, "categorical")
+        types |= ColumnPlan(self._options, batch.header).kinds
+        with table_of([batch], replace(self._options, types=types, warm_up=True), notes) as table:
+            values = table.read(0, self.n_rows)[:, : len(table.schema.columns)]
+            return TypedRecords(table.schema, np.array(values), table.notes)
 
     def to_map(self) -> dict[str, Any]:
         """Plain data, for a learner's pickle."""
@@ -83,6 +91,7 @@ class WarmUp:
             "dialect": asdict(self._header.dialect),
             "categorical": sorted(self._header.categorical),
             "unused": dict(self._header.unused),
+            "n_added": self._header.n_added,
         }
         cells = {name: list(column) for name, column in self._cells.items()}
         return {"header": header, "cells": cells, "categorical": sorted(self._categorical)}
@@ -98,6 +107,7 @@ class WarmUp:
                 Dialect(**header["dialect"]),
                 frozenset(header["categorical"]),
                 header["unused"],
+                n_added=header.get("n_added", 0),
             )
         warm_up._cells = {name: list(column) for name, column in entries["cells"].items()}
         warm_up._categorical = set(entries["categorical"])

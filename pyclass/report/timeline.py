@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.batches import RawBatch
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES
 from pyclass.mixture.stored import StoredModel
-from pyclass.pipeline.episodes import EpisodeEvent, FlaggedBatch, SequenceKey
-from pyclass.records.encoding import Encoder
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.episodes import EpisodeEvent, Labels
+from pyclass.pipeline.streams import StreamKey
 
 MOST_TRACKS, MOST_EPISODES = 20, 200
 MOST_LEVELS = 8  # of a categorical column that get a lane each; the others share one more
@@ -26,7 +26,7 @@ _LONGEST_LABEL = 40
 class Track:
     """One sequence, as buckets of `width` records. When they run out, each pair becomes one."""
 
-    def __init__(self, key: SequenceKey, n_numeric: int, n_laned: int, n_classes: int) -> None:
+    def __init__(self, key: StreamKey, n_numeric: int, n_laned: int, n_classes: int) -> None:
         self.key, self.n_records, self.width = key, 0, 1
         room = _MOST_CELLS // (n_numeric + n_laned + n_classes)
         size = min(max(room // 2 * 2, _FEWEST_BUCKETS), _MOST_BUCKETS)
@@ -45,7 +45,8 @@ class Track:
         numbers: Reals,
         lanes: NDArray[np.int64],
         classes: NDArray[Any],
-        batch: FlaggedBatch,
+        flags: NDArray[np.bool_],
+        kept: list[list[str]],
         places: NDArray[Any],
     ) -> None:
         """The records at these places of a batch."""
@@ -54,13 +55,13 @@ class Track:
         buckets = (self.n_records + np.arange(len(places))) // self.width
         starts = np.flatnonzero(np.diff(buckets, prepend=-1))
         met = buckets[starts]
-        parts = numbers, numbers, lanes, batch.anomaly
+        parts = numbers, numbers, lanes, flags
         for (table, join, _), part in zip(self._tables()[:-1], parts, strict=True):
             table[met] = join(table[met], join.reduceat(part[places], starts))
         np.add.at(self.classes, (buckets, classes[places]), 1)
-        if batch.kept:
+        if kept:
             fresh = places[starts[met >= len(self.labels)]].tolist()
-            self.labels += [batch.kept[0][place][:_LONGEST_LABEL] for place in fresh]
+            self.labels += [kept[0][place][:_LONGEST_LABEL] for place in fresh]
         self.n_records += len(places)
 
     def _tables(self) -> list[tuple[NDArray[Any], np.ufunc, float]]:
@@ -94,7 +95,8 @@ class Timeline:
     """The first sequences, and the first episodes of any sequence. The rest are only counted."""
 
     def __init__(self, model: StoredModel) -> None:
-        self.model, self._encoder = model, Encoder(model.schema, {})
+        self.model, self._places = model, np.zeros(model.issued, np.intp)
+        self._places[list(model.numbers)] = np.arange(len(model.numbers))
         columns = model.schema.columns
         self.periods = [FAMILIES[column.kind].period for column in columns]
         laned = [c.kind == "categorical" or FAMILIES[c.kind].circular for c in columns]
@@ -103,47 +105,45 @@ class Timeline:
         self.tracks: list[Track] = []
         self.episodes: list[ListedEpisode] = []
         self.n_records = self.n_flagged = self.n_episodes = 0
-        self._growing: dict[SequenceKey, Track] = {}
-        self._open: dict[SequenceKey, ListedEpisode] = {}
+        self._growing: dict[int, Track] = {}  # These and the open episodes are by stream.
+        self._open: dict[int, ListedEpisode] = {}
 
-    def add(
-        self, raw: RawBatch, batch: FlaggedBatch, classes: NDArray[Any], events: list[EpisodeEvent]
-    ) -> None:
-        values = np.asarray(self._encoder.encode(raw), np.float64)
-        values = np.where(np.isfinite(values), values, np.nan)
+    def add(self, chunk: Chunk, labels: Labels, events: list[EpisodeEvent]) -> None:
+        assert chunk.scores and chunk.values is not None
+        values = np.where(np.isfinite(chunk.values), chunk.values, np.nan).astype(np.float64)
         numbers, lanes, drawn = values[:, self.numeric], self._lanes(values), {}
-        for key, places in batch.sequences():
-            if track := self._track(key):
-                drawn[key] = track.n_records, places
-                track.add(numbers, lanes, classes, batch, places)
+        classes, flags = self._places[chunk.scores.label], chunk.scores.anomaly
+        names = dict(zip(chunk.streams.numbers, chunk.names, strict=True))
+        for stream, rows in chunk.streams.parts():
+            places, name = np.arange(len(flags))[rows], names[stream]
+            if track := self._track(stream, (bool(name), name or labels(places[0]).sender)):
+                drawn[stream] = track.n_records, places
+                track.add(numbers, lanes, classes, flags, chunk.kept, places)
         for event in events:
             if event.reason:
                 self.end([event])
                 continue
             self.n_episodes += 1
             if len(self.episodes) < MOST_EPISODES:
-                before, places = drawn.get(event.key, (0, np.zeros(0, np.intp)))
-                at = before + int(np.searchsorted(places, event.record.row - batch.first_row))
-                track, start = self._growing.get(event.key), at + 1 - event.length
-                self._open[event.key] = ListedEpisode(self.n_episodes, event, event, track, start)
-                self.episodes.append(self._open[event.key])
-        self.n_records += raw.n_rows
-        self.n_flagged += int(batch.anomaly.sum())
+                before, places = drawn.get(event.stream, (0, np.zeros(0, np.intp)))
+                start = before + int(places.searchsorted(event.place)) + 1 - event.length
+                track = self._growing.get(event.stream)
+                self.episodes.append(ListedEpisode(self.n_episodes, event, event, track, start))
+                self._open[event.stream] = self.episodes[-1]
+        self.n_records += len(flags)
+        self.n_flagged += int(flags.sum())
 
-    def end(self, cleared: list[EpisodeEvent]) -> None:
-        for event in cleared:
-            if listed := self._open.pop(event.key, None):
+    def end(self, events: list[EpisodeEvent]) -> None:
+        for event in events:
+            if listed := self._open.pop(event.stream, None):
                 listed.latest = event
 
-    def forget(self, sender: str) -> None:
-        self._growing.pop((False, sender), None)
-
-    def _track(self, key: SequenceKey) -> Track | None:
-        if key not in self._growing and len(self.tracks) < MOST_TRACKS:
+    def _track(self, stream: int, key: StreamKey) -> Track | None:
+        if stream not in self._growing and len(self.tracks) < MOST_TRACKS:
             sizes = len(self.numeric), len(self.laned), len(self.model.numbers)
-            self._growing[key] = Track(key, *sizes)
-            self.tracks.append(self._growing[key])
-        return self._growing.get(key)
+            self._growing[stream] = Track(key, *sizes)
+            self.tracks.append(self._growing[stream])
+        return self._growing.get(stream)
 
     def _lanes(self, values: Reals) -> NDArray[np.int64]:
         """A bit for each value's category, or its angle's sector; none for a gap."""

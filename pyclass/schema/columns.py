@@ -14,7 +14,7 @@ KINDS = tuple(kind for kind in FAMILIES if kind != "presence")
 MAX_COLUMNS = 20_000
 MAX_CATEGORIES = 10_000
 MAX_RECORD_BYTES = 1 << 21
-_OPTIONAL = ("missing", "unit", "decimal")  # stored only if they are not empty
+_OPTIONAL = ("missing", "unit", "decimal", "stages")  # stored only if they are not empty
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Schema:
     # Columns whose categories were numbers or booleans, so that any spelling of one matches.
     by_value: tuple[str, ...] = field(default=(), compare=False)
     dialect: Dialect = field(default_factory=Dialect)
+    # The settings of the pipeline's stages, by name. The dialect has those of two.
+    stages: dict[str, dict[str, Any]] = field(default_factory=dict, compare=False)
 
     def to_map(self) -> dict[str, Any]:
         return {
@@ -53,7 +55,9 @@ class Schema:
         _require(isinstance(listed, list | tuple) and len(listed) <= MAX_COLUMNS, "columns")
         columns = tuple(map(_column, listed))
         _require(len({column.name for column in columns}) == len(columns), "column names")
-        return cls(columns, dialect=Dialect(**dialect).for_storage(), **plain)
+        stages = entries.get("stages", {})
+        _require(type(stages) is dict and all(type(v) is dict for v in stages.values()), "stages")
+        return cls(columns, dialect=Dialect(**dialect).for_storage(), stages=stages, **plain)
 
 
 def _to_map(instance: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.windows import (
@@ -23,6 +23,12 @@ SHORTEST_WINDOW = 4
 _USUAL_BANDS = 6
 _PAIRS_FOR_MORE = 32  # a further band must have this many differences in a window, or it is noise
 _FINEST = 1e-15  # of precisions: a device squares them in single precision
+
+
+class WindowOptions(NamedTuple):
+    length: int | None  # None is for the labels to choose
+    hop: int | None
+    rate: float | None
 
 
 def check_window(length: int, hop: int) -> None:
@@ -95,7 +101,8 @@ class Windowing:
         """What a model of this schema reads: the channels, then columns that give a last value."""
         features = {column.name for column in self.features}
         others = tuple(column for column in schema.columns if column.name not in features)
-        return replace(self.source, columns=self.source.columns + others, by_value=schema.by_value)
+        columns = self.source.columns + others
+        return replace(self.source, columns=columns, by_value=schema.by_value, stages=schema.stages)
 
     def places(self, schema: Schema) -> list[int]:
         """Where each of its columns is among C's features, followed by the other inputs."""

@@ -25,10 +25,11 @@ def em_step(mixture: Mixture, data: Data) -> Mixture:
 def refit(mixture: Mixture, data: Data) -> tuple[Mixture, EStep]:
     """An EM step on new records, with its E-step. If most seem outliers, the classes take all."""
     e_step = mixture.e_step()
+    e_step = e_step._replace(tables=replace(e_step.tables, owners=mixture.owners))  # for labels
     result = mixture.adjust(data.run_pass(e_step))
     if not classes_have_failed(result.record_terms.background_weight, result.total_weight):
         return result, e_step
-    tables = replace(mixture.tables, background=background_table(mixture.layout, 0))
+    tables = replace(e_step.tables, background=background_table(mixture.layout, 0))
     e_step = e_step._replace(tables=tables)
     return mixture.adjust(data.run_pass(e_step)), e_step
 

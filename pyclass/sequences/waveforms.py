@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyclass.records import Table
+from pyclass.records.table import Table
 from pyclass.sequences import tuning
 from pyclass.sequences.dependence import autocorrelations
 

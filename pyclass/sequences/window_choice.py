@@ -13,7 +13,7 @@ from pyclass.formats.batches import indices
 from pyclass.kernel.buffers import Flags, Indices, Reals, Values
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.features import describe_columns
-from pyclass.records import Table
+from pyclass.records.table import Table
 from pyclass.schema import Column
 from pyclass.schema.windowing import Windowing
 from pyclass.search import starts

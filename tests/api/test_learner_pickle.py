@@ -53,7 +53,7 @@ def test_a_subclass_keeps_its_attributes():
 
 def test_a_newer_version_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("pyclass.api.learner._STATE_VERSION", 2)
+        patch.setattr("pyclass.api.learner.LEARNER_VERSION", 99)
         data = pickle.dumps(pyclass.Learner())
-    with pytest.raises(pyclass.PyclassError, match=r"version 2.*upgrade pyclass"):
+    with pytest.raises(pyclass.PyclassError, match=r"version 99.*upgrade pyclass"):
         pickle.loads(data)

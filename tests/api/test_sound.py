@@ -13,10 +13,10 @@ import soundfile
 
 import pyclass
 from pyclass.cli import main
+from pyclass.feed.sources import read_raw_batches
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.request import Request
 from pyclass.formats.samples import SampleCutter, SampleDecoder
-from pyclass.records.sources import read_raw_batches
 from pyclass.schema import Dialect
 
 PCM = np.random.default_rng(0).integers(-128, 128, (500, 2), np.int16) * 256

@@ -160,7 +160,7 @@ def test_a_faulty_motor_is_flagged_with_its_cause(healthy, fault, causes):
     [
         ({"window": "auto"}, "needs labels to choose by.*several cycles"),
         ({"hop": 4}, "hop needs window"),
-        ({"by": "take"}, "needs window"),
+        ({"by": "take", "sequence": False}, "needs sequence or window"),
         ({"window": 2}, "window must be from 4"),
         ({"window": 8192, "hop": 1}, "hop must be from 8"),
         ({"window": 8192, "by": "take"}, "no recording has 8,192 samples"),

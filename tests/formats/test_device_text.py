@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyclass.errors import PyclassError
+from pyclass.feed.senders import SenderReader
+from pyclass.feed.validation import Validator
 from pyclass.formats.files import read_stream
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.request import Request
 from pyclass.formats.text.pairs import parse_pairs
-from pyclass.records.senders import SenderReader
-from pyclass.records.validation import Validator
 from pyclass.schema import Column, Dialect, Schema
 from pyclass.transports.inbox import Arrival
 from pyclass.transports.log import StreamLog
@@ -140,11 +140,11 @@ def test_a_new_header_is_adopted_or_its_rows_are_rejected(size):
     assert any("the columns are now 'hum', 'temp'" in said for said in run.said)
 
 
-def test_a_header_survives_a_reconnect():
+def test_a_header_survives_a_reconnect_and_passes_to_no_other_sender_of_the_host():
     run = Run()
-    run.send([b"hum,temp\n2,1\n"])
-    assert readings(run.send([b"4,3\n"], "tcp://device:4001")) == [[3, 4]]
-    assert readings(run.send([b"4,3\n"], "tcp://other:4001")) == [[4, 3]]
+    run.send([b"hum,temp\n2,1\n"], "tcp://device:4000")
+    assert readings(run.send([b"4,3\n"], "tcp://device:4000")) == [[3, 4]]
+    assert readings(run.send([b"4,3\n"], "tcp://device:4001")) == [[4, 3]]
 
 
 BOOT = b"ets Jun  8 2016 00:22:57\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI)\r\n"

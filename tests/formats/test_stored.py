@@ -9,7 +9,7 @@ from exports import Export, assert_agrees, encoded
 
 import pyclass
 from pyclass.cli import main
-from pyclass.records import open_table
+from pyclass.pipeline.tables import open_table
 
 FIRST = Path(__file__).parent / "1"
 EXPECTED = json.loads((FIRST / "expected.json").read_text())

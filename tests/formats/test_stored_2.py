@@ -13,7 +13,7 @@ from exports import Export, assert_agrees, encoded, run
 
 import pyclass
 from pyclass.cli import main
-from pyclass.records import open_table
+from pyclass.pipeline.tables import open_table
 
 SECOND = Path(__file__).parent / "2"
 EXPECTED = json.loads((SECOND / "expected.json").read_text())

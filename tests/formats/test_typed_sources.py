@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from tables import opened, values
 
-from pyclass.records.sources import read_raw_batches
+from pyclass.feed.sources import read_raw_batches
 from pyclass.schema import Dialect
 
 X = np.random.default_rng(0).normal(size=300).round(2)

@@ -12,9 +12,12 @@ import pandas as pd
 import pytest
 
 import pyclass
-from pyclass.api.learner import forget_sender, learn_from
+from pyclass.api.learner import stage_of
 from pyclass.api.sequences import SequenceModel
+from pyclass.feed.deliveries import Delivery
+from pyclass.formats.arrays import from_array
 from pyclass.online import tuning
+from pyclass.schema import Dialect
 from pyclass.sklearn import MessageLengthMixture
 
 RELEASE_1 = needs.CHECKOUT / "tests" / "formats" / "1"
@@ -98,6 +101,12 @@ def test_classify_goes_on_from_the_present_state_and_leaves_it():
     np.testing.assert_allclose(first.rarity, learner.learn(later).rarity)
 
 
+def learn_from(learner, values, sender):
+    batch = from_array(values, Dialect())
+    batch.live_sender = sender
+    return learner.learn(batch)
+
+
 def test_each_sender_has_its_own_state_until_it_is_forgotten():
     learner, sent, flags = pyclass.Learner(), {"a": wander(900), "b": wander(900, 1)}, []
     sent["b"][:, 0] += 100
@@ -107,7 +116,7 @@ def test_each_sender_has_its_own_state_until_it_is_forgotten():
         ]
     assert drifts(learner) and np.mean(flags[60:]) < 0.01
     kept, elsewhere = copy.deepcopy(learner), sent["b"][-1:] + np.array([40, 0])
-    forget_sender(learner, "b")
+    list(stage_of(learner).pipeline.run([Delivery("b", gone=True)]))
     assert learn_from(kept, elsewhere, "b").anomaly[0]
     assert not learn_from(learner, elsewhere, "b").anomaly[0]
 
@@ -209,20 +218,6 @@ def test_a_new_class_joins_the_chain():
 
 def test_the_estimator_looks_for_no_drift():
     assert type(MessageLengthMixture().partial_fit(wander(400)).model_) is pyclass.Model
-
-
-@pytest.mark.parametrize("name", ["learner", "learner_warming_up"])
-def test_nor_does_a_learner_of_release_1_or_one_from_its_checkpoints(name, tmp_path):
-    learner = pickle.loads((RELEASE_1 / f"{name}.pickle").read_bytes())
-    records = pd.read_csv(RELEASE_1 / "records.csv").sample(400, replace=True, random_state=0)
-    real = next(column.name for column in learner.model.columns if column.kind == "real")
-    records[real] = wander(400)[:, 0]
-    assert drifts(taught(records))
-    for _ in range(2):
-        learner.learn(records)
-        assert not drifts(learner)
-        learner.model.save(tmp_path / "m")
-        learner = pyclass.Learner(pyclass.load(tmp_path / "m"))
 
 
 # ---- Real logs

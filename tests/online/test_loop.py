@@ -29,7 +29,7 @@ class Run:
 
         monkeypatch.setattr(loop, "review_classes", review_classes)
         start = model.n_records
-        self.learner = loop.OnlineLearner(model, Settings(), half_life, lambda _: None)
+        self.learner = loop.OnlineLearner(model, Settings(), half_life, lambda _: None, {})
 
     def feed(self, values):
         """The length of each mini-batch."""

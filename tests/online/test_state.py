@@ -50,14 +50,14 @@ class PlainUnpickler(pickle.Unpickler):
 
 def restore(learner, on_event):
     entries = PlainUnpickler(io.BytesIO(pickle.dumps(learner.to_map()))).load()
-    return OnlineLearner.from_map(entries, on_event)
+    return OnlineLearner.from_map(entries, on_event, {})
 
 
 @cache
 def run(half_life, has_records, stops=()):
     events, scores, done = [], [], WARM_UP
     records = stream()[:WARM_UP] if has_records else None
-    learner = OnlineLearner(start(), Settings(seed=3), half_life, events.append, records)
+    learner = OnlineLearner(start(), Settings(seed=3), half_life, events.append, {}, records)
     learner.refines_precision = has_records
     for stop in [*stops, LENGTH]:
         scores += [np.column_stack(part) for _, part in learner.feed(stream()[done:stop], SCHEMA)]
@@ -85,14 +85,14 @@ def test_a_restored_learner_goes_on_exactly(half_life, has_records, stops):
 
 def test_a_start_keeps_the_records_for_its_report():
     model = pyclass.fit(stream()[:WARM_UP, :2])._stored
-    restored = restore(OnlineLearner(model, Settings(), math.inf, print), print)
+    restored = restore(OnlineLearner(model, Settings(), math.inf, print, {}), print)
     assert len(model.plot_sample)
     np.testing.assert_array_equal(restored.model.plot_sample, model.plot_sample)
 
 
 def test_renaming_a_field_does_not_change_the_format():
     """These two parts take their keys from dataclasses, so the type checker cannot hold them."""
-    state = OnlineLearner(start(), Settings(), math.inf, print).to_map()
+    state = OnlineLearner(start(), Settings(), math.inf, print, {}).to_map()
     assert " ".join(state["detector"]) == (
         "rare_threshold alike_threshold excess_sum rare_sum alike_sum last_nits since_reset "
         "blames_alike"

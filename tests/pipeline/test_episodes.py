@@ -5,19 +5,55 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pyclass.formats.batches import Levels
-from pyclass.pipeline import episodes
-from pyclass.pipeline.episodes import QUIET_RECORDS, EpisodeTracker, FlaggedBatch
+from pyclass.feed.deliveries import Delivery
+from pyclass.formats.arrays import from_columns
+from pyclass.pipeline import pipeline
+from pyclass.pipeline.chunks import Scores
+from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.episodes import ALARM_AFTER, QUIET_RECORDS, Episodes
+from pyclass.pipeline.scoring import Keep
+from pyclass.pipeline.stage import Stage
+from pyclass.schema import Dialect
 
 CAUSES, NAMES = "abc", ["x", "y", "x"]
 
 
-def batch_of(anomaly, sender="s", first_row=1, names=None):
-    count = len(anomaly)
-    causes = Levels(np.zeros(count, int), CAUSES)
-    return FlaggedBatch(
-        sender, first_row, np.array(anomaly, bool), np.zeros(count), causes, [], names
-    )
+class Given(Stage):
+    """Takes the scores from the records' own columns."""
+
+    name = "given"
+
+    def step(self, chunk, states):
+        anomaly, rarity, cause = chunk.batch.numbers([0, 1, 2])[0].T
+        chunk.scores = Scores(None, None, None, rarity, anomaly > 0, cause.astype(int))
+        return chunk
+
+
+class Tracker:
+    def __init__(self, alarm_after=ALARM_AFTER):
+        self.events, episodes = [], Episodes(lambda: CAUSES, alarm_after)
+        episodes.observers.append(self)
+        self.pipeline = pipeline.Pipeline([Given(), Keep(["kept"], ()), episodes], Clock(), "name")
+
+    def add(self, chunk, labels, events):
+        self.events += events
+
+    def end(self, events):
+        self.events += events
+
+    def send(self, anomaly, sender="s", **given):
+        """Return the events of these records."""
+        blank = {"rarity": 0, "cause": 0, "name": "", "kept": ""}
+        columns = {"anomaly": anomaly, **{n: [cell] * len(anomaly) for n, cell in blank.items()}}
+        columns |= given
+        batch = from_columns(sender, list(columns), list(columns.values()), Dialect(), 0)
+        batch.live_sender = sender
+        return self.deliver(Delivery(sender, batch))
+
+    def deliver(self, delivery):
+        before = len(self.events)
+        list(self.pipeline.run([delivery]))
+        return self.events[before:]
 
 
 def one_by_one(anomaly, rarity, causes, names, alarm_after):
@@ -36,7 +72,7 @@ def one_by_one(anomaly, rarity, causes, names, alarm_after):
                 cause = CAUSES[Counter(causes[flagged]).most_common(1)[0][0]]
                 figures = cause, flags[-1] - flags[0] + 1, len(flags), rarity[flagged].min()
                 record = "s", row + 1, (str(row),)
-                events.append(((bool(name), name or "s"), record, reason, flagged[0] + 1, *figures))
+                events.append((name, record, reason, flagged[0] + 1, *figures))
             flags = [] if quiet else flags
     return sorted(events, key=lambda event: (event[2] == "ended", event[1]))
 
@@ -48,33 +84,37 @@ def test_events_follow_the_rule_however_the_records_are_batched(seed, alarm_afte
     anomaly = rng.random(count) < rng.choice([0, 0.02, 0.02, 0.6], 10).repeat(100)
     rarity, causes = rng.random(count), rng.integers(3, size=count)
     codes = rng.integers(-1, 3, count) if named else np.full(count, -1)
-    kept, tracker, events = list(map(str, range(count))), EpisodeTracker(alarm_after), []
+    kept, tracker = list(map(str, range(count))), Tracker(alarm_after)
+    names = [[*NAMES, ""][code] for code in codes]
     for start, stop in pairwise([0, *sorted(rng.integers(count, size=n_cuts).tolist()), count]):
         part = slice(start, stop)
-        results = anomaly[part], rarity[part], Levels(causes[part], CAUSES), [kept[part]]
-        names = Levels(codes[part], NAMES) if named else None
-        events += tracker.follow(FlaggedBatch("s", start + 1, *results, names))
-    names = [[*NAMES, ""][code] for code in codes]
-    assert events + tracker.finish() == one_by_one(anomaly, rarity, causes, names, alarm_after)
+        columns = {"rarity": rarity, "cause": causes, "name": names, "kept": kept}
+        tracker.send(anomaly[part], **{name: cells[part] for name, cells in columns.items()})
+    tracker.pipeline.finish()
+    found = [(event.name, *event[3:]) for event in tracker.events]
+    assert found == one_by_one(anomaly, rarity, causes, names, alarm_after)
 
 
 def test_flags_that_come_by_chance_raise_nothing():
-    tracker, anomaly = EpisodeTracker(), np.random.default_rng(0).random(50_000) < 0.001
+    tracker, anomaly = Tracker(), np.random.default_rng(0).random(50_000) < 0.001
     assert anomaly.sum() > 30
-    assert tracker.follow(batch_of(anomaly)) + tracker.finish() == []
+    tracker.send(anomaly)
+    tracker.pipeline.finish()
+    assert tracker.events == []
 
 
-def test_senders_are_apart_and_a_named_sequence_outlives_its_sender():
-    tracker, names = EpisodeTracker(2), Levels(np.zeros(1, int), ["x"])
-    assert not tracker.follow(batch_of([1], "a")) + tracker.follow(batch_of([1], "b"))
-    assert [event.reason for event in tracker.follow(batch_of([1], "a", 2))] == [None]
-    assert not tracker.follow(batch_of([1], "a", 3, names))
-    assert [(e.key, e.reason) for e in tracker.forget("a")] == [((False, "a"), "ended")]
-    assert [e.key for e in tracker.follow(batch_of([1], "c", 1, names))] == [(True, "x")]
+def test_senders_are_apart_and_a_named_stream_outlives_its_sender():
+    tracker = Tracker(2)
+    assert not tracker.send([1], "a") + tracker.send([1], "b")
+    assert [event.reason for event in tracker.send([1], "a")] == [None]
+    assert not tracker.send([1], "a", name=["x"])
+    ended = tracker.deliver(Delivery("a", gone=True))
+    assert [(e.name, e.record.sender, e.reason) for e in ended] == [("", "a", "ended")]
+    assert [event.name for event in tracker.send([1], "c", name=["x"])] == ["x"]
 
 
-def test_the_longest_silent_episode_makes_room(monkeypatch):
-    monkeypatch.setattr(episodes, "MOST_SEQUENCES", 2)
-    tracker = EpisodeTracker(1)
-    events = [event for sender in "abac" for event in tracker.follow(batch_of([1], sender))]
+def test_the_longest_silent_stream_makes_room(monkeypatch):
+    monkeypatch.setattr(pipeline, "MOST_STREAMS", 2)
+    tracker = Tracker(1)
+    events = [event for sender in "abac" for event in tracker.send([1], sender)]
     assert [event.record.sender for event in events if event.reason] == ["b"]

@@ -8,7 +8,8 @@ from signals import reference_features
 
 from pyclass.kernel.passes import PATH_NAMES
 from pyclass.kernel.windows import WindowShape, window_features
-from pyclass.pipeline.cutting import Cutter
+from pyclass.pipeline.chunks import Groups
+from pyclass.pipeline.cutting import cut
 
 QUICK = settings(max_examples=40, deadline=None, derandomize=True)
 
@@ -33,10 +34,10 @@ def test_features_agree_with_numpy(length, hop, n_channels, dtype):
 @QUICK
 @given(st.integers(4, 200), st.integers(1, 300), st.lists(st.integers(0, 900), max_size=12))
 def test_batching_changes_nothing(length, hop, cuts):
-    samples, shape, cutter = samples_of(900, 2), shape_of(length, hop, 2), Cutter()
+    samples, shape, states = samples_of(900, 2), shape_of(length, hop, 2), {}
     samples[::37, 0] = np.nan
     starts = [0, *sorted(cuts)]
-    parts = [cutter.cut(shape, part, "") for part in np.split(samples, starts[1:])]
+    parts = [cut(shape, part, Groups([1]), states) for part in np.split(samples, starts[1:])]
     rows = np.hstack([start + part.rows for start, part in zip(starts, parts, strict=True)])
     assert rows.tolist() == list(range(length - 1, 900, hop))
     found = np.vstack([part.features for part in parts])

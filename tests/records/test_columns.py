@@ -11,7 +11,9 @@ from tables import CLEAN, assert_same, lines, names, opened, scored, stream, tex
 
 import pyclass
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, record_encoder, write_tape
+from pyclass.pipeline.tables import write_tape
+from pyclass.records.encoding import record_encoder
+from pyclass.records.options import ReadOptions
 from pyclass.records.schema_file import schema_json
 
 N = np.arange(60)

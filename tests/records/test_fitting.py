@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, open_table
+from pyclass.pipeline.tables import open_table
+from pyclass.records.options import ReadOptions
 
 NAN = np.nan
 TEXT = "size,site\n1.5,north\n,east\n2.5,NA\n"

@@ -14,7 +14,8 @@ from tables import opened, stream, values
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.text import Rows, Syntax
-from pyclass.records import read_batches, write_tape
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.tables import write_tape
 from pyclass.schema.dialect import parse_number
 
 EXAMPLES = int(os.environ.get("PYCLASS_FUZZ_EXAMPLES", 0))

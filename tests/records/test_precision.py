@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from pyclass.records import open_table
+from pyclass.pipeline.tables import open_table
 
 RANDOM = np.random.default_rng(0)
 SMOOTH = RANDOM.normal(size=500)

@@ -7,8 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import pyclass
+from pyclass.api.base import stored_of
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, open_table, read_batches, record_encoder, table_for
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.tables import open_table, table_for
+from pyclass.records.encoding import record_encoder
+from pyclass.records.options import ReadOptions
 from pyclass.schema import Schema
 
 TEXT = "a,site,b\n1,north,10\n2,east,20\n"
@@ -45,12 +50,16 @@ def test_refusals(source, message):
         scored(source, schema_of(TEXT))
 
 
+def model_with(schema):
+    return replace(stored_of(pyclass.fit([[1.0], [2.0]])), schema=schema)
+
+
 def test_unnamed_arrays_of_either_width():
     schema, array = schema_of(TEXT), np.array([[1.0, 2, 3]])
     schema = replace(schema, columns=schema.columns[::2])
     assert_array_equal(scored(array, schema), [[1, 3]])
     assert_array_equal(scored(array[:, :2], schema), [[1, 2]])
-    assert np.shares_memory(table_for(array[:, :2], schema).read(0, 1), array)
+    assert np.shares_memory(table_for(array[:, :2], model_with(schema)).read(0, 1), array)
 
 
 def test_a_first_record_is_not_mistaken_for_a_header():
@@ -85,7 +94,7 @@ def test_text_frames_and_single_records_agree():
     ]
     for schema in schema_of(text, types=types), schema_of(frame, types=types):
         assert_array_equal(scored(text, schema), expected)
-        assert_array_equal(table_for(frame, schema).read(0, 3), expected)
+        assert_array_equal(table_for(frame, model_with(schema)).read(0, 3), expected)
         encode = record_encoder(schema)
         assert_array_equal([encode(row) for row in frame.to_dict("records")], expected)
         assert_array_equal([encode(row) for _, row in frame.iterrows()], expected)

@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, open_table, read_batches, write_tape
+from pyclass.pipeline.encoded import read_batches
+from pyclass.pipeline.tables import open_table, write_tape
+from pyclass.records.options import ReadOptions
 
 TEXT = "a,skip,site,n\n1.5,0,north,10\n2.5,0,,2\n3,0,east,2\n"
 VALUES = np.array([[1.5, 1, 10], [2.5, np.nan, 2], [3, 0, 2]])

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tables import opened, stream, values
 
 from pyclass.errors import PyclassError
+from pyclass.feed.sources import read_raw_batches
 from pyclass.formats.times import is_time
-from pyclass.records.sources import read_raw_batches
 from pyclass.records.times import (
     find_time,
     order_depends_on_format,
@@ -337,4 +337,4 @@ def test_a_pivot_joins_sensors_by_local_dates():
     stamps = spelled(log(30, start=datetime(2025, 5, 5, 22)), "%d.%m.%Y %H:%M")
     rows = [f"{tag},{stamp},{NOISE[at]}\n" for tag in "ab" for at, stamp in enumerate(stamps)]
     table = opened("Tag,Time,Value\n" + "".join(rows), pivot=("Tag", "Value"))
-    assert_array_equal(values(table)[30:], np.c_[NOISE[:30], NOISE[:30]])
+    assert_array_equal(values(table)[1::2], np.c_[NOISE[:30], NOISE[:30]])

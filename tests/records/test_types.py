@@ -15,8 +15,9 @@ from tables import names, opened, scored, stream, values
 import pyclass
 from pyclass.cli import main
 from pyclass.errors import PyclassError
-from pyclass.records import ReadOptions, record_encoder
-from pyclass.records.partitions import summarise_parts
+from pyclass.pipeline.partitions import summarise_parts
+from pyclass.records.encoding import record_encoder
+from pyclass.records.options import ReadOptions
 from pyclass.records.schema_file import schema_json
 from pyclass.records.units import Unit, split_unit
 

@@ -3,8 +3,8 @@
 import pytest
 from tables import CLEAN, opened, stream
 
-from pyclass.records import ReadOptions
-from pyclass.records.sources import read_raw_batches
+from pyclass.feed.sources import read_raw_batches
+from pyclass.records.options import ReadOptions
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Dialect
 
@@ -14,7 +14,7 @@ def warmed_up(*texts):
     for text in texts:
         for batch in read_raw_batches(stream(text), Dialect()):
             warm_up.take(batch)
-    return warm_up.infer_types()
+    return warm_up.infer_types(warm_up.held(), {}, ())
 
 
 @pytest.mark.parametrize(

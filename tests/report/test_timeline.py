@@ -3,7 +3,6 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from pyclass.pipeline.episodes import FlaggedBatch
 from pyclass.report.timeline import Track
 
 
@@ -13,9 +12,9 @@ def test_buckets_hold_what_their_records_do(count, n_cuts):
     numbers = np.where(rng.random((count, 2)) < 0.3, np.nan, rng.normal(size=(count, 2)))
     lanes, classes = 1 << rng.integers(48, size=(count, 1)), rng.integers(3, size=count)
     anomaly, kept = rng.random(count) < 0.01, list(map(str, range(count)))
-    batch, track = FlaggedBatch("s", 1, anomaly, None, None, [kept]), Track((False, "s"), 2, 1, 3)
+    track = Track((False, "s"), 2, 1, 3)
     for start, stop in pairwise(sorted({0, *rng.integers(count, size=n_cuts).tolist(), count})):
-        track.add(numbers, lanes, classes, batch, np.arange(start, stop))
+        track.add(numbers, lanes, classes, anomaly, [kept], np.arange(start, stop))
     assert 512 < track.n_buckets <= len(track.low) == 1024
     assert track.labels == kept[:: track.width]
     for at in range(track.n_buckets):

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pyclass.feed.senders import SenderReader
+from pyclass.feed.validation import Validator
 from pyclass.formats.framing import ArrivalKind
-from pyclass.records import read_batches
+from pyclass.pipeline.encoded import read_batches
 from pyclass.records.encoding import Encoder
-from pyclass.records.senders import SenderReader
-from pyclass.records.validation import Validator
 from pyclass.schema import Column, Schema
 from pyclass.transports.inbox import Arrival
 from pyclass.transports.log import StreamLog

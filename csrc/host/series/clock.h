@@ -1,0 +1,28 @@
+/* Finding the pauses in streams of records, from their times. */
+#ifndef PC_CLOCK_H
+#define PC_CLOCK_H
+
+#include <stdint.h>
+
+/* cffi: begin */
+
+/* A stream's state is a row of doubles. It starts as zeros, with NaN for the last time. */
+typedef enum {
+    PC_CLOCK_LAST,    /* the time of its last record */
+    PC_CLOCK_SOURCE,  /* where that record came from */
+    PC_CLOCK_COUNT,   /* how many intervals it has had */
+    PC_CLOCK_LONGEST, /* the three longest of the present block, then those of the block before */
+    PC_CLOCK_STATE = 9
+} pc_clock_field;
+
+/* Marks each record that follows a pause: a step, forward or back, far beyond its stream's usual
+ * longest interval. A block has `horizon` intervals. `streams` gives each record's row of `states`,
+ * and may be NULL for one stream. A stream that was last heard from another `source` also pauses,
+ * unless its clock runs on; give 0 where sources do not matter. Returns how often the time ran
+ * back, repeated hours aside. */
+int64_t pc_find_pauses(uint8_t *pauses, double *states, const double *times, const int32_t *streams,
+                       int64_t count, int32_t horizon, double source);
+
+/* cffi: end */
+
+#endif

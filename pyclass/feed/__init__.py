@@ -1,0 +1,1 @@
+"""Sources as batches: `sources` reads one to its end, and `feed` reads streams as they come."""

@@ -1,0 +1,262 @@
+"""The stage that scores each record and then learns from it, after a warm-up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError, quoted
+from pyclass.formats.batches import Notify
+from pyclass.kernel.buffers import Values
+from pyclass.kernel.passes import Records
+from pyclass.mixture.stored import StoredModel
+from pyclass.online.learner import OnlineLearner
+from pyclass.online.lineage import Event
+from pyclass.online.review import first_model
+from pyclass.online.windows import LearnerWindow
+from pyclass.pipeline.chunks import Chunk, Groups, Scores
+from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.pipeline import Pipeline, stages_of
+from pyclass.pipeline.pivot import Pivot
+from pyclass.pipeline.scoring import Encode, Judge, Score, scores_of
+from pyclass.pipeline.stage import Preparation, Stage, States
+from pyclass.pipeline.streams import StreamTable
+from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
+from pyclass.records.growing import GrowingEncoder
+from pyclass.records.options import WARM_UP_RECORDS, ReadOptions
+from pyclass.records.warm_up import WarmUp
+from pyclass.schema import Schema
+from pyclass.search.settings import Settings
+
+
+class WarmingUp(Judge):
+    """Answers as a learner does that has no model yet."""
+
+    @property
+    def model(self) -> None:
+        return None
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        chunk.scores = _no_scores(len(chunk.rows))
+        return chunk
+
+
+class Learn(Judge):
+    """It owns its pipeline, whose other stages it chooses when its warm-up ends."""
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        window: LearnerWindow | None,
+        settings: Settings,
+        half_life: float,
+        alarm_rate: float,
+        may_drift: bool,
+        note: Notify,
+    ) -> None:
+        self.options, self.window = options, window
+        self.online: OnlineLearner | None = None
+        self.on_event: Callable[[Event], None] | None = None
+        self._settings, self._half_life = settings, half_life
+        self._alarm_rate, self._may_drift = alarm_rate, may_drift
+        self._encoder: GrowingEncoder | None = None
+        self._events: list[Event] = []  # These are not yet reported.
+        self._warm_up = WarmUp(options)
+        self._held: list[list[int]] = []  # This has the stream and run of each of its records.
+        self._needs_by = False
+        self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
+        pipeline.thorough = bool(window or options.time_options.names)
+        for stage in pipeline.stages:
+            if isinstance(stage, Pivot):  # A sensor that an option names may be slow to report.
+                stage.sensors |= dict.fromkeys(n for n in options.declared if n not in options.side)
+        if window:
+            window.clock = pipeline.clock
+        pipeline.use([*pipeline.stages, *([window] if window else []), self])
+
+    @property
+    def model(self) -> StoredModel | None:
+        return self.online.model if self.online else None
+
+    @property
+    def own_schema(self) -> Schema | None:
+        """It has every category so far."""
+        return self._encoder.schema if self._encoder else None
+
+    @property
+    def n_learnt(self) -> int:
+        return self.snapshot().n_records if self.online else self._warm_up.n_rows
+
+    @property
+    def room(self) -> int:
+        return 0 if self.online or self.window else WARM_UP_RECORDS - self._warm_up.n_rows
+
+    def start_from(self, start: StoredModel) -> None:
+        pivot, by = self.options.first_dialect.pivot, self.options.by
+        if pivot:
+            dialect = replace(start.schema.dialect, pivot=pivot)
+            start = replace(start, schema=replace(start.schema, dialect=dialect))
+        self._needs_by = bool(by and by != start.by)
+        self.pipeline.clock = Clock.of(start.inputs, self.options.time_options)
+        self.pipeline.thorough |= bool(start.mixture.coupling)
+        self._begin(replace(start, by=by or start.by))
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        count, batch = len(chunk.rows), chunk.batch
+        if self._needs_by and count:
+            if chunk.names == [""] and batch.header.find(self.options.by or "") is None:
+                name = quoted(self.options.by or "")
+                raise PyclassError(f"{chunk.sender}: no column {name}, which by names")
+            self._needs_by = False
+        taken = 0 if self.online or not count else self._hold(chunk)
+        parts = [_no_scores(taken)] if taken or not count else []
+        if self.online and self._encoder and count > taken:
+            values, runs = self._encoder.encode(batch)[taken:], chunk.runs.rows(slice(taken, None))
+            for model, scored in self.online.feed(values, self._encoder.schema, runs):
+                parts.append(scores_of(model, scored, self._alarm_rate))
+        whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        chunk.scores = Scores(*whole)
+        while self._events:
+            event = self._events.pop(0)
+            if self.on_event:
+                self.on_event(event)
+        return chunk
+
+    def snapshot(self) -> StoredModel:
+        """Return the model for every record so far. Taking it changes nothing that follows."""
+        if self.online and self._encoder:
+            stored = self.online.snapshot(self._encoder.schema)
+            clock = self.pipeline.clock
+            return (
+                replace(stored, schema=clock.stored_in(stored.schema)) if clock.column else stored
+            )
+        if not self._warm_up.n_rows:
+            raise PyclassError("the learner has no model yet: give it some records first")
+        return self._first_model(self._warm_up, self._held)[0]
+
+    def trial(self) -> tuple[Pipeline, Judge]:
+        """Return a pipeline that scores records as if they came next, and changes nothing here."""
+        own = self.pipeline
+        judge: Judge = WarmingUp()
+        stages = [copy(stage) for stage in own.stages[: own.stages.index(self)]]
+        if self.online:
+            model = self.snapshot()
+            judge = Score(model, self._alarm_rate)
+            stages.append(Encode(model.schema))
+        trial = Pipeline([*stages, judge], copy(own.clock), own.by, own.source_names, own.thorough)
+        trial.table = StreamTable.from_map(own.table.to_map([own.clock, *own.stages]))
+        return trial, judge
+
+    def to_map(self) -> dict[str, Any]:
+        return {
+            "pipeline": self.pipeline.to_map(),
+            "windows": self.window and self.window.to_map(),
+            "events": [astuple(event) for event in self._events],
+            "warm_up": self._warm_up.to_map(),
+            "held": [list(pair) for pair in self._held],
+            "schema": self._encoder and self._encoder.schema.to_map(),
+            "online": self.online and self.online.to_map(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        pipeline = self.pipeline
+        pipeline.table = StreamTable.from_map(state["pipeline"]["table"])
+        self._events += [Event(*fields) for fields in state["events"]]
+        if self.window and state["windows"]:
+            self.window.restore(state["windows"])
+        self._warm_up = WarmUp.from_map(state["warm_up"], self._warm_up_options())
+        self._held = [list(pair) for pair in state["held"]]
+        if state["online"]:
+            states = pipeline.table.states[self.name]
+            self.online = OnlineLearner.from_map(state["online"], self._events.append, states)
+            model = replace(self.online.model, schema=Schema.from_map(state["schema"]))
+            pipeline.clock = Clock.of(model.inputs, self.options.time_options)
+            pipeline.thorough |= bool(model.mixture.coupling)
+            self._use_stages_of(model)
+        pipeline.clock.restore(state["pipeline"]["clock"])
+
+    def _hold(self, chunk: Chunk) -> int:
+        """Take as many records as the warm-up still wants, and return how many that is."""
+        if not self._warm_up.n_rows:
+            self._warm_up = WarmUp(self._warm_up_options())
+        batch = self.window.learnt_columns(chunk.batch) if self.window else chunk.batch
+        taken, count = self._warm_up.take(batch), len(chunk.rows)
+        numbers = np.column_stack([chunk.streams.of_each(count), chunk.runs.of_each(count)])
+        self._held += numbers[:taken].tolist()
+        if self._warm_up.is_full:
+            # Should these records be useless, the next ones are a fresh warm-up.
+            full, held = self._warm_up, self._held
+            self._warm_up, self._held = WarmUp(self.options), []
+            model, values, trial = self._first_model(full, held)
+            clock = self.pipeline.clock
+            clock.column, clock.repeats = trial.clock.column, trial.clock.repeats
+            self.pipeline.table.states.update(
+                (name, states) for name, states in trial.table.states.items() if states
+            )
+            self._begin(model, values, Groups.of(np.array(held)[:, 1]))
+        return taken
+
+    def _first_model(
+        self, warm_up: WarmUp, held: Sequence[Sequence[int]]
+    ) -> tuple[StoredModel, Values, Pipeline]:
+        """Also return a pipeline with the clock, and the new stages' states after these records."""
+        notes: list[str] = []
+        options = replace(self._warm_up_options(), warm_up=True)
+        trial = first_pipeline(replace(self.options, in_order=True))
+        batch = warm_up.held()
+        clock = self.pipeline.clock
+        if clock.column or trial.stages or self.window:
+            trial.clock = copy(clock)
+        # A column of numbers may show itself to be the time only now, with all these records.
+        fresh = Clock(trial.clock.column) if trial.clock.is_in(batch) else Clock()
+        streams, runs = (Groups.of(numbers) for numbers in np.array(held).T)
+        times = fresh.read(batch, {})
+        head = Chunk(batch, batch.header.origin, np.arange(len(held)), streams, runs, times=times)
+        unused = choose_stages(trial, [head], options, options, notes.append).unused
+        schema, values, notes = warm_up.infer_types(head.batch, unused, notes)
+        stages = [stage for stage in trial.stages if isinstance(stage, Preparation)]
+        schema = stored_in(schema, trial.clock, stages)
+        model = first_model(schema, Records(values), notes, self._settings)
+        by = self.options.by and self.pipeline.by
+        model = replace(model, by=by, windowing=self.window.windowing if self.window else None)
+        return model if self.window or not by else replace(model, kind="sequence"), values, trial
+
+    def _warm_up_options(self) -> ReadOptions:
+        return self.window.reading() if self.window and self.window.has_begun else self.options
+
+    def _begin(
+        self, start: StoredModel, records: Values | None = None, runs: Groups | None = None
+    ) -> None:
+        self._use_stages_of(start)
+        self.online = OnlineLearner(
+            start,
+            self._settings,
+            self._half_life,
+            self._events.append,
+            self.pipeline.table.states[self.name],
+            records,
+            runs,
+            self._may_drift,
+        )
+        if records is not None:
+            options = self.options
+            self.online.refines_precision = not (options.precision or options.states_precision)
+            self._events += [Event(start.n_records, "born", number) for number in start.numbers]
+
+    def _use_stages_of(self, model: StoredModel) -> None:
+        pipeline, self._encoder = self.pipeline, GrowingEncoder(model.schema)
+        pipeline.by, pipeline.source_names = model.by, model.inputs.source_names
+        made = stages_of(model, pipeline.clock, lambda text: pipeline.note(text), learns=True)
+        own: list[Stage] = [
+            self.window if self.window and s.name == self.window.name else s for s in made
+        ]
+        pipeline.use([*own, *pipeline.stages[pipeline.stages.index(self) :]])
+
+
+def _no_scores(count: int) -> Scores:
+    probability, surprise, rarity = np.full((3, count), np.nan)
+    none = np.full(count, -1)
+    return Scores(none, probability, surprise, rarity, np.zeros(count, bool), none)

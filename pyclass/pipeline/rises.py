@@ -1,0 +1,146 @@
+"""Columns that only rise, such as a meter's total or an order's number."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.errors import quoted
+from pyclass.formats.batches import Notify, RawBatch, Tallies, Values
+from pyclass.formats.matching import locate
+from pyclass.kernel.buffers import Flags
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.stage import Preparation, States, Survey
+from pyclass.records.sentinels import BatchView
+from pyclass.records.units import read_as
+from pyclass.schema import Column, Schema
+
+_FEWEST_ROWS = 30
+_RISING_SHARE = 0.25  # of the steps. A reading that creeps up through a few values has fewer
+_FEWEST_RISES = 15
+_EVEN_SHARE = 0.9  # of the rises, in a clock or a counter, which counters.py judges
+_IDENTIFIER = r"(.*[_ .-])?(id|no|nr|num|number)|.*[a-z](Id|ID|No)"
+
+
+class Rises(Preparation):
+    """Replaces each total by its rise since the record before. A fall is a gap.
+
+    A run's state is the last value of each total.
+    """
+
+    name = "rises"
+
+    def __init__(self, schema: Schema, totals: Sequence[str]) -> None:
+        self._schema = schema
+        self._totals = {at: c for at, c in enumerate(schema.columns) if c.name in totals}
+        self._names = [column.name for column in self._totals.values()]
+
+    @classmethod
+    def of(cls, schema: Schema, in_order: bool, note: Notify) -> Rises | None:
+        stage = cls(schema, schema.dialect.totals)
+        return stage if stage._totals else None
+
+    @classmethod
+    def for_fit(cls, survey: Survey) -> Rises | None:
+        """Such columns are set aside, but records in order give a total's rises."""
+        totals, identifiers = _find_rising(survey)
+        why = "it numbers the records or their groups, in rising order"
+        survey.unused |= dict.fromkeys(identifiers, why)
+        if not (totals and survey.in_order):
+            why = "it is a total, which only rises with the clock; --sequence uses its increments"
+            survey.unused |= dict.fromkeys(totals, why)
+            return None
+        for name in totals:
+            survey.note(
+                f"column {quoted(name)} only rises with the clock, so its increments are used; "
+                "to use it as it is, declare its type"
+            )
+        columns = tuple(Column(n, "real", missing=survey.missing.get(n, ())) for n in totals)
+        return cls(Schema(columns, survey.head.batch.header.own_names), totals)
+
+    def stored_in(self, schema: Schema) -> Schema:
+        return replace(schema, dialect=replace(schema.dialect, totals=tuple(self._names)))
+
+    def to_c(self, schema: Schema) -> list[str]:
+        return [f"values[{at}] = rise(values[{at}], &last[{at}]);" for at in self._totals]
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        located = locate(self._schema, chunk.batch.header)
+        columns = {located[at]: column for at, column in self._totals.items()}
+        batch = read_as(chunk.batch, columns)
+        totals = batch.numbers(list(columns))[0]
+        before = np.empty(totals.shape)
+        for number, rows in chunk.runs.parts() if batch.n_rows else ():
+            own, last = totals[rows], states.get(number, {})
+            before[rows] = np.vstack([[last.get(name, math.nan) for name in self._names], own[:-1]])
+            states[number] = dict(zip(self._names, own[-1].tolist(), strict=True))
+        rises = dict(zip(columns, _rises(totals, before).T, strict=True))
+        chunk.batch = _WithRises(batch, rises)
+        return chunk
+
+
+class _WithRises(BatchView):
+    """A total's text stays as it was written, for a kept column and for any message."""
+
+    def __init__(self, whole: RawBatch, rises: dict[int, Values]) -> None:
+        super().__init__(whole)
+        self._rises = rises
+
+    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
+        values, tallies = self._whole.numbers(positions)
+        for position, column in zip(positions, values.T, strict=True):
+            if position in self._rises:
+                column[:] = self._rises[position]
+        return values, tallies
+
+    def words(self, position: int, values: Values) -> Flags:
+        own = self._whole.numbers([position])[0][:, 0] if position in self._rises else values
+        return self._whole.words(position, own)
+
+
+def _rises(totals: Values, before: Values) -> Values:
+    """They are rounded to 13 digits of the total, so that no round-off is left to model."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = totals - before
+        scales = 10.0 ** (12 - np.floor(np.log10(np.maximum(np.abs(totals), 1e-30))))
+        return np.where(steps >= 0, np.round(steps * scales) / scales, np.nan)
+
+
+def _find_rising(survey: Survey) -> tuple[list[str], list[str]]:
+    """Return the totals and the identifiers. Without a clock, a column may be merely sorted."""
+    head, header = survey.head, survey.head.batch.header
+    if head.batch.n_rows < _FEWEST_ROWS or not header.named:
+        return [], []
+    runs = head.runs.of_each(head.batch.n_rows)
+    order = np.argsort(runs, kind="stable")
+
+    def steps_of(column: Values) -> Values:
+        known = order[np.abs(column[order]) < 1e30]
+        return np.compress(np.diff(runs[known]) == 0, np.diff(column[known]))
+
+    columns = {
+        header.positions[name]: Column(name, "real", missing=survey.missing.get(name, ()))
+        for name in survey.free
+    }
+    values, tallies = read_as(head.batch, columns).numbers(list(columns))
+    totals, identifiers = [], []
+    for name, column, n_words in zip(survey.free, values.T, tallies[:, 1], strict=True):
+        steps = steps_of(column)
+        if n_words or len(steps) < _FEWEST_ROWS - 1 or (steps < 0).any():
+            continue
+        n_rises = (steps > 0).sum()
+        even = (np.abs(steps - np.median(steps)) <= 0.02 * steps).mean() > _EVEN_SHARE
+        if n_rises < _FEWEST_RISES or even:
+            continue
+        named = re.fullmatch(_IDENTIFIER, name) or re.fullmatch(_IDENTIFIER, name.lower())
+        if named and not (column[np.isfinite(column)] % 1).any():
+            identifiers.append(name)
+        elif n_rises >= _RISING_SHARE * len(steps):
+            totals.append(name)
+    intervals = np.empty(0) if head.times is None else steps_of(head.times)
+    in_step = (intervals >= 0).sum() > _EVEN_SHARE * len(intervals)
+    return totals if in_step else [], identifiers

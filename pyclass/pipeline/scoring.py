@@ -1,0 +1,150 @@
+"""The stages that turn records into numbers, score them, and copy the columns to keep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.formats.output import Coded
+from pyclass.kernel.buffers import Ints, Reals, Values
+from pyclass.kernel.chain import follow
+from pyclass.kernel.drift import watch
+from pyclass.kernel.passes import VERDICT, score, score_classes
+from pyclass.kernel.tables import Tables
+from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.chunks import Chunk, Groups, Scores
+from pyclass.pipeline.stage import Stage, States
+from pyclass.records.encoding import Encoder
+from pyclass.schema import Schema
+
+ALARM_RATE = 0.001
+
+
+class Encode(Stage):
+    """Gives a chunk its values, under a schema that is already fixed."""
+
+    name = "encode"
+    remembers = False
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema, self._encoder = schema, Encoder(schema, {})
+
+    @property
+    def own_schema(self) -> Schema:
+        return self._schema
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        chunk.values = self._encoder.encode(chunk.batch)
+        return chunk
+
+
+class Judge(Stage):
+    """Gives a chunk its scores. A run's state is a row as `score_in_order` lays it out."""
+
+    name = "past"
+
+    @property
+    def model(self) -> StoredModel | None:
+        """The model of the moment. A learner has none while it warms up."""
+        raise NotImplementedError
+
+    @property
+    def n_learnt(self) -> int:
+        """A learner dates its changes of class by this count."""
+        return 0
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The name of each cause. The last, -1, is none."""
+        return self.model.causes if self.model else ("",)
+
+    def class_names(self, labels: NDArray[Any]) -> Coded:
+        model, met = self.model, np.flatnonzero(np.bincount(labels + 1))
+        lookup = np.zeros(met.max(initial=0) + 1, np.int32)
+        lookup[met] = np.arange(len(met))
+        names = [model.name(n - 1) if n and model else "-1" for n in met.tolist()]
+        return Coded(lookup[labels + 1], names)
+
+
+class Score(Judge):
+    """Scores records against a model that does not change."""
+
+    def __init__(self, model: StoredModel, alarm_rate: float = ALARM_RATE) -> None:
+        self._model, self.alarm_rate = model, alarm_rate
+        self.remembers = model.tables.uses_past
+
+    @property
+    def model(self) -> StoredModel:
+        return self._model
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        assert chunk.values is not None
+        tables = self._model.tables
+        if self.remembers:
+            *scored, chunk.from_past = follow_runs(tables, chunk.values, chunk.runs, states)
+        else:
+            scored = score_classes(tables, chunk.values, *VERDICT)
+        chunk.scores = scores_of(self._model, scored, self.alarm_rate)
+        return chunk
+
+
+class Keep(Stage):
+    """Copies columns as the source spells them, to stand beside the results."""
+
+    name = "keep"
+    remembers = False
+
+    def __init__(self, names: Sequence[str], source_names: tuple[str, ...]) -> None:
+        self._names, self._encoder = names, Encoder(Schema((), source_names), {})
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        batch, position = chunk.batch, self._encoder.position
+        chunk.kept = [batch.text(position(batch.header, name)) for name in self._names]
+        return chunk
+
+
+def scores_of(model: StoredModel, scored: Sequence[NDArray[Any]], alarm_rate: float) -> Scores:
+    """Make scores from the kernel's index, probability, surprise, rarity and cause."""
+    index, probability, surprise, rarity, cause = scored
+    return Scores(model.numbered(index), probability, surprise, rarity, rarity < alarm_rate, cause)
+
+
+def states_of(tables: Tables, runs: Sequence[int], states: States) -> Reals:
+    """Return a copy of these runs' states. One that has not begun has zeros."""
+    rows = np.zeros((len(runs), tables.n_classes + tables.watch_state))
+    for row, number in zip(rows, runs, strict=True):
+        if number in states:
+            row[:] = states[number]
+    return rows
+
+
+def follow_runs(tables: Tables, values: Values, runs: Groups, states: States) -> list[NDArray[Any]]:
+    """Do `score_in_order`, and move the runs' states on."""
+    rows = states_of(tables, runs.numbers, states)
+    scored = score_in_order(tables, values, runs.codes, rows)
+    states.update(zip(runs.numbers, map(np.ndarray.copy, rows), strict=True))
+    return scored
+
+
+def score_in_order(
+    tables: Tables, values: Values, sequences: Ints | None, states: Reals
+) -> list[NDArray[Any]]:
+    """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
+    density. A sequence's row of `states` has its classes' chances, and then its forecasts."""
+    count = tables.n_classes
+    chances, baselines = states[:, :count].copy(), states[:, count:].copy()
+    if tables.transitions.size:
+        scored = follow(tables, values, sequences, chances, explain=not tables.drift.size)
+    else:
+        scored = score_classes(tables, values, "index", "probability", "surprise")
+        scored += [np.empty(0), np.empty(0), np.zeros(len(values))]
+    if tables.drift.size:
+        index, probability, by_classes, _, _, from_past = scored
+        components = score(tables, values, "index")[0] if tables.owners.size else index
+        surprise, rarity, cause = watch(tables, values, components, sequences, baselines)
+        scored = [index, probability, surprise, rarity, cause, from_past + by_classes - surprise]
+    states[:, :count], states[:, count:] = chances, baselines
+    return scored

@@ -1,0 +1,92 @@
+"""What a stage is, and what more is asked of one that a fit can choose."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+from pyclass.formats.batches import Notify
+from pyclass.pipeline.chunks import Chunk
+from pyclass.schema import Schema
+
+States = dict[int, Any]  # A stage's state for each stream or run, by its number.
+
+
+class Stage:
+    """One step of a pipeline. All that it remembers of a stream is in the `states` it is given."""
+
+    name: ClassVar[str]  # Its states and its settings are stored under this.
+    remembers = True  # Its results depend on the order of the records.
+    restarts = True  # Its states are of runs, and not of whole streams.
+    saved = True  # Its states are plain data, and go into a checkpoint.
+    joins_senders = False  # All files and senders are one stream, unless `by` parts them.
+    span = 1  # This many rows give one look at every reading.
+    needs: tuple[str, ...] = ()  # It reads these columns beside those of its `schema`.
+
+    @property
+    def own_schema(self) -> Schema | None:
+        """The model's columns, for the stage that encodes them."""
+        return None
+
+    @property
+    def room(self) -> int:
+        """If above 0, the next chunk ends after this many rows, as the stages then change."""
+        return 0
+
+    def schema(self, given: Schema | None) -> Schema | None:
+        """Return what it must be given, for the next stage to get `given`. None is unknown."""
+        return given
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        raise NotImplementedError
+
+    def end(self, numbers: Collection[int], states: States) -> None:
+        """These streams or runs will have no more records."""
+        for number in numbers:
+            states.pop(number, None)
+
+    def leave(self, sender: str) -> None:
+        """The sender has gone. If its name comes again, that is another."""
+
+
+@dataclass
+class Survey:
+    """The first records of a fit or a learner, from which stages are chosen."""
+
+    head: Chunk
+    free: list[str]  # These columns would be fitted, and have no declared type.
+    missing: dict[str, tuple[str, ...]]  # The codes that mean a gap, by column.
+    in_order: bool  # The model will be given each stream's records in order.
+    answered: bool  # They are a learner's, so it is too late to refuse them.
+    note: Notify
+    unused: dict[str, str] = field(default_factory=dict)  # Add a column to set it aside, and why.
+
+
+class Preparation(Stage):
+    """A stage that prepares columns before they are typed. The model stores its settings."""
+
+    @classmethod
+    def for_fit(cls, survey: Survey) -> Preparation | None:
+        """Return the stage, if these records call for it."""
+        return None
+
+    @classmethod
+    def of(cls, schema: Schema, in_order: bool, note: Notify) -> Preparation | None:
+        """Return the stage, if a model of this schema has it."""
+        return cls(**schema.stages[cls.name]) if cls.name in schema.stages else None
+
+    def to_map(self) -> dict[str, Any]:
+        """Return its settings, as the arguments of its constructor."""
+        return {}
+
+    def stored_in(self, schema: Schema) -> Schema:
+        return replace(schema, stages={**schema.stages, self.name: self.to_map()})
+
+    def to_c(self, schema: Schema) -> list[str] | None:
+        """Return statements that do its work on a device, or None if it cannot run there.
+
+        They change `double values[]`, which has the schema's columns. `last[]` has as many, starts
+        as NaN, and is theirs to keep from one record to the next.
+        """
+        return None

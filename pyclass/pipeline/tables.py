@@ -1,0 +1,262 @@
+"""A source as a table that can be read many times, after it has been through the stages."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.feed.deliveries import Delivery
+from pyclass.files import replacing
+from pyclass.formats.arrays import numeric_array
+from pyclass.formats.batches import Notify, RawBatch, batch_rows
+from pyclass.formats.paths import is_tape
+from pyclass.formats.request import ignore_note
+from pyclass.kernel.buffers import Indices, Values
+from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.labels import LabelReader
+from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.pivot import Pivot
+from pyclass.pipeline.stage import Preparation
+from pyclass.pipeline.survey import choose_stages, first_pipeline, head_of, stored_in
+from pyclass.records.encoding import Encoder
+from pyclass.records.fitting import Progress, infer_table
+from pyclass.records.options import ReadOptions
+from pyclass.records.sender_batch import with_header
+from pyclass.records.table import RUN, Table
+from pyclass.records.tape import TapeWriter, discard, open_tape, temporary_tape
+from pyclass.schema import Column, Schema
+
+_DEFAULTS = ReadOptions()
+
+
+def open_table(
+    source: Any, options: ReadOptions = _DEFAULTS, progress: Progress = None, timed: bool = False
+) -> Table:
+    """Read a source for fitting, and infer what the options leave open.
+
+    Records `in_order` get the side column RUN if they have several runs. A `timed` table gets one
+    for the time, if it has any.
+    """
+    if isinstance(source, list | tuple) and len(source) == 1 and is_tape(source[0]):
+        source = source[0]
+    with ExitStack() as on_failure:
+        reader = FitReader(options, _Ledger(on_failure) if options.in_order or timed else None)
+        if is_tape(source):
+            with open_tape(source) as tape:
+                reader.pipeline.clock = Clock.of(tape.schema, options.time_options)
+        table = on_failure.enter_context(infer_table(source, options, progress, reader.batches))
+        table = reader.finish(table, timed, is_tape(source))
+        on_failure.pop_all()
+    return table
+
+
+def write_tape(
+    source: Any,
+    path: str | os.PathLike[str],
+    options: ReadOptions = _DEFAULTS,
+    progress: Progress = None,
+) -> Table:
+    """Save a source as a tape, and return its table, open."""
+    with ExitStack() as on_failure:
+        table = on_failure.enter_context(open_table(source, options, progress, timed=True))
+        with replacing(path) as file:
+            tape = TapeWriter(file)
+            for _, values in table.chunks():
+                tape.append(values)
+            tape.finish(table)
+        on_failure.pop_all()
+    return table
+
+
+def table_for(source: Any, model: StoredModel, labelled: bool = False) -> Table:
+    """Read a source as a model's records. A numeric array is neither copied nor scanned.
+
+    If `labelled`, a model that has labels gets the side column LABEL.
+    """
+    schema, pipeline = model.schema, Pipeline.of(model)
+    labels = LabelReader(model) if labelled and model.labels else None
+    whole = (
+        None if pipeline.remembers or model.by or labels else numeric_array(source, schema.dialect)
+    )
+    if whole is not None and whole.n_rows:
+        encoder = Encoder(schema, {})
+        table = Table(schema, (), whole.n_rows, lambda a, b: encoder.encode(whole.slice(a, b)))
+        table.read(0, 0)  # A wrong width is refused now.
+        return table
+    pipeline.remembers |= model.kind == "sequence"
+    names, sides = (labels.names, (labels.column,)) if labels else ((), ())
+    with ExitStack() as on_failure, temporary_tape() as tape:
+        ledger, places = _Ledger(on_failure), _Places()
+        for chunk in pipeline.run(pipeline.read(source, model.inputs.dialect, keep=names)):
+            assert chunk.values is not None
+            tape.append(np.c_[chunk.values, labels.read(chunk.batch)] if labels else chunk.values)
+            ledger.add(chunk)
+            places.add(chunk)
+        if not tape.n_rows:
+            raise PyclassError("the source has no records; give at least one")
+        table = ledger.beside(tape.table(schema, sides), None)
+        table.source_rows = places.of(table.n_rows)
+        on_failure.pop_all()
+    return table
+
+
+class FitReader:
+    """Gives a fit its batches, through the stages that its first records call for."""
+
+    def __init__(self, options: ReadOptions, ledger: _Ledger | None = None) -> None:
+        self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
+        self._places, self._has_read = _Places(), False
+
+    def batches(
+        self, source: Any, options: ReadOptions, note: Notify
+    ) -> Generator[RawBatch, None, None]:
+        """A tape that is read again has `options` of its own for its columns."""
+        pipeline, asked, self._has_read = self.pipeline, self._options, True
+        pipeline.note = note if asked.in_order else ignore_note
+        pipeline.use(pipeline.stages)
+        pivots = [stage for stage in pipeline.stages if isinstance(stage, Pivot)]
+        pipeline.remembers = True  # Any fit looks for totals along its first records' streams.
+        waits = asked.in_order or bool(pivots)
+        deliveries: Iterable[Delivery] = pipeline.read(
+            source,
+            options.first_dialect,
+            options.max_records,
+            options,
+            (*options.side,),
+            waits,
+            note,
+        )
+        for pivot in pivots:
+            deliveries = _held(deliveries)
+            pivot.meet(delivery.records for delivery in deliveries if delivery.records)
+            pipeline.use(pipeline.stages)
+        chunks = pipeline.run(deliveries)
+        if not (first := _first_chunks(chunks)):
+            return
+        survey = choose_stages(pipeline, first, options, asked, note)
+        pipeline.remembers |= self._ledger is not None
+        header = head_of(first).batch.header
+        unused = {**header.unused, **survey.unused}
+        for chunk in chain(first, chunks):
+            batch = chunk.batch
+            if unused:  # The first header settles which columns are set aside.
+                batch, unused = with_header(batch, replace(batch.header, unused=unused)), {}
+            self._places.add(chunk)
+            if self._ledger:
+                self._ledger.add(chunk)
+            yield batch
+
+    def stored_in(self, schema: Schema) -> Schema:
+        stages = [stage for stage in self.pipeline.stages if isinstance(stage, Preparation)]
+        return stored_in(schema, self.pipeline.clock, stages)
+
+    def finish(self, table: Table, timed: bool, is_tape: bool) -> Table:
+        if self._has_read:
+            if not is_tape:
+                table.schema = self.stored_in(table.schema)
+            if self._ledger:
+                names = self.pipeline.clock.columns if timed else ()
+                taken = {column.name for column in table.columns}
+                time = names[0] if names and names[0] not in taken else None
+                table = self._ledger.beside(table, time, self._options.in_order)
+            table.source_rows = self._places.of(table.n_rows)
+        return table
+
+
+def _held(deliveries: Iterable[Delivery]) -> list[Delivery]:
+    held, count = [], 0
+    for delivery in deliveries:
+        held.append(delivery)
+        if delivery.records and (count := count + delivery.records.n_rows) > MOST_ROWS:
+            raise too_many_readings(delivery.records)
+    return held
+
+
+def _first_chunks(chunks: Iterator[Chunk]) -> list[Chunk]:
+    first, count = [], 0
+    for chunk in chunks:
+        first.append(chunk)
+        if (count := count + len(chunk.rows)) >= batch_rows(len(chunk.batch.header.names)):
+            break
+    return first
+
+
+class _Places:
+    """Where the source has each row of a table, if some were put in time order."""
+
+    def __init__(self) -> None:
+        self._moved: list[tuple[int, Indices]] = []
+        self._n_rows = 0
+
+    def add(self, chunk: Chunk) -> None:
+        if chunk.block:
+            self._moved.append((self._n_rows, chunk.rows))
+        self._n_rows += len(chunk.rows)
+
+    def of(self, n_rows: int) -> Indices | None:
+        if not self._moved:
+            return None
+        places = np.arange(n_rows)
+        for start, rows in self._moved:
+            places[start : start + len(rows)] = rows
+        return places
+
+
+class _Ledger:
+    """Each row's run and time, on a tape of their own. Runs count from 0, as they begin."""
+
+    def __init__(self, on_failure: ExitStack) -> None:
+        self._on_failure, self._tape = on_failure, list[TapeWriter]()
+        self._codes: dict[int, int] = {}
+        self._ends: list[int] = []
+        self._n_rows = 0
+
+    def add(self, chunk: Chunk) -> None:
+        count = len(chunk.rows)
+        cells = np.full((count, 2), np.nan)
+        for number, rows in chunk.runs.parts() if count else ():
+            cells[rows, 0] = code = self._codes.setdefault(number, len(self._codes))
+            last = count - 1 if isinstance(rows, slice) else int(rows[-1])
+            self._ends[code : code + 1] = [self._n_rows + last + 1]
+        if chunk.times is not None:
+            cells[:, 1] = chunk.times
+        if not self._tape and (len(self._codes) > 1 or chunk.times is not None):
+            with temporary_tape() as tape:
+                self._tape.append(tape)
+            self._on_failure.callback(discard, tape.file)
+            for start in range(0, self._n_rows, size := batch_rows(2)):
+                self._tape[0].append(np.tile([0, np.nan], (min(size, self._n_rows - start), 1)))
+        for tape in self._tape:
+            tape.append(cells)
+        self._n_rows += count
+
+    def beside(self, table: Table, time: str | None, runs: bool = True) -> Table:
+        """Return the table with its runs, if it has several, and its times under this name."""
+        if not self._tape:
+            return table
+        run = Column(RUN, "categorical", 0.0, tuple(map(str, range(len(self._ends)))))
+        own = self._tape[0].table(Schema((run, Column(time or "", "real"))), ())
+        wanted = [0] * (runs and len(self._ends) > 1) + [1] * bool(time)
+        if not wanted:
+            own.close()
+            return table
+
+        def read(start: int, stop: int) -> Values:
+            return np.hstack([table.read(start, stop), own.read(start, stop)[:, wanted]])
+
+        def close() -> None:
+            table.close()
+            own.close()
+
+        side = (*table.side, *(own.columns[at] for at in wanted))
+        return replace(table, side=side, _read=read, close=close, run_ends=self._ends)
