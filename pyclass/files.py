@@ -1,7 +1,5 @@
 """Writing a file so that a crash or a full disk leaves the previous one whole."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Deciding whether an output may be written, before any work is done."""
 
-from __future__ import annotations
-
 import os
 import re
 import stat

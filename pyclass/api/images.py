@@ -1,7 +1,5 @@
 """`fit_image`, and the model that it makes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack

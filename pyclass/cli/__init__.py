@@ -1,7 +1,5 @@
 """The `pyclass` command. Each module here is one command, with `configure` and `run`."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Set a model's alarms from later records that are known to be normal."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import pyclass

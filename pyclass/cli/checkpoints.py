@@ -1,7 +1,5 @@
 """Where `learn` starts from, and when it saves."""
 
-from __future__ import annotations
-
 import math
 import time
 from argparse import Namespace

@@ -1,7 +1,5 @@
 """What `score` and `learn` share of episodes: their flags, and where events go."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager

@@ -1,7 +1,5 @@
 """Find the classes in a table."""
 
-from __future__ import annotations
-
 import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any

@@ -1,7 +1,5 @@
 """Flags that several commands share. They mirror the keyword arguments."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from dataclasses import replace
 from typing import Any

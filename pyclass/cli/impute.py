@@ -1,7 +1,5 @@
 """Copy a table with its gaps filled in."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import numpy as np

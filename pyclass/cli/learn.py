@@ -1,7 +1,5 @@
 """Learn from a stream in one pass, scoring each record first."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from typing import Any
 

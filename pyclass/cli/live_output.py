@@ -1,7 +1,5 @@
 """Writing whole rows as they come, to a file that may be rotated or a pipe that may stall."""
 
-from __future__ import annotations
-
 import os
 import select
 import stat

@@ -1,7 +1,5 @@
 """Fold what devices have learnt into the model that they started from."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 from pyclass.api.base import Model

@@ -1,7 +1,5 @@
 """`fit --rejects`: reading files as a stream is read, so that a malformed row is only set apart."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Sequence
 from contextlib import closing
 

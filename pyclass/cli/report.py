@@ -1,7 +1,5 @@
 """Describe a model's classes."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import pyclass

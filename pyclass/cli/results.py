@@ -1,7 +1,5 @@
 """Where result rows go, and in what format."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from pyclass.errors import PyclassError

@@ -1,7 +1,5 @@
 """Draw new records from a model."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import pyclass

@@ -1,7 +1,5 @@
 """Print how a table is read, as JSON to edit and pass back with --schema."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Give each record's class, and how unusual it is."""
 
-from __future__ import annotations
-
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Map the classes of an image's pixels."""
 
-from __future__ import annotations
-
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Parse a table once, for many runs."""
 
-from __future__ import annotations
-
 import sys
 from argparse import ArgumentParser, Namespace
 

@@ -1,7 +1,5 @@
 """Parquet and Arrow files, a batch at a time, and pyarrow's tables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import IO, Any

@@ -1,7 +1,5 @@
 """AutoClass C's .db2 data, described by the .hd2 file beside it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """What a single Python value means as a cell."""
 
-from __future__ import annotations
-
 import math
 from numbers import Number
 from typing import Any

@@ -1,7 +1,5 @@
 """Telling the format of records from their first bytes."""
 
-from __future__ import annotations
-
 import re
 
 import msgpack

@@ -1,7 +1,5 @@
 """A sheet of an .xlsx workbook, read as the CSV text that it would be saved as."""
 
-from __future__ import annotations
-
 import re
 import warnings
 import zipfile

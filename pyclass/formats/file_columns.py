@@ -1,7 +1,5 @@
 """The columns `file`, `folder` and `sender`, for a source that has none of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any

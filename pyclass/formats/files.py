@@ -8,8 +8,6 @@ Whatever matches no row is text: JSON, AutoClass C's .db2, named values, or a ta
 `text.driver`. Raw samples are read only where the dialect says so.
 """
 
-from __future__ import annotations
-
 import importlib
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Cutting one sender's bytes into frames: runs of whole lines, or single msgpack values."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto

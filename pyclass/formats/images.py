@@ -1,7 +1,5 @@
 """Images in and out: .npy, PNG, JPEG and TIFF."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Sequence

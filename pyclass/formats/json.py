@@ -1,7 +1,5 @@
 """JSON Lines, or one array of records, read a record at a time."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator, Sequence

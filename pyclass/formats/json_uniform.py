@@ -1,7 +1,5 @@
 """JSON lines that all have the first one's shape, decoded by msgspec without a dict for each."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterator, Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Decoding JSON as devices write it. msgspec, if it is installed, changes only the speed."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Records with keys, as columns. The work is done once for each set of keys, not each record."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from operator import itemgetter

@@ -1,7 +1,5 @@
 """What the readers that use other libraries share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

@@ -1,7 +1,5 @@
 """Finding a schema's columns in a source: by name, or else by position."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from pyclass.errors import SourceError

@@ -1,7 +1,5 @@
 """Lines of named values, from a file or a stream. They are keyed records, so are read as JSON's."""
 
-from __future__ import annotations
-
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """NumPy's .npy files, mapped and not loaded."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace

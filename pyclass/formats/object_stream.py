@@ -1,7 +1,5 @@
 """One sender's JSON lines or msgpack values, as batches. A bad one costs only itself."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress

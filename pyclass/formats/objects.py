@@ -1,7 +1,5 @@
 """Decoded JSON or msgpack values, as flat records."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Collection, Iterator, Sequence

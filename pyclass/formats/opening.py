@@ -1,7 +1,5 @@
 """Which format a connection's lines have. It is fixed only once a record has parsed."""
 
-from __future__ import annotations
-
 import re
 from collections import deque
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Results as CSV or JSON Lines."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

@@ -1,7 +1,5 @@
 """What a reader is told about whatever will use its records."""
 
-from __future__ import annotations
-
 import sys
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,7 +1,5 @@
 """When two texts are one name or category."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """One sender's bytes as batches, in whatever format each connection or message has."""
 
-from __future__ import annotations
-
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import groupby
 

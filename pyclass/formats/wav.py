@@ -4,8 +4,6 @@ soundfile decodes them. It needs to seek, and reads a file that is cut short wit
 a WAV header is also read here: for its length, and to pass on a pipe's samples as they come.
 """
 
-from __future__ import annotations
-
 import os
 import struct
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The choice among an image's best few counts of classes, by their thermodynamic lengths."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

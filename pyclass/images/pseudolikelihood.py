@@ -1,7 +1,5 @@
 """The couplings that best predict each pixel's class from its neighbours'."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyclass.kernel.buffers import Reals

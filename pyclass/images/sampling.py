@@ -1,7 +1,5 @@
 """An image's classes by Gibbs sampling: its map, its final parameters and its length."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -5,8 +5,6 @@ integral along a path of parameters, from an end at which it is known. Each path
 back: a sampler that lags errs one way going and the other way returning, and so shows its lag.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

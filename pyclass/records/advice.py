@@ -1,7 +1,5 @@
 """The flags that notes and errors advise, written so that they can be pasted into a shell."""
 
-from __future__ import annotations
-
 import csv
 import io
 import shlex

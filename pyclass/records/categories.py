@@ -1,7 +1,5 @@
 """What a column of text holds, and which of its spellings are one category."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 

@@ -1,7 +1,5 @@
 """Columns of numbers that measure nothing: counters, identifiers, clocks and parts of dates."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Whether a date such as 05/06/2025 has its day or its month first."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A batch whose columns are worked out from another's."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Turning records into numbers under a schema that is already fixed."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence

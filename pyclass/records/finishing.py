@@ -1,7 +1,5 @@
 """From the rows as first written to a table whose columns are final."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial

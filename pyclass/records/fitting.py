@@ -1,7 +1,5 @@
 """Opening a source whose schema is still to be found."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing

@@ -1,7 +1,5 @@
 """Encoding for a learner, whose columns gain categories as the records come."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

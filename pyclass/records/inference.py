@@ -1,7 +1,5 @@
 """Typing columns while their records go by, once: for a fit, and for a learner's warm-up."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

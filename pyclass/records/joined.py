@@ -1,7 +1,5 @@
 """Several batches as one, so that their rows can be inspected or ordered together."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The kinds of note that code must tell apart. Any other note is a plain string."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from pyclass.errors import quoted

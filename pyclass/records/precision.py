@@ -3,8 +3,6 @@
 Only ratios of steps and of counts are compared, so neither the unit nor copies of rows matter.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

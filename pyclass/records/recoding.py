@@ -1,7 +1,5 @@
 """The same records under another schema, or with some rows left out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any

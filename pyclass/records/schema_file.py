@@ -1,7 +1,5 @@
 """A schema as JSON that a person can edit and pass back."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

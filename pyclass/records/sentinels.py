@@ -1,7 +1,5 @@
 """Values such as -200 or "ERR" that a logger writes for a missing reading."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache

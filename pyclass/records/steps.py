@@ -1,7 +1,5 @@
 """How a column's values move from one row to the next."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

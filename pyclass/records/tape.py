@@ -1,7 +1,5 @@
 """The tape holds rows of float64, with a checksum for each chunk. See docs/reference/input.md."""
 
-from __future__ import annotations
-
 import os
 import struct
 import weakref

@@ -1,7 +1,5 @@
 """A batch's time column as seconds, whether it holds text, numbers or a frame's own times."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property

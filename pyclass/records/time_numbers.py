@@ -3,8 +3,6 @@
 Neither a name nor an order is enough alone: a reading may be called "time", or be sorted.
 """
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

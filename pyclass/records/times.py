@@ -1,7 +1,5 @@
 """Finding a table's time column and reading it. docs/reference/time.md gives the rules."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product

@@ -1,7 +1,5 @@
 """The page's pictures, each as a data URL."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings

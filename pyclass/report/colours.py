@@ -1,7 +1,5 @@
 """A colour for each class, the same in every picture."""
 
-from __future__ import annotations
-
 import colorsys
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How one class differs from the others, a feature at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from dataclasses import replace

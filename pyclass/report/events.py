@@ -1,7 +1,5 @@
 """Episodes, and a learner's changes of class, as lines of JSON."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any

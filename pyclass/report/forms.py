@@ -1,7 +1,5 @@
 """Each form of the report, by name."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable
 

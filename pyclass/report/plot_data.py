@@ -1,7 +1,5 @@
 """The shapes of a model's classes, in the coordinates that a chart uses."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Each class's spectrum, from the octaves of a model with a window."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

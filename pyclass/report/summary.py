@@ -1,7 +1,5 @@
 """A model as plain data, from which every form of report is made."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

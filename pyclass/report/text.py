@@ -1,7 +1,5 @@
 """Reports for a terminal."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

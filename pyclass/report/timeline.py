@@ -1,7 +1,5 @@
 """What the picture of a scored log needs, gathered in fixed memory."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -3,8 +3,6 @@
 Every drawing is `_ACROSS` by `_DOWN` units, which the page stretches to its place.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

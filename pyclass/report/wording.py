@@ -1,7 +1,5 @@
 """Figures and findings in words, for the text and the page alike."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

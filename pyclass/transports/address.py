@@ -1,7 +1,5 @@
 """What a URL says."""
 
-from __future__ import annotations
-
 import socket
 from collections.abc import Mapping
 from contextlib import suppress

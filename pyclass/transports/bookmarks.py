@@ -1,7 +1,5 @@
 """How far each file has been answered, so that a later run can go on from there."""
 
-from __future__ import annotations
-
 import os
 import zlib
 from functools import cache, partial

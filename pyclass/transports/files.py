@@ -1,7 +1,5 @@
 """Standard input, and files that are read to their end."""
 
-from __future__ import annotations
-
 import os
 import select
 from collections.abc import Iterable

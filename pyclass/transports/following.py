@@ -1,7 +1,5 @@
 """Files that grow, and are rotated or truncated."""
 
-from __future__ import annotations
-
 import os
 import time
 import zlib

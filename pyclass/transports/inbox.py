@@ -1,7 +1,5 @@
 """The bounded queue between the threads that receive and the one that answers."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 from typing import NamedTuple

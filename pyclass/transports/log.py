@@ -1,7 +1,5 @@
 """Counting and reporting what goes wrong in a stream, without flooding the reader."""
 
-from __future__ import annotations
-
 import json
 import threading
 import time

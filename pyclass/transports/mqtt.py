@@ -1,7 +1,5 @@
 """Records from an MQTT broker, and results to one."""
 
-from __future__ import annotations
-
 import os
 import re
 import threading

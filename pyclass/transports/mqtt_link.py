@@ -1,7 +1,5 @@
 """A connection to an MQTT broker, in version 5 if the broker has it and otherwise in 3.1.1."""
 
-from __future__ import annotations
-
 import os
 import socket
 import ssl

@@ -1,7 +1,5 @@
 """Connecting again, with back-off."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Finding a log's earlier files, by the names that rotation gives them."""
 
-from __future__ import annotations
-
 import os
 import re
 from contextlib import suppress

@@ -5,8 +5,6 @@ row in `TRANSPORTS`. The function runs in a thread of its own, and puts an `Arri
 for whatever comes, until `inbox.closed` is set. `serial.py` is the shortest example.
 """
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Mapping
 from functools import partial

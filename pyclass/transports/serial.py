@@ -1,7 +1,5 @@
 """Serial ports."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyclass.errors import PyclassError

@@ -1,7 +1,5 @@
 """TCP, UDP and Unix sockets."""
 
-from __future__ import annotations
-
 import os
 import select
 import selectors

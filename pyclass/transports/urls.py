@@ -1,7 +1,5 @@
 """Telling a URL from a path, and refusing one that holds a password."""
 
-from __future__ import annotations
-
 import re
 from typing import Any, TypeGuard
 

@@ -1,7 +1,5 @@
 """Weka's ARFF, a table whose columns are declared above it, one to a line."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Rows of text, as a batch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A table's lines from its first record on, parsed in bulk."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial

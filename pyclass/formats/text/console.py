@@ -1,7 +1,5 @@
 """What a serial console mixes with a device's records: a monitor's clock, boot messages, junk."""
 
-from __future__ import annotations
-
 import re
 
 from pyclass.formats.batches import Notify

@@ -1,7 +1,5 @@
 """From stored bytes to UTF-8, a piece at a time."""
 
-from __future__ import annotations
-
 import codecs
 import importlib
 import re

@@ -1,7 +1,5 @@
 """The one reader of delimited text: lines in, batches out, for files and streams alike."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import groupby

@@ -1,7 +1,5 @@
 """A table's first lines, held until they show its layout."""
 
-from __future__ import annotations
-
 import re
 from bisect import bisect_left
 from collections.abc import Sequence

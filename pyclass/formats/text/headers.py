@@ -1,7 +1,5 @@
 """Which of a file's first lines is its header, and which its first record."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from functools import cache

@@ -1,7 +1,5 @@
 """The shape of a text file, found from its first lines."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Cutting text, as it comes, into whole lines of bounded length."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The decimal and thousands marks, settled by the first numbers that show them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace

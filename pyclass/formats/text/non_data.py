@@ -1,7 +1,5 @@
 """Lines among the records that are not records: comments, repeated headers, blanks and footers."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """One line of named values: `name:value` or `name=value` pairs, or InfluxDB's line protocol."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import NamedTuple

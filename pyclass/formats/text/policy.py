@@ -1,7 +1,5 @@
 """All that differs between reading a file, a pipe and a live source."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass

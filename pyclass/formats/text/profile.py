@@ -1,7 +1,5 @@
 """What a file's records look like, which tells them from its other lines."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest

@@ -1,7 +1,5 @@
 """How a file parts its cells, told from a sample of its lines."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -3,8 +3,6 @@
 A text's shape is the text with every digit as 0. A column has few shapes, however long it is.
 """
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 

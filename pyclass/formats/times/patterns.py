@@ -4,8 +4,6 @@ The pattern is matched once, against the shape, to find where each field's digit
 arithmetic then reads one text or a matrix of them.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """A column of times as text, grouped by shape so that each group is read at once."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
