@@ -10,7 +10,6 @@ from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.export import footprint
 from pyclass.export.prefix import check_prefix
-from pyclass.formats.batches import listing
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
 from pyclass.mixture.spares import with_spare_classes, without_chain
@@ -36,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from pyclass.export import folder, precision, targets, vectors
+    from pyclass.export import folder, precision, preparing, targets, vectors
 
     if arguments.prefix is not None:
         check_prefix(arguments.prefix)
@@ -48,6 +47,7 @@ def run(arguments: Namespace) -> None:
     data, learning = read_sealed(arguments.model, "model"), arguments.learn
     model = from_bytes(data, arguments.model)
     model = model.clustered() if arguments.clusters else model
+    advice = preparing.Preparing(model).note()
     if arguments.spare_classes is not None:
         if not learning:
             raise PyclassError("--spare-classes are for a device to fill; give --learn too")
@@ -77,8 +77,10 @@ def run(arguments: Namespace) -> None:
         )
     if model.tables.drift.size:
         say_note("the readings drift, so call pc_watch: pc_explain judges each record alone")
-    if totals := model.schema.dialect.totals:
-        say_note(f"for {listing(totals)}, give a device each value's rise since the one before")
+    if model.schema.dialect.pivot:
+        say_note("a device takes no long table, so give it each sensor's latest value")
+    if advice:
+        say_note(advice)
     show(_needs(model, len(file), learning))
 
 

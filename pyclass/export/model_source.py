@@ -5,19 +5,21 @@ from __future__ import annotations
 import zlib
 
 from pyclass.export import amalgam, footprint, literals
+from pyclass.export.preparing import Preparing
 from pyclass.mixture.file import fingerprint
 from pyclass.mixture.stored import StoredModel
 from pyclass.schema import Column
 
 
 def header(model: StoredModel, file: bytes, learning: bool) -> str:
-    tables = model.tables
+    tables, preparing = model.tables, Preparing(model)
     sizes = {
         "SIZE": (len(file), "bytes"),
         "COLUMNS": (tables.layout.n_columns, "pc_real in a record"),
         "CLASSES": (tables.n_classes, "pc_real in the probabilities"),
         "WORK": (tables.score_work, "pc_real in the work of pc_score and pc_explain"),
         "WATCH_STATE": (max(tables.watch_state, 1), "pc_real in the state of pc_watch; never 0"),
+        "PREPARE_STATE": (max(preparing.n_state, 1), "doubles for pc_model_prepare; never 0"),
     }
     if learning:
         sizes["LEARN_MEMORY"] = tables.single_learn_memory, "bytes for pc_learn_begin"
@@ -35,14 +37,14 @@ def header(model: StoredModel, file: bytes, learning: bool) -> str:
     defines.append(
         f"#define PC_MODEL_FINGERPRINT {fingerprint(model):#010x}u /* see pc_fingerprint */\n"
     )
-    text = amalgam.template("model.h", "".join(defines) + _enumerations(model))
+    text = amalgam.template("model.h", "".join(defines) + _enumerations(model, preparing))
     # The guard's value tells a second inclusion from another model's header. The file's own
     # checksum is left out, as the CRC of bytes that end in their CRC is a constant.
     identity = zlib.crc32(file[:-4] + text.encode())
     return text.replace(" HEADER_CHECKSUM\n", f" {identity:#010x}u\n", 2)
 
 
-def _enumerations(model: StoredModel) -> str:
+def _enumerations(model: StoredModel, preparing: Preparing) -> str:
     names, columns = literals.Identifiers(), model.schema.columns
     places = [names.new("PC_COLUMN", column.name) for column in columns]
     text = _enumeration("Places in a record.", dict(enumerate(places)))
@@ -51,8 +53,9 @@ def _enumerations(model: StoredModel) -> str:
         if categories := [names.new(prefix, category) for category in column.categories]:
             text += _enumeration(f"Values for {place}.", dict(enumerate(categories)))
     if model.windowing:
-        inputs = [names.new("PC_INPUT", column.name) for column in model.inputs.columns]
-        text += _enumeration("Places in a sample.", dict(enumerate(inputs)))
+        places = [names.new("PC_INPUT", column.name) for column in model.inputs.columns]
+        text += _enumeration("Places in a sample.", dict(enumerate(places)))
+    text += preparing.comment(places)
     labels = {number: names.new("PC_CLASS", model.name(number)) for number in model.numbers}
     return text + _enumeration("Values of a result's label.", labels)
 
@@ -66,6 +69,7 @@ def source(model: StoredModel, file: bytes) -> str:
     columns = model.schema.columns
     parts = [
         '#include "pyclass_model.h"',
+        "#include <math.h>",
         f"const unsigned char pc_model_file[PC_MODEL_SIZE] PC_FLASH = {literals.fill_lines(file)};",
         *(
             f"static const pc_name categories_{j}[] = {_names(column.categories)};"
@@ -82,7 +86,7 @@ def source(model: StoredModel, file: bytes) -> str:
         parts.append(
             f"const pc_column pc_model_inputs[PC_MODEL_INPUTS] = {literals.one_per_line(inputs)};"
         )
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join([*parts, Preparing(model).function()]) + "\n"
 
 
 def _names(texts: tuple[str, ...]) -> str:
@@ -115,6 +119,7 @@ def example(model: StoredModel) -> str:
         "pc_name SENTINELS": _names(texts),
         "int32_t SENTINEL_COLUMNS": literals.fill_lines(owners),
         "pc_name MISSING": _names(tuple(dict.fromkeys(("", *dialect.missing)))),
+        "pc_name PIVOT": _names(model.schema.dialect.pivot or ("", "")),
         "int32_t FITTED_PLACES": literals.fill_lines(places[name] for name in names),
         "char MATCH_BY_VALUE": literals.fill_lines(int(name in schema.by_value) for name in names),
     }

@@ -12,7 +12,7 @@ from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, Levels, Notify, RawBatch, listing
 from pyclass.kernel.buffers import Indices
 from pyclass.pipeline.chunks import Chunk
-from pyclass.pipeline.stage import Preparation, States, Survey
+from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
 from pyclass.records.derived import DerivedBatch
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
@@ -60,7 +60,7 @@ class Pivot(Preparation):
     def stored_in(self, schema: Schema) -> Schema:
         return replace(schema, dialect=replace(schema.dialect, pivot=self._columns))
 
-    def to_c(self, schema: Schema) -> list[str]:
+    def to_c(self) -> list[DeviceStep]:
         """A device gives a value for each sensor."""
         return []
 

@@ -14,7 +14,7 @@ from pyclass.formats.batches import Notify, RawBatch, Tallies, Values
 from pyclass.formats.matching import locate
 from pyclass.kernel.buffers import Flags
 from pyclass.pipeline.chunks import Chunk
-from pyclass.pipeline.stage import Preparation, States, Survey
+from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
 from pyclass.records.sentinels import BatchView
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
@@ -65,8 +65,13 @@ class Rises(Preparation):
     def stored_in(self, schema: Schema) -> Schema:
         return replace(schema, dialect=replace(schema.dialect, totals=tuple(self._names)))
 
-    def to_c(self, schema: Schema) -> list[str]:
-        return [f"values[{at}] = rise(values[{at}], &last[{at}]);" for at in self._totals]
+    def to_c(self) -> list[DeviceStep]:
+        statements = (
+            "const double rise = past[0] > 0 ? value - past[1] : (double)NAN;",
+            "past[0] = 1, past[1] = value;",
+            "value = rise >= 0 && rise < (double)INFINITY ? rise : (double)NAN;",
+        )
+        return [DeviceStep(name, "a total becomes its rise", statements, 2) for name in self._names]
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         located = locate(self._schema, chunk.batch.header)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from pyclass.formats.batches import Notify
 from pyclass.pipeline.chunks import Chunk
@@ -63,6 +63,15 @@ class Survey:
     unused: dict[str, str] = field(default_factory=dict)  # Add a column to set it aside, and why.
 
 
+class DeviceStep(NamedTuple):
+    """What a device does to one column's reading."""
+
+    column: str
+    purpose: str  # The export's note and header say this. It must hold no user's text.
+    statements: tuple[str, ...]  # These are C, and change `double value`. NaN is a gap.
+    n_state: int = 0  # They keep this many doubles for each run in `past[]`, which starts as zeros.
+
+
 class Preparation(Stage):
     """A stage that prepares columns before they are typed. The model stores its settings."""
 
@@ -83,10 +92,6 @@ class Preparation(Stage):
     def stored_in(self, schema: Schema) -> Schema:
         return replace(schema, stages={**schema.stages, self.name: self.to_map()})
 
-    def to_c(self, schema: Schema) -> list[str] | None:
-        """Return statements that do its work on a device, or None if it cannot run there.
-
-        They change `double values[]`, which has the schema's columns. `last[]` has as many, starts
-        as NaN, and is theirs to keep from one record to the next.
-        """
+    def to_c(self) -> list[DeviceStep] | None:
+        """Return the steps that do its work on a device, or None if it cannot run there."""
         return None

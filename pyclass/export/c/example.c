@@ -1,4 +1,5 @@
-/* Reads CSV with a header from standard input, and prints what `pyclass score` would.
+/* Reads CSV with a header from standard input, and prints what `pyclass score` would. It reads no
+ * times, so the rows must be in order, with no pause.
  *
  *     cc -std=c99 *.c -lm -o example
  *     ./example < records.csv
@@ -37,7 +38,7 @@
 
 static csv_row row;
 static int header_width, by_place, places[N_INPUTS]; /* places are in a row */
-static pc_real values[N_INPUTS];
+static double readings[N_INPUTS];
 static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
 
 static int find(pc_name wanted, const pc_name *names, int count) {
@@ -61,6 +62,9 @@ static int find_column(pc_name name) {
 static void read_header(void) {
     if (!read_row(&row))
         fail(0, "standard input is empty; give CSV with a header");
+    if (PIVOT[0].size && find_column(PIVOT[0]) >= 0 && find_column(PIVOT[1]) >= 0)
+        fail(row.line, "this is a long table, and a device takes a column for each sensor; give "
+                       "each sensor's latest value in every row, or use pyclass score");
     header_width = row.width;
     by_place = BY.size ? find_column(BY) : -1;
     int found = 0;
@@ -103,26 +107,26 @@ static int same_value(pc_name a, pc_name b) {
            (is_word(a, "false") && is_word(b, "false"));
 }
 
-static pc_real value_of(int j, pc_name cell) {
+static double value_of(int j, pc_name cell) {
     const pc_column *column = INPUTS + j;
     int category = find(cell, column->categories, column->n_categories);
     if (category < 0 && find(cell, MISSING, (int)(sizeof MISSING / sizeof *MISSING)) >= 0)
-        return NAN;
+        return (double)NAN;
     for (size_t i = 0; category < 0 && i < sizeof SENTINELS / sizeof *SENTINELS; i++)
         if (SENTINEL_COLUMNS[i] == j &&
             (is_word(cell, SENTINELS[i].text) || same_value(cell, SENTINELS[i])))
-            return NAN;
+            return (double)NAN;
     for (int i = 0; category < 0 && !KEEP_CASE && i < column->n_categories; i++)
         category = is_word(cell, column->categories[i].text) ? i : -1;
     for (int i = 0; category < 0 && MATCH_BY_VALUE[j] && i < column->n_categories; i++)
         category = same_value(cell, column->categories[i]) ? i : -1;
     if (column->n_categories)
-        return (pc_real)category; /* -1 is as unseen as any other index */
+        return category; /* -1 is as unseen as any other index */
     const double value = number_in(cell);
     if (isnan(value))
         fail(row.line, "column '%.60s': '%.60s' is not a number; correct it or leave it empty",
              column->name.text, cell.text);
-    return (pc_real)value;
+    return value;
 }
 
 static int read_values(void) {
@@ -131,7 +135,7 @@ static int read_values(void) {
     if (row.width != header_width)
         fail(row.line, "%d cells, where the header has %d; correct it", row.width, header_width);
     for (int j = 0; j < N_INPUTS; j++)
-        values[j] = value_of(j, row.cells[places[j]]);
+        readings[j] = value_of(j, row.cells[places[j]]);
     return 1;
 }
 
@@ -144,6 +148,7 @@ static void *allocate(size_t size) {
 
 typedef struct sequence_state {
     struct sequence_state *older;
+    double prepare_state[PC_MODEL_PREPARE_STATE];
     pc_real follow_state[PC_MODEL_CLASSES], watch_state[PC_MODEL_WATCH_STATE];
 #ifdef PC_MODEL_WINDOW
     pc_window window;
@@ -165,16 +170,18 @@ static sequence_state *current_sequence(void) {
     return newest = added;
 }
 
-/* Returns whether the row's values complete a record. */
+/* Returns whether the row's readings complete a record. */
 static int make_record(const pc_model *model, sequence_state *past) {
 #ifdef PC_MODEL_WINDOW
     if (!past->window.n_inputs && pc_window_begin(&past->window, model, past->window_memory,
                                                   sizeof past->window_memory) != PC_OK)
         fail(0, "the model's window does not fit this build; export it again");
-    return pc_push(&past->window, record, values);
+    static pc_real sample[N_INPUTS];
+    pc_model_prepare(sample, readings, past->prepare_state);
+    return pc_push(&past->window, record, sample);
 #else
-    (void)model, (void)past;
-    memcpy(record, values, sizeof record);
+    (void)model;
+    pc_model_prepare(record, readings, past->prepare_state);
     return 1;
 #endif
 }

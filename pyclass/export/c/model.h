@@ -35,6 +35,13 @@ extern const unsigned char pc_model_file[PC_MODEL_SIZE];   /* for pc_open */
 extern const pc_column pc_model_columns[PC_MODEL_COLUMNS]; /* in a record's order */
 extern const pc_name pc_model_classes[PC_MODEL_CLASSES];   /* by a result's index */
 
+/* Turns raw readings into the `values` of a record, or of a sample if the model has a window. A
+ * missing-value code becomes a gap, and a total becomes its rise since the call before. Readings
+ * are doubles so that a large total keeps its digits, though on AVR a double is only a float. Each
+ * stream has a `state` of PC_MODEL_PREPARE_STATE doubles. Zero it at first and after a long pause.
+ */
+void pc_model_prepare(pc_real *values, const double *readings, double *state);
+
 /* Scores some records with `model`, opened from pc_model_file, and returns how many of the answers
  * differ from the host's. The buffers are those of pc_score. */
 int pc_self_check(const pc_model *model, pc_real *probabilities, pc_real *work);

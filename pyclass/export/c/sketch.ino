@@ -1,6 +1,6 @@
 /* Scores records typed or sent at 9600 baud: a line of numbers with commas between them, in the
  * order of pyclass_model.h. An empty field is a gap, and a category is given by its index. For a
- * model with a window, each line is a sample. To score a sensor, fill `record` and call score(). */
+ * model with a window, each line is a sample. To score a sensor, call take_readings(). */
 #include <pyclass_model.h>
 
 #ifdef PC_MODEL_WINDOW
@@ -35,24 +35,27 @@ static void score() {
     Serial.println(result.rarity, 4);
 }
 
-static void take_line(const pc_real *fields) {
+static void take_readings(const double *readings) {
+    static double state[PC_MODEL_PREPARE_STATE];
 #ifdef PC_MODEL_WINDOW
-    if (pc_push(&window, record, fields))
+    pc_real sample[PC_MODEL_INPUTS];
+    pc_model_prepare(sample, readings, state);
+    if (pc_push(&window, record, sample))
         score();
 #else
-    memcpy(record, fields, sizeof record);
+    pc_model_prepare(record, readings, state);
     score();
 #endif
 }
 
-static bool parse(const char *text, pc_real *value) {
+static bool parse(const char *text, double *value) {
     char *end = (char *)text;
     *value = text[strspn(text, " ")] ? strtod(text, &end) : NAN;
     return !end[strspn(end, " ")];
 }
 
 static void take_letter(char letter) {
-    static pc_real fields[N_FIELDS];
+    static double fields[N_FIELDS];
     static char text[28];
     static size_t length, n_fields;
     static bool bad;
@@ -75,7 +78,7 @@ static void take_letter(char letter) {
         Serial.print(F("skipped: a line must have this many numbers: "));
         Serial.println((long)N_FIELDS);
     } else {
-        take_line(fields);
+        take_readings(fields);
     }
     n_fields = 0;
     bad = false;
