@@ -1,7 +1,7 @@
 """A stage that the package does not have. One line adds it: see pipeline/test_new_stage.py."""
 
+from pyclass.formats.views import DerivedBatch
 from pyclass.pipeline.stage import Preparation
-from pyclass.records.derived import DerivedBatch
 
 
 class FromFirst(Preparation):

@@ -175,11 +175,14 @@ class RawBatch(ABC):
         padded = [*texts, ""]
         return [padded[code] for code in codes.tolist()]
 
+    def present(self, position: int) -> NDArray[np.bool_]:
+        """Which rows are not gaps, were the column to hold numbers."""
+        levels, gaps = self.levels(position), self.dialect.gaps
+        return np.asarray(levels.spread([text not in gaps for text in levels.texts]) == 1)
+
     def words(self, position: int, values: Values) -> NDArray[np.bool_]:
         """Which rows hold neither a number nor a gap, given the column as numbers."""
-        levels, gaps = self.levels(position), self.dialect.gaps
-        present = levels.spread([text not in gaps for text in levels.texts]) == 1
-        return np.asarray(present & np.isnan(values))
+        return self.present(position) & np.isnan(values)
 
     def not_a_number(self, row: int, position: int) -> str:
         return f"{quoted(self.text(position)[row])} is not a number"

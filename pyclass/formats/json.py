@@ -2,15 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from pyclass.errors import PyclassError, RecordError
-from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, check_width, listing, made_up_names
 from pyclass.formats.json_values import respell_not_finite
 from pyclass.formats.keyed import flat_groups, gather, renaming_note
+from pyclass.formats.object_stream import NumberedBatch
 from pyclass.formats.objects import (
     TOO_DEEP,
     as_series,
@@ -29,13 +29,6 @@ _RECORDS_AT_ONCE, _CELLS_AT_ONCE = 4096, 1 << 20
 _MOST_LISTED = 100  # keys
 _BETWEEN = re.compile(r"(?:[\s,]+|(?://|```).*\n)*")
 _OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
-
-
-class _JsonBatch(MemoryBatch):
-    lines: Sequence[int]
-
-    def place(self, row: int) -> str:
-        return f"{self.header.origin}, line {self.lines[row]}"
 
 
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
@@ -62,9 +55,7 @@ def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
                     request.note(renaming_note(f"{text.origin}, line {line}", absent, unknown))
         else:
             columns = list(map(as_series, zip(*cells, strict=True)))
-        batch = _JsonBatch(header, columns, len(some))
-        batch.lines = lines
-        yield batch
+        yield NumberedBatch(header, columns, "json", lines)
     if late and not request.schema:
         line = min(late.values())
         request.note(f"{text.origin}: left out {listing(list(late))}, first seen at line {line}")

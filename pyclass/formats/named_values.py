@@ -3,12 +3,11 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 
 from pyclass.errors import PyclassError, RecordError, quoted
 from pyclass.formats import json as json_format
-from pyclass.formats.batches import Levels, Notify, RawBatch, Tallies, Values
-from pyclass.formats.object_stream import ObjectParser
+from pyclass.formats.batches import Notify, RawBatch
+from pyclass.formats.object_stream import KeyedConsumer, ObjectParser
 from pyclass.formats.request import Request
 from pyclass.formats.text.console import is_noise
 from pyclass.formats.text.decoding import ByteStream, TextStream, as_text
@@ -138,45 +137,17 @@ def _is_message(line: str, pairs: Pairs | None) -> bool:
     return not line[:1].isdigit() and ":" not in line and "=" not in line
 
 
-class _NamedBatch(RawBatch):
-    """A batch that was parsed from JSON, and gives the rejects file the lines as they came."""
-
-    def __init__(self, parsed: RawBatch, lines: dict[bytes, bytes]) -> None:
-        self.header, self.n_rows = parsed.header, parsed.n_rows
-        self._parsed, self._lines, self.key_uses = parsed, lines, parsed.key_uses
-
-    def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
-        return self._parsed.numbers(positions)
-
-    def levels(self, position: int) -> Levels:
-        return self._parsed.levels(position)
-
-    def place(self, row: int) -> str:
-        return self._parsed.place(row)
-
-    def sent(self, row: int) -> bytes:
-        record = self._parsed.sent(row)
-        return self._lines.get(record, record)
-
-
 class NamedValueParser:
     """One sender's lines. A bad one costs only itself."""
 
-    def __init__(self, sender: str, policy: ReadPolicy) -> None:
+    def __init__(self, sender: str, consumer: KeyedConsumer, policy: ReadPolicy) -> None:
         self._sender, self._policy = sender, policy
         self._converter = _Converter(sender, policy.note)
-        self._lines: dict[bytes, bytes] = {}
+        self._parser = ObjectParser(sender, "json", consumer, policy.refuse)
 
-    def refuse(self, place: str, reason: str, record: bytes) -> None:
-        """For the parser of the JSON, whose rejects should show the line that was sent."""
-        self._policy.refuse(place, reason, self._lines.get(record, record))
-
-    def batches(
-        self, lines: Sequence[bytes], first: int, parser: ObjectParser
-    ) -> Iterator[RawBatch]:
+    def batches(self, lines: Sequence[bytes], first: int) -> Iterator[RawBatch]:
         records = [self._convert(line, number) for number, line in enumerate(lines, first)]
-        self._lines = dict(zip(records, lines, strict=True))
-        return map(partial(_NamedBatch, lines=self._lines), parser.batches(records, first))
+        return self._parser.batches(records, first, lines)
 
     def _convert(self, line: bytes, number: int) -> bytes:
         try:

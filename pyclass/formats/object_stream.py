@@ -30,16 +30,25 @@ class _SentRecord(NamedTuple):
     cells: Any  # a flat dict or list
 
 
-class _SentBatch(MemoryBatch):
-    form: str
-    record_numbers: Sequence[int]
-    items: Sequence[bytes]
+class NumberedBatch(MemoryBatch):
+    """Decoded records, each with its number in the source and, from a stream, its bytes."""
+
+    def __init__(
+        self,
+        header: Header,
+        columns: Sequence[Any],
+        form: str,
+        numbers: Sequence[int],
+        items: Sequence[bytes] = (),
+    ) -> None:
+        super().__init__(header, columns, len(numbers))
+        self._format, self._record_numbers, self._items = form, numbers, items
 
     def place(self, row: int) -> str:
-        return place_of(self.header.origin, self.form, self.record_numbers[row])
+        return place_of(self.header.origin, self._format, self._record_numbers[row])
 
     def sent(self, row: int) -> bytes:
-        return self.items[row]
+        return self._items[row] if self._items else b""
 
 
 def place_of(sender: str, form: str, number: int) -> str:
@@ -90,25 +99,27 @@ def _array_width(record: _SentRecord) -> int | None:
 
 class ObjectParser:
     def __init__(self, sender: str, form: str, consumer: KeyedConsumer, reject: Reject) -> None:
-        self._sender, self._format, self._consumer, self._on_reject = sender, form, consumer, reject
+        self._sender, self._format, self._consumer, self._reject = sender, form, consumer, reject
 
-    def batches(self, items: Sequence[bytes], first: int) -> Iterator[RawBatch]:
-        """`first` is the number of the first item."""
+    def batches(
+        self, items: Sequence[bytes], first: int, sent: Sequence[bytes]
+    ) -> Iterator[RawBatch]:
+        """`first` is the number of the first item, and `sent` has each as its sender wrote it."""
         uniform = uniform_group(items) if self._format == "json" else None
         uniform = uniform if uniform and self._go_by_name([uniform]) else None
         values = [] if uniform else _decode_all(items, self._format)
         groups = [uniform] if uniform else nested_groups(values)
         if groups and self._go_by_name(groups):
-            yield from self._group_batches(groups, range(first, first + len(items)), items)
+            yield from self._group_batches(groups, range(first, first + len(items)), sent)
             return
-        for width, run in groupby(self._records(items, values, first), _array_width):
-            records = list(run)
+        for width, run in groupby(self._records(items, values, first, sent), _array_width):
+            numbers, written, rows = zip(*run, strict=True)
             if width is None:
-                yield from self._keyed_batches(records)
+                yield from self._group_batches(flat_groups(rows), numbers, written)
             else:
-                numbers, sent, rows = zip(*records, strict=True)
+                header = Header(self._sender, made_up_names(width), False, self._consumer.dialect)
                 columns = list(map(as_series, zip(*rows, strict=True)))
-                yield self._batch(numbers, sent, made_up_names(width), columns, False)
+                yield NumberedBatch(header, columns, self._format, numbers, written)
 
     def _go_by_name(self, groups: Sequence[KeyGroup]) -> bool:
         """A model fitted without names still has its made-up ones, such as x0."""
@@ -118,15 +129,15 @@ class ObjectParser:
         return not any(group.columns.keys().isdisjoint(schema.source_names) for group in groups)
 
     def _records(
-        self, items: Sequence[bytes], values: Sequence[Any], first: int
+        self, items: Sequence[bytes], values: Sequence[Any], first: int, sent: Sequence[bytes]
     ) -> Iterator[_SentRecord]:
-        for number, (data, value) in enumerate(zip(items, values, strict=True), first):
+        for number, (data, value, own) in enumerate(zip(items, values, sent, strict=True), first):
             try:
                 if self._format == "msgpack" or data.strip():
                     cells = flatten(_decode(data, self._format) if value is None else value)
-                    yield _SentRecord(number, data, self._drop_unknown_names(cells))
+                    yield _SentRecord(number, own, self._drop_unknown_names(cells))
             except PyclassError as error:
-                self._reject(number, str(error), data)
+                self._reject(place_of(self._sender, self._format, number), str(error), own)
 
     def _drop_unknown_names(self, cells: Any) -> Any:
         """A model fitted without names takes named values by position."""
@@ -141,10 +152,6 @@ class ObjectParser:
     def _names(self, keys: Iterable[str]) -> tuple[str, ...]:
         return self._consumer.names([key for key in keys if key])
 
-    def _keyed_batches(self, records: list[_SentRecord]) -> Iterator[RawBatch]:
-        numbers, sent, cells = zip(*records, strict=True)
-        return self._group_batches(flat_groups(cells), numbers, sent)
-
     def _group_batches(
         self, groups: list[KeyGroup], numbers: Sequence[int], items: Sequence[bytes]
     ) -> Iterator[RawBatch]:
@@ -158,23 +165,8 @@ class ObjectParser:
             now = groups if stop == len(items) else _cut(groups, 0, stop)
             schema = self._consumer.schema
             columns, uses = gather(names, now, stop, set(schema.source_names if schema else ()))
-            batch = self._batch(numbers[:stop], items[:stop], names, columns, True)
+            header = Header(self._sender, names, True, self._consumer.dialect)
+            batch = NumberedBatch(header, columns, self._format, numbers[:stop], items[:stop])
             batch.key_uses = uses
             yield batch
             groups, numbers, items = _cut(groups, stop, len(items)), numbers[stop:], items[stop:]
-
-    def _batch(
-        self,
-        numbers: Sequence[int],
-        items: Sequence[bytes],
-        names: tuple[str, ...],
-        columns: Sequence[Any],
-        named: bool,
-    ) -> _SentBatch:
-        header = Header(self._sender, names, named, self._consumer.dialect)
-        batch = _SentBatch(header, columns, len(items))
-        batch.form, batch.record_numbers, batch.items = self._format, numbers, items
-        return batch
-
-    def _reject(self, number: int, reason: str, data: bytes) -> None:
-        self._on_reject(place_of(self._sender, self._format, number), reason, data)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyclass.formats.arrays import levels_of
 from pyclass.formats.batches import Values, indices
 from pyclass.kernel.text import Field, format_fields
 from pyclass.schema import Column
@@ -87,9 +88,7 @@ def _field(column: OutputColumn) -> Field:
         return Field(column.codes, labels=[_cell(label) for label in column.labels])
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
         return Field(column)
-    seen: dict[str, int] = {}
-    codes = [seen.setdefault(text, len(seen)) for text in column]
-    return _field(Coded(np.array(codes, np.int64), list(seen)))
+    return _field(Coded(*levels_of(column)[:2]))
 
 
 def _cell(text: str) -> bytes:

@@ -41,10 +41,8 @@ class StreamDecoder:
         self._driver = TextDriver(sender, consumer, policy)
         self._frames: list[Frame] = []
         self._number = 1  # of the next line or value
-        self._named, self._clock = (
-            NamedValueParser(sender, policy),
-            ClockRemover(sender, policy.note),
-        )
+        self._named = NamedValueParser(sender, consumer, policy)
+        self._clock = ClockRemover(sender, policy.note)
         self._sorter, self._forced = LineSorter(consumer), form
         self._format = form  # of this connection's lines, once one has given a record
 
@@ -100,10 +98,9 @@ class StreamDecoder:
 
     def _objects(self, form: str, items: Sequence[bytes], first: int) -> Iterator[RawBatch]:
         if form == "named":
-            parser = ObjectParser(self._sender, "json", self._consumer, self._named.refuse)
-            return self._named.batches(items, first, parser)
+            return self._named.batches(items, first)
         parser = ObjectParser(self._sender, form, self._consumer, self._policy.refuse)
-        return parser.batches(items, first)
+        return parser.batches(items, first, items)
 
     def _open(self, frame: Frame) -> Iterator[RawBatch]:
         """Try each line as the format that it looks like, until one gives a record."""

@@ -10,10 +10,10 @@ import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, Levels, Notify, RawBatch, listing
+from pyclass.formats.views import DerivedBatch
 from pyclass.kernel.buffers import Indices
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
-from pyclass.records.derived import DerivedBatch
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
 

@@ -12,10 +12,10 @@ import numpy as np
 from pyclass.errors import quoted
 from pyclass.formats.batches import Notify, RawBatch, Tallies, Values
 from pyclass.formats.matching import locate
+from pyclass.formats.views import BatchView
 from pyclass.kernel.buffers import Flags
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
-from pyclass.records.sentinels import BatchView
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
 

@@ -9,10 +9,10 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.formats.arrays import Series
 from pyclass.formats.batches import Header, Values
+from pyclass.formats.views import DerivedBatch
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.cutting import cut, first_window
 from pyclass.pipeline.stage import Stage, States
-from pyclass.records.derived import DerivedBatch
 from pyclass.records.encoding import Encoder
 from pyclass.records.precision import infer_precision
 from pyclass.records.sender_batch import SenderBatch, with_names

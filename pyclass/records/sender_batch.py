@@ -11,23 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.formats.batches import Header, KeyUse, Levels, RawBatch, Tallies, Values
-from pyclass.schema import Dialect
+from pyclass.formats.views import BatchView
 
 ABSENT = -1  # as a position, a column of gaps
 
 
-class SenderBatch(RawBatch):
+class SenderBatch(BatchView):
     def __init__(self, whole: RawBatch) -> None:
-        self.header, self.n_rows = whole.header, whole.n_rows
-        self._whole, self.begins_file = whole, whole.begins_file
+        super().__init__(whole)
         self.file_name, self._is_whole = whole.file_name, True
         self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
         self._positions: Sequence[int] = range(len(whole.header.names))
         self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
-
-    @property
-    def dialect(self) -> Dialect:
-        return self._whole.dialect
 
     def whole_key_uses(self) -> Sequence[KeyUse]:
         """Their rows are numbered as they were before any were left out."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.formats.batches import Levels, RawBatch, Tallies, Values
+from pyclass.formats.views import BatchView
 from pyclass.schema import Dialect
 
 _USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
@@ -37,23 +38,6 @@ def mask_sentinels(batch: RawBatch, tokens: Mapping[int, tuple[str, ...]]) -> Ra
     """The batch with gaps for these values, which are given by position."""
     found = {position: sentinels_of(own) for position, own in tokens.items() if own}
     return _MaskedBatch(batch, found) if found else batch
-
-
-class BatchView(RawBatch):
-    """Another batch's rows. A subclass says how their numbers differ."""
-
-    def __init__(self, whole: RawBatch) -> None:
-        self.header, self.n_rows, self._whole = whole.header, whole.n_rows, whole
-
-    @property
-    def dialect(self) -> Dialect:
-        return self._whole.dialect
-
-    def levels(self, position: int) -> Levels:
-        return self._whole.levels(position)
-
-    def place(self, row: int) -> str:
-        return self._whole.place(row)
 
 
 class _MaskedBatch(BatchView):

@@ -44,8 +44,7 @@ class TimeCells:
             return np.asarray(~np.isnat(self._array))
         if self._kind in NUMERIC:
             return np.asarray(~np.isnan(self._numbers))
-        levels, gaps = self._batch.levels(self._position), self._batch.dialect.gaps
-        return np.asarray(levels.spread([text not in gaps for text in levels.texts]) == 1)
+        return self._batch.present(self._position)
 
     @cached_property
     def time_of_day_format(self) -> str:

@@ -11,7 +11,8 @@ import numpy as np
 
 from pyclass.errors import quoted
 from pyclass.formats.batches import RawBatch, Tallies, Values
-from pyclass.records.sentinels import BatchView, mask_sentinels
+from pyclass.formats.views import BatchView
+from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Column, Dialect
 from pyclass.schema.dialect import parse_number
 
