@@ -71,7 +71,11 @@ class ModelColumn:
 
 
 class Model:
-    """Made by `fit` or `load`. It never changes, and is safe to share and to pickle."""
+    """A fitted mixture, which `fit` or `load` makes.
+
+    It never changes, and is safe to share between threads and to pickle. Its methods raise
+    `PyclassError` for a source or an argument that they cannot use.
+    """
 
     def __init__(self, stored: StoredModel) -> None:
         self._stored = stored
@@ -89,27 +93,27 @@ class Model:
 
     @property
     def n_classes(self) -> int:
-        """How many classes it has."""
+        """The number of classes."""
         return len(self._stored.numbers)
 
     @property
     def n_components(self) -> int:
-        """A class has one, unless it is a label or a cluster."""
+        """The number of components. A class has one, unless it is a label or a cluster."""
         return self._stored.mixture.n_components
 
     @property
     def n_records(self) -> int:
-        """How many records it has learnt from. A record of weight 4 counts as four."""
+        """The number of records that it has learnt from. A record of weight 4 counts as four."""
         return self._stored.n_records
 
     @property
     def message_length(self) -> float:
-        """Of the model and the records given it, in nits."""
+        """The length of the message that states the model and its records, in nits."""
         return self._stored.mixture.length
 
     @property
     def classes(self) -> tuple[Class, ...]:
-        """In the order of `predict_proba`'s columns."""
+        """The classes, in the order of `predict_proba`'s columns."""
         return tuple(map(Class, self._stored.numbers, self._stored.names))
 
     @property
@@ -122,7 +126,7 @@ class Model:
         )
 
     def clustered(self) -> Model:
-        """A model whose classes are this one's clusters. Their probabilities add."""
+        """Return a model whose classes are this one's clusters. Their probabilities add."""
         return type(self)(self._stored.clustered())
 
     @property
@@ -133,15 +137,36 @@ class Model:
         )
 
     def predict(self, source: Any) -> NDArray[np.int64]:
-        """The number of each record's most probable class."""
+        """Find each record's most probable class.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+
+        Returns:
+            A class's number for each record, or for each window if the model has one.
+        """
         return self._score(source, "index")
 
     def predict_proba(self, source: Any) -> Reals:
-        """A row for each record, and a column for each of `classes`."""
+        """Find each record's probability of being in each class.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+
+        Returns:
+            An array with a row for each record, and a column for each of `classes`.
+        """
         return self._score(source, "probabilities")
 
     def score_samples(self, source: Any) -> Reals:
-        """The log density of each record."""
+        """Find how likely each record is under the model.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+
+        Returns:
+            The natural logarithm of each record's density.
+        """
         return self._score(source, "log_density")
 
     @cached_property
@@ -171,17 +196,38 @@ class Model:
         return np.concatenate(parts or score_classes(stored.tables, none, output))
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
-        """Each record's class, and how unusual it is."""
+        """Find each record's class, and how unusual the record is.
+
+        Each call starts with no past. To carry a stream from call to call, use `scorer`.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+            alarm_rate: A record is an anomaly if its rarity is below this.
+
+        Returns:
+            The verdicts, in the order of the source's rows.
+        """
         if is_dask(source) and not (self._stored.tables.uses_past or self._needs_order):
             return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
-        """The same for one mapping or sequence."""
+        """Classify one record alone, whatever came before it.
+
+        Args:
+            record: A mapping from columns' names to values, or a sequence of values.
+            alarm_rate: A record is an anomaly if its rarity is below this.
+
+        Returns:
+            Its verdict. A total counts as a gap, since one record has no rise.
+
+        Raises:
+            PyclassError: If the model has a window.
+        """
         return self._scorer.classify_one(record, alarm_rate)
 
     def scorer(self) -> Scorer:
-        """`classify` and `classify_one` for a live sequence."""
+        """Return a new scorer, which carries each stream's past from one call to the next."""
         return Scorer(self._stored)
 
     @cached_property
@@ -189,9 +235,17 @@ class Model:
         return Scorer(self._stored, remembers=False)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
-        """A new model of the same classes, after exactly that many passes over `source`.
+        """Fit the same classes to other records, and calibrate the alarms on those.
 
-        Records that have the column of labels that it was fitted with keep to their labels.
+        Records that have the model's column of labels keep to their labels.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+            passes: The exact number of passes of EM.
+            threads: The number of threads. By default it is that of the processors, up to 8.
+
+        Returns:
+            A new model, which describes these records alone.
         """
         count, workers = whole("passes", passes), thread_count(threads)
         with ExitStack() as stack:
@@ -211,7 +265,17 @@ class Model:
         return refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
 
     def calibrate(self, source: Any) -> Model:
-        """The same classes, with rarity measured on these later records, all taken as normal."""
+        """Measure rarity afresh, on later records.
+
+        Args:
+            source: Records that are all taken as normal.
+
+        Returns:
+            A new model with the same classes.
+
+        Raises:
+            PyclassError: If there are too few records.
+        """
         with self._table(source) as table:
             if table.n_rows < FEWEST_RECORDS:
                 raise PyclassError(
@@ -238,18 +302,40 @@ class Model:
         return self._training(table).data(threads)
 
     def impute(self, source: Any) -> Any:
-        """The records with each gap filled by its expected value or most probable category.
+        """Fill each gap with its expected value or its most probable category.
 
-        A frame gives a frame, and an array an array. Other sources give what `sample` does.
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+
+        Returns:
+            A frame for a pandas frame, an array for an array, and otherwise what `sample` gives.
+
+        Raises:
+            PyclassError: If the model has a window, a pivot or a total.
         """
         return completion.impute(self._stored, source)
 
     def sample(self, n: int, seed: int = 0) -> NDArray[Any]:
-        """New records: a structured array, or a plain one if the model was fitted on one."""
+        """Draw new records from the model.
+
+        Args:
+            n: The number of records.
+            seed: The same seed gives the same records.
+
+        Returns:
+            A structured array, or a plain one if the model was fitted on one.
+        """
         return completion.sample(self._stored, whole("n", n, least=0), whole("seed", seed, least=0))
 
     def report(self, format: str = "text") -> str:
-        """The columns, the classes and what marks each out, as "text", "json" or "html"."""
+        """Describe the columns, the classes and what marks each class out.
+
+        Args:
+            format: "text", "json" or "html". The last needs the extra `html`.
+
+        Returns:
+            The report.
+        """
         from pyclass.report.forms import FORMS
 
         return FORMS[choice("format", format, *FORMS)](self._stored)
@@ -269,7 +355,12 @@ class Model:
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the model file. An earlier file at `path` stays whole until the new one is.
 
-        A file that is not a model is replaced only with `overwrite`.
+        Args:
+            path: Where to write it.
+            overwrite: Whether it may replace a file that is not a model.
+
+        Raises:
+            PyclassError: If the file may not be replaced, or cannot be written.
         """
         check_outputs([(path, MODEL)], overwrite=overwrite)
         data = to_bytes(self._stored)

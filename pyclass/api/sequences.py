@@ -33,27 +33,35 @@ from pyclass.sequences.stretches import Stretches
 
 
 class SequenceModel(Model):
-    """`predict` and `predict_proba` use the whole of each sequence; the rest, only its past."""
+    """A model of records in order, which `fit` makes with `sequence=True`.
+
+    `predict` and `predict_proba` use the whole of each sequence. `classify` and `score_samples` use
+    only its past. A sequence ends with its stream, or at a pause. Arguments and results are as for
+    `Model`.
+    """
 
     def predict(self, source: Any) -> NDArray[np.int64]:
+        """Find each record's most probable class, given the records before and after it."""
         if not self._stored.mixture.coupling or self._is_empty(source):
             return super().predict(source)
         return self._stored.numbered(self._smooth(source, lambda shares: shares.argmax(axis=1)))
 
     def predict_proba(self, source: Any) -> Reals:
+        """Find each record's probability of each class, given the records before and after it."""
         if not self._stored.mixture.coupling or self._is_empty(source):
             return super().predict_proba(source)
         return self._smooth(source, lambda shares: shares)
 
     def score_samples(self, source: Any) -> Reals:
-        """The log density of each record given those before it. Their sum is the sequences'."""
+        """Find each record's log density given those before it. They sum to that of the whole."""
         return self._scored(source, "log_density", Score(self._stored))
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
-        """The record alone. `scorer` carries on from one record to the next."""
+        """Classify one record alone. Use `scorer` to carry on from one record to the next."""
         return self._scorer.classify_one(record, alarm_rate)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
+        """Fit the same classes to other records, with the chain and the forecasts if it has any."""
         if not self._stored.tables.drift.size:
             return super().refine(source, passes, threads)
         with self._table(source, labelled=True) as table:
