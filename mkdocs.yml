@@ -79,6 +79,7 @@ nav:
       - reference/glossary.md
   - Internals:
       - internals/architecture.md
+      - internals/pipeline.md
       - internals/mathematics.md
       - internals/classes.md
       - internals/sequences.md
