@@ -12,13 +12,24 @@ from pyclass.errors import PyclassError
 
 
 @contextmanager
+def naming_errors(name: str | os.PathLike[str]) -> Iterator[None]:
+    """Report a failed write by its file's name. A reader that has gone is no failure."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise PyclassError(f"{name}: cannot write: {error.strerror or error}") from error
+
+
+@contextmanager
 def replacing(path: str | os.PathLike[str], private: bool = False) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` only once it is complete and on disk.
 
     It keeps the earlier file's permissions, unless it is `private` to its owner.
     """
     target = Path(path)
-    try:
+    with naming_errors(path):
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             with target.open("wb") as stream:
                 yield stream
@@ -38,10 +49,6 @@ def replacing(path: str | os.PathLike[str], private: bool = False) -> Iterator[B
         finally:
             draft.unlink(missing_ok=True)
         _sync_folder(target.parent)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise PyclassError(f"{path}: cannot write: {error.strerror or error}") from error
 
 
 @contextmanager

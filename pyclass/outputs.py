@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 from pyclass.errors import PyclassError
 from pyclass.files import check_unlocked
 from pyclass.formats.detection import TAPE_MAGIC
-from pyclass.formats.paths import expand_glob, open_file
+from pyclass.formats.paths import expand_glob, first_bytes
 from pyclass.schema import MAX_RECORD_BYTES
 from pyclass.transports.urls import is_url, refuse_password
 
@@ -99,10 +99,7 @@ def check_outputs(
 
 def holds_only(path: str | os.PathLike[str], kind: OutputKind) -> bool:
     """Tell whether the path holds nothing, or plainly an earlier output of this kind."""
-    if not Path(path).is_file():
-        return True
-    with open_file(path) as file:
-        head = file.read(MAX_RECORD_BYTES)
+    head = first_bytes(path, MAX_RECORD_BYTES)
     return not head or re.match(kind.opening, head) is not None
 
 

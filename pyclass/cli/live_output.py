@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from pyclass.cli.console import say_note, wait_for_room
 from pyclass.errors import PyclassError
+from pyclass.files import naming_errors
 from pyclass.schema import MAX_RECORD_BYTES
 
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # a pipe with room takes so many without waiting
@@ -27,7 +28,7 @@ class LineFile:
         self._file: BinaryIO | None = None
         self._begun = False
         if append:
-            with _naming_errors(path):
+            with naming_errors(path):
                 self._open()
 
     def write(self, rows: bytes) -> None:
@@ -84,7 +85,7 @@ class LineFile:
 def line_file(path: str, header: bytes, append: bool) -> Iterator[LineFile]:
     with closing(LineFile(path, header, append)) as file:
         yield file
-        with _naming_errors(path):
+        with naming_errors(path):
             file.write(b"")  # a header, even with no rows
 
 
@@ -95,11 +96,11 @@ def live_output(path: str | None, header: bytes, append: bool) -> Iterator[Calla
     def to_standard_output(rows: bytes) -> None:
         nonlocal header
         rows, header = header + rows, b""
-        with _naming_errors("standard output"):
+        with naming_errors("standard output"):
             _send(sys.stdout.buffer, rows)
 
     def to_file(rows: bytes) -> None:
-        with _naming_errors(file.name):
+        with naming_errors(file.name):
             file.write(rows)
 
     if path is None or path == "-":
@@ -108,16 +109,6 @@ def live_output(path: str | None, header: bytes, append: bool) -> Iterator[Calla
     else:
         with line_file(path, header, append) as file:
             yield to_file
-
-
-@contextmanager
-def _naming_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise PyclassError(f"{name}: cannot write: {error.strerror}") from error
 
 
 def _send(file: BinaryIO, rows: bytes) -> None:

@@ -1,13 +1,12 @@
 """Print how a table is read, as JSON to edit and pass back with --schema."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.cli import flags
 from pyclass.cli.console import output, say_notes
-from pyclass.formats.paths import open_file
+from pyclass.formats.paths import first_bytes
 from pyclass.mixture.envelope import is_sealed
 from pyclass.outputs import SCHEMA, check_outputs
 from pyclass.pipeline.tables import open_table
@@ -24,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     sources = [*arguments.data, arguments.schema]
     check_outputs([(arguments.output or "-", SCHEMA)], sources, arguments.overwrite)
-    if len(arguments.data) == 1 and _is_model(arguments.data[0]):
+    if len(arguments.data) == 1 and is_sealed(first_bytes(arguments.data[0], 64), "model"):
         schema = stored_of(pyclass.load(arguments.data[0])).schema
     else:
         with open_table(arguments.data, ReadOptions(**flags.reading(arguments))) as table:
@@ -32,10 +31,3 @@ def run(arguments: Namespace) -> None:
             say_notes(table.notes)
     with output(arguments.output) as out:
         out.write(schema_json(schema).encode())
-
-
-def _is_model(path: str) -> bool:
-    if not Path(path).is_file():
-        return False
-    with open_file(path) as file:
-        return is_sealed(file.read(64), "model")

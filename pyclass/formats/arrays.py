@@ -91,9 +91,7 @@ class MemoryBatch(RawBatch):
     def _numbers(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
         column = self._columns[position]
         if not isinstance(column, Levels) and column.dtype.kind in NUMERIC + "b":
-            return np.asarray(column) if not _is_masked(column) else _fill_mask(column), np.empty(
-                0, int
-            )
+            return _unmasked(column), np.empty(0, int)
         levels, dialect = self.levels(position), self.header.dialect
         parse = Dialect().number if levels.by_value else dialect.number
         numbers = [np.nan if text in dialect.gaps else parse(text) for text in levels.texts]
@@ -127,8 +125,11 @@ def _is_masked(array: NDArray[Any]) -> bool:
     return hasattr(array, "mask")  # asking numpy.ma would import it
 
 
-def _fill_mask(array: Any) -> Any:
-    return array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
+def _unmasked(array: Any) -> NDArray[Any]:
+    """A plain array of numbers, with NaN where it was masked."""
+    if _is_masked(array):
+        array = array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
+    return np.asarray(array)
 
 
 def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryBatch:
@@ -143,9 +144,8 @@ def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryB
     check_width(origin, width)
     if array.dtype.kind not in NUMERIC:
         return from_columns(origin, range(width), list(array.T), dialect, first)
-    array = np.asarray(_fill_mask(array) if _is_masked(array) else array)
     header = Header(origin, made_up_names(width), False, dialect)
-    return MemoryBatch(header, array.T, len(array), first)
+    return MemoryBatch(header, _unmasked(array).T, len(array), first)
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:

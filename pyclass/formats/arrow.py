@@ -6,11 +6,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from pyclass.extras import optional
+from pyclass.extras import library_faults, optional
 from pyclass.formats.arrays import LISTS, TIMES, MemoryBatch, Series, levels_of
 from pyclass.formats.batches import Header, Levels, RawBatch, batch_rows, check_width
 from pyclass.formats.cells import is_value, spelling
-from pyclass.formats.libraries import library_faults
 from pyclass.formats.paths import partition_values
 from pyclass.formats.request import Request
 from pyclass.schema import Dialect

@@ -70,6 +70,15 @@ class Header:
     def without_added(self) -> Header:
         return replace(self, names=self.own_names, n_added=0)
 
+    def with_names(self, names: tuple[str, ...]) -> Header:
+        """Take these names, if it has none of its own and there is one for each column."""
+        if self.named or len(names) != len(self.own_names) or names == self.own_names:
+            return self
+        new = dict(zip(self.names, names, strict=False))
+        coded = frozenset(new.get(name, name) for name in self.categorical)
+        unused = {new.get(name, name): why for name, why in self.unused.items()}
+        return replace(self, names=names + self.added, named=True, categorical=coded, unused=unused)
+
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}

@@ -12,10 +12,9 @@ from itertools import islice
 from typing import IO, Any
 
 from pyclass.errors import PyclassError
-from pyclass.extras import optional
+from pyclass.extras import library_faults, optional
 from pyclass.formats.batches import Notify, RawBatch, listing
 from pyclass.formats.cells import spelling
-from pyclass.formats.libraries import library_faults
 from pyclass.formats.request import Request
 from pyclass.formats.spellings import fold
 from pyclass.formats.text.decoding import ByteStream, TextStream

@@ -13,7 +13,7 @@ from pyclass.errors import PyclassError
 from pyclass.extras import optional
 from pyclass.files import replacing
 from pyclass.formats.batches import Values
-from pyclass.formats.paths import open_file
+from pyclass.formats.paths import first_bytes, open_file
 
 MOST_PIXELS, MOST_VALUES = 1 << 26, 1 << 30
 WRITTEN = (".npy", ".png", ".tif", ".tiff")
@@ -36,16 +36,9 @@ class Picture(NamedTuple):
     tags: tuple[Any, ...] = ()  # that place it on the earth
 
 
-def _first_bytes(path: str | os.PathLike[str]) -> bytes:
-    with open_file(path) as file:
-        return file.read(_PNG_DEPTH_AT + 1)
-
-
 def is_image(source: Any) -> bool:
     if isinstance(source, str | os.PathLike):
-        return Path(source).is_file() and _first_bytes(source).startswith(
-            (*_TIFF, *_PICTURES, _NUMPY)
-        )
+        return first_bytes(source, len(_NUMPY)).startswith((*_TIFF, *_PICTURES, _NUMPY))
     return hasattr(source, "getbands") or getattr(source, "ndim", 0) == 3
 
 
@@ -54,7 +47,8 @@ def read_image(source: Any, no_data: float | None = None) -> Picture:
     if not isinstance(source, str | os.PathLike):
         array = _from_picture(source, "the image") if hasattr(source, "getbands") else source
         return Picture(_as_cube(np.asanyarray(array), blanks, "the image"))
-    origin, start = os.fspath(source), _first_bytes(source)
+    with open_file(source) as file:
+        origin, start = os.fspath(source), file.read(_PNG_DEPTH_AT + 1)
     try:
         if start.startswith(_NUMPY):
             array = np.load(source, mmap_mode="r", allow_pickle=False)

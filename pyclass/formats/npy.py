@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pyclass.errors import PyclassError
+from pyclass.extras import library_faults
 from pyclass.formats.arrays import from_array
 from pyclass.formats.batches import RawBatch
-from pyclass.formats.libraries import library_faults
 from pyclass.formats.request import Request
 
 

@@ -41,10 +41,8 @@ def _parquet_parts(folder: Path) -> Iterator[Path]:
     for path in folder.glob("[!._]*"):
         if path.is_dir():
             yield from _parquet_parts(path) if _PARTITION.fullmatch(path.name) else ()
-        elif path.is_file():
-            with open_file(path) as file:
-                if file.read(4) == b"PAR1" or path.suffix == ".parquet":
-                    yield path
+        elif path.is_file() and (first_bytes(path, 4) == b"PAR1" or path.suffix == ".parquet"):
+            yield path
 
 
 def partition_values(path: str) -> dict[str, str | None]:
@@ -63,9 +61,14 @@ def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
         raise PyclassError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from error
 
 
+def first_bytes(path: str | os.PathLike[str], size: int) -> bytes:
+    """Empty for anything but a plain file, as looking into a pipe would use up its bytes."""
+    if not os.path.isfile(path):  # noqa: PTH113 - Path raises if the name is too long.
+        return b""
+    with open_file(path) as file:
+        return file.read(size)
+
+
 def is_tape(source: Any) -> bool:
-    # Looking into a pipe would use up its first bytes.
-    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):  # noqa: PTH113
-        return False
-    with open_file(source) as file:
-        return file.read(len(TAPE_MAGIC)) == TAPE_MAGIC
+    is_path = isinstance(source, str | os.PathLike)
+    return is_path and first_bytes(source, len(TAPE_MAGIC)) == TAPE_MAGIC

@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from pyclass.errors import PyclassError
-from pyclass.extras import optional
+from pyclass.extras import library_faults, optional
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import RawBatch, batch_rows
-from pyclass.formats.libraries import library_faults
 from pyclass.formats.request import Request
 from pyclass.formats.samples import SampleCutter, channel_header
 from pyclass.formats.text.decoding import ByteStream

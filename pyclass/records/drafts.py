@@ -17,7 +17,6 @@ from pyclass.formats.batches import RawBatch, Values, listing
 from pyclass.formats.cells import spelling
 from pyclass.formats.spellings import tidy
 from pyclass.kernel.layout import FAMILIES
-from pyclass.records.advice import flag
 from pyclass.records.categories import (
     NORTH_AMERICA,
     are_mixed_codes,
@@ -29,6 +28,7 @@ from pyclass.records.categories import (
     why_not_categories,
 )
 from pyclass.records.encoding import Vocabulary
+from pyclass.records.notes import flag
 from pyclass.records.sentinels import sentinels_of
 from pyclass.records.times import spells_times
 from pyclass.records.units import Unit, read_as, shared_unit, split_unit

@@ -9,12 +9,11 @@ import numpy as np
 from pyclass.errors import quoted
 from pyclass.formats.batches import Values, indices, listing
 from pyclass.formats.cells import spelling
-from pyclass.records.advice import flag
 from pyclass.records.categories import in_order
 from pyclass.records.counters import find_counters
 from pyclass.records.drafts import ColumnDraft
 from pyclass.records.inference import TypeInference
-from pyclass.records.notes import set_aside_notes
+from pyclass.records.notes import flag, set_aside_notes
 from pyclass.records.options import ColumnPlan
 from pyclass.records.precision import Scan, distinct_values
 from pyclass.records.table import Table

@@ -4,20 +4,20 @@ import os
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import MemoryBatch, numeric_array
-from pyclass.formats.batches import FileName, Header, Notify, RawBatch, Values, listing
+from pyclass.formats.batches import FileName, Header, Notify, RawBatch, listing
 from pyclass.formats.file_columns import add_to_header
 from pyclass.formats.paths import is_tape
 from pyclass.kernel.layout import FAMILIES
-from pyclass.records.advice import flag
 from pyclass.records.drafts import check_domain
 from pyclass.records.finishing import finish_table
 from pyclass.records.inference import TypeInference
-from pyclass.records.notes import SentinelNote, SetAsideNote, set_aside_notes
+from pyclass.records.notes import SentinelNote, SetAsideNote, flag, set_aside_notes
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
 from pyclass.records.sentinels import likely_sentinels
@@ -77,18 +77,12 @@ def _in_place(batch: MemoryBatch, plan: ColumnPlan) -> Table:
 def _check_domains(table: Table, origin: str) -> None:
     bounded = {at: c for at, c in enumerate(table.columns) if FAMILIES[c.kind].support.restricted}
 
-    def check(start: int, values: Values, column: Column) -> None:
-        name = quoted(column.name)
-        check_domain(
-            values,
-            column.kind,
-            column.name,
-            lambda row: f"{origin}, row {start + row}, column {name}",
-        )
+    def cell(start: int, name: str, row: int) -> str:
+        return f"{origin}, row {start + row}, column {quoted(name)}"
 
     for start, values in table.chunks() if bounded else ():
         for at, column in bounded.items():
-            check(start, values[:, at], column)
+            check_domain(values[:, at], column.kind, column.name, partial(cell, start, column.name))
 
 
 def _through_tape(source: Any, options: ReadOptions, progress: Progress, read: Reader) -> Table:

@@ -1,6 +1,9 @@
-"""The kinds of note that code must tell apart. Any other note is a plain string."""
+"""The kinds of note that code must tell apart from plain strings, and the flags they advise."""
 
-from collections.abc import Mapping
+import csv
+import io
+import shlex
+from collections.abc import Mapping, Sequence
 
 from pyclass.errors import quoted
 
@@ -16,3 +19,12 @@ class SentinelNote(str):
 def set_aside_notes(reasons: Mapping[str, str]) -> list[SetAsideNote]:
     """Return a note for each column, given the reasons by the columns' names."""
     return [SetAsideNote(f"set aside column {quoted(n)}: {why}") for n, why in reasons.items()]
+
+
+def flag(option: str, columns: Sequence[str], value: str | None = None) -> str:
+    """An option for these columns alone, written so that it can be pasted into a shell."""
+    if "=" in (value or ""):  # the flag would be split there
+        return "a file for --schema that says so"
+    listed = io.StringIO()
+    csv.writer(listed, lineterminator="").writerow(columns)
+    return f"--{option}=" + shlex.quote(listed.getvalue() + ("" if value is None else f"={value}"))

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError, SourceError, quoted
-from pyclass.formats.batches import Header, listing, made_up_names
+from pyclass.formats.batches import Header, listing
 from pyclass.formats.cells import spelling
 from pyclass.records.categories import NORTH_AMERICA
 from pyclass.records.schema_file import IGNORE, load_schema
@@ -120,14 +120,8 @@ class ReadOptions:
 
     def name_columns(self, header: Header) -> Header:
         """A schema file names the columns of a source that has no names."""
-        names = tuple(column.name for column in self.schema.columns) if self.schema else ()
-        if (
-            header.named
-            or len(names) != len(header.own_names)
-            or names == made_up_names(len(names))
-        ):
-            return header
-        return replace(header, names=names + header.added, named=True)
+        columns = self.schema.columns if self.schema else ()
+        return header.with_names(tuple(column.name for column in columns))
 
 
 def _pivot_columns(given: Any) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,10 +41,8 @@ class SenderBatch(BatchView):
 
     def columns(self, header: Header, positions: Sequence[int]) -> SenderBatch:
         part = copy(self)
-        part.header, part._positions = (
-            header,
-            [ABSENT if at == ABSENT else self._positions[at] for at in positions],
-        )
+        part.header = header
+        part._positions = [ABSENT if at == ABSENT else self._positions[at] for at in positions]
         return part
 
     def with_all_columns(self) -> SenderBatch:
@@ -102,18 +99,5 @@ def with_header(batch: RawBatch, header: Header) -> SenderBatch:
 
 
 def with_names(batch: RawBatch, names: tuple[str, ...]) -> RawBatch:
-    """Give a batch these names, if it has none of its own and there is one for each column."""
-    header = batch.header
-    if header.named or len(names) != len(header.own_names) or names == header.own_names:
-        return batch
-    new = dict(zip(header.names, names, strict=False))
-    return with_header(
-        batch,
-        replace(
-            header,
-            names=names + header.added,
-            named=True,
-            categorical=frozenset(new.get(name, name) for name in header.categorical),
-            unused={new.get(name, name): why for name, why in header.unused.items()},
-        ),
-    )
+    header = batch.header.with_names(names)
+    return batch if header is batch.header else with_header(batch, header)

@@ -117,14 +117,14 @@ class _TapeReader:
         self._file, self._origin, self._width = file, origin, width
         self._size = 8 * n_rows * width
         self._checksums = checksums
-        self._whole_characters = bytearray(len(checksums))  # so that only the first pass pays
+        self._checked = bytearray(len(checksums))  # so that only the first pass pays
         weakref.finalize(self, file.close)
 
     def read(self, start: int, stop: int) -> Values:
         values = np.empty((stop - start, self._width), "<f8")
         offset = 8 * start * self._width
         for chunk in range(offset // _CHUNK_BYTES, -(-(offset + values.nbytes) // _CHUNK_BYTES)):
-            if not self._whole_characters[chunk]:
+            if not self._checked[chunk]:
                 self._check(chunk)
         self._fill(values.reshape(-1).view(np.uint8), offset)
         return values.astype(np.float64, copy=False)
@@ -135,7 +135,7 @@ class _TapeReader:
         self._fill(data, offset)
         if zlib.crc32(data.data) != self._checksums[chunk]:
             raise _damage_error(self._origin, "a checksum does not match")
-        self._whole_characters[chunk] = True
+        self._checked[chunk] = True
 
     def _fill(self, data: NDArray[np.uint8], offset: int) -> None:
         done = 0

@@ -26,6 +26,9 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#888888",
+    "legend.frameon": False,
+    "legend.handlelength": 0.8,
+    "legend.fontsize": 8,
 }
 _MOST_LEVELS = 7
 _MOST_NAMED = 10  # classes in a legend
@@ -118,11 +121,8 @@ class Charts:
             loc="lower left",
             bbox_to_anchor=(0, 1),
             ncols=4,
-            frameon=False,
-            handlelength=0.8,
             columnspacing=0.9,
             borderaxespad=0,
-            fontsize=8,
         )
         axes.xaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
         axes.set_xlim(0, 1)
@@ -152,15 +152,7 @@ class Charts:
         axes.tick_params(which="minor", labelleft=False)
         axes.set_ylabel("RMS")
         names = self._names[:_MOST_NAMED]
-        axes.legend(
-            lines[: len(names)],
-            names,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            handlelength=0.8,
-            fontsize=8,
-        )
+        axes.legend(lines[: len(names)], names, loc="upper left", bbox_to_anchor=(1, 1))
         return _to_svg(axes)
 
     def progress(self) -> str:
