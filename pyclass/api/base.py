@@ -18,9 +18,9 @@ from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
 from pyclass.errors import PyclassError
-from pyclass.feed.finite import warn
 from pyclass.feed.sources import is_dask
 from pyclass.files import replacing
+from pyclass.formats.request import warn
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records, score_classes
 from pyclass.mixture.calibration import (

@@ -10,13 +10,12 @@ from typing import Any
 from pyclass.api.arguments import choice, component_cap, settings_of, whole
 from pyclass.api.base import Model
 from pyclass.api.distributed import DistributedTraining, client_for
+from pyclass.api.model import model_of
 from pyclass.api.numbering import keep_numbers
 from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
 from pyclass.api.searching import adapt_settings, search_table
-from pyclass.api.sequence_search import SequenceSearch
-from pyclass.api.sequences import SequenceModel
 from pyclass.api.training import Training
 from pyclass.api.windows import naming_options, window_options, windowed
 from pyclass.errors import PyclassError
@@ -126,6 +125,8 @@ def fit(
 
         def search(settings: Settings) -> StoredModel:
             if sequence:
+                from pyclass.api.sequence_search import SequenceSearch
+
                 found = SequenceSearch(training, start, meter, settings, order).run(drift == "auto")
             else:
                 found = search_table(training, start, meter, settings)
@@ -135,7 +136,7 @@ def fit(
         stored = within_budget(search, settings, budget) if budget else search(settings)
         stored = keep_numbers(stored, start)
         if sequence:
-            return SequenceModel(replace(stored, kind="sequence"))
+            return model_of(replace(stored, kind="sequence"))
         return Model(stored if client or cutting else with_order_note(stored, training))
 
 

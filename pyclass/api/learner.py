@@ -14,8 +14,8 @@ from pyclass.api.model import model_of
 from pyclass.api.verdicts import Verdict, Verdicts, verdicts_of
 from pyclass.api.windows import naming_options, window_options
 from pyclass.errors import PyclassError
-from pyclass.feed.finite import warn
 from pyclass.feed.sources import is_live
+from pyclass.formats.request import warn
 from pyclass.online.learning import Learn
 from pyclass.online.lineage import Event
 from pyclass.online.windows import LearnerWindow

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ import numpy as np
 from pyclass.api.arguments import positive
 from pyclass.api.verdicts import Verdict, Verdicts, verdicts_of
 from pyclass.errors import PyclassError
-from pyclass.feed.finite import warn
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, Levels
 from pyclass.formats.cells import is_value, spelling
+from pyclass.formats.request import warn
+from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score_one
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.pipeline import Pipeline
-from pyclass.pipeline.scoring import ALARM_RATE, Score, follow_runs
+from pyclass.pipeline.scoring import ALARM_RATE, Score, states_of
 from pyclass.pipeline.stage import Preparation
 from pyclass.records.encoding import record_encoder
 
@@ -33,7 +35,6 @@ class Scorer:
     def __init__(self, stored: StoredModel, remembers: bool = True) -> None:
         self._stored, self._score, self._remembers = stored, Score(stored), remembers
         self._pipeline = Pipeline.of(stored, [self._score], warn)
-        self._encode = record_encoder(stored.schema)
         self._prepares = any(isinstance(stage, Preparation) for stage in self._pipeline.stages)
         self._follows = remembers and stored.tables.uses_past
         self._header = Header("the record", ())
@@ -57,20 +58,25 @@ class Scorer:
             )
         if self._prepares:
             return self._as_batch(record, alarm_rate)
-        values = self._encode(record)
-        if not self._follows:
-            index, probability, surprise, rarity, cause = score_one(stored.tables, values)
-        else:
+        values, past = self._encode(record), None
+        if self._follows:
             cells = self._by_name(record)
             if stored.by and cells and stored.by not in cells:
                 return self._as_batch(record, alarm_rate)
-            index, probability, surprise, rarity, cause = self._follow(values, cells)
+            past = self._past(cells)
+        index, probability, surprise, rarity, cause = score_one(stored.tables, values, past)
         number, name = stored.numbers[index], stored.causes[cause]
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
+    @cached_property
+    def _encode(self) -> Callable[[Any], list[float]]:
+        return record_encoder(self._stored.schema)
+
     def _as_batch(self, record: Any, alarm_rate: float) -> Verdict:
         scorer = self if self._remembers else Scorer(self._stored)
-        verdicts = scorer.classify([record], alarm_rate)
+        verdicts = scorer.classify(
+            [dict(record) if hasattr(record, "keys") else record], alarm_rate
+        )
         return Verdict(*(part.item() for part in vars(verdicts).values()))
 
     def _by_name(self, record: Any) -> Mapping[str, Any]:
@@ -79,14 +85,15 @@ class Scorer:
         names = getattr(record, "_fields", self._stored.schema.source_names)
         return dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
 
-    def _follow(self, values: list[float], cells: Mapping[str, Any]) -> list[Any]:
-        """The record is encoded already, so the pipeline is asked only for its stream and run."""
+    def _past(self, cells: Mapping[str, Any]) -> Reals:
+        """Return the state of a record's run. The pipeline is asked only which run that is."""
         pipeline = self._pipeline
         names = tuple(name for name in pipeline.further() if name in cells)
         if names != self._header.names:
             self._header = Header(self._header.origin, names)
         columns = [Levels(_ONE_ROW, [spelling(cells[n])], is_value(cells[n])) for n in names]
-        with pipeline.placing(MemoryBatch(self._header, columns, 1)) as runs:
-            states = pipeline.table.states[Score.name]
-            *scored, _ = follow_runs(self._stored.tables, np.array([values]), runs, states)
-        return [part.item() for part in scored]
+        run = pipeline.run_of(MemoryBatch(self._header, columns, 1))
+        states = pipeline.table.states[Score.name]
+        past: Reals = states_of(self._stored.tables, [run], states)[0]
+        states[run] = past
+        return past

@@ -48,6 +48,7 @@ def say_changes(changes: Mapping[str, bool], path: str) -> None:
 class Checkpoints:
     def __init__(self, learner: pyclass.Learner, start: Checkpoint, arguments: Namespace) -> None:
         self.bookmarks = Bookmarks(dict(start.places))
+        self._places = start.places  # The bookmarks run ahead of these while rows are in hand.
         self._learner, self._path, self._resumed = learner, arguments.output, bool(start.state)
         self._seconds = positive("--checkpoint-seconds", arguments.checkpoint_seconds)
         every = arguments.checkpoint_records
@@ -58,7 +59,7 @@ class Checkpoints:
 
     def after_batch(self, n_records: int) -> None:
         """Save, if that is due. When the warm-up has just ended, say what it decided."""
-        self._n_records = n_records
+        self._n_records, self._places = n_records, dict(self.bookmarks.places)
         if self._warming_up and not self._learner.warming_up:
             self._warming_up = False
             self._say_notes(self._learner.model)
@@ -107,7 +108,7 @@ class Checkpoints:
         return ""
 
     def _save(self, model: pyclass.Model | None) -> None:
-        save_checkpoint(self._path, self._learner, model, self.bookmarks.places)
+        save_checkpoint(self._path, self._learner, model, self._places)
         self._n_saved = self._n_records
 
     def _say_notes(self, model: pyclass.Model) -> None:

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 import pyclass
-from pyclass.api.checkpoints import load_for_report
 from pyclass.cli import flags
 from pyclass.cli.console import output, show
 from pyclass.extras import optional
@@ -18,6 +17,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from pyclass.api.checkpoints import load_for_report  # `fit` needs none of the learner.
+
     check_outputs([(arguments.html, PAGE)], [arguments.model], arguments.overwrite)
     check_page(arguments.html)
     model = load_for_report(arguments.model)

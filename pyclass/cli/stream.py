@@ -81,7 +81,7 @@ def answer(
     after: Callable[[int], None] = lambda n_records: None,
     bookmarks: Bookmarks | None = None,
 ) -> list[str]:
-    """Write a row for each record. `after` runs before they are acknowledged, and when idle.
+    """Write a row for each record. `after` runs whenever all that were read have been answered.
 
     Returns the sources that have an end, and that a stop left with records unread.
     """
@@ -102,28 +102,32 @@ def answer(
         stack.callback(lambda: log.conclude(feed.n_records))
         deliveries = stack.enter_context(closing(feed.deliveries()))
         failure: BaseException | None = None
+        unreadable: Exception | None = None
 
         def paced() -> Iterator[Delivery]:
             """The pipeline asks for more only when it has answered all that it does not hold."""
-            for delivery in deliveries:
-                yield delivery
-                if failure:
-                    return
-                if delivery.gone:
-                    unread.pop(delivery.sender, None)
-                if not pipeline.is_holding:
-                    after(feed.n_records)
+            nonlocal unreadable
+            try:
+                for delivery in deliveries:
+                    yield delivery
+                    if failure:
+                        return
+                    if delivery.gone:
+                        unread.pop(delivery.sender, None)
+                    if not pipeline.is_holding:
+                        after(feed.n_records)
+            except (PyclassError, OSError) as error:
+                unreadable = error  # The records that came before it are still answered.
 
-        try:
-            for _, columns in results(pipeline.run(paced()), judge):
-                try:
-                    if target != os.devnull and not failure:
-                        write(result_format.rows(columns))
-                except BaseException as error:
-                    failure = error  # What has been read is still learnt, though its rows are lost.
-        finally:
-            if not pipeline.is_holding:
-                after(feed.n_records)
+        for _, columns in results(pipeline.run(paced()), judge):
+            try:
+                if target != os.devnull and not failure:
+                    write(result_format.rows(columns))
+            except BaseException as error:
+                failure = error  # What has been read is still learnt, though its rows are lost.
+        after(feed.n_records)
+        if unreadable:
+            raise unreadable
         closed = isinstance(failure, BrokenPipeError) and validator.learns
         if closed and (sources.endless or _has_more(deliveries)):
             raise PyclassError(

@@ -17,7 +17,7 @@ from pyclass.formats.files import line_format, read_path
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.paths import expand_glob, is_tape, open_file
 from pyclass.formats.request import Request
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 from pyclass.records.tape import read_tape
 from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.address import check_names_differ
@@ -170,7 +170,7 @@ class Feed:
             yield from self._forget_one(sender, run[-1].kind)
         return True
 
-    def _unanswered(self, reader: SenderReader, run: list[Arrival]) -> Iterator[SenderBatch]:
+    def _unanswered(self, reader: SenderReader, run: list[Arrival]) -> Iterator[Selection]:
         """Yield what no earlier run answered, and move a file's bookmark along."""
         sender, followed = run[0].sender, run[0].place
         place = followed or self._bookmarks.starts.get(sender)
@@ -215,7 +215,7 @@ class Feed:
                     self.n_records += wanted
                     yield self._delivery(sender, batch.rows(slice(wanted)))
 
-    def _delivery(self, sender: str, batch: SenderBatch) -> Delivery:
+    def _delivery(self, sender: str, batch: Selection) -> Delivery:
         if sender in self._followed or is_url(sender):
             batch.live_sender = sender
             return Delivery(sender, batch)

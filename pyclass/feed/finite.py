@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -11,8 +10,9 @@ from pyclass.feed.feed import Feed, StreamSources
 from pyclass.feed.validation import Validator
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.file_columns import SENDER
+from pyclass.formats.request import warn
 from pyclass.records.options import ReadOptions
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 from pyclass.schema import Schema
 from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url
@@ -32,7 +32,7 @@ def read_url(
         further = (SENDER,) if SENDER in further else ()
     log, validator = StreamLog(warn), Validator(lambda: schema, (), options, lambda: further)
     feed = Feed(StreamSources([url], reconnect=False, max_records=limit), validator, log)
-    held: list[SenderBatch] = []  # until the columns are settled
+    held: list[Selection] = []  # until the columns are settled
 
     def release() -> Iterator[RawBatch]:
         while held:
@@ -46,13 +46,9 @@ def read_url(
     try:
         with closing(feed.deliveries()) as deliveries:
             for delivery in deliveries:
-                held += [delivery.records] if isinstance(delivery.records, SenderBatch) else []
+                held += [delivery.records] if isinstance(delivery.records, Selection) else []
                 if validator.is_settled:
                     yield from release()
         yield from release()
     finally:
         log.conclude(feed.n_records)
-
-
-def warn(message: str) -> None:
-    logging.getLogger("pyclass").warning("pyclass: %s", message)

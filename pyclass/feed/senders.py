@@ -13,7 +13,7 @@ from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.samples import SampleCutter, SampleDecoder
 from pyclass.formats.streams import StreamDecoder
 from pyclass.formats.text.policy import ReadPolicy
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.bookmarks import Place
@@ -79,13 +79,13 @@ class SenderReader:
         if isinstance(self._decoder, StreamDecoder):
             self._decoder.header = self._headers.get(sender, "")
 
-    def batches(self, arrivals: Iterable[Arrival]) -> Iterator[SenderBatch]:
+    def batches(self, arrivals: Iterable[Arrival]) -> Iterator[Selection]:
         """The valid records that the arrivals complete, in as few batches as can be."""
         for batch in self._decode(arrivals):
             self.batch_start, self.n_rows = self.n_rows, self.n_rows + batch.n_rows
             if (known := max(self.answered.n_rows - self.batch_start, 0)) < batch.n_rows:
                 self._name = batch.file_name or self._name  # a tape knows its own files
-                named = SenderBatch(add_to_batch(batch, self._name, self._validator.further))
+                named = Selection(add_to_batch(batch, self._name, self._validator.further))
                 fresh = named.rows(slice(known, None)) if known else named
                 yield from self._validator.valid_parts(fresh, self._log)
 

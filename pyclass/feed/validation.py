@@ -19,7 +19,7 @@ from pyclass.formats.objects import match_keys, new_keys
 from pyclass.records.drafts import awaits_typing, is_numeric, outside_domain
 from pyclass.records.encoding import Encoder
 from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
-from pyclass.records.sender_batch import ABSENT, SenderBatch
+from pyclass.records.selection import ABSENT, Selection
 from pyclass.records.units import has_units, number_in, read_as
 from pyclass.schema import MAX_COLUMNS, Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
@@ -98,7 +98,7 @@ class Validator:
         if schema := self.schema:
             self._locate(schema, add_to_header(header, {SENDER}.intersection(self.further)))
 
-    def valid_parts(self, batch: SenderBatch, log: StreamLog) -> Iterator[SenderBatch]:
+    def valid_parts(self, batch: Selection, log: StreamLog) -> Iterator[Selection]:
         """The valid rows, cut where a warm-up ends, so that the rest are held to its types."""
         room = WARM_UP_RECORDS - self._n_passed if self.learns and not self._known() else 0
         batch = self.valid_rows(batch, log)
@@ -113,7 +113,7 @@ class Validator:
         if batch.n_rows:
             yield batch
 
-    def valid_rows(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
+    def valid_rows(self, batch: Selection, log: StreamLog) -> Selection:
         """The batch under the common columns, without the records that it rejects to the log."""
         uses, settled = batch.whole_key_uses(), self.is_settled
         schema = self.schema or self._adopt_columns(batch.header)
@@ -127,7 +127,7 @@ class Validator:
             faults = dict.fromkeys(range(batch.n_rows), error.reason)
         return _without(batch, faults, log)
 
-    def with_final_columns(self, batch: SenderBatch, log: StreamLog) -> SenderBatch:
+    def with_final_columns(self, batch: Selection, log: StreamLog) -> Selection:
         """Valid rows from before the columns were settled, as they would be given now."""
         assert self._provisional is not None
         names = tuple(dict.fromkeys([*self._provisional.source_names, *batch.header.names]))
@@ -143,7 +143,7 @@ class Validator:
             log.reject(batch.place(row), self._lacks_all(self._provisional), batch.sent(row))
         return batch.rows(~other_kind)
 
-    def _take_census(self, batch: SenderBatch, schema: Schema, log: StreamLog) -> Schema:
+    def _take_census(self, batch: Selection, schema: Schema, log: StreamLog) -> Schema:
         """Adopt the batch's new keys, and return the columns so far."""
         header, uses = batch.header, batch.whole_key_uses()
         if uses and (new := new_keys(schema.source_names, header.own_names)):
@@ -175,7 +175,7 @@ class Validator:
 
     def _check_keys(
         self,
-        batch: SenderBatch,
+        batch: Selection,
         uses: Sequence[KeyUse],
         schema: Schema,
         log: StreamLog,
@@ -242,6 +242,7 @@ class Validator:
             common = Header(header.origin, names, named, schema.dialect.for_text())
             self._encoding = schema, Encoder(schema, {}), common
         _, encoder, common = self._encoding
+        common = common if common.origin == header.origin else replace(common, origin=header.origin)
         kept = [encoder.position(header, name) for name in common.names[len(schema.columns) :]]
         for name in _spelt_out(naming, header.names if header.named else ()):
             if name not in common.names and (at := position_of(name, schema, header)) is not None:
@@ -296,7 +297,7 @@ def _spelt_out(asked: Sequence[str], present: Sequence[str]) -> list[str]:
     return [name for own in asked for name in (present if own == ANY_COLUMN else [own])]
 
 
-def _without(batch: SenderBatch, faults: Mapping[int, str], log: StreamLog) -> SenderBatch:
+def _without(batch: Selection, faults: Mapping[int, str], log: StreamLog) -> Selection:
     if not faults:
         return batch
     for row in sorted(faults):

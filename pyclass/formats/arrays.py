@@ -21,6 +21,7 @@ from pyclass.formats.batches import (
     made_up_names,
 )
 from pyclass.formats.cells import is_value, spelling
+from pyclass.formats.times import LONGEST_TIME
 from pyclass.schema import Dialect
 
 Series = NDArray[Any] | Levels
@@ -115,10 +116,23 @@ class MemoryBatch(RawBatch):
         column = self._columns[position]
         if isinstance(column, Levels) or _is_masked(column):
             return None
+        if column.dtype.kind in "OU":
+            return _as_bytes(column.tolist())
         return column if column.dtype.kind in NUMERIC + "mM" else None
 
     def place(self, row: int) -> str:
         return f"{self.header.origin}, row {self._first + row}"
+
+
+def _as_bytes(cells: list[Any]) -> NDArray[np.bytes_] | None:
+    """Return the cells' bytes, if they are all ASCII texts of one length with no blank ends."""
+    try:
+        data, (width,) = "".join(cells).encode("ascii"), set(map(len, cells))
+    except (TypeError, ValueError):
+        return None
+    if not 0 < width <= LONGEST_TIME or min(data[::width] + data[width - 1 :: width]) <= ord(" "):
+        return None
+    return np.frombuffer(data, f"S{width}")
 
 
 def _is_masked(array: NDArray[Any]) -> bool:

@@ -12,6 +12,12 @@ def ignore_note(note: str) -> None:
     """For a caller that has nowhere to put notes."""
 
 
+def warn(note: str) -> None:
+    import logging  # It is slow to import, and most runs have no warning.
+
+    logging.getLogger("pyclass").warning("pyclass: %s", note)
+
+
 class Consumer(Protocol):
     """For a stream, the answers may change: a learner gains a schema as it reads."""
 

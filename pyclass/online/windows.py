@@ -14,7 +14,7 @@ from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.stage import States
 from pyclass.pipeline.windows import Window
 from pyclass.records.options import ColumnPlan, ReadOptions
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 from pyclass.schema import Column, Schema
 from pyclass.schema.windowing import Windowing, WindowOptions
 from pyclass.sequences.window_tables import channels_of
@@ -55,7 +55,7 @@ class LearnerWindow(Window):
                 raise PyclassError(f"{own.origin}: no column {name!r}, which earlier samples had")
             positions.append(at)
         header = Header(own.origin, names, True, own.dialect, own.categorical, own.unused)
-        return SenderBatch(windows).columns(header, positions)
+        return Selection(windows).columns(header, positions)
 
     def reading(self) -> ReadOptions:
         """Return how to type the first windows, given what was said of the samples."""

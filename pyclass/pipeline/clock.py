@@ -67,6 +67,7 @@ class Clock(Stage):
             if column and options.names is None:
                 options = options._replace(names=column.names)
             clock = cls.asked(options, lambda header: set(header.names).difference(aside))
+            clock.search = clock.search if aside or options != TimeOptions() else None
             clock.candidates = aside if options.names is None else options.names
         clock.repeats = bool(stored.get("repeats") if stored else schema.dialect.pivot)
         return clock

@@ -16,7 +16,7 @@ from pyclass.pipeline.chunks import Block
 from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.stage import States
 from pyclass.records.joined import joined
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 
 MOST_ROWS, _MOST_CELLS = 2_000_000, 1 << 24  # A longer file is ordered a block at a time.
 _HEAD_CELLS = 1 << 18  # A file that is in order this far is taken as it comes.
@@ -148,7 +148,7 @@ class Sorter:
         if times is not None and order is not None:
             senders = [delivery.sender for delivery in held if delivery.records]
             block = Block(start, senders, np.cumsum([0, *(batch.n_rows for batch in batches)]))
-            whole = SenderBatch(joined(batches))
+            whole = Selection(joined(batches))
             self._n_done += len(order)
             for at in range(0, len(order), size := batch_rows(len(whole.header.names))):
                 rows = order[at : at + size]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from pyclass.pipeline.streams import IN_TURN, MOST_STREAMS, StreamTable
 from pyclass.pipeline.unnamed import Unnamed
 from pyclass.pipeline.windows import Window
 from pyclass.records.options import ReadOptions, TimeOptions
-from pyclass.records.sender_batch import SenderBatch, with_names
+from pyclass.records.selection import Selection, with_names
 from pyclass.schema import Dialect, Schema
 
 _MOST_HELD = 1 << 26  # These are numbers in unfinished windows, over all streams.
@@ -136,14 +135,12 @@ class Pipeline:
         """Tell whether some records have been taken, and have not yet been through the stages."""
         return bool(self._sorter and self._sorter.is_holding)
 
-    @contextmanager
-    def placing(self, batch: RawBatch) -> Iterator[Groups]:
-        """Give the runs of records that go on from the last, for the caller to score itself."""
-        times = self.clock.read(batch, self.table.states[Clock.name])
-        chunk = Chunk(batch, "", np.arange(batch.n_rows), _ALONE, _ALONE, times=times)
-        ended = self._place(chunk, IN_TURN)
-        yield chunk.runs
-        self._conclude(chunk, ended)
+    def run_of(self, record: RawBatch) -> int:
+        """Return the run of one record that goes on from the last, for the caller to score."""
+        times = self.clock.read(record, self.table.states[Clock.name])
+        chunk = Chunk(record, "", np.arange(1), _ALONE, _ALONE, times=times)
+        self._conclude(chunk, self._place(chunk, IN_TURN))
+        return chunk.runs.numbers[-1]  # After a pause, the first is the run that has ended.
 
     def finish(self) -> None:
         """End what a checkpoint does not hold, such as the episodes that are open."""
@@ -191,7 +188,7 @@ class Pipeline:
     @staticmethod
     def _split(piece: Piece, batch: RawBatch, at: int) -> tuple[Piece, Piece]:
         def part(rows: slice) -> Piece:
-            own = SenderBatch(batch).rows(rows)
+            own = Selection(batch).rows(rows)
             own.begins_file, own.live_sender = (
                 batch.begins_file and not rows.start,
                 batch.live_sender,

@@ -18,7 +18,7 @@ from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.stage import Preparation, Survey
 from pyclass.records.joined import joined
 from pyclass.records.options import ColumnPlan, ReadOptions
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 from pyclass.schema import Schema
 
 
@@ -55,7 +55,7 @@ def head_of(chunks: Sequence[Chunk]) -> Chunk:
     if any(chunk.times is not None for chunk in chunks):
         parts = [np.full(len(c.rows), np.nan) if c.times is None else c.times for c in chunks]
         times = np.concatenate(parts)[rows]
-    batch, places = SenderBatch(batch).rows(rows), np.arange(len(runs))
+    batch, places = Selection(batch).rows(rows), np.arange(len(runs))
     return Chunk(batch, chunks[0].sender, places, Groups.of(streams), Groups.of(runs), times=times)
 
 

@@ -31,7 +31,7 @@ from pyclass.pipeline.survey import choose_stages, first_pipeline, head_of, stor
 from pyclass.records.encoding import Encoder
 from pyclass.records.fitting import Progress, infer_table
 from pyclass.records.options import ReadOptions
-from pyclass.records.sender_batch import with_header
+from pyclass.records.selection import with_header
 from pyclass.records.table import RUN, Table
 from pyclass.records.tape import TapeWriter, discard, open_tape, temporary_tape
 from pyclass.schema import Column, Schema

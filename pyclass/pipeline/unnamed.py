@@ -11,7 +11,7 @@ from pyclass.formats.spellings import fold
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.clock import Clock, mostly_repeat
 from pyclass.pipeline.stage import Stage, States
-from pyclass.records.sender_batch import SenderBatch
+from pyclass.records.selection import Selection
 
 _FEWEST_ROWS, _MOST_ROWS = 12, 64  # A stream is judged on this many of its first records.
 
@@ -35,7 +35,7 @@ class Unnamed(Stage):
         times += (
             [np.nan] * min(room, batch.n_rows) if chunk.times is None else [*chunk.times[:room]]
         )
-        batch = batch.with_all_columns() if isinstance(batch, SenderBatch) else batch
+        batch = batch.with_all_columns() if isinstance(batch, Selection) else batch
         for at, name in enumerate(batch.header.own_names if batch.header.named else ()):
             if fold(name) not in self._known:
                 cells = batch.text(at)

@@ -15,7 +15,7 @@ from pyclass.pipeline.cutting import cut, first_window
 from pyclass.pipeline.stage import Stage, States
 from pyclass.records.encoding import Encoder
 from pyclass.records.precision import infer_precision
-from pyclass.records.sender_batch import SenderBatch, with_names
+from pyclass.records.selection import Selection, with_names
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing, rates_differ
 
@@ -43,7 +43,7 @@ class Window(Stage):
         features, rows, _ = cut(self.windowing.shape, samples, chunk.runs, states)
         names = (column.name for column in self.windowing.features)
         own: dict[str, Series] = dict(zip(names, features.T, strict=True))
-        last = SenderBatch(with_names(chunk.batch, source.source_names)).rows(rows)
+        last = Selection(with_names(chunk.batch, source.source_names)).rows(rows)
         passed = {name: at for name, at in last.header.positions.items() if name not in own}
         header = replace(
             last.header, names=(*own, *passed), named=True, dialect=last.dialect, n_added=0

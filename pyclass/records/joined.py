@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.formats.batches import Levels, RawBatch, Tallies, Values
-from pyclass.records.sender_batch import ABSENT, SenderBatch
+from pyclass.records.selection import ABSENT, Selection
 from pyclass.schema import Dialect
 
 
@@ -27,7 +27,7 @@ class _Joined(RawBatch):
             if new := [name for name in other.names if header.find(name) is None]:
                 header = replace(header, names=(*header.own_names, *new, *header.added))
         self._parts = [
-            SenderBatch(part).columns(
+            Selection(part).columns(
                 header,
                 [
                     ABSENT if (at := (own if own.named else first).find(name)) is None else at

@@ -1,5 +1,7 @@
 """Finding a table's time column and reading it. docs/reference/time.md gives the rules."""
 
+import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
@@ -9,7 +11,7 @@ import numpy as np
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import RawBatch, listing
-from pyclass.formats.times import DAY, Reading, check_pattern, date_part, is_time
+from pyclass.formats.times import DAY, Reading, check_pattern, date_part, is_time, read_time
 from pyclass.records.day_order import MOST, count_times, longest_gap, possible_formats
 from pyclass.records.steps import ColumnSteps
 from pyclass.records.time_cells import DateAndTime, TimeCells
@@ -19,6 +21,7 @@ from pyclass.records.time_numbers import (
     FEWEST_NAMED,
     IDENTIFIER,
     NUMBER_FORMATS,
+    UNIX,
     ColumnName,
     Floats,
     clock_format,
@@ -27,6 +30,7 @@ from pyclass.schema.time_column import TimeColumn
 
 _Cells = TimeCells | DateAndTime
 _LOOKED_AT = 20  # different texts of a column
+_UNIX_SECONDS = re.compile(r"[12][0-9]{9}(\.[0-9]+)?")
 _FLAG = "--time-format (time_format)"
 
 
@@ -74,6 +78,8 @@ def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Floats, TimeColumn]
 
     A time is NaN if it is unreadable or its column is absent. One without a zone is taken as UTC.
     """
+    if batch.n_rows == 1 and not math.isnan(seconds := _plain_time(batch, column)):
+        return np.array([seconds]), column
     if (cells := _cells(batch, column.names)) is None or not batch.n_rows:
         return np.full(batch.n_rows, np.nan), column
     reading, column = _follow(cells, column)
@@ -129,6 +135,17 @@ def spells_times(batch: RawBatch, position: int) -> bool:
     gaps = batch.dialect.gaps
     some = list(islice((t for t in batch.levels(position).texts if t not in gaps), _LOOKED_AT))
     return bool(some) and sum(map(is_time, some)) >= MOST * len(some)
+
+
+def _plain_time(record: RawBatch, column: TimeColumn) -> float:
+    """Read a live stream's one record quickly. NaN leaves it to the rules for a batch."""
+    at = record.header.find(column.names[0])
+    if at is None or column.names[1:] or column.other_format:
+        return math.nan
+    (text,) = record.text(at)
+    if column.format == UNIX:
+        return float(text) if _UNIX_SECONDS.fullmatch(text) else math.nan
+    return read_time(text, column.format) if "%" in column.format else math.nan
 
 
 def _cells(batch: RawBatch, names: Sequence[str]) -> _Cells | None:

@@ -17,7 +17,7 @@ from pyclass.formats.batches import Header, RawBatch, Values
 from pyclass.records.drafts import check_domain
 from pyclass.records.fitting import table_of
 from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
-from pyclass.records.sender_batch import with_header
+from pyclass.records.selection import with_header
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Dialect, Schema
 

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import wave
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +97,23 @@ def test_a_piped_learner_appends(learn, monkeypatch):
     assert ids == list(range(400))
     assert '"raised"' in events[0]
     assert events[1].startswith(events[0])
+
+
+def sound(name, rate):
+    samples = np.random.default_rng(rate).normal(0, 300, 4000).astype("<i2")
+    with wave.open(name, "wb") as file:
+        file.setparams((1, 2, rate, 0, "NONE", ""))
+        file.writeframes(samples.tobytes())
+
+
+@pytest.mark.parametrize("window", [16, 100])
+def test_a_file_that_a_stage_refuses_is_named_and_not_bookmarked(command, window):
+    sound("a.wav", 8000)
+    sound("b.wav", 16000)
+    words = f"learn a.wav b.wav --window {window} -o m --resume".split()
+    for _ in range(2):
+        status, _, err = command(*words)
+        assert status == 1
+        assert "error: b.wav: it has 16000 samples a second" in err
+        assert "b.wav: passing over" not in err
+        assert pyclass.load("m").n_records == 4000 // window

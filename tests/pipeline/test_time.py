@@ -163,3 +163,35 @@ def test_a_live_source_is_taken_as_it_comes_with_a_note(caplog):
     found = pyclass.Learner().learn(iter(parts))
     assert (found.label[:100] == -1).all()
     assert caplog.text.count("the time runs back") == 1
+
+
+SPELLINGS = {
+    "iso": lambda times: times.dt.strftime("%Y-%m-%dT%H:%M:%S+01:00"),
+    "day first": lambda times: times.dt.strftime("%d.%m.%Y %H:%M"),
+    "padded": lambda times: times.dt.strftime(" %Y-%m-%d %H:%M"),
+    "no date": lambda times: times.dt.strftime("%H:%M:%S"),
+    "unix": lambda times: (times - pd.Timestamp(0)).dt.total_seconds(),
+    "native": lambda times: times,
+}
+
+
+@pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
+def test_records_one_by_one_pause_where_a_frame_does(spell):
+    log = BY_DAY.assign(time=spell(BY_DAY.time + pd.Timedelta(days=14)))
+    model, later = pyclass.fit_sequence(log[:1900], classes=2), log[1900:2100]
+    scorer = model.scorer()
+    alone = [scorer.classify_one(record).surprise for record in later.to_dict("records")]
+    apart = [
+        model.classify(day.drop(columns="time")).surprise for day in (later[:100], later[100:])
+    ]
+    assert alone == pytest.approx(np.concatenate(apart))
+    assert alone == pytest.approx(model.classify(later).surprise)
+
+
+def test_a_row_of_a_frame_is_a_record_for_a_model_with_a_total():
+    log = LOG[:400].assign(kwh=LOG.hum.cumsum() ** 1.5)
+    model = pyclass.fit_sequence(log[:300])
+    scorer = model.scorer()
+    alone = [scorer.classify_one(row).surprise for _, row in log[300:].iterrows()]
+    assert "kwh" in [column.name for column in model.columns]
+    assert alone == pytest.approx(model.classify(log[300:]).surprise)

@@ -2,7 +2,7 @@
 
 from pyclass.formats.times.guessing import date_part
 from pyclass.formats.times.patterns import DAY, check_pattern, period_of
-from pyclass.formats.times.texts import LONGEST_TIME, Reading, TimeTexts, is_time
+from pyclass.formats.times.texts import LONGEST_TIME, Reading, TimeTexts, is_time, read_time
 
 __all__ = [
     "DAY",
@@ -13,4 +13,5 @@ __all__ = [
     "date_part",
     "is_time",
     "period_of",
+    "read_time",
 ]

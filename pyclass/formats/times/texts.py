@@ -63,6 +63,15 @@ class TimeTexts:
         return Reading(seconds, offsets, period, rivals)
 
 
+def read_time(text: str, pattern: str) -> float:
+    """Read one text that has a year, or return NaN if that would take a guess of day and month."""
+    shape = _shape(cell := _encode(text))
+    fields, rivals = _plan(shape, pattern, False)
+    if not fields or fields.period or (rivals and not fields_of(shape, pattern)):
+        return math.nan
+    return float(fields.read(cell)[0])
+
+
 def is_time(text: str) -> bool:
     """Whether text is a date, a time of day, both, or a duration."""
     shape = _shape(cell := _encode(text))

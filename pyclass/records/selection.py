@@ -1,4 +1,4 @@
-"""Records from one sender, as a batch that can lose rows and columns without being parsed again."""
+"""Some rows and columns of a batch, which need not be parsed again."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pyclass.formats.views import BatchView
 ABSENT = -1  # as a position, a column of gaps
 
 
-class SenderBatch(BatchView):
+class Selection(BatchView):
     def __init__(self, whole: RawBatch) -> None:
         super().__init__(whole)
         self.file_name, self._is_whole = whole.file_name, True
@@ -32,20 +32,20 @@ class SenderBatch(BatchView):
         """This many rows of the whole batch come up to and include the last of these."""
         return int(self._rows[-1]) + 1
 
-    def rows(self, chosen: slice | NDArray[Any]) -> SenderBatch:
+    def rows(self, chosen: slice | NDArray[Any]) -> Selection:
         part = copy(self)
         part._rows = self._rows[chosen]
         part.n_rows = len(part._rows)
         part._is_whole &= isinstance(chosen, slice) and part.n_rows == self.n_rows
         return part
 
-    def columns(self, header: Header, positions: Sequence[int]) -> SenderBatch:
+    def columns(self, header: Header, positions: Sequence[int]) -> Selection:
         part = copy(self)
         part.header = header
         part._positions = [ABSENT if at == ABSENT else self._positions[at] for at in positions]
         return part
 
-    def with_all_columns(self) -> SenderBatch:
+    def with_all_columns(self) -> Selection:
         part = copy(self)
         part.header, part._positions = self._whole.header, range(len(self._whole.header.names))
         return part
@@ -94,8 +94,8 @@ class SenderBatch(BatchView):
         return self._whole.sent(int(self._rows[row]))
 
 
-def with_header(batch: RawBatch, header: Header) -> SenderBatch:
-    return SenderBatch(batch).columns(header, range(len(header.names)))
+def with_header(batch: RawBatch, header: Header) -> Selection:
+    return Selection(batch).columns(header, range(len(header.names)))
 
 
 def with_names(batch: RawBatch, names: tuple[str, ...]) -> RawBatch:
