@@ -64,10 +64,9 @@ def _source(arguments: Namespace) -> Any:
 
 def _fit(arguments: Namespace) -> pyclass.Model:
     start, source = arguments.start, _source(arguments)
-    options = flags.reading(arguments) | flags.search(arguments) | flags.drift(arguments)
-    options |= flags.window(arguments) | {"by": arguments.by, "scheduler": arguments.scheduler}
+    options = flags.reading(arguments) | flags.search(arguments)
+    options |= flags.given(arguments, "drift", "window", "hop", "rate", "by", "scheduler", "order")
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
-    options["order"] = "auto" if arguments.order is None else arguments.order
     options["sequence"] = True if arguments.sequence or arguments.drift else None
     return pyclass.fit(source, progress=sys.stderr.isatty(), **options)
 

@@ -113,11 +113,16 @@ def add_dialect(parser: ArgumentParser, streams: bool = False) -> None:
     add("--channels", type=int, metavar="N", help="of raw samples (the model's, or else 1)")
 
 
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that the command has and the user gave."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
 def dialect(arguments: Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in SETTINGS | SAMPLE_SETTINGS}
-    if given["format"] in STREAM_FORMATS:
-        del given["format"]
-    return {name: value for name, value in given.items() if value is not None}
+    settings = given(arguments, *SETTINGS, *SAMPLE_SETTINGS)
+    if arguments.format in STREAM_FORMATS:
+        del settings["format"]
+    return settings
 
 
 def with_dialect(model: StoredModel, arguments: Namespace) -> StoredModel:
@@ -160,10 +165,6 @@ def add_drift(parser: ArgumentParser | _ArgumentGroup) -> None:
     )
 
 
-def drift(arguments: Namespace) -> dict[str, Any]:
-    return {"drift": arguments.drift} if arguments.drift else {}
-
-
 def _window(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise ArgumentTypeError(f"{text!r} is not a number of samples, or auto")
@@ -175,10 +176,6 @@ def add_window(parser: ArgumentParser) -> None:
     add("--window", type=_window, metavar="N|auto", help="make a record of every N samples")
     add("--hop", type=int, metavar="N", help="samples from one window to the next (the window)")
     add("--rate", type=float, metavar="HZ", help="samples a second, to name the bands")
-
-
-def window(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("window", "hop", "rate")}
 
 
 def add_stream(parser: ArgumentParser) -> None:
@@ -216,5 +213,4 @@ def add_search(parser: ArgumentParser, *only: str) -> None:
 
 
 def search(arguments: Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name, None) for name in _SEARCH}
-    return {name: value for name, value in given.items() if value is not None}
+    return given(arguments, *_SEARCH)

@@ -76,15 +76,8 @@ def _learn(arguments: Namespace) -> int:
 
 def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[str, Any]:
     """Only those that flags give."""
-    every = {
-        "half_life": arguments.half_life,
-        "alarm_rate": arguments.alarm_rate,
-        "by": arguments.by,
-        **reading,
-        **flags.search(arguments),
-        **flags.drift(arguments),
-        **flags.window(arguments),
-    }
+    own = flags.given(arguments, "half_life", "alarm_rate", "by", "drift", "window", "hop", "rate")
+    every = own | reading | flags.search(arguments)
     del every["max_records"]
     return {name: value for name, value in every.items() if value not in (None, [], {})}
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pyclass.formats.times import DAY, period_of
-from pyclass.records.time_numbers import Floats
+from pyclass.kernel.buffers import Reals
 
 MOST = 0.9  # the share of a column's cells that must be times
 
 
-def possible_formats(readings: Mapping[str, Floats], last: Sequence[float] = ()) -> list[str]:
+def possible_formats(readings: Mapping[str, Reals], last: Sequence[float] = ()) -> list[str]:
     """The one or two formats that the values allow, and under which the clock runs on.
 
     `readings` has the seconds under each format. The first two formats swap day and month. Any
@@ -34,9 +34,9 @@ def possible_formats(readings: Mapping[str, Floats], last: Sequence[float] = ())
     return [way for way in left if (steps[way] >= 0).all() or (steps[way] <= 0).all()] or left
 
 
-def longest_gap(seconds: Floats) -> float:
+def longest_gap(seconds: Reals) -> float:
     return float(np.diff(np.sort(seconds[~np.isnan(seconds)])).max(initial=0))
 
 
-def count_times(seconds: Floats) -> int:
+def count_times(seconds: Reals) -> int:
     return len(seconds) - int(np.count_nonzero(np.isnan(seconds)))

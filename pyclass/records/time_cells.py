@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pyclass.formats.arrays import NUMERIC, TIMES
 from pyclass.formats.batches import RawBatch
 from pyclass.formats.times import DAY, Reading, TimeTexts, date_part, period_of
+from pyclass.kernel.buffers import Reals
 from pyclass.records.time_numbers import (
     EXCEL,
     NUMBER_FORMATS,
     UNIX,
     ColumnName,
-    Floats,
     calendar_format,
     number_format,
     read_numbers,
@@ -86,7 +86,7 @@ class TimeCells:
             offsets=np.where(unread, numbers.offsets, texts.offsets),
         )
 
-    def wall_clock(self, format: str) -> Floats:
+    def wall_clock(self, format: str) -> Reals:
         seconds, offsets, _, _ = self.read(format)
         zone = self._batch.header.zones.get(self.names[0])
         return seconds + (_offsets(zone, seconds) if zone else offsets)
@@ -104,7 +104,7 @@ class TimeCells:
         return self._kind in NUMERIC or self._texts[0].has_numbers
 
     @cached_property
-    def _numbers(self) -> Floats:
+    def _numbers(self) -> Reals:
         return self._batch.numbers([self._position])[0][:, 0].astype(np.float64)
 
     @cached_property
@@ -160,7 +160,7 @@ class DateAndTime:
         rivals = _joined(date.rivals, of_time)
         return Reading(seconds, date.offsets + np.nan_to_num(time.offsets), date.period, rivals)
 
-    def wall_clock(self, format: str) -> Floats:
+    def wall_clock(self, format: str) -> Reals:
         of_date, of_time = _parts(format)
         time = self._time.read(of_time)
         return self._date.wall_clock(of_date) + time.seconds + np.nan_to_num(time.offsets)
@@ -187,7 +187,7 @@ def _read_native(times: NDArray[Any]) -> Reading:
     return Reading(whole.astype(np.int64) + fraction, np.full(len(times), offset), period)
 
 
-def _offsets(zone: tzinfo, seconds: Floats) -> Floats:
+def _offsets(zone: tzinfo, seconds: Reals) -> Reals:
     known = np.nan_to_num(seconds).clip(-1e10, 1e11)  # within the years that Python has
     quarters, places = np.unique(known // _QUARTER_HOUR, return_inverse=True)
     start, step = datetime.fromtimestamp(0, timezone.utc), timedelta(seconds=_QUARTER_HOUR)

@@ -6,12 +6,10 @@ Neither a name nor an order is enough alone: a reading may be called "time", or 
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyclass.formats.times import DAY, Reading, TimeTexts
+from pyclass.kernel.buffers import Reals
 from pyclass.records.steps import ColumnSteps
-
-Floats = NDArray[np.float64]
 
 UNIX, EXCEL = "unix", "excel"
 # Each unit's seconds, as a ratio so that the result is rounded once, and its words in a name.
@@ -95,7 +93,7 @@ def clock_format(name: ColumnName, steps: ColumnSteps, leading: bool) -> str:
     return way if ordered and _counts_time(name, steps) else ""
 
 
-def number_format(name: ColumnName, values: Floats) -> str:
+def number_format(name: ColumnName, values: Reals) -> str:
     """The format of numbers that are known to be times."""
     calendar = calendar_format(values)
     if calendar == EXCEL:  # a count of seconds passes through the same numbers
@@ -113,7 +111,7 @@ def _counts_time(name: ColumnName, steps: ColumnSteps) -> bool:
     return name.has(rf"(?=.{{4}})(?:{_TIME}|{_UNIT})") or name.has_only(f"t|{_UNIT}")
 
 
-def calendar_format(values: Floats) -> str:
+def calendar_format(values: Reals) -> str:
     """What the size of these numbers suggests: Unix times, packed dates, Excel's days, or ""."""
     some = sorted(values[:: len(values) // 20 + 1].tolist())
     low, high = some[len(some) // 10], some[-1 - len(some) // 10]  # a clock may start unset
@@ -126,7 +124,7 @@ def calendar_format(values: Floats) -> str:
     return EXCEL if low >= 25_000 and high <= 60_000 else ""
 
 
-def read_numbers(values: Floats, format: str) -> Reading:
+def read_numbers(values: Reals, format: str) -> Reading:
     """Numbers that are no time in this format are NaN."""
     if "%" in format:
         whole = (values == np.floor(values)) & (values >= 0) & (values < 1e16)

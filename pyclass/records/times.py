@@ -12,6 +12,7 @@ from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import RawBatch, listing
 from pyclass.formats.times import DAY, Reading, check_pattern, date_part, is_time, read_time
+from pyclass.kernel.buffers import Reals
 from pyclass.records.day_order import MOST, count_times, longest_gap, possible_formats
 from pyclass.records.steps import ColumnSteps
 from pyclass.records.time_cells import DateAndTime, TimeCells
@@ -23,7 +24,6 @@ from pyclass.records.time_numbers import (
     NUMBER_FORMATS,
     UNIX,
     ColumnName,
-    Floats,
     clock_format,
 )
 from pyclass.schema.time_column import TimeColumn
@@ -73,7 +73,7 @@ def find_time(
     )
 
 
-def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Floats, TimeColumn]:
+def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Reals, TimeColumn]:
     """Each row's seconds since 1970, and the column to read the next batch with.
 
     A time is NaN if it is unreadable or its column is absent. One without a zone is taken as UTC.
@@ -86,7 +86,7 @@ def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Floats, TimeColumn]
     return _run_on(reading, column) if reading.period else (reading.seconds, column)
 
 
-def read_all_times(batches: Sequence[RawBatch], column: TimeColumn) -> tuple[Floats, TimeColumn]:
+def read_all_times(batches: Sequence[RawBatch], column: TimeColumn) -> tuple[Reals, TimeColumn]:
     """The times of batches that are to be put in order, read as their later rows settle it."""
     if column.other_format:
         settled = column
@@ -108,7 +108,7 @@ def read_all_times(batches: Sequence[RawBatch], column: TimeColumn) -> tuple[Flo
     return np.concatenate(parts), column
 
 
-def read_wall_clock(batch: RawBatch, column: TimeColumn) -> Floats:
+def read_wall_clock(batch: RawBatch, column: TimeColumn) -> Reals:
     """The times as written, without their zones, in seconds since a midnight.
 
     Unix times give UTC, and a count such as an uptime gives NaN.
@@ -219,7 +219,7 @@ def _follow(cells: _Cells, column: TimeColumn) -> tuple[Reading, TimeColumn]:
     return reading, column
 
 
-def _run_on(reading: Reading, column: TimeColumn) -> tuple[Floats, TimeColumn]:
+def _run_on(reading: Reading, column: TimeColumn) -> tuple[Reals, TimeColumn]:
     """Carry times without a date across midnight, and those without a year across New Year."""
     seconds, period = reading.seconds.copy(), reading.period
     known = seconds[rows := ~np.isnan(seconds)]

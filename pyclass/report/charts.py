@@ -12,8 +12,7 @@ import numpy as np
 from pyclass.extras import optional
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.colours import colour, coloured, palette
-from pyclass.report.plot_data import Axis, PlotData
-from pyclass.report.spectra import Spectrum
+from pyclass.report.plot_data import Axis, PlotData, Spectrum
 from pyclass.report.text import printable
 
 _STYLE = {

@@ -9,8 +9,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.report import wording
 from pyclass.report.charts import Charts, drawing
 from pyclass.report.colours import palette
-from pyclass.report.plot_data import PlotData
-from pyclass.report.spectra import spectra
+from pyclass.report.plot_data import PlotData, spectra
 from pyclass.report.summary import summarise
 from pyclass.report.text import printable
 

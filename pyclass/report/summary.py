@@ -1,7 +1,6 @@
 """A model as plain data, from which every form of report is made."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,9 @@ from pyclass.mixture.coupling import Chain, Potts
 from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.tree import ABSENT
 from pyclass.report.contrasts import contrasts, feature_name
+from pyclass.report.wording import Summary
 from pyclass.schema import Schema
 from pyclass.search.structure import as_one_class
-
-Summary = dict[str, Any]
 
 
 def summarise(model: StoredModel) -> Summary:

@@ -10,7 +10,7 @@ from signals import RATE, accuracy, motor, real_signal, recordings
 
 import pyclass
 from pyclass.cli import main
-from pyclass.report.spectra import spectra
+from pyclass.report.plot_data import spectra
 
 
 @pytest.fixture(scope="module")
