@@ -83,6 +83,7 @@ class Pivot(Preparation):
         if not self._known:  # A learner that resumes in its warm-up has met some already.
             self.sensors = self.sensors | {name: None for own in states.values() for name in own}
         sensors, values = self._sensor_codes(batch), self._levels(batch, self._columns[1])
+        batch.numbers([batch.header.find(self._columns[1]) or 0])  # This settles the decimal mark.
         texts = [*values.texts, ""]
         given = np.where(values.codes < 0, len(values.texts), values.codes)
         codes = np.empty((len(self.sensors), batch.n_rows), np.int32)

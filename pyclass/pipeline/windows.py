@@ -43,7 +43,7 @@ class Window(Stage):
         features, rows, _ = cut(self.windowing.shape, samples, chunk.runs, states)
         names = (column.name for column in self.windowing.features)
         own: dict[str, Series] = dict(zip(names, features.T, strict=True))
-        last = Selection(with_names(chunk.batch, source.source_names)).rows(rows)
+        last = Selection(with_names(chunk.batch, source.source_names), rows)
         passed = {name: at for name, at in last.header.positions.items() if name not in own}
         header = replace(
             last.header, names=(*own, *passed), named=True, dialect=last.dialect, n_added=0

@@ -16,10 +16,11 @@ ABSENT = -1  # as a position, a column of gaps
 
 
 class Selection(BatchView):
-    def __init__(self, whole: RawBatch) -> None:
+    def __init__(self, whole: RawBatch, rows: NDArray[np.intp] | None = None) -> None:
         super().__init__(whole)
-        self.file_name, self._is_whole = whole.file_name, True
-        self._rows: NDArray[np.intp] = np.arange(whole.n_rows)
+        self.file_name, self._is_whole = whole.file_name, rows is None
+        self._rows = np.arange(whole.n_rows) if rows is None else rows
+        self.n_rows = len(self._rows)
         self._positions: Sequence[int] = range(len(whole.header.names))
         self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
 

@@ -151,3 +151,16 @@ def test_a_second_header_in_another_order_is_never_taken_for_a_typo(tmp_path, mo
     assert "line 62: a second header" in capsys.readouterr().err
     assert main(split("fit t.csv --rejects bad --classes 1 -o model")) == 0
     assert pyclass.load("model").sample(100)["amps"].max() < 5
+
+
+@pytest.mark.parametrize("order", ["room power", "switch room power", "power room switch"])
+def test_a_long_table_may_have_decimal_commas(tmp_path, order):
+    long = history()
+    long = pd.concat(long[long.entity_id == name] for name in order.split())
+    path = tmp_path / "long.csv"
+    states = long.state.str.removesuffix(".0").str.replace(".", ",")
+    long.assign(state=states).to_csv(path, sep=";", index=False)
+    model = pyclass.fit(long, pivot=PIVOT)
+    expected = model.classify(long).surprise
+    assert model.classify(path).surprise == pytest.approx(expected)
+    assert pyclass.fit(path, pivot=PIVOT).classify(long).surprise == pytest.approx(expected)

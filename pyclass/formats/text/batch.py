@@ -1,6 +1,8 @@
 """Rows of text, as a batch."""
 
+import re
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,8 @@ from pyclass.formats.text.marks import NumberMarks, syntax_of
 from pyclass.formats.times import LONGEST_TIME
 from pyclass.kernel.text import Rows
 from pyclass.schema import Dialect
+
+_MARKED = re.compile(rb"[-+]?[\d.,]*[.,]\d+([eE][-+]?\d+)?")
 
 
 class TextBatch(RawBatch):
@@ -35,12 +39,16 @@ class TextBatch(RawBatch):
             values, tallies = self._rows.numbers(positions, syntax_of(self.dialect))
             wordy = np.flatnonzero(tallies[:, 1]).tolist()
             words = [(int(tallies[at, 2]), positions[at]) for at in wordy]
-            if (
-                not self.dialect.decimal
-            ):  # a column's first word may be a typo, so try its last cell
-                words += [(self.n_rows - 1, position) for _, position in words]
+            if not self.dialect.decimal:  # A column's first word may be a typo, or no reading.
+                words += [(row, at) for _, at in words for row in self._first_marked(at)]
             if not (words and self._marks.revise(self._rows, words, self.cell)):
                 return values, tallies
+
+    def _first_marked(self, position: int) -> list[int]:
+        """Return the first row, if any, whose cell looks like a number with a point or a comma."""
+        codes, cells = self._rows.intern(position)
+        marked = (code for code, cell in enumerate(cells) if _MARKED.fullmatch(cell))
+        return [int((codes == code).argmax()) for code in islice(marked, 1)]
 
     def levels(self, position: int) -> Levels:
         codes, cells = self._rows.intern(position)

@@ -13,7 +13,7 @@ _SEPARATOR = re.compile(r"\s+(?:at|um|-)\s|[\s,_:T-]", re.IGNORECASE)
 # Each rule is a part of a time, the part that it must follow, an expression, and for each way to
 # read it the directives of the expression's groups. The likeliest way comes first.
 _RULES = [
-    (part, after, re.compile(f"(?:{expression})(?!(?<=0)0)", re.IGNORECASE), ways.split())
+    (part, after, f"(?i:{expression})(?!(?<=0)0)", ways.split())
     for part, after, expression, ways in (
         ("weekday", "", rf"({WEEKDAY})\b\.?", "a"),
         ("date", "", r"(0000)[-/.年](00?)[-/.月](00?)日?", "Ymd"),
@@ -52,7 +52,8 @@ def formats_of(shape: str) -> tuple[str, ...]:
     formats, seen, at = [""], {""}, 0
     while at < len(shape):
         for part, after, expression, ways in _RULES:
-            if after in seen and part not in seen and (match := expression.match(shape, at)):
+            is_next = after in seen and part not in seen
+            if is_next and (match := re.compile(expression).match(shape, at)):
                 formats = [start + _directives(match, way) for start in formats for way in ways]
                 seen |= {part, "clock"} if "%H" in formats[0] else {part}
                 break

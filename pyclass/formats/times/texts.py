@@ -14,7 +14,7 @@ from pyclass.formats.times.patterns import TimeFields, fields_of
 
 LONGEST_TIME = 64  # bytes
 _SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
-_FEW = 16  # texts, which are read faster one by one
+_FEW = 8  # texts, which are read faster one by one
 
 _Group = tuple[str, Any, bytes | NDArray[np.uint8]]  # a shape, its rows, and their bytes
 
