@@ -53,6 +53,7 @@ class MemoryBatch(RawBatch):
         self.header, self.n_rows = header, n_rows
         self.matrix = columns.T if isinstance(columns, np.ndarray) else None
         self._columns, self._first = columns, first
+        self._parsed: dict[int, tuple[NDArray[Any], NDArray[np.intp]]] = {}
 
     def slice(self, start: int, stop: int) -> MemoryBatch:
         rows, n_rows = slice(start, stop), min(stop, self.n_rows) - start
@@ -93,6 +94,11 @@ class MemoryBatch(RawBatch):
         column = self._columns[position]
         if not isinstance(column, Levels) and column.dtype.kind in NUMERIC + "b":
             return _unmasked(column), np.empty(0, int)
+        if position not in self._parsed:  # Text is slow to parse, and several stages may ask.
+            self._parsed[position] = self._parse(position)
+        return self._parsed[position]
+
+    def _parse(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
         levels, dialect = self.levels(position), self.header.dialect
         parse = Dialect().number if levels.by_value else dialect.number
         numbers = [np.nan if text in dialect.gaps else parse(text) for text in levels.texts]

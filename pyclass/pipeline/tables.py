@@ -216,7 +216,8 @@ class _Ledger:
     """Each row's run and time, on a tape of their own. Runs count from 0, as they begin."""
 
     def __init__(self, on_failure: ExitStack) -> None:
-        self._on_failure, self._tape = on_failure, list[TapeWriter]()
+        self._on_failure = on_failure
+        self._tape: TapeWriter | None = None
         self._codes: dict[int, int] = {}
         self._ends: list[int] = []
         self._n_rows = 0
@@ -232,12 +233,12 @@ class _Ledger:
             cells[:, 1] = chunk.times
         if not self._tape and (len(self._codes) > 1 or chunk.times is not None):
             with temporary_tape() as tape:
-                self._tape.append(tape)
+                self._tape = tape
             self._on_failure.callback(discard, tape.file)
             for start in range(0, self._n_rows, size := batch_rows(2)):
-                self._tape[0].append(np.tile([0, np.nan], (min(size, self._n_rows - start), 1)))
-        for tape in self._tape:
-            tape.append(cells)
+                tape.append(np.tile([0, np.nan], (min(size, self._n_rows - start), 1)))
+        if self._tape:
+            self._tape.append(cells)
         self._n_rows += count
 
     def beside(self, table: Table, time: str | None, runs: bool = True) -> Table:
@@ -245,7 +246,7 @@ class _Ledger:
         if not self._tape:
             return table
         run = Column(RUN, "categorical", 0.0, tuple(map(str, range(len(self._ends)))))
-        own = self._tape[0].table(Schema((run, Column(time or "", "real"))), ())
+        own = self._tape.table(Schema((run, Column(time or "", "real"))), ())
         wanted = [0] * (runs and len(self._ends) > 1) + [1] * bool(time)
         if not wanted:
             own.close()
