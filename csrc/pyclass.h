@@ -50,6 +50,11 @@ typedef struct {
     uint32_t count;
 } pc_array;
 
+/* Private. Other components of the same features, which judge how unusual a record is. */
+typedef struct {
+    pc_array shapes, rows, factors, calibration;
+} pc_detector;
+
 /* A view of a model's tables. Only the first two fields are for the caller to read. */
 typedef struct {
     int32_t n_columns;
@@ -74,6 +79,9 @@ typedef struct {
     pc_array transitions; /* only in a sequence model */
     pc_array drift;       /* these two only in a model of readings that drift */
     pc_array drift_calibration;
+    pc_array ensemble_ints; /* these two only in a labelled model */
+    pc_array ensemble_reals;
+    pc_detector detector; /* only where the classes are too coarse */
     pc_array file;
 } pc_model;
 
@@ -85,7 +93,7 @@ typedef struct {
     pc_real surprise;    /* -ln of the record's probability, in nits */
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
     pc_real misfit;      /* private */
-    int32_t component;   /* private: the most probable one */
+    int32_t component;   /* private: the most probable one, of the detector if there is one */
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay

@@ -47,9 +47,7 @@ def component_cap(max_components: int | None, labels: Any) -> int:
     if max_components is None:
         return 1 if labels is None else tuning.MOST_COMPONENTS
     cap = whole("max_components", max_components, most=CLASS_LIMIT)
-    if labels is None:
-        raise PyclassError("max_components is for each label; give labels, or leave it out")
-    return cap
+    return 1 if labels is None else cap
 
 
 def settings_of(

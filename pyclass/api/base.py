@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
+from pyclass.api.predictors import with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -42,7 +43,9 @@ from pyclass.pipeline.tables import table_for
 from pyclass.records.table import LABEL, Table
 from pyclass.search.data import Data
 from pyclass.search.em import refit
+from pyclass.search.settings import Settings
 from pyclass.search.strategy import sample_size
+from pyclass.search.tuning import MOST_COMPONENTS
 
 
 @dataclass(frozen=True)
@@ -252,9 +255,15 @@ class Model:
             is_local = self._stored.mixture.coupling or self._needs_order or self._stored.labels
             if not is_local and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
-            else:
-                data = self._data(stack.enter_context(self._table(source, labelled=True)), workers)
-            return type(self)(self._refine(data, count))
+                return type(self)(self._refine(data, count))
+            table = stack.enter_context(self._table(source, labelled=True))
+            refined = self._refine(data := self._data(table, workers), count)
+            if self._stored.tables.ensemble:
+                sample = self._calibration_records(data)[0]
+                gaps = any(feature.family.presence for feature in refined.tables.layout.features)
+                settings = Settings(informative=gaps, max_components=MOST_COMPONENTS)
+                refined = with_ensemble(refined, self._training(table), sample, settings)
+            return type(self)(refined)
 
     def _refine(self, data: Data, passes: int) -> StoredModel:
         mixture = self._stored.mixture
@@ -262,7 +271,11 @@ class Model:
             mixture, e_step = refit(mixture, data)
         sample, rarity = self._calibration_records(data)
         refined = self._stored.with_mixture(mixture, data.n_rows).with_cluster_sample(sample)
-        return refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
+        refined = refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
+        earlier = self._stored.tables
+        if earlier.detector:
+            refined = with_detector(refined, sample, earlier.detector.n_components)
+        return refined
 
     def calibrate(self, source: Any) -> Model:
         """Measure rarity afresh, on later records.
@@ -285,7 +298,10 @@ class Model:
 
     def _calibrate(self, table: Table) -> StoredModel:
         records = self._calibration_records(self._data(table, 1))
-        return self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
+        model = self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
+        if detector := model.tables.detector:
+            detector = replace(detector, calibration=calibrate_on(detector, *records).table)
+        return replace(model, tables=replace(model.tables, detector=detector))
 
     def _table(self, source: Any, labelled: bool = False) -> Table:
         return table_for(source, self._stored, labelled)

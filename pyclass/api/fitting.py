@@ -129,7 +129,7 @@ def fit(
 
                 found = SequenceSearch(training, start, meter, settings, order).run(drift == "auto")
             else:
-                found = search_table(training, start, meter, settings)
+                found = search_table(training, start, meter, settings, max_components)
             return replace(found, windowing=windowing, by=by, label_column=label_column)
 
         settings = adapt_settings(settings, training)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pyclass.api.arguments import CLASS_LIMIT, whole
 from pyclass.api.base import Model, stored_of
+from pyclass.api.predictors import with_detector, with_ensemble
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
@@ -27,6 +28,7 @@ from pyclass.search import tuning
 from pyclass.search.budget import Budget
 from pyclass.search.components import with_owners
 from pyclass.search.data import draw_rows
+from pyclass.search.detector import MOST_COMPONENTS
 from pyclass.search.labels import with_components
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import Assignment, Search, Start, sample_size
@@ -84,13 +86,27 @@ def to_stored_model(
     return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 
 
-def search_table(training: Training, start: Any, meter: Meter, settings: Settings) -> StoredModel:
+def search_table(
+    training: Training, start: Any, meter: Meter, settings: Settings, most_components: int | None
+) -> StoredModel:
+    """`most_components` is the user's cap on the components of each class, if there is one."""
     first, budget = before_components(settings, meter)
     mixture, log, sample = independent_classes(training, start, meter, first)
     if settings.max_components > 1:
         data = training.data(settings.threads)
         mixture, log = with_components(mixture, log, sample, data, settings, budget)
-    return to_stored_model(training, mixture, log, sample)
+    model = to_stored_model(training, mixture, log, sample)
+    if settings.snob or log.reason == "interrupted":
+        return model
+    try:
+        if settings.covariance != "independent":
+            model = with_ensemble(model, training, sample, settings)
+        if most_components != 1:
+            most = min((most_components or MOST_COMPONENTS) * len(model.numbers), MOST_COMPONENTS)
+            model = with_detector(model, sample, most)
+    except KeyboardInterrupt:
+        return replace(model, log=replace(model.log, reason="interrupted"))
+    return model
 
 
 def adapt_settings(settings: Settings, training: Training) -> Settings:

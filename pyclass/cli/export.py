@@ -57,6 +57,7 @@ def run(arguments: Namespace) -> None:
             model = without_chain(model)
     if learning:
         require_learnable(model, arguments.model)
+        model = model.classes_alone()
     precision.require_range(model, learning)
     rounding = precision.rounding(model)
     model = with_spare_classes(model, n_spares) if arguments.spare_classes else model

@@ -61,4 +61,5 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     used = {feature.family.index for feature in model.tables.layout.features}
     parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]
     parts += ["PC_WITHOUT_DRIFT"] * bool(model.n_spares and not model.drifts)
+    parts += ["PC_WITHOUT_ENSEMBLE"] * (not model.tables.ensemble)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

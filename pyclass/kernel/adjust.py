@@ -91,6 +91,16 @@ def _partition_costs() -> Any:
     return pointer(log_stirling_rows(MOST_GROUPED, MOST_GROUPED) + counts[:, None])
 
 
+def whitening(covariances: Reals) -> Reals:
+    """Return the inverse of each matrix's Cholesky factor."""
+    count, size = covariances.shape[:2]
+    lower, factors = np.tri(size, dtype=bool), np.zeros(covariances.shape)
+    packed = np.ascontiguousarray(covariances[:, lower])
+    lib.pc_whiten_matrices(pointer(packed), count, size)
+    factors[:, lower] = packed
+    return factors
+
+
 def describe_tree(n_leaves: int, parents: Ints, blocks: Ints) -> Any:
     """A `pc_tree`, which is valid while the arrays live."""
     rows = pointer(blocks, len(parents), blocks.shape[1])
@@ -124,7 +134,9 @@ def outlying_classes(
 class Adjuster:
     """Prices statistics under a prior whose scale is pooled from the classes in `stats`."""
 
-    def __init__(self, layout: FeatureLayout, prior: Prior, stats: Reals) -> None:
+    def __init__(
+        self, layout: FeatureLayout, prior: Prior, stats: Reals, ridge: float = 0.0
+    ) -> None:
         self.layout, self.prior = layout, prior
         self.pooled = np.empty(layout.stats_size)
         pooled, source = pointer(self.pooled), pointer(stats, len(stats), layout.stats_size)
@@ -132,7 +144,7 @@ class Adjuster:
         snob, correlated, strength, chooses_blocks = prior
         criterion = lib.PC_SNOB if snob else lib.PC_BAYES
         partitions = _partition_costs() if chooses_blocks else ffi.NULL
-        fields = criterion, correlated, strength, pooled, partitions, layout.n_groupable
+        fields = criterion, correlated, strength, pooled, partitions, layout.n_groupable, ridge
         self._pricing = ffi.new("pc_pricing *", (layout.native, exact_path(), fields))
 
     @property

@@ -215,14 +215,25 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
 
 
 def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
-    """As `score`, whose index and probabilities are the components', but with the classes'."""
-    of_class = {"index", "probability", "probabilities"}
-    if not tables.owners.size or of_class.isdisjoint(wanted):
-        return score(tables, values, *wanted)
-    names = ["probabilities", *(name for name in wanted if name not in of_class)]
-    found = dict(zip(names, score(tables, values, *names), strict=True))
-    sums = found["probabilities"] = np.minimum(tables.by_class(found["probabilities"]), 1)
-    found |= {"index": sums.argmax(axis=1).astype(np.int32), "probability": sums.max(axis=1)}
+    """Do as `score`, but with the model's answers in place of its components'.
+
+    Index and probabilities are the classes', or the ensemble's. Any detector judges rarity.
+    """
+    found: dict[str, NDArray[Any]] = {}
+    judged = [name for name in wanted if name in ("surprise", "rarity", "cause")]
+    if tables.detector and judged:
+        found |= zip(judged, score(tables.detector, values, *judged), strict=True)
+    of_class = {"index", "probability", "probabilities"}.intersection(wanted)
+    is_summed = of_class and (tables.owners.size or tables.ensemble_ints.size)
+    names = [name for name in wanted if name not in found and not (is_summed and name in of_class)]
+    if names := names + ["probabilities"] * bool(is_summed):
+        found |= zip(names, score(tables, values, *names), strict=True)
+    if is_summed:
+        sums = tables.by_class(found["probabilities"])
+        if tables.ensemble:
+            sums = np.sum([member.share(values, sums) for member in tables.ensemble], axis=0)
+        sums = found["probabilities"] = np.minimum(sums, 1)
+        found |= {"index": sums.argmax(axis=1).astype(np.int32), "probability": sums.max(axis=1)}
     return [found[name] for name in wanted]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ from pyclass.errors import PyclassError
 from pyclass.kernel._native import lib
 from pyclass.kernel.buffers import Flags, Ints, Reals, pointer
 from pyclass.kernel.caching import cached_property, replace
+from pyclass.kernel.ensemble import Member, pack, unpack
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.team import team_with
 
@@ -36,6 +38,9 @@ class Tables:
     drift: Reals = field(default_factory=lambda: _NO_REALS)
     drift_calibration: Reals = field(default_factory=lambda: _NO_REALS)
     owners: Ints = field(default_factory=lambda: _NO_INTS)
+    ensemble_ints: Ints = field(default_factory=lambda: _NO_INTS)
+    ensemble_reals: Reals = field(default_factory=lambda: _NO_REALS)
+    detector: Tables | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tables, tuple(getattr(self, member.name) for member in fields(self))
@@ -48,6 +53,18 @@ class Tables:
             drift=other.drift,
             drift_calibration=other.drift_calibration,
         )
+
+    def classes_alone(self) -> Tables:
+        """Without the ensemble and the detector, neither of which can learn."""
+        return replace(self, ensemble_ints=_NO_INTS, ensemble_reals=_NO_REALS, detector=None)
+
+    def with_ensemble(self, members: Sequence[Member]) -> Tables:
+        ints, reals = pack(members) if members else (_NO_INTS, _NO_REALS)
+        return replace(self, ensemble_ints=ints, ensemble_reals=reals)
+
+    @cached_property
+    def ensemble(self) -> list[Member]:
+        return unpack(self.ensemble_ints, self.ensemble_reals)
 
     def starting_as(self, other: Tables) -> Tables:
         """With the other's parameters in its first components. The rest are never the answer."""
@@ -92,6 +109,8 @@ class Tables:
         for name in _ARRAYS:
             if (array := getattr(self, name)).size:
                 setattr(native, name, (pointer(array), array.size))
+        if self.detector:
+            native.detector = [getattr(self.detector.native, name) for name in DETECTOR_ARRAYS]
         return native
 
     @property
@@ -193,7 +212,8 @@ class Tables:
         return self.layout.cells(self.rows, at, group)
 
 
-_ARRAYS = [member.name for member in fields(Tables)[1:]]
+_ARRAYS = [member.name for member in fields(Tables)[1:-1]]
+DETECTOR_ARRAYS = "shapes", "rows", "factors", "calibration"
 
 
 def background_table(layout: FeatureLayout, background_share: float) -> Reals:

@@ -72,7 +72,9 @@ def cross_validate(
     weights = np.ones(len(values)) if weights is None else weights
     record_weight = min(1.0, float(weights.mean()))  # weights may be fractions
     share = min(float(weights.sum()) / mixture.total_weight, 1.0)
-    folds = _folds(Records(values, weights, labels), record_weight, math.ceil(FOLDS * share - 1e-6))
+    folds = folds_of(
+        Records(values, weights, labels), record_weight, math.ceil(FOLDS * share - 1e-6)
+    )
     parts = [gather(e_step or mixture.e_step(), fold).stats for fold in folds]
     nits = []
     for at, fold in enumerate(folds):
@@ -83,14 +85,18 @@ def cross_validate(
         else:
             stats = subtract_stats(mixture.layout, mixture.stats, parts[at])
         tables = replace(mixture, stats=stats).final_tables()
-        nits.append(own_nits(tables, _as_new_to(stats, mixture.layout, fold), rarity))
+        nits.append(own_nits(tables, as_new_to(stats, mixture.layout, fold), rarity))
     counts = np.concatenate([fold.weights for fold in folds]) / record_weight
-    scores = np.concatenate(nits)
+    return calibration_of(np.concatenate(nits), counts)
+
+
+def calibration_of(scores: Reals, counts: Reals) -> Calibration:
+    """From the nits of held-out records, and how many records have each. Glitches are left out."""
     ordinary = scores <= outliers.glitch_threshold(scores, counts)
     return Calibration(calibration_table(scores[ordinary], counts[ordinary]), round(counts.sum()))
 
 
-def _as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records:
+def as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records:
     """The records, with each category that the statistics lack coded as one never met."""
     values, total = records.values, stats.sum(axis=0)
     for j, feature in enumerate(layout.features):
@@ -104,7 +110,7 @@ def _as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records
     return records._replace(values=values)
 
 
-def _folds(records: Records, record_weight: float, count: int) -> list[Records]:
+def folds_of(records: Records, record_weight: float, count: int) -> list[Records]:
     """A row that stands for several records is dealt out among as many folds."""
     assert records.weights is not None
     count, n_rows = max(count, 1), len(records.values)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.transports.urls import refuse_password
 
-VERSION = 2  # the newest that this reads
+VERSION = 3  # the newest that this reads
 MOST_BYTES = 1 << 31
 _CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
 

@@ -14,12 +14,12 @@ from pyclass.kernel.adjust import Prior
 from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import RecordTerms
-from pyclass.kernel.tables import Tables, background_table
+from pyclass.kernel.tables import DETECTOR_ARRAYS, Tables, background_table
 from pyclass.mixture.coupling import Chain, Coupling, Potts
 from pyclass.mixture.domains import Domain
 from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.stored import Improvement, LocalOptimum, SearchLog, StoredModel
+from pyclass.mixture.stored import HeldOut, Improvement, LocalOptimum, SearchLog, StoredModel
 from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
@@ -76,6 +76,8 @@ def fingerprint(model: StoredModel) -> int:
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
     tables, dialect = model.tables, model.schema.dialect
+    if tables.ensemble_ints.size or tables.detector:
+        return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
     return 2 if any(newer) or model.n_spares else 1
 
@@ -100,6 +102,11 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         reals["window_noise"] = windowing.shape.noise
     if tables.owners.size:
         integers["owners"] = tables.owners
+    if tables.ensemble_ints.size:
+        integers["ensemble"], reals["ensemble"] = tables.ensemble_ints, tables.ensemble_reals
+    if tables.detector:
+        integers["detector_shapes"] = tables.detector.shapes
+        reals |= {f"detector_{n}": getattr(tables.detector, n) for n in DETECTOR_ARRAYS[1:]}
     if tables.transitions.size:
         reals["transitions"] = tables.transitions
     if tables.drift.size:
@@ -189,12 +196,21 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         unpack_array(reals["factors"], "<f8"),
         background_table(layout, 0.0),
         unpack_array(reals["calibration"], "<f8"),
-        *(
-            unpack_array(reals.get(key, b""), "<f8")
-            for key in ("transitions", "drift", "drift_calibration")
-        ),
+        unpack_array(reals.get("transitions", b""), "<f8"),
+        unpack_array(reals.get("drift", b""), "<f8"),
+        unpack_array(reals.get("drift_calibration", b""), "<f8"),
     )
-    tables = replace(tables, owners=unpack_array(entries.get("owners", b""), "<i4"))
+    owners, ensemble = (unpack_array(entries.get(k, b""), "<i4") for k in ("owners", "ensemble"))
+    numbers = unpack_array(reals.get("ensemble", b""), "<f8")
+    tables = replace(tables, owners=owners, ensemble_ints=ensemble, ensemble_reals=numbers)
+    if "detector_rows" in reals:
+        rows, factors, table = (
+            unpack_array(reals[f"detector_{n}"], "<f8") for n in DETECTOR_ARRAYS[1:]
+        )
+        rows = rows.reshape(-1, layout.row_size)
+        shapes = unpack_array(entries["detector_shapes"], "<i4", len(rows), -1)
+        detector = Tables(layout, shapes, rows, factors, tables.background, table)
+        tables = replace(tables, detector=detector)
     _require(sizes == _sizes(tables), "its sizes disagree")
     tables.check()
     _require((tables.transitions > 0).all(), "a transition is impossible")
@@ -203,7 +219,8 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
     """From the statistics, so that an older file gets any correction that scoring has had since."""
-    tables = mixture.final_tables().with_alarms_of(stored)
+    tables = mixture.final_tables().with_alarms_of(stored).with_ensemble(stored.ensemble)
+    tables = replace(tables, detector=stored.detector)
     tables.check()
     return tables
 
@@ -281,6 +298,12 @@ def _thumbnail(rows: Any, numbers: tuple[int, ...]) -> Ints | None:
     return labels
 
 
+def _held_out(accuracy: float, commonest: float, records: int, by_recording: bool) -> HeldOut:
+    is_sound = 0 <= accuracy <= 1 and 0 <= commonest <= 1 and records > 0
+    _require(is_sound, "its held-out accuracy is invalid")
+    return HeldOut(float(accuracy), float(commonest), int(records), bool(by_recording))
+
+
 def _search_log(entries: Any) -> SearchLog:
     return SearchLog(
         str(entries["reason"]),
@@ -290,4 +313,5 @@ def _search_log(entries: Any) -> SearchLog:
         int(entries["tries"]),
         float(entries["seconds_to_better"]),
         None if entries["alternative"] is None else float(entries["alternative"]),
+        _held_out(*entries["held_out"]) if entries.get("held_out") else None,
     )

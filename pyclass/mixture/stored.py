@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -40,6 +41,21 @@ class LocalOptimum(NamedTuple):
     tries: int
 
 
+class HeldOut(NamedTuple):
+    """How well a labelled model named records that it was not fitted to."""
+
+    accuracy: float
+    commonest: float  # This is the accuracy of always naming the commonest label.
+    records: int
+    by_recording: bool  # Whole recordings were held out.
+
+    @property
+    def is_near_chance(self) -> bool:
+        """Tell whether it is within two standard errors of guessing."""
+        error = math.sqrt(self.commonest * (1 - self.commonest) / self.records)
+        return self.accuracy < self.commonest + 2 * error
+
+
 @dataclass(frozen=True)
 class SearchLog:
     """How a model came about. The fields' names are keys in the file."""
@@ -52,6 +68,7 @@ class SearchLog:
     seconds_to_better: float = 0.0  # the expected wait for a shorter message
     # The length with neighbours modelled, or without: whichever was not chosen.
     alternative: float | None = None
+    held_out: HeldOut | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,16 +164,27 @@ class StoredModel:
         if thumbnail is not None:
             renumbered = [numbers.get(number, -1) for number in range(self.issued + 1)]
             thumbnail = np.array(renumbered, np.int32)[thumbnail]
+        places = np.array([mixture.numbers.index(numbers[n]) for n in self.numbers], np.int32)
+        members = [
+            m._replace(components=m.components._replace(owners=places[m.components.owners]))
+            for m in self.tables.ensemble
+        ]
+        tables = mixture.final_tables().with_alarms_of(self.tables).with_ensemble(members)
         return replace(
             self,
             mixture=mixture,
-            tables=mixture.final_tables().with_alarms_of(self.tables),
+            tables=replace(tables, detector=self.tables.detector),
             issued=issued,
             labels={numbers[n]: name for n, name in self.labels.items() if n in numbers},
             thumbnail=thumbnail,
             known_clusters=tuple(cluster_of[number] for number in mixture.numbers),
             cluster_sample=None,
         )
+
+    def classes_alone(self) -> StoredModel:
+        """Return the model that a learner goes on from: see `Tables.classes_alone`."""
+        log = replace(self.log, held_out=None)
+        return replace(self, tables=self.tables.classes_alone(), log=log)
 
     def with_calibration(self, calibration: Calibration) -> StoredModel:
         tables = replace(self.tables, calibration=calibration.table)

@@ -76,7 +76,7 @@ class OnlineLearner:
         """`start_records` are all the records behind `start`, if they are at hand, and
         `start_runs` their runs. `states` has each run's, as `score_in_order` lays it out."""
         start = without_forecasts(start) if start.drifts and not may_drift else start
-        start = replace(start, known_clusters=None, cluster_sample=None)
+        start = replace(start.classes_alone(), known_clusters=None, cluster_sample=None)
         self.model, self._settings, self._on_event = start, settings, on_event
         self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)

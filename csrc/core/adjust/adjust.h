@@ -25,6 +25,9 @@ typedef struct {
      * where the division is given and not chosen. */
     const pc_real *partition_costs;
     int32_t n_groupable; /* the normal features from which the groups were picked */
+    /* If above 0, tables are a detector's: each covariance is its own records' and `strength`
+     * records' worth of the pooled one, and each variance is widened by this share. */
+    pc_real ridge;
 } pc_prior;
 
 /* Leaves come first and are the classes; every node precedes its parent; the root is last.

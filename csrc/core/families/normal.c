@@ -180,6 +180,28 @@ static PC_COMPACT pc_real posterior_scale(const pc_model *model, const pc_prior 
     return pc_cholesky(matrix, d);
 }
 
+/* Leaves the Cholesky factor of a detector's covariance in `matrix`: see pc_prior. */
+static void shared_shape(const pc_model *model, const pc_prior *prior, pc_real *matrix,
+                         pc_subset block) {
+    const pc_real own = 1 / (pc_block_weight(block) + prior->strength);
+    const pc_real pooled = own * prior->strength;
+    pc_real *entry = matrix;
+    for (int32_t a = 0; a < block.size; a++) {
+        const int32_t i = block.members[a];
+        for (int32_t b = 0; b < a; b++)
+            *entry++ = own * pc_cross(model, block.stats, i, block.members[b]) +
+                       pooled * pc_cross(model, prior->pooled, i, block.members[b]) /
+                           pc_max(pc_load(prior->pooled, 0), 1);
+        const pc_real shared = block.size == 1 ? pooled_variance(model, prior, i)
+                                               : pc_cross(model, prior->pooled, i, i) /
+                                                     pc_max(pc_load(prior->pooled, 0), 1);
+        const pc_real variance = own * block_scatter(model, block, i) +
+                                 pooled * (shared + pc_rounding(model, block.stats, i));
+        *entry++ = (1 + prior->ridge) * variance + scoring_allowance(model, prior, block.stats, i);
+    }
+    pc_cholesky(matrix, block.size);
+}
+
 /* Snob's estimate of a variance: Boulton and Wallace's equation (9). */
 static pc_real snob_variance(const pc_model *model, const pc_real *univariate, int32_t j) {
     const pc_real whole = population_deviation(model, j), step = pc_value(model, j, PC_STEP);
@@ -270,6 +292,8 @@ PC_COMPACT void pc_normal_estimate(const pc_model *model, const pc_prior *prior,
     if (prior->criterion == PC_SNOB) {
         const int32_t j = block.members[0];
         factor[0] = pc_sqrt(snob_variance(model, block.stats + pc_univariate_at(j), j));
+    } else if (sizeof(pc_real) == 8 && prior->ridge > 0) { /* No device makes a detector. */
+        shared_shape(model, prior, factor, block);
     } else {
         const pc_real n = pc_max(pc_block_weight(block), 1);
         divisor = purpose != PC_FOR_PASS ? (n + prior->strength + 1) * n / (n + 1)

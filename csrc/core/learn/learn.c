@@ -72,6 +72,7 @@ pc_prior pc_learner_prior(const pc_learner *learner) {
                             pc_load(given, PC_PRIOR_STRENGTH),
                             pc_skip(given, PC_PRIOR_HEAD),
                             NULL,
+                            0,
                             0};
     return prior;
 }
@@ -136,6 +137,8 @@ PC_SELDOM pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, v
     const pc_model opened = *model;
     memset(learner, 0, sizeof *learner);
     learner->model = opened;
+    /* Neither of these can learn, so the classes answer for themselves. */
+    learner->model.ensemble_ints.count = learner->model.detector.rows.count = 0;
     model = &learner->model;
     learner->parents = pc_find_array(tables, "parents", 4);
     learner->blocks = pc_find_array(tables, "blocks", 4);

@@ -1,5 +1,6 @@
 /* Refuses tables that would send any other function out of bounds. */
 #include "../adjust/adjust.h"
+#include "../score/ensemble.h"
 #include "../series/drift.h"
 
 /* No enum, as an int may have 16 bits. */
@@ -128,10 +129,7 @@ static int sound_owners(const pc_model *model) {
     return last == model->n_classes - 1;
 }
 
-PC_SELDOM pc_status pc_check(const pc_model *model) {
-    const pc_status status = pc_check_features(model);
-    if (status != PC_OK)
-        return status;
+static PC_SELDOM pc_status check_components(const pc_model *model) {
     const int32_t count = model->n_components, classes = model->n_classes;
     if (!within(classes, 1, count) || !holds(model->shapes, count, pc_shape_size(model)) ||
         !holds(model->rows, count, model->row_size) ||
@@ -147,6 +145,22 @@ PC_SELDOM pc_status pc_check(const pc_model *model) {
                         pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
                         pc_all_finite(model->drift_calibration);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
+}
+
+PC_SELDOM pc_status pc_check(const pc_model *model) {
+    pc_model view;
+    pc_status status = pc_check_features(model);
+    if (status == PC_OK)
+        status = check_components(model);
+    if (status == PC_OK && model->detector.rows.count)
+        status = model->detector.rows.count > MOST_ITEMS || model->drift.count
+                     ? PC_ERROR_DAMAGED
+                     : check_components(pc_judge(model, &view));
+    if (status != PC_OK || !model->ensemble_ints.count)
+        return status;
+    if (!PC_HAS_ENSEMBLE)
+        return PC_ERROR_UNSUPPORTED;
+    return pc_sound_ensemble(model) ? PC_OK : PC_ERROR_DAMAGED;
 }
 
 PC_SELDOM pc_status pc_check_tree(const pc_tree *tree) {

@@ -2,7 +2,7 @@
 #include "../base/msgpack.h"
 #include "../base/tables.h"
 
-enum { NEWEST_VERSION = 2, N_SIZES = 8 };
+enum { NEWEST_VERSION = 3, N_SIZES = 8 };
 
 static pc_status check_envelope(const unsigned char *file, size_t size) {
     static const char opening[] PC_FLASH = "\246format\255pyclass-model\247version";
@@ -55,6 +55,12 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
     model->drift = pc_find_array(reals, "drift", sizeof(pc_real));
     model->drift_calibration = pc_find_array(reals, "drift_calibration", sizeof(pc_real));
+    model->ensemble_ints = pc_find_array(tables, "ensemble", 4);
+    model->ensemble_reals = pc_find_array(reals, "ensemble", sizeof(pc_real));
+    model->detector.shapes = pc_find_array(tables, "detector_shapes", 4);
+    model->detector.rows = pc_find_array(reals, "detector_rows", sizeof(pc_real));
+    model->detector.factors = pc_find_array(reals, "detector_factors", sizeof(pc_real));
+    model->detector.calibration = pc_find_array(reals, "detector_calibration", sizeof(pc_real));
     if (!model->factors.data)
         return PC_ERROR_DAMAGED;
     return pc_check(model);

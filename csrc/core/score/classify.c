@@ -1,11 +1,28 @@
 /* Scores one record at a time, in portable C, and names its class. */
+#include "ensemble.h"
 #include "outliers.h"
 #include "score.h"
 
-/* Where a class has several components, the work opens with their probabilities. */
+PC_NOINLINE const pc_model *pc_judge(const pc_model *model, pc_model *view) {
+    if (!model->detector.rows.count)
+        return model;
+    *view = *model;
+    view->n_classes = view->n_components = (int32_t)model->detector.rows.count / model->row_size;
+    view->shapes = model->detector.shapes;
+    view->rows = model->detector.rows;
+    view->factors = model->detector.factors;
+    view->calibration = model->detector.calibration;
+    view->owners.count = view->transitions.count = view->ensemble_ints.count = 0;
+    view->detector.rows.count = 0;
+    return view;
+}
+
+/* The work opens with the probabilities of any components that are not classes themselves. */
 size_t pc_score_work(const pc_model *model) {
-    return model->owners.count +
-           (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
+    const size_t detector = model->detector.rows.count / (uint32_t)model->row_size;
+    const size_t own = (detector > model->owners.count ? detector : model->owners.count) +
+                       (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
+    return own > pc_ensemble_work(model) ? own : pc_ensemble_work(model);
 }
 
 static pc_real blockwise_score(const pc_model *model, int32_t k, const pc_real *values,
@@ -73,18 +90,30 @@ void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *pr
     name_class(model, result, probabilities, best);
 }
 
+static PC_NOINLINE void ask_detector(const pc_model *model, pc_result *result,
+                                     const pc_real *record, pc_real *work) {
+    pc_model view;
+    model = pc_judge(model, &view);
+    pc_score_components(model, result, work, record, work + model->n_components);
+}
+
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work) {
     const int32_t n_shares = (int32_t)model->owners.count;
     pc_score_components(model, result, n_shares ? work : probabilities, record, work + n_shares);
-    if (!n_shares) {
+    if (!(model->owners.count | model->ensemble_ints.count | model->detector.rows.count)) {
         name_class(model, result, probabilities, result->component);
         return;
     }
-    memset(probabilities, 0, (size_t)model->n_classes * sizeof *probabilities);
+    if (n_shares)
+        memset(probabilities, 0, (size_t)model->n_classes * sizeof *probabilities);
     for (int32_t k = 0; k < n_shares; k++) {
         pc_real *sum = probabilities + pc_load_int(model->owners.data, k);
         *sum = pc_min(*sum + work[k], 1);
     }
+    if (model->detector.rows.count)
+        ask_detector(model, result, record, work);
+    if (PC_HAS_ENSEMBLE && model->ensemble_ints.count)
+        pc_ask_ensemble(model, probabilities, record, work);
     pc_choose_class(model, result, probabilities);
 }

@@ -211,6 +211,8 @@ static PC_COMPACT int32_t find_cause(const pc_model *model, int32_t k, const pc_
 }
 
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
+    pc_model view;
+    model = pc_judge(model, &view);
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(

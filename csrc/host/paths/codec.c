@@ -36,3 +36,10 @@ void pc_merge_rows(const pc_model *model, double *into, const double *from, int6
     for (; count--; into += model->stats_size, from += model->stats_size)
         pc_merge(model, into, from, share);
 }
+
+void pc_whiten_matrices(double *matrices, int32_t count, int32_t size) {
+    for (; count--; matrices += pc_triangle(size)) {
+        pc_cholesky(matrices, size);
+        pc_invert_lower(matrices, size);
+    }
+}

@@ -155,6 +155,9 @@ void pc_merge_rows(const pc_model *model, double *into, const double *from, int6
 
 void pc_log_gammas(double *values, int64_t count);
 
+/* Replaces each packed covariance by the inverse of its Cholesky factor. */
+void pc_whiten_matrices(double *matrices, int32_t count, int32_t size);
+
 /* Turns `values[count]` of one normal or linear feature back into the column's unit. */
 void pc_decode_values(const pc_model *model, int32_t feature, double *values, int64_t count);
 

@@ -1,0 +1,87 @@
+"""Every kind of column as plain numbers, and groups of records that lie close together in them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyclass.kernel.buffers import Indices, Reals
+from pyclass.kernel.ensemble import Input
+from pyclass.kernel.layout import FAMILIES
+from pyclass.kernel.passes import Records
+from pyclass.schema import Column
+
+_QUANTILES = np.array(
+    [0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1]
+)  # of a warp's knots
+_MOST_LEVELS = 32  # Rarer categories of a column than this many all look alike.
+_TURN = np.linspace(0, 2 * math.pi, 13)
+_REGROUPINGS = 5
+
+
+def describe_inputs(
+    columns: Sequence[Column], records: Records, warped: bool, informative: bool = False
+) -> tuple[list[Input], Reals]:
+    """Return inputs of mean 0, which is also what a gap gives, and their values for these records.
+
+    A warp draws a column's quantiles to those of a normal distribution. Constants are left out.
+    """
+    inputs, table = [], []
+    for at, column in enumerate(columns):
+        cells = records.values[:, at]
+        for one, spread in _inputs_of(at, column, cells, warped, informative):
+            own = one.of(records.values)
+            known = ~np.isnan(own)
+            if known.any() and (deviation := own[known].std()) > 1e-9:
+                mean, scale = own[known].mean(), 1 / (spread or deviation)
+                one = one.moved(mean, scale)
+                inputs.append(one._replace(at_a_gap=float(np.nan_to_num(one.at_a_gap))))
+                table.append(np.nan_to_num((own - mean) * scale))
+    return inputs, np.array(table).reshape(len(table), len(records.values)).T
+
+
+def _inputs_of(
+    at: int, column: Column, cells: NDArray[Any], warped: bool, informative: bool
+) -> Iterator[tuple[Input, float | None]]:
+    """Each comes with its spread, where that is not to be measured. A rare category stays small."""
+    family, known = FAMILIES[column.kind], np.sort(cells[np.isfinite(cells)]).astype(float)
+    if informative:
+        yield Input(at, np.zeros((1, 2)), at_a_gap=1.0), 0.5
+    if not len(known) or known[0] == known[-1]:
+        return
+    if family.categorical:
+        counts = np.bincount(known.astype(int))
+        levels = np.argsort(-counts, kind="stable")[: min(_MOST_LEVELS, np.count_nonzero(counts))]
+        for level in levels.tolist()[len(levels) == 2 :]:
+            peak = np.array([[level - 1, 0], [level, 1], [level + 1, 0]], float)
+            yield Input(at, peak, at_a_gap=math.nan), 0.5 if len(levels) > 2 else 0.5**1.5
+    elif family.circular:
+        for wave in np.cos(_TURN), np.sin(_TURN):
+            knots = np.column_stack([_TURN * family.period / (2 * math.pi), wave])
+            yield Input(at, knots, family.period, math.nan), 0.5
+    elif warped:
+        values = np.unique(known[(_QUANTILES * (len(known) - 1)).round().astype(int)])
+        ranks = (known.searchsorted(values) + known.searchsorted(values, "right")) / 2 / len(known)
+        knots = np.column_stack([values, list(map(NormalDist().inv_cdf, ranks))])
+        yield Input(at, knots, at_a_gap=math.nan), None
+    else:
+        yield Input(at, np.array([[known[0], 0], [known[-1], 1]]), at_a_gap=math.nan), None
+
+
+def group(points: NDArray[Any], count: int, rng: np.random.Generator) -> Indices:
+    """Part the points into at most so many groups by k-means. None of their numbers is unused."""
+    if count <= 1:
+        return np.zeros(len(points), np.intp)
+    centres = points[rng.choice(len(points), count, replace=False)]
+    for _ in range(_REGROUPINGS):
+        nearest = (points @ centres.T - np.einsum("kj,kj->k", centres, centres) / 2).argmax(axis=1)
+        members = np.zeros((len(centres), len(points)), points.dtype)
+        members[nearest, np.arange(len(points))] = 1
+        sizes = members.sum(axis=1)
+        centres = (members @ points)[sizes > 0] / sizes[sizes > 0, None]
+    return np.asarray(np.cumsum(sizes > 0)[nearest] - 1)
