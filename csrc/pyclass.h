@@ -93,7 +93,7 @@ typedef struct {
     pc_real surprise;    /* -ln of the record's probability, in nits */
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
     pc_real misfit;      /* private */
-    int32_t component;   /* private: the most probable one, of the detector if there is one */
+    int32_t component;   /* private: the most probable one */
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay

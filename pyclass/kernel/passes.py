@@ -220,7 +220,7 @@ def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[
     Index and probabilities are the classes', or the ensemble's. Any detector judges rarity.
     """
     found: dict[str, NDArray[Any]] = {}
-    judged = [name for name in wanted if name in ("surprise", "rarity", "cause")]
+    judged = [name for name in wanted if name in ("surprise", "rarity")]
     if tables.detector and judged:
         found |= zip(judged, score(tables.detector, values, *judged), strict=True)
     of_class = {"index", "probability", "probabilities"}.intersection(wanted)

@@ -93,8 +93,10 @@ void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *pr
 static PC_NOINLINE void ask_detector(const pc_model *model, pc_result *result,
                                      const pc_real *record, pc_real *work) {
     pc_model view;
+    const int32_t component = result->component;
     model = pc_judge(model, &view);
     pc_score_components(model, result, work, record, work + model->n_components);
+    result->component = component;
 }
 
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,

@@ -212,10 +212,10 @@ static PC_COMPACT int32_t find_cause(const pc_model *model, int32_t k, const pc_
 
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
     pc_model view;
-    model = pc_judge(model, &view);
+    const pc_model *judge = pc_judge(model, &view);
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(
-        -pc_calibrated_nits(model->calibration, model_nits(model, encoded, result->misfit, spare)));
+        -pc_calibrated_nits(judge->calibration, model_nits(judge, encoded, result->misfit, spare)));
     result->cause = find_cause(model, result->component, record, work, spare);
 }
