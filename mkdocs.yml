@@ -44,6 +44,7 @@ nav:
       - guide/tables.md
       - guide/clusters.md
       - guide/labels.md
+      - guide/evaluation.md
       - guide/long-tables.md
       - guide/drift.md
       - guide/sequences.md
@@ -69,6 +70,7 @@ nav:
       - reference/alarms.md
       - reference/episodes.md
       - reference/reports.md
+      - reference/evaluation.md
       - reference/streams.md
       - reference/json.md
       - reference/mqtt.md

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
+from pyclass.api.evaluation import Evaluation, Evaluator
 from pyclass.api.predictors import with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
@@ -236,6 +237,28 @@ class Model:
     @cached_property
     def _scorer(self) -> Scorer:
         return Scorer(self._stored, remembers=False)
+
+    def evaluate(
+        self,
+        source: Any,
+        labels: Any = None,
+        faults: Any = None,
+        alarm_rate: float = ALARM_RATE,
+        alarm_after: int | None = None,
+    ) -> Evaluation:
+        """Measure the model against records whose labels, or else whose faults, are known.
+
+        Args:
+            source: Records that the model was not fitted to, in any form that `fit` takes.
+            labels: A column of true classes, or a value for each row. A blank one is left out.
+            faults: A column, or a value for each row. Normal rows have a blank, 0, false or "ok".
+            alarm_rate: For faults, a record is flagged if its rarity is below this.
+            alarm_after: For faults, the flagged records that an alarm waits for.
+
+        Returns:
+            A result that prints as a report, and has its figures as attributes.
+        """
+        return Evaluator(self._stored, source).run(labels, faults, alarm_rate, alarm_after)
 
     def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
         """Fit the same classes to other records, and calibrate the alarms on those.

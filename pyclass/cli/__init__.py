@@ -15,6 +15,7 @@ _COMMANDS = (
     "score",
     "learn",
     "report",
+    "evaluate",
     "segment",
     "schema",
     "tape",

@@ -27,6 +27,7 @@ def summarise(model: StoredModel) -> Summary:
         "one_class_length": as_one_class(mixture).length,
         "wild_records": mixture.record_terms.background_weight,
         "calibration": _calibration(model),
+        "held_out": model.log.held_out and model.log.held_out._asdict(),
         "notes": list(model.log.notes),
         "columns": column_entries(model.schema),
         "classes": classes,

@@ -13,7 +13,7 @@ _MOST_MEMBERS = 4  # classes named in a cluster's row
 
 def brief_report(summary: Summary) -> str:
     """What `fit` ends with."""
-    return _paragraphs(_columns(summary["columns"], _MOST_LISTED), *_findings(summary, _SCREEN))
+    return paragraphs(_columns(summary["columns"], _MOST_LISTED), *_findings(summary, _SCREEN))
 
 
 def full_report(summary: Summary) -> str:
@@ -25,11 +25,11 @@ def full_report(summary: Summary) -> str:
     ] + [_detail("Class", found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
     over_time = _transitions(summary), _forecasts(summary)
-    return _paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
+    return paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
 
 
 def schema_report(columns: list[Summary], n_records: int) -> str:
-    return _paragraphs(_columns(columns, len(columns)), [f"{counted(n_records, 'record')}."])
+    return paragraphs(_columns(columns, len(columns)), [f"{counted(n_records, 'record')}."])
 
 
 def printable(text: str) -> str:
@@ -37,11 +37,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def _paragraphs(*paragraphs: list[str]) -> str:
-    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines) + "\n"
+def paragraphs(*parts: list[str]) -> str:
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines) + "\n"
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
@@ -55,7 +55,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence
 
 def _columns(columns: list[Summary], most: int) -> list[str]:
     rows = [(c["name"], c["kind"], wording.column_detail(c)) for c in columns[:most]]
-    return _table(("column", "type", "read as"), rows, ()) + _more(len(columns) - len(rows))
+    return table(("column", "type", "read as"), rows, ()) + _more(len(columns) - len(rows))
 
 
 def _more(count: int) -> list[str]:
@@ -68,8 +68,8 @@ def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
     if wording.has_clusters(summary):
         most = most and most // 2
         members = [wording.members(summary, found, _MOST_MEMBERS) for found in summary["clusters"]]
-        table = _overview("cluster", summary["clusters"], {"classes": members}, most)
-        clusters = [wording.cluster_legend(summary), *table, wording.CLUSTER_USE]
+        listed = _overview("cluster", summary["clusters"], {"classes": members}, most)
+        clusters = [wording.cluster_legend(summary), *listed, wording.CLUSTER_USE]
     if summary["n_components"] > len(classes):
         components["components"] = [str(found["n_components"]) for found in classes]
     overview = _overview("class", classes, components, most)
@@ -89,7 +89,7 @@ def _overview(
     if len(entries) > 1:
         columns["marked by"] = [wording.marks(found) for found in entries]
     rows = list(zip(*columns.values(), strict=True))[:most]
-    return _table(list(columns), rows, (1, 2)) + _more(len(entries) - len(rows))
+    return table(list(columns), rows, (1, 2)) + _more(len(entries) - len(rows))
 
 
 def _transitions(summary: Summary) -> list[str]:
@@ -108,14 +108,14 @@ def _transitions(summary: Summary) -> list[str]:
         ]
         rows.append((names[k], f"{dwell:,.1f}", f"{chances[k]:.1%}", ", ".join(moves)))
     legend = "Transitions. The dwell time is how many records in a row a class is expected to last."
-    return [legend, *_table(("class", "dwell time", "stays", "moves to"), rows, (1, 2))]
+    return [legend, *table(("class", "dwell time", "stays", "moves to"), rows, (1, 2))]
 
 
 def _forecasts(summary: Summary) -> list[str]:
     if "drift" not in summary:
         return []
     rows = [wording.forecast_cells(entry) for entry in summary["drift"]["columns"]]
-    return [f"Drift. {wording.DRIFT_LEGEND}", *_table(wording.DRIFT_HEADER, rows, (3,))]
+    return [f"Drift. {wording.DRIFT_LEGEND}", *table(wording.DRIFT_HEADER, rows, (3,))]
 
 
 def _rivals(search: Summary) -> list[str]:
@@ -129,7 +129,7 @@ def _rivals(search: Summary) -> list[str]:
     return [
         f"Best models of {search['tries']:,} tries. A better one would likely take about "
         f"{wording.figure(search['seconds_to_better'])} seconds more.",
-        *_table(("classes", "nits", "odds against", "tries"), rows, range(4)),
+        *table(("classes", "nits", "odds against", "tries"), rows, range(4)),
     ]
 
 
@@ -166,4 +166,4 @@ def _detail(noun: str, found: Summary, remark: str = "") -> list[str]:
     ]
     title = f"{noun} {found['name']}: {counted(found['size'], 'record')}, {found['share']:.1%}"
     header = ("column", "influence", f"this {noun.lower()}", "the rest", "test")
-    return [title + remark, *_table(header, rows, (1,))]
+    return [title + remark, *table(header, rows, (1,))]

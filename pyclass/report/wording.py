@@ -90,7 +90,7 @@ def headline(summary: Summary) -> list[str]:
     ]
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
-    lines += _window(summary) + _neighbours(summary) + _drift(summary)
+    lines += _held_out(summary) + _window(summary) + _neighbours(summary) + _drift(summary)
     if calibration := summary["calibration"]:
         lines.append(
             f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
@@ -141,6 +141,16 @@ def _neighbours(summary: Summary) -> list[str]:
     each = f"{saving / summary['records'] / math.log(2):.2f} bits a record"
     paid = f"pays: it saves {saving:,.1f} nits, or {each}" if saving > 0 else "does not pay"
     return [line, f"Modelling the neighbours' correlation {paid}."]
+
+
+def _held_out(summary: Summary) -> list[str]:
+    if not (found := summary["held_out"]):
+        return []
+    how = ", with whole recordings held out" if found["by_recording"] else ""
+    return [
+        f"Held-out accuracy {found['accuracy']:.1%} on {counted(found['records'], 'record')}{how}; "
+        f"the commonest label has {found['commonest']:.1%}."
+    ]
 
 
 def _window(summary: Summary) -> list[str]:

@@ -19,6 +19,7 @@ REPEATABLE = [
     "fit bad.csv --rejects",
     "fit b.csv --html",
     "report m --html",
+    "evaluate m b.csv --faults file --html",
     "schema b.csv -o",
     "tape b.csv -o",
     "score m b.csv -o",

@@ -108,3 +108,15 @@ def test_awkward_models_have_every_form_of_report(table, options):
     model = pyclass.fit(table, **options)
     assert model.report("html").count("<figure>") == len(table)
     assert [column["name"] for column in json.loads(model.report("json"))["columns"]] == list(table)
+
+
+def test_an_evaluation_keeps_labels_as_text(tmp_path):
+    records = np.random.default_rng(0).normal(size=(90, 2)) + np.arange(90)[:, None] % 3 * 4
+    model = pyclass.fit(records, labels=HOSTILE * 30)
+    assert "Held-out accuracy" in model.report("html")
+    for truth in "labels", "faults":
+        page = model.evaluate(records, **{truth: [*HOSTILE[:2], "<b>new"] * 30}).report("html")
+        seen = browse(page, tmp_path, 380)
+        assert not {"script", "img", "b"} & set(seen["tags"])
+        assert "&lt;b&gt;new" in page
+        assert seen["overflow"] <= 0

@@ -1,0 +1,102 @@
+"""The stages that read what is known of each row: its label, or whether it is faulty."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyclass.errors import PyclassError
+from pyclass.formats.batches import Levels, indices
+from pyclass.formats.cells import meaning
+from pyclass.formats.spellings import category_key
+from pyclass.kernel.buffers import Indices
+from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.stage import Stage, States
+from pyclass.records.encoding import CategoryLookup, Encoder
+from pyclass.schema import Column, Schema
+
+MOST_VALUES = 1000
+NORMAL = ("0", "false", "no", "none", "normal", "ok", "good", "healthy")
+
+
+class Truth(Stage):
+    """Codes each row by its place in `names`, or as -1 if it is blank.
+
+    The truth is `given` as a column's name, or as a value for each row of the source. The names
+    begin with those that are `known`. A run's state is its last code, and how long that has lasted.
+    """
+
+    name = "truth"
+    remembers = False
+
+    def __init__(self, model: StoredModel, given: str | Levels, known: tuple[str, ...]) -> None:
+        self.names, self.n_rows, self._given = list(known), 0, given
+        self.needs = (given,) if isinstance(given, str) else ()
+        self._length = model.windowing.length if model.windowing else 1
+        self._dialect, self._others = model.inputs.dialect, dict[object, int]()
+        self._lookup = CategoryLookup(Column("", "categorical", 0.0, known), model.inputs)
+        self._n_known, self._encoder = (
+            len(known),
+            Encoder(Schema((), model.inputs.source_names), {}),
+        )
+        self._rows = self._codes = self._ages = np.empty(0, np.intp)
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        if not len(chunk.rows):
+            return chunk
+        self.n_rows += len(chunk.rows)
+        levels = self._levels(chunk).compact()
+        self._rows, self._codes = (
+            chunk.rows,
+            indices(levels.spread([*map(self._code, levels.texts)])),
+        )
+        self._ages = np.ones_like(self._codes)
+        for number, rows in chunk.runs.parts() if self._length > 1 else ():
+            codes, (last, age) = self._codes[rows], states.get(number, (-1, 0))
+            places = np.arange(len(codes))
+            starts = np.where(np.diff(codes, prepend=last) != 0, places, -age)
+            self._ages[rows] = ages = places - np.maximum.accumulate(starts) + 1
+            states[number] = int(codes[-1]), int(ages[-1])
+        return chunk
+
+    def of(self, chunk: Chunk) -> Indices:
+        """Return the code of each record made from the last chunk. A window of several has -2."""
+        if self._length == 1:
+            return self._codes
+        order = np.argsort(self._rows)
+        last = order[self._rows.searchsorted(chunk.rows, sorter=order)]
+        return np.where(self._ages[last] >= self._length, self._codes[last], -2)
+
+    def _levels(self, chunk: Chunk) -> Levels:
+        given = self._given
+        if isinstance(given, str):
+            return chunk.batch.levels(self._encoder.position(chunk.batch.header, given))
+        # The caller refuses too few values, once it knows how many rows there are.
+        return given._replace(codes=given.codes.take(chunk.rows, mode="clip"))
+
+    def _code(self, text: str) -> float:
+        if (code := self._lookup.code(text, True)) != self._n_known:
+            return code
+        key = meaning(category_key(text, self._dialect.keep_case), self._dialect)
+        if key not in self._others:
+            if len(self._others) == MOST_VALUES:
+                raise PyclassError(
+                    f"there are over {MOST_VALUES:,} different labels or kinds of fault; "
+                    "give a column of categories"
+                )
+            self._others[key] = len(self.names)
+            self.names.append(text)
+        return self._others[key]
+
+
+class FaultTruth(Truth):
+    """Normal rows are coded as blank, so a window has another code only if it holds a fault."""
+
+    def __init__(self, model: StoredModel, given: str | Levels) -> None:
+        super().__init__(model, given, NORMAL)
+
+    def _code(self, text: str) -> float:
+        code = super()._code(text)
+        return code if code >= len(NORMAL) else math.nan
