@@ -11,7 +11,7 @@ import numpy as np
 
 from pyclass.api.arguments import choice, positive, whole
 from pyclass.api.training import code_labels
-from pyclass.errors import PyclassError, quoted
+from pyclass.errors import PyclassError, SourceError, quoted
 from pyclass.formats.batches import Header, Levels, Notify, listing
 from pyclass.formats.request import warn
 from pyclass.mixture.stored import StoredModel
@@ -75,9 +75,17 @@ class Evaluator:
                 raise PyclassError(
                     f"{what}: got {count:,} for {truth.n_rows:,} rows; give one for each row"
                 )
-        elif Header("", tuple(c.name for c in model.inputs.columns)).find(given) is not None:
-            return [f"the model sees the answers, as it uses {quoted(given)}; fit it without that"]
-        return []
+            return []
+        notes, name, header = [], quoted(given), truth.header
+        if truth.n_absent == truth.n_rows > 0:
+            raise SourceError(
+                header.origin, f"no column {name}; choose from {listing(header.names)}"
+            )
+        if truth.n_absent:  # Records with keys may leave it out wherever it is blank.
+            notes.append(f"{header.origin}: rows that lack {name} were taken as blank")
+        if Header("", tuple(c.name for c in model.inputs.columns)).find(given) is not None:
+            notes.append(f"the model sees the answers, as it uses {name}; fit it without that")
+        return notes
 
     def _labels(self, labels: Any) -> Evaluation:
         model, given = self.model, _given("labels", labels)

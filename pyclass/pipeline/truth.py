@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from pyclass.errors import PyclassError
-from pyclass.formats.batches import Levels, indices
+from pyclass.formats.batches import Header, Levels, indices
 from pyclass.formats.cells import meaning
+from pyclass.formats.matching import position_of
+from pyclass.formats.request import ignore_note
 from pyclass.formats.spellings import category_key
 from pyclass.kernel.buffers import Indices
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.pivot import Pivot
 from pyclass.pipeline.stage import Stage, States
-from pyclass.records.encoding import CategoryLookup, Encoder
+from pyclass.records.encoding import CategoryLookup
 from pyclass.schema import Column, Schema
 
 MOST_VALUES = 1000
-NORMAL = ("0", "false", "no", "none", "normal", "ok", "good", "healthy")
+NORMAL = ("0", "false", "no", "off", "none", "normal", "ok", "good", "healthy")
 
 
 class Truth(Stage):
     """Codes each row by its place in `names`, or as -1 if it is blank.
 
     The truth is `given` as a column's name, or as a value for each row of the source. The names
-    begin with those that are `known`. A run's state is its last code, and how long that has lasted.
+    begin with those that are `known`. Its states are those of a pivot, or for windows each run's
+    last code and how long that has lasted.
     """
 
     name = "truth"
@@ -37,17 +42,19 @@ class Truth(Stage):
         self._length = model.windowing.length if model.windowing else 1
         self._dialect, self._others = model.inputs.dialect, dict[object, int]()
         self._lookup = CategoryLookup(Column("", "categorical", 0.0, known), model.inputs)
-        self._n_known, self._encoder = (
-            len(known),
-            Encoder(Schema((), model.inputs.source_names), {}),
-        )
+        self._n_known, self._schema = len(known), model.inputs
+        self._pivot: Pivot | None = None
+        if self._dialect.pivot and isinstance(given, str):  # It may be a sensor of a long table.
+            sensor = Schema((Column(given, "categorical"),), dialect=self._dialect)
+            self._pivot, self.restarts = Pivot(sensor, False, ignore_note), False
+        self.n_absent, self.header = 0, Header("", ())  # These are of rows that lack the column.
         self._rows = self._codes = self._ages = np.empty(0, np.intp)
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if not len(chunk.rows):
             return chunk
         self.n_rows += len(chunk.rows)
-        levels = self._levels(chunk).compact()
+        levels = self._levels(chunk, states).compact()
         self._rows, self._codes = (
             chunk.rows,
             indices(levels.spread([*map(self._code, levels.texts)])),
@@ -69,12 +76,18 @@ class Truth(Stage):
         last = order[self._rows.searchsorted(chunk.rows, sorter=order)]
         return np.where(self._ages[last] >= self._length, self._codes[last], -2)
 
-    def _levels(self, chunk: Chunk) -> Levels:
-        given = self._given
-        if isinstance(given, str):
-            return chunk.batch.levels(self._encoder.position(chunk.batch.header, given))
-        # The caller refuses too few values, once it knows how many rows there are.
-        return given._replace(codes=given.codes.take(chunk.rows, mode="clip"))
+    def _levels(self, chunk: Chunk, states: States) -> Levels:
+        given, batch = self._given, chunk.batch
+        if not isinstance(given, str):  # The caller refuses too few, once it has counted the rows.
+            return given._replace(codes=given.codes.take(chunk.rows, mode="clip"))
+        if (at := position_of(given, self._schema, batch.header)) is not None:
+            return batch.levels(at)
+        if self._pivot and self._pivot.is_long(batch.header):
+            levels = self._pivot.step(replace(chunk), states).batch.levels(0)
+            if any(levels.texts):
+                return levels
+        self.n_absent, self.header = self.n_absent + batch.n_rows, batch.header
+        return Levels(np.full(batch.n_rows, -1), [])
 
     def _code(self, text: str) -> float:
         if (code := self._lookup.code(text, True)) != self._n_known:

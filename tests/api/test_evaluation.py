@@ -236,6 +236,26 @@ def test_a_long_table():
     assert (result.faults, result.found, result.faulty_records) == (1, 1, 100)
 
 
+def test_a_sensor_of_a_long_table_gives_the_labels():
+    wide = blobs(0, n=200).assign(time=pd.date_range("2026-01-01", periods=200, freq="min"))
+    frame = wide.melt("time", ["kind", "x", "y"]).sort_values("time", kind="stable")
+    model = pyclass.fit(frame, pivot=("variable", "value"), labels="kind")
+    result, answers = model.evaluate(frame, labels="kind"), named(model, model.classify(frame))
+    matrix = metrics.confusion_matrix(wide.kind.repeat(3), answers, labels=result.labels)
+    assert result.confusion == matrix.tolist()
+    with pytest.raises(pyclass.PyclassError, match="no column 'sort'"):
+        model.evaluate(frame, labels="sort")
+
+
+def test_a_key_that_only_faulty_records_have(labelled):
+    records = blobs(1, n=40_000).to_dict("records")
+    for record in records[39_000:39_010]:
+        record["fault"] = "leak"
+    result = labelled.evaluate(iter(records), faults="fault")
+    assert (result.records, result.faults, result.faulty_records) == (40_000, 1, 10)
+    assert "rows that lack 'fault'" in str(result)
+
+
 def test_memory_is_flat(labelled):
     frame = blobs(4, n=2000).assign(fault=np.arange(2000) % 2)
 
