@@ -12,6 +12,7 @@ HEADERS = [
     "core/base/real.h",
     "core/base/tables.h",
     "core/score/outliers.h",
+    "core/score/bounds.h",
     "core/families/family.h",
     "core/adjust/adjust.h",
     "core/series/drift.h",

@@ -79,11 +79,25 @@ typedef struct {
     pc_array transitions; /* only in a sequence model */
     pc_array drift;       /* these two only in a model of readings that drift */
     pc_array drift_calibration;
+    pc_array bounds;
+    pc_array level_limit;   /* only with drift: the squared distance that is just an alarm */
     pc_array ensemble_ints; /* these two only in a labelled model */
     pc_array ensemble_reals;
     pc_detector detector; /* only where the classes are too coarse */
     pc_array file;
 } pc_model;
+
+/* What made a record as rare as it is. The first six are tests of a column's forecast errors. */
+typedef enum {
+    PC_SPIKE,  /* this error alone */
+    PC_SHIFT,  /* the mean of the last few */
+    PC_RAMP,   /* the mean of the last few dozen */
+    PC_NOISE,  /* the root mean square of the last few */
+    PC_JITTER, /* that of their differences, which a healthy column's slow swells leave small */
+    PC_STUCK,  /* how long the value has been the same */
+    PC_LEVELS_TOGETHER, /* the record's values, given each other */
+    PC_RANGE            /* how far one value lies past all that was healthy */
+} pc_test;
 
 typedef struct {
     int32_t label;       /* the number of the most probable class, as Python gives it */
@@ -94,6 +108,8 @@ typedef struct {
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
     pc_real misfit;      /* private */
     int32_t component;   /* private: the most probable one */
+    pc_test test;        /* set with the cause */
+    pc_real forecast;    /* private: the cause's, in standard units, or NAN */
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay
@@ -112,15 +128,17 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
  * any other model it changes no result. */
 void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities, pc_real *state);
 
-/* Adds rarity and cause to the result that pc_score gave for the same record. The record is an
- * anomaly if its rarity is below the alarm rate that you choose. */
+/* Adds rarity and cause to the result that pc_score gave for the same record. If the model has a
+ * detector, that gives the surprise too. The record is an anomaly if its rarity is below the alarm
+ * rate that you choose. */
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work);
 
 /* How many pc_real the `state` of pc_watch must hold: 0 unless the model has drift. */
 size_t pc_watch_state(const pc_model *model);
 
 /* Call this in place of pc_explain for a stream of readings. If the model has drift, surprise,
- * rarity and cause then come from how far the record is from what those before it foretold.
+ * rarity and cause then come from how far the record is from what those before it foretold, or
+ * from every healthy level, whichever is rarer.
  * `state` carries them, and is all zeros at the start of a stream. For any other model this is
  * pc_explain, and `state` may be NULL. */
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,

@@ -114,7 +114,7 @@ class MessageLengthMixture(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         records = self._records(X, reset=True)
         names = "classes", "hierarchy", "criterion", "time_limit", "threads"
         options = self._shared_options() | {name: getattr(self, name) for name in names}
-        model = pyclass.fit(records, weights=sample_weight, **options)
+        model = pyclass.fit(records, weights=sample_weight, sequence=False, **options)
         self._learner: pyclass.Learner | None = None
         return self._fitted(model, records)
 

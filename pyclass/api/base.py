@@ -15,7 +15,8 @@ from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
 from pyclass.api.evaluation import Evaluation, Evaluator
-from pyclass.api.predictors import with_detector, with_ensemble
+from pyclass.api.logs import watching
+from pyclass.api.predictors import with_bounds, with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -47,6 +48,9 @@ from pyclass.search.em import refit
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import sample_size
 from pyclass.search.tuning import MOST_COMPONENTS
+from pyclass.sequences.drift import calibrate_drift
+from pyclass.sequences.levels import allowing_levels
+from pyclass.sequences.stretches import Stretches
 
 
 @dataclass(frozen=True)
@@ -211,8 +215,11 @@ class Model:
         Returns:
             The verdicts, in the order of the source's rows.
         """
-        if is_dask(source) and not (self._stored.tables.uses_past or self._needs_order):
-            return cast("Verdicts", score_lazily(source, self, Model.classify, alarm_rate))
+        stored = self._stored
+        is_in_order = self._needs_order or (stored.tables.uses_past and stored.kind != "table")
+        if is_dask(source) and not is_in_order:  # A part has no past, so each row is judged alone.
+            alone = type(self)(replace(stored, tables=replace(stored.tables, drift=np.empty(0))))
+            return cast("Verdicts", score_lazily(source, alone, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
@@ -275,13 +282,18 @@ class Model:
         """
         count, workers = whole("passes", passes), thread_count(threads)
         with ExitStack() as stack:
-            is_local = self._stored.mixture.coupling or self._needs_order or self._stored.labels
+            stored = self._stored
+            is_local = (
+                stored.drifts or stored.mixture.coupling or stored.labels or self._needs_order
+            )
             if not is_local and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
                 return type(self)(self._refine(data, count))
             table = stack.enter_context(self._table(source, labelled=True))
             refined = self._refine(data := self._data(table, workers), count)
-            if self._stored.tables.ensemble:
+            if stored.drifts:
+                refined = watching(refined, self._stretches(table))
+            if stored.tables.ensemble:
                 sample = self._calibration_records(data)[0]
                 gaps = any(feature.family.presence for feature in refined.tables.layout.features)
                 settings = Settings(informative=gaps, max_components=MOST_COMPONENTS)
@@ -296,7 +308,10 @@ class Model:
         refined = self._stored.with_mixture(mixture, data.n_rows).with_cluster_sample(sample)
         refined = refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
         earlier = self._stored.tables
-        if earlier.detector:
+        refined = with_bounds(
+            replace(refined, tables=replace(refined.tables, bounds=np.empty(0))), sample
+        )
+        if earlier.detector and not earlier.drift.size:
             refined = with_detector(refined, sample, earlier.detector.n_components)
         return refined
 
@@ -324,7 +339,15 @@ class Model:
         model = self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
         if detector := model.tables.detector:
             detector = replace(detector, calibration=calibrate_on(detector, *records).table)
-        return replace(model, tables=replace(model.tables, detector=detector))
+        tables = replace(model.tables, detector=detector)
+        if model.drifts:
+            stretches = self._stretches(table)
+            tables = allowing_levels(calibrate_drift(tables, stretches), stretches)
+        model = replace(model, tables=tables)
+        return with_bounds(model, records[0]) if tables.bounds.size else model
+
+    def _stretches(self, table: Table) -> Stretches:
+        return Training(table).sequences().stretches(sample_size(len(self.columns)))
 
     def _table(self, source: Any, labelled: bool = False) -> Table:
         return table_for(source, self._stored, labelled)

@@ -19,6 +19,7 @@ from pyclass.mixture.generation import draw_chain, draw_classes, draw_records, i
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.encoded import EncodedBatch, read_batches
 from pyclass.pipeline.preparations import preparations_of
+from pyclass.pipeline.rises import Rises
 from pyclass.records.recoding import as_objects
 from pyclass.schema import Schema
 
@@ -32,14 +33,16 @@ def impute_batches(
     """Each batch, and its values with no gaps."""
     if model.windowing:
         raise PyclassError("this model knows only windows' features, so it cannot fill a sample")
-    if preparations_of(model.schema):
+    if any(stage.name != Rises.name for stage in preparations_of(model.schema)):
         raise PyclassError(
             "this model's records are not its source's rows, so it cannot fill them; "
-            "fit without pivot, and declare the type of any total"
+            "fit without pivot"
         )
+    is_total = [column.name in model.schema.dialect.totals for column in model.schema.columns]
     for batch in read_batches(source, model.schema, note=note):
-        chances = score(model.tables, batch.values, "probabilities")[0]
-        yield batch, impute_gaps(model.tables, batch.values, chances)
+        values = np.where(is_total, np.nan, batch.values)  # The model knows only a total's rises.
+        chances = score(model.tables, values, "probabilities")[0]
+        yield batch, np.where(is_total, batch.values, impute_gaps(model.tables, values, chances))
 
 
 def impute(model: StoredModel, source: Any) -> Any:

@@ -17,7 +17,7 @@ from pyclass.errors import PyclassError
 from pyclass.extras import optional
 from pyclass.feed.sources import is_dask, parts_of
 from pyclass.formats.paths import expand_glob
-from pyclass.kernel.buffers import Values
+from pyclass.kernel.buffers import Indices, Values
 from pyclass.kernel.passes import Records
 from pyclass.pipeline.partitions import PartSummary, encode_part, summarise_parts
 from pyclass.records.options import ReadOptions
@@ -111,6 +111,10 @@ class DistributedTraining(Training):
     @classmethod
     def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:
         return cls(client, _parts(client, source), PartSummary(schema, (), 0, []))
+
+    def read(self, rows: slice | Indices) -> Records:
+        numbers = np.arange(*rows.indices(self.table.n_rows)) if isinstance(rows, slice) else rows
+        return self._data.read(numbers)
 
     def data(self, threads: int, record_weight: float = 1.0) -> Data:
         return self._data

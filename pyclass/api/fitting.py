@@ -10,18 +10,27 @@ from typing import Any
 from pyclass.api.arguments import choice, component_cap, settings_of, whole
 from pyclass.api.base import Model
 from pyclass.api.distributed import DistributedTraining, client_for
+from pyclass.api.logs import RowOrder, judging_levels
 from pyclass.api.model import model_of
 from pyclass.api.numbering import keep_numbers
-from pyclass.api.ordering import with_order_note
 from pyclass.api.progress import Meter
 from pyclass.api.ram_budget import within_budget
 from pyclass.api.searching import adapt_settings, search_table
 from pyclass.api.training import Training
 from pyclass.api.windows import naming_options, window_options, windowed
 from pyclass.errors import PyclassError
+from pyclass.feed.sources import is_dask
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.options import ReadOptions
 from pyclass.search.settings import Settings
+from pyclass.sequences.waveforms import looks_like_waveform
+
+_LOG = "the rows are a log, so alarms use the past; to judge each alone, give --no-sequence"
+_ALONE = "the rows are a log and each is judged alone, so only a large change is an alarm"
+_WAVEFORM = (
+    "the rows look like the samples of a waveform, of which one alone says little. If they "
+    "are, give `--window N`, or `window=N`, to classify N of them at a time"
+)
 
 
 def fit(
@@ -72,7 +81,8 @@ def fit(
         labels: A column of known classes, or a value for each row.
         by: The column that names each stream or recording.
         time: The column of times, or a date's and a time's. None finds it, and False has none.
-        sequence: Whether a record may depend on the one before. By default it may, given `by`.
+        sequence: Whether a record may depend on the one before. By default the rows
+            decide, and `by` says that it may.
         window: Make a record of this many samples of a waveform.
     """
     settings = settings_of(
@@ -80,8 +90,13 @@ def fit(
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
     cutting = window_options(window, hop, rate, labels is not None)
-    if sequence is None:
-        sequence = (by is not None and not cutting) or order != "auto"
+    if sequence is None and ((by is not None and not cutting) or order != "auto"):
+        sequence = True
+    only_rows = labels, window, weights, ram_budget, scheduler, sequence
+    may_be_log = all(given is None for given in only_rows) and not (
+        settings.snob or is_dask(source)
+    )
+    may_be_log &= choice("drift", drift, "auto", "none") == "auto"
     options = ReadOptions(
         types,
         ignore,
@@ -93,12 +108,13 @@ def fit(
         dialect,
         schema,
     )
-    options = replace(options, pivot=pivot, time=time, time_format=time_format, in_order=sequence)
+    options = replace(options, pivot=pivot, time=time, time_format=time_format)
+    options = replace(options, in_order=bool(sequence), may_be_log=may_be_log)
     options = naming_options(options, by, cutting)
     is_ordered = bool(options.in_order or options.first_dialect.pivot)
     if sequence:
         given = {"criterion": criterion != "bayes", "weights": weights is not None}
-        _check_sequence(order, drift, **given, ram_budget=ram_budget is not None)
+        _check_sequence(order, **given, ram_budget=ram_budget is not None)
     elif by is not None and not cutting:
         raise PyclassError("by names sequences or recordings, so it needs sequence or window")
     if cutting and weights is not None:
@@ -128,8 +144,10 @@ def fit(
                 from pyclass.api.sequence_search import SequenceSearch
 
                 found = SequenceSearch(training, start, meter, settings, order).run(drift == "auto")
-            else:
+            elif cutting:
                 found = search_table(training, start, meter, settings, max_components)
+            else:
+                found = _search_rows(training, start, meter, settings, max_components, may_be_log)
             return replace(found, windowing=windowing, by=by, label_column=label_column)
 
         settings = adapt_settings(settings, training)
@@ -137,7 +155,43 @@ def fit(
         stored = keep_numbers(stored, start)
         if sequence:
             return model_of(replace(stored, kind="sequence"))
-        return Model(stored if client or cutting else with_order_note(stored, training))
+        return Model(stored)
+
+
+def _search_rows(
+    training: Training,
+    start: Any,
+    meter: Meter,
+    settings: Settings,
+    most_components: int | None,
+    may_be_log: bool,
+) -> StoredModel:
+    """The rows may prove to be a log. Its classes are still those of each row alone."""
+
+    def table() -> StoredModel:
+        return search_table(training.without_runs(), start, meter, settings, most_components)
+
+    order = RowOrder(training)
+    if isinstance(training, DistributedTraining) and training.names:
+        return table()
+    if not isinstance(training, DistributedTraining) and looks_like_waveform(training.table):
+        return _noting(table(), _WAVEFORM)
+    if not (may_be_log and order.is_plainly_log()):
+        model = table()
+        if model.log.reason == "interrupted" or settings.snob or not order.is_log_beyond(model):
+            return model
+        if not may_be_log:
+            model = judging_levels(model, order.stretches)
+            detector = None if most_components == 1 else model.tables.detector
+            return _noting(replace(model, tables=replace(model.tables, detector=detector)), _ALONE)
+    from pyclass.api.sequence_search import SequenceSearch
+
+    search = SequenceSearch(training, start, meter, settings, order=0)
+    return _noting(search.drifting(order.stretches, order.layout), _LOG)
+
+
+def _noting(model: StoredModel, note: str) -> StoredModel:
+    return replace(model, log=replace(model.log, notes=(note, *model.log.notes)))
 
 
 def fit_sequence(source: Any, **arguments: Any) -> Model:
@@ -145,9 +199,8 @@ def fit_sequence(source: Any, **arguments: Any) -> Model:
     return fit(source, sequence=True, **arguments)
 
 
-def _check_sequence(order: Any, drift: str, **unsuited: bool) -> None:
+def _check_sequence(order: Any, **unsuited: bool) -> None:
     if order not in ("auto", 0, 1):
         raise PyclassError(f'order must be "auto", 0 or 1, not {order!r}')
-    choice("drift", drift, "auto", "none")
     for name in filter(unsuited.get, unsuited):
         raise PyclassError(f"{name} is not for sequences; leave it out")

@@ -1,4 +1,4 @@
-"""Giving a model of a table an ensemble for its labels, and a detector for its alarms."""
+"""Giving a model an ensemble for its labels, and a detector and bounds for its alarms."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from pyclass.api.training import Training
 from pyclass.formats.batches import indices
 from pyclass.kernel.passes import Records
+from pyclass.mixture.bounds import with_ranges
 from pyclass.mixture.calibration import FEWEST_RECORDS
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.table import RUN
@@ -46,6 +47,12 @@ def with_ensemble(
         )
         log = replace(log, notes=(*log.notes, note))
     return replace(model, tables=model.tables.with_ensemble(members), log=log)
+
+
+def with_bounds(model: StoredModel, sample: Records) -> StoredModel:
+    """Return the model with bounds that take in these healthy records."""
+    bounds = with_ranges(model.tables.bounds, model.tables, sample.values, len(sample.values))
+    return replace(model, tables=replace(model.tables, bounds=bounds))
 
 
 def with_detector(model: StoredModel, sample: Records, most: int) -> StoredModel:

@@ -46,8 +46,9 @@ def _shrink(
     while (excess := scoring_bytes(model) - budget) > 0:
         tables = model.tables
         if tables.detector or tables.ensemble:  # The detector goes first, and then the ensemble.
-            smaller = replace(tables, detector=None) if tables.detector else tables.classes_alone()
-            model = replace(model if smaller.ensemble else model.classes_alone(), tables=smaller)
+            log = model.log if tables.detector else replace(model.log, held_out=None)
+            smaller = tables.without_detector if tables.detector else tables.with_ensemble([])
+            model = replace(model, tables=smaller, log=log)
             continue
         if tables.owners.size:  # a label's extra components go before any class does
             settings = replace(settings, max_components=int(np.bincount(tables.owners).max()) // 2)

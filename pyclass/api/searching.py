@@ -12,7 +12,7 @@ import numpy as np
 
 from pyclass.api.arguments import CLASS_LIMIT, whole
 from pyclass.api.base import Model, stored_of
-from pyclass.api.predictors import with_detector, with_ensemble
+from pyclass.api.predictors import with_bounds, with_detector, with_ensemble
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
@@ -81,7 +81,7 @@ def to_stored_model(
     owners = mixture.owners.tolist() or None
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
     model = model.with_calibration(calibration or calibrate(mixture, sample))
-    model = model.with_cluster_sample(sample)
+    model = with_bounds(model, sample).with_cluster_sample(sample)
     domains = measure_domains(model.schema.columns, sample)
     return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))
 

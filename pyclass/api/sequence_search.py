@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pyclass.api.logs import watching
 from pyclass.api.progress import Meter
 from pyclass.api.searching import (
     before_components,
@@ -22,7 +23,7 @@ from pyclass.kernel.chain import follow
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import Records
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.calibration import Rarity, cross_validate, rarity_alone
+from pyclass.mixture.calibration import MOST_RECORDS, Calibration, Rarity, rarity_alone
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.stored import StoredModel
@@ -31,7 +32,6 @@ from pyclass.search.labels import with_components
 from pyclass.search.settings import Settings
 from pyclass.search.strategy import sample_size
 from pyclass.sequences.dependence import record_weight
-from pyclass.sequences.drift import fit_drift
 from pyclass.sequences.drifting import at_full_weight, drift_beyond, plainly_drift, with_chain
 from pyclass.sequences.passes import Sequences
 from pyclass.sequences.stretches import Stretches
@@ -60,7 +60,7 @@ class SequenceSearch:
             model = self._switching()
             if model.log.reason == "interrupted" or not drift_beyond(model.mixture, stretches):
                 return model
-        return self._drifting(stretches, record_weight(layout, stretches, self.data.n_rows))
+        return self.drifting(stretches, layout)
 
     def _switching(self) -> StoredModel:
         """Independent classes, and then a search with a Markov chain."""
@@ -84,8 +84,9 @@ class SequenceSearch:
         records = calibration_records(data, mixture.layout.n_columns, drifts=False)
         return to_stored_model(self.training, mixture, log, sample, calibrate(mixture, *records))
 
-    def _drifting(self, stretches: Stretches, weight: float) -> StoredModel:
-        """The classes that the records bear out at this weight, with parameters from all of it."""
+    def drifting(self, stretches: Stretches, layout: FeatureLayout) -> StoredModel:
+        """The classes that the records bear out, with parameters from all of their weight."""
+        weight = record_weight(layout, stretches, self.data.n_rows)
         settings, budget = before_components(self.settings, self.meter)
         mixture, log, sample = independent_classes(
             self.training, self.start, self.meter, settings, weight
@@ -99,9 +100,9 @@ class SequenceSearch:
             kept = self.order == 1 or chained.length < mixture.length
             mixture, other = (chained, mixture) if kept else (mixture, chained)
             log = replace(log, alternative=other.length)
-        alone = cross_validate(mixture, Records(stretches.values))
-        model = to_stored_model(self.training, mixture, log, sample, alone)
-        return replace(model, tables=fit_drift(model.tables, stretches), record_weight=weight)
+        unmeasured = Calibration(np.empty(0), min(len(stretches.values), MOST_RECORDS))
+        model = to_stored_model(self.training, mixture, log, sample, unmeasured)
+        return watching(replace(model, record_weight=weight), stretches)
 
 
 def calibration_records(data: Sequences, n_columns: int, drifts: bool) -> tuple[Records, Rarity]:

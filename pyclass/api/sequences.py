@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.api.arguments import (
-    thread_count,
-    whole,
-)
 from pyclass.api.base import Model
 from pyclass.api.sequence_search import calibration_records
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records
-from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Rarity
 from pyclass.mixture.coupling import Chain
-from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.scoring import ALARM_RATE, Score
 from pyclass.records.table import Table
 from pyclass.search.data import Data
-from pyclass.search.strategy import sample_size
-from pyclass.sequences.drift import calibrate_drift, fit_drift
 from pyclass.sequences.passes import Sequences
-from pyclass.sequences.stretches import Stretches
 
 
 class SequenceModel(Model):
@@ -59,30 +49,6 @@ class SequenceModel(Model):
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         """Classify one record alone. Use `scorer` to carry on from one record to the next."""
         return self._scorer.classify_one(record, alarm_rate)
-
-    def refine(self, source: Any, passes: int = 1, threads: int | None = None) -> Model:
-        """Fit the same classes to other records, with the chain and the forecasts if it has any."""
-        if not self._stored.tables.drift.size:
-            return super().refine(source, passes, threads)
-        with self._table(source, labelled=True) as table:
-            refined = self._refine(
-                self._data(table, thread_count(threads)), whole("passes", passes)
-            )
-            return SequenceModel(self._with_drift(refined, table, fit_drift))
-
-    def _calibrate(self, table: Table) -> StoredModel:
-        calibrated = super()._calibrate(table)
-        return (
-            self._with_drift(calibrated, table, calibrate_drift)
-            if calibrated.tables.drift.size
-            else calibrated
-        )
-
-    def _with_drift(
-        self, model: StoredModel, table: Table, fit: Callable[[Tables, Stretches], Tables]
-    ) -> StoredModel:
-        stretches = Training(table).sequences().stretches(sample_size(len(self.columns)))
-        return replace(model, tables=fit(model.tables, stretches))
 
     def _smooth(self, source: Any, pick: Callable[[Reals], NDArray[Any]]) -> NDArray[Any]:
         chain, tables = self._stored.mixture.coupling, self._stored.tables

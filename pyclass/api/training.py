@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -98,6 +99,15 @@ class Training:
         table = self.table
         values = table.read(rows.start, rows.stop) if isinstance(rows, slice) else table.take(rows)
         return self._records(values, rows)
+
+    def without_runs(self) -> Training:
+        """Return the same records, for a search to which their order means nothing."""
+        if RUN not in self._side or self.names:
+            return self
+        own = copy(self)
+        own.table = self.table.select(self.table.schema, self.table.side[:-1])
+        own._side = {name: at for name, at in self._side.items() if name != RUN}
+        return own
 
     def sequences(self) -> Sequences:
         """Return the records in order, parted by their runs."""

@@ -68,7 +68,7 @@ class WindowVerdicts(Verdicts):
 def verdicts_of(chunks: Iterable[Chunk], judge: Judge, are_windows: bool) -> Verdicts:
     """Gather what a judge says of all these chunks, in the order of the source's rows."""
     empty = [np.empty(0, kind) for kind in (np.int64, float, float, float, bool, int, np.int64)]
-    parts = list(in_row_order(chunks, lambda chunk: (*(chunk.scores or ()), chunk.rows)))
+    parts = list(in_row_order(chunks, lambda chunk: (*(chunk.scores or ())[:6], chunk.rows)))
     columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(empty, *parts, strict=True))
     label, probability, surprise, rarity, anomaly, cause, rows = columns
     fields = label, probability, surprise, rarity, anomaly, np.array(judge.causes, object)[cause]

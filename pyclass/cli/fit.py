@@ -1,7 +1,7 @@
 """Find the classes in a table."""
 
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 import pyclass
@@ -23,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--rejects", metavar="FILE", help="write malformed rows here, and go on")
     sequences = parser.add_argument_group("sequences")
     add = sequences.add_argument
-    add("--sequence", action="store_true", help="a class may depend on the one before")
+    add("--sequence", action=BooleanOptionalAction, help="the rows are in order (they decide)")
     add("--by", metavar="COLUMN", help="the column that names each sequence or recording")
     add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
     flags.add_drift(sequences)
@@ -67,7 +67,9 @@ def _fit(arguments: Namespace) -> pyclass.Model:
     options = flags.reading(arguments) | flags.search(arguments)
     options |= flags.given(arguments, "drift", "window", "hop", "rate", "by", "scheduler", "order")
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
-    options["sequence"] = True if arguments.sequence or arguments.drift else None
+    options["sequence"] = (
+        True if arguments.drift and arguments.sequence is None else arguments.sequence
+    )
     return pyclass.fit(source, progress=sys.stderr.isatty(), **options)
 
 

@@ -16,7 +16,6 @@ from pyclass.cli.results import ResultFormat
 from pyclass.extras import optional
 from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
-from pyclass.mixture.stored import StoredModel
 from pyclass.outputs import EVENTS, PAGE, REJECTS, RESULTS, check_outputs
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.pipeline import Pipeline
@@ -70,7 +69,7 @@ def run(arguments: Namespace) -> int:
         with Stop() as stop, _watching(arguments, pipeline, score, stop.is_requested):
             answer(arguments, pipeline, score, arguments.output, stop)
         status = stop.status
-    _note_excess(tally, model, rate)
+    _note_excess(tally, rate)
     return status
 
 
@@ -109,19 +108,14 @@ def _watching(
                     file.write(page.encode())
 
 
-def _note_excess(tally: _Tally, model: StoredModel, rate: float) -> None:
+def _note_excess(tally: _Tally, rate: float) -> None:
     count, flagged = tally.n_records, tally.n_flagged
     limit = min(_EXCESS * rate, (1 + rate) / 2)
     if count < _FEWEST_RECORDS or flagged < _FEWEST_FLAGGED or flagged <= limit * count:
         return
-    remedy = (
-        "fit the model to a longer log, or run pyclass calibrate on them"
-        if model.tables.drift.size
-        else "and depend on their neighbours, as a sensor's do, use pyclass fit --sequence"
-    )
     say_note(
         f"{flagged / count:.1%} of {count:,} records were flagged, far more than the alarm rate "
-        f"of {100 * rate:g}%. If they are normal, {remedy}"
+        f"of {100 * rate:g}%. If they are normal, fit the model to more records like them"
     )
 
 

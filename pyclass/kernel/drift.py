@@ -13,6 +13,7 @@ from pyclass.kernel.chain import sequence_pointer
 from pyclass.kernel.tables import Tables
 
 TESTS = ("spike", "shift", "ramp", "noise", "jitter", "stuck")
+EVERY_TEST = (*TESTS, "levels", "range")  # These are the names of `pc_test`.
 # A row of `pc_drift_field`. View a model's table as this to read it by name.
 FORECAST = np.dtype(
     [
@@ -79,13 +80,16 @@ def sum_errors(found: ForecastErrors, others: Reals) -> Reals:
 def watch(
     tables: Tables, values: Values, classes: Ints, sequences: Ints | None, states: Reals
 ) -> list[NDArray[Any]]:
-    """Surprise, rarity and cause, for records in these classes. `states` has a row of
-    `tables.watch_state` numbers for each sequence, which starts as zeros and is moved on."""
+    """Surprise, rarity, cause, test and forecast, for records in these classes.
+
+    `states` has a row of `tables.watch_state` numbers for each sequence. It starts as zeros.
+    """
     count, width = len(values), tables.layout.n_columns
     if count and not 0 <= classes.min() <= classes.max() < tables.n_components:
         raise ValueError("a record is in a class that the model lacks")
     arrays = {"surprise": np.empty(count), "rarity": np.empty(count)}
     found: dict[str, NDArray[Any]] = {**arrays, "cause": np.empty(count, np.int32)}
+    found |= {"test": np.empty(count, np.int32), "forecast": np.empty(count)}
     fields = {name: pointer(array, count) for name, array in (found | {"index": classes}).items()}
     lib.pc_watch_rows(
         tables.native,
@@ -97,3 +101,12 @@ def watch(
         pointer(np.empty(tables.score_work)),
     )
     return list(found.values())
+
+
+def nearest_squares(tables: Tables, values: Values) -> Reals:
+    """Return each record's squared distance from the nearest component, in deviations."""
+    count, width = len(values), tables.layout.n_columns
+    records = pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width)
+    squares, work = np.empty(count), pointer(np.empty(tables.score_work))
+    lib.pc_nearest_squares(tables.native, pointer(squares), records, count, work)
+    return squares

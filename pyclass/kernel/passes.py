@@ -220,6 +220,8 @@ def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[
     Index and probabilities are the classes', or the ensemble's. Any detector judges rarity.
     """
     found: dict[str, NDArray[Any]] = {}
+    asked, is_tested = wanted, not {"rarity", "cause", "test"}.isdisjoint(wanted)
+    wanted = (*{*wanted, *(("rarity", "cause") * is_tested)} - {"test"},)
     judged = [name for name in wanted if name in ("surprise", "rarity")]
     if tables.detector and judged:
         found |= zip(judged, score(tables.detector, values, *judged), strict=True)
@@ -234,7 +236,19 @@ def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[
             sums = np.sum([member.share(values, sums) for member in tables.ensemble], axis=0)
         sums = found["probabilities"] = np.minimum(sums, 1)
         found |= {"index": sums.argmax(axis=1).astype(np.int32), "probability": sums.max(axis=1)}
-    return [found[name] for name in wanted]
+    if is_tested:
+        found["test"] = judge_ranges(tables, values, found["rarity"], found["cause"])
+    return [found[name] for name in asked]
+
+
+def judge_ranges(tables: Tables, values: Values, rarity: Reals, cause: Ints) -> Ints:
+    """Change the rarity and the cause of records far outside a range. Return each one's test."""
+    tests, width = np.full(len(values), lib.PC_LEVELS_TOGETHER, np.int32), tables.layout.n_columns
+    if tables.bounds.size:
+        records = pointer(np.ascontiguousarray(values[:, :width], np.float64), len(values), width)
+        outputs = {"rarity": pointer(rarity), "cause": pointer(cause), "test": pointer(tests)}
+        lib.pc_test_rows(tables.native, ffi.new("pc_outputs *", outputs), records, len(values))
+    return tests
 
 
 def shares_under_labels(tables: Tables, records: Records) -> Reals:

@@ -38,6 +38,8 @@ class Tables:
     drift: Reals = field(default_factory=lambda: _NO_REALS)
     drift_calibration: Reals = field(default_factory=lambda: _NO_REALS)
     owners: Ints = field(default_factory=lambda: _NO_INTS)
+    bounds: Reals = field(default_factory=lambda: _NO_REALS)
+    level_limit: Reals = field(default_factory=lambda: _NO_REALS)
     ensemble_ints: Ints = field(default_factory=lambda: _NO_INTS)
     ensemble_reals: Reals = field(default_factory=lambda: _NO_REALS)
     detector: Tables | None = None
@@ -52,11 +54,22 @@ class Tables:
             calibration=other.calibration,
             drift=other.drift,
             drift_calibration=other.drift_calibration,
+            bounds=other.bounds,
         )
 
     def classes_alone(self) -> Tables:
-        """Without the ensemble and the detector, neither of which can learn."""
-        return replace(self, ensemble_ints=_NO_INTS, ensemble_reals=_NO_REALS, detector=None)
+        """Without the ensemble, the detector and the bounds, none of which can learn."""
+        without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, detector=None)
+        return without.with_ensemble([])
+
+    def with_judges_of(self, other: Tables) -> Tables:
+        """These classes, with all that judged rarity for others of the same features."""
+        own = self.with_alarms_of(other)
+        return replace(own, detector=other.detector, level_limit=other.level_limit)
+
+    @cached_property
+    def without_detector(self) -> Tables:
+        return replace(self, detector=None)
 
     def with_ensemble(self, members: Sequence[Member]) -> Tables:
         ints, reals = pack(members) if members else (_NO_INTS, _NO_REALS)

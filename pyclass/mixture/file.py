@@ -15,6 +15,7 @@ from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.layout import MOST_GROUPED, FeatureLayout
 from pyclass.kernel.passes import RecordTerms
 from pyclass.kernel.tables import DETECTOR_ARRAYS, Tables, background_table
+from pyclass.mixture.bounds import level_limit_of
 from pyclass.mixture.coupling import Chain, Coupling, Potts
 from pyclass.mixture.domains import Domain
 from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
@@ -23,6 +24,8 @@ from pyclass.mixture.stored import HeldOut, Improvement, LocalOptimum, SearchLog
 from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
+
+_BOUNDS = "bounds", "level_limit"
 
 
 def to_bytes(model: StoredModel) -> bytes:
@@ -76,7 +79,7 @@ def fingerprint(model: StoredModel) -> int:
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
     tables, dialect = model.tables, model.schema.dialect
-    if tables.ensemble_ints.size or tables.detector:
+    if tables.ensemble_ints.size or tables.detector or tables.bounds.size:
         return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
     return 2 if any(newer) or model.n_spares else 1
@@ -102,6 +105,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         reals["window_noise"] = windowing.shape.noise
     if tables.owners.size:
         integers["owners"] = tables.owners
+    reals |= {name: getattr(tables, name) for name in _BOUNDS if getattr(tables, name).size}
     if tables.ensemble_ints.size:
         integers["ensemble"], reals["ensemble"] = tables.ensemble_ints, tables.ensemble_reals
     if tables.detector:
@@ -203,6 +207,8 @@ def _tables(entries: Any, schema: Schema) -> Tables:
     owners, ensemble = (unpack_array(entries.get(k, b""), "<i4") for k in ("owners", "ensemble"))
     numbers = unpack_array(reals.get("ensemble", b""), "<f8")
     tables = replace(tables, owners=owners, ensemble_ints=ensemble, ensemble_reals=numbers)
+    bounds, limit = (unpack_array(reals.get(name, b""), "<f8") for name in _BOUNDS)
+    tables = replace(tables, bounds=bounds, level_limit=limit)
     if "detector_rows" in reals:
         rows, factors, table = (
             unpack_array(reals[f"detector_{n}"], "<f8") for n in DETECTOR_ARRAYS[1:]
@@ -219,8 +225,9 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
     """From the statistics, so that an older file gets any correction that scoring has had since."""
-    tables = mixture.final_tables().with_alarms_of(stored).with_ensemble(stored.ensemble)
-    tables = replace(tables, detector=stored.detector)
+    tables = mixture.final_tables().with_judges_of(stored).with_ensemble(stored.ensemble)
+    if tables.drift.size and not (tables.level_limit.size or tables.bounds.size):
+        tables = replace(tables, level_limit=np.array([level_limit_of(tables)]))
     tables.check()
     return tables
 

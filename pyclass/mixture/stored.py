@@ -169,11 +169,11 @@ class StoredModel:
             m._replace(components=m.components._replace(owners=places[m.components.owners]))
             for m in self.tables.ensemble
         ]
-        tables = mixture.final_tables().with_alarms_of(self.tables).with_ensemble(members)
+        tables = mixture.final_tables().with_judges_of(self.tables).with_ensemble(members)
         return replace(
             self,
             mixture=mixture,
-            tables=replace(tables, detector=self.tables.detector),
+            tables=tables,
             issued=issued,
             labels={numbers[n]: name for n, name in self.labels.items() if n in numbers},
             thumbnail=thumbnail,

@@ -23,7 +23,7 @@ from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.caching import replace
 from pyclass.kernel.layout import Feature
 from pyclass.kernel.nits import undo_calibration
-from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather, score_classes
+from pyclass.kernel.passes import VERDICT, Records, RecordTerms, gather
 from pyclass.mixture.calibration import Calibration, in_nits
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.file import from_bytes, to_bytes
@@ -51,6 +51,7 @@ from pyclass.online.runs import Runs
 from pyclass.online.schedule import minibatch_size, review_wait
 from pyclass.online.state import DetectorState, DriftState, LearnerState
 from pyclass.pipeline.chunks import Groups
+from pyclass.pipeline.scoring import score_alone
 from pyclass.pipeline.stage import States
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
@@ -109,7 +110,7 @@ class OnlineLearner:
             if model.tables.uses_past and not model.drifts:
                 scores = self._runs.follow(model.tables, part, runs.rows(slice(len(part))), False)
             else:  # under drift too, as it is the levels that tell whether the classes still fit
-                scores = score_classes(model.tables, part, *VERDICT)
+                scores = score_alone(model.tables, part)
             nits = in_nits(scores[VERDICT.index("rarity")])
             until_alarm = self._detector.scan(nits)
             used = until_alarm or len(part)

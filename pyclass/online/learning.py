@@ -259,4 +259,13 @@ class Learn(Judge):
 def _no_scores(count: int) -> Scores:
     probability, surprise, rarity = np.full((3, count), np.nan)
     none = np.full(count, -1)
-    return Scores(none, probability, surprise, rarity, np.zeros(count, bool), none)
+    return Scores(
+        none,
+        probability,
+        surprise,
+        rarity,
+        np.zeros(count, bool),
+        none,
+        np.zeros(count, np.int32),
+        rarity,
+    )

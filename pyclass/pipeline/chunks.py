@@ -61,6 +61,8 @@ class Scores(NamedTuple):
     rarity: Reals
     anomaly: Flags
     cause: NDArray[Any]  # This is the place of a column, or -1.
+    test: Ints  # This is the place in `kernel.drift.EVERY_TEST` of the one that gave the rarity.
+    forecast: Reals  # This is the cause's, in its feature's standard units, or NaN if it had none.
 
 
 class Block(NamedTuple):

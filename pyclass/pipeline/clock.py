@@ -168,3 +168,13 @@ def mostly_repeat(times: Reals | None, streams: NDArray[Any]) -> bool:
     order = np.argsort(streams, kind="stable")
     steps = np.diff(times[order])[np.diff(streams[order]) == 0]
     return bool(3 * (steps == 0).sum() > len(steps))
+
+
+def runs_on(chunk: Chunk) -> bool:
+    """Tell whether a chunk has times, which within its runs go forward nine times in ten."""
+    if chunk.times is None:
+        return False
+    runs = chunk.runs.of_each(len(chunk.times))
+    order = np.argsort(runs, kind="stable")
+    steps = np.diff(chunk.times[order])[np.diff(runs[order]) == 0]
+    return bool((steps > 0).sum() > 9 * (steps < 0).sum())

@@ -239,7 +239,9 @@ class Pipeline:
 
 def stages_of(model: StoredModel, clock: Clock, note: Notify, learns: bool = False) -> list[Stage]:
     """Return the stages that make a model's records from the rows of a source."""
-    stages: list[Stage] = [*preparations_of(model.schema, learns or model.kind == "sequence", note)]
+    stages: list[Stage] = [
+        *preparations_of(model.schema, learns or model.kind == "sequence" or model.drifts, note)
+    ]
     stages += [Window(model.windowing)] if model.windowing else []
     if model.by and (stages or learns or model.tables.uses_past):
         stages.insert(0, Unnamed(model.by, model.inputs.source_names, clock))

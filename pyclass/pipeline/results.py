@@ -19,7 +19,7 @@ DIGITS = 7
 def results(chunks: Iterable[Chunk], judge: Judge) -> Iterator[tuple[Scores, list[OutputColumn]]]:
     """Yield some records' scores, and the same as columns: those to keep, and then `FIELDS`."""
     for columns in in_row_order(chunks, _columns):
-        scores, kept = Scores(*columns[: len(FIELDS)]), columns[len(FIELDS) :]
+        scores, kept = Scores(*columns[: len(Scores._fields)]), columns[len(Scores._fields) :]
         if len(scores.label):
             figures = (Floats(values, DIGITS) for values in scores[1:4])
             classes, causes = judge.class_names(scores.label), Coded(scores.cause, judge.causes)

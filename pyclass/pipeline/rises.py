@@ -15,6 +15,7 @@ from pyclass.formats.matching import locate
 from pyclass.formats.views import BatchView
 from pyclass.kernel.buffers import Flags
 from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.clock import runs_on
 from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
@@ -51,7 +52,7 @@ class Rises(Preparation):
         why = "it numbers the records or their groups, in rising order"
         survey.unused |= dict.fromkeys(identifiers, why)
         if not (totals and survey.in_order):
-            why = "it is a total, which only rises with the clock; --sequence uses its increments"
+            why = "it is a total, which only rises with the clock, and the rows are judged alone"
             survey.unused |= dict.fromkeys(totals, why)
             return None
         for name in totals:
@@ -146,6 +147,4 @@ def _find_rising(survey: Survey) -> tuple[list[str], list[str]]:
             identifiers.append(name)
         elif n_rises >= _RISING_SHARE * len(steps):
             totals.append(name)
-    intervals = np.empty(0) if head.times is None else steps_of(head.times)
-    in_step = (intervals >= 0).sum() > _EVEN_SHARE * len(intervals)
-    return totals if in_step else [], identifiers
+    return totals if runs_on(head) else [], identifiers

@@ -12,7 +12,7 @@ from pyclass.formats.output import Coded
 from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.chain import follow
 from pyclass.kernel.drift import watch
-from pyclass.kernel.passes import VERDICT, score, score_classes
+from pyclass.kernel.passes import VERDICT, judge_ranges, score, score_classes
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
@@ -86,7 +86,7 @@ class Score(Judge):
         if self.remembers:
             *scored, chunk.from_past = follow_runs(tables, chunk.values, chunk.runs, states)
         else:
-            scored = score_classes(tables, chunk.values, *VERDICT)
+            scored = score_alone(tables, chunk.values)
         chunk.scores = scores_of(self._model, scored, self.alarm_rate)
         return chunk
 
@@ -107,9 +107,14 @@ class Keep(Stage):
 
 
 def scores_of(model: StoredModel, scored: Sequence[NDArray[Any]], alarm_rate: float) -> Scores:
-    """Make scores from the kernel's index, probability, surprise, rarity and cause."""
-    index, probability, surprise, rarity, cause = scored
-    return Scores(model.numbered(index), probability, surprise, rarity, rarity < alarm_rate, cause)
+    """Make scores from what `score_alone` gives."""
+    index, probability, surprise, rarity, *blame = scored
+    return Scores(model.numbered(index), probability, surprise, rarity, rarity < alarm_rate, *blame)
+
+
+def score_alone(tables: Tables, values: Values) -> list[NDArray[Any]]:
+    """Return index, probability, surprise, rarity, cause, test and forecast, with no past."""
+    return [*score_classes(tables, values, *VERDICT, "test"), np.full(len(values), np.nan)]
 
 
 def states_of(tables: Tables, runs: Sequence[int], states: States) -> Reals:
@@ -132,19 +137,24 @@ def follow_runs(tables: Tables, values: Values, runs: Groups, states: States) ->
 def score_in_order(
     tables: Tables, values: Values, sequences: Ints | None, states: Reals
 ) -> list[NDArray[Any]]:
-    """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
-    density. A sequence's row of `states` has its classes' chances, and then its forecasts."""
-    count = tables.n_classes
+    """Do as `score_alone` given the past, and add what that adds to the log density.
+
+    A sequence's row of `states` has its classes' chances, and then its forecasts.
+    """
+    count, drifts = tables.n_classes, bool(tables.drift.size)
     chances, baselines = states[:, :count].copy(), states[:, count:].copy()
     if tables.transitions.size:
-        scored = follow(tables, values, sequences, chances, explain=not tables.drift.size)
+        *scored, from_past = follow(tables, values, sequences, chances, explain=not drifts)
     else:
-        scored = score_classes(tables, values, "index", "probability", "surprise")
-        scored += [np.empty(0), np.empty(0), np.zeros(len(values))]
-    if tables.drift.size:
-        index, probability, by_classes, _, _, from_past = scored
+        scored = score_classes(tables.without_detector, values, *VERDICT[:3])
+        from_past = np.zeros(len(values))
+    if drifts:
+        index, probability, by_classes = scored[:3]
         components = score(tables, values, "index")[0] if tables.owners.size else index
-        surprise, rarity, cause = watch(tables, values, components, sequences, baselines)
-        scored = [index, probability, surprise, rarity, cause, from_past + by_classes - surprise]
+        scored = [index, probability, *watch(tables, values, components, sequences, baselines)]
+        from_past += by_classes - scored[2]
+    else:
+        scored += [judge_ranges(tables, values, *scored[3:]), np.full(len(values), np.nan)]
+    scored.append(from_past)
     states[:, :count], states[:, count:] = chances, baselines
     return scored

@@ -36,7 +36,7 @@ def first_pipeline(options: ReadOptions, note: Notify = ignore_note) -> Pipeline
     if pivot and not time.names:  # A stream of readings would otherwise pass on only two columns.
         clock.candidates = (ANY_COLUMN,)
     asked = Schema((), dialect=options.first_dialect)
-    stages = preparations.preparations_of(asked, options.in_order, note)
+    stages = preparations.preparations_of(asked, options.in_order or options.may_be_log, note)
     names = tuple(column.name for column in options.schema.columns) if options.schema else ()
     pipeline = Pipeline(
         stages, clock, options.by, names, options.in_order or bool(time.names), note
@@ -76,7 +76,7 @@ def choose_stages(
     plan = ColumnPlan(options, header)
     typed = {*plan.kinds, *header.unused, *header.categorical, *unused}
     free = [name for name in plan.used if name not in typed and head.batch.header.named]
-    in_order = asked.in_order or asked.warm_up
+    in_order = asked.in_order or asked.may_be_log or asked.warm_up
     survey = Survey(head, free, plan.missing, in_order, asked.warm_up, note, unused)
     clock.repeats = mostly_repeat(head.times, head.streams.of_each(len(head.rows)))
     stages = [stage for stage in pipeline.stages if isinstance(stage, Preparation)]

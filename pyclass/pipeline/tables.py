@@ -21,13 +21,13 @@ from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Indices, Values
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
-from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.clock import Clock, runs_on
 from pyclass.pipeline.labels import LabelReader
 from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.pivot import Pivot
 from pyclass.pipeline.stage import Preparation
-from pyclass.pipeline.survey import choose_stages, first_pipeline, head_of, stored_in
+from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
 from pyclass.records.encoding import Encoder
 from pyclass.records.fitting import Progress, infer_table
 from pyclass.records.options import ReadOptions
@@ -50,7 +50,8 @@ def open_table(
     if isinstance(source, list | tuple) and len(source) == 1 and is_tape(source[0]):
         source = source[0]
     with ExitStack() as on_failure:
-        reader = FitReader(options, _Ledger(on_failure) if options.in_order or timed else None)
+        is_kept = options.in_order or options.may_be_log or timed
+        reader = FitReader(options, _Ledger(on_failure) if is_kept else None)
         if is_tape(source):
             with open_tape(source) as tape:
                 reader.pipeline.clock = Clock.of(tape.schema, options.time_options)
@@ -93,7 +94,7 @@ def table_for(source: Any, model: StoredModel, labelled: bool = False) -> Table:
         table = Table(schema, (), whole.n_rows, lambda a, b: encoder.encode(whole.slice(a, b)))
         table.read(0, 0)  # A wrong width is refused now.
         return table
-    pipeline.remembers |= model.kind == "sequence"
+    pipeline.remembers |= model.kind == "sequence" or model.drifts
     names, sides = (labels.names, (labels.column,)) if labels else ((), ())
     with ExitStack() as on_failure, temporary_tape() as tape:
         ledger, places = _Ledger(on_failure), _Places()
@@ -115,7 +116,7 @@ class FitReader:
 
     def __init__(self, options: ReadOptions, ledger: _Ledger | None = None) -> None:
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
-        self._places, self._has_read = _Places(), False
+        self._places, self._has_read, self._is_timed = _Places(), False, False
 
     def batches(
         self, source: Any, options: ReadOptions, note: Notify
@@ -126,7 +127,7 @@ class FitReader:
         pipeline.use(pipeline.stages)
         pivots = [stage for stage in pipeline.stages if isinstance(stage, Pivot)]
         pipeline.remembers = True  # Any fit looks for totals along its first records' streams.
-        waits = asked.in_order or bool(pivots)
+        waits = asked.in_order or asked.may_be_log or bool(pivots)
         deliveries: Iterable[Delivery] = pipeline.read(
             source,
             options.first_dialect,
@@ -145,7 +146,7 @@ class FitReader:
             return
         survey = choose_stages(pipeline, first, options, asked, note)
         pipeline.remembers |= self._ledger is not None
-        header = head_of(first).batch.header
+        header, self._is_timed = survey.head.batch.header, runs_on(survey.head)
         unused = {**header.unused, **survey.unused}
         for chunk in chain(first, chunks):
             batch = chunk.batch
@@ -168,7 +169,8 @@ class FitReader:
                 names = self.pipeline.clock.columns if timed else ()
                 taken = {column.name for column in table.columns}
                 time = names[0] if names and names[0] not in taken else None
-                table = self._ledger.beside(table, time, self._options.in_order)
+                table = self._ledger.beside(table, time, not timed)
+            table.is_in_time_order = self._is_timed
             table.source_rows = self._places.of(table.n_rows)
         return table
 

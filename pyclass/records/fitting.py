@@ -189,7 +189,8 @@ def _from_tape(
         header = add_to_header(Header(origin, saved.schema.source_names), options.side)
         plan = ColumnPlan(options, header)
         columns = None if header.added else _retype(saved, plan, origin)
-        if columns is None or _changes_values(options) or options.in_order:
+        may_pause = options.may_be_log and (saved.side or len(saved.file_starts) > 1)
+        if columns is None or _changes_values(options) or options.in_order or may_pause:
             return _tape_again(saved, plan, origin, options, progress, read)
         saved.n_rows = min(saved.n_rows, options.max_records or saved.n_rows)
         used = [columns[c.name] for c in saved.schema.columns if c.name in plan.used]

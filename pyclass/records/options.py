@@ -54,6 +54,7 @@ class ReadOptions:
     time_format: str | None = None
     by: str | None = None  # the column that names each stream, which must be a side column too
     in_order: bool = False  # the records are a sequence, or the samples of windows
+    may_be_log: bool = False  # they will be taken in order if they prove to be a log
     span: int = 1  # the samples in a window
     inspects: bool = True  # look at the first records for long tables and totals
 

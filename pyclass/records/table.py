@@ -30,6 +30,7 @@ class Table:
     file_starts: Sequence[int] = ()  # the row at which each file begins
     rate: float | None = None  # samples a second, where the source states it
     file_names: Sequence[FileName | None] = ()  # for each of `file_starts`
+    is_in_time_order: bool = False  # its rows have times, which run on
     run_ends: Sequence[int] = ()  # the row after the last of each RUN
     source_rows: NDArray[np.intp] | None = None  # of each row, if some were put in time order
 

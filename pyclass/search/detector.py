@@ -21,7 +21,7 @@ from pyclass.schema import Column
 from pyclass.search.inputs import describe_inputs, group
 
 MOST_COMPONENTS = 64
-_MOST_ROWS, _MOST_NUMBERS = 1 << 14, 1 << 17
+MOST_ROWS, _MOST_NUMBERS = 1 << 14, 1 << 17
 _FEWEST_ROWS = 5  # for each component
 _PULL = 5.0  # The pooled covariance counts for this many records,
 _RIDGE = 0.01  # and each variance is widened by this share of itself.
@@ -41,8 +41,8 @@ def needs_detector(classes: Tables, n_records: int) -> bool:
 
 def fit_detector(mixture: Mixture, columns: Sequence[Column], sample: Records, most: int) -> Tables:
     """Return up to so many components, calibrated on folds that had no part in finding theirs."""
-    records = sample.rows(slice(_MOST_ROWS))._replace(labels=None)
-    maker, nits = _Maker(mixture, columns, records, most), []
+    records = sample.rows(slice(MOST_ROWS))._replace(labels=None)
+    maker, nits = DetectorMaker(mixture, columns, records, most), []
     weights = np.ones(len(records.values)) if records.weights is None else records.weights
     unit = min(float(weights.mean()), 1)  # Weights may be fractions.
     folds = folds_of(Records(np.arange(len(weights), dtype=float)[:, None], weights), unit, _FOLDS)
@@ -56,16 +56,23 @@ def fit_detector(mixture: Mixture, columns: Sequence[Column], sample: Records, m
     return replace(maker.tables(weights)[0], calibration=table)
 
 
-class _Maker:
+class DetectorMaker:
+    """Finds up to `most` components in some records, less any outliers among them."""
+
     def __init__(
-        self, mixture: Mixture, columns: Sequence[Column], records: Records, most: int
+        self,
+        mixture: Mixture,
+        columns: Sequence[Column],
+        records: Records,
+        most: int,
+        pull: float = _PULL,
     ) -> None:
-        self._layout, self._records = mixture.layout, records
+        self._layout, self._records, self._pull = mixture.layout, records, pull
         shares = score(mixture.tables, records.values, "background", rough=True)[0]
-        self._is_usual = ~outliers.in_background(shares)
-        inputs = describe_inputs(columns, records.rows(self._is_usual), False)[1]
+        self.is_usual = ~outliers.in_background(shares)
+        inputs = describe_inputs(columns, records.rows(self.is_usual), False)[1]
         self._points = np.zeros((len(shares), inputs.shape[1]), np.float32)
-        self._points[self._is_usual] = inputs
+        self._points[self.is_usual] = inputs
         # A gap is filled as one class of all the records expects.
         whole = Tree.flat(self._layout.group_of[None])
         self._filler = mixture.compile(
@@ -75,13 +82,16 @@ class _Maker:
 
     def tables(self, weights: Reals) -> tuple[Tables, Reals]:
         """Return the components of the records at these weights, and their statistics."""
-        rows = np.flatnonzero(self._is_usual & (weights > 1e-9 * weights.max()))
+        counted = weights > 1e-9 * weights.max()
+        rows = np.flatnonzero(counted & (self.is_usual | ~(counted & self.is_usual).any()))
         records = Records(self._records.values[rows], weights[rows])
         count = min(self._most, len(rows) // _FEWEST_ROWS)
         found = self._of_groups(records, group(self._points[rows], count, np.random.default_rng(0)))
         for _ in range(_REGROUPINGS):
             nearest = score(found[0], records.values, "index", rough=True)[0]
-            found = self._of_groups(records, np.unique(nearest, return_inverse=True)[1])
+            _, groups, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
+            # The largest come first, where a search for a near one soon finds them.
+            found = self._of_groups(records, np.argsort(np.argsort(-sizes, kind="stable"))[groups])
         return found
 
     def _of_groups(self, records: Records, groups: Indices) -> tuple[Tables, Reals]:
@@ -92,6 +102,6 @@ class _Maker:
         # Categories are drawn towards their pooled shares, by one record's worth.
         drawn[:, first:] += stats[:, first:].sum(axis=0) / stats[:, 0].sum()
         tree = Tree.flat(np.tile(layout.group_of, (count, 1)))
-        adjuster = Adjuster(layout, Prior(strength=_PULL), drawn, _RIDGE)
+        adjuster = Adjuster(layout, Prior(strength=self._pull), drawn, _RIDGE)
         nodes, background = sum_tree(layout, tree, drawn), background_table(layout, 0)
         return adjuster.tables(tree, nodes, background, Purpose.SCORING), stats

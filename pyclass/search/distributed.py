@@ -29,7 +29,10 @@ class DistributedData:
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         """The rows that one machine would draw."""
-        rows = draw_rows(self.n_rows, size, rng)
+        return shuffle(self.read(draw_rows(self.n_rows, size, rng)), rng)
+
+    def read(self, rows: Indices) -> Records:
+        """Return these rows, and where there are labels, a few of each label too."""
         shares = np.split(rows, rows.searchsorted(self._starts[1:-1]))
         asked = zip(self._parts, shares, self._starts, strict=False)
         pieces = self._client.gather(
@@ -40,7 +43,7 @@ class DistributedData:
         )
         values, weights, labels = zip(*pieces, strict=True)
         sides = (None if side[0] is None else np.concatenate(side) for side in (weights, labels))
-        return shuffle(Records(np.concatenate(values), *sides), rng)
+        return Records(np.concatenate(values), *sides)
 
     def run_pass(self, e_step: EStep) -> PassResult:
         """The model goes to the scheduler once, and from there to each worker once."""

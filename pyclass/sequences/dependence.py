@@ -44,23 +44,23 @@ def depend_on_past(values: Reals) -> Flags:
     return found
 
 
-def follow_neighbours(values: Reals, residuals: Reals) -> bool:
-    """Is some column's distance from its class's mean much like that of the record before?
-
-    A table that is sorted by a column is not a log for that, so such a column does not count.
-    """
-    steps = np.diff(values, axis=0)
-    ordered = ~((steps < 0).any(axis=0) & (steps > 0).any(axis=0))
+def follow_neighbours(residuals: Reals) -> bool:
+    """Tell whether some column's residual is much like that of the record before."""
     before, after = np.nan_to_num(residuals[:-1]), np.nan_to_num(residuals[1:])
     squares = (before**2).sum(axis=0) * (after**2).sum(axis=0)
-    likeness = (before * after).sum(axis=0) / np.sqrt(squares + 1e-20)
-    chance = math.sqrt(2 * tuning.DRIFT_PRICE * math.log(len(values) + 1) / len(values))
-    return bool((likeness[~ordered] > max(tuning.NOTED_LIKENESS, chance)).any())
+    likeness = (before * after).sum(axis=0) / np.sqrt(squares + 1e-300)
+    chance = math.sqrt(2 * tuning.DRIFT_PRICE * math.log(len(residuals) + 1) / len(residuals))
+    return bool((likeness > max(tuning.LOG_LIKENESS, chance)).any())
+
+
+def autocorrelation_time(layout: FeatureLayout, stretches: Stretches) -> float:
+    """Return how many records of the slowest column give one independent look at it."""
+    lags = autocorrelations(normal_values(layout, stretches))
+    counted = np.logical_and.accumulate(lags > tuning.LEAST_AUTOCORRELATION, axis=0)
+    return max(float(2 * (lags * counted).sum(axis=0).max(initial=1) - 1), 1)
 
 
 def record_weight(layout: FeatureLayout, stretches: Stretches, n_records: float) -> float:
-    """One over the autocorrelation time of the slowest column, which would buy the most slices."""
-    lags = autocorrelations(normal_values(layout, stretches))
-    counted = np.logical_and.accumulate(lags > tuning.LEAST_AUTOCORRELATION, axis=0)
-    longest = float(2 * (lags * counted).sum(axis=0).max(initial=1) - 1)
-    return min(max(1 / max(longest, 1), tuning.FEWEST_EFFECTIVE_RECORDS / n_records), 1.0)
+    """Return what a record counts for. At full weight, a slow column would buy slices of time."""
+    fewest = tuning.FEWEST_EFFECTIVE_RECORDS / n_records
+    return min(max(1 / autocorrelation_time(layout, stretches), fewest), 1.0)

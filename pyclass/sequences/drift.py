@@ -8,9 +8,10 @@ import numpy as np
 
 from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.chain import follow
-from pyclass.kernel.drift import Forecasts, watch
+from pyclass.kernel.drift import TESTS, Forecasts, watch
 from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
+from pyclass.mixture.bounds import JUMP, reach
 from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
 from pyclass.sequences import tuning
@@ -40,7 +41,19 @@ def fit_drift(tables: Tables, stretches: Stretches) -> Tables:
         others = with_limits(forecasts, np.where(held[:, None, None], np.nan, statistics))
         held_out = _nits(tables, others, stretches, classes)[held]
         nits[held] = np.minimum(held_out, nits[held] + tuning.MOST_OPTIMISM)
-    return replace(tables, drift=forecasts.view(float), drift_calibration=_table(nits))
+    tables = replace(tables, drift=forecasts.view(float), drift_calibration=_table(nits))
+    return _with_jumps(tables, statistics[..., TESTS.index("spike")])
+
+
+def _with_jumps(tables: Tables, errors: Reals) -> Tables:
+    """An error far larger than any of these is an alarm, however heavy their tail is."""
+    if not tables.bounds.size:
+        return tables
+    bounds, layout = tables.bounds.reshape(-1, 4).copy(), tables.layout
+    largest = np.fmax.reduce(errors, initial=tuning.LEAST_JUMP)
+    columns = [feature.column for feature in layout.features[: layout.n_normal]]
+    bounds[columns, JUMP] = largest * reach(len(errors), layout.n_normal)
+    return replace(tables, bounds=bounds.ravel())
 
 
 def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
@@ -75,7 +88,9 @@ def _nits(
 ) -> Reals:
     def rarity(shrinking: Tables, records: Records) -> Reals:
         tested = replace(
-            tables, drift=forecasts.view(float), drift_calibration=shrinking.calibration
+            tables.classes_alone(),
+            drift=forecasts.view(float),
+            drift_calibration=shrinking.calibration,
         )
         states = np.zeros((stretches.n_stretches, tested.watch_state))
         return watch(tested, records.values, classes, stretches.numbers, states)[1]

@@ -35,11 +35,21 @@ WANDER_RECORDS = 1200
 LEAST_TAIL_INDICES = (0.15, 0.15, 0.15, 0.11, 0.11, 0.15)
 # A column that often repeats itself this many times is no noisy one, and cannot be said to stick.
 MOST_USUAL_REPEATS = 40
+# A healthy log's largest error is taken as at least this many deviations.
+LEAST_JUMP = 4.0
 # A held-out score counts as at most this many nits over its score in sample. An event that only one
 # fold saw is by then part of its column's own tail, and should not dull every other column too.
 MOST_OPTIMISM = 4
 # One excursion raises the scores of many records in a row, so a calibration counts each as this.
 SCORE_WEIGHT = 1 / 16
+
+# ---- Levels (levels.py)
+
+# A log's detector has up to so many components, one for each so many records. The pooled covariance
+# counts for more than in a table's, as neighbouring records say much the same.
+LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 24, 100, 30.0
+# The limit is this quantile of the held-out distances, and no less than a normal's of these nits.
+LEVEL_QUANTILE, LEAST_LEVEL_NITS = 0.998, 7.0
 
 # ---- Dependent records (dependence.py, sequences/drifting.py)
 
@@ -57,9 +67,9 @@ ROUGH_STATES, RECORDS_PER_ROUGH_STATE, ROUGH_RECORDS, ROUGH_STEPS = 24, 40, 4096
 ROUGH_MARGIN = 0.1
 # Steps of EM that fit a chain to the classes of a drifting log. Many would slice time again.
 CHAIN_STEPS = 3
-# A plain fit has a note if what its classes leave over has this correlation with the row before.
+# Rows are a log if what their classes leave over has this correlation with the row before.
 # Tables that were gathered site by site, or season by season, have a little without being logs.
-NOTED_LIKENESS = 0.5
+LOG_LIKENESS = 0.5
 
 # ---- Windows (window_choice.py, waveforms.py, api/windows.py)
 

@@ -1,5 +1,6 @@
 /* Refuses tables that would send any other function out of bounds. */
 #include "../adjust/adjust.h"
+#include "../score/bounds.h"
 #include "../score/ensemble.h"
 #include "../series/drift.h"
 
@@ -138,12 +139,14 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
         (model->transitions.count && !holds(model->transitions, classes, classes)) ||
         model->factors.count > MOST_ITEMS || model->calibration.count > MOST_ITEMS ||
         (model->drift.count && !holds(model->drift, model->n_normal, PC_DRIFT_FIELDS)) ||
+        (model->bounds.count && !holds(model->bounds, model->n_columns, PC_BOUND_FIELDS)) ||
+        (model->level_limit.count && !(pc_load(model->level_limit.data, 0) > 0)) ||
         (model->calibration.count | model->drift_calibration.count) % 2 || !sound_shapes(model))
         return PC_ERROR_DAMAGED;
     const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
                         pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
                         pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
-                        pc_all_finite(model->drift_calibration);
+                        pc_all_finite(model->drift_calibration) && pc_all_finite(model->bounds);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 
@@ -153,9 +156,8 @@ PC_SELDOM pc_status pc_check(const pc_model *model) {
     if (status == PC_OK)
         status = check_components(model);
     if (status == PC_OK && model->detector.rows.count)
-        status = model->detector.rows.count > MOST_ITEMS || model->drift.count
-                     ? PC_ERROR_DAMAGED
-                     : check_components(pc_judge(model, &view));
+        status = model->detector.rows.count > MOST_ITEMS ? PC_ERROR_DAMAGED
+                                                         : check_components(pc_judge(model, &view));
     if (status != PC_OK || !model->ensemble_ints.count)
         return status;
     if (!PC_HAS_ENSEMBLE)

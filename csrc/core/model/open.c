@@ -55,6 +55,8 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
     model->drift = pc_find_array(reals, "drift", sizeof(pc_real));
     model->drift_calibration = pc_find_array(reals, "drift_calibration", sizeof(pc_real));
+    model->bounds = pc_find_array(reals, "bounds", sizeof(pc_real));
+    model->level_limit = pc_find_array(reals, "level_limit", sizeof(pc_real));
     model->ensemble_ints = pc_find_array(tables, "ensemble", 4);
     model->ensemble_reals = pc_find_array(reals, "ensemble", sizeof(pc_real));
     model->detector.shapes = pc_find_array(tables, "detector_shapes", 4);

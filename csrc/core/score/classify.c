@@ -71,6 +71,8 @@ void pc_score_components(const pc_model *model, pc_result *result, pc_real *shar
     result->surprise = result->misfit - encoded.common.jacobian - encoded.log_step;
     result->rarity = PC_MISSING;
     result->cause = -1;
+    result->test = PC_LEVELS_TOGETHER;
+    result->forecast = PC_MISSING;
     if (pc_needs_heavy_tails(model, result->component, misfit))
         pc_classify_outlier(model, result, shares, work, work + model->n_features);
 }
@@ -90,20 +92,11 @@ void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *pr
     name_class(model, result, probabilities, best);
 }
 
-static PC_NOINLINE void ask_detector(const pc_model *model, pc_result *result,
-                                     const pc_real *record, pc_real *work) {
-    pc_model view;
-    const int32_t component = result->component;
-    model = pc_judge(model, &view);
-    pc_score_components(model, result, work, record, work + model->n_components);
-    result->component = component;
-}
-
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work) {
     const int32_t n_shares = (int32_t)model->owners.count;
     pc_score_components(model, result, n_shares ? work : probabilities, record, work + n_shares);
-    if (!(model->owners.count | model->ensemble_ints.count | model->detector.rows.count)) {
+    if (!(model->owners.count | model->ensemble_ints.count)) {
         name_class(model, result, probabilities, result->component);
         return;
     }
@@ -113,8 +106,6 @@ void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
         pc_real *sum = probabilities + pc_load_int(model->owners.data, k);
         *sum = pc_min(*sum + work[k], 1);
     }
-    if (model->detector.rows.count)
-        ask_detector(model, result, record, work);
     if (PC_HAS_ENSEMBLE && model->ensemble_ints.count)
         pc_ask_ensemble(model, probabilities, record, work);
     pc_choose_class(model, result, probabilities);

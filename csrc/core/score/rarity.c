@@ -5,6 +5,7 @@
  * figure onto the rates seen in real records.
  */
 #include "rarity.h"
+#include "bounds.h"
 
 #include "../adjust/adjust.h"
 #include "../families/precision.h"
@@ -202,8 +203,8 @@ PC_COMPACT pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame w
     return worst;
 }
 
-static PC_COMPACT int32_t find_cause(const pc_model *model, int32_t k, const pc_real *record,
-                                     const pc_real *values, pc_real *work) {
+PC_COMPACT int32_t pc_find_cause(const pc_model *model, int32_t k, const pc_real *record,
+                                 const pc_real *values, pc_real *work) {
     pc_blame worst = {-1, 0};
     for (pc_block block = pc_blocks(model, k); pc_next_block(model, &block);)
         blame_block(model, &block, &worst, values, work);
@@ -213,9 +214,16 @@ static PC_COMPACT int32_t find_cause(const pc_model *model, int32_t k, const pc_
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
     pc_model view;
     const pc_model *judge = pc_judge(model, &view);
+    if (judge != model) {
+        pc_result finer;
+        pc_score_components(judge, &finer, work, record, work + judge->n_components);
+        result->surprise = finer.surprise;
+        result->misfit = finer.misfit;
+    }
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(
         -pc_calibrated_nits(judge->calibration, model_nits(judge, encoded, result->misfit, spare)));
-    result->cause = find_cause(model, result->component, record, work, spare);
+    result->cause = pc_find_cause(model, result->component, record, work, spare);
+    pc_test_ranges(model, result, record);
 }

@@ -57,6 +57,10 @@ static inline pc_real pc_normal_excess(pc_real pull, pc_real precision) {
 pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst, const pc_real *record,
                          const pc_real *values);
 
+/* The column that component k explains worst, given the others. `values` are the encoded record. */
+int32_t pc_find_cause(const pc_model *model, int32_t k, const pc_real *record,
+                      const pc_real *values, pc_real *work);
+
 static inline int32_t pc_cause(const pc_model *model, pc_blame worst) {
     return worst.feature < 0 ? -1 : pc_int(model, worst.feature, PC_COLUMN);
 }

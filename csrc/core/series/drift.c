@@ -1,5 +1,6 @@
 #include "drift.h"
 
+#include "../score/bounds.h"
 #include "../score/rarity.h"
 
 #define FAST_RATE PC_R(1.0 / 8)
@@ -129,6 +130,37 @@ static int32_t culprit(const void *parameters, const pc_real *statistics, const 
     return 2 * share > statistics[test] * unexplained(parameters) ? partner : j;
 }
 
+/* The nits of a record's distance from every healthy level. */
+static PC_NOINLINE pc_real level_nits(const pc_model *model, pc_encoded record, pc_real *work) {
+    pc_model view;
+    const pc_real limit = pc_load(model->level_limit.data, 0);
+    return pc_nits_beyond(pc_nearest_square(pc_judge(model, &view), record, limit / 2, work) /
+                          limit);
+}
+
+/* Those of an error far larger than any that was healthy. */
+static pc_real jump_nits(const pc_model *model, int32_t j, pc_real error) {
+    if (!model->bounds.count)
+        return 0;
+    const int32_t column = pc_int(model, j, PC_COLUMN);
+    const pc_real limit = pc_load(model->bounds.data, column * PC_BOUND_FIELDS + PC_JUMP);
+    return limit > 0 && 2 * error * error > limit * limit
+               ? pc_nits_beyond(error / limit * error / limit)
+               : 0;
+}
+
+static void name_forecast(const pc_model *model, pc_result *result, pc_blame worst, int32_t test,
+                          const pc_real *record, const pc_real *errors) {
+    const int32_t j = worst.feature;
+    pc_common common = {0, 0};
+    result->cause = pc_cause(model, worst);
+    result->test = (pc_test)test;
+    result->forecast = PC_MISSING;
+    if (test < PC_N_TESTS)
+        result->forecast = pc_encode(model, j, record[result->cause], &common) -
+                           errors[j] * pc_load(model->drift.data, j * PC_DRIFT_FIELDS + PC_ERROR);
+}
+
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
               pc_real *work) {
     if (!model->drift.count) {
@@ -137,7 +169,10 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     }
     const pc_encoded encoded = pc_encode_record(model, work, record);
     const void *means = pc_skip(pc_row(model, result->component), PC_ROW_HEAD);
-    pc_real *const errors = work; /* each replaces its value */
+    pc_real *const errors = work, *const spare = work + model->n_features;
+    const pc_real of_levels = model->level_limit.count ? level_nits(model, encoded, spare) : 0;
+    int32_t worst_test = PC_LEVELS_TOGETHER;
+    pc_blame jump = {-1, 0};
     pc_real surprise = -pc_other_score(model, result->component, work) - encoded.common.unseen -
                        encoded.common.jacobian;
     pc_blame worst = pc_blame_others(model, result->component, (pc_blame){-1, 0}, record, work);
@@ -146,18 +181,37 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     for (int32_t j = 0; j < model->n_normal; j++) {
         const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
         pc_real *const own = state + j * PC_DRIFT_STATE, statistics[PC_N_TESTS];
-        errors[j] = pc_forecast(parameters, own, work[j], pc_load(means, j));
+        errors[j] = pc_forecast(parameters, own, work[j], pc_load(means, j)); /* in its place */
         if (pc_missing(errors[j]))
             continue;
         const pc_real error = pc_test_error(parameters, own, statistics, errors, j);
         surprise += error * error / 2 + pc_load(parameters, PC_LEAST_SURPRISE);
         for (int32_t test = 0; test < PC_N_TESTS; test++) {
             const pc_real nits = test_nits(parameters, test, statistics[test]);
-            if (worst.feature < 0 || nits > worst.excess)
+            if (worst.feature < 0 || nits > worst.excess) {
                 worst = (pc_blame){culprit(parameters, statistics, state, errors, j, test), nits};
+                worst_test = test;
+            }
         }
+        const pc_real beyond = jump_nits(model, j, error);
+        if (beyond > jump.excess)
+            jump = (pc_blame){culprit(parameters, statistics, state, errors, j, PC_SPIKE), beyond};
     }
     result->surprise = pc_max(surprise, 0);
-    result->rarity = pc_exp(-pc_calibrated_nits(model->drift_calibration, pc_max(worst.excess, 0)));
-    result->cause = pc_cause(model, worst);
+    worst.excess = pc_calibrated_nits(model->drift_calibration, pc_max(worst.excess, 0));
+    if (jump.excess > worst.excess)
+        worst = jump, worst_test = PC_SPIKE;
+    name_forecast(model, result, worst, worst_test, record, errors);
+    /* A forecast's error names its column more surely than the levels do, if it too is an alarm. */
+    if (of_levels > worst.excess && worst.excess < PC_ALARM_NITS) {
+        pc_encode_record(model, work, record);
+        result->cause = pc_find_cause(model, result->component, record, work, spare);
+        result->test = PC_LEVELS_TOGETHER;
+        result->forecast = PC_MISSING;
+    }
+    result->rarity = pc_exp(-pc_max(of_levels, worst.excess));
+    const int32_t cause = result->cause;
+    pc_test_ranges(model, result, record);
+    if (result->cause != cause)
+        result->forecast = PC_MISSING;
 }

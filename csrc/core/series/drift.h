@@ -7,15 +7,7 @@
 
 /* cffi: begin */
 
-typedef enum {
-    PC_SPIKE,  /* this error alone */
-    PC_SHIFT,  /* the mean of the last few */
-    PC_RAMP,   /* the mean of the last few dozen */
-    PC_NOISE,  /* the root mean square of the last few */
-    PC_JITTER, /* that of their differences, which a healthy column's slow swells leave small */
-    PC_STUCK,  /* how long the value has been the same */
-    PC_N_TESTS
-} pc_test;
+enum { PC_N_TESTS = 6 }; /* those of pc_test that are of forecast errors */
 
 /* A model's `drift` has a row of these for each normal feature, in its standard units. */
 typedef enum {

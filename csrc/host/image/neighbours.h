@@ -30,6 +30,14 @@ void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *st
 void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
                    const double *records, const int32_t *sequences, int64_t count, double *work);
 
+/* pc_test_ranges on records whose rarity, cause and test are in `outputs`. */
+void pc_test_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
+                  int64_t count);
+
+/* pc_nearest_square of each record, however near. */
+void pc_nearest_squares(const pc_model *model, double *squares, const double *records,
+                        int64_t count, double *work);
+
 /* Encoded normal values and their forecasts, apart from any model. */
 typedef struct {
     int64_t count;

@@ -67,6 +67,8 @@ typedef struct {
     double *background;    /* the background's share of the record */
     double *rarity;        /* as in pc_result */
     int32_t *cause;        /* only with rarity */
+    int32_t *test;         /* as in pc_result; only from pc_watch_rows and pc_test_rows */
+    double *forecast;      /* as in pc_result; only from pc_watch_rows */
 } pc_outputs;
 
 /* Some records of one or more sequences, in order. A row of classes is padded with zeros to

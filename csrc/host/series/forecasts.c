@@ -1,4 +1,5 @@
 /* Forecasts for many records, of one or more sequences. */
+#include "../../core/score/bounds.h"
 #include "../../core/series/drift.h"
 #include "../image/neighbours.h"
 
@@ -40,5 +41,26 @@ void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *sta
         outputs->surprise[i] = result.surprise;
         outputs->rarity[i] = result.rarity;
         outputs->cause[i] = result.cause;
+        outputs->test[i] = (int32_t)result.test;
+        outputs->forecast[i] = result.forecast;
     }
+}
+
+void pc_test_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
+                  int64_t count) {
+    for (int64_t i = 0; i < count; i++, records += model->n_columns) {
+        pc_result result = {.rarity = outputs->rarity[i], .test = PC_LEVELS_TOGETHER};
+        pc_test_ranges(model, &result, records);
+        outputs->rarity[i] = result.rarity;
+        outputs->test[i] = (int32_t)result.test;
+        if (result.test == PC_RANGE)
+            outputs->cause[i] = result.cause;
+    }
+}
+
+void pc_nearest_squares(const pc_model *model, double *squares, const double *records,
+                        int64_t count, double *work) {
+    for (int64_t i = 0; i < count; i++, records += model->n_columns)
+        squares[i] = pc_nearest_square(model, pc_encode_record(model, work, records), 0,
+                                       work + model->n_features);
 }

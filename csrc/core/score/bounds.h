@@ -1,0 +1,36 @@
+/* Tests of how far a record lies past all that was healthy. They need no calibration, so however
+ * heavy the healthy tails were, a gross fault is an alarm. */
+#ifndef PC_BOUNDS_H
+#define PC_BOUNDS_H
+
+#include "score.h"
+
+/* cffi: begin */
+
+/* A model's `bounds` has a row of these for each column. */
+typedef enum {
+    PC_LEAST, /* the healthy range, in the column's unit */
+    PC_MOST,
+    PC_MARGIN, /* a value this far outside it is just an alarm; 0 if none is */
+    PC_JUMP,   /* so is a forecast's error of this many deviations; 0 if none is */
+    PC_BOUND_FIELDS
+} pc_bound_field;
+
+/* Makes the result rarer, and names the column, if a value is far outside its range. */
+void pc_test_ranges(const pc_model *model, pc_result *result, const pc_real *record);
+
+/* cffi: end */
+
+/* -ln of the usual alarm rate, 0.001. */
+#define PC_ALARM_NITS PC_R(6.907755)
+
+/* The nits of a distance, given its square over that of its limit. Up to a half they are none. */
+static inline pc_real pc_nits_beyond(pc_real square) {
+    return PC_ALARM_NITS * (2 * pc_min(square, PC_CLIP_LIMIT) - 1);
+}
+
+/* The squared distance, in deviations, from a record's normal features to the nearest component.
+ * The search ends at any that is within `near`. `work` is that of pc_score, less the features. */
+pc_real pc_nearest_square(const pc_model *model, pc_encoded record, pc_real near, pc_real *work);
+
+#endif

@@ -1,0 +1,102 @@
+"""Telling a log from a table, and giving a model of one its alarms."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyclass.api.training import Training
+from pyclass.kernel.buffers import Indices, Reals
+from pyclass.kernel.layout import FeatureLayout
+from pyclass.kernel.passes import Records, score
+from pyclass.mixture.features import describe_columns
+from pyclass.mixture.stored import StoredModel
+from pyclass.search.detector import MOST_COMPONENTS
+from pyclass.search.strategy import sample_size
+from pyclass.sequences import tuning
+from pyclass.sequences.dependence import depend_on_past, follow_neighbours, normal_values
+from pyclass.sequences.drift import fit_drift
+from pyclass.sequences.drifting import drift_beyond, plainly_drift
+from pyclass.sequences.levels import with_levels
+from pyclass.sequences.stretches import Stretches
+
+_SORT_KEYS = 3  # A table may be sorted by so many columns.
+_SORTED_SHARE = 0.98  # Such a column takes this share of its steps in one direction.
+
+
+def watching(model: StoredModel, stretches: Stretches) -> StoredModel:
+    """Return the model with forecasts and a test of levels, from these healthy records."""
+    return judging_levels(replace(model, tables=fit_drift(model.tables, stretches)), stretches)
+
+
+def judging_levels(
+    model: StoredModel, stretches: Stretches, most: int = MOST_COMPONENTS
+) -> StoredModel:
+    tables = with_levels(model.tables, model.mixture, model.schema.columns, stretches, most)
+    return replace(model, tables=tables)
+
+
+class RowOrder:
+    """What the order of a fit's rows says.
+
+    They are a log if their readings depend on their neighbours beyond what their classes explain.
+    Without a clock in the same order, what any sorting or grouping explains is no evidence.
+    """
+
+    def __init__(self, training: Training) -> None:
+        self._training, self._columns = training, training.table.schema.columns
+        self._is_timed = training.table.is_in_time_order
+        self._glimpse = training.sequences().stretches(tuning.ROUGH_RECORDS)
+
+    @cached_property
+    def stretches(self) -> Stretches:
+        return self._training.sequences().stretches(sample_size(len(self._columns)))
+
+    @cached_property
+    def layout(self) -> FeatureLayout:
+        records, n_rows = Records(self._glimpse.values), self._training.table.n_rows
+        features = describe_columns(self._columns, records, n_rows, False)
+        return FeatureLayout(len(self._columns), [[feature] for feature in features])
+
+    @cached_property
+    def may_be_log(self) -> bool:
+        """This is quick, and rules out most tables."""
+        values = self._glimpse.values[:, : len(self._columns)]
+        readings = values[:, [not column.categories for column in self._columns]].clip(-1e30, 1e30)
+        if self._is_timed:
+            return bool(depend_on_past(readings).any())
+        return follow_neighbours(self._within_groups(readings))
+
+    def is_plainly_log(self) -> bool:
+        return self.may_be_log and plainly_drift(self.layout, self.stretches)
+
+    def is_log_beyond(self, model: StoredModel) -> bool:
+        if not self.may_be_log:
+            return False
+        tables, values = model.tables, self._glimpse.values
+        expected = score(tables, values, "probabilities", rough=True)[0] @ tables.means
+        left = normal_values(tables.layout, self._glimpse) - expected
+        if self._is_timed:
+            return follow_neighbours(left) or drift_beyond(model.mixture, self.stretches)
+        return follow_neighbours(self._within_groups(left))
+
+    def _within_groups(self, values: Reals) -> Reals:
+        """Return the values less the mean of their group, with 0 at a gap."""
+        starts, known = self._group_starts, ~np.isnan(values)
+        sums = np.add.reduceat(np.where(known, values, 0), starts)
+        means = sums / np.maximum(np.add.reduceat(known, starts, dtype=int), 1)
+        return np.where(known, values - means.repeat(np.diff(starts, append=len(values)), 0), 0)
+
+    @cached_property
+    def _group_starts(self) -> Indices:
+        """A group has one value of each column by which the rows are sorted or grouped."""
+        values = np.nan_to_num(self._glimpse.values[:, : len(self._columns)]).clip(-1e30, 1e30)
+        steps, parts = np.diff(values, axis=0), np.diff(self._glimpse.numbers) != 0
+        changes = steps != 0
+        for at in np.flatnonzero(2 * changes.sum(axis=0) < len(steps)):
+            if changes[:, at].sum() < len(np.unique(values[:, at])):  # No value comes back.
+                parts |= changes[:, at]
+        for _ in range(_SORT_KEYS):
+            ups, downs = (steps[~parts] > 0).sum(axis=0), (steps[~parts] < 0).sum(axis=0)
+            parts |= changes[:, np.maximum(ups, downs) >= _SORTED_SHARE * (ups + downs)].any(axis=1)
+        return np.flatnonzero([True, *parts])
