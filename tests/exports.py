@@ -114,7 +114,7 @@ def assert_watches_alike(model, records, answers):
     """The same, for the records as one stream."""
     tables, values = model._stored.tables, np.asarray(records, np.float32).astype(float)
     states = np.zeros((1, tables.n_classes + tables.watch_state))
-    index, probability, surprise, rarity, cause, _ = score_in_order(tables, values, None, states)
+    index, probability, surprise, rarity, cause, *_ = score_in_order(tables, values, None, states)
     assert (answers["index"] == index).mean() > 0.999
     assert (np.abs(answers["probability"] - probability) <= 0.001).all()
     assert (np.abs(answers["surprise"] - surprise) <= 0.001 * np.maximum(surprise / 100, 1)).all()

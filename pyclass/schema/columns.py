@@ -9,6 +9,7 @@ from typing import Any
 from pyclass.errors import PyclassError
 from pyclass.kernel.layout import FAMILIES
 from pyclass.schema.dialect import Dialect
+from pyclass.schema.time_column import TimeColumn
 
 KINDS = tuple(kind for kind in FAMILIES if kind != "presence")
 MAX_COLUMNS = 20_000
@@ -57,6 +58,8 @@ class Schema:
         _require(len({column.name for column in columns}) == len(columns), "column names")
         stages = entries.get("stages", {})
         _require(type(stages) is dict and all(type(v) is dict for v in stages.values()), "stages")
+        if (time := stages.get("clock", {}).get("column")) is not None:
+            TimeColumn.from_map(time)  # A damaged one is refused now.
         return cls(columns, dialect=Dialect(**dialect).for_storage(), stages=stages, **plain)
 
 

@@ -28,7 +28,7 @@ _RIDGE = 0.01  # and each variance is widened by this share of itself.
 _FOLDS, _REGROUPINGS = 5, 2
 # Classes need no detector if the shares of records that they call rare are this near the truth, in
 # deviations of one record's chance of being among them.
-_MOST_MISFIT, _FEWEST_SEEN = 0.03, 8
+_MOST_MISFIT, _FEWEST_SEEN = 0.07, 8
 
 
 def needs_detector(classes: Tables, n_records: int) -> bool:
@@ -36,16 +36,18 @@ def needs_detector(classes: Tables, n_records: int) -> bool:
     said, seen = np.exp(-classes.calibration.reshape(-1, 2).T)
     misfits = np.abs(said - seen) / np.sqrt(seen * (1 - seen) + 1e-9)
     misfit = misfits[seen * n_records >= _FEWEST_SEEN].max(initial=0)
-    return bool(classes.layout.n_normal and misfit > _MOST_MISFIT + 2 / np.sqrt(n_records))
+    return bool(classes.layout.n_normal and misfit > np.hypot(_MOST_MISFIT, 2 / np.sqrt(n_records)))
 
 
 def fit_detector(mixture: Mixture, columns: Sequence[Column], sample: Records, most: int) -> Tables:
-    """Return up to so many components, calibrated on folds that had no part in finding theirs."""
-    records = sample.rows(slice(MOST_ROWS))._replace(labels=None)
+    """Return up to so many components, calibrated on records that had no part in finding them."""
+    records = sample.rows(slice(2 * MOST_ROWS))._replace(labels=None)
     maker, nits = DetectorMaker(mixture, columns, records, most), []
     weights = np.ones(len(records.values)) if records.weights is None else records.weights
     unit = min(float(weights.mean()), 1)  # Weights may be fractions.
-    folds = folds_of(Records(np.arange(len(weights), dtype=float)[:, None], weights), unit, _FOLDS)
+    places = Records(np.arange(len(weights), dtype=float)[:, None], weights)
+    has_spare = len(weights) > MOST_ROWS  # Then one half finds the components that are kept.
+    folds = folds_of(places, unit, 2)[:1] if has_spare else folds_of(places, unit, _FOLDS)
     for fold in folds:
         rows, rest = fold.values[:, 0].astype(np.intp), weights.copy()
         rest[rows] -= np.asarray(fold.weights)
@@ -53,7 +55,7 @@ def fit_detector(mixture: Mixture, columns: Sequence[Column], sample: Records, m
         nits.append(own_nits(tables, as_new_to(stats, mixture.layout, records.rows(rows))))
     counts = np.concatenate([fold.weights for fold in folds]) / unit
     table = calibration_of(np.concatenate(nits), counts).table
-    return replace(maker.tables(weights)[0], calibration=table)
+    return replace(tables if has_spare else maker.tables(weights)[0], calibration=table)
 
 
 class DetectorMaker:

@@ -123,7 +123,7 @@ def test_what_does_not_open_says_why(export, tmp_path):
     assert status(b"") == status(seal("model", {"tables": 1})) == damaged
     assert status(good[:-9]) == status(good[:99] + bytes([good[99] ^ 1]) + good[100:]) == checksum
     assert status(b"a,b\n" * 50) == no_model
-    assert status(good.replace(b"version\x01", b"version\x03")) == newer
+    assert status(good.replace(b"version\x03", b"version\x04")) == newer
     assert status(good, flags=("-DPC_DOUBLE",)) == unsupported
     assert status(good, flags=("-DPC_WITHOUT_ANGLES",)) == unsupported
     assert status(good, "0", tmp_path / "update", "1", "1") == unsupported

@@ -44,8 +44,8 @@ def test_any_flipped_bit_is_refused(saved):
 
 
 def test_a_later_version_is_refused_by_name(saved, tmp_path):
-    (tmp_path / "m").write_bytes(msgpack.packb(msgpack.unpackb(saved) | {"version": 3}))
-    with pytest.raises(pyclass.PyclassError, match=r"version 3.*upgrade"):
+    (tmp_path / "m").write_bytes(msgpack.packb(msgpack.unpackb(saved) | {"version": 4}))
+    with pytest.raises(pyclass.PyclassError, match=r"version 4.*upgrade"):
         pyclass.load(tmp_path / "m")
 
 

@@ -116,6 +116,7 @@ def test_a_bad_cap_is_refused(cap):
         fit(*chessboard(20), max_components=cap)
 
 
-def test_a_cap_needs_labels():
-    with pytest.raises(pyclass.PyclassError, match="give labels"):
-        pyclass.fit(chessboard(20)[0], max_components=2)
+def test_without_labels_a_cap_of_one_leaves_the_classes_to_judge_rarity():
+    values = np.random.default_rng(0).random((3000, 2))
+    assert pyclass.fit(values, classes=1)._stored.tables.detector
+    assert not pyclass.fit(values, classes=1, max_components=1)._stored.tables.detector
