@@ -1,7 +1,8 @@
 """Clusters: sets of components with no valley of density between them.
 
 The records of each two neighbouring components are projected on the line that parts them best,
-and searched for a valley. Components are then joined from the densest down, as in a cluster tree.
+and searched for a valley. Components are then joined from the densest down, as in a cluster tree,
+unless the evidence along the whole border between two clusters is for a valley.
 """
 
 from __future__ import annotations
@@ -18,7 +19,14 @@ from pyclass.kernel.passes import Records, score
 from pyclass.mixture.embedding import embed
 from pyclass.mixture.generation import draw_records
 from pyclass.mixture.mixture import NEW, Mixture
-from pyclass.mixture.separation import FAR, SLICES, log_densities, moments, parting_lines
+from pyclass.mixture.separation import (
+    FAR,
+    SLICES,
+    elongations,
+    log_densities,
+    moments,
+    parting_lines,
+)
 from pyclass.mixture.valley import valley_evidence
 
 _ROWS_EACH = 512  # of the sample that are read, for each component
@@ -31,10 +39,7 @@ _REPEATED_CELLS = 1 << 19  # a wide table gets fewer points, to bound memory
 _NEIGHBOURS = 6  # that each component is compared with: as many as touch a disc in the plane
 _NEGLIGIBLE = 1e-3  # a membership
 
-_SLICES_ERROR = 0.15  # the usual error in the separation of slices
-# Projection foreshortens the sides of a bend, so between slices a valley must be this low.
-_SLICE_LEVEL = 0.8
-_EVIDENCE = 1.0  # nits, for a valley between two lone components
+_END_TO_END = 2.0  # nits: the most prior odds that two components are pieces of one curve
 _NITS_WITHOUT_RECORDS = 8.0  # for each unit of separation: about what 50 records a side would give
 _BRIDGE = math.log(2)  # a link this far below the peaks on both its sides is itself a valley
 
@@ -51,10 +56,10 @@ class _Members(NamedTuple):
     repeats: int  # of each record of the sample
 
 
-class _Junction(NamedTuple):
-    first: int
-    second: int
-    evidence: float  # of a valley between them, in nits
+class _Links(NamedTuple):
+    pairs: Indices  # of components, with a row for each link
+    evidence: Reals  # of a valley between them, in nits
+    overlaps: Reals
 
 
 def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[int]) -> Ints:
@@ -78,11 +83,14 @@ def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[in
     pairs = _neighbours(rows.overlaps, free)
     differences = means[pairs[:, 1]] - means[pairs[:, 0]]
     directions, separations = parting_lines(embedding.features, differences, covariances[pairs.T])
-    links = [
-        _Junction(pair[0], pair[1], _evidence(rows, embedding.points, pair, direction, separation))
-        for pair, direction, separation in zip(pairs.tolist(), directions, separations, strict=True)
-    ]
-    return _join(classes, links, log_densities(mixture.weights, means, covariances, pairs))
+    near = separations <= FAR
+    lines = zip(pairs[near].tolist(), directions[near], separations[near], strict=True)
+    evidence = np.array([_evidence(rows, embedding.points, *line) for line in lines])
+    # EM cuts a curve where its records happen to be scarce, which leaves long pieces end to end.
+    evidence -= elongations(differences, covariances[pairs.T])[near].clip(0, _END_TO_END)
+    links = _Links(pairs[near], evidence, rows.overlaps[tuple(pairs[near].T)] + 1e-100)
+    heights = log_densities(embedding.points, rows.shares, mixture.weights, means, covariances)
+    return _join(classes, links, heights)
 
 
 def rows_needed(mixture: Mixture) -> int:
@@ -141,33 +149,50 @@ def _neighbours(overlaps: Reals, free: Flags) -> Indices:
 def _evidence(
     rows: _Members, points: Reals, pair: list[int], direction: Reals, separation: float
 ) -> float:
-    if separation > FAR:
-        return math.inf
     if rows.simulated[pair].any():  # Gaussians have valleys that the records behind them lack
-        return _EVIDENCE + _NITS_WITHOUT_RECORDS * (separation - SLICES)
+        return _NITS_WITHOUT_RECORDS * (separation - SLICES)
     counts = rows.real_shares[pair]
     own = np.flatnonzero(counts[0] + counts[1] > _NEGLIGIBLE * rows.real_weights)
     counts, weights = counts.take(own, axis=1), rows.real_weights[own]
     # Kish's effective counts: however heavy or light, a row is about one record's evidence.
     counts /= rows.repeats * (counts @ weights).sum() / counts.sum()
-    level = float(np.interp((separation - SLICES) / _SLICES_ERROR, (-1, 1), (_SLICE_LEVEL, 1)))
-    return valley_evidence(points.take(own, axis=0) @ direction, counts, level)
+    return valley_evidence(points.take(own, axis=0) @ direction, counts)
 
 
-def _join(classes: Ints, links: list[_Junction], heights: Reals) -> Ints:
-    """A sparse component joins the first dense cluster that it meets, and bridges to no other."""
+def _join(classes: Ints, links: _Links, heights: Reals) -> Ints:
+    """Join clusters across each border that is no valley, from the densest link down.
 
-    def saddle(link: _Junction) -> float:
-        return float(min(heights[link.first], heights[link.second]))
-
+    A sparse component joins the first dense cluster that it meets, and bridges to no other.
+    """
     clusters = classes.copy()
-    links = sorted(links, key=lambda link: (link.evidence > _EVIDENCE, -saddle(link)))
-    for link in links * 2:  # a doubtful link may pass once its clusters have grown
-        first, second = clusters == clusters[link.first], clusters == clusters[link.second]
-        both, peak = first | second, min(heights[first].max(), heights[second].max())
-        # Of the many junctions in one long shape, some look like valleys by chance: doubly so,
-        # because EM puts them where records are scarce.
-        chance = 2 * math.log(max(int(both.sum()) - 1, 1))
-        if link.evidence < _EVIDENCE + chance and saddle(link) > peak - _BRIDGE:
-            clusters[both] = clusters[both].min()
+    saddles, sound = heights[links.pairs].min(axis=1), links.evidence < 0
+    # A doubtful link may pass the second time, once its clusters have grown.
+    for link in np.lexsort((-saddles, ~sound)).tolist() * 2:
+        ends = clusters[links.pairs]
+        first, second = ends[link]
+        if first == second:
+            continue
+        sides = heights[clusters == first], heights[clusters == second]
+        floor = min(side.max() for side in sides) - _BRIDGE
+        if saddles[link] <= floor:
+            continue
+        dense = ((ends == first) | (ends == second)).all(axis=1) & (saddles > floor)
+        inner = ends[:, 0] == ends[:, 1]
+        evidence = _border_evidence(links, dense & ~inner, min(map(len, sides)))
+        # An even shape with many sound links has some that look like valleys by chance.
+        even = np.ptp(heights[links.pairs[link]]) < _BRIDGE
+        chance = 2 * math.log1p((dense & inner & sound).sum()) if even else 0
+        if evidence < chance:
+            clusters[clusters == max(first, second)] = min(first, second)
     return clusters
+
+
+def _border_evidence(links: _Links, border: Flags, n_components: int) -> float:
+    """Add up the evidence of the links that cross a border.
+
+    Each counts by its contact, so that the turns of a spiral do not outvote its one junction.
+    Links of one component share its records, so together they count for no more than
+    `n_components`, the size of the smaller side.
+    """
+    contacts = (links.overlaps[border] / links.overlaps[border].max()) ** 2
+    return float(contacts @ links.evidence[border] * min(1, n_components / contacts.sum()))

@@ -79,16 +79,31 @@ def _discriminants(differences: Reals, covariances: Reals, axes: Flags) -> tuple
     return directions, (directions * differences).sum(axis=1) / spreads.sum(axis=0)
 
 
-def log_densities(weights: Reals, means: Reals, covariances: Reals, pairs: Indices) -> Reals:
-    """ln of the mean density over each component, from itself and its neighbours."""
-    shares = weights / weights.sum()
+def elongations(differences: Reals, covariances: Reals) -> Reals:
+    """Return ln of the variance along each pair's line over that across it, for the stouter one."""
+    if differences.shape[1] == 1:  # there is nothing across a lone axis
+        return np.zeros(len(differences))
+    units = differences / (np.linalg.norm(differences, axis=1, keepdims=True) + 1e-300)
+    along = np.einsum("pi,spij,pj->sp", units, covariances, units)
+    across = np.einsum("spii->sp", covariances) - along
+    ratios: Reals = np.log(along.clip(1e-24) / across.clip(1e-24))
+    return np.minimum(ratios[0], ratios[1])
+
+
+def log_densities(
+    points: Reals, shares: Reals, weights: Reals, means: Reals, covariances: Reals
+) -> Reals:
+    """Return the mean log density of the mixture at each component's points, up to a constant.
+
+    The mean of the density itself would make noise seem as dense as the clusters that it covers.
+    """
+    priors = weights / weights.sum()
     shape, scales = _common_shape(covariances, weights)
-    blurred = covariances + _BLUR * np.exp(shares @ np.log(scales)) * shape
-    selves = np.arange(len(weights)).repeat(2).reshape(-1, 2)
-    here, there = np.vstack([selves, pairs, pairs[:, ::-1]]).T
-    sums, differences = blurred[here] + blurred[there], means[here] - means[there]
-    squares = (differences * np.linalg.solve(sums, differences[..., None])[..., 0]).sum(axis=1)
-    terms = np.log(shares[there] + 1e-300) - (np.linalg.slogdet(sums)[1] + squares) / 2
-    heights = np.full(len(weights), -np.inf)
-    np.logaddexp.at(heights, here, terms)
+    factors = np.linalg.cholesky(covariances + _BLUR * np.exp(priors @ np.log(scales)) * shape)
+    logs = np.full(len(points), -np.inf)
+    for prior, mean, whitener in zip(priors, means, np.linalg.inv(factors), strict=True):
+        deviations = (points - mean) @ whitener.T
+        peak = math.log(prior + 1e-300) + np.log(whitener.diagonal()).sum()
+        logs = np.logaddexp(logs, peak - np.einsum("ni,ni->n", deviations, deviations) / 2)
+    heights: Reals = logs @ shares / shares.sum(axis=0)
     return heights

@@ -6,19 +6,22 @@ import numpy as np
 
 from pyclass.kernel.buffers import Reals
 
-_STEPS = 24  # from one group's median to the other's; any run of them may be the valley
-_STARTS, _ENDS = np.triu_indices(_STEPS + 1, 1)
-# A narrow window has more places in which to be empty by chance.
-_CHOICE = np.log(_STEPS / (_ENDS - _STARTS))
+_STEPS = 24  # from one group's median to the other's; any inner run of them may be the valley
+_STARTS, _ENDS = np.add(np.triu_indices(_STEPS - 1, 1), 1)
+_DEPTHS = np.array([0.1, 0.3, 0.5, 0.7])[:, None, None]  # a valley's density, over that beside it
+# A valley is likelier to begin and end far from the medians.
+_PRIOR = _STARTS * (_STEPS - _ENDS)
+_LOG_PRIOR = np.log(_PRIOR / _PRIOR.sum() / len(_DEPTHS))
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _TINY = 1e-12
 
 
-def valley_evidence(places: Reals, counts: Reals, level: float) -> float:
-    """In nits, that somewhere between the groups the density is under `level` times that at each.
+def valley_evidence(places: Reals, counts: Reals) -> float:
+    """Return the log Bayes factor of a valley between the groups. It is negative against one.
 
-    `counts` has a row for each group, with each point's share in it. This is a scan statistic: the
-    Poisson log-likelihood ratio of the best window against the middle half of either group.
+    `counts` has a row for each group, with each point's share in it. The count in a window is
+    compared with that in the middle half of either group, and the weaker of the two likelihood
+    ratios is averaged over windows and depths.
     """
     order = np.argsort(places)
     places, counts = places[order], counts.take(order, axis=1)
@@ -31,12 +34,6 @@ def valley_evidence(places: Reals, counts: Reals, level: float) -> float:
     below_edges = np.interp(edges, places, all_below)
     inside, width = below_edges[_ENDS] - below_edges[_STARTS], edges[_ENDS] - edges[_STARTS]
     beside = np.diff(np.interp(quartiles[:, ::2], places, all_below))
-    odds = (level * width + _TINY) / (np.diff(quartiles[:, ::2]) + _TINY)
-    expected = (inside + beside) / (1 + odds)  # beside the window, if there is no valley
-    nits = _log_ratio(inside, expected * odds) + _log_ratio(beside, expected)
-    return float((np.where(beside > expected, nits, 0).min(axis=0) - _CHOICE).max())
-
-
-def _log_ratio(count: Reals, expected: Reals) -> Reals:
-    nits: Reals = count * np.log((np.abs(count) + _TINY) / (np.abs(expected) + _TINY))
-    return nits
+    odds = (width + _TINY) / (np.diff(quartiles[:, ::2]) + _TINY)  # of the window, with no valley
+    nits = inside * np.log(_DEPTHS) - (inside + beside) * np.log((1 + _DEPTHS * odds) / (1 + odds))
+    return float(np.logaddexp.reduce(nits.min(axis=1) + _LOG_PRIOR, axis=None))

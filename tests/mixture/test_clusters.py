@@ -95,6 +95,37 @@ def test_separate_gaussians_stay_apart(count, columns, distance, share):
     assert clusters_of(mixture, None).tolist() == [0, 1]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sparse_crescent_stays_apart_from_a_dense_one(seed):
+    rng = np.random.default_rng(seed)
+    truth, turn = np.repeat([0, 1], [100, 300]), rng.uniform(0, np.pi, 400)
+    arc = np.column_stack([np.cos(turn), np.sin(turn)])
+    noise = rng.normal(size=arc.shape) * np.where(truth[:, None], 0.07, 0.1)
+    assert_finds(truth, np.where(truth[:, None], [1, 0.45] - arc, arc) + noise, max_components=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_gap_parts_two_long_bands(seed):
+    truth = np.arange(3000) % 2
+    values = np.random.default_rng(seed).random((3000, 2)) * [10, 1] + np.outer(truth, [0, 1.15])
+    assert_finds(truth, values, max_components=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_overlapping_round_groups_do_not_chain(seed):
+    centres = 3.6 * np.array([(i + j % 2 / 2, 0.87 * j) for i in range(4) for j in range(4)])
+    values = np.random.default_rng(seed).normal(np.tile(centres, (200, 1)))
+    clusters = clusters_of(fitted(values, max_components=1), Records(values))
+    assert len(set(clusters)) >= 12
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.parametrize("shape", [(600, 3), (10_000, 2), (3000, 6)])
+def test_no_piece_of_a_uniform_block_is_left_out(shape, seed):
+    values = np.random.default_rng(seed).random(shape)
+    assert not clusters_of(fitted(values, max_components=1), Records(values)).any()
+
+
 def test_noise_does_not_bridge_two_clusters():
     rng = np.random.default_rng(3)
     truth = rng.integers(2, size=1000)
@@ -165,9 +196,13 @@ def test_classes_stay_whole_and_those_set_apart_join_nothing(data):
 
 
 def test_the_evidence_of_an_empty_gap_is_poissons():
-    """The gap is as wide as a side's middle half, so each of that half's points gives ln 2."""
+    """The gap is as wide as a side's middle half, which has 100 points.
+
+    Each falls there, and not in the gap, with a chance of 1/2 if there is no valley and 1/1.1 in
+    the deepest. Naming that valley among about 1,000 costs ln 1,000.
+    """
     side = np.linspace(0, 1, 200)
     counts = np.eye(2).repeat(200, axis=1)
-    evidence = valley_evidence(np.append(side, side + 1.5), counts, 1.0)
-    assert evidence == pytest.approx(100 * np.log(2) - np.log(3), rel=0.1)
-    assert valley_evidence(np.append(side, side + 1.005), counts, 1.0) < 0.01
+    evidence = valley_evidence(np.append(side, side + 1.5), counts)
+    assert evidence == pytest.approx(100 * np.log(2 / 1.1) - np.log(1000), rel=0.03)
+    assert valley_evidence(np.append(side, side + 1.005), counts) < -1
