@@ -180,8 +180,8 @@ def _join(classes: Ints, links: _Links, heights: Reals) -> Ints:
         inner = ends[:, 0] == ends[:, 1]
         evidence = _border_evidence(links, dense & ~inner, min(map(len, sides)))
         # An even shape with many sound links has some that look like valleys by chance.
-        even = np.ptp(heights[links.pairs[link]]) < _BRIDGE
-        chance = 2 * math.log1p((dense & inner & sound).sum()) if even else 0
+        evenness = math.exp(-2 * np.ptp(heights[links.pairs[link]]))
+        chance = 2 * math.log1p((dense & inner & sound).sum()) * evenness
         if evidence < chance:
             clusters[clusters == max(first, second)] = min(first, second)
     return clusters

@@ -86,8 +86,8 @@ def elongations(differences: Reals, covariances: Reals) -> Reals:
     units = differences / (np.linalg.norm(differences, axis=1, keepdims=True) + 1e-300)
     along = np.einsum("pi,spij,pj->sp", units, covariances, units)
     across = np.einsum("spii->sp", covariances) - along
-    ratios: Reals = np.log(along.clip(1e-24) / across.clip(1e-24))
-    return np.minimum(ratios[0], ratios[1])
+    ratios: Reals = np.log(along.clip(1e-24) / across.clip(1e-24)).min(axis=0)
+    return ratios
 
 
 def log_densities(
