@@ -30,18 +30,20 @@ class OutputKind(NamedTuple):
 
 
 _SEALED = rb"(?s:.|\xde..)\xa6format\xadpyclass-model\xa7version"
+_OWN = rb"(pyclass_)*"  # This comes before a name that a kept column has taken.
 MODEL = OutputKind("model", _SEALED)
 TAPE = OutputKind("tape", re.escape(TAPE_MAGIC))
 RESULTS = OutputKind(
     "file of results",
-    rb"(.*,)?class,probability,surprise,rarity,anomaly,cause\n"
-    rb'|\{(.*,)?"class":%b,"probability":%b,"surprise":%b,"rarity":%b,"anomaly":%b,"cause":%b\}\n'
-    % ((rb'("([^"\\]|\\.)*"|[^,"]*)',) * 6),
+    rb"(.*,)?%bclass,%bprobability,%bsurprise,%brarity,%banomaly,%bcause\n"
+    % ((_OWN,) * 6)
+    + rb'|\{(.*,)?"%bclass":%b,"%bprobability":%b,"%bsurprise":%b,"%brarity":%b,"%banomaly":%b,'
+    rb'"%bcause":%b\}\n' % ((_OWN, rb'("([^"\\]|\\.)*"|[^,"]*)') * 6),
     prints=True,
     publishes=True,
 )
 EVENTS = OutputKind(
-    "file of events", rb'\{"event":(?=.*,"sender":).*,"row":', prints=True, publishes=True
+    "file of events", rb'\{"%bevent":(?=.*,"sender":).*,"row":' % _OWN, prints=True, publishes=True
 )
 REJECTS = OutputKind("file of rejects", rb'\{"place": ".*", "reason": ".*", "record": "')
 PAGE = OutputKind(

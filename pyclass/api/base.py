@@ -260,7 +260,7 @@ class Model:
             labels: A column of true classes, or a value for each row. A blank one is left out.
             faults: A column, or a value for each row. Normal rows have a blank, 0, false or "ok".
             alarm_rate: For faults, a record is flagged if its rarity is below this.
-            alarm_after: For faults, the flagged records that an alarm waits for.
+            alarm_after: For faults, raise an alarm at this many flags, and not by their evidence.
 
         Returns:
             A result that prints as a report, and has its figures as attributes.

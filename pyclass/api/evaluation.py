@@ -15,7 +15,6 @@ from pyclass.errors import PyclassError, SourceError, quoted
 from pyclass.formats.batches import Header, Levels, Notify, listing
 from pyclass.formats.request import warn
 from pyclass.mixture.stored import StoredModel
-from pyclass.pipeline.episodes import ALARM_AFTER
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import Score
 from pyclass.pipeline.stage import Stage
@@ -60,7 +59,7 @@ class Evaluator:
         if self.model.kind == "image":
             raise PyclassError("evaluate takes no model of an image; compare predict's map instead")
         rate = positive("alarm_rate", rate, below=1)
-        after = ALARM_AFTER if alarm_after is None else whole("alarm_after", alarm_after)
+        after = None if alarm_after is None else whole("alarm_after", alarm_after)
         return self._labels(labels) if faults is None else self._faults(faults, rate, after)
 
     def _score(self, what: str, given: str | Levels, truth: Truth, tally: Stage) -> list[str]:
@@ -133,7 +132,7 @@ class Evaluator:
             notes=notes,
         )
 
-    def _faults(self, faults: Any, rate: float, alarm_after: int) -> Evaluation:
+    def _faults(self, faults: Any, rate: float, alarm_after: int | None) -> Evaluation:
         model, given, rates = self.model, _given("faults", faults), sorted({*_RATES, rate})
         truth = FaultTruth(model, given)
         tally = FaultTally(model, truth, [Alarms(model, each, alarm_after) for each in rates])

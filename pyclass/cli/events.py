@@ -8,17 +8,18 @@ from pyclass.api.arguments import whole
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
 from pyclass.outputs import EVENTS
-from pyclass.pipeline.episodes import ALARM_AFTER, Episodes, Observer
+from pyclass.pipeline.episodes import Episodes, Observer
+from pyclass.pipeline.findings import Examiner
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import Judge, Keep
-from pyclass.report.events import EventLines, check_kept_names
+from pyclass.report.events import EventLines
 from pyclass.transports.urls import is_url
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("episodes").add_argument
     add("--events", metavar="OUT", help="a file or MQTT URL, for alarms raised and cleared")
-    add("--alarm-after", type=int, metavar="N", help=f"flagged records to wait for ({ALARM_AFTER})")
+    add("--alarm-after", type=int, metavar="N", help="raise at the Nth flag, and not by evidence")
 
 
 def check_flags(arguments: Namespace, results: str | None, page: str | None = None) -> None:
@@ -29,8 +30,6 @@ def check_flags(arguments: Namespace, results: str | None, page: str | None = No
         raise PyclassError(f"{flag}: standard output is taken; send one of the two to a file")
     if is_url(events) and events == results:
         raise PyclassError("--events: the results go to that topic; use another")
-    if events:
-        check_kept_names(arguments.keep)
     if arguments.alarm_after is not None:
         whole("--alarm-after", arguments.alarm_after)
         if not (events or page):
@@ -49,7 +48,8 @@ def reporting(
 
     However the run ends, each open episode is then closed.
     """
-    episodes = Episodes(lambda: judge.causes, arguments.alarm_after or ALARM_AFTER)
+    examiner = Examiner(judge, pipeline)
+    episodes = Episodes(lambda: judge.causes, judge.alarm_rate, arguments.alarm_after, examiner)
     episodes.observers += observers
     with ExitStack() as stack:
         lines = None

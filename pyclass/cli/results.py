@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from pyclass.errors import PyclassError
 from pyclass.formats.output import OutputColumn, format_header, format_json, format_rows
-from pyclass.pipeline.results import FIELDS
+from pyclass.pipeline.results import FIELDS, beside
 from pyclass.transports.urls import is_url
 
 
 class ResultFormat:
     def __init__(self, target: str | None, form: str | None, keep: Sequence[str]) -> None:
-        self._names = [*keep, *FIELDS]
+        self._names = [*keep, *(beside(keep, name) for name in FIELDS)]
         for name in keep:
             if self._names.count(name) > 1:
                 raise PyclassError(f"--keep: the results would have two columns called {name!r}")

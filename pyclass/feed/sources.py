@@ -123,7 +123,8 @@ class _SourceReader:
     @property
     def _request(self) -> Request:
         schema = self._wanted if isinstance(self._wanted, Schema) else None
-        return Request(self._file_dialect, schema, self._note, self._left)
+        further = tuple(filter(None, self._further))
+        return Request(self._file_dialect, schema, self._note, self._left, further)
 
     @property
     def _left(self) -> int:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -42,7 +43,12 @@ def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
         lines, cells = zip(*some, strict=True)
         _check_shapes(header, some)
         if header.named:
-            columns, uses = gather(header.names, groups := flat_groups(cells), len(some), known)
+            groups = flat_groups(cells)
+            if sought := [n for n in request.further if request.schema and header.find(n) is None]:
+                met = [key for _, own in groups for key in match_keys(sought, own).values()]
+                if added := new_keys(header.names, list(dict.fromkeys(met)), known):
+                    header = replace(header, names=(*header.names, *added))
+            columns, uses = gather(header.names, groups, len(some), known)
             for (rows, own), use in zip(groups, uses, strict=True):
                 line = lines[rows[0]]
                 if len(late) < _MOST_LISTED:

@@ -45,6 +45,7 @@ class Request:
     schema: Schema | None = None  # of the model that will score the records; None in a fit
     note: Notify = ignore_note  # told what is skipped or guessed
     limit: int = sys.maxsize  # records
+    further: tuple[str, ...] = ()  # These columns are read beside the schema's.
 
     @property
     def learns(self) -> bool:

@@ -48,6 +48,8 @@ class WarmingUp(Judge):
 class Learn(Judge):
     """It owns its pipeline, whose other stages it chooses when its warm-up ends."""
 
+    learns = True
+
     def __init__(
         self,
         options: ReadOptions,
@@ -62,12 +64,13 @@ class Learn(Judge):
         self.online: OnlineLearner | None = None
         self.on_event: Callable[[Event], None] | None = None
         self._settings, self._half_life = settings, half_life
-        self._alarm_rate, self._may_drift = alarm_rate, may_drift
+        self.alarm_rate, self._may_drift = alarm_rate, may_drift
         self._encoder: GrowingEncoder | None = None
         self._events: list[Event] = []  # These are not yet reported.
         self._warm_up = WarmUp(options)
         self._held: list[list[int]] = []  # This has the stream and run of each of its records.
         self._needs_by = False
+        self._scorers: dict[int, StoredModel] = {}  # These are by the last chunk's flagged places.
         self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
         pipeline.thorough = bool(window or options.time_options.names)
         for stage in pipeline.stages:
@@ -80,6 +83,9 @@ class Learn(Judge):
     @property
     def model(self) -> StoredModel | None:
         return self.online.model if self.online else None
+
+    def scorer_of(self, place: int) -> StoredModel:
+        return self._scorers[place]
 
     @property
     def own_schema(self) -> Schema | None:
@@ -113,10 +119,15 @@ class Learn(Judge):
             self._needs_by = False
         taken = 0 if self.online or not count else self._hold(chunk)
         parts = [_no_scores(taken)] if taken or not count else []
+        self._scorers = {}
         if self.online and self._encoder and count > taken:
-            values, runs = self._encoder.encode(batch)[taken:], chunk.runs.rows(slice(taken, None))
+            chunk.values = self._encoder.encode(batch)
+            values, runs = chunk.values[taken:], chunk.runs.rows(slice(taken, None))
             for model, scored in self.online.feed(values, self._encoder.schema, runs):
-                parts.append(scores_of(model, scored, self._alarm_rate))
+                parts.append(scores_of(model, scored, self.alarm_rate))
+                flagged = taken + np.flatnonzero(parts[-1].anomaly)
+                self._scorers |= dict.fromkeys(flagged.tolist(), model)
+                taken += len(parts[-1].anomaly)
         whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         chunk.scores = Scores(*whole)
         while self._events:
@@ -144,7 +155,7 @@ class Learn(Judge):
         stages = [copy(stage) for stage in own.stages[: own.stages.index(self)]]
         if self.online:
             model = self.snapshot()
-            judge = Score(model, self._alarm_rate)
+            judge = Score(model, self.alarm_rate)
             stages.append(Encode(model.schema))
         trial = Pipeline([*stages, judge], copy(own.clock), own.by, own.source_names, own.thorough)
         trial.table = StreamTable.from_map(own.table.to_map([own.clock, *own.stages]))

@@ -10,13 +10,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyclass.kernel.buffers import Indices
-from pyclass.pipeline.chunks import Block, Chunk, Scores
+from pyclass.kernel.buffers import Indices, Reals
+from pyclass.pipeline.chunks import Block, Chunk
+from pyclass.pipeline.findings import Examiner, Finding
 from pyclass.pipeline.stage import Stage, States
 
-# At a rate of 0.1%, chance puts two flags together once in 17,000 records, and three once in
-# 300,000. Waiting for more only delays real faults.
-ALARM_AFTER = 3
+# A record that is as rare as the alarm rate weighs 1, and one as rare as its square weighs 2. An
+# alarm takes this weight, which chance gathers less often than it puts three flags together.
+EVIDENCE = 4
 # An episode clears after this many records with no flag. A machine that recovers is flagged on and
 # off for a while, and with much less each of those bursts would be an alarm of its own.
 QUIET_RECORDS = 60
@@ -28,9 +29,11 @@ class RecordLabel(NamedTuple):
     sender: str
     row: int  # It counts the sender's records from 1.
     kept: tuple[str, ...]
+    time: str | None
 
 
 Labels = Callable[[int], RecordLabel]  # It is given a place in the chunk in hand.
+_Origins = Callable[[int], tuple[str, int]]  # It gives only the sender and the row, which is quick.
 
 
 class EpisodeEvent(NamedTuple):
@@ -40,12 +43,13 @@ class EpisodeEvent(NamedTuple):
     name: str  # This is the stream's value of `by`, if it has one.
     place: int  # Its record has this place in the chunk in hand, unless the stream has ended.
     record: RecordLabel
-    reason: str | None  # None if raised; if cleared, "quiet", or "ended" where its records did
+    reason: str | None  # It is None if raised, and "quiet", "absorbed" or "ended" if cleared.
     first_row: int
     cause: str
     length: int  # records of its stream, from the first flagged one to the last
     n_flagged: int
     least_rarity: float
+    finding: Finding  # This is of the record that tells most of the cause.
 
 
 class Observer(Protocol):
@@ -57,32 +61,46 @@ class Observer(Protocol):
 
 
 @dataclass
+class _Cause:
+    """What an episode holds against one column."""
+
+    weight: float = 0.0
+    rarity: float = math.inf  # This and the rest are of its telling record.
+    finding: Finding = field(default_factory=Finding)
+    place: int | None = None  # The record is here in the chunk in hand, until it is examined.
+
+
+@dataclass
 class _Episode:
     """It begins at a flagged record, and most end before they have enough to be raised."""
 
     stream: int
     name: str
-    first: RecordLabel
-    latest: RecordLabel  # of its stream, flagged or not
+    first_row: int
     # Places in the stream, counted from the start of the chunk in hand.
     first_flag: int
     last_flag: int
+    latest: RecordLabel | None = None  # This is its stream's last record in the chunks so far.
+    is_raised: bool = False
+    weight: float = 0.0
     n_flagged: int = 0
     least_rarity: float = math.inf
-    causes: Counter[str] = field(default_factory=Counter)
+    causes: dict[str, _Cause] = field(default_factory=dict)
 
-    def add(self, scores: Scores, causes: Sequence[str], places: Indices, flags: Indices) -> None:
-        if len(flags):
-            flagged = places[flags]
-            self.last_flag, self.n_flagged = int(flags[-1]), self.n_flagged + len(flags)
-            self.least_rarity = min(self.least_rarity, float(scores.rarity[flagged].min()))
-            self.causes.update(causes[c] for c in scores.cause[flagged].tolist() if c >= 0)
+    @property
+    def cause(self) -> str:
+        return max(self.causes, key=lambda name: (bool(name), self.causes[name].weight))
 
     def event(self, place: int, record: RecordLabel, reason: str | None) -> EpisodeEvent:
-        cause = max(self.causes, key=self.causes.__getitem__, default="")
         figures = self.last_flag - self.first_flag + 1, self.n_flagged, self.least_rarity
-        where = self.stream, self.name, place, record
-        return EpisodeEvent(*where, reason, self.first.row, cause, *figures)
+        where, cause = (self.stream, self.name, place, record), self.cause
+        finding = self.causes[cause].finding
+        return EpisodeEvent(*where, reason, self.first_row, cause, *figures, finding)
+
+
+def _running(start: float, weights: Reals) -> Reals:
+    """Add the weights one at a time, so that the sums round alike in any batches."""
+    return np.concatenate([[start], weights]).cumsum()
 
 
 class Episodes(Stage):
@@ -91,9 +109,17 @@ class Episodes(Stage):
     name = "episodes"
     restarts = saved = False
 
-    def __init__(self, causes: Callable[[], Sequence[str]], alarm_after: int = ALARM_AFTER) -> None:
+    def __init__(
+        self,
+        causes: Callable[[], Sequence[str]],
+        rate: float,
+        alarm_after: int | None = None,
+        examiner: Examiner | None = None,
+    ) -> None:
+        """With `alarm_after` each flag weighs 1. Only an `examiner` gives times and findings."""
         self.observers: list[Observer] = []
-        self._causes, self._alarm_after = causes, alarm_after
+        self._causes, self._examiner = causes, examiner
+        self._rate, self._alarm_after = rate, alarm_after
         self._n_rows: Counter[str] = Counter()  # These are by sender.
         self._block: Block | None = None
         self._before: list[int] = []  # Each part of that block came after so many of its sender's.
@@ -103,12 +129,18 @@ class Episodes(Stage):
         if not count:
             return chunk
         assert chunk.scores
-        labels = self._labels(chunk)
+        origin = self._origins(chunk)
+
+        def labels(place: int) -> RecordLabel:
+            time = self._examiner.time(chunk, place) if self._examiner else None
+            return RecordLabel(*origin(place), tuple(kept[place] for kept in chunk.kept), time)
+
         if states or chunk.scores.anomaly.any():
             names = dict(zip(chunk.streams.numbers, chunk.names, strict=True))
             for number, rows in chunk.streams.parts():
                 places = np.arange(count)[rows]
-                events += self._follow(chunk.scores, labels, places, number, names[number], states)
+                stream = number, names[number]
+                events += self._follow(chunk, origin, labels, places, stream, states)
         events.sort(key=lambda event: event.place)
         for observer in self.observers:
             observer.add(chunk, labels, events)
@@ -116,15 +148,15 @@ class Episodes(Stage):
 
     def end(self, numbers: Collection[int], states: States) -> None:
         ended: list[_Episode] = [states.pop(number) for number in numbers if number in states]
-        raised = (episode for episode in ended if episode.n_flagged >= self._alarm_after)
-        events = sorted((e.event(0, e.latest, "ended") for e in raised), key=lambda e: e.record)
+        events = [e.event(0, e.latest, "ended") for e in ended if e.is_raised and e.latest]
+        events.sort(key=lambda event: (event.record.sender, event.record.row))
         for observer in self.observers if events else ():
             observer.end(events)
 
     def leave(self, sender: str) -> None:
         self._n_rows.pop(sender, None)
 
-    def _labels(self, chunk: Chunk) -> Labels:
+    def _origins(self, chunk: Chunk) -> _Origins:
         """Count the chunk's records. Those of a block keep their rows in their files."""
         block, before = chunk.block, self._n_rows[chunk.sender]
         if block is None:
@@ -135,50 +167,92 @@ class Episodes(Stage):
                 self._before.append(self._n_rows[sender])
                 self._n_rows[sender] += count
 
-        def label(place: int) -> RecordLabel:
+        def origin(place: int) -> tuple[str, int]:
             sender, row = chunk.sender, before + place
             if block:
                 row = int(chunk.rows[place]) - block.start
                 part = int(block.starts.searchsorted(row, "right")) - 1
                 sender, row = block.senders[part], self._before[part] + row - block.starts[part]
-            return RecordLabel(sender, int(row) + 1, tuple(kept[place] for kept in chunk.kept))
+            return sender, int(row) + 1
 
-        return label
+        return origin
 
     def _follow(
         self,
-        scores: Scores,
+        chunk: Chunk,
+        origin: _Origins,
         labels: Labels,
         places: Indices,
-        stream: int,
-        name: str,
+        stream: tuple[int, str],
         states: States,
     ) -> Iterator[EpisodeEvent]:
-        def record(at: int) -> RecordLabel:
-            return labels(int(places[at]))
+        def clear(episode: _Episode) -> Iterator[EpisodeEvent]:
+            if episode.is_raised:
+                self._examine(chunk, episode, [cause := episode.cause])
+                place, reason = int(places[episode.last_flag + QUIET_RECORDS]), "quiet"
+                finding = episode.causes[cause].finding
+                if self._examiner and self._examiner.is_absorbed(chunk, place, cause, finding):
+                    reason = "absorbed"
+                yield episode.event(place, labels(place), reason)
 
-        def event(episode: _Episode, at: int, reason: str | None) -> list[EpisodeEvent]:
-            is_raised = episode.n_flagged >= self._alarm_after
-            return [episode.event(int(places[at]), record(at), reason)] if is_raised else []
-
-        episode: _Episode | None = states.pop(stream, None)
-        flags, causes = np.flatnonzero(scores.anomaly[places]), self._causes()
+        assert chunk.scores
+        episode: _Episode | None = states.pop(stream[0], None)
+        flags = np.flatnonzero(chunk.scores.anomaly[places])
         breaks = np.flatnonzero(np.diff(flags) > QUIET_RECORDS) + 1
         for burst in np.split(flags, breaks) if len(flags) else ():
             start = int(burst[0])
             if episode and start - episode.last_flag > QUIET_RECORDS:
-                yield from event(episode, episode.last_flag + QUIET_RECORDS, "quiet")
+                yield from clear(episode)
                 episode = None
-            episode = episode or _Episode(stream, name, record(start), record(start), start, start)
-            wanted = max(self._alarm_after - episode.n_flagged, 0)
-            episode.add(scores, causes, places, burst[:wanted])
-            if wanted:
-                yield from event(episode, episode.last_flag, None)
-            episode.add(scores, causes, places, burst[wanted:])
+            episode = episode or _Episode(*stream, origin(int(places[start]))[1], start, start)
+            if not episode.is_raised:
+                sums = _running(episode.weight, self._weigh(chunk.scores.rarity[places[burst]]))
+                wanted = int(sums.searchsorted(self._alarm_after or EVIDENCE))
+                self._add(chunk, episode, places, burst[:wanted])
+                episode.is_raised, burst = wanted < len(sums), burst[wanted:]
+                if episode.is_raised:
+                    self._examine(chunk, episode, [episode.cause])
+                    place = int(places[episode.last_flag])
+                    yield episode.event(place, labels(place), None)
+            if len(burst):
+                self._add(chunk, episode, places, burst)
         if episode and episode.last_flag + QUIET_RECORDS < len(places):
-            yield from event(episode, episode.last_flag + QUIET_RECORDS, "quiet")
+            yield from clear(episode)
         elif episode:
-            episode.latest = record(-1)
+            self._examine(chunk, episode, episode.causes)
+            episode.latest = labels(int(places[-1])) if episode.is_raised else None
             episode.first_flag -= len(places)
             episode.last_flag -= len(places)
-            states[stream] = episode
+            states[stream[0]] = episode
+
+    def _weigh(self, rarity: Reals) -> Reals:
+        if self._alarm_after:
+            return np.ones(len(rarity))
+        return np.log(np.maximum(rarity, np.finfo(float).tiny)) / math.log(self._rate)
+
+    def _add(self, chunk: Chunk, episode: _Episode, places: Indices, flags: Indices) -> None:
+        """Take in some flags. A cause's telling record is its rarest until the alarm is raised.
+
+        A later one could be the end of the fault, where what is observed is normal again.
+        """
+        assert chunk.scores
+        flagged, names = places[flags], self._causes()
+        rarity, causes = chunk.scores.rarity[flagged], chunk.scores.cause[flagged]
+        weights = self._weigh(rarity)
+        episode.weight = float(_running(episode.weight, weights)[-1])
+        episode.last_flag, episode.n_flagged = int(flags[-1]), episode.n_flagged + len(flags)
+        episode.least_rarity = min(episode.least_rarity, float(rarity.min()))
+        for at in dict.fromkeys(causes.tolist()):
+            own = np.flatnonzero(causes == at)
+            cause = episode.causes.setdefault(names[at] if at >= 0 else "", _Cause())
+            best = own[0 if episode.is_raised else rarity[own].argmin()]
+            if not cause.weight or (not episode.is_raised and rarity[best] < cause.rarity):
+                cause.rarity, cause.place = float(rarity[best]), int(flagged[best])
+            cause.weight = float(_running(cause.weight, weights[own])[-1])
+
+    def _examine(self, chunk: Chunk, episode: _Episode, names: Collection[str]) -> None:
+        """That is slow, so it waits for an event or for the end of the chunk."""
+        for cause in (episode.causes[name] for name in names):
+            if self._examiner and cause.place is not None:
+                cause.finding = self._examiner.finding(chunk, cause.place)
+            cause.place = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,6 +14,11 @@ from pyclass.pipeline.scoring import Judge
 
 FIELDS = ("class", "probability", "surprise", "rarity", "anomaly", "cause")
 DIGITS = 7
+
+
+def beside(kept: Collection[str], name: str) -> str:
+    """Return what a result's column or an event's key is called, as kept ones keep their names."""
+    return beside(kept, f"pyclass_{name}") if name in kept else name
 
 
 def results(chunks: Iterable[Chunk], judge: Judge) -> Iterator[tuple[Scores, list[OutputColumn]]]:

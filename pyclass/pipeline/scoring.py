@@ -45,11 +45,17 @@ class Judge(Stage):
     """Gives a chunk its scores. A run's state is a row as `score_in_order` lays it out."""
 
     name = "past"
+    learns = False
+    alarm_rate: float
 
     @property
     def model(self) -> StoredModel | None:
         """The model of the moment. A learner has none while it warms up."""
         raise NotImplementedError
+
+    def scorer_of(self, place: int) -> StoredModel | None:
+        """Return the model that scored a flagged record of the last chunk."""
+        return self.model
 
     @property
     def n_learnt(self) -> int:

@@ -59,8 +59,8 @@ class _Stream:
 class Alarms:
     """Observes the episodes at one alarm rate, and counts what they find."""
 
-    def __init__(self, model: StoredModel, rate: float, alarm_after: int) -> None:
-        self.rate, self.episodes = rate, Episodes(lambda: model.causes, alarm_after)
+    def __init__(self, model: StoredModel, rate: float, alarm_after: int | None) -> None:
+        self.rate, self.episodes = rate, Episodes(lambda: model.causes, rate, alarm_after)
         self.episodes.observers.append(self)
         self.open: States = {}  # These are the states of `episodes`.
         # A stream has whether its alarm is on, and the onset of the last fault that was found.

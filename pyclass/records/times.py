@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 from itertools import islice, product
 
 import numpy as np
@@ -116,6 +117,31 @@ def read_wall_clock(batch: RawBatch, column: TimeColumn) -> Reals:
     if (cells := _cells(batch, column.names)) is None or not batch.n_rows:
         return np.full(batch.n_rows, np.nan)
     return cells.wall_clock(_follow(cells, column)[1].format)
+
+
+def iso_time(seconds: float, record: RawBatch, column: TimeColumn) -> str | None:
+    """Spell a record's time as ISO 8601, with a year, a date and a zone only if its clock has them.
+
+    A count such as an uptime is a duration. A time outside the calendar is None.
+    """
+    cells = _cells(record, column.names)
+    reading = cells.read(column.format) if cells else Reading(np.zeros(1), np.zeros(1))
+    if reading.period == DAY and reading.seconds[0] < DAY:
+        return (datetime.min + timedelta(seconds=reading.seconds[0] % DAY)).time().isoformat()
+    if reading.period == DAY or math.isnan(reading.offsets[0]):
+        return f"PT{np.format_float_positional(seconds, 6, trim='-')}S"
+    offset = round((cells.wall_clock(column.format) - reading.seconds)[0]) if cells else 0
+    zoned = column.names[0] in record.header.zones or re.search("%[zZ]", column.format)
+    try:
+        since = timedelta(seconds=reading.seconds[0] if reading.period else seconds)
+        time = (datetime.fromtimestamp(0, timezone.utc) + since).astimezone(
+            timezone(timedelta(0, offset))
+        )
+    except (OverflowError, ValueError):
+        return None
+    if not (offset or zoned or column.format == UNIX):
+        time = time.replace(tzinfo=None)
+    return f"-{time.isoformat()[4:]}" if reading.period else time.isoformat()
 
 
 def order_depends_on_format(batches: Iterable[RawBatch], column: TimeColumn) -> bool:

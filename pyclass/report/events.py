@@ -4,25 +4,12 @@ import json
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pyclass.errors import PyclassError
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.episodes import EpisodeEvent, Labels, RecordLabel
-from pyclass.pipeline.results import DIGITS
+from pyclass.pipeline.results import DIGITS, beside
 
 if TYPE_CHECKING:
     from pyclass.online.lineage import Event
-
-_ALARM_KEYS = ("sequence", "first_row", "cause", "length", "flagged", "least_rarity", "reason")
-_CLASS_KEYS = ("class", "other", "record")
-
-
-def check_kept_names(keep: Sequence[str]) -> None:
-    for name in keep:
-        if name in ("event", "sender", "row", *_ALARM_KEYS, *_CLASS_KEYS):
-            raise PyclassError(
-                f"--keep: events have a key of their own called {name!r}; "
-                "rename the column or leave it out"
-            )
 
 
 class EventLines:
@@ -40,7 +27,7 @@ class EventLines:
             place = min(max(change.record - self._n_learnt, 1), len(chunk.rows)) - 1
             about = {"class": change.number, "other": change.other, "record": change.record}
             numbers = {key: None if value is None else int(value) for key, value in about.items()}
-            entries.append((place, self._entry(change.kind, labels(place)) | numbers))
+            entries.append((place, self._entry(change.kind, labels(place), numbers)))
         self.changes.clear()
         self._n_learnt += len(chunk.rows)
         self._tell([entry for _, entry in sorted(entries, key=lambda pair: pair[0])])
@@ -48,22 +35,26 @@ class EventLines:
     def end(self, events: list[EpisodeEvent]) -> None:
         self._tell([*map(self._alarm_entry, events)])
 
-    def _entry(self, kind: str, record: RecordLabel) -> dict[str, Any]:
+    def _entry(self, kind: str, record: RecordLabel, about: dict[str, Any]) -> dict[str, Any]:
+        def own(entries: dict[str, Any]) -> dict[str, Any]:
+            return {beside(kept, key): value for key, value in entries.items()}
+
         kept = {name: text or None for name, text in zip(self._keep, record.kept, strict=True)}
-        return {"event": kind, "sender": record.sender, "row": record.row, **kept}
+        where = {"event": kind, "sender": record.sender, "row": record.row}
+        return own(where) | kept | own({"time": record.time} | about)
 
     def _alarm_entry(self, event: EpisodeEvent) -> dict[str, Any]:
-        entry = self._entry("cleared" if event.reason else "raised", event.record)
-        if self._named:
-            entry["sequence"] = event.name or None
-        entry |= {
+        about = {
+            **({"sequence": event.name or None} if self._named else {}),
             "first_row": event.first_row,
             "cause": event.cause or None,
+            **event.finding._asdict(),
             "length": event.length,
             "flagged": event.n_flagged,
             "least_rarity": float(f"{event.least_rarity:.{DIGITS}g}"),
+            **({"reason": event.reason} if event.reason else {}),
         }
-        return entry | ({"reason": event.reason} if event.reason else {})
+        return self._entry("cleared" if event.reason else "raised", event.record, about)
 
     def _tell(self, entries: list[dict[str, Any]]) -> None:
         if entries:

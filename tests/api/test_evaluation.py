@@ -275,3 +275,14 @@ def test_the_reports_give_the_held_out_accuracy(labelled):
     later = labelled.evaluate(blobs(9, n=3000), labels="kind")
     assert held_out["accuracy"] == pytest.approx(later.accuracy, abs=0.04)
     assert f"Held-out accuracy {held_out['accuracy']:.1%} on 600 records;" in labelled.report()
+
+
+def test_a_key_that_first_comes_late_in_a_file(labelled, tmp_path):
+    records = blobs(3, n=2500)[["x", "y"]].to_dict("records") * 4
+    records[9000:9010] = [record | {"fault": "leak"} for record in records[9000:9010]]
+    for name, times in ("plain", []), ("timed", range(1_750_000_000, 1_750_010_000)):
+        for at, time in enumerate(times):
+            records[at] = records[at] | {"time": time}
+        (path := tmp_path / f"{name}.jsonl").write_text("\n".join(map(json.dumps, records)))
+        result = labelled.evaluate(path, faults="fault")
+        assert (result.records, result.faults, result.faulty_records) == (len(records), 1, 10)

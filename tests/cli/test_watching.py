@@ -49,16 +49,18 @@ def test_one_fault_is_one_episode_in_a_file_and_in_a_stream(command, model):
     assert events == events_in("stream")
     keys = "event", "row", "t", "first_row", "length", "flagged", "reason"
     assert [tuple(map(event.get, keys)) for event in events] == [
-        ("raised", 203, "t203", 201, 3, 3, None),
+        ("raised", 21, "t21", 21, 1, 1, None),
+        ("cleared", 81, "t81", 21, 1, 1, "quiet"),
+        ("raised", 201, "t201", 201, 1, 1, None),
         ("cleared", 360, "t360", 201, 100, 70, "quiet"),
-        ("raised", 593, "t593", 591, 3, 3, None),
+        ("raised", 591, "t591", 591, 1, 1, None),
         ("cleared", 600, "t600", 591, 10, 10, "ended"),
     ]
     assert {(event["sender"], event["cause"]) for event in events} == {("log.csv", "b")}
     rarity = pyclass.load(model).classify("log.csv").rarity
-    assert events[1]["least_rarity"] == pytest.approx(rarity[200:300].min(), rel=1e-6, abs=0)
-    out = command(*score, "-o", "rows", "--events", "-", "--alarm-after", 1)[1]
-    assert [json.loads(line)["row"] for line in out.splitlines()][::2] == [21, 201, 591]
+    assert events[3]["least_rarity"] == pytest.approx(rarity[200:300].min(), rel=1e-6, abs=0)
+    out = command(*score, "-o", "rows", "--events", "-", "--alarm-after", 3)[1]
+    assert [json.loads(line)["row"] for line in out.splitlines()][::2] == [203, 593]
 
 
 def test_each_value_of_by_has_its_own_episodes(command):
@@ -87,7 +89,7 @@ def test_each_value_of_by_has_its_own_episodes(command):
         ("--events -", "standard output is taken"),
         ("--events absent/x", "its folder is absent"),
         ("--events x --alarm-after 0", "--alarm-after"),
-        ("--events x --keep length", "a key of their own"),
+        ("--events x --keep t,t", "two columns called"),
     ],
 )
 def test_bad_flags_are_refused_before_any_work(command, model, flags, message):
@@ -110,7 +112,7 @@ def test_a_learner_tells_of_its_classes(command, model):
         assert all(e["row"] == e["record"] - 500 * bool(start) for e in changes)
         assert all(event["t"] == f"t{event['row']}" for event in events)
         assert [e["row"] for e in events] == sorted(e["row"] for e in events)
-        assert ("raised", 703, "b") in [(e["event"], e["row"], e.get("cause")) for e in events]
+        assert ("raised", 701, "b") in [(e["event"], e["row"], e.get("cause")) for e in events]
     assert "two purposes" in command("learn", "log.csv", "-o", "x", "--events", "x")[2]
 
 
@@ -118,7 +120,7 @@ def test_far_too_many_alarms_are_remarked_on(command, model):
     for count, faults, said in ((600, 300, True), (600, 5, False), (30, 30, False)):
         write("log.csv", log(count, [(0, faults)]))
         err = command("score", model, "log.csv")[2]
-        assert ("50.0% of 600" in err and "pyclass fit --sequence" in err) if said else not err
+        assert ("50.0% of 600" in err and "more records like them" in err) if said else not err
 
 
 def test_reports_describe_drift(command):

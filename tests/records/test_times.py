@@ -18,6 +18,7 @@ from pyclass.feed.sources import read_raw_batches
 from pyclass.formats.times import is_time
 from pyclass.records.times import (
     find_time,
+    iso_time,
     order_depends_on_format,
     read_all_times,
     read_times,
@@ -338,3 +339,23 @@ def test_a_pivot_joins_sensors_by_local_dates():
     rows = [f"{tag},{stamp},{NOISE[at]}\n" for tag in "ab" for at, stamp in enumerate(stamps)]
     table = opened("Tag,Time,Value\n" + "".join(rows), pivot=("Tag", "Value"))
     assert_array_equal(values(table)[1::2], np.c_[NOISE[:30], NOISE[:30]])
+
+
+@pytest.mark.parametrize(
+    ("text", "way", "wanted"),
+    [
+        ("23.05.2025 06:00", None, "2025-05-23T06:00:00"),
+        ("2025-05-23T06:00:00.25-03:30", None, "2025-05-23T06:00:00.250000-03:30"),
+        ("2025-05-23T06:00:00Z", None, "2025-05-23T06:00:00+00:00"),
+        ("1747980000", "unix", "2025-05-23T06:00:00+00:00"),
+        ("45800.25", "excel", "2025-05-23T06:00:00"),
+        ("May 23 06:00:00", None, "--05-23T06:00:00"),
+        ("06:00:01", None, "06:00:01"),
+        ("2 days 01:00:00", None, "PT176400S"),
+        ("12500", "ms", "PT12.5S"),
+    ],
+)
+def test_a_time_is_spelled_with_what_its_clock_has(text, way, wanted):
+    (batch,) = read_raw_batches({"time": [text]}, Dialect())
+    column = find_time(batch, "time", way)
+    assert iso_time(read_times(batch, column)[0][0], batch, column) == wanted

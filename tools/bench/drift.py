@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 import pyclass
+from pyclass.pipeline.episodes import EVIDENCE
+from pyclass.pipeline.scoring import ALARM_RATE
 from tools.bench.common import PYCLASS, compare, seconds, test_helper, write_csv
 
 logs = test_helper("logs")
@@ -19,36 +21,50 @@ logs = test_helper("logs")
 _TRAINING = 400  # rows of each SKAB file
 
 
-def _flags(first: Any, second: Any) -> Any:
-    return pyclass.fit_sequence(first, threads=1).classify(second).anomaly
+def _rarity(first: Any, second: Any) -> Any:
+    return pyclass.fit_sequence(first, threads=1).classify(second).rarity
 
 
-def _episodes(flags: Any, alarm_after: int, quiet: int) -> list[Any]:
-    """The flagged rows of each episode that is raised."""
-    rows = np.flatnonzero(flags)
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > quiet) + 1)
-    return [run for run in runs if len(run) >= alarm_after]
+def _episodes(rarity: Any, alarm_after: int | None, quiet: int) -> list[tuple[int, int, int]]:
+    """The first flagged row, the row of the alarm and the last flagged row of each episode."""
+    rows, found = np.flatnonzero(rarity < ALARM_RATE), []
+    for run in np.split(rows, np.flatnonzero(np.diff(rows) > quiet) + 1):
+        enough = rarity[run].cumprod() <= ALARM_RATE**EVIDENCE
+        raised = run[alarm_after - 1 :] if alarm_after else run[enough]
+        found += [(run[0], row, run[-1]) for row in raised[:1]]
+    return found
 
 
 def episodes() -> None:
     """The table of episodes in docs/internals/benchmarks.md."""
-    healthy = [_flags(*logs.halves(logs.healthy(log))) for log in logs.HEALTHY]
+    healthy = [_rarity(*logs.halves(logs.healthy(log))) for log in logs.HEALTHY]
     files = [
-        (_flags(readings[:_TRAINING], readings[_TRAINING:]), np.flatnonzero(y[_TRAINING:]))
+        (_rarity(readings[:_TRAINING], readings[_TRAINING:]), np.flatnonzero(y[_TRAINING:]))
         for readings, y in logs.skab_faults()
     ]
     print("| Flags | Quiet | One episode | Within 60 rows | Before, after | Healthy logs |")
-    for alarm_after, quiet in (1, 60), (2, 60), (3, 10), (3, 60), (8, 60):
+    for alarm_after, quiet in (None, 60), (None, 10), (1, 60), (3, 60), (8, 60):
         one = soon = before = after = 0
-        for flags, fault in files:
-            found = _episodes(flags, alarm_after, quiet)
-            during = [run for run in found if run[-1] >= fault[0] and run[0] <= fault[-1]]
+        for rarity, fault in files:
+            found = _episodes(rarity, alarm_after, quiet)
+            during = [at for first, at, last in found if last >= fault[0] and first <= fault[-1]]
             one += len(during) == 1
-            soon += any(run[alarm_after - 1] < fault[0] + 60 for run in during)
-            before += sum(run[-1] < fault[0] for run in found)
-            after += sum(run[0] > fault[-1] for run in found)
-        counts = ", ".join(str(len(_episodes(flags, alarm_after, quiet))) for flags in healthy)
-        print(f"| {alarm_after} | {quiet} | {one} | {soon} | {before}, {after} | {counts} |")
+            soon += any(at < fault[0] + 60 for at in during)
+            before += sum(last < fault[0] for _, _, last in found)
+            after += sum(first > fault[-1] for first, _, _ in found)
+        counts = ", ".join(str(len(_episodes(rarity, alarm_after, quiet))) for rarity in healthy)
+        rule = alarm_after or "by evidence"
+        print(f"| {rule} | {quiet} | {one} | {soon} | {before}, {after} | {counts} |")
+
+
+def chance(count: int = 10_000_000) -> None:
+    """The records to an alarm if rarities are uniform, from so many flags at each rate."""
+    rng = np.random.default_rng(0)
+    for rate in 1e-2, 1e-3, 1e-4:
+        gaps, weights = rng.geometric(rate, count), np.log(rate * rng.random(count)) / np.log(rate)
+        episode = (gaps > 60).cumsum()
+        alarms = np.bincount(episode, weights) >= EVIDENCE, np.bincount(episode) >= 3
+        print(rate, *(f"{gaps.sum() / raised.sum():.1e} ({raised.sum()})" for raised in alarms))
 
 
 def speed() -> None:
@@ -97,4 +113,5 @@ def search() -> None:
 def main() -> None:
     search()
     episodes()
+    chance()
     speed()
