@@ -14,7 +14,7 @@ from tools import fuzz
 def test_the_seeds_and_past_finds_pass(double, tmp_path):
     needs.program("clang")
     fuzz.write_seeds(tmp_path / "seeds")
-    assert b"version\x02" in (tmp_path / "seeds/drift-learn").read_bytes()
+    assert b"level_limit" in (tmp_path / "seeds/drift-learn").read_bytes()
     inputs = [*(tmp_path / "seeds").iterdir(), *(fuzz.HERE / "found").iterdir()]
     program = fuzz.build(tmp_path / "reader", double, "-O0")
     done = subprocess.run([program, "-timeout=20", *inputs], cwd=tmp_path, capture_output=True)

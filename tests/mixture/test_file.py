@@ -25,7 +25,7 @@ def resealed(entries):
 
 def test_it_is_one_msgpack_map(saved):
     entries = msgpack.unpackb(saved)
-    assert (entries["format"], entries["version"]) == ("pyclass-model", 1)
+    assert (entries["format"], entries["version"]) == ("pyclass-model", 3)
     assert resealed(entries) == saved == to_bytes(from_bytes(saved, "m"))
 
 

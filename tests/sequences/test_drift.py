@@ -68,7 +68,7 @@ def steady(kind):
 def test_records_that_do_not_drift_get_the_model_without_it(kind, tmp_path):
     files = [saved(pyclass.fit_sequence(steady(kind), drift=d), tmp_path) for d in ("auto", "none")]
     assert files[0] == files[1]
-    assert msgpack.unpackb(files[0])["version"] == 1
+    assert "drift" not in msgpack.unpackb(files[0])["tables"]["double"]
 
 
 def test_mild_drift_in_one_column_is_noticed():
@@ -161,8 +161,8 @@ def test_one_record_is_judged_alone_by_its_levels(model, later):
     assert model.classify_one(drifted) == model.classify_one(drifted)
 
 
-def test_the_file_is_version_2_and_gives_the_same_verdicts(model, later, tmp_path):
-    assert msgpack.unpackb(saved(model, tmp_path))["version"] == 2
+def test_the_file_is_version_3_and_gives_the_same_verdicts(model, later, tmp_path):
+    assert msgpack.unpackb(saved(model, tmp_path))["version"] == 3
     for copy in pyclass.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
         np.testing.assert_array_equal(copy.classify(later).rarity, model.classify(later).rarity)
 

@@ -1,4 +1,4 @@
-"""`fit_sequence` with default options, on real logs."""
+"""`fit` with default options, on real logs."""
 
 import logs
 import numpy as np
@@ -10,15 +10,16 @@ import pyclass
 @pytest.fixture(scope="module")
 def pump():
     first, second = logs.halves(logs.healthy("pump"))
-    return pyclass.fit_sequence(first), first, second
+    return pyclass.fit(first), first, second
 
 
+@pytest.mark.parametrize("sequence", [None, True, False])
 @pytest.mark.parametrize("name", logs.HEALTHY)
-def test_a_healthy_log_has_few_classes_and_few_alarms(name):
+def test_a_healthy_log_has_few_classes_and_few_alarms(name, sequence):
     first, second = logs.halves(logs.healthy(name))
-    model = pyclass.fit_sequence(first)
+    model = pyclass.fit(first, sequence=sequence)
     assert model.n_records == len(first)
-    assert model.n_classes <= 12
+    assert model.n_classes <= 12 or sequence is False
     assert model.classify(second).anomaly.mean() <= 0.01
 
 
@@ -37,11 +38,11 @@ def test_a_planted_fault_is_flagged_in_time_with_its_cause(pump, kind):
 def test_skab():
     flags, faults, early = [], [], []
     for readings, faulty in logs.skab_faults():
-        flags += pyclass.fit_sequence(readings[:400]).classify(readings[400:]).anomaly.tolist()
+        flags += pyclass.fit(readings[:400]).classify(readings[400:]).anomaly.tolist()
         faults += faulty[400:].tolist()
         early += (faulty[400:].cumsum() == 0).tolist()
     flags, faults = np.array(flags), np.array(faults)
-    assert 2 * (flags & faults).sum() / (flags.sum() + faults.sum()) >= 0.84
+    assert 2 * (flags & faults).sum() / (flags.sum() + faults.sum()) >= 0.86
     assert flags[~faults].mean() <= 0.07
     assert flags[early].mean() <= 0.02
 
@@ -49,4 +50,4 @@ def test_skab():
 def test_a_plain_fit_says_first_that_the_rows_are_a_log():
     readings, _ = next(logs.skab_faults())
     note = pyclass.fit(readings[:400], max_classes=6)._stored.log.notes[0]
-    assert "depend on their neighbours" in note and "%" in note and "--sequence" in note
+    assert note.startswith("the rows are a log") and "--no-sequence" in note

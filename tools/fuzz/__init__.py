@@ -53,6 +53,7 @@ def write_seeds(folder: Path) -> None:
         "sequence": pyclass.fit_sequence(reals, classes=2, order=1),
         "tree": pyclass.fit(table, types=types, hierarchy=True, max_classes=4),
         "window": pyclass.fit(reals | {"coin": table["coin"]}, window=8, hop=3, classes=2),
+        "labelled": pyclass.fit(table, types=types, labels=group, max_components=2),
         "drift": pyclass.fit_sequence(drifting, types=types, classes=2, order=0),
     }
     folder.mkdir(parents=True, exist_ok=True)
