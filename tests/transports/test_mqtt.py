@@ -109,7 +109,7 @@ def test_events_go_to_a_topic_for_each_sender(start, model, broker, heard):
     broker.publish("plant/fan", wild[:2])
     broker.publish("plant/pump", wild)
     raised = heard.get()
-    assert (raised["event"], raised["row"], raised["id"]) == ("raised", 3, "2")
+    assert (raised["event"], raised["row"], raised["id"]) == ("raised", 1, "0")
     assert "plant/pump" in raised["sender"]
     assert command.stop()[0] == 0
     assert heard.get() == raised | {"event": "cleared", "reason": "ended"}
