@@ -104,12 +104,12 @@ def test_results_wait_for_a_broker_that_is_away(start, model, broker, heard):
 def test_events_go_to_a_topic_for_each_sender(start, model, broker, heard):
     events = "--events", broker.url("results")
     assert "would read it" in start("score", model, broker.url("#"), *events).finish()[2]
-    command = subscriber(start, model, broker.url("plant/#"), *events)
+    command = subscriber(start, model, broker.url("plant/#"), *events, "--alarm-after=3")
     wild = [json.dumps({"id": n, "a": 0, "b": 99}) for n in range(3)]
     broker.publish("plant/fan", wild[:2])
     broker.publish("plant/pump", wild)
     raised = heard.get()
-    assert (raised["event"], raised["row"], raised["id"]) == ("raised", 1, "0")
+    assert (raised["event"], raised["row"], raised["id"]) == ("raised", 3, "2")
     assert "plant/pump" in raised["sender"]
     assert command.stop()[0] == 0
     assert heard.get() == raised | {"event": "cleared", "reason": "ended"}
