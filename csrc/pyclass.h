@@ -73,6 +73,7 @@ typedef struct {
     pc_array shapes;
     pc_array rows;
     pc_array factors;
+    pc_array centres; /* only where the components share their factors: each one's whitened mean */
     pc_array calibration;
     pc_array numbers;
     pc_array owners;      /* each component's class; only where a class has several */

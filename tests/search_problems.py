@@ -66,3 +66,10 @@ def side_by_side(rows):
     values, truth = correlated(rows, 2, 0.999), np.arange(rows) % 2
     values[:, 0] += 0.6 * truth
     return values, truth
+
+
+def under_factors(rows, width, classes, factors=20, seed=0):
+    """Each column varies as much between classes as by its own noise, and by each common factor."""
+    rng, truth = np.random.default_rng(seed), np.arange(rows) % classes
+    common = rng.normal(size=(rows, factors)) @ rng.normal(size=(factors, width))
+    return rng.normal(size=(classes, width))[truth] + common + rng.normal(size=common.shape), truth

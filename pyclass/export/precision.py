@@ -56,7 +56,7 @@ def require_range(model: StoredModel, learning: bool) -> None:
                 f"single precision holds only {_QUIETEST:g} to {_LOUDEST:g}; rescale it and "
                 "fit again"
             )
-    arrays = [tables.layout.reals, tables.rows, tables.factors, tables.drift]
+    arrays = [tables.layout.reals, tables.rows, tables.factors, tables.centres, tables.drift]
     arrays += [model.mixture.stats] * learning
     if not all(np.isfinite(single(array)).all() for array in arrays):
         raise PyclassError(
@@ -119,6 +119,7 @@ def _measured_error(tables: Tables) -> float:
         layout=layout,
         rows=single(tables.rows),
         factors=single(tables.factors),
+        centres=single(tables.centres),
         drift=single(tables.drift),
     )
     records = draw_records(tables, classes.astype(np.intp), np.random.default_rng(0))

@@ -44,6 +44,7 @@ class Prior(NamedTuple):
     correlated: bool = False  # the prior on a covariance keeps the pooled correlations
     strength: float = 0.0  # its degrees of freedom, beyond the fewest
     chooses_blocks: bool = False  # which features covary is chosen, and so must be paid for
+    tied: float = 0.0  # above 0, classes share a covariance: the `pull` of `pc_tie`
 
 
 class Purpose(IntEnum):
@@ -85,10 +86,10 @@ def log_stirling_rows(most: int, width: int) -> Reals:
 
 
 @cache
-def _partition_costs() -> Any:
+def _partition_costs(most: int) -> Any:
     """Every count of blocks is as likely as any other, and so is every division into that many."""
-    counts = np.log(np.maximum(np.arange(MOST_GROUPED + 1), 1))
-    return pointer(log_stirling_rows(MOST_GROUPED, MOST_GROUPED) + counts[:, None])
+    counts = np.log(np.maximum(np.arange(most + 1), 1))
+    return pointer(log_stirling_rows(most, MOST_GROUPED) + counts[:, None])
 
 
 def whitening(covariances: Reals) -> Reals:
@@ -113,6 +114,15 @@ def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
     nodes[: tree.n_leaves] = stats
     lib.pc_sum_tree(layout.native, pointer(nodes), tree.native)
     return nodes
+
+
+def tie(
+    layout: FeatureLayout, node_stats: Reals, n_leaves: int, blocks: Ints, pull: float
+) -> tuple[Reals, float]:
+    """The statistics with the root's as `pc_tie` leaves them, and what it returns."""
+    stats, held = node_stats.copy(), pointer(blocks, layout.n_features)
+    leaves = pointer(stats[:n_leaves], n_leaves, layout.stats_size)
+    return stats, lib.pc_tie(layout.native, pointer(stats[-1]), leaves, n_leaves, held, pull)
 
 
 def linked_units(blocks: Ints) -> Ints:
@@ -141,9 +151,10 @@ class Adjuster:
         self.pooled = np.empty(layout.stats_size)
         pooled, source = pointer(self.pooled), pointer(stats, len(stats), layout.stats_size)
         lib.pc_pool(layout.native, pooled, source, len(stats))
-        snob, correlated, strength, chooses_blocks = prior
+        snob, correlated, strength, chooses_blocks, _ = prior
+        most = min(layout.n_features, MOST_GROUPED)
         criterion = lib.PC_SNOB if snob else lib.PC_BAYES
-        partitions = _partition_costs() if chooses_blocks else ffi.NULL
+        partitions = _partition_costs(most) if chooses_blocks else ffi.NULL
         fields = criterion, correlated, strength, pooled, partitions, layout.n_groupable, ridge
         self._pricing = ffi.new("pc_pricing *", (layout.native, exact_path(), fields))
 
@@ -201,6 +212,15 @@ class Adjuster:
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
+        tables = self.estimate(tree, node_stats, background, purpose)
+        if purpose is Purpose.SCORING:
+            lib.pc_tabulate_surprise(tables.native, pointer(tables.rows))
+        return tables
+
+    def estimate(
+        self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose
+    ) -> Tables:
+        """The tables, but for the cumulants that rarity needs."""
         layout, nodes = self.layout, tree.native
         stats = pointer(node_stats, len(tree.parents), layout.stats_size)
         layout.require_room(tree.n_leaves)
@@ -212,6 +232,4 @@ class Adjuster:
         lib.pc_fill_tables(
             self._pricing, tables.native, *outputs, nodes, stats, purpose, self._team()
         )
-        if purpose is Purpose.SCORING:
-            lib.pc_tabulate_surprise(tables.native, pointer(rows))
         return tables

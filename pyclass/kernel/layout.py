@@ -13,7 +13,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values, pointer
 
 MOST_GROUPED: int = lib.PC_MOST_GROUPED
 MOST_ITEMS = 1 << 28  # numbers in any one table, as in csrc/core/model/check.c
@@ -287,6 +287,11 @@ class FeatureLayout:
         at, size = int(self.ints[group.start, lib.PC_STATS_AT]), len(group)
         middle = at + size
         return stats[..., at:middle], stats[..., middle : middle + size * (size + 1) // 2]
+
+    def mean_places(self, features: Indices, joint: Flags) -> Indices:
+        """Of some normal features' means in the statistics: with gaps filled in, where `joint`."""
+        grouped = self.ints[features, lib.PC_STATS_AT] + features - self.group_of[features]
+        return np.where(joint, grouped, 1 + _UNIVARIATE_SIZE * features + MEAN)
 
     def counts(self, stats: Reals, group: range) -> Reals:
         """A view of a categorical group's counts, with the last axis for its first feature."""

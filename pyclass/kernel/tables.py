@@ -42,6 +42,7 @@ class Tables:
     level_limit: Reals = field(default_factory=lambda: _NO_REALS)
     ensemble_ints: Ints = field(default_factory=lambda: _NO_INTS)
     ensemble_reals: Reals = field(default_factory=lambda: _NO_REALS)
+    centres: Reals = field(default_factory=lambda: _NO_REALS)
     detector: Tables | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,17 +80,25 @@ class Tables:
     def ensemble(self) -> list[Member]:
         return unpack(self.ensemble_ints, self.ensemble_reals)
 
+    def stored_once(self) -> Tables:
+        """For components whose factors are all the same: with one copy, and the means whitened."""
+        centres, work = np.empty(self.means.shape), np.empty(2 * self.layout.n_normal)
+        lib.pc_whiten_means(self.native, pointer(centres), pointer(work))
+        return replace(self, factors=self.factors[: self.shapes[1, 0]].copy(), centres=centres)
+
     def starting_as(self, other: Tables) -> Tables:
         """With the other's parameters in its first components. The rest are never the answer."""
         rows, factors = self.rows.copy(), self.factors.copy()
-        rows[: other.n_components], factors[: other.factors.size] = other.rows, other.factors
+        theirs = np.tile(other.factors, other.n_components if other.centres.size else 1)
+        rows[: other.n_components], factors[: theirs.size] = other.rows, theirs
         rows[other.n_components :, [lib.PC_LOG_WEIGHT, lib.PC_PEAK]] = NEVER
         return replace(self, rows=rows, factors=factors)
 
     def repeated(self, times: int) -> Tables:
         """Each component so many times in a row, for a pass that is told each record's class."""
         shapes, rows = self.shapes.repeat(times, axis=0), self.rows.repeat(times, axis=0)
-        return Tables(self.layout, shapes, rows, self.factors, self.background)
+        centres = self.centres.repeat(times, axis=0)
+        return Tables(self.layout, shapes, rows, self.factors, self.background, centres=centres)
 
     @property
     def n_components(self) -> int:
@@ -176,7 +185,7 @@ class Tables:
     def normal_blocks(self, k: int) -> list[tuple[Ints, Reals]]:
         """Return each block's features, and the matrix that whitens them."""
         n_normal, (at, count) = self.layout.n_normal, self.shapes[k, :2].tolist()
-        members, blocks = self.shapes[k, 2 : 2 + n_normal], []
+        members, blocks, at = self.shapes[k, 2 : 2 + n_normal], [], 0 if self.centres.size else at
         for size in self.shapes[k, 2 + n_normal : 2 + n_normal + count].tolist():
             length = size * (size + 1) // 2
             factor = np.zeros((size, size))

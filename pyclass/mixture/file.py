@@ -42,7 +42,7 @@ def to_bytes(model: StoredModel) -> bytes:
             "issued": model.issued,
             "labels": [model.labels.get(number) for number in model.numbers],
         },
-        "prior": mixture.prior._asdict(),
+        "prior": {k: v for k, v in mixture.prior._asdict().items() if v or k != "tied"},
         "residue": pack_array(mixture.record_terms, "<f8"),  # the key predates the name
         "account": asdict(model.log),
         "tables": _tables_for(model, ("double", "single"), learning=True),
@@ -78,8 +78,8 @@ def fingerprint(model: StoredModel) -> int:
 
 def _version(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
-    tables, dialect = model.tables, model.schema.dialect
-    if tables.ensemble_ints.size or tables.detector or tables.bounds.size:
+    tables, dialect, tied = model.tables, model.schema.dialect, model.mixture.prior.tied
+    if tables.ensemble_ints.size or tables.detector or tables.bounds.size or tied:
         return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
     return 2 if any(newer) or model.n_spares else 1
@@ -111,6 +111,8 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
     if tables.detector:
         integers["detector_shapes"] = tables.detector.shapes
         reals |= {f"detector_{n}": getattr(tables.detector, n) for n in DETECTOR_ARRAYS[1:]}
+    if tables.centres.size:
+        reals["centres"] = tables.centres
     if tables.transitions.size:
         reals["transitions"] = tables.transitions
     if tables.drift.size:
@@ -123,7 +125,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
             integers["pinned"] = [tag in pinned for tag in mixture.tags]
         reals |= {
             "statistics": mixture.stats,
-            "prior": [*mixture.prior[:3], *mixture.adjuster.pooled],
+            "prior": [*mixture.adjuster.prior[:3], *mixture.adjuster.pooled],
         }
     entries: dict[str, Any] = {name: pack_array(array, "<i4") for name, array in integers.items()}
     for precision in precisions:
@@ -203,6 +205,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
         unpack_array(reals.get("transitions", b""), "<f8"),
         unpack_array(reals.get("drift", b""), "<f8"),
         unpack_array(reals.get("drift_calibration", b""), "<f8"),
+        centres=unpack_array(reals.get("centres", b""), "<f8"),
     )
     owners, ensemble = (unpack_array(entries.get(k, b""), "<i4") for k in ("owners", "ensemble"))
     numbers = unpack_array(reals.get("ensemble", b""), "<f8")
@@ -237,10 +240,9 @@ def _mixture(entries: Any, tables: Tables) -> Mixture:
     blocks = unpack_array(arrays["blocks"], "<i4", -1, layout.n_features)
     tree = Tree(count, unpack_array(arrays["parents"], "<i4"), blocks)
     _require(tree.is_sound(layout.group_of), "its tree is unsound")
-    prior = Prior(
-        *(type(usual)(entries["prior"][name]) for name, usual in Prior()._asdict().items())
-    )
-    _require(0 <= prior.strength < 1e9, "its prior is invalid")
+    given = {"tied": 0, **entries["prior"]}
+    prior = Prior(*(type(usual)(given[name]) for name, usual in Prior()._asdict().items()))
+    _require(0 <= prior.strength < 1e9 and 0 <= prior.tied < 1e9, "its prior is invalid")
     largest = max(map(len, layout.groups))
     _require(largest <= MOST_GROUPED or not prior.chooses_blocks, "a group is too large")
     stats = unpack_array(arrays["double"]["statistics"], "<f8", count, layout.stats_size)

@@ -22,6 +22,8 @@ from pyclass.mixture.tree import Tree
 
 # The priors on covariances that a message may choose among, as (correlated scale, strength).
 PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))
+# The last may go on to tie the classes. It still serves where one is priced or learnt alone.
+TIED_CHOICE = PRIOR_CHOICES[-1]
 
 
 class LengthTerms(NamedTuple):
@@ -32,7 +34,7 @@ class LengthTerms(NamedTuple):
     values: float  # every block's parameters, and the values given them
     entropy: float  # comes off: a record that fits several classes need not name one exactly
     common: float  # comes off: ln of the factors that every class shares, such as a Jacobian
-    prior_choice: float  # which of PRIOR_CHOICES
+    prior_choice: float  # which of PRIOR_CHOICES, and whether the classes are tied
     background: float  # which records are outliers, and their values
     grouping: float  # which categorical features may be joined; `values` pays for normal ones
 
@@ -58,10 +60,15 @@ def length_terms(
         values=priced.values,
         entropy=records.entropy,
         common=records.common,
-        prior_choice=math.log(len(PRIOR_CHOICES)) if layout.n_normal and not prior.snob else 0.0,
+        prior_choice=_prior_choice(prior) if layout.n_normal and not prior.snob else 0.0,
         background=_background(records, total_weight) if has_background(layout, prior) else 0.0,
         grouping=_grouping(layout),
     )
+
+
+def _prior_choice(prior: Prior) -> float:
+    may_tie = (prior.correlated, prior.strength) == TIED_CHOICE
+    return math.log(len(PRIOR_CHOICES) * (2 if may_tie else 1))
 
 
 def has_background(layout: FeatureLayout, prior: Prior) -> bool:

@@ -18,6 +18,7 @@ from pyclass.mixture import outliers
 from pyclass.mixture.coupling import Chain, Coupling
 from pyclass.mixture.length import LengthTerms, has_background, length_terms
 from pyclass.mixture.tree import Tree
+from pyclass.mixture.tying import TiedAdjuster
 
 NEW = -1  # the tag of a class that nothing has named or numbered yet
 
@@ -66,7 +67,11 @@ class Mixture:
 
     @cached_property
     def adjuster(self) -> Adjuster:
-        return Adjuster(self.layout, self.prior, self.stats)
+        return (TiedAdjuster if self.prior.tied else Adjuster)(self.layout, self.prior, self.stats)
+
+    @cached_property
+    def is_tied(self) -> bool:
+        return isinstance(self.adjuster, TiedAdjuster) and self.adjuster.ties(self.tree)
 
     @cached_property
     def background_share(self) -> float:

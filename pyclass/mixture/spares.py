@@ -18,6 +18,7 @@ def with_empty_classes(mixture: Mixture, numbers: range) -> Mixture:
     fullest = min(range(count), key=lambda k: len(set(blocks[k].tolist())))
     return replace(
         mixture,
+        prior=mixture.adjuster.prior,
         tree=Tree.flat(blocks[[*range(count), *[fullest] * len(numbers)]]),
         stats=np.vstack([mixture.stats, np.zeros((len(numbers), mixture.layout.stats_size))]),
         tags=(*mixture.tags, *numbers),

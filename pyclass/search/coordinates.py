@@ -46,6 +46,20 @@ def _common_levels(codes: Reals) -> Reals:
     return levels[commonest] if len(levels) > 1 else codes[:0]
 
 
+def above_noise(points: Reals) -> Reals:
+    """The points on the principal axes that stand out from the rest, each with the same variance.
+
+    The bound is Gavish and Donoho's, for noise of unknown size.
+    """
+    centred = centre(points)
+    centred /= np.sqrt((centred**2).sum(axis=0)) + tuning.TINY
+    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    ratio = min(points.shape) / max(points.shape)
+    return np.asarray(
+        axes[:, sizes > np.polyval([0.56, -0.95, 1.82, 1.43], ratio) * np.median(sizes)]
+    )
+
+
 def centre(points: Reals) -> Reals:
     """Less their mean, with missing coordinates at zero."""
     known = ~np.isnan(points)

@@ -176,7 +176,8 @@ class Descent:
         trial = self._run_em(choose_structure(start, mixture), target)
         few = mixture.n_components <= tuning.FEW_CLASSES
         if few and trial.length >= target and trial.n_components != mixture.n_components:
-            trial = shortest(*under_each_prior(trial))  # the prior was chosen for the old count
+            # The prior was chosen for the old count.
+            trial = shortest(trial, *under_each_prior(trial))
         fewest = min(self.settings.fewest, mixture.n_components)
         if not (trial.length < target and trial.n_components >= fewest):
             return False

@@ -15,7 +15,7 @@ from pyclass.mixture.outliers import classes_have_failed, outlier_classes
 from pyclass.search import tuning
 from pyclass.search.data import Data
 from pyclass.search.settings import Settings
-from pyclass.search.structure import choose_structure
+from pyclass.search.structure import choose_structure, structure_gain
 
 
 def em_step(mixture: Mixture, data: Data) -> Mixture:
@@ -64,7 +64,7 @@ def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.
         slow = gain < max(tolerance(current), tuning.SHARE_OF_GAIN * (to_beat - best.length))
         if step >= tuning.FEWEST_EM_STEPS and (slow or hopeless):
             break
-    return choose_structure(best, since) if best.length < target + _structure_gain(best) else best
+    return choose_structure(best, since) if best.length < target + structure_gain(best) else best
 
 
 def converge(mixture: Mixture, data: Data) -> Mixture:
@@ -76,11 +76,6 @@ def converge(mixture: Mixture, data: Data) -> Mixture:
             break
         mixture = closer
     return mixture
-
-
-def _structure_gain(mixture: Mixture) -> float:
-    """The most that other blocks are likely to save: about two parameters for each feature."""
-    return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
 def viable_classes(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:

@@ -30,9 +30,9 @@ def first_layout(
         return FeatureLayout(n_columns, [[feature] for feature in features])
     grouped = {feature.key for feature in free}
     rest = [[feature] for feature in features if feature.key not in grouped]
-    if settings.covariance == "full" or len(free) <= MOST_GROUPED:
+    if settings.covariance == "full" or len(free) <= tuning.ALWAYS_GROUPED:
         return FeatureLayout(n_columns, [free, *rest])
-    size = max(min(MOST_GROUPED, tuning.GROUP_PRODUCTS // len(free)), 2)
+    size = len(free) if len(free) <= MOST_GROUPED else max(tuning.GROUP_PRODUCTS // len(free), 2)
     groups = []
     for start in range(0, len(free), tuning.GROUP_COMPARED_FEATURES):
         some = free[start : start + tuning.GROUP_COMPARED_FEATURES]

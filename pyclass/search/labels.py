@@ -15,11 +15,14 @@ from pyclass.kernel.passes import Records, score_classes
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.mixture.stored import Improvement, SearchLog
+from pyclass.mixture.tree import ABSENT
 from pyclass.search import tuning
 from pyclass.search.budget import Budget, BudgetedData, OutOfTime
 from pyclass.search.components import Growth, most_in_a_label, owners_of, settle
-from pyclass.search.data import Data
+from pyclass.search.data import Data, LocalData
+from pyclass.search.em import em_step
 from pyclass.search.settings import Settings
+from pyclass.search.structure import choose_structure, tied
 
 
 def with_components(
@@ -58,6 +61,25 @@ def with_components(
     step = Improvement(passes, grown.total_weight, len(grown.numbers), grown.length)
     # The log's rivals had one component for each label, and no longer compare.
     return grown, SearchLog(log.reason, log.notes, (*log.steps, step))
+
+
+def with_shared_shape(mixture: Mixture, sample: Records, n_labelled: int) -> Mixture:
+    """Tied classes in place of ones that share a covariant block, if they predict labels better.
+
+    With few records, the message may prefer to give all labels the same mean as well as shape.
+    """
+    above = mixture.tree.blocks[mixture.n_components :, : mixture.layout.n_normal]
+    if not ((above != ABSENT) & (above != np.arange(mixture.layout.n_normal))).any():
+        return mixture
+    rival, records = choose_structure(tied(mixture)), _working_sample(sample)
+    tags = tuple(k if k < n_labelled else NEW for k in range(mixture.n_components))
+
+    def hits(candidate: Mixture, fold: Flags) -> int:
+        fitted = em_step(replace(candidate, tags=tags), LocalData.of(records.rows(~fold)))
+        return int(_hits(fitted, records.rows(fold)).sum())
+
+    lead = sum(hits(rival, fold) - hits(mixture, fold) for fold in _folds(records))
+    return rival if lead > 0 else mixture
 
 
 def _working_sample(sample: Records) -> Records:

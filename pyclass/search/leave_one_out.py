@@ -20,11 +20,13 @@ def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
     """A better start for EM, or the same mixture if no block overfits its `records`."""
     if mixture.n_components == 1 or mixture.layout.widest < tuning.OVERFIT_FEWEST_FEATURES:
         return mixture
+    if mixture.is_tied:  # a record pulls on every class's covariance alike
+        return mixture
     sizes = mixture.tables.shapes[:, 2 + mixture.layout.n_normal :].max(axis=1)
     if (sizes < _overfitting_sizes(mixture)).all():
         return mixture
     passes = LeftOutPasses(
-        records, mixture.n_components, mixture.tree.blocks, mixture.prior.strength
+        records, mixture.n_components, mixture.tree.blocks, mixture.adjuster.prior.strength
     )
     # The first pass is a plain one, as no memberships are known yet.
     least_sizes = np.full(mixture.n_components, mixture.layout.widest + 1, np.int32)

@@ -58,6 +58,14 @@ def apply_moves(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
     return mixture.with_classes(origins, np.array(rows), entropy)
 
 
+def _priced_whole(mixture: Mixture, candidates: list[Move]) -> list[Move]:
+    """Where classes are tied, a move changes the covariance of all, and so the whole message."""
+    if not mixture.is_tied:
+        return candidates
+    lengths = (apply_moves(mixture, [move]).length for move in candidates)
+    return [m._replace(gain=mixture.length - n) for m, n in zip(candidates, lengths, strict=True)]
+
+
 def compatible(candidates: list[Move]) -> list[Move]:
     """The best moves that share no class, and so can be made together."""
     chosen: list[Move] = []
@@ -135,6 +143,8 @@ def _coupling_discount(mixture: Mixture, first: Indices, second: Indices) -> Rea
 
 def _class_costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = False) -> Reals:
     """Of classes with these statistics: under `blocks` if `keep`, or the best found from them."""
+    if mixture.is_tied:  # none has a cost of its own: see `_priced_whole`
+        return np.zeros(len(stats))
     _, costs = mixture.adjuster.choose_blocks(stats, blocks, keep)
     return costs + _label_costs(stats[:, 0])
 
@@ -157,11 +167,12 @@ def splits(statistics: MoveStatistics) -> list[Move]:
         saving = adjuster.block_costs(mixture.stats, shared) - divided[::2] - divided[1::2]
         gains += np.maximum(saving - (count - 1) * np.log1p(mixture.weights.mean()), 0).sum(axis=1)
     sizes = sub_stats[:, 0].reshape(-1, 2).min(axis=1)
-    return [
+    found = [
         Move("split", gains[k], (k,), ((k, sub_stats[2 * k]), (k, sub_stats[2 * k + 1])), entropy)
         for k, entropy in enumerate(statistics.sub_entropy.tolist())
         if sizes[k] > 0
     ]
+    return _priced_whole(mixture, found)
 
 
 def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
@@ -195,15 +206,18 @@ def merges_among(mixture: Mixture, overlap: Reals, allowed: Flags) -> list[Move]
         _extra_class_cost(mixture) - overlap[first, second] - _class_costs(mixture, merged, blocks)
     )
     gains -= _coupling_discount(mixture, first, second)
-    return [
+    found = [
         Move("merge", gain, (u, v), ((u, stats),), -overlap[u, v])
         for (u, v), stats, gain in zip(pairs, merged, gains.tolist(), strict=True)
     ]
+    return _priced_whole(mixture, found)
 
 
 def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
     """A class gives one of its subclasses to another class."""
     mixture, sub_stats = statistics.mixture, statistics.sub_stats
+    if mixture.is_tied:  # no class can stretch to hold another's records, so EM hands them over
+        return []
     classes, parts = np.arange(mixture.n_components), np.arange(len(sub_stats))
     # `parts ^ 1` is the other subclass of the same class.
     movable = (sub_stats[:, 0] > 0) & (sub_stats[parts ^ 1, 0] > 0)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Indices, Ints, Reals, Values
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, Records, gather, score
-from pyclass.kernel.seeding import bisect, k_means
+from pyclass.kernel.seeding import Coordinates, bisect, k_means
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import in_background
 from pyclass.search import tuning
-from pyclass.search.coordinates import Embedding
+from pyclass.search.coordinates import Embedding, above_noise
 
 
 class Seeder:
@@ -94,6 +94,14 @@ class Seeder:
         points = self.embedding.points(self._views[0][rows])
         rounds = tuning.K_MEANS_ROUNDS if rounds is None else rounds
         return k_means(points, count, rounds, whitened, self._draw_seed())
+
+    def classes_under_factors(self, rows: Indices, count: int) -> Ints | None:
+        """The same, with strong common factors scaled down. None if there are too few of them."""
+        points = above_noise(self.embedding.points(self._views[0][rows]).cells)
+        if points.shape[1] < tuning.FEWEST_FACTORS:
+            return None
+        axes = Coordinates(points, points.shape[1])
+        return k_means(axes, count, tuning.TIED_START_ROUNDS, False, self._draw_seed())
 
     def _draw_seed(self) -> int:
         return self.rng.bit_generator.random_raw()

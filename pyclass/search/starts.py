@@ -19,6 +19,7 @@ from pyclass.mixture.tree import Tree
 from pyclass.search import tuning
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
+from pyclass.search.structure import tied
 
 
 def one_class(layout: FeatureLayout, sample: Records, settings: Settings) -> Mixture:
@@ -62,3 +63,17 @@ def random_start(whole: Mixture, seeder: Seeder, count: int, settings: Settings)
         whitened = few and seeder.rng.random() < tuning.WHITENED_STARTS
         classes[rows] = seeder.k_means_classes(rows, min(extra, len(rows)), whitened)
     return around_labels(whole, sample, classes, settings)
+
+
+def tied_start(whole: Mixture, seeder: Seeder, settings: Settings) -> Mixture | None:
+    """Tied classes, where strong common factors may hide them from every other start."""
+    count = min(settings.classes or tuning.TIED_START_CLASSES, settings.most)
+    if settings.n_labelled or whole.layout.widest < 2 * tuning.FEWEST_FACTORS:
+        return None
+    rows = seeder.members(whole, tuning.START_ROWS_PER_CLASS * count)[0]
+    found = seeder.classes_under_factors(rows, count) if 1 < count < len(rows) else None
+    if found is None:
+        return None
+    classes = np.full(len(seeder.sample.values), -1, np.int32)
+    classes[rows] = found
+    return tied(around_labels(whole, seeder.sample, classes, settings))

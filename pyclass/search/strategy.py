@@ -24,10 +24,11 @@ from pyclass.search.descent import Descent
 from pyclass.search.em import converge, em_step, run_em
 from pyclass.search.grouping import first_layout
 from pyclass.search.joints import displaces, with_joints, without_unused_joints
+from pyclass.search.labels import with_shared_shape
 from pyclass.search.restarts import RestartHistory
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.structure import shortest
+from pyclass.search.structure import shortest, structure_gain
 from pyclass.search.tuning import Effort
 
 
@@ -119,6 +120,8 @@ class Search:
         best = self.budget.best or first
         if self.budget.best_rows < self._data.n_rows:
             best = em_step(best, self._data)
+        if self.settings.n_labelled > 1 and reason != "interrupted":
+            best = with_shared_shape(best, self.sample, self.settings.n_labelled)
         if self._constants:
             best = with_constants(best, self._constants, self.sample)
             if len(self.sample.values) < self._data.n_rows:  # they may vary outside the sample
@@ -162,7 +165,7 @@ class Search:
 
     def _best_start(self, first: Mixture) -> Mixture:
         """Descend quickly from this start and from random ones, until two agree."""
-        best = self._descend(0, first, tuning.QUICK)
+        best = self._or_from_tied_start(self._descend(0, first, tuning.QUICK))
         for extra in tuning.RESTART_EXTRA_CLASSES:
             if self.budget.work * best.n_components > tuning.RESTART_BUDGET:
                 break
@@ -172,6 +175,16 @@ class Search:
             if agree:
                 break
         return best
+
+    def _or_from_tied_start(self, best: Mixture) -> Mixture:
+        data, sample = self._stages[0]
+        seeder = Seeder(self._whole.layout, sample, np.random.default_rng(self.settings.seed))
+        start = starts.tied_start(self._whole, seeder, self.settings)
+        if start is None:
+            return best
+        start = run_em(start, data, self.settings)
+        near = start.length < best.length + structure_gain(best)
+        return shortest(best, self._descend(0, start, tuning.QUICK)) if near else best
 
     def _join_categories(self, stage: int, best: Mixture) -> Mixture:
         """Join categorical features, for as long as that leads further."""

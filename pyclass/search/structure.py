@@ -6,7 +6,9 @@ below it. To promote a block is to move it up the tree, and to demote it is to m
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from pyclass.kernel.adjust import Earlier
 from pyclass.mixture.length import PRIOR_CHOICES
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.tree import ABSENT, name_blocks
+from pyclass.mixture.tying import PULLS, STRENGTHS, tied_features
 from pyclass.search import tuning
 
 
@@ -44,11 +47,58 @@ def under_each_prior(mixture: Mixture) -> list[Mixture]:
     if mixture.prior.snob or not mixture.layout.n_normal:
         return [mixture]
     priors = [
-        mixture.prior._replace(correlated=correlated, strength=strength)
+        mixture.prior._replace(correlated=correlated, strength=strength, tied=0.0)
         for correlated, strength in PRIOR_CHOICES
         if mixture.layout.widest > 1 or not correlated
     ]
     return [mixture if prior == mixture.prior else mixture.with_prior(prior) for prior in priors]
+
+
+def tied(mixture: Mixture) -> Mixture:
+    """The same classes with one covariance, in the largest blocks unless they are tied already."""
+    if not mixture.is_tied:
+        layout, blocks = mixture.layout, mixture.tree.blocks.copy()
+        features = tied_features(layout)
+        blocks[:, features] = ABSENT
+        blocks[: mixture.n_components, features] = layout.group_of[features]
+        prior = mixture.prior._replace(correlated=False, strength=0.0, tied=tuning.FIRST_PULL)
+        mixture = mixture.with_prior(prior).with_blocks(blocks)
+    mixture = _climb(mixture, STRENGTHS, "strength")
+    return _climb(mixture, PULLS, "tied") if mixture.n_components > 1 else mixture
+
+
+def _climb(mixture: Mixture, values: tuple[Any, ...], name: str) -> Mixture:
+    """Step a field of the prior up through these values, or else down, while that pays."""
+    best, now = mixture, getattr(mixture.prior, name)
+    for steps in [v for v in values if v > now], [v for v in reversed(values) if v < now]:
+        for value in steps:
+            trial = mixture.with_prior(mixture.prior._replace(**{name: value}))
+            if trial.length >= best.length:
+                break
+            best = trial
+        if best is not mixture:
+            break
+    return best
+
+
+def or_tied(best: Mixture, mixture: Mixture) -> Mixture:
+    """`best`, unless it is shorter to tie the mixture's classes.
+
+    Where no features covary, a strong prior on their variances does as much.
+    """
+    if mixture.layout.widest == 1:
+        return best
+    rival = tied(mixture)
+    if rival.length > best.length + structure_gain(mixture):
+        return best
+    rival = choose_structure(rival)
+    blocks = rival.tree.blocks[0, tied_features(rival.layout)]
+    return shortest(best, rival) if len(set(blocks.tolist())) < len(blocks) else best
+
+
+def structure_gain(mixture: Mixture) -> float:
+    """The most that other blocks are likely to save: about two parameters for each feature."""
+    return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
 def with_best_prior(mixture: Mixture) -> Mixture:
@@ -61,7 +111,8 @@ def with_best_prior(mixture: Mixture) -> Mixture:
         whole = mixture.with_blocks(largest)
         candidates = list(map(shortest, candidates, under_each_prior(whole)))
     candidates.sort(key=lambda candidate: candidate.length)
-    return shortest(*map(choose_structure, candidates[: tuning.PRIORS_RESTRUCTURED]))
+    best = shortest(*map(choose_structure, candidates[: tuning.PRIORS_RESTRUCTURED]))
+    return or_tied(shortest(best, mixture), mixture)
 
 
 def as_one_class(mixture: Mixture) -> Mixture:

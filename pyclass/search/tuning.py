@@ -141,6 +141,12 @@ START_ROWS_PER_CLASS, K_MEANS_ROUNDS = 128, 5
 # and loses a row of them along it. Only a start of many classes can find such a row, so none does.
 WHITENED_STARTS, MOST_WHITENED_CLASSES = 0.5, 7
 
+# A start with tied classes has so many, from k-means in this many rounds. It takes
+# more rounds than usual to turn from the common factors to the classes.
+TIED_START_CLASSES, TIED_START_ROUNDS = 8, 25
+# With fewer axes above the noise, the ways to seed a split look along them all.
+FEWEST_FACTORS = 4
+
 # ---- Births (births.py)
 
 # A round tries up to so many births, and stops once so many have failed: each costs a run of EM.
@@ -170,6 +176,8 @@ LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 400
 UNCHANGED_WEIGHT = 0.02
 # Blocks are chosen again under this many of the best priors: the second may win with other blocks.
 PRIORS_RESTRUCTURED = 2
+# The best pull on the means of tied classes is sought from this one, a step at a time.
+FIRST_PULL = 1 / 16
 # So many pairs of nodes are tried as siblings in a step, since each trial chooses all blocks anew.
 TREE_PAIRS_TRIED = 6
 # A change to the tree must gain this much, or rounding could swap equal trees for ever.
@@ -177,8 +185,10 @@ TREE_GAIN_NITS = 0.01
 
 # ---- Grouping the numeric features of a wide table (grouping.py)
 
-# Features times the size of a group: about twice the products that a class keeps. Wider tables get
-# smaller groups, or a pass would grow with the square of the width.
+# Up to this many features are one group. More are joined only by correlations beyond chance.
+ALWAYS_GROUPED = 128
+# Where one group cannot hold them all, this is the features times the size of a group: about twice
+# the products that a class keeps. Without it a pass would grow with the square of the width.
 GROUP_PRODUCTS = 1 << 16
 # Correlations are measured among this many features at a time, on this many rows, to bound memory.
 GROUP_COMPARED_FEATURES, GROUP_ROWS = 1024, 2048

@@ -8,10 +8,10 @@ import pytest
 from search_problems import Problem, correlated
 from synthetic import blobs
 
-from pyclass.kernel.layout import MOST_GROUPED
 from pyclass.search import structure
 from pyclass.search.joints import displaces, with_joints, without_unused_joints
 from pyclass.search.structure import choose_structure, with_best_prior
+from pyclass.search.tuning import ALWAYS_GROUPED
 
 
 def largest_block(mixture):
@@ -67,7 +67,7 @@ def wide_groups(values):
 
 
 def test_a_wide_table_is_grouped_by_its_correlations():
-    width = MOST_GROUPED + 8
+    width = ALWAYS_GROUPED + 8
     values = np.empty((300, width))
     for first in (0, 1):
         values[:, first::2] = correlated(300, width // 2, 0.7, first)
@@ -75,7 +75,7 @@ def test_a_wide_table_is_grouped_by_its_correlations():
 
 
 def test_a_glitch_in_a_wide_table_groups_no_columns():
-    values = blobs([np.zeros(MOST_GROUPED + 8)], 1000)[0]
+    values = blobs([np.zeros(ALWAYS_GROUPED + 8)], 1000)[0]
     values[0, :10] = 1000
     assert max(map(len, wide_groups(values))) <= 2
 

@@ -13,7 +13,7 @@ from pyclass.search import moves
 from pyclass.search.budget import pass_work
 from pyclass.search.em import converge, em_step, tolerance
 from pyclass.search.rounds import Round
-from pyclass.search.structure import choose_structure, under_each_prior
+from pyclass.search.structure import choose_structure, tied, under_each_prior
 
 
 def attempts(outcomes, gain=5, **options):
@@ -131,7 +131,7 @@ def test_a_descent_ends_under_the_best_prior():
     problem = Problem(correlated(200, 8, 0.9) + 20 * np.eye(8)[truth], truth, covariance="full")
     end = problem.after(set())
     assert end.prior != problem.start.prior
-    assert end.length == min(other.length for other in under_each_prior(end))
+    assert end.length == min(other.length for other in [*under_each_prior(end), tied(end)])
 
 
 def test_a_merge_saves_less_where_neighbours_predict_the_classes():

@@ -20,7 +20,7 @@ from tools.firmware.boards import Board, Run
 
 SIZE = 8
 TIMED = 200
-MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000}
+MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000, "tied": 1450}
 MOST_CODE = {"score": 8750, "learn": 18 * 1024, "site": 24 * 1024}
 MOST_RAM = {"score": 1024, "learn": 4 * 1024, "site": 6 * 1024}
 _TASK_DEFINES = {
@@ -54,11 +54,19 @@ class Benchmark:
     """The classes overlap, so that none is too far from a record to need its exponential."""
 
     def __init__(self, covariance: str, folder: Path) -> None:
-        self.covariance, self._folder = covariance, folder
+        self._most, self._folder = MOST_INSTRUCTIONS[covariance], folder
+        self.covariance = "full" if covariance == "tied" else covariance
         self._values, self._truth = mixture(4000, SIZE, SIZE, covariance == "full", apart=1)
+        if covariance == "tied":  # the search finds that for itself
+            centres, noise = np.split(np.random.default_rng(0).normal(size=(4008, SIZE)), [SIZE])
+            self._values = (centres[self._truth] + noise) @ (np.eye(SIZE) + 0.5)
         self.records = self._values[:TIMED].astype(np.float32)
         self.model = pyclass.fit(
-            self._values, classes=SIZE, start=self._truth, covariance=covariance
+            self._values,
+            classes=SIZE,
+            start=self._truth,
+            covariance=self.covariance,
+            max_components=1,
         )
 
     def ours(self, board: Board, task: str, *flags: str, lean: bool = True) -> Run:
@@ -102,7 +110,8 @@ class Benchmark:
         yield Limit(f"code to {task}", done.code, MOST_CODE[task])
         yield Limit("allocators and software doubles", len(done.unwanted), 0)
         if task == "score":
-            most = MOST_INSTRUCTIONS[self.covariance]
-            yield Limit("instructions for the slowest record", done.instructions().max(), most)
+            yield Limit(
+                "instructions for the slowest record", done.instructions().max(), self._most
+            )
         if task == "score" or self.covariance == "independent":
             yield Limit(f"RAM to {task}", done.ram, MOST_RAM[task])

@@ -13,7 +13,7 @@ typedef enum { PC_BAYES, PC_SNOB } pc_criterion;
 typedef enum { PC_FOR_PASS, PC_FOR_SAMPLING, PC_FOR_SCORING } pc_purpose;
 
 /* The largest group whose division into blocks can be priced. */
-enum { PC_MOST_GROUPED = 128 };
+enum { PC_MOST_GROUPED = 512 };
 
 /* Covariances are inverse Wishart, about the pooled covariance within classes. */
 typedef struct {

@@ -45,7 +45,7 @@ PC_COMPACT pc_real pc_partition_cost(const pc_model *model, const pc_prior *prio
     if (!prior->partition_costs || held < 2)
         return 0;
     const pc_real within = prior->partition_costs[held * (PC_MOST_GROUPED + 1) + count];
-    if (first >= model->n_normal || prior->n_groupable <= PC_MOST_GROUPED)
+    if (first >= model->n_normal)
         return within;
     /* A wide table's groups were picked for their correlations, so each join must name its two
      * features among all, and not only within their group. */

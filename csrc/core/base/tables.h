@@ -157,9 +157,13 @@ static inline int32_t pc_block_count(const pc_model *model, int32_t k) {
     return pc_shape(model, k, 1);
 }
 
-/* Each class's factors follow those of the one before. */
+/* Each class's factors follow those of the one before, unless all are tied to the first's. */
+PC_ACCESSOR int32_t pc_factors_at(const pc_model *model, int32_t k) {
+    return model->centres.count ? 0 : pc_shape(model, k, 0);
+}
+
 static inline const void *pc_first_factor(const pc_model *model, int32_t k) {
-    return pc_skip(model->factors.data, pc_shape(model, k, 0));
+    return pc_skip(model->factors.data, pc_factors_at(model, k));
 }
 
 /* A walk over a class's normal blocks: `for (b = pc_blocks(m, k); pc_next_block(m, &b);)`. */
@@ -168,7 +172,7 @@ typedef struct {
 } pc_block;
 
 static inline pc_block pc_blocks(const pc_model *model, int32_t k) {
-    const pc_block block = {k, -1, 0, 0, pc_shape(model, k, 0)};
+    const pc_block block = {k, -1, 0, 0, pc_factors_at(model, k)};
     return block;
 }
 

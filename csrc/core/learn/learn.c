@@ -28,10 +28,16 @@ static size_t spare_reals(const pc_model *model) {
     return 2 * (size_t)model->stats_size + (scoring > adjusting ? scoring : adjusting);
 }
 
+/* Tied components each get a copy of the factors, so that each can learn a shape of its own. */
+static uint32_t factor_copies(const pc_model *model) {
+    return model->centres.count ? (uint32_t)model->n_components : 1;
+}
+
 PC_COMPACT size_t pc_learn_memory(const pc_model *model) {
     const uint64_t kept =
         (uint64_t)model->n_components * ((uint32_t)model->stats_size + 1) + model->owners.count;
-    const uint64_t reals = kept + model->rows.count + model->factors.count + spare_reals(model);
+    const uint64_t reals =
+        kept + model->rows.count + factor_copies(model) * model->factors.count + spare_reals(model);
     const uint64_t bytes = reals * sizeof(pc_real) + (uint32_t)model->n_features * sizeof(int32_t);
     return bytes > SIZE_MAX ? SIZE_MAX : (size_t)bytes;
 }
@@ -162,14 +168,17 @@ PC_SELDOM pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, v
 
     learner->rows = memset(memory, 0, pc_learn_memory(model));
     learner->factors = learner->rows + model->rows.count;
-    learner->gathered = learner->factors + model->factors.count;
+    learner->gathered = learner->factors;
+    for (uint32_t i = factor_copies(model); i--; learner->gathered += model->factors.count)
+        memcpy(learner->gathered, model->factors.data, model->factors.count * sizeof(pc_real));
     learner->waiting = learner->gathered + learner->start.count;
     learner->spare = learner->waiting + model->n_components + model->owners.count;
     learner->members = (int32_t *)(void *)(learner->spare + spare_reals(model));
     learner->model.rows.data =
         memcpy(memory, model->rows.data, model->rows.count * sizeof(pc_real));
-    learner->model.factors.data =
-        memcpy(learner->factors, model->factors.data, model->factors.count * sizeof(pc_real));
+    learner->model.factors.data = learner->factors;
+    learner->model.factors.count *= factor_copies(model);
+    learner->model.centres.count = 0;
 
     /* Fading in steps keeps each factor far enough from 1 for a float to hold it. */
     const pc_real step =

@@ -107,16 +107,20 @@ static int sound_shapes(const pc_model *model) {
     int32_t factors = 0;
     for (int32_t k = 0; k < model->n_components; k++) {
         pc_block block = pc_blocks(model, k);
-        if (block.factor_at != factors)
+        if (pc_shape(model, k, 0) != factors || factors > MOST_ITEMS)
             return 0;
         while (pc_next_block(model, &block))
             if (!sound_block(model, &block))
                 return 0;
         if (pc_block_count(model, k) != block.index + 1)
             return 0;
-        factors = block.factor_at;
+        /* The last component's factors end the array, and so do those of any that is tied. */
+        const int last = model->centres.count || k == model->n_components - 1;
+        if (last && (uint32_t)block.factor_at != model->factors.count)
+            return 0;
+        factors = model->centres.count ? factors + block.factor_at : block.factor_at;
     }
-    return (uint32_t)factors == model->factors.count;
+    return 1;
 }
 
 static int sound_owners(const pc_model *model) {
@@ -134,6 +138,7 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
     const int32_t count = model->n_components, classes = model->n_classes;
     if (!within(classes, 1, count) || !holds(model->shapes, count, pc_shape_size(model)) ||
         !holds(model->rows, count, model->row_size) ||
+        (model->centres.count && !holds(model->centres, count, model->n_normal)) ||
         (model->owners.count && !holds(model->owners, count, 1)) || !sound_owners(model) ||
         (model->background.data && !holds(model->background, 1, pc_first_categorical(model) + 1)) ||
         (model->transitions.count && !holds(model->transitions, classes, classes)) ||
@@ -146,7 +151,8 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
     const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
                         pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
                         pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
-                        pc_all_finite(model->drift_calibration) && pc_all_finite(model->bounds);
+                        pc_all_finite(model->drift_calibration) && pc_all_finite(model->bounds) &&
+                        pc_all_finite(model->centres);
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 

@@ -51,6 +51,7 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     model->feature_reals = pc_find_array(reals, "features", sizeof(pc_real));
     model->rows = pc_find_array(reals, "rows", sizeof(pc_real));
     model->factors = pc_find_array(reals, "factors", sizeof(pc_real));
+    model->centres = pc_find_array(reals, "centres", sizeof(pc_real));
     model->calibration = pc_find_array(reals, "calibration", sizeof(pc_real));
     model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
     model->drift = pc_find_array(reals, "drift", sizeof(pc_real));

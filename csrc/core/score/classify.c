@@ -13,15 +13,18 @@ PC_NOINLINE const pc_model *pc_judge(const pc_model *model, pc_model *view) {
     view->factors = model->detector.factors;
     view->calibration = model->detector.calibration;
     view->owners.count = view->transitions.count = view->ensemble_ints.count = 0;
-    view->detector.rows.count = 0;
+    view->centres.count = view->detector.rows.count = 0;
     return view;
 }
 
 /* The work opens with the probabilities of any components that are not classes themselves. */
 size_t pc_score_work(const pc_model *model) {
     const size_t detector = model->detector.rows.count / (uint32_t)model->row_size;
-    const size_t own = (detector > model->owners.count ? detector : model->owners.count) +
-                       (size_t)(model->n_features + model->widest + pc_fill_work(model->widest));
+    const int32_t fill = pc_fill_work(model->widest),
+                  whitened = model->centres.count ? model->n_normal : 0;
+    const size_t own =
+        (detector > model->owners.count ? detector : model->owners.count) +
+        (size_t)(model->n_features + model->widest + (fill > whitened ? fill : whitened));
     return own > pc_ensemble_work(model) ? own : pc_ensemble_work(model);
 }
 
@@ -48,7 +51,12 @@ static int is_uniform(const pc_model *model) {
 static void normal_scores(const pc_model *model, pc_real *scores, pc_encoded record,
                           pc_real *work) {
     const int quick = !record.gaps && model->n_normal;
-    const int32_t run = quick && is_uniform(model) ? model->n_components : 1;
+    if (PC_WHITENS_ONCE && quick && model->centres.count) {
+        pc_whiten_tied(model, work, record.values);
+        pc_score_tied(model, scores, work);
+        return;
+    }
+    const int32_t run = quick && !model->centres.count && is_uniform(model) ? model->n_components : 1;
     for (int32_t k = 0; k < model->n_components; k += run) {
         if (quick && pc_block_count(model, k) == model->n_normal)
             pc_score_independent(model, scores + k, k, run, record.values);

@@ -4,6 +4,13 @@
 
 #include "../families/family.h"
 
+/* Without the quick way, tied classes get the same scores as any others do. */
+#ifdef PC_WITHOUT_TIED
+#define PC_WHITENS_ONCE 0
+#else
+#define PC_WHITENS_ONCE 1
+#endif
+
 /* A record as the classes see it. */
 typedef struct {
     pc_real *values; /* n_features of them */
@@ -68,6 +75,11 @@ void pc_score_independent(const pc_model *model, pc_real *scores, int32_t k, int
                           const pc_real *values);
 void pc_score_covariant(const pc_model *model, pc_real *scores, int32_t k, int32_t count,
                         const pc_real *values, pc_real *work);
+
+/* The same in two steps, for every class and any blocks, where they share their factors.
+ * `whitened` receives `n_normal` numbers, and has room for `widest` more. */
+void pc_whiten_tied(const pc_model *model, pc_real *whitened, const pc_real *values);
+void pc_score_tied(const pc_model *model, pc_real *scores, const pc_real *whitened);
 
 /* The cell of the categorical group that begins at `first`. */
 static inline int32_t pc_cell(const pc_model *model, int32_t first, const pc_real *values) {

@@ -18,13 +18,15 @@ static size_t row_stride(int32_t size) {
  * integers come last, as only their number depends on the tree. */
 static size_t lay_out(pc_pricer *pricer, const pc_model *model, int32_t n_nodes) {
     const size_t widest = (size_t)model->widest, stride = row_stride(model->widest);
+    const size_t grouped =
+        (size_t)(model->n_features < PC_MOST_GROUPED ? model->n_features : PC_MOST_GROUPED);
     const size_t sizes[] = {stride * stride * sizeof(double),
                             stride * stride * sizeof(double),
                             stride * sizeof(double),
                             (widest + 1) * sizeof(double),
                             widest * sizeof(ptrdiff_t),
                             (size_t)model->n_normal * sizeof(pc_feature_terms),
-                            PC_MOST_GROUPED * PC_MOST_GROUPED * sizeof(float),
+                            grouped * grouped * sizeof(float),
                             pc_adjust_reals(model) * sizeof(double),
                             pc_adjust_ints(model, n_nodes) * sizeof(int32_t)};
     enum { N_ARRAYS = sizeof sizes / sizeof *sizes };

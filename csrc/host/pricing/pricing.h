@@ -45,6 +45,15 @@ int pc_nearly_collinear(const pc_pricing *pricing, pc_team *team);
 /* Fills `units[n_features]` with the finest division that cuts none of the nodes' blocks. */
 void pc_link_units(int32_t *units, const int32_t *blocks, int32_t n_nodes, int32_t n_features);
 
+/* For `count` classes that share a covariance, and whose means are drawn about one centre with the
+ * weight of `pull` records. In the features that `blocks` holds, which are whole groups, `root`
+ * becomes the one class that has the same posterior. Returns what the classes cost beyond it. */
+double pc_tie(const pc_model *model, double *root, const double *stats, int32_t count,
+              const int32_t *blocks, double pull);
+
+/* Fills `centres` from the model's means and first factors. `work` is pc_whiten_tied's. */
+void pc_whiten_means(const pc_model *model, double *centres, double *work);
+
 /* An earlier tree. A node that has the blocks of one of its nodes, and a weight within this share
  * of that one's, is taken to be unchanged. */
 typedef struct {
@@ -88,7 +97,7 @@ typedef struct {
     double size_weight;      /* ...for a block of this weight */
     double *matrix, *inverse, *scales;
     ptrdiff_t *row_starts; /* [widest] */
-    float *affinities;     /* [PC_MOST_GROUPED][PC_MOST_GROUPED], for blocks.c */
+    float *affinities;     /* a square for the largest group, for blocks.c */
     /* Classes often have the same block, whose prior then has the same determinant. */
     struct {
         uint64_t hash; /* of the block's members */

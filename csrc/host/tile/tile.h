@@ -9,6 +9,8 @@
 #include "../simd/arena.h"
 #include "../simd/simd_math.h"
 
+enum { MOST_SUMMED = 128 }; /* the widest group whose products may be summed plane by plane */
+
 enum {
     UNROLL = 4,
     STRIP = UNROLL * LANES, /* records scored at once */
@@ -62,7 +64,7 @@ typedef struct {
 /* A model's tables in the tile's precision. */
 typedef struct {
     const pc_model *model;
-    real *rows, *factors;
+    real *rows, *factors, *centres;
     univariate *univariates; /* [n_components][n_normal] */
     int32_t *n_univariates;  /* [n_components] */
     double *precisions;      /* each block's inverse covariance, laid out as the factors are */
@@ -107,6 +109,7 @@ typedef struct {
     double *rarities;          /* for each record */
     place *members, *everyone; /* of one class, and of all the tile's records */
     real *deviations;          /* [widest][STRIP] */
+    real *whitened;            /* the same */
     double *scalars;           /* for the steps that take one record at a time */
     fill_room fill;
     int32_t *turns; /* [n_components + 1]: see tile_pass.h */

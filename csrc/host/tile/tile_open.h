@@ -10,6 +10,7 @@ KERNEL program lay_out_program(const pc_model *model, arena *memory) {
         const size_t classes = (size_t)model->n_components;
         result.rows = take(memory, model->rows.count + LANES, sizeof(real));
         result.factors = take(memory, model->factors.count, sizeof(real));
+        result.centres = take(memory, model->centres.count, sizeof(real));
         result.univariates = take(memory, classes * (size_t)model->n_normal, sizeof(univariate));
         result.n_univariates = take(memory, classes, sizeof(int32_t));
         result.precisions = take(memory, model->factors.count, sizeof(double));
@@ -84,7 +85,8 @@ STAGE tile lay_out_tile(const pc_model *model, const pc_model *subclasses, arena
     t.everyone = take(memory, t.stride, sizeof(place));
     t.means = take(memory, (size_t)t.width, sizeof(real));
     t.deviations = take(memory, (size_t)model->widest * STRIP, sizeof(real));
-    const int32_t summed = model->widest <= PC_MOST_GROUPED ? model->widest : 0;
+    t.whitened = take(memory, (size_t)model->widest * STRIP, sizeof(real));
+    const int32_t summed = model->widest <= MOST_SUMMED ? model->widest : 0;
     t.sums = take(memory, (size_t)pc_triangle(summed + 1), sizeof(vec));
     t.scaled = take_planes(memory, &t, summed + PANEL);
     t.totals = take(memory, (size_t)pc_triangle(summed + 1), sizeof(real));
@@ -118,6 +120,8 @@ STAGE void compile(const tile *t, const program *into) {
     memset(into->inverted, 0, (size_t)model->n_components);
     for (uint32_t i = 0; i < model->factors.count; i++)
         into->factors[i] = (real)factors[i];
+    for (uint32_t i = 0; i < model->centres.count; i++)
+        into->centres[i] = (real)pc_load(model->centres.data, (int32_t)i);
     for (int32_t k = 0; k < model->n_components; k++, rows += model->row_size) {
         univariate *univariates = into->univariates + (size_t)k * (size_t)model->n_normal;
         into->n_univariates[k] = 0;

@@ -28,7 +28,7 @@ KERNEL int planes_are_quicker(const tile *t, int64_t members, int32_t records) {
     const int64_t by_planes = (records / LANES) * (t->n_products + 5 * features) / 2 +
                               (LANES > 1) * 6 * (t->n_products + 2 * features);
     const int64_t by_bands = members * (5 * t->n_panels + 4 * bands) + records / 2;
-    return !t->has_gaps && t->model->widest <= PC_MOST_GROUPED && by_planes < by_bands;
+    return !t->has_gaps && t->model->widest <= MOST_SUMMED && by_planes < by_bands;
 }
 
 /* Some records of one group. */
@@ -200,7 +200,7 @@ STAGE void accumulate_planes(const tile *t, const run *r, const view *records, c
                              const real *shared) {
     const pc_model *model = t->model;
     const real *means = class_row(r->classes, r->k) + PC_ROW_HEAD;
-    double shifts[PC_MOST_GROUPED], scatters[PC_MOST_GROUPED];
+    double shifts[MOST_SUMMED], scatters[MOST_SUMMED];
     if (shared && model->widest == 1 && merge_lone_features(t, r, shared))
         return;
     for (int32_t first = 0; first < model->n_normal; first = pc_next_group(model, first)) {

@@ -67,9 +67,10 @@ STAGE void marginalise_strip(const tile *t, const program *p, const pc_block *bl
     }
 }
 
-/* Several rows of the factor from `a`, so that each load of a deviation feeds several products. */
+/* Several rows of the factor from `a`, so that each load of a deviation feeds several products.
+ * The results go to `whitened`, or without it their squares to `squares`. */
 KERNEL void whiten_rows(const real *factor, int32_t a, int n_rows, const real *deviations,
-                        vec *squares) {
+                        vec *squares, real *whitened) {
     const real *rows[ROWS];
     vec sums[ROWS][UNROLL];
     UNROLLED
@@ -92,18 +93,23 @@ KERNEL void whiten_rows(const real *factor, int32_t a, int n_rows, const real *d
         }
     UNROLLED
     for (int r = 0; r < n_rows; r++)
-        EACH(u)
-            squares[u] = vfma(sums[r][u], sums[r][u], squares[u]);
+        EACH(u) {
+            if (whitened)
+                vstore(whitened + (a + r) * STRIP + u * LANES, sums[r][u]);
+            else
+                squares[u] = vfma(sums[r][u], sums[r][u], squares[u]);
+        }
 }
 
-KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, vec *squares) {
+KERNEL void whiten_strip(const real *factor, int32_t size, const real *deviations, vec *squares,
+                         real *whitened) {
     int32_t a = 0;
     EACH(u)
         squares[u] = vsplat(0);
     for (; a < size % ROWS; a++)
-        whiten_rows(factor, a, 1, deviations, squares);
+        whiten_rows(factor, a, 1, deviations, squares, whitened);
     for (; a < size; a += ROWS)
-        whiten_rows(factor, a, ROWS, deviations, squares);
+        whiten_rows(factor, a, ROWS, deviations, squares, whitened);
 }
 
 STAGE void score_blocks(const tile *t, const program *p, int32_t k, const view *records,
@@ -117,12 +123,44 @@ STAGE void score_blocks(const tile *t, const program *p, int32_t k, const view *
             deviate_strip(t, p, &block, records, at);
             if (gappy)
                 marginalise_strip(t, p, &block, records, at, scores + at);
-            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, squares);
+            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, squares, NULL);
             if (left_out)
                 leave_out(t, &block, records->planes - t->all.planes + at, squares);
             deduct(scores + at, squares, NULL);
         }
     }
+}
+
+/* Gaps are filled in for each class apart. */
+KERNEL int whitens_once(const tile *t, const program *p) {
+    return p->model->centres.count && !t->has_gaps;
+}
+
+/* The same for `count` tied classes from `first`, into as many planes. */
+STAGE void score_tied_blocks(const tile *t, const program *p, int32_t first, int32_t count,
+                             const view *records, real *scores) {
+    for (pc_block block = pc_blocks(p->model, 0); pc_next_block(p->model, &block);)
+        for (int32_t at = 0; block.size > 1 && at < records->count; at += STRIP) {
+            vec squares[UNROLL];
+            for (int32_t a = 0; a < block.size; a++)
+                memcpy(t->deviations + a * STRIP,
+                       normal_values(t, records, pc_member(p->model, &block, a)) + at,
+                       STRIP * sizeof(real));
+            whiten_strip(p->factors + block.factor_at, block.size, t->deviations, squares,
+                         t->whitened);
+            for (int32_t k = 0; k < count; k++) {
+                const real *centre = p->centres + (first + k) * p->model->n_normal + block.start;
+                EACH(u)
+                    squares[u] = vsplat(0);
+                for (int32_t a = 0; a < block.size; a++)
+                    EACH(u) {
+                        const vec z =
+                            vload(t->whitened + a * STRIP + u * LANES) - vsplat(centre[a]);
+                        squares[u] = vfma(z, z, squares[u]);
+                    }
+                deduct(plane(t, scores, k) + at, squares, NULL);
+            }
+        }
 }
 
 STAGE void score_others(const tile *t, const real *row, const view *records, real *scores) {
@@ -178,7 +216,7 @@ STAGE void start_class(const tile *t, const program *p, int32_t k, view records,
             vstore(scores + at + u * LANES, peak);
     if (model->n_normal < model->n_features)
         score_others(t, row, &records, scores);
-    if (p->n_univariates[k] < model->n_normal)
+    if (p->n_univariates[k] < model->n_normal && !whitens_once(t, p))
         score_blocks(t, p, k, &records, scores);
 }
 
@@ -220,6 +258,8 @@ KERNEL void score_classes(const tile *t, const program *p, int32_t first, int32_
                     start_class(t, p, first + k, some, plane(t, scores, k) + at);
                 continue_class(t, p, first + k, from, some, plane(t, scores, k) + at, &ahead);
             }
+        if (whitens_once(t, p))
+            score_tied_blocks(t, p, first, count, &some, scores + at);
     }
 }
 
