@@ -22,8 +22,9 @@ from pyclass.mixture.tree import Tree
 
 # The priors on covariances that a message may choose among, as (correlated scale, strength).
 PRIOR_CHOICES = ((False, 0.0), (True, 0.0), (False, 8.0), (True, 32.0))
-# The last may go on to tie the classes. It still serves where one is priced or learnt alone.
-TIED_CHOICE = PRIOR_CHOICES[-1]
+# The last may go on to tie the classes, at odds so long that a tie must clearly pay. It still
+# serves where one class is priced or learnt alone.
+TIED_CHOICE, TIED_ODDS = PRIOR_CHOICES[-1], 1e-3
 
 
 class LengthTerms(NamedTuple):
@@ -68,7 +69,7 @@ def length_terms(
 
 def _prior_choice(prior: Prior) -> float:
     may_tie = (prior.correlated, prior.strength) == TIED_CHOICE
-    return math.log(len(PRIOR_CHOICES) * (2 if may_tie else 1))
+    return math.log(len(PRIOR_CHOICES) * (1 + may_tie * TIED_ODDS))
 
 
 def has_background(layout: FeatureLayout, prior: Prior) -> bool:

@@ -14,14 +14,14 @@ from pyclass.kernel.adjust import Adjuster, Earlier, Length, Nodes, Prior, Purpo
 from pyclass.kernel.buffers import Flags, Ints, Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.tables import Tables
-from pyclass.mixture.length import TIED_CHOICE
+from pyclass.mixture.length import TIED_CHOICE, TIED_ODDS
 from pyclass.mixture.tree import ABSENT, Tree
 
 # What a message may choose: the pull on the classes' means, and the strength of the prior on their
 # covariance, whose scale doubles at each step.
 PULLS = tuple(4.0**power for power in range(-10, 4))
 STRENGTHS = tuple(2.0**power - 2 for power in range(1, 11))
-_CHOICE_NITS = math.log(len(PULLS) * len(STRENGTHS))
+_CHOICE_NITS = math.log(len(PULLS) * len(STRENGTHS) / TIED_ODDS)
 # K means span K - 1 dimensions. Each coordinate there pays what the flat prior on a mean would add,
 # ln(12 / sqrt(2 pi)), or classes would be so cheap that a crowd of them would mimic any skew.
 _COORDINATE_NITS = 1.6

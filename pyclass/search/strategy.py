@@ -183,8 +183,9 @@ class Search:
         if start is None:
             return best
         start = run_em(start, data, self.settings)
-        near = start.length < best.length + structure_gain(best)
-        return shortest(best, self._descend(0, start, tuning.QUICK)) if near else best
+        # It may have classes to spare, each of which costs a parameter for each feature.
+        near = start.length < best.length + structure_gain(best) * start.n_components / 2
+        return shortest(best, self._descend(0, start, tuning.CONFIRMING)) if near else best
 
     def _join_categories(self, stage: int, best: Mixture) -> Mixture:
         """Join categorical features, for as long as that leads further."""

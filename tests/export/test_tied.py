@@ -12,7 +12,7 @@ import pyclass
 def tied(request):
     values, truth = under_factors(3000, 11, 5, factors=3)
     values = np.column_stack([values, np.ones(len(values))]) if request.param else values
-    model = pyclass.fit(values[:600], start=truth[:600], max_components=1)
+    model = pyclass.fit(values[:600], classes=5, start=truth[:600], max_components=1)
     assert model._stored.tables.centres.shape == (5, values.shape[1])
     return model, encoded(model, values[600:]), truth[600:]
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import reference
 from normal_cases import STEP, scatter, summarise
 from scipy import stats
 from search_problems import under_factors
@@ -62,7 +61,7 @@ def test_the_cost_is_that_of_the_marginal_likelihood(blocks, pull, strength):
 def test_one_tied_class_costs_only_its_choices_more_than_one_that_is_not():
     mixture, _ = tied_classes([0, 0, 0], strength=6.0, sizes=(20,))
     plain = mixture.with_prior(Prior(strength=6.0))
-    assert mixture.length - plain.length == pytest.approx(math.log(2 * 14 * 10))
+    assert mixture.length - plain.length == pytest.approx(math.log(1001 * 14 * 10))
 
 
 @pytest.mark.parametrize("path", PATH_NAMES)
@@ -74,8 +73,7 @@ def test_one_copy_of_the_factors_scores_as_many_do(blocks, gaps, path, monkeypat
     tables, records = mixture.final_tables(), np.vstack(classes)
     records[np.random.default_rng(0).random(records.shape) < gaps] = np.nan
     assert tables.factors.size == sum(n * (n + 1) // 2 for n in np.bincount(blocks))
-    read = reference.read_classes(tables)
-    np.testing.assert_allclose([one[1] for one in read], [x.mean(axis=0) for x in classes])
+    np.testing.assert_allclose(tables.means, [x.mean(axis=0) for x in classes])
     copies = replace(tables, factors=np.tile(tables.factors, 5), centres=np.empty(0))
     for found, expected in zip(
         *(score(each, records, "probabilities", "surprise") for each in (tables, copies)),
