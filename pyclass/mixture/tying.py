@@ -29,8 +29,9 @@ _COORDINATE_NITS = 1.6
 
 def tied_features(layout: FeatureLayout) -> Flags:
     """The normal features, but for constants that were set apart."""
-    varying = [f.family.normal and not f.constant for f in layout.features]
-    return np.asarray(np.bincount(layout.group_of, varying)[layout.group_of] > 0)
+    grouped = np.bincount(layout.group_of)[layout.group_of] > 1
+    varying = np.array([not feature.constant for feature in layout.features])
+    return np.asarray((grouped | varying) & (np.arange(layout.n_features) < layout.n_normal))
 
 
 def untied(prior: Prior) -> Prior:
@@ -50,7 +51,7 @@ class TiedAdjuster(Adjuster):
 
     def ties(self, tree: Nodes) -> bool:
         blocks = tree.blocks[: tree.n_leaves, self._features]
-        return bool(blocks.min() != ABSENT and (blocks == blocks[0]).all())
+        return bool(blocks.size and blocks.min() != ABSENT and (blocks == blocks[0]).all())
 
     def _at_root(self, tree: Nodes, node_stats: Reals) -> tuple[Tree, Reals, float]:
         """The tree and statistics with the single class at the root, and the means' cost."""
