@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 from pyclass.api.arguments import whole
 from pyclass.cli import flags
@@ -10,6 +11,7 @@ from pyclass.cli.console import say, say_note, show
 from pyclass.errors import PyclassError
 from pyclass.export import footprint
 from pyclass.export.prefix import check_prefix
+from pyclass.mixture.bounds import loosely_bounded
 from pyclass.mixture.envelope import checksum, read_sealed
 from pyclass.mixture.file import device_bytes, from_bytes
 from pyclass.mixture.spares import with_spare_classes, without_chain
@@ -57,7 +59,9 @@ def run(arguments: Namespace) -> None:
             model = without_chain(model)
     if learning:
         require_learnable(model, arguments.model)
-        model = model.classes_alone()
+        bounds, model = model.tables.bounds, model.classes_alone()
+        if not arguments.spare_classes:  # With spares, a device may find its classes anywhere.
+            model = replace(model, tables=loosely_bounded(model.tables, bounds))
     precision.require_range(model, learning)
     rounding = precision.rounding(model)
     model = with_spare_classes(model, n_spares) if arguments.spare_classes else model

@@ -62,5 +62,6 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]
     parts += ["PC_WITHOUT_DRIFT"] * bool(model.n_spares and not model.drifts)
     parts += ["PC_WITHOUT_ENSEMBLE"] * (not model.tables.ensemble)
+    parts += ["PC_WITHOUT_DETECTOR"] * (not model.tables.detector)
     parts += ["PC_WITHOUT_TIED"] * (learning or not model.tables.centres.size)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

@@ -4,6 +4,7 @@ See csrc/core/score/bounds.h.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,3 +56,12 @@ def level_limit_of(tables: Tables) -> float:
     nits = float(np.interp(_LEVEL_NITS, true, own)) if len(own) else _LEVEL_NITS
     count = tables.layout.n_normal
     return (count + 2 * math.sqrt(count * nits) + 2 * nits) * _UNKNOWN_WIDENING**2
+
+
+def loosely_bounded(tables: Tables, bounds: Reals) -> Tables:
+    """Return classes that will learn, with bounds that leave them the most room to move."""
+    rows = np.array(bounds).reshape(-1, 4)
+    widest = np.maximum(_MOST_MARGIN * (rows[:, MOST] - rows[:, LEAST]), rows[:, MARGIN])
+    rows[:, MARGIN] = widest
+    limit = np.full(min(tables.drift.size, 1), level_limit_of(tables))
+    return replace(tables, bounds=rows.ravel(), level_limit=limit)

@@ -229,7 +229,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
     """From the statistics, so that an older file gets any correction that scoring has had since."""
     tables = mixture.final_tables().with_judges_of(stored).with_ensemble(stored.ensemble)
-    if tables.drift.size and not (tables.level_limit.size or tables.bounds.size):
+    if tables.drift.size and not tables.level_limit.size:
         tables = replace(tables, level_limit=np.array([level_limit_of(tables)]))
     tables.check()
     return tables

@@ -10,7 +10,10 @@ import numpy as np
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import gather
+from pyclass.kernel.tables import Tables
 from pyclass.mixture.ancestry import Ancestry
+from pyclass.mixture.bounds import with_ranges
+from pyclass.mixture.generation import draw_records
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.spares import with_empty_classes
 from pyclass.mixture.stored import StoredModel
@@ -91,7 +94,17 @@ def fold_updates(
     events += [Event(count, "born", number) for number in born.values()]
     mixture = replace(mixture, tags=tuple((known | born).get(tag, tag) for tag in mixture.tags))
     mixture = mixture.with_classes(np.argsort(mixture.tags, kind="stable").tolist())
-    return replace(last.with_mixture(mixture, count), issued=last.issued + len(born)), events
+    merged = replace(last.with_mixture(mixture, count), issued=last.issued + len(born))
+    return replace(merged, tables=_bounding_classes(merged.tables)), events
+
+
+def _bounding_classes(tables: Tables) -> Tables:
+    """Devices send no ranges, so any bounds are widened to take in what their classes give."""
+    if not tables.bounds.size:
+        return tables
+    classes = np.arange(tables.n_components).repeat(tuning.FLEET_SIMULATED_PER_CLASS)
+    drawn = draw_records(tables, classes, np.random.default_rng(0))
+    return replace(tables, bounds=with_ranges(tables.bounds, tables, drawn, len(drawn)))
 
 
 def _places(then: tuple[int, ...], now: tuple[int, ...]) -> dict[int, int]:

@@ -75,8 +75,7 @@ def test_a_gross_fault_is_raised_at_once_and_stays_up(scored, level):
     for event in raised, cleared:
         assert (event["cause"], event["test"], event["observed"]) == ("temp", "range", held)
         assert healthy.min() <= event["expected"] <= healthy.max()
-    if level != "on and off":  # A forecast that may jump with the class is less sure.
-        assert raised["expected"] == pytest.approx(normal, abs=0.5)
+    assert raised["expected"] == pytest.approx(normal, abs=0.5)
 
 
 @pytest.mark.parametrize("level", ["steady", "drifting"])

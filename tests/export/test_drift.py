@@ -3,6 +3,7 @@
 import re
 import subprocess
 
+import logs
 import needs
 import numpy as np
 import pytest
@@ -118,14 +119,24 @@ def test_a_device_learns_its_classes_and_merging_keeps_the_drift(export):
     before, after = exported.model._stored, pyclass.load(path)._stored
     assert (answers["rarity"] < 0.001).mean() < 0.02
     assert after.n_records > before.n_records + 1100
-    assert (version_of(path), after.kind) == (2, "sequence")
+    assert (version_of(path), after.kind) == (3, "sequence")
     assert after.record_weight == before.record_weight
     for name in ("drift", "drift_calibration", "calibration"):
         assert np.array_equal(getattr(after.tables, name), getattr(before.tables, name))
 
 
-def test_a_model_without_drift_is_watched_alone_and_stays_at_version_1(export):
-    exported, records = export(pyclass.fit(two_groups(400)), learn=True), two_groups(100, seed=1)
+def test_a_model_without_drift_is_watched_alone(export):
+    exported, records = export(pyclass.fit(two_groups(400))), two_groups(100, seed=1)
     assert_agrees(exported.model, records, exported.answers(records, flags=WATCH))
-    _, path = merged_after(exported, records)
-    assert version_of(path) == version_of(exported.folder / "pyclass_model.bin") == 1
+
+
+@pytest.mark.parametrize("learn", [False, True], ids=["frozen", "learning"])
+@pytest.mark.parametrize("shape", logs.SHAPES)
+def test_a_reading_held_ten_ranges_out_stays_flagged(shape, learn, export, tmp_path):
+    first, second = logs.halves(logs.made(shape))
+    exported = export(pyclass.fit(first, max_classes=4, threads=1), learn)
+    records = logs.held_far_out(first, second[:500], "a", 1).to_numpy()
+    learning = (1000, tmp_path / "update", 1, 1) if learn else ()
+    answers = exported.answers(records, *learning, flags=WATCH)
+    assert (answers["rarity"][200:] < 1e-6).all() and (answers["cause"][200:] == 0).all()
+    assert (answers["rarity"][:200] < 0.001).mean() < 0.03

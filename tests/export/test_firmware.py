@@ -2,6 +2,7 @@
 
 import sys
 
+import logs
 import needs
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ needs.program("qemu-system-arm")
 @pytest.mark.parametrize("covariance", benchmark.MOST_INSTRUCTIONS)
 def test_the_limits_hold_on_a_cortex_m4f(covariance, tmp_path):
     bench = benchmark.Benchmark(covariance, tmp_path)
-    for task in ("score", "learn", "site"):
+    for task in ("score", "watch", "learn", "site"):
         done = bench.ours(boards.M4F, task)
         assert [limit for limit in bench.limits(task, done) if limit.found > limit.most] == []
         assert len(done.results) == len(bench.records)
@@ -79,6 +80,15 @@ def test_drift_is_watched(export):
     assert not done.unwanted
     assert done.code <= footprint.code_bytes(model._stored, learning=False)
     assert done.ram <= footprint.ram_bytes(model._stored, learning=False)
+
+
+def test_a_board_keeps_a_gross_fault_flagged(export):
+    first, second = logs.halves(logs.made("cold start"))
+    exported = export(pyclass.fit(first, threads=1))
+    records = logs.held_far_out(first, second[:400], "a", -1).to_numpy(np.float32)
+    done = boards.run_export(boards.M4F, exported.folder, records, ["-O2", "-DWATCH"])
+    assert (done.results["rarity"][100:] < 1e-6).all() and not done.results["cause"][100:].any()
+    assert (done.results["rarity"][:100] > 0.001).all()
 
 
 def test_a_board_finds_a_new_class(export):

@@ -136,13 +136,18 @@ def test_commissioning_refits_the_forecasts(device):
     assert later["rarity"][1500] < 0.001
 
 
+def windows_of(model, samples):
+    with model._table(samples) as table:
+        return table.read(0, table.n_rows)[:, : len(model.columns)].astype(np.float32)
+
+
 def test_commissioned_on_one_exercise_it_tells_the_others_as_the_host_does(device):
     training, held_out = real_signal(needs.shared("data/signals"), "watch")
     options = {"window": 128, "by": "recording", "ignore": ["label"], "threads": 1}
     normal = training[training.label == "FEL"]
     model = pyclass.fit(training, labels="label", max_components=1, **options | {"ignore": []})
     host = pyclass.fit(normal, **options)
-    first, later = (encoded(model, model._records(part)) for part in (normal, held_out))
+    first, later = (windows_of(model, part) for part in (normal, held_out))
     answers = device(model, 2, np.vstack([first, later]), len(first), learnt=len(first))
     verdicts = host.classify(held_out)
     others = held_out.label.to_numpy()[verdicts.row] != "FEL"

@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 from tools.firmware import windows
-from tools.firmware.benchmark import MOST_CODE, MOST_INSTRUCTIONS, Benchmark, Limit
+from tools.firmware.benchmark import MOST_INSTRUCTIONS, Benchmark, Limit
 from tools.firmware.boards import M0, M4F, Run
 
 PEER_FLAGS = ["-Os", "-O2", "-O3", "-O3 -fsingle-precision-constant"]
@@ -21,7 +21,7 @@ def measure(bench: Benchmark) -> list[Limit]:
         for task in ("score", "explain", "watch", "learn", "site"):
             done = bench.ours(board, task)
             show(task, done, "learn" if task == "site" else task)
-            limits += bench.limits(task, done) if board is M4F and task in MOST_CODE else []
+            limits += bench.limits(task, done) if board is M4F and task != "explain" else []
         if board is M4F:
             show("score, `-Os`", bench.ours(board, "score", "-Os"))
             show("score, every family", bench.ours(board, "score", lean=False))

@@ -21,6 +21,7 @@ from tools.firmware.boards import Board, Run
 SIZE = 8
 TIMED = 200
 MOST_INSTRUCTIONS = {"independent": 1640, "full": 3000, "tied": 1450}
+MOST_TO_WATCH = 8000
 MOST_CODE = {"score": 8750, "learn": 18 * 1024, "site": 24 * 1024}
 TIED_CODE = 1100  # what whitening once adds to scoring
 MOST_RAM = {"score": 1024, "learn": 4 * 1024, "site": 6 * 1024}
@@ -108,6 +109,10 @@ class Benchmark:
 
     def limits(self, task: str, done: Run) -> Iterator[Limit]:
         """For a run on the Cortex-M4F."""
+        if task == "watch":
+            both = done.instructions().max()
+            yield Limit("instructions to score and watch the slowest record", both, MOST_TO_WATCH)
+            return
         more = TIED_CODE if task == "score" and self.model._stored.tables.centres.size else 0
         yield Limit(f"code to {task}", done.code, MOST_CODE[task] + more)
         yield Limit("allocators and software doubles", len(done.unwanted), 0)

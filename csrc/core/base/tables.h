@@ -139,8 +139,8 @@ PC_ACCESSOR const void *pc_row(const pc_model *model, int32_t k) {
     return pc_skip(model->rows.data, k * model->row_size);
 }
 
-/* Returns the model whose components judge rarity: this one, or its detector in `view`. */
-const pc_model *pc_judge(const pc_model *model, pc_model *view);
+/* Makes `view` a model of the detector's components, and returns it. */
+const pc_model *pc_detector_of(const pc_model *model, pc_model *view);
 
 /* A class's shape: where its factors begin, how many blocks its normal features form, those
  * features block by block, and the size of each block. A block's factor is the inverse of the

@@ -156,14 +156,18 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
     return numbers ? PC_OK : PC_ERROR_DAMAGED;
 }
 
-PC_SELDOM pc_status pc_check(const pc_model *model) {
+static PC_SELDOM PC_NOINLINE pc_status check_detector(const pc_model *model) {
     pc_model view;
+    return model->detector.rows.count > MOST_ITEMS ? PC_ERROR_DAMAGED
+                                                   : check_components(pc_detector_of(model, &view));
+}
+
+PC_SELDOM pc_status pc_check(const pc_model *model) {
     pc_status status = pc_check_features(model);
     if (status == PC_OK)
         status = check_components(model);
     if (status == PC_OK && model->detector.rows.count)
-        status = model->detector.rows.count > MOST_ITEMS ? PC_ERROR_DAMAGED
-                                                         : check_components(pc_judge(model, &view));
+        status = PC_HAS_DETECTOR ? check_detector(model) : PC_ERROR_UNSUPPORTED;
     if (status != PC_OK || !model->ensemble_ints.count)
         return status;
     if (!PC_HAS_ENSEMBLE)

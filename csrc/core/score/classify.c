@@ -3,9 +3,7 @@
 #include "outliers.h"
 #include "score.h"
 
-PC_NOINLINE const pc_model *pc_judge(const pc_model *model, pc_model *view) {
-    if (!model->detector.rows.count)
-        return model;
+PC_NOINLINE const pc_model *pc_detector_of(const pc_model *model, pc_model *view) {
     *view = *model;
     view->n_classes = view->n_components = (int32_t)model->detector.rows.count / model->row_size;
     view->shapes = model->detector.shapes;
@@ -56,7 +54,8 @@ static void normal_scores(const pc_model *model, pc_real *scores, pc_encoded rec
         pc_score_tied(model, scores, work);
         return;
     }
-    const int32_t run = quick && !model->centres.count && is_uniform(model) ? model->n_components : 1;
+    const int32_t run =
+        quick && !model->centres.count && is_uniform(model) ? model->n_components : 1;
     for (int32_t k = 0; k < model->n_components; k += run) {
         if (quick && pc_block_count(model, k) == model->n_normal)
             pc_score_independent(model, scores + k, k, run, record.values);

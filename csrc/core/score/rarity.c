@@ -211,19 +211,31 @@ PC_COMPACT int32_t pc_find_cause(const pc_model *model, int32_t k, const pc_real
     return pc_cause(model, pc_blame_others(model, k, worst, record, values));
 }
 
-void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
-    pc_model view;
-    const pc_model *judge = pc_judge(model, &view);
-    if (judge != model) {
-        pc_result finer;
-        pc_score_components(judge, &finer, work, record, work + judge->n_components);
-        result->surprise = finer.surprise;
-        result->misfit = finer.misfit;
-    }
+/* `judge` is the model, or its detector. */
+static void explain_by(const pc_model *judge, const pc_model *model, pc_result *result,
+                       const pc_real *record, pc_real *work) {
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(
         -pc_calibrated_nits(judge->calibration, model_nits(judge, encoded, result->misfit, spare)));
     result->cause = pc_find_cause(model, result->component, record, work, spare);
+}
+
+static PC_NOINLINE void explain_by_detector(const pc_model *model, pc_result *result,
+                                            const pc_real *record, pc_real *work) {
+    pc_model view;
+    pc_result finer;
+    pc_detector_of(model, &view);
+    pc_score_components(&view, &finer, work, record, work + view.n_components);
+    result->surprise = finer.surprise;
+    result->misfit = finer.misfit;
+    explain_by(&view, model, result, record, work);
+}
+
+void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
+    if (PC_HAS_DETECTOR && model->detector.rows.count)
+        explain_by_detector(model, result, record, work);
+    else
+        explain_by(model, model, result, record, work);
     pc_test_ranges(model, result, record);
 }

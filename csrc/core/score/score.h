@@ -4,6 +4,12 @@
 
 #include "../families/family.h"
 
+#ifdef PC_WITHOUT_DETECTOR
+#define PC_HAS_DETECTOR 0
+#else
+#define PC_HAS_DETECTOR 1
+#endif
+
 /* Without the quick way, tied classes get the same scores as any others do. */
 #ifdef PC_WITHOUT_TIED
 #define PC_WHITENS_ONCE 0

@@ -31,6 +31,12 @@ static pc_real jump_error(const void *parameters, const pc_real *state, pc_real 
     return large && pc_abs(least) < pc_abs(error) ? least : PC_MISSING;
 }
 
+static pc_real foretold(const void *parameters, const pc_real *state) {
+    const pc_real pull = pc_load(parameters, PC_PULL);
+    return pull * state[PC_BASELINE] +
+           (1 - pull) * (pc_load(parameters, PC_LEVEL) + state[PC_OFFSET]);
+}
+
 pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_real class_mean) {
     const pc_real rate = pc_load(parameters, PC_RATE), landing = pc_load(parameters, PC_LANDING);
     const pc_real confidence = rate > 0 ? state[PC_CONFIDENCE] : 1;
@@ -38,9 +44,7 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
         state[PC_CONFIDENCE] = confidence / (1 + rate * confidence);
         return value;
     }
-    const pc_real level = pc_load(parameters, PC_LEVEL) + state[PC_OFFSET];
-    const pc_real pull = pc_load(parameters, PC_PULL);
-    const pc_real error = value - pull * state[PC_BASELINE] - (1 - pull) * level;
+    const pc_real error = value - foretold(parameters, state);
     const int lone = pc_abs(value - state[PC_LAST_VALUE]) > pc_abs(error) / 2;
     state[PC_REPEATS] = value == state[PC_LAST_VALUE] ? state[PC_REPEATS] + 1 : 0;
     state[PC_LAST_VALUE] = value;
@@ -134,8 +138,9 @@ static int32_t culprit(const void *parameters, const pc_real *statistics, const 
 static PC_NOINLINE pc_real level_nits(const pc_model *model, pc_encoded record, pc_real *work) {
     pc_model view;
     const pc_real limit = pc_load(model->level_limit.data, 0);
-    return pc_nits_beyond(pc_nearest_square(pc_judge(model, &view), record, limit / 2, work) /
-                          limit);
+    if (PC_HAS_DETECTOR && model->detector.rows.count)
+        model = pc_detector_of(model, &view);
+    return pc_nits_beyond(pc_nearest_square(model, record, limit / 2, work) / limit);
 }
 
 /* Those of an error far larger than any that was healthy. */
@@ -147,18 +152,6 @@ static pc_real jump_nits(const pc_model *model, int32_t j, pc_real error) {
     return limit > 0 && 2 * error * error > limit * limit
                ? pc_nits_beyond(error / limit * error / limit)
                : 0;
-}
-
-static void name_forecast(const pc_model *model, pc_result *result, pc_blame worst, int32_t test,
-                          const pc_real *record, const pc_real *errors) {
-    const int32_t j = worst.feature;
-    pc_common common = {0, 0};
-    result->cause = pc_cause(model, worst);
-    result->test = (pc_test)test;
-    result->forecast = PC_MISSING;
-    if (test < PC_N_TESTS)
-        result->forecast = pc_encode(model, j, record[result->cause], &common) -
-                           errors[j] * pc_load(model->drift.data, j * PC_DRIFT_FIELDS + PC_ERROR);
 }
 
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
@@ -173,6 +166,7 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     const pc_real of_levels = model->level_limit.count ? level_nits(model, encoded, spare) : 0;
     int32_t worst_test = PC_LEVELS_TOGETHER;
     pc_blame jump = {-1, 0};
+    pc_real of_worst = PC_MISSING, of_jump = PC_MISSING; /* their forecasts */
     pc_real surprise = -pc_other_score(model, result->component, work) - encoded.common.unseen -
                        encoded.common.jacobian;
     pc_blame worst = pc_blame_others(model, result->component, (pc_blame){-1, 0}, record, work);
@@ -181,6 +175,7 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     for (int32_t j = 0; j < model->n_normal; j++) {
         const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
         pc_real *const own = state + j * PC_DRIFT_STATE, statistics[PC_N_TESTS];
+        const pc_real forecast = foretold(parameters, own);
         errors[j] = pc_forecast(parameters, own, work[j], pc_load(means, j)); /* in its place */
         if (pc_missing(errors[j]))
             continue;
@@ -191,17 +186,22 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
             if (worst.feature < 0 || nits > worst.excess) {
                 worst = (pc_blame){culprit(parameters, statistics, state, errors, j, test), nits};
                 worst_test = test;
+                of_worst = worst.feature == j ? forecast : PC_MISSING;
             }
         }
         const pc_real beyond = jump_nits(model, j, error);
-        if (beyond > jump.excess)
+        if (beyond > jump.excess) {
             jump = (pc_blame){culprit(parameters, statistics, state, errors, j, PC_SPIKE), beyond};
+            of_jump = jump.feature == j ? forecast : PC_MISSING;
+        }
     }
     result->surprise = pc_max(surprise, 0);
     worst.excess = pc_calibrated_nits(model->drift_calibration, pc_max(worst.excess, 0));
     if (jump.excess > worst.excess)
-        worst = jump, worst_test = PC_SPIKE;
-    name_forecast(model, result, worst, worst_test, record, errors);
+        worst = jump, worst_test = PC_SPIKE, of_worst = of_jump;
+    result->cause = pc_cause(model, worst);
+    result->test = (pc_test)worst_test;
+    result->forecast = of_worst;
     /* A forecast's error names its column more surely than the levels do, if it too is an alarm. */
     if (of_levels > worst.excess && worst.excess < PC_ALARM_NITS) {
         pc_encode_record(model, work, record);
