@@ -109,7 +109,7 @@ typedef struct {
     pc_real rarity;      /* the chance of a record at least as surprising; set by pc_explain */
     pc_real misfit;      /* private */
     int32_t component;   /* private: the most probable one */
-    pc_test test;        /* set with the cause */
+    int32_t test;        /* a pc_test, set with the cause */
     pc_real forecast;    /* private: the cause's, in standard units, or NAN */
 } pc_result;
 

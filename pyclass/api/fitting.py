@@ -176,9 +176,12 @@ def _search_rows(
         return table()
     if not isinstance(training, DistributedTraining) and looks_like_waveform(training.table):
         return _noting(table(), _WAVEFORM)
-    if not (may_be_log and order.is_plainly_log()):
+    is_plain = not settings.snob and order.is_plainly_log()
+    if not (may_be_log and is_plain):
         model = table()
-        if model.log.reason == "interrupted" or settings.snob or not order.is_log_beyond(model):
+        if model.log.reason == "interrupted" or settings.snob:
+            return model
+        if not (is_plain or order.is_log_beyond(model)):
             return model
         if not may_be_log:
             model = judging_levels(model, order.stretches)

@@ -4,9 +4,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pyclass.api.training import Training
-from pyclass.kernel.buffers import Indices, Reals
+from pyclass.kernel.buffers import Flags, Indices, Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.features import describe_columns
@@ -22,6 +23,9 @@ from pyclass.sequences.stretches import Stretches
 
 _SORT_KEYS = 3  # A table may be sorted by so many columns.
 _SORTED_SHARE = 0.98  # Such a column takes this share of its steps in one direction.
+# At a step, the means of so many rows on either side differ by so many of a column's usual changes.
+_STEP_ROWS, _STEP = 8, 2.7
+_SMOOTH = 1.3  # A smooth column changes this much more over those rows than over one.
 
 
 def watching(model: StoredModel, stretches: Stretches) -> StoredModel:
@@ -89,14 +93,36 @@ class RowOrder:
 
     @cached_property
     def _group_starts(self) -> Indices:
-        """A group has one value of each column by which the rows are sorted or grouped."""
+        """A group has one value of each column by which the rows are sorted or grouped.
+
+        The table need not have that column, so a group also ends where the readings take a step.
+        """
         values = np.nan_to_num(self._glimpse.values[:, : len(self._columns)]).clip(-1e30, 1e30)
         steps, parts = np.diff(values, axis=0), np.diff(self._glimpse.numbers) != 0
         changes = steps != 0
         for at in np.flatnonzero(2 * changes.sum(axis=0) < len(steps)):
             if changes[:, at].sum() < len(np.unique(values[:, at])):  # No value comes back.
                 parts |= changes[:, at]
+        parts |= _steps(values)
         for _ in range(_SORT_KEYS):
             ups, downs = (steps[~parts] > 0).sum(axis=0), (steps[~parts] < 0).sum(axis=0)
             parts |= changes[:, np.maximum(ups, downs) >= _SORTED_SHARE * (ups + downs)].any(axis=1)
         return np.flatnonzero([True, *parts])
+
+
+def _steps(values: Reals) -> Flags:
+    """Tell for each row but the first whether some column steps there, far beyond its noise.
+
+    Readings that also move smoothly have no steps, as no grouping would explain them.
+    """
+    count, found = _STEP_ROWS, np.zeros(max(len(values) - 1, 0), bool)
+    if len(values) <= 4 * count:
+        return found
+    changes = (np.sort(np.abs(values[lag:] - values[:-lag]), axis=0) for lag in (1, count))
+    near, far = (rising[: 3 * len(rising) // 4].mean(axis=0) for rising in changes)
+    if (far <= _SMOOTH * near).all():
+        means = sliding_window_view(values[:, far > 0] / far[far > 0], count, 0).mean(axis=2)
+        sizes = np.abs(means[count:] - means[:-count]).max(axis=1, initial=0)
+        nearby = sliding_window_view(np.pad(sizes, count), 2 * count + 1).max(axis=1)
+        found[count - 1 : 1 - count] = (sizes > _STEP) & (sizes == nearby)
+    return found

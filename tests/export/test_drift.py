@@ -97,7 +97,7 @@ def test_the_self_check_notices_other_forecasts(export):
     exported = export(model_with_drift(1))
     run(exported.example(), "--check")
     library = exported.folder / "pyclass.c"
-    library.write_text(library.read_text().replace("value - pull *", "value - PC_R(0.99) * pull *"))
+    library.write_text(library.read_text().replace("return pull *", "return PC_R(0.99) * pull *"))
     program = exported.build("example.c", "pyclass_model.c", "pyclass_check.c", flags=("-O0",))
     assert b"vectors fail" in subprocess.run([program, "--check"], capture_output=True).stderr
 
@@ -105,7 +105,7 @@ def test_the_self_check_notices_other_forecasts(export):
 def test_errors_too_fine_for_a_float_are_warned_of(export, capfd):
     rng = np.random.default_rng(0)
     table = {"meter": 1000 + rng.normal(0, 0.01, 2000).cumsum() + np.linspace(0, 20, 2000)}
-    export(pyclass.fit(table, classes=1))
+    export(pyclass.fit(table, classes=1, sequence=False))
     assert "too coarse" not in capfd.readouterr().err
     exported = export(pyclass.fit_sequence(table, classes=1))
     assert "'meter': single precision is too coarse" in capfd.readouterr().err

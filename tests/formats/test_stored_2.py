@@ -57,3 +57,4 @@ def test_a_device_opens_its_model_and_its_state_and_its_update_merges(tmp_path):
     files = SECOND / "clusters.model", SECOND / "clusters.update", "-o", merged
     assert main(["merge", *map(str, files)]) == 0
     assert pyclass.load(merged).predict([{"x": 20, "y": 20}]).tolist() == [6]
+    assert b"version\x02" in merged.read_bytes()[:40]  # Boards in the field can still open it.

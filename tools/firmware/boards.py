@@ -16,7 +16,7 @@ HERE = Path(__file__).resolve().parent
 RESULT = np.dtype(
     [(name, "<i4") for name in ("label", "index", "cause")]
     + [(name, "<f4") for name in ("probability", "surprise", "rarity", "misfit")]
-    + [("component", "<i4")]
+    + [("component", "<i4"), ("test", "<i4"), ("forecast", "<f4")]
 )
 _LINK = "-nostartfiles --specs=nano.specs -ffunction-sections -fdata-sections -Wl,--gc-sections"
 _STRICT = "-std=gnu99 -Wall -Wextra -Werror -pedantic -Wdouble-promotion -Wvla"

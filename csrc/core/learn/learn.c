@@ -143,8 +143,7 @@ PC_SELDOM pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, v
     const pc_model opened = *model;
     memset(learner, 0, sizeof *learner);
     learner->model = opened;
-    /* None of these can learn, so the classes answer for themselves. */
-    learner->model.bounds.count = learner->model.level_limit.count = 0;
+    /* Neither of these can learn, so the classes answer for themselves. */
     learner->model.ensemble_ints.count = learner->model.detector.rows.count = 0;
     model = &learner->model;
     learner->parents = pc_find_array(tables, "parents", 4);

@@ -148,12 +148,14 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
         (model->level_limit.count && !(pc_load(model->level_limit.data, 0) > 0)) ||
         (model->calibration.count | model->drift_calibration.count) % 2 || !sound_shapes(model))
         return PC_ERROR_DAMAGED;
-    const int numbers = pc_all_finite(model->rows) && pc_all_finite(model->transitions) &&
-                        pc_all_finite(model->factors) && pc_all_finite(model->feature_reals) &&
-                        pc_all_finite(model->calibration) && pc_all_finite(model->drift) &&
-                        pc_all_finite(model->drift_calibration) && pc_all_finite(model->bounds) &&
-                        pc_all_finite(model->centres);
-    return numbers ? PC_OK : PC_ERROR_DAMAGED;
+    const pc_array *const numbers[] = {
+        &model->rows,          &model->transitions, &model->factors,
+        &model->feature_reals, &model->drift,       &model->drift_calibration,
+        &model->bounds,        &model->calibration, &model->centres};
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        if (!pc_all_finite(*numbers[i]))
+            return PC_ERROR_DAMAGED;
+    return PC_OK;
 }
 
 static PC_SELDOM PC_NOINLINE pc_status check_detector(const pc_model *model) {

@@ -2,7 +2,49 @@
 #include "../base/msgpack.h"
 #include "../base/tables.h"
 
+#include <stddef.h>
+
 enum { NEWEST_VERSION = 3, N_SIZES = 8 };
+
+/* The key of each array, and its place in the struct. Those of integers come first. */
+static const char KEYS[] PC_FLASH =
+    "numbers\0owners\0features\0shapes\0ensemble\0detector_shapes\0"
+    "features\0rows\0factors\0centres\0calibration\0transitions\0drift\0drift_calibration\0"
+    "bounds\0level_limit\0ensemble\0detector_rows\0detector_factors\0detector_calibration";
+#define AT(member) offsetof(pc_model, member) / sizeof(uint16_t)
+static const unsigned char PLACES[] PC_FLASH = {AT(numbers),
+                                                AT(owners),
+                                                AT(feature_ints),
+                                                AT(shapes),
+                                                AT(ensemble_ints),
+                                                AT(detector.shapes),
+                                                AT(feature_reals),
+                                                AT(rows),
+                                                AT(factors),
+                                                AT(centres),
+                                                AT(calibration),
+                                                AT(transitions),
+                                                AT(drift),
+                                                AT(drift_calibration),
+                                                AT(bounds),
+                                                AT(level_limit),
+                                                AT(ensemble_reals),
+                                                AT(detector.rows),
+                                                AT(detector.factors),
+                                                AT(detector.calibration)};
+enum { N_INTEGER_ARRAYS = 6 };
+
+static void find_arrays(pc_model *model, pc_cursor tables, pc_cursor reals) {
+    const char *key = KEYS;
+    for (size_t i = 0; i < sizeof PLACES; i++) {
+        const int is_real = i >= N_INTEGER_ARRAYS;
+        void *place = (char *)model + pc_load_byte(PLACES + i) * sizeof(uint16_t);
+        *(pc_array *)place =
+            (pc_find_array)(is_real ? reals : tables, key, is_real ? sizeof(pc_real) : 4);
+        while (pc_load_byte(key++))
+            ;
+    }
+}
 
 static pc_status check_envelope(const unsigned char *file, size_t size) {
     static const char opening[] PC_FLASH = "\246format\255pyclass-model\247version";
@@ -42,28 +84,9 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     if (!reals.at)
         return PC_ERROR_UNSUPPORTED;
     pc_load_bytes(model, sizes.data, N_SIZES * sizeof(int32_t)); /* the struct opens with them */
-    model->numbers = pc_find_array(tables, "numbers", 4);
-    model->owners = pc_find_array(tables, "owners", 4);
+    find_arrays(model, tables, reals);
     model->n_components = model->n_classes; /* which is what the sizes count */
     model->n_classes = (int32_t)model->numbers.count;
-    model->feature_ints = pc_find_array(tables, "features", 4);
-    model->shapes = pc_find_array(tables, "shapes", 4);
-    model->feature_reals = pc_find_array(reals, "features", sizeof(pc_real));
-    model->rows = pc_find_array(reals, "rows", sizeof(pc_real));
-    model->factors = pc_find_array(reals, "factors", sizeof(pc_real));
-    model->centres = pc_find_array(reals, "centres", sizeof(pc_real));
-    model->calibration = pc_find_array(reals, "calibration", sizeof(pc_real));
-    model->transitions = pc_find_array(reals, "transitions", sizeof(pc_real));
-    model->drift = pc_find_array(reals, "drift", sizeof(pc_real));
-    model->drift_calibration = pc_find_array(reals, "drift_calibration", sizeof(pc_real));
-    model->bounds = pc_find_array(reals, "bounds", sizeof(pc_real));
-    model->level_limit = pc_find_array(reals, "level_limit", sizeof(pc_real));
-    model->ensemble_ints = pc_find_array(tables, "ensemble", 4);
-    model->ensemble_reals = pc_find_array(reals, "ensemble", sizeof(pc_real));
-    model->detector.shapes = pc_find_array(tables, "detector_shapes", 4);
-    model->detector.rows = pc_find_array(reals, "detector_rows", sizeof(pc_real));
-    model->detector.factors = pc_find_array(reals, "detector_factors", sizeof(pc_real));
-    model->detector.calibration = pc_find_array(reals, "detector_calibration", sizeof(pc_real));
     if (!model->factors.data)
         return PC_ERROR_DAMAGED;
     return pc_check(model);

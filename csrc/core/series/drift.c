@@ -200,7 +200,7 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     if (jump.excess > worst.excess)
         worst = jump, worst_test = PC_SPIKE, of_worst = of_jump;
     result->cause = pc_cause(model, worst);
-    result->test = (pc_test)worst_test;
+    result->test = worst_test;
     result->forecast = of_worst;
     /* A forecast's error names its column more surely than the levels do, if it too is an alarm. */
     if (of_levels > worst.excess && worst.excess < PC_ALARM_NITS) {
