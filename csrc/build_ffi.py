@@ -25,6 +25,7 @@ HEADERS = [
     "host/image/neighbours.h",
     "host/series/clock.h",
     "host/series/nits.h",
+    "host/series/ranges.h",
     "host/text/text.h",
 ]
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)

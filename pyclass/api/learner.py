@@ -137,8 +137,7 @@ class Learner:
     @property
     def model(self) -> Model:
         """The model for every record so far. While warming up, its class numbers may yet change."""
-        stored, online = self._learn.snapshot(), self._learn.online
-        return model_of(replace(stored, cluster_sample=online.remembered()) if online else stored)
+        return model_of(self._learn.frozen())
 
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""

@@ -33,14 +33,22 @@ def reach(n_records: float, n_columns: int) -> float:
     return max(math.sqrt(n_columns / (_CHANCE * max(n_records, 1))), 1) + _LEAST_MARGIN
 
 
-def with_ranges(bounds: Reals, tables: Tables, values: Values, n_looks: float) -> Reals:
-    """Return the bounds, which may be empty, with ranges that take in these healthy records."""
+def margin_in_ranges(n_records: float, n_columns: int, n_looks: float) -> float:
+    """Return how far past the range of so many records a value must lie to be an alarm."""
+    return min(reach(n_records, n_columns) - 1 + _UNSEEN_DRIFT / max(n_looks, 1), _MOST_MARGIN)
+
+
+def with_ranges(
+    bounds: Reals, tables: Tables, values: Values, n_looks: float, n_records: float = 0
+) -> Reals:
+    """Return the bounds, which may be empty, with ranges that take in these healthy records.
+
+    Give `n_records` if they are only the extremes of so many.
+    """
     layout = tables.layout
     rows = np.array(bounds).reshape(-1, 4) if bounds.size else np.zeros((layout.n_columns, 4))
     features = [feature for feature in layout.features if feature.family.unbounded]
-    ranges = min(
-        reach(len(values), len(features)) - 1 + _UNSEEN_DRIFT / max(n_looks, 1), _MOST_MARGIN
-    )
+    ranges = margin_in_ranges(n_records or len(values), len(features), n_looks)
     for feature in features:
         row, cells = rows[feature.column], values[:, feature.column]
         known = row[:MARGIN] if row[MARGIN] else []

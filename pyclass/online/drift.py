@@ -25,6 +25,7 @@ from pyclass.sequences import tuning as drift_tuning
 from pyclass.sequences.dependence import depend_on_past, normal_values
 from pyclass.sequences.drift import fit_drift
 from pyclass.sequences.drifting import drift_beyond, plainly_drift, with_chain
+from pyclass.sequences.levels import allowing_levels
 from pyclass.sequences.passes import Sequences
 from pyclass.sequences.stretches import Stretches
 
@@ -114,8 +115,24 @@ def _less_its_top(calibration: Reals, n_records: int) -> Reals:
     return table
 
 
+def with_level_limit(model: StoredModel, history: History) -> StoredModel:
+    """Return the model for freezing, with a limit that allows the levels of its unflagged history.
+
+    Its classes judge the levels, since they alone know the states that came before that history.
+    """
+    if not (model.drifts and len(history)) or model.tables.level_limit.size:
+        return model
+    stretches = history.stretches()
+    values, runs, flagged = history.latest()
+    if not flagged.all():
+        stretches = Stretches.of(values[~flagged], Groups.of(runs).places(len(runs))[~flagged])
+    tables = allowing_levels(replace(model.tables, level_limit=np.zeros(1)), stretches)
+    return replace(model, tables=tables)
+
+
 def without_forecasts(model: StoredModel) -> StoredModel:
-    tables = replace(model.tables, drift=np.empty(0), drift_calibration=np.empty(0))
+    none = np.empty(0)
+    tables = replace(model.tables, drift=none, drift_calibration=none, level_limit=none)
     kind = "sequence" if model.mixture.coupling or model.by else "table"
     return replace(model, tables=tables, kind=kind, record_weight=1.0)
 

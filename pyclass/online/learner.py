@@ -40,6 +40,7 @@ from pyclass.online.drift import (
     convert_forecasts,
     still_drifts,
     with_forecasts,
+    with_level_limit,
     without_forecasts,
 )
 from pyclass.online.features import add_categories, convert_model, refine_precisions, widen_ranges
@@ -77,7 +78,8 @@ class OnlineLearner:
         """`start_records` are all the records behind `start`, if they are at hand, and
         `start_runs` their runs. `states` has each run's, as `score_in_order` lays it out."""
         start = without_forecasts(start) if start.drifts and not may_drift else start
-        start = replace(start.classes_alone(), known_clusters=None, cluster_sample=None)
+        start = _with_judges(start.classes_alone(), start)
+        start = replace(start, known_clusters=None, cluster_sample=None)
         self.model, self._settings, self._on_event = start, settings, on_event
         self.refines_precision = False  # set this if the columns' precisions were only inferred
         self._rng = np.random.default_rng(settings.seed)
@@ -98,6 +100,10 @@ class OnlineLearner:
         self._review_wait = review_wait(mixture.total_weight, self._memory.clock, True)
         self._minibatch_left = self._minibatch_size()
 
+    @property
+    def n_records(self) -> int:
+        return self.model.n_records + sum(map(len, self._pending))
+
     def feed(
         self, values: Values, schema: Schema, runs: Groups = _ONE_RUN
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
@@ -107,10 +113,12 @@ class OnlineLearner:
         """
         while len(values):
             model, part = self.model, values[: self._minibatch_left]
+            has_judges = bool(model.tables.bounds.size)
+            classes = model.tables.classes_alone() if has_judges else model.tables
             if model.tables.uses_past and not model.drifts:
-                scores = self._runs.follow(model.tables, part, runs.rows(slice(len(part))), False)
+                scores = self._runs.follow(classes, part, runs.rows(slice(len(part))), False)
             else:  # under drift too, as it is the levels that tell whether the classes still fit
-                scores = score_alone(model.tables, part)
+                scores = score_alone(classes, part)
             nits = in_nits(scores[VERDICT.index("rarity")])
             until_alarm = self._detector.scan(nits)
             used = until_alarm or len(part)
@@ -119,6 +127,8 @@ class OnlineLearner:
             own = runs.rows(slice(used))
             if model.tables.uses_past:
                 scores = self._runs.follow(model.tables, part[:used], own)
+            elif has_judges:
+                scores = score_alone(model.tables, part[:used])
             self._remember(self._pending[-1], own, scores[VERDICT.index("rarity")][:used])
             values, runs = values[used:], runs.rows(slice(used, None))
             self._minibatch_left -= used
@@ -133,7 +143,11 @@ class OnlineLearner:
         values = np.concatenate(self._pending)
         model = convert_model(self.model, self._features_for(values, schema), schema)
         weights = self._memory.weight_at(np.arange(len(values))[::-1])
-        return _rebuild_tables(self._em_update(model, Records(values, weights))[0])
+        model = _rebuild_tables(self._em_update(model, Records(values, weights))[0])
+        return _with_judges(model, self.model)
+
+    def with_level_limit(self, snapshot: StoredModel) -> StoredModel:
+        return with_level_limit(snapshot, self._history)
 
     def remembered(self) -> Records | None:
         """A copy of the records that it holds, in which a snapshot's clusters can be found."""
@@ -206,7 +220,7 @@ class OnlineLearner:
         if due := self._drift.is_due(memory.clock, drifts, self._changed_at):
             drifts = self._judge_drift()
         routine = memory.clock - self._reviewed_at >= self._review_wait
-        if alarmed or routine or drifts != before.drifts:
+        if reviews := alarmed or routine or drifts != before.drifts:
             self._weigh_records(drifts)
             self._review(alarmed)
         if memory.is_full:
@@ -214,6 +228,8 @@ class OnlineLearner:
         self.model = _rebuild_tables(self.model, self._calibration.new_table())
         if drifts or before.tables.uses_past:
             self._follow_changes(before, drifts, due)
+        if not (due if before.drifts else reviews):
+            self.model = _with_judges(self.model, before)
         self._history.trim()
         self._minibatch_left = self._minibatch_size()
 
@@ -334,10 +350,25 @@ class OnlineLearner:
         self._change_features(widen_ranges(mixture.layout, schema.columns, values), schema)
 
 
+def _with_judges(model: StoredModel, before: StoredModel) -> StoredModel:
+    """Keep a start's bounds, detector and level limit, unless the features have changed.
+
+    They cannot learn, so they serve only until the forecasts or the classes are next fitted.
+    """
+    old = before.tables
+    if not old.bounds.size or old.layout.features != model.tables.layout.features:
+        return model
+    tables = replace(
+        model.tables, bounds=old.bounds, detector=old.detector, level_limit=old.level_limit
+    )
+    return replace(model, tables=tables)
+
+
 def _rebuild_tables(model: StoredModel, calibration: Calibration | None = None) -> StoredModel:
     """Scoring tables for the model's present statistics. By default the calibration stays."""
     table, count = calibration or (model.tables.calibration, model.n_calibrated)
-    tables = replace(model.mixture.final_tables().with_alarms_of(model.tables), calibration=table)
+    tables = model.mixture.final_tables().with_alarms_of(model.tables)
+    tables = replace(tables, calibration=table, bounds=np.empty(0))
     return replace(
         model, tables=tables, n_calibrated=count, log=SearchLog("learning", model.log.notes)
     )

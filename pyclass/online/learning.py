@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -13,16 +13,18 @@ from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Notify
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
+from pyclass.mixture.bounds import with_ranges
 from pyclass.mixture.stored import StoredModel
 from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
+from pyclass.online.ranges import Ranges, ScoreInRanges, local_times
 from pyclass.online.review import first_model
 from pyclass.online.windows import LearnerWindow
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
 from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.pipeline import Pipeline, stages_of
 from pyclass.pipeline.pivot import Pivot
-from pyclass.pipeline.scoring import Encode, Judge, Score, scores_of
+from pyclass.pipeline.scoring import Encode, Judge, scores_of
 from pyclass.pipeline.stage import Preparation, Stage, States
 from pyclass.pipeline.streams import StreamTable
 from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
@@ -70,6 +72,7 @@ class Learn(Judge):
         self._warm_up = WarmUp(options)
         self._held: list[list[int]] = []  # This has the stream and run of each of its records.
         self._needs_by = False
+        self._ranges = Ranges(half_life, may_drift)
         self._scorers: dict[int, StoredModel] = {}  # These are by the last chunk's flagged places.
         self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
         pipeline.thorough = bool(window or options.time_options.names)
@@ -78,7 +81,7 @@ class Learn(Judge):
                 stage.sensors |= dict.fromkeys(n for n in options.declared if n not in options.side)
         if window:
             window.clock = pipeline.clock
-        pipeline.use([*pipeline.stages, *([window] if window else []), self])
+        pipeline.use([*pipeline.stages, *([window] if window else []), self, self._ranges])
 
     @property
     def model(self) -> StoredModel | None:
@@ -94,7 +97,7 @@ class Learn(Judge):
 
     @property
     def n_learnt(self) -> int:
-        return self.snapshot().n_records if self.online else self._warm_up.n_rows
+        return self.online.n_records if self.online else self._warm_up.n_rows
 
     @property
     def room(self) -> int:
@@ -123,11 +126,15 @@ class Learn(Judge):
         if self.online and self._encoder and count > taken:
             chunk.values = self._encoder.encode(batch)
             values, runs = chunk.values[taken:], chunk.runs.rows(slice(taken, None))
+            times, pasts = local_times(chunk, self.pipeline.clock), self._pasts
             for model, scored in self.online.feed(values, self._encoder.schema, runs):
-                parts.append(scores_of(model, scored, self.alarm_rate))
-                flagged = taken + np.flatnonzero(parts[-1].anomaly)
+                parts.append(scores := scores_of(model, scored, self.alarm_rate))
+                rows = slice(taken, taken + len(scores.rarity))
+                self._ranges.judge(model, scores, chunk, rows, times, pasts)
+                np.less(scores.rarity, self.alarm_rate, out=scores.anomaly)
+                flagged = taken + np.flatnonzero(scores.anomaly)
                 self._scorers |= dict.fromkeys(flagged.tolist(), model)
-                taken += len(parts[-1].anomaly)
+                taken = rows.stop
         whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         chunk.scores = Scores(*whole)
         while self._events:
@@ -139,25 +146,37 @@ class Learn(Judge):
     def snapshot(self) -> StoredModel:
         """Return the model for every record so far. Taking it changes nothing that follows."""
         if self.online and self._encoder:
-            stored = self.online.snapshot(self._encoder.schema)
+            stored = self._ranges.bounding(self.online.snapshot(self._encoder.schema))
             clock = self.pipeline.clock
             return (
                 replace(stored, schema=clock.stored_in(stored.schema)) if clock.column else stored
             )
         if not self._warm_up.n_rows:
             raise PyclassError("the learner has no model yet: give it some records first")
-        return self._first_model(self._warm_up, self._held)[0]
+        model, head, _ = self._first_model(self._warm_up, self._held)
+        assert head.values is not None
+        bounds = with_ranges(model.tables.bounds, model.tables, head.values, len(head.values))
+        return replace(model, tables=replace(model.tables, bounds=bounds))
+
+    def frozen(self) -> StoredModel:
+        """Return the snapshot with all that it needs to be used apart from its learner."""
+        stored, online = self.snapshot(), self.online
+        if not online:
+            return stored
+        return replace(online.with_level_limit(stored), cluster_sample=online.remembered())
 
     def trial(self) -> tuple[Pipeline, Judge]:
         """Return a pipeline that scores records as if they came next, and changes nothing here."""
-        own = self.pipeline
+        own, clock = self.pipeline, copy(self.pipeline.clock)
         judge: Judge = WarmingUp()
         stages = [copy(stage) for stage in own.stages[: own.stages.index(self)]]
         if self.online:
             model = self.snapshot()
-            judge = Score(model, self.alarm_rate)
+            ranges, pasts = deepcopy(self._ranges), dict(self._pasts)
+            judge = ScoreInRanges(model, self.alarm_rate, ranges, clock, pasts)
             stages.append(Encode(model.schema))
-        trial = Pipeline([*stages, judge], copy(own.clock), own.by, own.source_names, own.thorough)
+        trial = Pipeline([*stages, judge], clock, own.by, own.source_names, own.thorough)
+        trial.remembers |= bool(self._pasts)
         trial.table = StreamTable.from_map(own.table.to_map([own.clock, *own.stages]))
         return trial, judge
 
@@ -170,6 +189,7 @@ class Learn(Judge):
             "held": [list(pair) for pair in self._held],
             "schema": self._encoder and self._encoder.schema.to_map(),
             "online": self.online and self.online.to_map(),
+            "extents": self._ranges.extents.copy(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -187,7 +207,15 @@ class Learn(Judge):
             pipeline.clock = Clock.of(model.inputs, self.options.time_options)
             pipeline.thorough |= bool(model.mixture.coupling)
             self._use_stages_of(model)
+            if state["extents"] is None:  # Earlier releases kept none.
+                self._ranges.begin(self.online.model, None)
+            else:
+                self._ranges.extents = np.array(state["extents"], np.float64)
         pipeline.clock.restore(state["pipeline"]["clock"])
+
+    @property
+    def _pasts(self) -> States:
+        return self.pipeline.table.states[Ranges.name]
 
     def _hold(self, chunk: Chunk) -> int:
         """Take as many records as the warm-up still wants, and return how many that is."""
@@ -201,19 +229,20 @@ class Learn(Judge):
             # Should these records be useless, the next ones are a fresh warm-up.
             full, held = self._warm_up, self._held
             self._warm_up, self._held = WarmUp(self.options), []
-            model, values, trial = self._first_model(full, held)
+            model, head, trial = self._first_model(full, held)
             clock = self.pipeline.clock
             clock.column, clock.repeats = trial.clock.column, trial.clock.repeats
             self.pipeline.table.states.update(
                 (name, states) for name, states in trial.table.states.items() if states
             )
-            self._begin(model, values, Groups.of(np.array(held)[:, 1]))
+            self._begin(model, head.values, head.runs)
+            self._ranges.recall(model, head, local_times(head, clock), self._pasts)
         return taken
 
     def _first_model(
         self, warm_up: WarmUp, held: Sequence[Sequence[int]]
-    ) -> tuple[StoredModel, Values, Pipeline]:
-        """Also return a pipeline with the clock, and the new stages' states after these records."""
+    ) -> tuple[StoredModel, Chunk, Pipeline]:
+        """Also return the records, and a pipeline with the clock and the new stages' states."""
         notes: list[str] = []
         options = replace(self._warm_up_options(), warm_up=True)
         trial = first_pipeline(replace(self.options, in_order=True))
@@ -233,7 +262,8 @@ class Learn(Judge):
         model = first_model(schema, Records(values), notes, self._settings)
         by = self.options.by and self.pipeline.by
         model = replace(model, by=by, windowing=self.window.windowing if self.window else None)
-        return model if self.window or not by else replace(model, kind="sequence"), values, trial
+        head.values = values
+        return model if self.window or not by else replace(model, kind="sequence"), head, trial
 
     def _warm_up_options(self) -> ReadOptions:
         return self.window.reading() if self.window and self.window.has_begun else self.options
@@ -242,6 +272,7 @@ class Learn(Judge):
         self, start: StoredModel, records: Values | None = None, runs: Groups | None = None
     ) -> None:
         self._use_stages_of(start)
+        self._ranges.begin(start, records)
         self.online = OnlineLearner(
             start,
             self._settings,

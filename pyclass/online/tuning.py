@@ -127,6 +127,14 @@ LONGEST_HISTORY = 1 << 13
 HISTORY_CELLS = 1 << 18
 SHORTEST_HISTORY = 1 << 9
 
+# Ranges (ranges.py). csrc/host/series/ranges.c has the constants of their test.
+
+# A range covers the present era and the last, and an era is at most this many half-lives. With
+# fewer, it would forget values whose class is still alive.
+ERA_HALF_LIVES = 8
+# The streams' own ranges take at most this many numbers in all. Later streams go without.
+RANGE_NUMBERS = 1 << 23
+
 # Chains (chain.py)
 
 # Steps of EM that count transitions again. Where classes overlap, a first guess fades slowly.

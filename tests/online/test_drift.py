@@ -166,8 +166,10 @@ def test_a_switch_between_known_states_is_no_alarm():
 
 def test_a_resumed_learner_uses_the_forecasts_that_it_saved():
     start, later = after_wandering().model, wander(4000)[1500:1900]
-    resumed = pyclass.Learner(start).learn(later)
-    np.testing.assert_allclose(resumed.rarity, start.classify(later).rarity, rtol=1e-6)
+    resumed, frozen = pyclass.Learner(start).learn(later), start.classify(later)
+    np.testing.assert_allclose(resumed.surprise, frozen.surprise, rtol=1e-6)
+    same = np.isclose(resumed.rarity, frozen.rarity, rtol=1e-6, atol=0)
+    assert same.mean() > 0.9 and (resumed.rarity < frozen.rarity)[~same].all()  # by its ranges
 
 
 def test_forecasts_follow_their_features_into_new_units():

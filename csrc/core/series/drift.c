@@ -56,6 +56,10 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
         state[PC_CONFIDENCE] = PC_R(0.5);
         return confidence > 0 ? pc_clip(confidence * jump / landing) : PC_MISSING;
     }
+    /* A value may also slide to another class's level, and must not stay tied to the old one. */
+    if (landing > 0 && pc_abs(value - class_mean) < pc_abs(value - level) &&
+        pc_abs(class_mean - level) > JUMP * pc_load(parameters, PC_ERROR))
+        state[PC_OFFSET] = class_mean - pc_load(parameters, PC_LEVEL);
     /* Until it has enough values, the baseline is their plain mean. */
     if (!lone || confidence * pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
         state[PC_BASELINE] = value + pc_min(1 - rate, confidence) * (state[PC_BASELINE] - value);

@@ -47,4 +47,4 @@ def with_stream_table(state: dict[str, Any]) -> dict[str, Any]:
     clock = {"column": None, "searches": True}
     pipeline = {"table": table.to_map([]) | {"states": states}, "clock": clock}
     changed = {"windows": windows, "online": online, "held": held, "pipeline": pipeline}
-    return state | changed | {"version": 2}
+    return state | changed | {"extents": None, "version": 2}

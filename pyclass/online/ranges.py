@@ -1,0 +1,162 @@
+"""The ranges that a learner has seen, past which a record is rare whatever its classes say."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyclass.kernel.buffers import Reals, Values
+from pyclass.kernel.ranges import (
+    EXTENT,
+    EXTENT_SIZE,
+    PAST_SIZE,
+    Blame,
+    RangeTest,
+    ranged_features,
+)
+from pyclass.mixture.bounds import LEAST, MARGIN, MOST, margin_in_ranges, with_ranges
+from pyclass.mixture.stored import StoredModel
+from pyclass.online import tuning
+from pyclass.online.compressed import simulate_records
+from pyclass.pipeline.chunks import Chunk, Groups, Scores
+from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.scoring import Score
+from pyclass.pipeline.stage import Stage, States
+from pyclass.records.times import read_wall_clock
+
+
+class Ranges(Stage):
+    """Keeps each column's extent over all streams. A stream's state is a `pc_past` for each column.
+
+    Its judge calls `judge` between mini-batches. It is a stage so that its states end with their
+    streams.
+    """
+
+    name = "ranges"
+    restarts = False
+
+    def __init__(self, half_life: float, sees_logs: bool) -> None:
+        self.extents: Reals = np.empty((0, EXTENT_SIZE))
+        self._longest_era, self._sees_logs = tuning.ERA_HALF_LIVES * half_life, sees_logs
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        return chunk
+
+    def begin(self, start: StoredModel, records: Values | None) -> None:
+        """Take the extents from the records behind a model, or its bounds, or else its classes."""
+        if records is None and start.tables.bounds.size:
+            bounds = start.tables.bounds.reshape(len(start.schema.columns), -1)
+            records = np.where(bounds[:, MARGIN], bounds[:, [LEAST, MOST]].T, np.nan)
+        elif records is None:
+            mixture, rng = start.mixture, np.random.default_rng(0)
+            drawn = simulate_records(mixture, mixture.stats, tuning.SIMULATED_PER_CLASS, rng)
+            records = drawn.values
+        cells = records[:, [feature.column for feature in ranged_features(start.tables.layout)]]
+        self.extents = np.zeros((cells.shape[1], EXTENT_SIZE))
+        named = self.extents.view(EXTENT)[:, 0]
+        named["tested"] = named["era"] = np.transpose(
+            [np.fmin.reduce(cells), np.fmax.reduce(cells)]
+        )
+        named["latest"] = np.nan
+        named["count"] = named["era_count"] = start.n_records * np.isfinite(cells).mean(axis=0)
+
+    def judge(
+        self,
+        model: StoredModel,
+        scores: Scores,
+        chunk: Chunk,
+        rows: slice,
+        times: Reals | None,
+        states: States,
+    ) -> None:
+        """Lower the rarity of those of these rows that go past a range, and then take them in."""
+        assert chunk.values is not None
+        layout, values = model.tables.layout, chunk.values[rows]
+        if not (features := ranged_features(layout)):
+            return
+        blame = Blame(scores.rarity, np.full(len(values), np.nan), scores.cause, scores.test)
+        test = RangeTest(features, values, self._longest_era, blame)
+        weight = model.mixture.total_weight
+        test.against_extents(self.extents, margin_in_ranges(weight, len(features), weight))
+        self._follow(model, chunk, rows, times, blame, states)
+        if len(blamed := np.flatnonzero(~np.isnan(blame.expected))):
+            places = np.argsort([feature.column for feature in layout.features])
+            expected = np.full((len(blamed), layout.n_columns), np.nan)
+            each, causes = np.arange(len(blamed)), scores.cause[blamed]
+            expected[each, causes] = blame.expected[blamed]
+            scores.forecast[blamed] = layout.encode(expected)[each, places[causes]]
+
+    def recall(self, model: StoredModel, head: Chunk, times: Reals | None, states: States) -> None:
+        """Begin the streams' ranges with the records of a warm-up."""
+        count = len(head.rows)
+        unused = Blame(*np.zeros((2, count)), *np.zeros((2, count), np.int32))
+        if len(self.extents):
+            self._follow(model, head, slice(None), times, unused, states)
+
+    def bounding(self, model: StoredModel) -> StoredModel:
+        """Return the model with the bounds that it needs once it is frozen."""
+        tables, named = model.tables, self.extents.view(EXTENT)[:, 0]
+        ends = np.full((4, tables.layout.n_columns), np.nan)
+        columns = [feature.column for feature in ranged_features(tables.layout)]
+        ends[:, columns] = np.hstack([named["tested"], named["latest"]]).T
+        weight = model.mixture.total_weight
+        bounds = with_ranges(tables.bounds, tables, ends, weight * model.record_weight, weight)
+        return replace(model, tables=replace(tables, bounds=bounds))
+
+    def _follow(
+        self,
+        model: StoredModel,
+        chunk: Chunk,
+        rows: slice,
+        times: Reals | None,
+        blame: Blame,
+        states: States,
+    ) -> None:
+        """Only a log has ranges for each stream: its records have times, or its readings drift."""
+        if not (self._sees_logs and (model.drifts or times is not None)):
+            self.end(chunk.streams.numbers if states else (), states)
+            return
+        assert chunk.values is not None
+        values, count, shape = chunk.values[rows], len(blame.rarity), (len(self.extents), PAST_SIZE)
+        streams, blank = Groups.of(chunk.streams.rows(rows).of_each(count)), np.full(shape, np.nan)
+        new = [number for number in streams.numbers if number not in states]
+        room = max(tuning.RANGE_NUMBERS // blank.size - len(states), 0 if states else 1)
+        states.update(dict.fromkeys(new[:room], blank))
+        if new[room:]:
+            values = np.where(np.isin(streams.of_each(count), new[room:])[:, None], np.nan, values)
+        pasts = np.array([states.get(number, blank) for number in streams.numbers])
+        test = RangeTest(ranged_features(model.tables.layout), values, self._longest_era, blame)
+        runs = chunk.runs.rows(rows).of_each(count).astype(float)
+        seconds = np.full(count, np.nan) if times is None else np.ascontiguousarray(times[rows])
+        test.against_pasts(pasts, streams.codes, runs, seconds)
+        states.update(
+            (number, past.copy())
+            for number, past in zip(streams.numbers, pasts, strict=True)
+            if number in states
+        )
+
+
+class ScoreInRanges(Score):
+    """Scores records as a learner would next, with ranges and states that are its own."""
+
+    def __init__(
+        self, model: StoredModel, alarm_rate: float, ranges: Ranges, clock: Clock, states: States
+    ) -> None:
+        super().__init__(model, alarm_rate)
+        self._ranges, self._clock, self._states = ranges, clock, states
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        if (scores := super().step(chunk, states).scores) and len(chunk.rows):
+            times = local_times(chunk, self._clock)
+            self._ranges.judge(self.model, scores, chunk, slice(None), times, self._states)
+            np.less(scores.rarity, self.alarm_rate, out=scores.anomaly)
+        return chunk
+
+
+def local_times(chunk: Chunk, clock: Clock) -> Reals | None:
+    """Return the times as they are written, since daily habits follow the local clock."""
+    if chunk.times is None or not clock.column:
+        return None
+    written = read_wall_clock(chunk.batch, clock.column)
+    return np.where(np.isnan(written), chunk.times, written)  # An uptime has days too.
