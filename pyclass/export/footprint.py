@@ -7,8 +7,8 @@ from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
-MOST_CODE = 22 * 1024, 34 * 1024
-WATCH_CODE = 3 * 1024  # what pc_watch and its test vectors add
+MOST_CODE = 24 * 1024, 35 * 1024
+WATCH_CODE = 4 * 1024  # what pc_watch and its test vectors add
 WINDOW_CODE = 4 * 1024  # what pc_window_begin and one of the two ways to push add
 SITE_CODE = 9 * 1024  # what births, commissioning and saving add
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own

@@ -94,8 +94,8 @@ def fold_updates(
     events += [Event(count, "born", number) for number in born.values()]
     mixture = replace(mixture, tags=tuple((known | born).get(tag, tag) for tag in mixture.tags))
     mixture = mixture.with_classes(np.argsort(mixture.tags, kind="stable").tolist())
-    merged = replace(last.with_mixture(mixture, count), issued=last.issued + len(born))
-    return replace(merged, tables=_bounding_classes(merged.tables)), events
+    result = replace(last.with_mixture(mixture, count), issued=last.issued + len(born))
+    return replace(result, tables=_bounding_classes(result.tables)), events
 
 
 def _bounding_classes(tables: Tables) -> Tables:

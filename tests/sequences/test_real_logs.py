@@ -10,7 +10,7 @@ import pyclass
 @pytest.fixture(scope="module")
 def pump():
     first, second = logs.halves(logs.healthy("pump"))
-    return pyclass.fit(first), first, second
+    return pyclass.fit_sequence(first), first, second
 
 
 @pytest.mark.parametrize("sequence", [None, True, False])
@@ -33,6 +33,25 @@ def test_a_planted_fault_is_flagged_in_time_with_its_cause(pump, kind):
         )
         verdicts = model.classify(faulty)
         assert verdicts.cause[1000:][verdicts.anomaly[1000:]][:1].tolist() == [name]
+
+
+@pytest.mark.parametrize("kind", logs.DEADLINES)
+def test_a_plain_fit_catches_them_too(pump, kind):
+    (_, first, second), rng = pump, np.random.default_rng(0)
+    model = pyclass.fit(first)
+    for name in ("Current", "Pressure", "Voltage") if kind == "step" else first.columns:
+        faulty = second.iloc[: 1000 + 2 * logs.DEADLINES[kind]].copy()
+        later = faulty[name].to_numpy()[1000:]
+        faulty.loc[faulty.index[1000:], name] = logs.plant(kind, later, first[name], rng)
+        verdicts = model.classify(faulty)
+        assert name in verdicts.cause[1000:][verdicts.anomaly[1000:]]
+
+
+def test_a_table_in_the_order_of_its_many_groups_is_no_log():
+    rng = np.random.default_rng(0)
+    centres = rng.permutation(np.indices((6, 6)).reshape(2, -1).T * 8)
+    model = pyclass.fit(rng.normal(centres.repeat(100, axis=0)))
+    assert model.n_classes == 36 and not model._stored.drifts
 
 
 def test_skab():
