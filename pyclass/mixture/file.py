@@ -55,7 +55,7 @@ def to_bytes(model: StoredModel) -> bytes:
         entries["domains"] = {name: list(domain) for name, domain in model.domains.items()}
     if model.known_clusters is not None or model.cluster_sample is not None:
         entries["clusters"] = list(model.clusters)
-    return seal("model", entries, _version(model))
+    return seal("model", entries, version_of(model))
 
 
 def device_bytes(
@@ -66,7 +66,7 @@ def device_bytes(
     tables["single"] |= {name: pack_array(array, "<f4") for name, array in (vectors or {}).items()}
     tables |= {"origin": origin.to_bytes(4, "little")} if learning else {}
     tables["fingerprint"] = fingerprint(model).to_bytes(4, "little")
-    return seal("model", {"tables": tables}, _version(model))
+    return seal("model", {"tables": tables}, version_of(model))
 
 
 def fingerprint(model: StoredModel) -> int:
@@ -76,7 +76,7 @@ def fingerprint(model: StoredModel) -> int:
     return zlib.crc32(msgpack.packb(meanings, unicode_errors="backslashreplace")) or 1
 
 
-def _version(model: StoredModel) -> int:
+def version_of(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
     tables, dialect, tied = model.tables, model.schema.dialect, model.mixture.prior.tied
     if tables.ensemble_ints.size or tables.detector or tables.bounds.size or tied:

@@ -110,7 +110,7 @@ class Benchmark:
     def limits(self, task: str, done: Run) -> Iterator[Limit]:
         """For a run on the Cortex-M4F."""
         if task == "watch":
-            both = done.instructions().max()
+            both = (done.instructions() + done.instructions("watch")).max()
             yield Limit("instructions to score and watch the slowest record", both, MOST_TO_WATCH)
             return
         more = TIED_CODE if task == "score" and self.model._stored.tables.centres.size else 0
