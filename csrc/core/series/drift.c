@@ -57,6 +57,7 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
         return confidence > 0 ? pc_clip(confidence * jump / landing) : PC_MISSING;
     }
     /* A value may also slide to another class's level, and must not stay tied to the old one. */
+    const pc_real level = pc_load(parameters, PC_LEVEL) + state[PC_OFFSET];
     if (landing > 0 && pc_abs(value - class_mean) < pc_abs(value - level) &&
         pc_abs(class_mean - level) > JUMP * pc_load(parameters, PC_ERROR))
         state[PC_OFFSET] = class_mean - pc_load(parameters, PC_LEVEL);
