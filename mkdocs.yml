@@ -63,6 +63,7 @@ nav:
       - reference/types.md
       - reference/time.md
       - reference/fitting.md
+      - reference/excluding.md
       - reference/sequences.md
       - reference/windows.md
       - reference/learning.md

@@ -22,6 +22,7 @@ from pyclass.errors import PyclassError
 from pyclass.feed.sources import is_dask
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.options import ReadOptions
+from pyclass.records.periods import periods_of
 from pyclass.search.settings import Settings
 from pyclass.sequences.waveforms import looks_like_waveform
 
@@ -70,6 +71,7 @@ def fit(
     sequence: bool | None = None,
     order: int | str = "auto",
     drift: str = "auto",
+    exclude: Sequence[Any] | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -83,6 +85,7 @@ def fit(
         time: The column of times, or a date's and a time's. None finds it, and False has none.
         sequence: Whether a record may depend on the one before. By default the rows
             decide, and `by` says that it may.
+        exclude: Stretches to leave out, each `(start, end)` or `(start, end, device)`.
         window: Make a record of this many samples of a waveform.
     """
     settings = settings_of(
@@ -110,8 +113,8 @@ def fit(
     )
     options = replace(options, pivot=pivot, time=time, time_format=time_format)
     options = replace(options, in_order=bool(sequence), may_be_log=may_be_log)
-    options = naming_options(options, by, cutting)
-    is_ordered = bool(options.in_order or options.first_dialect.pivot)
+    options = naming_options(replace(options, exclude=periods_of(exclude)), by, cutting)
+    is_ordered = bool(options.in_order or options.first_dialect.pivot or options.exclude)
     if sequence:
         given = {"criterion": criterion != "bayes", "weights": weights is not None}
         _check_sequence(order, **given, ram_budget=ram_budget is not None)
@@ -121,8 +124,8 @@ def fit(
         raise PyclassError("window takes samples in order, with no weights")
     if is_ordered and scheduler is not None:
         raise PyclassError(
-            "sequences, windows and pivots take records in order, so one machine must read them; "
-            "leave out scheduler"
+            "sequences, windows, pivots and exclude take records in order, so one machine must "
+            "read them; leave out scheduler"
         )
     budget = None if ram_budget is None else whole("ram_budget", ram_budget)
     with ExitStack() as stack:

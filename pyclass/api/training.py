@@ -29,7 +29,7 @@ class Training:
 
     def __init__(self, table: Table, labels: Any = None, weights: Any = None) -> None:
         self.table = table
-        self.n_source_rows = table.n_rows
+        self.n_source_rows = table.n_rows + table.n_excluded
         # These are the places of the table's rows in the source.
         self.kept: Indices | slice = slice(None) if table.source_rows is None else table.source_rows
         self._side = {column.name: at for at, column in enumerate(table.columns)}
@@ -60,7 +60,10 @@ class Training:
     ) -> Training:
         options = side_options(options, labels, weights)
         table = stack.enter_context(open_table(source, options, progress))
-        labels, weights = (_in_order_of(table, given) for given in (labels, weights))
+        labels, weights = (
+            _in_order_of(table, labels, "labels"),
+            _in_order_of(table, weights, "weights"),
+        )
         training = cls(table, labels, weights)
         if weights is None or not training._has_weightless_rows():
             return training
@@ -71,7 +74,8 @@ class Training:
             for given in (labels, weights)
         )
         result = cls(table, labels, weights)
-        result.n_source_rows, result.kept = len(kept), np.arange(len(kept))[training.kept][kept]
+        result.n_source_rows = training.n_source_rows
+        result.kept = np.arange(training.n_source_rows)[training.kept][kept]
         return result
 
     def counted_rows(self, start: int, values: Values) -> Flags:
@@ -139,12 +143,11 @@ class Training:
         return np.sort(np.concatenate(found).astype(np.int64))
 
 
-def _in_order_of(table: Table, given: Any) -> Any:
+def _in_order_of(table: Table, given: Any, what: str) -> Any:
     """Return a value for each row of the source in the table's order, which may be that of time."""
     if table.source_rows is None or isinstance(given, str | None):
         return given
-    cells = np.asarray(given, object if isinstance(given, list | tuple) else None)
-    return cells[table.source_rows] if cells.shape == (table.n_rows,) else given
+    return _one_for_each_row(given, table.n_rows + table.n_excluded, what)[table.source_rows]
 
 
 def side_options(options: ReadOptions, labels: Any, weights: Any) -> ReadOptions:

@@ -26,6 +26,12 @@ def configure(parser: ArgumentParser) -> None:
     add("--sequence", action=BooleanOptionalAction, help="the rows are in order (they decide)")
     add("--by", metavar="COLUMN", help="the column that names each sequence or recording")
     add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
+    add(
+        "--exclude",
+        action="append",
+        metavar="[DEVICE@]FROM..TO",
+        help="leave out these times, or rows; may be repeated",
+    )
     flags.add_drift(sequences)
     flags.add_window(parser)
     flags.add_reading(parser)
@@ -66,6 +72,7 @@ def _fit(arguments: Namespace) -> pyclass.Model:
     start, source = arguments.start, _source(arguments)
     options = flags.reading(arguments) | flags.search(arguments)
     options |= flags.given(arguments, "drift", "window", "hop", "rate", "by", "scheduler", "order")
+    options["exclude"] = arguments.exclude
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
     options["sequence"] = (
         True if arguments.drift and arguments.sequence is None else arguments.sequence

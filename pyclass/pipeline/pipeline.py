@@ -15,6 +15,7 @@ from pyclass.kernel.buffers import Reals
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk, Groups
 from pyclass.pipeline.clock import Clock
+from pyclass.pipeline.exclusion import Exclusion, keep_rows
 from pyclass.pipeline.ordering import Piece, Sorter
 from pyclass.pipeline.preparations import preparations_of
 from pyclass.pipeline.scoring import Encode
@@ -49,7 +50,7 @@ class Pipeline:
         self.table, self.clock, self.by, self.note = StreamTable(), clock, by, note
         self.source_names, self.thorough = source_names, thorough
         self._sorter: Sorter | None = None
-        self._file_begins = False
+        self._file_begins, self.exclusion = False, Exclusion()
         self.use(stages)
 
     @classmethod
@@ -159,7 +160,14 @@ class Pipeline:
         if self._window and self.by:  # Two files may each have a recording of the same name.
             clock.source = table.number((False, sender)) if sender else table.file
         clock.step(chunk, table.states[clock.name])
+        is_out = (
+            self.exclusion.find(chunk, clock.column, self.by) if self.exclusion.periods else None
+        )
+        if is_out is not None:  # Each such row begins a run, so the next that is kept has no past.
+            chunk.pauses = is_out if chunk.pauses is None else is_out | chunk.pauses
         chunk.runs, ended = table.runs(chunk.streams, chunk.pauses)
+        if is_out is not None and is_out.any():
+            keep_rows(chunk, ~is_out)
         return ended
 
     def _conclude(self, chunk: Chunk, ended: list[int]) -> None:

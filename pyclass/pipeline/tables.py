@@ -22,6 +22,7 @@ from pyclass.kernel.buffers import Indices, Values
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.clock import Clock, runs_on
+from pyclass.pipeline.exclusion import Exclusion
 from pyclass.pipeline.labels import LabelReader
 from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
 from pyclass.pipeline.pipeline import Pipeline
@@ -117,6 +118,8 @@ class FitReader:
     def __init__(self, options: ReadOptions, ledger: _Ledger | None = None) -> None:
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
         self._places, self._has_read, self._is_timed = _Places(), False, False
+        self._places.has_gaps = bool(options.exclude)
+        self.pipeline.exclusion = Exclusion(options.exclude)
 
     def batches(
         self, source: Any, options: ReadOptions, note: Notify
@@ -144,8 +147,10 @@ class FitReader:
         chunks = pipeline.run(deliveries)
         if not (first := _first_chunks(chunks)):
             return
+        if pipeline.exclusion.n_rows and not any(len(chunk.rows) for chunk in first):
+            raise PyclassError("exclude leaves no records; give shorter stretches")
         survey = choose_stages(pipeline, first, options, asked, note)
-        pipeline.remembers |= self._ledger is not None
+        pipeline.remembers |= self._ledger is not None or bool(asked.exclude)
         header, self._is_timed = survey.head.batch.header, runs_on(survey.head)
         unused = {**header.unused, **survey.unused}
         for chunk in chain(first, chunks):
@@ -172,6 +177,8 @@ class FitReader:
                 table = self._ledger.beside(table, time, not timed)
             table.is_in_time_order = self._is_timed
             table.source_rows = self._places.of(table.n_rows)
+            table.n_excluded = self.pipeline.exclusion.n_rows
+            table.notes += self.pipeline.exclusion.notes()
         return table
 
 
@@ -194,14 +201,14 @@ def _first_chunks(chunks: Iterator[Chunk]) -> list[Chunk]:
 
 
 class _Places:
-    """Where the source has each row of a table, if some were put in time order."""
+    """Where the source has each row of a table, if some were put in time order or left out."""
 
     def __init__(self) -> None:
         self._moved: list[tuple[int, Indices]] = []
-        self._n_rows = 0
+        self._n_rows, self.has_gaps = 0, False
 
     def add(self, chunk: Chunk) -> None:
-        if chunk.block:
+        if chunk.block or self.has_gaps:
             self._moved.append((self._n_rows, chunk.rows))
         self._n_rows += len(chunk.rows)
 

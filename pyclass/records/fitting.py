@@ -54,7 +54,8 @@ def table_of(batches: Iterable[RawBatch], options: ReadOptions, notes: Iterable[
 
 
 def _changes_values(options: ReadOptions) -> bool:
-    return bool(options.pivot or options.sentinels or options.integer_categories or options.schema)
+    given = options.pivot, options.sentinels, options.integer_categories, options.schema
+    return any(given) or bool(options.exclude)
 
 
 def _no_records(origin: str) -> PyclassError:

@@ -13,6 +13,7 @@ from pyclass.errors import PyclassError, SourceError, quoted
 from pyclass.formats.batches import Header, listing
 from pyclass.formats.cells import spelling
 from pyclass.records.categories import NORTH_AMERICA
+from pyclass.records.periods import Period
 from pyclass.records.schema_file import IGNORE, load_schema
 from pyclass.records.sentinels import sentinels_of
 from pyclass.schema import KINDS, Column, Dialect, Schema
@@ -55,6 +56,7 @@ class ReadOptions:
     by: str | None = None  # the column that names each stream, which must be a side column too
     in_order: bool = False  # the records are a sequence, or the samples of windows
     may_be_log: bool = False  # they will be taken in order if they prove to be a log
+    exclude: tuple[Period, ...] = ()
     span: int = 1  # the samples in a window
     inspects: bool = True  # look at the first records for long tables and totals
 

@@ -32,7 +32,8 @@ class Table:
     file_names: Sequence[FileName | None] = ()  # for each of `file_starts`
     is_in_time_order: bool = False  # its rows have times, which run on
     run_ends: Sequence[int] = ()  # the row after the last of each RUN
-    source_rows: NDArray[np.intp] | None = None  # of each row, if some were put in time order
+    source_rows: NDArray[np.intp] | None = None  # of each row, if some were moved or left out
+    n_excluded: int = 0  # rows of the source that `exclude` left out
 
     def __enter__(self) -> Table:
         return self
