@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from pyclass.api.arguments import choice, component_cap, settings_of, whole
-from pyclass.api.base import Model
+from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
 from pyclass.api.logs import RowOrder, judging_levels
 from pyclass.api.model import model_of
@@ -64,7 +64,7 @@ def fit(
     window: int | str | None = None,
     hop: int | None = None,
     rate: float | None = None,
-    by: str | None = None,
+    by: str | Literal[False] | None = None,
     pivot: tuple[str, str] | None = None,
     time: str | Sequence[str] | bool | None = None,
     time_format: str | None = None,
@@ -81,7 +81,7 @@ def fit(
     Args:
         source: A path, a list of paths, an open file, an array, a frame or an iterable of batches.
         labels: A column of known classes, or a value for each row.
-        by: The column that names each stream or recording.
+        by: The column that names each stream or recording. None finds it, and False has none.
         time: The column of times, or a date's and a time's. None finds it, and False has none.
         sequence: Whether a record may depend on the one before. By default the rows
             decide, and `by` says that it may.
@@ -93,7 +93,7 @@ def fit(
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
     cutting = window_options(window, hop, rate, labels is not None)
-    if sequence is None and ((by is not None and not cutting) or order != "auto"):
+    if sequence is None and ((by and not cutting) or order != "auto"):
         sequence = True
     only_rows = labels, window, weights, ram_budget, scheduler, sequence
     may_be_log = all(given is None for given in only_rows) and not (
@@ -113,12 +113,14 @@ def fit(
     )
     options = replace(options, pivot=pivot, time=time, time_format=time_format)
     options = replace(options, in_order=bool(sequence), may_be_log=may_be_log)
+    fixed = isinstance(start, Model) and not stored_of(start).by  # Its columns are to stay.
+    options = replace(options, finds_by=bool(sequence or may_be_log) and not fixed)
     options = naming_options(replace(options, exclude=periods_of(exclude)), by, cutting)
     is_ordered = bool(options.in_order or options.first_dialect.pivot or options.exclude)
     if sequence:
         given = {"criterion": criterion != "bayes", "weights": weights is not None}
         _check_sequence(order, **given, ram_budget=ram_budget is not None)
-    elif by is not None and not cutting:
+    elif by and not cutting:
         raise PyclassError("by names sequences or recordings, so it needs sequence or window")
     if cutting and weights is not None:
         raise PyclassError("window takes samples in order, with no weights")
@@ -137,7 +139,9 @@ def fit(
         else:
             training = Training.open(stack, source, options, labels, weights, meter.reading)
         # These are as the source spells them.
-        by, label_column = by and training.table.side[0].name, training.label_column or ""
+        by, label_column = (by and training.table.side[0].name) or None, training.label_column or ""
+        if not isinstance(training, DistributedTraining) and training.table.by:
+            by, sequence = training.table.by, True
         windowing = None
         if cutting:
             training, windowing = windowed(stack, training, cutting, settings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from pyclass.api.arguments import MAX_CLASSES, choice, positive, settings_of
 from pyclass.api.base import Model, stored_of
@@ -62,7 +62,7 @@ class Learner:
         window: int | None = None,
         hop: int | None = None,
         rate: float | None = None,
-        by: str | None = None,
+        by: str | Literal[False] | None = None,
         pivot: tuple[str, str] | None = None,
         time: str | Sequence[str] | bool | None = None,
         time_format: str | None = None,
@@ -84,6 +84,7 @@ class Learner:
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
         )
         options = replace(options, pivot=pivot, time=time, time_format=time_format)
+        options = replace(options, finds_by=drift == "auto")
         cutting = window_options(window, hop, rate, labelled=False)
         cutter = stored and LearnerWindow.of(stored, cutting)
         options = naming_options(options, by, cutter.options if cutter else cutting)
@@ -108,7 +109,7 @@ class Learner:
             "pivot": options.first_dialect.pivot
             or (stored and stored.schema.dialect.pivot)
             or None,
-            "by": by or (stored and stored.by),
+            "by": by or (stored and stored.by) or by,
             "time": time,
             "time_format": time_format,
         }

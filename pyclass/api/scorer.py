@@ -56,6 +56,17 @@ class Scorer:
                 "this model judges windows, not one sample; give samples to scorer().classify, "
                 "which answers whenever they complete one"
             )
+        if (
+            stored.by
+            and not stored.schema.dialect.pivot
+            and isinstance(record, list | tuple)
+            and len(record) == len(self._untimed)
+        ):
+            record = (
+                record
+                if hasattr(record, "_fields")
+                else dict(zip(self._untimed, record, strict=True))
+            )
         if self._prepares:
             return self._as_batch(record, alarm_rate)
         values, past = self._encode(record), None
@@ -71,6 +82,12 @@ class Scorer:
     @cached_property
     def _encode(self) -> Callable[[Any], list[float]]:
         return record_encoder(self._stored.schema)
+
+    @cached_property
+    def _untimed(self) -> list[str]:
+        """The model's columns and `by`, in the source's order."""
+        own = {self._stored.by, *(column.name for column in self._stored.schema.columns)}
+        return [name for name in self._stored.schema.source_names if name in own]
 
     def _as_batch(self, record: Any, alarm_rate: float) -> Verdict:
         scorer = self if self._remembers else Scorer(self._stored)

@@ -43,11 +43,13 @@ def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOp
 
 def naming_options(options: ReadOptions, by: Any, cutting: WindowOptions | None) -> ReadOptions:
     """Return the options, with what `by` and a window add to them."""
-    if not isinstance(by, str | None):
-        raise PyclassError("by must be the name of a column")
+    if not (isinstance(by, str | None) or by is False):
+        raise PyclassError("by must be the name of a column, or False")
     if cutting and options.first_dialect.pivot:
         raise PyclassError("window needs a column for each channel, so it cannot go with pivot")
-    options = replace(options, by=by, side={by: "categorical"} if by else {})
+    finds_by = options.finds_by and by is None and not (cutting or options.first_dialect.pivot)
+    side = {by: "categorical"} if by else {}
+    options = replace(options, by=by or None, finds_by=finds_by, side=side)
     if not cutting:
         return options
     span = cutting.length or max(tuning.WINDOW_LENGTHS)

@@ -62,7 +62,7 @@ def reporting(
                 arguments.events, b"", append, sources_of(arguments), log, stopping
             )
             write, n_learnt = stack.enter_context(target), judge.n_learnt
-            lines = EventLines(write, arguments.keep, bool(pipeline.by), n_learnt)
+            lines = EventLines(write, arguments.keep, lambda: bool(pipeline.by), n_learnt)
             episodes.observers.append(lines)
         keep = Keep(arguments.keep, pipeline.source_names)
         pipeline.use([*pipeline.stages, keep, *([episodes] if episodes.observers else [])])

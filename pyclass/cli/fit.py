@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     sequences = parser.add_argument_group("sequences")
     add = sequences.add_argument
     add("--sequence", action=BooleanOptionalAction, help="the rows are in order (they decide)")
-    add("--by", metavar="COLUMN", help="the column that names each sequence or recording")
+    flags.add_by(sequences)
     add("--order", type=int, choices=(0, 1), help="do not leave this to message length")
     add(
         "--exclude",

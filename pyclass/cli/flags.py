@@ -91,6 +91,12 @@ def add_reading(parser: ArgumentParser, streams: bool = False) -> None:
     add_dialect(parser, streams)
 
 
+def add_by(parser: ArgumentParser | _ArgumentGroup) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--by", metavar="COLUMN", help="the column that names each stream or recording (found)")
+    add("--no-by", dest="by", action="store_const", const=False, help="no column names streams")
+
+
 def add_time(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the time")
     add = group.add_mutually_exclusive_group().add_argument

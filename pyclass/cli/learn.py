@@ -22,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
     add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
     add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
-    add("--by", metavar="COLUMN", help="the column that names each stream or recording")
+    flags.add_by(parser)
     flags.add_drift(parser)
     flags.add_window(parser)
     flags.add_stream(parser)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Notify
+from pyclass.formats.file_columns import SENDER
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.bounds import with_ranges
@@ -28,8 +29,10 @@ from pyclass.pipeline.scoring import Encode, Judge, scores_of
 from pyclass.pipeline.stage import Preparation, Stage, States
 from pyclass.pipeline.streams import StreamTable
 from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
+from pyclass.pipeline.turns import are_topics, find_by, parting_note
 from pyclass.records.growing import GrowingEncoder
 from pyclass.records.options import WARM_UP_RECORDS, ReadOptions
+from pyclass.records.selection import with_header
 from pyclass.records.warm_up import WarmUp
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
@@ -255,15 +258,29 @@ class Learn(Judge):
         streams, runs = (Groups.of(numbers) for numbers in np.array(held).T)
         times = fresh.read(batch, {})
         head = Chunk(batch, batch.header.origin, np.arange(len(held)), streams, runs, times=times)
+        by = self.options.by and self.pipeline.by
+        if self.options.finds_by and (by := self._found_by(head, fresh)):
+            if warm_up.is_full:  # A snapshot changes nothing.
+                self.pipeline.part(head, by)
+            else:
+                trial.table = deepcopy(self.pipeline.table)
+                trial.part(head, by)
+            notes.append(parting_note(by))
+            if batch.header.find(by) is not None:
+                head.batch = with_header(batch, replace(batch.header, by=by))
         unused = choose_stages(trial, [head], options, options, notes.append).unused
         schema, values, notes = warm_up.infer_types(head.batch, unused, notes)
         stages = [stage for stage in trial.stages if isinstance(stage, Preparation)]
         schema = stored_in(schema, trial.clock, stages)
         model = first_model(schema, Records(values), notes, self._settings)
-        by = self.options.by and self.pipeline.by
         model = replace(model, by=by, windowing=self.window.windowing if self.window else None)
         head.values = values
         return model if self.window or not by else replace(model, kind="sequence"), head, trial
+
+    def _found_by(self, head: Chunk, clock: Clock) -> str | None:
+        senders = self.pipeline.table.senders()
+        by_topic = are_topics([senders.get(number, "") for number in head.streams.numbers])
+        return find_by(head.batch, clock, self.options) or (SENDER if by_topic else None)
 
     def _warm_up_options(self) -> ReadOptions:
         return self.window.reading() if self.window and self.window.has_begun else self.options

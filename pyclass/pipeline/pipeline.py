@@ -10,6 +10,7 @@ import numpy as np
 from pyclass.feed.deliveries import Delivery, deliveries_of
 from pyclass.feed.sources import read_raw_batches
 from pyclass.formats.batches import Levels, Notify, RawBatch
+from pyclass.formats.file_columns import SENDER
 from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture.stored import StoredModel
@@ -143,6 +144,18 @@ class Pipeline:
         self._conclude(chunk, self._place(chunk, IN_TURN))
         return chunk.runs.numbers[-1]  # After a pause, the first is the run that has ended.
 
+    def part(self, head: Chunk, by: str) -> None:
+        """Name the streams by this column from now on, beginning again with these records."""
+        self.by, senders = by, self.table.senders()
+        numbers = head.streams
+        self.table.end([(False, sender) for sender in senders.values()], self._all)
+        names = self._names(head.batch) or Levels(
+            numbers.places(len(head.rows)), [senders[number] for number in numbers.numbers]
+        )
+        head.streams, head.names = self.table.name(IN_TURN, names)
+        self.clock.step(head, self.table.states[Clock.name])
+        head.runs = self.table.runs(head.streams, head.pauses)[0]
+
     def finish(self) -> None:
         """End what a checkpoint does not hold, such as the episodes that are open."""
         for stage in self.stages:
@@ -188,6 +201,8 @@ class Pipeline:
 
     def _names(self, batch: RawBatch) -> Levels | None:
         at = batch.header.find(self.by) if self.by else None
+        if at is None and self.by == SENDER and batch.live_sender:  # It came before `by` was found.
+            return Levels(np.zeros(batch.n_rows, np.intp), [batch.live_sender])
         return None if at is None else batch.levels(at)
 
     def _room(self) -> int:

@@ -54,6 +54,10 @@ class StreamTable:
         lookup[met] = [places[text] for text in texts]
         return Groups(numbers, lookup[names.codes]), list(places)
 
+    def senders(self) -> dict[int, str]:
+        """Return the sender of each stream that has no name, by its number."""
+        return {number: name for (named, name), number in self._streams.items() if not named}
+
     def runs(self, streams: Groups, pauses: Flags | None) -> tuple[Groups, list[int]]:
         """Return each row's run, and the runs that these pauses end."""
         numbers = [self._runs.get(stream, stream) for stream in streams.numbers]

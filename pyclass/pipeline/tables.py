@@ -16,6 +16,7 @@ from pyclass.feed.deliveries import Delivery
 from pyclass.files import replacing
 from pyclass.formats.arrays import numeric_array
 from pyclass.formats.batches import Notify, RawBatch, batch_rows
+from pyclass.formats.file_columns import SENDER, add_to_batch
 from pyclass.formats.paths import is_tape
 from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Indices, Values
@@ -29,10 +30,12 @@ from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.pivot import Pivot
 from pyclass.pipeline.stage import Preparation
 from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
+from pyclass.pipeline.turns import are_topics, find_by, parting_note
 from pyclass.records.encoding import Encoder
 from pyclass.records.fitting import Progress, infer_table
+from pyclass.records.joined import joined
 from pyclass.records.options import ReadOptions
-from pyclass.records.selection import with_header
+from pyclass.records.selection import Selection, with_header
 from pyclass.records.table import RUN, Table
 from pyclass.records.tape import TapeWriter, discard, open_tape, temporary_tape
 from pyclass.schema import Column, Schema
@@ -118,6 +121,7 @@ class FitReader:
     def __init__(self, options: ReadOptions, ledger: _Ledger | None = None) -> None:
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
         self._places, self._has_read, self._is_timed = _Places(), False, False
+        self._found: str | None = None
         self._places.has_gaps = bool(options.exclude)
         self.pipeline.exclusion = Exclusion(options.exclude)
 
@@ -144,23 +148,47 @@ class FitReader:
             deliveries = _held(deliveries)
             pivot.meet(delivery.records for delivery in deliveries if delivery.records)
             pipeline.use(pipeline.stages)
+        if asked.finds_by:
+            deliveries = self._parted(iter(deliveries), note)
         chunks = pipeline.run(deliveries)
         if not (first := _first_chunks(chunks)):
             return
         if pipeline.exclusion.n_rows and not any(len(chunk.rows) for chunk in first):
             raise PyclassError("exclude leaves no records; give shorter stretches")
+        if self._found:
+            options = replace(options, side={self._found: "categorical", **options.side})
         survey = choose_stages(pipeline, first, options, asked, note)
         pipeline.remembers |= self._ledger is not None or bool(asked.exclude)
         header, self._is_timed = survey.head.batch.header, runs_on(survey.head)
-        unused = {**header.unused, **survey.unused}
+        settled: dict[str, Any] = {"unused": {**header.unused, **survey.unused}, "by": self._found}
         for chunk in chain(first, chunks):
             batch = chunk.batch
-            if unused:  # The first header settles which columns are set aside.
-                batch, unused = with_header(batch, replace(batch.header, unused=unused)), {}
+            if chunk is first[0] and any(settled.values()):  # The first header settles these.
+                batch = with_header(batch, replace(batch.header, **settled))
             self._places.add(chunk)
             if self._ledger:
                 self._ledger.add(chunk)
             yield batch
+
+    def _parted(self, deliveries: Iterator[Delivery], note: Notify) -> Iterator[Delivery]:
+        """Return the same deliveries, once the first have shown whether devices take turns."""
+        pipeline, held, first, count = self.pipeline, [], [], 0
+        for delivery in deliveries:
+            held.append(delivery)
+            if batch := delivery.records:
+                first.append(batch)
+                if (count := count + batch.n_rows) >= batch_rows(len(batch.header.names)):
+                    break
+        if first:
+            head = Selection(joined(first)).rows(slice(batch_rows(len(first[0].header.names))))
+            self._found = find_by(head, pipeline.clock, self._options)
+        if not self._found and are_topics({batch.live_sender for batch in first}):
+            self._found = SENDER
+        if self._found:
+            pipeline.by, pipeline.thorough, pipeline.note = self._found, True, note
+            note(parting_note(self._found))
+        every = chain(held, deliveries)
+        return map(_with_sender, every) if self._found == SENDER else every
 
     def stored_in(self, schema: Schema) -> Schema:
         stages = [stage for stage in self.pipeline.stages if isinstance(stage, Preparation)]
@@ -175,11 +203,19 @@ class FitReader:
                 taken = {column.name for column in table.columns}
                 time = names[0] if names and names[0] not in taken else None
                 table = self._ledger.beside(table, time, not timed)
-            table.is_in_time_order = self._is_timed
+            table.is_in_time_order, table.by = self._is_timed, self._found
             table.source_rows = self._places.of(table.n_rows)
             table.n_excluded = self.pipeline.exclusion.n_rows
             table.notes += self.pipeline.exclusion.notes()
         return table
+
+
+def _with_sender(delivery: Delivery) -> Delivery:
+    if not delivery.records:
+        return delivery
+    named = add_to_batch(delivery.records, None, [SENDER])
+    named.live_sender = delivery.records.live_sender
+    return delivery._replace(records=named)
 
 
 def _held(deliveries: Iterable[Delivery]) -> list[Delivery]:

@@ -83,6 +83,10 @@ def _by_steps(steps: ColumnSteps, name: ColumnName) -> str:
     return "it rises in even steps, like a clock" if nameless and even else ""
 
 
+def is_date_part(name: str) -> bool:
+    return name.lower().strip("#_ ") in "|".join([*_DATE_PARTS, "week|weekday"]).split("|")
+
+
 def _date_parts(numeric: dict[str, NDArray[np.floating]]) -> dict[str, str]:
     """A year alone may be a fact about a record; with a month beside it, it is a date."""
     parts = {}

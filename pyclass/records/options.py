@@ -54,6 +54,7 @@ class ReadOptions:
     time: Any = None  # the name of the column of times, or two, or False
     time_format: str | None = None
     by: str | None = None  # the column that names each stream, which must be a side column too
+    finds_by: bool = False  # look at the first records for such a column
     in_order: bool = False  # the records are a sequence, or the samples of windows
     may_be_log: bool = False  # they will be taken in order if they prove to be a log
     exclude: tuple[Period, ...] = ()
@@ -157,7 +158,8 @@ class ColumnPlan:
         ignore = [options.ignore] if isinstance(options.ignore, str | int) else options.ignore
         left_out = {self._name(key, "ignore") for key in (() if ignore is None else ignore)}
         listed = self.listed = self._listed_columns(options)
-        self.side = self._kinds(options.side, "read")
+        found = {header.by: "categorical"} if header.by else {}
+        self.side = self._kinds({**found, **options.side}, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
         if options.schema:
             left_out |= set(header.names).difference(listed, self.kinds)

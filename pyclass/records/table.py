@@ -31,6 +31,7 @@ class Table:
     rate: float | None = None  # samples a second, where the source states it
     file_names: Sequence[FileName | None] = ()  # for each of `file_starts`
     is_in_time_order: bool = False  # its rows have times, which run on
+    by: str | None = None  # the side column that was found to name each stream
     run_ends: Sequence[int] = ()  # the row after the last of each RUN
     source_rows: NDArray[np.intp] | None = None  # of each row, if some were moved or left out
     n_excluded: int = 0  # rows of the source that `exclude` left out

@@ -16,7 +16,11 @@ class EventLines:
     """An observer of episodes. `n_learnt` is the count by which a learner dates its changes."""
 
     def __init__(
-        self, write: Callable[[bytes], None], keep: Sequence[str], named: bool, n_learnt: int = 0
+        self,
+        write: Callable[[bytes], None],
+        keep: Sequence[str],
+        named: Callable[[], bool],
+        n_learnt: int = 0,
     ) -> None:
         self._write, self._keep, self._named, self._n_learnt = write, keep, named, n_learnt
         self.changes: list[Event] = []  # These are the learner's, from the chunk in hand.
@@ -45,7 +49,7 @@ class EventLines:
 
     def _alarm_entry(self, event: EpisodeEvent) -> dict[str, Any]:
         about = {
-            **({"sequence": event.name or None} if self._named else {}),
+            **({"sequence": event.name or None} if self._named() else {}),
             "first_row": event.first_row,
             "cause": event.cause or None,
             **event.finding._asdict(),

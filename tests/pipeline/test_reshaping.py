@@ -98,7 +98,7 @@ def test_the_advice_to_pivot_can_be_followed(tmp_path, monkeypatch, capsys):
 
 def test_a_total_or_a_rising_id_is_set_aside_but_a_sorted_column_is_kept():
     table = meter()
-    assert names(model := pyclass.fit(table)) == ["volts"]
+    assert names(model := pyclass.fit(table, sequence=False)) == ["volts"]
     assert "'kwh': it is a total" in model.report()
     assert names(pyclass.fit(table, types={"kwh": "real"}, classes=1)) == ["kwh", "volts"]
     assert names(pyclass.fit(table.sort_values("volts"), classes=1)) == ["kwh", "volts"]
