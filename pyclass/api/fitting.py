@@ -24,6 +24,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.records.options import ReadOptions
 from pyclass.records.periods import periods_of
 from pyclass.search.settings import Settings
+from pyclass.sequences.suspects import with_suspects
 from pyclass.sequences.waveforms import looks_like_waveform
 
 _LOG = "the rows are a log, so alarms use the past; to judge each alone, give --no-sequence"
@@ -160,6 +161,10 @@ def fit(
         settings = adapt_settings(settings, training)
         stored = within_budget(search, settings, budget) if budget else search(settings)
         stored = keep_numbers(stored, start)
+        is_timed = may_be_log and training.table.is_in_time_order
+        is_log = sequence or stored.drifts or (is_timed and RowOrder(training).may_be_log)
+        if is_log and not (cutting or training.names or stored.log.reason == "interrupted"):
+            stored = with_suspects(stored, training.table, training.sequences())
         if sequence:
             return model_of(replace(stored, kind="sequence"))
         return Model(stored)

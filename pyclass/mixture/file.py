@@ -20,7 +20,14 @@ from pyclass.mixture.coupling import Chain, Coupling, Potts
 from pyclass.mixture.domains import Domain
 from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.stored import HeldOut, Improvement, LocalOptimum, SearchLog, StoredModel
+from pyclass.mixture.stored import (
+    HeldOut,
+    Improvement,
+    LocalOptimum,
+    SearchLog,
+    StoredModel,
+    Suspect,
+)
 from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
@@ -323,4 +330,8 @@ def _search_log(entries: Any) -> SearchLog:
         float(entries["seconds_to_better"]),
         None if entries["alternative"] is None else float(entries["alternative"]),
         _held_out(*entries["held_out"]) if entries.get("held_out") else None,
+        tuple(
+            Suspect(str(start), str(end), str(device), str(column), float(distance))
+            for start, end, device, column, distance in entries.get("suspects", ())
+        ),
     )

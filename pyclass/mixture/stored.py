@@ -56,6 +56,16 @@ class HeldOut(NamedTuple):
         return self.accuracy < self.commonest + 2 * error
 
 
+class Suspect(NamedTuple):
+    """A stretch of the training log that looks like a fault, with its ends as `exclude` takes."""
+
+    start: str
+    end: str
+    device: str
+    column: str
+    distance: float  # Its worst record is so many times the usual distance from a common state.
+
+
 @dataclass(frozen=True)
 class SearchLog:
     """How a model came about. The fields' names are keys in the file."""
@@ -69,6 +79,7 @@ class SearchLog:
     # The length with neighbours modelled, or without: whichever was not chosen.
     alternative: float | None = None
     held_out: HeldOut | None = None
+    suspects: tuple[Suspect, ...] = ()  # the worst first
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from pyclass.errors import quoted
+from pyclass.formats.times import period_of
 from pyclass.kernel.buffers import Flags
 from pyclass.pipeline.chunks import Chunk
 from pyclass.records.periods import Period
 from pyclass.records.selection import Selection
-from pyclass.records.times import read_wall_clock
+from pyclass.records.times import iso_time, read_wall_clock
 from pyclass.schema.time_column import TimeColumn
 
 
@@ -50,6 +53,30 @@ class Exclusion:
     def notes(self) -> list[str]:
         unmet = [f"{period.purpose} {quoted(str(period))} matches no row" for period in self._unmet]
         return [f"exclude left out {self.n_rows:,} of the rows"] * bool(self.n_rows) + unmet
+
+
+class Speller:
+    """Spells a log's times as `exclude` reads them, in the zone of its first record."""
+
+    def __init__(self, head: Chunk, column: TimeColumn | None) -> None:
+        self._seconds, self._text = 0.0, ""
+        if column and head.times is not None and not np.isnan(head.times).all():
+            at = int(np.isnan(head.times).argmin())
+            self._seconds, record = float(head.times[at]), Selection(head.batch, np.array([at]))
+            if not ("%" in column.format and period_of(column.format)):
+                self._text = iso_time(self._seconds, record, column) or ""
+
+    def __call__(self, seconds: float) -> str | None:
+        """Return None if the time is unknown, or has no year to tell it from others."""
+        if not self._text or math.isnan(seconds):
+            return None
+        if self._text.startswith("PT"):
+            return f"PT{np.format_float_positional(seconds, 6, trim='-')}S"
+        try:
+            since = timedelta(seconds=seconds - self._seconds)
+            return (datetime.fromisoformat(self._text) + since).isoformat()
+        except OverflowError:
+            return None
 
 
 def keep_rows(chunk: Chunk, is_kept: Flags) -> None:

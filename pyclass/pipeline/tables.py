@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -23,7 +23,7 @@ from pyclass.kernel.buffers import Indices, Values
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.clock import Clock, runs_on
-from pyclass.pipeline.exclusion import Exclusion
+from pyclass.pipeline.exclusion import Exclusion, Speller
 from pyclass.pipeline.labels import LabelReader
 from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
 from pyclass.pipeline.pipeline import Pipeline
@@ -161,6 +161,8 @@ class FitReader:
         pipeline.remembers |= self._ledger is not None or bool(asked.exclude)
         header, self._is_timed = survey.head.batch.header, runs_on(survey.head)
         settled: dict[str, Any] = {"unused": {**header.unused, **survey.unused}, "by": self._found}
+        if self._ledger:
+            self._ledger.spell = Speller(survey.head, pipeline.clock.column)
         for chunk in chain(first, chunks):
             batch = chunk.batch
             if chunk is first[0] and any(settled.values()):  # The first header settles these.
@@ -265,6 +267,8 @@ class _Ledger:
         self._tape: TapeWriter | None = None
         self._codes: dict[int, int] = {}
         self._ends: list[int] = []
+        self._devices: dict[int, str] = {}  # These are by run.
+        self.spell: Callable[[float], str | None] = lambda seconds: None
         self._n_rows = 0
 
     def add(self, chunk: Chunk) -> None:
@@ -273,6 +277,8 @@ class _Ledger:
         for number, rows in chunk.runs.parts() if count else ():
             cells[rows, 0] = code = self._codes.setdefault(number, len(self._codes))
             last = count - 1 if isinstance(rows, slice) else int(rows[-1])
+            stream = 0 if chunk.streams.codes is None else chunk.streams.codes[last]
+            self._devices[code] = chunk.names[stream]
             self._ends[code : code + 1] = [self._n_rows + last + 1]
         if chunk.times is not None:
             cells[:, 1] = chunk.times
@@ -293,16 +299,20 @@ class _Ledger:
         run = Column(RUN, "categorical", 0.0, tuple(map(str, range(len(self._ends)))))
         own = self._tape.table(Schema((run, Column(time or "", "real"))), ())
         wanted = [0] * (runs and len(self._ends) > 1) + [1] * bool(time)
-        if not wanted:
-            own.close()
-            return table
+
+        def stamp(row: int) -> tuple[str | None, str]:
+            code, seconds = own.read(row, row + 1)[0].tolist()
+            return self.spell(seconds), self._devices.get(int(code), "")
 
         def read(start: int, stop: int) -> Values:
-            return np.hstack([table.read(start, stop), own.read(start, stop)[:, wanted]])
+            return np.hstack([whole.read(start, stop), own.read(start, stop)[:, wanted]])
 
         def close() -> None:
-            table.close()
+            whole.close()
             own.close()
 
+        whole = replace(table, stamp=stamp)
+        if not wanted:
+            return replace(whole, close=close)
         side = (*table.side, *(own.columns[at] for at in wanted))
-        return replace(table, side=side, _read=read, close=close, run_ends=self._ends)
+        return replace(whole, side=side, _read=read, close=close, run_ends=self._ends)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pyclass.formats.arrays import pick
 from pyclass.formats.batches import FileName, Values, batch_rows
+from pyclass.records.periods import Period
 from pyclass.schema import Column, Schema
 
 RUN = "(run)"  # This side column numbers the stretches of streams that have no pause.
@@ -35,6 +36,7 @@ class Table:
     run_ends: Sequence[int] = ()  # the row after the last of each RUN
     source_rows: NDArray[np.intp] | None = None  # of each row, if some were moved or left out
     n_excluded: int = 0  # rows of the source that `exclude` left out
+    stamp: Callable[[int], tuple[str | None, str]] = lambda row: (None, "")  # its time and device
 
     def __enter__(self) -> Table:
         return self
@@ -70,6 +72,14 @@ class Table:
         size = batch_rows(len(self.columns))
         for start in range(0, self.n_rows, size):
             yield start, self.read(start, start + size)
+
+    def period_of(self, first: int, last: int) -> Period:
+        """Name these rows of one run and those between, by their times or else their numbers."""
+        (start, device), (end, _) = self.stamp(first), self.stamp(last)
+        if start is None or end is None:
+            rows = (first, last) if self.source_rows is None else self.source_rows[[first, last]]
+            start, end = (str(row + 1) for row in sorted(rows))
+        return Period(start, end, device)
 
     def select(self, schema: Schema, side: tuple[Column, ...]) -> Table:
         """The same rows under some of the same columns. Closing either table closes both."""

@@ -1,13 +1,15 @@
 """A model as plain data, from which every form of report is made."""
 
 import math
+import shlex
 
 import numpy as np
 
 from pyclass.kernel.drift import FORECAST
 from pyclass.mixture.coupling import Chain, Potts
-from pyclass.mixture.stored import StoredModel
+from pyclass.mixture.stored import StoredModel, Suspect
 from pyclass.mixture.tree import ABSENT
+from pyclass.records.periods import Period
 from pyclass.report.contrasts import contrasts, feature_name
 from pyclass.report.wording import Summary
 from pyclass.schema import Schema
@@ -29,6 +31,7 @@ def summarise(model: StoredModel) -> Summary:
         "calibration": _calibration(model),
         "held_out": model.log.held_out and model.log.held_out._asdict(),
         "notes": list(model.log.notes),
+        "suspects": list(map(_suspect, model.log.suspects)),
         "columns": column_entries(model.schema),
         "classes": classes,
         "clusters": [_cluster(model, clustered, n, classes) for n in clustered.numbers],
@@ -38,6 +41,11 @@ def summarise(model: StoredModel) -> Summary:
         **_drift(model),
         **_window(model),
     }
+
+
+def _suspect(found: Suspect) -> Summary:
+    flag = "--exclude=" + shlex.quote(str(Period(found.start, found.end, found.device)))
+    return found._asdict() | {"device": found.device or None, "flag": flag}
 
 
 def _window(model: StoredModel) -> Summary:

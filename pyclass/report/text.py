@@ -8,12 +8,17 @@ from pyclass.report.wording import Summary, counted
 
 _MOST_LISTED = 20  # columns, in a list that is not the full report's own
 _SCREEN = 20  # rows of clusters and classes together, in the brief report
+_WORST = 3  # suspect stretches, in the brief report
 _MOST_MEMBERS = 4  # classes named in a cluster's row
 
 
 def brief_report(summary: Summary) -> str:
     """What `fit` ends with."""
-    return paragraphs(_columns(summary["columns"], _MOST_LISTED), *_findings(summary, _SCREEN))
+    return paragraphs(
+        _columns(summary["columns"], _MOST_LISTED),
+        *_findings(summary, _SCREEN),
+        _suspects(summary, _WORST),
+    )
 
 
 def full_report(summary: Summary) -> str:
@@ -24,7 +29,7 @@ def full_report(summary: Summary) -> str:
         for found in clusters
     ] + [_detail("Class", found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
-    over_time = _transitions(summary), _forecasts(summary)
+    over_time = _suspects(summary), _transitions(summary), _forecasts(summary)
     return paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
 
 
@@ -109,6 +114,13 @@ def _transitions(summary: Summary) -> list[str]:
         rows.append((names[k], f"{dwell:,.1f}", f"{chances[k]:.1%}", ", ".join(moves)))
     legend = "Transitions. The dwell time is how many records in a row a class is expected to last."
     return [legend, *table(("class", "dwell time", "stays", "moves to"), rows, (1, 2))]
+
+
+def _suspects(summary: Summary, most: int | None = None) -> list[str]:
+    if not (rows := list(map(wording.suspect_cells, summary["suspects"][:most]))):
+        return []
+    more = _more(len(summary["suspects"]) - len(rows))
+    return [wording.SUSPECT_LEGEND, *table(wording.SUSPECT_HEADER, rows, (2,)), *more]
 
 
 def _forecasts(summary: Summary) -> list[str]:

@@ -9,6 +9,12 @@ Summary = dict[str, Any]
 _WORTH_MENTION = 0.05  # nits of influence
 DRIFT_HEADER = ("column", "baseline", "jumps with the class", "forecast error")
 DRIFT_LEGEND = "A baseline is an average of the recent past. Errors are in each column's own unit."
+SUSPECT_HEADER = ("to leave it out", "column", "distance")
+SUSPECT_LEGEND = (
+    "These stretches of the training log look like faults, the worst first. The model may take "
+    "their like as normal, so fit again without those that are. A distance is from the log's "
+    "common states, where 1 is usual."
+)
 CLUSTER_USE = (
     "To use clusters in place of classes, give --clusters to score, report or export, "
     "or call model.clustered()."
@@ -173,6 +179,11 @@ def _drift(summary: Summary) -> list[str]:
         f"In choosing the classes, a record counted for {drift['record_weight']:.2g} "
         "of an independent one.",
     ]
+
+
+def suspect_cells(entry: Summary) -> tuple[str, ...]:
+    """A row under `SUSPECT_HEADER`."""
+    return entry["flag"], entry["column"], f"{entry['distance']:.3g}"
 
 
 def forecast_cells(entry: Summary) -> tuple[str, ...]:

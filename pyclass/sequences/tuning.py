@@ -51,6 +51,17 @@ LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 24, 100, 30.0
 # The limit is this quantile of the held-out distances, and no less than a normal's of these nits.
 LEVEL_QUANTILE, LEAST_LEVEL_NITS = 0.998, 7.0
 
+# ---- Suspect stretches (suspects.py)
+
+# So many states are fitted again so many times, each time to the usual share of the records that
+# lie nearest, and without any state that has under the rare share.
+COMMON_STATES, TRIMMINGS, USUAL_SHARE, RARE_SHARE = 16, 2, 0.95, 0.02
+# Distances are multiples of the usual. A stretch has far records, with lulls of up to so many.
+FAR, LONGEST_LULL = 1.5, 12
+# It is listed if one passes this peak, which a plant's rare habits seldom do, or if their distances
+# beyond FAR add up to this size.
+SUSPECT_PEAK, SUSPECT_SIZE, MOST_SUSPECTS = 4.5, 50.0, 10
+
 # ---- Dependent records (dependence.py, sequences/drifting.py)
 
 # However slowly a log drifts, its records together count for this many. Under about 150, even
