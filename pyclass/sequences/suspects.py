@@ -25,9 +25,9 @@ def with_suspects(model: StoredModel, table: Table, data: Sequences) -> StoredMo
     if count < tuning.RECORDS_PER_LEVEL or not model.mixture.layout.n_normal:
         return model
     rows = np.sort(np.random.default_rng(0).choice(table.n_rows, count, replace=False))
-    states, usual = _common_states(model, data.read(rows))
+    states, usual, least = _common_states(model, data.read(rows))
     found = []
-    for rows, distances in _worst_stretches(states, usual, data):
+    for rows, distances in _worst_stretches(states, usual, least, data):
         peak = data.read(rows[[distances.argmax()]]).values
         column = model.causes[score(states, peak, "cause")[0][0]]
         start, end, device, _ = table.period_of(int(rows[0]), int(rows[-1]))
@@ -35,8 +35,11 @@ def with_suspects(model: StoredModel, table: Table, data: Sequences) -> StoredMo
     return replace(model, log=replace(model.log, suspects=tuple(found)))
 
 
-def _common_states(model: StoredModel, sample: Records) -> tuple[Tables, float]:
-    """Return components fitted without rare states and far records, and the usual distance."""
+def _common_states(model: StoredModel, sample: Records) -> tuple[Tables, float, float]:
+    """Fit components without rare states and far records.
+
+    Also return the usual distance, and the least surprise that a far record may have.
+    """
     count = len(sample.values)
     most = min(tuning.COMMON_STATES, count // tuning.RECORDS_PER_LEVEL)
     maker = DetectorMaker(model.mixture, model.schema.columns, sample, most, tuning.LEVEL_PULL)
@@ -48,15 +51,27 @@ def _common_states(model: StoredModel, sample: Records) -> tuple[Tables, float]:
         usual = float(np.quantile(squares, tuning.USUAL_SHARE))
         is_kept = (squares <= usual) & (np.bincount(nearest)[nearest] >= tuning.RARE_SHARE * count)
     # Tied values may lie on their states, but no distance is usual that normal errors would pass.
-    return states, max(usual, states.layout.n_normal + 3) ** 0.5
+    usual = max(usual, states.layout.n_normal + 3)
+    at_centres = (score(states, sample.values, "surprise", rough=True)[0] - squares / 2)[
+        squares <= usual
+    ]
+    return states, usual**0.5, float(at_centres.min()) + tuning.FAR**2 * usual / 2
 
 
-def _worst_stretches(states: Tables, usual: float, data: Sequences) -> list[tuple[Indices, Reals]]:
+def _worst_stretches(
+    states: Tables, usual: float, least: float, data: Sequences
+) -> list[tuple[Indices, Reals]]:
     """Return each one's far rows, and their distances as multiples of the usual."""
     parts, seen = [], np.zeros(data.n_sequences, np.intp)
     for chunk in data.chunks(states.layout.n_columns):
         records, runs = data.stretch(chunk)
-        distances = np.sqrt(nearest_squares(states, records.values)).clip(max=1e30) / usual
+        # A rough surprise is ten times as quick as a distance.
+        may_be_far = score(states, records.values, "surprise", rough=True)[0] > least
+        distances, squares = (
+            np.zeros(len(may_be_far)),
+            nearest_squares(states, records.values[may_be_far]),
+        )
+        distances[may_be_far] = np.sqrt(squares).clip(max=1e30) / usual
         runs = np.zeros(len(distances), np.int32) if runs is None else runs
         order = np.argsort(runs, kind="stable")
         runs, rows, distances = runs[order], chunk.start + order, distances[order]
