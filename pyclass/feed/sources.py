@@ -124,7 +124,8 @@ class _SourceReader:
     def _request(self) -> Request:
         schema = self._wanted if isinstance(self._wanted, Schema) else None
         further = tuple(filter(None, self._further))
-        return Request(self._file_dialect, schema, self._note, self._left, further)
+        late = self._wanted.late_keys if isinstance(self._wanted, ReadOptions) else ()
+        return Request(self._file_dialect, schema, self._note, self._left, further, late)
 
     @property
     def _left(self) -> int:

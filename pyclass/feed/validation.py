@@ -188,7 +188,10 @@ class Validator:
         changes = self._key_changes.setdefault(sender, KeyChanges(sender))
         left_out = {*batch.header.added, *(self._minority if settled and not self._known() else ())}
         needed = [column.name for column in schema.columns if column.name not in left_out]
+        known = {*schema.source_names, *needed, *self.further}
         for use in uses:
+            if settled and ANY_COLUMN in known:  # Keys that are only passed on are unknown too.
+                use = use._replace(unused=[*use.unused, *(n for n in use.found if n not in known)])
             if any(name in use.found for name in needed):
                 changes.check(use, needed, batch.place(use.rows[0]), log, settled)
             else:
@@ -247,6 +250,8 @@ class Validator:
         for name in _spelt_out(naming, header.names if header.named else ()):
             if name not in common.names and (at := position_of(name, schema, header)) is not None:
                 common, kept = replace(common, names=(*common.names, name), named=True), [*kept, at]
+        if header.keyed:
+            common = replace(common, keyed=True)
         if header.categorical or header.unused or header.rate:
             common = replace(
                 common, categorical=header.categorical, unused=header.unused, rate=header.rate

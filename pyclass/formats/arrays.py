@@ -180,7 +180,9 @@ def from_rows(rows: Sequence[Any], dialect: Dialect, first: int) -> MemoryBatch:
     if all(isinstance(row, Mapping) for row in rows):
         keys = list(dict.fromkeys(key for row in rows for key in row))
         columns = [[row.get(key) for row in rows] for key in keys]
-        return from_columns(origin, keys, columns, dialect, first)
+        batch = from_columns(origin, keys, columns, dialect, first)
+        batch.header = replace(batch.header, keyed=True)
+        return batch
     rows = [row if is_sequence(row) else (row,) for row in rows]
     width = len(rows[0])
     for at, row in enumerate(rows):

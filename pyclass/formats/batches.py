@@ -50,6 +50,7 @@ class Header:
     rate: float | None = None  # samples a second, where the source states it
     n_added: int = 0  # of the last columns, which come from the file's name and not its bytes
     zones: Mapping[str, tzinfo] = field(default_factory=dict)  # of a frame's columns of times
+    keyed: bool = False  # each record names its own values, so more columns may come
     by: str | None = None  # the column that was found to name each stream
 
     def __post_init__(self) -> None:

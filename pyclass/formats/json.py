@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -9,6 +10,7 @@ from typing import Any
 
 from pyclass.errors import PyclassError, RecordError
 from pyclass.formats.batches import Header, RawBatch, check_width, listing, made_up_names
+from pyclass.formats.file_columns import ANY_COLUMN
 from pyclass.formats.json_values import respell_not_finite
 from pyclass.formats.keyed import flat_groups, gather, renaming_note
 from pyclass.formats.object_stream import NumberedBatch
@@ -20,14 +22,15 @@ from pyclass.formats.objects import (
     match_keys,
     new_keys,
 )
-from pyclass.formats.request import Request
+from pyclass.formats.request import LateKeys, Request
 from pyclass.formats.text.decoding import TextStream
-from pyclass.schema import MAX_RECORD_BYTES
+from pyclass.schema import MAX_COLUMNS, MAX_RECORD_BYTES
 
 Numbered = tuple[int, Any]  # a record after the number of its first line
 
 _RECORDS_AT_ONCE, _CELLS_AT_ONCE = 4096, 1 << 20
 _MOST_LISTED = 100  # keys
+_FEWEST_LATE = 30  # records with a late key, for which a fit reads its files again
 _BETWEEN = re.compile(r"(?:[\s,]+|(?://|```).*\n)*")
 _OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
 
@@ -35,6 +38,7 @@ _OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
     records, header = islice(_JsonScanner(text).records(), request.limit), None
     late: dict[str, int] = {}  # keys that no column takes, with the line where each was first seen
+    counts: Counter[str] = Counter()
     noted: set[str] = set()
     needed = [column.name for column in request.schema.columns] if request.schema else []
     known = set(request.schema.source_names if request.schema else ())
@@ -44,15 +48,18 @@ def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
         _check_shapes(header, some)
         if header.named:
             groups = flat_groups(cells)
-            if sought := [n for n in request.further if request.schema and header.find(n) is None]:
-                met = [key for _, own in groups for key in match_keys(sought, own).values()]
-                if added := new_keys(header.names, list(dict.fromkeys(met)), known):
-                    header = replace(header, names=(*header.names, *added))
+            sought = [n for n in request.further if request.schema and header.find(n) is None]
+            met = [key for _, own in groups if sought for key in match_keys(sought, own).values()]
+            if ANY_COLUMN in request.further and not request.dialect.pivot:
+                met += [key for _, own in groups for key in own]
+            if added := new_keys(header.names, list(dict.fromkeys(met)), known)[:_MOST_LISTED]:
+                header = replace(header, names=(*header.names, *added)[:MAX_COLUMNS])
             columns, uses = gather(header.names, groups, len(some), known)
             for (rows, own), use in zip(groups, uses, strict=True):
                 line = lines[rows[0]]
                 if len(late) < _MOST_LISTED:
                     late.update({key: late.get(key, line) for key in use.unused})
+                counts.update({key: len(rows) for key in use.unused if key in late})
                 found = match_keys(needed, own)
                 absent = [name for name in needed if name not in found and name not in noted]
                 unknown = [key for key in own if key not in known and key not in found.values()]
@@ -64,7 +71,9 @@ def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
         yield NumberedBatch(header, columns, "json", lines)
     if late and not request.schema:
         line = min(late.values())
-        request.note(f"{text.origin}: left out {listing(list(late))}, first seen at line {line}")
+        note = LateKeys(f"{text.origin}: left out {listing(list(late))}, first seen at line {line}")
+        note.keys = tuple(key for key in late if counts[key] >= _FEWEST_LATE)
+        request.note(note)
 
 
 def _some(records: Iterator[Numbered]) -> Iterator[Numbered]:
@@ -84,10 +93,11 @@ def _header(origin: str, some: list[Numbered], request: Request) -> Header:
     for own in dict.fromkeys(tuple(record) for _, record in some if type(record) is dict):
         keys += new_keys(keys, own, known)
         check_width(origin, len(keys))
+    keys += new_keys(keys, request.late_keys)
     needed = [column.name for column in request.schema.columns] if request.schema else []
     found = match_keys(needed, keys)
     absent = [name for name in needed if name not in found] if found else []
-    return Header(origin, tuple(filter(None, keys + absent)), True, request.dialect)
+    return Header(origin, tuple(filter(None, keys + absent)), True, request.dialect, keyed=True)
 
 
 def _check_shapes(header: Header, some: list[Numbered]) -> None:

@@ -165,7 +165,7 @@ class ObjectParser:
             now = groups if stop == len(items) else _cut(groups, 0, stop)
             schema = self._consumer.schema
             columns, uses = gather(names, now, stop, set(schema.source_names if schema else ()))
-            header = Header(self._sender, names, True, self._consumer.dialect)
+            header = Header(self._sender, names, True, self._consumer.dialect, keyed=True)
             batch = NumberedBatch(header, columns, self._format, numbers[:stop], items[:stop])
             batch.key_uses = uses
             yield batch

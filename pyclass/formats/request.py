@@ -18,6 +18,12 @@ def warn(note: str) -> None:
     logging.getLogger("pyclass").warning("pyclass: %s", note)
 
 
+class LateKeys(str):
+    """The note that keys came too late to be columns. These `keys` are worth reading again for."""
+
+    keys: tuple[str, ...] = ()
+
+
 class Consumer(Protocol):
     """For a stream, the answers may change: a learner gains a schema as it reads."""
 
@@ -46,6 +52,7 @@ class Request:
     note: Notify = ignore_note  # told what is skipped or guessed
     limit: int = sys.maxsize  # records
     further: tuple[str, ...] = ()  # These columns are read beside the schema's.
+    late_keys: tuple[str, ...] = ()  # These are columns, though the first records lack them.
 
     @property
     def learns(self) -> bool:

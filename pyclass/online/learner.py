@@ -104,6 +104,10 @@ class OnlineLearner:
     def n_records(self) -> int:
         return self.model.n_records + sum(map(len, self._pending))
 
+    @property
+    def history(self) -> History:
+        return self._history
+
     def feed(
         self, values: Values, schema: Schema, runs: Groups = _ONE_RUN
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:

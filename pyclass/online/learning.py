@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy, deepcopy
-from dataclasses import astuple, replace
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Notify
-from pyclass.formats.file_columns import SENDER
+from pyclass.formats.file_columns import ANY_COLUMN, SENDER
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.bounds import with_ranges
 from pyclass.mixture.stored import StoredModel
+from pyclass.online.late_columns import LateColumns
 from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
 from pyclass.online.ranges import Ranges, ScoreInRanges, local_times
-from pyclass.online.review import first_model
+from pyclass.online.review import first_model, inherit_numbers
 from pyclass.online.windows import LearnerWindow
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
 from pyclass.pipeline.clock import Clock
@@ -75,6 +76,8 @@ class Learn(Judge):
         self._warm_up = WarmUp(options)
         self._held: list[list[int]] = []  # This has the stream and run of each of its records.
         self._needs_by = False
+        is_fixed = window or options.schema or options.first_dialect.pivot
+        self._late = LateColumns(is_open=not is_fixed)
         self._ranges = Ranges(half_life, may_drift)
         self._scorers: dict[int, StoredModel] = {}  # These are by the last chunk's flagged places.
         self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
@@ -104,13 +107,20 @@ class Learn(Judge):
 
     @property
     def room(self) -> int:
-        return 0 if self.online or self.window else WARM_UP_RECORDS - self._warm_up.n_rows
+        if self.window or (self.online and not self._late.is_open):
+            return 0
+        return WARM_UP_RECORDS - self.n_learnt % WARM_UP_RECORDS
+
+    @property
+    def needs(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (ANY_COLUMN,) if self._late.is_open else ()
 
     def start_from(self, start: StoredModel) -> None:
         pivot, by = self.options.first_dialect.pivot, self.options.by
         if pivot:
             dialect = replace(start.schema.dialect, pivot=pivot)
             start = replace(start, schema=replace(start.schema, dialect=dialect))
+        self._late.is_open = False
         self._needs_by = bool(by and by != start.by)
         self.pipeline.clock = Clock.of(start.inputs, self.options.time_options)
         self.pipeline.thorough |= bool(start.mixture.coupling)
@@ -127,7 +137,9 @@ class Learn(Judge):
         parts = [_no_scores(taken)] if taken or not count else []
         self._scorers = {}
         if self.online and self._encoder and count > taken:
-            chunk.values = self._encoder.encode(batch)
+            chunk.values = self._encoder.encode(self._late.with_gaps(batch))
+            if self._late.is_open:
+                self._late.hold(batch, self._encoder.schema, self.n_learnt % WARM_UP_RECORDS)
             values, runs = chunk.values[taken:], chunk.runs.rows(slice(taken, None))
             times, pasts = local_times(chunk, self.pipeline.clock), self._pasts
             for model, scored in self.online.feed(values, self._encoder.schema, runs):
@@ -138,6 +150,8 @@ class Learn(Judge):
                 flagged = taken + np.flatnonzero(scores.anomaly)
                 self._scorers |= dict.fromkeys(flagged.tolist(), model)
                 taken = rows.stop
+            if self._late.is_open and not self.n_learnt % WARM_UP_RECORDS:
+                self._revise(self.online, self._encoder.schema)
         whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         chunk.scores = Scores(*whole)
         while self._events:
@@ -189,6 +203,7 @@ class Learn(Judge):
             "windows": self.window and self.window.to_map(),
             "events": [astuple(event) for event in self._events],
             "warm_up": self._warm_up.to_map(),
+            "late": asdict(self._late),
             "held": [list(pair) for pair in self._held],
             "schema": self._encoder and self._encoder.schema.to_map(),
             "online": self.online and self.online.to_map(),
@@ -203,6 +218,7 @@ class Learn(Judge):
             self.window.restore(state["windows"])
         self._warm_up = WarmUp.from_map(state["warm_up"], self._warm_up_options())
         self._held = [list(pair) for pair in state["held"]]
+        self._late = LateColumns(**deepcopy(state.get("late", {"is_open": False})))
         if state["online"]:
             states = pipeline.table.states[self.name]
             self.online = OnlineLearner.from_map(state["online"], self._events.append, states)
@@ -233,6 +249,8 @@ class Learn(Judge):
             full, held = self._warm_up, self._held
             self._warm_up, self._held = WarmUp(self.options), []
             model, head, trial = self._first_model(full, held)
+            if self._late.is_open:
+                self._late.begin(full.held())
             clock = self.pipeline.clock
             clock.column, clock.repeats = trial.clock.column, trial.clock.repeats
             self.pipeline.table.states.update(
@@ -241,6 +259,23 @@ class Learn(Judge):
             self._begin(model, head.values, head.runs)
             self._ranges.recall(model, head, local_times(head, clock), self._pasts)
         return taken
+
+    def _revise(self, online: OnlineLearner, schema: Schema) -> None:
+        """Begin again from all the records so far, if the last block calls for other columns."""
+        values, runs, _ = online.history.latest()
+        self._late.is_open = len(values) + WARM_UP_RECORDS <= online.history.room
+        if not (revision := self._late.revise(schema, values, runs, self.options)):
+            return
+        old, notes = online.model, [*online.model.log.notes, *revision.notes]
+        new = first_model(revision.schema, Records(revision.values), notes, self._settings)
+        new, events = inherit_numbers(new, revision.values, old, values)
+        for name in (self.name, Ranges.name):
+            self.pipeline.table.states[name].clear()
+        events = [*self._events, *events]
+        self._begin(new, revision.values, Groups.of(runs))
+        self._events[:] = events
+        for note in revision.notes:
+            self.pipeline.note(note)
 
     def _first_model(
         self, warm_up: WarmUp, held: Sequence[Sequence[int]]

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Reals
-from pyclass.kernel.passes import Records
+from pyclass.kernel.buffers import Flags, Reals, Values
+from pyclass.kernel.passes import Records, score
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.mixture import Mixture
@@ -43,6 +43,20 @@ def first_model(
     descent = Descent(LocalData.of(records), seeder, settings, _effort())
     mixture = descent.run(starts.one_class(layout, records, settings))
     return StoredModel.of(schema, mixture, (), SearchLog("learning", tuple(notes)))
+
+
+def inherit_numbers(
+    new: StoredModel, values: Values, old: StoredModel, old_values: Values
+) -> tuple[StoredModel, list[Event]]:
+    """Let a model with other columns succeed one of the same records, and return the changes."""
+    mixture, flow = new.mixture, np.zeros((old.mixture.n_components + 1, new.mixture.n_components))
+    pairs = (old.mixture, old_values), (mixture, values)
+    before, after = (score(own.final_tables(), rows, "index")[0] for own, rows in pairs)
+    np.add.at(flow, (before, after), 1)
+    mixture, events = assign_numbers(old.mixture.tags, mixture, flow, 0, old.issued, len(values))
+    numbers = dict(zip(new.mixture.tags, mixture.tags, strict=True))
+    new = new.renumbered(numbers, max(old.issued, max(mixture.tags) + 1))
+    return replace(new, by=old.by, kind=old.kind), events
 
 
 def review_classes(

@@ -51,6 +51,7 @@ class Pipeline:
         self.table, self.clock, self.by, self.note = StreamTable(), clock, by, note
         self.source_names, self.thorough = source_names, thorough
         self._sorter: Sorter | None = None
+        self.n_evicted = 0
         self._file_begins, self.exclusion = False, Exclusion()
         self.use(stages)
 
@@ -158,6 +159,8 @@ class Pipeline:
 
     def finish(self) -> None:
         """End what a checkpoint does not hold, such as the episodes that are open."""
+        if self.n_evicted:
+            self.note(f"streams that were forgotten for lack of room: {self.n_evicted:,}")
         for stage in self.stages:
             if not stage.saved:
                 states = self.table.states[stage.name]
@@ -189,7 +192,13 @@ class Pipeline:
         most = MOST_STREAMS
         if self._window:
             most = min(most, _MOST_HELD // self._window.span // (len(self.source_names) or 1) + 1)
-        self.table.evict(max(most, len(chunk.names) + 1), self._all)
+        before = self.n_evicted
+        self.n_evicted += self.table.evict(max(most, len(chunk.names) + 1), self._all)
+        if self.n_evicted.bit_length() > before.bit_length():  # That is, as the count doubles.
+            self.note(
+                f"there is room for {most:,} streams, so the longest silent are forgotten: "
+                f"{self.n_evicted:,} so far"
+            )
 
     def _with_names(self, delivery: Delivery) -> Delivery:
         batch = delivery.records
@@ -211,7 +220,7 @@ class Pipeline:
     @staticmethod
     def _split(piece: Piece, batch: RawBatch, at: int) -> tuple[Piece, Piece]:
         def part(rows: slice) -> Piece:
-            own = Selection(batch).rows(rows)
+            own = (batch if isinstance(batch, Selection) else Selection(batch)).rows(rows)
             own.begins_file, own.live_sender = (
                 batch.begins_file and not rows.start,
                 batch.live_sender,

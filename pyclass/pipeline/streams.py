@@ -90,9 +90,11 @@ class StreamTable:
             if streams and not stage.restarts:
                 stage.end(streams, self.states[stage.name])
 
-    def evict(self, most: int, stages: Sequence[Stage]) -> None:
-        if len(self._streams) > most:
-            self.end(list(islice(self._streams, len(self._streams) - most)), stages)
+    def evict(self, most: int, stages: Sequence[Stage]) -> int:
+        """End the longest silent streams beyond `most`, and return how many that is."""
+        if count := max(len(self._streams) - most, 0):
+            self.end(list(islice(self._streams, count)), stages)
+        return count
 
     def to_map(self, stages: Sequence[Stage]) -> dict[str, Any]:
         """Return plain data. Pairs stand for maps whose keys are numbers."""

@@ -17,8 +17,8 @@ from pyclass.files import replacing
 from pyclass.formats.arrays import numeric_array
 from pyclass.formats.batches import Notify, RawBatch, batch_rows
 from pyclass.formats.file_columns import SENDER, add_to_batch
-from pyclass.formats.paths import is_tape
-from pyclass.formats.request import ignore_note
+from pyclass.formats.paths import expand_glob, is_tape
+from pyclass.formats.request import LateKeys, ignore_note
 from pyclass.kernel.buffers import Indices, Values
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
@@ -60,6 +60,10 @@ def open_table(
             with open_tape(source) as tape:
                 reader.pipeline.clock = Clock.of(tape.schema, options.time_options)
         table = on_failure.enter_context(infer_table(source, options, progress, reader.batches))
+        late = tuple(key for note in table.notes if isinstance(note, LateKeys) for key in note.keys)
+        if late and not options.late_keys and _are_files(source):
+            return open_table(source, replace(options, late_keys=late), progress, timed)
+        table.notes = [str(n) if isinstance(n, LateKeys) else n for n in table.notes]
         table = reader.finish(table, timed, is_tape(source))
         on_failure.pop_all()
     return table
@@ -210,6 +214,14 @@ class FitReader:
             table.n_excluded = self.pipeline.exclusion.n_rows
             table.notes += self.pipeline.exclusion.notes()
         return table
+
+
+def _are_files(source: Any) -> bool:
+    paths = source if isinstance(source, list | tuple) else [source]
+    return all(
+        isinstance(path, str | os.PathLike) and all(map(os.path.isfile, expand_glob(path)))
+        for path in paths
+    )
 
 
 def _with_sender(delivery: Delivery) -> Delivery:

@@ -58,6 +58,7 @@ class ReadOptions:
     in_order: bool = False  # the records are a sequence, or the samples of windows
     may_be_log: bool = False  # they will be taken in order if they prove to be a log
     exclude: tuple[Period, ...] = ()
+    late_keys: tuple[str, ...] = ()  # an earlier reading of the same files met these too late
     span: int = 1  # the samples in a window
     inspects: bool = True  # look at the first records for long tables and totals
 

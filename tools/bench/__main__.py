@@ -14,6 +14,7 @@ MODULES = (
     "drift",
     "windows",
     "learning",
+    "fleets",
     "distributed",
     "spatial",
     "files",
