@@ -298,6 +298,11 @@ class Model:
                 gaps = any(feature.family.presence for feature in refined.tables.layout.features)
                 settings = Settings(informative=gaps, max_components=MOST_COMPONENTS)
                 refined = with_ensemble(refined, self._training(table), sample, settings)
+                if not refined.tables.ensemble:
+                    warn(
+                        "these records have too few labels to renew the ensemble, so the new "
+                        "model may name labels less well; to adjust only the alarms, use calibrate"
+                    )
             return type(self)(refined)
 
     def _refine(self, data: Data, passes: int) -> StoredModel:

@@ -22,7 +22,7 @@ from pyclass.kernel.ensemble import Components, Input, Member
 from pyclass.kernel.passes import Records
 from pyclass.mixture.stored import HeldOut
 from pyclass.schema import Column
-from pyclass.search.folds import deal_folds
+from pyclass.search.folds import deal_folds, with_repeats
 from pyclass.search.inputs import describe_inputs, group
 from pyclass.search.settings import Settings
 
@@ -71,6 +71,8 @@ def fit_ensemble(
     Every record has a label, which is the place of its class. Records of one run are alike, and are
     held out together.
     """
+    if runs is None:
+        records = with_repeats(columns, records, MOST_ROWS, settings.seed)
     labels = records.labels
     assert labels is not None
     weights = np.ones(len(labels)) if records.weights is None else records.weights

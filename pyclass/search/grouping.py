@@ -33,7 +33,8 @@ def first_layout(
     if settings.covariance == "full" or len(free) <= tuning.ALWAYS_GROUPED:
         return FeatureLayout(n_columns, [free, *rest])
     size = len(free) if len(free) <= MOST_GROUPED else max(tuning.GROUP_PRODUCTS // len(free), 2)
-    groups = []
+    borne_out = tuning.GROUP_FEATURES_PER_ROW * len(sample.values)
+    size, groups = min(size, max(borne_out, tuning.ALWAYS_GROUPED)), []
     for start in range(0, len(free), tuning.GROUP_COMPARED_FEATURES):
         some = free[start : start + tuning.GROUP_COMPARED_FEATURES]
         ungrouped = FeatureLayout(n_columns, [[feature] for feature in some])

@@ -77,7 +77,10 @@ def group(points: NDArray[Any], count: int, rng: np.random.Generator) -> Indices
     """Part the points into at most so many groups by k-means. None of their numbers is unused."""
     if count <= 1:
         return np.zeros(len(points), np.intp)
-    centres = points[rng.choice(len(points), count, replace=False)]
+    # Copies of one point would start the same group. A projection tells them from the others.
+    shadows = np.einsum("nj,j->n", points, np.sin(np.arange(points.shape[1]) + 1))
+    distinct = np.sort(np.unique(shadows, return_index=True)[1])
+    centres = points[rng.choice(distinct, min(count, len(distinct)), replace=False)]
     for _ in range(_REGROUPINGS):
         nearest = (points @ centres.T - np.einsum("kj,kj->k", centres, centres) / 2).argmax(axis=1)
         members = np.zeros((len(centres), len(points)), points.dtype)

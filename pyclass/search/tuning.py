@@ -187,6 +187,8 @@ TREE_GAIN_NITS = 0.01
 
 # Up to this many features are one group. More are joined only by correlations beyond chance.
 ALWAYS_GROUPED = 128
+# A wider group has at most so many features for each row, or its prior would decide the classes.
+GROUP_FEATURES_PER_ROW = 8
 # Where one group cannot hold them all, this is the features times the size of a group: about twice
 # the products that a class keeps. Without it a pass would grow with the square of the width.
 GROUP_PRODUCTS = 1 << 16

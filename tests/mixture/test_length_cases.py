@@ -70,6 +70,14 @@ def test_two_groups_in_a_short_wide_table():
     assert summary(model)["wild_records"] < 0.5
 
 
+@pytest.mark.parametrize(("count", "seed"), [(12, 0), (12, 2), (8, 1)])
+def test_two_groups_that_differ_in_every_one_of_many_columns(count, seed):
+    values, is_first = np.random.default_rng(seed).normal(size=(count, 200)), np.arange(count) < 5
+    values[is_first] += 4
+    model = pyclass.fit(values)
+    assert (model.n_classes, agreement(model.predict(values), is_first)) == (2, 1)
+
+
 def test_independent_rows_with_one_dominant_class_have_order_zero():
     values, _ = blobs(np.arange(20)[:, None] * 12, [3230] + [30] * 19)
     model = pyclass.fit_sequence(values)

@@ -18,6 +18,7 @@ from pyclass.kernel.caching import replace
 from pyclass.kernel.passes import VERDICT, score_classes, score_one
 from pyclass.search import ensemble
 from pyclass.search.folds import deal_folds
+from pyclass.search.inputs import group
 
 
 def names(model, records):
@@ -136,3 +137,40 @@ def test_a_fold_keeps_every_label_to_fit_and_each_recording_whole_if_it_can(reco
         assert set(labels[kept]) == set(labels) and not set(kept) & set(held)
         assert not (are_whole and set(runs[kept]) & set(runs[held]))
     assert are_whole or 1 in np.bincount(own)
+
+
+@pytest.mark.parametrize("counted", [False, True])
+def test_a_table_of_few_possible_rows_gets_true_probabilities(counted):
+    rng = np.random.default_rng(0)
+    switches = rng.integers(2, size=(1000, 2))
+    table = pd.DataFrame(np.array(["off", "on"])[switches], columns=["a", "b"])
+    table["lamp"] = switches[:, 0] ^ switches[:, 1] ^ (rng.random(1000) < 0.1)
+    source = table.value_counts().reset_index() if counted else table
+    model = pyclass.fit(source, labels="lamp", weights="count" if counted else None)
+    lit = table.groupby(["a", "b"])["lamp"].transform("mean").to_numpy()
+    right = np.maximum(lit, 1 - lit)
+    assert model.classify(table).probability == pytest.approx(right, abs=0.05)
+    assert stored_of(model).log.held_out.accuracy == pytest.approx(right.mean(), abs=0.01)
+
+
+def test_copies_and_heavy_weights_do_not_flatter_the_held_out_accuracy():
+    rng = np.random.default_rng(0)
+    records, labels = rng.normal(size=(120, 2)), np.arange(120) % 2
+    copied = pyclass.fit(records.repeat(5, axis=0), labels=labels.repeat(5))
+    heavy = pyclass.fit(records, labels=labels, weights=rng.integers(500, 1000, 120))
+    assert all(stored_of(model).log.held_out.is_near_chance for model in (copied, heavy))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_copies_of_a_point_start_no_second_group(seed):
+    kinds = np.repeat([0, 1, 2], [90, 5, 5])
+    found = group(np.eye(3)[kinds], 3, np.random.default_rng(seed))
+    assert len(set(found)) == len(set(zip(found, kinds, strict=True))) == 3
+
+
+def test_refining_without_labels_says_that_the_ensemble_is_lost(caplog):
+    table = pd.DataFrame({"a": np.arange(60.0) % 7, "kind": np.arange(60) % 7 > 2})
+    model = pyclass.fit(table, labels="kind")
+    assert stored_of(model.refine(table)).tables.ensemble and not caplog.text
+    assert not stored_of(model.refine(table[["a"]])).tables.ensemble
+    assert "too few labels" in caplog.text
