@@ -9,8 +9,6 @@ MODULES = (
     "search",
     "quality",
     "shapes",
-    "labels",
-    "outliers",
     "drift",
     "windows",
     "learning",

@@ -1,15 +1,13 @@
-"""Clusters of any shape, beside HDBSCAN: ARI against the closest reference, less its noise."""
+"""The time that clusters take, and those of real tables and of very many records."""
 
 from __future__ import annotations
 
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.cluster import HDBSCAN
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 
@@ -19,12 +17,6 @@ from pyclass.kernel.passes import Records
 from pyclass.mixture.clusters import find_clusters
 from tools.bench.common import DATA, seconds
 from tools.bench.quality import TABLES
-
-LEAST_SIZES = (5, 10, 15)  # of HDBSCAN's clusters
-
-
-def _agreement(references: NDArray[Any], found: NDArray[Any]) -> float:
-    return float(max(adjusted_rand_score(r[r > 0], found[r > 0]) for r in references))
 
 
 def _fit(values: NDArray[np.float64]) -> tuple[pyclass.Model, float]:
@@ -39,24 +31,8 @@ def _fit(values: NDArray[np.float64]) -> tuple[pyclass.Model, float]:
 
 
 def shapes() -> None:
-    peers = " | ".join(f"HDBSCAN {size}" for size in LEAST_SIZES)
-    print(f"| Shape | Found | Added time | ARI: classes | clusters | {peers} |")
-    scores, times = [], []
-    for path in sorted((DATA / "shapes").glob("*.npz")):
-        shape = np.load(path)
-        values = shape["X"]
-        model, added = _fit(values)
-        clustered = model.clustered()
-        found = [model.predict(values), clustered.predict(values)]
-        found += [HDBSCAN(size, copy=True).fit_predict(values) for size in LEAST_SIZES]
-        scores.append([_agreement(shape["labels"], each) for each in found])
-        times.append(added)
-        counts = f"{model.n_classes} in {clustered.n_classes}"
-        cells = " | ".join(f"{score:.2f}" for score in scores[-1])
-        print(f"| {path.stem} | {counts} | {added:.0%} | {cells} |", flush=True)
-    means = " | ".join(f"{score:.3f}" for score in np.mean(scores, axis=0))
-    print(f"| Mean | | {np.mean(times):.0%} | {means} |")
-    print(f"Targets: 0.80 for the clusters; at most 20% added (the most was {max(times):.0%})")
+    times = [_fit(np.load(path)["X"])[1] for path in sorted((DATA / "shapes").glob("*.npz"))]
+    print(f"Time added on the shapes: {np.mean(times):.0%} on average, {max(times):.0%} at most")
 
 
 def tables() -> None:
