@@ -26,6 +26,7 @@ HEADERS = [
     "host/series/clock.h",
     "host/series/nits.h",
     "host/series/ranges.h",
+    "host/series/rhythms.h",
     "host/text/text.h",
 ]
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)

@@ -1,5 +1,6 @@
 """What `score` and `learn` share of episodes: their flags, and where events go."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -8,18 +9,36 @@ from pyclass.api.arguments import whole
 from pyclass.cli.console import say, say_note
 from pyclass.errors import PyclassError
 from pyclass.outputs import EVENTS
-from pyclass.pipeline.episodes import Episodes, Observer
+from pyclass.pipeline.absences import Absences
+from pyclass.pipeline.episodes import Episodes, Quiet
 from pyclass.pipeline.findings import Examiner
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import Judge, Keep
 from pyclass.report.events import EventLines
+from pyclass.report.timeline import Timeline
 from pyclass.transports.urls import is_url
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("episodes").add_argument
     add("--events", metavar="OUT", help="a file or MQTT URL, for alarms raised and cleared")
     add("--alarm-after", type=int, metavar="N", help="raise at the Nth flag, and not by evidence")
+    add("--clear-after", metavar="N|DURATION", help="the records or time with no flag, such as 10m")
+
+
+def _quiet(text: str | None) -> Quiet:
+    if text is None:
+        return Quiet()
+    if found := re.fullmatch(r"([0-9]{1,15})|([0-9]{1,15}(?:\.[0-9]+)?) ?([a-z]+)", text.strip()):
+        records, amount, unit = found.groups()
+        if size := float(records or amount) * (_SECONDS.get(unit, 0) if unit else 1):
+            return Quiet(size, bool(unit))
+    raise PyclassError(
+        "--clear-after must be a whole number of records, or a duration such as 90s, 10m, 1.5h "
+        f"or 2d, and above 0; not {text!r}"
+    )
 
 
 def check_flags(arguments: Namespace, results: str | None, page: str | None = None) -> None:
@@ -32,8 +51,10 @@ def check_flags(arguments: Namespace, results: str | None, page: str | None = No
         raise PyclassError("--events: the results go to that topic; use another")
     if arguments.alarm_after is not None:
         whole("--alarm-after", arguments.alarm_after)
-        if not (events or page):
-            say_note("--alarm-after changes no result row; give --events OUT to see the episodes")
+    _quiet(arguments.clear_after)
+    for flag, given in ("alarm", arguments.alarm_after), ("clear", arguments.clear_after):
+        if given and not (events or page):
+            say_note(f"--{flag}-after changes no result row; give --events OUT to see the episodes")
 
 
 @contextmanager
@@ -42,15 +63,14 @@ def reporting(
     pipeline: Pipeline,
     judge: Judge,
     stopping: Callable[[], bool] = lambda: False,
-    observers: Sequence[Observer] = (),
+    observers: Sequence[Timeline] = (),
 ) -> Iterator[EventLines | None]:
-    """Add the stages that keep columns and find episodes, and send the events where they go.
+    """Add the stages that keep columns and find episodes and absences, and send out the events.
 
     However the run ends, each open episode is then closed.
     """
-    examiner = Examiner(judge, pipeline)
-    episodes = Episodes(lambda: judge.causes, judge.alarm_rate, arguments.alarm_after, examiner)
-    episodes.observers += observers
+    settings = arguments.alarm_after, Examiner(judge, pipeline), _quiet(arguments.clear_after)
+    episodes = Episodes(lambda: judge.causes, judge.alarm_rate, *settings)
     with ExitStack() as stack:
         lines = None
         if arguments.events:
@@ -63,8 +83,13 @@ def reporting(
             )
             write, n_learnt = stack.enter_context(target), judge.n_learnt
             lines = EventLines(write, arguments.keep, lambda: bool(pipeline.by), n_learnt)
-            episodes.observers.append(lines)
-        keep = Keep(arguments.keep, pipeline.source_names)
-        pipeline.use([*pipeline.stages, keep, *([episodes] if episodes.observers else [])])
+        stages = [*pipeline.stages, Keep(arguments.keep, pipeline.source_names)]
+        if lines or observers:
+            stages += [absences := Absences(judge), episodes]
+            every: list[Timeline | EventLines] = [*observers, *([lines] if lines else [])]
+            episodes.observers += every
+            absences.listeners += [observer.add_absences for observer in every]
+            stack.callback(absences.finish)
+        pipeline.use(stages)
         stack.callback(pipeline.finish)
         yield lines

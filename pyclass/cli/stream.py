@@ -87,6 +87,7 @@ def answer(
     """
     sources = sources_of(arguments, bookmarks)
     unread = _ending(sources)
+    is_live = sources.endless or _has_pipe(sources)
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log = StreamLog(say)
@@ -114,6 +115,9 @@ def answer(
                         return
                     if delivery.gone:
                         unread.pop(delivery.sender, None)
+                    elif is_live and delivery.records is None:
+                        for stage in pipeline.stages:
+                            stage.wait()
                     if not pipeline.is_holding:
                         after(feed.n_records)
             except (PyclassError, OSError) as error:
@@ -157,6 +161,11 @@ def _is_input_waiting() -> bool:
         descriptor = sys.stdin.fileno()
         return bool(select.select([descriptor], [], [], 0)[0] and os.read(descriptor, 1))
     return False
+
+
+def _has_pipe(sources: StreamSources) -> bool:
+    paths = (path for name in sources.names for path in expand_glob(name))
+    return not all(Path(path).is_file() for path in paths)
 
 
 def _ending(sources: StreamSources) -> dict[str, str]:

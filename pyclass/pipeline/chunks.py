@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.batches import RawBatch
+from pyclass.formats.batches import Levels, RawBatch
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 
 
@@ -73,6 +73,22 @@ class Block(NamedTuple):
     starts: Indices  # Each sender's rows began here within the block. The last is its size.
 
 
+class Absence(NamedTuple):
+    """A column, a stream or the whole source has stopped, or that is over."""
+
+    place: int  # It was noticed at this place in the chunk, or if -1, after the last record.
+    name: str  # This is the stream's value of `by`, if it has one.
+    sender: str | None  # This names a stream that has none. It is None for a whole live source.
+    cause: str | None  # This is the column that is missing. Without one, it is a silence.
+    reason: str | None  # It is None at first, and "returned" or "ended" when cleared.
+    length: int | None  # So many of the stream's records have lacked the column.
+    seconds: float | None
+
+    @property
+    def kind(self) -> str:
+        return "missing" if self.cause else "silent"
+
+
 @dataclass(eq=False)
 class Chunk:
     """A stream is one device's records, and a run is a stretch of a stream with no pause."""
@@ -86,10 +102,12 @@ class Chunk:
     times: Reals | None = None  # They are in seconds, with NaN where one is unknown.
     pauses: Flags | None = None  # Each of these rows begins a run.
     block: Block | None = None  # The rows have left their places if there is one.
+    sensors: Levels | None = None  # Each row of a long table gave a reading of only this column.
     values: Values | None = None
     scores: Scores | None = None
     from_past: Reals | None = None  # This is what the past adds to each log density.
     kept: list[list[str]] = field(default_factory=list)
+    absences: list[Absence] = field(default_factory=list)
 
     def summarised(self, batch: RawBatch, last_rows: Indices) -> Chunk:
         """Return a chunk of other records, each of which ends at one of these rows."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Indices, Reals
 from pyclass.pipeline.chunks import Block, Chunk
 from pyclass.pipeline.findings import Examiner, Finding
@@ -21,6 +23,14 @@ EVIDENCE = 4
 # An episode clears after this many records with no flag. A machine that recovers is flagged on and
 # off for a while, and with much less each of those bursts would be an alarm of its own.
 QUIET_RECORDS = 60
+_TICKS = 1e6  # Time is counted in whole microseconds, so that its sums are alike in any batches.
+
+
+class Quiet(NamedTuple):
+    """How long an episode must go without a flag."""
+
+    amount: float = QUIET_RECORDS
+    in_seconds: bool = False
 
 
 class RecordLabel(NamedTuple):
@@ -80,6 +90,8 @@ class _Episode:
     # Places in the stream, counted from the start of the chunk in hand.
     first_flag: int
     last_flag: int
+    quiet: float = 0.0  # So many records or ticks had passed since, when that chunk began.
+    time: float = math.nan  # This is its stream's last known time.
     latest: RecordLabel | None = None  # This is its stream's last record in the chunks so far.
     is_raised: bool = False
     weight: float = 0.0
@@ -90,6 +102,10 @@ class _Episode:
     @property
     def cause(self) -> str:
         return max(self.causes, key=lambda name: (bool(name), self.causes[name].weight))
+
+    def flagged_at(self, passed: Reals) -> float:
+        """Return how much had `passed` at its last flag."""
+        return float(passed[self.last_flag]) if self.last_flag >= 0 else -self.quiet
 
     def event(self, place: int, record: RecordLabel, reason: str | None) -> EpisodeEvent:
         figures = self.last_flag - self.first_flag + 1, self.n_flagged, self.least_rarity
@@ -115,11 +131,13 @@ class Episodes(Stage):
         rate: float,
         alarm_after: int | None = None,
         examiner: Examiner | None = None,
+        quiet: Quiet | None = None,
     ) -> None:
         """With `alarm_after` each flag weighs 1. Only an `examiner` gives times and findings."""
         self.observers: list[Observer] = []
         self._causes, self._examiner = causes, examiner
         self._rate, self._alarm_after = rate, alarm_after
+        self._quiet = quiet or Quiet()
         self._n_rows: Counter[str] = Counter()  # These are by sender.
         self._block: Block | None = None
         self._before: list[int] = []  # Each part of that block came after so many of its sender's.
@@ -132,13 +150,17 @@ class Episodes(Stage):
         origin = self._origins(chunk)
 
         def labels(place: int) -> RecordLabel:
-            time = self._examiner.time(chunk, place) if self._examiner else None
-            return RecordLabel(*origin(place), tuple(kept[place] for kept in chunk.kept), time)
+            when = self._examiner.time(chunk, place) if self._examiner else None
+            return RecordLabel(*origin(place), tuple(kept[place] for kept in chunk.kept), when)
 
         if states or chunk.scores.anomaly.any():
             names = dict(zip(chunk.streams.numbers, chunk.names, strict=True))
-            for number, rows in chunk.streams.parts():
-                places = np.arange(count)[rows]
+            is_open = np.array([number in states for number in names])
+            codes = chunk.streams.places(count)
+            is_open[codes[chunk.scores.anomaly]] = True
+            wanted = np.flatnonzero(is_open[codes])
+            for number, rows in chunk.streams.rows(wanted).parts() if len(wanted) else ():
+                places = wanted[rows]
                 stream = number, names[number]
                 events += self._follow(chunk, origin, labels, places, stream, states)
         events.sort(key=lambda event: event.place)
@@ -186,10 +208,14 @@ class Episodes(Stage):
         stream: tuple[int, str],
         states: States,
     ) -> Iterator[EpisodeEvent]:
+        def clearing(episode: _Episode) -> int:
+            """Return the place in the stream at which it clears, if no flag comes first."""
+            return int(passed.searchsorted(episode.flagged_at(passed) + quiet))
+
         def clear(episode: _Episode) -> Iterator[EpisodeEvent]:
             if episode.is_raised:
                 self._examine(chunk, episode, [cause := episode.cause])
-                place, reason = int(places[episode.last_flag + QUIET_RECORDS]), "quiet"
+                place, reason = int(places[clearing(episode)]), "quiet"
                 finding = episode.causes[cause].finding
                 if self._examiner and self._examiner.is_absorbed(chunk, place, cause, finding):
                     reason = "absorbed"
@@ -198,10 +224,11 @@ class Episodes(Stage):
         assert chunk.scores
         episode: _Episode | None = states.pop(stream[0], None)
         flags = np.flatnonzero(chunk.scores.anomaly[places])
-        breaks = np.flatnonzero(np.diff(flags) > QUIET_RECORDS) + 1
+        passed, quiet, now = self._passage(chunk, places, episode.time if episode else math.nan)
+        breaks = np.flatnonzero(passed[flags[1:] - 1] - passed[flags[:-1]] >= quiet) + 1
         for burst in np.split(flags, breaks) if len(flags) else ():
             start = int(burst[0])
-            if episode and start - episode.last_flag > QUIET_RECORDS:
+            if episode and clearing(episode) < start:
                 yield from clear(episode)
                 episode = None
             episode = episode or _Episode(*stream, origin(int(places[start]))[1], start, start)
@@ -216,14 +243,31 @@ class Episodes(Stage):
                     yield episode.event(place, labels(place), None)
             if len(burst):
                 self._add(chunk, episode, places, burst)
-        if episode and episode.last_flag + QUIET_RECORDS < len(places):
+        if episode and clearing(episode) < len(places):
             yield from clear(episode)
         elif episode:
             self._examine(chunk, episode, episode.causes)
             episode.latest = labels(int(places[-1])) if episode.is_raised else None
+            episode.quiet, episode.time = float(passed[-1] - episode.flagged_at(passed)), now
             episode.first_flag -= len(places)
             episode.last_flag -= len(places)
             states[stream[0]] = episode
+
+    def _passage(self, chunk: Chunk, places: Indices, last: float) -> tuple[Reals, float, float]:
+        """Return how much has passed at each of a stream's records, how much clears an episode,
+        and the last time. A clock that runs back counts on from there."""
+        if not self._quiet.in_seconds:
+            return np.arange(1.0, len(places) + 1), self._quiet.amount, last
+        if chunk.times is None and not chunk.batch.live_sender:
+            raise PyclassError(
+                f"--clear-after: {chunk.sender} has no time column; name one with --time, or give "
+                "a number of records"
+            )
+        own = np.full(len(places), time.time()) if chunk.times is None else chunk.times[places]
+        times = np.r_[last, own]
+        times = times[np.maximum.accumulate(np.arange(len(times)) * ~np.isnan(times))]
+        passed = np.fmax(np.diff(times) * _TICKS, 0).round().cumsum()
+        return passed, max(round(self._quiet.amount * _TICKS), 1), float(times[-1])
 
     def _weigh(self, rarity: Reals) -> Reals:
         if self._alarm_after:

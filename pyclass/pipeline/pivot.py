@@ -13,6 +13,7 @@ from pyclass.formats.batches import Header, Levels, Notify, RawBatch, listing
 from pyclass.formats.views import DerivedBatch
 from pyclass.kernel.buffers import Indices
 from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.habits import places_among
 from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
@@ -40,6 +41,7 @@ class Pivot(Preparation):
         value = Column(self._columns[1], "categorical")
         self._long = Schema((value,), (value.name,), dialect=schema.dialect)
         self._noted: set[str] = set()
+        self._met = set(schema.source_names)
 
     @classmethod
     def of(cls, schema: Schema, in_order: bool, note: Notify) -> Pivot | None:
@@ -98,6 +100,7 @@ class Pivot(Preparation):
                 states[number] = dict(zip(self.sensors, latest, strict=True))
         wide = {n: Levels(own, texts).compact() for n, own in zip(self.sensors, codes, strict=True)}
         chunk.batch = self._without_words(wide, batch)
+        chunk.sensors = Levels(sensors, list(self.sensors))
         return chunk
 
     def _levels(self, batch: RawBatch, name: str) -> Levels:
@@ -124,8 +127,13 @@ class Pivot(Preparation):
                 f"and the limit is {MOST_SENSORS:,}; give the column of names first, and then the "
                 "values'"
             )
-        places = {name: at for at, name in enumerate(self.sensors)}
-        return np.array([*(places.get(name, -1) for name in names), -1], np.intp).take(levels.codes)
+        places = places_among(names, list(self.sensors)).take(levels.codes)
+        for code in np.unique(levels.codes[(places < 0) & (levels.codes >= 0)]).tolist():
+            name = names[code]
+            if name and name not in self._met and len(self._met) < 2 * MOST_SENSORS:
+                self._met.add(name)
+                self._note(f"sensor {quoted(name)} is not in the model; was another renamed?")
+        return places
 
     def _without_words(self, wide: dict[str, Levels], long: RawBatch) -> RawBatch:
         """A word from a sensor of numbers is a gap, so that one fault does not stop the rest."""

@@ -46,6 +46,9 @@ class Stage:
         for number in numbers:
             states.pop(number, None)
 
+    def wait(self) -> None:
+        """A live source has nothing to give just now."""
+
     def leave(self, sender: str) -> None:
         """The sender has gone. If its name comes again, that is another."""
 

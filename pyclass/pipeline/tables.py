@@ -24,6 +24,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.clock import Clock, runs_on
 from pyclass.pipeline.exclusion import Exclusion, Speller
+from pyclass.pipeline.habits import HabitLog
 from pyclass.pipeline.labels import LabelReader
 from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
 from pyclass.pipeline.pipeline import Pipeline
@@ -126,6 +127,7 @@ class FitReader:
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
         self._places, self._has_read, self._is_timed = _Places(), False, False
         self._found: str | None = None
+        self._habits = HabitLog()
         self._places.has_gaps = bool(options.exclude)
         self.pipeline.exclusion = Exclusion(options.exclude)
 
@@ -174,6 +176,8 @@ class FitReader:
             self._places.add(chunk)
             if self._ledger:
                 self._ledger.add(chunk)
+            if self._ledger and asked.inspects:  # The samples of windows are not its records.
+                self._habits.add(chunk)
             yield batch
 
     def _parted(self, deliveries: Iterator[Delivery], note: Notify) -> Iterator[Delivery]:
@@ -203,7 +207,7 @@ class FitReader:
     def finish(self, table: Table, timed: bool, is_tape: bool) -> Table:
         if self._has_read:
             if not is_tape:
-                table.schema = self.stored_in(table.schema)
+                table.schema = self.stored_in(self._habits.stored_in(table))
             if self._ledger:
                 names = self.pipeline.clock.columns if timed else ()
                 taken = {column.name for column in table.columns}

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.layout import FAMILIES
 from pyclass.mixture.stored import StoredModel
-from pyclass.pipeline.chunks import Chunk
+from pyclass.pipeline.chunks import Absence, Chunk
 from pyclass.pipeline.episodes import EpisodeEvent, Labels
 from pyclass.pipeline.streams import StreamKey
+from pyclass.report.events import Label, Whereabouts
 
 MOST_TRACKS, MOST_EPISODES = 20, 200
 MOST_LEVELS = 8  # of a categorical column that get a lane each; the others share one more
@@ -89,6 +90,13 @@ class ListedEpisode:
     start: int  # the records of its track that came before it
 
 
+@dataclass
+class ListedAbsence:
+    latest: Absence
+    noticed: Label
+    cleared: Label | None = None
+
+
 class Timeline:
     """The first sequences, and the first episodes of any sequence. The rest are only counted."""
 
@@ -105,6 +113,9 @@ class Timeline:
         self.n_records = self.n_flagged = self.n_episodes = 0
         self._growing: dict[int, Track] = {}  # These and the open episodes are by stream.
         self._open: dict[int, ListedEpisode] = {}
+        self.absences: list[ListedAbsence] = []
+        self.n_absences, self._whereabouts = 0, Whereabouts()
+        self._absent: dict[tuple[str | None, ...], ListedAbsence] = {}
 
     def add(self, chunk: Chunk, labels: Labels, events: list[EpisodeEvent]) -> None:
         assert chunk.scores and chunk.values is not None
@@ -130,6 +141,18 @@ class Timeline:
                 self._open[event.stream] = self.episodes[-1]
         self.n_records += len(flags)
         self.n_flagged += int(flags.sum())
+        self._whereabouts.add(chunk, labels)
+        self.add_absences(chunk.absences)
+
+    def add_absences(self, absences: list[Absence]) -> None:
+        for absence in absences:
+            key = absence.name, absence.sender or "", absence.cause
+            self.n_absences += not absence.reason
+            if listed := self._absent.pop(key, None):
+                listed.latest, listed.cleared = absence, self._whereabouts.of(absence)
+            elif not absence.reason and len(self.absences) < MOST_EPISODES:
+                self._absent[key] = ListedAbsence(absence, self._whereabouts.of(absence))
+                self.absences.append(self._absent[key])
 
     def end(self, events: list[EpisodeEvent]) -> None:
         for event in events:

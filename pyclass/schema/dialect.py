@@ -20,7 +20,7 @@ NO_READING = ("unavailable", "Unavailable", "UNAVAILABLE", "unknown", "Unknown",
 PLACEHOLDERS = (
     *("MM", "-", "--", "---", "----", "--.-", ".", "*", "**", "***", "****", "\\N", "-nan", "Nan"),
     *("na", "n.a.", "Null", "None", "none", "missing", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"),
-    *("#NAME?", "#NULL!", *NO_READING),
+    *("#NAME?", "#NULL!", "ERR", "Err", "err", "ERROR", "Error", "error", *NO_READING),
 )
 SETTINGS = {
     "delimiter": str,

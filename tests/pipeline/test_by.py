@@ -78,9 +78,9 @@ def test_a_word_from_a_sensor_of_numbers_is_a_gap_with_a_note(caplog):
     long = long.melt("time", var_name="sensor").astype({"value": object})
     model = pyclass.fit(long, pivot=("sensor", "value"), classes=1)
     worded, blank = long.copy(), long.copy()
-    worded.loc[5, "value"], blank.loc[5, "value"] = "ERR", None
+    worded.loc[5, "value"], blank.loc[5, "value"] = "OVF", None
     np.testing.assert_array_equal(model.classify(worded).surprise, model.classify(blank).surprise)
-    assert "'ERR' is no number" in caplog.text
+    assert "'OVF' is no number" in caplog.text
 
 
 @pytest.mark.parametrize("components", [1, 4])

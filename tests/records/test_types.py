@@ -178,8 +178,8 @@ ADVICE = {
         [],
         [{"a": {"kind": "real"}}, {"a": {"kind": "ignore"}}],
     ),
-    "levels": (csv([0, 1] * 9 + ["ERR"]), [], [{"a": {"kind": "real"}}]),
-    "unit": (csv([*map("{} C".format, READINGS), "ERR"]), [], [{"a": {"unit": "C"}}]),
+    "levels": (csv([0, 1] * 9 + ["OVF"]), [], [{"a": {"kind": "real"}}]),
+    "unit": (csv([*map("{} C".format, READINGS), "OVF"]), [], [{"a": {"unit": "C"}}]),
     "NA": (csv(["NY", "NA", "CA"] * 9), [], [{"a": {"missing": ["NA"]}}]),
     "domain": (
         csv([1, 0, 2]),

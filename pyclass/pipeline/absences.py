@@ -1,0 +1,224 @@
+"""The stage that reports the columns and streams that stop. See docs/reference/episodes.md."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyclass.kernel import rhythms as kernel
+from pyclass.kernel.buffers import Flags, Reals
+from pyclass.kernel.rhythms import LAST, OUT, RECORDS, SEEN, Rhythms, learn_wait, limit_of
+from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.chunks import Absence, Chunk
+from pyclass.pipeline.habits import Habits, has_values, places_among
+from pyclass.pipeline.scoring import Judge
+from pyclass.pipeline.stage import Stage, States
+
+_SHORTEST_WAIT = 0.1  # Records that arrive within so many seconds have come together.
+_SHORTEST_SILENCE = 3.0  # A network may hold records up for so many seconds.
+
+
+@dataclass
+class WallClock:
+    """The rhythm in which records arrive."""
+
+    rhythm: Reals = field(default_factory=lambda: np.zeros(LAST))
+    waited: float = (
+        0.0  # These are the sum of its waits, and how far the time column moved in them.
+    )
+    moved: float = 0.0
+    is_out: bool = False
+
+    def __post_init__(self) -> None:
+        self._heard = time.monotonic()
+        self._mark: tuple[float, float, float] | None = None
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._heard
+
+    def hear(self, source_time: float) -> None:
+        """A backlog keeps the process busy, and says nothing of the source's pace."""
+        self._heard, self.is_out = time.monotonic(), False
+        if self._mark and self._heard - self._mark[0] < _SHORTEST_WAIT:
+            return
+        mark = self._heard, time.process_time(), source_time
+        wait, busy, moved = np.subtract(mark, self._mark or mark).tolist()
+        if 2 * busy < wait:
+            learn_wait(self.rhythm, wait)
+            self.waited, self.moved = self.waited + wait, self.moved + moved
+        self._mark = mark
+
+    def is_overdue(self, limit_by_time: float) -> bool:
+        """The limit by the time column holds too, at the pace at which that column moves."""
+        own = limit_of(self.rhythm)
+        pace = self.waited / self.moved if own < math.inf and self.moved else 1
+        limits = [limit for limit in (own, pace * limit_by_time) if limit < math.inf]
+        return bool(limits) and self.silence > max(_SHORTEST_SILENCE, *limits)
+
+
+class Absences(Stage):
+    """Gives a chunk its absences. A stream's state is its slot among the rhythms.
+
+    Those that begin or end with no record go to the `listeners`.
+    """
+
+    name = "absences"
+    restarts = saved = False
+
+    def __init__(self, judge: Judge) -> None:
+        self.listeners: list[Callable[[list[Absence]], None]] = []
+        self.rhythms, self.wall = Rhythms(), WallClock()
+        self._judge, model = judge, judge.model
+        self._habits = Habits.of(model.schema if model and not model.windowing else None)
+        self._owners = [(name, "") for name in self._habits.devices]  # Each is a name or a sender.
+        self._awaited = {name: slot for slot, name in enumerate(self._habits.devices)}
+        self._free: list[int] = []
+        self._has_begun = self._is_live = False
+        self._columns = _watched(model) if model else {}
+        self.rhythms.reserve(len(self._owners), len(self._columns))
+        self.rhythms.source[:LAST] = self._habits.source
+        usual = [self._habits.columns.get(name, np.zeros((2, LAST))) for name in self._columns]
+        self._usual = np.reshape(usual, (-1, 2, LAST))
+
+    def step(self, chunk: Chunk, states: States) -> Chunk:
+        if not (count := len(chunk.rows)):
+            return chunk
+        if not self._has_begun:
+            self._begin(chunk)
+        for number, name in zip(chunk.streams.numbers, chunk.names, strict=True):
+            if number not in states:
+                states[number] = self._admit(name, chunk.sender)
+        slots = np.array([states[number] for number in chunk.streams.numbers], np.int32)
+        slots, present = slots[chunk.streams.places(count)], self._present(chunk)
+        # A learner's first values may begin within the chunk.
+        n_early = count if present is None or not chunk.scores else (chunk.scores.label < 0).sum()
+        found = []
+        if self.wall.is_out:
+            found.append(self._absence(0, -1, -1, "returned", math.nan, self.wall.silence))
+        for start, stop, cells in (0, n_early, None), (n_early, count, present):
+            rows = slice(start, stop)
+            times = None if chunk.times is None else chunk.times[rows]
+            fields = self.rhythms.follow(slots[rows], times, None if cells is None else cells[rows])
+            for row, slot, column, is_over, *extent in fields:
+                if slot >= 0 or start + row or not self.wall.is_out:  # One pause is one event.
+                    where = int(start + row), int(slot), int(column)
+                    found.append(self._absence(*where, "returned" if is_over else None, *extent))
+        chunk.absences = self._wanted(found)
+        self.wall.hear(float(self.rhythms.source[LAST]))
+        return chunk
+
+    def wait(self) -> None:
+        if not self.wall.is_out and self.wall.is_overdue(limit_of(self.rhythms.source)):
+            self.wall.is_out, self._is_live = True, True
+            self._tell([self._absence(-1, -1, -1, None, math.nan, self.wall.silence)])
+
+    def end(self, numbers: Collection[int], states: States) -> None:
+        found = []
+        for slot in (states.pop(number) for number in numbers if number in states):
+            found += self._closed(slot)
+            self.rhythms.forget(slot)
+            self._free.append(slot)
+        self._tell(found)
+
+    def finish(self) -> None:
+        """The input has ended, and so have its streams. Only now is it sure who never came."""
+        found, (source, streams) = [], (self.rhythms.source, self.rhythms.streams)
+        for slot in self._awaited.values():
+            if not streams[slot, OUT] and source[kernel.ACTIVE] > limit_of(streams[slot]):
+                streams[slot, OUT] = True
+                found.append(self._absence(-1, slot, -1, None, math.nan, source[LAST]))
+            found += self._closed(slot)
+        if self.wall.is_out:
+            found.append(self._absence(-1, -1, -1, "ended", math.nan, self.wall.silence))
+        self._tell(found)
+
+    def _begin(self, chunk: Chunk) -> None:
+        """A device's rhythm is of no use on another kind of clock, or where none is named."""
+        self._has_begun, self._is_live = True, bool(chunk.batch.live_sender)
+        if self._habits.is_timed == (chunk.times is not None) and any(chunk.names):
+            for name, slot in self._awaited.items():
+                self.rhythms.streams[slot, :LAST] = self._habits.devices[name]
+                if self._is_live:
+                    self.rhythms.expect(slot)
+
+    def _admit(self, name: str, sender: str) -> int:
+        """Return the slot of a new stream, whose columns start from the training log's rhythms."""
+        if (slot := self._awaited.pop(name, None)) is None:
+            slot = self._free.pop() if self._free else len(self._owners)
+            self._owners[slot : slot + 1] = [(name, "" if name else sender)]
+            self.rhythms.reserve(slot + 1, 0)
+        own, is_known = self.rhythms.columns[slot, : len(self._usual)], name in self._habits.devices
+        own[:, :LAST] = self._usual[:, 0]
+        own[:, kernel.BY_TIME : kernel.BY_TIME + LAST] = self._usual[:, 1]
+        for column, devices in self._habits.lacking.items():
+            if column in self._columns and (name in devices or not is_known):
+                own[list(self._columns).index(column)] = 0
+        return slot
+
+    def _present(self, chunk: Chunk) -> Flags | None:
+        model = self._judge.model
+        if not model or chunk.values is None:
+            return None
+        if self._judge.learns:
+            self._columns = _watched(model)
+            self.rhythms.reserve(0, len(self._columns))
+        values, sensors = chunk.values, None
+        if chunk.sensors is not None:
+            sensors = places_among(chunk.sensors.texts, list(self._columns))[chunk.sensors.codes]
+        if model.windowing or values.shape[1] != len(self._columns):
+            values = values[:, list(self._columns.values())]
+        return has_values(values, sensors)
+
+    def _closed(self, slot: int) -> list[Absence]:
+        own, now = self.rhythms.streams[slot], self.rhythms.source[LAST]
+        columns, extents = self.rhythms.columns[slot], {}
+        for at in np.flatnonzero(columns[:, kernel.COLUMN_OUT]).tolist():
+            extents[at] = own[RECORDS] - columns[at, LAST], now - columns[at, kernel.COLUMN_SEEN]
+        if own[OUT]:
+            extents[-1] = math.nan, now - own[SEEN]
+        return [self._absence(-1, slot, at, "ended", *extent) for at, extent in extents.items()]
+
+    def _absence(
+        self, place: int, slot: int, column: int, reason: str | None, *extent: float
+    ) -> Absence:
+        name, sender = self._owners[slot] if slot >= 0 else ("", None if self._is_live else "")
+        length, seconds = extent
+        is_timed = slot < 0 or self.rhythms.source[kernel.TIMED]
+        return Absence(
+            place,
+            name,
+            sender,
+            list(self._columns)[column] if column >= 0 else None,
+            reason,
+            None if math.isnan(length) else int(length),
+            round(float(seconds), 3) if is_timed else None,
+        )
+
+    def _wanted(self, found: list[Absence]) -> list[Absence]:
+        """Recordings, and the streams of a model that has labels, may stop whenever they like."""
+        model = self._judge.model
+        may_stop = model and (model.labels or (model.windowing and model.by))
+        return [absence for absence in found if absence.cause or not may_stop]
+
+    def _tell(self, found: list[Absence]) -> None:
+        for listener in self.listeners if (found := self._wanted(found)) else ():
+            listener(found)
+
+
+def _watched(model: StoredModel) -> dict[str, int]:
+    """Return the place of each column among the values. One feature stands for each channel."""
+    places = {column.name: at for at, column in enumerate(model.schema.columns)}
+    if not model.windowing:
+        return places
+    channels: dict[str, int] = {}
+    for feature, statistic in model.windowing.statistics.items():
+        if statistic == "mean":  # That is each channel's first.
+            channel = feature.removesuffix(" mean")
+        if (at := places.pop(feature, None)) is not None and statistic != "correlation":
+            channels.setdefault(channel, at)
+    return channels | places
