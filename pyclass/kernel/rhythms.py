@@ -67,11 +67,11 @@ class Rhythms:
         self.streams[slot] = self.columns[slot] = 0
         lib.pc_await_stream(self._pointers(), slot, False)
 
-    def follow(self, slots: Ints, times: Reals | None, present: Flags | None) -> list[list[float]]:
+    def follow(self, slots: Ints, times: Reals | None, present: Flags) -> list[list[float]]:
         """Take some records, and return the fields of each absence that begins or ends."""
         count, (size, width) = len(slots), self.columns.shape[:2]
         times = np.full(count, np.nan) if times is None else np.ascontiguousarray(times, np.float64)
-        cells = None if present is None else np.ascontiguousarray(present)
+        cells = np.ascontiguousarray(present)
         given = sequence_pointer(slots, count, size), pointer(times, count)
         room = np.empty((size + width + _SPARE_ABSENCES, lib.PC_ABSENCE_FIELDS))
         row, found = ffi.new("int64_t *"), []

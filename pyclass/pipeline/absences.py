@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyclass.kernel import rhythms as kernel
-from pyclass.kernel.buffers import Flags, Reals
+from pyclass.kernel.buffers import Reals
 from pyclass.kernel.rhythms import LAST, OUT, RECORDS, SEEN, Rhythms, learn_wait, limit_of
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Absence, Chunk
@@ -75,7 +75,8 @@ class Absences(Stage):
         self.rhythms, self.wall = Rhythms(), WallClock()
         self._judge, model = judge, judge.model
         self._habits = Habits.of(model.schema if model and not model.windowing else None)
-        self._owners = [(name, "") for name in self._habits.devices]  # Each is a name or a sender.
+        # Each slot has its stream's name and live sender.
+        self._owners: list[tuple[str, str | None]] = [(name, "") for name in self._habits.devices]
         self._awaited = {name: slot for slot, name in enumerate(self._habits.devices)}
         self._free: list[int] = []
         self._has_begun = self._is_live = False
@@ -86,25 +87,16 @@ class Absences(Stage):
         self._usual = np.reshape(usual, (-1, 2, LAST))
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
-        if not (count := len(chunk.rows)):
+        if not len(chunk.rows):
             return chunk
-        if not self._has_begun:
-            self._begin(chunk)
-        for number, name in zip(chunk.streams.numbers, chunk.names, strict=True):
-            if number not in states:
-                states[number] = self._admit(name, chunk.sender)
-        slots = np.array([states[number] for number in chunk.streams.numbers], np.int32)
-        slots, present = slots[chunk.streams.places(count)], self._present(chunk)
-        # A learner's first values may begin within the chunk.
-        n_early = count if present is None or not chunk.scores else (chunk.scores.label < 0).sum()
+        assert chunk.scores
         found = []
         if self.wall.is_out:
             found.append(self._absence(0, -1, -1, "returned", math.nan, self.wall.silence))
-        for start, stop, cells in (0, n_early, None), (n_early, count, present):
-            rows = slice(start, stop)
-            times = None if chunk.times is None else chunk.times[rows]
-            fields = self.rhythms.follow(slots[rows], times, None if cells is None else cells[rows])
-            for row, slot, column, is_over, *extent in fields:
+        self._is_live |= bool(chunk.batch.live_sender)
+        # A learner settles its columns and its streams only when its warm-up ends.
+        if (start := int((chunk.scores.label < 0).sum())) < len(chunk.rows):
+            for row, slot, column, is_over, *extent in self._follow(chunk, start, states):
                 if slot >= 0 or start + row or not self.wall.is_out:  # One pause is one event.
                     where = int(start + row), int(slot), int(column)
                     found.append(self._absence(*where, "returned" if is_over else None, *extent))
@@ -139,19 +131,20 @@ class Absences(Stage):
 
     def _begin(self, chunk: Chunk) -> None:
         """A device's rhythm is of no use on another kind of clock, or where none is named."""
-        self._has_begun, self._is_live = True, bool(chunk.batch.live_sender)
+        self._has_begun = True
         if self._habits.is_timed == (chunk.times is not None) and any(chunk.names):
             for name, slot in self._awaited.items():
                 self.rhythms.streams[slot, :LAST] = self._habits.devices[name]
                 if self._is_live:
                     self.rhythms.expect(slot)
+                    self._owners[slot] = name, None
 
     def _admit(self, name: str, sender: str) -> int:
         """Return the slot of a new stream, whose columns start from the training log's rhythms."""
         if (slot := self._awaited.pop(name, None)) is None:
             slot = self._free.pop() if self._free else len(self._owners)
-            self._owners[slot : slot + 1] = [(name, "" if name else sender)]
             self.rhythms.reserve(slot + 1, 0)
+        self._owners[slot : slot + 1] = [(name, sender)]
         own, is_known = self.rhythms.columns[slot, : len(self._usual)], name in self._habits.devices
         own[:, :LAST] = self._usual[:, 0]
         own[:, kernel.BY_TIME : kernel.BY_TIME + LAST] = self._usual[:, 1]
@@ -160,19 +153,24 @@ class Absences(Stage):
                 own[list(self._columns).index(column)] = 0
         return slot
 
-    def _present(self, chunk: Chunk) -> Flags | None:
-        model = self._judge.model
-        if not model or chunk.values is None:
-            return None
+    def _follow(self, chunk: Chunk, start: int, states: States) -> list[list[float]]:
+        model, values, sensors = self._judge.model, chunk.values, None
+        assert model and values is not None
+        if not self._has_begun:
+            self._begin(chunk)
         if self._judge.learns:
             self._columns = _watched(model)
             self.rhythms.reserve(0, len(self._columns))
-        values, sensors = chunk.values, None
+        for number, name in zip(chunk.streams.numbers, chunk.names, strict=True):
+            if number not in states:
+                states[number] = self._admit(name, chunk.batch.live_sender)
+        slots = np.array([states[number] for number in chunk.streams.numbers], np.int32)
         if chunk.sensors is not None:
             sensors = places_among(chunk.sensors.texts, list(self._columns))[chunk.sensors.codes]
-        if model.windowing or values.shape[1] != len(self._columns):
-            values = values[:, list(self._columns.values())]
-        return has_values(values, sensors)
+        present = has_values(values.take(list(self._columns.values()), axis=1), sensors)
+        times = None if chunk.times is None else chunk.times[start:]
+        places = chunk.streams.places(len(values))[start:]
+        return self.rhythms.follow(slots[places], times, present[start:])
 
     def _closed(self, slot: int) -> list[Absence]:
         own, now = self.rhythms.streams[slot], self.rhythms.source[LAST]

@@ -78,7 +78,7 @@ class Absence(NamedTuple):
 
     place: int  # It was noticed at this place in the chunk, or if -1, after the last record.
     name: str  # This is the stream's value of `by`, if it has one.
-    sender: str | None  # This names a stream that has none. It is None for a whole live source.
+    sender: str | None  # In a live source this is the stream's own, or None. It is otherwise "".
     cause: str | None  # This is the column that is missing. Without one, it is a silence.
     reason: str | None  # It is None at first, and "returned" or "ended" when cleared.
     length: int | None  # So many of the stream's records have lacked the column.

@@ -81,7 +81,7 @@ class EventLines:
 
     def _absence_entry(self, absence: Absence) -> dict[str, Any]:
         about = {
-            **({"sequence": absence.name or None} if self._named else {}),
+            **({"sequence": absence.name or None} if self._named() else {}),
             "cause": absence.cause,
             "test": absence.kind,
             "length": absence.length,

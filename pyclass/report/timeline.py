@@ -146,7 +146,7 @@ class Timeline:
 
     def add_absences(self, absences: list[Absence]) -> None:
         for absence in absences:
-            key = absence.name, absence.sender or "", absence.cause
+            key = absence.name or absence.sender or "", absence.cause
             self.n_absences += not absence.reason
             if listed := self._absent.pop(key, None):
                 listed.latest, listed.cleared = absence, self._whereabouts.of(absence)

@@ -112,6 +112,12 @@ def test_a_silent_device_is_told_from_a_slow_one(scored, skew):
     assert (minute(silent), silent["unit"], cleared["seconds"]) == (30150, None, 3000 * 60)
 
 
+def test_a_learner_that_parts_devices_reports_only_the_one_that_stops(run):
+    log(range(400), "abc").query("unit != 'b' or index < 300").to_csv("all.csv", index=False)
+    events = run("learn", "all.csv", "-o", "l", "--events", "events")
+    assert brief(events) == [("silent", "b", None), ("ended", "b", None)]
+
+
 def test_a_pause_of_the_source_is_one_event(scored):
     minutes = [*range(400), *range(700, 800)]
     events = scored(log(minutes, "abc"), 300)

@@ -10,6 +10,7 @@ MODULES = (
     "quality",
     "shapes",
     "drift",
+    "absences",
     "windows",
     "learning",
     "fleets",

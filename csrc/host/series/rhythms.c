@@ -162,8 +162,7 @@ int64_t pc_find_absences(double *absences, int64_t room, const pc_rhythms *all,
         else if (!source[PC_SOURCE_TIMED] && own[PC_STREAM_RECORDS])
             source[PC_SOURCE_ACTIVE] = fmax(source[PC_SOURCE_ACTIVE], own[PC_RHYTHM_LAST] + 1);
         hear_stream(&out, all, stream);
-        if (present)
-            check_columns(&out, all, stream, present + out.row * all->n_columns);
+        check_columns(&out, all, stream, present + out.row * all->n_columns);
         report_overdue(&out, all);
     }
     *row = out.row;

@@ -75,7 +75,7 @@ void pc_await_stream(const pc_rhythms *all, int64_t stream, int32_t awaited);
 
 /* Follows the records from `*row` up to `count`, and returns how many absences it wrote. It stops
  * early, and leaves `*row` there, rather than overfill `room`, which must be above `n_streams` +
- * `n_columns` + 2. A time may be NaN. `present` has a flag for each cell, or is NULL if unknown. */
+ * `n_columns` + 2. A time may be NaN. `present` has a flag for each cell. */
 int64_t pc_find_absences(double *absences, int64_t room, const pc_rhythms *all,
                          const int32_t *streams, const double *times, const uint8_t *present,
                          int64_t *row, int64_t count);
