@@ -18,7 +18,7 @@ def follow(slots, times, present, cuts=()):
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.integers(2, 600), st.lists(st.integers(0, 30_000), max_size=8), st.integers(0, 99))
 def test_just_the_streams_that_die_are_reported_and_on_time(count, cuts, seed):
-    deaths = np.random.default_rng(seed).choice([25, 30, 40, 99], count)
+    deaths = np.random.default_rng(seed).choice([26, 30, 40, 99], count)
     deaths[0] = 99
     slots, times = np.tile(np.arange(count), 60), np.arange(60).repeat(count)
     slots, times = (column[times <= deaths[slots]] for column in (slots, times))

@@ -53,9 +53,9 @@ def _report(name, pairs):
 
 
 def _planted(folder, table):
-    """Kill the last three columns, and a fleet's first device. A delay is in rows of the log."""
+    """Kill up to three columns, and a fleet's first device. A delay is in rows of the log."""
     start = len(table) // 2
-    names = table.select_dtypes("number").columns[-3:]
+    names = table.iloc[:, 1:].select_dtypes("number").columns[-3:]
     dead = table.assign(**{name: table[name].mask(table.index >= start) for name in names})
     wanted = [("cause", name) for name in names]
     if "unit" in table and "time" in table:
