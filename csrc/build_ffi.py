@@ -13,6 +13,7 @@ HEADERS = [
     "core/base/tables.h",
     "core/score/outliers.h",
     "core/score/bounds.h",
+    "core/score/rules.h",
     "core/families/family.h",
     "core/adjust/adjust.h",
     "core/series/drift.h",

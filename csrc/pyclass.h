@@ -81,7 +81,9 @@ typedef struct {
     pc_array drift;       /* these two only in a model of readings that drift */
     pc_array drift_calibration;
     pc_array bounds;
-    pc_array level_limit;   /* only with drift: the squared distance that is just an alarm */
+    pc_array level_limit;   /* only with drift: the squared distances that are just alarms */
+    pc_array rules;         /* only where the user gave context, limits or faulty classes */
+    pc_array habits;        /* only with a daily or weekly cycle */
     pc_array ensemble_ints; /* these two only in a labelled model */
     pc_array ensemble_reals;
     pc_detector detector; /* only where the classes are too coarse */
@@ -97,7 +99,10 @@ typedef enum {
     PC_JITTER, /* that of their differences, which a healthy column's slow swells leave small */
     PC_STUCK,  /* how long the value has been the same */
     PC_LEVELS_TOGETHER, /* the record's values, given each other */
-    PC_RANGE            /* how far one value lies past all that was healthy */
+    PC_RANGE,           /* how far one value lies past all that was healthy */
+    PC_HABIT,           /* or past what is usual at this time */
+    PC_LIMIT,           /* a value is past a limit that the user set */
+    PC_LABEL            /* the class is one that the user named as a fault */
 } pc_test;
 
 typedef struct {
@@ -110,7 +115,7 @@ typedef struct {
     pc_real misfit;      /* private */
     int32_t component;   /* private: the most probable one */
     int32_t test;        /* a pc_test, set with the cause */
-    pc_real forecast;    /* private: the cause's, in standard units, or NAN */
+    pc_real forecast;    /* private: what was expected of the cause, or NAN */
 } pc_result;
 
 /* Checks a model file, at any address, and makes `model` a view of it. The bytes must then stay
@@ -144,6 +149,12 @@ size_t pc_watch_state(const pc_model *model);
  * pc_explain, and `state` may be NULL. */
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
               pc_real *work);
+
+/* For a model with a daily or weekly cycle: call this after pc_explain or pc_watch, to test the
+ * record against what is usual at its time. `local_seconds` count from the start of 1970 by the
+ * clock that the log was written in. For any other model it changes no result. */
+void pc_check_time(const pc_model *model, pc_result *result, const pc_real *record,
+                   uint32_t local_seconds);
 
 /* For a model that came as data: if this is not the PC_MODEL_FINGERPRINT that the firmware was
  * built with, the columns, kinds, categories or inputs differ. 0 if the file has none. */

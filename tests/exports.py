@@ -11,7 +11,7 @@ from synthetic import blobs
 
 import pyclass
 from pyclass.cli import main
-from pyclass.kernel.passes import score_classes
+from pyclass.kernel.judging import score_classes
 from pyclass.pipeline.encoded import read_batches
 from pyclass.pipeline.scoring import score_in_order
 

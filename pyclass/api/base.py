@@ -15,7 +15,7 @@ from pyclass.api import completion
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
 from pyclass.api.evaluation import Evaluation, Evaluator
-from pyclass.api.logs import watching
+from pyclass.api.logs import watching, with_habits
 from pyclass.api.predictors import with_bounds, with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
@@ -25,7 +25,8 @@ from pyclass.feed.sources import is_dask
 from pyclass.files import replacing
 from pyclass.formats.request import warn
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import Records, score_classes
+from pyclass.kernel.judging import score_classes
+from pyclass.kernel.passes import Records
 from pyclass.mixture.calibration import (
     FEWEST_RECORDS,
     MOST_RECORDS,
@@ -218,7 +219,8 @@ class Model:
         stored = self._stored
         is_in_order = self._needs_order or (stored.tables.uses_past and stored.kind != "table")
         if is_dask(source) and not is_in_order:  # A part has no past, so each row is judged alone.
-            alone = type(self)(replace(stored, tables=replace(stored.tables, drift=np.empty(0))))
+            tables = replace(stored.tables, drift=np.empty(0), habits=np.empty(0))
+            alone = type(self)(replace(stored, tables=tables, fleet=None))
             return cast("Verdicts", score_lazily(source, alone, Model.classify, alarm_rate))
         return self.scorer().classify(source, alarm_rate)
 
@@ -284,15 +286,20 @@ class Model:
         with ExitStack() as stack:
             stored = self._stored
             is_local = (
-                stored.drifts or stored.mixture.coupling or stored.labels or self._needs_order
+                stored.drifts
+                or stored.habits
+                or stored.mixture.coupling
+                or stored.labels
+                or self._needs_order
             )
             if not is_local and (client := client_for(stack, source)):
                 data = DistributedTraining.under(client, source, self._stored.schema).data(workers)
-                return type(self)(self._refine(data, count))
+                return type(self)(self._refine(data, count).with_rules(stored.rules))
             table = stack.enter_context(self._table(source, labelled=True))
             refined = self._refine(data := self._data(table, workers), count)
             if stored.drifts:
                 refined = watching(refined, self._stretches(table))
+            refined = with_habits(refined, table) if stored.habits else refined
             if stored.tables.ensemble:
                 sample = self._calibration_records(data)[0]
                 gaps = any(feature.family.presence for feature in refined.tables.layout.features)
@@ -303,7 +310,7 @@ class Model:
                         "these records have too few labels to renew the ensemble, so the new "
                         "model may name labels less well; to adjust only the alarms, use calibrate"
                     )
-            return type(self)(refined)
+            return type(self)(refined.with_rules(stored.rules))
 
     def _refine(self, data: Data, passes: int) -> StoredModel:
         mixture = self._stored.mixture
@@ -311,11 +318,12 @@ class Model:
             mixture, e_step = refit(mixture, data)
         sample, rarity = self._calibration_records(data)
         refined = self._stored.with_mixture(mixture, data.n_rows).with_cluster_sample(sample)
-        refined = refined.with_calibration(cross_validate(mixture, sample, rarity, e_step))
         earlier = self._stored.tables
-        refined = with_bounds(
-            replace(refined, tables=replace(refined.tables, bounds=np.empty(0))), sample
-        )
+        context = earlier.context_rules
+        rarity = rarity_alone if context.size else rarity
+        refined = refined.with_calibration(cross_validate(mixture, sample, rarity, e_step, context))
+        tables = replace(refined.tables, bounds=np.empty(0), rules=context)
+        refined = with_bounds(replace(refined, tables=tables), sample)
         if earlier.detector and not earlier.drift.size:
             refined = with_detector(refined, sample, earlier.detector.n_components)
         return refined
@@ -341,9 +349,12 @@ class Model:
 
     def _calibrate(self, table: Table) -> StoredModel:
         records = self._calibration_records(self._data(table, 1))
+        records = (records[0], rarity_alone) if self._stored.tables.has_context else records
         model = self._stored.with_calibration(calibrate_on(self._stored.tables, *records))
         if detector := model.tables.detector:
-            detector = replace(detector, calibration=calibrate_on(detector, *records).table)
+            detector = replace(
+                detector, calibration=calibrate_on(model.tables.judge, *records).table
+            )
         tables = replace(model.tables, detector=detector)
         if model.drifts:
             stretches = self._stretches(table)

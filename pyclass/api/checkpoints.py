@@ -21,7 +21,18 @@ from pyclass.online.lineage import Event
 from pyclass.transports.bookmarks import Place
 
 # The arguments of `Learner` that may change at any time, and those that may until the warm-up ends.
-_ADJUSTABLE = ("half_life", "alarm_rate", "max_classes", "covariance", "missing", "seed", "dialect")
+_ADJUSTABLE = (
+    "context",
+    "limits",
+    "alarm_on",
+    "half_life",
+    "alarm_rate",
+    "max_classes",
+    "covariance",
+    "missing",
+    "seed",
+    "dialect",
+)
 _TYPING = ("types", "ignore", "precision", "missing_value", "integer_categories", "schema")
 _HOLDS = (
     "the model's file is a checkpoint, which also holds the learner's latest raw records and the "

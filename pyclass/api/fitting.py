@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pyclass.api.arguments import choice, component_cap, settings_of, whole
 from pyclass.api.base import Model, stored_of
 from pyclass.api.distributed import DistributedTraining, client_for
-from pyclass.api.logs import RowOrder, judging_levels
+from pyclass.api.logs import RowOrder, judging_levels, with_habits
 from pyclass.api.model import model_of
 from pyclass.api.numbering import keep_numbers
 from pyclass.api.progress import Meter
@@ -20,6 +20,7 @@ from pyclass.api.training import Training
 from pyclass.api.windows import naming_options, window_options, windowed
 from pyclass.errors import PyclassError
 from pyclass.feed.sources import is_dask
+from pyclass.mixture.rules import Rules
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.options import ReadOptions
 from pyclass.records.periods import periods_of
@@ -73,6 +74,9 @@ def fit(
     order: int | str = "auto",
     drift: str = "auto",
     exclude: Sequence[Any] | None = None,
+    context: Sequence[str | int] | None = None,
+    limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    alarm_on: Sequence[Any] | None = None,
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
@@ -87,12 +91,16 @@ def fit(
         sequence: Whether a record may depend on the one before. By default the rows
             decide, and `by` says that it may.
         exclude: Stretches to leave out, each `(start, end)` or `(start, end, device)`.
+        context: Columns, such as the load or the weather, that explain the others and never alarm.
+        limits: A lower and an upper limit for some columns, past which a value is always an alarm.
+        alarm_on: The labels that are faults.
         window: Make a record of this many samples of a waveform.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
+    rules = Rules.asked(context, limits, alarm_on)
     cutting = window_options(window, hop, rate, labels is not None)
     if sequence is None and ((by and not cutting) or order != "auto"):
         sequence = True
@@ -147,11 +155,17 @@ def fit(
         if cutting:
             training, windowing = windowed(stack, training, cutting, settings)
 
+        columns = training.table.schema.columns
+        rules.to_array(columns, dict(enumerate(training.names)))  # A wrong one is refused now.
+        training.context = Rules(rules.context).to_array(columns, {})
+
         def search(settings: Settings) -> StoredModel:
             if sequence:
                 from pyclass.api.sequence_search import SequenceSearch
 
-                found = SequenceSearch(training, start, meter, settings, order).run(drift == "auto")
+                found = SequenceSearch(training, start, meter, settings, order, by).run(
+                    drift == "auto"
+                )
             elif cutting:
                 found = search_table(training, start, meter, settings, max_components)
             else:
@@ -160,7 +174,9 @@ def fit(
 
         settings = adapt_settings(settings, training)
         stored = within_budget(search, settings, budget) if budget else search(settings)
-        stored = keep_numbers(stored, start)
+        stored = keep_numbers(stored, start).with_rules(rules)
+        if (sequence or may_be_log) and drift == "auto" and labels is None and not cutting:
+            stored = with_habits(stored, training.table)
         is_timed = may_be_log and training.table.is_in_time_order
         is_log = sequence or stored.drifts or (is_timed and RowOrder(training).may_be_log)
         if is_log and not (cutting or training.names or stored.log.reason == "interrupted"):

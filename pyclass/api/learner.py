@@ -16,6 +16,7 @@ from pyclass.api.windows import naming_options, window_options
 from pyclass.errors import PyclassError
 from pyclass.feed.sources import is_live
 from pyclass.formats.request import warn
+from pyclass.mixture.rules import Rules
 from pyclass.online.learning import Learn
 from pyclass.online.lineage import Event
 from pyclass.online.windows import LearnerWindow
@@ -66,6 +67,9 @@ class Learner:
         pivot: tuple[str, str] | None = None,
         time: str | Sequence[str] | bool | None = None,
         time_format: str | None = None,
+        context: Sequence[str | int] | None = None,
+        limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+        alarm_on: Sequence[Any] | None = None,
     ) -> None:
         if not (start is None or isinstance(start, Model)):
             raise PyclassError("start must be a model, from fit or load")
@@ -92,7 +96,8 @@ class Learner:
         alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         may_drift = choice("drift", drift, "auto", "none") == "auto"
         self._learn = Learn(options, cutter, settings, life, alarm_rate, may_drift, warn)
-        self._learn.on_event = on_event
+        rules = Rules.asked(context, limits, alarm_on)
+        self._learn.on_event, self._learn.rules = on_event, rules
         if stored:
             self._learn.start_from(stored)
         self._arguments = {
@@ -112,6 +117,9 @@ class Learner:
             "by": by or (stored and stored.by) or by,
             "time": time,
             "time_format": time_format,
+            "context": list(rules.context) or None,
+            "limits": {name: list(pair) for name, pair in rules.limits.items()} or None,
+            "alarm_on": list(rules.alarm_on) or None,
         }
 
     def __getstate__(self) -> dict[str, Any]:

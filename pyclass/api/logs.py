@@ -10,14 +10,18 @@ from pyclass.api.training import Training
 from pyclass.kernel.buffers import Flags, Indices, Reals
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import Records, score
+from pyclass.kernel.ranges import ranged_features
 from pyclass.mixture.features import describe_columns
 from pyclass.mixture.stored import StoredModel
+from pyclass.records.table import Table
+from pyclass.search.data import draw_rows
 from pyclass.search.detector import MOST_COMPONENTS
 from pyclass.search.strategy import sample_size
 from pyclass.sequences import tuning
 from pyclass.sequences.dependence import depend_on_past, follow_neighbours, normal_values
 from pyclass.sequences.drift import fit_drift
 from pyclass.sequences.drifting import drift_beyond, plainly_drift
+from pyclass.sequences.habits import Readings, find_habits
 from pyclass.sequences.levels import with_levels
 from pyclass.sequences.stretches import Stretches
 
@@ -36,8 +40,31 @@ def watching(model: StoredModel, stretches: Stretches) -> StoredModel:
 def judging_levels(
     model: StoredModel, stretches: Stretches, most: int = MOST_COMPONENTS
 ) -> StoredModel:
-    tables = with_levels(model.tables, model.mixture, model.schema.columns, stretches, most)
+    tables = with_levels(
+        model.tables, model.mixture, model.schema.columns, stretches, most, bool(model.by)
+    )
     return replace(model, tables=tables)
+
+
+def with_habits(model: StoredModel, table: Table) -> StoredModel:
+    """Return the model with any cycle and any devices' offsets that these healthy records show."""
+    features = ranged_features(model.tables.layout)
+    if not (table.origins and features):
+        return model
+    size = min(tuning.HABIT_CELLS // len(features), sample_size(len(table.columns)))
+    rows = draw_rows(table.n_rows, size, np.random.default_rng(0))
+    columns, (times, devices) = np.array([f.column for f in features]), table.origins.take(rows).T
+    values = table.take(rows)[:, columns].astype(float)
+    values[~(np.abs(values) < 1e30)] = np.nan
+    steps, is_context = (
+        np.exp([f.log_precision for f in features]),
+        model.tables.is_context[columns],
+    )
+    met, places = np.unique(devices.astype(np.intp), return_inverse=True)
+    names = [table.origins.columns[1].categories[at] for at in met.tolist()]
+    readings = Readings(values, columns, steps, is_context, times, places)
+    habits, fleet = find_habits(readings, names, len(model.schema.columns))
+    return replace(model, tables=replace(model.tables, habits=habits), fleet=fleet)
 
 
 class RowOrder:
@@ -72,6 +99,8 @@ class RowOrder:
         return follow_neighbours(self._within_groups(readings))
 
     def is_plainly_log(self) -> bool:
+        if self._is_timed and self._training.context.size:
+            return True
         return self.may_be_log and plainly_drift(self.layout, self.stretches)
 
     def is_log_beyond(self, model: StoredModel) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyclass.api.base import Model, stored_of
-from pyclass.kernel.passes import score_classes
+from pyclass.kernel.judging import score_classes
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.recoding import recode
 

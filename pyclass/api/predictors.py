@@ -56,8 +56,9 @@ def with_bounds(model: StoredModel, sample: Records) -> StoredModel:
 
 
 def with_detector(model: StoredModel, sample: Records, most: int) -> StoredModel:
-    """It has at most so many components, and is added only if the classes need one."""
-    if model.n_calibrated < FEWEST_RECORDS or not needs_detector(model.tables, model.n_calibrated):
+    """It has at most so many components, and is added only for context or classes that need one."""
+    tables, count = model.tables, model.n_calibrated
+    if count < FEWEST_RECORDS or not (tables.has_context or needs_detector(tables, count)):
         return model
-    detector = fit_detector(model.mixture, model.schema.columns, sample, most)
+    detector = fit_detector(model.mixture, model.schema.columns, sample, most, tables.rules)
     return replace(model, tables=replace(model.tables, detector=detector))

@@ -47,7 +47,9 @@ def _shrink(
         tables = model.tables
         if tables.detector or tables.ensemble:  # The detector goes first, and then the ensemble.
             log = model.log if tables.detector else replace(model.log, held_out=None)
-            smaller = tables.without_detector if tables.detector else tables.with_ensemble([])
+            smaller = (
+                replace(tables, detector=None) if tables.detector else tables.with_ensemble([])
+            )
             model = replace(model, tables=smaller, log=log)
             continue
         if tables.owners.size:  # a label's extra components go before any class does

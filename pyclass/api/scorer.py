@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +17,17 @@ from pyclass.formats.cells import is_value, spelling
 from pyclass.formats.request import warn
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import score_one
+from pyclass.mixture.habits import Habits
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import ALARM_RATE, Score, states_of
 from pyclass.pipeline.stage import Preparation
 from pyclass.records.encoding import record_encoder
+from pyclass.records.times import read_wall_clock
 
+Cells = Mapping[str, Any]
 _ONE_ROW = np.zeros(1, np.intp)
+_NO_CELLS: Cells = {}
 
 
 class Scorer:
@@ -69,15 +73,38 @@ class Scorer:
             )
         if self._prepares:
             return self._as_batch(record, alarm_rate)
-        values, past = self._encode(record), None
-        if self._follows:
+        values, past, cells = self._encode(record), None, _NO_CELLS
+        if self._follows or stored.habits:
             cells = self._by_name(record)
+        if self._follows:
             if stored.by and cells and stored.by not in cells:
                 return self._as_batch(record, alarm_rate)
             past = self._past(cells)
         index, probability, surprise, rarity, cause = score_one(stored.tables, values, past)
+        if cells and stored.habits:
+            rarity, cause = self._by_habits(stored.habits, values, cells, rarity, cause)
         number, name = stored.numbers[index], stored.causes[cause]
+        rarity = 0.0 if number in stored.tables.faulty else rarity
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
+
+    def _by_habits(
+        self, habits: Habits, values: list[float], cells: Cells, rarity: float, cause: int
+    ) -> tuple[float, int]:
+        times, column = np.full(1, np.nan), self._pipeline.clock.column
+        if habits.needs_times and column:
+            times = read_wall_clock(self._batch(cells, column.names), column)
+        devices = habits.devices([spelling(cells.get(self._stored.by or "", ""))])
+        blame = np.array([rarity]), np.array([cause], np.int32), np.zeros(1, np.int32), np.zeros(1)
+        habits.judge(np.array([values]), times, devices, *blame)
+        return blame[0].item(), blame[1].item()
+
+    def _batch(self, cells: Cells, wanted: Sequence[str]) -> MemoryBatch:
+        """Return those of these columns that the record has."""
+        names, header = tuple(name for name in wanted if name in cells), self._header
+        if names != header.names:
+            header = self._header = Header(header.origin, names)
+        columns = [Levels(_ONE_ROW, [spelling(cells[n])], is_value(cells[n])) for n in names]
+        return MemoryBatch(header, columns, 1)
 
     @cached_property
     def _encode(self) -> Callable[[Any], list[float]]:
@@ -96,20 +123,16 @@ class Scorer:
         )
         return Verdict(*(part.item() for part in vars(verdicts).values()))
 
-    def _by_name(self, record: Any) -> Mapping[str, Any]:
+    def _by_name(self, record: Any) -> Cells:
         if hasattr(record, "keys"):
             return dict(record)
         names = getattr(record, "_fields", self._stored.schema.source_names)
         return dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
 
-    def _past(self, cells: Mapping[str, Any]) -> Reals:
+    def _past(self, cells: Cells) -> Reals:
         """Return the state of a record's run. The pipeline is asked only which run that is."""
         pipeline = self._pipeline
-        names = tuple(name for name in pipeline.further() if name in cells)
-        if names != self._header.names:
-            self._header = Header(self._header.origin, names)
-        columns = [Levels(_ONE_ROW, [spelling(cells[n])], is_value(cells[n])) for n in names]
-        run = pipeline.run_of(MemoryBatch(self._header, columns, 1))
+        run = pipeline.run_of(self._batch(cells, pipeline.further()))
         states = pipeline.table.states[Score.name]
         past: Reals = states_of(self._stored.tables, [run], states)[0]
         states[run] = past

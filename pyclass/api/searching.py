@@ -17,6 +17,7 @@ from pyclass.api.progress import Meter
 from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import listing
+from pyclass.kernel.buffers import Reals
 from pyclass.kernel.passes import Records, score
 from pyclass.mixture.calibration import Calibration, Rarity, cross_validate, rarity_alone
 from pyclass.mixture.domains import measure_domains
@@ -66,9 +67,14 @@ def before_components(settings: Settings, meter: Meter) -> tuple[Settings, Budge
     return settings, budget
 
 
-def calibrate(mixture: Mixture, records: Records, rarity: Rarity = rarity_alone) -> Calibration:
+def calibrate(
+    mixture: Mixture, context: Reals, records: Records, rarity: Rarity = rarity_alone
+) -> Calibration:
     """By cross-validation, in which labelled records stay among their label's components."""
-    return cross_validate(mixture, records, rarity, with_owners(mixture.e_step(), mixture.owners))
+    e_step = with_owners(mixture.e_step(), mixture.owners)
+    return cross_validate(
+        mixture, records, rarity_alone if context.size else rarity, e_step, context
+    )
 
 
 def to_stored_model(
@@ -80,7 +86,8 @@ def to_stored_model(
 ) -> StoredModel:
     owners = mixture.owners.tolist() or None
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
-    model = model.with_calibration(calibration or calibrate(mixture, sample))
+    model = replace(model, tables=replace(model.tables, rules=training.context))
+    model = model.with_calibration(calibration or calibrate(mixture, training.context, sample))
     model = with_bounds(model, sample).with_cluster_sample(sample)
     domains = measure_domains(model.schema.columns, sample)
     return replace(model, domains=domains, plot_sample=np.array(sample.values[:_PLOT_SAMPLE]))

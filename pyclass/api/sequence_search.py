@@ -44,6 +44,7 @@ class SequenceSearch:
     meter: Meter
     settings: Settings
     order: int | str
+    by: str | None = None
 
     @cached_property
     def data(self) -> Sequences:
@@ -56,7 +57,8 @@ class SequenceSearch:
         stretches = self.data.stretches(sample_size(len(columns)))
         features = describe_columns(columns, Records(stretches.values), self.data.n_rows, False)
         layout = FeatureLayout(len(columns), [[feature] for feature in features])
-        if not plainly_drift(layout, stretches):
+        # With context, a log is watched for readings that stay a little off, drift or no drift.
+        if not self.training.context.size and not plainly_drift(layout, stretches):
             model = self._switching()
             if model.log.reason == "interrupted" or not drift_beyond(model.mixture, stretches):
                 return model
@@ -82,7 +84,8 @@ class SequenceSearch:
         if not mixture.coupling:
             return to_stored_model(self.training, mixture, log, sample)
         records = calibration_records(data, mixture.layout.n_columns, drifts=False)
-        return to_stored_model(self.training, mixture, log, sample, calibrate(mixture, *records))
+        calibration = calibrate(mixture, self.training.context, *records)
+        return to_stored_model(self.training, mixture, log, sample, calibration)
 
     def drifting(self, stretches: Stretches, layout: FeatureLayout) -> StoredModel:
         """The classes that the records bear out, with parameters from all of their weight."""
@@ -102,7 +105,7 @@ class SequenceSearch:
             log = replace(log, alternative=other.length)
         unmeasured = Calibration(np.empty(0), min(len(stretches.values), MOST_RECORDS))
         model = to_stored_model(self.training, mixture, log, sample, unmeasured)
-        return watching(replace(model, record_weight=weight), stretches)
+        return watching(replace(model, record_weight=weight, by=self.by), stretches)
 
 
 def calibration_records(data: Sequences, n_columns: int, drifts: bool) -> tuple[Records, Rarity]:

@@ -41,6 +41,7 @@ class Training:
         self._labels: Ints | None = None
         self._weights: Reals | None = None
         self.names: tuple[str, ...] = ()
+        self.context: Reals = np.empty(0)  # These are a model's rules, if they name any context.
         if self.label_column:
             self.names = table.columns[self._side[self.label_column]].categories
         elif labels is not None:

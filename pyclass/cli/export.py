@@ -82,6 +82,10 @@ def run(arguments: Namespace) -> None:
         )
     if model.tables.drift.size:
         say_note("the readings drift, so call pc_watch: pc_explain judges each record alone")
+    if model.tables.habits.size:
+        say_note("the readings follow a cycle, so call pc_check_time too, with the local time")
+    if model.fleet:
+        say_note("a device is judged as one of the fleet, without its own offsets")
     if model.schema.dialect.pivot:
         say_note("a device takes no long table, so give it each sensor's latest value")
     if advice:

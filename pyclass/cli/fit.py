@@ -33,6 +33,7 @@ def configure(parser: ArgumentParser) -> None:
         help="leave out these times, or rows; may be repeated",
     )
     flags.add_drift(sequences)
+    flags.add_rules(parser)
     flags.add_window(parser)
     flags.add_reading(parser)
     flags.add_search(parser)
@@ -70,7 +71,7 @@ def _source(arguments: Namespace) -> Any:
 
 def _fit(arguments: Namespace) -> pyclass.Model:
     start, source = arguments.start, _source(arguments)
-    options = flags.reading(arguments) | flags.search(arguments)
+    options = flags.reading(arguments) | flags.search(arguments) | flags.rules(arguments)
     options |= flags.given(arguments, "drift", "window", "hop", "rate", "by", "scheduler", "order")
     options["exclude"] = arguments.exclude
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))

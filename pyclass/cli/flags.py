@@ -1,6 +1,8 @@
 """Flags that several commands share. They mirror the keyword arguments."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -169,6 +171,32 @@ def add_drift(parser: ArgumentParser | _ArgumentGroup) -> None:
     parser.add_argument(
         "--drift", choices=("auto", "none"), help="forecast readings that drift (auto)"
     )
+
+
+def _limit(text: str) -> tuple[str, tuple[float | None, ...]]:
+    column, _, pair = text.rpartition("=")
+    with suppress(ValueError):
+        if column and len(ends := re.split(r"\.\.|:", pair)) == 2:
+            return column, tuple(float(end) if end.strip() else None for end in ends)
+    raise ArgumentTypeError(f"{text!r} is not COLUMN=LOW..HIGH, as in oil=..95")
+
+
+def add_rules(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("what you know").add_argument
+    add("--context", type=names, action="extend", metavar="A,B", help="these explain the others")
+    add(
+        "--limits",
+        type=_limit,
+        action="append",
+        metavar="COLUMN=LOW..HIGH",
+        help="always alarm past",
+    )
+    add("--alarm-on", type=names, action="extend", metavar="A,B", help="these labels are faults")
+
+
+def rules(arguments: Namespace) -> dict[str, Any]:
+    limits = {"limits": dict(arguments.limits)} if arguments.limits else {}
+    return given(arguments, "context", "alarm_on") | limits
 
 
 def _window(text: str) -> int | str:

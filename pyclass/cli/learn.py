@@ -24,6 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
     flags.add_by(parser)
     flags.add_drift(parser)
+    flags.add_rules(parser)
     flags.add_window(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
@@ -77,7 +78,7 @@ def _learn(arguments: Namespace) -> int:
 def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[str, Any]:
     """Only those that flags give."""
     own = flags.given(arguments, "half_life", "alarm_rate", "by", "drift", "window", "hop", "rate")
-    every = own | reading | flags.search(arguments)
+    every = own | reading | flags.search(arguments) | flags.rules(arguments)
     del every["max_records"]
     return {name: value for name, value in every.items() if value not in (None, [], {})}
 

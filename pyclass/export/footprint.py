@@ -63,5 +63,7 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     parts += ["PC_WITHOUT_DRIFT"] * bool(model.n_spares and not model.drifts)
     parts += ["PC_WITHOUT_ENSEMBLE"] * (not model.tables.ensemble)
     parts += ["PC_WITHOUT_DETECTOR"] * (not model.tables.detector)
+    parts += ["PC_WITHOUT_BOUNDS"] * (not model.tables.bounds.size)
+    parts += ["PC_WITHOUT_RULES"] * (not (model.tables.rules.size or model.tables.habits.size))
     parts += ["PC_WITHOUT_TIED"] * (learning or not model.tables.centres.size)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

@@ -8,7 +8,7 @@ from pyclass.export import amalgam, literals
 from pyclass.export.precision import TOLERANCE, single
 from pyclass.export.streams import steady_records, watch_each_class
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.passes import score_classes
+from pyclass.kernel.judging import score_classes
 from pyclass.kernel.tables import Tables
 from pyclass.kernel.windows import window_features
 from pyclass.mixture.generation import draw_records

@@ -13,7 +13,7 @@ from pyclass.kernel.chain import sequence_pointer
 from pyclass.kernel.tables import Tables
 
 TESTS = ("spike", "shift", "ramp", "noise", "jitter", "stuck")
-EVERY_TEST = (*TESTS, "levels", "range")  # These are the names of `pc_test`.
+EVERY_TEST = (*TESTS, "levels", "range", "habit", "limit", "label")  # These name `pc_test`.
 # A row of `pc_drift_field`. View a model's table as this to read it by name.
 FORECAST = np.dtype(
     [
@@ -101,12 +101,3 @@ def watch(
         pointer(np.empty(tables.score_work)),
     )
     return list(found.values())
-
-
-def nearest_squares(tables: Tables, values: Values) -> Reals:
-    """Return each record's squared distance from the nearest component, in deviations."""
-    count, width = len(values), tables.layout.n_columns
-    records = pointer(np.ascontiguousarray(values[:, :width], np.float64), count, width)
-    squares, work = np.empty(count), pointer(np.empty(tables.score_work))
-    lib.pc_nearest_squares(tables.native, pointer(squares), records, count, work)
-    return squares

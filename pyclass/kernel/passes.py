@@ -214,43 +214,6 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
     return [arrays[name] for name in wanted]
 
 
-def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
-    """Do as `score`, but with the model's answers in place of its components'.
-
-    Index and probabilities are the classes', or the ensemble's. Any detector judges rarity.
-    """
-    found: dict[str, NDArray[Any]] = {}
-    asked, is_tested = wanted, not {"rarity", "cause", "test"}.isdisjoint(wanted)
-    wanted = (*{*wanted, *(("rarity", "cause") * is_tested)} - {"test"},)
-    judged = [name for name in wanted if name in ("surprise", "rarity")]
-    if tables.detector and judged:
-        found |= zip(judged, score(tables.detector, values, *judged), strict=True)
-    of_class = {"index", "probability", "probabilities"}.intersection(wanted)
-    is_summed = of_class and (tables.owners.size or tables.ensemble_ints.size)
-    names = [name for name in wanted if name not in found and not (is_summed and name in of_class)]
-    if names := names + ["probabilities"] * bool(is_summed):
-        found |= zip(names, score(tables, values, *names), strict=True)
-    if is_summed:
-        sums = tables.by_class(found["probabilities"])
-        if tables.ensemble:
-            sums = np.sum([member.share(values, sums) for member in tables.ensemble], axis=0)
-        sums = found["probabilities"] = np.minimum(sums, 1)
-        found |= {"index": sums.argmax(axis=1).astype(np.int32), "probability": sums.max(axis=1)}
-    if is_tested:
-        found["test"] = judge_ranges(tables, values, found["rarity"], found["cause"])
-    return [found[name] for name in asked]
-
-
-def judge_ranges(tables: Tables, values: Values, rarity: Reals, cause: Ints) -> Ints:
-    """Change the rarity and the cause of records far outside a range. Return each one's test."""
-    tests, width = np.full(len(values), lib.PC_LEVELS_TOGETHER, np.int32), tables.layout.n_columns
-    if tables.bounds.size:
-        records = pointer(np.ascontiguousarray(values[:, :width], np.float64), len(values), width)
-        outputs = {"rarity": pointer(rarity), "cause": pointer(cause), "test": pointer(tests)}
-        lib.pc_test_rows(tables.native, ffi.new("pc_outputs *", outputs), records, len(values))
-    return tests
-
-
 def shares_under_labels(tables: Tables, records: Records) -> Reals:
     """Each record's memberships of the components: only of its label's, if it has one."""
     scores = score(tables, records.values, "scores")[0][:, :-1]

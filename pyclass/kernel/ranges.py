@@ -31,6 +31,11 @@ class Blame(NamedTuple):
     cause: Ints
     test: Ints
 
+    @classmethod
+    def unused(cls, count: int) -> Blame:
+        """Return one for records that ranges only take in. No range makes them rarer."""
+        return cls(np.zeros(count), np.full(count, np.nan), *np.zeros((2, count), np.int32))
+
 
 def ranged_features(layout: FeatureLayout) -> list[Feature]:
     """Return those that have a range, in the order of their columns."""

@@ -20,6 +20,7 @@ from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.team import team_with
 
 NEVER = -1e30  # ln of an impossible event
+NO_LIMIT = 1e37  # A limit of this size or more is none.
 _GRID = 2048  # points that a linear feature is sampled and drawn from
 _NO_REALS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
 
@@ -43,6 +44,8 @@ class Tables:
     ensemble_ints: Ints = field(default_factory=lambda: _NO_INTS)
     ensemble_reals: Reals = field(default_factory=lambda: _NO_REALS)
     centres: Reals = field(default_factory=lambda: _NO_REALS)
+    rules: Reals = field(default_factory=lambda: _NO_REALS)
+    habits: Reals = field(default_factory=lambda: _NO_REALS)
     detector: Tables | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,21 +59,58 @@ class Tables:
             drift=other.drift,
             drift_calibration=other.drift_calibration,
             bounds=other.bounds,
+            rules=other.rules,
         )
 
     def classes_alone(self) -> Tables:
-        """Without the ensemble, the detector and the bounds, none of which can learn."""
-        without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, detector=None)
-        return without.with_ensemble([])
+        """Without the ensemble, the detector, the bounds and the habits, which cannot learn."""
+        without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, habits=_NO_REALS)
+        return replace(without, detector=None).with_ensemble([])
 
     def with_judges_of(self, other: Tables) -> Tables:
         """These classes, with all that judged rarity for others of the same features."""
         own = self.with_alarms_of(other)
-        return replace(own, detector=other.detector, level_limit=other.level_limit)
+        return replace(
+            own, detector=other.detector, level_limit=other.level_limit, habits=other.habits
+        )
 
     @cached_property
-    def without_detector(self) -> Tables:
-        return replace(self, detector=None)
+    def judge(self) -> Tables:
+        """The components that judge rarity: the detector's, or else these."""
+        return replace(self.detector, rules=self.rules) if self.detector else self
+
+    @property
+    def has_context(self) -> bool:
+        return bool(self.rules.size and self.rules[0])
+
+    @property
+    def column_rules(self) -> Reals:
+        """Each column's lower limit, upper limit, and whether it is context. There may be none."""
+        return self.rules[1 : 1 + 3 * self.layout.n_columns].reshape(-1, 3)
+
+    @property
+    def is_context(self) -> Flags:
+        return (
+            self.column_rules[:, 2] > 0
+            if self.rules.size
+            else np.zeros(self.layout.n_columns, bool)
+        )
+
+    @property
+    def context_rules(self) -> Reals:
+        """The rules without the limits and the faults, which are no part of a calibration."""
+        rows = self.column_rules * [0, 0, 1] + [-2 * NO_LIMIT, 2 * NO_LIMIT, 0]
+        return np.append(self.rules[0], rows) if self.has_context else _NO_REALS
+
+    @cached_property
+    def faulty(self) -> list[int]:
+        """The numbers of the classes that are faults."""
+        return [int(number) for number in self.rules[1 + 3 * self.layout.n_columns :]]
+
+    @cached_property
+    def plain(self) -> Tables:
+        """Without the detector and the context, so that surprise is that of the classes."""
+        return replace(self, detector=None, rules=_NO_REALS)
 
     def with_ensemble(self, members: Sequence[Member]) -> Tables:
         ints, reals = pack(members) if members else (_NO_INTS, _NO_REALS)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
+from pyclass.kernel.judging import explain_in_context
 from pyclass.kernel.layout import FeatureLayout
 from pyclass.kernel.passes import EStep, Records, gather, score
 from pyclass.kernel.tables import Tables
@@ -30,6 +31,7 @@ FOLDS = 5  # a model of fewer records scores worse, which offsets that its class
 _NO_RECORD = 1e-6  # a weight that is only rounding
 # A rarity underflows past 700 nits, so the model's own are read through a table that shrinks them.
 _SHRINKING_TABLE = np.array([1e12, 100.0])
+_NO_RULES = np.empty(0)
 
 Rarity = Callable[[Tables, Records], Reals]
 
@@ -44,6 +46,8 @@ def in_nits(rarity: Reals) -> Reals:
 
 
 def rarity_alone(tables: Tables, records: Records) -> Reals:
+    if tables.has_context:
+        return explain_in_context(tables, records.values)["rarity"]
     return score(tables, records.values, "rarity", rough=True)[0]
 
 
@@ -62,11 +66,13 @@ def cross_validate(
     sample: Records,
     rarity: Rarity = rarity_alone,
     e_step: EStep | None = None,
+    rules: Reals = _NO_RULES,
 ) -> Calibration:
     """From some or all of the records behind the mixture, less any glitches.
 
     Each fold is a run of the sample, so records that are in order stay beside their neighbours.
-    `e_step` is the one that gave the statistics, if EM has not converged since.
+    `e_step` is the one that gave the statistics, if EM has not converged since. `rules` may name
+    context.
     """
     values, weights, labels = sample.rows(slice(MOST_RECORDS))
     weights = np.ones(len(values)) if weights is None else weights
@@ -84,7 +90,7 @@ def cross_validate(
                 mixture.layout.add(stats, part)
         else:
             stats = subtract_stats(mixture.layout, mixture.stats, parts[at])
-        tables = replace(mixture, stats=stats).final_tables()
+        tables = replace(replace(mixture, stats=stats).final_tables(), rules=rules)
         nits.append(own_nits(tables, as_new_to(stats, mixture.layout, fold), rarity))
     counts = np.concatenate([fold.weights for fold in folds]) / record_weight
     return calibration_of(np.concatenate(nits), counts)

@@ -19,6 +19,7 @@ from pyclass.mixture.bounds import level_limit_of
 from pyclass.mixture.coupling import Chain, Coupling, Potts
 from pyclass.mixture.domains import Domain
 from pyclass.mixture.envelope import pack_array, seal, unpack_array, unseal
+from pyclass.mixture.habits import Fleet
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import (
     HeldOut,
@@ -32,7 +33,7 @@ from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
 
-_BOUNDS = "bounds", "level_limit"
+_JUDGES = "bounds", "level_limit", "rules", "habits"
 
 
 def to_bytes(model: StoredModel) -> bytes:
@@ -58,6 +59,7 @@ def to_bytes(model: StoredModel) -> bytes:
     if model.labels and model.label_column is not None:
         entries["label_column"] = model.label_column
     entries |= {"window": model.windowing.to_map()} if model.windowing else {}
+    entries |= {"fleet": model.fleet.to_map()} if model.fleet else {}
     if model.domains:
         entries["domains"] = {name: list(domain) for name, domain in model.domains.items()}
     if model.known_clusters is not None or model.cluster_sample is not None:
@@ -86,7 +88,13 @@ def fingerprint(model: StoredModel) -> int:
 def version_of(model: StoredModel) -> int:
     """The oldest whose readers would give the same scores. They skip keys that they do not know."""
     tables, dialect, tied = model.tables, model.schema.dialect, model.mixture.prior.tied
-    if tables.ensemble_ints.size or tables.detector or tables.bounds.size or tied:
+    if (
+        tables.ensemble_ints.size
+        or tables.detector
+        or tables.bounds.size
+        or tables.rules.size
+        or tied
+    ):
         return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
     return 2 if any(newer) or model.n_spares else 1
@@ -112,7 +120,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         reals["window_noise"] = windowing.shape.noise
     if tables.owners.size:
         integers["owners"] = tables.owners
-    reals |= {name: getattr(tables, name) for name in _BOUNDS if getattr(tables, name).size}
+    reals |= {name: getattr(tables, name) for name in _JUDGES if getattr(tables, name).size}
     if tables.ensemble_ints.size:
         integers["ensemble"], reals["ensemble"] = tables.ensemble_ints, tables.ensemble_reals
     if tables.detector:
@@ -177,6 +185,7 @@ def from_bytes(data: bytes, origin: str) -> StoredModel:
             str(entries["label_column"]) if "label_column" in entries else None,
             _thumbnail(entries["thumbnail"], mixture.tags),
             record_weight=weight,
+            fleet=Fleet.from_map(entries["fleet"], tables) if "fleet" in entries else None,
             windowing=Windowing.from_map(entries["window"]) if "window" in entries else None,
             known_clusters=_clusters(entries.get("clusters"), mixture.numbers, labels),
             domains={
@@ -217,8 +226,8 @@ def _tables(entries: Any, schema: Schema) -> Tables:
     owners, ensemble = (unpack_array(entries.get(k, b""), "<i4") for k in ("owners", "ensemble"))
     numbers = unpack_array(reals.get("ensemble", b""), "<f8")
     tables = replace(tables, owners=owners, ensemble_ints=ensemble, ensemble_reals=numbers)
-    bounds, limit = (unpack_array(reals.get(name, b""), "<f8") for name in _BOUNDS)
-    tables = replace(tables, bounds=bounds, level_limit=limit)
+    judges: dict[str, Any] = {name: unpack_array(reals.get(name, b""), "<f8") for name in _JUDGES}
+    tables = replace(tables, **judges)
     if "detector_rows" in reals:
         rows, factors, table = (
             unpack_array(reals[f"detector_{n}"], "<f8") for n in DETECTOR_ARRAYS[1:]

@@ -19,7 +19,9 @@ from pyclass.kernel.tables import Tables
 from pyclass.mixture.calibration import Calibration
 from pyclass.mixture.clusters import find_clusters, rows_needed
 from pyclass.mixture.domains import Domain
+from pyclass.mixture.habits import Fleet, Habits
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.rules import Rules
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
 
@@ -104,6 +106,7 @@ class StoredModel:
     known_clusters: tuple[int, ...] | None = None  # see `clusters`
     cluster_sample: Records | None = None  # to find them from when first asked; never saved
     domains: dict[str, Domain] | None = None  # by column, as a fit measured them, for samples
+    fleet: Fleet | None = None  # the habits of the devices that `by` names, where they differ
 
     @classmethod
     def of(
@@ -190,12 +193,24 @@ class StoredModel:
             thumbnail=thumbnail,
             known_clusters=tuple(cluster_of[number] for number in mixture.numbers),
             cluster_sample=None,
-        )
+        ).with_rules(self.rules)
 
     def classes_alone(self) -> StoredModel:
         """Return the model that a learner goes on from: see `Tables.classes_alone`."""
         log = replace(self.log, held_out=None)
-        return replace(self, tables=self.tables.classes_alone(), log=log)
+        return replace(self, tables=self.tables.classes_alone(), log=log, fleet=None)
+
+    @cached_property
+    def habits(self) -> Habits | None:
+        return Habits(self.tables, self.fleet) if self.fleet or self.tables.habits.size else None
+
+    @property
+    def rules(self) -> Rules:
+        return Rules.of(self.tables, self.schema.columns, self.labels)
+
+    def with_rules(self, rules: Rules) -> StoredModel:
+        array = rules.to_array(self.schema.columns, self.labels)
+        return replace(self, tables=replace(self.tables, rules=array))
 
     def with_calibration(self, calibration: Calibration) -> StoredModel:
         tables = replace(self.tables, calibration=calibration.table)

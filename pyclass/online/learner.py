@@ -362,9 +362,8 @@ def _with_judges(model: StoredModel, before: StoredModel) -> StoredModel:
     old = before.tables
     if not old.bounds.size or old.layout.features != model.tables.layout.features:
         return model
-    tables = replace(
-        model.tables, bounds=old.bounds, detector=old.detector, level_limit=old.level_limit
-    )
+    limit = old.level_limit[:1]  # A second would change the size of each stream's state.
+    tables = replace(model.tables, bounds=old.bounds, detector=old.detector, level_limit=limit)
     return replace(model, tables=tables)
 
 

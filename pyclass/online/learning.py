@@ -15,6 +15,7 @@ from pyclass.formats.file_columns import ANY_COLUMN, SENDER
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
 from pyclass.mixture.bounds import with_ranges
+from pyclass.mixture.rules import Rules
 from pyclass.mixture.stored import StoredModel
 from pyclass.online.late_columns import LateColumns
 from pyclass.online.learner import OnlineLearner
@@ -69,6 +70,7 @@ class Learn(Judge):
         self.options, self.window = options, window
         self.online: OnlineLearner | None = None
         self.on_event: Callable[[Event], None] | None = None
+        self.rules = Rules()
         self._settings, self._half_life = settings, half_life
         self.alarm_rate, self._may_drift = alarm_rate, may_drift
         self._encoder: GrowingEncoder | None = None
@@ -141,7 +143,7 @@ class Learn(Judge):
             if self._late.is_open:
                 self._late.hold(batch, self._encoder.schema, self.n_learnt % WARM_UP_RECORDS)
             values, runs = chunk.values[taken:], chunk.runs.rows(slice(taken, None))
-            times, pasts = local_times(chunk, self.pipeline.clock), self._pasts
+            times, pasts = local_times(chunk), self._pasts
             for model, scored in self.online.feed(values, self._encoder.schema, runs):
                 parts.append(scores := scores_of(model, scored, self.alarm_rate))
                 rows = slice(taken, taken + len(scores.rarity))
@@ -173,7 +175,7 @@ class Learn(Judge):
         model, head, _ = self._first_model(self._warm_up, self._held)
         assert head.values is not None
         bounds = with_ranges(model.tables.bounds, model.tables, head.values, len(head.values))
-        return replace(model, tables=replace(model.tables, bounds=bounds))
+        return replace(model, tables=replace(model.tables, bounds=bounds)).with_rules(self.rules)
 
     def frozen(self) -> StoredModel:
         """Return the snapshot with all that it needs to be used apart from its learner."""
@@ -190,7 +192,7 @@ class Learn(Judge):
         if self.online:
             model = self.snapshot()
             ranges, pasts = deepcopy(self._ranges), dict(self._pasts)
-            judge = ScoreInRanges(model, self.alarm_rate, ranges, clock, pasts)
+            judge = ScoreInRanges(model, self.alarm_rate, ranges, pasts)
             stages.append(Encode(model.schema))
         trial = Pipeline([*stages, judge], clock, own.by, own.source_names, own.thorough)
         trial.remembers |= bool(self._pasts)
@@ -222,6 +224,8 @@ class Learn(Judge):
         if state["online"]:
             states = pipeline.table.states[self.name]
             self.online = OnlineLearner.from_map(state["online"], self._events.append, states)
+            model = self.online.model
+            self.online.model = model.with_rules(self.rules.with_others(model.rules))
             model = replace(self.online.model, schema=Schema.from_map(state["schema"]))
             pipeline.clock = Clock.of(model.inputs, self.options.time_options)
             pipeline.thorough |= bool(model.mixture.coupling)
@@ -257,7 +261,7 @@ class Learn(Judge):
                 (name, states) for name, states in trial.table.states.items() if states
             )
             self._begin(model, head.values, head.runs)
-            self._ranges.recall(model, head, local_times(head, clock), self._pasts)
+            self._ranges.recall(model, head, local_times(head), self._pasts)
         return taken
 
     def _revise(self, online: OnlineLearner, schema: Schema) -> None:
@@ -309,7 +313,7 @@ class Learn(Judge):
         schema = stored_in(schema, trial.clock, stages)
         model = first_model(schema, Records(values), notes, self._settings)
         model = replace(model, by=by, windowing=self.window.windowing if self.window else None)
-        head.values = values
+        head.values, head.time_column = values, trial.clock.column
         return model if self.window or not by else replace(model, kind="sequence"), head, trial
 
     def _found_by(self, head: Chunk, clock: Clock) -> str | None:
@@ -323,6 +327,7 @@ class Learn(Judge):
     def _begin(
         self, start: StoredModel, records: Values | None = None, runs: Groups | None = None
     ) -> None:
+        start = start.with_rules(self.rules.with_others(start.rules))
         self._use_stages_of(start)
         self._ranges.begin(start, records)
         self.online = OnlineLearner(

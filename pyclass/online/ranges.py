@@ -20,10 +20,8 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
 from pyclass.online.compressed import simulate_records
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
-from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.scoring import Score
 from pyclass.pipeline.stage import Stage, States
-from pyclass.records.times import read_wall_clock
 
 
 class Ranges(Stage):
@@ -76,6 +74,8 @@ class Ranges(Stage):
         if not (features := ranged_features(layout)):
             return
         blame = Blame(scores.rarity, np.full(len(values), np.nan), scores.cause, scores.test)
+        if model.tables.has_context:  # It may take the readings anywhere, so they are only noted.
+            blame = Blame.unused(len(values))
         test = RangeTest(features, values, self._longest_era, blame)
         weight = model.mixture.total_weight
         test.against_extents(self.extents, margin_in_ranges(weight, len(features), weight))
@@ -89,10 +89,8 @@ class Ranges(Stage):
 
     def recall(self, model: StoredModel, head: Chunk, times: Reals | None, states: States) -> None:
         """Begin the streams' ranges with the records of a warm-up."""
-        count = len(head.rows)
-        unused = Blame(*np.zeros((2, count)), *np.zeros((2, count), np.int32))
         if len(self.extents):
-            self._follow(model, head, slice(None), times, unused, states)
+            self._follow(model, head, slice(None), times, Blame.unused(len(head.rows)), states)
 
     def bounding(self, model: StoredModel) -> StoredModel:
         """Return the model with the bounds that it needs once it is frozen."""
@@ -114,7 +112,8 @@ class Ranges(Stage):
         states: States,
     ) -> None:
         """Only a log has ranges for each stream: its records have times, or its readings drift."""
-        if not (self._sees_logs and (model.drifts or times is not None)):
+        is_log = self._sees_logs and (model.drifts or times is not None)
+        if not is_log or model.tables.has_context:
             self.end(chunk.streams.numbers if states else (), states)
             return
         assert chunk.values is not None
@@ -141,22 +140,22 @@ class ScoreInRanges(Score):
     """Scores records as a learner would next, with ranges and states that are its own."""
 
     def __init__(
-        self, model: StoredModel, alarm_rate: float, ranges: Ranges, clock: Clock, states: States
+        self, model: StoredModel, alarm_rate: float, ranges: Ranges, states: States
     ) -> None:
         super().__init__(model, alarm_rate)
-        self._ranges, self._clock, self._states = ranges, clock, states
+        self._ranges, self._states = ranges, states
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if (scores := super().step(chunk, states).scores) and len(chunk.rows):
-            times = local_times(chunk, self._clock)
+            times = local_times(chunk)
             self._ranges.judge(self.model, scores, chunk, slice(None), times, self._states)
             np.less(scores.rarity, self.alarm_rate, out=scores.anomaly)
         return chunk
 
 
-def local_times(chunk: Chunk, clock: Clock) -> Reals | None:
+def local_times(chunk: Chunk) -> Reals | None:
     """Return the times as they are written, since daily habits follow the local clock."""
-    if chunk.times is None or not clock.column:
+    if chunk.times is None or not chunk.time_column:
         return None
-    written = read_wall_clock(chunk.batch, clock.column)
+    written = chunk.wall_times()
     return np.where(np.isnan(written), chunk.times, written)  # An uptime has days too.

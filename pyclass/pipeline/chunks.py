@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from pyclass.formats.batches import Levels, RawBatch
 from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
+from pyclass.records.times import read_wall_clock
+from pyclass.schema.time_column import TimeColumn
 
 
 class Groups(NamedTuple):
@@ -62,7 +64,7 @@ class Scores(NamedTuple):
     anomaly: Flags
     cause: NDArray[Any]  # This is the place of a column, or -1.
     test: Ints  # This is the place in `kernel.drift.EVERY_TEST` of the one that gave the rarity.
-    forecast: Reals  # This is the cause's, in its feature's standard units, or NaN if it had none.
+    forecast: Reals  # This is the cause's, as `pc_result` has it, or NaN if it had none.
 
 
 class Block(NamedTuple):
@@ -100,6 +102,7 @@ class Chunk:
     runs: Groups
     names: list[str] = field(default_factory=lambda: [""])  # The value of `by` for each stream.
     times: Reals | None = None  # They are in seconds, with NaN where one is unknown.
+    time_column: TimeColumn | None = None
     pauses: Flags | None = None  # Each of these rows begins a run.
     block: Block | None = None  # The rows have left their places if there is one.
     sensors: Levels | None = None  # Each row of a long table gave a reading of only this column.
@@ -108,6 +111,12 @@ class Chunk:
     from_past: Reals | None = None  # This is what the past adds to each log density.
     kept: list[list[str]] = field(default_factory=list)
     absences: list[Absence] = field(default_factory=list)
+
+    def wall_times(self) -> Reals:
+        """Return the times as they are written, without their zones. An uptime gives NaN."""
+        if self.times is None or not self.time_column:
+            return np.full(len(self.rows), np.nan)
+        return read_wall_clock(self.batch, self.time_column)
 
     def summarised(self, batch: RawBatch, last_rows: Indices) -> Chunk:
         """Return a chunk of other records, each of which ends at one of these rows."""

@@ -56,6 +56,8 @@ class Examiner:
             return Finding(test)
         if math.isnan(forecast := scores.forecast[place]):
             value = _given_the_rest(model.tables, chunk.values[place].astype(float), at)
+        elif test in ("habit", "limit"):  # These give the edge that was passed.
+            value = float(forecast)
         else:
             value = _from_forecast(model.tables, forecast, at, test == "range")
         names = model.schema.columns[at].categories
@@ -100,7 +102,10 @@ def _from_forecast(tables: Tables, forecast: float, at: int, of_range: bool) -> 
 
 
 def _given_the_rest(tables: Tables, record: Reals, at: int) -> float:
+    """With context, the other readings may be as wrong as this one, so they have no say."""
     record[at] = np.nan
+    if tables.has_context:
+        record, tables = np.where(tables.is_context, record, np.nan), tables.judge
     chances = score(tables, record[None], "probabilities")[0]
     return float(impute_gaps(tables, record[None], chances)[0, at])
 

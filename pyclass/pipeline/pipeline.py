@@ -234,6 +234,7 @@ class Pipeline:
         sender, batch, times, rows, block, waits = piece
         assert batch
         chunk = Chunk(batch, sender, rows, _ALONE, _ALONE, times=times, block=block)
+        chunk.time_column = self.clock.column
         ended, n_back = [], self.clock.n_back
         if self.remembers:
             own = IN_TURN if self._joining else batch.live_sender

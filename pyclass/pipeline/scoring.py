@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from pyclass.formats.output import Coded
 from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.chain import follow
-from pyclass.kernel.drift import watch
-from pyclass.kernel.passes import VERDICT, judge_ranges, score, score_classes
+from pyclass.kernel.drift import EVERY_TEST, watch
+from pyclass.kernel.judging import judge_ranges, score_classes
+from pyclass.kernel.passes import VERDICT, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
@@ -80,7 +81,7 @@ class Score(Judge):
 
     def __init__(self, model: StoredModel, alarm_rate: float = ALARM_RATE) -> None:
         self._model, self.alarm_rate = model, alarm_rate
-        self.remembers = model.tables.uses_past
+        self.remembers = model.tables.uses_past or bool(model.habits)
 
     @property
     def model(self) -> StoredModel:
@@ -89,10 +90,14 @@ class Score(Judge):
     def step(self, chunk: Chunk, states: States) -> Chunk:
         assert chunk.values is not None
         tables = self._model.tables
-        if self.remembers:
+        if tables.uses_past:
             *scored, chunk.from_past = follow_runs(tables, chunk.values, chunk.runs, states)
         else:
             scored = score_alone(tables, chunk.values)
+        if (habits := self._model.habits) and (count := len(chunk.rows)):
+            times = chunk.wall_times() if habits.needs_times else np.full(count, np.nan)
+            devices = habits.devices(chunk.names)[chunk.streams.places(count)]
+            habits.judge(chunk.values, times, devices, *scored[3:])
         chunk.scores = scores_of(self._model, scored, self.alarm_rate)
         return chunk
 
@@ -114,13 +119,17 @@ class Keep(Stage):
 
 def scores_of(model: StoredModel, scored: Sequence[NDArray[Any]], alarm_rate: float) -> Scores:
     """Make scores from what `score_alone` gives."""
-    index, probability, surprise, rarity, *blame = scored
-    return Scores(model.numbered(index), probability, surprise, rarity, rarity < alarm_rate, *blame)
+    index, probability, surprise, rarity, cause, test, forecast = scored
+    label = model.numbered(index)
+    if faulty := model.tables.faulty:
+        is_fault = np.isin(label, faulty) & (test != EVERY_TEST.index("limit"))
+        rarity, test = rarity * ~is_fault, np.where(is_fault, EVERY_TEST.index("label"), test)
+    return Scores(label, probability, surprise, rarity, rarity < alarm_rate, cause, test, forecast)
 
 
 def score_alone(tables: Tables, values: Values) -> list[NDArray[Any]]:
     """Return index, probability, surprise, rarity, cause, test and forecast, with no past."""
-    return [*score_classes(tables, values, *VERDICT, "test"), np.full(len(values), np.nan)]
+    return score_classes(tables, values, *VERDICT, "test", "forecast")
 
 
 def states_of(tables: Tables, runs: Sequence[int], states: States) -> Reals:
@@ -152,15 +161,17 @@ def score_in_order(
     if tables.transitions.size:
         *scored, from_past = follow(tables, values, sequences, chances, explain=not drifts)
     else:
-        scored = score_classes(tables.without_detector, values, *VERDICT[:3])
+        scored = score_classes(tables.plain, values, *VERDICT[:3])
         from_past = np.zeros(len(values))
     if drifts:
         index, probability, by_classes = scored[:3]
         components = score(tables, values, "index")[0] if tables.owners.size else index
         scored = [index, probability, *watch(tables, values, components, sequences, baselines)]
         from_past += by_classes - scored[2]
+    elif tables.has_context:
+        scored[2:] = score_alone(tables, values)[2:]
     else:
-        scored += [judge_ranges(tables, values, *scored[3:]), np.full(len(values), np.nan)]
+        scored += judge_ranges(tables, values, *scored[3:])
     scored.append(from_past)
     states[:, :count], states[:, count:] = chances, baselines
     return scored

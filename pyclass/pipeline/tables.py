@@ -103,7 +103,7 @@ def table_for(source: Any, model: StoredModel, labelled: bool = False) -> Table:
         table = Table(schema, (), whole.n_rows, lambda a, b: encoder.encode(whole.slice(a, b)))
         table.read(0, 0)  # A wrong width is refused now.
         return table
-    pipeline.remembers |= model.kind == "sequence" or model.drifts
+    pipeline.remembers |= model.kind == "sequence" or model.drifts or bool(model.habits)
     names, sides = (labels.names, (labels.column,)) if labels else ((), ())
     with ExitStack() as on_failure, temporary_tape() as tape:
         ledger, places = _Ledger(on_failure), _Places()
@@ -276,34 +276,34 @@ class _Places:
 
 
 class _Ledger:
-    """Each row's run and time, on a tape of their own. Runs count from 0, as they begin."""
+    """Each row's run, times and device, on a tape of their own. Runs count from 0."""
 
     def __init__(self, on_failure: ExitStack) -> None:
         self._on_failure = on_failure
         self._tape: TapeWriter | None = None
         self._codes: dict[int, int] = {}
+        self._devices: dict[str, int] = {}
         self._ends: list[int] = []
-        self._devices: dict[int, str] = {}  # These are by run.
         self.spell: Callable[[float], str | None] = lambda seconds: None
         self._n_rows = 0
 
     def add(self, chunk: Chunk) -> None:
         count = len(chunk.rows)
-        cells = np.full((count, 2), np.nan)
+        cells = np.full((count, 4), np.nan)
         for number, rows in chunk.runs.parts() if count else ():
             cells[rows, 0] = code = self._codes.setdefault(number, len(self._codes))
             last = count - 1 if isinstance(rows, slice) else int(rows[-1])
-            stream = 0 if chunk.streams.codes is None else chunk.streams.codes[last]
-            self._devices[code] = chunk.names[stream]
             self._ends[code : code + 1] = [self._n_rows + last + 1]
         if chunk.times is not None:
-            cells[:, 1] = chunk.times
+            cells[:, 1], cells[:, 2] = chunk.times, chunk.wall_times()
+        devices = [self._devices.setdefault(name, len(self._devices)) for name in chunk.names]
+        cells[:, 3] = np.array(devices)[chunk.streams.places(count)]
         if not self._tape and (len(self._codes) > 1 or chunk.times is not None):
             with temporary_tape() as tape:
                 self._tape = tape
             self._on_failure.callback(discard, tape.file)
-            for start in range(0, self._n_rows, size := batch_rows(2)):
-                tape.append(np.tile([0, np.nan], (min(size, self._n_rows - start), 1)))
+            for start in range(0, self._n_rows, size := batch_rows(4)):
+                tape.append(np.tile([0, np.nan, np.nan, 0], (min(size, self._n_rows - start), 1)))
         if self._tape:
             self._tape.append(cells)
         self._n_rows += count
@@ -313,12 +313,14 @@ class _Ledger:
         if not self._tape:
             return table
         run = Column(RUN, "categorical", 0.0, tuple(map(str, range(len(self._ends)))))
-        own = self._tape.table(Schema((run, Column(time or "", "real"))), ())
+        device = Column("(device)", "categorical", 0.0, tuple(self._devices))
+        columns = run, Column(time or "", "real"), Column("(clock)", "real"), device
+        own = self._tape.table(Schema(columns), ())
         wanted = [0] * (runs and len(self._ends) > 1) + [1] * bool(time)
 
         def stamp(row: int) -> tuple[str | None, str]:
-            code, seconds = own.read(row, row + 1)[0].tolist()
-            return self.spell(seconds), self._devices.get(int(code), "")
+            _, seconds, _, code = own.read(row, row + 1)[0].tolist()
+            return self.spell(seconds), device.categories[int(code)]
 
         def read(start: int, stop: int) -> Values:
             return np.hstack([whole.read(start, stop), own.read(start, stop)[:, wanted]])
@@ -327,7 +329,7 @@ class _Ledger:
             whole.close()
             own.close()
 
-        whole = replace(table, stamp=stamp)
+        whole = replace(table, stamp=stamp, origins=own.select(Schema(columns[2:]), ()))
         if not wanted:
             return replace(whole, close=close)
         side = (*table.side, *(own.columns[at] for at in wanted))

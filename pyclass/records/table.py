@@ -35,6 +35,8 @@ class Table:
     by: str | None = None  # the side column that was found to name each stream
     run_ends: Sequence[int] = ()  # the row after the last of each RUN
     source_rows: NDArray[np.intp] | None = None  # of each row, if some were moved or left out
+    # For a log: each row's time as it is written, and its device. It closes with this table.
+    origins: Table | None = None
     n_excluded: int = 0  # rows of the source that `exclude` left out
     stamp: Callable[[int], tuple[str | None, str]] = lambda row: (None, "")  # its time and device
 

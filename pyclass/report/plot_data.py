@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals, Values
-from pyclass.kernel.passes import score_classes
+from pyclass.kernel.judging import score_classes
 from pyclass.mixture.generation import draw_classes, draw_records
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.contrasts import marginal_counts

@@ -39,10 +39,12 @@ def needs_detector(classes: Tables, n_records: int) -> bool:
     return bool(classes.layout.n_normal and misfit > np.hypot(_MOST_MISFIT, 2 / np.sqrt(n_records)))
 
 
-def fit_detector(mixture: Mixture, columns: Sequence[Column], sample: Records, most: int) -> Tables:
+def fit_detector(
+    mixture: Mixture, columns: Sequence[Column], sample: Records, most: int, rules: Reals
+) -> Tables:
     """Return up to so many components, calibrated on records that had no part in finding them."""
     records = sample.rows(slice(2 * MOST_ROWS))._replace(labels=None)
-    maker, nits = DetectorMaker(mixture, columns, records, most), []
+    maker, nits = DetectorMaker(mixture, columns, records, most, rules), []
     weights = np.ones(len(records.values)) if records.weights is None else records.weights
     unit = min(float(weights.mean()), 1)  # Weights may be fractions.
     places = Records(np.arange(len(weights), dtype=float)[:, None], weights)
@@ -67,9 +69,11 @@ class DetectorMaker:
         columns: Sequence[Column],
         records: Records,
         most: int,
+        rules: Reals,
         pull: float = _PULL,
     ) -> None:
         self._layout, self._records, self._pull = mixture.layout, records, pull
+        self._rules = rules
         shares = score(mixture.tables, records.values, "background", rough=True)[0]
         self.is_usual = ~outliers.in_background(shares)
         inputs = describe_inputs(columns, records.rows(self.is_usual), False)[1]
@@ -94,7 +98,7 @@ class DetectorMaker:
             _, groups, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
             # The largest come first, where a search for a near one soon finds them.
             found = self._of_groups(records, np.argsort(np.argsort(-sizes, kind="stable"))[groups])
-        return found
+        return replace(found[0], rules=self._rules), found[1]
 
     def _of_groups(self, records: Records, groups: Indices) -> tuple[Tables, Reals]:
         layout, count = self._layout, int(groups.max()) + 1

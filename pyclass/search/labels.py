@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Flags
-from pyclass.kernel.passes import Records, score_classes
+from pyclass.kernel.judging import score_classes
+from pyclass.kernel.passes import Records
 from pyclass.mixture.coupling import Chain
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.mixture.stored import Improvement, SearchLog

@@ -10,7 +10,7 @@ from pyclass.kernel.buffers import Ints, Reals, Values
 from pyclass.kernel.chain import follow
 from pyclass.kernel.drift import TESTS, Forecasts, watch
 from pyclass.kernel.passes import Records, score
-from pyclass.kernel.tables import Tables
+from pyclass.kernel.tables import NO_LIMIT, Tables
 from pyclass.mixture.bounds import JUMP, reach
 from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
@@ -91,6 +91,8 @@ def _nits(
             tables.classes_alone(),
             drift=forecasts.view(float),
             drift_calibration=shrinking.calibration,
+            rules=tables.context_rules,
+            level_limit=np.full(int(tables.has_context), NO_LIMIT),
         )
         states = np.zeros((stretches.n_stretches, tested.watch_state))
         return watch(tested, records.values, classes, stretches.numbers, states)[1]

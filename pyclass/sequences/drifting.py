@@ -47,7 +47,9 @@ def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:
 def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
     """The same against a model from a whole search, which must pay for its classes."""
     layout, count = mixture.layout, len(stretches.values)
-    if not depend_on_past(normal_values(layout, stretches)).any():
+    normal = normal_values(layout, stretches)
+    shares = score(mixture.tables, stretches.values, "probabilities", rough=True)[0]
+    if not depend_on_past(np.hstack([normal, normal - shares @ mixture.tables.means])).any():
         return False
     parameters = (mixture.n_components - 1) * (layout.n_normal + 2) * count / mixture.total_weight
     if not mixture.coupling and mixture.n_components > 1:  # or mere switching could be forecast

@@ -10,21 +10,27 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.drift import nearest_squares
-from pyclass.kernel.passes import Records
+from pyclass.kernel.judging import nearest_squares
+from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.bounds import widening, with_ranges
 from pyclass.mixture.calibration import FOLDS, as_new_to, calibration_of, cross_validate, own_nits
 from pyclass.mixture.mixture import Mixture
+from pyclass.mixture.outliers import glitch_threshold
 from pyclass.schema import Column
 from pyclass.search.detector import MOST_ROWS, DetectorMaker
 from pyclass.sequences import tuning
 from pyclass.sequences.dependence import autocorrelation_time
-from pyclass.sequences.stretches import Stretches
+from pyclass.sequences.stretches import Stretches, folds_within
 
 
 def with_levels(
-    tables: Tables, mixture: Mixture, columns: Sequence[Column], stretches: Stretches, most: int
+    tables: Tables,
+    mixture: Mixture,
+    columns: Sequence[Column],
+    stretches: Stretches,
+    most: int,
+    is_fleet: bool,
 ) -> Tables:
     """Return the tables with a detector of up to `most` components, and bounds, for a healthy log.
 
@@ -34,7 +40,7 @@ def with_levels(
     records = Records(stretches.values[:: -(-len(stretches.values) // MOST_ROWS)])
     count = len(records.values)
     most = max(min(most, tuning.LEVEL_COMPONENTS, count // tuning.RECORDS_PER_LEVEL), 1)
-    maker = DetectorMaker(mixture, columns, records, most, tuning.LEVEL_PULL)
+    maker = DetectorMaker(mixture, columns, records, most, tables.rules, tuning.LEVEL_PULL)
     folds, squares, nits = np.arange(count) * FOLDS // count, [], []
     for fold in np.unique(folds) if count > 1 else ():
         others, stats = maker.tables(1.0 * (folds != fold))
@@ -45,11 +51,13 @@ def with_levels(
         return tables
     table = calibration_of(np.concatenate(nits), np.full(count, tuning.SCORE_WEIGHT)).table
     detector = replace(maker.tables(np.ones(count))[0], calibration=_widened(table, n_looks))
+    wander = _residual_looks(detector, stretches, is_fleet)
+    alone = cross_validate(mixture, Records(stretches.values), rules=tables.rules).table
     return replace(
         tables,
-        calibration=_widened(cross_validate(mixture, Records(stretches.values)).table, n_looks),
+        calibration=_widened(alone, n_looks),
         detector=detector,
-        level_limit=_limit(tables, np.concatenate(squares), n_looks),
+        level_limit=_limit(tables, np.concatenate(squares), n_looks, wander),
         bounds=with_ranges(tables.bounds, tables, stretches.values, n_looks),
     )
 
@@ -58,8 +66,9 @@ def allowing_levels(tables: Tables, stretches: Stretches) -> Tables:
     """Return the tables with a limit under which these later records are normal too."""
     if not tables.level_limit.size:
         return tables
-    squares = nearest_squares(tables.detector or tables, stretches.values)
-    limit = np.maximum(_limit(tables, squares, _looks(tables, stretches)), tables.level_limit)
+    squares = nearest_squares(tables.judge, stretches.values)
+    own = _limit(tables, squares, n_looks := _looks(tables, stretches), n_looks)
+    limit = np.maximum(own[: tables.level_limit.size], tables.level_limit)
     return replace(tables, level_limit=limit)
 
 
@@ -67,12 +76,39 @@ def _looks(tables: Tables, stretches: Stretches) -> float:
     return len(stretches.values) / autocorrelation_time(tables.layout, stretches)
 
 
-def _limit(tables: Tables, squares: Reals, n_looks: float) -> Reals:
-    """No limit is under what normal errors would reach by chance. Only a watched log has one."""
-    count = tables.layout.n_normal
-    least = count + 2 * np.sqrt(count * tuning.LEAST_LEVEL_NITS) + 2 * tuning.LEAST_LEVEL_NITS
+def _residual_looks(detector: Tables, stretches: Stretches, is_fleet: bool) -> float:
+    """Return the independent looks at how far records lie from their states.
+
+    A state may wander over the months, unseen beside a daily swing. The means of the fifths of the
+    log show that, or in a fleet those of each device's own fifths.
+    """
+    values, layout = stretches.values, detector.layout
+    nearest = score(detector, values, "index", rough=True)[0]
+    left = np.nan_to_num(layout.encode(values)[:, : layout.n_normal] - detector.means[nearest])
+    members, left = np.eye(detector.n_components)[nearest], left.clip(-1e6, 1e6)
+    left /= np.sqrt(members.T @ left**2 / (members.sum(axis=0) + 1)[:, None] + 1e-12)[nearest]
+    fifths = np.eye(FOLDS)[folds_within(stretches.numbers * is_fleet)]
+    means = (fifths.T @ left) / np.maximum(fifths.sum(axis=0), 1)[:, None]
+    return float(FOLDS / (means.var(axis=0, ddof=1).max(initial=0) + 1e-9))
+
+
+def _limit(tables: Tables, squares: Reals, n_looks: float, wander: float) -> Reals:
+    """Only a watched log has a limit. The mean of the last few distances has one as well.
+
+    None is under what normal errors would reach by chance, and glitches set none.
+    """
+    if not tables.drift.size:
+        return np.empty(0)
+    count, nits = tables.layout.n_normal, tuning.LEAST_LEVEL_NITS
+    squares = squares[squares / 2 <= glitch_threshold(squares / 2, np.ones(len(squares)))]
     seen = np.quantile(squares, tuning.LEVEL_QUANTILE) if len(squares) else 0
-    return np.full(min(tables.drift.size, 1), max(seen, least) * widening(n_looks) ** 2)
+    limits = [max(seen, count + 2 * np.sqrt(count * nits) + 2 * nits)]
+    if len(squares):
+        rate, usual = tuning.LEVEL_RATE, np.minimum(squares, limits[0])
+        means = np.convolve(usual, rate * (1 - rate) ** np.arange(32))
+        limits.append(max(np.quantile(means, tuning.LEVEL_QUANTILE), usual.mean() + nits))
+    looks = min(n_looks, wander), min(n_looks, wander * tuning.LASTING_LOOK)
+    return np.array([limit * widening(n) ** 2 for limit, n in zip(limits, looks, strict=False)])
 
 
 def _widened(calibration: Reals, n_looks: float) -> Reals:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Ints, Values
+from pyclass.kernel.buffers import Indices, Ints, Values
+from pyclass.mixture.calibration import FOLDS
 from pyclass.sequences import tuning
 
 
@@ -43,3 +44,11 @@ def spread_runs(n_rows: int, size: int) -> list[slice]:
     length = size // tuning.STRETCHES
     starts = np.linspace(0, n_rows - length, tuning.STRETCHES).astype(int).tolist()
     return [slice(start, start + length) for start in starts]
+
+
+def folds_within(devices: NDArray[np.integer]) -> Indices:
+    """Return each record's fold, which is a stretch of every device's records."""
+    order, counts = np.argsort(devices, kind="stable"), np.bincount(devices)
+    ranks = np.empty(len(devices), np.intp)
+    ranks[order] = np.arange(len(devices)) - (counts.cumsum() - counts).repeat(counts)
+    return np.asarray(ranks * FOLDS // counts[devices])

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyclass.kernel.buffers import Indices, Reals
-from pyclass.kernel.drift import nearest_squares
+from pyclass.kernel.judging import nearest_squares, score_classes
 from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.stored import StoredModel, Suspect
@@ -29,7 +29,7 @@ def with_suspects(model: StoredModel, table: Table, data: Sequences) -> StoredMo
     found = []
     for rows, distances in _worst_stretches(states, usual, least, data):
         peak = data.read(rows[[distances.argmax()]]).values
-        column = model.causes[score(states, peak, "cause")[0][0]]
+        column = model.causes[score_classes(states, peak, "cause")[0][0]]
         start, end, device, _ = table.period_of(int(rows[0]), int(rows[-1]))
         found.append(Suspect(start, end, device, column, round(float(distances.max()), 1)))
     return replace(model, log=replace(model.log, suspects=tuple(found)))
@@ -42,7 +42,8 @@ def _common_states(model: StoredModel, sample: Records) -> tuple[Tables, float, 
     """
     count = len(sample.values)
     most = min(tuning.COMMON_STATES, count // tuning.RECORDS_PER_LEVEL)
-    maker = DetectorMaker(model.mixture, model.schema.columns, sample, most, tuning.LEVEL_PULL)
+    columns, context = model.schema.columns, model.tables.context_rules
+    maker = DetectorMaker(model.mixture, columns, sample, most, context, tuning.LEVEL_PULL)
     is_kept = np.ones(count, bool)
     for _ in range(tuning.TRIMMINGS + 1):
         states = maker.tables(1.0 * is_kept)[0]

@@ -15,6 +15,8 @@ def looks_like_waveform(table: Table) -> bool:
     size = tuning.WAVEFORM_RUN
     if table.rate or not channels or table.n_rows < size:
         return bool(table.rate)
+    if table.origins and np.median(np.diff(table.origins.read(0, size)[:, 0])) >= 1:
+        return False  # Readings that are seconds apart may swing with the day, and still be a log.
     firsts = np.linspace(0, table.n_rows - size, min(table.n_rows // size, tuning.STRETCHES))
     runs = [table.read(at, at + size)[:, channels[:16]] for at in firsts.astype(int).tolist()]
     values = np.hstack(runs).astype(float)

@@ -13,7 +13,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import pyclass
 from pyclass.kernel.adjust import Prior
-from pyclass.kernel.passes import PATH_NAMES, score, score_classes
+from pyclass.kernel.judging import score_classes
+from pyclass.kernel.passes import PATH_NAMES, score
 from pyclass.mixture.mixture import NEW, Mixture
 from pyclass.mixture.tree import Tree
 

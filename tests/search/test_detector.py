@@ -36,7 +36,9 @@ def test_each_covariance_is_drawn_towards_the_pooled_one():
     rng, groups = np.random.default_rng(0), np.arange(60) % 2
     records = rng.normal(size=(60, 3)) @ rng.normal(size=(3, 3)) * (1 + groups[:, None])
     stored = stored_of(pyclass.fit(records, precision=1e-9, covariance="full", classes=1))
-    maker = detector.DetectorMaker(stored.mixture, stored.schema.columns, Records(records), 2)
+    maker = detector.DetectorMaker(
+        stored.mixture, stored.schema.columns, Records(records), 2, np.empty(0)
+    )
     found = score(maker._of_groups(Records(records), groups)[0], records, "log_density")[0]
     parts = [records[groups == k] for k in range(2)]
     pooled, densities = sum(np.cov(part.T) for part in parts) / 2, []

@@ -15,7 +15,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.kernel.caching import replace
-from pyclass.kernel.passes import VERDICT, score_classes, score_one
+from pyclass.kernel.judging import score_classes
+from pyclass.kernel.passes import VERDICT, score_one
 from pyclass.search import ensemble
 from pyclass.search.folds import deal_folds
 from pyclass.search.inputs import group

@@ -2,6 +2,7 @@
 #include "../adjust/adjust.h"
 #include "../score/bounds.h"
 #include "../score/ensemble.h"
+#include "../score/rules.h"
 #include "../series/drift.h"
 
 /* No enum, as an int may have 16 bits. */
@@ -158,6 +159,34 @@ static PC_SELDOM pc_status check_components(const pc_model *model) {
     return PC_OK;
 }
 
+/* Returns how many of the `left` numbers at `head` the cycle takes, or 0 if it is not sound. */
+static PC_SELDOM uint32_t cycle_size(const pc_model *model, const void *head, uint32_t left) {
+    if (left <= PC_HABIT_HEAD)
+        return 0;
+    const pc_real period = pc_load(head, PC_PERIOD), slots = pc_load(head, PC_SLOTS);
+    const pc_real count = pc_load(head, PC_CYCLIC), width = (pc_real)model->n_columns;
+    /* A week has 604,800 seconds, and their product with the slots must fit in 32 bits. */
+    if (!(period >= 1 && period <= PC_R(604800.0) && slots >= 1 && slots <= 4096 && count >= 1 &&
+          count <= width))
+        return 0;
+    const uint32_t size = PC_HABIT_HEAD + (uint32_t)count * (1 + (uint32_t)slots * PC_JUMP);
+    for (int32_t i = 0; size <= left && i < (int32_t)count; i++)
+        if (!(pc_load(head, PC_HABIT_HEAD + i) >= 0 && pc_load(head, PC_HABIT_HEAD + i) < width))
+            return 0;
+    return size <= left ? size : 0;
+}
+
+static PC_SELDOM int sound_rules(const pc_model *model) {
+    const pc_array rules = model->rules, habits = model->habits;
+    if (rules.count > MOST_ITEMS || habits.count > MOST_ITEMS ||
+        (rules.count && (int32_t)rules.count <= model->n_columns * PC_RULE_FIELDS))
+        return 0;
+    for (uint32_t at = 0, size; at < habits.count; at += size)
+        if (!(size = cycle_size(model, pc_skip(habits.data, (int32_t)at), habits.count - at)))
+            return 0;
+    return pc_all_finite(habits) && pc_all_finite(rules);
+}
+
 static PC_SELDOM PC_NOINLINE pc_status check_detector(const pc_model *model) {
     pc_model view;
     return model->detector.rows.count > MOST_ITEMS ? PC_ERROR_DAMAGED
@@ -170,6 +199,12 @@ PC_SELDOM pc_status pc_check(const pc_model *model) {
         status = check_components(model);
     if (status == PC_OK && model->detector.rows.count)
         status = PC_HAS_DETECTOR ? check_detector(model) : PC_ERROR_UNSUPPORTED;
+    if (status == PC_OK && (model->rules.count | model->habits.count))
+        status = !PC_HAS_RULES        ? PC_ERROR_UNSUPPORTED
+                 : sound_rules(model) ? PC_OK
+                                      : PC_ERROR_DAMAGED;
+    if (status == PC_OK && model->bounds.count && !PC_HAS_BOUNDS)
+        status = PC_ERROR_UNSUPPORTED;
     if (status != PC_OK || !model->ensemble_ints.count)
         return status;
     if (!PC_HAS_ENSEMBLE)

@@ -5,6 +5,12 @@
 
 #include "score.h"
 
+#ifdef PC_WITHOUT_BOUNDS
+#define PC_HAS_BOUNDS 0
+#else
+#define PC_HAS_BOUNDS 1
+#endif
+
 /* cffi: begin */
 
 /* A model's `bounds` has a row of these for each column. */
@@ -16,7 +22,12 @@ typedef enum {
     PC_BOUND_FIELDS
 } pc_bound_field;
 
-/* Makes the result rarer, and names the column, if a value is far outside its range. */
+/* Each cycle in a model's `habits` opens with these, and then the columns that follow it. For each
+ * slot of the cycle, each of those columns then has the first three fields of a row of bounds. */
+typedef enum { PC_PERIOD, PC_SLOTS, PC_CYCLIC, PC_HABIT_HEAD } pc_habit_field;
+
+/* Makes the result rarer, and names the column, if a value is far outside its range. It then
+ * applies the user's rules. */
 void pc_test_ranges(const pc_model *model, pc_result *result, const pc_real *record);
 
 /* cffi: end */
@@ -29,8 +40,11 @@ static inline pc_real pc_nits_beyond(pc_real square) {
     return PC_ALARM_NITS * (2 * pc_min(square, PC_CLIP_LIMIT) - 1);
 }
 
-/* The squared distance, in deviations, from a record's normal features to the nearest component.
- * The search ends at any that is within `near`. `work` is that of pc_score, less the features. */
+/* The squared distance, in deviations, from a record's normal features to component k. `work` is
+ * that of pc_score, less the features. */
+pc_real pc_square_to(const pc_model *model, int32_t k, pc_encoded record, pc_real *work);
+
+/* The same to the nearest component. The search ends at any that is within `near`. */
 pc_real pc_nearest_square(const pc_model *model, pc_encoded record, pc_real near, pc_real *work);
 
 #endif

@@ -6,6 +6,7 @@
  */
 #include "rarity.h"
 #include "bounds.h"
+#include "rules.h"
 
 #include "../adjust/adjust.h"
 #include "../families/precision.h"
@@ -149,6 +150,13 @@ static pc_real model_nits(const pc_model *model, pc_encoded record, pc_real misf
     return pc_max(-top - pc_log(sum), 0);
 }
 
+pc_real pc_chi_square_nits(int32_t degrees, pc_real half_square) {
+    const pc_real count = (pc_real)degrees, cumulants[] = {count / 2, count / 2, count};
+    const pc_real z = pc_equivalent_deviate(pc_fit_gamma(cumulants), half_square);
+    return z > 0 ? z * z / 2 - pc_log(scaled_tail(z))
+                 : -pc_log(1 - scaled_tail(-z) * pc_exp(-z * z / 2));
+}
+
 /* The table holds rising pairs of the model's nits and the true nits. Past it, a nit is a nit. */
 pc_real pc_calibrated_nits(pc_array table, pc_real nits) {
     pc_real from = 0, to = 0;
@@ -173,7 +181,7 @@ static PC_COMPACT void blame_block(const pc_model *model, const pc_block *block,
         pc_real precision;
         const pc_real pull = pc_pull(factor, block->size, a, whitened, &precision);
         const int32_t j = pc_member(model, block, a);
-        if (!pc_missing(values[j]))
+        if (!pc_missing(values[j]) && pc_is_reading(model, j))
             pc_accuse(worst, j, pc_normal_excess(pull, precision));
     }
 }
@@ -189,6 +197,8 @@ static pc_real category_excess(const pc_model *model, int32_t k, int32_t j, cons
 PC_COMPACT pc_blame pc_blame_others(const pc_model *model, int32_t k, pc_blame worst,
                                     const pc_real *record, const pc_real *values) {
     for (int32_t j = model->n_normal; HAS_OTHERS && j < model->n_features; j++) {
+        if (!pc_is_reading(model, j))
+            continue;
         if (pc_missing(values[j])) {
             if (!pc_missing(record[pc_int(model, j, PC_COLUMN)]))
                 pc_accuse(&worst, j, -pc_value(model, j, PC_UNSEEN));
@@ -214,6 +224,10 @@ PC_COMPACT int32_t pc_find_cause(const pc_model *model, int32_t k, const pc_real
 /* `judge` is the model, or its detector. */
 static void explain_by(const pc_model *judge, const pc_model *model, pc_result *result,
                        const pc_real *record, pc_real *work) {
+    if (pc_has_context(model)) {
+        pc_explain_in_context(judge, result, record, work);
+        return;
+    }
     const pc_encoded encoded = pc_encode_record(model, work, record);
     pc_real *spare = work + model->n_features;
     result->rarity = pc_exp(

@@ -27,6 +27,9 @@ static inline pc_gamma pc_fit_gamma(const pc_real *cumulants) {
     return gamma;
 }
 
+/* -ln of the chance that half a chi-square with so many degrees of freedom is as large. */
+pc_real pc_chi_square_nits(int32_t degrees, pc_real half_square);
+
 /* From -ln of the chance that the classes give, to -ln of the rate among real records. */
 pc_real pc_calibrated_nits(pc_array table, pc_real nits);
 

@@ -2,6 +2,7 @@
 
 #include "../score/bounds.h"
 #include "../score/rarity.h"
+#include "../score/rules.h"
 
 #define FAST_RATE PC_R(1.0 / 8)
 #define SLOW_RATE PC_R(1.0 / 64)
@@ -13,11 +14,12 @@
 #define JUMP 4          /* deviations that an error and a change of class must both exceed */
 #define GLITCH 50       /* deviations: a baseline follows so far only once the next value agrees */
 #define CLIP_KNEES 4    /* an average takes no larger error, or a spike would ring for long */
-#define CERTAIN PC_R(0.98) /* a confidence that is as good as 1 */
-#define USUAL_REPEATS 10   /* added to a run, so that its test is linear at first, as chance is */
+#define LEVEL_RATE PC_R(0.25) /* of the mean distance from the healthy levels */
+#define CERTAIN PC_R(0.98)    /* a confidence that is as good as 1 */
+#define USUAL_REPEATS 10 /* added to a run, so that its test is linear at first, as chance is */
 
 size_t pc_watch_state(const pc_model *model) {
-    return model->drift.count / PC_DRIFT_FIELDS * PC_DRIFT_STATE;
+    return model->drift.count / PC_DRIFT_FIELDS * PC_DRIFT_STATE + (model->level_limit.count > 1);
 }
 
 /* A feature whose level belongs to the class may have jumped to the new class's, either by the
@@ -127,10 +129,10 @@ static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic
 }
 
 /* A feature's error is taken given its partner's, so a fault in the partner shows in both. */
-static int32_t culprit(const void *parameters, const pc_real *statistics, const pc_real *state,
-                       const pc_real *errors, int32_t j, int32_t test) {
+static int32_t culprit(const pc_model *model, const void *parameters, const pc_real *statistics,
+                       const pc_real *state, const pc_real *errors, int32_t j, int32_t test) {
     const int32_t partner = partner_of(parameters, errors, j);
-    if (partner < 0 || test == PC_STUCK)
+    if (partner < 0 || test == PC_STUCK || !pc_is_reading(model, partner))
         return j;
     const pc_real *theirs = state + partner * PC_DRIFT_STATE;
     const pc_real sizes[] = {errors[partner], theirs[PC_FAST_MEAN], theirs[PC_SLOW_MEAN],
@@ -139,13 +141,52 @@ static int32_t culprit(const void *parameters, const pc_real *statistics, const 
     return 2 * share > statistics[test] * unexplained(parameters) ? partner : j;
 }
 
-/* The nits of a record's distance from every healthy level. */
-static PC_NOINLINE pc_real level_nits(const pc_model *model, pc_encoded record, pc_real *work) {
+/* The nits of a record's distance from every healthy level, or from all that its context allows.
+ * With a second limit, the mean of the last few distances is tested too. `work` opens with the
+ * record's features, and does so afterwards. */
+static PC_NOINLINE pc_real level_nits(const pc_model *model, int32_t *cause, pc_real *mean,
+                                      pc_encoded encoded, const pc_real *record, pc_real *work) {
+    const pc_array limits = model->level_limit;
+    pc_real *const spare = work + model->n_features;
     pc_model view;
-    const pc_real limit = pc_load(model->level_limit.data, 0);
+    pc_result alone;
     if (PC_HAS_DETECTOR && model->detector.rows.count)
         model = pc_detector_of(model, &view);
-    return pc_nits_beyond(pc_nearest_square(model, record, limit / 2, work) / limit);
+    if (!limits.count && pc_has_context(model)) { /* A learner has a calibration in their place. */
+        pc_explain_in_context(model, &alone, record, work);
+        *cause = alone.cause;
+        return -pc_log(pc_max(alone.rarity, PC_TINY));
+    }
+    if (!limits.count || pc_load(limits.data, 0) >= PC_NO_LIMIT)
+        return 0;
+    const pc_real limit = pc_load(limits.data, 0), lasting = pc_load(limits.data, limits.count > 1);
+    pc_real square;
+    if (pc_has_context(model)) {
+        square = pc_square_in_context(model, &alone.component, record, work);
+        pc_encode_record(model, work, record);
+        *cause = pc_find_cause(model, alone.component, record, work, spare);
+    } else {
+        square = pc_nearest_square(model, encoded, lasting / 2, spare);
+    }
+    if (limits.count == 1)
+        return pc_nits_beyond(square / limit);
+    /* The mean takes no large distance, or an alarm would outlast its cause. */
+    *mean += LEVEL_RATE * (pc_max(pc_min(square, 2 * lasting), lasting / 2) - *mean);
+    return pc_nits_beyond(pc_max(square / limit, *mean / lasting));
+}
+
+/* The readings may jump when their context does, so their errors are then worth less. */
+static pc_real trust_in_forecasts(const pc_model *model, const pc_real *values,
+                                  const pc_real *state) {
+    pc_real squares = 0;
+    for (int32_t j = 0; j < model->n_normal; j++, state += PC_DRIFT_STATE) {
+        const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
+        const pc_real error = values[j] - foretold(parameters, state);
+        if (!pc_is_reading(model, j) && !pc_missing(error))
+            squares += pc_clip(error / pc_load(parameters, PC_ERROR)) *
+                       pc_clip(error / pc_load(parameters, PC_ERROR));
+    }
+    return 1 / pc_sqrt(1 + squares);
 }
 
 /* Those of an error far larger than any that was healthy. */
@@ -168,7 +209,10 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     const pc_encoded encoded = pc_encode_record(model, work, record);
     const void *means = pc_skip(pc_row(model, result->component), PC_ROW_HEAD);
     pc_real *const errors = work, *const spare = work + model->n_features;
-    const pc_real of_levels = model->level_limit.count ? level_nits(model, encoded, spare) : 0;
+    int32_t astray = -1; /* the cause by the levels, where the context has told it */
+    const pc_real of_levels =
+        level_nits(model, &astray, state + model->n_normal * PC_DRIFT_STATE, encoded, record, work);
+    const pc_real trust = pc_has_context(model) ? trust_in_forecasts(model, work, state) : 1;
     int32_t worst_test = PC_LEVELS_TOGETHER;
     pc_blame jump = {-1, 0};
     pc_real of_worst = PC_MISSING, of_jump = PC_MISSING; /* their forecasts */
@@ -181,22 +225,26 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
         const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
         pc_real *const own = state + j * PC_DRIFT_STATE, statistics[PC_N_TESTS];
         const pc_real forecast = foretold(parameters, own);
-        errors[j] = pc_forecast(parameters, own, work[j], pc_load(means, j)); /* in its place */
+        errors[j] = trust * pc_forecast(parameters, own, work[j], pc_load(means, j));
         if (pc_missing(errors[j]))
             continue;
         const pc_real error = pc_test_error(parameters, own, statistics, errors, j);
+        if (!pc_is_reading(model, j))
+            continue;
         surprise += error * error / 2 + pc_load(parameters, PC_LEAST_SURPRISE);
         for (int32_t test = 0; test < PC_N_TESTS; test++) {
             const pc_real nits = test_nits(parameters, test, statistics[test]);
             if (worst.feature < 0 || nits > worst.excess) {
-                worst = (pc_blame){culprit(parameters, statistics, state, errors, j, test), nits};
+                worst = (pc_blame){culprit(model, parameters, statistics, state, errors, j, test),
+                                   nits};
                 worst_test = test;
                 of_worst = worst.feature == j ? forecast : PC_MISSING;
             }
         }
         const pc_real beyond = jump_nits(model, j, error);
         if (beyond > jump.excess) {
-            jump = (pc_blame){culprit(parameters, statistics, state, errors, j, PC_SPIKE), beyond};
+            jump = (pc_blame){culprit(model, parameters, statistics, state, errors, j, PC_SPIKE),
+                              beyond};
             of_jump = jump.feature == j ? forecast : PC_MISSING;
         }
     }
@@ -210,13 +258,11 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     /* A forecast's error names its column more surely than the levels do, if it too is an alarm. */
     if (of_levels > worst.excess && worst.excess < PC_ALARM_NITS) {
         pc_encode_record(model, work, record);
-        result->cause = pc_find_cause(model, result->component, record, work, spare);
+        result->cause =
+            astray < 0 ? pc_find_cause(model, result->component, record, work, spare) : astray;
         result->test = PC_LEVELS_TOGETHER;
         result->forecast = PC_MISSING;
     }
     result->rarity = pc_exp(-pc_max(of_levels, worst.excess));
-    const int32_t cause = result->cause;
     pc_test_ranges(model, result, record);
-    if (result->cause != cause)
-        result->forecast = PC_MISSING;
 }

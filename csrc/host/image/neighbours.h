@@ -30,11 +30,16 @@ void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *st
 void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
                    const double *records, const int32_t *sequences, int64_t count, double *work);
 
-/* pc_test_ranges on records whose rarity, cause and test are in `outputs`. */
+/* pc_test_ranges on records whose rarity, cause, test and forecast are in `outputs`. With `times`,
+ * it is pc_check_time instead. */
 void pc_test_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
-                  int64_t count);
+                  const double *times, int64_t count);
 
-/* pc_nearest_square of each record, however near. */
+/* pc_explain_in_context on each record. */
+void pc_context_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
+                     int64_t count, double *work);
+
+/* pc_nearest_square of each record, however near, or pc_square_in_context. */
 void pc_nearest_squares(const pc_model *model, double *squares, const double *records,
                         int64_t count, double *work);
 

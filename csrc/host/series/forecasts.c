@@ -1,5 +1,6 @@
 /* Forecasts for many records, of one or more sequences. */
 #include "../../core/score/bounds.h"
+#include "../../core/score/rules.h"
 #include "../../core/series/drift.h"
 #include "../image/neighbours.h"
 
@@ -47,20 +48,40 @@ void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *sta
 }
 
 void pc_test_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
-                  int64_t count) {
+                  const double *times, int64_t count) {
     for (int64_t i = 0; i < count; i++, records += model->n_columns) {
-        pc_result result = {.rarity = outputs->rarity[i], .test = PC_LEVELS_TOGETHER};
-        pc_test_ranges(model, &result, records);
+        pc_result result = {.rarity = outputs->rarity[i],
+                            .cause = outputs->cause[i],
+                            .test = outputs->test[i],
+                            .forecast = outputs->forecast[i]};
+        if (!times)
+            pc_test_ranges(model, &result, records);
+        else if (times[i] >= 0 && times[i] <= UINT32_MAX)
+            pc_check_time(model, &result, records, (uint32_t)times[i]);
         outputs->rarity[i] = result.rarity;
-        outputs->test[i] = (int32_t)result.test;
-        if (result.test == PC_RANGE)
-            outputs->cause[i] = result.cause;
+        outputs->cause[i] = result.cause;
+        outputs->test[i] = result.test;
+        outputs->forecast[i] = result.forecast;
+    }
+}
+
+void pc_context_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
+                     int64_t count, double *work) {
+    for (int64_t i = 0; i < count; i++, records += model->n_columns) {
+        pc_result result;
+        pc_explain_in_context(model, &result, records, work);
+        outputs->surprise[i] = result.surprise;
+        outputs->rarity[i] = result.rarity;
+        outputs->cause[i] = result.cause;
     }
 }
 
 void pc_nearest_squares(const pc_model *model, double *squares, const double *records,
                         int64_t count, double *work) {
+    int32_t unused;
     for (int64_t i = 0; i < count; i++, records += model->n_columns)
-        squares[i] = pc_nearest_square(model, pc_encode_record(model, work, records), 0,
-                                       work + model->n_features);
+        squares[i] = pc_has_context(model)
+                         ? pc_square_in_context(model, &unused, records, work)
+                         : pc_nearest_square(model, pc_encode_record(model, work, records), 0,
+                                             work + model->n_features);
 }

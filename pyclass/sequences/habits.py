@@ -1,0 +1,154 @@
+"""Finding a log's daily or weekly cycle, and the offsets of its devices.
+
+A habit is a band that holds a column's healthy values. Its margin is what held-out stretches
+needed. It pays if, with that margin, it rules out a fair share of the column's range.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from pyclass.kernel.buffers import Flags, Indices, Reals
+from pyclass.mixture.bounds import widening
+from pyclass.mixture.calibration import FOLDS
+from pyclass.mixture.habits import DAY, HOUR, Bands, Fleet, pack_habits
+from pyclass.sequences import tuning
+from pyclass.sequences.stretches import folds_within
+
+
+class Readings(NamedTuple):
+    """A sample of a log's numeric columns. Each device's records are in order."""
+
+    values: Reals
+    columns: Indices  # These are their places in a record.
+    steps: Reals  # These are their precisions.
+    is_context: Flags
+    times: Reals  # They are by the local clock, or NaN.
+    devices: Indices
+
+
+class _Trial(NamedTuple):
+    period: int
+    table: Reals
+    spans: Reals  # These are the columns' ranges.
+    shares: Reals  # On average, its bands and their margins allow this share of each range.
+    widening: float
+    excess: Reals  # Each held-out value lay so many margins outside its band.
+
+    def bands(self, readings: Readings, kept: Flags) -> Bands:
+        """The margins are widened until they hold for all the columns together."""
+        together = np.quantile(self.excess[:, kept].max(axis=1), tuning.HABIT_QUANTILE)
+        table = self.table[:, kept] * [1, 1, max(together * self.widening, 1)]
+        return Bands(self.period, readings.columns[kept], table)
+
+
+def find_habits(readings: Readings, names: Sequence[str], width: int) -> tuple[Reals, Fleet | None]:
+    """Return the cycles of all the devices together, and their own habits, where these pay.
+
+    A record has `width` columns.
+    """
+    values, folds = readings.values, folds_within(readings.devices)
+    habits = pack_habits(_cycles(readings, folds))
+    if len(names) < 2:
+        return habits, None
+    held, spreads = np.empty_like(values), np.empty_like(values)
+    for fold in range(FOLDS):
+        offsets, scales = _offsets(readings, folds != fold, len(names))
+        rows, own = folds == fold, readings.devices[folds == fold]
+        held[rows], spreads[rows] = (values[rows] - offsets[own]) / scales[own], scales[own]
+    standard = readings._replace(values=held, steps=readings.steps / spreads.min(axis=0))
+    plain, flat = (_trial(own, folds, DAY, 1, 0) for own in (readings, standard))
+    widths = spreads.mean(axis=0) * (flat.spans + 2 * flat.table[0, :, 2])
+    if not (differ := _paying(readings, np.log(plain.spans / widths))).any():
+        return habits, None
+    offsets, scales = np.zeros((len(names), width)), np.ones((len(names), width))
+    columns = readings.columns
+    offsets[:, columns], scales[:, columns] = _offsets(readings, folds >= 0, len(names))
+    cycles = pack_habits([flat.bands(readings, differ), *_cycles(standard, folds)])
+    return habits, Fleet(tuple(names), offsets, scales, cycles)
+
+
+def _paying(readings: Readings, gains: Reals) -> Flags:
+    """Context is kept beside any reading that pays, since it may excuse that reading."""
+    pays = (gains > tuning.HABIT_GAIN) & ~readings.is_context
+    return pays | (readings.is_context & pays.any())
+
+
+def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
+    """Yield the best daily cycle and the weekly one, if they pay.
+
+    Each must beat itself on days that are shifted at random: by hours, or for a week by whole days.
+    """
+    times = readings.times
+    known, days = (
+        np.unique(times[~np.isnan(times)]),
+        np.unique(times // DAY, return_inverse=True)[1],
+    )
+    for period, counts in tuning.CYCLES.items():
+        if len(known) < 2 or np.ptp(known) < tuning.FEWEST_CYCLES * period:
+            return
+        most, best, step = 0.0, None, DAY if period > DAY else HOUR
+        shifts = np.random.default_rng(0).integers(period // step, size=days.max() + 1) * step
+        shifted = readings._replace(times=times + shifts[days])
+        finest = max(period / (0.9 * np.median(np.diff(known))), counts[0])
+        for n_slots, reach in product([n for n in counts if n <= finest], (0, 1)):
+            trial = _trial(readings, folds, period, n_slots, reach)
+            gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots)
+            if gains[_paying(readings, gains) & ~readings.is_context].sum() > most:
+                chance = _trial(shifted, folds, period, n_slots, reach).shares
+                pays = _paying(readings, np.minimum(gains, np.log(chance / trial.shares) / 2))
+                if (total := gains[pays & ~readings.is_context].sum()) > most:
+                    most, best = total, trial.bands(readings, pays)
+        if best:
+            yield best
+
+
+def _trial(readings: Readings, folds: Indices, period: int, n_slots: int, reach: int) -> _Trial:
+    """Each slot's band also takes in the values of `reach` slots on either side."""
+    values, times = readings.values, readings.times
+    rows = np.flatnonzero(~np.isnan(times) | (n_slots == 1))
+    slots = (np.nan_to_num(times[rows]) % period * n_slots // period).astype(np.intp)
+    order = np.argsort((cells := folds[rows] * n_slots + slots).astype(np.int16), kind="stable")
+    values, cells = values[rows[order]], cells[order]
+    starts = np.flatnonzero(np.diff(cells, prepend=-1))
+    ends: Reals = np.full((2, FOLDS * n_slots, values.shape[1]), np.nan)  # The least is negated.
+    ends[:, cells[starts]] = [np.fmax.reduceat(signed, starts) for signed in (-values, values)]
+    ends = ends.reshape(2, FOLDS, n_slots, -1)
+    ends = np.fmax.reduce([np.roll(ends, shift, 2) for shift in range(-reach, reach + 1)])
+    whole = np.fmax.reduce(ends, axis=1)
+    others = np.stack([np.fmax.reduce(np.delete(ends, at, 1), axis=1) for at in range(FOLDS)], 1)
+    low, high = others.reshape(2, FOLDS * n_slots, -1)[:, cells]
+    excess = np.nan_to_num(np.maximum(-values - low, values - high))
+    at, known = int(tuning.HABIT_QUANTILE * len(rows)), times[~np.isnan(times)]
+    widest = np.nan_to_num(np.fmax.reduce(whole, axis=1))
+    spans = widest.sum(axis=0) + readings.steps
+    margins = np.partition(excess, at, axis=0)[at].clip(0) + tuning.HABIT_FLOOR * spans
+    margins *= (wider := widening(np.ptp(known) / DAY if n_slots > 1 else len(rows)))
+    allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0) + readings.steps
+    table = np.nan_to_num(np.stack([-whole[0], whole[1], margins + 0 * whole[0]], axis=2))
+    shares = np.bincount(slots, minlength=n_slots) @ allowed / len(rows) / spans
+    return _Trial(period, table, spans, shares, wider, excess / margins)
+
+
+def _offsets(readings: Readings, rows: Flags, n_devices: int) -> tuple[Reals, Reals]:
+    """Return each device's mean and mean deviation, drawn towards those of the fleet."""
+    values, devices = readings.values[rows], readings.devices[rows]
+
+    def sums(cells: Reals) -> Reals:
+        return np.transpose(
+            [np.bincount(devices, own, n_devices) for own in np.nan_to_num(cells.T)]
+        )
+
+    counts = sums(1.0 * ~np.isnan(values))
+    total = np.maximum(counts.sum(axis=0), 1)
+    centre, means = np.nansum(values, axis=0) / total, sums(values) / np.maximum(counts, 1)
+    deviations = sums(np.abs(values - means[devices]))
+    usual = deviations.sum(axis=0) / total + readings.steps
+    between = (counts * (means - centre) ** 2).sum(axis=0) / total
+    trust = counts * between / (counts * between + usual**2)
+    scales = (deviations + tuning.FLEET_PULL * usual) / (counts + tuning.FLEET_PULL)
+    return centre + trust * (means - centre), scales
