@@ -10,6 +10,7 @@ import pyclass
 from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
 from pyclass.api.checkpoints import Checkpoint, save_checkpoint
+from pyclass.api.learner import stage_of
 from pyclass.cli.console import say, say_note, say_notes
 from pyclass.errors import PyclassError
 from pyclass.transports.bookmarks import Bookmarks
@@ -55,14 +56,14 @@ class Checkpoints:
         self._records = math.inf if every is None else whole("--checkpoint-records", every)
         self._n_records = self._n_saved = self._n_tried = 0
         self._tried_at, self._problem = time.monotonic(), ""
-        self._warming_up, self._noted = learner.warming_up, set[str]()
+        self._latest_notes, self._noted = self._notes(), set[str]()
 
     def after_batch(self, n_records: int) -> None:
-        """Save, if that is due. When the warm-up has just ended, say what it decided."""
+        """Save, if that is due. Say what the learner has decided of its columns."""
         self._n_records, self._places = n_records, dict(self.bookmarks.places)
-        if self._warming_up and not self._learner.warming_up:
-            self._warming_up = False
-            self._say_notes(self._learner.model)
+        if (notes := self._notes()) != self._latest_notes:
+            self._latest_notes = notes
+            self._say_notes(notes)
         due = (
             n_records - self._n_tried >= self._records
             or time.monotonic() - self._tried_at >= self._seconds
@@ -89,7 +90,7 @@ class Checkpoints:
         if model is None:
             say(f"saved {self._path}: too few records for a model, but --resume goes on from them")
             return
-        self._say_notes(model)
+        self._say_notes(stored_of(model).log.notes)
         say(f"saved {self._path}: {model.n_classes} classes from {model.n_records:,} records")
 
     def _model_so_far(self) -> pyclass.Model | None:
@@ -111,7 +112,10 @@ class Checkpoints:
         save_checkpoint(self._path, self._learner, model, self._places)
         self._n_saved = self._n_records
 
-    def _say_notes(self, model: pyclass.Model) -> None:
-        notes = stored_of(model).log.notes
+    def _notes(self) -> tuple[str, ...]:
+        model = stage_of(self._learner).model
+        return model.log.notes if model else ()
+
+    def _say_notes(self, notes: tuple[str, ...]) -> None:
         say_notes(note for note in notes if note not in self._noted)
         self._noted.update(notes)

@@ -25,6 +25,7 @@ from pyclass.schema import MAX_COLUMNS, Column, Dialect, Schema
 from pyclass.transports.log import StreamLog
 
 _NO_OPTIONS = ReadOptions()
+_MOST_PASSED_ON = 64  # Each new key ends a batch, and some senders never repeat one.
 _UNDECLARED, _IGNORED = "", "categorical"  # kinds for the columns of a stream that has no model
 
 
@@ -47,6 +48,7 @@ class Validator:
         self._provisional: Schema | None = None  # it grows as keyed records bring new keys
         self._first: Schema | None = None  # what it was before it grew
         self._census = KeyCensus()
+        self._passed_on: list[str] = []  # keys that are no columns, for a stage that asks for any
         self._n_passed = 0
         self._passed_doubtful = False  # whether cells went by that the types may yet rule out
         self._minority: set[str] = set()  # columns that the census has ruled out
@@ -85,7 +87,10 @@ class Validator:
             names += [
                 n for n in (self._options or _NO_OPTIONS).declared if not match_keys([n], names)
             ]
-        names += [*self._keep, *(_spelt_out(self._naming(), first) if schema else ())]
+        naming = self._naming() if schema else ()
+        if ANY_COLUMN in naming and len(self._passed_on) < _MOST_PASSED_ON:
+            self._passed_on += new_keys([*names, *self._passed_on], first)
+        names += [*self._keep, *_spelt_out(naming, self._passed_on)]
         if SENDER in self.further and not match_keys([SENDER], first):
             names = [name for name in names if name != SENDER]  # the reader adds it
         return tuple(dict.fromkeys(names))

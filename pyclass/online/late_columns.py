@@ -25,6 +25,7 @@ class Revision(NamedTuple):
     schema: Schema
     values: Values  # These are all the records so far.
     notes: list[str]
+    lapsed: tuple[str, ...]  # Earlier notes that begin so are no longer true.
 
 
 @dataclass
@@ -65,7 +66,7 @@ class LateColumns:
         self, schema: Schema, values: Values, runs: NDArray[np.int64], options: ReadOptions
     ) -> Revision | None:
         """End the block. `values` are all the records so far, and `runs` their runs."""
-        held, self.cells, notes = self.cells, {}, []
+        held, self.cells, notes, lapsed = self.cells, {}, [], []
         columns, dialect = {column.name: column for column in schema.columns}, schema.dialect
         series, block = dict(zip(columns, values.T, strict=True)), slice(-WARM_UP_RECORDS, None)
         for name, cells in held.items():
@@ -84,6 +85,7 @@ class LateColumns:
                 self.taken.append(name)
                 change = "has begun to have values, so it is taken in"
             notes.append(f"column {quoted(name)} {change}, from record {len(values):,}")
+            lapsed += [f"set aside column {quoted(name)}:", f"column {quoted(name)} only rises"]
             columns[name], series[name] = typed[0], np.full(len(values), np.nan)
             series[name][block] = typed[1]
         if not notes:
@@ -91,7 +93,7 @@ class LateColumns:
         self.blank = [name for name in self.blank if name not in columns]
         names = tuple(dict.fromkeys([*schema.source_names, *columns]))
         new = replace(schema, columns=tuple(columns.values()), source_names=names, dialect=dialect)
-        return Revision(new, np.column_stack(list(series.values())), notes)
+        return Revision(new, np.column_stack(list(series.values())), notes, tuple(lapsed))
 
 
 def _typed(

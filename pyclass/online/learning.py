@@ -137,7 +137,7 @@ class Learn(Judge):
             self._needs_by = False
         taken = 0 if self.online or not count else self._hold(chunk)
         parts = [_no_scores(taken)] if taken or not count else []
-        self._scorers = {}
+        self._scorers, was_full = {}, self._ranges.is_full
         if self.online and self._encoder and count > taken:
             chunk.values = self._encoder.encode(self._late.with_gaps(batch))
             if self._late.is_open:
@@ -154,6 +154,11 @@ class Learn(Judge):
                 taken = rows.stop
             if self._late.is_open and not self.n_learnt % WARM_UP_RECORDS:
                 self._revise(self.online, self._encoder.schema)
+        if self._ranges.is_full and not was_full:
+            self.pipeline.note(
+                f"there is room for the ranges of {len(self._pasts):,} streams; the others are "
+                "judged by their own forecasts, and by the ranges of all"
+            )
         whole = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         chunk.scores = Scores(*whole)
         while self._events:
@@ -270,7 +275,8 @@ class Learn(Judge):
         self._late.is_open = len(values) + WARM_UP_RECORDS <= online.history.room
         if not (revision := self._late.revise(schema, values, runs, self.options)):
             return
-        old, notes = online.model, [*online.model.log.notes, *revision.notes]
+        old = online.model
+        notes = [n for n in old.log.notes if not n.startswith(revision.lapsed)] + revision.notes
         new = first_model(revision.schema, Records(revision.values), notes, self._settings)
         new, events = inherit_numbers(new, revision.values, old, values)
         for name in (self.name, Ranges.name):
@@ -278,8 +284,6 @@ class Learn(Judge):
         events = [*self._events, *events]
         self._begin(new, revision.values, Groups.of(runs))
         self._events[:] = events
-        for note in revision.notes:
-            self.pipeline.note(note)
 
     def _first_model(
         self, warm_up: WarmUp, held: Sequence[Sequence[int]]

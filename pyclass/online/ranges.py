@@ -36,6 +36,7 @@ class Ranges(Stage):
 
     def __init__(self, half_life: float, sees_logs: bool) -> None:
         self.extents: Reals = np.empty((0, EXTENT_SIZE))
+        self.is_full = False  # Some stream has found no room for ranges of its own.
         self._longest_era, self._sees_logs = tuning.ERA_HALF_LIVES * half_life, sees_logs
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
@@ -123,6 +124,7 @@ class Ranges(Stage):
         room = max(tuning.RANGE_NUMBERS // blank.size - len(states), 0 if states else 1)
         states.update(dict.fromkeys(new[:room], blank))
         if new[room:]:
+            self.is_full = True
             values = np.where(np.isin(streams.of_each(count), new[room:])[:, None], np.nan, values)
         pasts = np.array([states.get(number, blank) for number in streams.numbers])
         test = RangeTest(ranged_features(model.tables.layout), values, self._longest_era, blame)

@@ -133,7 +133,8 @@ SHORTEST_HISTORY = 1 << 9
 # fewer, it would forget values whose class is still alive.
 ERA_HALF_LIVES = 8
 # The streams' own ranges take at most this many numbers in all. Later streams go without.
-RANGE_NUMBERS = 1 << 23
+# A checkpoint briefly takes four times as much again.
+RANGE_NUMBERS = 1 << 21
 
 # Chains (chain.py)
 

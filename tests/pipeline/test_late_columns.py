@@ -44,8 +44,8 @@ def test_a_learner_takes_in_a_late_key_in_any_batches():
 
 def test_the_command_takes_it_in_with_a_note(tmp_path, capfd):
     source, out = write(tmp_path / "a.jsonl", records()), str(tmp_path / "l")
-    assert main(["learn", source, "-o", out]) == 0
-    assert "'co2' has begun to have values" in capfd.readouterr().err
+    assert main(["learn", source, "-o", out, "--events", str(tmp_path / "e")]) == 0
+    assert capfd.readouterr().err.count("'co2' has begun to have values") == 1
     assert names(pyclass.load(out)) == ["a", "b", "co2"]
 
 
