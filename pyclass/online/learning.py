@@ -154,6 +154,8 @@ class Learn(Judge):
                 taken = rows.stop
             if self._late.is_open and not self.n_learnt % WARM_UP_RECORDS:
                 self._revise(self.online, self._encoder.schema)
+                n_new = len(self._encoder.schema.columns) - chunk.values.shape[1]
+                chunk.values = np.pad(chunk.values, ((0, 0), (0, n_new)), constant_values=np.nan)
         if self._ranges.is_full and not was_full:
             self.pipeline.note(
                 f"there is room for the ranges of {len(self._pasts):,} streams; the others are "

@@ -43,9 +43,14 @@ def test_a_learner_takes_in_a_late_key_in_any_batches():
 
 
 def test_the_command_takes_it_in_with_a_note(tmp_path, capfd):
-    source, out = write(tmp_path / "a.jsonl", records()), str(tmp_path / "l")
+    rows = records()
+    for row in rows[195:205]:  # An alarm is open as the columns change.
+        row["b"] += 50
+    source, out = write(tmp_path / "a.jsonl", rows), str(tmp_path / "l")
     assert main(["learn", source, "-o", out, "--events", str(tmp_path / "e")]) == 0
     assert capfd.readouterr().err.count("'co2' has begun to have values") == 1
+    events = [json.loads(line) for line in (tmp_path / "e").read_text().splitlines()]
+    assert {event["cause"] for event in events if "cause" in event} == {"b", "co2"}
     assert names(pyclass.load(out)) == ["a", "b", "co2"]
 
 
