@@ -124,6 +124,7 @@ def fit(
     options = replace(options, in_order=bool(sequence), may_be_log=may_be_log)
     fixed = isinstance(start, Model) and not stored_of(start).by  # Its columns are to stay.
     options = replace(options, finds_by=bool(sequence or may_be_log) and not fixed)
+    options = replace(options, never_by=(*rules.context, *rules.limits))
     options = naming_options(replace(options, exclude=periods_of(exclude)), by, cutting)
     is_ordered = bool(options.in_order or options.first_dialect.pivot or options.exclude)
     if sequence:

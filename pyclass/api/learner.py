@@ -88,7 +88,10 @@ class Learner:
             types, ignore, precision, {}, None, missing_value, integer_categories, dialect, schema
         )
         options = replace(options, pivot=pivot, time=time, time_format=time_format)
-        options = replace(options, finds_by=drift == "auto")
+        rules = Rules.asked(context, limits, alarm_on)
+        options = replace(
+            options, finds_by=drift == "auto", never_by=(*rules.context, *rules.limits)
+        )
         cutting = window_options(window, hop, rate, labelled=False)
         cutter = stored and LearnerWindow.of(stored, cutting)
         options = naming_options(options, by, cutter.options if cutter else cutting)
@@ -96,7 +99,6 @@ class Learner:
         alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         may_drift = choice("drift", drift, "auto", "none") == "auto"
         self._learn = Learn(options, cutter, settings, life, alarm_rate, may_drift, warn)
-        rules = Rules.asked(context, limits, alarm_on)
         self._learn.on_event, self._learn.rules = on_event, rules
         if stored:
             self._learn.start_from(stored)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyclass.errors import quoted
 from pyclass.formats.batches import RawBatch
+from pyclass.formats.objects import match_keys
 from pyclass.kernel.buffers import Indices, Reals, Values
 from pyclass.pipeline.clock import Clock
 from pyclass.records.options import ColumnPlan, ReadOptions
@@ -36,7 +37,8 @@ def find_by(batch: RawBatch, clock: Clock, options: ReadOptions) -> str | None:
         return None
     plan, times = ColumnPlan(options, header), clock.read(batch, {})
     used = [name for name in plan.used if name not in (*clock.columns, *header.added)]
-    words = {name: ColumnName(name, -1) for name in used if name not in plan.kinds}
+    fitted = {*plan.kinds, *match_keys(options.never_by, used).values()}
+    words = {name: ColumnName(name, -1) for name in used if name not in fitted}
     devices = [
         name
         for name, own in words.items()

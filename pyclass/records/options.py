@@ -55,6 +55,7 @@ class ReadOptions:
     time_format: str | None = None
     by: str | None = None  # the column that names each stream, which must be a side column too
     finds_by: bool = False  # look at the first records for such a column
+    never_by: tuple[str, ...] = ()  # the user's rules name these columns, so they stay fitted
     in_order: bool = False  # the records are a sequence, or the samples of windows
     may_be_log: bool = False  # they will be taken in order if they prove to be a log
     exclude: tuple[Period, ...] = ()

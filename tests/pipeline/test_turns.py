@@ -55,12 +55,14 @@ def test_what_is_no_device_is_not_parted():
         {"sequence": False},
         {"weights": np.ones(len(table))},
         {"ignore": ["room"]},
+        {"context": ["room"]},
         {"types": {"room": "categorical"}},
     ):
         assert by_of(table, **options) is None
     assert stored_of(pyclass.fit(table, labels="room", sequence=True)).by is None
-    (learner := pyclass.Learner(by=False)).learn(table[:150])
-    assert stored_of(learner.model).by is None
+    for learner in pyclass.Learner(by=False), pyclass.Learner(context=["room"]):
+        learner.learn(table[:150])
+        assert stored_of(learner.model).by is None
 
 
 def test_a_parted_model_does_what_a_plain_one_did():
