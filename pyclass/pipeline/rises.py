@@ -165,7 +165,7 @@ def _find_rising(survey: Survey) -> tuple[list[str], list[str]]:
             continue
         named = re.fullmatch(_IDENTIFIER, name) or re.fullmatch(_IDENTIFIER, name.lower())
         if named and whole:
-            identifiers += [name] * (len(rises) >= _FEWEST_RISES and steps.min() >= 0)
+            identifiers += [name] * bool(len(rises) >= _FEWEST_RISES and steps.min() >= 0)
             continue
         fewest = max(_FEWEST_RISES, _RISING_SHARE * len(steps))
         if ColumnName(name, -1).has(_TOTAL):
