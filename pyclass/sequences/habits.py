@@ -37,11 +37,11 @@ class _Trial(NamedTuple):
     spans: Reals  # These are the columns' ranges.
     shares: Reals  # On average, its bands and their margins allow this share of each range.
     widening: float
-    excess: Reals  # Each held-out value lay so many margins outside its band.
+    excess: Reals  # Each held-out day's values lay so many margins outside their bands.
 
     def bands(self, readings: Readings, kept: Flags) -> Bands:
         """The margins are widened until they hold for all the columns together."""
-        together = np.quantile(self.excess[:, kept].max(axis=1), tuning.HABIT_QUANTILE)
+        together = np.quantile(self.excess[:, kept].max(axis=1), tuning.USUAL_DAYS)
         table = self.table[:, kept] * [1, 1, max(together * self.widening, 1)]
         return Bands(self.period, readings.columns[kept], table)
 
@@ -72,9 +72,11 @@ def find_habits(readings: Readings, names: Sequence[str], width: int) -> tuple[R
     return habits, Fleet(tuple(names), offsets, scales, cycles)
 
 
-def _paying(readings: Readings, gains: Reals) -> Flags:
+def _paying(readings: Readings, gains: Reals, period: int = DAY) -> Flags:
     """Context is kept beside any reading that pays, since it may excuse that reading."""
-    pays = (gains > tuning.HABIT_GAIN) & ~readings.is_context
+    pays = (
+        gains > (tuning.WEEKLY_GAIN if period > DAY else tuning.HABIT_GAIN)
+    ) & ~readings.is_context
     return pays | (readings.is_context & pays.any())
 
 
@@ -92,15 +94,20 @@ def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
         if len(known) < 2 or np.ptp(known) < tuning.FEWEST_CYCLES * period:
             return
         most, best, step = 0.0, None, DAY if period > DAY else HOUR
-        shifts = np.random.default_rng(0).integers(period // step, size=days.max() + 1) * step
-        shifted = readings._replace(times=times + shifts[days])
+        size = tuning.SHUFFLES, days.max() + 1
+        shifts = np.random.default_rng(0).integers(period // step, size=size) * step
+        shifted = [readings._replace(times=times + own[days]) for own in shifts]
         finest = max(period / (0.9 * np.median(np.diff(known))), counts[0])
         for n_slots, reach in product([n for n in counts if n <= finest], (0, 1)):
             trial = _trial(readings, folds, period, n_slots, reach)
             gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots)
-            if gains[_paying(readings, gains) & ~readings.is_context].sum() > most:
-                chance = _trial(shifted, folds, period, n_slots, reach).shares
-                pays = _paying(readings, np.minimum(gains, np.log(chance / trial.shares) / 2))
+            if gains[_paying(readings, gains, period) & ~readings.is_context].sum() > most:
+                chance = np.min(
+                    [_trial(s, folds, period, n_slots, reach).shares for s in shifted], 0
+                )
+                pays = _paying(
+                    readings, np.minimum(gains, np.log(chance / trial.shares) / 2), period
+                )
                 if (total := gains[pays & ~readings.is_context].sum()) > most:
                     most, best = total, trial.bands(readings, pays)
         if best:
@@ -122,12 +129,18 @@ def _trial(readings: Readings, folds: Indices, period: int, n_slots: int, reach:
     whole = np.fmax.reduce(ends, axis=1)
     others = np.stack([np.fmax.reduce(np.delete(ends, at, 1), axis=1) for at in range(FOLDS)], 1)
     low, high = others.reshape(2, FOLDS * n_slots, -1)[:, cells]
-    excess = np.nan_to_num(np.maximum(-values - low, values - high))
-    at, known = int(tuning.HABIT_QUANTILE * len(rows)), times[~np.isnan(times)]
+    excess = np.empty_like(values)
+    excess[order] = np.nan_to_num(np.maximum(-values - low, values - high))
+    # One odd day is one alarm, however long it lasts. With no cycle, some rows stand for a day.
+    days = times[rows] // DAY if n_slots > 1 else rows // tuning.RECORDS_PER_DAY
+    by_day = np.argsort(days, kind="stable")
+    excess = np.maximum.reduceat(
+        excess[by_day], np.flatnonzero(np.diff(days[by_day], prepend=-1e9))
+    )
     widest = np.nan_to_num(np.fmax.reduce(whole, axis=1))
     spans = widest.sum(axis=0) + readings.steps
-    margins = np.partition(excess, at, axis=0)[at].clip(0) + tuning.HABIT_FLOOR * spans
-    margins *= (wider := widening(np.ptp(known) / DAY if n_slots > 1 else len(rows)))
+    margins = np.quantile(excess, tuning.USUAL_DAYS, axis=0).clip(0) + tuning.HABIT_FLOOR * spans
+    margins *= (wider := widening(len(excess)))
     allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0) + readings.steps
     table = np.nan_to_num(np.stack([-whole[0], whole[1], margins + 0 * whole[0]], axis=2))
     shares = np.bincount(slots, minlength=n_slots) @ allowed / len(rows) / spans

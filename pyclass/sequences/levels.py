@@ -108,7 +108,8 @@ def _limit(tables: Tables, squares: Reals, n_looks: float, wander: float) -> Rea
         means = np.convolve(usual, rate * (1 - rate) ** np.arange(32))
         limits.append(max(np.quantile(means, tuning.LEVEL_QUANTILE), usual.mean() + nits))
     looks = min(n_looks, wander), min(n_looks, wander * tuning.LASTING_LOOK)
-    return np.array([limit * widening(n) ** 2 for limit, n in zip(limits, looks, strict=False)])
+    widened = [limit * widening(n) ** 2 for limit, n in zip(limits, looks, strict=False)]
+    return np.minimum.accumulate(widened)
 
 
 def _widened(calibration: Reals, n_looks: float) -> Reals:

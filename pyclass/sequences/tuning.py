@@ -47,7 +47,7 @@ SCORE_WEIGHT = 1 / 16
 
 # A log's detector has up to so many components, one for each so many records. The pooled covariance
 # counts for more than in a table's, as neighbouring records say much the same.
-LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 24, 100, 200.0
+LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 12, 100, 200.0
 # The limit is this quantile of the held-out distances, and no less than a normal's of these nits.
 LEVEL_QUANTILE, LEAST_LEVEL_NITS = 0.998, 7.0
 # A mean of the last few distances is what unseen wander raises first, so for its limit each
@@ -61,12 +61,13 @@ LEVEL_RATE = 1 / 4  # This is the rate of the mean distance, as in csrc/core/ser
 # two periods, so that each slot is seen twice.
 CYCLES = {86_400: (24, 96, 288), 604_800: (168,)}
 FEWEST_CYCLES = 1.9
+SHUFFLES = 4  # A cycle must beat the best of so many logs whose days are shifted at random.
 HABIT_CELLS = 1 << 19  # Habits are found in a sample of at most so many readings.
 # A habit must narrow a column's range by this much in its logarithm, and by more for each factor e
-# in the number of slots, which take room on a device.
-HABIT_GAIN, SLOT_PRICE = 0.03, 0.01
-# A margin is this quantile of the held-out excesses, and this share of the column's range more.
-HABIT_QUANTILE, HABIT_FLOOR = 0.997, 0.15
+# in the number of slots, which take room on a device. A weekly one may show on only one day.
+HABIT_GAIN, WEEKLY_GAIN, SLOT_PRICE = 0.12, 0.03, 0.01
+# A margin is enough for this share of the held-out days, plus this share of the column's range.
+USUAL_DAYS, HABIT_FLOOR, RECORDS_PER_DAY = 0.98, 0.09, 24
 # A device's spread is drawn towards its fleet's by this many records' worth.
 FLEET_PULL = 10
 
