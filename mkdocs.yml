@@ -47,6 +47,7 @@ nav:
       - guide/evaluation.md
       - guide/long-tables.md
       - guide/drift.md
+      - guide/context.md
       - guide/sequences.md
       - guide/windows.md
       - guide/streams.md
@@ -64,6 +65,7 @@ nav:
       - reference/time.md
       - reference/fitting.md
       - reference/excluding.md
+      - reference/context.md
       - reference/sequences.md
       - reference/windows.md
       - reference/learning.md

@@ -214,7 +214,7 @@ size_t pc_learn_memory(const pc_model *model);
 
 /* Starts from an open model that was exported for learning. `memory` must be aligned for pc_real,
  * and belongs to the learner from now on. After `half_life` more records a record counts for half;
- * 0 forgets nothing. */
+ * 0 forgets nothing. To save RAM, `model` may be `&learner->model`, opened there. */
 pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, void *memory, size_t size,
                          pc_real half_life);
 

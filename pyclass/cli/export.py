@@ -65,9 +65,7 @@ def run(arguments: Namespace) -> None:
     precision.require_range(model, learning)
     rounding = precision.rounding(model)
     model = with_spare_classes(model, n_spares) if arguments.spare_classes else model
-    tests = (
-        vectors.carried(model.tables, rounding.error, model.n_spares) if arguments.vectors else None
-    )
+    tests = vectors.carried(model, rounding.error) if arguments.vectors else None
     file = device_bytes(model, learning, checksum(data), tests)
     files = folder.contents(model, file, learning, rounding.error, arguments.prefix)
     files = targets.arrange(arguments.target, files, model, arguments.prefix)

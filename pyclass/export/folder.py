@@ -26,8 +26,7 @@ def contents(
     sources = {
         "pyclass_model.h": model_source.header(model, file, learning),
         "pyclass_model.c": model_source.source(model, file),
-        "pyclass_check.c": vectors.self_check(model.tables, rounding_error, model.n_spares)
-        + vectors.window_check(model),
+        "pyclass_check.c": vectors.self_check(model, rounding_error) + vectors.window_check(model),
         "example.c": model_source.example(model),
     }
     sources = {with_prefix(name, prefix): with_prefix(c, prefix) for name, c in sources.items()}

@@ -17,19 +17,24 @@ from pyclass.mixture.stored import StoredModel
 _COUNT = 12
 
 
-def carried(tables: Tables, rounding_error: float, n_spares: int = 0) -> dict[str, Reals]:
+def carried(model: StoredModel, rounding_error: float) -> dict[str, Reals]:
     """The arrays that a model file carries. A row is the four answers, then the record."""
-    records = _records(tables, tables.n_components - n_spares)
+    tables = model.tables
+    records = _records(tables, tables.n_components - model.n_spares)
     answers = score_classes(tables, records, "index", "probability", "surprise", "rarity")
     # A model that single precision blurs gets as much more tolerance as it needs.
     tolerance = np.array([max(TOLERANCE, 4 * rounding_error)])
     arrays = {"tolerance": tolerance, "vectors": np.column_stack([*answers, records])}
-    return arrays | ({"stream": _stream(tables)} if tables.drift.size else {})
+    arrays |= {"stream": _stream(tables)} if tables.drift.size else {}
+    for rows in list(arrays.values())[1:]:
+        labels = model.numbered(score_classes(tables, rows[:, 4:], "index")[0])
+        rows[np.isin(labels, tables.faulty), 3] = 0
+    return arrays
 
 
-def self_check(tables: Tables, rounding_error: float, n_spares: int = 0) -> str:
+def self_check(model: StoredModel, rounding_error: float) -> str:
     """The same vectors as C."""
-    arrays = carried(tables, rounding_error, n_spares)
+    arrays = carried(model, rounding_error)
     text = f"static const pc_real TOLERANCE = {literals.real(arrays['tolerance'][0])};\n"
     text += _array("VECTORS", arrays["vectors"])
     if "stream" in arrays:

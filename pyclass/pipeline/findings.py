@@ -54,10 +54,11 @@ class Examiner:
         at, test = int(scores.cause[place]), EVERY_TEST[scores.test[place]]
         if at < 0:
             return Finding(test)
-        if math.isnan(forecast := scores.forecast[place]):
-            value = _given_the_rest(model.tables, chunk.values[place].astype(float), at)
-        elif test in ("habit", "limit"):  # These give the edge that was passed.
+        forecast = scores.forecast[place]
+        if test in ("habit", "limit"):  # These give the edge that was passed.
             value = float(forecast)
+        elif math.isnan(forecast) or model.tables.has_context:
+            value = _given_the_rest(model.tables, chunk.values[place].astype(float), at)
         else:
             value = _from_forecast(model.tables, forecast, at, test == "range")
         names = model.schema.columns[at].categories

@@ -7,7 +7,8 @@ needed. It pays if, with that margin, it rules out a fair share of the column's 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from pyclass.sequences import tuning
 from pyclass.sequences.stretches import folds_within
 
 
-class Readings(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Readings:
     """A sample of a log's numeric columns. Each device's records are in order."""
 
     values: Reals
@@ -29,6 +31,13 @@ class Readings(NamedTuple):
     is_context: Flags
     times: Reals  # They are by the local clock, or NaN.
     devices: Indices
+
+    @cached_property
+    def usual_range(self) -> Reals:
+        """Return each column's least and most values, but for a few wild ones."""
+        ordered, counts = np.sort(self.values, axis=0), (~np.isnan(self.values)).sum(axis=0)
+        ranks = np.outer([1 - tuning.LEVEL_QUANTILE, tuning.LEVEL_QUANTILE], counts).astype(int)
+        return np.nan_to_num(np.take_along_axis(ordered, ranks, axis=0))
 
 
 class _Trial(NamedTuple):
@@ -41,7 +50,7 @@ class _Trial(NamedTuple):
 
     def bands(self, readings: Readings, kept: Flags) -> Bands:
         """The margins are widened until they hold for all the columns together."""
-        together = np.quantile(self.excess[:, kept].max(axis=1), tuning.USUAL_DAYS)
+        together = _but_for_odd_days(self.excess[:, kept].max(axis=1))
         table = self.table[:, kept] * [1, 1, max(together * self.widening, 1)]
         return Bands(self.period, readings.columns[kept], table)
 
@@ -60,7 +69,7 @@ def find_habits(readings: Readings, names: Sequence[str], width: int) -> tuple[R
         offsets, scales = _offsets(readings, folds != fold, len(names))
         rows, own = folds == fold, readings.devices[folds == fold]
         held[rows], spreads[rows] = (values[rows] - offsets[own]) / scales[own], scales[own]
-    standard = readings._replace(values=held, steps=readings.steps / spreads.min(axis=0))
+    standard = replace(readings, values=held, steps=readings.steps / spreads.min(axis=0))
     plain, flat = (_trial(own, folds, DAY, 1, 0) for own in (readings, standard))
     widths = spreads.mean(axis=0) * (flat.spans + 2 * flat.table[0, :, 2])
     if not (differ := _paying(readings, np.log(plain.spans / widths))).any():
@@ -70,6 +79,11 @@ def find_habits(readings: Readings, names: Sequence[str], width: int) -> tuple[R
     offsets[:, columns], scales[:, columns] = _offsets(readings, folds >= 0, len(names))
     cycles = pack_habits([flat.bands(readings, differ), *_cycles(standard, folds)])
     return habits, Fleet(tuple(names), offsets, scales, cycles)
+
+
+def _but_for_odd_days(excess: Reals) -> Reals:
+    share = max(tuning.USUAL_DAYS, 1 - tuning.MOST_ODD_DAYS / len(excess))
+    return np.asarray(np.quantile(excess, share, axis=0))
 
 
 def _paying(readings: Readings, gains: Reals, period: int = DAY) -> Flags:
@@ -96,22 +110,32 @@ def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
         most, best, step = 0.0, None, DAY if period > DAY else HOUR
         size = tuning.SHUFFLES, days.max() + 1
         shifts = np.random.default_rng(0).integers(period // step, size=size) * step
-        shifted = [readings._replace(times=times + own[days]) for own in shifts]
+        shifted = [replace(readings, times=times + own[days]) for own in shifts]
         finest = max(period / (0.9 * np.median(np.diff(known))), counts[0])
-        for n_slots, reach in product([n for n in counts if n <= finest], (0, 1)):
-            trial = _trial(readings, folds, period, n_slots, reach)
-            gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots)
+        for n_slots in (n for n in counts if n <= finest):
+            trial = _timed_trial(readings, folds, period, n_slots)
+            gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots / counts[0])
             if gains[_paying(readings, gains, period) & ~readings.is_context].sum() > most:
                 chance = np.min(
-                    [_trial(s, folds, period, n_slots, reach).shares for s in shifted], 0
+                    [_timed_trial(s, folds, period, n_slots).shares for s in shifted], 0
                 )
-                pays = _paying(
-                    readings, np.minimum(gains, np.log(chance / trial.shares) / 2), period
-                )
+                pays = _paying(readings, np.minimum(gains, chance - trial.shares), period)
                 if (total := gains[pays & ~readings.is_context].sum()) > most:
                     most, best = total, trial.bands(readings, pays)
         if best:
             yield best
+
+
+def _timed_trial(readings: Readings, folds: Indices, period: int, n_slots: int) -> _Trial:
+    """A column that keeps loose time has bands that also take in the slots on either side."""
+    sharp, loose = (_trial(readings, folds, period, n_slots, reach) for reach in (0, 1))
+    is_late = (sharp.excess > 1).sum(axis=0) > (loose.excess > 1).sum(axis=0)
+    is_loose = is_late | (sharp.shares > loose.shares)
+    return sharp._replace(
+        table=np.where(is_loose[:, None], loose.table, sharp.table),
+        shares=np.where(is_loose, loose.shares, sharp.shares),
+        excess=np.where(is_loose, loose.excess, sharp.excess),
+    )
 
 
 def _trial(readings: Readings, folds: Indices, period: int, n_slots: int, reach: int) -> _Trial:
@@ -137,11 +161,11 @@ def _trial(readings: Readings, folds: Indices, period: int, n_slots: int, reach:
     excess = np.maximum.reduceat(
         excess[by_day], np.flatnonzero(np.diff(days[by_day], prepend=-1e9))
     )
-    widest = np.nan_to_num(np.fmax.reduce(whole, axis=1))
+    widest = readings.usual_range * [[-1], [1]]
     spans = widest.sum(axis=0) + readings.steps
-    margins = np.quantile(excess, tuning.USUAL_DAYS, axis=0).clip(0) + tuning.HABIT_FLOOR * spans
+    margins = _but_for_odd_days(excess).clip(0) + tuning.HABIT_FLOOR * spans
     margins *= (wider := widening(len(excess)))
-    allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0) + readings.steps
+    allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0).clip(0) + readings.steps
     table = np.nan_to_num(np.stack([-whole[0], whole[1], margins + 0 * whole[0]], axis=2))
     shares = np.bincount(slots, minlength=n_slots) @ allowed / len(rows) / spans
     return _Trial(period, table, spans, shares, wider, excess / margins)

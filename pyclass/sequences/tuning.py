@@ -66,8 +66,9 @@ HABIT_CELLS = 1 << 19  # Habits are found in a sample of at most so many reading
 # A habit must narrow a column's range by this much in its logarithm, and by more for each factor e
 # in the number of slots, which take room on a device. A weekly one may show on only one day.
 HABIT_GAIN, WEEKLY_GAIN, SLOT_PRICE = 0.12, 0.03, 0.01
-# A margin is enough for this share of the held-out days, plus this share of the column's range.
-USUAL_DAYS, HABIT_FLOOR, RECORDS_PER_DAY = 0.98, 0.09, 24
+# A margin is enough for this share of the held-out days, and for all but so many of them.
+USUAL_DAYS, MOST_ODD_DAYS, RECORDS_PER_DAY = 0.98, 2, 24
+HABIT_FLOOR = 0.09  # It has this share of the column's range more.
 # A device's spread is drawn towards its fleet's by this many records' worth.
 FLEET_PULL = 10
 

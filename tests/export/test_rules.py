@@ -59,7 +59,7 @@ def test_a_label_that_is_a_fault(export):
 
 def test_firmware_passes_the_time(export, capfd):
     times, rng = pd.date_range("2026-02-02", periods=24 * 28, freq="h"), np.random.default_rng(0)
-    kw = rng.normal(40 * ((times.weekday < 5) & (times.hour // 12 == 1))).round(2)
+    kw = rng.normal(40 * ((times.day_of_week < 5) & (times.hour // 12 == 1))).round(2)
     exported = export(pyclass.fit(pd.DataFrame({"time": times, "kw": kw})))
     assert "call pc_check_time" in capfd.readouterr().err
     (exported.folder / "timed.c").write_text(TIMED)

@@ -16,7 +16,7 @@ def office(start, days, seed=0, step="15min", zone=None):
     """It draws 40 kW in working hours, and runs a job for half an hour each night."""
     first = pd.Timestamp(start, tz=zone)
     times = pd.date_range(first, first + pd.Timedelta(days=days), freq=step, inclusive="left")
-    is_open = (times.weekday < 5) & (times.hour >= 8) & (times.hour < 18)
+    is_open = (times.day_of_week < 5) & (times.hour >= 8) & (times.hour < 18)
     has_job = (times.hour == 2) & (times.minute < 30)
     noise = np.random.default_rng(seed).normal(0, 0.5, len(times))
     return pd.DataFrame({"time": times, "kw": 3 + 37 * (is_open | has_job) + noise})
@@ -66,9 +66,13 @@ def test_a_working_day_on_a_steelworks_idle_sunday():
     model, later = pyclass.fit(folder / "train.csv.gz"), pd.read_csv(folder / "test.csv.gz")
     assert model.classify(later).anomaly.mean() <= 0.003
     days, caught = later.groupby(pd.to_datetime(later.time).dt.normalize()).indices, []
+    usual = np.median([later.kwh[rows].mean() for rows in days.values()])
     for sunday, rows in days.items():
         wednesday = days.get(sunday - pd.Timedelta(days=4), rows[:0])
-        if sunday.weekday() == 6 and later.kwh[rows].mean() < 6 < later.kwh[wednesday].mean():
+        if (
+            sunday.weekday() == 6
+            and 4 * later.kwh[rows].mean() < usual < later.kwh[wednesday].mean()
+        ):
             pasted = later.iloc[wednesday].assign(time=later.time[rows].to_numpy())
             caught.append(model.classify(pasted).anomaly.any())
     assert len(caught) >= 7 and np.mean(caught) >= 6 / 7
@@ -115,6 +119,8 @@ def test_devices_of_different_sizes_share_a_week():
 
     model, later = pyclass.fit(fleet("2026-02-02", 28, 0), by="site"), fleet("2026-03-02", 7, 20)
     assert model.classify(later).anomaly.mean() < 0.01
-    is_sunday = (later.site == "site 1") & (later.time.dt.weekday == 6) & (later.time.dt.hour > 8)
+    is_sunday = (
+        (later.site == "site 1") & (later.time.dt.day_of_week == 6) & (later.time.dt.hour > 8)
+    )
     later.loc[is_sunday, "kw"] += 30  # The largest site draws as much when it is idle.
     assert model.classify(later).anomaly[is_sunday].all()

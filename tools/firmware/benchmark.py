@@ -76,7 +76,7 @@ class Benchmark:
         model, records = self._drifting() if task == "watch" else (self.model, self.records)
         folder = export(model, self._folder / task, learning, spares)
         defines = [f"-D{part}" for part in spare_parts(model._stored, learning) if lean]
-        defines += ["-DPC_WITHOUT_DRIFT"] * bool(spares)
+        defines += ["-DPC_WITHOUT_DRIFT", "-DPC_WITHOUT_BOUNDS"] * bool(spares)
         defines += _TASK_DEFINES[task]
         board = board.for_long_calls() if spares else board
         return boards.run_export(board, folder, records, ["-O2", *defines, *flags])

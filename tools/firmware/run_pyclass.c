@@ -4,20 +4,21 @@
 #include "board.h"
 #include "pyclass_model.h"
 
-static pc_model model;
 static pc_result result;
 static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
 
 #ifdef LEARN
+#define model learner.model /* a learner may begin from its own, which saves a copy */
 static pc_learner learner;
 static pc_real memory[PC_MODEL_LEARN_MEMORY / sizeof(pc_real)];
-static const pc_model *const current = &learner.model;
+static const pc_model *const current = &model;
 
 static void send(void *context, const void *bytes, size_t size) {
     (void)context;
     board_report('u', bytes, size);
 }
 #else
+static pc_model model;
 static const pc_model *const current = &model;
 #endif
 

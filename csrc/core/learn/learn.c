@@ -140,9 +140,8 @@ PC_SELDOM pc_status pc_learn_begin(pc_learner *learner, const pc_model *model, v
                                    size_t size, pc_real half_life) {
     const pc_cursor tables = pc_tables_of(model), reals = pc_reals_of(model);
     const pc_array origin = pc_find_array(tables, "origin", 4);
-    const pc_model opened = *model;
-    memset(learner, 0, sizeof *learner);
-    learner->model = opened;
+    learner->model = *model;
+    memset((char *)learner + sizeof *model, 0, sizeof *learner - sizeof *model);
     /* Neither of these can learn, so the classes answer for themselves. */
     learner->model.ensemble_ints.count = learner->model.detector.rows.count = 0;
     model = &learner->model;
