@@ -16,7 +16,7 @@ from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
 from pyclass.api.evaluation import Evaluation, Evaluator
 from pyclass.api.logs import watching, with_habits
-from pyclass.api.predictors import with_bounds, with_detector, with_ensemble
+from pyclass.api.predictors import by_recordings, with_bounds, with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
 from pyclass.api.verdicts import Verdict, Verdicts
@@ -299,6 +299,8 @@ class Model:
             refined = self._refine(data := self._data(table, workers), count)
             if stored.drifts:
                 refined = watching(refined, self._stretches(table))
+            elif stored.windowing and stored.kind == "table":
+                refined = by_recordings(refined, self._training(table))
             refined = with_habits(refined, table) if stored.habits else refined
             if stored.tables.ensemble:
                 sample = self._calibration_records(data)[0]

@@ -17,6 +17,7 @@ from pyclass.search.data import draw_rows
 from pyclass.search.detector import fit_detector, needs_detector
 from pyclass.search.ensemble import MOST_ROWS, fit_ensemble
 from pyclass.search.settings import Settings
+from pyclass.sequences.recordings import calibrated_by_recordings
 
 
 def with_ensemble(
@@ -47,6 +48,15 @@ def with_ensemble(
         )
         log = replace(log, notes=(*log.notes, note))
     return replace(model, tables=model.tables.with_ensemble(members), log=log)
+
+
+def by_recordings(model: StoredModel, training: Training) -> StoredModel:
+    """Return the model with alarms that are calibrated on whole runs of its records."""
+    windows = training.read(draw_rows(training.table.n_rows, MOST_ROWS, np.random.default_rng(0)))
+    sides = [column.name for column in training.table.columns]
+    runs = indices(windows.values[:, sides.index(RUN)]) if RUN in sides else None
+    zeros = np.zeros(len(windows.values), np.intp)
+    return calibrated_by_recordings(model, windows, zeros if runs is None else runs)
 
 
 def with_bounds(model: StoredModel, sample: Records) -> StoredModel:

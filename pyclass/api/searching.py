@@ -12,7 +12,7 @@ import numpy as np
 
 from pyclass.api.arguments import CLASS_LIMIT, whole
 from pyclass.api.base import Model, stored_of
-from pyclass.api.predictors import with_bounds, with_detector, with_ensemble
+from pyclass.api.predictors import by_recordings, with_bounds, with_detector, with_ensemble
 from pyclass.api.progress import Meter
 from pyclass.api.training import Training, code_labels
 from pyclass.errors import PyclassError
@@ -25,6 +25,7 @@ from pyclass.mixture.features import skewed_columns
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.stored import SearchLog, StoredModel
 from pyclass.records.recoding import recode
+from pyclass.records.table import RUN
 from pyclass.search import tuning
 from pyclass.search.budget import Budget
 from pyclass.search.components import with_owners
@@ -108,7 +109,9 @@ def search_table(
     try:
         if settings.covariance != "independent":
             model = with_ensemble(model, training, sample, settings)
-        if most_components != 1:
+        if RUN in (column.name for column in training.table.side):
+            model = by_recordings(model, training)
+        elif most_components != 1:
             most = min((most_components or MOST_COMPONENTS) * len(model.numbers), MOST_COMPONENTS)
             model = with_detector(model, sample, most)
     except KeyboardInterrupt:

@@ -111,6 +111,8 @@ FEATURES_LEFT_OUT = ((), ("mean",), ("mean", "correlation"), ("kurtosis",), ("ba
 CLEARLY_BETTER = 2.24
 # Each is tried on so many folds of at most so many windows.
 WINDOW_FOLDS, MOST_TRIAL_WINDOWS = 3, 8192
+# For alarms, so many windows of a recording count as one, and no recording as more than so many.
+ALIKE, LOOKS_PER_RECORDING = 8, 32
 # The lengths that "auto" tries, for as long as every label keeps this many windows.
 WINDOW_LENGTHS, FEWEST_WINDOWS = tuple(16 << octave for octave in range(11)), 12
 # In a typical run of so many samples, a waveform's autocorrelation falls this far below 0 within so
