@@ -177,6 +177,7 @@ typedef struct {
     int32_t plain_end;               /* from 1 to below this, a sample only adds to one window */
     pc_array places, noise;
     void *sums;
+    void *gate; /* It is NULL unless the model has a trigger. */
 } pc_window;
 
 /* How many bytes the `memory` of pc_window_begin must hold: 0 unless the model has a window. */

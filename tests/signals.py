@@ -65,3 +65,37 @@ def real_signal(folder, name):
 def accuracy(model, samples):
     verdicts, names = model.classify(samples), np.array([c.name for c in model.classes])
     return np.mean(names[verdicts.label] == samples.label.to_numpy()[verdicts.row])
+
+
+def played(samples, window, noise, seed=0):
+    """The recordings as one stream, in a random order, with random gaps and with noise over all.
+
+    Each gap lasts from one to three windows, and drifts from one recording's end to the next one's
+    start. Also returns where each recording starts, and its label.
+    """
+    rng, channels = np.random.default_rng(seed), samples.filter(regex="^c")
+    values, groups = channels.to_numpy(float), list(samples.groupby("recording").indices.values())
+    order = [groups[at] for at in rng.permutation(len(groups))]
+    parts, last = [], values[order[0][0]]
+    for rows in order:
+        parts += [
+            np.linspace(last, values[rows[0]], rng.integers(window, 3 * window)),
+            values[rows],
+        ]
+        last = values[rows[-1]]
+    stream = np.concatenate([*parts, np.tile(last, (window, 1))])
+    stream = pd.DataFrame(
+        (stream + rng.normal(0, noise, stream.shape)).round(), None, channels.columns
+    )
+    starts = np.cumsum([len(part) for part in parts])[::2]
+    return stream, starts, samples.label.to_numpy()[[rows[0] for rows in order]]
+
+
+def heard(model, window, stream, starts, labels):
+    """The shares of what was `played` that were named, and missed, and the spurious triggers."""
+    verdicts, names = model.classify(stream), np.array([c.name for c in model.classes])
+    played = starts.searchsorted(verdicts.row - window // 2) - 1
+    is_near = (played >= 0) & (verdicts.row - starts[played] < 2 * window)
+    found, firsts = np.unique(played[is_near], return_index=True)
+    n_named = (names[verdicts.label[is_near][firsts]] == labels[found]).sum()
+    return np.array([n_named, len(starts) - len(found), len(played) - len(found)]) / len(starts)

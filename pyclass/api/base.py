@@ -199,7 +199,7 @@ class Model:
             return [alone if chunk.from_past is None else alone + chunk.from_past]
 
         pipeline = Pipeline.of(stored, last, warn)
-        chunks = pipeline.run(pipeline.read(source, stored.inputs.dialect))
+        chunks = pipeline.run(pipeline.read(source, stored.inputs.dialect), is_all=True)
         parts = [part for (part,) in in_row_order(chunks, column)]
         none = np.empty((0, len(stored.schema.columns)))
         return np.concatenate(parts or score_classes(stored.tables, none, output))
@@ -222,7 +222,7 @@ class Model:
             tables = replace(stored.tables, drift=np.empty(0), habits=np.empty(0))
             alone = type(self)(replace(stored, tables=tables, fleet=None))
             return cast("Verdicts", score_lazily(source, alone, Model.classify, alarm_rate))
-        return self.scorer().classify(source, alarm_rate)
+        return Scorer(stored, goes_on=False).classify(source, alarm_rate)
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:
         """Classify one record alone, whatever came before it.

@@ -67,7 +67,9 @@ class Evaluator:
         model = self.model
         pipeline = Pipeline.of(model, [Score(model), tally], self.note, self.time)
         pipeline.use([truth, *pipeline.stages])
-        for _ in pipeline.run(pipeline.read(self.source, model.inputs.dialect, note=self.note)):
+        for _ in pipeline.run(
+            pipeline.read(self.source, model.inputs.dialect, note=self.note), is_all=True
+        ):
             pass
         if not isinstance(given, str):
             if (count := len(given.codes)) != truth.n_rows:

@@ -66,6 +66,7 @@ def fit(
     window: int | str | None = None,
     hop: int | None = None,
     rate: float | None = None,
+    trigger: bool = False,
     by: str | Literal[False] | None = None,
     pivot: tuple[str, str] | None = None,
     time: str | Sequence[str] | bool | None = None,
@@ -95,16 +96,17 @@ def fit(
         limits: A lower and an upper limit for some columns, past which a value is always an alarm.
         alarm_on: The labels that are faults.
         window: Make a record of this many samples of a waveform.
+        trigger: Cut a window around each burst of energy, and none from silence.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
     rules = Rules.asked(context, limits, alarm_on)
-    cutting = window_options(window, hop, rate, labels is not None)
+    cutting = window_options(window, hop, rate, trigger, labels is not None)
     if sequence is None and ((by and not cutting) or order != "auto"):
         sequence = True
-    only_rows = labels, window, weights, ram_budget, scheduler, sequence
+    only_rows = labels, cutting, weights, ram_budget, scheduler, sequence
     may_be_log = all(given is None for given in only_rows) and not (
         settings.snob or is_dask(source)
     )

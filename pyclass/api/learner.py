@@ -63,6 +63,7 @@ class Learner:
         window: int | None = None,
         hop: int | None = None,
         rate: float | None = None,
+        trigger: bool = False,
         by: str | Literal[False] | None = None,
         pivot: tuple[str, str] | None = None,
         time: str | Sequence[str] | bool | None = None,
@@ -92,7 +93,7 @@ class Learner:
         options = replace(
             options, finds_by=drift == "auto", never_by=(*rules.context, *rules.limits)
         )
-        cutting = window_options(window, hop, rate, labelled=False)
+        cutting = window_options(window, hop, rate, trigger, labelled=False)
         cutter = stored and LearnerWindow.of(stored, cutting)
         options = naming_options(options, by, cutter.options if cutter else cutting)
         cutter = cutter or (cutting and LearnerWindow(cutting, options))
@@ -104,7 +105,13 @@ class Learner:
             self._learn.start_from(stored)
         self._arguments = {
             **{name: getattr(options, name) for name in _READ_OPTIONS},
-            **dict(zip(("window", "hop", "rate"), cutter.options if cutter else (), strict=False)),
+            **dict(
+                zip(
+                    ("window", "hop", "rate", "trigger"),
+                    cutter.options if cutter else (),
+                    strict=False,
+                )
+            ),
             "schema": options.schema and schema_file_entries(options.schema),
             "max_classes": settings.max_classes,
             "covariance": settings.covariance,

@@ -36,7 +36,8 @@ class Scorer:
     `Model.scorer` makes one. It is not safe to share between threads.
     """
 
-    def __init__(self, stored: StoredModel, remembers: bool = True) -> None:
+    def __init__(self, stored: StoredModel, remembers: bool = True, goes_on: bool = True) -> None:
+        self._goes_on = goes_on
         self._stored, self._score, self._remembers = stored, Score(stored), remembers
         self._pipeline = Pipeline.of(stored, [self._score], warn)
         self._prepares = any(isinstance(stage, Preparation) for stage in self._pipeline.stages)
@@ -47,7 +48,7 @@ class Scorer:
         """Score the next records, as `Model.classify` does."""
         self._score.alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         deliveries = self._pipeline.read(source, self._stored.inputs.dialect)
-        chunks = self._pipeline.run(deliveries)
+        chunks = self._pipeline.run(deliveries, is_all=not self._goes_on)
         return verdicts_of(chunks, self._score, bool(self._stored.windowing))
 
     def classify_one(self, record: Any, alarm_rate: float = ALARM_RATE) -> Verdict:

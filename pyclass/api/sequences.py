@@ -59,9 +59,8 @@ class SequenceModel(Model):
             return found if table.source_rows is None else found[np.argsort(table.source_rows)]
 
     def _is_empty(self, source: Any) -> bool:
-        fewest = self._stored.windowing.length if self._stored.windowing else 1
         count = (getattr(source, "shape", None) or (None,))[0]
-        return isinstance(count, int) and count < fewest
+        return isinstance(count, int) and not count
 
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
         if not isinstance(data, Sequences):

@@ -1,4 +1,4 @@
-"""The arguments `window`, `hop` and `rate`, and the records that they give a fit."""
+"""The arguments `window`, `hop`, `rate` and `trigger`, and the records that they give a fit."""
 
 from __future__ import annotations
 
@@ -13,16 +13,24 @@ from pyclass.api.arguments import positive, whole
 from pyclass.api.training import Training
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import indices, listing
+from pyclass.kernel.buffers import Indices, Ints
+from pyclass.kernel.trigger import SHORTEST_BURST
 from pyclass.records.options import ReadOptions
 from pyclass.records.table import LABEL, Table
 from pyclass.schema.windowing import Windowing, WindowOptions, check_window, rates_differ
 from pyclass.search.settings import Settings
 from pyclass.sequences import tuning
 from pyclass.sequences.window_choice import best_features, first_as_good
-from pyclass.sequences.window_tables import channels_of, cut_table
+from pyclass.sequences.window_tables import channels_of, cut_table, recording_lengths, with_trigger
 
 
-def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOptions | None:
+def window_options(
+    window: Any, hop: Any, rate: Any, trigger: Any, labelled: bool
+) -> WindowOptions | None:
+    if trigger not in (True, False):
+        raise PyclassError(f"trigger must be True or False, not {trigger!r}; its level is learnt")
+    if trigger and window is None:
+        raise PyclassError("trigger needs window, the number of samples in a burst; give it too")
     if window is None:
         if hop is not None or rate is not None:
             name = "rate" if hop is None else "hop"
@@ -38,7 +46,13 @@ def window_options(window: Any, hop: Any, rate: Any, labelled: bool) -> WindowOp
     step = None if hop is None else whole("hop", hop)
     if length:
         check_window(length, step or length)
-    return WindowOptions(length, step, None if rate is None else positive("rate", rate))
+    if trigger and step not in (None, length):
+        raise PyclassError("trigger decides where each window begins; leave out hop")
+    if trigger and length and length < SHORTEST_BURST:
+        raise PyclassError(f"trigger needs a window of at least {SHORTEST_BURST} samples")
+    return WindowOptions(
+        length, step, None if rate is None else positive("rate", rate), bool(trigger)
+    )
 
 
 def naming_options(options: ReadOptions, by: Any, cutting: WindowOptions | None) -> ReadOptions:
@@ -81,17 +95,40 @@ def _cuts(
     source, rate = channels_of(table.schema), options.rate or table.rate
     if rates_differ(table.rate, rate):
         raise PyclassError(f"rate is {rate:g}, but the source states {table.rate:g}; leave it out")
-    for at, length in enumerate([options.length] if options.length else tuning.WINDOW_LENGTHS):
+
+    def labels(rows: slice) -> Ints | None:
+        return samples.read(rows).labels
+
+    for at, length in enumerate(_lengths(options, *recording_lengths(table, labels))):
         windowing = Windowing.of(source, length, options.hop, rate)
-        windows = stack.enter_context(
-            cut_table(table, windowing, lambda rows: samples.read(rows).labels, samples.names)
-        )
+        windowing = with_trigger(table, windowing) if options.trigger else windowing
+        windows = stack.enter_context(cut_table(table, windowing, labels, samples.names))
         counts = _label_counts(windows, len(samples.names))
         if not at:
-            _require_windows(windows.n_rows, dict(zip(samples.names, counts, strict=True)), length)
+            _require_windows(
+                windows.n_rows, dict(zip(samples.names, counts, strict=True)), windowing
+            )
         elif min(counts, default=0) * min(windowing.hop / length, 1) < tuning.FEWEST_WINDOWS:
             return
         yield windows, windowing
+
+
+def _lengths(options: WindowOptions, sizes: Indices, labels: Indices) -> list[int]:
+    """Return the lengths to try, in the order that they are preferred, for such recordings."""
+    if options.length:
+        if 2 * sizes.max() < options.length and not options.trigger:
+            raise PyclassError(
+                f"no recording has {options.length:,} samples, or half as many: the longest has "
+                f"{sizes.max():,}; give a shorter window, or longer recordings"
+            )
+        return [options.length]
+    shortest, *_, longest = tuning.WINDOW_LENGTHS
+    usual = max(int(np.quantile(sizes, tuning.WHOLE_EXAMPLES, method="higher")), shortest)
+    parts = [length for length in tuning.WINDOW_LENGTHS if length <= usual]
+    counts = np.unique(labels[labels >= 0], return_counts=True)[1]
+    if usual > longest or min(counts, default=0) < tuning.FEWEST_EXAMPLES:
+        return parts
+    return [usual, *(length for length in parts if 2 * length <= usual and not options.trigger)]
 
 
 def _label_counts(windows: Table, n_labels: int) -> list[int]:
@@ -101,9 +138,13 @@ def _label_counts(windows: Table, n_labels: int) -> list[int]:
     return list(counts[1:].tolist())
 
 
-def _require_windows(n_windows: int, counts: dict[str, int], length: int) -> None:
-    advice = "give a shorter window, or longer recordings"
+def _require_windows(n_windows: int, counts: dict[str, int], windowing: Windowing) -> None:
     if not n_windows:
-        raise PyclassError(f"no recording has {length:,} samples; {advice}")
+        raise PyclassError("the trigger found no burst in the recordings; leave it out")
     if absent := [name for name, count in counts.items() if not count]:
-        raise PyclassError(f"label {listing(absent)} never lasts {length:,} samples; {advice}")
+        raise PyclassError(
+            f"label {listing(absent)} has no burst. Silence needs no label, so leave those out"
+            if windowing.trigger
+            else f"label {listing(absent)} never lasts {windowing.length:,} samples; give a "
+            "shorter window, or longer recordings"
+        )

@@ -210,6 +210,7 @@ def add_window(parser: ArgumentParser) -> None:
     add("--window", type=_window, metavar="N|auto", help="make a record of every N samples")
     add("--hop", type=int, metavar="N", help="samples from one window to the next (the window)")
     add("--rate", type=float, metavar="HZ", help="samples a second, to name the bands")
+    add("--trigger", action="store_true", default=None, help="cut a window around each burst")
 
 
 def add_stream(parser: ArgumentParser) -> None:

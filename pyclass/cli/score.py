@@ -142,7 +142,7 @@ def _score_tables(arguments: Namespace, pipeline: Pipeline, score: Score) -> Non
         arguments.source, dialect, arguments.max_records, keep=arguments.keep, note=say_note
     )
     with output(arguments.output) as out, Meter(sys.stderr.isatty() and not out.isatty()) as meter:
-        for scores, columns in results(pipeline.run(deliveries), score):
+        for scores, columns in results(pipeline.run(deliveries, is_all=True), score):
             out.write(header + result_format.rows(columns))
             header, done = b"", done + len(scores.label)
             meter.reading(done)

@@ -123,7 +123,8 @@ def answer(
             except (PyclassError, OSError) as error:
                 unreadable = error  # The records that came before it are still answered.
 
-        for _, columns in results(pipeline.run(paced()), judge):
+        # With bookmarks, another command may carry these streams on.
+        for _, columns in results(pipeline.run(paced(), is_all=bookmarks is None), judge):
             try:
                 if target != os.devnull and not failure:
                     write(result_format.rows(columns))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pyclass.export.amalgam import optional_families
+from pyclass.kernel.trigger import Trigger
 from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
@@ -24,7 +25,15 @@ def window_memory(model: StoredModel) -> int:
     if not model.windowing:
         return 0
     length, hop, _, noise = model.windowing.shape
-    return _CHANNEL_SUMS * len(noise) * -(-length // hop)
+    return _CHANNEL_SUMS * len(noise) * -(-length // hop) + _gate_memory(model)
+
+
+def _gate_memory(model: StoredModel) -> int:
+    """Return the bytes of any trigger and its pre-roll, as pc_gate_bytes does."""
+    if not (model.windowing and (least := model.windowing.trigger)):
+        return 0
+    ring = Trigger(model.windowing.length, least).lead * len(model.inputs.columns)
+    return _FLOAT * (48 + 6 * len(least) + ring)
 
 
 def buffer_bytes(model: StoredModel) -> int:
@@ -65,5 +74,6 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     parts += ["PC_WITHOUT_DETECTOR"] * (not model.tables.detector)
     parts += ["PC_WITHOUT_BOUNDS"] * (not model.tables.bounds.size)
     parts += ["PC_WITHOUT_RULES"] * (not (model.tables.rules.size or model.tables.habits.size))
+    parts += ["PC_WITHOUT_TRIGGER"] * bool(model.windowing and not model.windowing.trigger)
     parts += ["PC_WITHOUT_TIED"] * (learning or not model.tables.centres.size)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

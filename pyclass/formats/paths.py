@@ -72,3 +72,12 @@ def first_bytes(path: str | os.PathLike[str], size: int) -> bytes:
 def is_tape(source: Any) -> bool:
     is_path = isinstance(source, str | os.PathLike)
     return is_path and first_bytes(source, len(TAPE_MAGIC)) == TAPE_MAGIC
+
+
+def are_files(source: Any) -> bool:
+    """Tell whether a source is only ordinary files, which have an end and can be read again."""
+    paths = source if isinstance(source, list | tuple) else [source]
+    return all(
+        isinstance(path, str | os.PathLike) and all(map(os.path.isfile, expand_glob(path)))
+        for path in paths
+    )

@@ -94,6 +94,7 @@ def version_of(model: StoredModel) -> int:
         or tables.bounds.size
         or tables.rules.size
         or tied
+        or (model.windowing and model.windowing.trigger)
     ):
         return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
@@ -118,6 +119,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         counts = len(windowing.source.columns), len(model.inputs.columns)
         integers["window"] = [*windowing.shape[:3], *counts, *windowing.places(model.schema)]
         reals["window_noise"] = windowing.shape.noise
+        reals |= {"window_trigger": windowing.trigger} if windowing.trigger else {}
     if tables.owners.size:
         integers["owners"] = tables.owners
     reals |= {name: getattr(tables, name) for name in _JUDGES if getattr(tables, name).size}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,12 @@ class LearnerWindow(Window):
     def of(cls, start: StoredModel, given: WindowOptions | None) -> LearnerWindow | None:
         """Return that of the model that a learner starts from. Arguments may only repeat it."""
         windowing = start.windowing
-        own = windowing and WindowOptions(windowing.length, windowing.hop, windowing.rate)
-        if given and not (own and all(a in (None, b) for a, b in zip(given, own, strict=True))):
+        own = windowing and WindowOptions(
+            windowing.length, windowing.hop, windowing.rate, bool(windowing.trigger)
+        )
+        if given and not (own and all(not a or a == b for a, b in zip(given, own, strict=True))):
             has = f"a window of {own.length} and a hop of {own.hop}" if own else "no window"
-            raise PyclassError(f"start has {has}; leave out window, hop and rate, which it settles")
+            raise PyclassError(f"start has {has}; leave out window, hop, rate and trigger")
         if not (windowing and own):
             return None
         window = cls(own, ReadOptions())
@@ -102,5 +105,7 @@ class LearnerWindow(Window):
             columns.append(Column(name, kind, step, (), missing))
         source = channels_of(Schema(tuple(columns), header.names, header.named, (), batch.dialect))
         passed = [column.name for column in columns if column not in source.columns]
-        _, hop, rate = self.options
-        self._begin(Windowing.of(source, self.span, hop, rate or header.rate), passed)
+        windowing = Windowing.of(
+            source, self.span, self.options.hop, self.options.rate or header.rate
+        )
+        self._begin(replace(windowing, trigger=() if self.options.trigger else None), passed)

@@ -104,6 +104,8 @@ class Chunk:
     times: Reals | None = None  # They are in seconds, with NaN where one is unknown.
     time_column: TimeColumn | None = None
     pauses: Flags | None = None  # Each of these rows begins a run.
+    ended: list[int] = field(default_factory=list)  # These runs have no rows after this chunk.
+    marks: Indices | None = None  # This is the code of what is known of each row, if any is.
     block: Block | None = None  # The rows have left their places if there is one.
     sensors: Levels | None = None  # Each row of a long table gave a reading of only this column.
     values: Values | None = None

@@ -11,6 +11,7 @@ from pyclass.feed.deliveries import Delivery, deliveries_of
 from pyclass.feed.sources import read_raw_batches
 from pyclass.formats.batches import Levels, Notify, RawBatch
 from pyclass.formats.file_columns import SENDER
+from pyclass.formats.paths import are_files
 from pyclass.formats.request import ignore_note
 from pyclass.kernel.buffers import Reals
 from pyclass.mixture.stored import StoredModel
@@ -23,7 +24,7 @@ from pyclass.pipeline.scoring import Encode
 from pyclass.pipeline.stage import Stage
 from pyclass.pipeline.streams import IN_TURN, MOST_STREAMS, StreamTable
 from pyclass.pipeline.unnamed import Unnamed
-from pyclass.pipeline.windows import Window
+from pyclass.pipeline.windows import Endings, Window
 from pyclass.records.options import ReadOptions, TimeOptions
 from pyclass.records.selection import Selection, with_names
 from pyclass.schema import Dialect, Schema
@@ -53,6 +54,8 @@ class Pipeline:
         self._sorter: Sorter | None = None
         self.n_evicted = 0
         self._file_begins, self.exclusion = False, Exclusion()
+        self._endings, self._reads_files = Endings(self._pass_on), False
+        self._late: list[Chunk] = []  # These are windows that the ends of their runs completed.
         self.use(stages)
 
     @classmethod
@@ -71,10 +74,10 @@ class Pipeline:
 
     def use(self, stages: Sequence[Stage]) -> None:
         """Change the stages. One with the name of an earlier one goes on from its states."""
-        self.stages, self._all = list(stages), [self.clock, *stages]
+        self.stages, self._all = list(stages), [self.clock, self._endings, *stages]
         self.remembers = any(stage.remembers for stage in stages)
         self._joining = next((stage for stage in stages if stage.joins_senders), None)
-        self._window = next((stage for stage in stages if stage.name == Window.name), None)
+        self._window = next((stage for stage in stages if isinstance(stage, Window)), None)
         self.clock.span = max((stage.span for stage in stages), default=1)
         self._inputs: tuple[Schema | None, Schema | None] | None = None
 
@@ -114,17 +117,43 @@ class Pipeline:
         note: Notify = ignore_note,
     ) -> Iterator[Delivery]:
         """Read a source to its end. `options` stand in for inputs that are not yet known."""
+        self._reads_files = bool(self._window) and are_files(source)
         wanted, further = self.inputs() or options, (*keep, *self.further())
         return deliveries_of(read_raw_batches(source, dialect, limit, wanted, note, further), waits)
 
-    def run(self, deliveries: Iterable[Delivery]) -> Iterator[Chunk]:
-        """Yield the chunks that leave the last stage. Streams go on from one run to the next."""
+    def run(self, deliveries: Iterable[Delivery], is_all: bool = False) -> Iterator[Chunk]:
+        """Yield the chunks that leave the last stage.
+
+        Streams go on from one run to the next, unless this `is_all` that there will be.
+        """
+        for chunk in self._chunks(deliveries):
+            yield from self._take_late()
+            yield from [chunk] if chunk else ()
+        if is_all or (self._reads_files and not (self.by or self.clock.column)):
+            states = self.table.states[Endings.name]
+            self._endings.end(sorted(states, key=lambda run: states[run].rows[0]), states)
+        yield from self._take_late()
+
+    def _take_late(self) -> list[Chunk]:
+        late, self._late = self._late, []
+        return late
+
+    def _pass_on(self, last: Chunk) -> None:
+        """Pass the window that a run owes through the stages, given the run's last row."""
+        assert self._window
+        if chunk := self._window.last(last, self.table.states[Window.name]):
+            for stage in self.stages[self.stages.index(self._window) + 1 :]:
+                chunk = stage.step(chunk, self.table.states[stage.name])
+            self._late.append(chunk)
+
+    def _chunks(self, deliveries: Iterable[Delivery]) -> Iterator[Chunk | None]:
         sensors = self._joining.needs[0] if self._joining else None
         states, thorough = self.table.states[Clock.name], self.thorough or bool(sensors)
         self._sorter = Sorter(self.clock, states, self._names, sensors, thorough)
         for piece in self._sorter.pieces(map(self._with_names, deliveries)):
             if piece.batch is None:
                 self._leave(piece.sender)
+                yield None
                 continue
             while piece.batch and 0 < (room := self._room()) < piece.batch.n_rows:
                 first, piece = self._split(piece, piece.batch, room)
@@ -161,6 +190,8 @@ class Pipeline:
         """End what a checkpoint does not hold, such as the episodes that are open."""
         if self.n_evicted:
             self.note(f"streams that were forgotten for lack of room: {self.n_evicted:,}")
+        if n_owing := len(self.table.states[Endings.name]):
+            self.note(f"recordings whose window waits for more samples: {n_owing:,}")
         for stage in self.stages:
             if not stage.saved:
                 states = self.table.states[stage.name]
@@ -244,8 +275,14 @@ class Pipeline:
                 ended = self._place(chunk, own)
         if self.clock.n_back and not n_back and (self.thorough or not waits):
             self.note(f"{sender}: the time runs back; these records are taken in the order given")
+        lasts, chunk.ended = self.table.states[Endings.name], ended
+        if lasts and ended:
+            present = {number for number, _ in chunk.runs.parts() if len(chunk.rows)}
+            self._endings.end([run for run in ended if run not in present], lasts)
         for stage in self.stages:
-            chunk = stage.step(chunk, self.table.states[stage.name])
+            given, chunk = chunk, stage.step(chunk, self.table.states[stage.name])
+            if stage is self._window and len(given.rows):
+                Endings.hold(given, self._window.owing(given, self.table.states[stage.name]), lasts)
         self._conclude(chunk, ended)
         return chunk
 

@@ -17,7 +17,7 @@ from pyclass.files import replacing
 from pyclass.formats.arrays import numeric_array
 from pyclass.formats.batches import Notify, RawBatch, batch_rows
 from pyclass.formats.file_columns import SENDER, add_to_batch
-from pyclass.formats.paths import expand_glob, is_tape
+from pyclass.formats.paths import are_files, is_tape
 from pyclass.formats.request import LateKeys, ignore_note
 from pyclass.kernel.buffers import Indices, Values
 from pyclass.mixture.stored import StoredModel
@@ -62,7 +62,7 @@ def open_table(
                 reader.pipeline.clock = Clock.of(tape.schema, options.time_options)
         table = on_failure.enter_context(infer_table(source, options, progress, reader.batches))
         late = tuple(key for note in table.notes if isinstance(note, LateKeys) for key in note.keys)
-        if late and not options.late_keys and _are_files(source):
+        if late and not options.late_keys and are_files(source):
             return open_table(source, replace(options, late_keys=late), progress, timed)
         table.notes = [str(n) if isinstance(n, LateKeys) else n for n in table.notes]
         table = reader.finish(table, timed, is_tape(source))
@@ -107,7 +107,9 @@ def table_for(source: Any, model: StoredModel, labelled: bool = False) -> Table:
     names, sides = (labels.names, (labels.column,)) if labels else ((), ())
     with ExitStack() as on_failure, temporary_tape() as tape:
         ledger, places = _Ledger(on_failure), _Places()
-        for chunk in pipeline.run(pipeline.read(source, model.inputs.dialect, keep=names)):
+        for chunk in pipeline.run(
+            pipeline.read(source, model.inputs.dialect, keep=names), is_all=True
+        ):
             assert chunk.values is not None
             tape.append(np.c_[chunk.values, labels.read(chunk.batch)] if labels else chunk.values)
             ledger.add(chunk)
@@ -218,14 +220,6 @@ class FitReader:
             table.n_excluded = self.pipeline.exclusion.n_rows
             table.notes += self.pipeline.exclusion.notes()
         return table
-
-
-def _are_files(source: Any) -> bool:
-    paths = source if isinstance(source, list | tuple) else [source]
-    return all(
-        isinstance(path, str | os.PathLike) and all(map(os.path.isfile, expand_glob(path)))
-        for path in paths
-    )
 
 
 def _with_sender(delivery: Delivery) -> Delivery:

@@ -29,8 +29,7 @@ class Truth(Stage):
     """Codes each row by its place in `names`, or as -1 if it is blank.
 
     The truth is `given` as a column's name, or as a value for each row of the source. The names
-    begin with those that are `known`. Its states are those of a pivot, or for windows each run's
-    last code and how long that has lasted.
+    begin with those that are `known`. Its states are those of a pivot.
     """
 
     name = "truth"
@@ -39,7 +38,6 @@ class Truth(Stage):
     def __init__(self, model: StoredModel, given: str | Levels, known: tuple[str, ...]) -> None:
         self.names, self.n_rows, self._given = list(known), 0, given
         self.needs = (given,) if isinstance(given, str) else ()
-        self._length = model.windowing.length if model.windowing else 1
         self._dialect, self._others = model.inputs.dialect, dict[object, int]()
         self._lookup = CategoryLookup(Column("", "categorical", 0.0, known), model.inputs)
         self._n_known, self._schema = len(known), model.inputs
@@ -48,33 +46,19 @@ class Truth(Stage):
             sensor = Schema((Column(given, "categorical"),), dialect=self._dialect)
             self._pivot, self.restarts = Pivot(sensor, False, ignore_note), False
         self.n_absent, self.header = 0, Header("", ())  # These are of rows that lack the column.
-        self._rows = self._codes = self._ages = np.empty(0, np.intp)
+        self._codes = np.empty(0, np.intp)
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if not len(chunk.rows):
             return chunk
         self.n_rows += len(chunk.rows)
         levels = self._levels(chunk, states).compact()
-        self._rows, self._codes = (
-            chunk.rows,
-            indices(levels.spread([*map(self._code, levels.texts)])),
-        )
-        self._ages = np.ones_like(self._codes)
-        for number, rows in chunk.runs.parts() if self._length > 1 else ():
-            codes, (last, age) = self._codes[rows], states.get(number, (-1, 0))
-            places = np.arange(len(codes))
-            starts = np.where(np.diff(codes, prepend=last) != 0, places, -age)
-            self._ages[rows] = ages = places - np.maximum.accumulate(starts) + 1
-            states[number] = int(codes[-1]), int(ages[-1])
+        self._codes = chunk.marks = indices(levels.spread([*map(self._code, levels.texts)]))
         return chunk
 
     def of(self, chunk: Chunk) -> Indices:
         """Return the code of each record made from the last chunk. A window of several has -2."""
-        if self._length == 1:
-            return self._codes
-        order = np.argsort(self._rows)
-        last = order[self._rows.searchsorted(chunk.rows, sorter=order)]
-        return np.where(self._ages[last] >= self._length, self._codes[last], -2)
+        return self._codes if chunk.marks is None else chunk.marks
 
     def _levels(self, chunk: Chunk, states: States) -> Levels:
         given, batch = self._given, chunk.batch

@@ -52,6 +52,7 @@ def _window(model: StoredModel) -> Summary:
     if not (windowing := model.windowing):
         return {}
     sizes = {"length": windowing.length, "hop": windowing.hop, "rate": windowing.rate}
+    sizes |= {"trigger": True} if windowing.trigger else {}
     return {"window": sizes | {"channels": [c.name for c in windowing.source.columns]}}
 
 

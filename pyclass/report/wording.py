@@ -165,6 +165,7 @@ def _window(summary: Summary) -> list[str]:
     length, hop, rate = window["length"], window["hop"], window["rate"]
     seconds = f" ({length / rate:.3g} s)" if rate else ""
     every = f", one every {hop:,}" if hop != length else ""
+    every += ", cut around a burst" if window.get("trigger") else ""
     channels = _some(window["channels"], 6)
     return [f"A record is a window of {length:,} samples{seconds} of {channels}{every}."]
 

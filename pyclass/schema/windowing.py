@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from pyclass.errors import PyclassError
+from pyclass.kernel.trigger import SHORTEST_BURST
 from pyclass.kernel.windows import (
     LONGEST_WINDOW,
     MOST_BANDS,
@@ -29,6 +30,7 @@ class WindowOptions(NamedTuple):
     length: int | None  # None is for the labels to choose
     hop: int | None
     rate: float | None
+    trigger: bool = False
 
 
 def check_window(length: int, hop: int) -> None:
@@ -53,6 +55,7 @@ class Windowing:
     hop: int
     n_bands: int
     rate: float | None = None  # samples a second
+    trigger: tuple[float, ...] | None = None  # Each channel's least threshold, once it is learnt.
 
     @classmethod
     def of(cls, source: Schema, length: int, hop: int | None, rate: float | None) -> Windowing:
@@ -111,7 +114,8 @@ class Windowing:
         return [known[c.name] + (known[c.name] >= UNUSED_PLACE) for c in schema.columns]
 
     def to_map(self) -> dict[str, Any]:
-        sizes = {"length": self.length, "hop": self.hop, "bands": self.n_bands}
+        sizes: dict[str, Any] = {"length": self.length, "hop": self.hop, "bands": self.n_bands}
+        sizes |= {} if self.trigger is None else {"trigger": list(self.trigger)}
         return {"source": self.source.to_map(), **sizes, "rate": self.rate}
 
     @classmethod
@@ -120,9 +124,14 @@ class Windowing:
         source, rate = Schema.from_map(entries["source"]), entries["rate"]
         check_window(length, hop)
         sound = 0 < n_bands <= MOST_BANDS and length >> n_bands and source.columns
+        if (trigger := entries.get("trigger")) is not None:
+            trigger = tuple(map(float, trigger))
+            fits = len(trigger) in (0, len(source.columns)) and hop == length >= SHORTEST_BURST
+            if not (fits and all(0 < level < math.inf for level in trigger)):
+                raise PyclassError("its trigger is invalid")
         if not sound or not (rate is None or 0 < rate < math.inf):
             raise PyclassError("its window is invalid")
-        return cls(source, length, hop, n_bands, rate and float(rate))
+        return cls(source, length, hop, n_bands, rate and float(rate), trigger)
 
 
 def _hertz(frequency: float) -> str:

@@ -115,6 +115,16 @@ WINDOW_FOLDS, MOST_TRIAL_WINDOWS = 3, 8192
 ALIKE, LOOKS_PER_RECORDING = 8, 32
 # The lengths that "auto" tries, for as long as every label keeps this many windows.
 WINDOW_LENGTHS, FEWEST_WINDOWS = tuple(16 << octave for octave in range(11)), 12
+# Recordings are examples, each to be one window, where every label has this many. The window that
+# "auto" tries first holds this share of them whole.
+FEWEST_EXAMPLES, WHOLE_EXAMPLES = 5, 0.9
+# A burst is this many times its recording's noise floor, and this share of bursts count as faint.
+BURST_CONTRAST, FAINT_BURSTS = 6, 0.02
+# A threshold is this many times below the faint bursts, or if noise is near them, at least so many.
+BELOW_FAINT, LEAST_MARGIN = 4, 2
+# A burst's copies are shifted by so many blocks. Their noise is at least this share of the
+# threshold.
+COPY_SHIFTS, COPY_NOISE = (-2, -1, 1, 2), 1 / 8
 # In a typical run of so many samples, a waveform's autocorrelation falls this far below 0 within so
 # many lags. Chance gives about a third of that.
 WAVEFORM_RUN, WAVEFORM_SWING, WAVEFORM_LAGS = 1024, 0.25, 128

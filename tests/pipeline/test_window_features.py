@@ -9,7 +9,7 @@ from signals import reference_features
 from pyclass.kernel.passes import PATH_NAMES
 from pyclass.kernel.windows import WindowShape, window_features
 from pyclass.pipeline.chunks import Groups
-from pyclass.pipeline.cutting import cut
+from pyclass.pipeline.cutting import Cutter
 
 QUICK = settings(max_examples=40, deadline=None, derandomize=True)
 
@@ -37,7 +37,7 @@ def test_batching_changes_nothing(length, hop, cuts):
     samples, shape, states = samples_of(900, 2), shape_of(length, hop, 2), {}
     samples[::37, 0] = np.nan
     starts = [0, *sorted(cuts)]
-    parts = [cut(shape, part, Groups([1]), states) for part in np.split(samples, starts[1:])]
+    parts = [Cutter(shape).cut(part, Groups([1]), states) for part in np.split(samples, starts[1:])]
     rows = np.hstack([start + part.rows for start, part in zip(starts, parts, strict=True)])
     assert rows.tolist() == list(range(length - 1, 900, hop))
     found = np.vstack([part.features for part in parts])

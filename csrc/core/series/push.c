@@ -1,5 +1,6 @@
 /* Turns a device's samples into records, a window at a time. */
 #include "../base/msgpack.h"
+#include "gate.h"
 #include "window.h"
 
 /* The file's `window` opens with these. Then each column has its place among all the channels'
@@ -132,14 +133,20 @@ static size_t window_bytes(const pc_window *window) {
 
 PC_SELDOM size_t pc_window_memory(const pc_model *model) {
     pc_window window;
-    return open_window(&window, model) == PC_OK ? window_bytes(&window) : 0;
+    if (open_window(&window, model) != PC_OK)
+        return 0;
+    const size_t own = window_bytes(&window), total = own + pc_gate_bytes(&window, model);
+    return total < own ? SIZE_MAX : total;
 }
 
 PC_SELDOM pc_status pc_window_begin(pc_window *window, const pc_model *model, void *memory,
                                     size_t size) {
     const pc_status status = open_window(window, model);
     window->sums = memory;
-    return status == PC_OK && size < window_bytes(window) ? PC_ERROR_ROOM : status;
+    if (status != PC_OK)
+        return status;
+    const size_t own = window_bytes(window);
+    return size < own ? PC_ERROR_ROOM : pc_gate_begin(window, model, memory, own, size);
 }
 
 /* The sums of the open window that began so many hops before the newest. */
@@ -229,6 +236,8 @@ static PC_NOINLINE int push_rest(pc_window *window, const pc_real *rest, const c
 }
 
 int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
+    if (PC_HAS_GATE(window))
+        return pc_gate_push(window, record, sample, NULL);
     if (!is_plain(window))
         return push_to_ring(window, record, sample);
     const uint32_t position = (uint32_t)window->taken++;
@@ -246,6 +255,8 @@ int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
 }
 
 int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample) {
+    if (PC_HAS_GATE(window))
+        return pc_gate_push(window, record, NULL, sample);
     if (is_plain(window)) {
         add_wholes(window, window->sums, sample, window->taken++);
         return 0;

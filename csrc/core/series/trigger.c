@@ -1,0 +1,74 @@
+#include "trigger.h"
+
+enum {
+    NOISE_BLOCKS = 16, /* The noise is a running mean over about this many blocks. */
+    QUIET_BLOCKS = 3,  /* A burst is over after this many. */
+    FAR_LOUDER = 8     /* What came before a burst so much louder was only a breath or a click. */
+};
+
+PC_SELDOM size_t pc_trigger_bytes(int32_t n_channels) {
+    return sizeof(pc_trigger) + (size_t)n_channels * sizeof(pc_trigger_channel);
+}
+
+PC_SELDOM void pc_trigger_begin(pc_trigger *trigger, int32_t length, int32_t n_channels,
+                                const void *least) {
+    memset(trigger, 0, pc_trigger_bytes(n_channels));
+    trigger->n_channels = n_channels;
+    trigger->length = length;
+    trigger->block = pc_trigger_block(length);
+    trigger->lead = pc_trigger_lead(length);
+    for (int32_t j = 0; j < n_channels; j++) {
+        pc_trigger_channels(trigger)[j].least = pc_load(least, j);
+        pc_trigger_channels(trigger)[j].origin = PC_MISSING;
+    }
+}
+
+/* Returns the block's loudness, or 0 if no channel is above its threshold. */
+static pc_real end_block(pc_trigger *trigger) {
+    const pc_real share = 1 / (pc_real)trigger->block;
+    pc_real loudness = 0;
+    for (int32_t j = 0; j < trigger->n_channels; j++) {
+        pc_trigger_channel *channel = pc_trigger_channels(trigger) + j;
+        const pc_real level = channel->level = channel->size * share;
+        const pc_real threshold = pc_max(channel->least, PC_TIMES_NOISE * channel->noise);
+        if (level > threshold)
+            loudness = pc_max(loudness, level / channel->least);
+        /* The tail of a loud burst must not deafen it to the next. */
+        if (!trigger->left)
+            channel->noise += (pc_min(level, threshold) - channel->noise) / NOISE_BLOCKS;
+        channel->origin += channel->sum * share;
+        channel->sum = channel->size = 0;
+    }
+    return loudness;
+}
+
+/* Returns whether the block that has just ended opens a window. */
+static PC_NOINLINE int opens(pc_trigger *trigger) {
+    const pc_real loudness = end_block(trigger);
+    const int is_new =
+        trigger->left ? loudness > FAR_LOUDER * trigger->loudest : loudness > 0 && !trigger->wait;
+    trigger->loudest = is_new ? loudness : pc_max(trigger->loudest, trigger->latest);
+    trigger->latest = loudness;
+    trigger->wait = loudness > 0 ? QUIET_BLOCKS : trigger->wait - (trigger->wait > 0);
+    trigger->filled = 0;
+    return is_new;
+}
+
+pc_burst pc_listen(pc_trigger *trigger, const pc_real *sample) {
+    pc_trigger_channel *channel = pc_trigger_channels(trigger);
+    for (int32_t j = 0; j < trigger->n_channels; j++, channel++) {
+        const pc_real deviation = sample[j] - channel->origin, size = pc_abs(deviation);
+        if (size < PC_INFINITY) {
+            channel->sum += deviation;
+            channel->size += size;
+        } else if (!(pc_abs(channel->origin) < PC_INFINITY))
+            channel->origin = sample[j];
+    }
+    if (++trigger->filled == trigger->block && opens(trigger)) {
+        trigger->left = trigger->length - trigger->lead;
+        return PC_BURST_OPENS;
+    }
+    if (!trigger->left)
+        return PC_BURST_NONE;
+    return --trigger->left ? PC_BURST_LASTS : PC_BURST_CLOSES;
+}
