@@ -12,6 +12,7 @@ import numpy as np
 from pyclass.extras import optional
 from pyclass.mixture.stored import StoredModel
 from pyclass.report.colours import colour, coloured, palette
+from pyclass.report.habits import Week
 from pyclass.report.plot_data import Axis, PlotData, Spectrum
 from pyclass.report.text import printable
 
@@ -29,6 +30,7 @@ _STYLE = {
     "legend.handlelength": 0.8,
     "legend.fontsize": 8,
 }
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MOST_LEVELS = 7
 _MOST_NAMED = 10  # classes in a legend
 
@@ -75,6 +77,19 @@ def _scale(side: Any, axis: Axis) -> None:
         side.set_ticks(range(len(shown)), [_short(name, 12) for name in shown])
     elif axis.logarithmic:
         side.set_major_formatter(lambda power, _: f"{10.0**power:.3g}")
+
+
+def week_chart(week: Week) -> str:
+    axes, days = _axes(7.5, 1.9), np.linspace(0, 7, week.usual.shape[1] + 1)
+    for (least, most), shade in ((week.allowed, "#cfe2f1"), (week.usual, "#0b6fb8")):
+        ends = np.append(least, least[-1]), np.append(most, most[-1])
+        axes.fill_between(days, *ends, step="post", color=shade, linewidth=0.6)
+    axes.set_xticks(range(8), [""] * 8)
+    axes.set_xticks(np.arange(7) + 0.5, _DAYS, minor=True)
+    axes.tick_params(which="minor", length=0)
+    axes.grid(axis="x", color="#888888", linewidth=0.4)
+    axes.set_xlim(0, 7)
+    return _to_svg(axes)
 
 
 class Charts:

@@ -7,8 +7,9 @@ import numpy as np
 from pyclass.extras import optional
 from pyclass.mixture.stored import StoredModel
 from pyclass.report import wording
-from pyclass.report.charts import Charts, drawing
+from pyclass.report.charts import Charts, drawing, week_chart
 from pyclass.report.colours import palette
+from pyclass.report.habits import usual_weeks
 from pyclass.report.plot_data import PlotData, spectra
 from pyclass.report.summary import summarise
 from pyclass.report.text import printable
@@ -33,6 +34,7 @@ def page(model: StoredModel) -> str:
             "progress": len(model.log.steps) > 1 and charts.progress(),
             "transitions": model.tables.transitions.size and charts.transitions(),
             "spectra": [(s.channel, charts.spectrum(s)) for s in spectra(model)[:_MOST_COLUMNS]],
+            "weeks": [(w.column, week_chart(w)) for w in usual_weeks(model)[:_MOST_COLUMNS]],
             "map": charts.map(),
         }
         clusters = _clusters(model.clustered()) if wording.has_clusters(summary) else None

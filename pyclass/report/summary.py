@@ -11,13 +11,14 @@ from pyclass.mixture.stored import StoredModel, Suspect
 from pyclass.mixture.tree import ABSENT
 from pyclass.records.periods import Period
 from pyclass.report.contrasts import contrasts, feature_name
+from pyclass.report.habits import habit_entries
 from pyclass.report.wording import Summary
 from pyclass.schema import Schema
 from pyclass.search.structure import as_one_class
 
 
 def summarise(model: StoredModel) -> Summary:
-    mixture, clustered = model.mixture, model.clustered()
+    mixture, clustered, rules = model.mixture, model.clustered(), model.rules
     classes = [_class(model, number) for number in model.numbers]
     return {
         "kind": model.kind,
@@ -37,6 +38,10 @@ def summarise(model: StoredModel) -> Summary:
         "clusters": [_cluster(model, clustered, n, classes) for n in clustered.numbers],
         "tree": _node(model, mixture.tree.root),
         "search": _search(model),
+        "context": list(rules.context),
+        "limits": {name: list(ends) for name, ends in rules.limits.items()},
+        "alarm_on": list(rules.alarm_on),
+        **habit_entries(model),
         **_neighbours(model),
         **_drift(model),
         **_window(model),

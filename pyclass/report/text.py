@@ -8,7 +8,7 @@ from pyclass.report.wording import Summary, counted
 
 _MOST_LISTED = 20  # columns, in a list that is not the full report's own
 _SCREEN = 20  # rows of clusters and classes together, in the brief report
-_WORST = 3  # suspect stretches, in the brief report
+_WORST = 3  # suspect stretches or devices, in the brief report
 _MOST_MEMBERS = 4  # classes named in a cluster's row
 
 
@@ -17,6 +17,7 @@ def brief_report(summary: Summary) -> str:
     return paragraphs(
         _columns(summary["columns"], _MOST_LISTED),
         *_findings(summary, _SCREEN),
+        _devices(summary, _WORST),
         _suspects(summary, _WORST),
     )
 
@@ -29,7 +30,7 @@ def full_report(summary: Summary) -> str:
         for found in clusters
     ] + [_detail("Class", found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
-    over_time = _suspects(summary), _transitions(summary), _forecasts(summary)
+    over_time = _devices(summary), _suspects(summary), _transitions(summary), _forecasts(summary)
     return paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
 
 
@@ -121,6 +122,15 @@ def _suspects(summary: Summary, most: int | None = None) -> list[str]:
         return []
     more = _more(len(summary["suspects"]) - len(rows))
     return [wording.SUSPECT_LEGEND, *table(wording.SUSPECT_HEADER, rows, (2,)), *more]
+
+
+def _devices(summary: Summary, most: int | None = None) -> list[str]:
+    if not (fleet := summary.get("fleet")) or fleet["alike"]:
+        return []
+    rows = list(map(wording.device_cells, fleet["devices"][:most]))
+    rest = len(fleet["devices"]) + fleet["others"] - len(rows)
+    more = [f"and {rest:,} more, which stand no further"] * (rest > 0)
+    return [wording.FLEET_LEGEND, *table(wording.FLEET_HEADER, rows, (1, 3, 4)), *more]
 
 
 def _forecasts(summary: Summary) -> list[str]:

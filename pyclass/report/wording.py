@@ -15,6 +15,11 @@ SUSPECT_LEGEND = (
     "their like as normal, so fit again without those that are. A distance is from the log's "
     "common states, where 1 is usual."
 )
+FLEET_HEADER = ("device", "distance", "column", "its level", "the fleet's median")
+FLEET_LEGEND = (
+    "The devices that stand furthest from their peers. A distance is from the fleet's median, "
+    "in units of a device's usual spread."
+)
 CLUSTER_USE = (
     "To use clusters in place of classes, give --clusters to score, report or export, "
     "or call model.clustered()."
@@ -41,7 +46,7 @@ def figure(value: float | None, spread: float | None = None) -> str:
         return f"{value:g}"
     size = math.floor(math.log10(abs(value)))
     last = math.floor(math.log10(spread)) - 1 if spread and spread < math.inf else size - 2
-    if -5 < size < 12 and last > -9:
+    if size < 12 and last > -9 and (size > -5 or size < last):
         places = max(-last, 0)
         return f"{round(value, places) + 0.0:.{places}f}"  # adding 0 turns -0 into 0
     return f"{value:.{min(max(size - last + 1, 2), 15)}g}"
@@ -97,6 +102,7 @@ def headline(summary: Summary) -> list[str]:
     if summary["wild_records"] >= 0.5:
         lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
     lines += _held_out(summary) + _window(summary) + _neighbours(summary) + _drift(summary)
+    lines += _rules(summary) + _habits(summary)
     if calibration := summary["calibration"]:
         lines.append(
             f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
@@ -180,6 +186,45 @@ def _drift(summary: Summary) -> list[str]:
         f"In choosing the classes, a record counted for {drift['record_weight']:.2g} "
         "of an independent one.",
     ]
+
+
+def _rules(summary: Summary) -> list[str]:
+    limits = [_limit(name, *ends) for name, ends in summary["limits"].items()]
+    return _listed(
+        ("Context, which explains the other columns", summary["context"]),
+        ("Limits, past which a record always alarms", limits),
+        ("Labels that are faults, and always alarm", summary["alarm_on"]),
+    )
+
+
+def _limit(name: str, lower: float | None, upper: float | None) -> str:
+    if lower is None or upper is None:
+        return f"{name} at most {upper:.12g}" if lower is None else f"{name} at least {lower:.12g}"
+    return f"{name} from {lower:.12g} to {upper:.12g}"
+
+
+def _habits(summary: Summary) -> list[str]:
+    daily, weekly = (
+        [cycle["column"] for cycle in summary["cycles"] if cycle["period"] == period]
+        for period in ("day", "week")
+    )
+    lines = _listed(("Columns with a daily cycle", daily), ("Columns with a weekly cycle", weekly))
+    if (fleet := summary.get("fleet")) and fleet["alike"]:
+        lines.append("The devices are taken to be alike, so none has habits of its own.")
+    elif fleet:
+        count = counted(len(fleet["devices"]) + fleet["others"], "device")
+        lines.append(f"The {count} differ, so each is judged by its own habits.")
+    return lines
+
+
+def _listed(*lists: tuple[str, list[str]]) -> list[str]:
+    return [f"{title}: {_some(names, 8)}." for title, names in lists if names]
+
+
+def device_cells(entry: Summary) -> tuple[str, ...]:
+    """A row under `FLEET_HEADER`."""
+    levels = (figure(entry[key], entry["spread"]) for key in ("level", "median"))
+    return entry["name"], f"{entry['distance']:,.1f}", entry["column"], *levels
 
 
 def suspect_cells(entry: Summary) -> tuple[str, ...]:
