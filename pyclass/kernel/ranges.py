@@ -20,7 +20,11 @@ EXTENT = np.dtype(
     ]
 )
 EXTENT_SIZE: int = ffi.sizeof("pc_extent") // ffi.sizeof("double")
-PAST_SIZE: int = ffi.sizeof("pc_past") // ffi.sizeof("double")
+WEEK_SIZE: int = ffi.sizeof("pc_week") // ffi.sizeof("double")
+PAST_SIZE: int = ffi.sizeof("pc_past") // ffi.sizeof("double") - WEEK_SIZE  # Its week comes last.
+# A record that is as rare as the alarm rate weighs 1, and one as rare as its square weighs 2. An
+# alarm takes this weight, which chance gathers less often than it puts three flags together.
+EVIDENCE: int = lib.PC_EVIDENCE
 
 
 class Blame(NamedTuple):
@@ -67,7 +71,7 @@ class RangeTest:
         lib.pc_follow_extents(self._job, ffi.cast("pc_extent *", states), margin)
 
     def against_pasts(self, pasts: Reals, streams: Ints | None, runs: Reals, times: Reals) -> None:
-        states = pointer(pasts, len(pasts), self._n_tested, PAST_SIZE)
+        states = pointer(pasts, len(pasts), self._n_tested, PAST_SIZE + WEEK_SIZE)
         lib.pc_follow_pasts(
             self._job,
             ffi.cast("pc_past *", states),

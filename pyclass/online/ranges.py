@@ -11,6 +11,7 @@ from pyclass.kernel.ranges import (
     EXTENT,
     EXTENT_SIZE,
     PAST_SIZE,
+    WEEK_SIZE,
     Blame,
     RangeTest,
     ranged_features,
@@ -25,7 +26,8 @@ from pyclass.pipeline.stage import Stage, States
 
 
 class Ranges(Stage):
-    """Keeps each column's extent over all streams. A stream's state is a `pc_past` for each column.
+    """Keeps each column's extent over all streams. A stream's state is a `pc_past` for each column,
+    less the week if the stream keeps none.
 
     Its judge calls `judge` between mini-batches. It is a stage so that its states end with their
     streams.
@@ -112,8 +114,8 @@ class Ranges(Stage):
         blame: Blame,
         states: States,
     ) -> None:
-        """Only a log has ranges for each stream: its records have times, or its readings drift."""
-        is_log = self._sees_logs and (model.drifts or times is not None)
+        """Only a log has ranges for each stream: it has times or devices, or its readings drift."""
+        is_log = self._sees_logs and (model.drifts or times is not None or bool(model.by))
         if not is_log or model.tables.has_context:
             self.end(chunk.streams.numbers if states else (), states)
             return
@@ -122,17 +124,23 @@ class Ranges(Stage):
         streams, blank = Groups.of(chunk.streams.rows(rows).of_each(count)), np.full(shape, np.nan)
         new = [number for number in streams.numbers if number not in states]
         room = max(tuning.RANGE_NUMBERS // blank.size - len(states), 0 if states else 1)
-        states.update(dict.fromkeys(new[:room], blank))
+        weekly = np.full((shape[0], PAST_SIZE + WEEK_SIZE), np.nan)
+        n_weekly = 0 if times is None else tuning.WEEK_NUMBERS // (shape[0] * WEEK_SIZE)
+        for number in new[:room]:
+            states[number] = weekly if len(states) < n_weekly else blank
         if new[room:]:
             self.is_full = True
             values = np.where(np.isin(streams.of_each(count), new[room:])[:, None], np.nan, values)
-        pasts = np.array([states.get(number, blank) for number in streams.numbers])
+        pasts = np.zeros((len(streams.numbers), *weekly.shape))
+        for number, past in zip(streams.numbers, pasts, strict=True):
+            own = states.get(number, blank)
+            past[:, : own.shape[1]] = own
         test = RangeTest(ranged_features(model.tables.layout), values, self._longest_era, blame)
         runs = chunk.runs.rows(rows).of_each(count).astype(float)
         seconds = np.full(count, np.nan) if times is None else np.ascontiguousarray(times[rows])
         test.against_pasts(pasts, streams.codes, runs, seconds)
         states.update(
-            (number, past.copy())
+            (number, past[:, : states[number].shape[1]].copy())
             for number, past in zip(streams.numbers, pasts, strict=True)
             if number in states
         )

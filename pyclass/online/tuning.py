@@ -135,6 +135,8 @@ ERA_HALF_LIVES = 8
 # The streams' own ranges take at most this many numbers in all. Later streams go without.
 # A checkpoint briefly takes four times as much again.
 RANGE_NUMBERS = 1 << 21
+# Their weeks take at most this many more. Later streams know only the day.
+WEEK_NUMBERS = 1 << 19
 
 # Chains (chain.py)
 

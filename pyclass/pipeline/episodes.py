@@ -13,13 +13,11 @@ import numpy as np
 
 from pyclass.errors import PyclassError
 from pyclass.kernel.buffers import Indices, Reals
+from pyclass.kernel.ranges import EVIDENCE
 from pyclass.pipeline.chunks import Block, Chunk
 from pyclass.pipeline.findings import Examiner, Finding
 from pyclass.pipeline.stage import Stage, States
 
-# A record that is as rare as the alarm rate weighs 1, and one as rare as its square weighs 2. An
-# alarm takes this weight, which chance gathers less often than it puts three flags together.
-EVIDENCE = 4
 # An episode clears after this many records with no flag. A machine that recovers is flagged on and
 # off for a while, and with much less each of those bursts would be an alarm of its own.
 QUIET_RECORDS = 60

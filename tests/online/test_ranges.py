@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import pyclass
 from pyclass.api.learner import stage_of
-from pyclass.kernel.ranges import EXTENT, EXTENT_SIZE, PAST_SIZE
+from pyclass.kernel.ranges import EXTENT, EXTENT_SIZE, PAST_SIZE, WEEK_SIZE
 from pyclass.online import tuning
 
 DAY = 144  # records, at ten minutes each
@@ -208,3 +208,78 @@ def test_a_volume_far_past_the_highest_so_far_is_an_alarm(name):
     log = pd.read_csv(needs.shared(f"data/nab/Twitter_volume_{name}.csv.gz")).drop(columns="fault")
     far = (log.value > 2 * log.value.cummax().shift()) & (log.index > 750)
     assert far.any() and pyclass.Learner().learn(log).anomaly[far].all()
+
+
+def office(days, step="15min", zone=None):
+    """From Monday 2 February, it draws 40 kW in working hours and for a job each night."""
+    first = pd.Timestamp("2026-02-02", tz=zone)
+    times = pd.date_range(first, first + pd.Timedelta(days=days), freq=step, inclusive="left")
+    is_open = (times.day_of_week < 5) & (times.hour >= 8) & (times.hour < 18)
+    has_job = (times.hour == 2) & (times.minute < 30)
+    kw = np.random.default_rng(0).normal(3 + 37 * (is_open | has_job), 0.5)
+    return pd.DataFrame({"time": times, "kw": kw}, index=times.tz_localize(None))
+
+
+def odd_hours(log):
+    """Return the hour in which each episode after the third week gathers enough for an alarm."""
+    verdicts, first = (
+        pyclass.Learner(max_classes=4).learn(log),
+        log.index.searchsorted("2026-02-23"),
+    )
+    assert verdicts.anomaly[first:].mean() < 0.01
+    rows, hours = first + np.flatnonzero(verdicts.anomaly[first:]), []
+    for own in np.split(rows, np.flatnonzero(np.diff(rows) > 60) + 1):
+        hours += list(log.index[own[verdicts.rarity[own].cumprod() < 1e-12][:1]])
+    return [hour.strftime("%m-%d %H") for hour in hours]
+
+
+@pytest.mark.parametrize("step", ["15min", "5min"])
+def test_a_holiday_a_working_sunday_and_a_missed_job_are_one_alarm_each(step):
+    log = office(49, step)
+    log.loc["2026-03-03 08:00":"2026-03-03 17:59", "kw"] -= 37
+    log.loc["2026-03-08 08:00":"2026-03-08 17:59", "kw"] += 37
+    log.loc["2026-03-19 02:00":"2026-03-19 02:29", "kw"] -= 37
+    assert odd_hours(log) == ["03-03 08", "03-08 08", "03-19 02"]
+
+
+def test_weekends_an_outage_and_a_change_of_the_clocks_are_no_odd_hours():
+    log = office(63, zone="Europe/Paris")
+    log = log.drop(log["2026-03-10 02:15":"2026-03-13 02:15"].index)
+    assert odd_hours(log) == []
+    assert len(odd_hours(log.assign(time=log.time.dt.tz_convert("UTC")))) == 1
+
+
+def test_a_working_day_on_an_idle_sunday_of_the_steelworks_is_an_alarm():
+    log = pd.read_csv(needs.shared("data/plants/steelworks/train.csv.gz"))
+    log.index = pd.to_datetime(log.time.to_numpy())
+    learner, sunday = taught(log[:"2018-03-17"]), log.loc["2018-03-18"]
+    busy = log.loc["2018-03-14"].assign(time=sunday.time.to_numpy())
+    assert raises_alarm(learner.classify(busy)) and not raises_alarm(learner.classify(sunday))
+
+
+def test_only_the_first_streams_with_times_keep_a_week(monkeypatch):
+    monkeypatch.setattr(tuning, "WEEK_NUMBERS", 2 * WEEK_SIZE)
+    pasts = stage_of(taught(fleet(500, 3), by="unit")).pipeline.table.states["ranges"]
+    assert [past.size - PAST_SIZE for past in pasts.values()] == [WEEK_SIZE, WEEK_SIZE, 0]
+
+
+def test_a_small_device_at_a_big_ones_level_is_an_alarm():
+    learner = taught(pd.read_csv(needs.shared("cases/fleet_fit.csv")), by="device")
+    later = pd.read_csv(needs.shared("cases/fleet_new.csv"))
+    verdicts = learner.learn(later)
+    assert raises_alarm(verdicts) and set(later.device[verdicts.anomaly]) == {"small"}
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("count", [150, 700, 3000])
+@pytest.mark.parametrize("shape", ["wandering", "independent", "unrelated"])
+def test_with_context_a_reading_ten_ranges_out_is_an_alarm_at_once(shape, count, sign):
+    rng = np.random.default_rng(0)
+    values = {
+        "wandering": together(count),
+        "independent": rng.permutation(together(count)),
+        "unrelated": rng.lognormal(size=(count, 2)),
+    }[shape]
+    seen = pd.DataFrame(values, columns=["load", "heat"])
+    verdicts = taught(seen, context="load", max_classes=4).learn(held_out(seen, 3, "heat", sign))
+    assert raises_alarm(verdicts) and set(verdicts.cause[verdicts.anomaly]) == {"heat"}

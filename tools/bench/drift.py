@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import pyclass
-from pyclass.pipeline.episodes import EVIDENCE
+from pyclass.kernel.ranges import EVIDENCE
 from pyclass.pipeline.scoring import ALARM_RATE
 from tools.bench.common import PYCLASS, compare, seconds, test_helper, write_csv
 

@@ -1,6 +1,7 @@
 #include "ranges.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "../../core/score/bounds.h"
@@ -10,17 +11,24 @@ enum {
     MOST_GROWTH = 4, /* ranges that one value may add, so that a wild one does little harm */
     HOLD = 16,       /* an extent takes in so many values at a time */
     WAIT = 64,       /* and a stream's ranges so many, so that a gradual fault shows */
-    EVIDENCE = 4,    /* the weight of flags that raises an alarm, as in pipeline/episodes.py */
-    SETTLING = 32,   /* values after that, each of which is taken in at once */
+    SETTLING = 32,   /* values after an alarm, each of which is taken in at once */
     ERA_GROWTH = 4,  /* a stream's era ends when its values have grown so many times */
     YOUTH = 32,      /* the margin of a range of so many values is a whole range wider */
     PROOF = 3,       /* standard errors that show a column to depend on its past */
     DOUBT = 20,      /* without that proof, its ranges count as so many times younger */
     WILD = 100,      /* a stream starts afresh if a new era narrows its range so many times */
-    HOUR = 3600
+    HOUR = 3600,
+    DAY = 24, /* hours, as are the next three */
+    WEEK = 7 * DAY,
+    FIRST_WEEKS = 3 * WEEK, /* in which no hour is odd */
+    SLACK_HALF_LIFE = 2 * WEEK,
+    LEAST_STRAY = 2 /* an odd hour is at least so many widths outside its band */
 };
 #define LEAST_MARGIN 0.12 /* in ranges, for one column */
 #define DAY_RATE 0.25     /* the weight of the latest day in what is usual */
+#define STRAY_GROWTH 1.5  /* and so many times as far as recent hours were */
+#define WEEK_RATE 0.03    /* a band closes in on each week's mean by this share */
+#define WHOLE 0.9         /* this share of an hour's values stands for the hour */
 #define LARGEST 1e50      /* its fourth power is still finite */
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
@@ -155,9 +163,8 @@ static inline double average(double *mean, double value, double span, double age
     return *mean = age > 1 && !isnan(*mean) ? *mean + rate * (value - *mean) : value;
 }
 
-static double *usual_in(pc_past *past, double hour) {
-    const int64_t n_hours = COUNT(past->usual);
-    return past->usual + ((int64_t)hour % n_hours + n_hours) % n_hours;
+static int slot_of(double hour, int n_hours) {
+    return (int)(((int64_t)hour % n_hours + n_hours) % n_hours);
 }
 
 /* Notes a value, and returns what earlier days had at its time, or NaN if that is unknown. */
@@ -167,14 +174,15 @@ static double usual_at(pc_past *past, double value, double time) {
         return NAN;
     if (hour != past->hour) {
         if (!isnan(past->hour)) {
-            double *usual = usual_in(past, past->hour);
+            double *usual = past->usual + slot_of(past->hour, DAY);
             *usual =
                 isnan(*usual) ? past->hour_mean : *usual + DAY_RATE * (past->hour_mean - *usual);
         }
+        past->week.full_count = fmax(past->hour_count, WHOLE * past->week.full_count);
         past->hour = hour, past->hour_mean = past->hour_count = 0;
     }
     past->hour_mean += (value - past->hour_mean) / ++past->hour_count;
-    return *usual_in(past, hour);
+    return past->usual[slot_of(hour, DAY)];
 }
 
 /* The views are the change, the level, the noise and the departure from earlier days. */
@@ -196,6 +204,37 @@ static void test_views(viewing *at, double value, double time) {
             isnan(usual) ? NAN : average(past->departures + k, value - usual, span, age);
         test_view(at, departure, span, usual, PC_SHIFT);
     }
+}
+
+/* Tests an hour's mean against the same hour of earlier weeks, once the hour is nearly whole. An
+ * odd hour is an alarm by itself, and those that follow within a day are part of that alarm. */
+static excess test_week(pc_past *past, double step) {
+    pc_week *week = &past->week;
+    excess found = {0, NAN, PC_HABIT};
+    if (!week->is_kept || past->hour == week->hour ||
+        !(past->hour_count >= WHOLE * week->full_count))
+        return found;
+    if (isnan(week->hour))
+        week->hour = past->hour, week->age = week->slack = 0, week->calm = WEEK;
+    const double hours = pc_min(fabs(past->hour - week->hour), DAY), mean = past->hour_mean;
+    week->hour = past->hour, week->age += hours, week->calm += hours;
+    week->slack *= exp2(-hours / SLACK_HALF_LIFE);
+    double *band = week->bands[slot_of(past->hour, WEEK)];
+    const double *level = past->extent.level.tested, edge = mean < band[0] ? band[0] : band[1];
+    const double width = band[1] - band[0] + LEAST_MARGIN * (level[1] - level[0]) + step;
+    const double stray = mean < band[0] || mean > band[1] ? fabs(mean - edge) / width : 0;
+    const double most = week->age < FIRST_WEEKS ? 1 / LEAST_MARGIN
+                                                : pc_max(STRAY_GROWTH * week->slack, LEAST_STRAY);
+    const int is_odd = week->age >= FIRST_WEEKS && stray > most;
+    if (week->calm > DAY) {
+        week->slack = pc_max(week->slack, pc_min(stray, most));
+        if (is_odd && past->depends) /* the factor gives it the nits of a whole alarm */
+            found = (excess){stray / most * exp((PC_EVIDENCE - 1) / 4.0), edge, PC_HABIT};
+    }
+    week->calm = is_odd ? 0 : week->calm;
+    band[0] += WEEK_RATE * (mean - band[0]), band[1] += WEEK_RATE * (mean - band[1]);
+    widen(band, mean, mean);
+    return found;
 }
 
 /* Sums the evidence that a value's side of the slowest mean goes with that of the last few. */
@@ -222,8 +261,8 @@ static void advance(pc_past *past, excess found, double step, double longest_era
     past->n_values++;
     if (found.distance > 1)
         past->evidence += nits_of(found) / PC_ALARM_NITS;
-    past->settling = past->evidence >= EVIDENCE ? SETTLING : past->settling - 1;
-    if (past->settling <= 0 && !is_due(extent, found, EVIDENCE))
+    past->settling = past->evidence >= PC_EVIDENCE ? SETTLING : past->settling - 1;
+    if (past->settling <= 0 && !is_due(extent, found, PC_EVIDENCE))
         return;
     const int era_ends = past->n_values >= past->era_end || extent->level.era_count >= longest_era;
     past->era_end = era_ends ? ERA_GROWTH * past->n_values : past->era_end;
@@ -234,7 +273,8 @@ static void advance(pc_past *past, excess found, double step, double longest_era
         take_in(past->views + view, era_ends);
     /* A wild value that came too early to be tamed would live on in the averages. */
     if (width > WILD * pc_max(tested[1] - tested[0], step))
-        memset(past, 0xFF, sizeof *past); /* these bytes are NaN */
+        memset(past, 0xFF, /* these bytes are NaN */
+               past->week.is_kept ? sizeof *past : offsetof(pc_past, week));
 }
 
 /* The averages start again after a pause, or after a gap far longer than any before. */
@@ -266,8 +306,9 @@ void pc_follow_pasts(const pc_ranging *job, pc_past *pasts, const int32_t *strea
             if (past->age > 1)
                 test_dependence(past, value);
             test_views(&at, value, times[row]);
-            advance(past, at.found, step, job->longest_era);
             report(job, row, job->columns[j], at.found);
+            report(job, row, job->columns[j], test_week(past, step));
+            advance(past, at.found, step, job->longest_era);
         }
     }
 }

@@ -7,6 +7,8 @@
 
 /* cffi: begin */
 
+enum { PC_EVIDENCE = 4 }; /* the weight of flags that raises an alarm */
+
 /* The range of one view of a column. Each pair is a least and a most, and is NaN while empty. */
 typedef struct {
     double tested[2]; /* of this era and the one before */
@@ -22,6 +24,15 @@ typedef struct {
     double is_held; /* whether an alarm has put that off */
 } pc_extent;
 
+/* The means that a column has had in each hour of the week. It is all zeros if it is not kept. */
+typedef struct {
+    double is_kept;
+    double hour, age, calm; /* the last hour met, the hours met in all, and since an odd one */
+    double full_count;      /* the values in a whole hour */
+    double slack;           /* how far recent hours have strayed, in widths of their bands */
+    double bands[168][2];
+} pc_week;
+
 /* What one stream has shown of a column. */
 typedef struct {
     pc_extent extent;
@@ -36,6 +47,7 @@ typedef struct {
     double noises[4], departures[4];    /* at the longer four of those, and at the shorter */
     double hour, hour_mean, hour_count; /* the present hour, and its values */
     double usual[24];                   /* by the hour of the day */
+    pc_week week;
 } pc_past;
 
 typedef struct {
