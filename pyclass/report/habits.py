@@ -69,7 +69,7 @@ def _fleet(model: StoredModel) -> Summary:
     if not (fleet := model.fleet):
         # Labelled fits and windows have recordings, and a learner's ranges are not in its model.
         is_fit = not (model.labels or model.windowing or model.log.reason == "learning")
-        alike = {"by": model.by, "alike": True, "devices": [], "others": 0}
+        alike: Summary = {"by": model.by, "alike": True, "devices": [], "others": 0}
         return {"fleet": alike} if model.by and is_fit else {}
     columns = np.flatnonzero(~model.tables.is_context[: fleet.offsets.shape[1]])
     levels, spreads = fleet.offsets[:, columns], np.median(fleet.scales[:, columns], axis=0)
