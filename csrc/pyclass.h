@@ -83,6 +83,7 @@ typedef struct {
     pc_array bounds;
     pc_array level_limit;   /* only with drift: the squared distances that are just alarms */
     pc_array rules;         /* only where the user gave context, limits or faulty classes */
+    pc_array accepted;      /* only where the user called some flagged records normal */
     pc_array habits;        /* only with a daily or weekly cycle */
     pc_array ensemble_ints; /* these two only in a labelled model */
     pc_array ensemble_reals;

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.api import completion
+from pyclass.api.accepting import accepting
 from pyclass.api.arguments import choice, thread_count, whole
 from pyclass.api.distributed import DistributedTraining, client_for, score_lazily
 from pyclass.api.evaluation import Evaluation, Evaluator
-from pyclass.api.logs import watching, with_habits
+from pyclass.api.logs import watching, widening_habits, with_habits
 from pyclass.api.predictors import by_recordings, with_bounds, with_detector, with_ensemble
 from pyclass.api.scorer import Scorer
 from pyclass.api.training import Training
@@ -349,6 +350,17 @@ class Model:
                 )
             return type(self)(self._calibrate(table))
 
+    def accept(self, source: Any) -> Model:
+        """Learn that some flagged records were normal. No other record's rarity changes.
+
+        Args:
+            source: A stretch of records that are all taken as normal.
+
+        Returns:
+            A new model with the same classes, whose report says what it now allows.
+        """
+        return type(self)(accepting(self._stored, source)[0])
+
     def _calibrate(self, table: Table) -> StoredModel:
         records = self._calibration_records(self._data(table, 1))
         records = (records[0], rarity_alone) if self._stored.tables.has_context else records
@@ -362,6 +374,7 @@ class Model:
             stretches = self._stretches(table)
             tables = allowing_levels(calibrate_drift(tables, stretches), stretches)
         model = replace(model, tables=tables)
+        model = widening_habits(model, table)
         return with_bounds(model, records[0]) if tables.bounds.size else model
 
     def _stretches(self, table: Table) -> Stretches:

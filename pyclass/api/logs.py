@@ -67,6 +67,20 @@ def with_habits(model: StoredModel, table: Table) -> StoredModel:
     return replace(model, tables=replace(model.tables, habits=habits), fleet=fleet)
 
 
+def widening_habits(model: StoredModel, table: Table) -> StoredModel:
+    """Return the model with habits that allow these later records too."""
+    if not (model.habits and table.origins):
+        return model
+    rows = draw_rows(table.n_rows, sample_size(len(table.columns)), np.random.default_rng(0))
+    values, (times, codes) = (
+        table.take(rows)[:, : len(model.schema.columns)],
+        table.origins.take(rows).T,
+    )
+    devices = model.habits.devices(table.origins.columns[1].categories)[codes.astype(np.intp)]
+    habits, fleet, _ = model.habits.taking_in(values.astype(float), times, devices)
+    return replace(model, tables=replace(model.tables, habits=habits), fleet=fleet)
+
+
 class RowOrder:
     """What the order of a fit's rows says.
 

@@ -22,6 +22,7 @@ _COMMANDS = (
     "impute",
     "sample",
     "calibrate",
+    "accept",
     "export",
     "merge",
 )

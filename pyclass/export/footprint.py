@@ -67,13 +67,16 @@ def ram_bytes(model: StoredModel, learning: bool) -> int:
 
 def spare_parts(model: StoredModel, learning: bool) -> list[str]:
     """The defines that leave out code which this model does not need."""
+    tables = model.tables
     used = {feature.family.index for feature in model.tables.layout.features}
     parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]
     parts += ["PC_WITHOUT_DRIFT"] * bool(model.n_spares and not model.drifts)
     parts += ["PC_WITHOUT_ENSEMBLE"] * (not model.tables.ensemble)
     parts += ["PC_WITHOUT_DETECTOR"] * (not model.tables.detector)
     parts += ["PC_WITHOUT_BOUNDS"] * (not model.tables.bounds.size)
-    parts += ["PC_WITHOUT_RULES"] * (not (model.tables.rules.size or model.tables.habits.size))
     parts += ["PC_WITHOUT_TRIGGER"] * bool(model.windowing and not model.windowing.trigger)
+    parts += ["PC_WITHOUT_RULES"] * (
+        not any(a.size for a in (tables.rules, tables.habits, tables.accepted))
+    )
     parts += ["PC_WITHOUT_TIED"] * (learning or not model.tables.centres.size)
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

@@ -61,7 +61,7 @@ def judge_ranges(tables: Tables, values: Values, rarity: Reals, cause: Ints) -> 
     Return each record's test and forecast.
     """
     tested = [np.full(len(values), lib.PC_LEVELS_TOGETHER, np.int32), np.full(len(values), np.nan)]
-    if tables.bounds.size or tables.rules.size:
+    if tables.bounds.size or tables.rules.size or tables.accepted.size:
         judge_rows(tables, values, None, rarity, cause, *tested)
     return tested
 

@@ -46,6 +46,7 @@ class Tables:
     centres: Reals = field(default_factory=lambda: _NO_REALS)
     rules: Reals = field(default_factory=lambda: _NO_REALS)
     habits: Reals = field(default_factory=lambda: _NO_REALS)
+    accepted: Reals = field(default_factory=lambda: _NO_REALS)
     detector: Tables | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,11 +66,11 @@ class Tables:
     def classes_alone(self) -> Tables:
         """Without the ensemble, the detector, the bounds and the habits, which cannot learn."""
         without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, habits=_NO_REALS)
-        return replace(without, detector=None).with_ensemble([])
+        return replace(without, detector=None, accepted=_NO_REALS).with_ensemble([])
 
     def with_judges_of(self, other: Tables) -> Tables:
         """These classes, with all that judged rarity for others of the same features."""
-        own = self.with_alarms_of(other)
+        own = replace(self.with_alarms_of(other), accepted=other.accepted)
         return replace(
             own, detector=other.detector, level_limit=other.level_limit, habits=other.habits
         )

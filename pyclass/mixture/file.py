@@ -33,7 +33,7 @@ from pyclass.mixture.tree import Tree
 from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
 
-_JUDGES = "bounds", "level_limit", "rules", "habits"
+_JUDGES = "bounds", "level_limit", "rules", "habits", "accepted"
 
 
 def to_bytes(model: StoredModel) -> bytes:
@@ -93,6 +93,7 @@ def version_of(model: StoredModel) -> int:
         or tables.detector
         or tables.bounds.size
         or tables.rules.size
+        or tables.accepted.size
         or tied
         or (model.windowing and model.windowing.trigger)
     ):

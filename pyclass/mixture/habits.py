@@ -100,3 +100,42 @@ class Habits:
         rows = np.flatnonzero(is_known & (test == EVERY_TEST.index("habit")))
         cells = devices[rows], cause[rows]
         forecast[rows] = forecast[rows] * fleet.scales[cells] + fleet.offsets[cells]
+
+    def taking_in(
+        self, values: Values, times: Reals, devices: Indices
+    ) -> tuple[Reals, Fleet | None, list[int]]:
+        """Return cycles and a fleet that allow these records, and the columns that were widened.
+
+        A device whose level was unusual gets a new offset and scale, so its peers are unaffected.
+        """
+        fleet, is_known, changed = self._fleet, devices >= 0, set[int]()
+        habits = _widened(self._tables.habits, values[~is_known], times[~is_known], changed)
+        if fleet and is_known.any():
+            offsets, scales = fleet.offsets.copy(), fleet.scales.copy()
+            _, columns, table = unpack_habits(fleet.habits)[0]
+            low, high, margin = table[0].T
+            for device in np.unique(devices[is_known]).tolist():
+                cells, own = (device, columns), values[devices == device][:, columns]
+                ends = np.array([low, high]) * scales[cells] + offsets[cells]
+                least, most = np.fmin.reduce([ends[0], *own]), np.fmax.reduce([ends[1], *own])
+                is_out = np.maximum(ends[0] - least, most - ends[1]) > margin * scales[cells] / 2
+                scales[cells] = np.where(is_out, (most - least) / (high - low), scales[cells])
+                offsets[cells] = np.where(is_out, least - low * scales[cells], offsets[cells])
+                changed.update(columns[is_out].tolist())
+            standard = ((values - offsets[devices]) / scales[devices])[is_known]
+            cycles = _widened(self._own.habits, standard, times[is_known], changed)
+            fleet = Fleet(fleet.names, offsets, scales, np.append(self._timeless.habits, cycles))
+        return habits, fleet, sorted(changed)
+
+
+def _widened(habits: Reals, values: Values, times: Reals, changed: set[int]) -> Reals:
+    """Widen each band that some of these values are well outside, and note its column."""
+    cycles, is_timed = unpack_habits(habits.copy()), ~np.isnan(times)
+    for period, columns, table in cycles:
+        slots = (times[is_timed] % period * len(table) // period).astype(np.intp)
+        own, (low, high, margin) = values[is_timed][:, columns], np.moveaxis(table[slots], 2, 0)
+        own = np.where((np.maximum(low - own, own - high) > margin / 2) & (margin > 0), own, np.nan)
+        np.fmin.at(table[..., 0], slots, own)
+        np.fmax.at(table[..., 1], slots, own)
+        changed.update(columns[~np.isnan(own).all(axis=0)].tolist())
+    return pack_habits(cycles)

@@ -70,3 +70,14 @@ def test_firmware_passes_the_time(export, capfd):
     expected = [exported.model.classify_one(record).rarity for record in records]
     np.testing.assert_allclose(np.array(printed.split(), float), expected, 0.01, 1e-30)
     assert 0.2 < np.mean(np.array(expected) < 0.001) < 0.6
+
+
+def test_an_accepted_stretch(export):
+    model, odd = pyclass.fit(pump(1500, 0)), pump(400, 1)
+    odd["current"] += 9
+    exported = export(model.accept(odd[:200]))
+    odd.loc[300:, "current"] += 30
+    records = encoded(model, odd[200:])
+    answers = exported.answers(records, flags=tuple(SANITIZERS))
+    assert_agrees(exported.model, records, answers)
+    assert (answers["rarity"][:100] < 0.001).mean() < 0.1 and (answers["rarity"][100:] < 1e-6).all()

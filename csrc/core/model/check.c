@@ -184,7 +184,8 @@ static PC_SELDOM int sound_rules(const pc_model *model) {
     for (uint32_t at = 0, size; at < habits.count; at += size)
         if (!(size = cycle_size(model, pc_skip(habits.data, (int32_t)at), habits.count - at)))
             return 0;
-    return pc_all_finite(habits) && pc_all_finite(rules);
+    return pc_all_finite(habits) && pc_all_finite(rules) && model->accepted.count <= MOST_ITEMS &&
+           model->accepted.count % ((uint32_t)model->n_columns * PC_BOX_FIELDS) == 0;
 }
 
 static PC_SELDOM PC_NOINLINE pc_status check_detector(const pc_model *model) {
@@ -199,7 +200,7 @@ PC_SELDOM pc_status pc_check(const pc_model *model) {
         status = check_components(model);
     if (status == PC_OK && model->detector.rows.count)
         status = PC_HAS_DETECTOR ? check_detector(model) : PC_ERROR_UNSUPPORTED;
-    if (status == PC_OK && (model->rules.count | model->habits.count))
+    if (status == PC_OK && (model->rules.count | model->habits.count | model->accepted.count))
         status = !PC_HAS_RULES        ? PC_ERROR_UNSUPPORTED
                  : sound_rules(model) ? PC_OK
                                       : PC_ERROR_DAMAGED;

@@ -10,7 +10,8 @@ enum { NEWEST_VERSION = 3, N_SIZES = 8 };
 static const char KEYS[] PC_FLASH =
     "numbers\0owners\0features\0shapes\0ensemble\0detector_shapes\0"
     "features\0rows\0factors\0centres\0calibration\0transitions\0drift\0drift_calibration\0"
-    "bounds\0level_limit\0rules\0habits\0ensemble\0detector_rows\0detector_factors\0detector_"
+    "bounds\0level_limit\0rules\0habits\0accepted\0ensemble\0detector_rows\0detector_"
+    "factors\0detector_"
     "calibration";
 #define AT(member) offsetof(pc_model, member) / sizeof(uint16_t)
 static const unsigned char PLACES[] PC_FLASH = {AT(numbers),
@@ -31,6 +32,7 @@ static const unsigned char PLACES[] PC_FLASH = {AT(numbers),
                                                 AT(level_limit),
                                                 AT(rules),
                                                 AT(habits),
+                                                AT(accepted),
                                                 AT(ensemble_reals),
                                                 AT(detector.rows),
                                                 AT(detector.factors),

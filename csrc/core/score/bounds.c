@@ -41,6 +41,8 @@ void pc_test_ranges(const pc_model *model, pc_result *result, const pc_real *rec
         }
         result->rarity = pc_min(rarity, result->rarity);
     }
+    if (PC_HAS_RULES && model->accepted.count)
+        pc_excuse(model, result, record);
     if (PC_HAS_RULES && model->rules.count)
         pc_apply_rules(model, result, record);
 }

@@ -27,7 +27,7 @@ typedef enum {
 typedef enum { PC_PERIOD, PC_SLOTS, PC_CYCLIC, PC_HABIT_HEAD } pc_habit_field;
 
 /* Makes the result rarer, and names the column, if a value is far outside its range. It then
- * applies the user's rules. */
+ * applies what the user has accepted, and the rules. */
 void pc_test_ranges(const pc_model *model, pc_result *result, const pc_real *record);
 
 /* cffi: end */

@@ -6,7 +6,8 @@
 /* A nit of a category or a count that does not suit a component weighs this much squared distance.
  * That is four times its due, since a mode that was never seen with these readings costs few. */
 #define OTHER_WEIGHT 8
-#define UNFAMILIAR 25 /* a context at this squared distance halves that of the readings */
+#define ORDINARY PC_R(0.05) /* the least rarity of a record that is excused */
+#define UNFAMILIAR 25       /* a context at this squared distance halves that of the readings */
 
 static void blank_readings(const pc_model *model, pc_real *values, int32_t from) {
     for (int32_t j = from; j < model->n_features; j++)
@@ -54,6 +55,23 @@ PC_COMPACT void pc_explain_in_context(const pc_model *model, pc_result *result,
     result->surprise = half_square + pc_max(others, 0);
     result->rarity = pc_exp(-pc_calibrated_nits(model->calibration, nits));
     result->cause = pc_find_cause(model, k, record, work, work + model->n_features);
+}
+
+PC_COMPACT void pc_excuse(const pc_model *model, pc_result *result, const pc_real *record) {
+    const int32_t size = model->n_columns * PC_BOX_FIELDS, cause = result->cause;
+    for (int32_t at = 0;
+         cause >= 0 && result->rarity < ORDINARY && at < (int32_t)model->accepted.count;
+         at += size) {
+        const void *box = pc_skip(model->accepted.data, at);
+        const pc_real tests = pc_load(box, cause * PC_BOX_FIELDS + PC_EXCUSED);
+        int is_inside = tests >= 0 && tests < 65536 && (uint32_t)tests >> result->test & 1;
+        for (int32_t j = 0; is_inside && j < model->n_columns;
+             j++, box = pc_skip(box, PC_BOX_FIELDS))
+            is_inside =
+                !(record[j] < pc_load(box, PC_BOX_LEAST) || record[j] > pc_load(box, PC_BOX_MOST));
+        if (is_inside)
+            result->rarity = ORDINARY;
+    }
 }
 
 PC_COMPACT void pc_apply_rules(const pc_model *model, pc_result *result, const pc_real *record) {

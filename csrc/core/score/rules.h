@@ -30,6 +30,13 @@ void pc_explain_in_context(const pc_model *model, pc_result *result, const pc_re
 
 #define PC_NO_LIMIT PC_R(1e37) /* a limit of this size or more is none */
 
+/* A model's `accepted` has a row of these for each box and column. The last has a bit for each
+ * pc_test that may not blame that column. */
+typedef enum { PC_BOX_LEAST, PC_BOX_MOST, PC_EXCUSED, PC_BOX_FIELDS } pc_box_field;
+
+/* Makes the result ordinary if the record lies in a box that excuses its test. */
+void pc_excuse(const pc_model *model, pc_result *result, const pc_real *record);
+
 /* Makes the result an alarm if a value is past a limit, or if its class is a fault. */
 void pc_apply_rules(const pc_model *model, pc_result *result, const pc_real *record);
 

@@ -170,9 +170,10 @@ static PC_NOINLINE pc_real level_nits(const pc_model *model, int32_t *cause, pc_
     }
     if (limits.count == 1)
         return pc_nits_beyond(square / limit);
-    /* The mean takes no large distance, or an alarm would outlast its cause. */
+    /* The mean takes no large distance, and needs a fair one now, so that an alarm ends with its
+     * cause. */
     *mean += LEVEL_RATE * (pc_max(pc_min(square, 2 * lasting), lasting / 2) - *mean);
-    return pc_nits_beyond(pc_max(square / limit, *mean / lasting));
+    return pc_nits_beyond(pc_max(square / limit, pc_min(*mean, PC_R(1.5) * square) / lasting));
 }
 
 /* The readings may jump when their context does, so their errors are then worth less. */
