@@ -19,6 +19,7 @@ HEADERS = [
     "core/series/drift.h",
     "core/series/trigger.h",
     "core/series/window.h",
+    "core/series/spectra.h",
     "core/learn/site.h",
     "host/paths/team.h",
     "host/seeding/seeding.h",

@@ -5,8 +5,8 @@
  * and for a categorical column the index of the category. Any other index is an unseen category.
  *
  * To save flash, define any of these when compiling the library: PC_WITHOUT_CATEGORICAL,
- * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING, and
- * PC_WITHOUT_DRIFT, which only commissioning heeds.
+ * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING,
+ * PC_WITHOUT_OCTAVES, PC_WITHOUT_SPECTRA, and PC_WITHOUT_DRIFT, which only commissioning heeds.
  */
 #ifndef PYCLASS_H
 #define PYCLASS_H
@@ -177,7 +177,8 @@ typedef struct {
     int32_t taken;                   /* samples since the newest began */
     int32_t plain_end;               /* from 1 to below this, a sample only adds to one window */
     pc_array places, noise;
-    void *sums;
+    size_t slot_size;
+    void *sums, *spectra; /* The second is NULL for octaves. */
     void *gate; /* It is NULL unless the model has a trigger. */
 } pc_window;
 
@@ -191,7 +192,8 @@ pc_status pc_window_begin(pc_window *window, const pc_model *model, void *memory
  * `record[n_columns]` for pc_score. */
 int pc_push(pc_window *window, pc_real *record, const pc_real *sample);
 
-/* The same, and far faster on a chip with no FPU. A recording must keep to one of the two. */
+/* The same. For octaves it is far faster on a chip with no FPU. A recording must keep to one of
+ * the two. */
 int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample);
 
 /* A model that adjusts to records. Only the first three fields are for the caller to read. */

@@ -99,3 +99,33 @@ def heard(model, window, stream, starts, labels):
     found, firsts = np.unique(played[is_near], return_index=True)
     n_named = (names[verdicts.label[is_near][firsts]] == labels[found]).sum()
     return np.array([n_named, len(starts) - len(found), len(played) - len(found)]) / len(starts)
+
+
+def reference_spectra(samples, length, hop, edges, precisions):
+    """In the order of a model that uses them all. The samples have no gaps."""
+    samples = np.asarray(samples, float).reshape(len(samples), -1)
+    windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=0)[::hop]
+    frame, steps = 2 * (edges[-1] - 1), np.arange(9) * length // 8
+    count = (2 * length + frame) // (4 * frame) * 4
+    stride, hann = (length - frame) // (count - 1), np.hanning(frame + 1)[:-1]
+    columns, earlier = [], []
+    for channel, precision in zip(windows.transpose(1, 0, 2), precisions, strict=True):
+        noise, mean = precision**2 / 12, channel.mean(axis=1)
+        centred = channel - mean[:, None]
+        squares = centred * centred
+        variance, fourth = squares.mean(axis=1), (squares * squares).mean(axis=1)
+        rms = np.sqrt(variance + noise)
+        columns += [mean, rms, 3 + (fourth - 3 * variance**2) / rms**4]
+        columns += [np.einsum("nt,nt->n", centred, c) / length / rms / r for c, r in earlier[:7]]
+        earlier.insert(0, (centred, rms))
+        shape = np.add.reduceat(centred, steps[:-1], axis=1) / np.diff(steps) / rms[:, None]
+        frames = np.lib.stride_tricks.sliding_window_view(centred, frame, axis=1)
+        frames = frames[:, length - frame - (count - 1) * stride :: stride]
+        level = (frames @ hann / hann.sum())[..., None]
+        bins = np.fft.rfft((frames - level) * hann)
+        power = (bins.real**2 + bins.imag**2).reshape(len(bins), 4, count // 4, -1).mean(axis=2)
+        power[..., -1] /= 2
+        bands = np.add.reduceat(power, edges[:-1], axis=2) * 2 / frame / (hann @ hann)
+        bands += noise * np.diff(edges) * 2 / frame
+        columns += [shape[:, :-1], 10 * np.log10(bands).reshape(len(bands), -1)]
+    return np.column_stack(columns)

@@ -67,6 +67,7 @@ def fit(
     hop: int | None = None,
     rate: float | None = None,
     trigger: bool = False,
+    features: str = "auto",
     by: str | Literal[False] | None = None,
     pivot: tuple[str, str] | None = None,
     time: str | Sequence[str] | bool | None = None,
@@ -97,13 +98,14 @@ def fit(
         alarm_on: The labels that are faults.
         window: Make a record of this many samples of a waveform.
         trigger: Cut a window around each burst of energy, and none from silence.
+        features: Those of a window: "spectra", "octaves", or "auto" for any labels to choose.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
     )
     settings = replace(settings, max_components=component_cap(max_components, labels))
     rules = Rules.asked(context, limits, alarm_on)
-    cutting = window_options(window, hop, rate, trigger, labels is not None)
+    cutting = window_options(window, hop, rate, trigger, features, labels is not None)
     if sequence is None and ((by and not cutting) or order != "auto"):
         sequence = True
     only_rows = labels, cutting, weights, ram_budget, scheduler, sequence
@@ -156,7 +158,7 @@ def fit(
             by, sequence = training.table.by, True
         windowing = None
         if cutting:
-            training, windowing = windowed(stack, training, cutting, settings)
+            training, windowing = windowed(stack, training, cutting)
 
         columns = training.table.schema.columns
         rules.to_array(columns, dict(enumerate(training.names)))  # A wrong one is refused now.

@@ -64,6 +64,7 @@ class Learner:
         hop: int | None = None,
         rate: float | None = None,
         trigger: bool = False,
+        features: str = "auto",
         by: str | Literal[False] | None = None,
         pivot: tuple[str, str] | None = None,
         time: str | Sequence[str] | bool | None = None,
@@ -93,7 +94,7 @@ class Learner:
         options = replace(
             options, finds_by=drift == "auto", never_by=(*rules.context, *rules.limits)
         )
-        cutting = window_options(window, hop, rate, trigger, labelled=False)
+        cutting = window_options(window, hop, rate, trigger, features, labelled=False)
         cutter = stored and LearnerWindow.of(stored, cutting)
         options = naming_options(options, by, cutter.options if cutter else cutting)
         cutter = cutter or (cutting and LearnerWindow(cutting, options))
@@ -107,7 +108,7 @@ class Learner:
             **{name: getattr(options, name) for name in _READ_OPTIONS},
             **dict(
                 zip(
-                    ("window", "hop", "rate", "trigger"),
+                    ("window", "hop", "rate", "trigger", "features"),
                     cutter.options if cutter else (),
                     strict=False,
                 )

@@ -1,4 +1,4 @@
-"""The arguments `window`, `hop`, `rate` and `trigger`, and the records that they give a fit."""
+"""The arguments of a window, and the records that they give a fit."""
 
 from __future__ import annotations
 
@@ -9,31 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.api.arguments import positive, whole
+from pyclass.api.arguments import choice, positive, whole
 from pyclass.api.training import Training
 from pyclass.errors import PyclassError
 from pyclass.formats.batches import indices, listing
 from pyclass.kernel.buffers import Indices, Ints
 from pyclass.kernel.trigger import SHORTEST_BURST
+from pyclass.kernel.windows import SHORTEST_SPECTRA
 from pyclass.records.options import ReadOptions
 from pyclass.records.table import LABEL, Table
 from pyclass.schema.windowing import Windowing, WindowOptions, check_window, rates_differ
-from pyclass.search.settings import Settings
 from pyclass.sequences import tuning
-from pyclass.sequences.window_choice import best_features, first_as_good
+from pyclass.sequences.window_choice import first_as_good, try_features
 from pyclass.sequences.window_tables import channels_of, cut_table, recording_lengths, with_trigger
 
 
 def window_options(
-    window: Any, hop: Any, rate: Any, trigger: Any, labelled: bool
+    window: Any, hop: Any, rate: Any, trigger: Any, features: Any, labelled: bool
 ) -> WindowOptions | None:
+    features = choice("features", features, "auto", "spectra", "octaves")
     if trigger not in (True, False):
         raise PyclassError(f"trigger must be True or False, not {trigger!r}; its level is learnt")
     if trigger and window is None:
         raise PyclassError("trigger needs window, the number of samples in a burst; give it too")
     if window is None:
-        if hop is not None or rate is not None:
-            name = "rate" if hop is None else "hop"
+        if hop is not None or rate is not None or features != "auto":
+            name = "hop" if hop is not None else "features" if rate is None else "rate"
             raise PyclassError(f"{name} needs window, the number of samples in each; give it too")
         return None
     automatic = isinstance(window, str) and window == "auto"
@@ -46,12 +47,14 @@ def window_options(
     step = None if hop is None else whole("hop", hop)
     if length:
         check_window(length, step or length)
+        if features == "spectra" and length < SHORTEST_SPECTRA:
+            raise PyclassError(f"spectra need a window of at least {SHORTEST_SPECTRA} samples")
     if trigger and step not in (None, length):
         raise PyclassError("trigger decides where each window begins; leave out hop")
     if trigger and length and length < SHORTEST_BURST:
         raise PyclassError(f"trigger needs a window of at least {SHORTEST_BURST} samples")
     return WindowOptions(
-        length, step, None if rate is None else positive("rate", rate), bool(trigger)
+        length, step, None if rate is None else positive("rate", rate), bool(trigger), features
     )
 
 
@@ -71,15 +74,13 @@ def naming_options(options: ReadOptions, by: Any, cutting: WindowOptions | None)
 
 
 def windowed(
-    stack: ExitStack, samples: Training, options: WindowOptions, settings: Settings
+    stack: ExitStack, samples: Training, options: WindowOptions
 ) -> tuple[Training, Windowing]:
     """A record for each window, with the features that suit any labels."""
     cuts = list(_cuts(stack, samples, options))
     windows, windowing = cuts[0]
     if len(samples.names) > 1:
-        trials = [best_features(*cut, settings) for cut in cuts]
-        windows, windowing = cuts[at := first_as_good(trials)]
-        windows = windows.select(replace(windows.schema, columns=trials[at].columns), windows.side)
+        windows, windowing = cuts[first_as_good([try_features(*cut) for cut in cuts])]
     if options.length is None:
         windows.notes.append(f"held-out windows chose a length of {windowing.length:,} samples")
     return Training(windows, LABEL if samples.names else None), windowing
@@ -88,7 +89,7 @@ def windowed(
 def _cuts(
     stack: ExitStack, samples: Training, options: WindowOptions
 ) -> Iterator[tuple[Table, Windowing]]:
-    """The windows of each length that may serve. There is at least one."""
+    """The windows of each length and kind of feature that may serve. There is at least one."""
     table = samples.table
     if table.schema.dialect.pivot:
         raise PyclassError("window needs a column for each channel, so it cannot go with pivot")
@@ -100,7 +101,7 @@ def _cuts(
         return samples.read(rows).labels
 
     for at, length in enumerate(_lengths(options, *recording_lengths(table, labels))):
-        windowing = Windowing.of(source, length, options.hop, rate)
+        windowing = Windowing.of(source, length, options.hop, rate, options.features)
         windowing = with_trigger(table, windowing) if options.trigger else windowing
         windows = stack.enter_context(cut_table(table, windowing, labels, samples.names))
         counts = _label_counts(windows, len(samples.names))
@@ -111,6 +112,10 @@ def _cuts(
         elif min(counts, default=0) * min(windowing.hop / length, 1) < tuning.FEWEST_WINDOWS:
             return
         yield windows, windowing
+        if options.features == "auto" and windowing.edges and len(samples.names) > 1:
+            rival = Windowing.of(source, length, options.hop, rate, "octaves")
+            rival = replace(rival, trigger=windowing.trigger)
+            yield stack.enter_context(cut_table(table, rival, labels, samples.names)), rival
 
 
 def _lengths(options: WindowOptions, sizes: Indices, labels: Indices) -> list[int]:

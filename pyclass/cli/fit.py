@@ -73,7 +73,7 @@ def _fit(arguments: Namespace) -> pyclass.Model:
     start, source = arguments.start, _source(arguments)
     options = flags.reading(arguments) | flags.search(arguments) | flags.rules(arguments)
     options |= flags.given(arguments, "drift", "window", "hop", "rate", "by", "scheduler", "order")
-    options |= flags.given(arguments, "trigger")
+    options |= flags.given(arguments, "trigger", "features")
     options["exclude"] = arguments.exclude
     options["start"] = start and (int(start) if start.isdecimal() else pyclass.load(start))
     options["sequence"] = (

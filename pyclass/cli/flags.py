@@ -211,6 +211,7 @@ def add_window(parser: ArgumentParser) -> None:
     add("--hop", type=int, metavar="N", help="samples from one window to the next (the window)")
     add("--rate", type=float, metavar="HZ", help="samples a second, to name the bands")
     add("--trigger", action="store_true", default=None, help="cut a window around each burst")
+    add("--features", choices=("auto", "spectra", "octaves"), help="of each window (auto)")
 
 
 def add_stream(parser: ArgumentParser) -> None:

@@ -78,7 +78,7 @@ def _learn(arguments: Namespace) -> int:
 def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[str, Any]:
     """Only those that flags give."""
     own = flags.given(arguments, "half_life", "alarm_rate", "by", "drift", "window", "hop", "rate")
-    own |= flags.given(arguments, "trigger")
+    own |= flags.given(arguments, "trigger", "features")
     every = own | reading | flags.search(arguments) | flags.rules(arguments)
     del every["max_records"]
     return {name: value for name, value in every.items() if value not in (None, [], {})}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pyclass.export.amalgam import optional_families
 from pyclass.kernel.trigger import Trigger
+from pyclass.kernel.windows import spectra_plan
 from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
@@ -17,15 +18,22 @@ FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 _FLOAT = 4  # bytes
 _CHANNEL_SUMS = 168  # bytes of a channel_sums in push.c, where a uint64_t is aligned to 8
 _SITE_RAM = 384  # a pc_site, and the stack of a birth
-_WINDOW_STRUCT = 64  # no less than a pc_window on a 32-bit chip
+_SPECTRA_HEAD, _SPECTROGRAM = 56, 16  # bytes of a spectra_head and a pc_spectrogram
+_WINDOW_STRUCT = 72  # no less than a pc_window on a 32-bit chip
 
 
 def window_memory(model: StoredModel) -> int:
     """Bytes for pc_window_begin: each channel's sums, in each of the windows that overlap."""
     if not model.windowing:
         return 0
-    length, hop, _, noise = model.windowing.shape
-    return _CHANNEL_SUMS * len(noise) * -(-length // hop) + _gate_memory(model)
+    shape = model.windowing.shape
+    n_channels, n_slots = len(shape.noise), -(-shape.length // shape.hop)
+    if not shape.edges:
+        return _CHANNEL_SUMS * n_channels * n_slots + _gate_memory(model)
+    plan = spectra_plan(shape)[0]
+    head = _SPECTRA_HEAD + (plan.frame // 2 * 3 + 2) * _FLOAT
+    slot = _SPECTROGRAM + -(-n_channels * plan.size * _FLOAT // 8) * 8
+    return int(head + n_slots * slot) + _gate_memory(model)
 
 
 def _gate_memory(model: StoredModel) -> int:
@@ -79,4 +87,6 @@ def spare_parts(model: StoredModel, learning: bool) -> list[str]:
         not any(a.size for a in (tables.rules, tables.habits, tables.accepted))
     )
     parts += ["PC_WITHOUT_TIED"] * (learning or not model.tables.centres.size)
+    if model.windowing:
+        parts.append("PC_WITHOUT_OCTAVES" if model.windowing.edges else "PC_WITHOUT_SPECTRA")
     return parts + ["PC_WITHOUT_LEARNING"] * (not learning)

@@ -83,7 +83,7 @@ def rounding(model: StoredModel) -> Rounding:
 
 
 def _channels(model: StoredModel) -> Iterator[tuple[Column, float, list[float]]]:
-    """Each channel, its greatest offset in any class, and the classes' rms and band levels, as far
+    """Each channel, its greatest offset in any class, and the classes' rms and octaves, as far
     as the model has those features."""
     if not (windowing := model.windowing):
         return

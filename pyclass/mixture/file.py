@@ -95,7 +95,7 @@ def version_of(model: StoredModel) -> int:
         or tables.rules.size
         or tables.accepted.size
         or tied
-        or (model.windowing and model.windowing.trigger)
+        or (model.windowing and (model.windowing.trigger or model.windowing.edges))
     ):
         return 3
     newer = tables.drift.size, tables.owners.size, model.windowing, dialect.pivot, dialect.totals
@@ -121,6 +121,7 @@ def _tables_for(model: StoredModel, precisions: tuple[str, ...], learning: bool)
         integers["window"] = [*windowing.shape[:3], *counts, *windowing.places(model.schema)]
         reals["window_noise"] = windowing.shape.noise
         reals |= {"window_trigger": windowing.trigger} if windowing.trigger else {}
+        integers |= {"spectra": windowing.edges} if windowing.edges else {}
     if tables.owners.size:
         integers["owners"] = tables.owners
     reals |= {name: getattr(tables, name) for name in _JUDGES if getattr(tables, name).size}

@@ -34,11 +34,16 @@ class LearnerWindow(Window):
         """Return that of the model that a learner starts from. Arguments may only repeat it."""
         windowing = start.windowing
         own = windowing and WindowOptions(
-            windowing.length, windowing.hop, windowing.rate, bool(windowing.trigger)
+            windowing.length, windowing.hop, windowing.rate, bool(windowing.trigger), windowing.kind
         )
-        if given and not (own and all(not a or a == b for a, b in zip(given, own, strict=True))):
+        differs = not own or any(
+            a and a not in ("auto", b) for a, b in zip(given or own, own, strict=True)
+        )
+        if given and differs:
             has = f"a window of {own.length} and a hop of {own.hop}" if own else "no window"
-            raise PyclassError(f"start has {has}; leave out window, hop, rate and trigger")
+            raise PyclassError(
+                f"start has {has}; leave out window, hop, rate, trigger and features"
+            )
         if not (windowing and own):
             return None
         window = cls(own, ReadOptions())
@@ -106,6 +111,10 @@ class LearnerWindow(Window):
         source = channels_of(Schema(tuple(columns), header.names, header.named, (), batch.dialect))
         passed = [column.name for column in columns if column not in source.columns]
         windowing = Windowing.of(
-            source, self.span, self.options.hop, self.options.rate or header.rate
+            source,
+            self.span,
+            self.options.hop,
+            self.options.rate or header.rate,
+            self.options.features,
         )
         self._begin(replace(windowing, trigger=() if self.options.trigger else None), passed)

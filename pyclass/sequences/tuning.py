@@ -105,12 +105,10 @@ LOG_LIKENESS = 0.5
 
 # ---- Windows (window_choice.py, waveforms.py, api/windows.py)
 
-# Sets of features, by what each leaves out, in the order that they are preferred.
-FEATURES_LEFT_OUT = ((), ("mean",), ("mean", "correlation"), ("kurtosis",), ("band", "kurtosis"))
-# Standard errors by which a later set must win. By chance, one of four does so one time in twenty.
-CLEARLY_BETTER = 2.24
-# Each is tried on so many folds of at most so many windows.
-WINDOW_FOLDS, MOST_TRIAL_WINDOWS = 3, 8192
+# A length and a kind of feature are tried on at most so many windows.
+MOST_TRIAL_WINDOWS = 8192
+# This share of each feature's variance is added to that within the labels.
+TRIAL_RIDGE = 0.003
 # For alarms, so many windows of a recording count as one, and no recording as more than so many.
 ALIKE, LOOKS_PER_RECORDING = 8, 32
 # The lengths that "auto" tries, for as long as every label keeps this many windows.

@@ -1,7 +1,7 @@
 /* Turns a device's samples into records, a window at a time. */
 #include "../base/msgpack.h"
 #include "gate.h"
-#include "window.h"
+#include "spectra.h"
 
 /* The file's `window` opens with these. Then each column has its place among all the channels'
  * features, followed by the other inputs. Columns are in the order of their channels. */
@@ -89,8 +89,31 @@ static PC_SELDOM void make_real(channel_sums *sums) {
     sums->real = real;
 }
 
+/* With spectra, the memory opens with the plan, the work of a transform, and the cosines. */
+typedef union {
+    pc_spectra plan;
+    uint64_t same_on_every_chip[7];
+} spectra_head;
+
+static inline pc_spectra *plan_of(const pc_window *window) {
+    return !PC_HAS_SPECTRA ? NULL : window->spectra;
+}
+
+static inline int has_spectra(const pc_window *window) {
+    return !PC_HAS_OCTAVES || plan_of(window);
+}
+
+static inline pc_real *frame_work(const pc_window *window) {
+    return (pc_real *)((spectra_head *)window->spectra + 1);
+}
+
+/* How many features a channel has. */
+static inline int32_t channel_width(const pc_window *window) {
+    return has_spectra(window) ? plan_of(window)->n_features : PC_FIRST_BAND + window->n_bands;
+}
+
 static int is_sound_window(const pc_window *window) {
-    const int32_t n_features = window->n_channels * (PC_FIRST_BAND + window->n_bands);
+    const int32_t n_features = window->n_channels * channel_width(window);
     for (uint32_t j = 0; j < window->places.count; j++)
         if ((uint32_t)pc_load_int(window->places.data, (int32_t)j) >=
             (uint32_t)(n_features + window->n_inputs - window->n_channels))
@@ -98,19 +121,27 @@ static int is_sound_window(const pc_window *window) {
     return window->noise.count == (uint32_t)window->n_channels && pc_all_finite(window->noise);
 }
 
-static PC_SELDOM pc_status open_window(pc_window *window, const pc_model *model) {
+static PC_SELDOM pc_status open_window(pc_window *window, pc_spectra *plan, const pc_model *model) {
     const pc_array table = pc_find_array(pc_tables_of(model), "window", 4);
+    const pc_array edges = pc_find_array(pc_tables_of(model), "spectra", 4);
     int32_t head[WINDOW_HEAD];
     memset(window, 0, sizeof *window);
-    if (!table.data)
+    if (!table.data || !(edges.data ? PC_HAS_SPECTRA : PC_HAS_OCTAVES))
         return PC_ERROR_UNSUPPORTED;
     if (table.count != WINDOW_HEAD + (uint32_t)model->n_columns)
         return PC_ERROR_DAMAGED;
     pc_load_bytes(head, table.data, sizeof head);
     const int32_t length = head[WINDOW_LENGTH], hop = head[WINDOW_HOP], bands = head[WINDOW_BANDS];
-    if (bands < 1 || bands > PC_MOST_BANDS || length < 1 << bands || length > PC_LONGEST_WINDOW ||
-        hop < 1 || (length - 1) / hop >= PC_MOST_OVERLAP || head[WINDOW_CHANNELS] < 1 ||
+    if (bands < 1 || length > PC_LONGEST_WINDOW || hop < 1 ||
+        (length - 1) / hop >= PC_MOST_OVERLAP || head[WINDOW_CHANNELS] < 1 ||
         head[WINDOW_CHANNELS] > head[WINDOW_INPUTS] || head[WINDOW_INPUTS] > INT16_MAX)
+        return PC_ERROR_DAMAGED;
+    if (PC_HAS_SPECTRA && edges.data) {
+        if (edges.count - 1 != (uint32_t)bands ||
+            !pc_plan_spectra(plan, length, head[WINDOW_CHANNELS], bands, edges.data))
+            return PC_ERROR_DAMAGED;
+        window->spectra = plan;
+    } else if (bands > PC_MOST_BANDS || length < 1 << bands)
         return PC_ERROR_DAMAGED;
     window->length = length;
     window->hop = hop;
@@ -126,14 +157,28 @@ static PC_SELDOM pc_status open_window(pc_window *window, const pc_model *model)
     return is_sound_window(window) ? PC_OK : PC_ERROR_DAMAGED;
 }
 
-static size_t window_bytes(const pc_window *window) {
-    const size_t count = (size_t)(window->n_slots * window->n_channels);
-    return count > SIZE_MAX / sizeof(channel_sums) ? SIZE_MAX : count * sizeof(channel_sums);
+static size_t head_bytes(const pc_window *window) {
+    if (!has_spectra(window))
+        return 0;
+    return sizeof(spectra_head) + (size_t)(plan_of(window)->frame / 2 * 3 + 2) * sizeof(pc_real);
+}
+
+/* Sets the size of a slot, and returns that of the memory, or SIZE_MAX if there cannot be one. */
+static PC_SELDOM size_t window_bytes(pc_window *window) {
+    const uint32_t each = has_spectra(window) ? (uint32_t)plan_of(window)->size * sizeof(pc_real)
+                                              : sizeof(channel_sums);
+    const uint32_t slot = ((uint32_t)window->n_channels * each + 7) / 8 * 8 +
+                          (has_spectra(window) ? sizeof(pc_spectrogram) : 0);
+    window->slot_size = (size_t)slot;
+    if (slot > (SIZE_MAX - head_bytes(window)) / (size_t)window->n_slots)
+        return SIZE_MAX;
+    return head_bytes(window) + (size_t)window->n_slots * window->slot_size;
 }
 
 PC_SELDOM size_t pc_window_memory(const pc_model *model) {
     pc_window window;
-    if (open_window(&window, model) != PC_OK)
+    pc_spectra plan;
+    if (open_window(&window, &plan, model) != PC_OK)
         return 0;
     const size_t own = window_bytes(&window), total = own + pc_gate_bytes(&window, model);
     return total < own ? SIZE_MAX : total;
@@ -141,24 +186,30 @@ PC_SELDOM size_t pc_window_memory(const pc_model *model) {
 
 PC_SELDOM pc_status pc_window_begin(pc_window *window, const pc_model *model, void *memory,
                                     size_t size) {
-    const pc_status status = open_window(window, model);
-    window->sums = memory;
-    if (status != PC_OK)
-        return status;
-    const size_t own = window_bytes(window);
-    return size < own ? PC_ERROR_ROOM : pc_gate_begin(window, model, memory, own, size);
+    pc_spectra plan;
+    const pc_status status = open_window(window, &plan, model);
+    const size_t own = status == PC_OK ? window_bytes(window) : 0;
+    if (status != PC_OK || size < own)
+        return status != PC_OK ? status : PC_ERROR_ROOM;
+    window->sums = (char *)memory + head_bytes(window);
+    if (has_spectra(window)) {
+        window->spectra = memory;
+        pc_fill_cosines(&plan, frame_work(window) + plan.frame + 1);
+        *plan_of(window) = plan;
+    }
+    return pc_gate_begin(window, model, memory, own, size);
 }
 
 /* The sums of the open window that began so many hops before the newest. */
-static inline channel_sums *slot_at(const pc_window *window, int32_t age) {
+static inline void *slot_at(const pc_window *window, int32_t age) {
     const int32_t slot = window->newest - age + (window->newest < age ? window->n_slots : 0);
-    return (channel_sums *)window->sums + slot * window->n_channels;
+    return (char *)window->sums + (size_t)slot * window->slot_size;
 }
 
 /* Moves on by one sample. Returns the sums of the window that it completes, or NULL. */
-static inline channel_sums *advance(pc_window *window) {
+static inline void *advance(pc_window *window) {
     const int32_t oldest = window->n_open - 1, taken = ++window->taken;
-    channel_sums *complete = NULL;
+    void *complete = NULL;
     if (oldest >= 0 && taken + oldest * window->hop == window->length)
         complete = slot_at(window, --window->n_open);
     if (taken == window->hop) {
@@ -170,10 +221,10 @@ static inline channel_sums *advance(pc_window *window) {
 }
 
 /* The window's last sample is `reals`, or else `wholes`. */
-static PC_SELDOM void fill_record(const pc_window *window, pc_real *record,
-                                  const channel_sums *sums, const pc_real *reals,
-                                  const int16_t *wholes) {
-    const int32_t each = PC_FIRST_BAND + window->n_bands;
+static PC_SELDOM void fill_record(const pc_window *window, pc_real *record, const void *slot,
+                                  const pc_real *reals, const int16_t *wholes) {
+    const int32_t each = channel_width(window);
+    const channel_sums *sums = slot;
     pc_real features[PC_FIRST_BAND + PC_MOST_BANDS];
     pc_window_level level = {PC_MISSING, PC_MISSING};
     for (int32_t j = 0, done = 0; j < (int32_t)window->places.count; j++) {
@@ -181,6 +232,11 @@ static PC_SELDOM void fill_record(const pc_window *window, pc_real *record,
         if (channel >= window->n_channels) {
             const int32_t input = place - window->n_channels * (each - 1);
             record[j] = reals ? reals[input] : (pc_real)wholes[input];
+            continue;
+        }
+        if (has_spectra(window)) {
+            const int32_t at = channel * (plan_of(window)->size - each) + PC_SUM_FEATURES + place;
+            record[j] = ((const pc_spectrogram *)slot)->sums[at];
             continue;
         }
         for (; done <= channel; done++)
@@ -235,9 +291,34 @@ static PC_NOINLINE int push_rest(pc_window *window, const pc_real *rest, const c
     return 0;
 }
 
+/* The sample is `reals`, or else `wholes`. */
+static PC_NOINLINE int push_spectra(pc_window *window, pc_real *record, const pc_real *reals,
+                                    const int16_t *wholes) {
+    const pc_spectra *plan = plan_of(window);
+    for (int32_t age = 0; age < window->n_open; age++) {
+        const int32_t position = window->taken + age * window->hop;
+        pc_spectrogram *const slot = slot_at(window, age);
+        if (!position)
+            pc_begin_spectrogram(plan, slot);
+        for (int32_t j = 0; j < plan->n_channels; j++)
+            pc_hold_sample(plan, slot->sums + j * plan->size, reals ? reals[j] : (pc_real)wholes[j],
+                           position);
+        if (position + 1 == slot->progress.stop)
+            pc_reach_stop(plan, slot, frame_work(window));
+    }
+    pc_spectrogram *const complete = advance(window);
+    if (complete) {
+        pc_end_spectrogram(plan, complete, window->noise.data);
+        fill_record(window, record, complete, reals, wholes);
+    }
+    return complete != NULL;
+}
+
 int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
     if (PC_HAS_GATE(window))
         return pc_gate_push(window, record, sample, NULL);
+    if (has_spectra(window))
+        return push_spectra(window, record, sample, NULL);
     if (!is_plain(window))
         return push_to_ring(window, record, sample);
     const uint32_t position = (uint32_t)window->taken++;
@@ -257,6 +338,8 @@ int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
 int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample) {
     if (PC_HAS_GATE(window))
         return pc_gate_push(window, record, NULL, sample);
+    if (has_spectra(window))
+        return push_spectra(window, record, NULL, sample);
     if (is_plain(window)) {
         add_wholes(window, window->sums, sample, window->taken++);
         return 0;

@@ -1,7 +1,5 @@
 #include "window.h"
 
-enum { SAMPLES_PER_GAP = 4 }; /* with more gaps than one in so many, the features are missing */
-
 pc_real pc_odd_deviation(pc_window_sums *sums, pc_real sample) {
     if (!(pc_abs(sample) < PC_INFINITY)) {
         sums->gaps++;
@@ -34,7 +32,7 @@ PC_SELDOM void pc_window_features(const pc_window_sums *sums, pc_real *features,
         const pc_real energy = sums->energies[band] / (pc_real)(length >> (band + 1));
         features[PC_FIRST_BAND + band] = pc_sqrt((energy * part + noise) * part);
     }
-    if (sums->gaps > (uint32_t)length / SAMPLES_PER_GAP)
+    if (sums->gaps > (uint32_t)length / PC_SAMPLES_PER_GAP)
         for (int32_t j = 0; j < PC_FIRST_BAND + n_bands; j++)
             features[j] = PC_MISSING;
     level->mean = mean;

@@ -15,6 +15,14 @@ enum { PC_MOST_BANDS = 8, PC_MOST_OVERLAP = 1024 };
 
 /* cffi: end */
 
+#ifdef PC_WITHOUT_OCTAVES
+#define PC_HAS_OCTAVES 0
+#else
+#define PC_HAS_OCTAVES 1
+#endif
+
+enum { PC_SAMPLES_PER_GAP = 4 }; /* With more gaps than one in so many, features are missing. */
+
 /* Of one channel in one window. Sums are about its first value, so that an offset costs no digits.
  */
 typedef struct {

@@ -3,6 +3,7 @@
 #define PC_PASS_H
 
 #include "../../core/adjust/adjust.h"
+#include "../../core/series/spectra.h"
 #include "../seeding/seeding.h"
 
 /* cffi: begin */
@@ -89,6 +90,9 @@ typedef struct {
 typedef struct {
     int32_t length, hop, n_bands, n_channels;
     const double *noise; /* [n_channels]: as for pc_window_features */
+    /* These are for spectra alone. The work holds 9 times the sums, and 16 numbers more. */
+    const pc_spectra *spectra;
+    void *work;
 } pc_windowing;
 
 /* A matrix, padded with the identity to a size that is a multiple of PC_ROW_GROUP. Its rows are
@@ -119,6 +123,8 @@ typedef struct {
     double (*backward)(const pc_chain *chain, double *memberships, double *pairs, double *messages);
     /* Fills a row of `features` for each of the first `count` windows. NULL in single precision. */
     void (*windows)(const pc_windowing *shape, double *features, const pc_records *samples,
+                    int64_t count);
+    void (*spectra)(const pc_windowing *shape, double *features, const pc_records *samples,
                     int64_t count);
     /* Replaces the upper half of a positive definite matrix, whose lower half is zero, by U, where
      * U'U is the matrix. Returns half its log determinant. NULL in single precision. */

@@ -4,7 +4,7 @@
  * has, so every sum is made in one order, whatever the team.
  */
 #include "../series/chain.h"
-#include "../series/window_lanes.h"
+#include "../series/spectra_lanes.h"
 #include "../simd/cholesky.h"
 #include "tile_gather.h"
 #include "tile_load.h"
@@ -146,5 +146,5 @@ KERNEL void score(const pc_model *model, const pc_outputs *out, const pc_records
     run_tiles(&(pass){model, NULL, records, team, .out = out}, score_next_tile);
 }
 
-const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure,  gather,        score,  forward,
-                      backward,  cut_windows,        cholesky, invert_factor, SEEDING};
+const pc_path PATH = {PATH_NAME, BY_PRECISION(1, 0), measure,     gather,   score,         forward,
+                      backward,  cut_windows,        cut_spectra, cholesky, invert_factor, SEEDING};

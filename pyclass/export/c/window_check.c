@@ -24,7 +24,8 @@ static int window_passes(const pc_model *model, pc_real *record, void *memory, i
     }
     for (int j = 0; ready && j < PC_MODEL_COLUMNS; j++) {
         const pc_real expected = *FETCH(pc_real, FEATURES + j);
-        if (!is_near(record[j], expected, FEATURE_TOLERANCE * (2 + expected)))
+        if (!is_near(record[j], expected,
+                     FEATURE_TOLERANCE * (2 + (expected < 0 ? -expected : expected))))
             return 0;
     }
     return ready == 1;
