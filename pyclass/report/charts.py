@@ -32,6 +32,7 @@ _STYLE = {
 }
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MOST_LEVELS = 7
+_MOST_PANELS, _PANELS_ACROSS = 20, 5  # of spectrograms
 _MOST_NAMED = 10  # classes in a legend
 
 
@@ -156,18 +157,24 @@ class Charts:
         return _to_svg(axes)
 
     def spectrum(self, spectrum: Spectrum) -> str:
-        axes = _axes(4.2, 3.2)
-        lines = [
-            axes.semilogy(spectrum.levels[k], color=self._colours[k], marker="o", markersize=3)[0]
-            for k in self._shown
-        ]
-        axes.set_xticks(range(len(spectrum.bands)), spectrum.bands, rotation=35, ha="right")
-        axes.yaxis.set_major_formatter(lambda level, _: f"{level:.3g}")
-        axes.tick_params(which="minor", labelleft=False)
-        axes.set_ylabel("RMS")
-        names = self._names[:_MOST_NAMED]
-        axes.legend(lines[: len(names)], names, loc="upper left", bbox_to_anchor=(1, 1))
-        return _to_svg(axes)
+        """Draw a panel for each class, all on one scale."""
+        levels, n_bands = spectrum.levels[self._shown][:_MOST_PANELS], len(spectrum.bands)
+        across = min(len(levels), _PANELS_ACROSS)
+        down, step = -(-len(levels) // across), -(-n_bands // _MOST_LEVELS)
+        size = 2.3 + 1.05 * across, 0.2 + down * (0.7 + 0.2 * min(n_bands, _MOST_LEVELS))
+        figure = optional("matplotlib.figure", "html", "the HTML report").Figure(
+            size, layout="constrained"
+        )
+        panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+        for axes, name, own in zip(panels, self._names, levels, strict=False):
+            mesh = axes.pcolormesh(own.T, vmin=levels.min(), vmax=levels.max(), cmap="magma")
+            axes.set_title(_short(name, 14), fontsize=9)
+            axes.set_xticks([])
+            axes.set_yticks(np.arange(0.5, n_bands, step), spectrum.bands[::step])
+        for axes in panels[len(levels) :]:
+            axes.set_visible(False)
+        figure.colorbar(mesh, ax=panels.tolist(), label="dB")
+        return _to_svg(panels[0])
 
     def progress(self) -> str:
         passes, records, classes, lengths = np.array(self._model.log.steps).T

@@ -159,27 +159,28 @@ class PlotData:
 
 
 class Spectrum(NamedTuple):
-    """Each class's spectrum in one channel, from the octaves of a model with a window."""
+    """Each class's spectrogram in one channel of a model with a window."""
 
     channel: str
     bands: tuple[str, ...]  # from the lowest up
-    levels: Reals  # the typical RMS in each, with a row for each class
+    levels: Reals  # in decibels, by class, part of the window and band. Octaves have one part.
 
 
 def spectra(model: StoredModel) -> list[Spectrum]:
-    """One for each channel whose octaves the model uses."""
-    if not model.windowing:
+    """One for each channel whose bands the model uses."""
+    if not (windowing := model.windowing):
         return []
-    tables, bands = model.tables, model.windowing.bands[::-1]
+    tables, rising = model.tables, slice(None, None, 1 if windowing.edges else -1)
     layout, means = tables.layout, tables.shares_of_class @ tables.means
-    places = {
-        model.schema.columns[feature.column].name: j
+    typical = {
+        model.schema.columns[feature.column].name: layout.decode(j, means[:, j])
         for j, feature in enumerate(layout.features[: layout.n_normal])
     }
     found = []
-    for channel in model.windowing.source.columns:
-        own = [places[name] for band in bands if (name := f"{channel.name} {band}") in places]
-        if len(own) == len(bands):
-            levels = np.column_stack([layout.decode(j, means[:, j]) for j in own])
-            found.append(Spectrum(channel.name, bands, levels))
+    for channel in windowing.source.columns:
+        parts = windowing.band_names(channel.name)
+        if all(name in typical for part in parts for name in part):
+            levels = np.moveaxis(np.array([[typical[n] for n in p[rising]] for p in parts]), 2, 0)
+            levels = levels if windowing.edges else 20 * np.log10(levels)
+            found.append(Spectrum(channel.name, windowing.bands[rising], levels))
     return found

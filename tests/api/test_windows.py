@@ -1,6 +1,7 @@
 """Models that take raw samples."""
 
 import pickle
+import re
 
 import needs
 import numpy as np
@@ -23,9 +24,9 @@ def model(table):
     return pyclass.fit(table, window=128, rate=50, by="take", labels="motion")
 
 
-@pytest.fixture(scope="module")
-def healthy():
-    return pyclass.fit({"ax": motor(400_000)}, window=1024, rate=RATE)
+@pytest.fixture(scope="module", params=["auto", "octaves"])
+def healthy(request):
+    return pyclass.fit({"ax": motor(400_000)}, window=1024, rate=RATE, features=request.param)
 
 
 def names_of(model, labels):
@@ -43,16 +44,20 @@ def test_each_whole_window_of_each_recording_has_a_result(model, table):
 
 def test_features_have_names_that_an_engineer_can_read(model):
     names = {column.name for column in model.columns}
-    assert {"ax rms", "ay kurtosis", "ax 12.5-25 Hz", "ax ay correlation"} <= names
+    assert {"ax rms", "ay kurtosis", "ax shape 1", "ax ay correlation"} <= names
+    assert "ax 18.4-25 Hz part 4" in names
 
 
-def test_the_page_shows_each_class_s_spectrum(model):
+@pytest.mark.parametrize(("features", "n_parts"), [("spectra", 4), ("octaves", 1)])
+def test_the_page_shows_each_class_s_spectrogram(table, features, n_parts):
+    model = pyclass.fit(table, window=128, rate=50, by="take", labels="motion", features=features)
     ax, _ = spectra(model._stored)
-    peaks = {
-        c.name: ax.bands[row.argmax()] for c, row in zip(model.classes, ax.levels, strict=True)
-    }
-    assert peaks == {"slow": "0.781-1.56 Hz", "fast": "6.25-12.5 Hz"}
-    assert "The spectrum of ay" in model.report("html")
+    for own, levels in zip(model.classes, ax.levels, strict=True):
+        assert len(levels) == n_parts
+        for part in levels:
+            low, high = map(float, ax.bands[part.argmax()].removesuffix(" Hz").split("-"))
+            assert low < {"slow": 0.1, "fast": 0.9}[own.name] * 50 / (2 * np.pi) < high
+    assert "The spectrogram of ay" in model.report("html")
     assert "a window of 128 samples (2.56 s) of ax, ay" in model.report()
 
 
@@ -103,15 +108,26 @@ def test_auto_chooses_a_length_that_tells_the_labels_apart(table):
     assert (names_of(model, verdicts.label) == table.motion[verdicts.row]).mean() > 0.99
 
 
-def test_a_mean_that_only_tells_recordings_apart_is_left_out():
-    rng, take = np.random.default_rng(0), np.arange(48).repeat(640)
-    mounting = np.column_stack([rng.normal(0, 50, 48) for _ in range(12)])[take]
-    samples = pd.DataFrame(
-        mounting + rng.normal(size=mounting.shape) * (1 + take[:, None] % 8 / 20)
-    )
-    samples = samples.add_prefix("a").assign(take=take)
-    model = pyclass.fit(samples, window=64, by="take", labels=take % 8, max_components=1)
-    assert not any(column.name.endswith("mean") for column in model.columns)
+def test_spectra_know_the_order_of_two_tones():
+    rng, take = np.random.default_rng(0), np.arange(60).repeat(512)
+    time = np.arange(len(take))
+    is_high = (time // 256 + take) % 2
+    samples = {"x": np.sin(time * (0.5 + is_high)) + rng.normal(size=len(take)), "take": take}
+    models = {
+        kind: pyclass.fit(samples, window=512, by="take", labels=take % 2, features=kind)._stored
+        for kind in ("auto", "octaves")
+    }
+    assert models["auto"].log.held_out.accuracy > 0.95
+    assert models["octaves"].log.held_out.accuracy < 0.75
+
+
+def test_held_out_recordings_may_choose_octaves():
+    """Only loudness tells these labels apart, and spectra have more features to be misled by."""
+    rng, take = np.random.default_rng(0), np.arange(120).repeat(128)
+    samples = {"x": rng.normal(size=len(take)) * (1 + take % 2 / 5), "take": take}
+    for features, kind in ("auto", "octaves"), ("spectra", "spectra"):
+        model = pyclass.fit(samples, window=128, by="take", labels=take % 2, features=features)
+        assert model._stored.windowing.kind == kind
 
 
 def test_a_sequence_of_windows(table):
@@ -140,19 +156,16 @@ def test_a_learner_takes_its_window_from_its_start(model, table):
         pyclass.Learner(model, window=64)
 
 
-@pytest.mark.parametrize(
-    ("fault", "causes"),
-    [
-        ({"tone": 3000}, {"ax 2000-4000 Hz"}),
-        ({"tone": 1400}, {"ax 1000-2000 Hz"}),
-        ({"knocks": True}, {"ax kurtosis"}),
-    ],
-)
-def test_a_faulty_motor_is_flagged_with_its_cause(healthy, fault, causes):
+@pytest.mark.parametrize("fault", [{"tone": 3000}, {"tone": 1400}, {"knocks": True}], ids=str)
+def test_a_faulty_motor_is_flagged_with_its_cause(healthy, fault):
+    causes = ["ax kurtosis"]
+    if "tone" in fault:
+        bands = (re.match(r"ax ([\d.]+)-([\d.]+) Hz.*", column.name) for column in healthy.columns)
+        causes = [b[0] for b in bands if b and float(b[1]) < fault["tone"] < float(b[2])]
     assert healthy.classify(motor(200_000, seed=1)).anomaly.mean() < 0.02
     verdicts = healthy.classify(motor(50_000, seed=2, **fault))
     assert verdicts.anomaly.mean() > 0.95
-    assert np.isin(verdicts.cause, list(causes)).mean() > 0.9
+    assert np.isin(verdicts.cause, causes).mean() > 0.9
 
 
 @pytest.mark.parametrize(
@@ -160,6 +173,9 @@ def test_a_faulty_motor_is_flagged_with_its_cause(healthy, fault, causes):
     [
         ({"window": "auto"}, "needs labels to choose by.*several cycles"),
         ({"hop": 4}, "hop needs window"),
+        ({"features": "spectra"}, "features needs window"),
+        ({"window": 64, "features": "mfcc"}, "features must be"),
+        ({"window": 8, "features": "spectra"}, "at least 16 samples"),
         ({"by": "take", "sequence": False}, "needs sequence or window"),
         ({"window": 2}, "window must be from 4"),
         ({"window": 8192, "hop": 1}, "hop must be from 8"),

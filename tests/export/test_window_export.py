@@ -1,13 +1,14 @@
 """Exports that take raw samples."""
 
 import sys
+from itertools import product
 
 import needs
 import numpy as np
 import pandas as pd
 import pytest
 from exports import SANITIZERS, assert_same_csv, run
-from signals import recordings, reference_features
+from signals import recordings, reference_features, reference_spectra
 
 import pyclass
 from pyclass.cli import main
@@ -31,9 +32,9 @@ def assert_features(found, model, samples):
     shape = model._stored.windowing.shape
     expected = [window_features(shape, samples.astype(float))]
     if np.isfinite(samples).all():
-        expected.append(
-            reference_features(samples, *shape[:3], np.sqrt(12 * np.array(shape.noise)))
-        )
+        reference = reference_spectra if shape.edges else reference_features
+        precisions = np.sqrt(12 * np.array(shape.noise))
+        expected.append(reference(samples, *shape[:2], shape.edges or shape.n_bands, precisions))
     found = np.frombuffer(found, "<f4").reshape(expected[0].shape)
     for features in expected:
         np.testing.assert_allclose(found, features, rtol=2e-3, atol=0.01)
@@ -42,13 +43,19 @@ def assert_features(found, model, samples):
 def test_features_agree_with_numpy_and_the_host(export):
     samples, program = hard_samples(), None
     gappy = np.where(np.random.default_rng(0).random(samples.shape) < 0.2, np.nan, samples)
-    for length, hop in [(128, 128), (64, 24), (37, 50), (5, 1)]:
-        exported = export(pyclass.fit(samples[:600], window=length, hop=hop, classes=1))
+    sizes = [(128, 128), (64, 24), (37, 50)]
+    cases = [*product(sizes, ["spectra", "octaves"]), ((520, 9), "spectra"), ((5, 1), "auto")]
+    for (length, hop), features in cases:
+        options = {"window": length, "hop": hop, "features": features}
+        exported = export(pyclass.fit(samples[:600], **options, classes=1))
         source = needs.CHECKOUT / "tests/export/push.c"
         program = program or exported.build(source, flags=("-O0", *SANITIZERS))
         for given, *how in [(samples,), (samples, "int16"), (gappy,)]:
             file, data = exported.folder / "pyclass_model.bin", given.astype("<f4").tobytes()
             assert_features(run(program, file, *how, given=data), exported.model, given)
+        assert int(run(program, file, "memory", "alone")) == footprint.window_memory(
+            exported.model._stored
+        )
 
 
 @pytest.mark.parametrize("drift", [False, True], ids=["table", "drift"])
@@ -73,15 +80,16 @@ def test_the_example_prints_what_score_does(drift, export, tmp_path):
 
 
 @pytest.mark.parametrize("board", [boards.M4F, boards.M0], ids=lambda board: board.name)
-def test_three_channels_on_a_board(board, tmp_path):
+@pytest.mark.parametrize("case", windows.CASES[1::2], ids=str)
+def test_a_window_on_a_board(case, board, tmp_path):
     needs.program("arm-none-eabi-gcc")
     needs.program("qemu-system-arm")
-    bench = windows.WindowBenchmark(3, tmp_path)
+    bench = windows.WindowBenchmark(case, tmp_path)
     done = bench.run(board, "-DSELF_CHECK")
     assert_features(done.reports["f"], bench.model, bench.samples)
     assert not done.unwanted
     each = done.instructions("push").sum() / bench.samples.size
-    assert 20 < each <= windows.MOST_INSTRUCTIONS[board]
+    assert 20 < each <= windows.MOST_INSTRUCTIONS[case.features][board]
     assert done.ram <= footprint.ram_bytes(bench.model._stored, learning=False)
 
 
