@@ -168,7 +168,7 @@ static PC_SELDOM size_t window_bytes(pc_window *window) {
     const uint32_t each = has_spectra(window) ? (uint32_t)plan_of(window)->size * sizeof(pc_real)
                                               : sizeof(channel_sums);
     const uint32_t slot = ((uint32_t)window->n_channels * each + 7) / 8 * 8 +
-                          (has_spectra(window) ? sizeof(pc_spectrogram) : 0);
+                          (has_spectra(window) ? (uint32_t)sizeof(pc_spectrogram) : 0);
     window->slot_size = (size_t)slot;
     if (slot > (SIZE_MAX - head_bytes(window)) / (size_t)window->n_slots)
         return SIZE_MAX;
