@@ -52,5 +52,6 @@ class Trigger:
 
 
 def noise_floor(levels: Reals) -> Reals:
-    """Return each channel's level in the quietest tenth of these blocks."""
-    return np.asarray(np.quantile(levels, 0.1, axis=0))
+    """Return each channel's mean level in those blocks that are like the quietest tenth."""
+    is_quiet = levels <= TIMES_NOISE * np.quantile(levels, 0.1, axis=0, method="lower")
+    return np.asarray(levels.mean(axis=0, where=is_quiet))

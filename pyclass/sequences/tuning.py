@@ -117,7 +117,7 @@ WINDOW_LENGTHS, FEWEST_WINDOWS = tuple(16 << octave for octave in range(11)), 12
 # "auto" tries first holds this share of them whole.
 FEWEST_EXAMPLES, WHOLE_EXAMPLES = 5, 0.9
 # A burst is this many times its recording's noise floor, and this share of bursts count as faint.
-BURST_CONTRAST, FAINT_BURSTS = 6, 0.02
+BURST_CONTRAST, FAINT_BURSTS = 4, 0.02
 # A threshold is this many times below the faint bursts, or if noise is near them, at least so many.
 BELOW_FAINT, LEAST_MARGIN = 4, 2
 # A burst's copies are shifted by so many blocks. Their noise is at least this share of the

@@ -18,8 +18,10 @@ PC_SELDOM void pc_trigger_begin(pc_trigger *trigger, int32_t length, int32_t n_c
     trigger->block = pc_trigger_block(length);
     trigger->lead = pc_trigger_lead(length);
     for (int32_t j = 0; j < n_channels; j++) {
-        pc_trigger_channels(trigger)[j].least = pc_load(least, j);
-        pc_trigger_channels(trigger)[j].origin = PC_MISSING;
+        pc_trigger_channel *channel = pc_trigger_channels(trigger) + j;
+        channel->least = pc_load(least, j);
+        channel->noise = channel->least / PC_TIMES_NOISE;
+        channel->origin = PC_MISSING;
     }
 }
 
