@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -82,7 +82,9 @@ def windowed(
     if len(samples.names) > 1:
         windows, windowing = cuts[first_as_good([try_features(*cut) for cut in cuts])]
     if options.length is None:
-        windows.notes.append(f"held-out windows chose a length of {windowing.length:,} samples")
+        windows.notes.append(
+            f"the window that suits these recordings has {windowing.length:,} samples"
+        )
     return Training(windows, LABEL if samples.names else None), windowing
 
 
@@ -100,7 +102,12 @@ def _cuts(
     def labels(rows: slice) -> Ints | None:
         return samples.read(rows).labels
 
-    for at, length in enumerate(_lengths(options, *recording_lengths(table, labels))):
+    def n_bursts(length: int) -> int:
+        windowing = with_trigger(table, Windowing.of(source, length, None, rate, "octaves"))
+        with cut_table(table, windowing, lambda rows: None, ()) as bursts:
+            return bursts.n_rows
+
+    for at, length in enumerate(_lengths(options, *recording_lengths(table, labels), n_bursts)):
         windowing = Windowing.of(source, length, options.hop, rate, options.features)
         windowing = with_trigger(table, windowing) if options.trigger else windowing
         windows = stack.enter_context(cut_table(table, windowing, labels, samples.names))
@@ -118,7 +125,9 @@ def _cuts(
             yield stack.enter_context(cut_table(table, rival, labels, samples.names)), rival
 
 
-def _lengths(options: WindowOptions, sizes: Indices, labels: Indices) -> list[int]:
+def _lengths(
+    options: WindowOptions, sizes: Indices, labels: Indices, n_bursts: Callable[[int], int]
+) -> list[int]:
     """Return the lengths to try, in the order that they are preferred, for such recordings."""
     if options.length:
         if 2 * sizes.max() < options.length and not options.trigger:
@@ -133,7 +142,9 @@ def _lengths(options: WindowOptions, sizes: Indices, labels: Indices) -> list[in
     counts = np.unique(labels[labels >= 0], return_counts=True)[1]
     if usual > longest or min(counts, default=0) < tuning.FEWEST_EXAMPLES:
         return parts
-    return [usual, *(length for length in parts if 2 * length <= usual and not options.trigger)]
+    if options.trigger:  # A shorter window shows whether each recording has several bursts.
+        return [usual] if n_bursts(max(usual // 4, shortest)) < 2 * len(sizes) else parts
+    return [usual, *(length for length in parts if 2 * length <= usual)]
 
 
 def _label_counts(windows: Table, n_labels: int) -> list[int]:

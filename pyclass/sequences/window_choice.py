@@ -38,9 +38,11 @@ def try_features(windows: Table, windowing: Windowing) -> Trial:
 
 
 def first_as_good(trials: list[Trial]) -> int:
-    """The place of the first that is within a standard error of the best."""
+    """The place of the first that is within a standard error of the best, or of its own."""
     best = max(trials, key=lambda trial: trial.accuracy)
-    return next(at for at, t in enumerate(trials) if t.accuracy >= best.accuracy - best.error)
+    return next(
+        at for at, t in enumerate(trials) if best.accuracy - t.accuracy <= max(best.error, t.error)
+    )
 
 
 def _name(points: Reals, labels: Indices, new: Reals) -> Indices:

@@ -174,6 +174,17 @@ def test_a_pause_ends_a_recording(size):
 
 def test_auto_makes_one_window_of_each_example():
     assert fit(window="auto").n_records == 24
+    assert "found: 24," in fit(window="auto", trigger=True).report()
+
+
+def test_auto_parts_the_bursts_of_one_recording():
+    takes = [
+        played(part, WINDOW, 3, seed)[0].assign(label=label, recording=f"{label}{seed}")
+        for seed in range(5)
+        for label, part in gestures(12, seed).groupby("label")
+    ]
+    options = {"by": "recording", "labels": "label", "trigger": True, "max_components": 1}
+    assert "found: 60," in pyclass.fit(pd.concat(takes), window="auto", **options).report()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 enum {
     NOISE_BLOCKS = 16, /* The noise is a running mean over about this many blocks. */
-    QUIET_BLOCKS = 3,  /* A burst is over after this many. */
+    QUIET_BLOCKS = 3,  /* So many must follow a window before the next. */
     FAR_LOUDER = 8     /* What came before a burst so much louder was only a breath or a click. */
 };
 
@@ -28,11 +28,12 @@ PC_SELDOM void pc_trigger_begin(pc_trigger *trigger, int32_t length, int32_t n_c
 /* Returns the block's loudness, or 0 if no channel is above its threshold. */
 static pc_real end_block(pc_trigger *trigger) {
     const pc_real share = 1 / (pc_real)trigger->block;
+    const pc_real times = PC_TIMES_NOISE + 4 * share; /* A short block's level varies more. */
     pc_real loudness = 0;
     for (int32_t j = 0; j < trigger->n_channels; j++) {
         pc_trigger_channel *channel = pc_trigger_channels(trigger) + j;
         const pc_real level = channel->level = channel->size * share;
-        const pc_real threshold = pc_max(channel->least, PC_TIMES_NOISE * channel->noise);
+        const pc_real threshold = pc_max(channel->least, times * channel->noise);
         if (level > threshold)
             loudness = pc_max(loudness, level / channel->least);
         /* The tail of a loud burst must not deafen it to the next. */
@@ -51,7 +52,8 @@ static PC_NOINLINE int opens(pc_trigger *trigger) {
         trigger->left ? loudness > FAR_LOUDER * trigger->loudest : loudness > 0 && !trigger->wait;
     trigger->loudest = is_new ? loudness : pc_max(trigger->loudest, trigger->latest);
     trigger->latest = loudness;
-    trigger->wait = loudness > 0 ? QUIET_BLOCKS : trigger->wait - (trigger->wait > 0);
+    const int is_busy = loudness > 0 || trigger->left;
+    trigger->wait = is_busy ? QUIET_BLOCKS : trigger->wait - (trigger->wait > 0);
     trigger->filled = 0;
     return is_new;
 }
