@@ -5,8 +5,8 @@
 /* It is followed in memory by the trigger's channels, and then by a ring of the last samples. */
 typedef struct {
     pc_window fresh; /* This is the window before its first sample. */
-    pc_real *ring, *end;
-    pc_real *oldest; /* It is NULL until there has been a sample. */
+    pc_real *ring, *end, *oldest;
+    int is_filled;
     pc_trigger trigger;
 } gate_state;
 
@@ -45,7 +45,8 @@ PC_SELDOM pc_status pc_gate_begin(pc_window *window, const pc_model *model, void
     pc_trigger_begin(&gate->trigger, window->length, window->n_channels, least.data);
     gate->ring = (pc_real *)(pc_trigger_channels(&gate->trigger) + window->n_channels);
     gate->end = gate->ring + gate->trigger.lead * window->n_inputs;
-    gate->oldest = NULL;
+    gate->oldest = gate->ring;
+    gate->is_filled = 0;
     gate->fresh = *window;
     window->gate = gate;
     return PC_OK;
@@ -60,29 +61,38 @@ static inline pc_real *next_place(gate_state *gate) {
     return place;
 }
 
+/* The first sample stands for those before it. */
+static PC_SELDOM void fill_ring(gate_state *gate) {
+    for (pc_real *cell = gate->oldest; cell < gate->end; cell++)
+        *cell = cell[-gate->fresh.n_inputs];
+    gate->is_filled = 1;
+}
+
+static PC_SELDOM int reopen(pc_window *window, pc_real *record) {
+    gate_state *gate = window->gate;
+    *window = gate->fresh;
+    for (int32_t i = 0; i < gate->trigger.lead; i++)
+        pc_push(window, record, next_place(gate));
+    window->gate = gate;
+    return 0;
+}
+
 int pc_gate_push(pc_window *window, pc_real *record, const pc_real *reals, const int16_t *wholes) {
     gate_state *gate = window->gate;
-    const int is_first = !gate->oldest;
-    if (is_first)
-        gate->oldest = gate->ring;
-    pc_real *sample = next_place(gate);
-    for (int32_t j = 0; j < window->n_inputs; j++)
-        sample[j] = reals ? reals[j] : (pc_real)wholes[j];
-    if (is_first) /* It stands for those before it. */
-        for (pc_real *cell = gate->oldest; cell < gate->end; cell++)
-            *cell = cell[-window->n_inputs];
+    pc_real *const sample = next_place(gate), *const end = sample + gate->fresh.n_inputs;
+    pc_real *cell = sample;
+    do
+        *cell = reals ? *reals++ : (pc_real)*wholes++;
+    while (++cell != end);
+    if (!gate->is_filled)
+        fill_ring(gate);
     const pc_burst burst = pc_listen(&gate->trigger, sample);
     if (burst == PC_BURST_NONE)
         return 0;
-    int is_ready = 0;
-    if (burst == PC_BURST_OPENS) {
-        *window = gate->fresh;
-        for (int32_t i = 0; i < gate->trigger.lead; i++)
-            pc_push(window, record, next_place(gate));
-    } else {
-        window->gate = NULL;
-        is_ready = pc_push(window, record, sample);
-    }
+    if (burst == PC_BURST_OPENS)
+        return reopen(window, record);
+    window->gate = NULL;
+    const int is_ready = pc_push(window, record, sample);
     window->gate = gate;
     return is_ready;
 }

@@ -45,8 +45,7 @@ static pc_real end_block(pc_trigger *trigger) {
     return loudness;
 }
 
-/* Returns whether the block that has just ended opens a window. */
-static PC_NOINLINE int opens(pc_trigger *trigger) {
+PC_NOINLINE int pc_block_opens(pc_trigger *trigger) {
     const pc_real loudness = end_block(trigger);
     const int is_new =
         trigger->left ? loudness > FAR_LOUDER * trigger->loudest : loudness > 0 && !trigger->wait;
@@ -56,23 +55,4 @@ static PC_NOINLINE int opens(pc_trigger *trigger) {
     trigger->wait = is_busy ? QUIET_BLOCKS : trigger->wait - (trigger->wait > 0);
     trigger->filled = 0;
     return is_new;
-}
-
-pc_burst pc_listen(pc_trigger *trigger, const pc_real *sample) {
-    pc_trigger_channel *channel = pc_trigger_channels(trigger);
-    for (int32_t j = 0; j < trigger->n_channels; j++, channel++) {
-        const pc_real deviation = sample[j] - channel->origin, size = pc_abs(deviation);
-        if (size < PC_INFINITY) {
-            channel->sum += deviation;
-            channel->size += size;
-        } else if (!(pc_abs(channel->origin) < PC_INFINITY))
-            channel->origin = sample[j];
-    }
-    if (++trigger->filled == trigger->block && opens(trigger)) {
-        trigger->left = trigger->length - trigger->lead;
-        return PC_BURST_OPENS;
-    }
-    if (!trigger->left)
-        return PC_BURST_NONE;
-    return --trigger->left ? PC_BURST_LASTS : PC_BURST_CLOSES;
 }

@@ -52,7 +52,28 @@ static inline pc_trigger_channel *pc_trigger_channels(pc_trigger *trigger) {
     return (pc_trigger_channel *)(trigger + 1);
 }
 
+/* Ends a block, and returns whether it opens a window. */
+int pc_block_opens(pc_trigger *trigger);
+
 /* Takes the next sample, and says what it is to a window. */
-pc_burst pc_listen(pc_trigger *trigger, const pc_real *sample);
+static inline pc_burst pc_listen(pc_trigger *trigger, const pc_real *sample) {
+    pc_trigger_channel *channel = pc_trigger_channels(trigger);
+    const pc_real *const end = sample + trigger->n_channels;
+    do {
+        const pc_real deviation = *sample - channel->origin, size = pc_abs(deviation);
+        if (size < PC_INFINITY) {
+            channel->sum += deviation;
+            channel->size += size;
+        } else if (!(pc_abs(channel->origin) < PC_INFINITY))
+            channel->origin = *sample;
+    } while (channel++, ++sample != end);
+    if (++trigger->filled == trigger->block && pc_block_opens(trigger)) {
+        trigger->left = trigger->length - trigger->lead;
+        return PC_BURST_OPENS;
+    }
+    if (!trigger->left)
+        return PC_BURST_NONE;
+    return --trigger->left ? PC_BURST_LASTS : PC_BURST_CLOSES;
+}
 
 #endif
