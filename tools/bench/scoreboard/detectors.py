@@ -67,12 +67,14 @@ def _distance(healthy: pd.DataFrame) -> Detector:
 
 
 def detectors(
-    healthy: pd.DataFrame, peers: bool, learner: bool = True
+    healthy: pd.DataFrame, peers: bool, learner: bool = True, context: list[str] | None = None
 ) -> Iterator[tuple[str, Detector]]:
     """Fit each way in turn. A column `unit` parts the sequences, and is never a reading."""
     by = "unit" if "unit" in healthy else None
     yield "fit_sequence", _frozen(pyclass.fit_sequence(healthy, by=by, threads=1))
     yield "fit", _frozen(pyclass.fit(healthy, ignore=[by] if by else [], threads=1))
+    if context:
+        yield "context", _frozen(pyclass.fit(healthy, by=by, context=context, threads=1))
     if learner:
         yield "Learner", _learning(healthy)
     if peers:

@@ -27,6 +27,7 @@ from tools.bench.scoreboard.detectors import detectors, raised
 from tools.bench.scoreboard.planting import DEADLINES, busy_sundays, logs, planted
 
 SKAB_TRAINING = 400  # rows of each file, as on SKAB's leaderboard
+CONTEXTS = {"solar": ["sun", "panel", "air"], "turbofans": ["altitude", "mach", "throttle"]}
 
 _PLANTED = [
     *(Figure(f"{kind} caught", kind, POOLED, ".0%") for kind in DEADLINES if kind != "held"),
@@ -72,7 +73,7 @@ def _plants(name: str, peers: bool) -> Iterator[Result]:
         pd.read_csv(DATA / "plants" / name / f"{p}.csv.gz") for p in ("train", "test")
     )
     fault = later.pop("fault").to_numpy()
-    for method, detector in detectors(healthy, peers, learner=False):
+    for method, detector in detectors(healthy, peers, learner=False, context=CONTEXTS.get(name)):
         flags = detector.blame(later) != ""
         yield method, "found", flags[fault == 1].sum(), (fault == 1).sum()
         yield method, "false", flags[fault == 0].sum(), (fault == 0).sum()
