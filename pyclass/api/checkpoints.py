@@ -114,6 +114,8 @@ class Checkpoint:
         asked = Learner(self.model, **given).__getstate__()["arguments"]
         adjustable = _ADJUSTABLE if online else _ADJUSTABLE + _TYPING
         changes = {n: n in adjustable for n in given if asked.get(n) != saved.get(n)}
+        if online and self.model and (given.get("by") or None) == stored_of(self.model).by:
+            changes.pop("by", None)  # The learner found as much for itself.
         arguments = saved | {name: asked[name] for name, adopted in changes.items() if adopted}
         state = self.state | {
             "arguments": arguments | {"on_event": on_event},

@@ -63,6 +63,10 @@ class Rhythms:
         """Await a stream, even if none has yet taken turns with another."""
         lib.pc_await_stream(self._pointers(), slot, True)
 
+    def rejoin(self, slot: int) -> None:
+        """Learn nothing from the waits that a stream's next record ends."""
+        self.streams[slot, [RECORDS, lib.PC_STREAM_TIMED]] = self.columns[slot, :, LAST] = 0
+
     def forget(self, slot: int) -> None:
         self.streams[slot] = self.columns[slot] = 0
         lib.pc_await_stream(self._pointers(), slot, False)

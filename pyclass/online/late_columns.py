@@ -55,7 +55,8 @@ class LateColumns:
     def hold(self, batch: RawBatch, schema: Schema, start: int) -> None:
         """Keep the cells of records that begin at this place in the block."""
         header = batch.header
-        keys = new_keys(schema.source_names, header.own_names) if header.keyed else []
+        names = [name for name in header.own_names if name not in header.unused]
+        keys = new_keys(schema.source_names, names) if header.keyed or schema.dialect.pivot else []
         for name in (*self.blank, *keys, *schema.dialect.totals):
             at = header.find(name)
             if at is not None and name not in self.refused and len(self.cells) < MAX_COLUMNS:

@@ -78,8 +78,7 @@ class Learn(Judge):
         self._warm_up = WarmUp(options)
         self._held: list[list[int]] = []  # This has the stream and run of each of its records.
         self._needs_by = False
-        is_fixed = window or options.schema or options.first_dialect.pivot
-        self._late = LateColumns(is_open=not is_fixed)
+        self._late = LateColumns(is_open=not (window or options.schema))
         self._ranges = Ranges(half_life, may_drift)
         self._scorers: dict[int, StoredModel] = {}  # These are by the last chunk's flagged places.
         self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
@@ -275,6 +274,7 @@ class Learn(Judge):
         """Begin again from all the records so far, if the last block calls for other columns."""
         values, runs, _ = online.history.latest()
         self._late.is_open = len(values) + WARM_UP_RECORDS <= online.history.room
+        self._open_pivot()
         if not (revision := self._late.revise(schema, values, runs, self.options)):
             return
         old = online.model
@@ -359,6 +359,12 @@ class Learn(Judge):
             self.window if self.window and s.name == self.window.name else s for s in made
         ]
         pipeline.use([*own, *pipeline.stages[pipeline.stages.index(self) :]])
+        self._open_pivot()
+
+    def _open_pivot(self) -> None:
+        for stage in self.pipeline.stages:
+            if isinstance(stage, Pivot):
+                stage.is_open = self._late.is_open
 
 
 def _no_scores(count: int) -> Scores:

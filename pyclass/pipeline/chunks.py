@@ -106,6 +106,7 @@ class Chunk:
     pauses: Flags | None = None  # Each of these rows begins a run.
     ended: list[int] = field(default_factory=list)  # These runs have no rows after this chunk.
     marks: Indices | None = None  # This is the code of what is known of each row, if any is.
+    resumes: Flags | None = None  # `exclude` left out the row before each of these in its stream.
     block: Block | None = None  # The rows have left their places if there is one.
     sensors: Levels | None = None  # Each row of a long table gave a reading of only this column.
     values: Values | None = None

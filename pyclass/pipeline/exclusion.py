@@ -25,6 +25,7 @@ class Exclusion:
         self.periods, self.n_rows = periods, 0
         self._unmet = dict.fromkeys(periods)
         self._last = np.full(2, np.nan)
+        self._was_out: dict[int, bool] = {}  # This is of each stream's last row.
 
     def find(self, chunk: Chunk, column: TimeColumn | None, by: str | None) -> Flags:
         """A row with no time goes with the row before it."""
@@ -48,6 +49,10 @@ class Exclusion:
                 self._unmet.pop(period, None)
             found |= inside
         self.n_rows += int(found.sum())
+        chunk.resumes = np.zeros(count, bool)
+        for number, rows in chunk.streams.parts():
+            is_out = np.r_[self._was_out.get(number, False), found[rows]]
+            chunk.resumes[rows], self._was_out[number] = is_out[:-1], is_out[-1]
         return found
 
     def notes(self) -> list[str]:
@@ -86,3 +91,4 @@ def keep_rows(chunk: Chunk, is_kept: Flags) -> None:
     chunk.streams, chunk.runs = chunk.streams.rows(rows), chunk.runs.rows(rows)
     chunk.times = None if chunk.times is None else chunk.times[rows]
     chunk.pauses = None if chunk.pauses is None else chunk.pauses[rows]
+    chunk.resumes = None if chunk.resumes is None else chunk.resumes[rows]

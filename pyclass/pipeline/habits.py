@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,12 +86,13 @@ class HabitLog:
         if not (count := len(chunk.rows)):
             return
         slots = [self._slots.setdefault(name, len(self._slots)) for name in chunk.names]
-        part = np.full((count, 3), np.nan)
+        part = np.full((count, 4), np.nan)
         part[:, 0] = np.take(slots, chunk.streams.places(count))
         if chunk.times is not None:
             part[:, 1] = chunk.times
         if chunk.sensors is not None:
             part[:, 2], self._sensors = chunk.sensors.codes, chunk.sensors.texts
+        part[:, 3] = False if chunk.resumes is None else chunk.resumes
         self._parts.append(part)
         self._n_rows += count
         while self._n_rows - len(self._parts[0]) >= _MOST_ROWS:
@@ -104,9 +106,12 @@ class HabitLog:
         rhythms.reserve(len(self._slots), len(names))
         rows = np.concatenate(self._parts)[-_MOST_ROWS:]
         first, places = table.n_rows - len(rows), places_among(self._sensors or (), names)
-        for start in range(0, len(rows), size := batch_rows(len(table.columns))):
-            slots, times, codes = rows[start : start + size].T
-            values = table.read(first + start, first + start + size)[:, : len(names)]
+        starts = np.arange(0, len(rows), batch_rows(len(table.columns)))
+        for start, stop in pairwise([*np.union1d(starts, np.flatnonzero(rows[:, 3])), len(rows)]):
+            slots, times, codes, resumes = rows[start:stop].T
+            if resumes[0]:
+                rhythms.rejoin(int(slots[0]))
+            values = table.read(first + start, first + stop)[:, : len(names)]
             sensors = None if self._sensors is None else places[codes.astype(np.intp)]
             rhythms.follow(slots.astype(np.int32), times, has_values(values, sensors))
         entries = {

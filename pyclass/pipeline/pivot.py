@@ -42,6 +42,7 @@ class Pivot(Preparation):
         self._long = Schema((value,), (value.name,), dialect=schema.dialect)
         self._noted: set[str] = set()
         self._met = set(schema.source_names)
+        self.is_open = not self._known  # New sensors get columns.
 
     @classmethod
     def of(cls, schema: Schema, in_order: bool, note: Notify) -> Pivot | None:
@@ -82,7 +83,7 @@ class Pivot(Preparation):
         batch = chunk.batch
         if self._known and not self.is_long(batch.header):  # It has the sensors' columns already.
             return chunk
-        if not self._known:  # A learner that resumes in its warm-up has met some already.
+        if self.is_open:  # A learner that resumes has met some already.
             self.sensors = self.sensors | {name: None for own in states.values() for name in own}
         sensors, values = self._sensor_codes(batch), self._levels(batch, self._columns[1])
         batch.numbers([batch.header.find(self._columns[1]) or 0])  # This settles the decimal mark.
@@ -112,15 +113,16 @@ class Pivot(Preparation):
         return batch.levels(at)
 
     def _sensor_codes(self, batch: RawBatch) -> Indices:
-        """Return each row's place among the sensors, or -1. With no model, new sensors join."""
+        """Return each row's place among the sensors, or -1."""
         levels = self._levels(batch, self._columns[0])
         names = list(levels.texts)
         if self._columns[0] == "sender":  # A sensor is its topic, wherever the broker may be.
             names = [_BROKER.sub("", name) for name in names]
-        if not self._known:
+        if self.is_open:
             met = dict.fromkeys(levels.codes.tolist())
             new = (names[code] for code in met if code >= 0 and names[code])
-            self.sensors = self.sensors | dict.fromkeys(new)
+            every = [*self.sensors | dict.fromkeys(new)]
+            self.sensors = dict.fromkeys(every[:MOST_SENSORS] if self._known else every)
         if len(self.sensors) > MOST_SENSORS:
             raise PyclassError(
                 f"pivot: column {quoted(self._columns[0])} names {len(self.sensors):,} sensors, "

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.api.training import Training
+from pyclass.kernel.rhythms import LONGEST
+from pyclass.pipeline.habits import Habits
 from pyclass.pipeline.tables import open_table, write_tape
 from pyclass.records.options import ReadOptions
 from pyclass.records.periods import Period, periods_of
@@ -145,3 +147,13 @@ def test_any_device_can_be_spelled(device):
     assert Period.of(text)[:2] == ("1", "2")
     assert Period.of(text).names(device)
     assert not Period.of(text).names(device + "x")
+
+
+@pytest.mark.parametrize("device", [(), ("a",)])
+def test_stretches_that_are_left_out_are_no_usual_silences(device):
+    source = pd.concat([log(unit="a"), log(unit="b")]).sort_values("time", kind="stable")
+    stretches = [(f"2026-03-{day}", f"2026-03-{day + 1}", *device) for day in (11, 14, 17)]
+    model = pyclass.fit(source, by="unit", classes=1, exclude=stretches)
+    habits = Habits.of(stored_of(model).schema)
+    longest = [own[LONGEST] for own in (habits.source, *habits.devices.values())]
+    assert longest == pytest.approx([3600] * 3)

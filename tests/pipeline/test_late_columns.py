@@ -93,3 +93,19 @@ def test_evictions_are_counted(command, tmp_path, monkeypatch, capfd):
     given = ["m"] if command == "score" else ["--start", "m", "-o", "l"]
     assert main([command, *given, "0.csv", "1.csv", "2.csv"]) == 0
     assert "forgotten for lack of room: 70" in capfd.readouterr().err
+
+
+def test_a_learner_takes_in_a_late_sensor_of_a_long_table_in_any_batches():
+    rows = [
+        {"time": 1.7e9 + at, "sensor": name, "value": value}
+        for at, row in enumerate(records(400, 60))
+        for name, value in row.items()
+    ]
+    whole = pyclass.Learner(pivot=("sensor", "value")).learn(rows)
+    assert whole.anomaly[-13] and whole.cause[-13] == "co2" and whole.anomaly[:-13].sum() <= 6
+    learner, parts = pyclass.Learner(pivot=("sensor", "value")), []
+    for start in range(0, len(rows), 67):
+        parts.append(learner.learn(rows[start : start + 67]).rarity)
+        learner = pickle.loads(pickle.dumps(learner))
+    np.testing.assert_allclose(np.hstack(parts), whole.rarity)
+    assert names(learner.model) == ["a", "b", "co2"]

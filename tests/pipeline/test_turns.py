@@ -137,3 +137,13 @@ def test_an_hour_or_a_tank_is_no_total():
     table = meter("plain").assign(hour=np.arange(400) // 4 % 24)
     table["used"] = 40 + table.used % 15
     assert not stored_of(pyclass.fit(table, classes=1)).schema.dialect.totals
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_noted"), [("--by device", False), ("--no-by", True), ("--by temp", True)]
+)
+def test_a_resumed_learner_notes_only_a_by_that_it_did_not_find(tmp_path, capfd, flags, is_noted):
+    devices(count=50).to_csv(source := tmp_path / "a.csv", index=False)
+    words = ["learn", str(source), "-o", str(tmp_path / "l")]
+    assert main(words) == main([*words, "--resume", *flags.split()]) == 0
+    assert ("--by is not as it was" in capfd.readouterr().err) == is_noted
