@@ -175,6 +175,10 @@ def fit(
                 found = search_table(training, start, meter, settings, max_components)
             else:
                 found = _search_rows(training, start, meter, settings, max_components, may_be_log)
+                if not isinstance(training, DistributedTraining) and looks_like_waveform(
+                    training.table
+                ):
+                    found = _noting(found, _WAVEFORM)
             return replace(found, windowing=windowing, by=by, label_column=label_column)
 
         settings = adapt_settings(settings, training)
@@ -207,8 +211,6 @@ def _search_rows(
     order = RowOrder(training)
     if isinstance(training, DistributedTraining) and training.names:
         return table()
-    if not isinstance(training, DistributedTraining) and looks_like_waveform(training.table):
-        return _noting(table(), _WAVEFORM)
     is_plain = not settings.snob and order.is_plainly_log()
     if not (may_be_log and is_plain):
         model = table()

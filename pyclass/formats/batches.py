@@ -52,6 +52,7 @@ class Header:
     zones: Mapping[str, tzinfo] = field(default_factory=dict)  # of a frame's columns of times
     keyed: bool = False  # each record names its own values, so more columns may come
     by: str | None = None  # the column that was found to name each stream
+    totals: tuple[str, ...] = ()  # these are kept as they are, beside the model's columns
 
     def __post_init__(self) -> None:
         check_width(self.origin, len(self.names))

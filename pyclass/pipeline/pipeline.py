@@ -69,7 +69,8 @@ class Pipeline:
         """Return the pipeline that makes a model's records, and then gives them to `last`."""
         clock = Clock.of(model.inputs, time)
         stages = [*stages_of(model, clock, note), Encode(model.schema), *last]
-        thorough = model.kind == "sequence" or bool(model.windowing or (time and time.names))
+        is_log = model.kind == "sequence" or model.drifts
+        thorough = is_log or bool(model.windowing or (time and time.names))
         return cls(stages, clock, model.by, model.inputs.source_names, thorough, note)
 
     def use(self, stages: Sequence[Stage]) -> None:

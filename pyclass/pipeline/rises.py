@@ -61,6 +61,7 @@ class Rises(Preparation):
         if not (totals and survey.in_order):
             why = "it is a total, which only rises with the clock, and the rows are judged alone"
             survey.unused |= dict.fromkeys(totals, why)
+            survey.totals = tuple(totals)
             return None
         for name in totals:
             survey.note(

@@ -64,6 +64,7 @@ class Survey:
     answered: bool  # They are a learner's, so it is too late to refuse them.
     note: Notify
     unused: dict[str, str] = field(default_factory=dict)  # Add a column to set it aside, and why.
+    totals: tuple[str, ...] = ()  # Those of them are totals.
 
 
 class DeviceStep(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pyclass.errors import PyclassError
+from pyclass.errors import PyclassError, quoted
 from pyclass.feed.deliveries import Delivery
 from pyclass.files import replacing
 from pyclass.formats.arrays import numeric_array
@@ -50,13 +50,13 @@ def open_table(
     """Read a source for fitting, and infer what the options leave open.
 
     Records `in_order` get the side column RUN if they have several runs. A `timed` table gets one
-    for the time, if it has any.
+    for the time, if it has any, and one for each total.
     """
     if isinstance(source, list | tuple) and len(source) == 1 and is_tape(source[0]):
         source = source[0]
     with ExitStack() as on_failure:
         is_kept = options.in_order or options.may_be_log or timed
-        reader = FitReader(options, _Ledger(on_failure) if is_kept else None)
+        reader = FitReader(options, _Ledger(on_failure) if is_kept else None, timed)
         if is_tape(source):
             with open_tape(source) as tape:
                 reader.pipeline.clock = Clock.of(tape.schema, options.time_options)
@@ -125,7 +125,10 @@ def table_for(source: Any, model: StoredModel, labelled: bool = False) -> Table:
 class FitReader:
     """Gives a fit its batches, through the stages that its first records call for."""
 
-    def __init__(self, options: ReadOptions, ledger: _Ledger | None = None) -> None:
+    def __init__(
+        self, options: ReadOptions, ledger: _Ledger | None = None, keeps_totals: bool = False
+    ) -> None:
+        self._keeps_totals = keeps_totals
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
         self._places, self._has_read, self._is_timed = _Places(), False, False
         self._found: str | None = None
@@ -168,7 +171,14 @@ class FitReader:
         survey = choose_stages(pipeline, first, options, asked, note)
         pipeline.remembers |= self._ledger is not None or bool(asked.exclude)
         header, self._is_timed = survey.head.batch.header, runs_on(survey.head)
-        settled: dict[str, Any] = {"unused": {**header.unused, **survey.unused}, "by": self._found}
+        totals = survey.totals if self._keeps_totals else ()
+        for name in totals:
+            note(f"set aside column {quoted(name)}: {survey.unused.pop(name)}")
+        settled: dict[str, Any] = {
+            "unused": {**header.unused, **survey.unused},
+            "by": self._found,
+            "totals": totals,
+        }
         if self._ledger:
             self._ledger.spell = Speller(survey.head, pipeline.clock.column)
         for chunk in chain(first, chunks):

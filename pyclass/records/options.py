@@ -161,6 +161,7 @@ class ColumnPlan:
         left_out = {self._name(key, "ignore") for key in (() if ignore is None else ignore)}
         listed = self.listed = self._listed_columns(options)
         found = {header.by: "categorical"} if header.by else {}
+        found |= dict.fromkeys(header.totals, "real")
         self.side = self._kinds({**found, **options.side}, "read")
         self.kinds = self._kinds(options.types or {}, "give a type to") | self.side
         if options.schema:

@@ -16,6 +16,8 @@
 #define CLIP_KNEES 4    /* an average takes no larger error, or a spike would ring for long */
 #define LEVEL_RATE PC_R(0.25) /* of the mean distance from the healthy levels */
 #define CERTAIN PC_R(0.98)    /* a confidence that is as good as 1 */
+#define SETTLED 17            /* a confidence that has counted enough values to forget a gap */
+#define CLOSE PC_R(0.8)  /* a correlation beyond which one missed value would look like a fault */
 #define USUAL_REPEATS 10 /* added to a run, so that its test is linear at first, as chance is */
 
 size_t pc_watch_state(const pc_model *model) {
@@ -41,7 +43,7 @@ static pc_real foretold(const void *parameters, const pc_real *state) {
 
 pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_real class_mean) {
     const pc_real rate = pc_load(parameters, PC_RATE), landing = pc_load(parameters, PC_LANDING);
-    const pc_real confidence = rate > 0 ? state[PC_CONFIDENCE] : 1;
+    const pc_real confidence = state[PC_CONFIDENCE] < 1 && rate > 0 ? state[PC_CONFIDENCE] : 1;
     if (pc_missing(value)) {
         state[PC_CONFIDENCE] = confidence / (1 + rate * confidence);
         return value;
@@ -67,16 +69,25 @@ pc_real pc_forecast(const void *parameters, pc_real *state, pc_real value, pc_re
     if (!lone || confidence * pc_abs(error) < GLITCH * pc_load(parameters, PC_ERROR))
         state[PC_BASELINE] = value + pc_min(1 - rate, confidence) * (state[PC_BASELINE] - value);
     /* It passes through 1 - 1/n, so without a margin rounding would decide when it is done. */
-    const int rising = confidence + PC_R(1e-4) < pc_min(CERTAIN, 1 - rate);
-    state[PC_CONFIDENCE] = rising ? 1 / (2 - confidence) : 1;
+    if (confidence < 1 && confidence + PC_R(1e-4) < pc_min(CERTAIN, 1 - rate))
+        state[PC_CONFIDENCE] = 1 / (2 - confidence);
+    else if (state[PC_CONFIDENCE] < SETTLED)
+        state[PC_CONFIDENCE] = confidence < 1 ? 1 : state[PC_CONFIDENCE] + 1;
     return pc_clip(confidence * error / pc_load(parameters, PC_ERROR));
 }
 
-static int32_t partner_of(const void *parameters, const pc_real *errors, int32_t j) {
+/* Close partners' errors agree only while their baselines have had the same values, so a gap in one
+ * parts them for a while. */
+static int32_t partner_of(const void *parameters, const pc_real *own, const pc_real *errors,
+                          int32_t j) {
     const pc_real partner = pc_load(parameters, PC_PARTNER);
-    const int usable =
-        partner >= 0 && partner < (pc_real)j && !pc_missing(errors[(int32_t)partner]);
-    return usable ? (int32_t)partner : -1;
+    if (!(partner >= 0 && partner < (pc_real)j) || pc_missing(errors[(int32_t)partner]))
+        return -1;
+    const pc_real *theirs = own + ((int32_t)partner - j) * PC_DRIFT_STATE;
+    const int parted = own[PC_CONFIDENCE] != theirs[PC_CONFIDENCE] &&
+                       pc_load(parameters, PC_RATE) > 0 &&
+                       pc_abs(pc_load(parameters, PC_CORRELATION)) > CLOSE;
+    return parted ? -1 : (int32_t)partner;
 }
 
 static pc_real unexplained(const void *parameters) {
@@ -92,7 +103,7 @@ static pc_real root_mean_square(pc_real *power, pc_real square) {
 
 pc_real pc_test_error(const void *parameters, pc_real *state, pc_real *statistics,
                       const pc_real *errors, int32_t j) {
-    const int32_t partner = partner_of(parameters, errors, j);
+    const int32_t partner = partner_of(parameters, state, errors, j);
     pc_real error = errors[j];
     if (partner >= 0)
         error = (error - pc_load(parameters, PC_CORRELATION) * errors[partner]) /
@@ -131,7 +142,7 @@ static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic
 /* A feature's error is taken given its partner's, so a fault in the partner shows in both. */
 static int32_t culprit(const pc_model *model, const void *parameters, const pc_real *statistics,
                        const pc_real *state, const pc_real *errors, int32_t j, int32_t test) {
-    const int32_t partner = partner_of(parameters, errors, j);
+    const int32_t partner = partner_of(parameters, state + j * PC_DRIFT_STATE, errors, j);
     if (partner < 0 || test == PC_STUCK || !pc_is_reading(model, partner))
         return j;
     const pc_real *theirs = state + partner * PC_DRIFT_STATE;

@@ -28,7 +28,8 @@ typedef enum {
 /* A stream's state has a row of these for each normal feature. All zeros is the start. */
 typedef enum {
     PC_BASELINE,
-    PC_CONFIDENCE, /* in the baseline: 0 at the start, less after gaps, and otherwise 1 */
+    PC_CONFIDENCE, /* in the baseline: 0 at the start, and less after gaps. Past 1 it counts values
+                    */
     PC_OFFSET,     /* of the present level from PC_LEVEL */
     PC_FAST_MEAN,
     PC_SLOW_MEAN,
