@@ -140,8 +140,9 @@ static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic
 }
 
 /* A feature's error is taken given its partner's, so a fault in the partner shows in both. */
-static int32_t culprit(const pc_model *model, const void *parameters, const pc_real *statistics,
-                       const pc_real *state, const pc_real *errors, int32_t j, int32_t test) {
+static int32_t culprit(const pc_model *model, pc_real statistic, const pc_real *state,
+                       const pc_real *errors, int32_t j, int32_t test) {
+    const void *parameters = pc_skip(model->drift.data, j * PC_DRIFT_FIELDS);
     const int32_t partner = partner_of(parameters, state + j * PC_DRIFT_STATE, errors, j);
     if (partner < 0 || test == PC_STUCK || !pc_is_reading(model, partner))
         return j;
@@ -149,7 +150,7 @@ static int32_t culprit(const pc_model *model, const void *parameters, const pc_r
     const pc_real sizes[] = {errors[partner], theirs[PC_FAST_MEAN], theirs[PC_SLOW_MEAN],
                              pc_sqrt(theirs[PC_POWER]), pc_sqrt(theirs[PC_STEP_POWER])};
     const pc_real share = pc_abs(sizes[test] * pc_load(parameters, PC_CORRELATION));
-    return 2 * share > statistics[test] * unexplained(parameters) ? partner : j;
+    return 2 * share > statistic * unexplained(parameters) ? partner : j;
 }
 
 /* The nits of a record's distance from every healthy level, or from all that its context allows.
@@ -228,6 +229,7 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
     int32_t worst_test = PC_LEVELS_TOGETHER;
     pc_blame jump = {-1, 0};
     pc_real of_worst = PC_MISSING, of_jump = PC_MISSING; /* their forecasts */
+    pc_real statistic = 0;                               /* that of the worst test */
     pc_real surprise = -pc_other_score(model, result->component, work) - encoded.common.unseen -
                        encoded.common.jacobian;
     pc_blame worst = pc_blame_others(model, result->component, (pc_blame){-1, 0}, record, work);
@@ -246,19 +248,22 @@ void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, p
         surprise += error * error / 2 + pc_load(parameters, PC_LEAST_SURPRISE);
         for (int32_t test = 0; test < PC_N_TESTS; test++) {
             const pc_real nits = test_nits(parameters, test, statistics[test]);
-            if (worst.feature < 0 || nits > worst.excess) {
-                worst = (pc_blame){culprit(model, parameters, statistics, state, errors, j, test),
-                                   nits};
-                worst_test = test;
-                of_worst = worst.feature == j ? forecast : PC_MISSING;
-            }
+            if (worst.feature < 0 || nits > worst.excess)
+                worst = (pc_blame){j, nits}, worst_test = test;
         }
+        if (worst.feature == j && worst_test != PC_LEVELS_TOGETHER)
+            of_worst = forecast, statistic = statistics[worst_test];
         const pc_real beyond = jump_nits(model, j, error);
         if (beyond > jump.excess) {
-            jump = (pc_blame){culprit(model, parameters, statistics, state, errors, j, PC_SPIKE),
+            jump = (pc_blame){culprit(model, statistics[PC_SPIKE], state, errors, j, PC_SPIKE),
                               beyond};
             of_jump = jump.feature == j ? forecast : PC_MISSING;
         }
+    }
+    if (worst_test != PC_LEVELS_TOGETHER) {
+        const int32_t j = worst.feature;
+        worst.feature = culprit(model, statistic, state, errors, j, worst_test);
+        of_worst = worst.feature == j ? of_worst : PC_MISSING;
     }
     result->surprise = pc_max(surprise, 0);
     worst.excess = pc_calibrated_nits(model->drift_calibration, pc_max(worst.excess, 0));
