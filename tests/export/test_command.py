@@ -66,7 +66,16 @@ def test_the_folder_builds_one_program_without_warnings(compiler, export, capfd)
 def test_the_printed_defines_suffice(export, penguins, capfd):
     exported = export(penguins)
     defines = re.findall(r"-DPC_WITHOUT_(\w+)", capfd.readouterr().out)
-    assert defines == ["POSITIVE", "COUNT", "ANGLES", "ENSEMBLE", "DETECTOR", "TIED", "LEARNING"]
+    assert defines == [
+        "POSITIVE",
+        "COUNT",
+        "ANGLES",
+        "ENSEMBLE",
+        "DETECTOR",
+        "RULES",
+        "TIED",
+        "LEARNING",
+    ]
     flags = tuple(f"-DPC_WITHOUT_{name}" for name in defines)
     run(exported.build("example.c", "pyclass_model.c", "pyclass_check.c", flags=flags), "--check")
 

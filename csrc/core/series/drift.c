@@ -204,7 +204,7 @@ static pc_real trust_in_forecasts(const pc_model *model, const pc_real *values,
 
 /* Those of an error far larger than any that was healthy. */
 static pc_real jump_nits(const pc_model *model, int32_t j, pc_real error) {
-    if (!model->bounds.count)
+    if (pc_abs(error) < JUMP || !model->bounds.count)
         return 0;
     const int32_t column = pc_int(model, j, PC_COLUMN);
     const pc_real limit = pc_load(model->bounds.data, column * PC_BOUND_FIELDS + PC_JUMP);
