@@ -7,6 +7,7 @@
  * To save flash, define any of these when compiling the library: PC_WITHOUT_CATEGORICAL,
  * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING,
  * PC_WITHOUT_OCTAVES, PC_WITHOUT_SPECTRA, and PC_WITHOUT_DRIFT, which only commissioning heeds.
+ * With PC_WITHOUT_ALARMS a labelled model only names labels, and surprise and rarity are NAN.
  */
 #ifndef PYCLASS_H
 #define PYCLASS_H
@@ -179,7 +180,7 @@ typedef struct {
     pc_array places, noise;
     size_t slot_size;
     void *sums, *spectra; /* The second is NULL for octaves. */
-    void *gate; /* It is NULL unless the model has a trigger. */
+    void *gate;           /* It is NULL unless the model has a trigger. */
 } pc_window;
 
 /* How many bytes the `memory` of pc_window_begin must hold: 0 unless the model has a window. */

@@ -80,7 +80,9 @@ def windowed(
     cuts = list(_cuts(stack, samples, options))
     windows, windowing = cuts[0]
     if len(samples.names) > 1:
-        windows, windowing = cuts[first_as_good([try_features(*cut) for cut in cuts])]
+        trials = [(cut, trial) for cut in cuts for trial in try_features(*cut)]
+        (windows, windowing), best = trials[first_as_good([trial for _, trial in trials])]
+        windows = windows.select(replace(windows.schema, columns=best.columns), windows.side)
     if options.length is None:
         windows.notes.append(
             f"the window that suits these recordings has {windowing.length:,} samples"

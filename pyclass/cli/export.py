@@ -13,7 +13,7 @@ from pyclass.export import footprint
 from pyclass.export.prefix import check_prefix
 from pyclass.mixture.bounds import loosely_bounded
 from pyclass.mixture.envelope import checksum, read_sealed
-from pyclass.mixture.file import device_bytes, from_bytes, version_of
+from pyclass.mixture.file import device_bytes, from_bytes, label_bytes, version_of
 from pyclass.mixture.spares import with_spare_classes, without_chain
 from pyclass.mixture.stored import StoredModel
 from pyclass.mixture.update import require_learnable
@@ -101,6 +101,12 @@ def _needs(model: StoredModel, size: int, learning: bool) -> str:
     ]
     if parts := footprint.spare_parts(model, learning):
         lines.append("For less code, this model allows: " + " ".join(f"-D{p}" for p in parts))
+    if small := label_bytes(model):
+        spared = 4 * (model.tables.score_work - footprint.label_work(model))
+        lines.append(
+            "To name labels alone, with no surprise or rarity, add -DPC_WITHOUT_ALARMS: the model "
+            f"then takes {len(small):,} bytes of flash, and {spared:,} fewer of RAM."
+        )
     if version_of(model) > 2:
         lines.append("Firmware built with release 2 cannot open it, and needs this library too.")
     return "\n".join(lines) + "\n"

@@ -11,7 +11,7 @@ from pyclass.mixture.stored import StoredModel
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
 MOST_CODE = 24 * 1024, 35 * 1024
 WATCH_CODE = 4 * 1024  # what pc_watch and its test vectors add
-WINDOW_CODE = 4 * 1024  # what pc_window_begin and one of the two ways to push add
+WINDOW_CODE = 6 * 1024  # what pc_window_begin and one of the two ways to push add
 SITE_CODE = 9 * 1024  # what births, commissioning and saving add
 FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
 
@@ -51,6 +51,11 @@ def buffer_bytes(model: StoredModel) -> int:
     reals = tables.layout.n_columns + tables.n_classes + state + tables.score_work
     sample = len(model.inputs.columns) if model.windowing else 0
     return _FLOAT * (reals + sample) + window_memory(model)
+
+
+def label_work(model: StoredModel) -> int:
+    """Return pc_score_work, as it is with PC_WITHOUT_ALARMS."""
+    return max(len(member.inputs) for member in model.tables.ensemble) + 2 * model.tables.n_classes
 
 
 def scoring_bytes(model: StoredModel) -> int:

@@ -6,7 +6,7 @@ import zlib
 
 from pyclass.export import amalgam, footprint, literals
 from pyclass.export.preparing import Preparing
-from pyclass.mixture.file import fingerprint
+from pyclass.mixture.file import fingerprint, label_bytes
 from pyclass.mixture.stored import StoredModel
 from pyclass.schema import Column
 
@@ -34,6 +34,12 @@ def header(model: StoredModel, file: bytes, learning: bool) -> str:
             "WINDOW_MEMORY": (footprint.window_memory(model), "bytes for pc_window_begin"),
         }
     defines = [f"#define PC_MODEL_{key} {n} /* {what} */\n" for key, (n, what) in sizes.items()]
+    if small := label_bytes(model):
+        defines.append(
+            "#ifdef PC_WITHOUT_ALARMS\n#undef PC_MODEL_SIZE\n#undef PC_MODEL_WORK\n"
+            f"#define PC_MODEL_SIZE {len(small)}\n"
+            f"#define PC_MODEL_WORK {footprint.label_work(model)}\n#endif\n"
+        )
     defines.append(
         f"#define PC_MODEL_FINGERPRINT {fingerprint(model):#010x}u /* see pc_fingerprint */\n"
     )
@@ -70,7 +76,7 @@ def source(model: StoredModel, file: bytes) -> str:
     parts = [
         '#include "pyclass_model.h"',
         "#include <math.h>",
-        f"const unsigned char pc_model_file[PC_MODEL_SIZE] PC_FLASH = {literals.fill_lines(file)};",
+        _file(file, label_bytes(model)),
         *(
             f"static const pc_name categories_{j}[] = {_names(column.categories)};"
             for j, column in enumerate(columns)
@@ -87,6 +93,14 @@ def source(model: StoredModel, file: bytes) -> str:
             f"const pc_column pc_model_inputs[PC_MODEL_INPUTS] = {literals.one_per_line(inputs)};"
         )
     return "\n\n".join([*parts, Preparing(model).function()]) + "\n"
+
+
+def _file(whole: bytes, small: bytes | None) -> str:
+    head = "const unsigned char pc_model_file[PC_MODEL_SIZE] PC_FLASH ="
+    text = f"{head} {literals.fill_lines(whole)};"
+    if not small:
+        return text
+    return f"#ifdef PC_WITHOUT_ALARMS\n{head} {literals.fill_lines(small)};\n#else\n{text}\n#endif"
 
 
 def _names(texts: tuple[str, ...]) -> str:

@@ -34,6 +34,7 @@ from pyclass.schema import Schema
 from pyclass.schema.windowing import Windowing
 
 _JUDGES = "bounds", "level_limit", "rules", "habits", "accepted"
+_FOR_LABELS = "sizes", "numbers", "ensemble", "window", "spectra"  # Keys begin with these.
 
 
 def to_bytes(model: StoredModel) -> bytes:
@@ -75,6 +76,20 @@ def device_bytes(
     tables["single"] |= {name: pack_array(array, "<f4") for name, array in (vectors or {}).items()}
     tables |= {"origin": origin.to_bytes(4, "little")} if learning else {}
     tables["fingerprint"] = fingerprint(model).to_bytes(4, "little")
+    return seal("model", {"tables": tables}, version_of(model))
+
+
+def label_bytes(model: StoredModel) -> bytes | None:
+    """Return all that a device needs for labels alone, if the ensemble names every class."""
+    members, n_classes = model.tables.ensemble, model.tables.n_classes
+    if not members or any(len(set(m.components.owners.tolist())) < n_classes for m in members):
+        return None
+    if model.kind != "table" or model.tables.habits.size:
+        return None
+    tables, needed = _tables_for(model, ("single",), False), _FOR_LABELS
+    single = {key: value for key, value in tables["single"].items() if key.startswith(needed)}
+    tables = {key: value for key, value in tables.items() if key.startswith(needed)}
+    tables |= {"single": single, "fingerprint": fingerprint(model).to_bytes(4, "little")}
     return seal("model", {"tables": tables}, version_of(model))
 
 

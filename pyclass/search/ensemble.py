@@ -3,6 +3,9 @@
 With labels the aim is the label, and not the shortest message for the other columns. A candidate
 divides each label into some components, draws their covariances towards the pooled one, and blurs
 each input by how little it tells of the label. The few that do best together are averaged.
+
+Windows have many features and few recordings, and are named on small chips. They get one linear
+member, which blurs each input by its spread within the labels.
 """
 
 from __future__ import annotations
@@ -35,7 +38,7 @@ _PULLS = math.inf, 30.0, 3.0  # The pooled covariance counts for this many recor
 _RIDGES = 0.003, 0.05, 0.3, 1.5  # This variance is added to an input of average relevance.
 _SHARPNESSES = np.geomspace(0.03, 2, 8, dtype=np.float32)
 _BINS = 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98  # Relevance is judged between these quantiles.
-_LEAST_RELEVANCE = 0.02
+_LEAST_RELEVANCE, _LEAST_BLUR = 0.02, 1e-3
 _WRONG_LABELS = 1e-4  # The loss allows for this share of them, so that one cannot decide all.
 # A member must save this much of each record's loss for each factor e by which it is not small.
 _SIZE_NITS, _SMALL = 2e-3, 2000
@@ -46,6 +49,7 @@ class _Design(NamedTuple):
     parts: int  # Each label has up to this many components.
     pull: float
     ridge: float
+    linear: bool
 
 
 class _Trial(NamedTuple):
@@ -77,9 +81,11 @@ def fit_ensemble(
     assert labels is not None
     weights = np.ones(len(labels)) if records.weights is None else records.weights
     folds, are_whole = deal_folds(labels, runs)
-    tables = {w: describe_inputs(columns, records, w, settings.informative) for w in (False, True)}
+    linear = runs is not None
+    warps = (False,) if linear else (False, True)
+    tables = {w: describe_inputs(columns, records, w, settings.informative) for w in warps}
     (plain, points), n_classes = tables[False], int(labels.max()) + 1
-    if not (folds and plain) or len(plain) != len(tables[True][0]) or len(set(labels)) < 2:
+    if not (folds and plain) or len(plain) != len(tables[warps[-1]][0]) or len(set(labels)) < 2:
         return None
     bins = sum(points > edge for edge in np.quantile(points, _BINS, axis=0, method="lower"))
 
@@ -95,7 +101,7 @@ def fit_ensemble(
         for warped in tables:
             new = scaled(warped, held, relevance).points.astype(np.float32)
             for design, found in _candidates(
-                scaled(warped, kept, relevance), warped, labels, settings
+                scaled(warped, kept, relevance), warped, linear, labels, settings
             ):
                 odds.setdefault(design, []).append(found.log_odds(new, n_classes))
                 sizes[design] = found.size
@@ -141,15 +147,16 @@ def _weighed(inputs: list[Input], relevance: Reals, records: Records) -> list[In
 
 
 def _candidates(
-    own: _Labelled, warped: bool, every_label: Ints, settings: Settings
+    own: _Labelled, warped: bool, linear: bool, every_label: Ints, settings: Settings
 ) -> Iterator[tuple[_Design, Components]]:
     """Which designs there are depends on `every_label`, so that each fold tries the same ones."""
     width, rooms = own.points.shape[1], np.bincount(every_label) // _FEWEST_ROWS
     for count in sorted({min(c, settings.max_components, max(rooms.max(), 1)) for c in _COUNTS}):
         division = _Division(own, count, settings.seed)
         is_small = rooms.clip(1, count).sum() * width * (width + 1) // 2 <= _MOST_NUMBERS
-        for pull, ridge in product(_PULLS if is_small else _PULLS[:1], _RIDGES):
-            yield _Design(warped, count, pull, ridge), division.components(pull, ridge)
+        for pull, ridge in product(_PULLS if is_small and not linear else _PULLS[:1], _RIDGES):
+            design = _Design(warped, count, pull, ridge, linear)
+            yield design, division.components(*design[2:])
 
 
 class _Division:
@@ -175,8 +182,10 @@ class _Division:
         self._pooled = deviations.T @ deviations / max(weights.sum() - len(owners), 1)
         self._parts, self._scatters = np.split(deviations, starts[1:]), np.empty(0)
 
-    def components(self, pull: float, ridge: float) -> Components:
+    def components(self, pull: float, ridge: float, linear: bool) -> Components:
         blur, log_sizes = ridge * np.eye(len(self._pooled)), np.log(self._sizes)
+        if linear:
+            blur = np.diag(ridge * self._pooled.diagonal() + _LEAST_BLUR)
         if pull == math.inf:
             slopes = np.linalg.solve(self._pooled + blur, self._means.T).T.astype(float)
             constants = log_sizes - (slopes * self._means).sum(axis=1) / 2
@@ -207,7 +216,7 @@ def _choose(trials: Sequence[_Trial], truth: Ints, worth: Reals) -> list[int]:
     right = np.array([trial.chances[truth, np.arange(len(truth))] for trial in trials])
     prices, chosen = _SIZE_NITS * np.log1p([trial.size / _SMALL for trial in trials]), list[int]()
     total = np.zeros(len(truth))
-    for count in range(1, _MOST_MEMBERS + 1):
+    for count in range(1, 2 if trials[0].design.linear else _MOST_MEMBERS + 1):
         best = int((_losses((total + right) / count, worth) + prices).argmin())
         total, prices[best] = total + right[best], 0
         chosen.append(best)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +11,23 @@ import numpy as np
 from pyclass.formats.batches import indices
 from pyclass.kernel.buffers import Indices, Reals
 from pyclass.records.table import Table
+from pyclass.schema import Column
 from pyclass.schema.windowing import Windowing
 from pyclass.search.folds import deal_folds
 from pyclass.sequences import tuning
 
 
 class Trial(NamedTuple):
+    columns: tuple[Column, ...]
     accuracy: float  # on held-out windows
     error: float  # its standard error
 
 
-def try_features(windows: Table, windowing: Windowing) -> Trial:
-    """Judge a table from `cut_table` by a linear discriminant of its features."""
+def try_features(windows: Table, windowing: Windowing) -> Iterator[Trial]:
+    """Judge a table from `cut_table` by a linear discriminant of its features.
+
+    It is tried again without correlations, which may tell only how a sensor is mounted.
+    """
     step = -(-windows.n_rows // tuning.MOST_TRIAL_WINDOWS)
     values = windows.take(np.arange(0, windows.n_rows, step))
     values = values[~np.isnan(values[:, -1])]
@@ -30,11 +36,14 @@ def try_features(windows: Table, windowing: Windowing) -> Trial:
     np.log(points, out=points, where=[column.kind == "positive" for column in windowing.features])
     known = np.ma.masked_invalid(points)
     points = ((known - known.mean(axis=0)) / known.std(axis=0)).filled(0)
-    right, count = 1, 2
-    for kept, held in deal_folds(labels.astype(np.int32), recordings)[0]:
-        right += int((_name(points[kept], labels[kept], points[held]) == labels[held]).sum())
-        count += len(held)
-    return Trial(right / count, math.sqrt(right * (count - right) / count**3))
+    folds, kinds = deal_folds(labels.astype(np.int32), recordings)[0], windowing.statistics
+    for left_out in ("", "correlation")[: len(windowing.source.columns)]:
+        own, right, count = points[:, [kind != left_out for kind in kinds.values()]], 1, 2
+        for kept, held in folds:
+            right += int((_name(own[kept], labels[kept], own[held]) == labels[held]).sum())
+            count += len(held)
+        columns = tuple(c for c in windows.schema.columns if kinds.get(c.name) != left_out)
+        yield Trial(columns, right / count, math.sqrt(right * (count - right) / count**3))
 
 
 def first_as_good(trials: list[Trial]) -> int:

@@ -1,5 +1,6 @@
 """Exports that take raw samples."""
 
+import io
 import sys
 from itertools import product
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exports import SANITIZERS, assert_same_csv, run
-from signals import recordings, reference_features, reference_spectra
+from signals import real_signal, recordings, reference_features, reference_spectra
 
 import pyclass
 from pyclass.cli import main
@@ -91,6 +92,35 @@ def test_a_window_on_a_board(case, board, tmp_path):
     each = done.instructions("push").sum() / bench.samples.size
     assert 20 < each <= windows.MOST_INSTRUCTIONS[case.features][board]
     assert done.ram <= footprint.ram_bytes(bench.model._stored, learning=False)
+
+
+def test_spoken_digits_fit_a_small_chip(tmp_path):
+    needs.program("arm-none-eabi-gcc")
+    needs.program("qemu-system-arm")
+    training, held_out = real_signal(needs.shared("data/signals"), "digits")
+    samples = held_out[held_out.recording.isin(held_out.recording.unique()[::30])]
+    recogniser = windows.Recogniser(training, 4096, tmp_path)
+    done = recogniser.run(boards.M4F, samples)
+    verdicts = recogniser.model.classify(samples)
+    assert done.results["label"].tolist() == verdicts.label.tolist()
+    np.testing.assert_allclose(done.results["probability"], verdicts.probability, atol=2e-3)
+    assert done.code <= windows.MOST_WHOLE_FLASH
+    assert done.ram <= windows.MOST_WHOLE_RAM
+
+
+def test_without_alarms_a_build_names_the_same_labels(export, tmp_path):
+    table, given = pd.DataFrame(recordings(1500)), tmp_path / "samples.csv"
+    table[["ax", "ay"]] += np.random.default_rng(0).normal(0, 200, (len(table), 2)).round()
+    exported = export(pyclass.fit(table, window=32, by="take", labels="motion"))
+    table.to_csv(given, index=False)
+    sources, flags = ("example.c", "pyclass_model.c", "pyclass_check.c"), ("-DPC_WITHOUT_ALARMS",)
+    program = exported.build(*sources, flags=("-O0", *flags, *SANITIZERS))
+    found = pd.read_csv(io.BytesIO(run(program, given=given.read_bytes())))
+    verdicts, names = exported.model.classify(table), [c.name for c in exported.model.classes]
+    assert found["class"].tolist() == [names[label] for label in verdicts.label]
+    np.testing.assert_allclose(found.probability, verdicts.probability, atol=2e-3)
+    assert found.rarity.isna().all()
+    assert b"pass" in run(program, "--check")
 
 
 @pytest.mark.parametrize(

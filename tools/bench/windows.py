@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from sklearn.metrics import adjusted_rand_score
 import pyclass
 from pyclass.api.base import stored_of
 from pyclass.kernel.windows import WindowShape, window_features
+from pyclass.schema import Column, Schema
+from pyclass.schema.windowing import Windowing
 from tools.bench.common import DATA, compare, seconds
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
@@ -50,13 +54,17 @@ def unlabelled() -> None:
 
 
 def speed() -> None:
-    for length, n_channels, n_bands in ((128, 6, 6), (256, 3, 6), (4096, 1, 7)):
-        samples = np.random.default_rng(0).normal(size=(6_000_000 // n_channels, n_channels))
-        shape = WindowShape(length, length, n_bands, (1e-6 / 12,) * n_channels)
-        ours = seconds(lambda: window_features(shape, samples))  # noqa: B023
-        arguments = samples, length, length, n_bands, [1e-3] * n_channels
-        theirs = seconds(lambda: signals.reference_features(*arguments))  # noqa: B023
-        compare(f"windows of {length} x {n_channels}", ours, "NumPy", theirs, 5)
+    sizes = (128, 6), (256, 3), (4096, 1)
+    for kind, (length, n_channels) in product(("spectra", "octaves"), sizes):
+        samples = np.random.default_rng(0).normal(size=(3_000_000 // n_channels, n_channels))
+        names = tuple(f"c{j}" for j in range(n_channels))
+        source = Schema(tuple(Column(name, "real", 1e-3) for name in names), names, True)
+        shape = Windowing.of(source, length, None, None, kind).shape
+        reference = signals.reference_spectra if shape.edges else signals.reference_features
+        arguments = samples, length, length, shape.edges or shape.n_bands, [1e-3] * n_channels
+        ours = seconds(partial(window_features, shape, samples))
+        theirs = seconds(partial(reference, *arguments))
+        compare(f"{kind} of {length} x {n_channels}", ours, "NumPy", theirs, 5)
 
 
 def main() -> None:

@@ -16,7 +16,11 @@ static pc_result result;
 static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
 
 int main(void) {
+#ifdef BUILT_IN /* The model then counts as code. */
+    if (pc_open(&model, pc_model_file, PC_MODEL_SIZE) != PC_OK)
+#else
     if (pc_open(&model, input_model, input_model_size) != PC_OK)
+#endif
         return 1;
 #ifdef SCORE_ONLY
     pc_score(&model, &result, probabilities, record, work);
@@ -43,6 +47,7 @@ int main(void) {
         for (uint32_t j = 0; j < PC_MODEL_COLUMNS; j++)
             board_report('f', record + j, sizeof *record);
         pc_score(&model, &result, probabilities, record, work);
+        board_report('r', &result, sizeof result);
     }
 #endif
     return 0;

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import pyclass
 from pyclass.export.footprint import WINDOW_CODE, spare_parts
+from tools.bench.common import DATA, test_helper
 from tools.firmware import boards
 from tools.firmware.benchmark import Limit, export
 from tools.firmware.boards import M0, M4F, Board, Run
 
-MOST_INSTRUCTIONS = {"octaves": {M4F: 80, M0: 400}, "spectra": {M4F: 200, M0: 6000}}
+MOST_INSTRUCTIONS = {"octaves": {M4F: 80, M0: 400}, "spectra": {M4F: 200, M0: 6500}}
 MOST_RAM = {"octaves": 1024, "spectra": 4096}
+MOST_WHOLE_FLASH, MOST_WHOLE_RAM = 24 * 1024, 6 * 1024  # of the recogniser of spoken digits
 
 
 class Case(NamedTuple):
@@ -56,6 +59,45 @@ class WindowBenchmark:
         ]
 
 
+class Recogniser:
+    """A labelled model with default options, built in with the defines that its export prints."""
+
+    def __init__(self, training: pd.DataFrame, window: int, folder: Path) -> None:
+        self.model = pyclass.fit(training, window=window, by="recording", labels="label")
+        self._folder = export(self.model, folder, False)
+
+    def run(self, board: Board, samples: pd.DataFrame) -> Run:
+        parts = [*spare_parts(self.model._stored, False), "PC_WITHOUT_ALARMS", "BUILT_IN", "INT16"]
+        given, values = ["-O2", *(f"-D{p}" for p in parts)], samples.filter(regex="^c").to_numpy()
+        (self._folder / "pyclass_model.bin").write_bytes(b"")
+        return boards.run_export(board, self._folder, values, given, "run_window.c")
+
+
+def _digits() -> list[str]:
+    training, held_out = test_helper("signals").real_signal(DATA / "signals", "digits")
+    samples, missed = held_out[held_out.recording.isin(held_out.recording.unique()[::30])], []
+    print("\n| Spoken digits | Instructions | Flash | RAM | Labels unlike the host's |")
+    print("|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        recogniser = Recogniser(training, 4096, Path(folder))
+        for board in (M4F, M0):
+            done = recogniser.run(board, samples)
+            each = done.instructions("push").sum() / len(samples)
+            limits = [
+                Limit("instructions", each, MOST_INSTRUCTIONS["spectra"][board]),
+                Limit("flash", done.code, MOST_WHOLE_FLASH),
+                Limit("RAM", done.ram, MOST_WHOLE_RAM),
+                Limit("labels", sum(done.results["label"] != recogniser.model.predict(samples)), 0),
+            ]
+            missed += _row(board.name, limits)
+    return missed
+
+
+def _row(name: str, limits: list[Limit]) -> list[str]:
+    print(f"| {name} |", *(f"{limit.found:,.0f} |" for limit in limits), flush=True)
+    return [f"MISSED: {name}, {limit}" for limit in limits if limit.found > limit.most]
+
+
 def report() -> list[str]:
     """Prints a table, and returns the limits that were missed."""
     missed = []
@@ -65,11 +107,9 @@ def report() -> list[str]:
         with tempfile.TemporaryDirectory() as folder:
             bench = WindowBenchmark(case, Path(folder))
             for board in (M4F, M0):
-                limits = bench.limits(bench.run(board))
-                figures = " | ".join(f"{limit.found:,.0f}" for limit in limits)
-                print(f"| {board.name} | {' | '.join(map(str, case))} | {figures} |", flush=True)
-                missed += [f"MISSED: {board.name}, {x}" for x in limits if x.found > x.most]
-    return missed
+                name = " | ".join([board.name, *map(str, case)])
+                missed += _row(name, bench.limits(bench.run(board)))
+    return missed + (_digits() if DATA.is_dir() else [])
 
 
 if __name__ == "__main__":

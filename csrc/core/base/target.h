@@ -20,6 +20,16 @@
 #error "pyclass needs NAN and exact rounding: compile this file with -fno-fast-math"
 #endif
 
+/* Without alarms, a labelled model's ensemble names the labels, and its classes are never read. */
+#ifdef PC_WITHOUT_ALARMS
+#define PC_HAS_ALARMS 0
+#ifndef PC_WITHOUT_LEARNING
+#define PC_WITHOUT_LEARNING
+#endif
+#else
+#define PC_HAS_ALARMS 1
+#endif
+
 /* An AVR's flash has addresses of its own, which a plain pointer does not reach. So every read of a
  * model file goes through one of these, pc_load or pc_load_int. A learner's tables are in RAM,
  * where the same code could not read them. */

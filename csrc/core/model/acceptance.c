@@ -58,7 +58,7 @@ PC_SELDOM int pc_check_vectors(const pc_model *model, pc_real *record, pc_real *
     const pc_array limit = pc_find_array(reals, "tolerance", sizeof(pc_real));
     const pc_array alone = pc_find_array(reals, "vectors", sizeof(pc_real));
     const pc_array stream = pc_find_array(reals, "stream", sizeof(pc_real));
-    if (!limit.count || !alone.count)
+    if (!PC_HAS_ALARMS || !limit.count || !alone.count)
         return PC_ERROR_UNSUPPORTED;
     if (stream.count && !state)
         return PC_ERROR_ROOM;

@@ -194,7 +194,18 @@ static PC_SELDOM PC_NOINLINE pc_status check_detector(const pc_model *model) {
                                                    : check_components(pc_detector_of(model, &view));
 }
 
+static pc_status check_for_labels_alone(const pc_model *model) {
+    if (!PC_HAS_ENSEMBLE || !model->ensemble_ints.count ||
+        (model->transitions.count | model->drift.count | model->habits.count))
+        return PC_ERROR_UNSUPPORTED;
+    const int has_sizes =
+        within(model->n_columns, 1, MOST_FEATURES) && within(model->n_classes, 1, MOST_FEATURES);
+    return has_sizes && pc_sound_ensemble(model) ? PC_OK : PC_ERROR_DAMAGED;
+}
+
 PC_SELDOM pc_status pc_check(const pc_model *model) {
+    if (!PC_HAS_ALARMS)
+        return check_for_labels_alone(model);
     pc_status status = pc_check_features(model);
     if (status == PC_OK)
         status = check_components(model);

@@ -92,7 +92,7 @@ PC_SELDOM pc_status pc_open(pc_model *model, const void *file, size_t size) {
     find_arrays(model, tables, reals);
     model->n_components = model->n_classes; /* which is what the sizes count */
     model->n_classes = (int32_t)model->numbers.count;
-    if (!model->factors.data)
-        return PC_ERROR_DAMAGED;
+    if (PC_HAS_ALARMS && !model->factors.data)
+        return model->ensemble_ints.count ? PC_ERROR_UNSUPPORTED : PC_ERROR_DAMAGED;
     return pc_check(model);
 }

@@ -17,6 +17,8 @@ PC_NOINLINE const pc_model *pc_detector_of(const pc_model *model, pc_model *view
 
 /* The work opens with the probabilities of any components that are not classes themselves. */
 size_t pc_score_work(const pc_model *model) {
+    if (!PC_HAS_ALARMS)
+        return pc_ensemble_work(model);
     const size_t detector = model->detector.rows.count / (uint32_t)model->row_size;
     const int32_t fill = pc_fill_work(model->widest),
                   whitened = model->centres.count ? model->n_normal : 0;
@@ -99,8 +101,23 @@ void pc_choose_class(const pc_model *model, pc_result *result, const pc_real *pr
     name_class(model, result, probabilities, best);
 }
 
+static void score_labels_alone(const pc_model *model, pc_result *result, pc_real *probabilities,
+                               const pc_real *record, pc_real *work) {
+    memset(result, 0, sizeof *result);
+    result->surprise = result->rarity = result->forecast = PC_MISSING;
+    result->cause = -1;
+    for (int32_t k = 0; k < model->n_classes; k++)
+        probabilities[k] = 1 / (pc_real)model->n_classes;
+    pc_ask_ensemble(model, probabilities, record, work);
+    pc_choose_class(model, result, probabilities);
+}
+
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work) {
+    if (!PC_HAS_ALARMS) {
+        score_labels_alone(model, result, probabilities, record, work);
+        return;
+    }
     const int32_t n_shares = (int32_t)model->owners.count;
     pc_score_components(model, result, n_shares ? work : probabilities, record, work + n_shares);
     if (!(model->owners.count | model->ensemble_ints.count)) {

@@ -247,6 +247,8 @@ static PC_NOINLINE void explain_by_detector(const pc_model *model, pc_result *re
 }
 
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work) {
+    if (!PC_HAS_ALARMS)
+        return;
     if (PC_HAS_DETECTOR && model->detector.rows.count)
         explain_by_detector(model, result, record, work);
     else

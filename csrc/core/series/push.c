@@ -291,7 +291,17 @@ static PC_NOINLINE int push_rest(pc_window *window, const pc_real *rest, const c
     return 0;
 }
 
-/* The sample is `reals`, or else `wholes`. */
+/* Here and below, the sample is `reals`, or else `wholes`. */
+static inline void hold_channels(const pc_spectra *plan, pc_spectrogram *slot, const pc_real *reals,
+                                 const int16_t *wholes, int32_t position) {
+    pc_real *sums = slot->sums;
+    int32_t j = 0;
+    do {
+        pc_hold_sample(plan, sums, wholes ? (pc_real)wholes[j] : reals[j], position);
+        sums += plan->size;
+    } while (++j < plan->n_channels);
+}
+
 static PC_NOINLINE int push_spectra(pc_window *window, pc_real *record, const pc_real *reals,
                                     const int16_t *wholes) {
     const pc_spectra *plan = plan_of(window);
@@ -300,11 +310,11 @@ static PC_NOINLINE int push_spectra(pc_window *window, pc_real *record, const pc
         pc_spectrogram *const slot = slot_at(window, age);
         if (!position)
             pc_begin_spectrogram(plan, slot);
-        for (int32_t j = 0; j < plan->n_channels; j++)
-            pc_hold_sample(plan, slot->sums + j * plan->size, reals ? reals[j] : (pc_real)wholes[j],
-                           position);
+        hold_channels(plan, slot, reals, wholes, position);
         if (position + 1 == slot->progress.stop)
             pc_reach_stop(plan, slot, frame_work(window));
+        if (window->n_slots == 1 && position + 1 < window->length)
+            window->plain_end = slot->progress.stop - 1;
     }
     pc_spectrogram *const complete = advance(window);
     if (complete) {
@@ -317,8 +327,12 @@ static PC_NOINLINE int push_spectra(pc_window *window, pc_real *record, const pc
 int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
     if (PC_HAS_GATE(window))
         return pc_gate_push(window, record, sample, NULL);
-    if (has_spectra(window))
-        return push_spectra(window, record, sample, NULL);
+    if (has_spectra(window)) {
+        if (!is_plain(window))
+            return push_spectra(window, record, sample, NULL);
+        hold_channels(plan_of(window), window->sums, sample, NULL, window->taken++);
+        return 0;
+    }
     if (!is_plain(window))
         return push_to_ring(window, record, sample);
     const uint32_t position = (uint32_t)window->taken++;
@@ -338,8 +352,12 @@ int pc_push(pc_window *window, pc_real *record, const pc_real *sample) {
 int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample) {
     if (PC_HAS_GATE(window))
         return pc_gate_push(window, record, NULL, sample);
-    if (has_spectra(window))
-        return push_spectra(window, record, NULL, sample);
+    if (has_spectra(window)) {
+        if (!is_plain(window))
+            return push_spectra(window, record, NULL, sample);
+        hold_channels(plan_of(window), window->sums, NULL, sample, window->taken++);
+        return 0;
+    }
     if (is_plain(window)) {
         add_wholes(window, window->sums, sample, window->taken++);
         return 0;

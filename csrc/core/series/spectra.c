@@ -46,9 +46,14 @@ void pc_reach_stop(const pc_spectra *plan, pc_spectrogram *window, pc_real *work
 }
 
 PC_SELDOM void pc_begin_spectrogram(const pc_spectra *plan, pc_spectrogram *window) {
-    memset(window, 0, sizeof *window + (size_t)(plan->n_channels * plan->size) * sizeof(pc_real));
-    for (int32_t j = 0; j < plan->n_channels; j++)
-        window->sums[j * plan->size + PC_SUM_ORIGIN] = PC_MISSING;
+    pc_real *sums = window->sums;
+    memset(&window->progress, 0, sizeof window->progress);
+    for (int32_t j = 0; j < plan->n_channels; j++, sums += plan->size) {
+        for (int32_t at = plan->size - plan->frame; --at;)
+            sums[at] = 0;
+        sums[PC_SUM_ORIGIN] = PC_MISSING;
+        sums[plan->size - 1] = 0; /* A gap at the start repeats the ring's last. */
+    }
     pc_reach_stop(plan, window, NULL);
 }
 
@@ -64,8 +69,7 @@ pc_real pc_odd_spectral_deviation(pc_real *sums, pc_real sample, pc_real last) {
     return sample > sums[PC_SUM_ORIGIN] ? PC_LARGEST_DEVIATION : -PC_LARGEST_DEVIATION;
 }
 
-PC_SELDOM void pc_end_spectrogram(const pc_spectra *plan, pc_spectrogram *window,
-                                  const void *noise) {
+void pc_end_spectrogram(const pc_spectra *plan, pc_spectrogram *window, const void *noise) {
     pc_real *sums = window->sums;
     for (int32_t j = 0; j < plan->n_channels; j++, sums += plan->size) {
         end_channel(plan, sums, j, pc_load(noise, j));

@@ -28,13 +28,22 @@ static pc_real tolerance_of(const test_vector *vector) {
 }
 
 static int alarms_alike(const pc_result *result, const test_vector *vector) {
+#ifdef PC_WITHOUT_ALARMS
+    return (void)vector, isnan(result->rarity);
+#else
     return is_near(result->surprise, vector->surprise, tolerance_of(vector)) &&
            is_near(result->rarity, vector->rarity, 10 * tolerance_of(vector));
+#endif
 }
 
 static int passes(const pc_model *model, const test_vector *vector, pc_real *probabilities,
                   pc_real *work) {
     const pc_real tolerance = tolerance_of(vector);
+#ifdef PC_WITHOUT_ALARMS /* At a gap, the host's answer comes in part from the classes. */
+    for (int j = 0; j < PC_MODEL_COLUMNS; j++)
+        if (isnan(vector->record[j]))
+            return 1;
+#endif
     pc_result result;
     pc_score(model, &result, probabilities, vector->record, work);
     pc_explain(model, &result, vector->record, work);
