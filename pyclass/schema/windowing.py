@@ -29,7 +29,8 @@ SHORTEST_WINDOW = 4
 _USUAL_BANDS = 6
 _PAIRS_FOR_MORE = 32  # a further band must have this many differences in a window, or it is noise
 _SHARED_BANDS = 16  # The channels share so many bands of a spectrum,
-_FEWEST_BANDS, _BINS_PER_BAND = 2, 32  # but each has at least so many, and one for so many bins.
+_FEWEST_BANDS = 2  # but each has at least so many,
+_NARROWEST, _WIDEST = 4, 32  # and they have from so many bins to so many, on average.
 _WIDENING = 9  # The last band is about so many times as wide as the first, as with mels.
 _DECIBEL_STEP = 0.1
 _FINEST = 1e-15  # of precisions: a device squares them in single precision
@@ -177,7 +178,8 @@ class Windowing:
 
 def _band_edges(length: int, n_channels: int) -> tuple[int, ...]:
     n_bins = min(1 << (length.bit_length() - 2), LONGEST_FRAME) // 2
-    count = min(max(_SHARED_BANDS // n_channels, n_bins // _BINS_PER_BAND, _FEWEST_BANDS), n_bins)
+    shared = min(_SHARED_BANDS // n_channels, n_bins // _NARROWEST)
+    count = max(shared, n_bins // _WIDEST, _FEWEST_BANDS)
     edges = [1]
     for band in range(1, count + 1):
         share = (_WIDENING ** (band / count) - 1) / (_WIDENING - 1)
