@@ -72,6 +72,7 @@ nav:
       - reference/images.md
       - reference/alarms.md
       - reference/episodes.md
+      - reference/serving.md
       - reference/reports.md
       - reference/evaluation.md
       - reference/streams.md

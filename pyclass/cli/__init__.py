@@ -4,11 +4,12 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import pairwise
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
 from pyclass.cli.console import INTERRUPTED, say, silence
-from pyclass.transports.urls import refuse_password
+from pyclass.transports.urls import is_webhook, refuse_password, without_webhook
 
 _COMMANDS = (
     "fit",
@@ -30,7 +31,7 @@ _COMMANDS = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        say(f"error: {message}; see {self.prog} --help")
+        say(f"error: {without_webhook(message)}; see {self.prog} --help")
         sys.exit(2)
 
 
@@ -54,8 +55,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser([name for name in words[:1] if name in _COMMANDS] or _COMMANDS)
     try:
-        for word in words:
-            refuse_password(word)
+        for flag, word in pairwise(["", *words]):
+            flag, _, url = word.partition("=") if word.startswith("--") else (flag, "", word)
+            if not (flag == "--events" and is_webhook(url)):  # Most endpoints need a secret there.
+                refuse_password(word)
         arguments = parser.parse_args(words)
         status: int | None = arguments.run(arguments)
         sys.stdout.flush()

@@ -3,7 +3,7 @@
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 
 from pyclass.api.arguments import whole
 from pyclass.cli.console import say, say_note
@@ -16,16 +16,19 @@ from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import Judge, Keep
 from pyclass.report.events import EventLines
 from pyclass.report.timeline import Timeline
-from pyclass.transports.urls import is_url
+from pyclass.transports.log import StreamLog
+from pyclass.transports.urls import is_url, is_webhook
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("episodes").add_argument
-    add("--events", metavar="OUT", help="a file or MQTT URL, for alarms raised and cleared")
+    add("--events", metavar="OUT", help="a file, or an MQTT or HTTP URL, for alarms")
+    add("--serve", metavar="[HOST]:PORT", help="serve a live page, /metrics and /health")
     add("--alarm-after", type=int, metavar="N", help="raise at the Nth flag, and not by evidence")
     add("--clear-after", metavar="N|DURATION", help="the records or time with no flag, such as 10m")
+    parser.set_defaults(log=StreamLog(say))  # The sources report to it, and the metrics read it.
 
 
 def _quiet(text: str | None) -> Quiet:
@@ -53,7 +56,7 @@ def check_flags(arguments: Namespace, results: str | None, page: str | None = No
         whole("--alarm-after", arguments.alarm_after)
     _quiet(arguments.clear_after)
     for flag, given in ("alarm", arguments.alarm_after), ("clear", arguments.clear_after):
-        if given and not (events or page):
+        if given and not (events or page or arguments.serve):
             say_note(f"--{flag}-after changes no result row; give --events OUT to see the episodes")
 
 
@@ -72,18 +75,28 @@ def reporting(
     settings = arguments.alarm_after, Examiner(judge, pipeline), _quiet(arguments.clear_after)
     episodes = Episodes(lambda: judge.causes, judge.alarm_rate, *settings)
     with ExitStack() as stack:
-        lines = None
+        lines = webhook = None
         if arguments.events:
             from pyclass.cli.stream import appends, open_target, sources_of
-            from pyclass.transports.log import StreamLog
 
             append, log = appends(arguments, arguments.events, EVENTS), StreamLog(say)
-            target = open_target(
-                arguments.events, b"", append, sources_of(arguments), log, stopping
+            if is_webhook(url := arguments.events):
+                from pyclass.transports.webhook import Webhook
+
+                webhook = stack.enter_context(closing(Webhook(url, log, stopping)))
+            target = (
+                nullcontext(webhook.write)
+                if webhook
+                else open_target(url, b"", append, sources_of(arguments), log, stopping)
             )
             write, n_learnt = stack.enter_context(target), judge.n_learnt
             lines = EventLines(write, arguments.keep, lambda: bool(pipeline.by), n_learnt)
         stages = [*pipeline.stages, Keep(arguments.keep, pipeline.source_names)]
+        if arguments.serve is not None:
+            from pyclass.cli.serving import serving
+
+            observers = observers or [Timeline(judge, pipeline)]
+            stages.append(stack.enter_context(serving(arguments, observers[0], webhook)))
         if lines or observers:
             stages += [absences := Absences(judge), episodes]
             every: list[Timeline | EventLines] = [*observers, *([lines] if lines else [])]
@@ -91,5 +104,7 @@ def reporting(
             absences.listeners += [observer.add_absences for observer in every]
             stack.callback(absences.finish)
         pipeline.use(stages)
+        for timeline in observers:
+            timeline.begin(absences)
         stack.callback(pipeline.finish)
         yield lines

@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("source", nargs="+", metavar="SOURCE", help="files, URLs, or - for stdin")
     parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
     parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
-    parser.add_argument("--html", metavar="FILE", help="draw each column over time, as a page")
+    parser.add_argument("--html", metavar="FILE", help="write the page of --serve at the end")
     flags.add_clusters(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
@@ -93,7 +93,7 @@ def _watching(
     stopping: Callable[[], bool] = lambda: False,
 ) -> Iterator[None]:
     """Watch the results for episodes, if events or a page are wanted."""
-    timelines, complete = [Timeline(score.model)] if arguments.html else [], False
+    timelines, complete = [Timeline(score, pipeline)] if arguments.html else [], False
     try:
         with events.reporting(arguments, pipeline, score, stopping, timelines):
             yield

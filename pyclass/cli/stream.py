@@ -14,7 +14,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from itertools import islice
 from pathlib import Path
 
-from pyclass.cli.console import INTERRUPTED, Patience, say
+from pyclass.cli.console import INTERRUPTED, Patience
 from pyclass.cli.live_output import line_file, live_output
 from pyclass.cli.results import ResultFormat
 from pyclass.errors import PyclassError
@@ -90,7 +90,7 @@ def answer(
     is_live = sources.endless or _has_pipe(sources)
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
-        log = StreamLog(say)
+        log: StreamLog = arguments.log
         validator = Validator(pipeline.inputs, arguments.keep, options, pipeline.further)
         feed = Feed(sources, validator, log, stop.is_requested)
         if arguments.rejects:

@@ -43,19 +43,24 @@ def forecast(
     means: Reals,
     classes: Ints,
     tests: bool = False,
+    states: Reals | None = None,
 ) -> ForecastErrors:
-    """For the encoded normal `values` of records in classes with these `means`."""
+    """For the encoded normal `values` of records in classes with these `means`.
+
+    Any `states`, one for each sequence, are gone on from and changed.
+    """
     count, width = values.shape
     if count and not 0 <= classes.min() <= classes.max() < len(means):
         raise ValueError("a record is in a class that has no mean")
-    states = np.zeros((int(sequences.max(initial=0)) + 1, width, BASELINE_STATE))
+    if states is None:
+        states = np.zeros((int(sequences.max(initial=0)) + 1, width, BASELINE_STATE))
     arrays = (
         pointer(forecasts.view(float), width * lib.PC_DRIFT_FIELDS),
         pointer(np.ascontiguousarray(values)),
         sequence_pointer(sequences, count, len(states)),
         pointer(np.ascontiguousarray(means), len(means), width),
         pointer(classes, count),
-        pointer(states),
+        pointer(states, len(states), width, BASELINE_STATE),
     )
     statistics = np.full((count if tests else 0, width, len(TESTS)), np.nan)
     found = ForecastErrors(np.empty(values.shape), np.empty(values.shape, bool), statistics)

@@ -172,6 +172,12 @@ class Absences(Stage):
         places = chunk.streams.places(len(values))[start:]
         return self.rhythms.follow(slots[places], times, present[start:])
 
+    def ongoing(self) -> list[Absence]:
+        found = [absence for slot in range(len(self._owners)) for absence in self._closed(slot)]
+        if self.wall.is_out:
+            found.append(self._absence(-1, -1, -1, None, math.nan, self.wall.silence))
+        return [absence._replace(reason=None) for absence in self._wanted(found)]
+
     def _closed(self, slot: int) -> list[Absence]:
         own, now = self.rhythms.streams[slot], self.rhythms.source[LAST]
         columns, extents = self.rhythms.columns[slot], {}

@@ -1,177 +1,171 @@
-"""What the picture of a scored log needs, gathered in fixed memory."""
+"""What the page and the metrics show of a run, gathered in fixed memory.
 
-from dataclasses import dataclass
-from typing import Any
+The thread that scores writes it. Others read it with no lock, from copies of its collections.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyclass.kernel.buffers import Reals
-from pyclass.kernel.layout import FAMILIES
-from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.absences import Absences
 from pyclass.pipeline.chunks import Absence, Chunk
-from pyclass.pipeline.episodes import EpisodeEvent, Labels
-from pyclass.pipeline.streams import StreamKey
+from pyclass.pipeline.episodes import EpisodeEvent, Episodes, Labels
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.scoring import Judge
 from pyclass.report.events import Label, Whereabouts
+from pyclass.report.timeline_band import Band
+from pyclass.report.timeline_track import Fields, Track, rows_of
 
-MOST_TRACKS, MOST_EPISODES = 20, 200
-MOST_LEVELS = 8  # of a categorical column that get a lane each; the others share one more
-SECTORS = 48  # the lanes of an angle
-_MOST_BUCKETS, _FEWEST_BUCKETS = 1024, 64  # the first is about a bucket for each pixel
-_MOST_CELLS = 1 << 17  # buckets times columns: a very wide table gets fewer buckets
-_LONGEST_LABEL = 40
+KINDS = "episode", "missing", "silent"
+MOST_ALARMS, MOST_DEVICES = 200, 10_000
+_MOST_BUCKETS, _FEWEST_BUCKETS = 1024, 32  # The first is about a bucket for each pixel.
+_MOST_NUMBERS = 1 << 23  # All the tracks share these.
+_MOST_SPANS = 50  # So many of a device's latest episodes are shaded.
+_HALF_LIFE = 10_000  # A flag counts for half after so many more of its device's records.
 
 
-class Track:
-    """One sequence, as buckets of `width` records. When they run out, each pair becomes one."""
+@dataclass(eq=False)
+class Alarm:
+    kind: str
+    device: str
+    latest: EpisodeEvent | Absence
+    raised: Label | None  # It is None if an earlier run raised it.
+    cleared: Label | None = None
+    start: int = 0  # So many of its device's records came before an episode.
 
-    def __init__(self, key: StreamKey, n_numeric: int, n_laned: int, n_classes: int) -> None:
-        self.key, self.n_records, self.width = key, 0, 1
-        room = _MOST_CELLS // (n_numeric + n_laned + n_classes)
-        size = min(max(room // 2 * 2, _FEWEST_BUCKETS), _MOST_BUCKETS)
-        self.low, self.high = np.full((2, size, n_numeric), np.nan)
-        self.lanes = np.zeros((size, n_laned), np.int64)  # a bit for each lane that was met
-        self.classes = np.zeros((size, n_classes), np.int64)  # counts
-        self.flagged = np.zeros(size, np.bool_)
-        self.labels: list[str] = []  # the first kept column, at each bucket's first record
+
+@dataclass(eq=False)
+class Device:
+    stream: int
+    name: str
+    track: Track = field(default_factory=Track)
+    episodes: list[Alarm] = field(default_factory=list)
+    n_flagged: int = 0
+    n_episodes: int = 0
+    recent_flags: float = 0.0
+    heard: int = 0  # The run had scored so many records before this device's latest.
 
     @property
-    def n_buckets(self) -> int:
-        return -(-self.n_records // self.width)
-
-    def add(
-        self,
-        numbers: Reals,
-        lanes: NDArray[np.int64],
-        classes: NDArray[Any],
-        flags: NDArray[np.bool_],
-        kept: list[list[str]],
-        places: NDArray[Any],
-    ) -> None:
-        """The records at these places of a batch."""
-        while self.n_records + len(places) > self.width * len(self.low):
-            self._halve()
-        buckets = (self.n_records + np.arange(len(places))) // self.width
-        starts = np.flatnonzero(np.diff(buckets, prepend=-1))
-        met = buckets[starts]
-        parts = numbers, numbers, lanes, flags
-        for (table, join, _), part in zip(self._tables()[:-1], parts, strict=True):
-            table[met] = join(table[met], join.reduceat(part[places], starts))
-        np.add.at(self.classes, (buckets, classes[places]), 1)
-        if kept:
-            fresh = places[starts[met >= len(self.labels)]].tolist()
-            self.labels += [kept[0][place][:_LONGEST_LABEL] for place in fresh]
-        self.n_records += len(places)
-
-    def _tables(self) -> list[tuple[NDArray[Any], np.ufunc, float]]:
-        """Each with what joins two buckets, and the value of an empty one."""
-        return [
-            (self.low, np.fmin, np.nan),
-            (self.high, np.fmax, np.nan),
-            (self.lanes, np.bitwise_or, 0),
-            (self.flagged, np.logical_or, 0),
-            (self.classes, np.add, 0),
-        ]
-
-    def _halve(self) -> None:
-        half = len(self.low) // 2
-        for table, join, empty in self._tables():
-            table[:half] = join(table[::2], table[1::2])
-            table[half:] = empty
-        self.labels, self.width = self.labels[::2], self.width * 2
-
-
-@dataclass
-class ListedEpisode:
-    number: int
-    raised: EpisodeEvent
-    latest: EpisodeEvent
-    track: Track | None
-    start: int  # the records of its track that came before it
-
-
-@dataclass
-class ListedAbsence:
-    latest: Absence
-    noticed: Label
-    cleared: Label | None = None
+    def badness(self) -> tuple[bool, float, int]:
+        """An episode that ended with its stream may still be there, so it counts as open."""
+        is_open = any(alarm.latest.reason in (None, "ended") for alarm in self.episodes[-1:])
+        return is_open, self.recent_flags, self.heard
 
 
 class Timeline:
-    """The first sequences, and the first episodes of any sequence. The rest are only counted."""
+    """An observer of episodes and absences."""
 
-    def __init__(self, model: StoredModel) -> None:
-        self.model, self._places = model, np.zeros(model.issued, np.intp)
-        self._places[list(model.numbers)] = np.arange(len(model.numbers))
-        columns = model.schema.columns
-        self.periods = [FAMILIES[column.kind].period for column in columns]
-        laned = [c.kind == "categorical" or FAMILIES[c.kind].circular for c in columns]
-        self.laned = [at for at in range(len(columns)) if laned[at]]
-        self.numeric = [at for at in range(len(columns)) if not laned[at]]
-        self.tracks: list[Track] = []
-        self.episodes: list[ListedEpisode] = []
-        self.n_records = self.n_flagged = self.n_episodes = 0
-        self._growing: dict[int, Track] = {}  # These and the open episodes are by stream.
-        self._open: dict[int, ListedEpisode] = {}
-        self.absences: list[ListedAbsence] = []
-        self.n_absences, self._whereabouts = 0, Whereabouts()
-        self._absent: dict[tuple[str | None, ...], ListedAbsence] = {}
+    def __init__(self, judge: Judge, pipeline: Pipeline) -> None:
+        self._judge, self._pipeline = judge, pipeline
+        self.devices: dict[int, Device] = {}  # These are by stream.
+        self.open: dict[object, Alarm] = {}
+        self.cleared: deque[Alarm] = deque(maxlen=MOST_ALARMS)
+        self.ended: deque[Alarm] = deque(maxlen=MOST_ALARMS)  # Their streams ended first.
+        self.n_raised = Counter(dict.fromkeys(KINDS, 0))
+        self.n_records = self.n_flagged = self.n_forgotten = self.n_cleared = self.n_ended = 0
+        self.heard = 0.0  # The latest record was scored at this Unix time.
+        self.clock: str | None = None  # This time, in ISO 8601, shows how the others are spelled.
+        self._fields: Fields = ()
+        self._band, self._whereabouts, self._room = Band(), Whereabouts(), _MOST_BUCKETS
+
+    def begin(self, absences: Absences) -> None:
+        """Take in the alarms that an earlier run left open."""
+        self._follow(self._pipeline.table.states[Episodes.name])
+        for absence in absences.ongoing():
+            self.open[_key(absence)] = Alarm(absence.kind, _key(absence)[0], absence, None)
 
     def add(self, chunk: Chunk, labels: Labels, events: list[EpisodeEvent]) -> None:
-        assert chunk.scores and chunk.values is not None
-        values = np.where(np.isfinite(chunk.values), chunk.values, np.nan).astype(np.float64)
-        numbers, lanes, drawn = values[:, self.numeric], self._lanes(values), {}
-        classes, flags = self._places[chunk.scores.label], chunk.scores.anomaly
-        names = dict(zip(chunk.streams.numbers, chunk.names, strict=True))
-        for stream, rows in chunk.streams.parts():
-            places, name = np.arange(len(flags))[rows], names[stream]
-            if track := self._track(stream, (bool(name), name or labels(places[0]).sender)):
-                drawn[stream] = track.n_records, places
-                track.add(numbers, lanes, classes, flags, chunk.kept, places)
+        assert chunk.scores
+        flags, self.heard = chunk.scores.anomaly, time.time()
+        times = chunk.times
+        if times is None:
+            times = np.full(len(flags), self.heard if chunk.batch.live_sender else np.nan)
+        elif not self.clock:
+            self.clock = labels(int(np.isnan(times).argmin())).time
+        fields, rows = rows_of(self._judge.model, chunk, times, self._band)
+        self._fields = self._fields if fields == self._fields else fields
+        names, met = dict(zip(chunk.streams.numbers, chunk.names, strict=True)), {}
+        every = np.arange(len(flags))
+        for stream, part in chunk.streams.parts():
+            places = met[stream] = every[part]
+            if not (device := self.devices.get(stream)):
+                name = names[stream] or labels(int(places[0])).sender
+                device = self.devices[stream] = Device(stream, name)
+            device.track.add(self._fields, rows[places])
+            count = int(np.count_nonzero(flags[places]))
+            device.n_flagged, device.heard = device.n_flagged + count, self.n_records
+            device.recent_flags = device.recent_flags * 0.5 ** (len(places) / _HALF_LIFE) + count
         for event in events:
             if event.reason:
                 self.end([event])
                 continue
-            self.n_episodes += 1
-            if len(self.episodes) < MOST_EPISODES:
-                before, places = drawn.get(event.stream, (0, np.zeros(0, np.intp)))
-                start = before + int(places.searchsorted(event.place)) + 1 - event.length
-                track = self._growing.get(event.stream)
-                self.episodes.append(ListedEpisode(self.n_episodes, event, event, track, start))
-                self._open[event.stream] = self.episodes[-1]
+            device, own = self.devices[event.stream], met[event.stream]
+            later = len(own) - int(own.searchsorted(event.place, "right"))
+            self._open(event, event.record, device.track.n_records - later - event.length)
+            self.n_raised["episode"] += 1
+        self._follow(met)
         self.n_records += len(flags)
         self.n_flagged += int(flags.sum())
         self._whereabouts.add(chunk, labels)
         self.add_absences(chunk.absences)
+        self._make_room(met)
 
-    def add_absences(self, absences: list[Absence]) -> None:
-        for absence in absences:
-            key = absence.name or absence.sender or "", absence.cause
-            self.n_absences += not absence.reason
-            if listed := self._absent.pop(key, None):
-                listed.latest, listed.cleared = absence, self._whereabouts.of(absence)
-            elif not absence.reason and len(self.absences) < MOST_EPISODES:
-                self._absent[key] = ListedAbsence(absence, self._whereabouts.of(absence))
-                self.absences.append(self._absent[key])
+    def _follow(self, streams: Iterable[int]) -> None:
+        """Bring these streams' open episodes up to date."""
+        states = self._pipeline.table.states[Episodes.name]
+        for stream in streams:
+            if (episode := states.get(stream)) and episode.is_raised:
+                event = episode.event(0, episode.latest, None)
+                alarm = self.open.get(stream) or self._open(event, None, -event.length)
+                alarm.latest = event
 
     def end(self, events: list[EpisodeEvent]) -> None:
         for event in events:
-            if listed := self._open.pop(event.stream, None):
-                listed.latest = event
+            self._close(event.stream, event, event.record)
 
-    def _track(self, stream: int, key: StreamKey) -> Track | None:
-        if stream not in self._growing and len(self.tracks) < MOST_TRACKS:
-            sizes = len(self.numeric), len(self.laned), len(self.model.numbers)
-            self._growing[stream] = Track(key, *sizes)
-            self.tracks.append(self._growing[stream])
-        return self._growing.get(stream)
+    def add_absences(self, absences: list[Absence]) -> None:
+        for absence in absences:
+            key, where = _key(absence), self._whereabouts.of(absence)
+            if absence.reason:
+                self._close(key, absence, where)
+            else:
+                name = key[0] or (absence.cause and where[0]) or ""
+                self.open[key] = Alarm(absence.kind, name, absence, where)
+                self.n_raised[absence.kind] += 1
 
-    def _lanes(self, values: Reals) -> NDArray[np.int64]:
-        """A bit for each value's category, or its angle's sector; none for a gap."""
-        bits = np.zeros((len(values), len(self.laned)), np.int64)
-        for j, at in enumerate(self.laned):
-            known, period = ~np.isnan(values[:, at]), self.periods[at]
-            cells = values[known, at]
-            lanes = cells / period % 1 * SECTORS % SECTORS if period else cells.clip(0, MOST_LEVELS)
-            bits[known, j] = 1 << lanes.astype(np.int64)
-        return bits
+    def _open(self, event: EpisodeEvent, raised: Label | None, start: int) -> Alarm:
+        fresh = Device(event.stream, event.name or event.record.sender)
+        device = self.devices.setdefault(event.stream, fresh)
+        alarm = self.open[event.stream] = Alarm("episode", device.name, event, raised, start=start)
+        device.episodes = [*device.episodes[1 - _MOST_SPANS :], alarm]
+        device.n_episodes, device.track.focus = device.n_episodes + 1, max(start, 0)
+        return alarm
+
+    def _close(self, key: object, latest: EpisodeEvent | Absence, where: Label) -> None:
+        if alarm := self.open.pop(key, None):
+            alarm.latest, alarm.cleared, has_ended = latest, where, latest.reason == "ended"
+            (self.ended if has_ended else self.cleared).append(alarm)
+            self.n_ended, self.n_cleared = self.n_ended + has_ended, self.n_cleared + 1 - has_ended
+
+    def _make_room(self, met: Iterable[int]) -> None:
+        """More devices get fewer buckets each, and in the end the healthiest are forgotten."""
+        n_buckets = _MOST_NUMBERS // len(self._fields)
+        most = min(max(n_buckets // _FEWEST_BUCKETS, 1), MOST_DEVICES)
+        if len(self.devices) > most:
+            ranked = sorted(self.devices.values(), key=lambda device: device.badness, reverse=True)
+            self.devices = {device.stream: device for device in ranked[: most - most // 4]}
+            self.n_forgotten += len(ranked) - len(self.devices)
+        while self._room > _FEWEST_BUCKETS and self._room * len(self.devices) > n_buckets:
+            self._room, met = self._room // 2, self.devices
+        for stream in met:
+            if device := self.devices.get(stream):
+                device.track.fit_in(self._room)
+
+
+def _key(absence: Absence) -> tuple[str, str | None]:
+    return absence.name or absence.sender or "", absence.cause

@@ -7,6 +7,7 @@ from pyclass.errors import PyclassError
 
 PASSWORD_VARIABLE = "PYCLASS_MQTT_PASSWORD"
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
+_WEB = re.compile(r"https?://.*", re.DOTALL | re.IGNORECASE)
 _WITH_PASSWORD = re.compile(
     r"://([^/:\[]*:.*@|.*[?&][\w.-]*(pass|pwd|secret|token)[\w.-]*=)", re.DOTALL | re.IGNORECASE
 )
@@ -14,6 +15,15 @@ _WITH_PASSWORD = re.compile(
 
 def is_url(source: Any) -> TypeGuard[str]:
     return isinstance(source, str) and _URL.match(source) is not None
+
+
+def is_webhook(target: str) -> bool:
+    return _WEB.match(target) is not None
+
+
+def without_webhook(message: str) -> str:
+    """Any part of such a URL may be a secret, so nothing is kept from there on."""
+    return _WEB.sub("a URL", message)
 
 
 def refuse_password(text: str) -> None:

@@ -177,7 +177,7 @@ def test_the_page_lists_them(scored):
     table = log(range(500), "abc").query("unit != 'b' or not 350 < index < 400")
     table.loc[(table.index > 450) & (table.unit == "c"), "x"] = None
     events = scored(table, 300, scoring=["--html", "page"])
-    listed = Path("page").read_text().partition('id="absences"')[2]
+    listed = Path("page").read_text().partition('id="open"')[2]
     for text in "silent", "missing", "open at the end", *(e["time"] for e in events[:3]):
         assert f">{text}</td>" in listed
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import pyclass
-from pyclass.report import timeline
+from pyclass.report import timeline, timeline_page
 
 MARKUP = "<script>alert(1)</script>"
 
@@ -161,24 +161,25 @@ def test_the_page_draws_every_kind_of_column_and_keeps_text_as_text(command):
     page = Path("page").read_text()
     assert "<h1>1 episode in 1,200 records</h1>" in page
     assert "&lt;script&gt;" in page
-    assert not re.search("<script|<i>|https?:", page)
-    assert 'style="left: 50.000%; width: 5.000%"' in page
-    paths = dict(re.findall(r'id="trace-([\d-]+)" class="\w+" d="(M[^"]+)"', page))
+    assert page.count("<script") == 1  # its own
+    assert not re.search("<i>|https?:", page)
+    assert f'<rect x="{1e6 * 300 / 599:.0f}" width="{1e6 * 29 / 599:.0f}"' in page
+    paths = re.findall(r'(?s)<title>([^<]*)</title>\n<use.*?class="trace" d="(M[^"]+)"', page)
     assert len(paths) == 8
-    assert (paths["1-1"].count("M"), paths["2-1"].count("M")) == (1, 2)  # broken at the gap
+    assert [path.count("M") for name, path in paths if name == "a"] == [2, 1]  # broken at the gap
 
 
 def test_the_page_says_what_it_left_out(command, model, monkeypatch):
     needs.module("jinja2")
-    monkeypatch.setattr(timeline, "MOST_EPISODES", 3)
-    monkeypatch.setattr(timeline, "MOST_TRACKS", 1)
+    monkeypatch.setattr(timeline, "MOST_ALARMS", 3)
+    monkeypatch.setattr(timeline_page, "_MOST_DRAWN", 1)
     for name in "xy":
         write(name, log(faults=[(0, 5), (200, 205), (400, 405)]))
     assert command("score", model, "x", "y", "--html", "page")[0] == 0
     page = Path("page").read_text()
-    assert page.count('<tr id="episode-') == 3
-    assert "Left out: 3 later episodes" in page
-    assert "Left out: 600 records" in page
+    assert page.partition('id="past"')[2].count("<tr><td") == 3
+    assert "Left out: 3 alarms" in page
+    assert "Drawn: the worst 1 of 2 devices" in page
 
 
 @pytest.mark.parametrize("count", [0, 1])

@@ -18,6 +18,7 @@ MODULES = (
     "spatial",
     "files",
     "sockets",
+    "serving",
 )
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
