@@ -7,6 +7,7 @@ from collections import deque
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
+from weakref import WeakKeyDictionary
 
 from pyclass.errors import PyclassError
 from pyclass.formats.framing import ArrivalKind
@@ -60,6 +61,8 @@ class _Follower:
         self._files: deque[IO[bytes]] = deque()  # the one being read, and then those that follow it
         self._older: set[rotation.Version] | None = None  # rotated before this one was opened
         self._looked_at, self._stalled = time.monotonic(), False
+        self._origins: WeakKeyDictionary[IO[bytes], os.stat_result] = WeakKeyDictionary()
+        self._finished: deque[tuple[int, int]] = deque(maxlen=_EARLIER_FILES)  # sizes and checksums
 
     def has_read(self, other: str) -> bool:
         """Whether `other` is only the new name of a file that had this one."""
@@ -79,11 +82,14 @@ class _Follower:
                     self._files.popleft().close()
                     self._files.appendleft(copy)  # which may hold records that were not yet read
                     continue
+                if change == "truncated":
+                    change += ", with no copy, so any records that were not yet read are lost"
                 self._note(f"the file was {change}; reading it from its start")
+                self._finished.append((self._place.seen, self._place.checksum))
                 with self._files.popleft() as old:
                     if not self._files:
                         if change == "replaced":
-                            self._open_missed(os.fstat(old.fileno()))
+                            self._open_missed(old)
                         if not self._open_named():
                             return
                 self._restart()
@@ -95,15 +101,29 @@ class _Follower:
     def _note(self, message: str) -> None:
         self._inbox.log.note(f"{self._path}: {message}", "following")
 
+    def _open(self, path: str) -> IO[bytes]:
+        """Open a file, unpacked if rotation has compressed it, and record its status."""
+        file = open_file(path)
+        status = os.fstat(file.fileno())
+        if path != self._path and rotation.is_packed(path):
+            file = rotation.unpack(file, path)
+        self._origins[file] = status
+        return file
+
+    def _status(self, file: IO[bytes]) -> os.stat_result:
+        """An unpacked file has its archive's status, and an unread one the status it first had."""
+        origin, status = self._origins[file], os.fstat(file.fileno())
+        return status if self._place.seen and os.path.samestat(origin, status) else origin
+
     def _find_again(self) -> IO[bytes] | None:
         """The file that holds the bytes read so far, under whatever name."""
         place = self._place
-        for path in rotation.candidates(self._path, place.inode, by_content=place.seen > 0):
+        for path in rotation.candidates(self._path, place.inode, place.seen > 0, self._older):
             with ExitStack() as stack, suppress(PyclassError):
-                file = stack.enter_context(open_file(path))
+                file = stack.enter_context(self._open(path))
                 if checksum_of(file.fileno(), place.seen) == place.checksum:
                     stack.pop_all()
-                    self._place = place._replace(inode=os.fstat(file.fileno()).st_ino)
+                    self._place = place._replace(inode=self._origins[file].st_ino)
                     return file
         return None
 
@@ -136,25 +156,39 @@ class _Follower:
         if not path.is_file() or is_tape(path):
             raise PyclassError(f"{self._path}: only a plain file of records can be followed")
         self._older = rotation.versions(self._path)
-        self._files.append(open_file(self._path))
+        self._files.append(self._open(self._path))
         return True
 
-    def _open_missed(self, old: os.stat_result) -> None:
-        """The files that had the name after `old` and lost it unseen."""
+    def _open_missed(self, last: IO[bytes]) -> None:
+        """The files that had the name after `last` and lost it unseen."""
+        old = self._status(last)
         readable, doubtful = rotation.rotated_since(self._path, old, self._older)
         for path in readable:
             try:
-                self._files.append(open_file(path))
-                self._note(f"it was rotated more than once; reading {path} first")
+                file = self._open(path)
             except PyclassError:
                 doubtful.append(path)
+                continue
+            if rotation.is_packed(path) and self._is_repeat(file, last):
+                file.close()
+            else:
+                self._files.append(file)
+                self._note(f"it was rotated unseen; reading {path} first")
         for path in doubtful:
             self._note(f"{path} may have been rotated from it unseen, and is not read")
         if self._stalled and not (readable or doubtful or rotation.is_nearby(self._path, old)):
             self._note("it was replaced during a stall; a file that came and went is not read")
 
+    def _is_repeat(self, file: IO[bytes], last: IO[bytes]) -> bool:
+        """Compression makes a new file, so one that has been read is known only by its bytes."""
+        size = os.fstat(file.fileno()).st_size
+        checksum = checksum_of(file.fileno(), size)
+        return (size, checksum) in self._finished or (
+            size <= self._place.seen and checksum == checksum_of(last.fileno(), size)
+        )
+
     def _restart(self) -> None:
-        inode, *earlier = os.fstat(self._files[0].fileno()).st_ino, *self._place.earlier
+        inode, *earlier = self._origins[self._files[0]].st_ino, *self._place.earlier
         earlier += [self._place.inode] * bool(self._place.inode)
         self._place = Place(inode, earlier=tuple(earlier[-_EARLIER_FILES:]))
 
@@ -167,7 +201,9 @@ class _Follower:
         replaced = False
         while not self._inbox.closed.is_set():
             # Asked before the read, so that the old file is drained.
-            replaced = replaced or len(self._files) > 1 or self._is_replaced(descriptor)
+            replaced = replaced or len(self._files) > 1 or self._is_replaced()
+            if not (offset or replaced) and self._stalled and self._was_copied():
+                return "replaced"
             data = os.pread(descriptor, len(last) + READ_BYTES, offset - len(last))
             if not data.startswith(last):
                 return "truncated"
@@ -183,13 +219,21 @@ class _Follower:
                 self._inbox.closed.wait(POLL_SECONDS / 4)
         return None
 
-    def _is_replaced(self, descriptor: int) -> bool:
+    def _is_replaced(self) -> bool:
         """While the new file is empty, the writer may still be using the old one."""
         then, self._looked_at = self._looked_at, time.monotonic()
         self._stalled = self._looked_at - then > _STALL_SECONDS
         with suppress(FileNotFoundError):
-            named, old = Path(self._path).stat(), os.fstat(descriptor)
-            return not os.path.samestat(named, old) and bool(
-                named.st_size or rotation.rotated_since(self._path, old, self._older)[0]
-            )
+            named, old = Path(self._path).stat(), self._status(self._files[0])
+            if not os.path.samestat(named, old):
+                later = rotation.rotated_since(self._path, old, self._older)[0]
+                return bool(named.st_size) or not all(map(rotation.is_packed, later))
+        return False
+
+    def _was_copied(self) -> bool:
+        """A file that was empty shows no sign of having been filled, copied and emptied again."""
+        old = self._origins[self._files[0]]
+        with suppress(FileNotFoundError):
+            is_named = os.path.samestat(Path(self._path).stat(), old)
+            return is_named and bool(rotation.rotated_since(self._path, old, self._older)[0])
         return False

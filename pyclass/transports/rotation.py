@@ -2,12 +2,36 @@
 
 import os
 import re
-from contextlib import suppress
+import shutil
+import tempfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import IO
+
+from pyclass.errors import PyclassError
+from pyclass.formats.text.decoding import ByteStream, decompress
 
 Version = tuple[int, int]  # a file's inode, and when it was last written
 
 _STAMP = r"[-._]\d[-\d._:T]*"  # a count or a date
+_PACKED = r"(\.gz|\.bz2|\.xz)?"
+
+
+def is_packed(path: str) -> bool:
+    return bool(Path(path).suffix and re.fullmatch(_PACKED, Path(path).suffix))
+
+
+def unpack(file: IO[bytes], path: str) -> IO[bytes]:
+    """Close a compressed file, and return a temporary one with what it holds."""
+    try:
+        with file, ExitStack() as stack:
+            plain = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(decompress(ByteStream(file.read, path)), plain)
+            plain.flush()
+            stack.pop_all()
+            return plain
+    except OSError as error:
+        raise PyclassError(f"{path}: cannot unpack: {error.strerror}") from error
 
 
 def is_named_after(path: str, other: str) -> bool:
@@ -19,9 +43,7 @@ def is_named_after(path: str, other: str) -> bool:
 
 def log_of(path: str, logs: set[str]) -> str | None:
     """The one of `logs` to whose name `path` only adds a count or a date."""
-    starts = (
-        path[:end] for end in range(len(path)) if re.fullmatch(_STAMP + r"(\.gz)?", path[end:])
-    )
+    starts = (path[:end] for end in range(len(path)) if re.fullmatch(_STAMP + _PACKED, path[end:]))
     return next((log for log in starts if log in logs), None)
 
 
@@ -33,14 +55,26 @@ def is_nearby(path: str, file: os.stat_result) -> bool:
     return any(os.path.samestat(status, file) for _, status in _folder(path))
 
 
-def candidates(path: str, inode: int, by_content: bool) -> list[str]:
-    """Where the file that had this name may be now: renamed, or with `by_content` also copied."""
+def candidates(path: str, inode: int, by_content: bool, older: set[Version] | None) -> list[str]:
+    """Where the file that had this name may be now: renamed, or with `by_content` also copied.
+
+    A copy is the first file to follow those that are `older`, or if they are unknown, a late one.
+    """
     files = _folder(path)
     same = [other for other, status in files if status.st_ino == inode]
     named = [path] * Path(path).is_file()
     if not by_content:
         return [other for other in same if is_named_after(path, other)] or named
-    return same + named + [other for other, _ in files if is_named_after(path, other)]
+    files.sort(key=lambda file: file[1].st_mtime_ns, reverse=older is None)
+    since = max((written for _, written in older or ()), default=0)
+    copies = [
+        other
+        for other, status in files
+        if is_named_after(path, other)
+        and status.st_mtime_ns >= since
+        and _version(status) not in (older or ())
+    ]
+    return same + named + copies
 
 
 def rotated_since(
@@ -51,9 +85,9 @@ def rotated_since(
     `older` are those that were there when `old` was opened, if that is known.
     """
     log, files = Path(path), _folder(path)
-    pattern = re.escape(log.name) + _STAMP
+    pattern = re.escape(log.name) + _STAMP + _PACKED
     # `log-2.csv` may be another log altogether, unless `old` was given such a name too.
-    inserted = re.escape(log.stem) + _STAMP + re.escape(log.suffix)
+    inserted = re.escape(log.stem) + _STAMP + re.escape(log.suffix) + _PACKED
     if any(os.path.samestat(s, old) and re.fullmatch(inserted, Path(p).name) for p, s in files):
         pattern = inserted
     # Of files written in the same tick of the clock, `log.2` is older than `log.1`.
@@ -73,6 +107,9 @@ def rotated_since(
         and _version(status) not in older
         and not os.path.samestat(status, old)
     ]
+    # While a file is being compressed, both forms are there.
+    plain = {*later, *(other for other, status in files if os.path.samestat(status, old))}
+    later = [p for p in later if not (is_packed(p) and str(Path(p).with_suffix("")) in plain)]
     readable = [other for other in later if re.fullmatch(pattern, Path(other).name)]
     return readable, [other for other in later if other not in readable]
 

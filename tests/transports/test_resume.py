@@ -1,5 +1,6 @@
 """A restart changes nothing, however the last run ended."""
 
+import gzip
 import os
 import resource
 import shutil
@@ -19,6 +20,7 @@ import pyclass
 from pyclass.api.checkpoints import Checkpoint, save_checkpoint
 from pyclass.cli import main
 from pyclass.cli.live_output import LineFile
+from pyclass.transports import following
 from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.following import follow
 from pyclass.transports.inbox import Inbox
@@ -111,6 +113,49 @@ def test_two_rotations_during_a_stall_lose_nothing(tmp_path, copies):
     until(lambda: arrivals.extend(inbox.take()) or any(b"3" in a.data for a in arrivals))
     inbox.close()
     assert b"".join(arrival.data for arrival in arrivals) == b"0\n1\n2\n3\n"
+
+
+def logrotate(log, copies):
+    """Do as logrotate does with `compress`, and with `copytruncate` or else `create`."""
+    for n in (2, 1):
+        if (archive := Path(f"{log}.{n}.gz")).exists():
+            archive.rename(f"{log}.{n + 1}.gz")
+    plain, archive = Path(f"{log}.1"), Path(f"{log}.1.gz")
+    (shutil.copy if copies else os.rename)(log, plain)
+    log.write_text("")
+    archive.write_bytes(gzip.compress(plain.read_bytes()))
+    shutil.copystat(plain, archive)
+    plain.unlink()
+
+
+@pytest.mark.parametrize("copies", [False, True])
+@pytest.mark.parametrize("n_rotations", [1, 2])
+@pytest.mark.parametrize("first", ["", "a\n"])
+def test_compressed_rotations_are_read_once(tmp_path, monkeypatch, copies, n_rotations, first):
+    monkeypatch.setattr(following, "_STALL_SECONDS", -1)
+    log, said, arrivals = tmp_path / "log", [], []
+    log.write_text("a\nold\n")
+    logrotate(log, copies)
+    os.utime(f"{log}.1.gz", (1, 1))
+    log.write_text(first)
+    os.utime(log, (2, 2))
+    inbox = Inbox(StreamLog(said.append))
+
+    def stall(_):
+        del inbox.closed.wait
+        for n in range(n_rotations):
+            with log.open("a") as file:
+                file.write(f"{n}\n")
+            logrotate(log, copies)
+        log.write_text("end\n")
+
+    inbox.closed.wait = stall
+    inbox.start(partial(follow, str(log), Bookmarks()))
+    until(lambda: arrivals.extend(inbox.take()) or any(b"end" in a.data for a in arrivals))
+    inbox.close()
+    expected = first + "0\n1\n"[: 2 * n_rotations] + "end\n"
+    assert b"".join(arrival.data for arrival in arrivals).decode() == expected
+    assert not [note for note in said if "not read" in note or "lost" in note]
 
 
 def test_a_file_that_is_not_the_one_is_read_from_its_start(learn):
