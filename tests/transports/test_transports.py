@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import msgpack
@@ -16,6 +17,10 @@ from running import until
 
 import pyclass
 from pyclass.extras import optional
+from pyclass.transports import serial
+from pyclass.transports.inbox import Inbox
+from pyclass.transports.log import StreamLog
+from pyclass.transports.schemes import parse_url
 from pyclass.transports.sockets import MAX_CONNECTIONS
 
 
@@ -235,3 +240,35 @@ def test_start_up_imports_no_transport(start):
     script = "import sys, pyclass.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"socket", "ssl", "paho", "serial", "pyclass.transports.inbox"}.intersection(loaded)
+
+
+@pytest.mark.parametrize(
+    ("first", "rest", "is_kept"),
+    [
+        (b"b,a\r", b"\n0,10\r\n", True),
+        (b"PM 2.5;t1\n", b"Starting\n0;10\n", True),
+        (b"b a\n", b"0 10\n", True),
+        (b"3.5,7\n", b"23.5,7\n", False),
+        (b",OK\n", b"23.5,OK\n", False),
+        (b"un,OK\n", b"23.5,run,OK\n", False),
+        (b"mp:23.5\n", b"temp:23.5\n", False),
+    ],
+)
+def test_a_line_sent_as_the_port_opens_is_kept_if_it_is_a_header(monkeypatch, first, rest, is_kept):
+    library, (device, port) = needs.module("serial"), pty.openpty()
+    plain_open, said, arrivals = library.Serial.open, [], []
+
+    def open_and_hear(self):
+        plain_open(self)
+        os.write(device, first + rest)
+
+    monkeypatch.setattr(library.Serial, "open", open_and_hear)
+    inbox = Inbox(StreamLog(said.append))
+    reader = inbox.start(partial(serial.receive, parse_url(f"serial://{os.ttyname(port)}"), False))
+    until(lambda: arrivals.extend(inbox.take()) or rest in b"".join(a.data for a in arrivals))
+    inbox.close()
+    reader.join()
+    os.close(port)
+    os.close(device)
+    assert b"".join(arrival.data for arrival in arrivals) == first * is_kept + rest
+    assert any("skipped" in note for note in said) != is_kept
