@@ -11,6 +11,8 @@ static uint64_t window_memory[PC_MODEL_WINDOW_MEMORY / sizeof(uint64_t) + 1];
 enum { N_FIELDS = PC_MODEL_COLUMNS };
 #endif
 
+enum { PORT_WAIT_MS = 5000 };
+
 static pc_model model;
 static pc_real record[PC_MODEL_COLUMNS], probabilities[PC_MODEL_CLASSES], work[PC_MODEL_WORK];
 static bool ready;
@@ -84,18 +86,27 @@ static void take_letter(char letter) {
     bad = false;
 }
 
+static void report() {
+    Serial.println(ready ? F("ready") : F("the model does not open, or fails its self-check"));
+}
+
 void setup() {
     Serial.begin(9600);
+    /* Native USB drops what is printed before the host opens the port, and there may be no host. */
+    for (const unsigned long began = millis(); !Serial && millis() - began < PORT_WAIT_MS;)
+        delay(10);
     ready = pc_open(&model, pc_model_file, PC_MODEL_SIZE) == PC_OK &&
             pc_self_check(&model, probabilities, work) == 0;
 #ifdef PC_MODEL_WINDOW
     ready = ready && pc_window_begin(&window, &model, window_memory, sizeof window_memory) == PC_OK;
 #endif
-    Serial.println(ready ? F("ready") : F("the model does not open, or fails its self-check"));
+    report();
 }
 
 void loop() {
     const int letter = Serial.read();
     if (ready && letter >= 0)
         take_letter((char)letter);
+    else if (letter == '\n' || letter == '\r')
+        report();
 }
