@@ -1,4 +1,5 @@
 import os
+import runpy
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -18,7 +19,10 @@ class ParallelBuild(build_ext):
                 batches = pool.map(lambda source: compile_in_turn([source], **options), sources)
                 return [name for batch in batches for name in batch]
 
-        if self.compiler.compiler_type == "unix":
+        kind, build = self.compiler.compiler_type, runpy.run_path("csrc/build_ffi.py")
+        extension.extra_compile_args = build["COMPILE_FLAGS"][kind]
+        extension.extra_link_args = build["LINK_FLAGS"][kind]
+        if kind == "unix":
             self.compiler.compile = compile_at_once
         super().build_extension(extension)
 

@@ -1,7 +1,6 @@
 """Describe the extension module to cffi. The headers are the only declarations."""
 
 import re
-import sys
 from pathlib import Path
 
 from cffi import FFI
@@ -35,6 +34,16 @@ HEADERS = [
 ]
 EXPORTED = re.compile(r"/\* cffi: begin \*/(.*?)/\* cffi: end \*/", re.DOTALL)
 
+# By setuptools' name for each kind of compiler.
+GNU_FLAGS = ["-std=c99", "-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+COMPILE_FLAGS = {
+    "unix": [*GNU_FLAGS, "-fvisibility=hidden"],
+    # GCC does not align Windows' stack for the vectors that it spills (GCC bug 54412).
+    "mingw32": [*GNU_FLAGS, "-DMS_WIN64", "-Wa,-muse-unaligned-vector-move"],
+    "msvc": ["/std:c11"],
+}
+LINK_FLAGS = {"unix": [], "mingw32": ["-static"], "msvc": []}
+
 builder = FFI()
 builder.cdef("typedef double pc_real;")
 for header in HEADERS:
@@ -46,7 +55,4 @@ builder.set_source(
     depends=sorted(str(path) for path in ROOT.rglob("*.h")),
     include_dirs=[str(ROOT)],
     define_macros=[("PC_DOUBLE", "1")],
-    extra_compile_args=[]
-    if sys.platform == "win32"
-    else ["-std=c99", "-O3", "-g0", "-fvisibility=hidden", "-fno-math-errno", "-fno-wrapv"],
 )

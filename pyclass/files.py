@@ -1,5 +1,6 @@
 """Writing a file so that a crash or a full disk leaves the previous one whole."""
 
+import errno
 import os
 import re
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pyclass.errors import PyclassError
+from pyclass.system import is_broken_pipe, replace
 
 
 @contextmanager
@@ -16,9 +18,9 @@ def naming_errors(name: str | os.PathLike[str]) -> Iterator[None]:
     """Report a failed write by its file's name. A reader that has gone is no failure."""
     try:
         yield
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_broken_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
         raise PyclassError(f"{name}: cannot write: {error.strerror or error}") from error
 
 
@@ -45,7 +47,7 @@ def replacing(path: str | os.PathLike[str], private: bool = False) -> Iterator[B
                 os.fsync(stream.fileno())
             if earlier:
                 draft.chmod(earlier)
-            draft.replace(target)
+            replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
         _sync_folder(target.parent)

@@ -6,7 +6,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -137,4 +137,4 @@ def _identity(file: str | os.PathLike[str] | IO[Any]) -> _Identity | None:
 def _matches(path: str | os.PathLike[str], pattern: str) -> bool:
     output, wanted = Path(os.path.realpath(path)), Path(os.path.realpath(pattern))
     deep_enough = "**" in wanted.parts or len(wanted.parts) == len(output.parts)
-    return deep_enough and fnmatchcase(str(output), str(wanted).replace("**/", "*"))
+    return deep_enough and fnmatch(output.as_posix(), wanted.as_posix().replace("**/", "*"))

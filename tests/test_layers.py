@@ -11,7 +11,7 @@ import pyclass
 LAYERS = ["__main__", "cli sklearn", "__init__", "api", "report export", "outputs", "online"]
 LAYERS += ["sequences images", "pipeline"]
 LAYERS += ["search", "mixture", "feed", "records", "transports", "formats", "schema", "kernel"]
-LAYERS += ["files extras", "errors"]
+LAYERS += ["files extras", "errors system"]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 ROOT = Path(pyclass.__file__).parent
 

@@ -8,7 +8,8 @@ from itertools import pairwise
 from typing import NoReturn
 
 from pyclass import PyclassError, __version__
-from pyclass.cli.console import INTERRUPTED, say, silence
+from pyclass.cli.console import INTERRUPTED, say, silence, use_utf8
+from pyclass.system import is_broken_pipe
 from pyclass.transports.urls import is_webhook, refuse_password, without_webhook
 
 _COMMANDS = (
@@ -52,6 +53,7 @@ def build_parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    use_utf8()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser([name for name in words[:1] if name in _COMMANDS] or _COMMANDS)
     try:
@@ -65,10 +67,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED
-    except BrokenPipeError:  # the reader has all that it wants
-        silence(sys.stdout)
-        return 0
     except (PyclassError, OSError) as error:
+        if is_broken_pipe(error):  # the reader has all that it wants
+            silence(sys.stdout)
+            return 0
         say(f"error: {error}")
         return 1
     except MemoryError:

@@ -1,5 +1,6 @@
 """Standard output for results, standard error for everything else."""
 
+import io
 import math
 import os
 import select
@@ -35,6 +36,13 @@ def wait_for_room(descriptor: int) -> bool:
             return False
 
 
+def use_utf8() -> None:
+    """Windows would write redirected text in a code page, though rows are in UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if os.name == "nt" and isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
 def silence(stream: TextIO) -> None:
     """Discard what is yet written to a stream that nobody reads."""
     with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
@@ -44,7 +52,7 @@ def silence(stream: TextIO) -> None:
 def say(message: str) -> None:
     """A closed terminal or a stalled pipe costs the message, and not the work."""
     with suppress(OSError, ValueError):  # not every stream can be asked
-        if not wait_for_room(sys.stderr.fileno()):
+        if os.name == "posix" and not wait_for_room(sys.stderr.fileno()):
             return
     try:
         print(f"pyclass: {printable(message)}", file=sys.stderr, flush=True)

@@ -1,5 +1,6 @@
 """Learn from a stream in one pass, scoring each record first."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -21,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--half-life", type=float, metavar="N", help="a record counts for half after N more")
     add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
     add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
-    add("--results", metavar="OUT", help="a file or MQTT URL, not stdout; /dev/null for none")
+    add("--results", metavar="OUT", help=f"a file or MQTT URL, not stdout; {os.devnull} for none")
     flags.add_by(parser)
     flags.add_drift(parser)
     flags.add_rules(parser)

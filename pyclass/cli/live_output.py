@@ -13,6 +13,7 @@ from pyclass.cli.console import say_note, wait_for_room
 from pyclass.errors import PyclassError
 from pyclass.files import naming_errors
 from pyclass.schema import MAX_RECORD_BYTES
+from pyclass.system import open_shared
 
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # a pipe with room takes so many without waiting
 
@@ -63,7 +64,7 @@ class LineFile:
         path = Path(self.name)
         if path.is_file() and path.stat().st_size:
             os.truncate(path, self._size_to_keep(path) if self._append else 0)
-        self._file, self._append = path.open("ab", buffering=0), True
+        self._file, self._append = open(path, "ab", buffering=0, opener=open_shared), True  # noqa: SIM115
         return self._file
 
     def _size_to_keep(self, path: Path) -> int:
@@ -117,6 +118,10 @@ def _send(file: BinaryIO, rows: bytes) -> None:
         descriptor = file.fileno()
     except OSError:  # a stand-in for standard output, in memory
         file.write(rows)
+        return
+    if os.name == "nt" and file.isatty():  # Python's stream gives the console Unicode.
+        file.write(rows)
+        file.flush()
         return
     may_stall = os.name == "posix" and not stat.S_ISREG(os.fstat(descriptor).st_mode)
     view, start = memoryview(rows), 0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import select
 import signal
 import sys
 import threading
@@ -27,6 +26,7 @@ from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.results import results
 from pyclass.pipeline.scoring import Judge
 from pyclass.records.options import ReadOptions
+from pyclass.system import is_readable
 from pyclass.transports.address import check_names_differ
 from pyclass.transports.bookmarks import Bookmarks
 from pyclass.transports.log import StreamLog
@@ -48,7 +48,9 @@ class Stop:
         Patience.seconds = math.inf
         if threading.current_thread() is threading.main_thread():
             numbers = [signal.SIGINT, signal.SIGTERM]
-            if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            if sys.platform == "win32":
+                numbers.append(signal.SIGBREAK)  # Ctrl-Break, which a service manager can send
+            elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
                 numbers.append(signal.SIGHUP)  # unless it runs under nohup
             for number in numbers:
                 self._restore.callback(signal.signal, number, signal.signal(number, self._handle))
@@ -160,7 +162,11 @@ def _has_more(deliveries: Iterator[Delivery]) -> bool:
 def _is_input_waiting() -> bool:
     with suppress(OSError):
         descriptor = sys.stdin.fileno()
-        return bool(select.select([descriptor], [], [], 0)[0] and os.read(descriptor, 1))
+        return (
+            is_readable(descriptor, 0)
+            and not os.isatty(descriptor)
+            and bool(os.read(descriptor, 1))
+        )
     return False
 
 

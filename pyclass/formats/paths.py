@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from pyclass.errors import PyclassError
 from pyclass.formats.detection import TAPE_MAGIC
+from pyclass.system import open_shared
 
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -56,7 +57,7 @@ def partition_values(path: str) -> dict[str, str | None]:
 
 def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
     try:
-        return Path(path).open("rb")
+        return open(path, "rb", opener=open_shared)
     except (OSError, ValueError) as error:
         raise PyclassError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from error
 

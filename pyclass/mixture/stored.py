@@ -252,7 +252,7 @@ class StoredModel:
 
     def numbered(self, indices: NDArray[Any]) -> NDArray[np.int64]:
         """The numbers of the classes at these places in the tables."""
-        return np.array(self.numbers, np.int64).take(indices)
+        return np.array(self.numbers, np.int64).take(np.asarray(indices, np.intp))
 
     def name(self, number: int) -> str:
         return self.labels.get(number, f"new {number}" if self.labels else str(number))

@@ -197,4 +197,4 @@ class _PartedTable(Table):
 
     def take(self, sorted_indices: Sequence[int] | NDArray[np.integer[Any]]) -> Values:
         assert self.parts is not None
-        return self.parts.take(np.asarray(sorted_indices, np.int64))[:, self.parts.positions(self)]
+        return self.parts.take(np.asarray(sorted_indices, np.intp))[:, self.parts.positions(self)]

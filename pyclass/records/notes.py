@@ -2,10 +2,10 @@
 
 import csv
 import io
-import shlex
 from collections.abc import Mapping, Sequence
 
 from pyclass.errors import quoted
+from pyclass.system import quote
 
 
 class SetAsideNote(str):
@@ -27,4 +27,4 @@ def flag(option: str, columns: Sequence[str], value: str | None = None) -> str:
         return "a file for --schema that says so"
     listed = io.StringIO()
     csv.writer(listed, lineterminator="").writerow(columns)
-    return f"--{option}=" + shlex.quote(listed.getvalue() + ("" if value is None else f"={value}"))
+    return f"--{option}=" + quote(listed.getvalue() + ("" if value is None else f"={value}"))

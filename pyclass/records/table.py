@@ -56,7 +56,7 @@ class Table:
         return self._read(start, max(start, stop))
 
     def take(self, sorted_indices: Sequence[int] | NDArray[np.integer[Any]]) -> Values:
-        indices = np.asarray(sorted_indices, np.int64)
+        indices = np.asarray(sorted_indices, np.intp)
         if (np.diff(indices, prepend=0, append=self.n_rows - 1) < 0).any() and len(indices):
             raise IndexError("rows must be in order and inside the table")
         width = len(self.columns)

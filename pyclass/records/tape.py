@@ -22,6 +22,7 @@ from pyclass.formats.paths import open_file
 from pyclass.records.notes import SentinelNote
 from pyclass.records.table import Table
 from pyclass.schema import Column, Schema
+from pyclass.system import read_into
 
 VERSION = 1
 _HEAD = struct.Struct("<12sI")  # magic, version
@@ -141,9 +142,7 @@ class _TapeReader:
         done = 0
         while done < len(data):
             try:
-                size = os.preadv(
-                    self._file.fileno(), [data[done:].data], _HEAD.size + offset + done
-                )
+                size = read_into(self._file.fileno(), data[done:].data, _HEAD.size + offset + done)
             except (OSError, ValueError) as error:
                 raise PyclassError(f"{self._origin}: cannot read: {error}") from error
             if not size:

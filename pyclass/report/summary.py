@@ -1,7 +1,6 @@
 """A model as plain data, from which every form of report is made."""
 
 import math
-import shlex
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pyclass.report.habits import habit_entries
 from pyclass.report.wording import Summary
 from pyclass.schema import Schema
 from pyclass.search.structure import as_one_class
+from pyclass.system import quote
 
 
 def summarise(model: StoredModel) -> Summary:
@@ -49,7 +49,7 @@ def summarise(model: StoredModel) -> Summary:
 
 
 def _suspect(found: Suspect) -> Summary:
-    flag = "--exclude=" + shlex.quote(str(Period(found.start, found.end, found.device)))
+    flag = "--exclude=" + quote(str(Period(found.start, found.end, found.device)))
     return found._asdict() | {"device": found.device or None, "flag": flag}
 
 

@@ -1,7 +1,6 @@
 """Standard input, and files that are read to their end."""
 
 import os
-import select
 from collections.abc import Iterable
 
 from pyclass.errors import PyclassError
@@ -11,6 +10,7 @@ from pyclass.formats.files import binary_format_of, is_wav, read_stream, unpacke
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.request import Request
 from pyclass.formats.text.decoding import ByteStream
+from pyclass.system import is_readable
 from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
 
 
@@ -19,7 +19,7 @@ def read_to_end(descriptor: int, name: str, request: Request, inbox: Inbox) -> N
 
     def read(size: int) -> bytes:
         while not inbox.closed.is_set():
-            if os.name != "posix" or select.select([descriptor], [], [], POLL_SECONDS)[0]:
+            if is_readable(descriptor, POLL_SECONDS):
                 return os.read(descriptor, min(size, READ_BYTES))
         return b""
 

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 from pyclass.errors import PyclassError
 from pyclass.formats.framing import ArrivalKind
 from pyclass.formats.paths import expand_glob, is_tape, open_file
+from pyclass.system import read_at
 from pyclass.transports import rotation
 from pyclass.transports.bookmarks import Bookmarks, Place, checksum_of
 from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
@@ -142,7 +143,7 @@ class _Follower:
         for offset in range(0, place.done, READ_BYTES):
             if self._inbox.closed.is_set():
                 break
-            data = os.pread(file.fileno(), min(READ_BYTES, place.done - offset), offset)
+            data = read_at(file.fileno(), min(READ_BYTES, place.done - offset), offset)
             self._inbox.put(Arrival(self._path, ArrivalKind.BYTES, data, place=place, repeat=True))
         return True
 
@@ -197,14 +198,14 @@ class _Follower:
         offset, checksum, n_more = place.done, place.checksum, place.n_more
         if place.seen != offset:
             checksum = checksum_of(descriptor, offset) or 0
-        last = os.pread(descriptor, min(offset, _REMEMBERED), max(offset - _REMEMBERED, 0))
+        last = read_at(descriptor, min(offset, _REMEMBERED), max(offset - _REMEMBERED, 0))
         replaced = False
         while not self._inbox.closed.is_set():
             # Asked before the read, so that the old file is drained.
             replaced = replaced or len(self._files) > 1 or self._is_replaced()
             if not (offset or replaced) and self._stalled and self._was_copied():
                 return "replaced"
-            data = os.pread(descriptor, len(last) + READ_BYTES, offset - len(last))
+            data = read_at(descriptor, len(last) + READ_BYTES, offset - len(last))
             if not data.startswith(last):
                 return "truncated"
             if fresh := data[len(last) :]:

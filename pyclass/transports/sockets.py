@@ -18,15 +18,18 @@ from pyclass.transports.address import Address
 from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
 from pyclass.transports.retry import cause, keep_reading
 
-MAX_CONNECTIONS = 512
+MAX_CONNECTIONS = 500 if os.name == "nt" else 512  # Windows watches 512 sockets at most.
 _CONNECT_SECONDS = 10.0
-_KEEP_ALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+# TCP_KEEPALIVE is macOS's name for TCP_KEEPIDLE.
+_KEEP_ALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPALIVE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 _DATAGRAM_BYTES = 1 << 16
 _RECEIVE_BUFFER = 1 << 22
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("32xI")  # Linux: the count of drops is the ninth word
 
 
 def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
+    if address.scheme == "unix" and not hasattr(socket, "AF_UNIX"):
+        raise PyclassError(f"{address.name}: this system has no Unix sockets; use tcp://HOST:PORT")
     if address.connects:
         keep_reading(address.name, lambda: _read_connection(address, inbox), inbox, reconnect)
         return
@@ -98,11 +101,11 @@ def _bind_port(address: Address, stack: ExitStack) -> socket.socket:
     kind = socket.SOCK_DGRAM if address.scheme == "udp" else socket.SOCK_STREAM
     family, *_, endpoint = min(socket.getaddrinfo(address.host, address.port, type=kind))
     server = stack.enter_context(socket.socket(family, kind))
-    if kind == socket.SOCK_STREAM:
-        server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    else:
+    if kind == socket.SOCK_DGRAM:
         with suppress(OSError):
             server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+    elif os.name == "posix":  # On Windows this would let two servers listen on one port.
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     server.bind(endpoint)
     return server
 
