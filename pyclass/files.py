@@ -73,7 +73,7 @@ def sole_writer(path: str | os.PathLike[str]) -> Iterator[None]:
                         _remove(file)
         except Timeout:
             raise PyclassError(
-                f"{path}: another learner is writing it; stop that one, or write to another file"
+                f"{path}: another learner or scorer is writing it; stop that, or use another file"
             ) from None
         except OSError:  # A full disk, or one without locks, need not stop the learning.
             pass
@@ -81,7 +81,7 @@ def sole_writer(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def check_unlocked(path: str | os.PathLike[str]) -> None:
-    """Refuse a path that a running learner holds."""
+    """Refuse a path that a running learner or scorer holds."""
     if os.path.exists(_lock_of(path)):  # noqa: PTH110 - Path raises if the name is too long.
         with sole_writer(path):
             pass

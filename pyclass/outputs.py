@@ -32,6 +32,7 @@ class OutputKind(NamedTuple):
 _SEALED = rb"(?s:.|\xde..)\xa6format\xadpyclass-model\xa7version"
 _OWN = rb"(pyclass_)*"  # This comes before a name that a kept column has taken.
 MODEL = OutputKind("model", _SEALED)
+STATE = OutputKind("state", _SEALED.replace(b"model", b"state"))
 TAPE = OutputKind("tape", re.escape(TAPE_MAGIC))
 RESULTS = OutputKind(
     "file of results",

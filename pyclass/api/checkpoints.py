@@ -1,10 +1,18 @@
-"""A model file that also holds all that its learner knew, under a key that other readers skip."""
+"""A model file that also holds all that its learner knew, under a key that other readers skip.
+
+A scorer's state is saved in the same way, in a file of its own.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from io import BytesIO
+from pathlib import Path
 from typing import Any
+
+import msgpack
 
 from pyclass.api.arguments import settings_of
 from pyclass.api.base import Model, stored_of
@@ -12,13 +20,13 @@ from pyclass.api.learner import Learner
 from pyclass.api.migrations import current_learner_state
 from pyclass.api.model import model_of
 from pyclass.errors import PyclassError
-from pyclass.files import replacing
+from pyclass.files import naming_errors, replacing
 from pyclass.mixture import plain
 from pyclass.mixture.ancestry import Ancestry
 from pyclass.mixture.envelope import read_sealed, seal, unseal, with_entries
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.online.lineage import Event
-from pyclass.transports.bookmarks import Place
+from pyclass.transports.bookmarks import Bookmarks, Message, Place
 
 # The arguments of `Learner` that may change at any time, and those that may until the warm-up ends.
 _ADJUSTABLE = (
@@ -34,6 +42,7 @@ _ADJUSTABLE = (
     "dialect",
 )
 _TYPING = ("types", "ignore", "precision", "missing_value", "integer_categories", "schema")
+_STATE_VERSION = 1
 _HOLDS = (
     "the model's file is a checkpoint, which also holds the learner's latest raw records and the "
     "names of its files and senders; to share the model alone, use pyclass.load(FILE).save(COPY)"
@@ -41,13 +50,17 @@ _HOLDS = (
 
 
 def save_checkpoint(
-    path: str, learner: Learner, model: Model | None, places: Mapping[str, Place]
+    path: str,
+    learner: Learner,
+    model: Model | None,
+    places: Mapping[str, Place],
+    watch: dict[str, Any] | None = None,
 ) -> None:
     """`model` is the learner's, or None if its records are as yet too few to make one."""
     state = learner.__getstate__()
     state["arguments"]["on_event"] = None
-    followed = {name: place._asdict() for name, place in places.items()}
-    entries = {"checkpoint": plain.pack({"learner": state, "followed": followed})}
+    held = {"learner": state, "followed": _followed(places), "watch": watch}
+    entries = {"checkpoint": plain.pack(held)}
     if model is None:
         data = seal("model", entries)
     else:
@@ -64,12 +77,58 @@ def save_successor(path: str, model: Model, origin: str, ancestry: Ancestry) -> 
     """
     entries, earlier = {"ancestry": ancestry.pack()}, Checkpoint.load(origin)
     if arguments := earlier.state["arguments"] if earlier.state else earlier.arguments:
-        followed = {name: place._asdict() for name, place in earlier.places.items()}
-        held = {"learner": None, "followed": followed, "arguments": arguments}
-        entries["checkpoint"] = plain.pack(held)
+        held = {"learner": None, "followed": _followed(earlier.places), "arguments": arguments}
+        entries["checkpoint"] = plain.pack(held | {"watch": earlier.watch})
     data = with_entries(to_bytes(stored_of(model)), "model", entries)
-    with replacing(path) as file:
+    with replacing(path, private=bool(earlier.watch)) as file:
         file.write(data)
+
+
+def save_state(
+    path: str, entries: dict[str, Any], places: Mapping[str, Place], bookmarks: Bookmarks
+) -> None:
+    held = entries | {"followed": _followed(places), "receipts": list(bookmarks.receipts)}
+    with replacing(path, private=True) as file:
+        file.write(seal("state", {"state": plain.pack(held)}, _STATE_VERSION))
+        file.write(_journal(bookmarks.in_hand))
+
+
+def add_to_state(path: str, messages: list[Message]) -> None:
+    """If the file has been removed, the next save makes it again."""
+    with naming_errors(path), suppress(FileNotFoundError), Path(path).open("r+b") as file:
+        file.seek(0, 2)
+        file.write(_journal(messages))
+
+
+def load_state(path: str) -> tuple[dict[str, Any], Bookmarks]:
+    """The messages that follow the sealed part are in hand, up to any that a kill has torn."""
+    data, end = read_sealed(path, "state"), None
+    parts = msgpack.Unpacker(BytesIO(data), use_list=False, max_buffer_size=len(data))
+    with suppress(ValueError, msgpack.UnpackException):  # `unseal` says what is wrong.
+        parts.skip()
+        end = parts.tell()
+    with unseal(data[:end], "state", path) as entries:
+        if entries["version"] <= _STATE_VERSION:
+            held = plain.unpack(entries["state"])
+            bookmarks = Bookmarks(_places(held))
+            bookmarks.receipts += held["receipts"]
+            with suppress(ValueError, TypeError, msgpack.UnpackException):
+                for sender, payload, receipt in parts:
+                    bookmarks.in_hand.append((sender, payload, receipt))
+            return held, bookmarks
+    raise PyclassError(f"{path}: the state is newer than this pyclass reads; upgrade pyclass")
+
+
+def _journal(messages: list[Message]) -> bytes:
+    return b"".join(map(msgpack.Packer().pack, messages))
+
+
+def _followed(places: Mapping[str, Place]) -> dict[str, Any]:
+    return {name: place._asdict() for name, place in places.items()}
+
+
+def _places(held: dict[str, Any]) -> dict[str, Place]:
+    return {name: Place(**place) for name, place in held["followed"].items()}
 
 
 def load_for_report(path: str) -> Model:
@@ -88,20 +147,21 @@ class Checkpoint:
     state: dict[str, Any] | None  # from `Learner.__getstate__`; None in a bare model
     places: dict[str, Place]
     arguments: dict[str, Any] = field(default_factory=dict)  # These stand in for a lost state.
+    watch: dict[str, Any] | None = None  # This has the open episodes and the latest events.
 
     @classmethod
     def load(cls, path: str) -> Checkpoint:
         data, state, places, arguments = read_sealed(path, "model"), None, {}, {}
+        watch = None
         with unseal(data, "model", path) as entries:
             if "checkpoint" in entries:
                 held = plain.unpack(entries["checkpoint"])
                 state, arguments = held["learner"], held.get("arguments", {})
                 state = state and current_learner_state(state)
-                places = {name: Place(**place) for name, place in held["followed"].items()}
+                places, watch = _places(held), held.get("watch")
         has_model = state is None or "schema" in entries
-        return cls(
-            model_of(from_bytes(data, path)) if has_model else None, state, places, arguments
-        )
+        model = model_of(from_bytes(data, path)) if has_model else None
+        return cls(model, state, places, arguments, watch)
 
     def resume(
         self, given: Mapping[str, Any], on_event: Callable[[Event], None]

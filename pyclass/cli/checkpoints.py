@@ -1,18 +1,20 @@
 """Where `learn` starts from, and when it saves."""
 
-import math
-import time
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
 import pyclass
-from pyclass.api.arguments import positive, whole
 from pyclass.api.base import stored_of
 from pyclass.api.checkpoints import Checkpoint, save_checkpoint
 from pyclass.api.learner import stage_of
 from pyclass.cli.console import say, say_note, say_notes
+from pyclass.cli.keeper import Keeper
 from pyclass.errors import PyclassError
+from pyclass.pipeline.absences import Absences
+from pyclass.pipeline.episodes import Episodes
+from pyclass.pipeline.pipeline import Pipeline
+from pyclass.report.events import EventLines
 from pyclass.transports.bookmarks import Bookmarks
 
 _FLAGS = {"types": "--type", "dialect": "the text's dialect"}  # the rest are named as arguments are
@@ -27,7 +29,8 @@ def starting_point(arguments: Namespace) -> Checkpoint:
     if arguments.resume:
         checkpoint = Checkpoint.load(arguments.output)
     elif is_start:
-        checkpoint = Checkpoint(pyclass.load(kept), None, Checkpoint.load(start).places)
+        earlier = Checkpoint.load(start)
+        checkpoint = Checkpoint(pyclass.load(kept), None, earlier.places, watch=earlier.watch)
     else:
         raise PyclassError(f"{kept}: it exists; give --resume to go on from it, or --overwrite")
     after = (
@@ -46,33 +49,31 @@ def say_changes(changes: Mapping[str, bool], path: str) -> None:
         say_note(f"{flag} is not as it was in {path}; {outcome}")
 
 
-class Checkpoints:
+class Checkpoints(Keeper):
+    activity = "learning"
+
     def __init__(self, learner: pyclass.Learner, start: Checkpoint, arguments: Namespace) -> None:
-        self.bookmarks = Bookmarks(dict(start.places))
-        self._places = start.places  # The bookmarks run ahead of these while rows are in hand.
-        self._learner, self._path, self._resumed = learner, arguments.output, bool(start.state)
-        self._seconds = positive("--checkpoint-seconds", arguments.checkpoint_seconds)
-        every = arguments.checkpoint_records
-        self._records = math.inf if every is None else whole("--checkpoint-records", every)
-        self._n_records = self._n_saved = self._n_tried = 0
-        self._tried_at, self._problem = time.monotonic(), ""
+        bookmarks = Bookmarks(dict(start.places))
+        super().__init__(arguments.output, arguments, bookmarks, start.watch, arguments.resume)
+        self._learner, self._resumed = learner, bool(start.state)
         self._latest_notes, self._noted = self._notes(), set[str]()
 
+    def begin(
+        self, pipeline: Pipeline, episodes: Episodes, absences: Absences, lines: EventLines | None
+    ) -> None:
+        super().begin(pipeline, episodes, absences, lines)
+        if not self._resumed:  # Any episodes are of streams that went with the learner's state.
+            pipeline.finish()
+
     def after_batch(self, n_records: int) -> None:
-        """Save, if that is due. Say what the learner has decided of its columns."""
-        self._n_records, self._places = n_records, dict(self.bookmarks.places)
+        """Also say what the learner has decided of its columns."""
         if (notes := self._notes()) != self._latest_notes:
             self._latest_notes = notes
             self._say_notes(notes)
-        due = (
-            n_records - self._n_tried >= self._records
-            or time.monotonic() - self._tried_at >= self._seconds
-        )
-        if due and n_records > self._n_saved:
-            problem = self._attempt()
-            if problem != self._problem:
-                say(f"{problem}; learning goes on" if problem else f"{self._path}: saved again")
-            self._problem, self._n_tried, self._tried_at = problem, n_records, time.monotonic()
+        super().after_batch(n_records)
+
+    def save(self) -> None:
+        self._save(self._model_so_far())
 
     def salvage(self) -> None:
         """Keep what was learnt before an error, without hiding that error behind another."""
@@ -101,16 +102,8 @@ class Checkpoints:
                 return None
             raise
 
-    def _attempt(self) -> str:
-        try:
-            self._save(self._model_so_far())
-        except PyclassError as error:
-            return f"checkpoint failed: {error}"
-        return ""
-
     def _save(self, model: pyclass.Model | None) -> None:
-        save_checkpoint(self._path, self._learner, model, self._places)
-        self._n_saved = self._n_records
+        save_checkpoint(self._path, self._learner, model, self._places, self._watch())
 
     def _notes(self) -> tuple[str, ...]:
         model = stage_of(self._learner).model

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext
 
 from pyclass.api.arguments import whole
 from pyclass.cli.console import say, say_note
+from pyclass.cli.keeper import Keeper
 from pyclass.errors import PyclassError
 from pyclass.outputs import EVENTS
 from pyclass.pipeline.absences import Absences
@@ -67,10 +68,11 @@ def reporting(
     judge: Judge,
     stopping: Callable[[], bool] = lambda: False,
     observers: Sequence[Timeline] = (),
+    keeper: Keeper | None = None,
 ) -> Iterator[EventLines | None]:
     """Add the stages that keep columns and find episodes and absences, and send out the events.
 
-    However the run ends, each open episode is then closed.
+    However the run ends, each open episode is then closed, unless a `keeper` has it last.
     """
     settings = arguments.alarm_after, Examiner(judge, pipeline), _quiet(arguments.clear_after)
     episodes = Episodes(lambda: judge.causes, judge.alarm_rate, *settings)
@@ -90,6 +92,7 @@ def reporting(
                 else open_target(url, b"", append, sources_of(arguments), log, stopping)
             )
             write, n_learnt = stack.enter_context(target), judge.n_learnt
+            write = stack.enter_context(keeper.holding(write)) if keeper else write
             lines = EventLines(write, arguments.keep, lambda: bool(pipeline.by), n_learnt)
         stages = [*pipeline.stages, Keep(arguments.keep, pipeline.source_names)]
         if arguments.serve is not None:
@@ -97,14 +100,18 @@ def reporting(
 
             observers = observers or [Timeline(judge, pipeline)]
             stages.append(stack.enter_context(serving(arguments, observers[0], webhook)))
-        if lines or observers:
+        lasting = bool(keeper and keeper.lasting)
+        if watches := bool(lines or observers or (keeper and keeper.watches)):
             stages += [absences := Absences(judge), episodes]
             every: list[Timeline | EventLines] = [*observers, *([lines] if lines else [])]
             episodes.observers += every
             absences.listeners += [observer.add_absences for observer in every]
-            stack.callback(absences.finish)
+            if not lasting:
+                stack.callback(absences.finish)
         pipeline.use(stages)
+        if keeper and watches:
+            keeper.begin(pipeline, episodes, absences, lines)
         for timeline in observers:
             timeline.begin(absences)
-        stack.callback(pipeline.finish)
+        stack.callback(pipeline.finish, lasting)
         yield lines

@@ -214,6 +214,12 @@ def add_window(parser: ArgumentParser) -> None:
     add("--features", choices=("auto", "spectra", "octaves"), help="of each window (auto)")
 
 
+def add_intervals(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
+    add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
+
+
 def add_stream(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--alarm-rate", type=float, metavar="RATE", help=f"share to flag ({ALARM_RATE})")

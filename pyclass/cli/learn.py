@@ -20,8 +20,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--start", metavar="MODEL", help="go on from this model")
     add("--resume", action="store_true", help="go on from the checkpoint at -o, if any")
     add("--half-life", type=float, metavar="N", help="a record counts for half after N more")
-    add("--checkpoint-seconds", type=float, default=60, metavar="S", help="save this often (60)")
-    add("--checkpoint-records", type=int, metavar="N", help="and after this many records")
+    flags.add_intervals(parser)
     add("--results", metavar="OUT", help=f"a file or MQTT URL, not stdout; {os.devnull} for none")
     flags.add_by(parser)
     flags.add_drift(parser)
@@ -62,7 +61,10 @@ def _learn(arguments: Namespace) -> int:
     pipeline.note = say_note
     with Stop() as stop:
         try:
-            with events.reporting(arguments, pipeline, learn, stop.is_requested) as lines:
+            stopping = stop.is_requested
+            with events.reporting(
+                arguments, pipeline, learn, stopping, keeper=checkpoints
+            ) as lines:
                 after, bookmarks = checkpoints.after_batch, checkpoints.bookmarks
                 unread = answer(
                     arguments, pipeline, learn, arguments.results, stop, options, after, bookmarks

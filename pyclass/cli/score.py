@@ -3,20 +3,21 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-import pyclass
 from pyclass.api.arguments import positive, whole
-from pyclass.api.base import stored_of
 from pyclass.api.progress import Meter
 from pyclass.cli import events, flags
 from pyclass.cli.console import output, say_note
+from pyclass.cli.keeper import Keeper
+from pyclass.cli.reloading import ModelFile
 from pyclass.cli.results import ResultFormat
 from pyclass.extras import optional
+from pyclass.files import sole_writer
 from pyclass.formats.files import line_format
 from pyclass.formats.paths import expand_glob, is_tape
-from pyclass.outputs import EVENTS, PAGE, REJECTS, RESULTS, check_outputs
+from pyclass.outputs import EVENTS, PAGE, REJECTS, RESULTS, STATE, check_outputs
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.results import results
@@ -36,6 +37,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", help="a file or MQTT URL, not stdout")
     parser.add_argument("--max-records", type=int, metavar="N", help="stop after this many")
     parser.add_argument("--html", metavar="FILE", help="write the page of --serve at the end")
+    parser.add_argument("--state", metavar="FILE", help="go on from this file, and keep it")
+    flags.add_intervals(parser)
     flags.add_clusters(parser)
     flags.add_stream(parser)
     events.add_flags(parser)
@@ -45,18 +48,18 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     outputs = [(arguments.output or "-", RESULTS), (arguments.html, PAGE)]
-    outputs += [(arguments.rejects, REJECTS), (arguments.events, EVENTS)]
+    outputs += [(arguments.rejects, REJECTS), (arguments.events, EVENTS), (arguments.state, STATE)]
     sources = [arguments.model, *arguments.source]
     events.check_flags(arguments, arguments.output, arguments.html)
-    check_outputs(outputs, sources, arguments.overwrite, arguments.follow)
+    check_outputs(outputs, sources, arguments.overwrite, arguments.follow or bool(arguments.state))
     if arguments.html:
         optional("jinja2", "html", "--html")
     given = arguments.alarm_rate
     rate = ALARM_RATE if given is None else positive("--alarm-rate", given, below=1)
     if arguments.max_records is not None:
         whole("--max-records", arguments.max_records)
-    model = flags.with_dialect(stored_of(pyclass.load(arguments.model)), arguments)
-    model = model.clustered() if arguments.clusters else model
+    file = ModelFile(arguments)
+    model = file.first
     score, tally, status = Score(model, rate), _Tally(), 0
     time = TimeOptions.of(arguments.time, arguments.time_format)
     pipeline = Pipeline.of(model, [score, tally], say_note, time)
@@ -64,13 +67,32 @@ def run(arguments: Namespace) -> int:
         with _watching(arguments, pipeline, score):
             _score_tables(arguments, pipeline, score)
     else:
-        from pyclass.cli.stream import Stop, answer
-
-        with Stop() as stop, _watching(arguments, pipeline, score, stop.is_requested):
-            answer(arguments, pipeline, score, arguments.output, stop)
-        status = stop.status
+        with sole_writer(arguments.state) if arguments.state else nullcontext():
+            status = _score_stream(arguments, pipeline, score, file)
     _note_excess(tally, rate)
     return status
+
+
+def _score_stream(arguments: Namespace, pipeline: Pipeline, score: Score, file: ModelFile) -> int:
+    from pyclass.cli.state import State
+    from pyclass.cli.stream import Stop, answer, is_live, sources_of
+
+    def after(n_records: int) -> None:
+        if state:
+            state.after_batch(n_records)
+        is_settled = not (bookmarks and bookmarks.in_hand)
+        if reloads and is_settled and file.take_up(pipeline, score) and state:
+            state.renew()
+
+    reloads = is_live(sources_of(arguments))
+    state = State(arguments, pipeline, score) if arguments.state else None
+    bookmarks = state.bookmarks if state else None
+    with Stop() as stop:
+        with _watching(arguments, pipeline, score, stop.is_requested, state):
+            answer(arguments, pipeline, score, arguments.output, stop, None, after, bookmarks)
+        if state:
+            state.finish()
+    return stop.status
 
 
 class _Tally(Stage):
@@ -91,11 +113,12 @@ def _watching(
     pipeline: Pipeline,
     score: Score,
     stopping: Callable[[], bool] = lambda: False,
+    keeper: Keeper | None = None,
 ) -> Iterator[None]:
     """Watch the results for episodes, if events or a page are wanted."""
     timelines, complete = [Timeline(score, pipeline)] if arguments.html else [], False
     try:
-        with events.reporting(arguments, pipeline, score, stopping, timelines):
+        with events.reporting(arguments, pipeline, score, stopping, timelines, keeper):
             yield
         complete = True
     finally:  # a stream cannot be read again, so an error must not cost its picture
@@ -122,7 +145,7 @@ def _note_excess(tally: _Tally, rate: float) -> None:
 def _is_bulk(arguments: Namespace) -> bool:
     if arguments.follow or arguments.listen or arguments.rejects or is_url(arguments.output):
         return False
-    if any(name == "-" or is_url(name) for name in arguments.source):
+    if arguments.state or any(name == "-" or is_url(name) for name in arguments.source):
         return False
     paths = (path for name in arguments.source for path in expand_glob(name))
     return all(_is_table(path, arguments.format) for path in paths)

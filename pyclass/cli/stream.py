@@ -89,7 +89,7 @@ def answer(
     """
     sources = sources_of(arguments, bookmarks)
     unread = _ending(sources)
-    is_live = sources.endless or _has_pipe(sources)
+    live = is_live(sources)
     result_format = ResultFormat(target, arguments.output_format, arguments.keep)
     with ExitStack() as stack:
         log: StreamLog = arguments.log
@@ -117,7 +117,7 @@ def answer(
                         return
                     if delivery.gone:
                         unread.pop(delivery.sender, None)
-                    elif is_live and delivery.records is None:
+                    elif live and not delivery.sender:
                         for stage in pipeline.stages:
                             stage.wait()
                     if not pipeline.is_holding:
@@ -132,7 +132,8 @@ def answer(
                     write(result_format.rows(columns))
             except BaseException as error:
                 failure = error  # What has been read is still learnt, though its rows are lost.
-        after(feed.n_records)
+        if validator.learns or not failure:  # A scorer will read those records again.
+            after(feed.n_records)
         if unreadable:
             raise unreadable
         closed = isinstance(failure, BrokenPipeError) and validator.learns
@@ -170,9 +171,9 @@ def _is_input_waiting() -> bool:
     return False
 
 
-def _has_pipe(sources: StreamSources) -> bool:
+def is_live(sources: StreamSources) -> bool:
     paths = (path for name in sources.names for path in expand_glob(name))
-    return not all(Path(path).is_file() for path in paths)
+    return sources.endless or not all(Path(path).is_file() for path in paths)
 
 
 def _ending(sources: StreamSources) -> dict[str, str]:
@@ -207,7 +208,7 @@ def sources_of(arguments: Namespace, bookmarks: Bookmarks | None = None) -> Stre
 def appends(arguments: Namespace, path: str | None, kind: OutputKind) -> bool:
     """Tell whether this run goes on from an earlier one, and so adds to that run's file."""
     endless = arguments.follow or any(map(is_url, arguments.source))
-    goes_on = endless or getattr(arguments, "resume", False)
+    goes_on = endless or getattr(arguments, "resume", False) or getattr(arguments, "state", None)
     return bool(goes_on and path and holds_only(path, kind))
 
 

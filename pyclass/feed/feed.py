@@ -21,7 +21,7 @@ from pyclass.records.selection import Selection
 from pyclass.records.tape import read_tape
 from pyclass.schema.dialect import SampleDialect
 from pyclass.transports.address import check_names_differ
-from pyclass.transports.bookmarks import Bookmarks
+from pyclass.transports.bookmarks import Bookmarks, Message
 from pyclass.transports.files import put_batches, read_to_end
 from pyclass.transports.following import follow
 from pyclass.transports.inbox import Arrival, Inbox, Receiver
@@ -43,7 +43,7 @@ class StreamSources:
     format: str | None = None
     reconnect: bool = True
     max_records: int | None = None
-    bookmarks: Bookmarks | None = None  # Only a learner goes on from an earlier run.
+    bookmarks: Bookmarks | None = None  # With these, it goes on from an earlier run.
 
     @property
     def endless(self) -> bool:
@@ -74,7 +74,7 @@ def _read_in_turn(
     for path in (match for pattern in paths for match in expand_glob(pattern)):
         if path == "-":
             read_to_end(sys.stdin.fileno(), "standard input", request, inbox)
-        elif bookmarks and Path(path).is_file() and _is_learnt(path, bookmarks, inbox.log):
+        elif bookmarks and Path(path).is_file() and _is_answered(path, bookmarks, inbox.log):
             put_batches([], path, inbox)
         elif is_tape(path):
             put_batches(read_tape(path, request.limit), path, inbox)
@@ -85,11 +85,11 @@ def _read_in_turn(
                 read_to_end(file.fileno(), path, request, inbox)
 
 
-def _is_learnt(path: str, bookmarks: Bookmarks, log: StreamLog) -> bool:
-    """Tell whether earlier runs learnt all of a file, and say how much of it they did."""
+def _is_answered(path: str, bookmarks: Bookmarks, log: StreamLog) -> bool:
+    """Tell whether earlier runs answered all of a file, and say how much of it they did."""
     place = bookmarks.recall(path)
     if place.n_rows:
-        log.remark(f"{path}: passing over the {place.n_rows:,} rows that an earlier run learnt")
+        log.remark(f"{path}: passing over the {place.n_rows:,} rows that an earlier run read")
     return place.ended
 
 
@@ -122,6 +122,9 @@ class Feed:
         inbox = Inbox(self._log, isinstance(self._validator.dialect, SampleDialect))
         threads = [inbox.start(receive) for receive in self._receivers]
         try:
+            if left := self._bookmarks.in_hand:  # A kill came before their answers were saved.
+                kind = ArrivalKind.MESSAGE
+                yield from self._deliver([Arrival(s, kind, d, receipt=r) for s, d, r in left], True)
             while self.n_records < self._limit and (arrivals := inbox.take()) is not None:
                 yield from self._deliver(arrivals) if arrivals else [Delivery()]
                 if self._stopping() or inbox.failure:
@@ -136,13 +139,23 @@ class Feed:
             for thread in threads:
                 thread.join(_PARTING_SECONDS)
 
-    def _deliver(self, arrivals: list[Arrival]) -> Iterator[Delivery]:
-        answered: set[int] = set()
-        for run in _runs(arrivals):
+    def _deliver(self, arrivals: list[Arrival], again: bool = False) -> Iterator[Delivery]:
+        """A message is in the journal before it is answered, and only then acknowledged."""
+        bookmarks = self._bookmarks
+        answered = {id(a) for a in arrivals if a.resent and a.receipt in bookmarks.receipts}
+        fresh = [arrival for arrival in arrivals if id(arrival) not in answered]
+        bookmarks.in_hand = messages = _messages(fresh)
+        if messages and not again:
+            bookmarks.journal(messages)
+        for run in _runs(fresh):
             if (yield from self._deliver_run(run)):
                 answered.update(map(id, run))
             if self.n_records == self._limit:
                 break
+        bookmarks.receipts += [a.receipt for a in fresh if a.receipt and id(a) in answered]
+        bookmarks.in_hand = _messages([a for a in fresh if id(a) not in answered])
+        if messages:
+            yield Delivery(messages[-1][0])  # The state may now be saved.
         for arrival in arrivals:  # a broker expects them in the order that it sent
             if arrival.acknowledge and id(arrival) in answered:
                 arrival.acknowledge()
@@ -234,6 +247,10 @@ class Feed:
         self._validator.forget(sender)
         self._log.forget(sender)
         return Delivery(sender, gone=True, waits=not self._endless)
+
+
+def _messages(arrivals: list[Arrival]) -> list[Message]:
+    return [(a.sender, a.data, a.receipt) for a in arrivals if a.kind is ArrivalKind.MESSAGE]
 
 
 def _runs(arrivals: list[Arrival]) -> list[list[Arrival]]:

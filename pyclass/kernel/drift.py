@@ -26,6 +26,10 @@ FORECAST = np.dtype(
 Forecasts = NDArray[np.void]  # of that type, one for each normal feature
 KNEE_NITS: int = lib.PC_KNEE_NITS
 BASELINE_STATE: int = lib.PC_DRIFT_STATE  # numbers for each feature of each stream
+LEVELS: list[int] = [lib.PC_BASELINE, lib.PC_LAST_VALUE]  # These are in the feature's own units.
+CONFIDENCE: int = lib.PC_CONFIDENCE
+OFFSET: int = lib.PC_OFFSET
+REPEATS: int = lib.PC_REPEATS
 
 
 class ForecastErrors(NamedTuple):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,10 @@ class WallClock:
     is_out: bool = False
 
     def __post_init__(self) -> None:
-        self._heard = time.monotonic()
+        self.begin()
+
+    def begin(self, silence: float = 0.0) -> None:
+        self._heard = time.monotonic() - silence
         self._mark: tuple[float, float, float] | None = None
 
     @property
@@ -74,17 +78,16 @@ class Absences(Stage):
         self.listeners: list[Callable[[list[Absence]], None]] = []
         self.rhythms, self.wall = Rhythms(), WallClock()
         self._judge, model = judge, judge.model
-        self._habits = Habits.of(model.schema if model and not model.windowing else None)
+        self._model: StoredModel | None = None  # The columns are this one's.
+        self._habits, self._usual = _habits_of(model), np.zeros((0, 2, LAST))
         # Each slot has its stream's name and live sender.
         self._owners: list[tuple[str, str | None]] = [(name, "") for name in self._habits.devices]
         self._awaited = {name: slot for slot, name in enumerate(self._habits.devices)}
         self._free: list[int] = []
         self._has_begun = self._is_live = False
-        self._columns = _watched(model) if model else {}
-        self.rhythms.reserve(len(self._owners), len(self._columns))
+        self._columns: dict[str, int] = {}
+        self.rhythms.reserve(len(self._owners), 0)
         self.rhythms.source[:LAST] = self._habits.source
-        usual = [self._habits.columns.get(name, np.zeros((2, LAST))) for name in self._columns]
-        self._usual = np.reshape(usual, (-1, 2, LAST))
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if not len(chunk.rows):
@@ -125,9 +128,50 @@ class Absences(Stage):
                 streams[slot, OUT] = True
                 found.append(self._absence(-1, slot, -1, None, math.nan, source[LAST]))
             found += self._closed(slot)
+            streams[slot, OUT] = False
         if self.wall.is_out:
+            self.wall.is_out = False
             found.append(self._absence(-1, -1, -1, "ended", math.nan, self.wall.silence))
         self._tell(found)
+
+    def to_map(self, states: States) -> dict[str, Any]:
+        return {
+            "slots": list(states.items()),
+            "rhythms": vars(self.rhythms),
+            "wall": asdict(self.wall),
+            "silence": self.wall.silence if self.wall.is_out else 0.0,
+            "owners": self._owners,
+            "awaited": self._awaited,
+            "free": self._free,
+            "has_begun": self._has_begun,
+            "is_live": self._is_live,
+            "columns": list(self._columns),
+        }
+
+    def restore(self, entries: dict[str, Any], states: States) -> None:
+        """The time for which no command ran is no silence by the wall clock."""
+        self.wall, self._is_live = WallClock(**entries["wall"]), entries["is_live"]
+        self.wall.begin(entries["silence"])
+        if entries["has_begun"]:
+            states.update(entries["slots"])
+            self.rhythms, self._has_begun = Rhythms(**entries["rhythms"]), True
+            self._owners, self._awaited = entries["owners"], entries["awaited"]
+            self._free, self._columns = entries["free"], dict.fromkeys(entries["columns"], -1)
+
+    def _adopt(self, model: StoredModel, states: States) -> None:
+        """Each column keeps its rhythms by its name. One that the model lacks is missed no more."""
+        self._model, columns = model, _watched(model)
+        if self._judge.learns and columns == self._columns:
+            return
+        if list(columns) != list(self._columns):
+            closed = (absence for slot in states.values() for absence in self._closed(slot))
+            self._tell([a for a in closed if a.cause and a.cause not in columns])
+            places = {name: at for at, name in enumerate(self._columns)}
+            padded = np.pad(self.rhythms.columns, ((0, 0), (0, 1), (0, 0)))
+            self.rhythms.columns = padded.take([places.get(name, -1) for name in columns], axis=1)
+        self._columns, self._habits = columns, _habits_of(model)
+        usual = [self._habits.columns.get(name, np.zeros((2, LAST))) for name in columns]
+        self._usual = np.reshape(usual, (-1, 2, LAST))
 
     def _begin(self, chunk: Chunk) -> None:
         """A device's rhythm is of no use on another kind of clock, or where none is named."""
@@ -158,9 +202,8 @@ class Absences(Stage):
         assert model and values is not None
         if not self._has_begun:
             self._begin(chunk)
-        if self._judge.learns:
-            self._columns = _watched(model)
-            self.rhythms.reserve(0, len(self._columns))
+        if model is not self._model:
+            self._adopt(model, states)
         for number, name in zip(chunk.streams.numbers, chunk.names, strict=True):
             if number not in states:
                 states[number] = self._admit(name, chunk.batch.live_sender)
@@ -212,6 +255,10 @@ class Absences(Stage):
     def _tell(self, found: list[Absence]) -> None:
         for listener in self.listeners if (found := self._wanted(found)) else ():
             listener(found)
+
+
+def _habits_of(model: StoredModel | None) -> Habits:
+    return Habits.of(model.schema if model and not model.windowing else None)
 
 
 def _watched(model: StoredModel) -> dict[str, int]:

@@ -6,8 +6,8 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pyclass.kernel.ranges import EVIDENCE
 from pyclass.pipeline.chunks import Block, Chunk
 from pyclass.pipeline.findings import Examiner, Finding
 from pyclass.pipeline.stage import Stage, States
+from pyclass.transports.urls import is_url
 
 # An episode clears after this many records with no flag. A machine that recovers is flagged on and
 # off for a while, and with much less each of those bursts would be an alarm of its own.
@@ -137,6 +138,9 @@ class Episodes(Stage):
         self._rate, self._alarm_after = rate, alarm_after
         self._quiet = quiet or Quiet()
         self._n_rows: Counter[str] = Counter()  # These are by sender.
+        # This tells whether a sender goes on from an earlier run. It is None if none is saved.
+        self.resumes: Callable[[str], bool] | None = None
+        self._earlier: dict[str, int] = {}  # These count the rows of senders that may come back.
         self._block: Block | None = None
         self._before: list[int] = []  # Each part of that block came after so many of its sender's.
 
@@ -174,18 +178,52 @@ class Episodes(Stage):
             observer.end(events)
 
     def leave(self, sender: str) -> None:
-        self._n_rows.pop(sender, None)
+        count = self._n_rows.pop(sender, 0)
+        if is_url(sender):
+            self._earlier.pop(sender, None)
+        elif count and self.resumes:
+            self._earlier[sender] = count
+
+    def to_map(self, states: States) -> dict[str, Any]:
+        """Return plain data, between two chunks."""
+        episodes = [
+            vars(episode)
+            | {"causes": {n: (c.weight, c.rarity, *c.finding) for n, c in episode.causes.items()}}
+            for episode in states.values()
+        ]
+        n_rows = self._earlier | self._n_rows
+        return {"open": episodes, "n_rows": n_rows, "in_seconds": self._quiet.in_seconds}
+
+    def restore(
+        self, entries: dict[str, Any], states: States, kept: Sequence[str], keep: Sequence[str]
+    ) -> None:
+        """The earlier run `kept` some columns, and this one will `keep` these."""
+        self._earlier = dict(entries["n_rows"])
+        for fields in entries["open"]:
+            causes = {n: _Cause(c[0], c[1], Finding(*c[2:])) for n, c in fields["causes"].items()}
+            states[fields["stream"]] = episode = replace(_Episode(**fields), causes=causes)
+            if fields["latest"]:
+                sender, row, texts, when = fields["latest"]
+                own = dict(zip(kept, texts, strict=True))
+                episode.latest = RecordLabel(sender, row, tuple(own.get(n, "") for n in keep), when)
+            if entries["in_seconds"] != self._quiet.in_seconds:
+                episode.quiet = 0.0
+
+    def _count(self, sender: str, count: int) -> int:
+        """Count some rows of a sender's, and return how many came before them."""
+        if (earlier := self._earlier.pop(sender, 0)) and self.resumes and self.resumes(sender):
+            self._n_rows[sender] = earlier
+        self._n_rows[sender] += count
+        return self._n_rows[sender] - count
 
     def _origins(self, chunk: Chunk) -> _Origins:
         """Count the chunk's records. Those of a block keep their rows in their files."""
-        block, before = chunk.block, self._n_rows[chunk.sender]
+        block, before = chunk.block, 0
         if block is None:
-            self._n_rows[chunk.sender] += len(chunk.rows)
+            before = self._count(chunk.sender, len(chunk.rows))
         elif block is not self._block:
-            self._block, self._before = block, []
-            for sender, count in zip(block.senders, np.diff(block.starts).tolist(), strict=True):
-                self._before.append(self._n_rows[sender])
-                self._n_rows[sender] += count
+            counts = np.diff(block.starts).tolist()
+            self._block, self._before = block, [*map(self._count, block.senders, counts)]
 
         def origin(place: int) -> tuple[str, int]:
             sender, row = chunk.sender, before + place

@@ -82,6 +82,21 @@ class Pipeline:
         self.clock.span = max((stage.span for stage in stages), default=1)
         self._inputs: tuple[Schema | None, Schema | None] | None = None
 
+    def prepare_for(self, model: StoredModel) -> None:
+        """Make another model's records from now on. A stage that it lacks loses its states."""
+        made = [*stages_of(model, self.clock, self.note), Encode(model.schema)]
+        end = [stage.name for stage in self.stages].index(Encode.name) + 1
+        for name in {stage.name for stage in self.stages[:end]} - {stage.name for stage in made}:
+            self.table.states[name].clear()
+        self.use([*made, *self.stages[end:]])
+
+    def forget(self, streams: bool) -> None:
+        """Drop the states that a checkpoint holds, and perhaps end the streams too."""
+        if streams:
+            self.table.evict(0, self._all)
+        for name in self.table.states.keys() - {s.name for s in self._all if not s.saved}:
+            self.table.states[name].clear()
+
     @property
     def remembers(self) -> bool:
         """Tell whether the order of the records matters. If not, none gets a time or a stream."""
@@ -153,7 +168,7 @@ class Pipeline:
         self._sorter = Sorter(self.clock, states, self._names, sensors, thorough)
         for piece in self._sorter.pieces(map(self._with_names, deliveries)):
             if piece.batch is None:
-                self._leave(piece.sender)
+                self.leave(piece.sender)
                 yield None
                 continue
             while piece.batch and 0 < (room := self._room()) < piece.batch.n_rows:
@@ -187,14 +202,14 @@ class Pipeline:
         self.clock.step(head, self.table.states[Clock.name])
         head.runs = self.table.runs(head.streams, head.pauses)[0]
 
-    def finish(self) -> None:
-        """End what a checkpoint does not hold, such as the episodes that are open."""
+    def finish(self, lasting: bool = False) -> None:
+        """End the episodes that are open, and their like, unless another run will go on."""
         if self.n_evicted:
             self.note(f"streams that were forgotten for lack of room: {self.n_evicted:,}")
         if n_owing := len(self.table.states[Endings.name]):
             self.note(f"recordings whose window waits for more samples: {n_owing:,}")
         for stage in self.stages:
-            if not stage.saved:
+            if not (stage.saved or lasting):
                 states = self.table.states[stage.name]
                 stage.end(list(states), states)
 
@@ -301,7 +316,7 @@ class Pipeline:
             if times is None or not self.clock.runs_on(times[0], state):
                 table.end([key], self._all)
 
-    def _leave(self, sender: str) -> None:
+    def leave(self, sender: str) -> None:
         """A stream that its records name outlives the sender, as another may carry it on."""
         self.table.end([(False, sender)] if sender else [], self._all)
         for stage in self.stages:

@@ -77,10 +77,14 @@ class Judge(Stage):
 
 
 class Score(Judge):
-    """Scores records against a model that does not change."""
+    """Scores records against a model that does not learn."""
 
     def __init__(self, model: StoredModel, alarm_rate: float = ALARM_RATE) -> None:
-        self._model, self.alarm_rate = model, alarm_rate
+        self.alarm_rate = alarm_rate
+        self.use(model)
+
+    def use(self, model: StoredModel) -> None:
+        self._model = model
         self.remembers = model.tables.uses_past or bool(model.habits)
 
     @property

@@ -19,7 +19,7 @@ class Stage:
     name: ClassVar[str]  # Its states and its settings are stored under this.
     remembers = True  # Its results depend on the order of the records.
     restarts = True  # Its states are of runs, and not of whole streams.
-    saved = True  # Its states are plain data, and go into a checkpoint.
+    saved = True  # Its states are plain data, and are saved with the table of streams.
     joins_senders = False  # All files and senders are one stream, unless `by` parts them.
     span = 1  # This many rows give one look at every reading.
     needs: tuple[str, ...] = ()  # It reads these columns beside those of its `schema`.

@@ -49,6 +49,7 @@ class EventLines:
     ) -> None:
         self._write, self._keep, self._named, self._n_learnt = write, keep, named, n_learnt
         self.changes: list[Event] = []  # These are the learner's, from the chunk in hand.
+        self.n_told: int | None = None  # A command that saves its state numbers its events.
         self._whereabouts = Whereabouts()
 
     def add(self, chunk: Chunk, labels: Labels, events: list[EpisodeEvent]) -> None:
@@ -105,6 +106,10 @@ class EventLines:
         return self._entry("cleared" if event.reason else "raised", event.record, about)
 
     def _tell(self, entries: list[dict[str, Any]]) -> None:
+        if self.n_told is not None:
+            for entry in entries:
+                self.n_told += 1
+                entry[beside(self._keep, "id")] = self.n_told
         if entries:
             lines = (json.dumps(e, separators=(",", ":"), allow_nan=False) for e in entries)
             self._write("".join(f"{line}\n" for line in lines).encode())

@@ -2,6 +2,8 @@
 
 import os
 import zlib
+from collections import deque
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +12,9 @@ from pyclass.formats.paths import open_file
 from pyclass.transports.rotation import is_named_after
 
 _BLOCK_BYTES = 1 << 18
+_RECEIPTS = 200  # A broker has no more than half so many messages unacknowledged.
+
+Message = tuple[str, bytes, tuple[int, int] | None]  # This is a sender, its bytes and a receipt.
 
 
 class Place(NamedTuple):
@@ -31,12 +36,20 @@ class Place(NamedTuple):
 
 
 class Bookmarks:
-    """The place in each file, by its absolute path."""
+    """The place in each file, by its absolute path, and the latest messages."""
 
     def __init__(self, places: dict[str, Place] | None = None) -> None:
         self.places = places or {}
         self._inherited = dict(self.places)
         self.starts: dict[str, Place] = {}  # These are the places that `recall` has found.
+        self.receipts: deque[tuple[int, int]] = deque(maxlen=_RECEIPTS)  # These are answered.
+        self.in_hand: list[Message] = []  # These have been taken, and are not all answered.
+        self.journal: Callable[[list[Message]], None] = lambda messages: None
+
+    def resumes(self, sender: str) -> bool:
+        """Tell whether a sender goes on from an earlier run, as all do but a new file."""
+        place = self.starts.get(sender)
+        return place is None or bool(place.n_rows)
 
     def get(self, path: str) -> Place | None:
         return self.places.get(str(Path(path).absolute()))

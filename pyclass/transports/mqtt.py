@@ -101,9 +101,11 @@ class _Subscriber(Link):
             self._log.drop(sender, 1, "a retained message is old" if wanted else _OLD_TOPIC)
             payload = b""  # it still waits its turn to be acknowledged
         if message.qos:
-            receipt = partial(self._acknowledge, self._connection, message.mid, message.qos)
+            acknowledge = partial(self._acknowledge, self._connection, message.mid, message.qos)
             self._await_room()
-            self._inbox.put(Arrival(sender, ArrivalKind.MESSAGE, payload, receipt))
+            arrival = Arrival(sender, ArrivalKind.MESSAGE, payload, acknowledge, resent=message.dup)
+            checksum = zlib.crc32(payload, zlib.crc32(sender.encode(errors="replace")))
+            self._inbox.put(arrival._replace(receipt=(message.mid, checksum)))
         elif payload:
             self._inbox.offer(Arrival(sender, ArrivalKind.MESSAGE, payload))
 

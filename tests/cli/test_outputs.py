@@ -161,7 +161,7 @@ def test_a_running_learner_keeps_its_model(run, launch):
     learner.stdin.flush()
     assert learner.stdout.readline()
     for words in [*MODELS, "learn b.csv --resume -o", "merge m u -o", "sample m -n 5 -o"]:
-        assert "another learner is writing it" in run(f"{words} live --overwrite")[1]
+        assert "another learner or scorer is writing it" in run(f"{words} live --overwrite")[1]
     learner.kill()
     learner.wait()
     assert run("fit b.csv -o live")[0] == 0
