@@ -12,11 +12,15 @@
 
 enum { SLOT = 1 << 14 };
 
-static unsigned char file[1 << 22], flash[2][SLOT];
+static unsigned char file[1 << 22], flash[2][SLOT] __attribute__((aligned(4096)));
 static pc_real record[256], probabilities[64], work[1 << 14], watch_state[1 << 12];
 static long power = -1; /* bytes that can still be written, if not negative */
 
 static void flash_write(int slot, size_t at, const void *bytes, size_t size) {
+#ifdef SLOT_PAGE
+    if (at % SLOT_PAGE || size != SLOT_PAGE)
+        exit(3);
+#endif
     for (size_t i = 0; i < size && power; i++, power -= power > 0)
         flash[slot][at + i] &= ((const unsigned char *)bytes)[i];
 }
@@ -61,6 +65,12 @@ static void cut_everywhere(device *board) {
     static unsigned char before[2][SLOT];
     static device woken;
     memcpy(before, flash, sizeof flash);
+#if SLOT_SECTOR > 1
+    flash_store packed = {{flash[0], flash[0] + saved_size}, SLOT / 2, 0, 0, 0};
+    if (save_to_flash(&packed, &board->learner, &board->site) ||
+        memcmp(before, flash, sizeof flash))
+        exit(4);
+#endif
     for (long cut = 0; cut <= 2 * (long)saved_size; cut++) {
         flash_store store = board->store;
         memcpy(flash, before, sizeof flash);

@@ -38,10 +38,11 @@ def exported(shipped, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def device(exported):
+def device(exported, request):
+    sizes = getattr(request, "param", [])
     slots = f"-I{needs.CHECKOUT / 'pyclass/export/c'}"
-    program = exported.build(slots, needs.CHECKOUT / "tests/export/site.c")
-    program = program.rename(program.with_name("site"))
+    program = exported.build(slots, *sizes, needs.CHECKOUT / "tests/export/site.c")
+    program = program.rename(program.with_name(f"site{len(sizes)}"))
 
     def answers(model, n_spares, records, normal=0, keeps=False, learnt=10**9, cut=False):
         file = program.with_name("model.bin")
@@ -155,6 +156,7 @@ def test_commissioned_on_one_exercise_it_tells_the_others_as_the_host_does(devic
     assert found > roc_auc_score(others, -verdicts.rarity) - 0.05
 
 
+@pytest.mark.parametrize("device", [[], ["-DSLOT_PAGE=256", "-DSLOT_SECTOR=4096"]], indirect=True)
 def test_a_power_cut_at_any_byte_leaves_the_old_state_or_the_new(shipped, device):
     states = device(shipped, 2, draw([0, 3], 400)[0], learnt=400, cut=True).splitlines()
     assert len(states) > 2000

@@ -2,13 +2,18 @@
 
 enum { SAVE_EVERY = 10000 }; /* records. Real flash wears out, so save no more than you must */
 
+/* These are an RP2040's. The file holds both copies without the padding of their slots. */
+#define SLOT_PAGE 256
+#define SLOT_SECTOR 4096
+
 static unsigned char *flash;
-static size_t slot_size;
+static size_t slot_size, saved_size;
 static FILE *flash_file;
 
 static void flash_write(int slot, size_t at, const void *bytes, size_t size) {
-    at += (size_t)slot * slot_size;
-    memmove(flash + at, bytes, size);
+    memmove(flash + (size_t)slot * slot_size + at, bytes, size);
+    size = size < saved_size - at ? size : saved_size - at;
+    at += (size_t)slot * saved_size;
     if (fseek(flash_file, (long)at, SEEK_SET) || fwrite(bytes, 1, size, flash_file) != size ||
         fflush(flash_file))
         fail(0, "cannot write the flash file; give another");
@@ -28,16 +33,19 @@ typedef struct {
 } device_state;
 
 static void open_flash(device_state *device, const char *path) {
-    slot_size = device->store.size = pc_saved_size(&device->learner, device->site);
-    flash = allocate(2 * slot_size);
+    saved_size = pc_saved_size(&device->learner, device->site);
+    slot_size = device->store.size = SLOT_SIZE(saved_size);
+    unsigned char *memory = allocate(2 * slot_size + SLOT_SECTOR);
+    flash = memory + (SLOT_SECTOR - (uintptr_t)memory % SLOT_SECTOR);
     device->store.slots[0] = flash;
     device->store.slots[1] = flash + slot_size;
     if (!(flash_file = fopen(path, "r+b")) && !(flash_file = fopen(path, "w+b")))
         fail(0, "%s: cannot open; give another file", path);
-    const size_t size = fread(flash, 1, 2 * slot_size, flash_file);
+    size_t size = fread(flash, 1, saved_size, flash_file);
+    size += fread(flash + slot_size, 1, saved_size, flash_file);
     if (restore_newest(&device->store, &device->learner, device->site))
         fprintf(stderr, "restored, after %lu records\n", (unsigned long)device->learner.learnt);
-    else if (size > slot_size) /* a cut in the very first save leaves no more than one slot */
+    else if (size > saved_size) /* a cut in the very first save leaves no more than one slot */
         fail(0, "%s: it holds no state of this model; remove it, or give another file", path);
 }
 
