@@ -22,6 +22,7 @@ UNNAMED_EXPIRY_SECONDS = 600  # for which a broker keeps the queue of a client w
 _WINDOW = UNACKNOWLEDGED - 10  # taken ahead: paho reads a few more before it sends their receipts
 _NEVER = 0xFFFFFFFF  # as an expiry
 _LARGEST_IDENTIFIER = (1 << 28) - 1  # of a subscription
+_LARGEST_PACKET = (1 << 28) + 4  # that MQTT can frame
 _UNCONFIRMED = 1000  # results on their way to the broker
 _PAHO_IN_FLIGHT = 20  # of those, how many paho sends ahead
 _PARTING_SECONDS = 5.0  # how long they may take once the command is told to stop
@@ -46,7 +47,6 @@ class _Subscriber(Link):
     def __init__(self, address: Address, patient: bool, inbox: Inbox) -> None:
         super().__init__(address, inbox.log, patient)
         self._named = bool(address.options.get("client"))
-        self._id = address.options.get("client") or f"pyclass{os.urandom(8).hex()}"
         self._inbox, self._broker = inbox, "/".join(address.name.split("/")[:3])
         self._connection, self._lock = 0, threading.RLock()
         self._replied, self._room = threading.Event(), threading.Semaphore(_WINDOW)
@@ -82,8 +82,13 @@ class _Subscriber(Link):
     def _on_subscribe(self, client: Any, userdata: Any, mid: int, reasons: Any, _: Any) -> None:
         if reasons[0].is_failure:
             self._fail("the broker refused the subscription; check the user's rights to the topic")
-        else:
-            self._log.note(f"subscribed to {self._address.name}")
+            return
+        if reasons[0] == "Granted QoS 0":
+            self._log.remark(
+                f"{self._address.name}: the broker grants only QoS 0, so records are lost while "
+                "the command is cut off or too far behind; allow QoS 1 on the broker"
+            )
+        self._log.note(f"subscribed to {self._address.name}")
 
     def _on_disconnect(self, *details: Any) -> None:
         with self._lock:
@@ -173,7 +178,8 @@ class Publisher(Link):
             check_names_differ(other, address)
         super().__init__(address, log, True)
         self._stopping, self._confirmed = stopping, threading.Semaphore(0)
-        self._at_once = _UNCONFIRMED
+        self._at_once, self._qos, self._largest = _UNCONFIRMED, 1, _LARGEST_PACKET
+        self._in_flight = 0  # This is the size of the largest packet that paho may send again.
 
     def open(self) -> None:
         super().open()
@@ -184,38 +190,75 @@ class Publisher(Link):
         super().close()
 
     def _new_client(self) -> tuple[Any, dict[str, Any]]:
-        name = self._address.options.get("client", "")
-        client = new_client(self._address, self._version_5, client_id=name)
+        client = new_client(self._address, self._version_5, client_id=self._id)
         client.on_publish = self._on_publish
         return client, {}
 
     def _on_session(self, remembered: bool, limits: Any) -> None:
         most = getattr(limits, "ReceiveMaximum", _PAHO_IN_FLIGHT)
         self._at_once = most if most < _PAHO_IN_FLIGHT else _UNCONFIRMED
+        qos = min(1, getattr(limits, "MaximumQoS", 1))
+        if qos < self._qos:
+            self._log.remark(
+                f"{self._address.name}: the broker takes only QoS 0, so it confirms no result, "
+                "and some may be lost; allow QoS 1 on the broker"
+            )
+        self._qos, self._largest = qos, getattr(limits, "MaximumPacketSize", _LARGEST_PACKET)
+        if self._in_flight > self._largest or (self._in_flight and not qos):
+            self._fail("the broker came back with limits that the last results break; start again")
         if not (self._version_5 or self._has_connected.is_set()):
             self._log.remark(
                 f"{self._address.name}: the broker lacks MQTT 5, so it will not say if it refuses "
                 "results; check that they arrive"
             )
 
+    def _suspects(self) -> list[str]:
+        size = f"the broker may not take a result of {self._in_flight:,} bytes"
+        return super()._suspects() + [size] * bool(self._in_flight)
+
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason: Any, _: Any) -> None:
         if reason.is_failure:
             self._fail(
                 f"the broker refused a result: {reason}; check the user's rights to the topic"
             )
-        else:
+        elif self._in_flight:
             self._confirmed.release()
 
     def publish(self, messages: Sequence[bytes]) -> None:
         """Return once the broker has confirmed them all, however long it is away."""
         self._await(self._has_connected.wait)
-        size = self._at_once
-        for start in range(0, len(messages), size):
-            part = messages[start : start + size]
-            for message in part:
-                self._client.publish(self._address.path, message, qos=1)
-            for _ in part:
-                self._await(self._confirmed.acquire)
+        done = 0
+        while done < len(messages):  # At QoS 0, paho neither keeps nor resends a message.
+            self._await(self._is_connected)
+            qos = self._qos
+            part = messages[done : done + (self._at_once if qos else 1)]
+            size = self._packet_size(max(map(len, part)), qos)
+            if size > self._largest:
+                raise PyclassError(
+                    f"{self._address.name}: a result needs a packet of {size:,} bytes, and the "
+                    f"broker's Maximum Packet Size is {self._largest:,}; raise that, or write "
+                    "fewer columns"
+                )
+            self._in_flight = size if qos else 0
+            sent = [self._client.publish(self._address.path, message, qos) for message in part]
+            if qos:
+                for _ in part:
+                    self._await(self._confirmed.acquire)
+            else:
+                self._await(partial(_has_left, sent[0]))
+            self._in_flight = 0
+            if qos or not sent[0].rc:
+                done += len(part)
+
+    def _is_connected(self, timeout: float) -> bool:
+        if not (connected := bool(self._client.is_connected())):
+            time.sleep(timeout)
+        return connected
+
+    def _packet_size(self, n_bytes: int, qos: int) -> int:
+        """Count the topic and its length, the identifier, the properties' length and the head."""
+        rest = 2 + len(self._address.path.encode()) + 2 * qos + self._version_5 + n_bytes
+        return 1 + -(-rest.bit_length() // 7) + rest
 
     def _await(self, wait: Callable[..., bool]) -> None:
         deadline = time.monotonic() + _PARTING_SECONDS
@@ -224,3 +267,11 @@ class Publisher(Link):
                 self._fail("stopped before the broker confirmed the last results")
             if self.failure:
                 raise self.failure
+
+
+def _has_left(message: Any, timeout: float) -> bool:
+    """Tell whether a QoS 0 message has left paho's queue, either sent or lost."""
+    with suppress(RuntimeError):
+        message.wait_for_publish(timeout)
+        return bool(message.is_published())
+    return True

@@ -5,6 +5,7 @@ import socket
 import ssl
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,11 +13,17 @@ from pyclass.errors import PyclassError
 from pyclass.extras import optional
 from pyclass.transports.address import Address
 from pyclass.transports.log import StreamLog
-from pyclass.transports.retry import FIRST_DELAY, LONGEST_DELAY, cause
+from pyclass.transports.retry import FIRST_DELAY, LONGEST_DELAY, STEADY_SECONDS, cause
 from pyclass.transports.urls import PASSWORD_VARIABLE
 
 KEEP_ALIVE_SECONDS = 30
 _BUSY = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
+_LOGIN = f"check the user in the URL, and the password in {PASSWORD_VARIABLE}"
+_REMEDIES = dict.fromkeys(_BUSY, "") | {
+    "Bad user name or password": _LOGIN,
+    "Not authorized": f"{_LOGIN}; it may also allow only some ?client= names",
+    "Client identifier not valid": "give a name that it allows, with ?client=NAME",
+}
 _CERTIFICATE = "give a client certificate that the broker trusts, with ?cert=FILE&key=FILE"
 
 
@@ -52,6 +59,9 @@ def new_client(address: Address, version_5: bool, **settings: Any) -> Any:
 def _tls_context(address: Address) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=address.options.get("ca"))
+        if "ca" in address.options:
+            # Python 3.13 demands extensions that home-made certificates lack, such as key usage.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if "cert" in address.options:
             context.load_cert_chain(address.options["cert"], address.options.get("key"), "")
     except OSError as error:
@@ -73,10 +83,12 @@ class Link:
         self.failure: PyclassError | None = None
         self._address, self._log, self._patient = address, log, patient
         self._version_5 = True
+        self._id = address.options.get("client") or f"pyclass{os.urandom(8).hex()}"
         self._has_connected, self._leaving = threading.Event(), threading.Event()
         self._attempted = threading.Event()  # an attempt at the first connection has ended
         self._setback: _Setback | None = None
         self._client: Any = None
+        self._rejoined_at: float | None = None  # This is set while on any but the first connection.
         self._replacing = threading.Lock()  # the client
 
     def _new_client(self) -> tuple[Any, dict[str, Any]]:
@@ -85,6 +97,11 @@ class Link:
 
     def _on_session(self, remembered: bool, limits: Any) -> None:
         """Called at each connection, with what the broker says of itself."""
+
+    def _suspects(self) -> list[str]:
+        """Say what may make the broker end one connection after another."""
+        shared = f"another process may have the client name {self._id!r}, so give each its own"
+        return [shared] if self._address.options.get("client") else []
 
     def open(self) -> None:
         self._attempt(version_5=True)
@@ -149,29 +166,44 @@ class Link:
     def _on_connect(self, client: Any, userdata: Any, flags: Any, reason: Any, limits: Any) -> None:
         if not reason.is_failure:
             self._on_session(flags.session_present, limits)
+            self._rejoined_at = time.monotonic() if self._has_connected.is_set() else None
             self._has_connected.set()
             self._attempted.set()
             return
-        remedy = f"check the user in the URL, and the password in {PASSWORD_VARIABLE}"
+        remedy = _REMEDIES.get(str(reason), "see the broker's log")
         problem = f"the broker refused the connection: {reason}"
         old = reason == "Unsupported protocol version"
-        self._trouble(client, _Setback(problem, "" if str(reason) in _BUSY else remedy, old))
+        self._trouble(client, _Setback(problem, remedy, old))
 
     def _on_connect_fail(self, client: Any, *_: Any) -> None:
         error = sys.exc_info()[1]  # paho calls this while it handles the error
         if isinstance(error, ssl.SSLCertVerificationError):
             problem = f"the broker's certificate is not trusted: {error.verify_message}"
-            setback = _Setback(problem, "check the host name, or name its authority with ?ca=FILE")
+            remedy = "check the host name, or name its authority with ?ca=FILE"
+            if authority := self._address.options.get("ca"):
+                remedy = f"it must be in date, name this host, and be signed by {authority}"
+            setback = _Setback(problem, remedy)
         elif isinstance(error, ssl.SSLError) and "ALERT" in str(error.reason):
             setback = _Setback(f"the broker refused the handshake: {error.reason}", _CERTIFICATE)
+        elif isinstance(error, ssl.SSLError | ConnectionResetError):
+            setback = _Setback(f"cannot connect: {cause(error)} (a port without TLS needs mqtt://)")
         else:
             setback = _Setback(f"cannot connect: {cause(error)}")
         self._trouble(client, setback)
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason: Any, _: Any) -> None:
         why = f" ({reason})" if flags.is_disconnect_packet_from_server else ""
-        setback = _Setback(f"the connection was lost{why}", may_be_old=True)
-        if self._address.scheme == "mqtts" and not self._has_connected.is_set():
+        since, self._rejoined_at = self._rejoined_at, None
+        # Not every broker says why it ends a connection, but a lasting cause soon ends the next.
+        is_brief = since is not None and time.monotonic() - since < STEADY_SECONDS
+        if is_brief or reason == "Session taken over":
+            why += "".join(f"; {suspect}" for suspect in self._suspects())
+        if self._has_connected.is_set():
+            setback = _Setback(f"the connection was lost{why}")
+        elif self._address.scheme == "mqtt":
+            problem = "the broker closed the connection unanswered (a port with TLS needs mqtts://)"
+            setback = _Setback(problem, may_be_old=True)
+        else:
             # In TLS 1.3 a client's certificate is refused only after the handshake seems done.
             problem = "the broker refused the connection just after the TLS handshake"
             setback = _Setback(problem, _CERTIFICATE, may_be_old=True)

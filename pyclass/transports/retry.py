@@ -7,7 +7,7 @@ from pyclass.errors import PyclassError
 from pyclass.transports.inbox import Inbox
 
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
-_STEADY_SECONDS = 15.0  # a connection that lasts this long starts the delays afresh
+STEADY_SECONDS = 15.0  # a connection that lasts this long starts the delays afresh
 
 
 def cause(error: BaseException | None) -> str:
@@ -27,7 +27,7 @@ def keep_reading(name: str, session: Callable[[], None], inbox: Inbox, reconnect
                 raise PyclassError(f"{name}: cannot read: {ending}; is the sender up?") from error
         if not reconnect or inbox.closed.is_set():
             return
-        if time.monotonic() - began > _STEADY_SECONDS:
+        if time.monotonic() - began > STEADY_SECONDS:
             delay = FIRST_DELAY
         inbox.log.note(f"{name}: {ending}; trying again in {delay:g} s")
         if inbox.closed.wait(delay):

@@ -1,6 +1,7 @@
 import json
 import queue
 import socket
+import ssl
 import subprocess
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pytest
 from running import Broker
 
 import pyclass
-from pyclass.transports import mqtt
+from pyclass.transports import mqtt, mqtt_link
 from pyclass.transports.address import check_names_differ
+from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url
 
 paho = needs.module("paho.mqtt.client")
@@ -141,6 +143,7 @@ def test_tls_is_verified_and_the_password_stays_secret(start, tmp_path, monkeypa
             url = f"mqtts://me@{host}:{broker.port}/pump{query}"
             return start("learn", url, "-o", "m", "--max-records", 5)
 
+        start("learn", broker.url("pump"), "-o", "plain").said("needs mqtts://")
         monkeypatch.setenv("PYCLASS_MQTT_PASSWORD", "wrong")
         assert "refused the connection" in learn("127.0.0.1", "?ca=ca.pem").finish()[2]
         monkeypatch.setenv("PYCLASS_MQTT_PASSWORD", "s3cret")
@@ -214,3 +217,81 @@ def test_a_broker_without_version_5_is_still_used(start, model, refusal):
             assert b"pump" in connection.recv(999)
             connection.sendall(b"\x30\x0b\x00\x04pump10,10")
             assert command.result()["class"] == 1
+
+
+def test_a_broker_with_only_qos_0_is_obeyed(start, model, tmp_path):
+    with Broker(tmp_path, "allow_anonymous true", "max_qos 0") as broker:
+        ear = start("score", model, broker.url("out"), "--keep", "id", "--output-format", "json")
+        ear.said("grants only QoS 0")
+        command = start("score", model, "-", "--keep", "id,a,b", "-o", broker.url("out"))
+        command.send(b"id,a,b\n" + b"".join(b"%d,0,0\n" % n for n in range(50)))
+        command.said("takes only QoS 0")
+        assert [int(ear.result()["id"]) for _ in range(50)] == list(range(50))
+        broker.__exit__()
+        command.said("trying again")
+        command.send(b"50,0,0\n")
+        broker.__enter__()
+        assert command.finish(b"")[0] == 0
+
+
+def test_a_result_over_the_maximum_packet_size_is_an_error(tmp_path):
+    with Broker(tmp_path, "allow_anonymous true", "max_packet_size 200") as broker:
+        publisher = mqtt.Publisher(parse_url(broker.url("out")), StreamLog(print), lambda: True)
+        publisher.open()
+        # The head has 3 bytes, the topic 5, the identifier 2 and the empty properties 1.
+        publisher.publish([b"x" * 189])
+        with pytest.raises(pyclass.PyclassError, match=r"201 bytes.* is 200"):
+            publisher.publish([b"x" * 190])
+        publisher.close()
+
+
+def test_a_refused_client_name_is_not_blamed_on_the_password(start, model):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        command = start("score", model, f"mqtt://127.0.0.1:{server.getsockname()[1]}/a?client=c")
+        with server.accept()[0] as connection:
+            connection.recv(999)
+            connection.sendall(b"\x20\x03\x00\x85\x00")
+            err = command.finish()[2]
+    assert "?client=NAME" in err
+    assert "password" not in err
+
+
+def test_what_keeps_ending_a_connection_is_named(start, model, tmp_path):
+    with Broker(tmp_path, "allow_anonymous true", "allow_zero_length_clientid false") as broker:
+        assert start("score", model, "-", "-o", broker.url("out")).finish(b"0,0\n")[0] == 0
+        for command in [subscriber(start, model, broker.url("pump?client=c")) for _ in range(2)]:
+            command.said("another process may have the client name 'c'")
+        start("score", model, broker.url("a").replace("mqtt", "mqtts")).said("needs mqtt://")
+
+
+def test_home_made_certificates_pass_where_python_is_strict(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for words in (
+        f"req -x509 {key} -subj /CN=ca -keyout ca.key -out ca.pem",
+        f"req -x509 {key} -subj /CN=ca -keyout other.key -out other.pem",
+        f"req {key} -subj /CN=localhost -keyout key.pem -out request",
+        "x509 -req -in request -CA ca.pem -CAkey ca.key -CAcreateserial -out cert.pem",
+    ):
+        subprocess.run([needs.program("openssl"), *words.split()], check=True, capture_output=True)
+
+    def strict(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with Broker(tmp_path, "certfile cert.pem", "keyfile key.pem") as broker:
+
+        def shake(context, host="localhost"):
+            with socket.create_connection(("127.0.0.1", broker.port)) as connection:
+                context.wrap_socket(connection, server_hostname=host).close()
+
+        own, other = (
+            mqtt_link._tls_context(parse_url(f"mqtts://localhost/a?ca={name}.pem"))
+            for name in ("ca", "other")
+        )
+        shake(own)
+        for refused in [(strict(cafile="ca.pem"),), (other,), (own, "127.0.0.1")]:
+            with pytest.raises(ssl.SSLCertVerificationError):
+                shake(*refused)
