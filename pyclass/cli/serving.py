@@ -23,8 +23,8 @@ from pyclass.report.timeline_page import timeline_page
 from pyclass.transports.webhook import Webhook
 
 # Readers share the interpreter with scoring. So they are answered one at a time with a pause
-# between them, and drawing gets a share of the time, which it may save up for a minute.
-_PAUSE, _DRAWING_SHARE, _SAVING_SECONDS = 0.05, 0.03, 60
+# between them, and drawing gets a share of the time, which it may save up for a while.
+_PAUSE, _DRAWING_SHARE, _SAVING_SECONDS = 0.05, 0.04, 30
 _MOST_PAGES = 8  # These are kept for when there is no time to draw.
 _MOST_CONNECTIONS, _IDLE_SECONDS = 200, 20
 STALLED_SECONDS = 60
@@ -96,12 +96,11 @@ class Site:
         if path != "/" or (key and not only):
             return _Reply("404 Not Found", b"no such page or device\n")
         if self._paid <= (began := time.monotonic()):
-            busy = time.thread_time()
             page = timeline_page(self._timeline, self._keep, is_live=True, only=only).encode()
             self._pages.pop(key, None)
             self._pages[key] = page, gzip.compress(page, 1)
             self._pages = dict([*self._pages.items()][-_MOST_PAGES:])
-            cost = (time.thread_time() - busy) / _DRAWING_SHARE
+            cost = (time.monotonic() - began) / _DRAWING_SHARE
             self._paid = max(self._paid, began - _SAVING_SECONDS) + cost
         if key not in self._pages:
             again = ("Retry-After", "5"), ("Refresh", "5")

@@ -23,7 +23,7 @@ class Band:
 
     def __init__(self) -> None:
         self._tables: Tables | None = None
-        self._variances = np.empty(0)
+        self._variances: Reals | None = None
         self._states: dict[int, Reals] = {}
 
     def around(self, model: StoredModel, chunk: Chunk, values: Reals) -> tuple[Reals, Reals]:
@@ -32,21 +32,23 @@ class Band:
         if tables is not self._tables:
             if self._tables and self._tables.layout.features != layout.features:
                 self._states.clear()
-            self._tables, self._variances = tables, _variances(tables.judge)
-        encoded = layout.encode(values)
-        centres, spreads = self._by_classes(tables.judge, values, encoded)
+            self._tables, self._variances = tables, None
         if tables.drift.size and not tables.has_context:
-            self._follow(tables, chunk, values, encoded[:, : layout.n_normal], centres, spreads)
+            centres, spreads = self._by_forecasts(tables, chunk, values)
+        else:
+            centres, spreads = self._by_classes(tables.judge, values)
         middle = _decoded(tables, centres)
-        low, high = np.full((2, *middle.shape), np.nan)
+        lower, upper = np.full((2, *middle.shape), np.nan)
         for least, most in _usual_ranges(model, chunk):
-            middle = np.where(np.isnan(middle), np.nan, np.fmin(np.fmax(middle, least), most))
-            low, high = np.fmax(low, least), np.fmin(high, most)
-        centres = layout.encode(middle)[:, : layout.n_normal]
-        lower, upper = (
-            np.where(np.isnan(middle), usual, _decoded(tables, centres + reach * spreads))
-            for usual, reach in ((low, -_REACH), (high, _REACH))
-        )
+            middle = np.fmin(np.fmax(middle, least), most)
+            lower, upper = np.fmax(lower, least), np.fmin(upper, most)
+        # The band reaches past what training saw only while the model lets that pass.
+        assert chunk.scores
+        usual = np.where(np.isnan(centres), np.nan, layout.encode(middle)[:, : layout.n_normal])
+        centres = np.where(chunk.scores.anomaly[:, None], usual, centres)
+        normal = [feature.column for feature in layout.features[: layout.n_normal]]
+        for edge, side, reach in (lower, np.fmin, -_REACH), (upper, np.fmax, _REACH):
+            edge[:, normal] = _decoded(tables, side(usual, centres) + reach * spreads)[:, normal]
         if tables.rules.size:
             limits = tables.column_rules.T[:2]
             lower, upper = (
@@ -54,14 +56,16 @@ class Band:
             )
         return lower, upper
 
-    def _by_classes(self, tables: Tables, values: Reals, encoded: Reals) -> tuple[Reals, Reals]:
+    def _by_classes(self, tables: Tables, values: Reals) -> tuple[Reals, Reals]:
         """Return the mean and deviation over each record's likely components, or its context's."""
+        if self._variances is None:
+            self._variances = _variances(tables)
         if tables.has_context:
             values = np.where(tables.is_context, values, np.nan)
-            encoded = tables.layout.encode(values)
         chances = score(tables, values, "probabilities")[0].astype(float)
         chances /= chances.sum(axis=1, keepdims=True)
         if tables.has_context:
+            encoded = tables.layout.encode(values)
             centres, squares = np.zeros((2, len(values), tables.layout.n_normal))
             for k, own in enumerate(chances.T):
                 rows = np.flatnonzero(own > 1e-9)
@@ -72,16 +76,9 @@ class Band:
             centres, squares = chances @ tables.means, chances @ tables.means**2
         return centres, np.sqrt(chances @ self._variances + np.maximum(squares - centres**2, 0))
 
-    def _follow(
-        self,
-        tables: Tables,
-        chunk: Chunk,
-        values: Reals,
-        normal: Reals,
-        centres: Reals,
-        spreads: Reals,
-    ) -> None:
-        """Put the forecasts and their errors in place of the classes', where there are any."""
+    def _by_forecasts(self, tables: Tables, chunk: Chunk, values: Reals) -> tuple[Reals, Reals]:
+        """Return each reading's forecast, and the deviation of its error."""
+        normal = np.ascontiguousarray(tables.layout.encode(values)[:, : tables.layout.n_normal])
         forecasts, fresh = tables.drift.view(FORECAST), np.zeros((normal.shape[1], BASELINE_STATE))
         states = np.array([self._states.pop(run, fresh) for run in chunk.runs.numbers])
         runs, components = chunk.runs.places(len(values)), score(tables, values, "index")[0]
@@ -89,9 +86,7 @@ class Band:
         self._states.update(zip(chunk.runs.numbers, map(np.ndarray.copy, states), strict=True))
         while len(self._states) > _MOST_RUNS:
             del self._states[next(iter(self._states))]
-        np.copyto(centres, normal - errors * forecasts["error"], where=~np.isnan(errors))
-        np.copyto(spreads, forecasts["error"], where=~np.isnan(errors))
-        centres[np.isnan(normal)] = np.nan
+        return normal - errors * forecasts["error"], forecasts["error"]
 
 
 def _variances(tables: Tables) -> Reals:
