@@ -219,3 +219,30 @@ def test_the_metrics_count_events_that_wait(serve, model):
     send(process, port, fleet(["a", "b"], 10, 300).assign(flow=99))
     until(lambda: metrics(port)["pyclass_events_waiting"] == 2)
     assert b"0 posted, 4 dropped" in process.communicate()[1]
+
+
+def test_the_page_has_restored_alarms_and_outlives_its_model(serve, model, tmp_path):
+    def faulty(rounds, first):
+        table = fleet(["a", "b"], rounds, first)
+        table.loc[table.unit == "a", COLUMN] += 40
+        table.loc[table.unit == "b", "flow"] = None
+        return table
+
+    def open_alarms():
+        return [value for name, value in metrics(port).items() if "open_alarms" in name]
+
+    (tmp_path / "m").write_bytes(model.read_bytes())
+    process, port = serve("score", "m", "-", "--state", "state")
+    send(process, port, faulty(30, 300))
+    process.terminate()
+    assert process.wait() == 0
+    process, port = serve("score", "m", "-", "--state", "state")
+    until(lambda: open_alarms() == [1, 1, 0])
+    assert fetch(port, "/")[1].count(b"before the restart") == 2
+    send(process, port, faulty(10, 330))
+    pyclass.fit(fleet(["a", "b"], 200, 1), by="unit").save(tmp_path / "m")
+    while b"took up" not in (line := process.stderr.readline()):
+        assert line
+    send(process, port, fleet(["a", "b"], 100, 340))
+    assert open_alarms() == [0, 0, 0]
+    until(lambda: b"in 220 records" in (page := fetch(port, "/")[1]) and b'id="past"' in page)

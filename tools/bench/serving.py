@@ -23,7 +23,7 @@ _DEVICES, _BLOCK = 1000, 100_000
 def _prepare(folder: str) -> tuple[list[str], bytes]:
     """Return a command that scores standard input, and a block of records for it."""
     values = np.random.default_rng(0).normal(size=(_BLOCK, 4)).round(3)
-    units = [f"u{row % _DEVICES}" for row in range(_BLOCK)]
+    units = [f"pump{row % _DEVICES}" for row in range(_BLOCK)]
     table = dict(zip("abcd", values[:2000].T, strict=True))
     pyclass.fit({"unit": ["x", "y"] * 1000, **table}, by="unit").save(model := Path(folder, "m"))
     rows = (",".join([unit, *map(str, row)]) for unit, row in zip(units, values, strict=True))
