@@ -14,6 +14,7 @@ _JSON = re.compile(rb'\{|\[\s*($|[-\d"{\[\]]|null|true|false|NaN)')  # but not a
 _BRACKETED_CELL = rb"\[[^\n\]\[{]*\][ \t]*[^\s\[]|\[\d+[-:/]"  # as in "[12:00],1,2"
 _LEADING = rb"^(?:\xff\xfe|\xfe\xff)?[\xef\xbb\xbf\s]*"  # byte-order marks and blanks
 _ABOVE_JSON = rb"(?:(?://|```).*\n\s*)+(?=[{\[])"
+_DOCUMENT = re.compile(rb'\[\s*[{\[]|[{\[] *[\r\n]|\{(?!.*\n\s*\{).*"\s*:\s*\[\s*\{')
 _LONGEST_DOUBT = 1 << 16  # bytes
 _UNREADABLE = {
     TAPE_MAGIC: "a tape cannot be read from a stream; give its path",
@@ -62,15 +63,14 @@ def starts_msgpack(start: bytes) -> bool | None:
 
 def _is_legacy_text(start: bytes) -> bool:
     """A code page's letters may start a file as msgpack's markers do."""
-    sample = start[:512]
+    sample = start[:_LONGEST_DOUBT]
     plain = not re.search(rb"[\0-\x08\x0e-\x1f]", sample) and sample.count(b"\n") > 2
-    return plain and re.search(rb"[,;\t].*\n.*[,;\t]", sample) is not None
+    return plain and len(re.findall(rb"[,;\t].*", sample)) > 1
 
 
 def is_document(start: bytes) -> bool:
     """Whether this is JSON that does not keep each record to a line."""
-    first = _first_text(start)
-    return re.match(rb'\[\s*[{\[]|[{\[] *[\r\n]|\{\s*"[^"]*"\s*:\s*\[\s*\{', first) is not None
+    return _DOCUMENT.match(_first_text(start)) is not None
 
 
 def refuse_binary(start: bytes, origin: str) -> None:

@@ -36,9 +36,11 @@ def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
         with library_faults(origin, _FORM), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             sheet = _choose_sheet(book.worksheets, origin, request)
-            span = _table_columns(list(_first_rows(sheet)))
+            span = _table_columns(first := list(_first_rows(sheet)))
         place = f"{origin}, sheet {sheet.title!r}"
-        pieces = _as_csv(_without_remarks(sheet, span, place, request.note), span)
+        texts = (cell for row in first for cell in row if isinstance(cell, str))
+        commas = request.dialect.decimal == "," or any(re.search(r"\d,\d", t) for t in texts)
+        pieces = _as_csv(_without_remarks(sheet, span, place, request.note), span, commas)
         dialect = replace(request.dialect.with_settings({"delimiter": ","}), sheet=sheet.title)
         text = TextStream(ByteStream(lambda _: next(pieces, ""), place), dialect, request.note)
         yield from read_text(text, replace(request, dialect=dialect))
@@ -125,28 +127,26 @@ def _without_remarks(
         yield tuple(cells)
 
 
-def _filled_width(row: tuple[Any, ...]) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell is not None), default=0)
-
-
-def _as_csv(rows: Iterator[tuple[Any, ...]], span: range) -> Iterator[str]:
+def _as_csv(rows: Iterator[tuple[Any, ...]], span: range, commas: bool) -> Iterator[str]:
     """A line for each row, so that messages give the sheet's own row numbers."""
     # Columns keep their places too, unless the margin is so wide that the header would look blank.
     margin = span.start if span.start >= len(span) else 0
     while some := list(islice(rows, _SAMPLE_ROWS)):
-        yield "".join(_line(row[margin : _filled_width(row)], span.stop - margin) for row in some)
+        yield "".join(_line(row[margin:], span.stop - margin, commas) for row in some)
 
 
-def _line(row: tuple[Any, ...], width: int) -> str:
-    return ",".join([*map(_cell, row), *[""] * (width - len(row))]) + "\n" if row else "\n"
+def _line(row: tuple[Any, ...], width: int, commas: bool) -> str:
+    filled = max((at + 1 for at, cell in enumerate(row) if cell is not None), default=0)
+    cells = [_cell(value, commas) for value in row[:filled]]
+    return ",".join(cells + [""] * (width - filled)) + "\n" if cells else "\n"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, commas: bool) -> str:
     if isinstance(value, str):
         if _ERROR_VALUE.fullmatch(value):
             return "#N/A"
         text = " ".join(value.splitlines())
         return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text else text
-    if isinstance(value, float) and not value.is_integer():
-        return f"{value:.16e}"  # which shows the decimal mark, as 1.234 would not
+    if commas and isinstance(value, float) and re.search(r"\.\d{3}$", str(value)):
+        return f"{value}0"  # Beside texts with decimal commas, 1.234 would pass for thousands.
     return str(value).replace(",", "") if isinstance(value, timedelta) else spelling(value)

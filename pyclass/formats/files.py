@@ -24,7 +24,7 @@ from pyclass.formats.request import Request
 from pyclass.formats.text.decoding import READ_BYTES, ByteStream, TextStream, decompress
 from pyclass.schema.dialect import SampleDialect
 
-_WAV = rb"(?s:RIFF....WAVE)"
+_WAV = rb"(?s:(?:RIFF|RF64)....WAVE)"
 # A pattern for the first bytes, and the module that reads such a file, imported only when needed.
 BINARY_FORMATS = {
     rb"PAR1[\0-\x1f]|ARROW1\0|FEA1\0|\xff\xff\xff\xff": "arrow",
@@ -86,7 +86,7 @@ def unpacked(stream: ByteStream, request: Request) -> ByteStream:
 
 def is_wav(stream: ByteStream) -> bool:
     """This waits for more of a pipe only if what has come could start a WAV header."""
-    could_be = b"RIFF".startswith(stream.peek(1)[:4])
+    could_be = any(mark.startswith(stream.peek(1)[:4]) for mark in (b"RIFF", b"RF64"))
     return could_be and re.match(_WAV, stream.peek(_MAGIC_BYTES)) is not None
 
 

@@ -128,6 +128,8 @@ class Framer:
 
     def _begin(self, data: bytes, kind: ArrivalKind) -> bytes:
         form = self._forced or format_of(data)
+        if form == "msgpack" and not self._forced and self._transcoder().is_given:
+            form = "csv"
         if form == "msgpack" and not self._forced and kind is not ArrivalKind.MESSAGE:
             verdict = starts_msgpack(data)
             if verdict is None and kind is ArrivalKind.BYTES:

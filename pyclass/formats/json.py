@@ -15,6 +15,7 @@ from pyclass.formats.json_values import respell_not_finite
 from pyclass.formats.keyed import flat_groups, gather, renaming_note
 from pyclass.formats.object_stream import NumberedBatch
 from pyclass.formats.objects import (
+    MAX_NESTING,
     TOO_DEEP,
     as_series,
     check_characters,
@@ -32,7 +33,7 @@ _RECORDS_AT_ONCE, _CELLS_AT_ONCE = 4096, 1 << 20
 _MOST_LISTED = 100  # keys
 _FEWEST_LATE = 30  # records with a late key, for which a fit reads its files again
 _BETWEEN = re.compile(r"(?:[\s,]+|(?://|```).*\n)*")
-_OPENS_LIST = re.compile(r'\[\s*(?=[{\[\]])|\{\s*"[^"]*"\s*:\s*\[\s*(?=\{)')
+_OPENS_LIST, _HOLDS_LIST = re.compile(r"\[\s*[{\[\]]"), re.compile(r'"\s*:\s*\[\s*\{')
 
 
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
@@ -117,19 +118,53 @@ class _JsonScanner:
 
     def records(self) -> Iterator[Numbered]:
         self._skip()
-        listed = _OPENS_LIST.match(self._data, self._at)
-        if listed and (listed[0][0] == "[" or not self._is_one_of_many()):
-            self._advance(listed.end())
-            yield from self._values("]")
-            if not self._data[self._at :]:
-                raise self._fault("the array is never closed; the file may be cut short")
-            self._advance(self._at + 1)
-            if listed[0][0] == "{":  # what follows the records only describes them
-                return
+        if _OPENS_LIST.match(self._data, self._at):
+            yield from self._array()
+        elif self._is_wrapper():
+            paths: list[str] = []
+            yield from self._members("", paths)
+            if len(paths) > 1:
+                raise self._fault(f"{listing(paths)} may each hold the records; save one by itself")
+            if self._skip() and self._data[self._at] != "`":
+                raise self._fault("more follows the map that holds the records; split it there")
         yield from self._values("`")
 
-    def _is_one_of_many(self) -> bool:
-        return re.match(r".*\}\s*\n\s*\{", self._data[self._at :]) is not None
+    def _is_wrapper(self) -> bool:
+        """Whether the text is one map, with an array of maps somewhere in it."""
+        if not (self._data.startswith("{", self._at) and _HOLDS_LIST.search(self._data)):
+            return False
+        self._respell()
+        try:
+            return not self._data[self._decode(self._data, self._at)[1] :].strip("` \t\r\n")
+        except (ValueError, RecursionError):  # It is longer than the text in hand, or faulty.
+            return True
+
+    def _members(self, path: str, paths: list[str]) -> Iterator[Numbered]:
+        """Go through a map, listing its arrays of maps and giving the records of the first."""
+        if path.count(".") > MAX_NESTING:
+            raise self._fault(TOO_DEEP)
+        self._advance(self._at + 1)
+        while self._skip() and self._data[self._at] != "}":
+            key, end = self._value()
+            self._advance(self._data.find(":", end) + 1 or len(self._data))
+            if self._skip() and re.match(r"\[\s*\{", self._data[self._at : self._at + 256]):
+                paths.append(f"{path}{key}")
+                yield from (record for record in self._array() if len(paths) == 1)
+            elif self._data.startswith("{", self._at):
+                yield from self._members(f"{path}{key}.", paths)
+            else:
+                self._advance(self._value()[1])
+        self._close("map")
+
+    def _array(self) -> Iterator[Numbered]:
+        self._advance(self._at + 1)
+        yield from self._values("]")
+        self._close("array")
+
+    def _close(self, what: str) -> None:
+        if self._at == len(self._data):
+            raise self._fault(f"the {what} is never closed; the file may be cut short")
+        self._advance(self._at + 1)
 
     def _values(self, closing: str) -> Iterator[Numbered]:
         while self._skip() and self._data[self._at] != closing:

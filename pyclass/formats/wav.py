@@ -44,7 +44,7 @@ class WavHeader(NamedTuple):
 
 
 def peek_header(stream: ByteStream) -> WavHeader:
-    at, fmt = _RIFF_BYTES, b""
+    at, fmt, long_size = _RIFF_BYTES, b"", 0
     while at < _LONGEST_HEADER and len(data := stream.peek(at + _CHUNK.size)) >= at + _CHUNK.size:
         name, size = _CHUNK.unpack_from(data, at)
         at += _CHUNK.size
@@ -56,7 +56,9 @@ def peek_header(stream: ByteStream) -> WavHeader:
                 encoding = int.from_bytes(fmt[24:26], "little")
             form = _PLAIN.get((encoding, bits)) if 8 * row_bytes == channels * bits else None
             stated = not any(size in sizes for sizes in _NO_LENGTH)
-            return WavHeader(form, channels, rate, at, size if stated else None)
+            return WavHeader(form, channels, rate, at, size if stated else long_size or None)
+        if name == b"ds64":  # RF64 gives the sizes of the file and of its samples in 64 bits.
+            long_size = int.from_bytes(stream.peek(at + 16)[at + 8 : at + 16], "little")
         if name == b"fmt " and size < _LONGEST_HEADER:
             fmt = stream.peek(at + size)[at : at + size]
         at += size + size % 2
@@ -82,7 +84,7 @@ def read_as_it_comes(stream: ByteStream, wav: WavHeader, request: Request) -> It
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
     soundfile = optional("soundfile", "soundfile", f"{origin}: reading WAV or FLAC")
     stream = ByteStream(file.read, origin)
-    if stream.peek(4).startswith(b"RIFF"):
+    if stream.peek(4).startswith((b"RIFF", b"RF64")):
         wav = peek_header(stream)
         _require_all(
             origin, file.seek(0, os.SEEK_END) - wav.start, wav.size or 0, "bytes of samples"

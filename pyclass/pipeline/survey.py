@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyclass.formats.arrays import TIMES
 from pyclass.formats.batches import Header, Notify, batch_rows
 from pyclass.formats.file_columns import ANY_COLUMN
 from pyclass.formats.request import ignore_note
@@ -17,6 +16,7 @@ from pyclass.pipeline.clock import Clock, mostly_repeat
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.stage import Preparation, Survey
 from pyclass.records.joined import joined
+from pyclass.records.notes import CLOCK
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.selection import Selection
 from pyclass.schema import Schema
@@ -72,7 +72,7 @@ def choose_stages(
     """
     head, clock = head_of(first), pipeline.clock
     header = options.name_columns(head.batch.header)
-    unused = {header.names[at]: TIMES for n in clock.columns if (at := header.find(n)) is not None}
+    unused = {header.names[at]: CLOCK for n in clock.columns if (at := header.find(n)) is not None}
     plan = ColumnPlan(options, header)
     typed = {*plan.kinds, *header.unused, *header.categorical, *unused}
     free = [name for name in plan.used if name not in typed and head.batch.header.named]

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from pyclass.errors import quoted
-from pyclass.formats.batches import listing
+from pyclass.formats.batches import RawBatch, Values, listing
+from pyclass.formats.objects import LONG_INTEGER
 from pyclass.formats.spellings import category_key, fold, tidy
 
 _FEWEST = 10  # values, to judge a column by their variety
@@ -47,6 +50,22 @@ def are_mixed_codes(words: Mapping[str, int], numbers: Collection[float], n_numb
     if whole:  # such as the house number 12A, which if rare would be a typo
         codes = [word for word in words if word[0].isalnum() and re.search(r"\d", word)]
     return len(codes) > _FEW_CODES and sum(words[code] for code in codes) > _CODE_SHARE * n_numbers
+
+
+def why_codes(batch: RawBatch, position: int, values: Values) -> str:
+    """Say why cells that pass for whole numbers are codes. It is empty if they are not."""
+    numbers = values[np.isfinite(values)]
+    if not len(numbers) or (numbers != np.floor(numbers)).any():
+        return ""
+    cells = set(batch.levels(position).texts) - batch.dialect.gaps
+    if numbers.min() >= LONG_INTEGER and all(map(str.isdecimal, cells)):
+        return "its digits are too many for a number, so it holds codes"
+    if len(set(map(len, cells))) > 1 or not re.fullmatch("[0-9A-F]+|[0-9a-f]+", "".join(cells)):
+        return ""
+    lettered = [text for text in batch.text(position) if text in cells and not text.isdecimal()]
+    if len(lettered) <= _CODE_SHARE * batch.n_rows or len(lettered[0]) < 2:
+        return ""
+    return f"{quoted(lettered[0])} looks hexadecimal, so it holds codes; a number starts with 0x"
 
 
 def is_code(text: str) -> bool:

@@ -25,6 +25,7 @@ from pyclass.records.categories import (
     is_among_codes,
     is_code,
     is_two_letter_code,
+    why_codes,
     why_not_categories,
 )
 from pyclass.records.encoding import Vocabulary
@@ -105,6 +106,7 @@ class ColumnDraft:
     word_place: str = ""  # where the first word is
     complaint: str = ""  # about the first word, should the column prove to be numeric
     set_aside: str = ""  # the reason
+    as_codes: str = ""  # why it is text, though its cells may pass for numbers
     vocabulary: Vocabulary = field(default_factory=lambda: Vocabulary(NORTH_AMERICA))
     numbers: dict[str, float] = field(default_factory=dict)  # of the texts that spell one
     categories: dict[str, str] = field(default_factory=dict)  # by spelling, once concluded
@@ -145,6 +147,8 @@ class ColumnDraft:
         if self.kind is None and n_words > n_numbers and spells_times(batch, position):
             self.kind, self.set_aside = "categorical", TIMES
             return
+        if self.kind is None and (why := why_codes(batch, position, values)):
+            self.kind, self.as_codes = "categorical", why
         if not (self.declared or self.unit) and self.n_numbers + self.n_words:
             self.kind = "categorical" if self.n_words or self.kind == "categorical" else "real"
         if self.kind in (None, "categorical"):
@@ -195,6 +199,7 @@ class ColumnDraft:
             )
         self.kind, self.unit = self.kind or later.kind, self.unit or later.unit
         self.set_aside = self.set_aside or later.set_aside
+        self.as_codes = self.as_codes or later.as_codes
         if not self.n_words:
             self.first_word, self.complaint = later.first_word, later.complaint
             self.word_place = later.word_place
@@ -233,6 +238,10 @@ class ColumnDraft:
     def _judge(self, dialect: Dialect) -> None:
         """Settle whether text is numbers with a unit, numbers with typos, codes or categories."""
         counts = self.vocabulary.counts
+        if self.as_codes:
+            self.set_aside = self.set_aside or (why_not_categories(counts) and self.as_codes)
+            self.notes += [] if self.set_aside else [self.as_codes]
+            return
         words = {t: n for t, n in counts.items() if t not in self.numbers and t not in dialect.gaps}
         numbers = set(self.numbers.values())
         readings = len(words) <= _FEW_WORDS and len(numbers) >= _MANY_NUMBERS

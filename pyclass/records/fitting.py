@@ -5,12 +5,14 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any
+
+import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.arrays import MemoryBatch, numeric_array
-from pyclass.formats.batches import FileName, Header, Notify, RawBatch, listing
+from pyclass.formats.batches import FileName, Header, Notify, RawBatch, Values, listing
 from pyclass.formats.file_columns import add_to_header
 from pyclass.formats.paths import is_tape
 from pyclass.kernel.layout import FAMILIES
@@ -20,7 +22,7 @@ from pyclass.records.inference import TypeInference
 from pyclass.records.notes import SentinelNote, SetAsideNote, flag, set_aside_notes
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
-from pyclass.records.sentinels import likely_sentinels
+from pyclass.records.sentinels import conventional_code, likely_sentinels, sentinels_of
 from pyclass.records.table import Table
 from pyclass.records.tape import open_tape, temporary_tape
 from pyclass.schema import Column, Dialect, Schema
@@ -133,10 +135,19 @@ def add_precisions(
     suspects: dict[str, list[str]] = {}
     samples = sample_columns(table, numeric, scan)
     kept, blank, constant = [], [], []
-    for column in columns:
+    codes: dict[int, list[float]] = {}
+    for at, column in enumerate(columns):
         n_values = len(column.categories)
         if column.kind != "categorical":
             values = next(samples)
+            code = None if column.name in plan.kinds else conventional_code(values)
+            if code and _repeats(table, at, numbers := [*sentinels_of((code,)).numbers]):
+                codes[at], values = numbers, values[~np.isin(values, numbers)]
+                column = replace(column, missing=(*column.missing, code))
+                notes.append(
+                    f"column {quoted(column.name)}: took {code} as missing; if it is a reading, "
+                    f"give {flag('type', [column.name], 'real')}"
+                )
             n_values = len({*values[:1], *values[-1:]})
             for sentinel in likely_sentinels(values):
                 suspects.setdefault(sentinel, []).append(column.name)
@@ -166,7 +177,24 @@ def add_precisions(
         )
         for value, names in suspects.items()
     ]
-    return _keep_columns(table, kept, table.side, origin)
+    return _keep_columns(_with_gaps(table, codes) if codes else table, kept, table.side, origin)
+
+
+def _repeats(table: Table, position: int, numbers: list[float]) -> bool:
+    counts = (np.isin(values[:, position], numbers).sum() for _, values in table.chunks())
+    return any(total > 1 for total in accumulate(counts))
+
+
+def _with_gaps(table: Table, codes: dict[int, list[float]]) -> Table:
+    """Return the table with gaps for these numbers, which are given by position."""
+
+    def read(start: int, stop: int) -> Values:
+        values = table.read(start, stop).copy()
+        for at, numbers in codes.items():
+            values[np.isin(values[:, at], numbers), at] = np.nan
+        return values
+
+    return replace(table, _read=read)
 
 
 def _keep_columns(

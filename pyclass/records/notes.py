@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pyclass.errors import quoted
 from pyclass.system import quote
 
+CLOCK = "gives the time of each record, and is not fitted as a reading"
+
 
 class SetAsideNote(str):
     """Says that a column was left out of the model, and why."""
@@ -18,7 +20,14 @@ class SentinelNote(str):
 
 def set_aside_notes(reasons: Mapping[str, str]) -> list[SetAsideNote]:
     """Return a note for each column, given the reasons by the columns' names."""
-    return [SetAsideNote(f"set aside column {quoted(n)}: {why}") for n, why in reasons.items()]
+    return [
+        SetAsideNote(
+            f"column {quoted(name)} {why}"
+            if why == CLOCK
+            else f"set aside column {quoted(name)}: {why}"
+        )
+        for name, why in reasons.items()
+    ]
 
 
 def flag(option: str, columns: Sequence[str], value: str | None = None) -> str:

@@ -12,6 +12,7 @@ from pyclass.formats.views import BatchView
 from pyclass.schema import Dialect
 
 _USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
+_CONVENTIONAL = r"-?9{3,}(\.9+)?|-99(\.9+)?|-?3276[78]|65535|-12[78]"
 _HUGE = 1e30
 
 
@@ -80,6 +81,16 @@ def likely_sentinels(values: NDArray[np.float64]) -> list[str]:
             if len(rest) >= 10 and _stands_apart(extreme, float(rest[0]), float(rest[-1])):
                 found.append(text)
     return found
+
+
+def conventional_code(values: NDArray[np.float64]) -> str | None:
+    """Return the one likely sentinel that loggers agree on, if it is too far off for a reading."""
+    codes = [text for text in likely_sentinels(values) if re.fullmatch(_CONVENTIONAL, text)]
+    if len(codes) != 1:
+        return None
+    code = float(codes[0])
+    low, high = values[~np.isin(values, [*sentinels_of((codes[0],)).numbers])][[0, -1]]
+    return codes[0] if max(low - code, code - high) > 2 * (high - low) else None
 
 
 def _stands_apart(extreme: float, low: float, high: float) -> bool:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, RawBatch, Values
+from pyclass.records.categories import why_codes
 from pyclass.records.drafts import check_domain
 from pyclass.records.fitting import table_of
 from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
@@ -59,6 +60,7 @@ class WarmUp:
         for at, (name, (n_numbers, n_words, _)) in enumerate(zip(names, tallies, strict=True)):
             textual = n_words or not n_numbers or name in header.unused
             textual = textual or name in header.categorical or plan.kinds.get(name) == "categorical"
+            textual = textual or why_codes(batch, at, values[:, at])
             cells = batch.text(at)[:count] if textual else values[:count, at].tolist()
             self._cells.setdefault(name, [math.nan] * self.n_rows).extend(cells)
         self.n_rows += count

@@ -146,10 +146,14 @@ def _members(dialect: Dialect, kind: type[Dialect]) -> dict[str, Any]:
 def parse_number(text: str, decimal: str = ".", thousands: str = "") -> float | None:
     """Under the same grammar as the kernel's."""
     value = _plain_number(text, decimal)
-    if value is not None or not text[1:2] or text[0] not in "+-\u2212123456789":
+    if value is not None or not text or text[0] not in "+-\u22120123456789∞":
         return value
+    if re.fullmatch("0[xX][0-9a-fA-F]{1,13}", text):  # A longer one would lose digits.
+        return float(int(text, 16))
     if len(text.encode(errors="replace")) > _GROUPED_BYTES:
         return None
+    if re.fullmatch("(?:[-+\u2212] *)?∞", text):
+        return float("-inf" if text[0] in "-\u2212" else "inf")
     marks = f"[ '\xa0\u202f\u2019{thousands}]"
     text = re.sub("^([-+]) +(?=[0-9])", r"\1", re.sub("^\u2212(?= *[0-9])", "-", text))
     if grouped := re.match(rf"[-+]?[1-9][0-9]{{0,2}}({marks}[0-9]{{3}}(?![0-9]))+", text):

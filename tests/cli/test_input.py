@@ -16,7 +16,7 @@ def fitted(command):
     Path("log.csv").write_bytes(LOG.encode("cp1252"))
     status, _, notes = command("fit", "log.csv", "-o", "m", "--classes", 1, "--missing-value", -200)
     assert status == 0
-    assert "set aside column 'Time'" in notes
+    assert "column 'Time' gives the time of each record" in notes
     return command("score", "m", "log.csv")[1]
 
 

@@ -65,7 +65,7 @@ def test_extremes():
 
 
 def test_words_are_not_numbers():
-    words = [".", "-", "1e", "1e+", "e5", "1.2.3", "0x10", "1_0", "1 2", "--1", "infi", "1O"]
+    words = [".", "-", "1e", "1e+", "e5", "1.2.3", "0x1p3", "1_0", "1 2", "--1", "infi", "1O"]
     words += ["1.2:", "1./", "1.5é", "1.-5"]
     values, tally = parse(["1", "NA", "", *words])
     assert tally == [1, len(words), 3]

@@ -47,7 +47,7 @@ def with_column(name, cells):
 def test_what_measures_nothing_is_set_aside_unless_declared(name, cells):
     table = opened(with_column(name, cells))
     assert names(table) == ["reading"]
-    assert table.notes[0].startswith("set aside")
+    assert table.notes[0].startswith(("set aside", f"column {name!r} gives the time"))
     assert len(names(opened(with_column(name, cells), types={0: "categorical"}))) == 2
     assert opened(with_column(name, cells), side={0: "categorical"}).side
 

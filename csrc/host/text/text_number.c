@@ -12,6 +12,7 @@
 #define WORD_DIGITS 19      /* always fit in 64 bits */
 #define DECIDING_DIGITS 770 /* a tie between two doubles has fewer */
 #define GROUPED_BYTES 64
+#define HEX_DIGITS 13 /* always fit in a double */
 #define HUGE_EXPONENT 100000000
 
 static const double TENS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
@@ -210,6 +211,18 @@ static size_t group_mark(const char *at, const char *end, char thousands) {
     return size && read_digits(&unused, at + size, end) - (at + size) == 3 ? size : 0;
 }
 
+static int parse_hex(double *value, const char *at, const char *end) {
+    if (end - at < 3 || end - at > 2 + HEX_DIGITS || at[0] != '0' || (at[1] | 0x20) != 'x')
+        return 0;
+    for (*value = 0, at += 2; at < end; at++) {
+        int letter = (*at | 0x20) - 'a';
+        if (!is_digit(*at) && (letter < 0 || letter > 5))
+            return 0;
+        *value = 16 * *value + (is_digit(*at) ? *at - '0' : 10 + letter);
+    }
+    return 1;
+}
+
 int pc_text_parse_grouped(double *value, const char *text, size_t size,
                           const pc_text_dialect *dialect) {
     char plain[GROUPED_BYTES], *out = plain;
@@ -217,10 +230,16 @@ int pc_text_parse_grouped(double *value, const char *text, size_t size,
     size_t mark = starts_with(at, end, "\xe2\x88\x92");
     if (size == 0 || size > GROUPED_BYTES)
         return 0;
+    if (parse_hex(value, at, end))
+        return 1;
     if (mark || *at == '-' || *at == '+') {
         *out++ = mark ? '-' : *at;
         for (at += mark ? mark : 1; at < end && *at == ' ';)
             at++;
+    }
+    if (end - at == 3 && starts_with(at, end, "\xe2\x88\x9e")) { /* the sign for infinity */
+        *value = out > plain && *plain == '-' ? -HUGE_VAL : HUGE_VAL;
+        return 1;
     }
     for (first = at; at < end && is_digit(*at); at++)
         *out++ = *at;

@@ -205,6 +205,7 @@ class BodyParser:
             kind, closing, below = kinds[row], closing and row == below - 1, row
             if kind is NonDataLine.EMPTY:
                 lone = NonDataLine.EMPTY not in (kinds.get(row - 1), kinds.get(row + 1))
+                lone = lone and kinds.get(row + 1) is not NonDataLine.FOOTER
                 skip = (closing and not lone) or endless or not self._keeps_blanks
             elif kind in (NonDataLine.COMMENT, NonDataLine.REPEAT):
                 skip, closing = True, closing or kind is NonDataLine.REPEAT
@@ -227,6 +228,8 @@ class BodyParser:
         width = self.layout.width
         short = "leave missing cells empty, or start the line with # if it is no record"
         remedy = short if count < width else "quote text that holds the delimiter"
+        if count == self.layout.splitter.width < width:
+            remedy = f"give --header {self.layout.header.dialect.header} if rows may stop short"
         if not self._policy.strict:
             return f"{width} fields expected, {count} found; {remedy}"
         fields = "1 field" if count == 1 else f"{count} fields"

@@ -23,6 +23,7 @@ _MARKED = {
 _UNMARKED = {"utf_16_le": "utf-16-le", "utf_16_be": "utf-16-be"}
 # UTF-16 puts zeros between digits and delimiters. Without them, cp1252 could pass for Chinese.
 _SPACED = re.compile(rb"[\t-~]\0[\t-~]")
+_WINDOWS = {"shift_jis": "cp932", "gb2312": "gbk", "euc_kr": "cp949"}  # with more characters
 _FEWEST_BYTES, _SAMPLE_BYTES = 16, 256  # by which such text is judged
 
 
@@ -99,7 +100,7 @@ class Transcoder:
     """
 
     def __init__(self, origin: str, dialect: Dialect, note: Notify, guess: bool = True) -> None:
-        self.encoding = "utf-8"
+        self.encoding, self.is_given = "utf-8", "encoding" in dialect.given
         self._origin, self._dialect, self._note, self._guess = origin, dialect, note, guess
         self._decoder: codecs.IncrementalDecoder | None = None
         self._held, self._opening = b"", True
@@ -123,7 +124,7 @@ class Transcoder:
         self._opening = False
         if wide := wide_encoding(data):
             self._use(wide)
-        elif "encoding" in self._dialect.given and not data.startswith(codecs.BOM_UTF8):
+        elif self.is_given and not data.startswith(codecs.BOM_UTF8):
             self._use(self._dialect.encoding)
         return data.removeprefix(codecs.BOM_UTF8)
 
@@ -163,9 +164,10 @@ class Transcoder:
         except ValueError:
             if not self._guess:
                 return data
-            raise PyclassError(
-                f"{self._origin}: the text is not {self.encoding}; give its own with --encoding"
-            ) from None
+            wider = _WINDOWS.get(codecs.lookup(self.encoding).name)
+            remedy = f"try --encoding {wider}" if wider else "give its own with --encoding"
+            problem = f"the text is not {self.encoding}; {remedy}"
+            raise PyclassError(f"{self._origin}: {problem}") from None
 
 
 class TextStream:

@@ -12,7 +12,10 @@ from pyclass.formats.text.decoding import TextStream
 from pyclass.formats.text.head import HeadReader, RawLine
 from pyclass.formats.text.layout import TextLayout
 from pyclass.formats.text.lines import LINE_END, LineCutter, Piece
+from pyclass.formats.text.payloads import Unfolder
 from pyclass.formats.text.policy import ReadPolicy
+
+Batches = Iterator[RawBatch]
 
 
 class TextDriver:
@@ -23,6 +26,7 @@ class TextDriver:
         self._origin, self._consumer, self._policy = origin, consumer, policy
         self.head = HeadReader(origin, consumer, policy)
         self._body: BodyParser | None = None
+        self._unfolder: Unfolder | None = None
         self._names: tuple[str, ...] = ()  # of the last table
 
     @property
@@ -50,18 +54,23 @@ class TextDriver:
                     runs.appendleft((number and number + 1, rest))
                 text = text[: end.end()]
             if self._body:
-                yield from self._body.feed(text, number, last or bool(runs), self.encoding)
+                yield from self._records(self._body, text, number, last or bool(runs))
                 if self._body.next_table:
                     text, number = self._body.next_table
                     runs.appendleft((number, text))
                     self._body = None
             elif found := self.head.add(text, number, last and not runs):
-                self._note_change(found.layout, found.first_line)
-                self._body = BodyParser(
-                    found.layout, found.first_line, self._consumer, self._policy
-                )
-                yield self._body.empty_batch(self.encoding)  # so that a lone header is still seen
+                layout, consumer, note = found.layout, self._consumer, self._policy.note
+                self._note_change(layout, found.first_line)
+                self._body = BodyParser(layout, found.first_line, consumer, self._policy)
+                self._unfolder = Unfolder(layout, consumer, note) if layout.payloads else None
+                if not self._unfolder:  # A lone header must still be seen.
+                    yield self._body.empty_batch(self.encoding)
                 runs.extendleft(reversed(_consecutive_runs(found.records)))
+
+    def _records(self, body: BodyParser, text: bytes, at: int | None, last: bool) -> Batches:
+        batches = body.feed(text, at, last, self.encoding)
+        return map(self._unfolder.unfold, batches) if self._unfolder else batches
 
     def _note_change(self, layout: TextLayout, number: int) -> None:
         before, self._names = self._names, layout.header.names
@@ -73,7 +82,7 @@ class TextDriver:
     def flush(self) -> Iterator[RawBatch]:
         """No record goes on past the lines so far, though the table may."""
         if self._body:
-            yield from self._body.feed(b"", None, True, self.encoding)
+            yield from self._records(self._body, b"", None, True)
 
     def refuse(self, piece: Piece) -> Iterator[RawBatch]:
         """Take a line that could not be cut whole."""

@@ -162,7 +162,8 @@ class HeadReader:
         if not records or not (last or _are_records(records, layout, self._consumer.schema)):
             return None
         try:
-            self._consumer.check(layout.header)
+            if not layout.payloads:
+                self._consumer.check(layout.header)
         except PyclassError as error:
             self._unusable = [layout.heading] if layout.heading else self._unusable
             raise _UnusableLine(records[0].number, error.reason) from None

@@ -46,6 +46,16 @@ class HeaderFinder:
         bare = self._splitter.cells(blank_comment_mark(text))
         return bare if bare[0] or len(bare) != len(cells) else cells
 
+    def whole_names(self, at: int) -> Cells:
+        """Return a header's names. Where they repeat, the line above may hold their first words."""
+        names, upper = self.names(at), self.names(at - 1) if at else ()
+        if len(upper) != len(names) or any(map(is_value, upper)) or self._is_filler(at - 1):
+            return names
+        joined = [" ".join(pair).strip() for pair in zip(upper, names, strict=True)]
+        known = self._schema and set(self._schema.source_names).issuperset(filter(None, names))
+        repeats = len(set(filter(None, names))) < sum(map(bool, names))
+        return joined if repeats and len(set(joined)) == len(joined) and not known else names
+
     def header(self) -> int | None:
         if "header" in self._dialect.given:
             return self._given_header()

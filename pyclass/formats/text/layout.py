@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from pyclass.errors import SourceError, quoted
 from pyclass.formats.batches import Header, check_width, made_up_names
 from pyclass.formats.spellings import fold, tidy
 from pyclass.formats.text.arff import ArffSplitter, Declarations, find_declarations
 from pyclass.formats.text.headers import HeaderFinder, Line
-from pyclass.formats.text.profile import Cells, RecordProfile, is_number
+from pyclass.formats.text.profile import Cells, RecordProfile, is_number, is_value
 from pyclass.formats.text.splitting import (
     Splitter,
     find_splitter,
@@ -23,6 +23,7 @@ from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import ALIGNED
 
 _END_OF_HEADER = re.compile(r"(?i)\W*end[ _](?:of[ _])?header\W*")
+_FEWEST_RECORDS = 10  # Fewer lines of numbers above a header may be an instrument's settings.
 _REMARKS = "comment|note|remark|event|annotation|marker"  # columns that most records leave out
 
 
@@ -37,6 +38,12 @@ class TextLayout:
     heading: Cells  # the header as written
     above: Sequence[Cells]  # every line before the first record
     notes: Sequence[str]
+
+    @property
+    def payloads(self) -> list[int]:
+        """The columns that hold JSON."""
+        texts = self.profile.texts.items()
+        return [at for at, seen in texts if any(re.match(r'\{ ?".*\}$', t) for t in seen)]
 
 
 def find_layout(
@@ -54,7 +61,23 @@ def find_layout(
             at = numbers.index(layout.header.dialect.header)
             notes = _notes(layout.header, lines, at, start, schema)
             return replace(layout, start=start, above=[*above, *layout.above], notes=notes)
-    return _infer_layout(origin, lines, dialect, schema)
+    layout = _infer_layout(origin, lines, dialect, schema)
+    end = 0 if "header" in dialect.given else _end_of_earlier_table(layout)
+    return _infer_layout(origin, lines[:end], dialect, schema) if end else layout
+
+
+def _end_of_earlier_table(layout: TextLayout) -> int:
+    """Find a table of another width among the lines that were taken for a banner, or return 0."""
+    end, names = 0, set[str]()
+    for (width, valued), run in groupby(layout.above, lambda c: (len(c), any(map(is_number, c)))):
+        rows = list(run)
+        end += len(rows)
+        numeric = valued and all(is_value(row[0]) for row in rows)
+        like = valued and len(names) == width > 1 and len(names & {*layout.heading}) > width / 2
+        if end < layout.start and (like or (numeric and len(rows) >= _FEWEST_RECORDS)):
+            return end
+        names = set(rows[-1])
+    return 0
 
 
 def _preamble_length(lines: Sequence[Line]) -> int:
@@ -93,7 +116,7 @@ def _infer_layout(
         _check_headless(origin, lines, head, start, splitter, dialect, schema)
         names, width = _made_up_names(profile, splitter.width, schema), splitter.width
     else:
-        names = _column_names(origin, head.names(at), splitter, profile)
+        names = _column_names(origin, head.whole_names(at), splitter, profile)
         width = len(names)
         profile.expect_values(_numeric_in(schema, names))
         start = head.first_record(at)
@@ -188,7 +211,7 @@ def _check_headless(
     if "header" in dialect.given or not above or start == len(lines):
         return
     cells, place = head.cells(above[-1]), f"{origin}, line {lines[start].number}"
-    if len(cells) == 1 and re.fullmatch(r"[-+]?\d+,\d+", lines[start].text) and not schema:
+    if len(cells) == 1 and re.fullmatch(r"[-+]?\d+,\d+[^\d,]*", lines[start].text) and not schema:
         raise SourceError(
             place,
             f"{quoted(lines[start].text)} may be one number or two; "
@@ -229,12 +252,8 @@ def _notes(
         ("above the records", [n for n in skipped if at is None or n > at]),
     ):
         if group:
-            first, last = lines[group[0]], lines[group[-1]]
-            span = (
-                f"line {first.number}"
-                if first is last
-                else f"lines {first.number} to {last.number}"
-            )
+            first, last = lines[group[0]].number, lines[group[-1]].number
+            span = f"line {first}" if first == last else f"lines {first} to {last}"
             notes.append(f"{header.origin}: skipped {span}, {where}")
     if "header" in header.dialect.given or schema or start == len(lines):
         return notes

@@ -169,6 +169,11 @@ class LineFilter:
         others = [row for row in self._profile.rows if fold(row[0]).rstrip(":") not in _SUMMARIES]
         if fold(label).rstrip(":") in _SUMMARIES:
             return len(self._profile.rows) - len(others) <= len(others) / 3
+        firsts = [row[0] for row in self._profile.rows[:-2]]
+        if filled[0] and len(firsts) > _LAST_ROWS and all(firsts):  # Totals may have no label.
+            timed = is_value(firsts[-1]) and not is_number(firsts[-1])
+            if timed or 2 * len(filled) < len(cells):
+                return True
         if self._profile.has_known_text(cells) or is_value(label):
             return False
         sparse = filled[0] == 0 and len(filled) <= min(2, len(cells) / 2)

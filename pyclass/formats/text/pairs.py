@@ -1,9 +1,12 @@
-"""One line of named values: `name:value` or `name=value` pairs, or InfluxDB's line protocol."""
+"""One line of named values: pairs, InfluxDB's line protocol, or JSON after a log's prefix."""
 
 import math
 import re
 from typing import NamedTuple
 
+from pyclass.errors import PyclassError
+from pyclass.formats.json_values import decode
+from pyclass.formats.objects import flatten
 from pyclass.formats.text.profile import is_unit
 from pyclass.formats.times import is_time
 from pyclass.schema import MAX_COLUMNS
@@ -15,7 +18,7 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _NUMBER = r"[-+]?(?:\d{1,99}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _UNIT = r"(?:[^\W\d]|[°%*(\[/])(?:[^\W\d]|[°%*()\[\]/^ .·]|(?<=[ms^])[23])*"
 _READING = re.compile(rf"({_NUMBER}|(?i:nan)\b) ?({_UNIT})?")
-_NAME = re.compile(r'[^\W\d][^,;|\t"{}]{0,79}')
+_NAME = re.compile(r'(?:[-+]?\d{1,3}(?:\.\d+)?|[°%])?[^\W\d][^,;|\t"{}]{0,79}')  # as 3V3
 _MARK = re.compile(r"=>|[:=]")
 _SEPARATOR = re.compile(r"[,;|\t&]| {2,}| [-/] ")
 # Values that may hold a mark of their own: text in quotes, a time, a MAC address and a URL.
@@ -26,10 +29,12 @@ _WHOLE_VALUE = re.compile(
 _UNMARKED = re.compile(rf"([^\W\d]\w*)[ \t]+({_NUMBER})([^\s\d,;|]*)(?:[\s,;|]+|$)")
 _CLOCK_END = re.compile(r"\s*-?>\s*|:?[\s,;|]+")
 
-_KEY = r'(?:[^\s,="\\]|\\.)+'
+_PAIR = re.compile(r"=|:(?![^\W\d])")
+_PREFIXED = re.compile(r'([^{"]+)(\{\s*".*)')
+_KEY = r"(?:[^\s,=\\]|\\.)+"
 _FIELD = rf"({_KEY})=({_QUOTED}|{_NUMBER}[iu]?|(?i:true|false|t|f))"
 _POINT = re.compile(
-    rf"(?P<measurement>[^\W\d](?:[^\s,=:\\]|\\.)*)(?P<tags>(?:,{_KEY}={_KEY})*)"
+    rf"(?P<measurement>(?!#)(?:[^\s,\\]|\\.)+)(?P<tags>(?:,{_KEY}={_KEY})*)"
     rf" (?P<fields>{_FIELD}(?:,{_FIELD})*)(?: (?P<time>-?\d{{1,19}}))?"
 )
 
@@ -50,9 +55,14 @@ def parse_pairs(line: str) -> Pairs | None:
     if ":" not in line and "=" not in line:
         return _parse_unmarked(line.strip())
     line = line.strip().lstrip(">")  # as some plotters want before a name
-    if point := _POINT.fullmatch(line):
+    clock, rest = _split_clock(line)
+    point = None if clock else _POINT.fullmatch(line)
+    # A first word such as "temp=21" is a pair, unless a timestamp ends the line.
+    if point and (len(point["time"] or "") > 9 or not _PAIR.search(point["measurement"])):
         return _from_point(point)
-    clock, line = _split_clock(line)
+    if prefixed := _PREFIXED.fullmatch(line):
+        return _from_json(clock, rest.partition("{")[0], prefixed[2])
+    line = rest
     fields = _split_fields(line)
     if not fields or len(dict(fields)) < len(fields):
         return None
@@ -80,6 +90,18 @@ def _parse_unmarked(line: str) -> Pairs | None:
         values[pair[1]], units[pair[1]] = _read_cell(pair[2] + pair[3])
         at = pair.end()
     return Pairs(values, units, unmarked=True) if at == len(line) and len(values) > 1 else None
+
+
+def _from_json(clock: str, prefix: str, text: str) -> Pairs | None:
+    """The payload's keys, after the time and the other cells that stand before it."""
+    try:
+        payload = flatten(decode(text.encode(errors="replace")))
+    except PyclassError:
+        return None
+    own = {"clock" if "time" in payload else "time": clock} if clock else {}
+    for at, cell in enumerate(filter(None, re.split(r" *[,;|\t] *", prefix.strip(" :>-")))):
+        own["source" if "topic" in payload and not at else f"topic.{at}" if at else "topic"] = cell
+    return Pairs(own | payload, {})
 
 
 def _from_point(point: re.Match[str]) -> Pairs | None:
@@ -137,9 +159,9 @@ def _split_fields(line: str) -> list[tuple[str, str]]:
 def _split_name(text: str, has_value: bool) -> tuple[str, str]:
     """Part what lies between two marks into a value, with any unit, and the next name."""
     if separators := list(_SEPARATOR.finditer(text)):
-        last = separators[-1]
-        if not re.match(r" ?[-+.\d]", text[last.end() :]):
-            return text[: last.start()], text[last.end() :].strip().lstrip(">")
+        start, name = separators[-1].start(), text[separators[-1].end() :].strip()
+        if not re.match(r"[-+.\d]", name) or (" " not in name and _NAME.fullmatch(name)):
+            return text[:start], name.lstrip(">")
     words = text.split(" ")
     if len(words) == 1:
         joined = re.fullmatch(rf"({_NUMBER}%?|\w*(?=\W))[^\w%]*(\w.*)", text)

@@ -19,6 +19,8 @@ _WORD = rf"{_QUOTED}|\S+"
 _STAMP = rf"\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?|{_WORD}"
 _PHRASE = rf"{_QUOTED}|\S+(?: \S+)*"
 _COMMENT = r"\s*(?:#+(?![A-Z/0]+[!?]?(?:[,;\t]|$))|//+|%+|!|;+(?= ))"  # but not #N/A
+_READING = re.compile(r'[-+]?[$€£]?\d+(?:[.,]\d+)* ?[^\s\d.,;|:"{}]{0,8}|\{ ?".*\}')  # or JSON
+_SEVERAL = re.compile(r"[\t;|]|,(?! \D)|\d +[-+]?\d|  ")  # It marks several cells, or pieces.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 32, 60_000
 
 
@@ -94,26 +96,16 @@ def sample_of(lines: Sequence[str]) -> list[str]:
 
 
 def find_splitter(sample: Sequence[str], dialect: Dialect, one_column: bool = False) -> Splitter:
-    """The way of parting cells under which most lines agree, and most cells are whole."""
+    """Return the way of parting cells that reads the whole sample best."""
     given = "delimiter" in dialect.given
     marks = dialect.delimiter if given else _candidates(sample, dialect, one_column)
     rated = [_rate(Splitter(mark), sample) for mark in marks if mark != ALIGNED]
     if ALIGNED in marks and max((score for score, _ in rated), default=0) < 0.9 * len(sample):
         rated.append(_rate_aligned(sample))
-    score, best = max(
-        rated, key=lambda pair: _merit(pair[0], pair[1], sample), default=(0.0, Splitter(","))
-    )
-    if given or score > max(len(sample) / 8, sum(map(is_number, sample)) * 0.99):
+    score, best = max(rated, key=lambda pair: pair[0], default=(0.0, Splitter(",")))
+    if given or score > max(len(sample) / 12, sum(map(is_number, sample)) * 0.99):
         return best
     return Splitter(";" if dialect.decimal == "," or dialect.delimiter == ALIGNED else ",")
-
-
-def _merit(score: float, splitter: Splitter, sample: Sequence[str]) -> float:
-    """A mark that sets numbers free is likelier than one that only parts words."""
-    if splitter.delimiter == ALIGNED and all("\t" in line for line in sample[-4:]):
-        score *= 0.7  # tabs pass for blanks, but keep the place of an empty cell
-    cells = (cell for line in sample[-4:] for cell in splitter.cells(line)[:32])
-    return score if any(map(is_number, cells)) else 0.6 * score
 
 
 def _candidates(sample: Sequence[str], dialect: Dialect, one_column: bool) -> str:
@@ -132,16 +124,16 @@ def _rate(splitter: Splitter, sample: Sequence[str]) -> tuple[float, Splitter]:
     width = max(counts, key=lambda n: (counts[n] + figures[n]) * min(n - 1, 4) ** 0.5, default=1)
     if width == 1:
         return 0.0, splitter
-    pairs = [pair for pair in zip(sample, rows, strict=True) if len(pair[1]) == width][-4:]
-    whole = [_is_whole(cell) or f'"{cell}"' in line for line, row in pairs for cell in row[:32]]
-    return counts[width] * (0.1 + 0.9 * sum(whole) / len(whole)), replace(splitter, width=width)
+    fitting = (pair for pair in zip(sample, rows, strict=True) if len(pair[1]) == width)
+    return sum(_merit(line, row[:32]) for line, row in fitting), replace(splitter, width=width)
 
 
-def _is_whole(cell: str) -> bool:
-    """Whether a cell shows no sign of being several, or pieces of two."""
-    return (
-        not re.search(r"[\t;|]|,(?! \D)|\d +[-+]?\d|  ", cell) or is_number(cell) or is_time(cell)
-    )
+def _merit(line: str, cells: Sequence[str]) -> float:
+    """Rate a line by its share of whole cells, and higher if a number is among them."""
+    numbers = [c for c in cells if _READING.fullmatch(c) or is_number(c)]
+    several = (c for c in cells if c not in numbers and _SEVERAL.search(c))
+    broken = sum(not (f'"{c}"' in line or is_time(c)) for c in several)
+    return (1 - 0.9 * broken / len(cells)) * (1 if numbers else 0.6)
 
 
 def _rate_aligned(sample: Sequence[str]) -> tuple[float, Splitter]:
@@ -154,6 +146,8 @@ def _rate_aligned(sample: Sequence[str]) -> tuple[float, Splitter]:
         by_place = Splitter(ALIGNED, len(spans), _PHRASE, spans)
         if (placed := _rate(by_place, sample))[0] > score and placed[1].width == len(spans):
             score, best = placed
+    if all("\t" in line for line in sample[-4:]):
+        score *= 0.7  # Tabs pass for blanks, but keep the place of an empty cell.
     # Prose has spaces too.
     cells = [cell for line in sample[-4:] for cell in best.cells(line)[:32]]
     tabular = best.width > 2 or any("  " in line or '"' in line for line in sample)
