@@ -52,6 +52,7 @@ nav:
       - guide/windows.md
       - guide/streams.md
       - guide/learning.md
+      - guide/service.md
       - guide/devices.md
       - guide/boards.md
       - guide/device-learning.md

@@ -142,10 +142,11 @@ class Feed:
     def _deliver(self, arrivals: list[Arrival], again: bool = False) -> Iterator[Delivery]:
         """A message is in the journal before it is answered, and only then acknowledged."""
         bookmarks = self._bookmarks
-        answered = {id(a) for a in arrivals if a.resent and a.receipt in bookmarks.receipts}
+        resent = [arrival for arrival in arrivals if arrival.resent and bookmarks.journal]
+        answered = {id(arrival) for arrival in resent if arrival.receipt in bookmarks.receipts}
         fresh = [arrival for arrival in arrivals if id(arrival) not in answered]
         bookmarks.in_hand = messages = _messages(fresh)
-        if messages and not again:
+        if messages and bookmarks.journal and not again:
             bookmarks.journal(messages)
         for run in _runs(fresh):
             if (yield from self._deliver_run(run)):

@@ -12,9 +12,9 @@ from pyclass.formats.paths import open_file
 from pyclass.transports.rotation import is_named_after
 
 _BLOCK_BYTES = 1 << 18
-_RECEIPTS = 200  # A broker has no more than half so many messages unacknowledged.
+_RECEIPTS = 10_000  # Some brokers send far ahead of the acknowledgements that they have read.
 
-Message = tuple[str, bytes, tuple[int, int] | None]  # This is a sender, its bytes and a receipt.
+Message = tuple[str, bytes, int | None]  # This is a sender, its bytes and a receipt.
 
 
 class Place(NamedTuple):
@@ -42,9 +42,9 @@ class Bookmarks:
         self.places = places or {}
         self._inherited = dict(self.places)
         self.starts: dict[str, Place] = {}  # These are the places that `recall` has found.
-        self.receipts: deque[tuple[int, int]] = deque(maxlen=_RECEIPTS)  # These are answered.
+        self.receipts: deque[int] = deque(maxlen=_RECEIPTS)  # These are answered.
         self.in_hand: list[Message] = []  # These have been taken, and are not all answered.
-        self.journal: Callable[[list[Message]], None] = lambda messages: None
+        self.journal: Callable[[list[Message]], None] | None = None
 
     def resumes(self, sender: str) -> bool:
         """Tell whether a sender goes on from an earlier run, as all do but a new file."""

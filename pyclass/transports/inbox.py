@@ -28,7 +28,7 @@ class Arrival(NamedTuple):
     n_lost: int = 0  # bytes, in a gap
     place: Place | None = None  # in a followed file, where these bytes begin
     repeat: bool = False  # an earlier run answered them, and they only restore the parser
-    receipt: tuple[int, int] | None = None  # This is a broker's number for it, and its CRC-32.
+    receipt: int | None = None  # This joins a broker's number for it, and its CRC-32.
     resent: bool = False  # The broker says that it may have sent it before.
 
     @property

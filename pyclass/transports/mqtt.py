@@ -110,7 +110,7 @@ class _Subscriber(Link):
             self._await_room()
             arrival = Arrival(sender, ArrivalKind.MESSAGE, payload, acknowledge, resent=message.dup)
             checksum = zlib.crc32(payload, zlib.crc32(sender.encode(errors="replace")))
-            self._inbox.put(arrival._replace(receipt=(message.mid, checksum)))
+            self._inbox.put(arrival._replace(receipt=message.mid << 32 | checksum))
         elif payload:
             self._inbox.offer(Arrival(sender, ArrivalKind.MESSAGE, payload))
 
