@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,19 +16,20 @@ from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, Levels
 from pyclass.formats.cells import is_value, spelling
 from pyclass.formats.request import warn
-from pyclass.kernel.buffers import Reals
+from pyclass.kernel.clock import FIRST_STATE
 from pyclass.kernel.passes import score_one
-from pyclass.mixture.habits import Habits
+from pyclass.kernel.stepping import Stepper
 from pyclass.mixture.stored import StoredModel
+from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import ALARM_RATE, Score, states_of
 from pyclass.pipeline.stage import Preparation
+from pyclass.pipeline.streams import MOST_STREAMS
 from pyclass.records.encoding import record_encoder
-from pyclass.records.times import read_wall_clock
+from pyclass.records.times import read_iso, read_wall_clock
 
 Cells = Mapping[str, Any]
 _ONE_ROW = np.zeros(1, np.intp)
-_NO_CELLS: Cells = {}
 
 
 class Scorer:
@@ -43,10 +45,17 @@ class Scorer:
         self._prepares = any(isinstance(stage, Preparation) for stage in self._pipeline.stages)
         self._follows = remembers and stored.tables.uses_past
         self._header = Header("the record", ())
+        self._streams: dict[int, tuple[Any, Any]] = {}  # A batch replaces the states behind these.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own handles on the kernel."""
+        own = {k: v for k, v in vars(self).items() if k not in ("_stepper", "_encode")}
+        return own | {"_streams": {}}
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
         """Score the next records, as `Model.classify` does."""
         self._score.alarm_rate = positive("alarm_rate", alarm_rate, below=1)
+        self._streams.clear()
         deliveries = self._pipeline.read(source, self._stored.inputs.dialect)
         chunks = self._pipeline.run(deliveries, is_all=not self._goes_on)
         return verdicts_of(chunks, self._score, bool(self._stored.windowing))
@@ -74,30 +83,65 @@ class Scorer:
             )
         if self._prepares:
             return self._as_batch(record, alarm_rate)
-        values, past, cells = self._encode(record), None, _NO_CELLS
-        if self._follows or stored.habits:
-            cells = self._by_name(record)
-        if self._follows:
-            if stored.by and cells and stored.by not in cells:
+        values = self._encode(record)
+        if not (self._follows or stored.habits):
+            index, probability, surprise, rarity, cause = score_one(stored.tables, values)
+        else:
+            cells = record if type(record) is dict else self._by_name(record)
+            if self._follows and stored.by and cells and stored.by not in cells:
                 return self._as_batch(record, alarm_rate)
-            past = self._past(cells)
-        index, probability, surprise, rarity, cause = score_one(stored.tables, values, past)
-        if cells and stored.habits:
-            rarity, cause = self._by_habits(stored.habits, values, cells, rarity, cause)
+            index, probability, surprise, rarity, cause = self._in_time(values, cells)
         number, name = stored.numbers[index], stored.causes[cause]
         rarity = 0.0 if number in stored.tables.faulty else rarity
         return Verdict(number, probability, surprise, rarity, rarity < alarm_rate, name)
 
-    def _by_habits(
-        self, habits: Habits, values: list[float], cells: Cells, rarity: float, cause: int
-    ) -> tuple[float, int]:
-        times, column = np.full(1, np.nan), self._pipeline.clock.column
-        if habits.needs_times and column:
-            times = read_wall_clock(self._batch(cells, column.names), column)
-        devices = habits.devices([spelling(cells.get(self._stored.by or "", ""))])
-        blame = np.array([rarity]), np.array([cause], np.int32), np.zeros(1, np.int32), np.zeros(1)
-        habits.judge(np.array([values]), times, devices, *blame)
-        return blame[0].item(), blame[1].item()
+    def _in_time(self, values: list[float], cells: Cells) -> tuple[int, float, float, float, int]:
+        """Do as `score_one`, given the record's time, its device and any past."""
+        stored, (time, local) = self._stored, self._times(cells)
+        device = spelling(cells.get(stored.by)) if stored.by else ""
+        if self._follows:
+            has_own = stored.fleet and device in stored.fleet.places
+            stream = self._stream(device)
+            found = self._stepper.step(values, stream, time, math.nan if has_own else local)
+            scored = found.index, found.probability, found.surprise, found.rarity, found.cause
+            if not has_own:  # The kernel has held it to the fleet's habits.
+                return scored
+        else:
+            scored = score_one(stored.tables, values)
+        assert stored.habits
+        return *scored[:3], *stored.habits.judge_one(values, local, device, *scored[3:])
+
+    def _times(self, cells: Cells) -> tuple[float, float]:
+        """Return a record's time, and its time as written. Either may be NaN."""
+        clock = self._pipeline.clock
+        if (column := clock.column) and (times := read_iso(cells.get(column.names[0]), column)):
+            return times
+        if cells.keys().isdisjoint(clock.columns):
+            return math.nan, math.nan
+        batch, time, local = self._batch(cells, clock.columns), None, math.nan
+        if self._follows:
+            time = clock.read(batch, self._pipeline.table.states[clock.name])
+            if column and column.other_format:  # The clock may have changed its states.
+                self._streams.clear()
+        if self._stored.habits and clock.column:
+            local = read_wall_clock(batch, clock.column).item()
+        return math.nan if time is None else time.item(), local
+
+    def _stream(self, device: str) -> tuple[Any, Any]:
+        """Return a handle on a stream's states, which stay in the pipeline's table."""
+        stream, run = self._pipeline.stream_named(device)
+        if (handle := self._streams.get(stream)) is None:
+            pasts, clocks = (self._pipeline.table.states[stage.name] for stage in (Score, Clock))
+            pasts[run] = states_of(self._stored.tables, [run], pasts)[0]
+            clocks[stream] = np.array(clocks.get(stream, FIRST_STATE))
+            if len(self._streams) > MOST_STREAMS:
+                self._streams.clear()
+            handle = self._streams[stream] = self._stepper.stream(pasts[run], clocks[stream])
+        return handle
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self._stored.tables, self._pipeline.clock.horizon)
 
     def _batch(self, cells: Cells, wanted: Sequence[str]) -> MemoryBatch:
         """Return those of these columns that the record has."""
@@ -129,12 +173,3 @@ class Scorer:
             return dict(record)
         names = getattr(record, "_fields", self._stored.schema.source_names)
         return dict(zip(names, record, strict=True)) if len(record) == len(names) else {}
-
-    def _past(self, cells: Cells) -> Reals:
-        """Return the state of a record's run. The pipeline is asked only which run that is."""
-        pipeline = self._pipeline
-        run = pipeline.run_of(self._batch(cells, pipeline.further()))
-        states = pipeline.table.states[Score.name]
-        past: Reals = states_of(self._stored.tables, [run], states)[0]
-        states[run] = past
-        return past

@@ -74,6 +74,18 @@ def judge_rows(tables: Tables, values: Values, times: Reals | None, *blame: NDAr
     lib.pc_test_rows(tables.native, outputs, records, pointer(times, count), count)
 
 
+def check_times(
+    tests: list[tuple[Tables, float]], record: list[float], rarity: float, cause: int
+) -> tuple[float, int]:
+    """Return one record's rarity and cause, after the habits of some tables at their times."""
+    result = ffi.new("pc_result *")
+    result.rarity, result.cause = rarity, cause
+    for tables, time in tests:
+        if 0 <= time < 1 << 32:
+            lib.pc_check_time(tables.native, result, record, int(time))
+    return result.rarity, result.cause
+
+
 def nearest_squares(tables: Tables, values: Values) -> Reals:
     """Return each record's squared distance from the nearest component, given any context."""
     squares, work = np.empty(len(values)), pointer(np.empty(tables.score_work))

@@ -225,13 +225,8 @@ def shares_under_labels(tables: Tables, records: Records) -> Reals:
     return shares
 
 
-def score_one(
-    tables: Tables, record: list[float], past: Reals | None = None
-) -> tuple[int, float, float, float, int]:
-    """A record's class index, probability, surprise, rarity and cause, from the portable core.
-
-    `past` has the chances of its run's classes and then the forecasts, and is moved on.
-    """
+def score_one(tables: Tables, record: list[float]) -> tuple[int, float, float, float, int]:
+    """A record's class index, probability, surprise, rarity and cause, from the portable core."""
     model = tables.native
     if len(record) != model.n_columns:
         raise ValueError(f"a record needs {model.n_columns} values")
@@ -239,11 +234,5 @@ def score_one(
     work = ffi.new("double[]", model.n_classes + lib.pc_score_work(model))
     spare = work + model.n_classes
     lib.pc_score(model, result, work, values, spare)
-    if past is None:
-        lib.pc_explain(model, result, values, spare)
-    else:
-        state = pointer(past, model.n_classes + tables.watch_state)
-        if tables.transitions.size:
-            lib.pc_follow(model, result, work, state)
-        lib.pc_watch(model, result, values, state + model.n_classes, spare)
+    lib.pc_explain(model, result, values, spare)
     return result.index, result.probability, result.surprise, result.rarity, result.cause

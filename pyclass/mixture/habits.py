@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Indices, Reals, Values
 from pyclass.kernel.drift import EVERY_TEST
-from pyclass.kernel.judging import judge_rows
+from pyclass.kernel.judging import check_times, judge_rows
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.envelope import pack_array, unpack_array
 
@@ -100,6 +100,16 @@ class Habits:
         rows = np.flatnonzero(is_known & (test == EVERY_TEST.index("habit")))
         cells = devices[rows], cause[rows]
         forecast[rows] = forecast[rows] * fleet.scales[cells] + fleet.offsets[cells]
+
+    def judge_one(
+        self, record: list[float], time: float, device: str, rarity: float, cause: int
+    ) -> tuple[float, int]:
+        """Return the rarity and the cause, as `judge` would leave them."""
+        tests = [(self._tables, time)]
+        if self._fleet and (at := self._fleet.places.get(device)) is not None:
+            record = ((record - self._fleet.offsets[at]) / self._fleet.scales[at]).tolist()
+            tests = [(self._timeless, 0), (self._own, time)]
+        return check_times(tests, record, rarity, cause)
 
     def taking_in(
         self, values: Values, times: Reals, devices: Indices

@@ -140,9 +140,9 @@ class Clock(Stage):
 
     def runs_on(self, time: float, state: Sequence[float] | None) -> bool:
         """Tell whether a record at this time would go on from the stream that has this state."""
-        trial = np.array([state or FIRST_STATE])
+        trial = np.array([FIRST_STATE if state is None else state])
         trial[0, SOURCE] = 1
-        return not find_pauses(np.array([time]), None, trial, self._horizon, 0)[0][0]
+        return not find_pauses(np.array([time]), None, trial, self.horizon, 0)[0][0]
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if chunk.times is not None or self.source:
@@ -150,14 +150,14 @@ class Clock(Stage):
             times = np.full(len(chunk.rows), np.nan) if chunk.times is None else chunk.times
             rows = np.array([states.get(number, FIRST_STATE) for number in streams.numbers])
             chunk.pauses, n_back = find_pauses(
-                times, streams.codes, rows, self._horizon, self.source
+                times, streams.codes, rows, self.horizon, self.source
             )
             states.update(zip(streams.numbers, rows.tolist(), strict=True))
             self.n_back += n_back
         return chunk
 
     @property
-    def _horizon(self) -> int:
+    def horizon(self) -> int:
         return max(_LOOKS * self.span, _FEWEST_INTERVALS)
 
 

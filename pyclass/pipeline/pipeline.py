@@ -183,12 +183,11 @@ class Pipeline:
         """Tell whether some records have been taken, and have not yet been through the stages."""
         return bool(self._sorter and self._sorter.is_holding)
 
-    def run_of(self, record: RawBatch) -> int:
-        """Return the run of one record that goes on from the last, for the caller to score."""
-        times = self.clock.read(record, self.table.states[Clock.name])
-        chunk = Chunk(record, "", np.arange(1), _ALONE, _ALONE, times=times)
-        self._conclude(chunk, self._place(chunk, IN_TURN))
-        return chunk.runs.numbers[-1]  # After a pause, the first is the run that has ended.
+    def stream_named(self, name: str) -> tuple[int, int]:
+        """Return the stream and the run of one record, for the caller to score."""
+        stream = self.table.number((bool(name), name or IN_TURN))
+        self.table.evict(MOST_STREAMS, self._all)
+        return stream, self.table.run_of(stream)
 
     def part(self, head: Chunk, by: str) -> None:
         """Name the streams by this column from now on, beginning again with these records."""

@@ -73,6 +73,9 @@ class StreamTable:
                 numbers.append(self._runs[stream])
         return Groups(numbers, codes), ended
 
+    def run_of(self, stream: int) -> int:
+        return self._runs.get(stream, stream)
+
     def restart(self, stream: int, stages: Sequence[Stage]) -> None:
         self.end_runs([self._runs.get(stream, stream)], stages)
         self._runs[stream] = self.issue()

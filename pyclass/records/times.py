@@ -31,6 +31,7 @@ from pyclass.schema.time_column import TimeColumn
 
 _Cells = TimeCells | DateAndTime
 _LOOKED_AT = 20  # different texts of a column
+_EPOCH_DAY = datetime(1970, 1, 1).toordinal()
 _UNIX_SECONDS = re.compile(r"[12][0-9]{9}(\.[0-9]+)?")
 _FLAG = "--time-format (time_format)"
 
@@ -161,6 +162,23 @@ def spells_times(batch: RawBatch, position: int) -> bool:
     gaps = batch.dialect.gaps
     some = list(islice((t for t in batch.levels(position).texts if t not in gaps), _LOOKED_AT))
     return bool(some) and sum(map(is_time, some)) >= MOST * len(some)
+
+
+def read_iso(cell: object, column: TimeColumn) -> tuple[float, float] | None:
+    """Return one cell's time, and its time as written, if it is a datetime or ISO 8601 text.
+
+    This is many times as quick as the rules for a batch, which any other cell needs.
+    """
+    if type(cell) is str and column.format.startswith("%Y-%m-%d") and not column.other_format:
+        try:
+            cell = datetime.fromisoformat(cell)
+        except ValueError:
+            return None
+    if not (isinstance(cell, datetime) and 1970 <= cell.year < 2100) or column.names[1:]:
+        return None
+    written: float = (cell.toordinal() - _EPOCH_DAY) * DAY + cell.hour * 3600 + cell.minute * 60
+    written += cell.second + cell.microsecond / 1e6
+    return written - (offset.total_seconds() if (offset := cell.utcoffset()) else 0), written
 
 
 def _plain_time(record: RawBatch, column: TimeColumn) -> float:

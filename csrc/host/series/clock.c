@@ -67,3 +67,20 @@ int64_t pc_find_pauses(uint8_t *pauses, double *states, const double *times, con
     }
     return n_back;
 }
+
+void pc_step(pc_stepping *step, const double *record, double *past, double *clock, double time,
+             double local_time) {
+    const pc_model *model = step->model;
+    double *const work = step->work + model->n_classes;
+    uint8_t pauses = 0;
+    if (!isnan(time))
+        pc_find_pauses(&pauses, clock, &time, NULL, 1, step->horizon, 0);
+    if (pauses)
+        memset(past, 0, ((size_t)model->n_classes + pc_watch_state(model)) * sizeof *past);
+    pc_score(model, &step->result, step->work, record, work);
+    if (model->transitions.count)
+        pc_follow(model, &step->result, step->work, past);
+    pc_watch(model, &step->result, record, past + model->n_classes, work);
+    if (local_time >= 0 && local_time <= UINT32_MAX)
+        pc_check_time(model, &step->result, record, (uint32_t)local_time);
+}

@@ -2,7 +2,7 @@
 #ifndef PC_CLOCK_H
 #define PC_CLOCK_H
 
-#include <stdint.h>
+#include "../../pyclass.h"
 
 /* cffi: begin */
 
@@ -22,6 +22,18 @@ typedef enum {
  * back, repeated hours aside. */
 int64_t pc_find_pauses(uint8_t *pauses, double *states, const double *times, const int32_t *streams,
                        int64_t count, int32_t horizon, double source);
+
+typedef struct {
+    const pc_model *model;
+    double *work; /* for the classes' probabilities, and then the work of pc_score */
+    int32_t horizon;
+    pc_result result;
+} pc_stepping;
+
+/* All that a stream does with one record: it restarts after a pause, and is scored and tested.
+ * `past` has the states of pc_follow and pc_watch, and either time may be NaN. */
+void pc_step(pc_stepping *step, const double *record, double *past, double *clock, double time,
+             double local_time);
 
 /* cffi: end */
 

@@ -1,0 +1,29 @@
+"""Scoring one record of a stream in a single call of the kernel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyclass.kernel._native import ffi, lib
+from pyclass.kernel.buffers import Reals, pointer
+from pyclass.kernel.clock import FIRST_STATE
+from pyclass.kernel.tables import Tables
+
+
+class Stepper:
+    """It keeps its buffers from call to call, so it is not safe to share between threads."""
+
+    def __init__(self, tables: Tables, horizon: int) -> None:
+        self._tables, self._size = tables, tables.n_classes + tables.watch_state
+        self._work = ffi.new("double[]", tables.n_classes + tables.score_work)
+        self._step = ffi.new("pc_stepping *", (tables.native, self._work, horizon))
+        self.result = self._step.result
+
+    def stream(self, past: Reals, clock: Reals) -> tuple[Any, Any]:
+        """Return a handle on one stream's states, which each step then changes in place."""
+        return pointer(past, self._size), pointer(clock, len(FIRST_STATE))
+
+    def step(self, record: list[float], stream: tuple[Any, Any], time: float, local: float) -> Any:
+        """Return the `pc_result`. Either time may be NaN."""
+        lib.pc_step(self._step, record, *stream, time, local)
+        return self.result
