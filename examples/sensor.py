@@ -29,7 +29,8 @@ def main():
     parser.add_argument("--records", type=int, help="stop after this many (never)")
     parser.add_argument("--rate", type=float, default=50, help="records a second; 0 for no pauses")
     arguments = parser.parse_args()
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    if hasattr(signal, "SIGPIPE"):  # Windows has none.
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     print("time,current,flow,temperature")
     for values in itertools.islice(readings(random.Random(0)), arguments.records):
         print("{:.3f},{:.2f},{:.1f},{:.1f}".format(time.time(), *values), flush=True)

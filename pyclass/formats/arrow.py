@@ -141,4 +141,5 @@ def _series(array: Any) -> Series:
     if not types.is_dictionary(array.type):
         return np.fromiter(array.to_pylist(), object, len(array))
     levels, codes = array.dictionary.to_pylist(), array.indices.cast(arrow.int64()).fill_null(-1)
-    return Levels(codes.to_numpy(), list(map(spelling, levels)), any(map(is_value, levels)))
+    places = codes.to_numpy().astype(np.intp, copy=False)
+    return Levels(places, list(map(spelling, levels)), any(map(is_value, levels)))

@@ -86,7 +86,7 @@ class Rows:
         """The first byte of a column's cells, and 0 for an empty one."""
         cells = self._cells[: self.n_rows, column]
         cells = cells if rows is None else cells[rows]
-        firsts = np.frombuffer(self._text, np.uint8).take(cells[:, 0], mode="clip")
+        firsts = np.frombuffer(self._text, np.uint8).take(cells[:, 0].astype(np.intp), mode="clip")
         return np.asarray(firsts * (cells[:, 1] > 0))
 
     def sizes(self, column: int) -> NDArray[np.uint32]:

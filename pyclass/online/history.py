@@ -13,7 +13,7 @@ from pyclass.online.state import HistoryState
 from pyclass.pipeline.chunks import Groups
 from pyclass.sequences.stretches import Stretches
 
-Numbers = NDArray[np.int64]  # of each record's run
+Numbers = NDArray[np.intp]  # of each record's run
 
 
 class History:
@@ -24,7 +24,7 @@ class History:
         self.room = min(max(fitting, tuning.SHORTEST_HISTORY), tuning.LONGEST_HISTORY)
         self._parts: list[tuple[NDArray[Any], ...]] = []
         self._n_held = 0
-        self.add(np.empty((0, n_columns)), np.empty(0, np.int64), np.empty(0, bool))
+        self.add(np.empty((0, n_columns)), np.empty(0, np.intp), np.empty(0, bool))
 
     def __len__(self) -> int:
         return min(self._n_held, self.room)
@@ -59,5 +59,5 @@ class History:
     def from_map(cls, entries: HistoryState) -> History:
         values = np.array(entries["records"], np.float64)
         history = cls(values.shape[1])
-        history.add(values, np.array(entries["runs"], np.int64), np.array(entries["flagged"], bool))
+        history.add(values, np.array(entries["runs"], np.intp), np.array(entries["flagged"], bool))
         return history

@@ -64,7 +64,7 @@ class LateColumns:
                 cells[start : start + batch.n_rows] = batch.text(at)
 
     def revise(
-        self, schema: Schema, values: Values, runs: NDArray[np.int64], options: ReadOptions
+        self, schema: Schema, values: Values, runs: NDArray[np.intp], options: ReadOptions
     ) -> Revision | None:
         """End the block. `values` are all the records so far, and `runs` their runs."""
         held, self.cells, notes, lapsed = self.cells, {}, [], []
@@ -120,7 +120,7 @@ def _typed(
         return None
 
 
-def _n_falls(totals: Values, rises: Values, runs: NDArray[np.int64]) -> int:
+def _n_falls(totals: Values, rises: Values, runs: NDArray[np.intp]) -> int:
     """A fall that gave a rise is of a stream that comes newest first."""
     order = np.argsort(runs, kind="stable")
     falls = (np.diff(totals[order]) < 0) & (np.diff(runs[order]) == 0)

@@ -34,11 +34,11 @@ class Groups(NamedTuple):
             for rows in sorted(groups, key=lambda rows: rows[0]):
                 yield self.numbers[self.codes[rows[0]]], rows
 
-    def of_each(self, count: int) -> NDArray[np.int64]:
+    def of_each(self, count: int) -> NDArray[np.intp]:
         """Return the number of each of `count` rows."""
         if self.codes is None:
-            return np.full(count, self.numbers[0], np.int64)
-        return np.array(self.numbers, np.int64)[self.codes]
+            return np.full(count, self.numbers[0], np.intp)
+        return np.array(self.numbers, np.intp)[self.codes]
 
     @classmethod
     def of(cls, each: NDArray[Any]) -> Groups:

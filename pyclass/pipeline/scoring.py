@@ -69,7 +69,7 @@ class Judge(Stage):
         return self.model.causes if self.model else ("",)
 
     def class_names(self, labels: NDArray[Any]) -> Coded:
-        model, met = self.model, np.flatnonzero(np.bincount(labels + 1))
+        model, met = self.model, np.flatnonzero(np.bincount(labels.astype(np.intp) + 1))
         lookup = np.zeros(met.max(initial=0) + 1, np.int32)
         lookup[met] = np.arange(len(met))
         names = [model.name(n - 1) if n and model else "-1" for n in met.tolist()]

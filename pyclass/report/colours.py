@@ -50,4 +50,4 @@ def coloured(labels: NDArray[Any], model: StoredModel) -> NDArray[np.uint8]:
     """A map of class numbers as red, green, blue and opacity. -1 is transparent."""
     table = np.zeros((max(model.numbers) + 2, 4), np.uint8)
     table[list(model.numbers)] = np.column_stack([palette(model), np.full(len(model.numbers), 255)])
-    return table.take(labels, axis=0)
+    return table.take(labels.astype(np.intp, copy=False), axis=0)
