@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pyclass.api.learner import Learner
     from pyclass.api.model import load
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = ["Learner", "Model", "PyclassError", "fit", "fit_image", "fit_sequence", "load"]
 
 # Each is imported on first use, so that a command pays only for what it runs.
