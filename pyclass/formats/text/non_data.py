@@ -89,7 +89,11 @@ class LineFilter:
         odd[-_LAST_ROWS:] = True
         first = layout.heading[0].encode() if layout.heading else b""
         if first and not is_number(layout.heading[0]):
-            odd |= (initials == first[0]) & (rows.sizes(0) == len(first))
+            alike = np.flatnonzero((initials == first[0]) & (rows.sizes(0) == len(first)))
+            second = "".join(layout.heading[1:2]).encode()
+            if second and len(alike):  # A device's name may look like that of its column.
+                alike = alike[~_NUMERIC[rows.initials(1, alike)] | _NUMERIC[second[0]]]
+            odd[alike] = True
         if not valued:  # among words, a header in another order shows only by its first name
             for name in (cell.encode() for cell in layout.heading[1:32] if cell):
                 odd |= (initials == name[0]) & (rows.sizes(0) == len(name))
