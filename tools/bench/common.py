@@ -66,6 +66,13 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
+def processor_seconds(work: Callable[[], Any]) -> float:
+    """Of one run on one thread. Other work on the machine hardly changes it."""
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
 def in_turn(*works: Callable[[], Any], rounds: int = 4) -> list[float]:
     """The best time of each. They take turns, so that a slow spell of the machine spares none."""
     times = [[seconds(work, 2) for work in works] for _ in range(rounds)]

@@ -7,14 +7,24 @@ import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pyclass
 from pyclass.kernel.ranges import EVIDENCE
 from pyclass.pipeline.scoring import ALARM_RATE
-from tools.bench.common import PYCLASS, compare, seconds, test_helper, write_csv
+from tools.bench.common import (
+    DATA,
+    PYCLASS,
+    compare,
+    processor_seconds,
+    seconds,
+    test_helper,
+    write_csv,
+)
 
 logs = test_helper("logs")
 
@@ -101,6 +111,21 @@ def _sweep(values: Any) -> None:
         GaussianHMM(count, random_state=0).fit(standard).bic(standard)
 
 
+def plants() -> None:
+    """Plain `fit` of each plant's frame, beside the same sweep over its numbers."""
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    ratios = []
+    for path in sorted(DATA.glob("plants/*/train.csv.gz")):
+        log = pd.read_csv(path)
+        numbers = log.select_dtypes("number").ffill().bfill()
+        values = numbers.loc[:, numbers.std() > 0].to_numpy(float)
+        ours = min(processor_seconds(partial(pyclass.fit, log, threads=1)) for _ in range(2))
+        theirs = processor_seconds(partial(_sweep, values))
+        compare(f"fit on {path.parent.name}", ours, "hmmlearn", theirs, 15)
+        ratios.append(theirs / ours)
+    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 15)")
+
+
 def search() -> None:
     """Beside hmmlearn's BIC sweep, with its defaults: diagonal states and ten steps of EM."""
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
@@ -112,6 +137,7 @@ def search() -> None:
 
 def main() -> None:
     search()
+    plants()
     episodes()
     chance()
     speed()

@@ -23,9 +23,9 @@ from tools.bench.common import (
     DATA,
     PYCLASS,
     compare,
-    in_turn,
     mixture,
     peak_megabytes,
+    processor_seconds,
     seconds,
     write_csv,
 )
@@ -73,15 +73,15 @@ def _real_tables() -> dict[str, NDArray[np.float64]]:
 
 
 def real() -> None:
-    """Beside a sweep of full covariances: the better of two runs of each."""
+    """Beside a sweep of full covariances, in processor time."""
     ratios = []
+    pyclass.fit(VALUES[:500], threads=1), _sweep(VALUES[:500])  # These load their modules.
     for name, values in _real_tables().items():
-        ours, theirs = in_turn(
-            partial(pyclass.fit, values, threads=1), partial(_sweep, values.astype(float)), rounds=1
-        )
-        compare(name, ours, "BIC", theirs, 1)
+        ours = processor_seconds(partial(pyclass.fit, values, threads=1))
+        theirs = processor_seconds(partial(_sweep, values.astype(float)))
+        compare(name, ours, "BIC", theirs, 2 if theirs > 0.5 else 1)
         ratios.append(theirs / ours)
-    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 6)")
+    print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 10)")
 
 
 def threads() -> None:
