@@ -36,6 +36,8 @@ def readings_in(line: str) -> Pairs | None:
 
 def could_head(line: str, row: Pairs) -> bool:
     """Whether a line has a word for each name and each value, as a table's header would."""
+    if row.n_tabs:
+        return line.count("\t") == row.n_tabs and "{" not in line
     words = line.split()
     return len(words) == 2 * len(row.values) and not any(map(is_number, words))
 
@@ -48,9 +50,9 @@ def recurring_names(lines: Sequence[bytes]) -> set[str]:
     sample = [line for line in sample if any(map(str.isdigit, line)) and not is_noise(line)]
     parsed = [pairs for pairs in map(readings_in, sample) if pairs]
     found = [pairs.values for pairs in parsed]
-    if parsed and all(pairs.unmarked for pairs in parsed):
+    if parsed and all(pairs.unmarked or pairs.n_tabs for pairs in parsed):
         headed = any(could_head(as_text(line), parsed[0]) for line in lines[:_SAMPLE_LINES])
-        if headed or len(set(map(frozenset, found))) > 1:
+        if headed or (parsed[0].unmarked and len(set(map(frozenset, found))) > 1):
             return set()
     if 2 * len(found) <= len(sample) or not any(map(readings_in, sample[-2:])):
         return set()

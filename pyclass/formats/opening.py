@@ -48,7 +48,8 @@ class LineSorter:
             yield Guess("json", number, line)
         elif may_be_named(self._consumer.dialect) and (pairs := readings_in(as_text(line))):
             names = set(map(fold, pairs.values))
-            if pairs.unmarked and self._is_row(pairs, names):
+            headed = pairs.n_tabs and any(could_head(above, pairs) for above in self._above)
+            if headed or (pairs.unmarked and self._is_row(pairs, names)):
                 yield from self._table_line(Guess("csv", number, line))
             else:
                 self._unmarked = pairs.unmarked

@@ -60,12 +60,16 @@ def why_codes(batch: RawBatch, position: int, values: Values) -> str:
     cells = set(batch.levels(position).texts) - batch.dialect.gaps
     if numbers.min() >= LONG_INTEGER and all(map(str.isdecimal, cells)):
         return "its digits are too many for a number, so it holds codes"
-    if len(set(map(len, cells))) > 1 or not re.fullmatch("[0-9A-F]+|[0-9a-f]+", "".join(cells)):
+    if len(set(map(len, cells))) > 1 or not is_hex("".join(cells)):
         return ""
     lettered = [text for text in batch.text(position) if text in cells and not text.isdecimal()]
-    if len(lettered) <= _CODE_SHARE * batch.n_rows or len(lettered[0]) < 2:
+    if len(lettered) <= _CODE_SHARE * batch.n_rows or not is_hex(lettered[0]):
         return ""
     return f"{quoted(lettered[0])} looks hexadecimal, so it holds codes; a number starts with 0x"
+
+
+def is_hex(text: str) -> bool:
+    return re.fullmatch("[0-9A-F]{2,}|[0-9a-f]{2,}", text) is not None
 
 
 def is_code(text: str) -> bool:

@@ -24,6 +24,7 @@ from pyclass.records.categories import (
     in_order,
     is_among_codes,
     is_code,
+    is_hex,
     is_two_letter_code,
     why_codes,
     why_not_categories,
@@ -60,7 +61,7 @@ def awaits_typing(batch: RawBatch, position: int, values: Values, kind: str) -> 
         hopeful = [split_unit(text) is not None for text in levels.texts]
     else:
         coded = not kind and bool((np.floor(numbers) == numbers).all())
-        hopeful = [coded and text == text.upper() and is_code(text) for text in levels.texts]
+        hopeful = [coded and t == t.upper() and (is_code(t) or is_hex(t)) for t in levels.texts]
     return np.asarray(levels.spread(hopeful) == 1)
 
 

@@ -87,6 +87,13 @@ def test_codes_stay_text(file):
     assert set(opened(CASES / file).columns[0].categories) == codes
 
 
+def test_a_learner_rejects_no_bare_hexadecimal(tmp_path, capsys):
+    main(["learn", str(CASES / "can_bytes.csv"), "-o", str(tmp_path / "m")])
+    assert "from 150 records" in capsys.readouterr().err
+    kinds = {column.name: column.kind for column in pyclass.load(tmp_path / "m").columns}
+    assert kinds["ID"] == kinds["B0"] == "categorical"
+
+
 def test_hexadecimal_and_the_sign_for_infinity_are_numbers():
     cells = {"0x1F": 31, "0Xa0": 160, "∞": math.inf, "-∞": -math.inf, "0x" + "f" * 13: 16**13 - 1}
     read = scored(table([(cell, 1) for cell in cells]), opened(table()).schema)
@@ -123,9 +130,10 @@ def test_a_repeated_code_is_a_gap_unless_a_type_is_declared():
         text([f"2025-05-05 06:00:00 INFO meter: {payload}" for payload in PAYLOADS]),
         text("site,payload", [f"attic,{cell}" for cell in QUOTED]),
         text("payload;site", [f"{cell};attic" for cell in QUOTED]),
+        text("site\tpayload", [f"attic\t{payload}" for payload in PAYLOADS]),
         '{"n": [1], "a": {"b": null, "rows": [' + ",".join(PAYLOADS) + ']}, "next": {}}',
     ],
-    ids=["prefix", "cell", "first cell", "wrapped"],
+    ids=["prefix", "cell", "first cell", "tabs", "wrapped"],
 )
 def test_json_is_unfolded(source, tmp_path, capsys):
     found = opened(source)

@@ -44,6 +44,7 @@ class Pairs(NamedTuple):
     units: dict[str, str]
     decimal_comma: bool = False  # whether some number was read as having one
     unmarked: bool = False  # only blanks part names from values, so it may be a table's row
+    n_tabs: int = 0  # before its JSON, which may be the last cell of a table's row
 
     @property
     def has_number(self) -> bool:
@@ -61,7 +62,7 @@ def parse_pairs(line: str) -> Pairs | None:
     if point and (len(point["time"] or "") > 9 or not _PAIR.search(point["measurement"])):
         return _from_point(point)
     if prefixed := _PREFIXED.fullmatch(line):
-        return _from_json(clock, rest.partition("{")[0], prefixed[2])
+        return _from_json(clock, rest.partition("{")[0], prefixed[2], prefixed[1].count("\t"))
     line = rest
     fields = _split_fields(line)
     if not fields or len(dict(fields)) < len(fields):
@@ -92,7 +93,7 @@ def _parse_unmarked(line: str) -> Pairs | None:
     return Pairs(values, units, unmarked=True) if at == len(line) and len(values) > 1 else None
 
 
-def _from_json(clock: str, prefix: str, text: str) -> Pairs | None:
+def _from_json(clock: str, prefix: str, text: str, n_tabs: int) -> Pairs | None:
     """The payload's keys, after the time and the other cells that stand before it."""
     try:
         payload = flatten(decode(text.encode(errors="replace")))
@@ -101,7 +102,7 @@ def _from_json(clock: str, prefix: str, text: str) -> Pairs | None:
     own = {"clock" if "time" in payload else "time": clock} if clock else {}
     for at, cell in enumerate(filter(None, re.split(r" *[,;|\t] *", prefix.strip(" :>-")))):
         own["source" if "topic" in payload and not at else f"topic.{at}" if at else "topic"] = cell
-    return Pairs(own | payload, {})
+    return Pairs(own | payload, {}, n_tabs=n_tabs)
 
 
 def _from_point(point: re.Match[str]) -> Pairs | None:
