@@ -10,6 +10,7 @@ import numpy as np
 
 from pyclass.errors import PyclassError, quoted
 from pyclass.formats.batches import Header, Levels, Notify, RawBatch, listing
+from pyclass.formats.spellings import category_key, tidy
 from pyclass.formats.views import DerivedBatch
 from pyclass.kernel.buffers import Indices
 from pyclass.pipeline.chunks import Chunk
@@ -73,11 +74,15 @@ class Pivot(Preparation):
     def is_long(self, header: Header) -> bool:
         return all(header.find(name) is not None for name in self._columns)
 
-    def meet(self, batches: Iterable[RawBatch]) -> None:
+    def meet(self, batches: Iterable[RawBatch], note: Notify) -> None:
         """Give a column to every sensor of these batches, as a fit needs from its first row."""
         for batch in batches:
             self._sensor_codes(batch)
         self.span = len(self.sensors) or self.span
+        firsts: dict[str, str] = {}
+        for name in self.sensors:
+            if (first := firsts.setdefault(category_key(name, False), name)) != name:
+                note(f"took {listing([first, name])} as two sensors; if one, spell it alike")
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         batch = chunk.batch
@@ -115,7 +120,7 @@ class Pivot(Preparation):
     def _sensor_codes(self, batch: RawBatch) -> Indices:
         """Return each row's place among the sensors, or -1."""
         levels = self._levels(batch, self._columns[0])
-        names = list(levels.texts)
+        names = [name if name in self.sensors else tidy(name) for name in levels.texts]
         if self._columns[0] == "sender":  # A sensor is its topic, wherever the broker may be.
             names = [_BROKER.sub("", name) for name in names]
         if self.is_open:

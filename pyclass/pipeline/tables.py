@@ -157,7 +157,7 @@ class FitReader:
         )
         for pivot in pivots:
             deliveries = _held(deliveries)
-            pivot.meet(delivery.records for delivery in deliveries if delivery.records)
+            pivot.meet((delivery.records for delivery in deliveries if delivery.records), note)
             pipeline.use(pipeline.stages)
         if asked.finds_by:
             deliveries = self._parted(iter(deliveries), note)

@@ -149,6 +149,14 @@ def test_json_is_unfolded(source, tmp_path, capsys):
     assert len(results[0].splitlines()) - len(ROWS) in (0, 1)
 
 
+def test_a_long_table_joins_accents_and_notes_names_that_are_alike():
+    tags = ["d\u00e9bit", "de\u0301bit", "t", "T"]
+    rows = [(tags[at % 4], value) for at, value in enumerate(ROWS[:, 0])]
+    found = opened(table(rows, "tag,value"), pivot=("tag", "value"))
+    assert names(found) == ["d\u00e9bit", "t", "T"]
+    assert sum("took 't', 'T' as two sensors" in note for note in found.notes) == 1
+
+
 def test_several_arrays_of_records_are_named():
     with pytest.raises(PyclassError, match=r"'a', 'b\.c' may each"):
         opened('{"a": [{"x": 1}, {"x": 2}], "b": {"c": [{"y": 1}]}}')
