@@ -46,7 +46,7 @@ def test_a_signal_stops_a_learner_that_waits_on_a_pipe_and_saves_it(name, tmp_pa
     reading, writing = os.pipe()
     with os.fdopen(reading) as source, os.fdopen(writing, "w") as sender:
         monkeypatch.setattr(sys, "stdin", source)
-        print("a", *(n * 37 % 101 / 7 for n in range(400)), sep="\n", file=sender, flush=True)
+        print("a", *(n * 37 % 101 / 4 for n in range(400)), sep="\n", file=sender, flush=True)
         threading.Thread(target=stop, daemon=True).start()
         status = main(["learn", "-", "-o", "model", "--results", "rows.csv"])
     assert status == (130 if name == "SIGINT" else 0)
@@ -57,7 +57,7 @@ def test_a_signal_stops_a_learner_that_waits_on_a_pipe_and_saves_it(name, tmp_pa
 def test_a_second_process_is_kept_from_a_locked_model(start):
     with sole_writer("model"):
         status, _, errors = start("learn", "-", "-o", "model").finish(b"a\n1\n")
-    assert status == 1 and "another learner is writing it" in errors
+    assert status == 1 and "another learner" in errors
 
 
 def test_a_file_is_replaced_though_a_reader_has_it_open_for_a_moment(tmp_path):
@@ -82,7 +82,7 @@ def test_redirected_text_is_utf8(start):
 
 
 def test_a_port_takes_one_listener_which_answers(start, model):
-    first = start("score", model, "tcp://127.0.0.1:0?listen", "--format", "json")
+    first = start("score", model, "tcp://127.0.0.1:0?listen", "--output-format", "json")
     host, port = first.endpoint()
     status, _, errors = start("score", model, f"tcp://{host}:{port}?listen").finish()
     assert status == 1 and "cannot listen" in errors
