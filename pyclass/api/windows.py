@@ -21,7 +21,13 @@ from pyclass.records.table import LABEL, Table
 from pyclass.schema.windowing import Windowing, WindowOptions, check_window, rates_differ
 from pyclass.sequences import tuning
 from pyclass.sequences.window_choice import first_as_good, try_features
-from pyclass.sequences.window_tables import channels_of, cut_table, recording_lengths, with_trigger
+from pyclass.sequences.window_tables import (
+    burst_lengths,
+    channels_of,
+    cut_table,
+    recording_lengths,
+    with_trigger,
+)
 
 
 def window_options(
@@ -104,12 +110,12 @@ def _cuts(
     def labels(rows: slice) -> Ints | None:
         return samples.read(rows).labels
 
-    def n_bursts(length: int) -> int:
+    def bursts(length: int) -> tuple[int, list[int]]:
         windowing = with_trigger(table, Windowing.of(source, length, None, rate, "octaves"))
-        with cut_table(table, windowing, lambda rows: None, ()) as bursts:
-            return bursts.n_rows
+        with cut_table(table, windowing, lambda rows: None, ()) as found:
+            return found.n_rows, burst_lengths(table, windowing)
 
-    for at, length in enumerate(_lengths(options, *recording_lengths(table, labels), n_bursts)):
+    for at, length in enumerate(_lengths(options, *recording_lengths(table, labels), bursts)):
         windowing = Windowing.of(source, length, options.hop, rate, options.features)
         windowing = with_trigger(table, windowing) if options.trigger else windowing
         windows = stack.enter_context(cut_table(table, windowing, labels, samples.names))
@@ -128,9 +134,15 @@ def _cuts(
 
 
 def _lengths(
-    options: WindowOptions, sizes: Indices, labels: Indices, n_bursts: Callable[[int], int]
+    options: WindowOptions,
+    sizes: Indices,
+    labels: Indices,
+    bursts: Callable[[int], tuple[int, list[int]]],
 ) -> list[int]:
-    """Return the lengths to try, in the order that they are preferred, for such recordings."""
+    """Return the lengths to try, in the order that they are preferred, for such recordings.
+
+    `bursts` gives the number of bursts that a window finds, and how long each recording is loud.
+    """
     if options.length:
         if 2 * sizes.max() < options.length and not options.trigger:
             raise PyclassError(
@@ -142,11 +154,15 @@ def _lengths(
     usual = max(int(np.quantile(sizes, tuning.WHOLE_EXAMPLES, method="higher")), shortest)
     parts = [length for length in tuning.WINDOW_LENGTHS if length <= usual]
     counts = np.unique(labels[labels >= 0], return_counts=True)[1]
-    if usual > longest or min(counts, default=0) < tuning.FEWEST_EXAMPLES:
+    if min(counts, default=0) < tuning.FEWEST_EXAMPLES:
         return parts
-    if options.trigger:  # A shorter window shows whether each recording has several bursts.
-        return [usual] if n_bursts(max(usual // 4, shortest)) < 2 * len(sizes) else parts
-    return [usual, *(length for length in parts if 2 * length <= usual)]
+    if not options.trigger:
+        return parts if usual > longest else [usual, *(n for n in parts if 2 * n <= usual)]
+    # A shorter window shows whether each recording has several bursts, and how much is silence.
+    n_bursts, loud = bursts(max(min(usual, longest) // 4, shortest))
+    held = np.quantile(loud or [usual], tuning.WHOLE_EXAMPLES, method="higher")
+    length = max(min(int(held * tuning.BURST_ROOM), usual), shortest)
+    return [length] if n_bursts < 2 * len(sizes) and length <= longest else parts
 
 
 def _label_counts(windows: Table, n_labels: int) -> list[int]:

@@ -116,6 +116,8 @@ WINDOW_LENGTHS, FEWEST_WINDOWS = tuple(16 << octave for octave in range(11)), 12
 # Recordings are examples, each to be one window, where every label has this many. The window that
 # "auto" tries first holds this share of them whole.
 FEWEST_EXAMPLES, WHOLE_EXAMPLES = 5, 0.9
+# A window is this many times as long as its burst, to hold the pre-roll and a faint end.
+BURST_ROOM = 1.125
 # A burst is this many times its recording's noise floor, and this share of bursts count as faint.
 BURST_CONTRAST, FAINT_BURSTS = 4, 0.02
 # A threshold is this many times below the faint bursts, or if noise is near them, at least so many.

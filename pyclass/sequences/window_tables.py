@@ -86,6 +86,22 @@ def recording_lengths(samples: Table, labels: LabelReader) -> tuple[Indices, Ind
 
 def with_trigger(samples: Table, windowing: Windowing) -> Windowing:
     """Return the windowing with thresholds that are learnt from these recordings."""
+    levels, block = _levels(samples, windowing)
+    steps = [column.precision for column in windowing.source.columns]
+    span = windowing.length // block
+    least = learn_thresholds(levels, span, np.array(steps)) if levels else tuple(steps)
+    return replace(windowing, trigger=least)
+
+
+def burst_lengths(samples: Table, windowing: Windowing) -> list[int]:
+    """Return the samples from the first block that passes a threshold to the last, by recording."""
+    levels, block = _levels(samples, windowing)
+    loud = (np.flatnonzero((own > np.array(windowing.trigger)).any(axis=1)) for own in levels)
+    return [int(places[-1] - places[0] + 1) * block for places in loud if len(places)]
+
+
+def _levels(samples: Table, windowing: Windowing) -> tuple[list[Reals], int]:
+    """Return the trigger's levels in each recording's blocks, and the length of a block."""
     columns, length = windowing.source.columns, windowing.length
     channels = [[c.name for c in samples.columns].index(column.name) for column in columns]
     steps = [column.precision for column in columns]
@@ -94,10 +110,7 @@ def with_trigger(samples: Table, windowing: Windowing) -> Windowing:
     for _, values, runs, _ in _chunks(samples):
         for run, rows in runs.parts():
             parts[run].append(triggers[run].levels(values[rows][:, channels]))
-    levels = [own for own in map(np.concatenate, parts.values()) if len(own)]
-    span = length // triggers[0].block
-    least = learn_thresholds(levels, span, np.array(steps)) if levels else tuple(steps)
-    return replace(windowing, trigger=least)
+    return [own for own in map(np.concatenate, parts.values()) if len(own)], triggers[0].block
 
 
 def _n_recordings(samples: Table) -> int:

@@ -1,6 +1,7 @@
 """Windows that are cut around bursts, and recordings that are shorter than a window."""
 
 import itertools
+import json
 import pickle
 
 import needs
@@ -175,6 +176,20 @@ def test_a_pause_ends_a_recording(size):
 def test_auto_makes_one_window_of_each_example():
     assert fit(window="auto").n_records == 24
     assert "found: 24," in fit(window="auto", trigger=True).report()
+
+
+@pytest.mark.parametrize("silence", [300, 9000])
+def test_auto_leaves_out_the_silence_around_a_burst(silence):
+    rng, takes = np.random.default_rng(0), []
+    for number, part in gestures().groupby("recording"):
+        quiet = rng.normal([0, 1000], 3, (2, silence, 2)).round()
+        samples = np.vstack([quiet[0], part[["c0", "c1"]], quiet[1]])
+        take = pd.DataFrame(samples, columns=["c0", "c1"])
+        takes.append(take.assign(recording=number, label=part.label.iloc[0]))
+    options = {"by": "recording", "labels": "label", "trigger": True, "max_components": 1}
+    found = pyclass.fit(pd.concat(takes), window="auto", **options)
+    assert 120 <= json.loads(found.report("json"))["window"]["length"] <= 300
+    assert "found: 24," in found.report()
 
 
 def test_auto_parts_the_bursts_of_one_recording():
