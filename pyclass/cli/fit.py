@@ -10,8 +10,10 @@ from pyclass.cli import flags
 from pyclass.cli.console import INTERRUPTED, say, say_notes, show
 from pyclass.cli.report import check_page, write_page
 from pyclass.errors import PyclassError, RecordError
+from pyclass.mixture.stored import StoredModel
 from pyclass.outputs import MODEL, PAGE, REJECTS, check_outputs
 from pyclass.records.options import ReadOptions
+from pyclass.system import quote
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -85,12 +87,25 @@ def _fit(arguments: Namespace) -> pyclass.Model:
 def conclude(model: pyclass.Model, path: str | None, page: str | None, overwrite: bool) -> int:
     """Save a new model, say what it found, and give the exit status."""
     from pyclass.report.summary import summarise
-    from pyclass.report.text import brief_report
+    from pyclass.report.text import brief_report, next_steps
 
     if path:
         model.save(path, overwrite)
     log = stored_of(model).log
     say_notes(log.notes)
     show(brief_report(summarise(stored_of(model))))
+    if path:
+        show(next_steps(_next_commands(stored_of(model), quote(path))))
     write_page(model, page)
     return INTERRUPTED if log.reason == "interrupted" else 0
+
+
+def _next_commands(model: StoredModel, path: str) -> list[tuple[str, str]]:
+    commands = [(f"pyclass report {path}", "describes each class, and the search")]
+    if model.kind == "image":
+        return [*commands, (f"pyclass segment IMAGE -o MAP --model {path}", "maps another image")]
+    if model.log.held_out:
+        commands.append((f"pyclass evaluate {path} DATA --labels COLUMN", "measures its accuracy"))
+    if model.kind == "sequence":
+        return [*commands, (f"pyclass score {path} DATA -o OUT --events -", "raises alarms")]
+    return [*commands, (f"pyclass score {path} DATA", "gives classes, and flags anomalies")]

@@ -13,13 +13,19 @@ _MOST_MEMBERS = 4  # classes named in a cluster's row
 
 
 def brief_report(summary: Summary) -> str:
-    """What `fit` ends with."""
+    """What `fit` prints. It leaves the search's reasons and a window's features to `report`."""
     return paragraphs(
-        _columns(summary["columns"], _MOST_LISTED),
+        [] if "window" in summary else _columns(summary["columns"], _MOST_LISTED),
+        wording.headline(summary),
         *_findings(summary, _SCREEN),
         _devices(summary, _WORST),
         _suspects(summary, _WORST),
     )
+
+
+def next_steps(commands: list[tuple[str, str]]) -> str:
+    """Commands to run, each with what it is for."""
+    return "\n" + paragraphs(table(("Next", ""), commands, ()))
 
 
 def full_report(summary: Summary) -> str:
@@ -31,7 +37,10 @@ def full_report(summary: Summary) -> str:
     ] + [_detail("Class", found) for found in summary["classes"]]
     columns = _columns(summary["columns"], len(summary["columns"]))
     over_time = _devices(summary), _suspects(summary), _transitions(summary), _forecasts(summary)
-    return paragraphs(*_findings(summary), *over_time, columns, notes, _tree(summary), *details)
+    head = wording.headline(summary) + wording.reasons(summary), _rivals(summary["search"])
+    return paragraphs(
+        *head, *_findings(summary), *over_time, columns, notes, _tree(summary), *details
+    )
 
 
 def schema_report(columns: list[Summary], n_records: int) -> str:
@@ -69,7 +78,7 @@ def _more(count: int) -> list[str]:
 
 
 def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
-    """The headline, any clusters, and the classes. The two tables share `most` rows."""
+    """Any clusters, and the classes. The two tables share `most` rows."""
     classes, clusters, components = summary["classes"], [], {}
     if wording.has_clusters(summary):
         most = most and most // 2
@@ -79,7 +88,7 @@ def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
     if summary["n_components"] > len(classes):
         components["components"] = [str(found["n_components"]) for found in classes]
     overview = _overview("class", classes, components, most)
-    return [wording.headline(summary), clusters, _rivals(summary["search"]), overview]
+    return [clusters, overview]
 
 
 def _overview(
@@ -121,7 +130,11 @@ def _suspects(summary: Summary, most: int | None = None) -> list[str]:
     if not (rows := list(map(wording.suspect_cells, summary["suspects"][:most]))):
         return []
     more = _more(len(summary["suspects"]) - len(rows))
-    return [wording.SUSPECT_LEGEND, *table(wording.SUSPECT_HEADER, rows, (2,)), *more]
+    return [
+        wording.SUSPECT_LEGEND,
+        *table(wording.SUSPECT_HEADER, rows, (2,)),
+        *more,
+    ]
 
 
 def _devices(summary: Summary, most: int | None = None) -> list[str]:
@@ -130,7 +143,11 @@ def _devices(summary: Summary, most: int | None = None) -> list[str]:
     rows = list(map(wording.device_cells, fleet["devices"][:most]))
     rest = len(fleet["devices"]) + fleet["others"] - len(rows)
     more = [f"and {rest:,} more, which stand no further"] * (rest > 0)
-    return [wording.FLEET_LEGEND, *table(wording.FLEET_HEADER, rows, (1, 3, 4)), *more]
+    return [
+        wording.FLEET_LEGEND,
+        *table(wording.FLEET_HEADER, rows, (1, 3, 4)),
+        *more,
+    ]
 
 
 def _forecasts(summary: Summary) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from pyclass.kernel.layout import FAMILIES
+from pyclass.pipeline.scoring import ALARM_RATE
 
 Summary = dict[str, Any]
 _WORTH_MENTION = 0.05  # nits of influence
@@ -25,7 +26,6 @@ CLUSTER_USE = (
     "or call model.clustered()."
 )
 _STOPS = {
-    "converged": "The search stopped when no move shortened the message.",
     "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
     "memory limit": "A larger model would be better, but not fit in ram_budget.",
     "pass limit": "The search used up its passes: give a time_limit to go on for longer.",
@@ -92,24 +92,37 @@ def _mark(entry: Summary) -> str:
 
 
 def headline(summary: Summary) -> list[str]:
-    classes, length = len(summary["classes"]), summary["message_length"]
-    saving = summary["one_class_length"] - length
-    versus = f", {abs(saving):,.1f} {'less' if saving >= 0 else 'more'} than for one class"
-    lines = [
-        f"{counted(classes, 'class')} in {counted(summary['records'], 'record')}. "
-        f"Message length {length:,.1f} nits{versus if classes > 1 else ''}."
-    ]
+    """What was found and how good it is, in words that need no theory."""
+    classes = counted(len(summary["classes"]), "class")
+    lines = [f"{classes} in {counted(summary['records'], 'record')}."]
     if summary["wild_records"] >= 0.5:
-        lines.append(f"Wild, and so in no class: {counted(summary['wild_records'], 'record')}.")
+        lines.append(f"Outliers, in no class: {counted(summary['wild_records'], 'record')}.")
     lines += _held_out(summary) + _window(summary) + _neighbours(summary) + _drift(summary)
     lines += _rules(summary) + _habits(summary)
-    if calibration := summary["calibration"]:
+    if (calibration := summary["calibration"]) and calibration["least_rate"] > ALARM_RATE:
         lines.append(
-            f"The records bear out alarm rates down to {calibration['least_rate']:.2g}; "
-            "smaller ones are extrapolated."
+            f"These records bear out alarm rates down to {calibration['least_rate']:.2g}, so the "
+            f"default of {ALARM_RATE} is an estimate."
         )
     if stop := _STOPS.get(summary["search"]["stopped"]):
         lines.append(stop)
+    return lines
+
+
+def reasons(summary: Summary) -> list[str]:
+    """Why the search chose this model, in terms of message length."""
+    length = summary["message_length"]
+    saving = summary["one_class_length"] - length
+    versus = f", {abs(saving):,.1f} {'less' if saving >= 0 else 'more'} than for one class"
+    lines = [f"Message length {length:,.1f} nits{versus if len(summary['classes']) > 1 else ''}."]
+    lines += _coupling(summary)
+    if drift := summary.get("drift"):
+        lines.append(
+            f"In choosing the classes, a record counted for {drift['record_weight']:.2g} "
+            "of an independent one."
+        )
+    if summary["search"]["stopped"] == "converged":
+        lines.append("The search stopped when no move shortened the message.")
     return lines
 
 
@@ -137,6 +150,14 @@ def leaf_names(summary: Summary, prefix: str = "") -> dict[int, str]:
 
 
 def _neighbours(summary: Summary) -> list[str]:
+    if summary.get("sequence", {}).get("order"):
+        return ["A record's class depends on the one before: a hidden Markov model."]
+    if (image := summary.get("image")) and max(image["g_across"], image["g_down"]) > 0:
+        return ["Neighbouring pixels tend to share a class."]
+    return []
+
+
+def _coupling(summary: Summary) -> list[str]:
     if sequence := summary.get("sequence"):
         line, saving = f"Markov order {sequence['order']}.", sequence["saving"]
     elif image := summary.get("image"):
@@ -181,11 +202,7 @@ def _drift(summary: Summary) -> list[str]:
         return []
     names = [entry["name"] for entry in drift["columns"] if entry["baseline_records"]]
     which = f" Columns with a baseline: {_some(names, 6)}." if names else ""
-    return [
-        f"The readings drift, so alarms come from the errors of forecasts.{which}",
-        f"In choosing the classes, a record counted for {drift['record_weight']:.2g} "
-        "of an independent one.",
-    ]
+    return [f"The readings drift, so each is also tested against a forecast.{which}"]
 
 
 def _rules(summary: Summary) -> list[str]:

@@ -1,6 +1,7 @@
 import csv
 import os
 import pty
+import shlex
 import signal
 from pathlib import Path
 
@@ -50,6 +51,18 @@ def test_flags_reach_the_fit(command):
     assert "precision 0.5" in out
     assert {c.name: c.kind for c in pyclass.load("m").columns}["body_mass_g"] == "positive"
     assert "in 344 records" in command("fit", PENGUINS, "--start", "m")[1]
+
+
+def test_fit_leaves_nits_to_report_and_names_commands_that_run(command):
+    out = command("fit", PENGUINS, "--labels", "species", "-o", "my model")[1]
+    assert "nits" not in out and "search stopped" not in out
+    assert "nits" in command("report", "my model")[1]
+    steps = [shlex.split(line.split("  ")[0]) for line in out.split("Next\n")[1].splitlines()]
+    assert [step[1] for step in steps] == ["report", "evaluate", "score"]
+    blanks = {"DATA": PENGUINS, "COLUMN": "species"}
+    for step in steps:
+        assert command(*(blanks.get(word, word) for word in step[1:]))[0] == 0
+    assert "Next" not in command("fit", PENGUINS, "--classes", 1)[1]
 
 
 @pytest.mark.parametrize(

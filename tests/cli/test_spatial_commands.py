@@ -34,9 +34,8 @@ def test_score_carries_a_state_for_each_key(command, launch):
     states = markov_states([[0.95, 0.05], [0.05, 0.95]], 1200).reshape(2, -1).T.ravel()
     values = 2.5 * states + np.random.default_rng(0).normal(size=1200)
     write_csv(Path("data.csv"), {"pump": ["north", "south"] * 600, "x": values})
-    assert (
-        "Markov order 1" in command("fit", "data.csv", "--sequence", "--by", "pump", "-o", "m")[1]
-    )
+    assert "hidden Markov" in command("fit", "data.csv", "--sequence", "--by", "pump", "-o", "m")[1]
+    assert "Markov order 1" in command("report", "m")[1]
     out = command("score", "m", "data.csv")[1]
     alone = pyclass.load("m").classify({"x": values[1::2]}).surprise
     assert [float(line.split(",")[2]) for line in out.splitlines()[2::2]] == pytest.approx(
