@@ -156,7 +156,7 @@ class Feed:
         bookmarks.receipts += [a.receipt for a in fresh if a.receipt and id(a) in answered]
         bookmarks.in_hand = _messages([a for a in fresh if id(a) not in answered])
         if messages:
-            yield Delivery(messages[-1][0])  # The state may now be saved.
+            yield Delivery("")  # The state may now be saved.
         for arrival in arrivals:  # a broker expects them in the order that it sent
             if arrival.acknowledge and id(arrival) in answered:
                 arrival.acknowledge()
