@@ -86,10 +86,10 @@ class _Episode:
     stream: int
     name: str
     first_row: int
-    # Places in the stream, counted from the start of the chunk in hand.
-    first_flag: int
-    last_flag: int
-    quiet: float = 0.0  # So many records or ticks had passed since, when that chunk began.
+    # Places in the stream, where its latest record is -1.
+    first_flag: int = -1
+    last_flag: int = -1
+    quiet: float = 0.0  # So many records or ticks have passed since the last flag.
     time: float = math.nan  # This is its stream's last known time.
     latest: RecordLabel | None = None  # This is its stream's last record in the chunks so far.
     is_raised: bool = False
@@ -102,20 +102,26 @@ class _Episode:
     def cause(self) -> str:
         return max(self.causes, key=lambda name: (bool(name), self.causes[name].weight))
 
-    def flagged_at(self, passed: Reals) -> float:
-        """Return how much had `passed` at its last flag."""
-        return float(passed[self.last_flag]) if self.last_flag >= 0 else -self.quiet
+    def add(self, place: int, name: str, rarity: float, weight: float) -> None:
+        """Take in a flag. A cause's telling record is its rarest until the alarm is raised.
+
+        A later one could be the end of the fault, where what is observed is normal again.
+        """
+        self.last_flag, self.quiet = -1, 0.0
+        self.weight += weight
+        self.n_flagged += 1
+        if rarity < self.least_rarity:
+            self.least_rarity = rarity
+        cause = self.causes.get(name) or self.causes.setdefault(name, _Cause())
+        if not cause.weight or (not self.is_raised and rarity < cause.rarity):
+            cause.rarity, cause.place = rarity, place
+        cause.weight += weight
 
     def event(self, place: int, record: RecordLabel, reason: str | None) -> EpisodeEvent:
         figures = self.last_flag - self.first_flag + 1, self.n_flagged, self.least_rarity
         where, cause = (self.stream, self.name, place, record), self.cause
         finding = self.causes[cause].finding
         return EpisodeEvent(*where, reason, self.first_row, cause, *figures, finding)
-
-
-def _running(start: float, weights: Reals) -> Reals:
-    """Add the weights one at a time, so that the sums round alike in any batches."""
-    return np.concatenate([[start], weights]).cumsum()
 
 
 class Episodes(Stage):
@@ -149,23 +155,18 @@ class Episodes(Stage):
         if not count:
             return chunk
         assert chunk.scores
-        origin = self._origins(chunk)
+        origin, spell = self._origins(chunk), self._examiner and self._examiner.times(chunk)
 
         def labels(place: int) -> RecordLabel:
-            when = self._examiner.time(chunk, place) if self._examiner else None
-            return RecordLabel(*origin(place), tuple(kept[place] for kept in chunk.kept), when)
+            texts = tuple(kept[place] for kept in chunk.kept) if chunk.kept else ()
+            return RecordLabel(*origin(place), texts, spell(place) if spell else None)
 
         if states or chunk.scores.anomaly.any():
-            names = dict(zip(chunk.streams.numbers, chunk.names, strict=True))
-            is_open = np.array([number in states for number in names])
+            is_open = np.array([number in states for number in chunk.streams.numbers])
             codes = chunk.streams.places(count)
             is_open[codes[chunk.scores.anomaly]] = True
-            wanted = np.flatnonzero(is_open[codes])
-            for number, rows in chunk.streams.rows(wanted).parts() if len(wanted) else ():
-                places = wanted[rows]
-                stream = number, names[number]
-                events += self._follow(chunk, origin, labels, places, stream, states)
-        events.sort(key=lambda event: event.place)
+            if len(places := np.flatnonzero(is_open[codes])):
+                events += self._follow(chunk, origin, labels, places, states)
         for observer in self.observers:
             observer.add(chunk, labels, events)
         return chunk
@@ -236,103 +237,77 @@ class Episodes(Stage):
         return origin
 
     def _follow(
-        self,
-        chunk: Chunk,
-        origin: _Origins,
-        labels: Labels,
-        places: Indices,
-        stream: tuple[int, str],
-        states: States,
+        self, chunk: Chunk, origin: _Origins, labels: Labels, places: Indices, states: States
     ) -> Iterator[EpisodeEvent]:
-        def clearing(episode: _Episode) -> int:
-            """Return the place in the stream at which it clears, if no flag comes first."""
-            return int(passed.searchsorted(episode.flagged_at(passed) + quiet))
-
-        def clear(episode: _Episode) -> Iterator[EpisodeEvent]:
-            if episode.is_raised:
-                self._examine(chunk, episode, [cause := episode.cause])
-                place, reason = int(places[clearing(episode)]), "quiet"
-                finding = episode.causes[cause].finding
-                if self._examiner and self._examiner.is_absorbed(chunk, place, cause, finding):
-                    reason = "absorbed"
-                yield episode.event(place, labels(place), reason)
-
+        """Take these records one by one, so that the cost is the same for any number of streams."""
         assert chunk.scores
-        episode: _Episode | None = states.pop(stream[0], None)
-        flags = np.flatnonzero(chunk.scores.anomaly[places])
-        passed, quiet, now = self._passage(chunk, places, episode.time if episode else math.nan)
-        breaks = np.flatnonzero(passed[flags[1:] - 1] - passed[flags[:-1]] >= quiet) + 1
-        for burst in np.split(flags, breaks) if len(flags) else ():
-            start = int(burst[0])
-            if episode and clearing(episode) < start:
-                yield from clear(episode)
-                episode = None
-            episode = episode or _Episode(*stream, origin(int(places[start]))[1], start, start)
-            if not episode.is_raised:
-                sums = _running(episode.weight, self._weigh(chunk.scores.rarity[places[burst]]))
-                wanted = int(sums.searchsorted(self._alarm_after or EVIDENCE))
-                self._add(chunk, episode, places, burst[:wanted])
-                episode.is_raised, burst = wanted < len(sums), burst[wanted:]
-                if episode.is_raised:
+        scores, numbers, causes = chunk.scores, chunk.streams.numbers, self._causes()
+        codes, (amount, in_seconds) = chunk.streams.places(len(chunk.rows))[places], self._quiet
+        enough = self._alarm_after or EVIDENCE
+        quiet = max(round(amount * _TICKS), 1) if in_seconds else amount
+        flagged = places[scores.anomaly[places]]
+        columns = scores.cause[flagged], scores.rarity[flagged], self._weigh(scores.rarity[flagged])
+        flags = zip(*(column.tolist() for column in columns), strict=True)
+        times = self._times(chunk, places) if in_seconds else [math.nan] * len(places)
+        records = places.tolist(), codes.tolist(), scores.anomaly[places].tolist(), times
+        lasts: dict[int, int] = {}
+        for place, code, is_flagged, now in zip(*records, strict=True):
+            episode: _Episode | None = states.get(stream := numbers[code])
+            if episode:
+                episode.first_flag -= 1
+                episode.last_flag -= 1
+            elif is_flagged:
+                episode = states[stream] = _Episode(stream, chunk.names[code], origin(place)[1])
+            else:
+                continue
+            lasts[stream] = place
+            if not in_seconds:
+                episode.quiet += 1
+            elif not math.isnan(now):  # A clock that runs back counts on from there.
+                episode.quiet += (
+                    round((now - episode.time) * _TICKS, 0) if now > episode.time else 0
+                )
+                episode.time = now
+            if is_flagged:
+                at, rarity, weight = next(flags)
+                episode.add(place, causes[at] if at >= 0 else "", rarity, weight)
+                if not episode.is_raised and episode.weight >= enough:
+                    episode.is_raised = True
                     self._examine(chunk, episode, [episode.cause])
-                    place = int(places[episode.last_flag])
                     yield episode.event(place, labels(place), None)
-            if len(burst):
-                self._add(chunk, episode, places, burst)
-        if episode and clearing(episode) < len(places):
-            yield from clear(episode)
-        elif episode:
-            self._examine(chunk, episode, episode.causes)
-            episode.latest = labels(int(places[-1])) if episode.is_raised else None
-            episode.quiet, episode.time = float(passed[-1] - episode.flagged_at(passed)), now
-            episode.first_flag -= len(places)
-            episode.last_flag -= len(places)
-            states[stream[0]] = episode
+            elif episode.quiet >= quiet:
+                del states[stream], lasts[stream]
+                if episode.is_raised:
+                    yield episode.event(place, labels(place), self._reason(chunk, episode, place))
+        for stream, place in lasts.items():
+            self._examine(chunk, ongoing := states[stream], ongoing.causes)
+            ongoing.latest = labels(place) if ongoing.is_raised else None
 
-    def _passage(self, chunk: Chunk, places: Indices, last: float) -> tuple[Reals, float, float]:
-        """Return how much has passed at each of a stream's records, how much clears an episode,
-        and the last time. A clock that runs back counts on from there."""
-        if not self._quiet.in_seconds:
-            return np.arange(1.0, len(places) + 1), self._quiet.amount, last
+    def _reason(self, chunk: Chunk, episode: _Episode, place: int) -> str:
+        """Return why an alarm clears at this record."""
+        self._examine(chunk, episode, [cause := episode.cause])
+        finding = episode.causes[cause].finding
+        is_absorbed = self._examiner and self._examiner.is_absorbed(chunk, place, cause, finding)
+        return "absorbed" if is_absorbed else "quiet"
+
+    @staticmethod
+    def _times(chunk: Chunk, places: Indices) -> list[float]:
         if chunk.times is None and not chunk.batch.live_sender:
             raise PyclassError(
                 f"--clear-after: {chunk.sender} has no time column; name one with --time, or give "
                 "a number of records"
             )
-        own = np.full(len(places), time.time()) if chunk.times is None else chunk.times[places]
-        times = np.r_[last, own]
-        times = times[np.maximum.accumulate(np.arange(len(times)) * ~np.isnan(times))]
-        passed = np.fmax(np.diff(times) * _TICKS, 0).round().cumsum()
-        return passed, max(round(self._quiet.amount * _TICKS), 1), float(times[-1])
+        return [time.time()] * len(places) if chunk.times is None else chunk.times[places].tolist()
 
     def _weigh(self, rarity: Reals) -> Reals:
         if self._alarm_after:
             return np.ones(len(rarity))
         return np.log(np.maximum(rarity, np.finfo(float).tiny)) / math.log(self._rate)
 
-    def _add(self, chunk: Chunk, episode: _Episode, places: Indices, flags: Indices) -> None:
-        """Take in some flags. A cause's telling record is its rarest until the alarm is raised.
-
-        A later one could be the end of the fault, where what is observed is normal again.
-        """
-        assert chunk.scores
-        flagged, names = places[flags], self._causes()
-        rarity, causes = chunk.scores.rarity[flagged], chunk.scores.cause[flagged]
-        weights = self._weigh(rarity)
-        episode.weight = float(_running(episode.weight, weights)[-1])
-        episode.last_flag, episode.n_flagged = int(flags[-1]), episode.n_flagged + len(flags)
-        episode.least_rarity = min(episode.least_rarity, float(rarity.min()))
-        for at in dict.fromkeys(causes.tolist()):
-            own = np.flatnonzero(causes == at)
-            cause = episode.causes.setdefault(names[at] if at >= 0 else "", _Cause())
-            best = own[0 if episode.is_raised else rarity[own].argmin()]
-            if not cause.weight or (not episode.is_raised and rarity[best] < cause.rarity):
-                cause.rarity, cause.place = float(rarity[best]), int(flagged[best])
-            cause.weight = float(_running(cause.weight, weights[own])[-1])
-
     def _examine(self, chunk: Chunk, episode: _Episode, names: Collection[str]) -> None:
         """That is slow, so it waits for an event or for the end of the chunk."""
-        for cause in (episode.causes[name] for name in names):
+        for name in names:
+            cause = episode.causes[name]
             if self._examiner and cause.place is not None:
                 cause.finding = self._examiner.finding(chunk, cause.place)
             cause.place = None

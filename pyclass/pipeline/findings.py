@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from pyclass.pipeline.results import DIGITS
 from pyclass.pipeline.scoring import Judge
 from pyclass.records.encoding import Encoder
 from pyclass.records.selection import Selection
-from pyclass.records.times import iso_time
+from pyclass.records.times import IsoTimes
 from pyclass.schema import Schema
 
 Value = float | str | None  # It is a number, a category's name, or a gap.
@@ -41,12 +42,12 @@ class Examiner:
     def __init__(self, judge: Judge, pipeline: Pipeline) -> None:
         self._judge, self._pipeline = judge, pipeline
 
-    def time(self, chunk: Chunk, place: int) -> str | None:
+    def times(self, chunk: Chunk) -> Callable[[int], str | None] | None:
+        """Return a function that spells the time at a place, if the chunk has times."""
         column = self._pipeline.clock.column
-        if chunk.times is None or math.isnan(chunk.times[place]) or not column:
+        if chunk.times is None or not column:
             return None
-        record = Selection(chunk.batch).rows(slice(place, place + 1))
-        return iso_time(float(chunk.times[place]), record, column)
+        return IsoTimes(chunk.times, chunk.batch, column).spell
 
     def finding(self, chunk: Chunk, place: int) -> Finding:
         model, scores = self._judge.scorer_of(place), chunk.scores

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+from functools import cached_property, lru_cache
 from itertools import islice, product
 
 import numpy as np
@@ -120,29 +121,55 @@ def read_wall_clock(batch: RawBatch, column: TimeColumn) -> Reals:
     return cells.wall_clock(_follow(cells, column)[1].format)
 
 
-def iso_time(seconds: float, record: RawBatch, column: TimeColumn) -> str | None:
-    """Spell a record's time as ISO 8601, with a year, a date and a zone only if its clock has them.
+class IsoTimes:
+    """Spells a batch's times as ISO 8601. Its cells are read once, when the first is wanted."""
 
-    A count such as an uptime is a duration. A time outside the calendar is None.
-    """
-    cells = _cells(record, column.names)
-    reading = cells.read(column.format) if cells else Reading(np.zeros(1), np.zeros(1))
-    if reading.period == DAY and reading.seconds[0] < DAY:
-        return (datetime.min + timedelta(seconds=reading.seconds[0] % DAY)).time().isoformat()
-    if reading.period == DAY or math.isnan(reading.offsets[0]):
+    def __init__(self, seconds: Reals, batch: RawBatch, column: TimeColumn) -> None:
+        self._seconds, self._batch, self._column = seconds, batch, column
+
+    @cached_property
+    def _written(self) -> tuple[Reals, Reals, float, bool]:
+        """The seconds as the cells give them, their offsets, their period, and whether zoned."""
+        names, format = self._column.names, self._column.format
+        zoned = names[0] in self._batch.header.zones or re.search("%[zZ]", format) or format == UNIX
+        if not (cells := _cells(self._batch, names)):
+            return np.zeros(len(self._seconds)), np.zeros(len(self._seconds)), 0, bool(zoned)
+        reading = cells.read(format)
+        offsets = (cells.wall_clock(format) - reading.seconds).round()
+        return reading.seconds, offsets, reading.period, bool(zoned)
+
+    def spell(self, row: int) -> str | None:
+        """A time has a year, a date and a zone only if its clock has them.
+
+        A count such as an uptime is a duration. A time outside the calendar is None.
+        """
+        if math.isnan(seconds := self._seconds.item(row)):
+            return None
+        written, offsets, period, zoned = self._written
+        return _iso(seconds, written.item(row), offsets.item(row), period, zoned)
+
+
+@lru_cache(maxsize=64)  # The devices of a fleet often report at the same time.
+def _iso(seconds: float, written: float, offset: float, period: float, zoned: bool) -> str | None:
+    if period == DAY and written < DAY:
+        return (datetime.min + timedelta(seconds=written % DAY)).time().isoformat()
+    if period == DAY or math.isnan(offset):
         return f"PT{np.format_float_positional(seconds, 6, trim='-')}S"
-    offset = round((cells.wall_clock(column.format) - reading.seconds)[0]) if cells else 0
-    zoned = column.names[0] in record.header.zones or re.search("%[zZ]", column.format)
     try:
-        since = timedelta(seconds=reading.seconds[0] if reading.period else seconds)
+        since = timedelta(seconds=written if period else seconds)
         time = (datetime.fromtimestamp(0, timezone.utc) + since).astimezone(
             timezone(timedelta(0, offset))
         )
     except (OverflowError, ValueError):
         return None
-    if not (offset or zoned or column.format == UNIX):
+    if not (offset or zoned):
         time = time.replace(tzinfo=None)
-    return f"-{time.isoformat()[4:]}" if reading.period else time.isoformat()
+    return f"-{time.isoformat()[4:]}" if period else time.isoformat()
+
+
+def iso_time(seconds: float, record: RawBatch, column: TimeColumn) -> str | None:
+    """Spell the time of a batch's first record, as `IsoTimes` does."""
+    return IsoTimes(np.array([seconds]), record, column).spell(0)
 
 
 def order_depends_on_format(batches: Iterable[RawBatch], column: TimeColumn) -> bool:
