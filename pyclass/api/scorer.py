@@ -23,7 +23,7 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.pipeline import Pipeline
 from pyclass.pipeline.scoring import ALARM_RATE, Score, states_of
-from pyclass.pipeline.stage import Preparation
+from pyclass.pipeline.stage import Preparation, gather
 from pyclass.pipeline.streams import MOST_STREAMS
 from pyclass.records.encoding import record_encoder
 from pyclass.records.times import read_iso, read_wall_clock
@@ -133,7 +133,7 @@ class Scorer:
         if (handle := self._streams.get(stream)) is None:
             pasts, clocks = (self._pipeline.table.states[stage.name] for stage in (Score, Clock))
             pasts[run] = states_of(self._stored.tables, [run], pasts)[0]
-            clocks[stream] = np.array(clocks.get(stream, FIRST_STATE))
+            clocks[stream] = gather(clocks, [stream], FIRST_STATE)[0]
             if len(self._streams) > MOST_STREAMS:
                 self._streams.clear()
             handle = self._streams[stream] = self._stepper.stream(pasts[run], clocks[stream])

@@ -142,9 +142,10 @@ class Rows:
 
     def _texts(self, cells: NDArray[np.uint32]) -> list[bytes]:
         text, quote = self._text, self._syntax.quote
-        written = quote, quote * 2  # outside quotes, and inside
         return [
-            text[at : at + size].tobytes().replace(written[quoted], quote)
+            text[at : at + size].tobytes().replace(quote * 2, quote)
+            if quoted
+            else text[at : at + size].tobytes()
             for at, size, quoted in zip(*cells.T.tolist(), strict=True)
         ]
 

@@ -16,7 +16,7 @@ from pyclass.formats.batches import Header, RawBatch
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.clock import FIRST_STATE, LAST, SOURCE, find_pauses
 from pyclass.pipeline.chunks import Chunk
-from pyclass.pipeline.stage import Stage, States
+from pyclass.pipeline.stage import Stage, States, gather, scatter
 from pyclass.records.options import TimeOptions
 from pyclass.records.times import find_time, order_depends_on_format, read_all_times, read_times
 from pyclass.schema import Schema
@@ -120,9 +120,9 @@ class Clock(Stage):
             return None
         times, self.column = read_times(batch, before)
         if self.column.format == before.other_format and len(before.last) == 2:
-            shift = before.last[1] - before.last[0]  # Day and month have changed places.
-            for number, state in states.items():
-                states[number] = [*state[:LAST], state[LAST] + shift, *state[LAST + 1 :]]
+            rows = gather(states, numbers := list(states), FIRST_STATE)
+            rows[:, LAST] += before.last[1] - before.last[0]  # Day and month have changed places.
+            scatter(states, numbers, rows)
         return times
 
     def preview(self, batches: Sequence[RawBatch], strict: bool) -> Reals | None:
@@ -138,9 +138,9 @@ class Clock(Stage):
             return None
         return read_all_times(batches, self.column)[0]
 
-    def runs_on(self, time: float, state: Sequence[float] | None) -> bool:
-        """Tell whether a record at this time would go on from the stream that has this state."""
-        trial = np.array([FIRST_STATE if state is None else state])
+    def runs_on(self, time: float, stream: int, states: States) -> bool:
+        """Tell whether a record at this time would go on from a stream's last."""
+        trial = gather(states, [stream], FIRST_STATE)
         trial[0, SOURCE] = 1
         return not find_pauses(np.array([time]), None, trial, self.horizon, 0)[0][0]
 
@@ -148,11 +148,11 @@ class Clock(Stage):
         if chunk.times is not None or self.source:
             streams = chunk.streams
             times = np.full(len(chunk.rows), np.nan) if chunk.times is None else chunk.times
-            rows = np.array([states.get(number, FIRST_STATE) for number in streams.numbers])
+            rows = gather(states, streams.numbers, FIRST_STATE)
             chunk.pauses, n_back = find_pauses(
                 times, streams.codes, rows, self.horizon, self.source
             )
-            states.update(zip(streams.numbers, rows.tolist(), strict=True))
+            scatter(states, streams.numbers, rows)
             self.n_back += n_back
         return chunk
 

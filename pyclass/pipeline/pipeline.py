@@ -311,8 +311,8 @@ class Pipeline:
         self._file_begins |= batch.begins_file
         if self._file_begins and batch.n_rows:
             self._file_begins, table.file = False, table.issue()
-            state = table.states[Clock.name].get(table.number(key))
-            if times is None or not self.clock.runs_on(times[0], state):
+            stream, states = table.number(key), table.states[Clock.name]
+            if times is None or not self.clock.runs_on(times[0], stream, states):
                 table.end([key], self._all)
 
     def leave(self, sender: str) -> None:

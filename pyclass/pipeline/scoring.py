@@ -17,7 +17,7 @@ from pyclass.kernel.passes import VERDICT, score
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
-from pyclass.pipeline.stage import Stage, States
+from pyclass.pipeline.stage import Stage, States, gather, scatter
 from pyclass.records.encoding import Encoder
 from pyclass.schema import Schema
 
@@ -138,18 +138,14 @@ def score_alone(tables: Tables, values: Values) -> list[NDArray[Any]]:
 
 def states_of(tables: Tables, runs: Sequence[int], states: States) -> Reals:
     """Return a copy of these runs' states. One that has not begun has zeros."""
-    rows = np.zeros((len(runs), tables.n_classes + tables.watch_state))
-    for row, number in zip(rows, runs, strict=True):
-        if number in states:
-            row[:] = states[number]
-    return rows
+    return gather(states, runs, np.zeros(tables.n_classes + tables.watch_state))
 
 
 def follow_runs(tables: Tables, values: Values, runs: Groups, states: States) -> list[NDArray[Any]]:
     """Do `score_in_order`, and move the runs' states on."""
     rows = states_of(tables, runs.numbers, states)
     scored = score_in_order(tables, values, runs.codes, rows)
-    states.update(zip(runs.numbers, map(np.ndarray.copy, rows), strict=True))
+    scatter(states, runs.numbers, rows)
     return scored
 
 

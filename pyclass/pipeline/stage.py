@@ -2,15 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pyclass.formats.batches import Notify
+from pyclass.kernel.buffers import Reals
 from pyclass.pipeline.chunks import Chunk
 from pyclass.schema import Schema
 
 States = dict[int, Any]  # A stage's state for each stream or run, by its number.
+
+
+def gather(states: States, numbers: Sequence[int], first: ArrayLike) -> Reals:
+    """Return a copy of states that are rows of numbers. One that has not begun is `first`."""
+    blank = np.asarray(first, "<f8").tobytes()
+    rows = [
+        own if type(own := states.get(number, blank)) is bytes else np.asarray(own, "<f8").tobytes()
+        for number in numbers
+    ]
+    flat = np.frombuffer(bytearray().join(rows), "<f8").astype(np.float64, copy=False)
+    return flat.reshape(len(rows), len(blank) // 8)
+
+
+def scatter(states: States, numbers: Sequence[int], rows: Reals) -> None:
+    """Keep each row as bytes, which are far quicker than arrays to make, to join and to save."""
+    packed = np.ascontiguousarray(rows, "<f8").view(f"V{8 * rows.shape[1]}")
+    states.update(zip(numbers, packed.ravel().tolist(), strict=True))
 
 
 class Stage:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyclass.formats.arrays import levels_of
 from pyclass.formats.batches import Levels
 from pyclass.kernel.buffers import Flags
 from pyclass.pipeline.chunks import Groups
@@ -46,13 +47,15 @@ class StreamTable:
             return Groups([self.number((False, sender))]), [""]
         met = np.flatnonzero(np.bincount(names.codes.astype(np.intp) + 1)) - 1
         texts = [names.texts[code] if code >= 0 else "" for code in met.tolist()]
-        places = {text: at for at, text in enumerate(dict.fromkeys(texts))}
-        numbers = [self.number((bool(text), text or sender)) for text in places]
+        distinct = list(dict.fromkeys(texts))
+        keys = [(True, text) if text else (False, sender) for text in distinct]
+        numbers = [self._streams.pop(key, 0) or self.issue() for key in keys]
+        self._streams.update(zip(keys, numbers, strict=True))
         if len(numbers) == 1:
-            return Groups(numbers), list(places)
+            return Groups(numbers), distinct
         lookup = np.zeros(len(names.texts) + 1, np.int32)
-        lookup[met] = [places[text] for text in texts]
-        return Groups(numbers, lookup[names.codes]), list(places)
+        lookup[met] = np.arange(len(met)) if len(distinct) == len(met) else levels_of(texts).codes
+        return Groups(numbers, lookup[names.codes]), distinct
 
     def senders(self) -> dict[int, str]:
         """Return the sender of each stream that has no name, by its number."""
@@ -60,12 +63,13 @@ class StreamTable:
 
     def runs(self, streams: Groups, pauses: Flags | None) -> tuple[Groups, list[int]]:
         """Return each row's run, and the runs that these pauses end."""
-        numbers = [self._runs.get(stream, stream) for stream in streams.numbers]
+        numbers = list(map(self._runs.get, streams.numbers, streams.numbers))
         if pauses is None or not pauses.any():
             return Groups(numbers, streams.codes), []
         codes, ended = streams.places(len(pauses)).copy(), []
-        for stream, rows in streams.parts():
-            counts = np.cumsum(pauses[rows])
+        paused = np.flatnonzero(np.isin(codes, codes[pauses]))
+        for stream, part in streams.rows(paused).parts():
+            counts = np.cumsum(pauses[rows := paused[part]])
             codes[rows] = np.where(counts, len(numbers) + counts - 1, codes[rows])
             for _ in range(counts[-1]):
                 ended.append(self._runs.get(stream, stream))

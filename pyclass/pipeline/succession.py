@@ -10,7 +10,7 @@ import numpy as np
 from pyclass.kernel.drift import BASELINE_STATE, CONFIDENCE, FORECAST, LEVELS, OFFSET, REPEATS
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.clock import Clock
-from pyclass.pipeline.stage import States
+from pyclass.pipeline.stage import States, gather, scatter
 
 _OF_FORECAST = ("rate", "pull", "level", "landing", "error", "partner", "correlation")
 
@@ -50,7 +50,8 @@ def carry_over(states: States, old: dict[str, Any], new: dict[str, Any]) -> None
     """Give each run's state its new meaning. What has no counterpart starts again, as zeros."""
     if old == new or not states:
         return
-    before, after = np.array(list(states.values())), np.zeros((len(states), new["width"]))
+    before = gather(states, runs := list(states), np.zeros(old["width"]))
+    after = np.zeros((len(runs), new["width"]))
     if (old["n_classes"], old["chain"]) == (count := new["n_classes"], new["chain"]):
         after[:, :count] = before[:, :count]
     known = {key: (at, own) for at, (key, own) in enumerate(old["forecasts"])}
@@ -72,4 +73,4 @@ def carry_over(states: States, old: dict[str, Any], new: dict[str, Any]) -> None
                 level = ratio * (then["level"] + source[:, OFFSET]) + shift
                 target[:, OFFSET] = level - now["level"]
             target[source[:, CONFIDENCE] == 0] = 0
-    states.update(zip(list(states), map(np.ndarray.copy, after), strict=True))
+    scatter(states, runs, after)

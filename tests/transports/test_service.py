@@ -15,7 +15,7 @@ import pyclass
 from pyclass.api.base import stored_of
 from pyclass.kernel.drift import BASELINE_STATE, LEVELS
 from pyclass.pipeline.chunks import Groups
-from pyclass.pipeline.scoring import follow_runs
+from pyclass.pipeline.scoring import follow_runs, states_of
 from pyclass.pipeline.succession import carry_over, meaning_of
 
 
@@ -38,11 +38,12 @@ def test_forecasts_go_over_to_other_units_columns_and_classes():
     new = stored_of(pyclass.fit(walk(600, 1, "zy") * 3 + 20, sequence=True, classes=2))
     states, later = {}, walk(50, 2).to_numpy()
     follow_runs(old.tables, later, Groups([7]), states)
-    baseline = states[7][1:][BASELINE_STATE + LEVELS[0]]
+    baseline = states_of(old.tables, [7], states)[0, 1:][BASELINE_STATE + LEVELS[0]]
     carry_over(states, meaning_of(old), meaning_of(new))
-    assert len(states[7]) == 2 + new.tables.watch_state
-    assert not states[7][: 2 + BASELINE_STATE].any()
-    levels = new.tables.layout.decode(1, states[7][2 + BASELINE_STATE :][LEVELS])
+    (state,) = states_of(new.tables, [7], states)
+    assert len(state) == 2 + new.tables.watch_state
+    assert not state[: 2 + BASELINE_STATE].any()
+    levels = new.tables.layout.decode(1, state[2 + BASELINE_STATE :][LEVELS])
     assert levels == pytest.approx([*old.tables.layout.decode(1, [baseline]), later[-1, 1]])
 
 
