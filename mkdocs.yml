@@ -82,6 +82,7 @@ nav:
       - reference/c.md
       - reference/c-learning.md
       - reference/model-file.md
+      - reference/platforms.md
       - reference/limits.md
       - reference/glossary.md
   - Internals:
