@@ -54,7 +54,7 @@ def _likeliest_level(tables: Tables, j: int, values: Reals, chances: Reals) -> R
 
 def draw_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indices:
     shares = tables.abundances
-    return rng.choice(len(shares), count, p=shares / shares.sum())
+    return rng.choice(len(shares), count, p=shares / shares.sum()).astype(np.intp)
 
 
 def draw_chain(
@@ -73,7 +73,7 @@ def draw_records(tables: Tables, classes: Indices, rng: np.random.Generator) -> 
     """Draw a record from each of these classes."""
     layout = tables.layout
     values = np.empty((len(classes), layout.n_features))
-    for k in np.flatnonzero(np.bincount(classes)).tolist():
+    for k in np.flatnonzero(np.bincount(classes.astype(np.intp))).tolist():
         rows = np.flatnonzero(classes == k)
         values[rows] = _drawn_from(tables, k, len(rows), rng)
     records = np.empty((len(classes), layout.n_columns))

@@ -107,7 +107,7 @@ def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Indices:
     if n_rows <= size:
         return np.arange(n_rows)
     edges = np.arange(size + 1) * n_rows // size
-    return rng.integers(edges[:-1], edges[1:])
+    return rng.integers(edges[:-1], edges[1:]).astype(np.intp)
 
 
 def in_order(

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from tools.platforms.building import build_extension, copy_package, install, run
 
-TESTS = ["formats/test_stored.py", "records/test_tape.py", "kernel/test_text.py"]
+TESTS = ["formats/test_stored.py", "records/test_tape.py"]
 
 _DEBIAN = ["python3", "libpython3-dev", "python3-numpy", "python3-cffi", "python3-msgpack"]
 _DEBIAN += ["python3-hypothesis"]

@@ -53,6 +53,8 @@ def find_classes(examples):
     command("tape", examples / "penguins.csv", "-o", "penguins.tape")
     command("fit", examples / "penguins.csv", "--ignore", "species", "-o", "penguins.model")
     command("score", "penguins.model", examples / "penguins.csv", "--clusters", "-o", "birds.csv")
+    command("sample", "penguins.model", "-n", 5)
+    command("evaluate", "penguins.model", examples / "penguins.csv", "--labels", "species")
     assert pyclass.load("penguins.model").n_classes == 6
     assert len(set(column("birds.csv", "class"))) == 3
 
