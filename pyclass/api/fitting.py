@@ -82,13 +82,17 @@ def fit(
 ) -> Model:
     """Find the classes in `source`, and how many there are.
 
-    Ctrl-C ends the search and returns the best model so far. The page on fitting describes every
-    argument.
+    Only `source` is needed. Ctrl-C ends the search and returns the best model so far. These are the
+    commonest arguments, and the manual's page on fitting describes them all.
 
     Args:
         source: A path, a list of paths, an open file, an array, a frame or an iterable of batches.
+        types: The kinds of some columns, such as `{"income": "positive"}`. Others are inferred.
+        ignore: The columns to leave out.
+        classes: The number of classes, if you know it.
         labels: A column of known classes, or a value for each row.
-        by: The column that names each stream or recording. None finds it, and False has none.
+        time_limit: Search for this many seconds, to find a better model.
+        by: The column that names each device or recording. None finds it, and False has none.
         time: The column of times, or a date's and a time's. None finds it, and False has none.
         sequence: Whether a record may depend on the one before. By default the rows
             decide, and `by` says that it may.
@@ -96,9 +100,16 @@ def fit(
         context: Columns, such as the load or the weather, that explain the others and never alarm.
         limits: A lower and an upper limit for some columns, past which a value is always an alarm.
         alarm_on: The labels that are faults.
-        window: Make a record of this many samples of a waveform.
+        window: Make one record of features from this many samples of a waveform. With labels,
+            "auto" chooses the number.
         trigger: Cut a window around each burst of energy, and none from silence.
-        features: Those of a window: "spectra", "octaves", or "auto" for any labels to choose.
+        features: A window's features: "spectra", "octaves", or "auto" to let any labels choose.
+
+    Returns:
+        The model. Print its `report()` to see what was found.
+
+    Raises:
+        PyclassError: If the source cannot be read, or an argument does not suit it.
     """
     settings = settings_of(
         classes, max_classes, covariance, hierarchy, criterion, missing, time_limit, seed, threads
@@ -233,7 +244,14 @@ def _noting(model: StoredModel, note: str) -> StoredModel:
 
 
 def fit_sequence(source: Any, **arguments: Any) -> Model:
-    """Do `fit` with `sequence=True`: find classes that may depend on the record before."""
+    """Find the states in a log, where a record's class may depend on the one before.
+
+    This is `fit` with `sequence=True`, and takes the same arguments. The rows must be in order, or
+    have a column of times. If they come from several devices, name that column with `by`.
+
+    Returns:
+        A `SequenceModel`, which is a hidden Markov model if that describes the log better.
+    """
     return fit(source, sequence=True, **arguments)
 
 

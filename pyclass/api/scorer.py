@@ -53,7 +53,15 @@ class Scorer:
         return own | {"_streams": {}}
 
     def classify(self, source: Any, alarm_rate: float = ALARM_RATE) -> Verdicts:
-        """Score the next records, as `Model.classify` does."""
+        """Score the next records of the stream, in the light of those that came before.
+
+        Args:
+            source: Records with the model's columns, in any form that `fit` takes.
+            alarm_rate: A record is an anomaly if its rarity is below this.
+
+        Returns:
+            A verdict for each record, or for each window that these samples complete.
+        """
         self._score.alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         self._streams.clear()
         deliveries = self._pipeline.read(source, self._stored.inputs.dialect)
