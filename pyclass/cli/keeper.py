@@ -20,6 +20,9 @@ from pyclass.report.events import EventLines
 from pyclass.transports.bookmarks import Bookmarks
 
 _CONNECTION = re.compile("(tcp|unix)://")
+# After a save that takes more of the processor's seconds than this, events wait so many times as
+# long for the next. A large fleet with steady events would otherwise do little but save.
+_QUICK_SAVE, _REST = 0.05, 4
 
 
 class Keeper:
@@ -47,6 +50,7 @@ class Keeper:
         self._records = math.inf if every is None else whole("--checkpoint-records", every)
         self._n_records = self._n_saved = self._n_tried = 0
         self._tried_at, self._problem = time.monotonic(), ""
+        self._rest, self._is_owed = 0.0, False  # A save is owed while events wait out the rest.
         self._watched: tuple[Pipeline, Episodes, Absences, EventLines | None] | None = None
         self._unsent: list[bytes] = [*watch["unsent"]] if watch else []
         self._write: Callable[[bytes], None] | None = None
@@ -66,6 +70,8 @@ class Keeper:
                     self._send()
             raise
         else:
+            if self._is_owed and not self.bookmarks.in_hand:
+                self._checkpoint()
             self._send()
         finally:
             self._write = None
@@ -90,16 +96,18 @@ class Keeper:
     def after_batch(self, n_records: int) -> None:
         """Save, if that is due. Messages are saved only with all that came with them."""
         self._n_records, self._places = n_records, dict(self.bookmarks.places)
-        due = (
-            n_records - self._n_tried >= self._records
-            or time.monotonic() - self._tried_at >= self._seconds
-        )
-        has_news = (due and n_records > self._n_saved) or (self._unsent and self._write)
+        waited = time.monotonic() - self._tried_at
+        due = n_records - self._n_tried >= self._records or waited >= self._seconds
+        self._is_owed = bool(self._unsent and self._write)
+        has_news = (due and n_records > self._n_saved) or (self._is_owed and waited >= self._rest)
         if has_news and not self.bookmarks.in_hand:
             self._checkpoint()
 
     def _checkpoint(self) -> None:
-        problem = self._attempt()
+        began = time.thread_time()
+        problem, self._is_owed = self._attempt(), False
+        took = time.thread_time() - began
+        self._rest = _REST * took if took > _QUICK_SAVE else 0.0
         if problem != self._problem:
             say(f"{problem}; {self.activity} goes on" if problem else f"{self._path}: saved again")
         self._problem, self._n_tried, self._tried_at = problem, self._n_records, time.monotonic()

@@ -136,11 +136,11 @@ class Absences(Stage):
 
     def to_map(self, states: States) -> dict[str, Any]:
         return {
-            "slots": list(states.items()),
+            "slots": [*map(list, states.items())],
             "rhythms": vars(self.rhythms),
             "wall": asdict(self.wall),
             "silence": self.wall.silence if self.wall.is_out else 0.0,
-            "owners": self._owners,
+            "owners": [*map(list, self._owners)],
             "awaited": self._awaited,
             "free": self._free,
             "has_begun": self._has_begun,

@@ -187,11 +187,11 @@ class Episodes(Stage):
 
     def to_map(self, states: States) -> dict[str, Any]:
         """Return plain data, between two chunks."""
-        episodes = [
-            vars(episode)
-            | {"causes": {n: (c.weight, c.rarity, *c.finding) for n, c in episode.causes.items()}}
-            for episode in states.values()
-        ]
+        episodes = [vars(episode).copy() for episode in states.values()]
+        for own in episodes:  # Lists are saved many times as fast as tuples.
+            own["causes"] = {n: [c.weight, c.rarity, *c.finding] for n, c in own["causes"].items()}
+            if last := own["latest"]:
+                own["latest"] = [last.sender, last.row, list(last.kept), last.time]
         n_rows = self._earlier | self._n_rows
         return {"open": episodes, "n_rows": n_rows, "in_seconds": self._quiet.in_seconds}
 
