@@ -20,6 +20,7 @@ from pyclass.records.selection import Selection
 
 MOST_ROWS, _MOST_CELLS = 2_000_000, 1 << 24  # A longer file is ordered a block at a time.
 _HEAD_CELLS = 1 << 18  # A file that is in order this far is taken as it comes.
+_ROWS_A_STREAM = 4  # Each stream costs a chunk about what a row does, so batches join up to this.
 _BREAKS_PER_STEP = 4  # Moving a stretch of rows parts three pairs of neighbours.
 _STRAYS = 0.1  # A column of dates with more steps than this against its trend is no clock.
 
@@ -53,12 +54,13 @@ class Sorter:
         self._clock, self._states, self._names = clock, states, names
         self._sensors, self._thorough = sensors, thorough
         self._held: list[Delivery] = []
+        self._short: list[Piece] = []  # These are ready, but have too few rows for their streams.
         self._n_held = self._n_done = 0
         self._passes = self._is_disordered = False  # These are of the file in hand.
 
     @property
     def is_holding(self) -> bool:
-        return bool(self._held)
+        return bool(self._held or self._short)
 
     def pieces(self, deliveries: Iterable[Delivery]) -> Iterator[Piece]:
         """What is held when a source fails is still given, as its records were valid."""
@@ -67,12 +69,40 @@ class Sorter:
             try:
                 delivery = next(remaining, None)
             except (PyclassError, OSError):
-                yield from self._release()
+                yield from self._lengthen(self._release(), goes_on=False)
                 raise
             if delivery is None:
                 break
-            yield from self._take(delivery)
-        yield from self._release()
+            yield from self._lengthen(self._take(delivery), goes_on=bool(delivery.records))
+        yield from self._lengthen(self._release(), goes_on=False)
+
+    def _lengthen(self, pieces: Iterable[Piece], goes_on: bool) -> Iterator[Piece]:
+        """Join a file's batches while its streams are many, as each has a cost in every chunk."""
+        for piece in pieces:
+            if self._short and not _continues(self._short[-1], piece):
+                yield self._join()
+            batch = piece.batch
+            if not batch or batch.live_sender or piece.block or piece.times is None:
+                yield piece
+                continue
+            self._short.append(piece)
+            most = _HEAD_CELLS // len(batch.header.names) - batch.n_rows
+            wanted = min(_ROWS_A_STREAM * len(self._states), most)
+            may_wait = piece.waits and self._clock.stands_alone
+            may_wait &= not (self._sensors or batch.header.keyed)  # Their columns may yet change.
+            if not may_wait or sum(len(own.rows) for own in self._short) >= wanted:
+                yield self._join()
+        if self._short and not goes_on:
+            yield self._join()
+
+    def _join(self) -> Piece:
+        (first, *rest), self._short = self._short, []
+        if not rest:
+            return first
+        _, batches, times, rows, *_ = zip(first, *rest, strict=True)
+        batch = joined(batches)
+        batch.begins_file = batches[0].begins_file
+        return first._replace(batch=batch, times=np.concatenate(times), rows=np.concatenate(rows))
 
     def _take(self, delivery: Delivery) -> Iterator[Piece]:
         batch = delivery.records
@@ -169,6 +199,14 @@ class Sorter:
         rows = np.arange(self._n_done, self._n_done + batch.n_rows)
         self._n_done += batch.n_rows
         return Piece(sender, batch, None if times is None else times[: batch.n_rows], rows)
+
+
+def _continues(last: Piece, piece: Piece) -> bool:
+    """Tell whether a piece has the next rows of the same table, with times and in their places."""
+    if not (last.batch and piece.batch) or piece.times is None or piece.block:
+        return False
+    is_alike = (last.sender, last.batch.header) == (piece.sender, piece.batch.header)
+    return is_alike and not (piece.batch.begins_file or piece.batch.live_sender)
 
 
 def too_many_readings(batch: RawBatch) -> PyclassError:

@@ -6,6 +6,7 @@ import pytest
 
 import pyclass
 from pyclass.cli import main
+from pyclass.pipeline import ordering
 
 
 def meters(count=500, seed=0):
@@ -101,3 +102,17 @@ def test_refining_keeps_records_to_their_labels(components):
     )
     assert accuracy(model.refine(later)) > 0.81  # The best possible is 0.841.
     assert accuracy(model.refine(later.drop(columns="state"))) < 0.75
+
+
+def test_batches_that_are_joined_for_many_streams_score_as_each_stream_alone(model, monkeypatch):
+    parts = [meters(12, seed).assign(meter=lambda t, n=seed: t.meter + str(n)) for seed in range(8)]
+    table = pd.concat(parts).sort_values("time", kind="stable").reset_index(drop=True)
+    table = table[(table.meter != "b3") | (table.index < 70) | (table.index > 170)]
+    expected = pd.Series(np.nan, table.index)
+    for _, own in table.groupby("meter"):
+        expected[own.index] = model.classify(own).surprise
+    monkeypatch.setattr("pyclass.formats.batches.BATCH_CELLS", 64)
+    sizes, join = [], ordering.joined
+    monkeypatch.setattr(ordering, "joined", lambda parts: sizes.append(len(parts)) or join(parts))
+    np.testing.assert_allclose(model.classify(table).surprise, expected)
+    assert max(sizes) == 4
