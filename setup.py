@@ -11,6 +11,12 @@ from setuptools.command.build_py import build_py
 class ParallelBuild(build_ext):
     """setuptools compiles one extension's files in turn, and each vector path takes seconds."""
 
+    def get_libraries(self, extension):
+        """setuptools would tie MinGW's build to one version of Python."""
+        if self.compiler.compiler_type == "mingw32":
+            return ["python3"]
+        return super().get_libraries(extension)
+
     def build_extension(self, extension):
         compile_in_turn = self.compiler.compile
 
