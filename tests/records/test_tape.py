@@ -69,10 +69,10 @@ def test_memory_does_not_grow_with_rows(tmp_path):
 
 
 def test_advice_on_a_sentinel_lapses_once_it_is_taken(tmp_path):
-    text = "a,b,c\n" + "".join(f"{n * 7 % 11 if n % 20 else -999},{n % 3},\n" for n in range(100))
+    text = "a,b,c\n" + "".join(f"{n * 7 % 11 if n % 20 else -200},{n % 3},\n" for n in range(100))
     write_tape(io.StringIO(text), tmp_path / "tape").close()
     with open_table(tmp_path / "tape") as table:
         blank, advice = table.notes
-    assert "-999 stands far" in advice
-    with open_table(tmp_path / "tape", ReadOptions(missing_value=-999)) as table:
+    assert "-200 stands far" in advice
+    with open_table(tmp_path / "tape", ReadOptions(missing_value=-200)) as table:
         assert table.notes == [blank]
