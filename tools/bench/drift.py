@@ -126,17 +126,7 @@ def plants() -> None:
     print(f"geometric mean: {geometric_mean(ratios):.2f} times (target 15)")
 
 
-def search() -> None:
-    """Beside hmmlearn's BIC sweep, with its defaults: diagonal states and ten steps of EM."""
-    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-    for name in logs.HEALTHY:
-        values = logs.healthy(name).dropna().to_numpy(float)
-        ours = seconds(partial(pyclass.fit_sequence, values, threads=1), 2)
-        compare(f"fit_sequence on {name}", ours, "hmmlearn", seconds(partial(_sweep, values), 1), 5)
-
-
 def main() -> None:
-    search()
     plants()
     episodes()
     chance()
