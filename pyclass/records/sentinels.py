@@ -14,6 +14,7 @@ from pyclass.schema import Dialect
 _USUAL = r"-?9{2,}(\.9+)?|-9(\.9+)?|-1|-[1-9]0{2,}|-?(\d)\3{2,}|-?[67]999|-?3276[78]|65535|-12[78]"
 _CONVENTIONAL = r"-?9{3,}(\.9+)?|-99(\.9+)?|-?3276[78]|65535|-12[78]"
 _HUGE = 1e30
+_MANY_VALUES = 10
 
 
 class Sentinels:
@@ -89,7 +90,10 @@ def conventional_code(values: NDArray[np.float64]) -> str | None:
     if len(codes) != 1:
         return None
     code = float(codes[0])
-    low, high = values[~np.isin(values, [*sentinels_of((codes[0],)).numbers])][[0, -1]]
+    rest = np.unique(values[~np.isin(values, [*sentinels_of((codes[0],)).numbers])])
+    low, high = rest[[0, -1]]
+    if code > 0 and len(rest) < _MANY_VALUES:  # A list of prices or sizes may well end in 999.
+        return None
     return codes[0] if max(low - code, code - high) > 2 * (high - low) else None
 
 

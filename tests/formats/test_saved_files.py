@@ -71,7 +71,20 @@ def test_a_wide_header_in_a_code_page_is_not_msgpack(tmp_path, capsys):
 @pytest.mark.parametrize("units", [("%", " €"), (" kg", "°C"), ("", "%")])
 def test_semicolons_with_decimal_commas_and_units(units):
     lines = [f"{a}{units[0]};{b}{units[1]}".replace(".", ",") for a, b in ROWS]
-    assert_array_equal(values(opened(text("share;price", lines))), ROWS)
+    for above in (["share;price"], []):
+        found = opened(text(above + lines))
+        assert_array_equal(values(found), ROWS)
+        assert_array_equal(scored(text(above + lines), found.schema), ROWS)
+
+
+def test_records_with_units_that_the_model_lacks_are_not_passed_over():
+    with pytest.raises(PyclassError, match="line 2"):
+        scored(table([(f"{a} V", f"{b} A") for a, b in ROWS]), opened(table()).schema)
+
+
+def test_the_dearest_of_a_few_prices_is_no_code():
+    rows = np.tile([[9.99, 199], [19.99, 299], [29.99, 199], [999.99, 999]], (20, 1))
+    assert_array_equal(values(opened(table(rows))), rows)
 
 
 @pytest.mark.parametrize("n_rows", [3, 20, 50, 100])

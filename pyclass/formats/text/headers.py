@@ -15,6 +15,7 @@ from pyclass.schema import Dialect, Schema
 from pyclass.schema.dialect import ALIGNED
 
 _LOOK_AHEAD = 60  # lines, for a header below details that pass for records
+_MEASURE = re.compile(r"[-+]?[$€£]?[-+]?\d+(?:[.,]\d+)*( ?[^\s\d.,/][^\s\d]{0,7})?")  # as 20 kg
 
 
 class Line(NamedTuple):
@@ -131,6 +132,8 @@ class HeaderFinder:
             return len(cells) < self._splitter.width / 2
         if len(cells) == 1 < self._splitter.width:
             return not cells[0][0].isdigit()
+        if at + 1 < len(self._lines) and _units(cells) == _units(self.cells(at + 1)) != []:
+            return False
         several = self._profile.tally(cells)[1] > 1
         return self._is_heading(at) and (
             several or any(map(is_unit, cells)) or cells == self.cells(header)
@@ -235,6 +238,8 @@ class HeaderFinder:
         cells = self.cells(first)
         others = [row for row in self._profile.rows if row != cells or width == 1]
         others = others[1:] if width == 1 and others[:1] == [cells] else others
+        if others and _units(cells) and all(_units(row) == _units(cells) for row in others[-3:]):
+            return None
         telling = [
             at for at in self._profile.texts if cells[at:] and cells[at] not in self._dialect.gaps
         ]
@@ -256,6 +261,12 @@ class HeaderFinder:
             f"this may be a header or a record, as {cause}; "
             f"give --header {number} or --header none",
         )
+
+
+def _units(cells: Cells) -> list[str]:
+    """What follows each number, if every cell of a line is a number with or without a unit."""
+    found = [_MEASURE.fullmatch(cell) for cell in cells]
+    return [match[1] or "" for match in found if match] if all(found) else []
 
 
 def _is_scale(cells: Cells) -> bool:

@@ -149,7 +149,7 @@ def _shape(
 
 def _numeric_in(schema: Schema | None, names: Cells) -> set[int]:
     columns = schema.columns if schema else ()
-    numeric = {column.name for column in columns if column.kind not in ("", "categorical")}
+    numeric = {c.name for c in columns if c.kind not in ("", "categorical") and not c.unit}
     return {at for at, name in enumerate(names) if name in numeric}
 
 
