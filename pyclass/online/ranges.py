@@ -131,19 +131,26 @@ class Ranges(Stage):
         if new[room:]:
             self.is_full = True
             values = np.where(np.isin(streams.of_each(count), new[room:])[:, None], np.nan, values)
-        pasts = np.zeros((len(streams.numbers), *weekly.shape))
-        for number, past in zip(streams.numbers, pasts, strict=True):
-            own = states.get(number, blank)
-            past[:, : own.shape[1]] = own
-        test = RangeTest(ranged_features(model.tables.layout), values, self._longest_era, blame)
+        features, codes = ranged_features(model.tables.layout), streams.places(count)
         runs = chunk.runs.rows(rows).of_each(count).astype(float)
-        seconds = np.full(count, np.nan) if times is None else np.ascontiguousarray(times[rows])
-        test.against_pasts(pasts, streams.codes, runs, seconds)
-        states.update(
-            (number, past[:, : states[number].shape[1]].copy())
-            for number, past in zip(streams.numbers, pasts, strict=True)
-            if number in states
-        )
+        seconds = np.full(count, np.nan) if times is None else times[rows]
+        # The kernel gives every stream room for a week, so a large fleet goes a part at a time.
+        for first in range(0, len(streams.numbers), most := tuning.WEEK_NUMBERS // weekly.size + 1):
+            numbers = streams.numbers[first : first + most]
+            pasts = np.zeros((len(numbers), *weekly.shape))
+            for number, past in zip(numbers, pasts, strict=True):
+                own = states.get(number, blank)
+                past[:, : own.shape[1]] = own
+            at = np.flatnonzero((codes >= first) & (codes < first + most))
+            part = Blame._make(column[at] for column in blame)
+            test = RangeTest(features, values[at], self._longest_era, part)
+            test.against_pasts(pasts, codes[at] - first, runs[at], seconds[at])
+            blame.rarity[at], blame.expected[at], blame.cause[at], blame.test[at] = part
+            states.update(
+                (number, past[:, : states[number].shape[1]].copy())
+                for number, past in zip(numbers, pasts, strict=True)
+                if number in states
+            )
 
 
 class ScoreInRanges(Score):
