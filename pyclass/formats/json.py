@@ -37,12 +37,12 @@ _OPENS_LIST, _HOLDS_LIST = re.compile(r"\[\s*[{\[\]]"), re.compile(r'"\s*:\s*\[\
 
 
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
-    records, header = islice(_JsonScanner(text).records(), request.limit), None
     late: dict[str, int] = {}  # keys that no column takes, with the line where each was first seen
     counts: Counter[str] = Counter()
     noted: set[str] = set()
     needed = [column.name for column in request.schema.columns] if request.schema else []
     known = set(request.schema.source_names if request.schema else ())
+    records, header = islice(_JsonScanner(text).records(known), request.limit), None
     while some := list(_some(records)):
         header = header or _header(text.origin, some, request)
         lines, cells = zip(*some, strict=True)
@@ -116,11 +116,11 @@ class _JsonScanner:
         self._text, self._decode = text, json.JSONDecoder().raw_decode
         self._data, self._at, self._line, self._ended = "", 0, 1, False
 
-    def records(self) -> Iterator[Numbered]:
+    def records(self, known: set[str]) -> Iterator[Numbered]:
         self._skip()
         if _OPENS_LIST.match(self._data, self._at):
             yield from self._array()
-        elif self._is_wrapper():
+        elif self._is_wrapper(known):
             paths: list[str] = []
             yield from self._members("", paths)
             if len(paths) > 1:
@@ -129,15 +129,17 @@ class _JsonScanner:
                 raise self._fault("more follows the map that holds the records; split it there")
         yield from self._values("`")
 
-    def _is_wrapper(self) -> bool:
-        """Whether the text is one map, with an array of maps somewhere in it."""
+    def _is_wrapper(self, known: set[str]) -> bool:
+        """Whether the text is one map, with an array of maps that no known column is from."""
         if not (self._data.startswith("{", self._at) and _HOLDS_LIST.search(self._data)):
             return False
         self._respell()
         try:
-            return not self._data[self._decode(self._data, self._at)[1] :].strip("` \t\r\n")
+            whole, end = self._decode(self._data, self._at)
         except (ValueError, RecursionError):  # It is longer than the text in hand, or faulty.
             return True
+        is_record = any(".0." in name and name.partition(".")[0] in whole for name in known)
+        return not (is_record or self._data[end:].strip("` \t\r\n"))
 
     def _members(self, path: str, paths: list[str]) -> Iterator[Numbered]:
         """Go through a map, listing its arrays of maps and giving the records of the first."""

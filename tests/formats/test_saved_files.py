@@ -240,3 +240,9 @@ def test_a_learner_blames_the_file_whose_rate_differs(n_samples, tmp_path, capsy
         pytest.importorskip("soundfile").write(path, np.resize(noise / 9, n_samples), rate)
     assert main(["learn", *paths, "--window", "64", "-o", str(tmp_path / "m")])
     assert "b.wav: it has 16000" in capsys.readouterr().err
+
+
+def test_a_lone_record_with_a_list_of_maps_is_scored_as_one(tmp_path):
+    lines = [json.dumps({"temp": a, "probes": [{"hum": b}]}) for a, b in ROWS.tolist()]
+    (path := tmp_path / "one.jsonl").write_text(lines[0] + "\n")
+    assert_array_equal(scored(path, opened(text(lines)).schema), ROWS[:1])
