@@ -37,7 +37,8 @@ def with_levels(
     Records that are judged alone get calibrations from the same stretches.
     """
     n_looks = _looks(tables, stretches)
-    records = Records(stretches.values[:: -(-len(stretches.values) // MOST_ROWS)])
+    room = max(tuning.LEVEL_PRODUCTS // tables.layout.n_columns**2, tuning.RECORDS_PER_LEVEL)
+    records = Records(stretches.values[:: -(-len(stretches.values) // min(room, MOST_ROWS))])
     count = len(records.values)
     most = max(min(most, tuning.LEVEL_COMPONENTS, count // tuning.RECORDS_PER_LEVEL), 1)
     maker = DetectorMaker(mixture, columns, records, most, tables.rules, tuning.LEVEL_PULL)

@@ -48,6 +48,8 @@ SCORE_WEIGHT = 1 / 16
 # A log's detector has up to so many components, one for each so many records. The pooled covariance
 # counts for more than in a table's, as neighbouring records say much the same.
 LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 12, 100, 200.0
+# It is fitted to at most this many records times columns squared, or a wide log would take minutes.
+LEVEL_PRODUCTS = 1 << 25
 # The limit is this quantile of the held-out distances, and no less than a normal's of these nits.
 LEVEL_QUANTILE, LEAST_LEVEL_NITS = 0.998, 7.0
 # A mean of the last few distances is what unseen wander raises first, so for its limit each
