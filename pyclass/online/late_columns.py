@@ -52,14 +52,17 @@ class LateColumns:
         places = [*[ABSENT] * len(absent), *range(len(header.names))]
         return Selection(batch).columns(replace(header, names=(*absent, *header.names)), places)
 
-    def hold(self, batch: RawBatch, schema: Schema, start: int) -> None:
-        """Keep the cells of records that begin at this place in the block."""
-        header = batch.header
+    def doubted(self, header: Header, schema: Schema) -> list[str]:
+        """Return those of a header's columns whose cells may yet change the schema."""
         names = [name for name in header.own_names if name not in header.unused]
         keys = new_keys(schema.source_names, names) if header.keyed or schema.dialect.pivot else []
-        for name in (*self.blank, *keys, *schema.dialect.totals):
-            at = header.find(name)
-            if at is not None and name not in self.refused and len(self.cells) < MAX_COLUMNS:
+        doubted = (*self.blank, *keys, *schema.dialect.totals)
+        return [n for n in doubted if n not in self.refused and header.find(n) is not None]
+
+    def hold(self, batch: RawBatch, schema: Schema, start: int) -> None:
+        """Keep the cells of records that begin at this place in the block."""
+        for name in self.doubted(batch.header, schema):
+            if (at := batch.header.find(name)) is not None and len(self.cells) < MAX_COLUMNS:
                 cells = self.cells.setdefault(name, [""] * WARM_UP_RECORDS)
                 cells[start : start + batch.n_rows] = batch.text(at)
 

@@ -98,7 +98,7 @@ class OnlineLearner:
         self._pending: list[Values] = []
         self._reviewed_at = self._changed_at = self._memory.clock
         self._review_wait = review_wait(mixture.total_weight, self._memory.clock, True)
-        self._minibatch_left = self._minibatch_size()
+        self.minibatch_left = self._minibatch_size()
 
     @property
     def n_records(self) -> int:
@@ -108,6 +108,12 @@ class OnlineLearner:
     def history(self) -> History:
         return self._history
 
+    @property
+    def detector(self) -> ChangeDetector | None:
+        """The change detector, unless it rests in this mini-batch."""
+        rest = min(self._reviewed_at, tuning.LONGEST_REST) * self.model.drifts
+        return self._detector if self._memory.clock >= self._reviewed_at + rest else None
+
     def feed(
         self, values: Values, schema: Schema, runs: Groups = _ONE_RUN
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
@@ -116,7 +122,7 @@ class OnlineLearner:
         `schema` names every category in `values`. An alarm ends a mini-batch early.
         """
         while len(values):
-            model, part = self.model, values[: self._minibatch_left]
+            model, part = self.model, values[: self.minibatch_left]
             has_judges = bool(model.tables.bounds.size)
             classes = model.tables.classes_alone() if has_judges else model.tables
             if model.tables.uses_past and not model.drifts:
@@ -124,7 +130,7 @@ class OnlineLearner:
             else:  # under drift too, as it is the levels that tell whether the classes still fit
                 scores = score_alone(classes, part)
             nits = in_nits(scores[VERDICT.index("rarity")])
-            until_alarm = self._detector.scan(nits)
+            until_alarm = self._detector.scan(nits) if self.detector else None
             used = until_alarm or len(part)
             self._calibration.add(undo_calibration(nits[:used], model.tables.calibration))
             self._pending.append(np.array(part[:used], np.float64))
@@ -135,9 +141,9 @@ class OnlineLearner:
                 scores = score_alone(model.tables, part[:used])
             self._remember(self._pending[-1], own, scores[VERDICT.index("rarity")][:used])
             values, runs = values[used:], runs.rows(slice(used, None))
-            self._minibatch_left -= used
+            self.minibatch_left -= used
             yield model, [column[:used] for column in scores]
-            if until_alarm or not self._minibatch_left:
+            if until_alarm or not self.minibatch_left:
                 self._finish_minibatch(schema, alarmed=until_alarm is not None)
 
     def snapshot(self, schema: Schema) -> StoredModel:
@@ -174,7 +180,7 @@ class OnlineLearner:
             "before": [list(pair) for pair in self._runs.before.items()],
             "drift": cast(DriftState, asdict(self._drift)),
             "pending": np.concatenate([no_records, *self._pending]),
-            "minibatch_left": self._minibatch_left,
+            "minibatch_left": self.minibatch_left,
             "reviewed_at": self._reviewed_at,
             "changed_at": self._changed_at,
             "review_wait": self._review_wait,
@@ -200,7 +206,7 @@ class OnlineLearner:
         learner._runs.before = dict(state["before"])
         learner._drift = DriftSchedule(**state["drift"])
         learner._pending = [np.array(state["pending"], np.float64)] if len(state["pending"]) else []
-        learner._minibatch_left = state["minibatch_left"]
+        learner.minibatch_left = state["minibatch_left"]
         learner._reviewed_at, learner._changed_at = state["reviewed_at"], state["changed_at"]
         learner._review_wait = state["review_wait"]
         return learner
@@ -213,12 +219,13 @@ class OnlineLearner:
         self._history.add(values, runs.of_each(len(values)), flagged)
 
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
-        before = self.model
+        before, detector = self.model, self.detector
         parts, self._pending, memory = self._pending, [], self._memory
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         self._change_features(self._features_for(values, schema), schema)
         self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
-        alarmed = alarmed or self._detector.sees_narrowing(self.model.mixture, minibatch_stats)
+        if detector and not alarmed:
+            alarmed = detector.sees_narrowing(self.model.mixture, minibatch_stats)
         self._retire_faded_classes()
         drifts = before.drifts
         if due := self._drift.is_due(memory.clock, drifts, self._changed_at):
@@ -235,7 +242,7 @@ class OnlineLearner:
         if not (due if before.drifts else reviews):
             self.model = _with_judges(self.model, before)
         self._history.trim()
-        self._minibatch_left = self._minibatch_size()
+        self.minibatch_left = self._minibatch_size()
 
     def _judge_drift(self) -> bool:
         self._drift = replace(self._drift, checked_at=self._memory.clock, n_flagged=0)

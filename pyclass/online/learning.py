@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyclass.errors import PyclassError, quoted
-from pyclass.formats.batches import Notify
+from pyclass.formats.batches import Header, Notify
 from pyclass.formats.file_columns import ANY_COLUMN, SENDER
 from pyclass.kernel.buffers import Values
 from pyclass.kernel.passes import Records
@@ -107,10 +107,19 @@ class Learn(Judge):
         return self.online.n_records if self.online else self._warm_up.n_rows
 
     @property
-    def room(self) -> int:
-        if self.window or (self.online and not self._late.is_open):
+    def prepares(self) -> bool:
+        """Tell whether some stage makes other records of a source's rows."""
+        return any(isinstance(stage, Preparation) for stage in self.pipeline.stages)
+
+    def room(self, header: Header) -> int:
+        """Records come a block at a time only while some column is in doubt."""
+        online, late = self.online, self._late
+        if self.window or (online and not late.is_open):
             return 0
-        return WARM_UP_RECORDS - self.n_learnt % WARM_UP_RECORDS
+        room = WARM_UP_RECORDS - self.n_learnt % WARM_UP_RECORDS
+        if not online or late.cells or self.prepares or late.doubted(header, online.model.schema):
+            return room
+        return max(room, online.history.room // WARM_UP_RECORDS * WARM_UP_RECORDS - self.n_learnt)
 
     @property
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]

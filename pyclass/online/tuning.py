@@ -31,6 +31,9 @@ YOUNG_STREAM = 1000
 SHORTEST_WAIT = 200
 # Without this, an old learner that forgets nothing would all but stop looking.
 LONGEST_WAIT = 1 << 18
+# Readings that drift leave their classes again and again, and their alarms do not depend on those.
+# So the change detector rests after a review for as many records as came before it, up to this.
+LONGEST_REST = 1 << 13
 
 # The change detector (change.py) calls for a review at once.
 
@@ -153,7 +156,8 @@ TESTED_RECORDS = 1 << 11
 # that a stream without any pays little. Drift soon changes the classes, which ends that wait.
 DRIFT_TEST_WAIT = 3
 # The multiple while it drifts, as young forecasts soon go stale; and once the classes have changed.
-REFIT_WAIT = 1 / 4
+# With this, all the fits together pass over twice as many records as the stream has.
+REFIT_WAIT = 1
 # Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
 LONGEST_REFIT_WAIT = 1 << 14
 # Forecasts are fitted between mini-batches, so these are short enough to answer a lasting alarm.

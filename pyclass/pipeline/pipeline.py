@@ -171,7 +171,7 @@ class Pipeline:
                 self.leave(piece.sender)
                 yield None
                 continue
-            while piece.batch and 0 < (room := self._room()) < piece.batch.n_rows:
+            while piece.batch and 0 < (room := self._room(piece.batch)) < piece.batch.n_rows:
                 first, piece = self._split(piece, piece.batch, room)
                 yield self._step(first)
                 if piece.times is None and piece.batch:  # The column may just have been found.
@@ -260,8 +260,8 @@ class Pipeline:
             return Levels(np.zeros(batch.n_rows, np.intp), [batch.live_sender])
         return None if at is None else batch.levels(at)
 
-    def _room(self) -> int:
-        return min(filter(None, (stage.room for stage in self.stages)), default=0)
+    def _room(self, batch: RawBatch) -> int:
+        return min(filter(None, (stage.room(batch.header) for stage in self.stages)), default=0)
 
     @staticmethod
     def _split(piece: Piece, batch: RawBatch, at: int) -> tuple[Piece, Piece]:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyclass.formats.batches import Notify
+from pyclass.formats.batches import Header, Notify
 from pyclass.kernel.buffers import Reals
 from pyclass.pipeline.chunks import Chunk
 from pyclass.schema import Schema
@@ -50,8 +50,7 @@ class Stage:
         """The model's columns, for the stage that encodes them."""
         return None
 
-    @property
-    def room(self) -> int:
+    def room(self, header: Header) -> int:
         """If above 0, the next chunk ends after this many rows, as the stages then change."""
         return 0
 
