@@ -19,13 +19,16 @@ from pyclass.formats.request import warn
 from pyclass.mixture.rules import Rules
 from pyclass.online.learning import Learn
 from pyclass.online.lineage import Event
+from pyclass.online.lookahead import Lookahead, Record
 from pyclass.online.windows import LearnerWindow
 from pyclass.pipeline.pipeline import Pipeline
+from pyclass.pipeline.pivot import Pivot
 from pyclass.pipeline.scoring import ALARM_RATE, Judge
 from pyclass.records.options import ReadOptions
 from pyclass.records.schema_file import schema_file_entries
 
 _READ_OPTIONS = ("types", "ignore", "precision", "missing_value", "integer_categories", "dialect")
+_OWN = ("_stage", "_held", "_ahead", "_like", "_arguments")
 
 
 class Learner:
@@ -100,7 +103,10 @@ class Learner:
         cutter = cutter or (cutting and LearnerWindow(cutting, options))
         alarm_rate = positive("alarm_rate", alarm_rate, below=1)
         may_drift = choice("drift", drift, "auto", "none") == "auto"
-        self._learn = Learn(options, cutter, settings, life, alarm_rate, may_drift, warn)
+        self._stage = Learn(options, cutter, settings, life, alarm_rate, may_drift, warn)
+        self._held: list[Record] = []  # `learn_one` has scored these, but not yet learnt them.
+        self._ahead: Lookahead | None = None
+        self._like: Record | None = None  # This is the last record of `learn_one`, once learnt.
         self._learn.on_event, self._learn.rules = on_event, rules
         if stored:
             self._learn.start_from(stored)
@@ -134,7 +140,7 @@ class Learner:
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data that names no class of pyclass, so that the code is free to move."""
-        users_own = {k: v for k, v in vars(self).items() if k not in ("_learn", "_arguments")}
+        users_own = {k: v for k, v in vars(self).items() if k not in _OWN}
         return {
             "version": LEARNER_VERSION,
             "arguments": {**self._arguments, "on_event": self._learn.on_event},
@@ -149,9 +155,17 @@ class Learner:
         vars(self).update(state["attributes"])
 
     @property
+    def _learn(self) -> Learn:
+        """The stage, once it has learnt every record so far."""
+        held, self._held, self._ahead, stage = self._held, [], None, self._stage
+        if held:
+            self._answer(stage.pipeline, stage, held, in_order=True)
+        return stage
+
+    @property
     def warming_up(self) -> bool:
         """A learner with no start answers class -1 for its first 100 records."""
-        return self._learn.online is None
+        return self._stage.online is None
 
     @property
     def model(self) -> Model:
@@ -161,6 +175,28 @@ class Learner:
     def learn(self, batch: Any) -> Verdicts:
         """Score each record, and then learn from it. `batch` is any source."""
         return self._answer(self._learn.pipeline, self._learn, batch)
+
+    def learn_one(self, record: Any) -> Verdict:
+        """Do as `learn` for one record, which is a mapping or a sequence of values, but faster."""
+        own, stage = _copy_of(record), self._stage
+        if self._like is not None and not self._ahead:
+            self._ahead = Lookahead.after(stage, self._like)
+        if (ahead := self._ahead) and (scored := ahead.score(own)):
+            self._held.append(own)
+            label, probability, surprise, rarity, cause = scored
+            name = stage.causes[cause]
+            if not ahead.left:
+                stage_of(self)
+            return Verdict(label, probability, surprise, rarity, rarity < stage.alarm_rate, name)
+        if stage.window or any(isinstance(each, Pivot) for each in stage.pipeline.stages):
+            raise PyclassError(
+                "with a window or a pivot, several rows make one record; give them to learn, "
+                "which answers whenever they complete one"
+            )
+        self._like = None
+        verdicts = self.learn([own])
+        self._like = own
+        return Verdict(*(part.item() for part in vars(verdicts).values()))
 
     def classify(self, source: Any) -> Verdicts:
         """Score records as if they came next, without learning from them."""
@@ -172,11 +208,24 @@ class Learner:
             return Verdict(-1, math.nan, math.nan, math.nan, False, "")
         return model_of(self._learn.snapshot()).classify_one(record, self._arguments["alarm_rate"])
 
-    def _answer(self, pipeline: Pipeline, judge: Judge, source: Any) -> Verdicts:
-        options = self._learn.options
+    def _answer(
+        self, pipeline: Pipeline, judge: Judge, source: Any, in_order: bool = False
+    ) -> Verdicts:
+        options, waits = self._stage.options, not (in_order or is_live(source))
         dialect = options.dialect_after(pipeline.inputs())
-        deliveries = pipeline.read(source, dialect, None, options, waits=not is_live(source))
-        return verdicts_of(pipeline.run(deliveries), judge, bool(self._learn.window))
+        deliveries = pipeline.read(source, dialect, None, options, waits=waits)
+        return verdicts_of(pipeline.run(deliveries), judge, bool(self._stage.window))
+
+
+def _copy_of(record: Any) -> Record:
+    """The caller is free to use its own again."""
+    if hasattr(record, "keys"):
+        return dict(record)
+    if isinstance(record, str | bytes) or not hasattr(record, "__len__"):
+        raise PyclassError("a record must be a mapping or a sequence of values")
+    if hasattr(record, "_asdict"):
+        return dict(record._asdict())
+    return list(record.tolist() if hasattr(record, "tolist") else record)
 
 
 def stage_of(learner: Learner) -> Learn:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.nits import ChangeRules, ChangeSums, scan_changes
+from pyclass.kernel.nits import ChangeRules, ChangeSums, change_scanner, scan_changes
 from pyclass.mixture.mixture import Mixture
 from pyclass.online import tuning
 
@@ -40,6 +41,11 @@ class ChangeDetector:
         misfit = sums.excess > rules.thresholds.excess or sums.rare > rules.thresholds.rare
         self.blames_alike = not misfit
         return taken if misfit or sums.alike > rules.thresholds.alike else None
+
+    def one_at_a_time(self) -> Callable[[float], bool]:
+        """Return a function that foretells `scan`'s alarm from rarities, changing nothing."""
+        sums = ChangeSums(self.excess_sum, self.rare_sum, self.alike_sum)
+        return change_scanner(sums, self._rules(), self.last_nits)
 
     def _rules(self) -> ChangeRules:
         allowed, rare = tuning.ALLOWED_NITS, tuning.RARE_NITS

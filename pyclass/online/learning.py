@@ -79,7 +79,7 @@ class Learn(Judge):
         self._held: list[list[int]] = []  # This has the stream and run of each of its records.
         self._needs_by = False
         self._late = LateColumns(is_open=not (window or options.schema))
-        self._ranges = Ranges(half_life, may_drift)
+        self.ranges = Ranges(half_life, may_drift)
         self._scorers: dict[int, StoredModel] = {}  # These are by the last chunk's flagged places.
         self.pipeline = pipeline = first_pipeline(replace(options, in_order=True), note)
         pipeline.thorough = bool(window or options.time_options.names)
@@ -88,7 +88,7 @@ class Learn(Judge):
                 stage.sensors |= dict.fromkeys(n for n in options.declared if n not in options.side)
         if window:
             window.clock = pipeline.clock
-        pipeline.use([*pipeline.stages, *([window] if window else []), self, self._ranges])
+        pipeline.use([*pipeline.stages, *([window] if window else []), self, self.ranges])
 
     @property
     def model(self) -> StoredModel | None:
@@ -145,7 +145,7 @@ class Learn(Judge):
             self._needs_by = False
         taken = 0 if self.online or not count else self._hold(chunk)
         parts = [_no_scores(taken)] if taken or not count else []
-        self._scorers, was_full = {}, self._ranges.is_full
+        self._scorers, was_full = {}, self.ranges.is_full
         if self.online and self._encoder and count > taken:
             chunk.values = self._encoder.encode(self._late.with_gaps(batch))
             if self._late.is_open:
@@ -155,7 +155,7 @@ class Learn(Judge):
             for model, scored in self.online.feed(values, self._encoder.schema, runs):
                 parts.append(scores := scores_of(model, scored, self.alarm_rate))
                 rows = slice(taken, taken + len(scores.rarity))
-                self._ranges.judge(model, scores, chunk, rows, times, pasts)
+                self.ranges.judge(model, scores, chunk, rows, times, pasts)
                 np.less(scores.rarity, self.alarm_rate, out=scores.anomaly)
                 flagged = taken + np.flatnonzero(scores.anomaly)
                 self._scorers |= dict.fromkeys(flagged.tolist(), model)
@@ -164,7 +164,7 @@ class Learn(Judge):
                 self._revise(self.online, self._encoder.schema)
                 n_new = len(self._encoder.schema.columns) - chunk.values.shape[1]
                 chunk.values = np.pad(chunk.values, ((0, 0), (0, n_new)), constant_values=np.nan)
-        if self._ranges.is_full and not was_full:
+        if self.ranges.is_full and not was_full:
             self.pipeline.note(
                 f"there is room for the ranges of {len(self._pasts):,} streams; the others are "
                 "judged by their own forecasts, and by the ranges of all"
@@ -180,7 +180,7 @@ class Learn(Judge):
     def snapshot(self) -> StoredModel:
         """Return the model for every record so far. Taking it changes nothing that follows."""
         if self.online and self._encoder:
-            stored = self._ranges.bounding(self.online.snapshot(self._encoder.schema))
+            stored = self.ranges.bounding(self.online.snapshot(self._encoder.schema))
             clock = self.pipeline.clock
             return (
                 replace(stored, schema=clock.stored_in(stored.schema)) if clock.column else stored
@@ -206,7 +206,7 @@ class Learn(Judge):
         stages = [copy(stage) for stage in own.stages[: own.stages.index(self)]]
         if self.online:
             model = self.snapshot()
-            ranges, pasts = deepcopy(self._ranges), dict(self._pasts)
+            ranges, pasts = deepcopy(self.ranges), dict(self._pasts)
             judge = ScoreInRanges(model, self.alarm_rate, ranges, pasts)
             stages.append(Encode(model.schema))
         trial = Pipeline([*stages, judge], clock, own.by, own.source_names, own.thorough)
@@ -224,7 +224,7 @@ class Learn(Judge):
             "held": [list(pair) for pair in self._held],
             "schema": self._encoder and self._encoder.schema.to_map(),
             "online": self.online and self.online.to_map(),
-            "extents": self._ranges.extents.copy(),
+            "extents": self.ranges.extents.copy(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -246,9 +246,9 @@ class Learn(Judge):
             pipeline.thorough |= bool(model.mixture.coupling)
             self._use_stages_of(model)
             if state["extents"] is None:  # Earlier releases kept none.
-                self._ranges.begin(self.online.model, None)
+                self.ranges.begin(self.online.model, None)
             else:
-                self._ranges.extents = np.array(state["extents"], np.float64)
+                self.ranges.extents = np.array(state["extents"], np.float64)
         pipeline.clock.restore(state["pipeline"]["clock"])
 
     @property
@@ -276,7 +276,7 @@ class Learn(Judge):
                 (name, states) for name, states in trial.table.states.items() if states
             )
             self._begin(model, head.values, head.runs)
-            self._ranges.recall(model, head, local_times(head), self._pasts)
+            self.ranges.recall(model, head, local_times(head), self._pasts)
         return taken
 
     def _revise(self, online: OnlineLearner, schema: Schema) -> None:
@@ -344,7 +344,7 @@ class Learn(Judge):
     ) -> None:
         start = start.with_rules(self.rules.with_others(start.rules))
         self._use_stages_of(start)
-        self._ranges.begin(start, records)
+        self.ranges.begin(start, records)
         self.online = OnlineLearner(
             start,
             self._settings,

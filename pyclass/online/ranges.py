@@ -14,6 +14,7 @@ from pyclass.kernel.ranges import (
     WEEK_SIZE,
     Blame,
     RangeTest,
+    RecordRanges,
     ranged_features,
 )
 from pyclass.mixture.bounds import LEAST, MARGIN, MOST, margin_in_ranges, with_ranges
@@ -89,6 +90,14 @@ class Ranges(Stage):
             each, causes = np.arange(len(blamed)), scores.cause[blamed]
             expected[each, causes] = blame.expected[blamed]
             scores.forecast[blamed] = layout.encode(expected)[each, places[causes]]
+
+    def one_at_a_time(self, model: StoredModel) -> RecordRanges | None:
+        """Return a test that does as `judge` would and changes nothing here, if any applies."""
+        layout, weight = model.tables.layout, model.mixture.total_weight
+        if model.tables.has_context or not (features := ranged_features(layout)):
+            return None
+        margin = margin_in_ranges(weight, len(features), weight)
+        return RecordRanges(features, layout.n_columns, self._longest_era, self.extents, margin)
 
     def recall(self, model: StoredModel, head: Chunk, times: Reals | None, states: States) -> None:
         """Begin the streams' ranges with the records of a warm-up."""

@@ -77,6 +77,10 @@ class StreamTable:
                 numbers.append(self._runs[stream])
         return Groups(numbers, codes), ended
 
+    def find(self, name: str) -> int | None:
+        """Return the number of the stream that records in memory would have, if it has begun."""
+        return self._streams.get((bool(name), name or IN_TURN))
+
     def run_of(self, stream: int) -> int:
         return self._runs.get(stream, stream)
 
