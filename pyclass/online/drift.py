@@ -98,7 +98,8 @@ def with_forecasts(model: StoredModel, history: History) -> StoredModel:
     healthy = np.where(faults[:, None], np.nan, values)
     end = len(values) - min(tuning.FAULT_ONSET, int(len(values) * tuning.MOST_LEFT_OUT))
     stretches = Stretches.of(healthy[:end], sequences[:end])
-    tables = fit_drift(model.tables, stretches)
+    n_tried = max(tuning.TRIED_CELLS // values.shape[1], tuning.FEWEST_TRIED)
+    tables = fit_drift(model.tables, stretches, n_tried)
     ended = faults.any() and not faults[-tuning.FAULT_ONSET :].any()
     if ended and end > drift_tuning.WANDER_RECORDS:  # a shorter log's limits have room already
         tables = replace(tables, drift_calibration=_less_its_top(tables.drift_calibration, end))

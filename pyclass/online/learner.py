@@ -111,7 +111,7 @@ class OnlineLearner:
     @property
     def detector(self) -> ChangeDetector | None:
         """The change detector, unless it rests in this mini-batch."""
-        rest = min(self._reviewed_at, tuning.LONGEST_REST) * self.model.drifts
+        rest = min(self._reviewed_at * tuning.REST, tuning.LONGEST_REST) * self.model.drifts
         return self._detector if self._memory.clock >= self._reviewed_at + rest else None
 
     def feed(

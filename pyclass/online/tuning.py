@@ -32,8 +32,9 @@ SHORTEST_WAIT = 200
 # Without this, an old learner that forgets nothing would all but stop looking.
 LONGEST_WAIT = 1 << 18
 # Readings that drift leave their classes again and again, and their alarms do not depend on those.
-# So the change detector rests after a review for as many records as came before it, up to this.
-LONGEST_REST = 1 << 13
+# So the change detector rests after a review for this share of the records so far, up to a limit.
+# With longer rests, the classes of an office told occupied from empty in only some trials.
+REST, LONGEST_REST = 1 / 8, 1 << 13
 
 # The change detector (change.py) calls for a review at once.
 
@@ -156,10 +157,13 @@ TESTED_RECORDS = 1 << 11
 # that a stream without any pays little. Drift soon changes the classes, which ends that wait.
 DRIFT_TEST_WAIT = 3
 # The multiple while it drifts, as young forecasts soon go stale; and once the classes have changed.
-# With this, all the fits together pass over twice as many records as the stream has.
-REFIT_WAIT = 1
+# With this, all the fits together pass over three times as many records as the stream has.
+REFIT_WAIT = 1 / 2
 # Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
 LONGEST_REFIT_WAIT = 1 << 14
+# Choosing a forecast takes dozens of passes, and fewer records than its tail does. So only the
+# latest cells choose, but at least these records.
+TRIED_CELLS, FEWEST_TRIED = 1 << 13, 1 << 10
 # Forecasts are fitted between mini-batches, so these are short enough to answer a lasting alarm.
 DRIFTING_MINIBATCH = 1 << 9
 # A record this rare counts as flagged. It is not the alarm rate, which must not change the model.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -75,6 +75,17 @@ def choose_forecasts(series: Series, price: float | None = None) -> Choice:
             a[better] for a in (forecasts, length, priced)
         )
     return Choice(best, plain - lengths)
+
+
+def chosen_by_latest(series: Series, count: int) -> Forecasts:
+    """The forecasts that the last records choose, with the level and the deviations of all."""
+    own = {name: getattr(series, name)[-count:] for name in ("values", "stretches", "classes")}
+    chosen = choose_forecasts(replace(series, **own)).forecasts
+    if count >= len(series.values):
+        return chosen
+    chosen["level"], chosen["error"] = series.levels, _noise(series)
+    chosen["landing"] = chosen["error"] * (chosen["landing"] > 0)
+    return _measured(chosen, series)[0]
 
 
 def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
