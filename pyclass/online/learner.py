@@ -228,9 +228,10 @@ class OnlineLearner:
             alarmed = detector.sees_narrowing(self.model.mixture, minibatch_stats)
         self._retire_faded_classes()
         drifts = before.drifts
-        if due := self._drift.is_due(memory.clock, drifts, self._changed_at):
-            drifts = self._judge_drift()
         routine = memory.clock - self._reviewed_at >= self._review_wait
+        is_busy = drifts and (alarmed or routine)  # No record waits for a review and a fit too.
+        if due := not is_busy and self._drift.is_due(memory.clock, drifts, self._changed_at):
+            drifts = self._judge_drift()
         if reviews := alarmed or routine or drifts != before.drifts:
             self._weigh_records(drifts)
             self._review(alarmed)

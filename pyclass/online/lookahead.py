@@ -24,6 +24,7 @@ from pyclass.kernel.stepping import Stepper
 from pyclass.online.learning import Learn
 from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.scoring import states_of
+from pyclass.pipeline.stage import gather
 from pyclass.records.categories import NORTH_AMERICA
 from pyclass.records.encoding import record_encoder
 from pyclass.records.times import read_iso, read_times, read_wall_clock
@@ -143,7 +144,7 @@ class Lookahead:
             return None
         run = table.run_of(number)
         past = states_of(self._model.tables, [run], table.states[learn.name])[0]
-        clock = np.array(table.states[Clock.name].get(number, FIRST_STATE))
+        clock = gather(table.states[Clock.name], [number], FIRST_STATE)[0]
         ranges = table.states[learn.ranges.name].get(number)
         ranges = self._ranges.stream(ranges) if self._ranges and ranges is not None else None
         own = self._streams[device] = _Stream(past, self._stepper.stream(past, clock), run, ranges)

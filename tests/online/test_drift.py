@@ -72,10 +72,11 @@ def test_an_unknown_choice_is_refused():
 
 def test_the_model_is_a_sequence_model_at_full_weight(tmp_path):
     after_wandering().model.save(tmp_path / "m")
-    model, plain = pyclass.load(tmp_path / "m"), taught(wander(4000)[:1500], drift="none").model
+    model = pyclass.load(tmp_path / "m")
     assert isinstance(model, SequenceModel) and model._stored.drifts
     assert model.n_records == 1500 == pytest.approx(model._stored.mixture.total_weight)
-    assert model.n_classes < plain.n_classes and model.message_length > plain.message_length
+    whole, plain = (taught(wander(4000), drift=drift).model for drift in ("auto", "none"))
+    assert whole.n_classes < plain.n_classes and whole.message_length > plain.message_length
     assert model.refine(wander(4000)[:1500])._stored.drifts
     assert not drifts(taught(wander(50), model, drift="none"))
 
