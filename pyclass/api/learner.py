@@ -164,7 +164,7 @@ class Learner:
 
     @property
     def warming_up(self) -> bool:
-        """A learner with no start answers class -1 for its first 100 records."""
+        """Whether it still answers class -1, as it does for 100 records if it has no `start`."""
         return self._stage.online is None
 
     @property
@@ -173,11 +173,28 @@ class Learner:
         return model_of(self._learn.frozen())
 
     def learn(self, batch: Any) -> Verdicts:
-        """Score each record, and then learn from it. `batch` is any source."""
+        """Score each record, and then learn from it.
+
+        Args:
+            batch: The next records of the stream, in any form that `fit` takes.
+
+        Returns:
+            A verdict for each record, or for each window that these samples complete.
+        """
         return self._answer(self._learn.pipeline, self._learn, batch)
 
     def learn_one(self, record: Any) -> Verdict:
-        """Do as `learn` for one record, which is a mapping or a sequence of values, but faster."""
+        """Score one record, and then learn from it. This is faster than a `learn` for each.
+
+        Args:
+            record: A mapping from columns' names to values, or a sequence of values.
+
+        Returns:
+            Its verdict.
+
+        Raises:
+            PyclassError: If the learner has a window or a pivot.
+        """
         own, stage = _copy_of(record), self._stage
         if self._like is not None and not self._ahead:
             self._ahead = Lookahead.after(stage, self._like)
