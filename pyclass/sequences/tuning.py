@@ -78,7 +78,7 @@ FLEET_PULL = 10
 
 # So many states are fitted again so many times, each time to the usual share of the records that
 # lie nearest, and without any state that has under the rare share.
-COMMON_STATES, TRIMMINGS, USUAL_SHARE, RARE_SHARE = 16, 2, 0.95, 0.02
+COMMON_STATES, TRIMMINGS, USUAL_SHARE, RARE_SHARE = 12, 2, 0.95, 0.02
 # Distances are multiples of the usual. A stretch has far records, with lulls of up to so many.
 FAR, LONGEST_LULL = 1.5, 12
 # It is listed if one passes this peak, which a plant's rare habits seldom do, or if their distances

@@ -48,7 +48,7 @@ def test_a_component_is_drawn_towards_the_pooled_covariance(pull):
             multivariate_normal(points[labels == k].mean(0), shape + 0.3 * np.eye(4)).logpdf(points)
         )
     division = ensemble._Division(ensemble._Labelled(points, labels, np.ones(90)), 1, 0)
-    found = division.components(pull, 0.3).log_odds(points, 3)
+    found = division.components(pull, 0.3, linear=False).log_odds(points, 3)
     np.testing.assert_allclose(softmax(found, 1), softmax(np.transpose(odds), 1), atol=1e-9)
 
 
