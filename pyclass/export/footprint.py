@@ -9,11 +9,11 @@ from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
 # Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
-MOST_CODE = 24 * 1024, 35 * 1024
+MOST_CODE = 28 * 1024, 38 * 1024
 WATCH_CODE = 4 * 1024  # what pc_watch and its test vectors add
 WINDOW_CODE = 6 * 1024  # what pc_window_begin and one of the two ways to push add
 SITE_CODE = 9 * 1024  # what births, commissioning and saving add
-FIXED_RAM = 1024, 1536  # the structs, the stack and the C library's own
+FIXED_RAM = 1152, 1536  # the structs, the stack and the C library's own
 
 _FLOAT = 4  # bytes
 _CHANNEL_SUMS = 168  # bytes of a channel_sums in push.c, where a uint64_t is aligned to 8

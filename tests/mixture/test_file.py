@@ -20,7 +20,7 @@ def saved():
 
 def resealed(entries):
     kept = {k: v for k, v in entries.items() if k not in ("format", "version", "checksum")}
-    return seal("model", kept)
+    return seal("model", kept, entries["version"])
 
 
 def test_it_is_one_msgpack_map(saved):
