@@ -18,6 +18,7 @@ FIXED_RAM = 1152, 1536  # the structs, the stack and the C library's own
 _FLOAT = 4  # bytes
 _CHANNEL_SUMS = 168  # bytes of a channel_sums in push.c, where a uint64_t is aligned to 8
 _SITE_RAM = 384  # a pc_site, and the stack of a birth
+_WATCH_RAM = 448  # the stack of pc_watch, with its view of the detector
 _SPECTRA_HEAD, _SPECTROGRAM = 56, 16  # bytes of a spectra_head and a pc_spectrogram
 _WINDOW_STRUCT = 72  # no less than a pc_window on a 32-bit chip
 
@@ -73,6 +74,7 @@ def ram_bytes(model: StoredModel, learning: bool) -> int:
     """With the model in flash: the buffers, the structs and the stack."""
     memory = model.tables.single_learn_memory if learning else 0
     memory += model.tables.single_site_memory + _SITE_RAM if model.n_spares else 0
+    memory += _WATCH_RAM if model.tables.drift.size else 0
     self_check = _FLOAT * model.tables.watch_state  # it keeps a state of its own, on the stack
     window = _WINDOW_STRUCT if model.windowing else 0
     return buffer_bytes(model) + memory + self_check + window + FIXED_RAM[learning]
