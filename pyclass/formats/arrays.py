@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,17 @@ from pyclass.formats.batches import (
     batch_rows,
     check_width,
     made_up_names,
+    once_a_column,
 )
 from pyclass.formats.cells import is_value, spelling
 from pyclass.formats.times import LONGEST_TIME
 from pyclass.schema import Dialect
+from pyclass.schema.dialect import BLANKS
 
 Series = NDArray[Any] | Levels
 NUMERIC = "fiu"
 TIMES, LISTS = "it holds times", "it holds lists"
+_ONES = str.maketrans("0123456789", "1" * 10)
 _VIEWED_BATCHES = 16  # a numeric array's batches are only views, so they are this much longer
 
 
@@ -39,9 +43,11 @@ def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
 
 
 def levels_of(texts: Iterable[str], by_value: bool = False) -> Levels:
-    seen: dict[str, int] = {}
-    codes = [seen.setdefault(text, len(seen)) for text in texts]
-    return Levels(np.array(codes, np.intp), list(seen), by_value)
+    distinct = list(dict.fromkeys(cells := list(texts)))
+    if len(distinct) == len(cells):
+        return Levels(np.arange(len(cells)), cells, by_value)
+    codes = map(dict(zip(distinct, count())).__getitem__, cells)
+    return Levels(np.fromiter(codes, np.intp, len(cells)), distinct, by_value)
 
 
 class MemoryBatch(RawBatch):
@@ -53,7 +59,6 @@ class MemoryBatch(RawBatch):
         self.header, self.n_rows = header, n_rows
         self.matrix = columns.T if isinstance(columns, np.ndarray) else None
         self._columns, self._first = columns, first
-        self._parsed: dict[int, tuple[NDArray[Any], NDArray[np.intp]]] = {}
 
     def slice(self, start: int, stop: int) -> MemoryBatch:
         rows, n_rows = slice(start, stop), min(stop, self.n_rows) - start
@@ -84,27 +89,31 @@ class MemoryBatch(RawBatch):
         tallies = np.zeros((len(positions), 3), np.int64)
         values = np.empty((self.n_rows, len(positions)))
         for at, position in enumerate(positions):
-            values[:, at], words = self._numbers(position)
+            numbers, words = self._numbers(position)
+            values[:, at], tallies[at, 0] = numbers, np.count_nonzero(numbers == numbers)
             if len(words):
                 tallies[at, 1:] = len(words), words[0]
-        tallies[:, 0] = self.n_rows - np.isnan(values).sum(axis=0)
         return values, tallies
 
     def _numbers(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
         column = self._columns[position]
         if not isinstance(column, Levels) and column.dtype.kind in NUMERIC + "b":
             return _unmasked(column), np.empty(0, int)
-        if position not in self._parsed:  # Text is slow to parse, and several stages may ask.
-            self._parsed[position] = self._parse(position)
-        return self._parsed[position]
+        return self._parse(position)
 
+    @once_a_column
     def _parse(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
         levels, dialect = self.levels(position), self.header.dialect
         parse = Dialect().number if levels.by_value else dialect.number
+        # Texts that differ only in their digits are all numbers or all words, and times are words.
+        shapes = "\n".join(levels.texts).translate(_ONES).lower().replace("1x", "0x").split("\n")
+        if all(parse(shape) is None for shape in set(shapes)):
+            return np.full(self.n_rows, np.nan), np.flatnonzero(self.present(position))
         numbers = [np.nan if text in dialect.gaps else parse(text) for text in levels.texts]
         words = levels.spread([number is None for number in numbers]) == 1
         return levels.spread([np.nan if n is None else n for n in numbers]), np.flatnonzero(words)
 
+    @once_a_column
     def levels(self, position: int) -> Levels:
         column = self._columns[position]
         if isinstance(column, Levels):
@@ -115,9 +124,12 @@ class MemoryBatch(RawBatch):
         if column.dtype.kind in "mM":
             return levels_of("" if np.isnat(cell) else str(cell) for cell in np.asarray(column))
         cells = list(column) if column.dtype.kind == "f" else column.tolist()
+        if set(map(type, cells)) == {str}:
+            return levels_of(map(str.strip, cells, repeat(BLANKS)))
         by_value = is_value(next((cell for cell in cells if spelling(cell)), None))
         return levels_of(map(spelling, cells), by_value)
 
+    @once_a_column
     def array(self, position: int) -> NDArray[Any] | None:
         column = self._columns[position]
         if isinstance(column, Levels) or _is_masked(column):

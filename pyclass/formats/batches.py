@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ from pyclass.schema import MAX_COLUMNS, Dialect
 Values = NDArray[np.floating[Any]]
 Tallies = NDArray[np.int64]  # for each column: numbers, words, and the row of the first word
 Notify = Callable[[str], None]
+_Batch = TypeVar("_Batch", bound="RawBatch")
+_Form = TypeVar("_Form")
 
 BATCH_CELLS = 1 << 16
 
@@ -146,6 +148,19 @@ class KeyUse(NamedTuple):
     unused: Sequence[str]  # their other keys
 
 
+def once_a_column(convert: Callable[[_Batch, int], _Form]) -> Callable[[_Batch, int], _Form]:
+    """Keep a method's result with its batch. Text is slow to convert, and several stages ask."""
+
+    @wraps(convert)
+    def remembered(batch: _Batch, position: int) -> _Form:
+        known: dict[Any, _Form] = batch.__dict__.setdefault("_converted", {})
+        if (key := (convert.__qualname__, position)) not in known:
+            known[key] = convert(batch, position)
+        return known[key]
+
+    return remembered
+
+
 class RawBatch(ABC):
     header: Header
     n_rows: int
@@ -190,6 +205,8 @@ class RawBatch(ABC):
     def present(self, position: int) -> NDArray[np.bool_]:
         """Which rows are not gaps, were the column to hold numbers."""
         levels, gaps = self.levels(position), self.dialect.gaps
+        if gaps.isdisjoint(levels.texts):
+            return np.asarray(levels.codes >= 0)
         return np.asarray(levels.spread([text not in gaps for text in levels.texts]) == 1)
 
     def words(self, position: int, values: Values) -> NDArray[np.bool_]:

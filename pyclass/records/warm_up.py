@@ -18,7 +18,7 @@ from pyclass.records.categories import why_codes
 from pyclass.records.drafts import check_domain
 from pyclass.records.fitting import table_of
 from pyclass.records.options import WARM_UP_RECORDS, ColumnPlan, ReadOptions
-from pyclass.records.selection import with_header
+from pyclass.records.selection import Selection, with_header
 from pyclass.records.sentinels import mask_sentinels
 from pyclass.schema import Dialect, Schema
 
@@ -61,7 +61,11 @@ class WarmUp:
             textual = n_words or not n_numbers or name in header.unused
             textual = textual or name in header.categorical or plan.kinds.get(name) == "categorical"
             textual = textual or why_codes(batch, at, values[:, at])
-            cells = batch.text(at)[:count] if textual else values[:count, at].tolist()
+            cells = (
+                Selection(batch, np.arange(count)).text(at)
+                if textual
+                else values[:count, at].tolist()
+            )
             self._cells.setdefault(name, [math.nan] * self.n_rows).extend(cells)
         self.n_rows += count
         for cells in self._cells.values():

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values
+from pyclass.formats.batches import Header, Levels, RawBatch, Tallies, Values, once_a_column
 from pyclass.formats.text.marks import NumberMarks, syntax_of
 from pyclass.formats.times import LONGEST_TIME
 from pyclass.kernel.text import Rows
@@ -50,6 +50,7 @@ class TextBatch(RawBatch):
         marked = (code for code, cell in enumerate(cells) if _MARKED.fullmatch(cell))
         return [int((codes == code).argmax()) for code in islice(marked, 1)]
 
+    @once_a_column
     def levels(self, position: int) -> Levels:
         codes, cells = self._rows.intern(position)
         return Levels(codes, [cell.decode(errors="replace") for cell in cells])
