@@ -28,7 +28,7 @@ _HOMES = {
 
 
 class _OldModuleFinder:
-    """Asked last, for a module that does not exist. Release 1's pickles name some that are gone."""
+    """An import hook that supplies the modules which release 1's pickles name, and are gone."""
 
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> Any:

@@ -11,7 +11,7 @@ _PASSWORD = re.compile(
 
 
 class PyclassError(Exception):
-    """The base of every error that pyclass raises on purpose."""
+    """The base class of every error that pyclass raises on purpose."""
 
     def __str__(self) -> str:
         """Join the arguments, and hide the password of any URL in them."""
@@ -19,7 +19,7 @@ class PyclassError(Exception):
 
     @property
     def reason(self) -> str:
-        """What is wrong and how to mend it, without the place."""
+        """The message without its place: what is wrong, and how to mend it."""
         return str(self)
 
 
@@ -39,4 +39,5 @@ class RecordError(SourceError):
 
 
 def quoted(text: str) -> str:
+    """Quote a user's text for a message, and cut it to 60 characters."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -9,7 +9,7 @@ from pyclass.errors import PyclassError
 
 
 def optional(module: str, extra: str, purpose: str) -> Any:
-    """The module, or an error that names the extra that brings it."""
+    """Import a module, or raise an error that names the extra which installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -20,7 +20,7 @@ def optional(module: str, extra: str, purpose: str) -> Any:
 
 @contextmanager
 def library_faults(origin: str, form: str) -> Iterator[None]:
-    """Whatever a library raises on a damaged file, as our own error."""
+    """Turn whatever a library raises on a damaged file into a `PyclassError`."""
     try:
         yield
     except PyclassError:

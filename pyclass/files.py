@@ -15,7 +15,7 @@ from pyclass.system import is_broken_pipe, replace
 
 @contextmanager
 def naming_errors(name: str | os.PathLike[str]) -> Iterator[None]:
-    """Report a failed write by its file's name. A reader that has gone is no failure."""
+    """Turn a failed write into an error that names the file. A broken pipe stays one."""
     try:
         yield
     except OSError as error:

@@ -25,7 +25,7 @@ __all__ = ["MessageLengthMixture"]
 
 
 class _InputError(pyclass.PyclassError, ValueError):
-    """scikit-learn expects a ValueError."""
+    """A `PyclassError` that is also the `ValueError` which scikit-learn expects."""
 
 
 @contextmanager
@@ -37,7 +37,7 @@ def _value_errors() -> Iterator[None]:
 
 
 def _class_indices(model: pyclass.Model, records: Any) -> NDArray[np.int64]:
-    """Columns of `predict_proba`. A learner's class numbers have holes, where classes have gone."""
+    """Return each record's class as a column of `predict_proba`, since numbers may have holes."""
     numbers = np.array([found.number for found in model.classes])
     order = numbers.argsort().astype(np.int64)
     return order[numbers.searchsorted(model.predict(records), sorter=order)]

@@ -16,14 +16,14 @@ if sys.platform == "win32":
 
     _READ, _WRITE, _SHARE_ALL, _OPEN_EXISTING, _OPEN_ALWAYS = 1 << 31, 1 << 30, 7, 3, 4
     _LONGEST_NAP_SECONDS = 0.01
-    _BUSY_SECONDS = 2.0  # that a virus scanner or a reader may keep a file from being replaced
+    _BUSY_SECONDS = 2.0  # A virus scanner or a reader may hold a file open for this long.
 
     _kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
     _kernel32.CreateFileW.restype = wintypes.HANDLE
     _seeking = threading.Lock()
 
     def open_shared(path: str | os.PathLike[str], flags: int) -> int:
-        """An opener, to read or to append, that leaves others free to rename or delete the file."""
+        """Open a file to read or append, and leave others free to rename or delete it."""
         if "\0" in os.fspath(path):
             raise ValueError("embedded null byte")
         access, how = (_WRITE, _OPEN_ALWAYS) if flags & os.O_APPEND else (_READ, _OPEN_EXISTING)
@@ -48,7 +48,7 @@ if sys.platform == "win32":
         return len(data)
 
     def is_readable(descriptor: int, seconds: float) -> bool:
-        """Wait so long for a pipe to have bytes, or to end. Anything else is taken to be ready."""
+        """Wait up to `seconds` for a pipe to have bytes or end. Other files are always ready."""
         handle, waiting = wintypes.HANDLE(msvcrt.get_osfhandle(descriptor)), wintypes.DWORD()
         began = time.perf_counter()
         while _kernel32.PeekNamedPipe(handle, None, 0, None, ctypes.byref(waiting), None):
@@ -59,7 +59,7 @@ if sys.platform == "win32":
         return True
 
     def replace(draft: Path, target: Path) -> None:
-        """Windows refuses while another process has the target open, which is seldom for long."""
+        """Rename `draft` to `target`, and retry while another process has the target open."""
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
             try:
@@ -71,7 +71,7 @@ if sys.platform == "win32":
                 time.sleep(_LONGEST_NAP_SECONDS)
 
     def quote(word: str) -> str:
-        """cmd knows only double quotes, and PowerShell takes those too."""
+        """Quote a word with double quotes, which both cmd and PowerShell understand."""
         return word if shlex.quote(word) == word else '"' + word.replace('"', '""') + '"'
 
 else:
@@ -91,6 +91,6 @@ else:
 
 
 def is_broken_pipe(error: BaseException) -> bool:
-    """Windows reports a write to a pipe whose reader has gone as an invalid argument."""
+    """Tell whether a write failed because its reader has gone, which Windows calls EINVAL."""
     invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
     return isinstance(error, BrokenPipeError) or (invalid and sys.platform == "win32")

@@ -18,7 +18,7 @@ from pyclass.pipeline.scoring import ALARM_RATE, Score
 from pyclass.records.periods import Period
 from pyclass.search.boxes import boxes_around
 
-_NEARLY = 10  # Records this many times less rare than an alarm shape the boxes too.
+_NEARLY = 10  # Records whose rarity is within this factor of an alarm also shape the boxes.
 _MOST_RECORDS = 100_000
 _HABIT, _LIMIT = EVERY_TEST.index("habit"), EVERY_TEST.index("limit")
 
@@ -26,7 +26,7 @@ _HABIT, _LIMIT = EVERY_TEST.index("habit"), EVERY_TEST.index("limit")
 def accepting(
     model: StoredModel, source: Any, periods: Sequence[Period] = (), rate: float = ALARM_RATE
 ) -> tuple[StoredModel, list[str]]:
-    """Return the model for which the records in any `periods` are normal, and what has changed."""
+    """Return a model that takes the records in `periods` as normal, and lines on what changed."""
     pipeline, chosen = Pipeline.of(model, [Score(model, rate)], warn), Exclusion(periods)
     pipeline.remembers |= bool(periods)
     parts, count, held = [], 0, 0

@@ -16,6 +16,7 @@ MAX_CLASSES, MAX_IMAGE_CLASSES = 64, 20
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """Return the argument `name` as an integer from `least` to `most`, or raise an error."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -27,6 +28,7 @@ def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
 
 
 def positive(name: str, value: Any, below: float = math.inf) -> float:
+    """Return the argument `name` as a number between 0 and `below`, or raise an error."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
         limit = f" and below {below:g}" if below < math.inf else ""
         raise PyclassError(f"{name} must be a number above 0{limit}, not {value!r}")
@@ -34,6 +36,7 @@ def positive(name: str, value: Any, below: float = math.inf) -> float:
 
 
 def choice(name: str, value: Any, *choices: str) -> str:
+    """Return the argument `name` if it is one of `choices`, or raise an error."""
     if not isinstance(value, str) or value not in choices:
         raise PyclassError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
@@ -44,6 +47,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def component_cap(max_components: int | None, labels: Any) -> int:
+    """Return the most components that a class may have, which is 1 without labels."""
     if max_components is None:
         return 1 if labels is None else tuning.MOST_COMPONENTS
     cap = whole("max_components", max_components, most=CLASS_LIMIT)

@@ -57,7 +57,7 @@ from pyclass.sequences.stretches import Stretches
 
 @dataclass(frozen=True)
 class Class:
-    """An item of `Model.classes`, with a `number` and a `name`."""
+    """One of a model's classes: the `number` that results give it, and its `name` or label."""
 
     number: int
     name: str
@@ -65,16 +65,16 @@ class Class:
 
 @dataclass(frozen=True)
 class Cluster:
-    """An item of `Model.clusters`, with a `number`, a `name` and the numbers of its `classes`."""
+    """A group of classes, with its own `number` and `name`, and the numbers of its `classes`."""
 
     number: int
     name: str
-    classes: tuple[int, ...]  # their numbers
+    classes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class ModelColumn:
-    """An item of `Model.columns`, with a `name` and a `kind`."""
+    """A column that a model uses: its `name`, and its `kind`, such as "real" or "categorical"."""
 
     name: str
     kind: str
@@ -108,17 +108,17 @@ class Model:
 
     @property
     def n_components(self) -> int:
-        """The number of components. A class has one, unless it is a label or a cluster."""
+        """The number of mixture components. Only a label or a cluster can have several."""
         return self._stored.mixture.n_components
 
     @property
     def n_records(self) -> int:
-        """The number of records that it has learnt from. A record of weight 4 counts as four."""
+        """The number of records that the model learnt from. One of weight 4 counts as four."""
         return self._stored.n_records
 
     @property
     def message_length(self) -> float:
-        """The length of the message that states the model and its records, in nits."""
+        """The nits that state the model and its records. On the same records, less is better."""
         return self._stored.mixture.length
 
     @property
@@ -128,7 +128,7 @@ class Model:
 
     @property
     def clusters(self) -> tuple[Cluster, ...]:
-        """The sets of classes that have no valley between them, largest first."""
+        """The groups of classes that no valley of low density parts, largest first."""
         owners = list(zip(self._stored.numbers, self._stored.clusters, strict=True))
         return tuple(
             Cluster(c.number, c.name, tuple(n for n, owner in owners if owner == c.number))
@@ -141,7 +141,7 @@ class Model:
 
     @property
     def columns(self) -> tuple[ModelColumn, ...]:
-        """The columns that it uses."""
+        """The columns that the model uses, without any that the fit left out."""
         return tuple(
             ModelColumn(column.name, column.kind) for column in self._stored.schema.columns
         )
@@ -181,7 +181,7 @@ class Model:
 
     @cached_property
     def _needs_order(self) -> bool:
-        """Is a record made from several rows of a source?"""
+        """Whether a record is made from several rows of a source."""
         return Pipeline.of(self._stored).remembers
 
     def _score(self, source: Any, output: str) -> NDArray[Any]:
@@ -332,7 +332,7 @@ class Model:
         return refined
 
     def calibrate(self, source: Any) -> Model:
-        """Measure rarity afresh, on later records.
+        """Set the alarms' thresholds afresh from later records, and keep the classes.
 
         Args:
             source: Records that are all taken as normal.
@@ -387,7 +387,7 @@ class Model:
         return Training(table, LABEL if LABEL in (column.name for column in table.side) else None)
 
     def _calibration_records(self, data: Data) -> tuple[Records, Rarity]:
-        """Some of the records, and how this model scores them."""
+        """Return a sample of the records, and the function that finds their rarities."""
         size = min(sample_size(len(self.columns)), MOST_RECORDS)
         return data.sample(size, np.random.default_rng(0)), rarity_alone
 
@@ -462,5 +462,5 @@ class Model:
 
 
 def stored_of(model: Model) -> StoredModel:
-    """What a model is made of, for the rest of the package."""
+    """Return the `StoredModel` inside a `Model`, for the rest of the package."""
     return model._stored

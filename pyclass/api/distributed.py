@@ -28,7 +28,7 @@ from pyclass.search.distributed import DistributedData
 
 
 def client_for(stack: ExitStack, source: Any, scheduler: Any = None) -> Any:
-    """The client that was asked for; or for a Dask source the current one, if there is one."""
+    """Return the Dask client that was asked for, the current one for a Dask source, or None."""
     if isinstance(scheduler, str):
         distributed = optional("distributed", "dask", "a scheduler")
         try:
@@ -46,7 +46,7 @@ def client_for(stack: ExitStack, source: Any, scheduler: Any = None) -> Any:
 
 
 def _parts(client: Any, source: Any) -> list[Any]:
-    """Futures of a Dask source's partitions, or the paths of files that every worker can read."""
+    """Return futures of a Dask source's partitions, or paths that every worker can read."""
     if is_dask(source):
         return list(client.compute(parts_of(source)))
     paths = source if isinstance(source, list | tuple) else [source]
@@ -59,7 +59,7 @@ def _parts(client: Any, source: Any) -> list[Any]:
 
 
 def _records(part: Any, number: int, whole: PartSummary, labels: Any, weights: Any) -> Records:
-    """On a worker: one part under the schema of the whole."""
+    """Encode one part under the schema of the whole source. This runs on a worker."""
     values = encode_part(
         part, number, replace(whole.schema, columns=whole.schema.columns + whole.side)
     )
@@ -75,7 +75,7 @@ def _no_rows(start: int, stop: int) -> Values:
 
 
 class DistributedTraining(Training):
-    """The records stay on the workers. Only a schema, a bounded sample and statistics come back."""
+    """Training records that stay on Dask's workers, which send back a sample and statistics."""
 
     def __init__(
         self,
@@ -99,6 +99,7 @@ class DistributedTraining(Training):
     def infer_types(
         cls, client: Any, source: Any, options: ReadOptions, labels: Any, weights: Any
     ) -> DistributedTraining:
+        """Read a source on the workers, and infer its schema from all of its parts."""
         if options.max_records or not all(
             isinstance(side, str | None) for side in (labels, weights)
         ):
@@ -110,6 +111,7 @@ class DistributedTraining(Training):
 
     @classmethod
     def under(cls, client: Any, source: Any, schema: Schema) -> DistributedTraining:
+        """Read a source on the workers under a schema that is already known."""
         return cls(client, _parts(client, source), PartSummary(schema, (), 0, []))
 
     def read(self, rows: slice | Indices) -> Records:
@@ -121,7 +123,7 @@ class DistributedTraining(Training):
 
 
 def score_lazily(source: Any, model: Any, method: Callable[..., Any], *arguments: Any) -> Any:
-    """What a model's method gives for each partition, as Dask arrays that are not yet computed."""
+    """Apply a model's method to each partition, and return Dask arrays that are not computed."""
     dask, arrays = optional("dask", "dask", "scoring"), optional("dask.array", "dask", "scoring")
     parts, sent = parts_of(source), dask.delayed(model, traverse=False)
     sizes = source.chunks[0] if getattr(source, "chunks", None) else [math.nan] * len(parts)

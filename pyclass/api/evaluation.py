@@ -28,7 +28,7 @@ _DAY = 86_400
 
 
 class Evaluation:
-    """What `evaluate` returns. It prints as a report, and each key of its JSON is an attribute."""
+    """The figures from `evaluate`. It prints as a report, and each JSON key is an attribute."""
 
     def __init__(self, **figures: Any) -> None:
         vars(self).update(figures)
@@ -48,6 +48,8 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Evaluator:
+    """Scores a source with a model, and compares the results with known labels or faults."""
+
     model: StoredModel
     source: Any
     note: Notify = warn

@@ -246,7 +246,7 @@ class ImageModel(Model):
         return self._stored.tables.by_class(sampler.chances(sweeps)[0])
 
     def _map(self, image: Image) -> tuple[NDArray[np.int64], Reals]:
-        """Each pixel's most probable class, and its probability."""
+        """Return each pixel's most probable class, and its probability."""
         chances = self._chances(image).reshape(*image.shape, -1)
         best = np.minimum(chances.max(axis=2), 1).astype(np.float64)
         return self._class_numbers(chances.argmax(axis=2), image), np.where(
@@ -258,5 +258,5 @@ class ImageModel(Model):
 
 
 def class_map(model: ImageModel, pixels: Values) -> tuple[NDArray[np.int64], Reals]:
-    """Each pixel's most probable class and its probability, from one run of the sampler."""
+    """Return each pixel's most probable class and its probability, from one run of the sampler."""
     return model._map(model._image(pixels))

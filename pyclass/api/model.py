@@ -33,9 +33,10 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def model_of(stored: StoredModel) -> Model:
+    """Wrap a stored model in the public class that suits its kind."""
     if stored.kind == "table":
         return Model(stored)
-    from pyclass.api import images, sequences  # which a table's model need not wait for
+    from pyclass.api import images, sequences  # A table's model loads faster without these.
 
     return (images.ImageModel if stored.kind == "image" else sequences.SequenceModel)(stored)
 

@@ -1,4 +1,4 @@
-"""The numbers that a refit's classes inherit, as firmware and reports act on them."""
+"""Keeping classes' numbers across a refit, since firmware and reports rely on them."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from pyclass.kernel.judging import score_classes
 from pyclass.mixture.stored import StoredModel
 from pyclass.records.recoding import recode
 
-_UNEXPLAINED = 0.001  # a rarity below this: the record belonged to no class
+_UNEXPLAINED = 0.001  # A record that is rarer than this belonged to no class.
 
 
 def keep_numbers(model: StoredModel, start: Any) -> StoredModel:
-    """If `start` is a model with some of the same labels, classes that carry on keep its numbers.
+    """Give each class that carries on from `start` its old number, and the others new ones.
 
-    The others get numbers that it never used.
+    This applies only if `start` is a model that shares some labels with `model`.
     """
     if not isinstance(start, Model):
         return model
@@ -35,14 +35,14 @@ def keep_numbers(model: StoredModel, start: Any) -> StoredModel:
 
 
 def _unlabelled_successors(model: StoredModel, earlier: StoredModel) -> dict[int, int]:
-    """New numbers to old, for pairs of classes in which each has most of the other's records."""
+    """Map new numbers to old, for pairs of classes where each has most of the other's records."""
     if (values := model.plot_sample) is None:
         return {}
     recoded = recode(values, model.schema, earlier.schema)
     now = model.numbered(score_classes(model.tables, values, "index")[0]).tolist()
-    uncalibrated = earlier.mixture.final_tables()  # a calibration may forgive any distance
+    uncalibrated = earlier.mixture.final_tables()  # A calibration may forgive any distance.
     index, rarity = score_classes(uncalibrated, recoded, "index", "rarity")
-    # Or a class that is quite new could take the number of whichever old one is nearest.
+    # Otherwise a wholly new class could take the number of the nearest old one.
     before = np.where(rarity < _UNEXPLAINED, -1, earlier.numbered(index)).tolist()
     sizes_now, sizes_before = Counter(now), Counter(before)
     return {

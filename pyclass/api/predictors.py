@@ -23,7 +23,7 @@ from pyclass.sequences.recordings import calibrated_by_recordings
 def with_ensemble(
     model: StoredModel, training: Training, sample: Records, settings: Settings
 ) -> StoredModel:
-    """Where most records have no label, their shape says more than the few labels can."""
+    """Return the model with an ensemble that predicts its labels, unless most are unknown."""
     sides = [column.name for column in training.table.columns]
     if RUN in sides:  # Neighbouring windows are alike, so their order is needed.
         sample = training.read(
@@ -66,7 +66,7 @@ def with_bounds(model: StoredModel, sample: Records) -> StoredModel:
 
 
 def with_detector(model: StoredModel, sample: Records, most: int) -> StoredModel:
-    """It has at most so many components, and is added only for context or classes that need one."""
+    """Add a detector of up to `most` components, if the model's context or classes need one."""
     tables, count = model.tables, model.n_calibrated
     if count < FEWEST_RECORDS or not (tables.has_context or needs_detector(tables, count)):
         return model

@@ -27,11 +27,11 @@ class Meter:
         self._advance("reading", " records", records)
 
     def describing(self, n_columns: int) -> None:
-        """On a wide table, the search's first pass may be seconds away."""
+        """Show that the columns are being measured, which takes seconds on a wide table."""
         self._advance("searching", " passes", 0, f"measuring {n_columns:,} columns")
 
     def searching(self, step: Improvement) -> None:
-        if self._shown:  # this comes at every pass
+        if self._shown:  # This is called at every pass, so it must be cheap.
             size = f"{step.length:,.0f} nits for {counted(step.records, 'record')}"
             state = f"{counted(step.classes, 'class')}, {size}"
             self._advance("searching", " passes", step.passes, state)

@@ -16,7 +16,7 @@ from pyclass.search.settings import Settings
 def within_budget(
     search: Callable[[Settings], StoredModel], settings: Settings, budget: int
 ) -> StoredModel:
-    """Covariances and classes compete for the room, so both ways of saving it are tried."""
+    """Return the best model that scores in `budget` bytes, with fewer classes or covariances."""
     if settings.time_limit:
         settings = replace(settings, time_limit=settings.time_limit / 4)
     best = search(settings)

@@ -48,7 +48,7 @@ class Scorer:
         self._streams: dict[int, tuple[Any, Any]] = {}  # A batch replaces the states behind these.
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy makes its own handles on the kernel."""
+        """Leave out the handles on the kernel, which a copy makes for itself."""
         own = {k: v for k, v in vars(self).items() if k not in ("_stepper", "_encode")}
         return own | {"_streams": {}}
 
@@ -165,7 +165,7 @@ class Scorer:
 
     @cached_property
     def _untimed(self) -> list[str]:
-        """The model's columns and `by`, in the source's order."""
+        """The names of the model's columns and of `by`, in the source's order."""
         own = {self._stored.by, *(column.name for column in self._stored.schema.columns)}
         return [name for name in self._stored.schema.source_names if name in own]
 

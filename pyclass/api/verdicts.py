@@ -17,7 +17,7 @@ from pyclass.pipeline.scoring import Judge
 
 @dataclass(slots=True)
 class Verdict:
-    """What `classify_one` says of a record: its class, and how unusual it is.
+    """The result of `classify_one`: a record's class, and how unusual the record is.
 
     Attributes:
         label: The number of the most probable class.
@@ -38,7 +38,7 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """What `classify` returns: each field of `Verdict`, as an array with an entry per record.
+    """The result of `classify`: each field of `Verdict`, as an array with an entry per record.
 
     `len` gives the number of records. For an image, each array has its height and width.
     """
@@ -56,7 +56,7 @@ class Verdicts:
 
 @dataclass(frozen=True, eq=False)
 class WindowVerdicts(Verdicts):
-    """What `classify` returns for a model with a window: `Verdicts` with an entry per window.
+    """The result of `classify` for a model with a window. It has an entry per window.
 
     Attributes:
         row: The last row of each window in the source, counted from 0.

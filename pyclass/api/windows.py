@@ -1,4 +1,4 @@
-"""The arguments of a window, and the records that they give a fit."""
+"""Checking the arguments of a window, and cutting a fit's samples into records."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ from pyclass.sequences.window_tables import (
 def window_options(
     window: Any, hop: Any, rate: Any, trigger: Any, features: Any, labelled: bool
 ) -> WindowOptions | None:
+    """Check the arguments of a window and return them, or return None if there is no window."""
     features = choice("features", features, "auto", "spectra", "octaves")
     if trigger not in (True, False):
         raise PyclassError(f"trigger must be True or False, not {trigger!r}; its level is learnt")
@@ -82,7 +83,7 @@ def naming_options(options: ReadOptions, by: Any, cutting: WindowOptions | None)
 def windowed(
     stack: ExitStack, samples: Training, options: WindowOptions
 ) -> tuple[Training, Windowing]:
-    """A record for each window, with the features that suit any labels."""
+    """Cut the samples into a record for each window, with the features that suit any labels."""
     cuts = list(_cuts(stack, samples, options))
     windows, windowing = cuts[0]
     if len(samples.names) > 1:
@@ -99,7 +100,7 @@ def windowed(
 def _cuts(
     stack: ExitStack, samples: Training, options: WindowOptions
 ) -> Iterator[tuple[Table, Windowing]]:
-    """The windows of each length and kind of feature that may serve. There is at least one."""
+    """Yield a table of windows for each length and kind of feature to try, and at least one."""
     table = samples.table
     if table.schema.dialect.pivot:
         raise PyclassError("window needs a column for each channel, so it cannot go with pivot")

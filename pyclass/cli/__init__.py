@@ -37,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
+    """Build the parser for these commands, and import no other command's module."""
     parser = _Parser(prog="pyclass", description="Find the classes in records, and score new ones.")
     parser.add_argument("--version", action="version", version=f"pyclass {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -53,6 +54,7 @@ def build_parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, print any error, and return the exit status."""
     use_utf8()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser([name for name in words[:1] if name in _COMMANDS] or _COMMANDS)
@@ -68,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted")
         return INTERRUPTED
     except (PyclassError, OSError) as error:
-        if is_broken_pipe(error):  # the reader has all that it wants
+        if is_broken_pipe(error):  # The reader has all that it wants.
             silence(sys.stdout)
             return 0
         say(f"error: {error}")

@@ -21,6 +21,7 @@ _FLAGS = {"types": "--type", "dialect": "the text's dialect"}  # the rest are na
 
 
 def starting_point(arguments: Namespace) -> Checkpoint:
+    """Return what the learner starts from: nothing, a model, or the checkpoint at its output."""
     start, kept = arguments.start, Path(arguments.output)
     is_start = start and kept.exists() and Path(start).exists() and kept.samefile(start)
     afresh = arguments.overwrite and not (arguments.resume or is_start)
@@ -41,6 +42,7 @@ def starting_point(arguments: Namespace) -> Checkpoint:
 
 
 def say_changes(changes: Mapping[str, bool], path: str) -> None:
+    """Note each flag that differs from the checkpoint's, and whether its new value applies."""
     for name, adopted in changes.items():
         flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
         outcome = (
@@ -50,6 +52,8 @@ def say_changes(changes: Mapping[str, bool], path: str) -> None:
 
 
 class Checkpoints(Keeper):
+    """Saves a learner's checkpoint between batches, after an error, and at the end."""
+
     activity = "learning"
 
     def __init__(self, learner: pyclass.Learner, start: Checkpoint, arguments: Namespace) -> None:
@@ -66,7 +70,7 @@ class Checkpoints(Keeper):
             pipeline.finish()
 
     def after_batch(self, n_records: int) -> None:
-        """Also say what the learner has decided of its columns."""
+        """Print any new notes about the columns, and save if that is due."""
         if (notes := self._notes()) != self._latest_notes:
             self._latest_notes = notes
             self._say_notes(notes)
@@ -81,6 +85,7 @@ class Checkpoints(Keeper):
             say(self._attempt() or f"saved {self._path}")
 
     def finish(self, stopped: bool) -> None:
+        """Save the last checkpoint, and say what it holds."""
         if self._learner.warming_up and not (self._n_records or self._resumed):
             if not stopped:
                 raise PyclassError("the source has no records; give at least one")

@@ -19,13 +19,13 @@ _POLL_SECONDS = 0.1
 
 
 class Patience:
-    """How much longer a stalled reader is waited for. There is no limit until a stop is asked."""
+    """The seconds left to wait for a stalled reader. There is no limit until a stop is asked."""
 
     seconds = math.inf
 
 
 def wait_for_room(descriptor: int) -> bool:
-    """Whether a write will now go through; false once patience has run out."""
+    """Wait until a write will go through, and return False if patience runs out first."""
     while True:
         began = time.monotonic()
         if select.select([], [descriptor], [], _POLL_SECONDS if Patience.seconds > 0 else 0)[1]:
@@ -37,20 +37,20 @@ def wait_for_room(descriptor: int) -> bool:
 
 
 def use_utf8() -> None:
-    """Windows would write redirected text in a code page, though rows are in UTF-8."""
+    """Make the standard streams UTF-8 on Windows, where redirected text would use a code page."""
     for stream in (sys.stdout, sys.stderr):
         if os.name == "nt" and isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def silence(stream: TextIO) -> None:
-    """Discard what is yet written to a stream that nobody reads."""
+    """Discard all further output to a stream that nobody reads."""
     with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def say(message: str) -> None:
-    """A closed terminal or a stalled pipe costs the message, and not the work."""
+    """Print a message on standard error. If that is closed or stalled, drop the message."""
     with suppress(OSError, ValueError):  # not every stream can be asked
         if os.name == "posix" and not wait_for_room(sys.stderr.fileno()):
             return
@@ -70,12 +70,14 @@ def say_notes(notes: Iterable[str]) -> None:
 
 
 def show(text: str) -> None:
+    """Print text on standard output, and escape any character that its encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 @contextmanager
 def output(path: str | None) -> Iterator[BinaryIO]:
+    """Yield a file that replaces `path` when it is complete, or standard output for None or "-"."""
     if path is None or path == "-":
         yield sys.stdout.buffer
     else:

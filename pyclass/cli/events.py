@@ -1,4 +1,4 @@
-"""What `score` and `learn` share of episodes: their flags, and where events go."""
+"""The flags and outputs for alarm episodes, which `score` and `learn` share."""
 
 import re
 from argparse import ArgumentParser, Namespace
@@ -46,7 +46,7 @@ def _quiet(text: str | None) -> Quiet:
 
 
 def check_flags(arguments: Namespace, results: str | None, page: str | None = None) -> None:
-    """What `check_outputs` cannot see: outputs that would share standard output or a topic."""
+    """Check the episodes' flags, and refuse outputs that would share standard output or a topic."""
     events = arguments.events
     if [results or "-", events, page].count("-") > 1:
         flag = "--events" if events == "-" else "--html"

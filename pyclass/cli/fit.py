@@ -85,7 +85,7 @@ def _fit(arguments: Namespace) -> pyclass.Model:
 
 
 def conclude(model: pyclass.Model, path: str | None, page: str | None, overwrite: bool) -> int:
-    """Save a new model, say what it found, and give the exit status."""
+    """Save a new model, print what was found, and return the exit status."""
     from pyclass.report.summary import summarise
     from pyclass.report.text import brief_report, next_steps
 

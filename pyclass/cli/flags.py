@@ -15,7 +15,7 @@ from pyclass.schema.dialect import SAMPLE_FORMATS, SAMPLE_SETTINGS, SETTINGS
 
 
 def names(text: str) -> list[str]:
-    """Names between commas. A name with a comma in it goes in double quotes."""
+    """Split a list of names at its commas. A name that contains one goes in double quotes."""
     import csv
 
     return [name.strip() for name in next(csv.reader([text]), [])]
@@ -122,11 +122,12 @@ def add_dialect(parser: ArgumentParser, streams: bool = False) -> None:
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """Those of these flags that the command has and the user gave."""
+    """Return the values of those of the named flags that the user gave."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def dialect(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags that say how a file is written, as the argument `dialect`."""
     settings = given(arguments, *SETTINGS, *SAMPLE_SETTINGS)
     if arguments.format in STREAM_FORMATS:
         del settings["format"]
@@ -134,7 +135,7 @@ def dialect(arguments: Namespace) -> dict[str, Any]:
 
 
 def with_dialect(model: StoredModel, arguments: Namespace) -> StoredModel:
-    """The model, reading as the flags say and otherwise as it remembers."""
+    """Return the model with the dialect that it remembers, changed as the flags say."""
     told = model.schema.dialect.with_settings(dialect(arguments))
     if windowing := model.windowing:
         source = replace(windowing.source, dialect=told)
@@ -143,6 +144,7 @@ def with_dialect(model: StoredModel, arguments: Namespace) -> StoredModel:
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags of `add_reading` as keyword arguments of `fit`."""
     steps = dict(arguments.precision)
     if "" in steps and len(steps) > 1:
         raise PyclassError("--precision: give one step for all columns, or name each column")
@@ -195,6 +197,7 @@ def add_rules(parser: ArgumentParser) -> None:
 
 
 def rules(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags of `add_rules` as keyword arguments of `fit`."""
     limits = {"limits": dict(arguments.limits)} if arguments.limits else {}
     return given(arguments, "context", "alarm_on") | limits
 
@@ -255,4 +258,5 @@ def add_search(parser: ArgumentParser, *only: str) -> None:
 
 
 def search(arguments: Namespace) -> dict[str, Any]:
+    """Return the flags of `add_search` as keyword arguments of `fit`."""
     return given(arguments, *_SEARCH)

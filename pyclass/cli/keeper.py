@@ -1,4 +1,4 @@
-"""What `learn` and `score --state` share: when they save, and what they save of their events."""
+"""Saving the progress and the events of `learn` and of `score --state`."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ _QUICK_SAVE, _REST = 0.05, 4
 
 
 class Keeper:
-    """Saves between batches. An event goes out only once it is saved, so no kill can forget it.
+    """Saves a run between batches. An event is sent only once it is saved, so a kill loses none.
 
-    `watch` is what an earlier run saved of its episodes and events. If they are `lasting`, the end
-    of this run ends no episode.
+    `watch` holds the episodes and events that an earlier run saved. If `lasting` is true, episodes
+    stay open when this run ends.
     """
 
     activity: str
@@ -94,7 +94,7 @@ class Keeper:
                 pipeline.leave(sender)
 
     def after_batch(self, n_records: int) -> None:
-        """Save, if that is due. Messages are saved only with all that came with them."""
+        """Save if that is due, unless some messages have been received and not yet answered."""
         self._n_records, self._places = n_records, dict(self.bookmarks.places)
         waited = time.monotonic() - self._tried_at
         due = n_records - self._n_tried >= self._records or waited >= self._seconds

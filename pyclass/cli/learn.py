@@ -52,7 +52,7 @@ def _learn(arguments: Namespace) -> int:
             lines.changes.append(change)
 
     reading = flags.reading(arguments)
-    ReadOptions(**reading)  # which refuses a wrong one now
+    ReadOptions(**reading)  # This refuses a wrong option before any file is touched.
     start = starting_point(arguments)
     learner, changes = start.resume(_learner_arguments(arguments, reading), tell)
     say_changes(changes, arguments.output)
@@ -79,7 +79,7 @@ def _learn(arguments: Namespace) -> int:
 
 
 def _learner_arguments(arguments: Namespace, reading: dict[str, Any]) -> dict[str, Any]:
-    """Only those that flags give."""
+    """Return the arguments of `Learner` that the user gave as flags."""
     own = flags.given(arguments, "half_life", "alarm_rate", "by", "drift", "window", "hop", "rate")
     own |= flags.given(arguments, "trigger", "features")
     every = own | reading | flags.search(arguments) | flags.rules(arguments)

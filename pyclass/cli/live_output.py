@@ -15,11 +15,11 @@ from pyclass.files import naming_errors
 from pyclass.schema import MAX_RECORD_BYTES
 from pyclass.system import open_shared
 
-_ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # a pipe with room takes so many without waiting
+_ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # A pipe with room takes this many at once.
 
 
 class LineFile:
-    """Unbuffered, so that others can read it as it grows. Lines of JSON have no `header`.
+    """An unbuffered file of lines, which others can read as it grows. JSON has no `header`.
 
     Unless it is appended to, an earlier file is left alone until there is something to write.
     """
@@ -68,7 +68,7 @@ class LineFile:
         return self._file
 
     def _size_to_keep(self, path: Path) -> int:
-        """Of an earlier run's file, whose last line a kill or a power cut may have torn."""
+        """Return the size of an earlier run's file, less any last line that a crash cut short."""
         opening = self._header or b"{"
         with path.open("rb") as file:
             if file.read(len(opening)) != opening:
@@ -84,15 +84,16 @@ class LineFile:
 
 @contextmanager
 def line_file(path: str, header: bytes, append: bool) -> Iterator[LineFile]:
+    """Yield a `LineFile`, which gets its header even if no row is written."""
     with closing(LineFile(path, header, append)) as file:
         yield file
         with naming_errors(path):
-            file.write(b"")  # a header, even with no rows
+            file.write(b"")
 
 
 @contextmanager
 def live_output(path: str | None, header: bytes, append: bool) -> Iterator[Callable[[bytes], None]]:
-    """A function that returns only once the system has the rows."""
+    """Yield a function that writes rows to a file or to standard output, with no buffering."""
 
     def to_standard_output(rows: bytes) -> None:
         nonlocal header
@@ -113,7 +114,7 @@ def live_output(path: str | None, header: bytes, append: bool) -> Iterator[Calla
 
 
 def _send(file: BinaryIO, rows: bytes) -> None:
-    """A reader may stall, so it gets a few lines at a time, when it has room for them."""
+    """Write the rows. A pipe gets a few whole lines at a time, since its reader may stall."""
     try:
         descriptor = file.fileno()
     except OSError:  # a stand-in for standard output, in memory
@@ -135,7 +136,7 @@ def _send(file: BinaryIO, rows: bytes) -> None:
 
 
 def _whole_rows(data: bytes, csv: bool) -> int:
-    """How many bytes they take. In CSV, a line end within quotes ends no row."""
+    """Count the bytes of the whole rows in `data`. In CSV, a line end in quotes ends no row."""
     end = data.rfind(b"\n") + 1
     while csv and data.count(b'"', 0, end) % 2:
         end = data.rfind(b"\n", 0, end - 1) + 1

@@ -11,6 +11,8 @@ from pyclass.transports.webhook import Webhook
 
 
 class Metrics:
+    """A Prometheus collector, which reads a run's counts whenever it is scraped."""
+
     def __init__(self, timeline: Timeline, log: StreamLog, webhook: Webhook | None) -> None:
         self._timeline, self._log, self._webhook = timeline, log, webhook
         self._client = optional("prometheus_client", "serve", "--serve")

@@ -15,6 +15,7 @@ from pyclass.transports.log import StreamLog
 def valid_batches(
     sources: Sequence[str], options: ReadOptions, rejects: str
 ) -> Generator[RawBatch, None, None]:
+    """Yield the sources' well-formed records, and write the others to the file `rejects`."""
     log = StreamLog(say)
     reading = StreamSources(sources, reconnect=False, max_records=options.max_records)
     feed = Feed(reading, Validator(lambda: None, tuple(options.side), options), log)

@@ -17,13 +17,15 @@ from pyclass.pipeline.succession import carry_over, meaning_of, reading_of
 
 
 class ModelFile:
+    """The file of the model that `score` uses, which is watched for a replacement."""
+
     def __init__(self, arguments: Namespace) -> None:
         self._arguments, self._path, self._problem = arguments, arguments.model, ""
         self._version = self._look()  # It comes first, so that no later change is missed.
         self.first = self._load()
 
     def take_up(self, pipeline: Pipeline, score: Score) -> bool:
-        """Score by the file's model from now on, if it has changed. Tell whether that is so."""
+        """Switch to the model in the file if the file has changed, and tell whether it switched."""
         if (version := self._look()) == self._version:
             return False
         self._version, old = version, meaning_of(score.model)
@@ -43,7 +45,7 @@ class ModelFile:
         return True
 
     def _look(self) -> tuple[int, ...] | None:
-        """Return what changes with a file. A model that came through a pipe has no successor."""
+        """Return the file's inode, size and time, or None if it is no regular file."""
         try:
             path = Path(self._path)
             status = path.stat()
@@ -56,7 +58,7 @@ class ModelFile:
         return model.clustered() if self._arguments.clusters else model
 
     def _check(self, model: StoredModel) -> None:
-        """The sources are known to suit the first model, and no more is known of them."""
+        """Refuse a new model that reads the sources otherwise than the first model did."""
         first, reading = reading_of(self.first), reading_of(model)
         given = {column.name for column in self.first.inputs.columns}
         problems = [

@@ -9,6 +9,8 @@ from pyclass.transports.urls import is_url
 
 
 class ResultFormat:
+    """Writes result rows as CSV or as lines of JSON, as the flag or the target's name says."""
+
     def __init__(self, target: str | None, form: str | None, keep: Sequence[str]) -> None:
         self._names = [*keep, *(beside(keep, name) for name in FIELDS)]
         for name in keep:

@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _field(column: Column, values: Reals) -> Coded | Floats:
-    """With digits enough for a grid such as sixteenths, whose points are longer than its step."""
+    """Return a column for output, with enough digits to keep a grid such as sixteenths exact."""
     field = in_kind(column, values)
     if isinstance(field, Coded):
         return field

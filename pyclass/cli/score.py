@@ -152,7 +152,7 @@ def _is_bulk(arguments: Namespace) -> bool:
 
 
 def _is_table(path: str, forced: str | None) -> bool:
-    """Whether a file is no stream of JSON or msgpack. An absent one fails alike either way."""
+    """Tell whether a file is no stream of JSON or msgpack. An absent one fails alike either way."""
     if not Path(path).is_file() or is_tape(path):
         return not Path(path).exists() or is_tape(path)
     return (forced or line_format(path) or "csv") == "csv"

@@ -32,7 +32,7 @@ _TEXT, _HTML = "text/plain; charset=utf-8", "text/html; charset=utf-8"
 
 
 class Pulse(Stage):
-    """Notes when the pipeline last took records, or found that there were none to take."""
+    """A stage that notes when the pipeline last took records, or found none to take."""
 
     name = "pulse"
     remembers = False
@@ -56,7 +56,7 @@ class _Reply(NamedTuple):
 
 
 class Site:
-    """A WSGI application, for one thread."""
+    """The WSGI application behind `--serve`. It must run on one thread."""
 
     def __init__(
         self, timeline: Timeline, keep: Sequence[str], metrics: Metrics, pulse: Pulse

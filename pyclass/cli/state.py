@@ -32,9 +32,10 @@ _OF_MESSAGES = ("mqtt://", "mqtts://", "udp://")
 
 
 class State(Keeper):
-    """The messages that come between two saves are added to the file, and read again after a kill.
+    """Saves a scorer's state, so that a run can go on after a stop or a kill.
 
-    So are the files, from their places. The rows that they gave meanwhile are first taken back.
+    Messages that come between two saves are added to its file. After a kill they are read again, as
+    are files from their saved places, and the rows already written for them are first removed.
     """
 
     activity = "scoring"
@@ -62,7 +63,7 @@ class State(Keeper):
         self._send()
 
     def renew(self) -> None:
-        """Save at once, so that no record is read again under another model than it was."""
+        """Save at once, so that a new model never scores the old one's records again."""
         self._checkpoint()
 
     def finish(self) -> None:
@@ -86,7 +87,7 @@ class State(Keeper):
         save_state(self._path, entries, self._places, self.bookmarks)
 
     def _fit_to_model(self, saved: dict[str, Any]) -> None:
-        """The model may have been replaced since."""
+        """Adapt the saved states to the model, which may have been replaced since."""
         pipeline, model = self._pipeline, self._score.model
         old, new = saved["reading"], reading_of(model)
         if changed := [name for name in new if old[name] != new[name]]:
@@ -126,7 +127,7 @@ def _full(path: str) -> str:
 
 
 def _mark(path: str, size: int | None = None, sync: bool = False) -> _Mark:
-    """Mark a file as it was at that size, or as it is. What is no file counts as empty."""
+    """Return a file's size and the checksum of its last bytes, now or when it had `size` bytes."""
     with suppress(OSError):
         if Path(path).is_file():
             with Path(path).open("r+b" if sync else "rb") as file:

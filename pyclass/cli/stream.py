@@ -1,4 +1,4 @@
-"""What `score` and `learn` share: reading a stream and answering it until told to stop."""
+"""Reading and answering a stream until told to stop, for `score` and `learn`."""
 
 from __future__ import annotations
 
@@ -33,12 +33,12 @@ from pyclass.transports.log import StreamLog
 from pyclass.transports.schemes import parse_url
 from pyclass.transports.urls import is_url
 
-_PATIENCE_SECONDS = 3.0  # that a stop waits for slow readers, in all
-_QUIET_DELIVERIES = 10  # after which a silent pipe is taken to have more to come
+_PATIENCE_SECONDS = 3.0  # A stop waits this long in all for slow readers.
+_QUIET_DELIVERIES = 10  # After this many, a silent pipe is taken to have more to come.
 
 
 class Stop:
-    """Turns SIGTERM, SIGHUP and Ctrl-C into a request, so that no record is half dealt with."""
+    """Turns SIGTERM, SIGHUP and Ctrl-C into a request to stop after the current batch."""
 
     def __init__(self) -> None:
         self._signal: int | None = None
@@ -108,7 +108,7 @@ def answer(
         unreadable: Exception | None = None
 
         def paced() -> Iterator[Delivery]:
-            """The pipeline asks for more only when it has answered all that it does not hold."""
+            """Yield the deliveries, and call `after` whenever all so far have been answered."""
             nonlocal unreadable
             try:
                 for delivery in deliveries:
@@ -152,7 +152,7 @@ def answer(
 
 
 def _has_more(deliveries: Iterator[Delivery]) -> bool:
-    """Whether records are still to come, or may be."""
+    """Tell whether records are still to come, or may be."""
     rest = (delivery for delivery in deliveries if not delivery.gone)
     for count, delivery in enumerate(islice(rest, _QUIET_DELIVERIES), 1):
         if delivery.records is not None or count == _QUIET_DELIVERIES:
@@ -172,12 +172,13 @@ def _is_input_waiting() -> bool:
 
 
 def is_live(sources: StreamSources) -> bool:
+    """Tell whether any source is endless, or is something other than a regular file."""
     paths = (path for name in sources.names for path in expand_glob(name))
     return sources.endless or not all(Path(path).is_file() for path in paths)
 
 
 def _ending(sources: StreamSources) -> dict[str, str]:
-    """The paths of the files and standard input that are read to their end, by sender."""
+    """Return the paths of the files and standard input that are read to their end, by sender."""
     names = [n for n in sources.names if n == "-" or not (sources.follow or is_url(n))]
     paths = [path for name in names for path in expand_glob(name)]
     return {
@@ -188,7 +189,7 @@ def _ending(sources: StreamSources) -> dict[str, str]:
 
 
 def sources_of(arguments: Namespace, bookmarks: Bookmarks | None = None) -> StreamSources:
-    """A mistyped source is refused here, before any output is touched."""
+    """Return the sources that the flags name. Refuse a wrong one before any output is touched."""
     sources = StreamSources(
         arguments.source,
         arguments.follow,
@@ -220,7 +221,7 @@ def open_target(
     log: StreamLog,
     stopping: Callable[[], bool],
 ) -> AbstractContextManager[Callable[[bytes], None]]:
-    """A function that sends lines to a file, standard output or an MQTT topic."""
+    """Open a file, standard output or an MQTT topic, as a function that sends lines to it."""
     if is_url(target):
         return _to_topic(target, sources, log, stopping)
     return live_output(target, header, append)

@@ -21,7 +21,7 @@ _PREAMBLE = """#include "pyclass.h"
 
 
 def _sources() -> Path:
-    """A wheel has a copy of csrc here. A checkout has it beside the package."""
+    """Find the C sources, which a wheel has in this folder and a checkout has in `csrc`."""
     for folder in (_HERE / "csrc", _HERE.parents[1] / "csrc"):
         if (folder / "pyclass.h").is_file():
             return folder
@@ -29,18 +29,19 @@ def _sources() -> Path:
 
 
 def header() -> str:
+    """Return the text of `pyclass.h`."""
     return _read(_sources() / "pyclass.h")
 
 
 def library() -> str:
-    """The public header stays a file of its own."""
+    """Return all of the core as one C file, which includes only `pyclass.h` of its own headers."""
     seen = {_sources() / "pyclass.h"}
     parts = [_expand(path, seen) for path in sorted(_sources().glob("core/**/*.c"))]
     return "\n".join([_PREAMBLE, *parts])
 
 
 def optional_families() -> dict[str, set[int]]:
-    """Each macro that leaves some families out of a build, with their indices."""
+    """Map each macro that leaves families out of a build to those families' indices."""
     table = _read(_sources() / "core/families/family_table.h")
     return {
         macro: set(map(int, re.findall(r"PC_ENTRY\((\d+)", entries)))
@@ -49,12 +50,12 @@ def optional_families() -> dict[str, set[int]]:
 
 
 def template(name: str, generated: str) -> str:
-    """A file of the folder `c`, with text in place of its mark."""
+    """Return a file of the folder `c`, with `generated` in place of its mark."""
     return _expand(_HERE / "c" / name, set()).replace("/* generated */\n", generated, 1)
 
 
 def _expand(path: Path, seen: set[Path]) -> str:
-    """A file with its headers in place: only once each, if they have include guards."""
+    """Return a file with its local headers inlined, and only once if they have include guards."""
 
     def inline(include: re.Match[str]) -> str:
         target = (path.parent / include[1]).resolve()

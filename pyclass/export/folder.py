@@ -22,7 +22,7 @@ def contents(
     rounding_error: float,
     prefix: str | None = None,
 ) -> dict[str, bytes]:
-    """`file` is the model, stripped for a device."""
+    """Return an export's files by name. `file` is the model file, stripped for a device."""
     sources = {
         "pyclass_model.h": model_source.header(model, file, learning),
         "pyclass_model.c": model_source.source(model, file),

@@ -8,7 +8,7 @@ from pyclass.kernel.windows import spectra_plan
 from pyclass.mixture.file import device_bytes
 from pyclass.mixture.stored import StoredModel
 
-# Without and with learning, on a Cortex-M4F with every family. The firmware check holds them true.
+# Each pair is without and with learning, on a Cortex-M4F with every family. A test checks them.
 MOST_CODE = 28 * 1024, 38 * 1024
 WATCH_CODE = 4 * 1024  # what pc_watch and its test vectors add
 WINDOW_CODE = 6 * 1024  # what pc_window_begin and one of the two ways to push add
@@ -24,7 +24,7 @@ _WINDOW_STRUCT = 72  # no less than a pc_window on a 32-bit chip
 
 
 def window_memory(model: StoredModel) -> int:
-    """Bytes for pc_window_begin: each channel's sums, in each of the windows that overlap."""
+    """Count the bytes for pc_window_begin: each channel's sums, in each overlapping window."""
     if not model.windowing:
         return 0
     shape = model.windowing.shape
@@ -46,7 +46,7 @@ def _gate_memory(model: StoredModel) -> int:
 
 
 def buffer_bytes(model: StoredModel) -> int:
-    """For a record, its probabilities, a sequence's state, the work of scoring and any window."""
+    """Count the bytes for a record, its probabilities, any state or window, and scoring's work."""
     tables = model.tables
     state = (tables.n_classes if tables.transitions.size else 0) + tables.watch_state
     reals = tables.layout.n_columns + tables.n_classes + state + tables.score_work
@@ -60,18 +60,19 @@ def label_work(model: StoredModel) -> int:
 
 
 def scoring_bytes(model: StoredModel) -> int:
-    """All that grows with the model, where it is held in RAM to be scored from."""
+    """Count the RAM that a model and its buffers take, if the model is not in flash."""
     return len(device_bytes(model, learning=False)) + buffer_bytes(model)
 
 
 def code_bytes(model: StoredModel, learning: bool) -> int:
+    """Return the most flash that the library's code takes for this model."""
     watch = WATCH_CODE if model.tables.drift.size else 0
     site = SITE_CODE if model.n_spares else 0
     return MOST_CODE[learning] + site + watch + (WINDOW_CODE if model.windowing else 0)
 
 
 def ram_bytes(model: StoredModel, learning: bool) -> int:
-    """With the model in flash: the buffers, the structs and the stack."""
+    """Count the RAM for the buffers, the structs and the stack, if the model is in flash."""
     memory = model.tables.single_learn_memory if learning else 0
     memory += model.tables.single_site_memory + _SITE_RAM if model.n_spares else 0
     memory += _WATCH_RAM if model.tables.drift.size else 0
@@ -81,7 +82,7 @@ def ram_bytes(model: StoredModel, learning: bool) -> int:
 
 
 def spare_parts(model: StoredModel, learning: bool) -> list[str]:
-    """The defines that leave out code which this model does not need."""
+    """Return the defines that leave out code which this model does not need."""
     tables = model.tables
     used = {feature.family.index for feature in model.tables.layout.features}
     parts = [macro for macro, dropped in optional_families().items() if used.isdisjoint(dropped)]

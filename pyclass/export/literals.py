@@ -15,7 +15,7 @@ _PLAIN = frozenset(range(32, 127)).difference(b'"\\?')  # two ? could begin a tr
 
 
 def name(text: str) -> str:
-    """The initialiser of a `pc_name`."""
+    """Spell a text as the initialiser of a `pc_name`."""
     data = text.encode(errors="backslashreplace")
     if len(data) > _LONGEST_STRING:
         characters = fill_lines(f"'\\{byte:o}'" for byte in data + b"\0")
@@ -24,12 +24,14 @@ def name(text: str) -> str:
 
 
 def string(text: str) -> str:
+    """Spell a text as a C string, with all but plain ASCII escaped."""
     data = text.encode(errors="backslashreplace")
     spelt = "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in data)
     return f'"{spelt}"'
 
 
 def real(value: float) -> str:
+    """Spell a number as a C float."""
     if math.isnan(value):
         return "NAN"
     with np.errstate(over="ignore", under="ignore"):
@@ -40,17 +42,17 @@ def real(value: float) -> str:
 
 
 def fill_lines(items: Iterable[object]) -> str:
-    """Braces round items that hold no spaces, filling the lines."""
+    """Return a C initialiser with as many items on a line as fit. No item may hold a space."""
     return "{\n" + textwrap.indent(textwrap.fill(", ".join(map(str, items)), 96), "    ") + "\n}"
 
 
 def one_per_line(items: Iterable[str]) -> str:
-    """Braces round items, one a line."""
+    """Return a C initialiser with one item on each line."""
     return "{\n" + "".join(f"    {item},\n" for item in items) + "}"
 
 
 class Identifiers:
-    """Upper-case identifiers that recall some texts, and all differ."""
+    """Makes upper-case C identifiers that resemble the given texts and never repeat."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()

@@ -12,6 +12,7 @@ from pyclass.schema import Column
 
 
 def header(model: StoredModel, file: bytes, learning: bool) -> str:
+    """Return `pyclass_model.h`: the buffers' sizes, and names for the columns and classes."""
     tables, preparing = model.tables, Preparing(model)
     sizes = {
         "SIZE": (len(file), "bytes"),
@@ -72,6 +73,7 @@ def _enumeration(purpose: str, names: dict[int, str]) -> str:
 
 
 def source(model: StoredModel, file: bytes) -> str:
+    """Return `pyclass_model.c`: the model file's bytes, the names, and `pc_model_prepare`."""
     columns = model.schema.columns
     parts = [
         '#include "pyclass_model.h"',
@@ -113,6 +115,7 @@ def _column(j: int, column: Column) -> str:
 
 
 def example(model: StoredModel) -> str:
+    """Return `example.c`, a program that scores a CSV file written as the model's source was."""
     schema, dialect = model.inputs, model.inputs.dialect
     names = [column.name for column in schema.columns]
     places = {name: at for at, name in enumerate(schema.source_names)}

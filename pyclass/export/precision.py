@@ -32,12 +32,13 @@ class Rounding(NamedTuple):
 
 
 def single(values: Reals) -> Reals:
-    """The nearest floats."""
+    """Round values to single precision, and return them as doubles."""
     with np.errstate(over="ignore", under="ignore"):
         return np.asarray(values).astype(np.float32).astype(np.float64)
 
 
 def require_range(model: StoredModel, learning: bool) -> None:
+    """Refuse a model whose numbers are too large or too small for single precision."""
     tables = model.tables
     for feature in tables.layout.features:
         sizes = [abs(feature.origin), feature.scale, 1 / feature.scale]
@@ -66,7 +67,7 @@ def require_range(model: StoredModel, learning: bool) -> None:
 
 
 def rounding(model: StoredModel) -> Rounding:
-    """Warnings name the columns to blame, if surprise moves by more than the tolerance."""
+    """Measure how far single precision moves surprise, and warn of the columns to blame."""
     error = _measured_error(model.tables)
     if error <= TOLERANCE:
         return Rounding(error, _offset_warnings(model))
@@ -83,8 +84,7 @@ def rounding(model: StoredModel) -> Rounding:
 
 
 def _channels(model: StoredModel) -> Iterator[tuple[Column, float, list[float]]]:
-    """Each channel, its greatest offset in any class, and the classes' rms and octaves, as far
-    as the model has those features."""
+    """Yield each channel, its greatest offset in any class, and its classes' rms and bands."""
     if not (windowing := model.windowing):
         return
     layout, centres = model.tables.layout, _extents(model.tables)[0]
@@ -99,7 +99,7 @@ def _channels(model: StoredModel) -> Iterator[tuple[Column, float, list[float]]]
 
 
 def _offset_warnings(model: StoredModel) -> list[str]:
-    """A sample is rounded to a float before the window can take its offset away."""
+    """Warn of channels whose offset is so large that a float would lose their variation."""
     return [
         f"column {quoted(channel.name)}: single precision is too coarse for samples near "
         f"{offset:.2g} that vary by {min(levels):.2g}; subtract an offset and fit again"
@@ -109,7 +109,7 @@ def _offset_warnings(model: StoredModel) -> list[str]:
 
 
 def _measured_error(tables: Tables) -> float:
-    """Rounds all that a device does: the record, its standard values and the tables."""
+    """Return the most that surprise moves when records and tables are rounded as on a device."""
     classes = np.arange(max(_SAMPLED, tables.n_components), dtype=np.int32) % tables.n_components
     layout = FeatureLayout.from_tables(
         tables.layout.n_columns, tables.layout.ints, single(tables.layout.reals)
@@ -141,7 +141,7 @@ def _rounded(layout: FeatureLayout, records: Reals) -> Reals:
 
 
 def _relative_steps(tables: Tables) -> Reals:
-    """For each class and numeric feature, the step between floats over the class's width."""
+    """Return the step between floats over the class's width, by class and numeric feature."""
     layout = tables.layout
     centres, widths = _extents(tables)
     steps = _step(centres) / widths
@@ -154,8 +154,11 @@ def _relative_steps(tables: Tables) -> Reals:
 
 
 def _extents(tables: Tables) -> tuple[Reals, Reals]:
-    """Centres and widths. In a block, a width is what the other features leave unexplained.
-    Under drift it is no more than the error of the forecast."""
+    """Return the centre and the width of each component in each numeric feature.
+
+    In a block, a width is what the other features leave unexplained. With drift, it is no more than
+    the error of the forecast.
+    """
     layout = tables.layout
     centres, widths = np.empty((2, tables.n_components, layout.n_numeric))
     centres[:, : layout.n_normal] = tables.means

@@ -24,7 +24,7 @@ def check_prefix(prefix: str) -> None:
 
 
 def with_prefix(text: str, prefix: str | None) -> str:
-    """Generated C, or a file's name. The kernel's names stay, as every model shares it."""
+    """Rename the model's identifiers in generated C or a file's name, but not the kernel's."""
     if prefix is None:
         return text
     return _OWN_NAMES.sub(

@@ -23,7 +23,7 @@ _FUNCTION = """void pc_model_prepare(pc_real *values, const double *readings, do
 
 
 class Preparing:
-    """The steps of `pc_model_prepare`. A model with a stage that has no C is refused."""
+    """Writes `pc_model_prepare`, and refuses a model that has a stage with no C."""
 
     def __init__(self, model: StoredModel) -> None:
         self._places = {column.name: at for at, column in enumerate(model.inputs.columns)}
@@ -38,7 +38,7 @@ class Preparing:
         self.n_state = sum(step.n_state for step in self._steps)
 
     def note(self) -> str:
-        """Return what the firmware's author must know, which may be nothing."""
+        """Return a note for the firmware's author on what must be prepared, or "" if nothing."""
         columns: dict[str, list[str]] = {}
         for step in self._steps:
             columns.setdefault(step.purpose, []).append(step.column)
@@ -46,7 +46,7 @@ class Preparing:
         return purposes and f"pass the readings through pc_model_prepare: {purposes}"
 
     def comment(self, identifiers: Sequence[str]) -> str:
-        """Return the same for the header, given the name in C of each reading's place."""
+        """Return that note as a C comment, given the identifier of each reading's place."""
         lines = "".join(
             f" *   {identifiers[self._places[step.column]]}: {step.purpose}\n"
             for step in self._steps
@@ -54,6 +54,7 @@ class Preparing:
         return lines and f"\n/* Pass this model's readings through pc_model_prepare.\n{lines} */\n"
 
     def function(self) -> str:
+        """Return the C definition of `pc_model_prepare`."""
         blocks, used = [], 0
         for step in self._steps:
             memory = [f"double *const past = state + {used};"] if step.n_state else []
@@ -64,7 +65,7 @@ class Preparing:
 
 
 def _gaps(column: Column) -> list[DeviceStep]:
-    """A category comes as its index, so only a column of numbers has codes on a device."""
+    """Return the step that turns a numeric column's missing-value codes into NaN, if it has any."""
     codes = sorted(sentinels_of(column.missing).numbers)
     if column.kind == "categorical" or not codes:
         return []

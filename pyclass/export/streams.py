@@ -11,7 +11,7 @@ from pyclass.mixture.generation import draw_records
 
 
 def steady_records(tables: Tables, classes: Ints, rng: np.random.Generator) -> Reals:
-    """Each stays at its class's mean, but for noise like the forecasts' errors."""
+    """Draw records that lie at their classes' means, with noise like the forecasts' errors."""
     records, layout = draw_records(tables, classes.astype(np.intp), rng), tables.layout
     noise = rng.normal(size=(layout.n_normal, len(classes)))
     for j, forecast in enumerate(tables.drift.view(FORECAST)):
@@ -24,13 +24,13 @@ def steady_records(tables: Tables, classes: Ints, rng: np.random.Generator) -> R
 
 
 def watch_each_class(tables: Tables, records: Reals, classes: Ints) -> list[Reals]:
-    """Surprise and rarity, where the records of each class are a stream of their own."""
+    """Return surprise and rarity, taking the records of each class as a stream of their own."""
     states = np.zeros((tables.n_components, tables.watch_state))
     return watch(tables, records, classes, classes, states)[:2]
 
 
 def error_widths(tables: Tables) -> Reals:
-    """For each normal feature, the deviation of its forecast's error, given its partner's."""
+    """Return the deviation of each normal feature's forecast error, given its partner's error."""
     forecasts = tables.drift.view(FORECAST)
     correlations = np.where(forecasts["partner"] >= 0, forecasts["correlation"], 0)
     return np.asarray(forecasts["error"] * np.sqrt(1 - correlations**2))

@@ -14,7 +14,7 @@ SCRIPT_STAMP = f"# {_NOTICE}\n".encode()
 def arrange(
     target: str | None, files: dict[str, bytes], model: StoredModel, prefix: str | None
 ) -> dict[str, bytes]:
-    """`files` are those of a plain export."""
+    """Lay out the files of a plain export for `target`, which is "arduino", "cmake" or None."""
     if target == "arduino":
         return _arduino_library(files, model, prefix)
     return files | _script("CMakeLists.txt") if target == "cmake" else files
@@ -27,7 +27,7 @@ def _script(name: str) -> dict[str, bytes]:
 def _arduino_library(
     files: dict[str, bytes], model: StoredModel, prefix: str | None
 ) -> dict[str, bytes]:
-    """Arduino compiles all of `src`, so the example for a PC goes with the extras."""
+    """Lay out an Arduino library. All of `src` is compiled, so `example.c` goes in `extras`."""
     if prefix is None:  # or other models may share the kernel
         files = files | {"pyclass.c": _trimmed_for_avr(files["pyclass.c"], model)}
     extras = "example.c", with_prefix("pyclass_model.bin", prefix)
@@ -38,7 +38,7 @@ def _arduino_library(
 
 
 def _trimmed_for_avr(kernel: bytes, model: StoredModel) -> bytes:
-    """A sketch cannot give its libraries flags, and an Uno has no flash for unused families."""
+    """Leave unused code out on AVR, since a sketch cannot pass flags to its libraries."""
     defines = "".join(f"#define {part}\n" for part in footprint.spare_parts(model, False))
     return kernel.replace(C_STAMP, C_STAMP + f"#ifdef __AVR__\n{defines}#endif\n".encode(), 1)
 

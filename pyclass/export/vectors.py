@@ -18,7 +18,7 @@ _COUNT = 12
 
 
 def carried(model: StoredModel, rounding_error: float) -> dict[str, Reals]:
-    """The arrays that a model file carries. A row is the four answers, then the record."""
+    """Return the test vectors for a model file. Each row has four answers and then a record."""
     tables = model.tables
     records = _records(tables, tables.n_components - model.n_spares)
     answers = score_classes(tables, records, "index", "probability", "surprise", "rarity")
@@ -33,7 +33,7 @@ def carried(model: StoredModel, rounding_error: float) -> dict[str, Reals]:
 
 
 def self_check(model: StoredModel, rounding_error: float) -> str:
-    """The same vectors as C."""
+    """Return the C of `pc_self_check`, with the same test vectors."""
     arrays = carried(model, rounding_error)
     text = f"static const pc_real TOLERANCE = {literals.real(arrays['tolerance'][0])};\n"
     text += _array("VECTORS", arrays["vectors"])
@@ -43,7 +43,7 @@ def self_check(model: StoredModel, rounding_error: float) -> str:
 
 
 def window_check(model: StoredModel) -> str:
-    """The record that one window of made-up samples gives. Empty for a model with no window."""
+    """Return the C that checks the features of one made-up window, or "" with no window."""
     if not (windowing := model.windowing):
         return ""
     inputs, n_channels = model.inputs.columns, len(windowing.source.columns)
@@ -62,7 +62,7 @@ def window_check(model: StoredModel) -> str:
 
 
 def _test_samples(count: int) -> Reals:
-    """Noise of 12 bits, as test_sample in window_check.c makes it."""
+    """Return 12-bit noise, exactly as `test_sample` in window_check.c makes it."""
     multiplier = np.uint32(2654435761)
     mixed = np.arange(count, dtype=np.uint32) * multiplier
     return np.asarray((mixed ^ mixed >> 15) * multiplier >> 20, np.float64)
@@ -76,7 +76,7 @@ def _array(name: str, rows: Reals) -> str:
 
 
 def _stream(tables: Tables) -> Reals:
-    """In the first class. It has gaps, a blank record, a repeat, and last a stray record."""
+    """Return vectors for a stream in the first class, with gaps, a repeat and a stray record."""
     rng, classes = np.random.default_rng(0), np.zeros(_COUNT, np.int32)
     records = single(steady_records(tables, classes, rng))
     records[-7, ::2] = records[-5] = np.nan
@@ -87,7 +87,7 @@ def _stream(tables: Tables) -> Reals:
 
 
 def _records(tables: Tables, n_components: int) -> Reals:
-    """From each class in turn. The last few mix two records, have gaps, or are blank."""
+    """Draw records from each class in turn. The last few are mixed, have gaps, or are blank."""
     rng = np.random.default_rng(0)
     records = single(draw_records(tables, np.arange(_COUNT) % n_components, rng))
     records[-5, ::2] = records[-6, ::2]

@@ -37,6 +37,8 @@ _LAST_KINDS = (ArrivalKind.CLOSE, ArrivalKind.END)
 
 @dataclass(frozen=True)
 class StreamSources:
+    """The sources of a stream, and how to read them."""
+
     names: Sequence[str]
     follow: bool = False
     listen: bool = False
@@ -50,7 +52,7 @@ class StreamSources:
         return self.follow or any(map(is_url, self.names))
 
     def receivers(self, request: Request) -> list[Receiver]:
-        """Those that end are read in turn, and the others side by side."""
+        """Return a receiver for each endless source, and one that reads the others in turn."""
         addresses = [parse_url(name, self.listen) for name in self.names if is_url(name)]
         paths = [name for name in self.names if not is_url(name)]
         followed = [path for path in paths if self.follow and path != "-"]
@@ -94,6 +96,8 @@ def _is_answered(path: str, bookmarks: Bookmarks, log: StreamLog) -> bool:
 
 
 class Feed:
+    """Receives from the sources in threads, and delivers each sender's valid records."""
+
     def __init__(
         self,
         sources: StreamSources,
@@ -115,7 +119,7 @@ class Feed:
         self._is_file = False  # That source is a file.
 
     def deliveries(self) -> Generator[Delivery, None, None]:
-        """Asking for the next says that the last is dealt with, and may be acknowledged.
+        """Yield records as they come. Asking for more lets the last ones be acknowledged.
 
         Once `stopping` is true, what is already queued is delivered, and no more.
         """
@@ -140,7 +144,7 @@ class Feed:
                 thread.join(_PARTING_SECONDS)
 
     def _deliver(self, arrivals: list[Arrival], again: bool = False) -> Iterator[Delivery]:
-        """A message is in the journal before it is answered, and only then acknowledged."""
+        """Journal the messages, deliver their records, and only then acknowledge them."""
         bookmarks = self._bookmarks
         resent = [arrival for arrival in arrivals if arrival.resent and bookmarks.journal]
         answered = {id(arrival) for arrival in resent if arrival.receipt in bookmarks.receipts}
@@ -162,7 +166,7 @@ class Feed:
                 arrival.acknowledge()
 
     def _deliver_run(self, run: list[Arrival]) -> Generator[Delivery, None, bool]:
-        """Returns whether all its records were within the limit."""
+        """Deliver one sender's arrivals, and return whether all were within the limit."""
         sender = run[0].sender
         if run[0].place is not None:
             self._followed.add(sender)
@@ -210,7 +214,7 @@ class Feed:
             self._bookmarks.put(sender, place)
 
     def _forget_one(self, latest: str, kind: ArrivalKind) -> Iterator[Delivery]:
-        """Senders of messages never say that they have gone."""
+        """Drop the longest silent sender of messages if there are too many, as none leaves."""
         if kind is not ArrivalKind.MESSAGE:
             return
         self._message_senders.add(latest)
@@ -255,7 +259,7 @@ def _messages(arrivals: list[Arrival]) -> list[Message]:
 
 
 def _runs(arrivals: list[Arrival]) -> list[list[Arrival]]:
-    """Arrivals that can be parsed together: from one sender, and up to its going."""
+    """Group the arrivals into runs that can be parsed together, each from one sender."""
     runs: list[list[Arrival]] = []
     growing: dict[str, list[Arrival]] = {}
     for arrival in arrivals:

@@ -21,6 +21,7 @@ from pyclass.transports.schemes import parse_url
 def read_url(
     url: str, limit: int | None, wanted: Schema | ReadOptions | None, further: tuple[str, ...]
 ) -> Iterator[RawBatch]:
+    """Yield the valid records from a URL, until its sender closes or `limit` have come."""
     address = parse_url(url)
     if limit is None and not address.connects:
         raise PyclassError(

@@ -11,6 +11,8 @@ MINORITY = "only records of another kind than most have it"
 
 
 class KeyCensus:
+    """Counts the sets of keys that the records of a warm-up have."""
+
     def __init__(self) -> None:
         self.n_records = 0
         self._counts: Counter[frozenset[str]] = Counter()
@@ -28,7 +30,7 @@ class KeyCensus:
         return set().union(*self._counts)
 
     def minority(self, among: Collection[str]) -> set[str]:
-        """Records that share keys are of one kind. These are the keys of all but the commonest."""
+        """Return the keys outside the commonest kind of record. Sharing a key makes one kind."""
         kinds: dict[frozenset[str], int] = {}
         for own, count in self._counts.items():
             keys = own.intersection(among)

@@ -12,7 +12,7 @@ _REMEMBERED = 256  # changes, for each sender
 
 
 class KeyChanges:
-    """For one sender. A column that is absent beside a key that is unknown may be a renaming."""
+    """Notes when a sender lacks a column and has an unknown key, which may be its new name."""
 
     def __init__(self, sender: str) -> None:
         self._sender = sender
@@ -22,7 +22,7 @@ class KeyChanges:
     def check(
         self, use: KeyUse, columns: Sequence[str], place: str, log: StreamLog, settled: bool
     ) -> None:
-        """Until the columns are `settled`, only the sender's own earlier keys are expected."""
+        """Note any new change. Until columns are `settled`, expect only this sender's keys."""
         absent = [n for n in columns if n not in use.found and (settled or n in self._sent)]
         unknown = use.unused if settled else [n for n in use.found if n not in self._sent]
         self._sent.update(use.found)

@@ -28,7 +28,7 @@ _HEADERS: WeakKeyDictionary[StreamLog, dict[str, str]] = WeakKeyDictionary()
 
 
 class _FileConsumer:
-    """The validator, for a sender whose path can stand in for the columns `file` and `folder`."""
+    """Wraps the validator for a file, whose path can supply the columns `file` and `folder`."""
 
     def __init__(self, validator: Validator) -> None:
         self._validator = validator
@@ -56,6 +56,8 @@ class _FileConsumer:
 
 
 class SenderReader:
+    """Decodes one sender's arrivals into valid records, and counts its rows."""
+
     def __init__(
         self,
         sender: str,
@@ -80,7 +82,7 @@ class SenderReader:
             self._decoder.header = self._headers.get(sender, "")
 
     def batches(self, arrivals: Iterable[Arrival]) -> Iterator[Selection]:
-        """The valid records that the arrivals complete, in as few batches as can be."""
+        """Yield the valid records that the arrivals complete, in as few batches as can be."""
         for batch in self._decode(arrivals):
             self.batch_start, self.n_rows = self.n_rows, self.n_rows + batch.n_rows
             if (known := max(self.answered.n_rows - self.batch_start, 0)) < batch.n_rows:

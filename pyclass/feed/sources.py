@@ -41,7 +41,7 @@ def read_raw_batches(
     note: Notify = ignore_note,
     further: Collection[str | None] = (),
 ) -> Generator[RawBatch, None, None]:
-    """The first `limit` records. Empty batches occur, so that a lone header is still seen.
+    """Yield a source's first `limit` records. A batch may be empty, to show a lone header.
 
     `wanted` lets a stream name columns that come without a header, and reject what does not fit.
     `note` is told what is skipped or guessed. `further` are columns that will be asked for beside
@@ -67,7 +67,7 @@ def is_dask(source: Any) -> bool:
 
 
 def parts_of(source: Any) -> list[Any]:
-    """A Dask frame or array as delayed runs of whole rows."""
+    """Split a Dask frame or array into delayed runs of whole rows."""
     if getattr(source, "chunks", None) and source.ndim == 2:
         source = source.rechunk({1: -1})
     parts = source.to_delayed()
@@ -88,7 +88,7 @@ def _is_frame(source: Any) -> bool:
 
 
 def _is_record(item: Any) -> bool:
-    """Whether an item of an iterable is one record, and not a batch or a file."""
+    """Tell whether an item of an iterable is one record, and not a batch or a file."""
     if isinstance(item, str | os.PathLike | RawBatch) or _is_file(item) or _is_frame(item):
         return False
     if isinstance(item, np.ndarray):

@@ -79,7 +79,7 @@ class Validator:
         return self._known() is not None or self._census.is_complete
 
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
-        """The columns to take from a record with the keys `first`."""
+        """Return the columns to take from a record with the keys `first`."""
         schema = self.schema
         names = [column.name for column in schema.columns] if schema else []
         if not self.is_settled:
@@ -104,7 +104,7 @@ class Validator:
             self._locate(schema, add_to_header(header, {SENDER}.intersection(self.further)))
 
     def valid_parts(self, batch: Selection, log: StreamLog) -> Iterator[Selection]:
-        """The valid rows, cut where a warm-up ends, so that the rest are held to its types."""
+        """Yield the valid rows, cut where a warm-up ends so that the rest get its types."""
         room = WARM_UP_RECORDS - self._n_passed if self.learns and not self._known() else 0
         batch = self.valid_rows(batch, log)
         self._n_passed += batch.n_rows
@@ -119,7 +119,7 @@ class Validator:
             yield batch
 
     def valid_rows(self, batch: Selection, log: StreamLog) -> Selection:
-        """The batch under the common columns, without the records that it rejects to the log."""
+        """Return the batch under the common columns, and reject invalid records to the log."""
         uses, settled = batch.whole_key_uses(), self.is_settled
         schema = self.schema or self._adopt_columns(batch.header)
         if not settled:
@@ -133,7 +133,7 @@ class Validator:
         return _without(batch, faults, log)
 
     def with_final_columns(self, batch: Selection, log: StreamLog) -> Selection:
-        """Valid rows from before the columns were settled, as they would be given now."""
+        """Give the settled columns to valid rows that came before they were settled."""
         assert self._provisional is not None
         names = tuple(dict.fromkeys([*self._provisional.source_names, *batch.header.names]))
         unused = {n: why for n, why in batch.header.unused.items() if why != MINORITY}
@@ -220,7 +220,7 @@ class Validator:
         return schema
 
     def _locate(self, schema: Schema, header: Header) -> tuple[Header, list[int]]:
-        """The common header, and where the source has each of its columns."""
+        """Return the header that all senders share, and where this source has each column."""
         try:
             common, places = self._locate_all(schema, header)
         except PyclassError:
@@ -297,7 +297,7 @@ class Validator:
     def _follows_numbers(
         self, name: str, cells: Values, words: NDArray[np.bool_]
     ) -> NDArray[np.bool_]:
-        """For each word, whether a fit of the cells above it would make the column numeric."""
+        """Tell for each word whether the cells above it would make the column numeric."""
         n_numbers, n_words = self._seen.get(name, (0, 0))
         above = n_numbers + (~np.isnan(cells)).cumsum(), n_words + words.cumsum() - words
         return np.asarray(is_numeric(*above))

@@ -15,7 +15,7 @@ _REACH, _REACH_PER_PIXEL = 10, 0.005
 
 
 def best_by_sampling(rivals: Iterable[Mixture], part: Image, image: Image, seed: int) -> Mixture:
-    """The best of the search's models of `part`, fitted to the whole image.
+    """Choose the best of the search's models of `part`, and fit it to the whole image.
 
     They are compared on the part, which bounds the time. One displaces a model that the search
     preferred only if it is shorter by more than either length can be trusted.

@@ -20,8 +20,10 @@ _BELIEF_TOLERANCE = 0.003  # a change in the beliefs that is not worth another s
 
 
 class Image:
+    """An image's pixels, and which of them are neighbours."""
+
     def __init__(self, values: Values, shape: tuple[int, int]) -> None:
-        """`values` has a row for each pixel. One with no value at all is not in the image."""
+        """Take a row of `values` for each pixel. A row of gaps is no part of the image."""
         self.values, self.shape = values, shape
         self.present: Flags = np.reshape(~np.isnan(values).all(axis=1), shape)
         self.n_rows = int(self.present.sum())
@@ -38,7 +40,7 @@ class Image:
 
     @cached_property
     def _degrees(self) -> Reals:
-        """How many pixels have 0, 1 or 2 neighbours across, by the same down."""
+        """The number of pixels that have 0, 1 or 2 neighbours across, by the same down."""
         framed = np.pad(self.present, 1).view(np.uint8)
         across, down = framed[1:-1, :-2] + framed[1:-1, 2:], framed[:-2, 1:-1] + framed[2:, 1:-1]
         kinds = (3 * across + down)[self.present]
@@ -50,7 +52,7 @@ class Image:
         return first, second
 
     def part(self, pixels: int, rng: np.random.Generator) -> Image:
-        """About that many pixels, as tiles from all over the image, with blank rows between."""
+        """Return about this many pixels, as tiles from all over, with blank rows between."""
         if self.present.size <= pixels:
             return self
         height, width = min(self.shape[0], _TILE), min(self.shape[1], _TILE)
@@ -78,6 +80,7 @@ class Image:
         return Grid(self.present, potts.couplings, potts.fields)
 
     def run_pass(self, e_step: EStep) -> PassResult:
+        """Gather the classes' statistics, with memberships from belief propagation."""
         potts, records, count = e_step.coupling, Records(self.values), e_step.tables.n_components
         assert isinstance(potts, Potts)
         grid = self.grid(potts)
@@ -115,7 +118,7 @@ class Image:
     def likeliest_prior(
         self, sizes: Reals, agreements: Reals, borders: Reals | None = None
     ) -> Potts:
-        """The likeliest Potts prior under Bethe's approximation to its normaliser.
+        """Return the likeliest Potts prior under Bethe's approximation to its normaliser.
 
         `agreements` counts the like neighbours across and down. The two directions get couplings
         of their own, `tilt` either side of the mean, if that repays stating the second.
@@ -131,7 +134,7 @@ class Image:
         return min(candidates, key=lambda potts: potts.cost)
 
     def parameter_cost(self, sizes: Reals, separate: bool) -> float:
-        """Of the fields, as much as abundances would cost; and of each coupling."""
+        """Return the nits that state the fields, priced as abundances, and the couplings."""
         total, count = float(sizes.sum()), len(sizes)
         labels = math.lgamma(total + count) - math.lgamma(count) - sum(map(math.lgamma, sizes + 1))
         coupling = math.log1p(float(self.n_pairs.sum())) / 2

@@ -1,4 +1,4 @@
-"""Windows that stand for a large grid, in sums over its pixels."""
+"""Patches that stand for a large grid, in sums over its pixels."""
 
 from __future__ import annotations
 
@@ -11,25 +11,26 @@ from numpy.typing import NDArray
 from pyclass.kernel.buffers import Flags, Reals
 
 _WHOLE = 1 << 16  # cells: a grid of up to so many stands for itself
-_COUNT, _CORE = 16, 40  # windows, and pixels on a side of the part of each that is counted
+_COUNT, _CORE = 16, 40  # patches, and pixels on a side of the part of each that is counted
 _MARGIN = 0.3  # of the core, on each side: it keeps the cut edges away from what is counted
 
 
-class Windows(NamedTuple):
-    """Pieces of one shape, each below the last, with a blank row between."""
+class Patches(NamedTuple):
+    """Patches of one shape, stacked with a blank row between each and the next."""
 
     present: Flags
     counted: Flags
-    weights: Reals  # a sum over the grid is estimated as these times the windows' own sums
-    sizes: Reals  # for each window: its counted pixels, and the neighbours that they lack
-    n_cut: float = 0.0  # how many windows the grid would make, if it was cut up
+    weights: Reals  # a sum over the grid is estimated as these times the patches' own sums
+    sizes: Reals  # for each patch: its counted pixels, and the neighbours that they lack
+    n_cut: float = 0.0  # how many patches the grid would make, if it was cut up
 
     @classmethod
-    def whole(cls, present: Flags) -> Windows:
+    def whole(cls, present: Flags) -> Patches:
         return cls(present, present, np.ones(1), np.ones((1, 1)))
 
     @classmethod
-    def of(cls, present: Flags, rng: np.random.Generator) -> Windows:
+    def of(cls, present: Flags, rng: np.random.Generator) -> Patches:
+        """Choose patches at random, or take the whole grid if it is small."""
         if present.size <= _WHOLE:
             return cls.whole(present)
         shape = np.array(present.shape)
@@ -50,7 +51,7 @@ class Windows(NamedTuple):
         return cls(*stacked, weights, sizes[tiles], n_cut)
 
     def sampling_error(self, sums: Reals) -> float:
-        """Of `weights @ sums`, from what the windows' sizes leave unexplained."""
+        """Estimate the error of `weights @ sums`, from what the sizes leave unexplained."""
         count, fitted = self.sizes.shape
         if count <= fitted:
             return 0.0
@@ -59,7 +60,7 @@ class Windows(NamedTuple):
 
 
 def _lacking(present: Flags) -> NDArray[np.uint8]:
-    """How many of its four neighbours each pixel lacks."""
+    """Count how many of its four neighbours each pixel lacks."""
     gaps = np.pad(~present, 1, constant_values=True).view(np.uint8)
     return (gaps[:-2, 1:-1] + gaps[2:, 1:-1] + gaps[1:-1, :-2] + gaps[1:-1, 2:]) * present
 
@@ -70,7 +71,7 @@ def _tile_sums(cells: NDArray[np.uint8 | np.bool_], height: int, width: int) -> 
 
 
 def _choose(sizes: Reals, rng: np.random.Generator) -> tuple[NDArray[np.intp], Reals]:
-    """Some tiles, and weights under which their `sizes` add up to those of all.
+    """Choose some tiles, with weights under which their `sizes` add up to those of all tiles.
 
     Half the chance goes by pixels and half by missing neighbours, so edges and holes are seen even
     where they are rare. The draws are evenly spaced, from the most solid tile to the most ragged.

@@ -15,7 +15,7 @@ _STEPS = 3
 def likeliest_couplings(
     patterns: list[Pattern], start: Potts, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Newton's steps from `start`. One coupling stays one. A pattern is -1 off the image."""
+    """Improve the couplings by Newton's method. Equal ones stay equal, and -1 is no pixel."""
     count, separate = len(start.fields), start.couplings[0] != start.couplings[1]
     most = _CELLS // count // len(patterns) + 1
     own, across, down = np.concatenate([_marks(p, count, most, rng) for p in patterns], axis=1)
@@ -33,7 +33,7 @@ def likeliest_couplings(
 
 
 def _marks(pattern: Pattern, count: int, most: int, rng: np.random.Generator) -> Reals:
-    """For some pixels and each class: is it the pixel's, and how many neighbours' each way?"""
+    """Sample pixels, and mark each one's class and its neighbours' classes across and down."""
     framed = np.pad(pattern, 1, constant_values=-1)
     cells, width = framed.ravel(), framed.shape[1]
     places = np.flatnonzero(cells >= 0)

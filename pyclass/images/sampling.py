@@ -23,6 +23,7 @@ _ROUNDS = 6  # of sampling and estimating, from the search's model
 
 
 def require_room(pixels: int, classes: int) -> None:
+    """Refuse an image that has too many pixels times classes to sample."""
     if pixels * classes > MOST_CELLS:
         raise PyclassError(
             f"{pixels:,} pixels times {classes} classes is over the limit of {MOST_CELLS:,}; "
@@ -31,7 +32,7 @@ def require_room(pixels: int, classes: int) -> None:
 
 
 class Sampler:
-    """A pattern that moves through the posterior of an image under a model."""
+    """A Gibbs sampler of an image's pattern of classes under a model."""
 
     def __init__(
         self, image: Image, tables: Tables, potts: Potts, seed: int, start: Pattern | None = None
@@ -58,21 +59,23 @@ class Sampler:
             yield rows, Evidence.of(self._tables, self.image.values[rows])
 
     def chances(self, sweeps: int) -> tuple[Singles, Reals]:
-        """Each pixel's probabilities, and the pattern's mean sums as `Grid.sample` gives them."""
+        """Sample, and return each pixel's probabilities and the mean sums of `Grid.sample`."""
         chances = np.zeros_like(self.scores)
         sums = self.grid.sample(self.pattern, self.scores, self.rng, sweeps, chances=chances)
         chances /= sweeps
         return chances, sums
 
     def likeliest(self) -> Pattern:
+        """Return the likeliest pattern that annealing finds from the present one."""
         pattern = self.pattern.copy()
         cool(self.grid, pattern, self.scores, self.rng)
         return pattern
 
     def adjust(self, mixture: Mixture, sweeps: int) -> tuple[Mixture, Reals, float]:
-        """The classes after some sweeps, with only the background's part of the entropy.
+        """Sample for some sweeps, and estimate the classes again.
 
-        Also the patterns' mean agreements and class sizes, and their mean log weight.
+        Returns the mixture, which has only the background's part of the entropy; the patterns' mean
+        agreements and class sizes; and their mean log weight.
         """
         (chances, sums), count = self.chances(sweeps), mixture.n_components
         accumulator, sizes = Accumulator(mixture.e_step()), np.zeros(count)
@@ -89,7 +92,7 @@ class Sampler:
 
 
 def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _ROUNDS) -> Mixture:
-    """Wallace's core iteration, and then his message length."""
+    """Alternate sampling and estimating, as Wallace does, and then measure the message length."""
     pattern = None
     for done in range(rounds):
         assert isinstance(mixture.coupling, Potts)
@@ -112,7 +115,7 @@ def fit_by_sampling(mixture: Mixture, image: Image, seed: int, rounds: int = _RO
 
 
 def _estimate_prior(sampler: Sampler, sums: Reals) -> Potts:
-    """Fields from Bethe's approximation, and couplings from sampled patterns.
+    """Estimate the fields by Bethe's approximation, and the couplings from sampled patterns.
 
     The approximation cannot give a coupling above the critical one.
     """

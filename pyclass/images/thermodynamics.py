@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyclass.images.patches import Windows
+from pyclass.images.patches import Patches
 from pyclass.kernel.buffers import Reals
 from pyclass.kernel.grid import Grid, Pattern, Singles
 
@@ -39,14 +39,14 @@ class _Waypoint(NamedTuple):
 def prior_normaliser(
     grid: Grid, n_pairs: Reals, rng: np.random.Generator, updates: int = UPDATES
 ) -> Estimate:
-    """ln of the sum of all patterns' weights.
+    """Estimate the logarithm of the sum of all patterns' weights under the prior.
 
     One path starts from disorder and the other from order. One of them may have to cross a change
     of phase. It then either lags, and has a large error, or stays in the wrong phase, and finds too
     small a sum. So the answer is the one that is surely the greater.
     """
-    windows, pixels = Windows.of(grid.present, rng), int(grid.present.sum())
-    part = Grid(windows.present, grid.couplings, grid.fields)
+    patches, pixels = Patches.of(grid.present, rng), int(grid.present.sum())
+    part = Grid(patches.present, grid.couplings, grid.fields)
     count, sweeps = _schedule(part, updates, _PRIOR_STOPS)
     agreeing, leader = float(n_pairs @ grid.couplings), int(grid.fields.argmax())
     paths = (
@@ -56,9 +56,9 @@ def prior_normaliser(
     estimates = []
     for start, stops in paths:
         pattern = np.full(part.present.shape, leader, np.int16)
-        change = _integrate(stops, windows, pattern, None, rng, sweeps)
-        # An ordered window may choose its own class, where the whole grid would choose once.
-        error = math.hypot(change.error, windows.n_cut * math.log(grid.n_components))
+        change = _integrate(stops, patches, pattern, None, rng, sweeps)
+        # An ordered patch may choose its own class, where the whole grid would choose once.
+        error = math.hypot(change.error, patches.n_cut * math.log(grid.n_components))
         estimates.append(Estimate(agreeing + start + change.value, error))
     return max(estimates, key=lambda estimate: estimate.value - _SURE * estimate.error)
 
@@ -66,10 +66,10 @@ def prior_normaliser(
 def posterior_normaliser(
     grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator, updates: int = UPDATES
 ) -> Estimate:
-    """ln of the sum of all patterns' weights times their evidence. `pattern` is a typical one."""
+    """Estimate the log sum of all patterns' weights times evidence, from a typical `pattern`."""
     count, sweeps = _schedule(grid, updates // 2, _POSTERIOR_STOPS)
     stops, present = _coupling_path(grid, count)[::-1], grid.present
-    change = _integrate(stops, Windows.whole(present), pattern.copy(), scores, rng, sweeps)
+    change = _integrate(stops, Patches.whole(present), pattern.copy(), scores, rng, sweeps)
     pairs = (present[:, 1:] & present[:, :-1]).sum(), (present[1:] & present[:-1]).sum()
     start = float(np.dot(pairs, grid.couplings)) + _independent_normaliser(grid, scores)
     return Estimate(start + change.value, change.error)
@@ -83,7 +83,7 @@ def posterior_entropy(
     updates: int = UPDATES,
     log_weight: float | None = None,
 ) -> Estimate:
-    """The normaliser, less the patterns' mean log weight. `pattern` is, and stays, a typical one.
+    """Estimate the log normaliser less the patterns' mean log weight, from a typical `pattern`.
 
     A message that holds the `log_weight` of some draws passes it in, so that its noise cancels.
     """
@@ -101,7 +101,7 @@ def posterior_entropy(
 
 
 def _independent_normaliser(grid: Grid, scores: Singles) -> float:
-    """Of the posterior with no coupling. It goes a piece at a time, as the scores may be huge."""
+    """Return the posterior's log normaliser with no coupling, summed in pieces to save memory."""
     total, present, step = 0.0, grid.present.ravel(), 1 << 14
     for start in range(0, len(scores), step):
         weights = scores[start : start + step][present[start : start + step]] + grid.fields
@@ -111,14 +111,14 @@ def _independent_normaliser(grid: Grid, scores: Singles) -> float:
 
 
 def _schedule(grid: Grid, updates: int, fewest_stops: int) -> tuple[int, int]:
-    """How many stops a path has, and the sweeps at each, each way."""
+    """Return the number of stops on a path, and of sweeps at each stop in each direction."""
     sweeps = min(updates // grid.present.size, _MOST_SWEEPS) // 2
     count = min(max(sweeps // (2 * _STOP_SWEEPS), fewest_stops), _MOST_STOPS)
     return count, max(sweeps // count, _STOP_SWEEPS)
 
 
 def _coupling_path(grid: Grid, count: int) -> list[_Waypoint]:
-    """From no coupling to the grid's, at Gauss-Legendre points. Each strain takes off its G."""
+    """Return stops from no coupling to the grid's own, at Gauss-Legendre points."""
     points, widths = np.polynomial.legendre.leggauss(count)
     (across, down), stops = grid.couplings, []
     for share, width in zip((points + 1) / 2, widths / 2, strict=True):
@@ -128,7 +128,7 @@ def _coupling_path(grid: Grid, count: int) -> list[_Waypoint]:
 
 
 def _field_path(grid: Grid, count: int) -> list[_Waypoint]:
-    """From an extra field that holds every pixel in the leading class, to none.
+    """Return stops from an extra field that holds every pixel in the leading class, to none.
 
     A region of n pixels breaks free at a field near 1 / n, so the stops are even in its logarithm.
     """
@@ -149,7 +149,7 @@ def _field_path(grid: Grid, count: int) -> list[_Waypoint]:
 
 def _integrate(
     stops: list[_Waypoint],
-    windows: Windows,
+    patches: Patches,
     pattern: Pattern,
     scores: Singles | None,
     rng: np.random.Generator,
@@ -157,14 +157,14 @@ def _integrate(
 ) -> Estimate:
     def visit(stop: _Waypoint) -> Reals:
         settling = (sweeps + 3) // 4
-        stop.grid.mix(pattern, scores, windows.counted, rng, settling)
-        rows = stop.grid.mix(pattern, scores, windows.counted, rng, sweeps - settling) @ stop.scales
-        sums: Reals = rows.reshape(len(windows.weights), -1).sum(axis=1)
+        stop.grid.mix(pattern, scores, patches.counted, rng, settling)
+        rows = stop.grid.mix(pattern, scores, patches.counted, rng, sweeps - settling) @ stop.scales
+        sums: Reals = rows.reshape(len(patches.weights), -1).sum(axis=1)
         return sums
 
     there = np.array([visit(stop) for stop in stops])
     back = np.array([visit(stop) for stop in stops[::-1]])[::-1]
-    terms, gaps = (there + back) / 2 @ windows.weights, (there - back) / 2 @ windows.weights
+    terms, gaps = (there + back) / 2 @ patches.weights, (there - back) / 2 @ patches.weights
     noise, lag = math.sqrt(gaps @ gaps), gaps.sum()
     # A few stops have most of the noise, so their gaps may all be small by luck. Their scatter
     # about a smooth curve is a second measure: a fourth difference has 70 times a term's variance.
@@ -174,14 +174,14 @@ def _integrate(
     noise *= math.sqrt(1 + 2 / freedom)
     # Where the integrand is smooth enough for its stops, alternate ones give the same sum.
     roughness = terms[::2].sum() - terms[1::2].sum()
-    sampling = windows.sampling_error((there + back).sum(axis=0) / 2)
+    sampling = patches.sampling_error((there + back).sum(axis=0) / 2)
     unseen = _NEGLIGIBLE + _RARE / (2 * len(stops) * sweeps)
     error = math.hypot(noise, lag, roughness / 2, sampling, unseen)
     return Estimate(float(terms.sum()), error)
 
 
 def cool(grid: Grid, pattern: Pattern, scores: Singles, rng: np.random.Generator) -> None:
-    """Cool `pattern` from the posterior until it freezes near the likeliest."""
+    """Anneal `pattern` in place, from the posterior until it freezes near the likeliest one."""
     count, sweeps = _schedule(grid, UPDATES // 2, _POSTERIOR_STOPS)
     for temperature in np.linspace(1, 0, count * sweeps):
         grid.sample(pattern, scores, rng, 1, 1 / temperature if temperature else FROZEN)

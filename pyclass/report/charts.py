@@ -47,7 +47,7 @@ def _short(text: str, most: int = 28) -> str:
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """The browser sets the text, so a glyph that matplotlib lacks is no matter."""
+    """Set the charts' style, and hide warnings of missing glyphs, as the browser sets the text."""
     with (
         optional("matplotlib", "html", "the HTML report").rc_context(_STYLE),
         warnings.catch_warnings(),
@@ -81,6 +81,7 @@ def _scale(side: Any, axis: Axis) -> None:
 
 
 def week_chart(week: Week) -> str:
+    """Draw a column's usual and allowed values over a week."""
     axes, days = _axes(7.5, 1.9), np.linspace(0, 7, week.usual.shape[1] + 1)
     for (least, most), shade in ((week.allowed, "#cfe2f1"), (week.usual, "#0b6fb8")):
         ends = np.append(least, least[-1]), np.append(most, most[-1])
@@ -94,13 +95,15 @@ def week_chart(week: Week) -> str:
 
 
 class Charts:
+    """Draws a model's classes. Each method returns a data URL."""
+
     def __init__(self, model: StoredModel, plot_data: PlotData) -> None:
         self._model, self._plot_data = model, plot_data
         self._colours, self._shown = palette(model) / 255, plot_data.shown
         self._names = [_short(model.names[k], 12) for k in self._shown]
 
     def distribution(self, axis: Axis) -> str:
-        """A row for each class."""
+        """Draw one column's distribution, with a row for each class."""
         count = len(self._shown)
         axes = _axes(4.2, 0.7 + 0.3 * bool(axis.levels) + count * max(0.15, min(0.4, 1.5 / count)))
         if axis.levels:
@@ -143,6 +146,7 @@ class Charts:
         axes.set_xlim(0, 1)
 
     def scatter(self, across: Axis, up: Axis) -> str:
+        """Draw records against two columns, with an outline of each component."""
         axes, (points, index) = _axes(7.5, 5), self._plot_data.points(across, up)
         axes.scatter(*points, s=13, c=self._colours[index], alpha=0.7, linewidths=0)
         unwritten = dict(zip(self._shown.tolist(), self._names, strict=True))
@@ -177,6 +181,7 @@ class Charts:
         return _to_svg(panels[0])
 
     def progress(self) -> str:
+        """Draw the message length against the search's passes."""
         passes, records, classes, lengths = np.array(self._model.log.steps).T
         axes = _axes(7.5, 2.6)
         axes.step(
@@ -190,6 +195,7 @@ class Charts:
         return _to_svg(axes)
 
     def transitions(self) -> str:
+        """Draw the matrix of the chances of moving from one class to another."""
         count = self._model.tables.n_classes
         chances = self._model.tables.transitions.reshape(count, count)[
             np.ix_(self._shown, self._shown)
@@ -210,6 +216,7 @@ class Charts:
         return _to_svg(axes)
 
     def map(self) -> str | None:
+        """Draw the thumbnail of an image's classes, if the model has one."""
         if self._model.thumbnail is None:
             return None
         file, pixels = io.BytesIO(), coloured(self._model.thumbnail, self._model)

@@ -33,7 +33,7 @@ def colour(number: int) -> tuple[int, ...]:
 
 
 def palette(model: StoredModel) -> NDArray[np.uint8]:
-    """Red, green and blue for each class. In an image, classes that are alike look alike."""
+    """Return each class's red, green and blue. In an image, similar classes look similar."""
     tables = model.tables
     means, abundances = tables.shares_of_class @ tables.means, tables.by_class(tables.abundances)
     if model.kind != "image" or min(means.shape) < 3:
@@ -47,7 +47,7 @@ def palette(model: StoredModel) -> NDArray[np.uint8]:
 
 
 def coloured(labels: NDArray[Any], model: StoredModel) -> NDArray[np.uint8]:
-    """A map of class numbers as red, green, blue and opacity. -1 is transparent."""
+    """Turn a map of class numbers into red, green, blue and opacity, with -1 transparent."""
     table = np.zeros((max(model.numbers) + 2, 4), np.uint8)
     table[list(model.numbers)] = np.column_stack([palette(model), np.full(len(model.numbers), 255)])
     return table.take(labels.astype(np.intp, copy=False), axis=0)

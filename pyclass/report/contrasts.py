@@ -19,7 +19,7 @@ _BOTH = slice(_WHOLE)  # the class and the rest
 
 
 def contrasts(model: StoredModel, components: Collection[int]) -> list[Entry]:
-    """For the class that these make up, an entry for each feature, the most influential first.
+    """Compare these components' class with the rest in each feature, most influential first.
 
     Influence is the Kullback-Leibler divergence of the class from the whole population, in nits,
     times the share of the class's records in which the feature is known.
@@ -47,7 +47,7 @@ def feature_name(model: StoredModel, j: int) -> str:
 
 
 def marginal_counts(layout: FeatureLayout, stats: Reals, j: int) -> Reals:
-    """For each row of `stats`, the weight of each of a categorical feature's levels."""
+    """Return the weight of each level of categorical feature `j`, for each row of `stats`."""
     group = layout.group(j)
     counts = np.moveaxis(layout.counts(stats, group), group.stop - j, 1)
     totals: Reals = counts.reshape(*counts.shape[:2], -1).sum(axis=2)

@@ -16,7 +16,7 @@ Label = tuple[str | None, int | None, tuple[str, ...], str | None]  # See `Recor
 
 
 class Whereabouts:
-    """Says where absences were noticed, which may be after the last chunk."""
+    """Finds the record at which an absence was noticed, which may be after the last chunk."""
 
     def __init__(self) -> None:
         self._labels: Labels | None = None
@@ -26,7 +26,7 @@ class Whereabouts:
         self._labels, self._count = labels, len(chunk.rows)
 
     def of(self, absence: Absence) -> Label:
-        """Return a label. Another device's record gives only its place and its time."""
+        """Return an absence's label. Another device's record gives only a place and a time."""
         if not self._labels:
             return None, None, (), None
         sender, row, kept, time = self._labels(absence.place % self._count)
@@ -38,7 +38,7 @@ class Whereabouts:
 
 
 class EventLines:
-    """An observer of episodes. `n_learnt` is the count by which a learner dates its changes."""
+    """Writes events as lines of JSON. `n_learnt` counts the records learnt before this run."""
 
     def __init__(
         self,

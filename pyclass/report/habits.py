@@ -14,7 +14,7 @@ _MONDAY = 4  # Cycles begin on a Thursday, so Monday is this many days in.
 
 
 class Week(NamedTuple):
-    """Each array has a least and a most for equal slots from Monday on, or NaN if none was seen."""
+    """A column's least and most values in equal slots from Monday on, or NaN where unseen."""
 
     column: str
     usual: Reals
@@ -22,6 +22,7 @@ class Week(NamedTuple):
 
 
 def habit_entries(model: StoredModel) -> Summary:
+    """Return the summary's entries for the model's cycles and its fleet."""
     cycles = [
         {"column": name, "period": "day" if period == DAY else "week", "slots": len(table)}
         for name, period, table in _cycles(model)
@@ -30,7 +31,7 @@ def habit_entries(model: StoredModel) -> Summary:
 
 
 def usual_weeks(model: StoredModel) -> list[Week]:
-    """A column that has both a daily and a weekly cycle must keep to both."""
+    """Return the week of each column with a cycle. With two cycles, it must keep to both."""
     tables: dict[str, list[Reals]] = {}
     for name, period, table in _cycles(model):
         seen = np.where(table[:, 2:] > 0, table, np.nan)

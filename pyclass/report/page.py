@@ -18,6 +18,7 @@ _MOST_COLUMNS = 48
 
 
 def page(model: StoredModel) -> str:
+    """Return a model's report as HTML."""
     summary, plot_data = summarise(model), PlotData(model)
     influence = dict.fromkeys((axis.name for axis in plot_data.axes), 0.0)
     for found in summary["classes"]:
@@ -58,7 +59,7 @@ def _clusters(clustered: StoredModel) -> dict[str, object]:
 
 
 def class_colours(model: StoredModel) -> dict[int, str]:
-    """By class number, as CSS has them."""
+    """Map each class's number to its colour in CSS."""
     return {n: f"#{bytes(rgb).hex()}" for n, rgb in zip(model.numbers, palette(model), strict=True)}
 
 

@@ -60,7 +60,7 @@ class PlotData:
         return np.log10(np.where(places > 0, places, np.nan)) if axis.logarithmic else places
 
     def _by_component(self, axis: Axis) -> Reals:
-        """A row for each component. An angle is unwound about its component's direction."""
+        """Return each component's drawn values. An angle is unwound about its direction."""
         places = self._coordinates(axis, self._drawn[:, axis.column]).reshape(-1, _EACH)
         if axis.period:
             centres = [
@@ -73,7 +73,7 @@ class PlotData:
         return np.where(known, places, means[:, None])
 
     def best_axes(self) -> tuple[Axis, Axis] | None:
-        """The column that best separates the classes, and the one that then adds most."""
+        """Return the column that best separates the classes, and the one that then adds most."""
         numeric = [axis for axis in self.axes if not axis.levels]
         axes = numeric if len(numeric) > 1 else self.axes
         rivals = (self._owners[:, None] != self._owners) | (len(self.shown) == 1)
@@ -85,7 +85,7 @@ class PlotData:
             gaps.append((means[:, None] - means) ** 2 / (variances[:, None] + variances + 1e-300))
 
         def separation(squares: Reals) -> float:
-            """The mean, over pairs of rival components, of one less their Bhattacharyya overlap."""
+            """Average one less the Bhattacharyya overlap, over pairs of rival components."""
             return float(self._weights @ (rivals * -np.expm1(-squares / 4)) @ self._weights)
 
         first = max(range(len(axes)), key=lambda a: separation(gaps[a]))
@@ -96,7 +96,7 @@ class PlotData:
         return axes[first], axes[second]
 
     def points(self, across: Axis, up: Axis) -> tuple[list[Reals], Indices]:
-        """Real records if the model still has some, and otherwise drawn ones; and their classes."""
+        """Return the model's sample of records, or else drawn ones, and their classes."""
         tables, records = self._model.tables, self._model.plot_sample
         if records is None:
             records = draw_records(
@@ -109,7 +109,7 @@ class PlotData:
         ], index[near]
 
     def outlines(self, across: Axis, up: Axis) -> Iterator[tuple[int, Reals, Reals]]:
-        """Each component's class, its centre, and an ellipse two deviations out. Largest first."""
+        """Yield each component's class, centre and two-deviation ellipse, largest first."""
         turn = np.linspace(0, 2 * np.pi, 91)
         clouds = np.stack([self._by_component(across), self._by_component(up)], axis=1)
         order = np.argsort(-self._weights, kind="stable")
@@ -125,7 +125,7 @@ class PlotData:
             yield owner, centre, outline
 
     def curves(self, axis: Axis) -> Iterator[tuple[Reals, Reals]]:
-        """Each class's density, scaled to a peak of 1."""
+        """Yield each class's density, scaled to a peak of 1."""
         for owner in self.shown:
             own = self._owners == owner
             parts = [self._density(axis, k) for k in self._components[own].tolist()]
@@ -135,7 +135,7 @@ class PlotData:
             yield places, heights / heights.max()
 
     def _density(self, axis: Axis, k: int) -> tuple[Reals, Reals]:
-        """Rising places, and a component's density at each."""
+        """Return places in rising order, and a component's density at each."""
         tables, j = self._model.tables, axis.feature
         if j < self._layout.n_normal:
             steps = np.linspace(-_CURVE_REACH, _CURVE_REACH, _CURVE_POINTS)
@@ -151,7 +151,7 @@ class PlotData:
         return places[order], heights[kept][order]
 
     def shares(self, axis: Axis) -> Reals:
-        """A row for each class, and a column for each category."""
+        """Return a row for each class, and a column for each category."""
         counts = marginal_counts(self._layout, self._model.mixture.stats, axis.feature)
         counts = self._model.tables.by_class(counts.T).T[self.shown]
         counts /= np.maximum(counts.sum(axis=1, keepdims=True), 1e-9)
@@ -167,7 +167,7 @@ class Spectrum(NamedTuple):
 
 
 def spectra(model: StoredModel) -> list[Spectrum]:
-    """One for each channel whose bands the model uses."""
+    """Return a `Spectrum` for each channel whose bands the model uses."""
     if not (windowing := model.windowing):
         return []
     tables, rising = model.tables, slice(None, None, 1 if windowing.edges else -1)

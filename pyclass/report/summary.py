@@ -18,6 +18,7 @@ from pyclass.system import quote
 
 
 def summarise(model: StoredModel) -> Summary:
+    """Return all that the reports say of a model, which is also its report as JSON."""
     mixture, clustered, rules = model.mixture, model.clustered(), model.rules
     classes = [_class(model, number) for number in model.numbers]
     return {
@@ -62,12 +63,13 @@ def _window(model: StoredModel) -> Summary:
 
 
 def _calibration(model: StoredModel) -> Summary | None:
-    """No alarm in n records shows only that the rate is under 3 / n, with 95% confidence."""
+    """Return the least alarm rate that n records bear out, which is 3 / n at 95% confidence."""
     count = model.n_calibrated
     return {"records": count, "least_rate": min(3 / count, 1.0)} if count else None
 
 
 def column_entries(schema: Schema) -> list[Summary]:
+    """Describe each column: its name, its kind, its categories or precision, and any unit."""
     return [
         {"name": c.name, "kind": c.kind}
         | ({"categories": list(c.categories)} if c.categories else {"precision": c.precision})
@@ -100,7 +102,7 @@ def _cluster(
 
 
 def _node(model: StoredModel, node: int) -> Summary:
-    """A component or a group of them, and the blocks of columns that it holds."""
+    """Describe a component or a group of them, with the blocks of columns that it holds."""
     mixture = model.mixture
     labels = mixture.tree.blocks[node]
     blocks = [
@@ -114,7 +116,7 @@ def _node(model: StoredModel, node: int) -> Summary:
 
 
 def _neighbours(model: StoredModel) -> Summary:
-    """What a sequence or image model says of neighbours, and the nits that modelling them saves."""
+    """Describe a model's chain or its pixels' coupling, and the nits that this saves."""
     coupling, other = model.mixture.coupling, model.log.alternative
     saving = None if other is None else (other - model.mixture.length) * (1 if coupling else -1)
     if isinstance(coupling, Chain):

@@ -13,7 +13,7 @@ _MOST_MEMBERS = 4  # classes named in a cluster's row
 
 
 def brief_report(summary: Summary) -> str:
-    """What `fit` prints. It leaves the search's reasons and a window's features to `report`."""
+    """Return what `fit` prints, which omits the search's reasons and a window's features."""
     return paragraphs(
         [] if "window" in summary else _columns(summary["columns"], _MOST_LISTED),
         wording.headline(summary),
@@ -24,11 +24,12 @@ def brief_report(summary: Summary) -> str:
 
 
 def next_steps(commands: list[tuple[str, str]]) -> str:
-    """Commands to run, each with what it is for."""
+    """Return a table of commands to run next, each with its purpose."""
     return "\n" + paragraphs(table(("Next", ""), commands, ()))
 
 
 def full_report(summary: Summary) -> str:
+    """Return what `pyclass report` prints."""
     notes = [f"Note: {note}" for note in summary["notes"]]
     clusters = summary["clusters"] if wording.has_clusters(summary) else []
     details = [
@@ -48,15 +49,17 @@ def schema_report(columns: list[Summary], n_records: int) -> str:
 
 
 def printable(text: str) -> str:
-    """Text from the data, with nothing in it that a terminal would act on."""
+    """Escape every character that a terminal could act on."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def paragraphs(*parts: list[str]) -> str:
+    """Join lists of lines into text, with a blank line between those that are not empty."""
     return "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines) + "\n"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
+    """Lay out a table as lines. The columns in `right` are aligned to the right."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
@@ -78,7 +81,7 @@ def _more(count: int) -> list[str]:
 
 
 def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
-    """Any clusters, and the classes. The two tables share `most` rows."""
+    """Return the tables of any clusters and of the classes, which share `most` rows."""
     classes, clusters, components = summary["classes"], [], {}
     if wording.has_clusters(summary):
         most = most and most // 2
@@ -94,7 +97,7 @@ def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
 def _overview(
     noun: str, entries: list[Summary], extra: dict[str, list[str]], most: int | None
 ) -> list[str]:
-    """A row for each of the first classes or clusters. `extra` has further columns, by heading."""
+    """Tabulate the first classes or clusters. `extra` has further columns, by heading."""
     columns = {
         noun: [found["name"] for found in entries],
         "records": [f"{found['size']:,.0f}" for found in entries],

@@ -31,6 +31,8 @@ _HALF_LIFE = 10_000  # A flag counts for half after so many more of its device's
 
 @dataclass(eq=False)
 class Alarm:
+    """An episode or an absence, with the records at which it was raised and cleared."""
+
     kind: str
     device: str
     latest: EpisodeEvent | Absence
@@ -41,6 +43,8 @@ class Alarm:
 
 @dataclass(eq=False)
 class Device:
+    """What the page knows of one stream."""
+
     stream: int
     name: str
     track: Track = field(default_factory=Track)
@@ -52,13 +56,13 @@ class Device:
 
     @property
     def badness(self) -> tuple[bool, float, int]:
-        """An episode that ended with its stream may still be there, so it counts as open."""
+        """The key that ranks devices. An episode that ended with its stream counts as open."""
         is_open = any(alarm.latest.reason in (None, "ended") for alarm in self.episodes[-1:])
         return is_open, self.recent_flags, self.heard
 
 
 class Timeline:
-    """An observer of episodes and absences."""
+    """Gathers a run's counts, alarms and readings, as an observer of episodes and absences."""
 
     def __init__(self, judge: Judge, pipeline: Pipeline) -> None:
         self._judge, self._pipeline = judge, pipeline
@@ -153,7 +157,7 @@ class Timeline:
             self.n_ended, self.n_cleared = self.n_ended + has_ended, self.n_cleared + 1 - has_ended
 
     def _make_room(self, met: Iterable[int]) -> None:
-        """More devices get fewer buckets each, and in the end the healthiest are forgotten."""
+        """Give each device fewer buckets as more come, and at last forget the healthiest."""
         n_buckets = _MOST_NUMBERS // len(self._fields)
         most = min(max(n_buckets // _FEWEST_BUCKETS, 1), MOST_DEVICES)
         if len(self.devices) > most:

@@ -19,7 +19,7 @@ _MOST_RUNS = 10_000  # The forecasts of the longest silent beyond these begin ag
 
 
 class Band:
-    """It keeps forecasts of its own, as a judge gives only that of each record's cause."""
+    """Finds each reading's band. It runs its own forecasts, as a judge gives only the cause's."""
 
     def __init__(self) -> None:
         self._tables: Tables | None = None

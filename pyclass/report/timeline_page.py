@@ -45,7 +45,7 @@ def timeline_page(
     is_live: bool = False,
     only: Device | None = None,
 ) -> str:
-    """In a file, what ended with its stream is shown as open, as it may still be there."""
+    """Return a run as HTML. Unless it is live, an alarm that ended with its stream stays open."""
     now, past = [*timeline.open.copy().values()], [*timeline.cleared.copy()]
     n_open, n_past = len(now), timeline.n_cleared
     if is_live:

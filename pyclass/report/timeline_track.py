@@ -65,7 +65,7 @@ def rows_of(
 
 
 class Track:
-    """Any thread may `read` it while one adds to it."""
+    """One device's buckets. Any thread may `read` them while one thread adds to them."""
 
     def __init__(self) -> None:
         self.n_records = self._n_buckets = 0
@@ -90,9 +90,9 @@ class Track:
         self._n_buckets += len(rows)
 
     def fit_in(self, room: int) -> None:
-        """If there are more buckets than that, keep only the starts that matter most.
+        """Merge buckets if there are more than `room`, keeping the boundaries that matter most.
 
-        The rounder a start's place, the more it matters, so that buckets stay even. So it does
+        A boundary matters more at a rounder place, so that buckets stay even. It also matters more
         near the end, near the focus and after a pause.
         """
         if self._n_buckets <= room:

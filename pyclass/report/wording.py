@@ -35,11 +35,12 @@ _STOPS = {
 
 
 def counted(count: float, noun: str) -> str:
+    """Return a count with its noun, as in "1 class" or "2 classes"."""
     return f"{count:,.0f} {noun}" + ("" if round(count) == 1 else "es" if noun[-1] == "s" else "s")
 
 
 def figure(value: float | None, spread: float | None = None) -> str:
-    """A number to the digits that its spread leaves meaningful."""
+    """Write a number to the digits that its spread leaves meaningful."""
     if value is None:
         return "-"
     if not value or not math.isfinite(value):
@@ -53,7 +54,7 @@ def figure(value: float | None, spread: float | None = None) -> str:
 
 
 def estimate(entry: Summary, prefix: str = "") -> str:
-    """A class's values in one column, or with the prefix "rest_" those of the other classes."""
+    """Describe a class's values in one column, or with the prefix "rest_" the other classes'."""
     if not entry[prefix + "known"] > 0:
         return "-"
     if "shares" in entry:
@@ -70,7 +71,7 @@ def significance(entry: Summary) -> str:
 
 
 def marks(found: Summary, most: int = 3) -> str:
-    """What sets a class apart, in a phrase."""
+    """Say in a phrase what sets a class apart."""
     telling = [entry for entry in found["columns"][:most] if entry["influence"] > _WORTH_MENTION]
     return "; ".join(map(_mark, telling)) or "near the whole population in each column alone"
 
@@ -92,7 +93,7 @@ def _mark(entry: Summary) -> str:
 
 
 def headline(summary: Summary) -> list[str]:
-    """What was found and how good it is, in words that need no theory."""
+    """Say what was found and how good it is, in words that need no theory."""
     classes = counted(len(summary["classes"]), "class")
     lines = [f"{classes} in {counted(summary['records'], 'record')}."]
     if summary["wild_records"] >= 0.5:
@@ -110,7 +111,7 @@ def headline(summary: Summary) -> list[str]:
 
 
 def reasons(summary: Summary) -> list[str]:
-    """Why the search chose this model, in terms of message length."""
+    """Say why the search chose this model, in terms of message length."""
     length = summary["message_length"]
     saving = summary["one_class_length"] - length
     versus = f", {abs(saving):,.1f} {'less' if saving >= 0 else 'more'} than for one class"
@@ -127,7 +128,7 @@ def reasons(summary: Summary) -> list[str]:
 
 
 def has_clusters(summary: Summary) -> bool:
-    """Are any classes joined? If not, the clusters say nothing that the classes do not."""
+    """Tell whether any cluster has several classes, and so is worth reporting."""
     return len(summary["clusters"]) < len(summary["classes"])
 
 
@@ -137,12 +138,13 @@ def cluster_legend(summary: Summary) -> str:
 
 
 def members(summary: Summary, cluster: Summary, most: int | None = None) -> str:
+    """List the names of a cluster's classes, or of the first `most`."""
     names = [c["name"] for c in summary["classes"] if c["number"] in cluster["classes"]]
     return _some(names, most or len(names))
 
 
 def leaf_names(summary: Summary, prefix: str = "") -> dict[int, str]:
-    """By class number, what the tree calls each of the class's components."""
+    """Map each class's number to what the tree calls each of its components."""
     return {
         c["number"]: "part of " * (c["n_components"] > 1) + prefix + c["name"]
         for c in summary["classes"]
@@ -239,18 +241,18 @@ def _listed(*lists: tuple[str, list[str]]) -> list[str]:
 
 
 def device_cells(entry: Summary) -> tuple[str, ...]:
-    """A row under `FLEET_HEADER`."""
+    """Return a device's row for the table under `FLEET_HEADER`."""
     levels = (figure(entry[key], entry["spread"]) for key in ("level", "median"))
     return entry["name"], f"{entry['distance']:,.1f}", entry["column"], *levels
 
 
 def suspect_cells(entry: Summary) -> tuple[str, ...]:
-    """A row under `SUSPECT_HEADER`."""
+    """Return a stretch's row for the table under `SUSPECT_HEADER`."""
     return entry["flag"], entry["column"], f"{entry['distance']:.3g}"
 
 
 def forecast_cells(entry: Summary) -> tuple[str, ...]:
-    """A row under `DRIFT_HEADER`."""
+    """Return a column's row for the table under `DRIFT_HEADER`."""
     span = entry["baseline_records"]
     baseline = f"about {counted(span, 'record')}" if span else "none"
     return (
@@ -262,7 +264,7 @@ def forecast_cells(entry: Summary) -> tuple[str, ...]:
 
 
 def held(blocks: list[list[str]], most: int = 12) -> str:
-    """Blocks of columns, with those that covary in brackets."""
+    """List blocks of columns, with those that covary in brackets."""
     parts = [f"[{_some(block, most)}]" if len(block) > 1 else block[0] for block in blocks]
     return _some(parts, most)
 

@@ -10,6 +10,8 @@ from pyclass.errors import PyclassError
 
 @dataclass(frozen=True)
 class Address:
+    """A parsed URL of a source or a target."""
+
     name: str  # for messages
     scheme: str
     options: Mapping[str, str]
@@ -31,6 +33,7 @@ def same_broker(one: Address, other: Address) -> bool:
 
 
 def check_names_differ(one: Address, other: Address) -> None:
+    """Refuse two URLs that would use the same client name on one broker."""
     name = one.options.get("client")
     if name and name == other.options.get("client") and same_broker(one, other):
         raise PyclassError(

@@ -15,7 +15,7 @@ from pyclass.transports.inbox import POLL_SECONDS, READ_BYTES, Arrival, Inbox
 
 
 def read_to_end(descriptor: int, name: str, request: Request, inbox: Inbox) -> None:
-    """Pass on bytes as they come; but a format that must be seen whole is read here."""
+    """Put a file's bytes in the inbox as they come, or its batches if it must be parsed whole."""
 
     def read(size: int) -> bytes:
         while not inbox.closed.is_set():
@@ -39,6 +39,7 @@ def read_to_end(descriptor: int, name: str, request: Request, inbox: Inbox) -> N
 
 
 def put_batches(batches: Iterable[RawBatch], name: str, inbox: Inbox) -> None:
+    """Put parsed batches in the inbox, and then the end of their sender."""
     for batch in batches:
         if inbox.closed.is_set():
             return

@@ -66,7 +66,7 @@ class _Follower:
         self._finished: deque[tuple[int, int]] = deque(maxlen=_EARLIER_FILES)  # sizes and checksums
 
     def has_read(self, other: str) -> bool:
-        """Whether `other` is only the new name of a file that had this one."""
+        """Tell whether `other` is a file that this follower read under its earlier name."""
         with suppress(OSError):
             inodes = self._place.inode, *self._place.earlier
             return (
@@ -112,12 +112,12 @@ class _Follower:
         return file
 
     def _status(self, file: IO[bytes]) -> os.stat_result:
-        """An unpacked file has its archive's status, and an unread one the status it first had."""
+        """Return a file's status, or the one at opening if it was unpacked or is unread."""
         origin, status = self._origins[file], os.fstat(file.fileno())
         return status if self._place.seen and os.path.samestat(origin, status) else origin
 
     def _find_again(self) -> IO[bytes] | None:
-        """The file that holds the bytes read so far, under whatever name."""
+        """Open the file that holds the bytes read so far, under whatever name it now has."""
         place = self._place
         for path in rotation.candidates(self._path, place.inode, place.seen > 0, self._older):
             with ExitStack() as stack, suppress(PyclassError):
@@ -161,7 +161,7 @@ class _Follower:
         return True
 
     def _open_missed(self, last: IO[bytes]) -> None:
-        """The files that had the name after `last` and lost it unseen."""
+        """Open the files that had the name after `last`, and were rotated away unseen."""
         old = self._status(last)
         readable, doubtful = rotation.rotated_since(self._path, old, self._older)
         for path in readable:
@@ -181,7 +181,7 @@ class _Follower:
             self._note("it was replaced during a stall; a file that came and went is not read")
 
     def _is_repeat(self, file: IO[bytes], last: IO[bytes]) -> bool:
-        """Compression makes a new file, so one that has been read is known only by its bytes."""
+        """Tell by its bytes whether a compressed file has been read already."""
         size = os.fstat(file.fileno()).st_size
         checksum = checksum_of(file.fileno(), size)
         return (size, checksum) in self._finished or (
@@ -221,7 +221,7 @@ class _Follower:
         return None
 
     def _is_replaced(self) -> bool:
-        """While the new file is empty, the writer may still be using the old one."""
+        """Tell whether a new file has the name. An empty one does not count until written."""
         then, self._looked_at = self._looked_at, time.monotonic()
         self._stalled = self._looked_at - then > _STALL_SECONDS
         with suppress(FileNotFoundError):
@@ -232,7 +232,7 @@ class _Follower:
         return False
 
     def _was_copied(self) -> bool:
-        """A file that was empty shows no sign of having been filled, copied and emptied again."""
+        """Tell whether an empty file was filled, copied and emptied again between two looks."""
         old = self._origins[self._files[0]]
         with suppress(FileNotFoundError):
             is_named = os.path.samestat(Path(self._path).stat(), old)

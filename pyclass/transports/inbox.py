@@ -20,6 +20,8 @@ Receiver = Callable[["Inbox"], None]  # runs in a thread of its own until the in
 
 
 class Arrival(NamedTuple):
+    """Bytes from a sender, or word that it has closed, restarted or lost some."""
+
     sender: str
     kind: ArrivalKind
     data: bytes = b""
@@ -38,6 +40,8 @@ class Arrival(NamedTuple):
 
 
 class Inbox:
+    """A bounded queue of arrivals, with the threads that fill it."""
+
     def __init__(self, log: StreamLog, raw: bool = False) -> None:
         self.raw = raw  # whether senders send raw samples, which have no line ends
         self.log = log
@@ -49,6 +53,8 @@ class Inbox:
         self._changed = threading.Condition()
 
     def start(self, receive: Receiver) -> threading.Thread:
+        """Run a receiver in a new thread. Its error, if any, becomes the inbox's `failure`."""
+
         def run() -> None:
             try:
                 receive(self)
@@ -65,13 +71,13 @@ class Inbox:
         return thread
 
     def put(self, arrival: Arrival) -> None:
-        """Wait for room, which in turn makes the sender wait."""
+        """Queue an arrival once there is room, which makes the sender wait too."""
         with self._changed:
             self._changed.wait_for(lambda: self._size < WAIT_ABOVE or self.closed.is_set())
             self._add(arrival)
 
     def offer(self, *arrivals: Arrival, records: int = 1) -> bool:
-        """If there is no room, drop the arrivals and count their records."""
+        """Queue the arrivals if there is room, or else count them as dropped and return False."""
         with self._changed:
             if self._size < DROP_ABOVE:
                 for arrival in arrivals:
@@ -87,7 +93,7 @@ class Inbox:
             self._changed.notify_all()
 
     def take(self) -> list[Arrival] | None:
-        """All that has come, after a short wait if nothing has. None once no more can."""
+        """Return all that has come, after a short wait if nothing has, or None at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self._arrivals or self._over(), POLL_SECONDS)
             arrivals, self._arrivals, self._size = self._arrivals, [], 0

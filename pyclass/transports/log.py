@@ -19,7 +19,7 @@ class Writable(Protocol):
 
 
 class StreamLog:
-    """Any thread may use it."""
+    """Prints a stream's problems at a limited rate, and counts them. Any thread may use it."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self.n_rejected = self.n_dropped = 0
@@ -31,7 +31,7 @@ class StreamLog:
 
     @contextmanager
     def muted(self) -> Iterator[None]:
-        """While this thread parses what an earlier run has reported on."""
+        """Ignore this thread's messages while it parses what an earlier run reported on."""
         self._muted = threading.get_ident()
         try:
             yield
@@ -39,6 +39,7 @@ class StreamLog:
             self._muted = None
 
     def note(self, message: str, kind: str = "connection") -> None:
+        """Print a message, unless too many of its `kind` have come lately."""
         if self._muted == threading.get_ident():
             return
         with self._lock:
@@ -58,6 +59,7 @@ class StreamLog:
         self.note(f"note: {note}", "remark")
 
     def reject(self, place: str, reason: str, record: bytes) -> None:
+        """Count and report a malformed record, and write it to any file of rejects."""
         if self._muted == threading.get_ident():
             return
         self.n_rejected += 1
@@ -72,11 +74,13 @@ class StreamLog:
             self.note(f"{self.rejects.name}: cannot write: {error.strerror}", "rejects file")
 
     def drop(self, origin: str, count: int, reason: str = _TOO_FAST) -> None:
+        """Count and report records that were lost before they were read."""
         with self._lock:
             self.n_dropped += count
             self.note(f"{origin}: {reason} ({self.n_dropped:,} dropped so far)", reason)
 
     def conclude(self, n_records: int) -> None:
+        """Print the totals, if any record was rejected or dropped."""
         if self.n_rejected or self.n_dropped:
             self._say(
                 f"{n_records:,} read, {self.n_rejected:,} rejected, {self.n_dropped:,} dropped"

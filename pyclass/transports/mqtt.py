@@ -32,17 +32,17 @@ _OLD_TOPIC = "the session's earlier subscription brought it; end that with a new
 
 
 def _matches(subscription: str, topic: str) -> bool:
-    """A shared subscription's prefix is no part of its topics."""
+    """Tell whether a subscription covers a topic, apart from any prefix for sharing."""
     return bool(paho().topic_matches_sub(_SHARING.sub("", subscription), topic))
 
 
 def would_hear(source: Address, results: Address) -> bool:
-    """Whether a subscription would receive what is published to `results`."""
+    """Tell whether a subscription would receive what is published to `results`."""
     return _matches(source.path, results.path) and same_broker(source, results)
 
 
 class _Subscriber(Link):
-    """The broker keeps its session, and so sends again whatever was not acknowledged."""
+    """A subscription in a lasting session, so the broker resends what was not acknowledged."""
 
     def __init__(self, address: Address, patient: bool, inbox: Inbox) -> None:
         super().__init__(address, inbox.log, patient)
@@ -115,12 +115,12 @@ class _Subscriber(Link):
             self._inbox.offer(Arrival(sender, ArrivalKind.MESSAGE, payload))
 
     def _await_room(self) -> None:
-        """Some brokers send a backlog far past the receive maximum, so it is kept here too."""
+        """Wait for room in the window, as some brokers ignore the receive maximum."""
         while not (self._inbox.closed.is_set() or self._room.acquire(timeout=POLL_SECONDS)):
             pass
 
     def _is_copy(self, sender: str, message: Any) -> bool:
-        """In version 5, a message may come once for each subscription of the session's it fits."""
+        """Tell whether MQTT 5 is repeating a message for another of the subscriptions."""
         route = tuple(getattr(message.properties, "SubscriptionIdentifier", ()))
         if self._last == (sender, message.payload) and route not in self._last_routes:
             self._last_routes.add(route)
@@ -144,7 +144,7 @@ class _Subscriber(Link):
             self._end_session()
 
     def _await_acknowledgements(self) -> None:
-        """Closing with input unread resets a connection, and the broker loses what it has not read.
+        """Wait until the broker has read every acknowledgement, as closing could lose them.
 
         It reads in order, so its reply to a request that changes nothing shows that it has all.
         """
@@ -152,7 +152,7 @@ class _Subscriber(Link):
         self._replied.wait(_LAST_REPLY_SECONDS)
 
     def _end_session(self) -> None:
-        """Nobody will come back under a made-up name, so the broker need keep nothing for it."""
+        """Have the broker drop the session of a made-up name, to which nobody will return."""
         client = new_client(self._address, self._version_5, client_id=self._id)  # a clean start
         with suppress(OSError):
             client.connect(self._address.host, self._address.port)
@@ -161,6 +161,7 @@ class _Subscriber(Link):
 
 
 def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
+    """Put a topic's messages in the inbox, until nothing more will be acknowledged."""
     subscriber = _Subscriber(address, reconnect, inbox)
     subscriber.open()
     while not inbox.released.wait(POLL_SECONDS):
@@ -169,6 +170,8 @@ def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
 
 
 class Publisher(Link):
+    """Publishes results or events to one topic, within the broker's limits."""
+
     _open: ClassVar[list[Address]] = []  # results and events may each have one
 
     def __init__(self, address: Address, log: StreamLog, stopping: Callable[[], bool]) -> None:

@@ -38,6 +38,7 @@ def paho() -> Any:
 
 
 def properties(packet: str, **values: int) -> Any:
+    """Return the MQTT 5 properties for a kind of packet, such as "CONNECT"."""
     made = paho().Properties(getattr(paho().PacketTypes, packet))
     for name, value in values.items():
         setattr(made, name, value)
@@ -45,6 +46,7 @@ def properties(packet: str, **values: int) -> Any:
 
 
 def new_client(address: Address, version_5: bool, **settings: Any) -> Any:
+    """Make a paho client with the address's user, password and TLS settings."""
     protocol = paho().MQTTv5 if version_5 else paho().MQTTv311
     client = paho().Client(paho().CallbackAPIVersion.VERSION2, protocol=protocol, **settings)
     if address.user:
@@ -77,7 +79,7 @@ def _send_at_once(client: Any, userdata: Any, connection: socket.socket) -> None
 
 
 class Link:
-    """A connection that mends itself. What retrying is unlikely to cure is a `failure` at first."""
+    """A connection that reconnects. A lasting problem with the first attempt sets `failure`."""
 
     def __init__(self, address: Address, log: StreamLog, patient: bool) -> None:
         self.failure: PyclassError | None = None
@@ -92,11 +94,11 @@ class Link:
         self._replacing = threading.Lock()  # the client
 
     def _new_client(self) -> tuple[Any, dict[str, Any]]:
-        """A client for the version being tried, and its settings for connecting."""
+        """Return a client for the version being tried, and its settings for connecting."""
         raise NotImplementedError
 
     def _on_session(self, remembered: bool, limits: Any) -> None:
-        """Called at each connection, with what the broker says of itself."""
+        """Act on a new connection, given the limits that the broker states."""
 
     def _suspects(self) -> list[str]:
         """Say what may make the broker end one connection after another."""

@@ -11,6 +11,7 @@ STEADY_SECONDS = 15.0  # a connection that lasts this long starts the delays afr
 
 
 def cause(error: BaseException | None) -> str:
+    """Return the system's words for an error, without its number."""
     return str(getattr(error, "strerror", None) or error)
 
 

@@ -18,6 +18,7 @@ _PACKED = r"(\.gz|\.bz2|\.xz)?"
 
 
 def is_packed(path: str) -> bool:
+    """Tell by its suffix whether a file is compressed."""
     return bool(Path(path).suffix and re.fullmatch(_PACKED, Path(path).suffix))
 
 
@@ -35,28 +36,30 @@ def unpack(file: IO[bytes], path: str) -> IO[bytes]:
 
 
 def is_named_after(path: str, other: str) -> bool:
-    """As `log.csv.1`, `log.csv.old` and `log-2030-01-31.csv.gz` are after `log.csv`."""
+    """Tell whether `other` is named after `path`, as `log.csv.1` or `log-2030.csv.gz` may be."""
     log, name = Path(path), Path(other).name
     inserted = re.escape(log.stem) + _STAMP + re.escape(log.suffix)
     return bool(re.match(rf"{re.escape(log.name)}[-._~]|{inserted}", name))
 
 
 def log_of(path: str, logs: set[str]) -> str | None:
-    """The one of `logs` to whose name `path` only adds a count or a date."""
+    """Return the one of `logs` to whose name `path` only adds a count or a date."""
     starts = (path[:end] for end in range(len(path)) if re.fullmatch(_STAMP + _PACKED, path[end:]))
     return next((log for log in starts if log in logs), None)
 
 
 def versions(path: str) -> set[Version]:
+    """Return the inode and time of each file that is named after `path`."""
     return {_version(status) for other, status in _folder(path) if is_named_after(path, other)}
 
 
 def is_nearby(path: str, file: os.stat_result) -> bool:
+    """Tell whether a file is still in the folder of `path`, under any name."""
     return any(os.path.samestat(status, file) for _, status in _folder(path))
 
 
 def candidates(path: str, inode: int, by_content: bool, older: set[Version] | None) -> list[str]:
-    """Where the file that had this name may be now: renamed, or with `by_content` also copied.
+    """List where the file that had this name may be now: renamed, or with `by_content` copied.
 
     A copy is the first file to follow those that are `older`, or if they are unknown, a late one.
     """
@@ -80,7 +83,7 @@ def candidates(path: str, inode: int, by_content: bool, older: set[Version] | No
 def rotated_since(
     path: str, old: os.stat_result, older: set[Version] | None
 ) -> tuple[list[str], list[str]]:
-    """The files that had this name after `old`, the oldest first; and others that may have.
+    """Return the files that had this name after `old`, the oldest first; and others that may have.
 
     `older` are those that were there when `old` was opened, if that is known.
     """

@@ -20,6 +20,8 @@ _LOOPBACK = "127.0.0.1"
 
 
 class Transport(NamedTuple):
+    """The module that reads one scheme of URL, and the form that its URLs take."""
+
     module: str  # in this package; imported only when a URL needs it
     form: str  # of what follows "://": a path, or a host and port, with a path if one is shown
     options: tuple[str, ...] = ()  # that may follow "?". With "listen", it otherwise connects
@@ -42,6 +44,7 @@ def receiver_for(address: Address, reconnect: bool) -> Receiver:
 
 
 def parse_url(url: str, listen: bool = False) -> Address:
+    """Check a URL against its transport's form and options, and return its parts."""
     refuse_password(url)
     name, _, query = url.partition("?")
     scheme, _, rest = name.partition("://")

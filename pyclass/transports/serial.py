@@ -17,6 +17,7 @@ _LINE_ENDS = (b"\n", b"\r")
 
 
 def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
+    """Put a serial port's bytes in the inbox, and reopen the port if `reconnect` is true."""
     serial = optional("serial", "serial", "reading a serial port")
     baud = address.options.get("baud", _BAUD)
 
@@ -88,7 +89,7 @@ def _cells(line: bytes) -> list[bytes]:
 
 
 def _has_number(line: bytes) -> bool:
-    """An empty first cell counts too, as the line may have been cut just after one."""
+    """Tell whether a line has a number, or an empty first cell from which one may be cut."""
     return any(re.search(rb"(^|[=:])[ \"]*[-+.]*\d", cell) for cell in _cells(line)) or (
         _cells(line)[:1] == [b""]
     )

@@ -28,6 +28,7 @@ _SO_MEMINFO, _MEMINFO = 55, struct.Struct("32xI")  # Linux: the count of drops i
 
 
 def receive(address: Address, reconnect: bool, inbox: Inbox) -> None:
+    """Connect to a sender, or listen for senders, and put their bytes in the inbox."""
     if address.scheme == "unix" and not hasattr(socket, "AF_UNIX"):
         raise PyclassError(f"{address.name}: this system has no Unix sockets; use tcp://HOST:PORT")
     if address.connects:

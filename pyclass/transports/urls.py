@@ -22,7 +22,7 @@ def is_webhook(target: str) -> bool:
 
 
 def without_webhook(message: str) -> str:
-    """Any part of such a URL may be a secret, so nothing is kept from there on."""
+    """Cut a message at any HTTP URL, since any part of one may be a secret."""
     return _WEB.sub("a URL", message)
 
 

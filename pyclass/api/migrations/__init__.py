@@ -11,6 +11,7 @@ LEARNER_VERSION = 2
 
 
 def current_learner_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring a learner's saved state up to the current version, one version at a time."""
     if "version" not in state:
         from pyclass.api.migrations.release_1 import learner_state
 

@@ -75,6 +75,7 @@ class _OldModuleLoader:
 
 
 def find_old_module(name: str) -> ModuleSpec | None:
+    """Return the spec of a stand-in for one of release 1's modules, or None for another name."""
     if name not in _OLD_NAMES:
         return None
     loader: Any = _OldModuleLoader()
@@ -90,7 +91,7 @@ def _add_stand_ins(module: ModuleType) -> None:
 
 
 def learner_state(attributes: dict[str, Any]) -> dict[str, Any]:
-    """From the attributes of release 1's `Learner`, version 1 of what `__getstate__` gives."""
+    """Turn the attributes of release 1's `Learner` into version 1 of a learner's state."""
     from pyclass.records.schema_file import schema_file_entries
 
     settings, options = vars(attributes["_settings"]), vars(attributes["_options"])
@@ -135,7 +136,7 @@ def _dialect(dialect: Any) -> dict[str, Any]:
 
 
 def _online(online: Any) -> dict[str, Any]:
-    """As `online/state.py` describes it."""
+    """Return the state of release 1's engine, in the form that `online/state.py` describes."""
     import numpy as np
 
     memory, vigil, track = online._memory, online._vigil, online._track
@@ -182,12 +183,12 @@ def _online(online: Any) -> dict[str, Any]:
 
 
 def _arguments(instance: Any) -> Iterator[Any]:
-    """What pickle gave to a stand-in's constructor, or to a dataclass's."""
+    """Yield what pickle gave to a stand-in's constructor, or to a dataclass's."""
     return iter(instance if isinstance(instance, tuple) else vars(instance).values())
 
 
 def _model_file(model: Any) -> bytes:
-    """A model file of version 1, with all that a host reads of one."""
+    """Return a model file of version 1, with all that a host reads of one."""
     from pyclass.kernel.layout import FeatureLayout
     from pyclass.mixture.envelope import pack_array, seal
 

@@ -10,7 +10,7 @@ _IN_TURN = ("", "standard input")  # These senders had not gone when the state w
 
 
 def with_stream_table(state: dict[str, Any]) -> dict[str, Any]:
-    """From version 1 of what `Learner.__getstate__` gives, return version 2."""
+    """Turn version 1 of a learner's state into version 2."""
     table, ended = StreamTable(), dict[str, int]()
 
     def number(name: str) -> int:
