@@ -7,6 +7,7 @@
  * To save flash, define any of these when compiling the library: PC_WITHOUT_CATEGORICAL,
  * PC_WITHOUT_POSITIVE, PC_WITHOUT_COUNT, PC_WITHOUT_ANGLES, PC_WITHOUT_LEARNING,
  * PC_WITHOUT_OCTAVES, PC_WITHOUT_SPECTRA, and PC_WITHOUT_DRIFT, which only commissioning heeds.
+ * `pyclass export` prints the ones that a model allows, among them those for its optional parts.
  * With PC_WITHOUT_ALARMS a labelled model only names labels, and surprise and rarity are NAN.
  */
 #ifndef PYCLASS_H
@@ -37,9 +38,9 @@ typedef float pc_real;
 
 typedef enum {
     PC_OK = 0,
-    PC_ERROR_DAMAGED = -1,     /* cut short, or a size or an offset is impossible */
+    PC_ERROR_DAMAGED = -1,     /* the file is cut short, or has an impossible size or offset */
     PC_ERROR_UNSUPPORTED = -2, /* the model needs what this build leaves out, or the reverse */
-    PC_ERROR_FORMAT = -3,      /* it is no model */
+    PC_ERROR_FORMAT = -3,      /* the bytes are not a model file */
     PC_ERROR_VERSION = -4,     /* its format is newer than this library */
     PC_ERROR_CHECKSUM = -5,
     PC_ERROR_ROOM = -6 /* the caller's buffer is too small */
@@ -92,7 +93,7 @@ typedef struct {
     pc_array file;
 } pc_model;
 
-/* What made a record as rare as it is. The first six are tests of a column's forecast errors. */
+/* The test that found a record rarest. The first six are tests of a column's forecast errors. */
 typedef enum {
     PC_SPIKE,  /* this error alone */
     PC_SHIFT,  /* the mean of the last few */
@@ -102,7 +103,7 @@ typedef enum {
     PC_STUCK,  /* how long the value has been the same */
     PC_LEVELS_TOGETHER, /* the record's values, given each other */
     PC_RANGE,           /* how far one value lies past all that was healthy */
-    PC_HABIT,           /* or past what is usual at this time */
+    PC_HABIT,           /* how far one value lies past what is usual at this time */
     PC_LIMIT,           /* a value is past a limit that the user set */
     PC_LABEL            /* the class is one that the user named as a fault */
 } pc_test;
@@ -124,16 +125,17 @@ typedef struct {
  * where they are. `size` may take in padding after the file. */
 pc_status pc_open(pc_model *model, const void *file, size_t size);
 
-/* How many pc_real the `work` of pc_score and pc_explain must hold. */
+/* Returns how many pc_real the `work` of pc_score and pc_explain must hold. */
 size_t pc_score_work(const pc_model *model);
 
-/* Fills `result` and `probabilities[n_classes]` for `record[n_columns]`. */
+/* Classifies `record[n_columns]`: fills `probabilities[n_classes]`, and the class, the probability
+ * and the surprise in `result`. */
 void pc_score(const pc_model *model, pc_result *result, pc_real *probabilities,
               const pc_real *record, pc_real *work);
 
-/* For a sequence model: call this between pc_score and pc_explain, to allow for the records that
- * came before. `state[n_classes]` carries them, and is all zeros at the start of a sequence. For
- * any other model it changes no result. */
+/* Corrects the class of a record for those that came before it, in a sequence model. Call it
+ * between pc_score and pc_explain. `state[n_classes]` carries the past, and is all zeros at the
+ * start of a sequence. For any other model it changes no result. */
 void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities, pc_real *state);
 
 /* Adds rarity and cause to the result that pc_score gave for the same record. If the model has a
@@ -141,25 +143,24 @@ void pc_follow(const pc_model *model, pc_result *result, pc_real *probabilities,
  * rate that you choose. */
 void pc_explain(const pc_model *model, pc_result *result, const pc_real *record, pc_real *work);
 
-/* How many pc_real the `state` of pc_watch must hold: 0 unless the model has drift. */
+/* Returns how many pc_real the `state` of pc_watch must hold: 0 unless the model has drift. */
 size_t pc_watch_state(const pc_model *model);
 
-/* Call this in place of pc_explain for a stream of readings. If the model has drift, surprise,
- * rarity and cause then come from how far the record is from what those before it foretold, or
- * from every healthy level, whichever is rarer.
- * `state` carries them, and is all zeros at the start of a stream. For any other model this is
- * pc_explain, and `state` may be NULL. */
+/* Does the work of pc_explain for a stream of readings. If the model has drift, the record is
+ * tested against its forecast and against the healthy levels, and the rarer test gives the
+ * surprise, the rarity and the cause. `state` carries the forecasts, and is all zeros at the start
+ * of a stream. For any other model this is pc_explain, and `state` may be NULL. */
 void pc_watch(const pc_model *model, pc_result *result, const pc_real *record, pc_real *state,
               pc_real *work);
 
-/* For a model with a daily or weekly cycle: call this after pc_explain or pc_watch, to test the
- * record against what is usual at its time. `local_seconds` count from the start of 1970 by the
- * clock that the log was written in. For any other model it changes no result. */
+/* Tests a record against what is usual at its time, if the model has a daily or weekly cycle. Call
+ * it after pc_explain or pc_watch. `local_seconds` count from the start of 1970 by the clock that
+ * the log was written in. For any other model it changes no result. */
 void pc_check_time(const pc_model *model, pc_result *result, const pc_real *record,
                    uint32_t local_seconds);
 
-/* For a model that came as data: if this is not the PC_MODEL_FINGERPRINT that the firmware was
- * built with, the columns, kinds, categories or inputs differ. 0 if the file has none. */
+/* Returns a checksum of the model's columns, kinds, categories and inputs, or 0 if the file has
+ * none. A model that arrives as data suits the firmware if this equals its PC_MODEL_FINGERPRINT. */
 uint32_t pc_fingerprint(const pc_model *model);
 
 /* Runs the test vectors that `export --vectors` put in the file, and returns how many fail, or
@@ -183,7 +184,7 @@ typedef struct {
     void *gate;           /* It is NULL unless the model has a trigger. */
 } pc_window;
 
-/* How many bytes the `memory` of pc_window_begin must hold: 0 unless the model has a window. */
+/* Returns the size in bytes of the `memory` of pc_window_begin: 0 unless the model has a window. */
 size_t pc_window_memory(const pc_model *model);
 
 /* Starts a recording. `memory` must be aligned for uint64_t, and is the window's from now on. */
@@ -193,8 +194,8 @@ pc_status pc_window_begin(pc_window *window, const pc_model *model, void *memory
  * `record[n_columns]` for pc_score. */
 int pc_push(pc_window *window, pc_real *record, const pc_real *sample);
 
-/* The same. For octaves it is far faster on a chip with no FPU. A recording must keep to one of
- * the two. */
+/* Does the same for 16-bit samples, which for octaves is far faster on a chip with no FPU. A
+ * recording must use only one of the two functions. */
 int pc_push_int16(pc_window *window, pc_real *record, const int16_t *sample);
 
 /* A model that adjusts to records. Only the first three fields are for the caller to read. */
@@ -214,7 +215,7 @@ typedef struct {
     uint32_t step, left; /* records in a step, and in this one */
 } pc_learner;
 
-/* How many bytes the `memory` of pc_learn_begin must hold. */
+/* Returns the size in bytes of the `memory` of pc_learn_begin. */
 size_t pc_learn_memory(const pc_model *model);
 
 /* Starts from an open model that was exported for learning. `memory` must be aligned for pc_real,
@@ -249,23 +250,24 @@ typedef struct {
     int32_t into;   /* and the one that took in its records */
 } pc_change;
 
-/* How many bytes the `memory` of pc_site_begin must hold. */
+/* Returns the size in bytes of the `memory` of pc_site_begin. */
 size_t pc_site_memory(const pc_model *model);
 
-/* Call this once, straight after pc_learn_begin. `memory` must be aligned for pc_real, and neither
- * it nor the learner may then move. */
+/* Starts a site for a learner. Call it once, straight after pc_learn_begin. `memory` must be
+ * aligned for pc_real, and neither it nor the learner may then move. */
 pc_status pc_site_begin(pc_site *site, pc_learner *learner, void *memory, size_t size);
 
-/* Call this in place of pc_learn, after pc_explain or pc_watch. Records that no class explains
- * become a class once enough of them lie together. */
+/* Learns from a record as pc_learn does, and makes a new class once enough unexplained records lie
+ * together. Call it in place of pc_learn, after pc_explain or pc_watch. */
 pc_change pc_discover(pc_site *site, const pc_result *result, const pc_real *probabilities,
                       const pc_real *record);
 
-/* Says that the next `n_records` for pc_discover, at least 32, are normal here. It learns classes
- * from them, beside the present ones or in their place, and sets its own calibration. */
+/* Declares that the next `n_records` for pc_discover, at least 32, are normal here. The site learns
+ * classes from them, and sets its own alarm threshold. The new classes join the present ones if
+ * `keeps_classes` is true, and otherwise replace them. */
 void pc_commission(pc_site *site, uint32_t n_records, int keeps_classes);
 
-/* How many bytes pc_write_update writes. */
+/* Returns how many bytes pc_write_update writes. */
 size_t pc_update_size(const pc_model *model);
 
 /* Takes the next piece of an update, which is valid only during the call. */
@@ -277,15 +279,16 @@ typedef void pc_sink(void *context, const void *bytes, size_t size);
 void pc_write_update(const pc_learner *learner, pc_sink *sink, void *context, uint32_t device,
                      uint32_t run);
 
-/* How many bytes pc_save writes. Here and below, `site` is NULL for a learner that has none. */
+/* Returns how many bytes pc_save writes. Here and below, `site` is NULL for a learner with none. */
 size_t pc_saved_size(const pc_learner *learner, const pc_site *site);
 
-/* Gives `sink` all that the learner knows. `sequence` comes back from pc_check_saved, so that the
- * newer of two copies can be told. */
+/* Gives `sink` all that the learner knows, for pc_restore. pc_check_saved returns `sequence`, so a
+ * rising count tells which of two copies is the newer. */
 void pc_save(const pc_learner *learner, const pc_site *site, pc_sink *sink, void *context,
              uint32_t sequence);
 
-/* Do these bytes, at any address, open with a whole copy that was saved from the same model? */
+/* Returns PC_OK, and sets `sequence`, if these bytes begin with a whole copy that was saved from
+ * the same model. They may lie at any address. */
 pc_status pc_check_saved(const pc_learner *learner, const pc_site *site, const void *saved,
                          size_t size, uint32_t *sequence);
 

@@ -100,7 +100,7 @@ static inline int32_t pc_leader(const pc_model *model, const pc_tree *tree, int3
     return pc_load_int(pc_blocks_of(model, tree, node), j);
 }
 
-/* The part of the next that depends on the tree's blocks. */
+/* The part of pc_length_beside_nodes that depends on the tree's blocks. */
 pc_length pc_length_of_holdings(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                                 const pc_real *stats, pc_scratch scratch);
 
@@ -158,8 +158,8 @@ pc_real pc_block_cost(const pc_model *model, const pc_prior *prior, pc_subset bl
 pc_real pc_partition_cost(const pc_model *model, const pc_prior *prior, int32_t first, int32_t held,
                           int32_t count);
 
-/* The order of J children says nothing, which saves ln J!. This is what a node takes back of that,
- * for being like its siblings. */
+/* The order of J children says nothing, which saves ln J!. Returns the part of that saving which
+ * one child gives back, for being like its siblings. */
 pc_real pc_order_loss(const pc_model *model, const pc_prior *prior, const pc_tree *tree,
                       const pc_real *stats, int32_t child);
 

@@ -18,7 +18,7 @@
 #define PC_NOINLINE
 #endif
 
-/* The same on a device alone, where learning may be slower if it is smaller. */
+/* This marks one for size on a device alone, where learning may be slower if it is smaller. */
 #ifdef PC_DOUBLE
 #define PC_COMPACT
 #else
@@ -43,7 +43,7 @@
 #define pc_cos cos
 #define pc_atan2 atan2
 #else
-/* Far smaller than the C library's, some of which compute in double precision. */
+/* These are far smaller than the C library's, some of which compute in double precision. */
 pc_real pc_exp(pc_real x);
 pc_real pc_log(pc_real x);
 #define pc_sqrt sqrtf
@@ -77,7 +77,7 @@ static inline pc_real pc_clip(pc_real standard) {
     return pc_max(pc_min(standard, PC_CLIP_LIMIT), -PC_CLIP_LIMIT);
 }
 
-/* ln Gamma(x) for x > 0. The C library's writes to a global. */
+/* Returns ln Gamma(x) for x > 0. The C library's lgamma is not used, as it writes to a global. */
 pc_real pc_log_gamma(pc_real x);
 
 /* Turns one or more logarithms into probabilities, and finds the greatest. Returns ln of the sum

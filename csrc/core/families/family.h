@@ -67,7 +67,8 @@ typedef struct {
     /* The rest are for PC_LINEAR. `parameters` is one class's pc_linear_field, and `stats` is its
      * pc_univariate_field: the weight of the known values, and the means of their terms. */
 
-    /* Of an encoded value. `parameters` may be unaligned, so read it with pc_load. */
+    /* Returns the log density of an encoded value. Read `parameters` with pc_load, as it may be
+     * unaligned. */
     pc_real (*log_density)(const void *parameters, pc_real encoded);
     /* Two sufficient statistics and ln of the base measure, such that the log density is
      * PC_CONSTANT + PC_SLOPES[0] * terms[0] + PC_SLOPES[1] * terms[1] + terms[2]. */

@@ -20,7 +20,7 @@ static inline pc_real pc_grid_excess(pc_real square) {
     return pc_log(1 + pc_max(square - PC_R(0.02), 0) / 24);
 }
 
-/* The same for a linear feature in one class. A discrete family gives probabilities already. */
+/* Returns that bound for a linear feature in one class, or 0 if its family is discrete. */
 static inline pc_real pc_linear_excess(const pc_model *model, int32_t feature,
                                        const void *parameters) {
     const pc_real steps = pc_value(model, feature, PC_STEP) / pc_load(parameters, PC_SPREAD);

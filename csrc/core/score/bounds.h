@@ -35,7 +35,7 @@ void pc_test_ranges(const pc_model *model, pc_result *result, const pc_real *rec
 /* -ln of the usual alarm rate, 0.001. */
 #define PC_ALARM_NITS PC_R(6.907755)
 
-/* The nits of a distance, given its square over that of its limit. Up to a half they are none. */
+/* Turns a squared distance, as a share of its limit's square, into nits. Half gives 0. */
 static inline pc_real pc_nits_beyond(pc_real square) {
     return PC_ALARM_NITS * (2 * pc_min(square, PC_CLIP_LIMIT) - 1);
 }

@@ -46,12 +46,12 @@ static inline void pc_accuse(pc_blame *worst, int32_t feature, pc_real excess) {
     }
 }
 
-/* Of a normal value, given the square of its distance from its mean in standard deviations. */
+/* Returns a normal value's excess surprise, given its squared distance in standard deviations. */
 static inline pc_real pc_univariate_excess(pc_real square) {
     return (square - 1) / 2;
 }
 
-/* `pull` is the feature's row of its block's precision matrix, times the deviations. */
+/* Returns the same within a block. `pull` and `precision` are from pc_pull. */
 static inline pc_real pc_normal_excess(pc_real pull, pc_real precision) {
     return pc_univariate_excess(pull / precision * pull);
 }

@@ -10,7 +10,7 @@
 #define PC_HAS_DETECTOR 1
 #endif
 
-/* Without the quick way, tied classes get the same scores as any others do. */
+/* With PC_WITHOUT_TIED, tied classes are whitened one by one, and get the same scores. */
 #ifdef PC_WITHOUT_TIED
 #define PC_WHITENS_ONCE 0
 #else

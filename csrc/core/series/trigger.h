@@ -16,7 +16,7 @@ typedef struct {
     pc_real level, noise;
 } pc_trigger_channel;
 
-/* It is followed in memory by a pc_trigger_channel for each channel. */
+/* The state of a trigger. A pc_trigger_channel for each channel follows it in memory. */
 typedef struct {
     pc_real loudest, latest; /* These are of the window's blocks, as multiples of `least`. */
     int32_t n_channels, length, block;
@@ -28,7 +28,7 @@ typedef struct {
 
 size_t pc_trigger_bytes(int32_t n_channels);
 
-/* `least` has a level above 0 for each channel, and need not be aligned. */
+/* Starts a trigger. `least` has a level above 0 for each channel, and need not be aligned. */
 void pc_trigger_begin(pc_trigger *trigger, int32_t length, int32_t n_channels, const void *least);
 
 /* cffi: end */

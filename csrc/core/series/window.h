@@ -23,7 +23,7 @@ enum { PC_MOST_BANDS = 8, PC_MOST_OVERLAP = 1024 };
 
 enum { PC_SAMPLES_PER_GAP = 4 }; /* With more gaps than one in so many, features are missing. */
 
-/* Of one channel in one window. Sums are about its first value, so that an offset costs no digits.
+/* One channel's sums in one window. They are about its first value, so an offset costs no digits.
  */
 typedef struct {
     pc_real origin, last;
