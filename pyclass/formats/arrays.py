@@ -35,7 +35,7 @@ _VIEWED_BATCHES = 16  # a numeric array's batches are only views, so they are th
 
 
 def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
-    """Some columns of `values`: a view if they are neighbours."""
+    """Return some columns of `values`, as a view if they are adjacent."""
     first = positions[0] if positions else 0
     if list(positions) == list(range(first, first + len(positions))):
         return values[:, first : first + len(positions)]
@@ -43,6 +43,7 @@ def pick(values: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
 
 
 def levels_of(texts: Iterable[str], by_value: bool = False) -> Levels:
+    """Code a column of texts, in the order that they first appear."""
     distinct = list(dict.fromkeys(cells := list(texts)))
     if len(distinct) == len(cells):
         return Levels(np.arange(len(cells)), cells, by_value)
@@ -73,13 +74,13 @@ class MemoryBatch(RawBatch):
         return MemoryBatch(self.header, columns, n_rows, self._first + start)
 
     def slices(self, limit: int) -> Iterator[MemoryBatch]:
-        """The first `limit` rows, in batches. There is at least one."""
+        """Yield the first `limit` rows in batches. There is always at least one."""
         stop, size = min(self.n_rows, limit), batch_rows(len(self.header.names))
         size *= 1 if self.matrix is None else _VIEWED_BATCHES
         return (self.slice(at, min(stop, at + size)) for at in range(0, max(stop, 1), size))
 
     def floats(self, positions: Sequence[int]) -> Values:
-        """Columns of the numeric array; a view wherever that is possible."""
+        """Return columns of the numeric array as floats, without a copy where possible."""
         assert self.matrix is not None
         values = pick(self.matrix, positions)
         usable = values.dtype in (np.float32, np.float64) and values.flags.aligned
@@ -158,13 +159,14 @@ def _is_masked(array: NDArray[Any]) -> bool:
 
 
 def _unmasked(array: Any) -> NDArray[Any]:
-    """A plain array of numbers, with NaN where it was masked."""
+    """Return a plain array of numbers, with NaN where it was masked."""
     if _is_masked(array):
         array = array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
     return np.asarray(array)
 
 
 def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryBatch:
+    """Make a batch of a plain or a structured NumPy array."""
     origin = "the array"
     if array.dtype.names and array.ndim == 1:
         columns = {name: array[name] for name in array.dtype.names}
@@ -181,13 +183,13 @@ def from_array(array: NDArray[Any], dialect: Dialect, first: int = 0) -> MemoryB
 
 
 def numeric_array(source: Any, dialect: Dialect) -> MemoryBatch | None:
-    """The whole source as one batch, if it is a numeric array."""
+    """Return the whole source as one batch if it is a numeric array, and otherwise None."""
     numeric = isinstance(source, np.ndarray) and source.dtype.kind in NUMERIC
     return from_array(source, dialect) if numeric else None
 
 
 def from_rows(rows: Sequence[Any], dialect: Dialect, first: int) -> MemoryBatch:
-    """Records that are all mappings, all sequences or all single values."""
+    """Make a batch of records that are all mappings, all sequences or all single values."""
     origin = "the records"
     if all(isinstance(row, Mapping) for row in rows):
         keys = list(dict.fromkeys(key for row in rows for key in row))
@@ -210,6 +212,7 @@ def from_rows(rows: Sequence[Any], dialect: Dialect, first: int) -> MemoryBatch:
 def from_columns(
     origin: str, labels: Sequence[Any], cells: Sequence[Any], dialect: Dialect, first: int
 ) -> MemoryBatch:
+    """Make a batch of labelled columns. Messages number its rows from `first`."""
     names, named = _names(labels)
     columns = [_series(column) for column in cells]
     arrays = [column.codes if isinstance(column, Levels) else column for column in columns]
@@ -229,7 +232,7 @@ def from_columns(
 
 
 def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBatch:
-    """Read as an Arrow table is, though pyarrow need not be installed."""
+    """Make a batch of a polars frame, as of an Arrow table but without pyarrow."""
     leaves = [leaf for series in frame.get_columns() for leaf in _polars_leaves(series)]
     columns = [_polars_series(series) for series in leaves]
     batch = from_columns("the frame", [series.name for series in leaves], columns, dialect, first)
@@ -244,7 +247,7 @@ def from_polars(frame: Any, dialect: Dialect, first: int) -> MemoryBatch:
 
 
 def _polars_leaves(series: Any) -> Iterator[Any]:
-    """The series, or the fields of a struct, named by their path."""
+    """Yield the series, or the fields of a struct, named by their path."""
     if type(series.dtype).__name__ != "Struct":
         yield series
         return
@@ -265,13 +268,14 @@ def _polars_series(series: Any) -> Series:
 
 
 def is_sequence(value: Any) -> bool:
+    """Tell whether a value is a sequence or an array, and not a text or a single cell."""
     if isinstance(value, str | bytes):
         return False
     return isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0
 
 
 def _names(labels: Sequence[Any]) -> tuple[tuple[str, ...], bool]:
-    """Labels that only number the columns are no names, unless they have been reordered."""
+    """Return names for the labels, and False if those only number the columns in order."""
     counting = list(range(len(labels)))
     if set(labels) == set(counting):
         return tuple(f"x{label}" for label in labels), list(labels) != counting

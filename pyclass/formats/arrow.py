@@ -22,6 +22,7 @@ def _pyarrow(module: str = "pyarrow") -> Any:
 
 
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a Parquet, Arrow or Feather file."""
     done = 0
     with library_faults(origin, "Parquet or Arrow"):
         for batch in _batches(file, origin):
@@ -49,7 +50,7 @@ def _batches(file: IO[bytes], origin: str) -> Iterator[Any]:
 
 
 def _with_partitions(batch: Any, path: str) -> Any:
-    """A partitioned data set keeps some of its columns only in the names of its folders."""
+    """Add the columns that a partitioned data set keeps in the names of its folders."""
     arrow = _pyarrow()
     table, own = _as_table(batch), {name.casefold() for name in batch.schema.names}
     for name, value in partition_values(path).items():
@@ -67,7 +68,7 @@ def _as_table(batch: Any) -> Any:
 def from_arrow(
     table: Any, origin: str, dialect: Dialect, first: int, limit: int
 ) -> Iterator[RawBatch]:
-    """A table or a record batch. The fields of a struct are named by their path."""
+    """Yield a table or a record batch as batches. A struct's fields are named by their path."""
     arrow, table = _pyarrow(), _as_table(table)
     while any(arrow.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
@@ -78,7 +79,7 @@ def from_arrow(
 
 
 class _ArrowBatch(MemoryBatch):
-    """NumPy holds neither a decimal's digits nor a time's zone, so their text comes from Arrow."""
+    """A batch that takes decimals' digits and times' zones from Arrow, as NumPy drops them."""
 
     def __init__(self, header: Header, table: Any, first: int) -> None:
         columns = [_series(column.combine_chunks()) for column in table.columns]
@@ -99,7 +100,7 @@ class _ArrowBatch(MemoryBatch):
 
 
 def _zoned_times(array: Any) -> list[str]:
-    """In ISO 8601, with the offset. Python knows the zones, and NumPy keeps the nanoseconds."""
+    """Spell times in ISO 8601, with their zone's offset and all of their digits."""
     seconds = array.cast(_pyarrow().timestamp("s", array.type.tz), safe=False).to_pylist()
     texts = []
     for utc, local in zip(array.to_numpy(zero_copy_only=False), seconds, strict=True):

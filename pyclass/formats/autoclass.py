@@ -41,6 +41,7 @@ class _Hd2File:
 
 
 def read(text: TextStream, path: Path, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a .db2 file, with the names and types of the .hd2 file beside it."""
     stem = path.name[: path.name.lower().rindex(".db2")]
     beside = [path.with_name(stem + suffix) for suffix in (".hd2", ".HD2")]
     if not (source := next(filter(Path.is_file, beside), None)):
@@ -84,7 +85,7 @@ def _parse_hd2(text: str, origin: str) -> _Hd2File:
 
 
 def _without_comments(text: TextStream, mark: bytes) -> Iterator[bytes]:
-    """Comments become empty lines, which keeps the numbers of the others."""
+    """Yield the text with its comments as empty lines, so that others keep their numbers."""
     marks: tuple[bytes, ...] = (mark, b"!", b"#", b";")  # until the first record
     partial = b""
     while (more := text.read()) or partial:

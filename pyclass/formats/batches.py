@@ -29,6 +29,7 @@ BATCH_CELLS = 1 << 16
 
 
 def batch_rows(width: int) -> int:
+    """Return the number of rows in a batch that has this many columns."""
     return max(16, BATCH_CELLS // max(1, width))
 
 
@@ -37,12 +38,15 @@ def made_up_names(width: int) -> tuple[str, ...]:
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
+    """Quote some names for a message, and count any beyond the first `most`."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + more
 
 
 @dataclass(frozen=True)
 class Header:
+    """The names of a batch's columns, and what its source says about them."""
+
     origin: str  # the source, as messages call it
     names: tuple[str, ...]
     named: bool = True
@@ -93,7 +97,7 @@ class Header:
         return sole_spellings(self.names)
 
     def find(self, name: str) -> int | None:
-        """The position of the column of this name, or of the only one that differs just in case."""
+        """Return the position of this column, or of the only one that differs just in case."""
         exact = self.positions.get(name)
         return (
             self.positions.get(self._sole_spellings.get(fold(name), "")) if exact is None else exact
@@ -117,7 +121,7 @@ class Levels(NamedTuple):
     by_value: bool = False  # the texts are our spelling of numbers or booleans
 
     def spread(self, values: Sequence[float]) -> NDArray[np.float64]:
-        """For each row, the value given for its text."""
+        """Return for each row the value that is given for its text, or NaN for a gap."""
         return np.array([*values, np.nan], np.float64).take(self.codes)
 
     def compact(self) -> Levels:
@@ -129,6 +133,8 @@ class Levels(NamedTuple):
 
 
 class FileName(NamedTuple):
+    """The values of the columns `file` and `folder`."""
+
     file: str  # the path as given, since two folders may hold the same name
     folder: str
 
@@ -162,6 +168,8 @@ def once_a_column(convert: Callable[[_Batch, int], _Form]) -> Callable[[_Batch, 
 
 
 class RawBatch(ABC):
+    """Some records as their source holds them. A column can be read as numbers or as text."""
+
     header: Header
     n_rows: int
     begins_file = False  # or, from a live sender, it follows lost records
@@ -171,30 +179,31 @@ class RawBatch(ABC):
 
     @property
     def dialect(self) -> Dialect:
-        """The header's, with what the records so far have shown."""
+        """The header's dialect, with what the records so far have shown."""
         return self.header.dialect
 
     @abstractmethod
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
-        """Columns as numbers, NaN for gaps and words. The values may be a view of the source."""
+        """Return columns as numbers, with NaN for gaps and words. They may be a view."""
 
     @abstractmethod
     def levels(self, position: int) -> Levels:
-        """A column as text."""
+        """Return a column as codes into its distinct texts."""
 
     @abstractmethod
     def place(self, row: int) -> str:
-        """Where a row is, such as its file and line, for a message."""
+        """Say where a row is, such as its file and line, for a message."""
 
     def array(self, position: int) -> NDArray[Any] | None:
-        """A column as NumPy's times, numbers or bytes, if that takes no work for each cell."""
+        """Return a column as NumPy's times, numbers or bytes if that is cheap, or else None."""
         return None
 
     def sent(self, row: int) -> bytes:
-        """A record as it was written, for the rejects file. Empty if it did not come as bytes."""
+        """Return a record's bytes for the file of rejects, or b"" if it did not come as bytes."""
         return b""
 
     def cell(self, row: int, position: int) -> str:
+        """Say where a cell is, for a message."""
         return f"{self.place(row)}, column {quoted(self.header.names[position])}"
 
     def text(self, position: int) -> list[str]:
@@ -203,14 +212,14 @@ class RawBatch(ABC):
         return [padded[code] for code in codes.tolist()]
 
     def present(self, position: int) -> NDArray[np.bool_]:
-        """Which rows are not gaps, were the column to hold numbers."""
+        """Flag the rows that are not gaps, if the column is taken to hold numbers."""
         levels, gaps = self.levels(position), self.dialect.gaps
         if gaps.isdisjoint(levels.texts):
             return np.asarray(levels.codes >= 0)
         return np.asarray(levels.spread([text not in gaps for text in levels.texts]) == 1)
 
     def words(self, position: int, values: Values) -> NDArray[np.bool_]:
-        """Which rows hold neither a number nor a gap, given the column as numbers."""
+        """Flag the rows that hold neither a number nor a gap, given the column as numbers."""
         return self.present(position) & np.isnan(values)
 
     def not_a_number(self, row: int, position: int) -> str:
@@ -218,5 +227,5 @@ class RawBatch(ABC):
 
 
 def indices(codes: Values) -> NDArray[np.intp]:
-    """Codes as whole numbers, with -1 at a gap."""
+    """Return codes as whole numbers, with -1 at a gap."""
     return np.nan_to_num(codes, nan=-1).astype(np.intp)

@@ -13,7 +13,7 @@ _PANDAS_GAPS = ("NAType", "NaTType")
 
 
 def spelling(value: Any) -> str:
-    """The text of a cell: 5 and 5.0 are both "5", and a gap is empty."""
+    """Return the text of a cell. Both 5 and 5.0 give "5", and a gap gives ""."""
     if isinstance(value, str):
         return str.strip(value, BLANKS)
     if isinstance(value, float | np.floating):
@@ -28,12 +28,12 @@ def spelling(value: Any) -> str:
 
 
 def is_value(value: Any) -> bool:
-    """Whether a cell is a number or a boolean, which have more than one spelling."""
+    """Tell whether a cell is a number or a boolean, which have more than one spelling."""
     return isinstance(value, Number | np.bool_)
 
 
 def meaning(text: str, dialect: Dialect) -> int | float | str:
-    """What all spellings of one number or boolean have in common."""
+    """Return a key that all spellings of one number or boolean share."""
     if (lowered := text.lower()) in ("true", "false"):
         return lowered
     number = dialect.number(text)

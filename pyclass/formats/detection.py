@@ -30,7 +30,10 @@ def _first_text(start: bytes) -> bytes:
 
 
 def format_of(start: bytes, strict: bool = False) -> str | None:
-    """None if it is too early to tell. If `strict`, a first cell in brackets is not JSON."""
+    """Guess "csv", "json" or "msgpack", or return None if it is too early to tell.
+
+    If `strict` is true, a first cell in brackets is not taken for JSON.
+    """
     if _MAP_OR_ARRAY.match(start) and not _is_legacy_text(start):
         return "msgpack"
     if not (text := _first_text(start)):
@@ -41,7 +44,7 @@ def format_of(start: bytes, strict: bool = False) -> str | None:
 
 
 def starts_msgpack(start: bytes) -> bool | None:
-    """Whether a marker starts msgpack, and is no stray byte before text. None if too early to tell.
+    """Tell msgpack from text after a stray byte, or return None if it is too early.
 
     Any ASCII letter is also a small integer in msgpack, so only what follows can show it.
     """
@@ -62,18 +65,19 @@ def starts_msgpack(start: bytes) -> bool | None:
 
 
 def _is_legacy_text(start: bytes) -> bool:
-    """A code page's letters may start a file as msgpack's markers do."""
+    """Tell whether this is text in a code page, whose letters can look like msgpack."""
     sample = start[:_LONGEST_DOUBT]
     plain = not re.search(rb"[\0-\x08\x0e-\x1f]", sample) and sample.count(b"\n") > 2
     return plain and len(re.findall(rb"[,;\t].*", sample)) > 1
 
 
 def is_document(start: bytes) -> bool:
-    """Whether this is JSON that does not keep each record to a line."""
+    """Tell whether this is JSON that does not keep each record to a line."""
     return _DOCUMENT.match(_first_text(start)) is not None
 
 
 def refuse_binary(start: bytes, origin: str) -> None:
+    """Raise an error that names a remedy, if these first bytes are not those of text."""
     for magic, problem in _UNREADABLE.items():
         if start.startswith(magic):
             raise PyclassError(f"{origin}: {problem}")

@@ -30,6 +30,7 @@ _ERROR_VALUE = re.compile(
 
 
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of one sheet of a workbook."""
     with library_faults(origin, _FORM):
         book = _open_workbook(file, origin)
     with closing(book):
@@ -61,7 +62,7 @@ def _open_workbook(file: IO[bytes], origin: str) -> Any:
 
 
 def _choose_sheet(sheets: list[Any], origin: str, request: Request) -> Any:
-    """The sheet that was named or remembered, or the first visible one with a fair-sized table."""
+    """Return the named or remembered sheet, or the first visible one with a fair-sized table."""
     wanted, titles = request.dialect.sheet, [sheet.title for sheet in sheets]
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs misstate them
@@ -88,7 +89,7 @@ def _first_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _table_columns(rows: list[tuple[Any, ...]]) -> range:
-    """From the well-filled columns outwards, as far as empty ones that part them from remarks."""
+    """Find the table's columns, from the well-filled ones out to the empty ones around them."""
     filled = [{at for at, cell in enumerate(row) if cell is not None} for row in rows]
     counts = Counter(at for row in filled for at in row)
     if not counts:
@@ -114,7 +115,7 @@ def _is_number(row: tuple[Any, ...], at: int) -> bool:
 def _without_remarks(
     sheet: Any, span: range, place: str, note: Notify
 ) -> Iterator[tuple[Any, ...]]:
-    """The rows. A cell that touches the table is no remark, and is left for the reader to judge."""
+    """Yield the rows without cells that stand apart from the table. Those that touch it stay."""
     noted = False
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         cells = list(row)
@@ -128,7 +129,7 @@ def _without_remarks(
 
 
 def _as_csv(rows: Iterator[tuple[Any, ...]], span: range, commas: bool) -> Iterator[str]:
-    """A line for each row, so that messages give the sheet's own row numbers."""
+    """Yield a line for each row, so that messages give the sheet's own row numbers."""
     # Columns keep their places too, unless the margin is so wide that the header would look blank.
     margin = span.start if span.start >= len(span) else 0
     while some := list(islice(rows, _SAMPLE_ROWS)):

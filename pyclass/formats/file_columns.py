@@ -14,6 +14,7 @@ ADDED_COLUMNS = (*FileName._fields, SENDER)
 
 
 def add_to_header(header: Header, asked: Collection[object]) -> Header:
+    """Add those of `file`, `folder` and `sender` that are asked for and absent."""
     added = tuple(n for n in ADDED_COLUMNS if n in asked and header.find(n) is None)
     if not added:
         return header
@@ -22,6 +23,7 @@ def add_to_header(header: Header, asked: Collection[object]) -> Header:
 
 
 def add_to_batch(batch: RawBatch, name: FileName | None, asked: Collection[object]) -> RawBatch:
+    """Add the same columns to a batch, with their values."""
     if name is None:
         asked = [SENDER] if SENDER in asked else []
     if (header := add_to_header(batch.header, asked)) is batch.header:

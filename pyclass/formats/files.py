@@ -36,10 +36,12 @@ _MAGIC_BYTES = 12  # enough for every pattern
 
 
 def binary_format_of(start: bytes) -> str | None:
+    """Return the module that reads a file with these first bytes, or None for text."""
     return next((name for magic, name in BINARY_FORMATS.items() if re.match(magic, start)), None)
 
 
 def read_path(path: str, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of the file at `path`, in whatever format it has."""
     with open_file(path) as file:
         yield from read_stream(file, path, request, Path(path) if Path(path).is_file() else None)
 
@@ -47,6 +49,7 @@ def read_path(path: str, request: Request) -> Iterator[RawBatch]:
 def read_stream(
     file: Any, origin: str, request: Request, path: Path | None = None
 ) -> Iterator[RawBatch]:
+    """Yield the batches of an open file or pipe, in the format that its first bytes show."""
     # read1 does not wait on a slow pipe.
     stored = ByteStream(getattr(file, "read1", file.read), origin)
     stream, dialect = unpacked(stored, request), request.dialect
@@ -78,20 +81,20 @@ def read_stream(
 
 
 def unpacked(stream: ByteStream, request: Request) -> ByteStream:
-    """Raw samples may start with any bytes, so only a name says that they are compressed."""
+    """Decompress a stream if need be. Raw samples can start with any bytes, so go by name."""
     raw = isinstance(request.dialect, SampleDialect)
     as_is = raw and not stream.origin.endswith((".gz", ".bz2", ".xz"))
     return stream if as_is else decompress(stream)
 
 
 def is_wav(stream: ByteStream) -> bool:
-    """This waits for more of a pipe only if what has come could start a WAV header."""
+    """Tell whether a stream is WAV. Wait for more bytes only if the first could start one."""
     could_be = any(mark.startswith(stream.peek(1)[:4]) for mark in (b"RIFF", b"RF64"))
     return could_be and re.match(_WAV, stream.peek(_MAGIC_BYTES)) is not None
 
 
 def line_format(path: str) -> str | None:
-    """The format of a file that can be cut into records as its bytes come. None for any other."""
+    """Return a file's format if its records can be cut as its bytes come, or else None."""
     with open_file(path) as file:
         start = decompress(ByteStream(file.read, path)).peek(_MAGIC_BYTES)
     if binary_format_of(start) or is_document(start) or _is_autoclass(Path(path)):
@@ -104,7 +107,7 @@ def _is_autoclass(path: Path) -> bool:
 
 
 def _table(text: TextStream, request: Request) -> Iterator[RawBatch]:
-    """A table, or named values if its first lines show them."""
+    """Read text as a table, or as named values if its first lines show them."""
     from pyclass.formats import named_values as named
     from pyclass.formats.text.driver import cut_text, read_table
     from pyclass.formats.text.head import HEAD_LINES
@@ -129,7 +132,7 @@ def _reader(name: str) -> Any:
 
 @contextmanager
 def _seekable(stream: ByteStream, file: IO[bytes] | None) -> Iterator[IO[bytes]]:
-    """The file itself, or a temporary copy of what came through a pipe or was compressed."""
+    """Yield the file itself, or a temporary copy of what came through a pipe or was compressed."""
     if file is not None:
         file.seek(0)
         yield file

@@ -28,6 +28,8 @@ class ArrivalKind(Enum):
 
 
 class Frame(NamedTuple):
+    """Whole lines or one msgpack value, or the start of a record that is unusable."""
+
     format: str
     data: bytes
     fault: str = ""  # if there is one, `data` is only the start of something unusable
@@ -99,14 +101,14 @@ class _MsgpackFramer:
         return Frame("msgpack", value)
 
     def _abandon(self, fault: str) -> Frame:
-        """Nothing marks where a value starts, so the next bytes to arrive are the best guess."""
+        """Drop the pending bytes. Nothing marks a value's start, so the next bytes are tried."""
         frame = Frame("msgpack", bytes(self._pending[:EXCERPT_BYTES]), fault)
         self._restart()
         return frame
 
 
 class Framer:
-    """Text is told from msgpack afresh for each connection, file and message.
+    """Cuts a sender's bytes into frames, and tells text from msgpack afresh at each opening.
 
     The format that a frame of text is given is a first guess, which its lines may overrule.
     """

@@ -37,12 +37,14 @@ class Picture(NamedTuple):
 
 
 def is_image(source: Any) -> bool:
+    """Tell whether a source is an image's file, a Pillow image or an array with three axes."""
     if isinstance(source, str | os.PathLike):
         return first_bytes(source, len(_NUMPY)).startswith((*_TIFF, *_PICTURES, _NUMPY))
     return hasattr(source, "getbands") or getattr(source, "ndim", 0) == 3
 
 
 def read_image(source: Any, no_data: float | None = None) -> Picture:
+    """Read an image from a path, an array or Pillow, with NaN for `no_data` and transparency."""
     blanks = [] if no_data is None else [float(no_data)]
     if not isinstance(source, str | os.PathLike):
         array = _from_picture(source, "the image") if hasattr(source, "getbands") else source
@@ -92,7 +94,7 @@ def _from_picture(picture: Any, origin: str) -> NDArray[Any]:
 
 
 def _from_deep_png(picture: Any, path: str) -> NDArray[Any]:
-    """Pillow would cut 16-bit colour to 8 bits, so it gives only the size and the metadata."""
+    """Read a 16-bit PNG with imagecodecs, since Pillow would cut its colour to 8 bits."""
     if len(picture.getbands()) == 1:
         return _from_picture(picture, path)
     _check_size(picture.height, picture.width, len(picture.getbands()), path)
@@ -107,7 +109,7 @@ def _from_deep_png(picture: Any, path: str) -> NDArray[Any]:
 
 
 def _upright(array: NDArray[Any], orientation: int) -> NDArray[Any]:
-    """As Exif says that it should be shown."""
+    """Turn an image the way that its Exif orientation says."""
     array = array.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else array
     array = array[::-1] if orientation in (3, 4, 7, 8) else array
     return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
@@ -143,13 +145,13 @@ def _size_of(series: Any) -> tuple[int, int]:
 
 
 def _tiff_samples(series: Any) -> NDArray[Any]:
-    """As height x width x pages x samples."""
+    """Return a TIFF's samples as height x width x pages x samples."""
     array = np.moveaxis(series.asarray(), [series.axes.index(axis) for axis in "YX"], [0, 1])
     return np.asarray(array).reshape(*_size_of(series), -1, series.keyframe.samplesperpixel)
 
 
 def _tiff_bands(series: Any, blanks: Sequence[float]) -> NDArray[Any]:
-    """With a palette's colours for its indices, and masked where blank or transparent."""
+    """Return a TIFF's bands, with a palette's colours, and masked where blank or clear."""
     page, samples = series.keyframe, _tiff_samples(series)
     blank = _is_blank(samples, blanks)
     if alphas := _alpha_samples(page, samples):
@@ -172,7 +174,7 @@ def _alpha_samples(page: Any, samples: NDArray[Any]) -> list[int]:
 
 
 def _palette(colormap: NDArray[Any]) -> NDArray[Any]:
-    """A row for each colour. TIFF stretches 8-bit colours to 16 bits, which this undoes."""
+    """Return a row for each colour, in 8 bits if TIFF has only stretched those to 16."""
     stretched = any(not (colormap % factor).any() for factor in (256, 257))
     return np.transpose(colormap >> 8 if stretched else colormap)
 
@@ -204,7 +206,7 @@ def _as_cube(array: NDArray[Any], blanks: Sequence[float], origin: str) -> Value
 def write_image(
     path: str, array: NDArray[Any], blank: float | None = None, tags: tuple[Any, ...] = ()
 ) -> None:
-    """By the path's suffix. `blank` is the value that stands for no data."""
+    """Write an image in the format of the path's suffix. `blank` stands for no data."""
     suffix = Path(path).suffix.lower()
     with replacing(path) as file:
         if suffix == ".npy":

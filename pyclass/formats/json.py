@@ -37,6 +37,7 @@ _OPENS_LIST, _HOLDS_LIST = re.compile(r"\[\s*[{\[\]]"), re.compile(r'"\s*:\s*\[\
 
 
 def read(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a JSON file, and note any keys that come too late to be columns."""
     late: dict[str, int] = {}  # keys that no column takes, with the line where each was first seen
     counts: Counter[str] = Counter()
     noted: set[str] = set()
@@ -86,7 +87,7 @@ def _some(records: Iterator[Numbered]) -> Iterator[Numbered]:
 
 
 def _header(origin: str, some: list[Numbered], request: Request) -> Header:
-    """An absent key is a gap, so a model's columns need not all be in the first records."""
+    """Make the header of the first records. A model's columns may be absent, and so gaps."""
     if type(some[0][1]) is list:
         return Header(origin, made_up_names(len(some[0][1])), False, request.dialect)
     keys: list[str] = []
@@ -130,7 +131,7 @@ class _JsonScanner:
         yield from self._values("`")
 
     def _is_wrapper(self, known: set[str]) -> bool:
-        """Whether the text is one map, with an array of maps that no known column is from."""
+        """Tell whether the text is one map, with an array of maps that no known column is from."""
         if not (self._data.startswith("{", self._at) and _HOLDS_LIST.search(self._data)):
             return False
         self._respell()
@@ -201,7 +202,7 @@ class _JsonScanner:
         return self._data != rest
 
     def _skip(self) -> bool:
-        """Go to the next value, with some text in hand. False at the end."""
+        """Go to the next value, with some text in hand. Return False at the end."""
         while True:
             between = _BETWEEN.match(self._data, self._at)
             self._advance(between.end() if between else self._at)

@@ -21,7 +21,7 @@ Shape = Any  # the type of a leaf, or whether it is an array and then a tuple of
 
 
 def uniform_group(lines: Sequence[bytes]) -> KeyGroup | None:
-    """The columns that the general path would give, or None if it is needed."""
+    """Decode the lines as one group, or return None if they need the general path."""
     if len(lines) < FEWEST_LINES:
         return None
     try:

@@ -17,11 +17,12 @@ _NOT_FINITE = re.compile(
 
 
 def respell_not_finite(text: str) -> str:
-    """C's printf writes nan, -nan and inf, where Python's decoder takes NaN and Infinity."""
+    """Respell printf's nan, -nan and inf as the NaN and Infinity that Python decodes."""
     return _NOT_FINITE.sub(lambda m: "NaN" if m[1] else "Infinity" if m[2] else m[0], text)
 
 
 def decode(data: bytes) -> Any:
+    """Decode one JSON value, which may have printf's spellings of NaN and infinity."""
     try:
         try:
             value = json.loads(text := data.decode())
@@ -37,7 +38,7 @@ def decode(data: bytes) -> Any:
 
 @cache
 def quick_decoder() -> Callable[[bytes], Any]:
-    """It agrees with `decode` or raises, and then `decode` has the last word."""
+    """Return the fastest decoder. It agrees with `decode` or raises, and then `decode` decides."""
     try:
         quick: Callable[[bytes], Any] = optional("msgspec.json", "json", "JSON").Decoder().decode
     except PyclassError:

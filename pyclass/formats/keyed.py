@@ -22,7 +22,7 @@ class KeyGroup(NamedTuple):
 
 
 def _by_keys(records: Sequence[dict[Any, Any]]) -> list[Sequence[int]]:
-    """The rows of each group, in the order of their first."""
+    """Group the rows by their keys, in the order that each set of keys first appears."""
     groups: dict[tuple[Any, ...], list[int]] = {}
     for row, own in enumerate(map(tuple, records)):
         groups.setdefault(own, []).append(row)
@@ -30,21 +30,21 @@ def _by_keys(records: Sequence[dict[Any, Any]]) -> list[Sequence[int]]:
 
 
 def flat_groups(records: Sequence[dict[str, Any]]) -> list[KeyGroup]:
-    """Nested values are left as they are."""
+    """Group records by their keys, and leave nested values as they are."""
     with suppress(KeyError):
         return [KeyGroup(range(len(records)), _transpose(records))]
     return [KeyGroup(rows, _transpose([records[i] for i in rows])) for rows in _by_keys(records)]
 
 
 def _transpose(records: Sequence[dict[str, Any]]) -> Columns:
-    """Raises KeyError unless all have the same keys."""
+    """Turn records into columns, or raise KeyError unless all have the same keys."""
     if len(set(map(len, records))) > 1:
         raise KeyError
     return {key: list(map(itemgetter(key), records)) for key in records[0]}
 
 
 def nested_groups(records: Sequence[Any]) -> list[KeyGroup] | None:
-    """What `flatten` and `flat_groups` would give. None if records must be taken one by one."""
+    """Flatten and group records in bulk, or return None if each must be taken by itself."""
     if set(map(type, records)) != {dict}:
         return None
     groups = []
@@ -57,7 +57,7 @@ def nested_groups(records: Sequence[Any]) -> list[KeyGroup] | None:
 
 
 def _add_leaves(branches: Columns, path: str, depth: int, leaves: Columns) -> bool:
-    """False unless all the records are nested alike, and within the limit."""
+    """Add the leaves' columns. Return False if records are nested unalike, or too deeply."""
     for key, cells in branches.items():
         if type(key) is not str:
             return False
@@ -79,7 +79,7 @@ def _add_leaves(branches: Columns, path: str, depth: int, leaves: Columns) -> bo
 def gather(
     names: Sequence[str], groups: Sequence[KeyGroup], n_rows: int, known: Collection[str] = ()
 ) -> tuple[list[Any], list[KeyUse]]:
-    """A series for each name, with gaps where keys are absent.
+    """Return a series for each name, with gaps where keys are absent.
 
     Keys in `known` are columns in their own right: they stand in for no other, and are no surprise.
     """
@@ -108,6 +108,7 @@ def _interleave(parts: list[tuple[Sequence[int], Any]], n_rows: int) -> Any:
 
 
 def renaming_note(place: str, absent: Sequence[str], unused: Sequence[str]) -> str:
+    """Return the note for a record that lacks some columns and has unknown keys."""
     return (
         f"{place}: no key {listing(absent)}, which is read as a gap, but the record has "
         f"{listing(unused)}; if a key was renamed, send it under its old name"

@@ -8,7 +8,7 @@ from pyclass.schema import Schema
 
 
 def locate(schema: Schema, header: Header) -> list[int]:
-    """Where a source has each of the schema's columns."""
+    """Return the position in a source of each of the schema's columns, or raise an error."""
     names = [column.name for column in schema.columns]
     if added := header.added:  # these go by name, even where the rest go by position
         own = replace(
@@ -32,14 +32,14 @@ def locate(schema: Schema, header: Header) -> list[int]:
 
 
 def _place_of(name: str, schema: Schema, header: Header) -> int | None:
-    """A source's "mm" stands in for "MM" only if the model does not know both."""
+    """Find a column in any letter case, unless the model knows the other spelling too."""
     position = header.find(name)
     other = position is not None and header.names[position] != name
     return None if other and header.names[position or 0] in schema.source_names else position
 
 
 def position_of(name: str, schema: Schema, header: Header) -> int | None:
-    """Where a source has a column that need not be in the schema, if it has it."""
+    """Return the position in a source of a column that need not be in the schema, or None."""
     original = schema.source_names
     if name not in header.positions and not header.named and len(header.own_names) == len(original):
         return original.index(name) if name in original else None
@@ -47,6 +47,7 @@ def position_of(name: str, schema: Schema, header: Header) -> int | None:
 
 
 def locate_by_position(schema: Schema, width: int, origin: str) -> list[int]:
+    """Place the columns in a source with no names: it has all that were fitted, or the used."""
     names = [column.name for column in schema.columns]
     original = {name: at for at, name in enumerate(schema.source_names)}
     if width == len(original) and all(name in original for name in names):

@@ -24,18 +24,18 @@ _SAMPLE_LINES, _LAST_LINES = 32, 8
 
 
 def may_be_named(dialect: Dialect) -> bool:
-    """A delimiter or a header's line, if given, says that the text is a table."""
+    """Tell whether text may be named values. A given delimiter or header makes it a table."""
     return "delimiter" not in dialect.given and not ("header" in dialect.given and dialect.header)
 
 
 def readings_in(line: str) -> Pairs | None:
-    """A line's named values, if they count as evidence for the format."""
+    """Return a line's named values if they are evidence for this format, or else None."""
     pairs = parse_pairs(line)
     return pairs if pairs and pairs.has_number and not is_noise(line) else None
 
 
 def could_head(line: str, row: Pairs) -> bool:
-    """Whether a line has a word for each name and each value, as a table's header would."""
+    """Tell whether a line has a word for each name and each value, as a table's header would."""
     if row.n_tabs:
         return line.count("\t") == row.n_tabs and "{" not in line
     words = line.split()
@@ -43,7 +43,7 @@ def could_head(line: str, row: Pairs) -> bool:
 
 
 def recurring_names(lines: Sequence[bytes]) -> set[str]:
-    """Nothing, unless most of the last lines are named values. A list of settings never recurs."""
+    """Return the names that recur, if most of the last lines are named values."""
     if not any(readings_in(as_text(line)) for line in lines[-_LAST_LINES:]):
         return set()
     sample = [as_text(line) for line in lines[-_SAMPLE_LINES:] if line.strip()]
@@ -88,7 +88,7 @@ class _Converter:
 def read(
     origin: str, pieces: Iterable[Piece], names: set[str], request: Request
 ) -> Iterator[RawBatch]:
-    """A whole file, strictly. Its records start at the first line with one of the `names`."""
+    """Read a whole file strictly. Its records start at the first line with one of `names`."""
     skipped = SkippedLines(origin, request.note, at_once=False)
     converted = _file_as_json(origin, pieces, names, _Converter(origin, request.note), skipped)
     stream = ByteStream(lambda _: next(converted, ""), origin)
@@ -105,7 +105,7 @@ def _file_as_json(
     converter: _Converter,
     skipped: SkippedLines,
 ) -> Iterator[str]:
-    """A line that is skipped is left empty, so that the others keep their numbers."""
+    """Yield the lines as JSON. A skipped one is left empty, so that others keep their numbers."""
     number, started = 0, False
     for text, fault in pieces:
         if fault:
@@ -131,7 +131,7 @@ def _file_as_json(
 
 
 def _is_message(line: str, pairs: Pairs | None) -> bool:
-    """Whether a line among the records is for a person, as "Sensor 2 failed" is."""
+    """Tell whether a line among the records is for a person, as "Sensor 2 failed" is."""
     if is_comment(line) or is_noise(line):
         return True
     if pairs:
@@ -140,7 +140,7 @@ def _is_message(line: str, pairs: Pairs | None) -> bool:
 
 
 class NamedValueParser:
-    """One sender's lines. A bad one costs only itself."""
+    """Parses one sender's lines of named values, and rejects each bad one by itself."""
 
     def __init__(self, sender: str, consumer: KeyedConsumer, policy: ReadPolicy) -> None:
         self._sender, self._policy = sender, policy

@@ -16,6 +16,7 @@ from pyclass.formats.request import Request
 
 
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a .npy file."""
     with library_faults(origin, "a NumPy array"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         array = _map_array(file, origin)

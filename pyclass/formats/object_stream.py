@@ -20,8 +20,10 @@ from pyclass.formats.text.policy import Reject
 
 
 class KeyedConsumer(Consumer, Protocol):
+    """A consumer of records that name their own values."""
+
     def names(self, first: Sequence[str] = ()) -> tuple[str, ...]:
-        """The columns to take from a record with the keys `first`, which a learner may adopt."""
+        """Return the columns to take from a record with these keys. A learner may add them."""
 
 
 class _SentRecord(NamedTuple):
@@ -69,7 +71,7 @@ def _decode(data: bytes, form: str) -> Any:
 
 
 def _decode_all(items: Sequence[bytes], form: str) -> list[Any]:
-    """None stands for an item that is not valid."""
+    """Decode each item, with None for one that is not valid."""
     quick = _unpack if form == "msgpack" else json_values.quick_decoder()
     values: list[Any] = []
     rest = iter(items)
@@ -84,7 +86,7 @@ def _decode_all(items: Sequence[bytes], form: str) -> list[Any]:
 
 
 def _cut(groups: Sequence[KeyGroup], start: int, stop: int) -> list[KeyGroup]:
-    """The rows from `start` to `stop`, numbered from 0."""
+    """Return the rows from `start` to `stop`, numbered from 0."""
     parts = []
     for rows, columns in groups:
         part = slice(bisect_left(rows, start), bisect_left(rows, stop))
@@ -98,13 +100,15 @@ def _array_width(record: _SentRecord) -> int | None:
 
 
 class ObjectParser:
+    """Parses one sender's JSON or msgpack records, and rejects each bad one by itself."""
+
     def __init__(self, sender: str, form: str, consumer: KeyedConsumer, reject: Reject) -> None:
         self._sender, self._format, self._consumer, self._reject = sender, form, consumer, reject
 
     def batches(
         self, items: Sequence[bytes], first: int, sent: Sequence[bytes]
     ) -> Iterator[RawBatch]:
-        """`first` is the number of the first item, and `sent` has each as its sender wrote it."""
+        """Parse items that are numbered from `first`. `sent` has each as its sender wrote it."""
         uniform = uniform_group(items) if self._format == "json" else None
         uniform = uniform if uniform and self._go_by_name([uniform]) else None
         values = [] if uniform else _decode_all(items, self._format)
@@ -122,7 +126,7 @@ class ObjectParser:
                 yield NumberedBatch(header, columns, self._format, numbers, written)
 
     def _go_by_name(self, groups: Sequence[KeyGroup]) -> bool:
-        """A model fitted without names still has its made-up ones, such as x0."""
+        """Tell whether to match keys by name. A model fitted without names still knows x0."""
         schema = self._consumer.schema
         if schema is None or schema.named:
             return True
@@ -140,7 +144,7 @@ class ObjectParser:
                 self._reject(place_of(self._sender, self._format, number), str(error), own)
 
     def _drop_unknown_names(self, cells: Any) -> Any:
-        """A model fitted without names takes named values by position."""
+        """Drop a record's keys if a model fitted without names must take it by position."""
         schema = self._consumer.schema
         if schema is None or schema.named or type(cells) is not dict:
             return cells
@@ -155,7 +159,7 @@ class ObjectParser:
     def _group_batches(
         self, groups: list[KeyGroup], numbers: Sequence[int], items: Sequence[bytes]
     ) -> Iterator[RawBatch]:
-        """A batch ends where a record brings a new column, so that packet sizes change nothing."""
+        """Yield batches, cut where a record brings a new column, so packet sizes do not matter."""
         while groups:
             names = self._names(groups[0].columns)
             changes = (g.rows[0] for g in groups[1:] if self._names(g.columns) != names)

@@ -21,7 +21,7 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 def check_characters(text: str, value: Any) -> None:
-    """JSON can spell half a character, which could not be saved."""
+    """Refuse JSON that spells half a character, which could not be saved."""
     try:
         if _SURROGATE.search(text):
             json.dumps(value, ensure_ascii=False).encode()
@@ -30,7 +30,7 @@ def check_characters(text: str, value: Any) -> None:
 
 
 def match_keys(names: Sequence[str], keys: Collection[Any]) -> dict[str, str]:
-    """The key for each name that has one, allowing for letter case and spacing."""
+    """Map each name to its key, if it has one in any letter case or spacing."""
     found = {name: name for name in names if name in keys}
     if len(found) < len(names):
         others = sole_spellings(key for key in keys if type(key) is str and key not in found)
@@ -39,7 +39,7 @@ def match_keys(names: Sequence[str], keys: Collection[Any]) -> dict[str, str]:
 
 
 def new_keys(names: Sequence[str], keys: Sequence[str], known: Collection[str] = ()) -> list[str]:
-    """A record's keys that are not among `names` in any spelling. Those `known` have only one."""
+    """Return the keys that match none of `names`. A `known` key matches only its own spelling."""
     taken = {
         key
         for name, key in match_keys(names, set(keys)).items()
@@ -60,7 +60,7 @@ def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
 
 
 def flatten(value: Any) -> Any:
-    """A nested value is named by its path, as in "motor.current" or "axes.0"."""
+    """Flatten a record. A nested value is named by its path, as in "motor.current"."""
     if type(value) not in CONTAINERS or not value:
         raise PyclassError("not a record; send a map or an array of values")
     keyed = type(value) is dict
@@ -79,6 +79,7 @@ def flatten(value: Any) -> Any:
 
 
 def as_series(cells: Sequence[Any]) -> Any:
+    """Return cells as an array of floats if none loses digits, and otherwise of objects."""
     if set(map(type, cells)) <= {float, int, type(None)}:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells))

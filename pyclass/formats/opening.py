@@ -64,7 +64,7 @@ class LineSorter:
         yield guess
 
     def _is_row(self, pairs: Pairs, names: set[str]) -> bool:
-        """Whether words between numbers are a table's categories, and no names."""
+        """Tell whether words between numbers are a table's categories, and no names."""
         if known := self._known:
             return names.isdisjoint(known)
         differs = self._unmarked and any(names != earlier for _, earlier in self._held)
@@ -76,12 +76,12 @@ class LineSorter:
         return {fold(column.name) for column in schema.columns} if schema else set()
 
     def release(self, form: str) -> Iterator[Guess]:
-        """The lines that were held, as having this format."""
+        """Give up the lines that were held, as guesses of this format."""
         held, self._held = self._held, []
         return (guess._replace(format=form) for guess, _ in held)
 
     def is_named(self, message: bytes) -> bool:
-        """A message is whole, so it is judged at once."""
+        """Tell whether a message is named values. It is whole, so nothing is held."""
         if not (
             re.search(rb"[:=]|[A-Za-z][ \t]", message) and may_be_named(self._consumer.dialect)
         ):
@@ -92,7 +92,7 @@ class LineSorter:
         return 2 * len(sure) > len(lines)
 
     def _junk_before(self, text: str, encoding: str) -> str:
-        """From a pipe, junk has been read as a code page's letters; the model may know better."""
+        """Return the junk before a line, which a pipe may have decoded as a code page's letters."""
         schema, letters = self._consumer.schema, re.match(r"[^\0-\x7f]+", text)
         if letters and encoding == WESTERN:
             named = not schema or any(name.startswith(letters[0]) for name in schema.source_names)
@@ -101,7 +101,7 @@ class LineSorter:
         return leading_junk(text)
 
     def _weigh(self, guess: Guess, names: set[str]) -> Iterator[Guess]:
-        """Readings show by naming a column, or else by their names recurring."""
+        """Hold a line of named values until it names a column, or its names recur."""
         recurs = any(not names.isdisjoint(earlier) for _, earlier in self._held)
         if recurs or not names.isdisjoint(self._known | self._recurring):
             self._recurring = names

@@ -16,11 +16,15 @@ from pyclass.schema import Column
 
 
 class Floats(NamedTuple):
+    """A column of numbers to write."""
+
     values: NDArray[np.floating[Any]]
     digits: int = 0  # significant; 0 for as many as it takes to read the value back exactly
 
 
 class Coded(NamedTuple):
+    """A column to write, as codes into labels."""
+
     codes: NDArray[np.integer[Any]]  # a negative code is an empty cell
     labels: Sequence[str]
 
@@ -34,7 +38,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def format_rows(columns: Sequence[OutputColumn]) -> bytes:
-    """Lines of UTF-8. Booleans are written as 0 and 1, and NaN as an empty cell."""
+    """Write columns as lines of CSV in UTF-8. Booleans are 0 and 1, and NaN is an empty cell."""
     return format_fields([_field(column) for column in columns])
 
 
@@ -43,7 +47,7 @@ def format_header(names: Sequence[str]) -> bytes:
 
 
 def format_json(names: Sequence[str], columns: Sequence[OutputColumn]) -> bytes:
-    """A line with an object for each row. JSON has no NaN or infinity, so they are null."""
+    """Write columns as a line of JSON for each row, with null for NaN and infinity."""
     keys = (json.dumps(name).replace("%", "%%").encode() for name in names)
     line = b"{%b}\n" % b",".join(key + b":%b" for key in keys)
     return b"".join(line % row for row in zip(*map(_json_values, columns), strict=True))
@@ -67,7 +71,7 @@ def _json_label(label: str) -> bytes:
 
 
 def in_kind(column: Column, values: Values) -> Coded | Floats:
-    """A column's values: categories by name, and numbers a little finer than its precision."""
+    """Prepare a column for writing: categories by name, numbers a little finer than precision."""
     if column.categories:
         return Coded(indices(values), column.categories)
     steps = np.nanmax(np.abs(values), initial=column.precision) / column.precision
@@ -75,6 +79,7 @@ def in_kind(column: Column, values: Values) -> Coded | Floats:
 
 
 def spell_values(column: Column, values: Values) -> list[str]:
+    """Return the text of each of a column's values, as `in_kind` writes it."""
     field = in_kind(column, values)
     if isinstance(field, Coded):
         return [column.categories[code] for code in field.codes]

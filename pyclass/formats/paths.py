@@ -16,7 +16,7 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def expand_glob(path: str | os.PathLike[str]) -> list[str]:
-    """The path, or if there is no such file those that it matches, with 2 before 10.
+    """Return the path, or if there is no such file those that match it, with 2 before 10.
 
     A folder that holds a Parquet data set stands for its files.
     """
@@ -38,7 +38,7 @@ def _in_order(paths: Iterable[str]) -> list[str]:
 
 
 def _parquet_parts(folder: Path) -> Iterator[Path]:
-    """Its Parquet files, and those of its partitions. Writers hide their own files by a prefix."""
+    """Yield the Parquet files of a folder and its partitions, but not those hidden by . or _."""
     for path in folder.glob("[!._]*"):
         if path.is_dir():
             yield from _parquet_parts(path) if _PARTITION.fullmatch(path.name) else ()
@@ -47,7 +47,7 @@ def _parquet_parts(folder: Path) -> Iterator[Path]:
 
 
 def partition_values(path: str) -> dict[str, str | None]:
-    """What the folders just above a file say of its records, in Hive's form: site=a/year=2024/."""
+    """Return the columns that a file's folders give in Hive's form, as in site=a/year=2024/."""
     from urllib.parse import unquote
 
     folders = takewhile(bool, map(_PARTITION.fullmatch, reversed(Path(path).parent.parts)))
@@ -56,6 +56,7 @@ def partition_values(path: str) -> dict[str, str | None]:
 
 
 def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
+    """Open a file to read, or raise an error that names it."""
     try:
         return open(path, "rb", opener=open_shared)
     except (OSError, ValueError) as error:
@@ -63,7 +64,7 @@ def open_file(path: str | os.PathLike[str]) -> IO[bytes]:
 
 
 def first_bytes(path: str | os.PathLike[str], size: int) -> bytes:
-    """Empty for anything but a plain file, as looking into a pipe would use up its bytes."""
+    """Return a plain file's first bytes, or b"" for a pipe, whose bytes a look would use up."""
     if not os.path.isfile(path):  # noqa: PTH113 - Path raises if the name is too long.
         return b""
     with open_file(path) as file:

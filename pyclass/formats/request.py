@@ -9,10 +9,11 @@ from pyclass.schema import Dialect, Schema
 
 
 def ignore_note(note: str) -> None:
-    """For a caller that has nowhere to put notes."""
+    """Discard a note, for a caller that has nowhere to put one."""
 
 
 def warn(note: str) -> None:
+    """Send a note to the logger "pyclass"."""
     import logging  # It is slow to import, and most runs have no warning.
 
     logging.getLogger("pyclass").warning("pyclass: %s", note)
@@ -25,7 +26,7 @@ class LateKeys(str):
 
 
 class Consumer(Protocol):
-    """For a stream, the answers may change: a learner gains a schema as it reads."""
+    """Whatever will use a reader's records. Its answers may change as a learner warms up."""
 
     @property
     def dialect(self) -> Dialect:
@@ -59,4 +60,4 @@ class Request:
         return self.schema is None
 
     def check(self, header: Header) -> None:
-        """A file has only one header, so whoever encodes its batches is left to refuse it."""
+        """Accept any header. A file has only one, which the encoder can refuse."""

@@ -16,6 +16,7 @@ from pyclass.schema.dialect import SAMPLE_FORMATS, SampleDialect
 
 
 def channel_header(origin: str, channels: int, dialect: Dialect, rate: float | None) -> Header:
+    """Return the header of a recording, whose channels are the unnamed columns x0, x1, ..."""
     check_width(origin, channels)
     return Header(origin, made_up_names(channels), False, dialect.for_storage(), rate=rate)
 
@@ -35,7 +36,7 @@ class SampleCutter:
         return cls(channel_header(origin, channels, dialect, None), dialect.format)
 
     def take(self) -> MemoryBatch:
-        """The whole rows that are pending."""
+        """Remove the whole rows that are pending, and return them as a batch."""
         n_rows = len(self.pending) // self.row_bytes
         data = bytes(self.pending[: n_rows * self.row_bytes])
         del self.pending[: len(data)]
@@ -55,7 +56,7 @@ class SampleCutter:
             return np.asarray((numbers.astype(np.float64) - zero) * scale)
 
     def read(self, pieces: Iterable[bytes], request: Request) -> Iterator[RawBatch]:
-        """A whole file, each piece as soon as it comes."""
+        """Yield the batches of a whole file, each as soon as its bytes come."""
         for piece in pieces:
             self.pending += piece
             if len(self.pending) >= self.row_bytes:
@@ -76,7 +77,7 @@ class SampleCutter:
 
 
 class SampleDecoder:
-    """One sender's samples. They run on from one message to the next."""
+    """Decodes one sender's samples, which run on from one message to the next."""
 
     def __init__(self, cutter: SampleCutter, reject: Reject) -> None:
         self._cutter, self._reject = cutter, reject

@@ -5,19 +5,19 @@ from collections.abc import Iterable
 
 
 def tidy(text: str) -> str:
-    """Without blanks around it, and with each accent part of its letter."""
+    """Strip the blanks around a text, and join each accent to its letter."""
     text = text.strip(" \t\xa0\ufeff")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
 def fold(text: str) -> str:
-    """What is left when spacing, letter case and letter width are put aside."""
+    """Return a key for a text that ignores its spacing, letter case and letter width."""
     text = " ".join(tidy(text).split())
     return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
 
 
 def category_key(text: str, keep_case: bool) -> str:
-    """What the spellings of one category have in common. A full stop after a word is a typo."""
+    """Return a key that the spellings of one category share. A last full stop is a typo."""
     if keep_case:
         return " ".join(tidy(text).split())
     text = fold(text)
@@ -25,7 +25,7 @@ def category_key(text: str, keep_case: bool) -> str:
 
 
 def sole_spellings(texts: Iterable[str]) -> dict[str, str]:
-    """From the folded form to the text, where only one has it: "MM" beside "mm" is left out."""
+    """Map each folded form to its text, unless several share it, as "MM" and "mm" do."""
     groups: dict[str, list[str]] = {}
     for text in texts:
         groups.setdefault(fold(text), []).append(text)

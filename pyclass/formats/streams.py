@@ -20,7 +20,7 @@ _TABLE_LINES = 8  # in a row, which show that a table has begun
 
 
 class StreamDecoder:
-    """All that is remembered of a sender: its unfinished record, its header and its line count.
+    """Decodes one sender's bytes, and remembers its unfinished record, header and line count.
 
     `guess_encoding` is for files and pipes. On a wire, a byte that is not UTF-8 is more likely
     noise than a code page.
@@ -56,7 +56,7 @@ class StreamDecoder:
         self._driver.head.last_header = line
 
     def add(self, kind: ArrivalKind, data: bytes) -> Iterator[RawBatch]:
-        """Frames wait for `drain`, so that many messages make one batch; but not past an end."""
+        """Take some bytes. Unless they end the source, their records wait for `drain`."""
         self._frames += self._framer.frames(kind, data)
         if kind in (ArrivalKind.RESTART, ArrivalKind.CLOSE, ArrivalKind.END):
             yield from self.drain()
@@ -65,6 +65,7 @@ class StreamDecoder:
             self._number, self._format = 1, self._forced
 
     def drain(self) -> Iterator[RawBatch]:
+        """Yield the records of all the bytes so far, in as few batches as possible."""
         frames, self._frames = self._frames, []
         for (form, fault), group in groupby(frames, self._kind_of):
             run = list(group)
@@ -81,7 +82,7 @@ class StreamDecoder:
                     yield from self._open(frame)
 
     def _kind_of(self, frame: Frame) -> tuple[str, str]:
-        """A frame's format, which is empty while it is in doubt, and its fault."""
+        """Return a frame's format, which is empty while it is in doubt, and its fault."""
         if frame.fault or frame.format == "msgpack" or self._forced:
             return frame.format, frame.fault
         if not frame.closing:
@@ -111,7 +112,7 @@ class StreamDecoder:
             yield from self._lines(self._format, [frame])
 
     def _try_first_lines(self, frame: Frame) -> Generator[RawBatch, None, bytes]:
-        """Returns the lines that are left."""
+        """Try a frame's opening lines, and return the lines that are left."""
         self._driver.encoding, text = frame.encoding, self._clock.remove(frame.data)
         if frame.opening and self._driver.is_new_table(text):
             yield from self._driver.end_table()
@@ -157,7 +158,7 @@ class StreamDecoder:
         return self._number - n_items
 
     def _text(self, frames: Sequence[Frame]) -> Iterator[RawBatch]:
-        """Frames are parsed together, up to a new header or a message that leaves a quote open."""
+        """Parse frames together, up to a new header or a message that leaves a quote open."""
         driver, waiting = self._driver, list[bytes]()
         for frame in frames:
             driver.encoding = frame.encoding
@@ -181,7 +182,7 @@ class StreamDecoder:
 
 
 def _runs(guesses: Iterable[Guess]) -> list[tuple[str, int, list[bytes]]]:
-    """Consecutive lines of one format, after that format and the number of the first."""
+    """Group consecutive lines of one format, with that format and the first line's number."""
     runs: list[tuple[str, int, list[bytes]]] = []
     for form, number, line in guesses:
         if runs and runs[-1][0] == form and runs[-1][1] + len(runs[-1][2]) == number:

@@ -33,7 +33,7 @@ class BatchView(RawBatch):
 
 
 class DerivedBatch(BatchView):
-    """Each column is one of `own`, or else the column of `base` at the position in `passed`."""
+    """A batch whose columns are those in `own`, or those of `base` at the positions `passed`."""
 
     def __init__(
         self, header: Header, own: Mapping[str, Series], base: RawBatch, passed: Mapping[str, int]

@@ -44,6 +44,7 @@ class WavHeader(NamedTuple):
 
 
 def peek_header(stream: ByteStream) -> WavHeader:
+    """Parse a WAV header, and leave its bytes in the stream."""
     at, fmt, long_size = _RIFF_BYTES, b"", 0
     while at < _LONGEST_HEADER and len(data := stream.peek(at + _CHUNK.size)) >= at + _CHUNK.size:
         name, size = _CHUNK.unpack_from(data, at)
@@ -66,6 +67,7 @@ def peek_header(stream: ByteStream) -> WavHeader:
 
 
 def read_as_it_comes(stream: ByteStream, wav: WavHeader, request: Request) -> Iterator[RawBatch]:
+    """Yield uncompressed WAV samples as they arrive, with no need to seek."""
     assert wav.format
 
     def pieces() -> Iterator[bytes]:
@@ -82,6 +84,7 @@ def read_as_it_comes(stream: ByteStream, wav: WavHeader, request: Request) -> It
 
 
 def read(file: IO[bytes], origin: str, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a WAV or FLAC file."""
     soundfile = optional("soundfile", "soundfile", f"{origin}: reading WAV or FLAC")
     stream = ByteStream(file.read, origin)
     if stream.peek(4).startswith((b"RIFF", b"RF64")):

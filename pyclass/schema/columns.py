@@ -20,6 +20,8 @@ _OPTIONAL = ("missing", "unit", "decimal", "stages")  # stored only if they are 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a model: its kind, its precision or categories, and how cells are read."""
+
     name: str
     kind: str
     precision: float = 0.0
@@ -31,6 +33,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
+    """A model's columns, and what it remembers of the source that they came from."""
+
     columns: tuple[Column, ...]
     source_names: tuple[str, ...] = ()  # every column of the source, used or not, in order
     named: bool = True  # False where those names are made up: x0, x1, ...
@@ -41,6 +45,7 @@ class Schema:
     stages: dict[str, dict[str, Any]] = field(default_factory=dict, compare=False)
 
     def to_map(self) -> dict[str, Any]:
+        """Return the schema as plain data, for a file."""
         return {
             **_to_map(self),
             "columns": [_to_map(column) for column in self.columns],
@@ -49,7 +54,7 @@ class Schema:
 
     @classmethod
     def from_map(cls, entries: Any) -> Schema:
-        """The inverse of `to_map`. Absent keys take their defaults; unknown keys are ignored."""
+        """Check and read what `to_map` gave. Absent keys take defaults, and others are ignored."""
         plain = _members(entries, cls(()), ("source_names", "named", "by_value"))
         dialect = _members(entries.get("dialect", {}), Dialect())
         listed = entries.get("columns")
@@ -77,7 +82,7 @@ def _require(valid: bool, what: str) -> None:
 
 
 def _members(entries: Any, defaults: Any, keys: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Entries for the members of `defaults`, each checked to be of the type that it has there."""
+    """Return the entries for the fields of `defaults`, and check that each has the same type."""
     _require(isinstance(entries, dict), type(defaults).__name__.lower())
     members = {}
     for key in keys or [member.name for member in fields(defaults)]:

@@ -61,7 +61,11 @@ SAMPLE_SETTINGS = {"format": str, "channels": int}
 
 @dataclass(frozen=True)
 class Dialect:
-    """Members that are not `given` are what an earlier file showed, and yield to evidence."""
+    """How a file is written: its delimiter, decimal mark, encoding, header and so on.
+
+    The fields that `given` names come from the user. The others are what an earlier file showed,
+    and a later file's own evidence overrules them.
+    """
 
     delimiter: str = ","
     quote: str = '"'
@@ -95,7 +99,7 @@ class Dialect:
             _check_encoding(self.encoding)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Dialect:
-        """With what the user says of a file, which no evidence overrules."""
+        """Return the dialect with the user's settings, which no evidence will overrule."""
         chosen = {key: _setting(key, value) for key, value in settings.items()}
         raw = {key: chosen.pop(key) for key in SAMPLE_SETTINGS if key in chosen}
         given = tuple(dict.fromkeys([*self.given, *chosen]))
@@ -105,11 +109,11 @@ class Dialect:
         return SampleDialect(**_members(told, type(told)) | raw) if raw else told
 
     def for_text(self) -> Dialect:
-        """Without what it says of raw samples."""
+        """Return the dialect without any settings for raw samples."""
         return self if type(self) is Dialect else Dialect(**_members(self, Dialect))
 
     def for_storage(self) -> Dialect:
-        """As a model keeps it: every member then yields to the evidence of a later file."""
+        """Return the dialect as a model keeps it, with nothing marked as given by the user."""
         return replace(self.for_text(), decimal=self.decimal or ".", given=())
 
     @cached_property
@@ -118,14 +122,14 @@ class Dialect:
         return frozenset(("", *self.missing, *PLACEHOLDERS))
 
     def number(self, text: str) -> float | None:
-        """The number that trimmed text spells: in this dialect, or else with a plain point."""
+        """Parse trimmed text as a number, in this dialect or else with a decimal point."""
         value = parse_number(text, self.decimal or ".", self.thousands)
         return parse_number(text) if value is None and self.decimal == "," else value
 
 
 @dataclass(frozen=True)
 class SampleDialect(Dialect):
-    """The user's word that bytes are raw samples. No model remembers it."""
+    """A dialect in which the user says that the bytes are raw samples. No model keeps it."""
 
     format: str = ""
     channels: int | None = None  # by default the model's, or else 1
@@ -144,7 +148,7 @@ def _members(dialect: Dialect, kind: type[Dialect]) -> dict[str, Any]:
 
 
 def parse_number(text: str, decimal: str = ".", thousands: str = "") -> float | None:
-    """Under the same grammar as the kernel's."""
+    """Parse a number by the same grammar as the kernel does, or return None."""
     value = _plain_number(text, decimal)
     if value is not None or not text or text[0] not in "+-\u22120123456789∞":
         return value

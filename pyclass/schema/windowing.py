@@ -37,6 +37,8 @@ _FINEST = 1e-15  # of precisions: a device squares them in single precision
 
 
 class WindowOptions(NamedTuple):
+    """The user's arguments for a window."""
+
     length: int | None  # None is for the labels to choose
     hop: int | None
     rate: float | None
@@ -45,6 +47,7 @@ class WindowOptions(NamedTuple):
 
 
 def check_window(length: int, hop: int) -> None:
+    """Refuse a length or a hop that is outside the kernel's limits."""
     if not SHORTEST_WINDOW <= length <= LONGEST_WINDOW:
         raise PyclassError(
             f"window must be from {SHORTEST_WINDOW} to {LONGEST_WINDOW:,} samples, not {length:,}"
@@ -55,12 +58,14 @@ def check_window(length: int, hop: int) -> None:
 
 
 def rates_differ(one: float | None, other: float | None) -> bool:
-    """By over 1%, where both are known."""
+    """Tell whether two sample rates are both known, and differ by over 1%."""
     return bool(one and other and abs(one / other - 1) > 0.01)
 
 
 @dataclass(frozen=True)
 class Windowing:
+    """How a model cuts its channels into windows, and which features it takes from each."""
+
     source: Schema  # its columns are the channels
     length: int
     hop: int
@@ -73,7 +78,7 @@ class Windowing:
     def of(
         cls, source: Schema, length: int, hop: int | None, rate: float | None, features: str
     ) -> Windowing:
-        """It has spectra, unless the `features` are "octaves" or the window is too short."""
+        """Plan the features, which are spectra unless octaves are asked for or needed."""
         check_window(length, hop or length)
         if features != "octaves" and length >= SHORTEST_SPECTRA:
             edges = _band_edges(length, len(source.columns))
@@ -93,7 +98,7 @@ class Windowing:
 
     @cached_property
     def bands(self) -> tuple[str, ...]:
-        """Their names. Those of spectra rise, and octaves fall from half the rate."""
+        """The bands' names, which rise for spectra and fall from half the rate for octaves."""
         periods: list[tuple[float, float]] = [(2 << n, 4 << n) for n in range(self.n_bands)]
         if self.edges:
             n_bins = self.edges[-1] - 1
@@ -110,7 +115,7 @@ class Windowing:
 
     @cached_property
     def features(self) -> tuple[Column, ...]:
-        """Of every channel in turn. A model may use only some."""
+        """The features of each channel in turn. A model may use only some."""
         return tuple(column for _, column in self._features())
 
     @cached_property
@@ -134,14 +139,14 @@ class Windowing:
                 yield from (("band", Column(band, *level)) for band in part)
 
     def inputs(self, schema: Schema) -> Schema:
-        """What a model of this schema reads: the channels, then columns that give a last value."""
+        """Return what a model reads: the channels, then the columns that give a last value."""
         features = {column.name for column in self.features}
         others = tuple(column for column in schema.columns if column.name not in features)
         columns = self.source.columns + others
         return replace(self.source, columns=columns, by_value=schema.by_value, stages=schema.stages)
 
     def places(self, schema: Schema) -> list[int]:
-        """Where each of its columns is among C's features, followed by the other inputs."""
+        """Return each column's place among the kernel's features and then the other inputs."""
         others = self.inputs(schema).columns[len(self.source.columns) :]
         first = self.shape.width * len(self.source.columns)
         places = [*self.shape.places.tolist(), *range(first, first + len(others))]

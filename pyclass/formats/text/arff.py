@@ -22,7 +22,7 @@ class Declarations(NamedTuple):
 
 @dataclass(frozen=True)
 class ArffSplitter(Splitter):
-    """ARFF has either kind of quote, and escapes with a backslash."""
+    """Splits ARFF's lines, which have either kind of quote and escape with a backslash."""
 
     def cells(self, line: str) -> list[str]:
         return super().cells(_requote(line))
@@ -40,7 +40,7 @@ def _requote(text: str) -> str:
 
 
 def find_declarations(origin: str, lines: Sequence[Line]) -> Declarations | None:
-    """None if the lines are not ARFF."""
+    """Return the columns that the lines declare, or None if they are not ARFF."""
     filled = (at for at, line in enumerate(lines) if line.text.strip()[:1] not in ("", "%"))
     first = next(filled, None)
     if first is None or not re.match(r"(?i)\s*@relation\s", lines[first].text):

@@ -17,6 +17,8 @@ _MARKED = re.compile(rb"[-+]?[\d.,]*[.,]\d+([eE][-+]?\d+)?")
 
 
 class TextBatch(RawBatch):
+    """Rows that the kernel has split from text."""
+
     def __init__(
         self,
         header: Header,
@@ -34,7 +36,7 @@ class TextBatch(RawBatch):
         return self._marks.dialect
 
     def numbers(self, positions: Sequence[int]) -> tuple[Values, Tallies]:
-        """Tried again for as long as the cells that fail show a new decimal or thousands mark."""
+        """Parse columns, and again whenever a failed cell shows a decimal or thousands mark."""
         while True:
             values, tallies = self._rows.numbers(positions, syntax_of(self.dialect))
             wordy = np.flatnonzero(tallies[:, 1]).tolist()

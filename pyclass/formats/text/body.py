@@ -30,6 +30,8 @@ NonDataRows = dict[int, NonDataLine]
 
 
 class BodyParser:
+    """Parses a table's records, and skips or refuses the other lines among them."""
+
     def __init__(
         self, layout: TextLayout, first_line: int, consumer: Consumer, policy: ReadPolicy
     ) -> None:
@@ -63,7 +65,7 @@ class BodyParser:
     def feed(
         self, text: bytes, number: int | None, last: bool, encoding: str
     ) -> Iterator[TextBatch]:
-        """The records that these lines complete. Unless `last`, doubtful ones stay pending."""
+        """Yield the records that these lines complete. Unless `last`, doubtful ones wait."""
         self._set_encoding(encoding)
         self._pending = self._pending.extend(self.layout.splitter.delimit(text), number)
         while self._left and self._pending.size:
@@ -89,7 +91,7 @@ class BodyParser:
         return None
 
     def _stop_at(self, rows: Rows, row: int, text: bytes) -> Iterator[TextBatch]:
-        """End the table above a row. What follows, of the `text` just fed, is left as it came."""
+        """End the table above a row, and keep the lines from there on for the next table."""
         pending, start = self._pending, self._pending.row_start(rows, row)
         rest = bytes(pending.view[start:])
         n_lines, lines = len(rest.splitlines()), text.splitlines(keepends=True)
@@ -182,7 +184,7 @@ class BodyParser:
         return rows.n_bytes == pending.size and is_cut_within(cell, earlier)
 
     def _first_undecided(self, rows: Rows, kinds: NonDataRows, tail: int) -> int:
-        """Of the non-data rows from `tail` on, the first whose fate hangs on what comes next."""
+        """Return the first non-data row from `tail` on that only later lines can decide."""
         if self._policy.strict:
             return tail
         if self._policy.live:
@@ -195,7 +197,7 @@ class BodyParser:
     def _sort_rows(
         self, rows: Rows, kinds: NonDataRows, stop: int, ending: bool, endless: bool
     ) -> tuple[list[int], dict[int, str]]:
-        """Of the rows before `stop`: those to skip, in order, and the bad ones with their faults.
+        """Return which rows before `stop` to skip, in order, and the bad ones with their faults.
 
         It works upwards. `closing` says that only non-data lines lie between a row and the end of
         its table: footers and padding are skipped there, and are records or faults elsewhere.
@@ -237,7 +239,7 @@ class BodyParser:
         return f"{fields} where {others} {width}; {remedy}"
 
     def _stop_at_slipped_quote(self, rows: Rows) -> Rows:
-        """The rows up to a quote that has swallowed records, which is then their fault."""
+        """Cut the rows at a quote that has swallowed records, and mark that as their fault."""
         pending, start = self._pending, None
         if rows.n_lines > rows.n_rows and self._syntax.quote in pending.data:
             heights = np.diff(rows.lines[: rows.n_rows], append=rows.n_lines)

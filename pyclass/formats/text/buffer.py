@@ -29,7 +29,7 @@ class PendingLines(NamedTuple):
         return self.data[self.start : found.start() if found else None]
 
     def extend(self, text: bytes, number: int | None) -> PendingLines:
-        """`number` is that of the first new line, if it may not follow the last."""
+        """Append text. `number` is that of its first line, if it may not follow the last."""
         if self.size:
             return PendingLines(b"".join((self.view, text)), 0, self.number)
         return PendingLines(text, 0, number or self.number)
@@ -42,11 +42,11 @@ class PendingLines(NamedTuple):
         return self.advance(found.end() - self.start if found else self.size, 1)
 
     def row_start(self, rows: Rows, row: int) -> int:
-        """The offset of a row that was split from these lines."""
+        """Return the offset of a row that was split from these lines."""
         return max(line_start(self.data, self.start + rows.offset(row)) - self.start, 0)
 
     def record(self, rows: Rows, row: int, syntax: Syntax) -> bytes:
-        """A row as it was written, over however many lines, without its last line end."""
+        """Return a row as it was written, over however many lines, without its line end."""
         rest = self.advance(self.row_start(rows, row), 0)
         line = rest.first_line
         if syntax.quote not in line:

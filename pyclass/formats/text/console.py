@@ -36,11 +36,11 @@ class ClockRemover:
 
 
 def is_noise(line: str) -> bool:
-    """Whether a line is a log message, or bytes sent at another baud rate."""
+    """Tell whether a line is a log message, or bytes sent at another baud rate."""
     return _LOG_MESSAGE.match(line) is not None or 4 * len(_JUNK.findall(line)) > len(line.strip())
 
 
 def leading_junk(line: str) -> str:
-    """What a port picked up as the device was powered, just before its first line."""
+    """Return the junk that a port picked up at power-on, just before a device's first line."""
     found = re.match(f"{_JUNK.pattern}+", line)
     return found[0] if found else ""

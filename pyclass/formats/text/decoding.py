@@ -28,7 +28,7 @@ _FEWEST_BYTES, _SAMPLE_BYTES = 16, 256  # by which such text is judged
 
 
 class ByteStream:
-    """A stream that can be looked into, and whose failures are ours."""
+    """A stream of bytes that can be peeked into, and whose failures are `PyclassError`s."""
 
     def __init__(self, read: Callable[[int], Any], origin: str) -> None:
         self._read, self.origin = read, origin
@@ -41,7 +41,7 @@ class ByteStream:
         return data[:size]
 
     def peek(self, size: int) -> bytes:
-        """At least `size` bytes, if there are that many."""
+        """Return at least `size` bytes if there are that many, and leave them to be read."""
         while len(self._ahead) < size and (more := self._more(READ_BYTES)):
             self._ahead += more
         return self._ahead
@@ -58,7 +58,7 @@ class ByteStream:
 
 
 def decompress(stream: ByteStream) -> ByteStream:
-    """The stream, or what it holds if it is compressed."""
+    """Return the stream, or what it holds if it is compressed."""
     start = stream.peek(1)
     for magic, module in _COMPRESSED.items():
         if start and magic.startswith(start[:2]) and stream.peek(len(magic)).startswith(magic):
@@ -81,7 +81,7 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def as_text(data: bytes) -> str:
-    """UTF-8, with any byte that is not taken as Western European."""
+    """Decode UTF-8, and take any invalid byte as Western European."""
     try:
         return data.decode()
     except UnicodeDecodeError:
@@ -94,9 +94,10 @@ def _western(escaped: str) -> str:
 
 
 class Transcoder:
-    """A byte-order mark comes first, then a given encoding, UTF-8, and the remembered code page.
+    """Turns bytes into UTF-8, a piece at a time.
 
-    Bytes that are none of these are taken as Western European if `guess`, and else left alone.
+    It goes by a byte-order mark, then a given encoding, then UTF-8, and then the remembered code
+    page. Other bytes are taken as Western European if `guess` is true, and else left alone.
     """
 
     def __init__(self, origin: str, dialect: Dialect, note: Notify, guess: bool = True) -> None:

@@ -19,7 +19,7 @@ Batches = Iterator[RawBatch]
 
 
 class TextDriver:
-    """It is in the head of a table until the layout is known, and then in its body."""
+    """Reads a table's head until its layout is known, and then its body."""
 
     def __init__(self, origin: str, consumer: Consumer, policy: ReadPolicy) -> None:
         self.encoding = "utf-8"  # of the text before it was decoded, which a model remembers
@@ -80,7 +80,7 @@ class TextDriver:
             )
 
     def flush(self) -> Iterator[RawBatch]:
-        """No record goes on past the lines so far, though the table may."""
+        """Yield the records that are held, as no record goes on past the lines so far."""
         if self._body:
             yield from self._records(self._body, b"", None, True)
 
@@ -91,11 +91,11 @@ class TextDriver:
         self._policy.refuse(f"{self._origin}, line {number}", piece.fault, piece.text)
 
     def is_new_table(self, text: bytes) -> bool:
-        """Whether these lines, which open a message or a file, bring a header of their own."""
+        """Tell whether these lines, which open a message or a file, bring a header of their own."""
         return self._body is not None and self.head.finds_header(text, self._body.layout)
 
     def end_table(self) -> Iterator[RawBatch]:
-        """The next lines are the head of another table."""
+        """End this table, so that the next lines are the head of another."""
         yield from self.flush()
         self.report_skipped()
         self._body = None
@@ -106,7 +106,7 @@ class TextDriver:
 
 
 def _consecutive_runs(lines: list[RawLine]) -> list[tuple[int, bytes]]:
-    """Lines joined again, each run after its first number. A rejected line parts two runs."""
+    """Join consecutive lines again, each run with the number of its first line."""
     groups = groupby(enumerate(lines), lambda pair: pair[1][0] - pair[0])
     runs = ([line for _, line in group] for _, group in groups)
     return [(run[0][0], b"".join(text for _, text in run)) for run in runs]
@@ -130,6 +130,7 @@ def read_table(
 
 
 def cut_text(text: TextStream, request: Request) -> Iterator[tuple[Piece, str, bool]]:
+    """Yield pieces of whole lines, each with its encoding and whether it is the last."""
     cutter, clock, ended = LineCutter(), ClockRemover(text.origin, request.note), False
     while not ended:
         data = text.read()
@@ -139,4 +140,5 @@ def cut_text(text: TextStream, request: Request) -> Iterator[tuple[Piece, str, b
 
 
 def read_text(text: TextStream, request: Request) -> Iterator[RawBatch]:
+    """Yield the batches of a whole table of text, and stop at any bad record."""
     return read_table(text.origin, cut_text(text, request), request)

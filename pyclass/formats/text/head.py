@@ -46,6 +46,8 @@ class _UnusableLine(Exception):
 
 
 class HeadReader:
+    """Holds a table's first lines until they show its header and its layout."""
+
     def __init__(self, origin: str, consumer: Consumer, policy: ReadPolicy) -> None:
         self.next_line = 1
         self._origin, self._consumer, self._policy = origin, consumer, policy
@@ -55,7 +57,7 @@ class HeadReader:
         self._unconfirmed = False  # whether the last line is a record only if the next is like it
 
     def add(self, text: bytes, number: int | None, last: bool) -> TableStart | None:
-        """None while more lines are needed."""
+        """Take lines, and return the table's start, or None while more lines are needed."""
         first = number or self.next_line
         lines = _first_lines(text) if self._policy.strict else text.splitlines(keepends=True)
         new = list(enumerate(lines, first))
@@ -98,7 +100,7 @@ class HeadReader:
         return None
 
     def reject_unless_header(self) -> None:
-        """No more of this message or file is coming, so its lines are no banner."""
+        """Reject the held lines at the end of a message or file, unless they may be a header."""
         texts = (as_text(text).strip() for _, text in self._held)
         if not (self._unconfirmed or any(_may_name(t, self._consumer.schema) for t in texts)):
             self.reject_held()
@@ -110,7 +112,7 @@ class HeadReader:
 
     @property
     def _dialect(self) -> Dialect:
-        """A header's line, if given, is that of the sender's first header."""
+        """The consumer's dialect. A given line for the header applies only to the first one."""
         dialect = self._consumer.dialect
         if not (self.last_header and dialect.header and "header" in dialect.given):
             return dialect
@@ -181,7 +183,7 @@ class HeadReader:
             self._policy.refuse(f"{self._origin}, line {number}", reason, text.rstrip(b"\r\n"))
 
     def finds_header(self, text: bytes, current: TextLayout) -> bool:
-        """Whether these lines open with a header that names the columns in use."""
+        """Tell whether these lines open with a header that names the columns in use."""
         schema, start = self._consumer.schema, fold(as_text(text[:_BANNER_BYTES]))
         names = [column.name for column in schema.columns[:8]] if schema else current.heading[:8]
         if not names or not all(fold(name) in start for name in names):
@@ -194,7 +196,7 @@ class HeadReader:
 
 
 def _first_lines(text: bytes) -> list[bytes]:
-    """The lines of a full sample, and then all the rest as one, which nothing need look at."""
+    """Split off the lines of a full sample, and leave all the rest as one."""
     ends = [end.end() for end in islice(LINE_END.finditer(text), HEAD_LINES)]
     return [text[start:stop] for start, stop in pairwise([0, *ends, len(text)]) if start < stop]
 
@@ -204,7 +206,7 @@ def _size(lines: Sequence[RawLine]) -> int:
 
 
 def _sample(held: list[RawLine], patience: int = 0) -> list[Line]:
-    """The lines to judge by, with those that one quoted cell runs over joined.
+    """Return the lines to judge by, with those that one quoted cell runs over joined.
 
     They stop at a quote that may yet close: one with under `patience` delimited lines below it.
     """
@@ -233,7 +235,7 @@ def _opens_quote(text: str) -> bool:
 
 
 def _may_name(text: str, schema: Schema | None) -> bool:
-    """Whether a line, taken alone, could be a header."""
+    """Tell whether a line, taken alone, could be a header."""
     mark = re.search(_DELIMITER, text)
     cells = [cell for cell in (split(text, mark[0]) if mark else text.split()) if cell]
     if not cells or "\ufffd" in text or not text.replace("\t", " ").isprintable():
@@ -246,7 +248,7 @@ def _may_name(text: str, schema: Schema | None) -> bool:
 
 
 def _may_be_prose(lines: Sequence[Line], layout: TextLayout) -> bool:
-    """Words and numbers parted by blanks, as in "built Jun 8 2016", must recur to be a table."""
+    """Tell whether lines parted by blanks may be prose, as no pattern in them has recurred."""
     if layout.splitter.delimiter != ALIGNED:
         return False
     rows = [layout.splitter.cells(line.text) for line in lines if line.text.strip()]
@@ -255,7 +257,7 @@ def _may_be_prose(lines: Sequence[Line], layout: TextLayout) -> bool:
 
 
 def _are_records(lines: Sequence[Line], layout: TextLayout, schema: Schema | None) -> bool:
-    """A line of words alone may yet prove to be a banner, or names or units below one."""
+    """Tell whether lines are records. Words alone may yet prove a banner, names or units."""
     texts = [line.text for line in lines if line.text.strip()]
     rows = [layout.splitter.cells(text) for text in texts[:4]]
     cells = [cell for row in rows for cell in row if cell not in layout.header.dialect.gaps]
@@ -275,7 +277,7 @@ def _are_records(lines: Sequence[Line], layout: TextLayout, schema: Schema | Non
 
 
 def _fits(schema: Schema, layout: TextLayout, cells: list[str]) -> bool:
-    """Whether a line with no header over it has numbers where the model needs them."""
+    """Tell whether a line with no header over it has numbers where the model needs them."""
     try:
         placed = zip(schema.columns, locate(schema, layout.header), strict=True)
     except PyclassError:

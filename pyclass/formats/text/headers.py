@@ -40,7 +40,7 @@ class HeaderFinder:
         self.cells = cache(lambda at: splitter.cells(lines[at].text))
 
     def names(self, at: int) -> Cells:
-        """A line's cells, without a comment mark that is not itself a name."""
+        """Return a line's cells, without a comment mark that is not itself a name."""
         text, cells = self._lines[at].text, self.cells(at)
         if not is_comment(text):
             return cells
@@ -58,6 +58,7 @@ class HeaderFinder:
         return joined if repeats and len(set(joined)) == len(joined) and not known else names
 
     def header(self) -> int | None:
+        """Return the position of the header, or None if there is none."""
         if "header" in self._dialect.given:
             return self._given_header()
         if (known := self._naming_the_model()) is not None:
@@ -65,7 +66,7 @@ class HeaderFinder:
         return self._above_values() if self._profile.valued else self._above_words()
 
     def first_record(self, header: int | None) -> int:
-        """Past the last line if there is none."""
+        """Return the position of the first record, or the number of lines if there is none."""
         if header is None:
             starts = (at for at in range(len(self._lines)) if self._opens_table(at))
         else:
@@ -112,13 +113,13 @@ class HeaderFinder:
         return self._is_record(at) or (full and not self._is_heading(at))
 
     def _is_heading(self, at: int) -> bool:
-        """Whether a line has words in place of values, and is no record with a typo in it."""
+        """Tell whether a line has words in place of values, and is no record with a typo in it."""
         cells = self.cells(at)
         values, words = self._profile.tally(cells)
         return words > values and not self._profile.has_known_text(cells)
 
     def _is_annotation(self, at: int, header: int) -> bool:
-        """Whether a line between the header and the records holds units or the like."""
+        """Tell whether a line between the header and the records holds units or the like."""
         cells = self.cells(at)
         if not any(cells):  # a blank record, for all that can be told here
             return len(cells) == 1 and self._splitter.width > 1
@@ -167,7 +168,7 @@ class HeaderFinder:
         return sum(map(bool, self.names(header))) >= width > 2 and first < len(self._lines)
 
     def _below(self, first: int) -> int | None:
-        """A header further down, under details such as "Serial number,1234"."""
+        """Find a header further down, under details such as "Serial number,1234"."""
         width, stop = self._splitter.width, min(first + _LOOK_AHEAD, len(self._lines))
         seen, found = [self.cells(at) for at in range(first)], None
         for at in range(first + 1, stop):
@@ -188,7 +189,7 @@ class HeaderFinder:
         return not is_value(cells[0]) and not self._profile.has_known_text(cells, 1)
 
     def _best_above(self, first: int) -> int | None:
-        """Of the lines just above the records, the one that reads most like names."""
+        """Return the line just above the records that reads most like names."""
         group: list[int] = []
         for at in reversed(range(first)):
             if self._could_name(at):
@@ -205,7 +206,7 @@ class HeaderFinder:
         return lone or self._is_record(at)
 
     def _merit(self, at: int) -> tuple[float, bool]:
-        """The share of cells that read as distinct names, less marks for each sign against it."""
+        """Rate a line by its share of distinct names, less marks for each sign against it."""
         names, width = self.names(at), self._splitter.width
         distinct = {name for name in names if name and not is_value(name)}
         units = sum(len(name) > 1 and (is_unit(name) or name[0].isdigit()) for name in distinct)
@@ -215,7 +216,7 @@ class HeaderFinder:
         return share - commented / 4 - self._profile.has_known_text(names) / 2, not commented
 
     def _numbers_are_names(self, first: int) -> bool:
-        """Whether a first line of numbers holds years, wavelengths or the like."""
+        """Tell whether a first line of numbers holds years, wavelengths or the like."""
         cells = self.cells(first)
         if self._schema or self._profile.has_known_text(cells):
             return cells == [str(n) for n in range(len(cells))] and len(cells) > 2
@@ -227,7 +228,7 @@ class HeaderFinder:
         return False
 
     def _above_words(self) -> int | None:
-        """In a table with no numbers, a record shows by its values recurring below."""
+        """Find the header of a table with no numbers, where a record's values recur below."""
         width = self._splitter.width
         usable = [at for at in range(len(self._lines[:_LOOK_AHEAD])) if not self._is_filler(at)]
         usable = [at for at in usable if not is_comment(self._lines[at].text)] or usable
@@ -264,13 +265,13 @@ class HeaderFinder:
 
 
 def _units(cells: Cells) -> list[str]:
-    """What follows each number, if every cell of a line is a number with or without a unit."""
+    """Return what follows each number, if every cell is a number with or without a unit."""
     found = [_MEASURE.fullmatch(cell) for cell in cells]
     return [match[1] or "" for match in found if match] if all(found) else []
 
 
 def _is_scale(cells: Cells) -> bool:
-    """Whether the numbers in a line count from 0, or are many and in even steps."""
+    """Tell whether the numbers in a line count from 0, or are many and in even steps."""
     numbers = [Dialect(decimal=",").number(c) or 0.0 for c in cells[:64] if is_number(c)]
     if len(numbers) > 1 and list(cells[-len(numbers) :]) == list(map(str, range(len(numbers)))):
         return len(numbers) > 2 or not cells[0]

@@ -29,6 +29,8 @@ _REMARKS = "comment|note|remark|event|annotation|marker"  # columns that most re
 
 @dataclass(frozen=True)
 class TextLayout:
+    """How a table's lines are parted into cells, and where its header and records are."""
+
     header: Header
     splitter: Splitter
     profile: RecordProfile
@@ -49,7 +51,7 @@ class TextLayout:
 def find_layout(
     origin: str, lines: Sequence[Line], dialect: Dialect, schema: Schema | None = None
 ) -> TextLayout:
-    """`schema` is that of the model that will read the records, whose names mark the header."""
+    """Find the layout of these first lines. A model's `schema` helps to mark the header."""
     if declared := find_declarations(origin, lines):
         return _declared_layout(origin, lines, declared, dialect)
     if "header" not in dialect.given and 0 < (count := _preamble_length(lines)) < len(lines):
@@ -81,7 +83,7 @@ def _end_of_earlier_table(layout: TextLayout) -> int:
 
 
 def _preamble_length(lines: Sequence[Line]) -> int:
-    """How many lines an instrument itself marks as coming before the table."""
+    """Count the lines that an instrument itself marks as coming before the table."""
     count = 0
     for at, (_, text) in enumerate(lines):
         if re.match(r"[\s,;]*[-+]?\d[^\s,;]*[\t,;]", text):
@@ -158,7 +160,7 @@ def _ends_empty(profile: RecordProfile, width: int) -> bool:
 
 
 def _made_up_names(profile: RecordProfile, width: int, schema: Schema | None) -> tuple[str, ...]:
-    """A delimiter at the end of each line makes no column that a model must know."""
+    """Name the columns x0, x1, ..., without the empty one that a trailing delimiter makes."""
     known = (len(schema.source_names), len(schema.columns)) if schema else ()
     spare = width not in known and width - 1 in known and _ends_empty(profile, width)
     return made_up_names(width - spare)
@@ -185,7 +187,7 @@ def _column_names(
 
 
 def _has_row_names(names: Cells, profile: RecordProfile) -> bool:
-    """R writes a name for each row, and no heading over them."""
+    """Tell whether the first column holds row names with no heading, as R writes them."""
     firsts = [row[0] for row in profile.rows]
     if len(set(firsts)) < len(firsts) or not firsts:
         return False
@@ -230,7 +232,7 @@ def _check_headless(
 def _fewest_fields(
     records: Sequence[Line], splitter: Splitter, width: int, heading: Cells, dialect: Dialect
 ) -> int:
-    """A row may stop short only of columns that have no name, or that most rows stop short of."""
+    """Return the fewest fields in a record. It may lack only unnamed or mostly absent ones."""
     named = max((at + 1 for at, cell in enumerate(heading) if cell), default=width)
     least = width if len(heading) < width and heading[-1:] != [""] else min(named, width)
     if 1 < splitter.width < least and splitter.delimiter != ALIGNED:

@@ -28,13 +28,13 @@ def count_lines(text: bytes) -> int:
 
 
 def line_start(text: bytes, at: int) -> int:
-    """Where the line that holds this byte starts."""
+    """Return where the line that holds the byte `at` starts."""
     start = text.rfind(b"\n", 0, at) + 1
     return max(text.rfind(b"\r", start, at) + 1, start)
 
 
 class LineCutter:
-    """Lines end in LF, CRLF or CR. No piece ends in a CR, so none depends on the next byte."""
+    """Cuts text into lines at LF, CRLF or CR, without waiting for the byte after a CR."""
 
     def __init__(self) -> None:
         self._partial = bytearray()
@@ -50,7 +50,7 @@ class LineCutter:
         return bytes(self._partial)
 
     def cut(self, text: bytes, last: bool = False) -> Iterator[Piece]:
-        """If `last`, there is always a final piece, whose last line may have no line end."""
+        """Yield the whole lines so far. If `last`, a final piece has any line with no line end."""
         for start in range(0, max(len(text), 1), MAX_RECORD_BYTES):
             stop = start + MAX_RECORD_BYTES
             yield from self._cut(text[start:stop], last and stop >= len(text))
@@ -63,7 +63,7 @@ class LineCutter:
         return piece
 
     def _cut(self, text: bytes, last: bool) -> Iterator[Piece]:
-        """With `text` within the limit, only the line that it continues can be too long."""
+        """Cut text that is within the limit, so only a line that it continues can be too long."""
         if text:
             after_return, self._after_return = self._after_return, text.endswith(b"\r")
             text = text.removeprefix(b"\n") if after_return else text

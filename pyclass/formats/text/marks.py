@@ -18,6 +18,7 @@ _MOST_CELLS = 20_000
 
 @lru_cache(16)
 def syntax_of(dialect: Dialect) -> Syntax:
+    """Return a dialect in the form that the kernel's parser takes."""
     delimiter = "\t" if dialect.delimiter == ALIGNED else dialect.delimiter
     return Syntax(
         delimiter, dialect.quote, dialect.decimal, sorted(dialect.gaps), dialect.thousands
@@ -25,20 +26,20 @@ def syntax_of(dialect: Dialect) -> Syntax:
 
 
 def _readings(cell: str) -> str:
-    """The decimal marks under which a cell with a point or a comma in it is a number."""
+    """Return the decimal marks under which a cell with a point or a comma in it is a number."""
     if "." not in cell and "," not in cell:
         return ""
     return "".join(m for m in ".," if parse_number(cell, m, _OTHER[m]) is not None)
 
 
 def _shows_only_points(sample: Sequence[Sequence[str]]) -> bool:
-    """The usual case, which is spared a second conversion."""
+    """Tell whether a sample plainly has decimal points, which spares a second conversion."""
     cells = [cell for row in sample for cell in row[:256]]
     return "," not in "".join(cells) and any(_readings(cell) == "." for cell in cells)
 
 
 class NumberMarks:
-    """Until a mark is settled the kernel takes it for a letter, so nothing is read on a guess."""
+    """Settles the marks. Until then the kernel takes them for letters, and guesses nothing."""
 
     def __init__(
         self, found: Dialect, earlier: Dialect, note: Notify, sample: Sequence[Sequence[str]]
@@ -52,7 +53,7 @@ class NumberMarks:
     def revise(
         self, rows: Rows, words: Sequence[tuple[int, int]], place: Callable[[int, int], str]
     ) -> bool:
-        """Given the row and column of cells that were no numbers, whether to try them again."""
+        """Settle a mark from cells that failed as numbers, and tell whether to try again."""
         before = self.dialect
         if before.thousands:
             return False
@@ -103,7 +104,7 @@ class NumberMarks:
         return "."
 
     def _is_grouped(self, rows: Rows, column: int) -> bool:
-        """A lone 1,234 among 1.5 and 2.5 is more likely a typo than a thousand."""
+        """Tell whether a column has thousands. A lone 1,234 among 1.5 and 2.5 is a typo."""
         decimal = self.dialect.decimal
         if self._given or self._usual.thousands == _OTHER[decimal]:
             return True
@@ -115,5 +116,5 @@ class NumberMarks:
 
 
 def _has_hundreds(rows: Rows, column: int) -> bool:
-    """Beside 1.234, a bare 987 suggests that both are whole numbers."""
+    """Tell whether a column has a number such as 987, beside which 1.234 may be whole too."""
     return any(re.fullmatch(rb"-?[1-9]\d\d", cell) for cell in rows.intern(column)[1])

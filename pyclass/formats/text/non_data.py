@@ -72,15 +72,17 @@ class SkippedLines:
 
 
 class LineFilter:
+    """Tells a table's records from its other lines."""
+
     def __init__(self, layout: TextLayout, columns: Sequence[str] = ()) -> None:
-        """`columns` are the model's, which a later header may name."""
+        """Take the table's layout, and the model's `columns`, which a later header may name."""
         self._names = set(map(fold, filter(None, columns or layout.heading)))
         self._layout, self._profile = layout, layout.profile
         wordy = (cells for cells in layout.above if not all(map(is_number, filter(None, cells))))
         self._above = set(map(_key, wordy))
 
     def suspects(self, rows: Rows) -> list[int]:
-        """The few rows that need a closer look, found in bulk from widths and first bytes."""
+        """Return the few rows that need a closer look, found from widths and first bytes."""
         layout, valued = self._layout, self._profile.valued
         if rows.n_rows <= _LAST_ROWS:
             return list(range(rows.n_rows))
@@ -106,7 +108,7 @@ class LineFilter:
         return list(np.flatnonzero(odd).tolist())
 
     def classify(self, line: str) -> NonDataLine | None:
-        """None for a record. `line` is delimited as the kernel reads it."""
+        """Return the kind of a delimited line, or None if it is a record."""
         layout, mark = self._layout, self._layout.splitter.mark
         if not line.strip(f'{mark} \t"'):
             return NonDataLine.EMPTY if layout.width > 1 else None
@@ -129,7 +131,7 @@ class LineFilter:
         return NonDataLine.COMMENT if prose else NonDataLine.FOOTER
 
     def is_new_header(self, line: str) -> bool:
-        """Whether a line names other columns than the table's, or the same in another order."""
+        """Tell whether a line names other columns than the table's, or them in another order."""
         layout, bare = self._layout, line.lstrip("# ")
         cells = split(bare, layout.splitter.mark)
         if any(map(is_value, cells)) or self._above & {_key(cells), _key(["#", *cells])}:
@@ -155,7 +157,7 @@ class LineFilter:
         return n_words > 1 and not (prose or self._profile.has_known_text(cells))
 
     def is_whole_record(self, line: str) -> bool:
-        """Whether a line, taken alone, has the fields and the values of a record."""
+        """Tell whether a line, taken alone, has the fields and the values of a record."""
         cells = split(line, self._layout.splitter.mark)
         fits = self._layout.least <= len(cells) <= self._layout.width and line.count('"') % 2 == 0
         return fits and (self._profile.is_record(cells) or not self._profile.valued)
@@ -186,7 +188,7 @@ class LineFilter:
 
 
 def is_cut_within(last: str, earlier: Sequence[str]) -> bool:
-    """Whether a file's very last cell, with no line end after it, is only the start of one."""
+    """Tell whether a file's last cell, with no line end after it, is only the start of one."""
     earlier = [cell for cell in earlier if cell]
     if len(earlier) < 10 or not last or last in earlier:
         return False

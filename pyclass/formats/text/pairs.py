@@ -40,6 +40,8 @@ _POINT = re.compile(
 
 
 class Pairs(NamedTuple):
+    """The named values of one line, with their units."""
+
     values: dict[str, Value]
     units: dict[str, str]
     decimal_comma: bool = False  # whether some number was read as having one
@@ -52,7 +54,7 @@ class Pairs(NamedTuple):
 
 
 def parse_pairs(line: str) -> Pairs | None:
-    """None if the line is anything else, or gives one name twice."""
+    """Parse a line of named values. Return None if it is not one, or repeats a name."""
     if ":" not in line and "=" not in line:
         return _parse_unmarked(line.strip())
     line = line.strip().lstrip(">")  # as some plotters want before a name
@@ -84,7 +86,7 @@ def parse_pairs(line: str) -> Pairs | None:
 
 
 def _parse_unmarked(line: str) -> Pairs | None:
-    """Two or more pairs such as "temp 21.4 hum 47"."""
+    """Parse two or more pairs that have no marks, such as "temp 21.4 hum 47"."""
     values: dict[str, Value] = {}
     units, at = {}, 0
     while (pair := _UNMARKED.match(line, at)) and pair[1] not in values:
@@ -94,7 +96,7 @@ def _parse_unmarked(line: str) -> Pairs | None:
 
 
 def _from_json(clock: str, prefix: str, text: str, n_tabs: int) -> Pairs | None:
-    """The payload's keys, after the time and the other cells that stand before it."""
+    """Return the payload's keys, after the time and the other cells that stand before it."""
     try:
         payload = flatten(decode(text.encode(errors="replace")))
     except PyclassError:
@@ -124,7 +126,7 @@ def _unescape(text: str) -> str:
 
 
 def _split_clock(line: str) -> tuple[str, str]:
-    """The date, time or count of ticks that a line starts with, if any, and the rest."""
+    """Split off the date, time or count of ticks that a line starts with, if any."""
     if re.match(r"[^\W\d]+ ?[:=]", line):
         return "", line
     for end in reversed(list(_CLOCK_END.finditer(line[:48]))):
@@ -135,7 +137,7 @@ def _split_clock(line: str) -> tuple[str, str]:
 
 
 def _split_fields(line: str) -> list[tuple[str, str]]:
-    """Each name with the text of its value. Nothing if the line is not made of these."""
+    """Return each name with the text of its value, or [] if the line is not made of these."""
     mark = _MARK.search(line)
     name, fields = line[: mark.start()].strip() if mark else "", list[tuple[str, str]]()
     while mark:
@@ -178,7 +180,7 @@ def _continues_value(word: str) -> bool:
 
 
 def _split_cells(text: str) -> list[str]:
-    """A name may have several values, as in "acc: 1 2 3" or "20.0°C 68.0°F"."""
+    """Split the several values of one name, as in "acc: 1 2 3" or "20.0°C 68.0°F"."""
     if _WHOLE_VALUE.match(text) or re.fullmatch(r"[-+]?\d{1,3},\d{3}(?:\.\d+)?\D*", text):
         return [text]  # 1,013 may be one number or two, so it is left for the dialect
     blanks = r"| +(?=[-+]?\.?\d)" if re.match(_NUMBER, text) else ""
@@ -186,7 +188,7 @@ def _split_cells(text: str) -> list[str]:
 
 
 def _read_cell(text: str) -> tuple[Value, str]:
-    """A value and its unit."""
+    """Return a value and its unit."""
     if re.fullmatch(_QUOTED, text):
         return _unescape(text[1:-1]), ""
     if not (reading := _READING.fullmatch(text)):

@@ -14,7 +14,7 @@ from pyclass.formats.views import DerivedBatch
 
 
 class Unfolder:
-    """The keys are the model's, or else those of the first batch."""
+    """Adds a column for each key of the JSON cells: the model's keys, or the first batch's."""
 
     def __init__(self, layout: TextLayout, consumer: Consumer, note: Notify) -> None:
         self._columns, self._consumer, self._note = layout.payloads, consumer, note

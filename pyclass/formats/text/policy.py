@@ -14,7 +14,7 @@ LONGEST_CELL = 50  # lines
 
 @dataclass(frozen=True)
 class ReadPolicy:
-    """The three policies:
+    """How a reader treats bad and doubtful lines. There are three policies:
 
     - strict, with no `reject`: reads ahead as far as it likes, and stops at a bad record.
     - rejecting: answers each record as it comes, and hands bad ones to `reject`. It still waits
@@ -33,10 +33,11 @@ class ReadPolicy:
 
     @property
     def quote_patience(self) -> int:
-        """When rejecting: how many lines that look like records show an open quote to be a slip."""
+        """The number of record-like lines that show an open quote to be a slip."""
         return 1 if self.live else LONGEST_CELL
 
     def refuse(self, place: str, reason: str, record: bytes) -> None:
+        """Hand a bad record to `reject`, or raise an error if the policy is strict."""
         if self.reject is None:
             raise RecordError(place, reason)
         self.reject(place, reason, record)

@@ -18,11 +18,12 @@ _UNIT = (
 
 
 def is_number(text: str) -> bool:
-    """Under either decimal mark."""
+    """Tell whether text is a number, under either decimal mark."""
     return parse_number(text, ".", ",") is not None or parse_number(text, ",", ".") is not None
 
 
 def is_value(text: str) -> bool:
+    """Tell whether text is a number or a time."""
     return is_number(text) or is_time(text)
 
 
@@ -31,6 +32,8 @@ def is_unit(text: str) -> bool:
 
 
 class RecordProfile:
+    """Which of a sample's columns hold values, and which texts the others hold."""
+
     def __init__(self, rows: Sequence[Cells], gaps: Collection[str]) -> None:
         self.rows, self._gaps = rows, gaps
         self.valued: list[int] = []  # the columns of numbers or times
@@ -54,7 +57,7 @@ class RecordProfile:
         self.texts = {at: texts for at, texts in self.texts.items() if at not in columns}
 
     def tally(self, cells: Cells) -> tuple[int, int]:
-        """How many values, and how many words, a line has where records have values."""
+        """Count the values and the words that a line has where records have values."""
         present = [at for at in self.valued if at < len(cells) and cells[at] not in self._gaps]
         values = [(is_number if at in self._numeric else is_value)(cells[at]) for at in present]
         return sum(values), len(values) - sum(values)
@@ -64,19 +67,19 @@ class RecordProfile:
         return values >= max(1, words)
 
     def is_hashed_record(self, line: str, cells: Cells) -> bool:
-        """Whether a line that starts like a comment is a record, of "#12" or "#ff0000"."""
+        """Tell whether a line that starts like a comment is a record, of "#12" or "#ff0000"."""
         if 0 not in self.texts or not self.rows or len(cells) != len(self.rows[-1]):
             return False
         usual = self.is_record(cells) if self.valued else line[0] == self.rows[-1][0][:1]
         return usual and line[1:2] != " "
 
     def has_known_text(self, cells: Cells, within: int = _MOST_COLUMNS) -> bool:
-        """Whether a line's first cells share a category with some other line of the sample."""
+        """Tell whether a line's first cells share a category with some other line of the sample."""
         others = [row for row in self.rows if row != cells]
         return any(self.recurs(cells, at, others) for at in self.texts if at < within)
 
     def is_subheading(self, cells: Cells) -> bool:
-        """Whether a line has no value, and unheard-of words where the others repeat categories."""
+        """Tell whether a line has no value, and new words where the others repeat categories."""
         others = [row for row in self.rows[1:] if row != cells]
         words = [cell for cell in cells if cell not in self._gaps]
         if any(map(is_value, words)) or (cells[0] and len(set(words)) == len(words)):

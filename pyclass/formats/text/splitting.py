@@ -26,6 +26,8 @@ _SAMPLE_LINES, _SAMPLE_CHARACTERS = 32, 60_000
 
 @dataclass(frozen=True)
 class Splitter:
+    """One way of parting a line into cells: by a delimiter, or by alignment."""
+
     delimiter: str
     width: int = 1  # of most lines
     cell: str = _WORD
@@ -41,7 +43,7 @@ class Splitter:
         return split(self._with_tabs(line) if self.delimiter == ALIGNED else line, self.mark)
 
     def delimit(self, text: bytes) -> bytes:
-        """Whole lines, with one character between cells, as the kernel reads them."""
+        """Rewrite whole lines with one character between cells, as the kernel reads them."""
         if self.delimiter != ALIGNED:
             return text
         lines = (line.decode(errors="surrogateescape") for line in text.splitlines())
@@ -57,6 +59,7 @@ class Splitter:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Split a line at a delimiter, and take the quotes and blanks from around its cells."""
     if '"' not in line:
         return [cell.strip(BLANKS) for cell in line.split(delimiter)]
     mark = re.escape(delimiter)
@@ -73,18 +76,19 @@ def is_comment(line: str) -> bool:
 
 
 def blank_comment_mark(line: str) -> str:
-    """With blanks for the comment mark, so that aligned names stay in place."""
+    """Replace a line's comment mark by blanks, so that aligned names stay in place."""
     return re.sub(f"^{_COMMENT}", lambda mark: " " * len(mark[0]), line)
 
 
 def is_rule(line: str) -> bool:
+    """Tell whether a line is only a rule, such as "-----"."""
     return re.fullmatch(r"[-=_*~+|:#,;\s]*", line) is not None and bool(
         re.search("[-=_*~]{3}", line)
     )
 
 
 def sample_of(lines: Sequence[str]) -> list[str]:
-    """Lines from throughout, and more from the end, where no banner is."""
+    """Pick lines from throughout, and more from the end, where no banner is."""
     filled = [line for line in lines if line.strip(' \t,;"')]
     size = len(filled[len(filled) // 2]) if filled else 1
     count = max(4, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // size)) // 2
@@ -155,7 +159,7 @@ def _rate_aligned(sample: Sequence[str]) -> tuple[float, Splitter]:
 
 
 def _spans(sample: Sequence[str]) -> tuple[Span, ...]:
-    """The stretches that hold text, in the lines that leave the gutters between them clear."""
+    """Find the stretches that hold text, from the lines that leave the gutters clear."""
     middle = len(sample) // 2
     filled, count = 0, 0
     for at in sorted(range(len(sample)), key=lambda at: abs(at - middle)):
@@ -167,7 +171,7 @@ def _spans(sample: Sequence[str]) -> tuple[Span, ...]:
 
 
 def _place_words(line: str, spans: Sequence[Span]) -> list[str]:
-    """Each word under the one column that it touches. Nothing if some word has no such column."""
+    """Put each word under the one column that it touches, or return [] if one has none."""
     cells, at = [list[str]() for _ in spans], 0
     for word in re.finditer(_WORD, line):
         while at < len(spans) - 1 and spans[at][1] <= word.start():

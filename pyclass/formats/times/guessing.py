@@ -46,7 +46,7 @@ _RULES = [
 
 @lru_cache(maxsize=4096)
 def formats_of(shape: str) -> tuple[str, ...]:
-    """The possible patterns. Where there are several, the first two swap day and month."""
+    """Return a shape's possible patterns. Of several, the first two swap day and month."""
     if shape.startswith("[") and shape.endswith("]") and "[" not in shape[1:]:
         return tuple(f"[{inner}]" for inner in formats_of(shape[1:-1]))
     formats, seen, at = [""], {""}, 0
@@ -71,7 +71,7 @@ def formats_of(shape: str) -> tuple[str, ...]:
 
 
 def _directives(match: re.Match[str], letters: str) -> str:
-    """The matched text, with a directive in place of each group."""
+    """Return the matched text, with a directive in place of each group."""
     text, at = "", match.start()
     for group, letter in enumerate(letters, 1):
         if group <= match.re.groups and match[group]:
@@ -82,6 +82,6 @@ def _directives(match: re.Match[str], letters: str) -> str:
 
 @lru_cache(maxsize=256)
 def date_part(pattern: str) -> str:
-    """The part of a pattern that spells the date, or all of it if there is none."""
+    """Return the part of a pattern that spells the date, or all of it if there is none."""
     match = re.search(r"%[YymdbBj](?:[^%]*%[YymdbBj])*日?", pattern)
     return match[0] if match else pattern

@@ -34,7 +34,7 @@ _FRACTION_DIGITS = 9
 
 @lru_cache(maxsize=256)
 def _expression(pattern: str) -> re.Pattern[str]:
-    """What the shapes of the pattern's texts match."""
+    """Compile the expression that matches the shapes of a pattern's texts."""
     plain = re.sub("%.", lambda match: _SYNONYMS.get(match[0], match[0]), pattern)
     parts, previous = [], ""
     for token in re.findall(r"%.?|\s+|.", plain):
@@ -54,12 +54,13 @@ def _expression(pattern: str) -> re.Pattern[str]:
 
 
 def check_pattern(pattern: str) -> None:
+    """Refuse a pattern that has an unknown or a repeated directive."""
     _expression(pattern)
 
 
 @lru_cache(maxsize=256)
 def period_of(pattern: str) -> int:
-    """After how many seconds the pattern's texts repeat: a day, a year, or 0 if they never do."""
+    """Return the seconds after which a pattern's texts repeat: a day, a year, or 0 for never."""
     fields = _expression(pattern).groupindex.keys()
     return 0 if fields & {"Y", "y"} else 366 * DAY if fields & {"m", "b", "j"} else DAY
 
@@ -73,7 +74,7 @@ class TimeFields:
     period: int
 
     def read(self, cells: bytes | NDArray[np.uint8]) -> tuple[Any, Any]:
-        """Seconds since 1970, NaN for an impossible time, and the zone's offset in seconds."""
+        """Return seconds since 1970, NaN for an impossible time, and the zone's offset."""
         fields = {name: _number(cells, span) for name, span in self.spans.items()}
         hour, minute, second = (fields.get(name, 0) for name in "HMS")
         valid = (second <= 60) & ((minute < 60) | ("H" not in fields and "I" not in fields))
@@ -98,7 +99,7 @@ class TimeFields:
         return np.where(valid, seconds, np.nan), offset
 
     def _days(self, fields: dict[str, Any]) -> tuple[Any, Any]:
-        """Days since 1970, and whether there is such a date."""
+        """Return days since 1970, and whether there is such a date."""
         year = fields.get("Y", _LEAP_YEAR)
         if "y" in fields:
             year = fields["y"] + 1900 + 100 * (fields["y"] < 69)  # as POSIX has it
@@ -122,7 +123,7 @@ def _number(cells: bytes | NDArray[np.uint8], span: range) -> Any:
 
 @lru_cache(maxsize=4096)
 def fields_of(shape: str, pattern: str) -> TimeFields | None:
-    """None if the shape does not fit the pattern."""
+    """Find a pattern's fields in a shape, or return None if the shape does not fit."""
     if not (match := _expression(pattern).fullmatch(shape)):
         return None
     found = {name: text.lower() for name, text in match.groupdict().items() if text}

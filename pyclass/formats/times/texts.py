@@ -20,6 +20,8 @@ _Group = tuple[str, Any, bytes | NDArray[np.uint8]]  # a shape, its rows, and th
 
 
 class Reading(NamedTuple):
+    """The times that a column's texts stand for."""
+
     seconds: NDArray[np.float64]  # since 1970, with NaN where a cell is unreadable
     offsets: NDArray[np.float64]  # to add for the wall clock; NaN if the count has no calendar
     period: int = 0  # after which the times repeat, if they lack a date or a year
@@ -27,7 +29,7 @@ class Reading(NamedTuple):
 
 
 class TimeTexts:
-    """Texts, or a NumPy array of their bytes."""
+    """A column of times, given as texts or as a NumPy array of their bytes."""
 
     def __init__(self, texts: Sequence[str] | NDArray[np.bytes_]) -> None:
         self._size = len(texts)
@@ -45,11 +47,11 @@ class TimeTexts:
         return any(re.fullmatch(r"[-+]?0[-+0.,' eE]*", shape) for shape in shapes)
 
     def formats(self) -> tuple[str, ...]:
-        """The patterns that the commonest spelling of a time may have."""
+        """Return the patterns that the commonest spelling of a time may have."""
         return next(filter(None, (formats_of(shape) for shape, _, _ in self._groups)), ())
 
     def read(self, pattern: str, strict: bool = False) -> Reading:
-        """Unless `strict`, a text that does not fit the pattern is read as its shape suggests."""
+        """Read the texts by a pattern. Unless `strict`, read a misfit as its shape suggests."""
         seconds, offsets = np.full(self._size, np.nan), np.zeros(self._size)
         plans = [_plan(shape, pattern, strict) for shape, _, _ in self._groups]
         # Among dates, a time of day alone is the end of a line that was cut.
@@ -73,7 +75,7 @@ def read_time(text: str, pattern: str) -> float:
 
 
 def is_time(text: str) -> bool:
-    """Whether text is a date, a time of day, both, or a duration."""
+    """Tell whether text is a date, a time of day, both, or a duration."""
     shape = _shape(cell := _encode(text))
     ways = (fields_of(shape, pattern) for pattern in formats_of(shape)) if "0" in shape else ()
     return any(fields and not math.isnan(fields.read(cell)[0]) for fields in ways)
@@ -81,7 +83,7 @@ def is_time(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _plan(shape: str, pattern: str, strict: bool) -> tuple[TimeFields | None, tuple[str, ...]]:
-    """How to read a shape, and its rival patterns. A guess keeps the pattern's order of date."""
+    """Return how to read a shape, and any rival patterns. A guess keeps the order of date."""
     fields = fields_of(shape, pattern) if "%" in pattern else None
     guesses = () if strict else formats_of(shape)
     alike = [guess for guess in guesses if date_part(guess) == date_part(pattern)]
@@ -99,7 +101,7 @@ def _shape(cell: bytes) -> str:
 
 
 def _by_shape(cells: NDArray[np.bytes_]) -> list[_Group]:
-    """The largest group comes first."""
+    """Group the cells by their shape, with the largest group first."""
     data, width = cells.tobytes(), cells.itemsize
     matrix, shapes = np.frombuffer(data, np.uint8).reshape(-1, width), data.translate(_SHAPE)
     if shapes == shapes[:width] * len(cells):
