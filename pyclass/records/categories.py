@@ -20,7 +20,7 @@ _READING = r"([^\d.,+-]{0,4}?) ?[-+]?\d+([.,]\d+)? ?([^\d.,]{0,8})"
 
 
 def why_not_categories(counts: Mapping[str, int]) -> str:
-    """Empty if they are categories."""
+    """Say why texts with these counts are no categories, or return "" if they are."""
     n_values, some = sum(counts.values()), list(counts)[:100]
     if len(counts) < _FEWEST:
         return ""
@@ -40,7 +40,7 @@ def why_not_categories(counts: Mapping[str, int]) -> str:
 
 
 def are_mixed_codes(words: Mapping[str, int], numbers: Collection[float], n_numbers: int) -> bool:
-    """Whether words and the many numbers beside them are codes, and not readings with typos."""
+    """Tell whether words and the many numbers beside them are codes, not readings with typos."""
     if len(numbers) <= _FEWEST:
         return False
     whole = all(number.is_integer() and number >= 0 for number in numbers)
@@ -73,6 +73,7 @@ def is_hex(text: str) -> bool:
 
 
 def is_code(text: str) -> bool:
+    """Tell whether text mixes digits with letters or marks, as a postcode or a ticket's does."""
     return re.fullmatch(_CODE, text) is not None
 
 
@@ -81,12 +82,12 @@ def is_two_letter_code(text: str) -> bool:
 
 
 def is_among_codes(others: Collection[str]) -> bool:
-    """Whether a gap's two letters, beside these categories, are rather one more of them."""
+    """Tell whether these categories are two-letter codes, among which "NA" is one more."""
     return len(others) >= 2 and all(map(is_two_letter_code, others))
 
 
 def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
-    """The category of each spelling: the commonest one that differs only in case or spacing.
+    """Map each spelling to the commonest one that differs from it only in case or spacing.
 
     A spelling that is left out is a gap.
     """
@@ -101,5 +102,5 @@ def categories_of(counts: Mapping[str, int], keep_case: bool) -> dict[str, str]:
 
 
 def in_order(categories: Collection[str]) -> tuple[str, ...]:
-    """The order owes nothing to letter case, so that the model does not either."""
+    """Sort categories without regard to letter case, so that the model does not depend on it."""
     return tuple(sorted(set(categories), key=lambda text: (fold(text), text)))

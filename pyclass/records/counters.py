@@ -30,7 +30,7 @@ _DATE_PARTS = {
 
 
 def find_counters(table: Table, declared: Collection[str]) -> tuple[dict[str, str], list[str]]:
-    """The columns to set aside, each with the reason, and those that are only suspect."""
+    """Return the columns to set aside, each with its reason, and those that are only suspect."""
     schema = table.schema
     if not schema.named and schema.dialect.header:  # a bare array holds what was chosen for it
         return {}, []
@@ -72,7 +72,7 @@ def _by_name(steps: ColumnSteps, name: ColumnName, leading: bool) -> str:
 
 
 def _by_steps(steps: ColumnSteps, name: ColumnName) -> str:
-    """For a column that no reading comes before."""
+    """Say why the steps of a column before any reading show a counter or a clock, or give ""."""
     nameless = not name.words
     if steps.count < (FEWEST_NAMED * 2 if nameless else FEWEST_UNNAMED) or not steps.is_ordered:
         return ""
@@ -88,7 +88,7 @@ def is_date_part(name: str) -> bool:
 
 
 def _date_parts(numeric: dict[str, NDArray[np.floating]]) -> dict[str, str]:
-    """A year alone may be a fact about a record; with a month beside it, it is a date."""
+    """Find the columns that make up a date. A year alone may be a fact about a record."""
     parts = {}
     for name, column in numeric.items():
         word = name.lower().strip("#_ ")

@@ -11,7 +11,7 @@ MOST = 0.9  # the share of a column's cells that must be times
 
 
 def possible_formats(readings: Mapping[str, Reals], last: Sequence[float] = ()) -> list[str]:
-    """The one or two formats that the values allow, and under which the clock runs on.
+    """Return the one or two formats that the values allow, and under which the clock runs on.
 
     `readings` has the seconds under each format. The first two formats swap day and month. Any
     other, such as one with the year first, is rare and has to do better than both. `last` has the

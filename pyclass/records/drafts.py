@@ -44,7 +44,7 @@ _COMMA_NUMBER = r"[-+]?[\d.]*\d(,\d+)+(\.\d+)?([eE][-+]?\d+)?"
 
 
 def is_numeric(n_numbers: Any, n_words: Any) -> Any:
-    """Whether a column with these counts holds numbers, so that its words are typos.
+    """Tell whether a column with these counts holds numbers, so that its words are typos.
 
     The counts may be arrays.
     """
@@ -52,7 +52,7 @@ def is_numeric(n_numbers: Any, n_words: Any) -> Any:
 
 
 def awaits_typing(batch: RawBatch, position: int, values: Values, kind: str) -> NDArray[np.bool_]:
-    """The words that a stream must not reject as typos while its columns are still to be typed.
+    """Flag the words that a stream must not reject as typos before its columns are typed.
 
     They may be codes among whole numbers, or the first readings with a unit if a kind is declared.
     """
@@ -66,7 +66,7 @@ def awaits_typing(batch: RawBatch, position: int, values: Values, kind: str) -> 
 
 
 def outside_domain(values: Values, kind: str) -> tuple[NDArray[np.bool_], str] | None:
-    """The values that a kind rules out, and what it needs of them. None if there are none."""
+    """Return which values a kind rules out and what it needs of them, or None if none."""
     family = FAMILIES.get(kind)  # a column may have no kind yet
     if family and family.support.restricted and (wrong := family.support.excludes(values)).any():
         return wrong, family.support.requirement
@@ -88,7 +88,7 @@ def check_domain(values: Values, kind: str, name: str, cell: Callable[[int], str
 
 @dataclass
 class ColumnDraft:
-    """An undeclared column is held as numbers until a word comes, and from then on as codes.
+    """A column being typed. If undeclared, it holds numbers until a word comes, then codes.
 
     Its kind is judged at the end, so it owes nothing to where batches or files begin.
     """
@@ -161,7 +161,7 @@ class ColumnDraft:
         check_domain(values, self.kind or "real", self.name, lambda at: batch.cell(at, position))
 
     def _declares_unit(self, batch: RawBatch, position: int, values: Values) -> bool:
-        """A column that is declared to hold numbers takes its unit from its first cells."""
+        """Tell whether a column that is declared numeric shows a unit, and adopt it if so."""
         if not self.declared or self.kind == "categorical" or self.unit or self.n_numbers:
             return False
         if np.nan_to_num(values).any():
@@ -227,7 +227,7 @@ class ColumnDraft:
             self.vocabulary, self.numbers = Vocabulary(), {}
 
     def conclude(self, dialect: Dialect) -> list[str]:
-        """Judge a column of text on all its values. Returns notes."""
+        """Judge a column of text on all its values, and return any notes."""
         if self.kind == "categorical" and not (self.declared or self.set_aside):
             self._judge(dialect)
         if self.kind == "categorical" and not (self.set_aside or self.categories):
@@ -347,7 +347,7 @@ class ColumnDraft:
         )
 
     def final_values(self) -> list[float]:
-        """For each code, what the concluded column holds: a number, or its category's code."""
+        """Return what each code finally stands for: a number, or its category's code."""
         if self.kind != "categorical":
             return [self.numbers.get(text, math.nan) for text in self.vocabulary.codes]
         codes = {category: code for code, category in enumerate(self.column().categories)}
@@ -363,7 +363,7 @@ def _present(batch: RawBatch, position: int) -> list[str]:
 
 
 def _refuse_header(batch: RawBatch, row: int) -> None:
-    """Taken for a typo and skipped, it would leave the rows below it in the wrong columns."""
+    """Refuse a second header in another order, as the rows below it would be misplaced."""
     names = batch.header.names
     if len(names) > 1 and all(batch.text(at)[row] in names for at in range(len(names))):
         raise PyclassError(

@@ -71,7 +71,7 @@ class CategoryLookup:
         return {"": math.nan} | {self._key(text): code for text, code in self._known.items()}
 
     def code(self, text: str, by_value: bool) -> float:
-        """Text matches but for case and spacing; a number or boolean, in any spelling of it."""
+        """Return a text's code, in any case or spacing. A number matches in any spelling."""
         code = self._known.get(text)
         if code is None and self._sentinels.match(text, self._dialect):
             return math.nan
@@ -114,7 +114,7 @@ class Encoder:
         return any(self._schema.columns[at].name == name for at in self._lookups)
 
     def position(self, header: Header, name: str) -> int:
-        """Where a source has a column that need not be in the schema."""
+        """Return the position in a source of any column, or raise an error if it is absent."""
         position = position_of(name, self._schema, header)
         if position is None:
             raise SourceError(
@@ -167,7 +167,7 @@ def _numbers(batch: RawBatch, positions: list[int]) -> Values:
 
 
 def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any]], list[float]]:
-    """A function that encodes one record exactly as a batch would."""
+    """Return a function that encodes one record exactly as a batch would."""
     converters = [_converter(column, schema) for column in schema.columns]
     plain = [column.kind != "categorical" and not column.missing for column in schema.columns]
     by_name = list(zip([c.name for c in schema.columns], plain, converters, strict=True))

@@ -24,7 +24,7 @@ Change = Callable[[int, Values], Values]  # of a column's values, given the numb
 
 
 def finish_table(tape: TapeWriter, inference: TypeInference, notes: list[str]) -> Table:
-    """The tape without the columns that were set aside, and with its categories in order."""
+    """Return the tape without the columns that were set aside, and with its categories in order."""
     drafts = inference.drafts
     table = tape.table(*_columns_of(inference))
     late = {at: draft for at, draft in enumerate(drafts) if draft.has_uncounted_numbers}
@@ -44,7 +44,7 @@ def finish_table(tape: TapeWriter, inference: TypeInference, notes: list[str]) -
 def conclude_columns(
     inference: TypeInference, notes: list[str]
 ) -> tuple[Schema, tuple[Column, ...]]:
-    """The schema and the side columns, still with those that are to be set aside."""
+    """Judge each column, and return the schema and side columns, with none set aside yet."""
     for draft in inference.drafts:
         draft.limit_categories(inference.header.origin, inference.dialect)
         notes += draft.conclude(inference.dialect)
@@ -60,10 +60,12 @@ def _columns_of(inference: TypeInference) -> tuple[Schema, tuple[Column, ...]]:
 
 
 def set_aside(inference: TypeInference) -> dict[str, str]:
+    """Map each column that is to be left out to the reason."""
     return {draft.name: draft.set_aside for draft in inference.drafts if draft.set_aside}
 
 
 def without_clocks(table: Table, plan: ColumnPlan) -> Table:
+    """Return the table without its clocks and counters, and note any that are only suspect."""
     clocks, suspects = find_counters(table, plan.kinds) if table.schema.columns else ({}, [])
     table = without_columns(table, clocks)
     table.notes += [
@@ -75,6 +77,7 @@ def without_clocks(table: Table, plan: ColumnPlan) -> Table:
 
 
 def without_columns(table: Table, reasons: Mapping[str, str]) -> Table:
+    """Return the table without the columns in `reasons`, with a note for each."""
     columns = tuple(column for column in table.schema.columns if column.name not in reasons)
     table = table.select(replace(table.schema, columns=columns), table.side)
     table.notes += set_aside_notes(reasons)
@@ -102,7 +105,7 @@ def _change(draft: ColumnDraft) -> Change | None:
 
 
 def _rewrite(table: Table, changes: Mapping[str, Change]) -> Table:
-    """One more copy now spares every later pass the renumbering."""
+    """Copy the table with its values changed, which spares every later pass that work."""
     placed = {at: changes[c.name] for at, c in enumerate(table.columns) if c.name in changes}
     with table, temporary_tape() as tape:
         for start, values in table.chunks():

@@ -45,7 +45,7 @@ def infer_table(source: Any, options: ReadOptions, progress: Progress, read: Rea
 
 
 def table_of(batches: Iterable[RawBatch], options: ReadOptions, notes: Iterable[str] = ()) -> Table:
-    """Do the same for batches that need no stages."""
+    """Make a typed table of batches that need no stages."""
 
     def read(source: Any, options: ReadOptions, note: Notify) -> Generator[RawBatch, None, None]:
         for text in notes:
@@ -114,11 +114,13 @@ def _through_tape(source: Any, options: ReadOptions, progress: Progress, read: R
 
 
 def first_notes(notes: list[str]) -> list[str]:
+    """Return the first few notes, and one that counts the rest."""
     more = len(notes) - _MOST_NOTES
     return notes[:_MOST_NOTES] + [f"and {more:,} more notes like these"] * (more > 0)
 
 
 def require_rate(header: Header, first: Header) -> None:
+    """Refuse a file whose sample rate differs from that of the first."""
     if header.rate and first.rate and header.rate != first.rate:
         raise PyclassError(
             f"{header.origin}: it has {header.rate:g} samples a second, and {first.origin} has "
@@ -129,7 +131,7 @@ def require_rate(header: Header, first: Header) -> None:
 def add_precisions(
     table: Table, plan: ColumnPlan, origin: str, scan: Scan = distinct_values
 ) -> Table:
-    """The table with precisions, and without its blank columns."""
+    """Return the table with precisions, with gaps for codes such as -999, and no blank column."""
     columns, notes = table.schema.columns, table.notes
     numeric = [at for at, column in enumerate(columns) if column.kind != "categorical"]
     suspects: dict[str, list[str]] = {}
@@ -231,7 +233,7 @@ def _from_tape(
 
 
 def _retype(saved: Table, plan: ColumnPlan, origin: str) -> dict[str, Column] | None:
-    """The tape's columns under the plan, or None if one changes between numbers and categories."""
+    """Return a tape's columns under the plan, or None if one would change to or from text."""
     columns = {column.name: column for column in saved.columns}
     if absent := [name for name in plan.kinds if name not in columns]:
         raise PyclassError(

@@ -84,5 +84,5 @@ class TypeInference:
 
 
 def _is_spare(name: str, header: Header) -> bool:
-    """Whether a file's column has no heading, as when its lines end in a delimiter."""
+    """Tell whether a file's column has no heading, as when its lines end in a delimiter."""
     return header.named and name == f"x{header.positions[name]}" and header.names[0] != "x0"

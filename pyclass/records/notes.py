@@ -31,7 +31,7 @@ def set_aside_notes(reasons: Mapping[str, str]) -> list[SetAsideNote]:
 
 
 def flag(option: str, columns: Sequence[str], value: str | None = None) -> str:
-    """An option for these columns alone, written so that it can be pasted into a shell."""
+    """Write an option for these columns alone, so that it can be pasted into a shell."""
     if "=" in (value or ""):  # the flag would be split there
         return "a file for --schema that says so"
     listed = io.StringIO()

@@ -22,6 +22,8 @@ WARM_UP_RECORDS = 100  # from which a stream with no model takes its columns and
 
 
 class TimeOptions(NamedTuple):
+    """The user's arguments for the time column."""
+
     names: tuple[str, ...] | None = None  # None is to find the column, and none that there is none.
     format: str | None = None
 
@@ -40,6 +42,8 @@ class TimeOptions(NamedTuple):
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """All that the user, and the kind of fit, say about how to read a source."""
+
     types: Mapping[str | int, str] | None = None
     ignore: Sequence[str | int] = ()
     precision: Mapping[str | int, float] | float | None = None
@@ -100,12 +104,12 @@ class ReadOptions:
 
     @cached_property
     def sentinels(self) -> list[tuple[Any, str]]:
-        """Each missing value after its column, which is None for all of them."""
+        """Pairs of a column and a missing value. The column None stands for all."""
         return list(_sentinels(None, self.missing_value))
 
     @cached_property
     def first_dialect(self) -> Dialect:
-        """What is known before the source is seen."""
+        """The dialect as far as it is known before the source is seen."""
         dialect: Dialect = self.schema.dialect if self.schema else Dialect()
         words = sentinels_of(tuple(token for key, token in self.sentinels if key is None)).words
         missing = tuple(dict.fromkeys([*dialect.missing, *sorted(words)]))
@@ -115,7 +119,7 @@ class ReadOptions:
         )
 
     def dialect_after(self, earlier: Schema | None) -> Dialect:
-        """The same, where a model remembers an earlier source."""
+        """Return the dialect to start from, given the schema of any earlier source."""
         if earlier is None:
             return self.first_dialect
         return earlier.dialect.with_settings(self.dialect) if self.dialect else earlier.dialect
@@ -125,7 +129,7 @@ class ReadOptions:
         return self.schema is not None and any(column.precision for column in self.schema.columns)
 
     def name_columns(self, header: Header) -> Header:
-        """A schema file names the columns of a source that has no names."""
+        """Give a header that has no names those of the schema file, if there is one."""
         columns = self.schema.columns if self.schema else ()
         return header.with_names(tuple(column.name for column in columns))
 
@@ -153,7 +157,7 @@ def _sentinels(key: Any, given: Any) -> Iterator[tuple[Any, str]]:
 
 
 class ColumnPlan:
-    """The options by column name."""
+    """The options, resolved to the names of one header's columns."""
 
     def __init__(self, options: ReadOptions, header: Header) -> None:
         self._header = header

@@ -29,7 +29,7 @@ class _End(NamedTuple):
 
 
 class Period(NamedTuple):
-    """From one time to another, with both included. An empty end is open.
+    """A stretch from one time or row to another, with both included. An empty end is open.
 
     `purpose` names the argument that gave it, for errors.
     """
@@ -111,7 +111,7 @@ class Period(NamedTuple):
 
 
 def periods_of(given: Any) -> tuple[Period, ...]:
-    """Take the argument `exclude`."""
+    """Check the argument `exclude`, and return its stretches."""
     items = [] if given is None else [given] if isinstance(given, str) else given
     if not isinstance(items, Iterable) or isinstance(items, Mapping):
         raise PyclassError(f"exclude must be a list of stretches, not {given!r}")
@@ -119,5 +119,5 @@ def periods_of(given: Any) -> tuple[Period, ...]:
 
 
 def _spelled(device: str) -> str:
-    """A terminal shows control characters as escapes, and so they are pasted."""
+    """Spell a device's name as a terminal shows it, since a user pastes it from there."""
     return device if device.isprintable() else repr(device)[1:-1]

@@ -28,7 +28,7 @@ _DIVISORS = np.arange(1, 26)
 
 
 def sample_columns(table: Table, positions: Sequence[int], scan: Scan) -> Iterator[Floats]:
-    """The sorted finite values of each column, on a bounded sample."""
+    """Yield the sorted finite values of each column, on a bounded sample."""
     size = max(64, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.columns)))
     if table.n_rows <= size:
         sample = table.read(0, size)
@@ -43,12 +43,12 @@ def sample_columns(table: Table, positions: Sequence[int], scan: Scan) -> Iterat
 
 
 def _has_few_values(column: Values) -> bool:
-    """The first rows settle it for most columns, without a sort of the rest."""
+    """Tell whether a column has few values. Its first rows mostly settle that with no sort."""
     return all(len(_distinct(_sort_finite(part))) < _FEW_VALUES for part in (column[:32], column))
 
 
 def distinct_values(table: Table, positions: list[int], size: int) -> dict[int, Floats]:
-    """Up to about `size` distinct values of each column, from all the rows."""
+    """Return up to about `size` distinct values of each column, from all the rows."""
     found = {position: np.empty(0) for position in positions}
     for _, chunk in table.chunks() if positions else ():
         for position, values in found.items():
@@ -69,7 +69,7 @@ def _distinct(values: Floats) -> Floats:
 
 
 def infer_precision(values: Floats) -> float:
-    """The step of the grid that sorted values lie on, or else their typical smallest step."""
+    """Return the step of the grid that sorted values lie on, or their typical smallest step."""
     with np.errstate(over="ignore", under="ignore"):
         steps, counts = _steps(values)
         if not len(steps):
@@ -87,14 +87,14 @@ def infer_precision(values: Floats) -> float:
 
 
 def _steps(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
-    """The steps between distinct values, and how often each value occurs."""
+    """Return the steps between distinct values, and how often each value occurs."""
     steps = np.minimum(np.diff(values), np.finfo(float).max)
     ends = np.flatnonzero(steps > np.maximum(_ROUND_OFF * np.abs(values[1:]), 1e-300))
     return steps[ends], np.diff(np.concatenate(([-1], ends, [len(values) - 1])))
 
 
 def _grid(steps: Floats, weights: Floats, candidates: Floats) -> float | None:
-    """The first candidate of which most steps are whole multiples, with its noise averaged out."""
+    """Return the first candidate of which most steps are multiples, with its noise averaged out."""
     ratios = np.minimum(steps / candidates[:, None], _GRID_REACH)
     multiples = np.maximum(np.rint(ratios), 1)
     whole = np.abs(ratios - multiples) < _GRID_TOLERANCE

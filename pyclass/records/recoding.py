@@ -17,7 +17,7 @@ from pyclass.schema import Column, Dialect, Schema
 
 
 def recode(values: Values, source: Schema, target: Schema) -> Values:
-    """Columns are matched by name. One that the source lacks is missing."""
+    """Recode values for another schema, by columns' names. An absent column becomes gaps."""
     result = np.full((len(values), len(target.columns)), np.nan)
     places = {column.name: at for at, column in enumerate(source.columns)}
     for at, column in enumerate(target.columns):
@@ -33,14 +33,14 @@ def recode(values: Values, source: Schema, target: Schema) -> Values:
 
 
 def as_objects(codes: Values, column: Column) -> NDArray[Any]:
-    """A categorical column as its texts, with None at a gap."""
+    """Return a categorical column as its texts, with None at a gap."""
     return np.array([*column.categories, None], object)[indices(codes)]
 
 
 def only_rows(
     table: Table, kept: Callable[[int, Values], NDArray[np.bool_]], options: ReadOptions
 ) -> Table:
-    """Some of the rows, with categories and precisions that owe nothing to the others."""
+    """Return a table of the `kept` rows, with categories and precisions from those alone."""
 
     exact = Dialect(keep_case=True)  # Spellings have been merged already, or are to be kept apart.
 

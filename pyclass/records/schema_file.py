@@ -26,7 +26,7 @@ class SchemaFile:
 
 
 def schema_json(schema: Schema) -> str:
-    """With a line for each column."""
+    """Write a schema as JSON, with a line for each column."""
     used = {column.name: column for column in schema.columns}
     columns = [used.get(name, Column(name, IGNORE)) for name in schema.source_names or used]
     entries = [{k: v for k in _COLUMN_KEYS if (v := getattr(c, k))} for c in columns]
@@ -39,14 +39,14 @@ def schema_json(schema: Schema) -> str:
 
 
 def schema_file_entries(schema: SchemaFile) -> dict[str, Any]:
-    """The mapping from which `load_schema` makes the same again."""
+    """Return the mapping from which `load_schema` makes the same again."""
     settings = {key: getattr(schema.dialect, key) for key in (*schema.dialect.given, "missing")}
     columns = [{key: getattr(column, key) for key in _COLUMN_KEYS} for column in schema.columns]
     return {"dialect": settings, "columns": columns}
 
 
 def load_schema(source: Any) -> SchemaFile:
-    """From a path, or from a mapping of the same form."""
+    """Read a schema file from a path, or from a mapping of the same form."""
     if isinstance(source, SchemaFile):
         return source
     is_path = isinstance(source, str | os.PathLike)

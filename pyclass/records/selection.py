@@ -16,6 +16,8 @@ ABSENT = -1  # as a position, a column of gaps
 
 
 class Selection(BatchView):
+    """A view of some rows and columns of a batch."""
+
     def __init__(self, whole: RawBatch, rows: NDArray[np.intp] | None = None) -> None:
         super().__init__(whole)
         self.file_name, self._is_whole = whole.file_name, rows is None
@@ -25,12 +27,12 @@ class Selection(BatchView):
         self._numbers: dict[tuple[int, ...], tuple[Values, Tallies]] = {}  # shared with its parts
 
     def whole_key_uses(self) -> Sequence[KeyUse]:
-        """Their rows are numbered as they were before any were left out."""
+        """Return the whole batch's `key_uses`, whose rows are numbered as in that batch."""
         return self._whole.key_uses
 
     @property
     def end(self) -> int:
-        """This many rows of the whole batch come up to and include the last of these."""
+        """The place in the whole batch just after the last of these rows."""
         return int(self._rows[-1]) + 1
 
     def rows(self, chosen: slice | NDArray[Any]) -> Selection:

@@ -18,7 +18,7 @@ _MANY_VALUES = 10
 
 
 class Sentinels:
-    """A number matches by value, however it is spelt, and a word as written."""
+    """A column's missing values. A number matches in any spelling, and a word as written."""
 
     def __init__(self, tokens: Sequence[str]) -> None:
         parsed = {token: Dialect(decimal=",").number(token) for token in tokens}
@@ -37,7 +37,7 @@ def sentinels_of(tokens: tuple[str, ...]) -> Sentinels:
 
 
 def mask_sentinels(batch: RawBatch, tokens: Mapping[int, tuple[str, ...]]) -> RawBatch:
-    """The batch with gaps for these values, which are given by position."""
+    """Return the batch with gaps for these values, which are given by position."""
     found = {position: sentinels_of(own) for position, own in tokens.items() if own}
     return _MaskedBatch(batch, found) if found else batch
 
@@ -73,7 +73,7 @@ class _MaskedBatch(BatchView):
 
 
 def likely_sentinels(values: NDArray[np.float64]) -> list[str]:
-    """Of sorted values, the extremes that have the look of a sentinel and stand well apart."""
+    """Return the extremes of sorted values that look like a sentinel and stand well apart."""
     found = []
     for extreme in values[:1].tolist() + values[-1:].tolist():
         text = f"{extreme:.7g}" if abs(extreme) < _HUGE else repr(extreme)

@@ -33,7 +33,7 @@ class ColumnSteps:
         return len(set(self.values.tolist())) >= 0.98 * self.count
 
     def share_even(self, tolerance: float, of_moves: bool = False) -> float:
-        """The share of the steps, or of those that are not zero, that are near the usual one."""
+        """Return the share of the steps, or of those that are not zero, near the usual one."""
         steps = self._moves if of_moves else self._steps
         near = abs(steps - self.step) <= tolerance * self.step
         return float(near.mean()) if self.step > 0 else 0.0

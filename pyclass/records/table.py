@@ -20,7 +20,7 @@ LABEL = "(label)"  # This one has each record's known class.
 
 @dataclass(eq=False)
 class Table:
-    """The schema's columns, then the side columns. A gap is NaN, and a category is its code."""
+    """Rows of the schema's columns and then side columns. A gap is NaN, a category its code."""
 
     schema: Schema
     side: tuple[Column, ...]
@@ -56,6 +56,7 @@ class Table:
         return self._read(start, max(start, stop))
 
     def take(self, sorted_indices: Sequence[int] | NDArray[np.integer[Any]]) -> Values:
+        """Return the rows at these rising indices."""
         indices = np.asarray(sorted_indices, np.intp)
         if (np.diff(indices, prepend=0, append=self.n_rows - 1) < 0).any() and len(indices):
             raise IndexError("rows must be in order and inside the table")
@@ -70,7 +71,7 @@ class Table:
         return out
 
     def chunks(self) -> Iterator[tuple[int, Values]]:
-        """Every row in order, as runs of bounded size, each with the number of its first row."""
+        """Yield all the rows in runs of bounded size, each with the number of its first row."""
         size = batch_rows(len(self.columns))
         for start in range(0, self.n_rows, size):
             yield start, self.read(start, start + size)
@@ -84,7 +85,7 @@ class Table:
         return Period(start, end, device)
 
     def select(self, schema: Schema, side: tuple[Column, ...]) -> Table:
-        """The same rows under some of the same columns. Closing either table closes both."""
+        """Return the same rows with some of the columns. Closing either table closes both."""
         known = {column.name: at for at, column in enumerate(self.columns)}
         positions = [known[column.name] for column in schema.columns + side]
 

@@ -31,6 +31,8 @@ _CHUNK_BYTES = 1 << 18
 
 
 class TapeWriter:
+    """Appends rows to a tape, and keeps their checksums."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
         self.n_rows = 0
@@ -68,7 +70,7 @@ class TapeWriter:
         self.file.flush()
 
     def table(self, schema: Schema, side: tuple[Column, ...]) -> Table:
-        """The rows so far, as a table that owns the file."""
+        """Return the rows so far, as a table that owns the file."""
         self.file.flush()
         checksums = np.array(self._checksums, "<u4")
         width = len(schema.columns + side)
@@ -78,7 +80,7 @@ class TapeWriter:
 
 @contextmanager
 def temporary_tape() -> Iterator[TapeWriter]:
-    """A tape with no name. It outlives the `with` statement, unless that fails."""
+    """Yield a tape with no name. It outlives the `with` statement, unless that fails."""
     import tempfile  # slow to import, and arrays never need it
 
     with ExitStack() as on_failure:
@@ -155,6 +157,7 @@ def _damage_error(origin: str, cause: str) -> PyclassError:
 
 
 def open_tape(path: str | os.PathLike[str]) -> Table:
+    """Open a tape as a table, after checking its index."""
     origin = os.fspath(path)
     with ExitStack() as on_failure:
         file = on_failure.enter_context(open_file(path))
@@ -168,7 +171,7 @@ def open_tape(path: str | os.PathLike[str]) -> Table:
 
 
 def read_tape(path: str | os.PathLike[str], limit: int) -> Iterator[RawBatch]:
-    """The first `limit` rows as any source gives them, to be read under another schema."""
+    """Yield a tape's first `limit` rows as batches, to be read under another schema."""
     with open_tape(path) as table:
         schema, names = table.schema, tuple(column.name for column in table.columns)
         categorical = frozenset(c.name for c in table.columns if c.kind == "categorical")
@@ -196,7 +199,7 @@ def _chunks_within_files(table: Table) -> Iterator[tuple[int, Values]]:
 
 
 def _read_index(file: IO[bytes], origin: str) -> tuple[bytes, int]:
-    """The packed index, and the size of the rows that come before it."""
+    """Return the packed index, and the size of the rows that come before it."""
     body = os.fstat(file.fileno()).st_size - _HEAD.size - _TAIL.size
     if body < 0:
         raise _damage_error(origin, "it is cut short")

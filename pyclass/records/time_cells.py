@@ -27,7 +27,7 @@ _QUARTER_HOUR = 900  # zones change their offsets only at multiples of this
 
 
 class TimeCells:
-    """One column of a batch."""
+    """One column of a batch, read as times."""
 
     def __init__(self, batch: RawBatch, position: int) -> None:
         self._batch, self._position = batch, position
@@ -52,7 +52,7 @@ class TimeCells:
         return next(filter(_lacks_date, self.formats()), "")
 
     def formats(self) -> tuple[str, ...]:
-        """The formats that the cells suggest, the likeliest first."""
+        """Return the formats that the cells suggest, the likeliest first."""
         if self._kind in "mM":
             return (_ISO if self._kind == "M" else _TIME_OF_DAY,)
         if self._has_numbers:
@@ -62,7 +62,7 @@ class TimeCells:
         return self._texts[0].formats()
 
     def read(self, format: str, strict: bool = False) -> Reading:
-        """Unless `strict`, cells in another format are read too."""
+        """Read the cells in a format. Unless `strict`, read those in another format too."""
         numbers = None
         # The header is asked first, to spare a column of numbers its conversion to bytes.
         if format in NUMBER_FORMATS and self._batch.header.unused.get(self.names[0]) != TIMES:
@@ -180,7 +180,7 @@ def _parts(format: str) -> tuple[str, str]:
 
 
 def _read_native(times: NDArray[Any]) -> Reading:
-    """NumPy's datetimes or durations. The fraction is added last, as it is for text."""
+    """Read NumPy's datetimes or durations. The fraction is added last, as it is for text."""
     whole = times.astype(f"{times.dtype.kind}8[s]")
     fraction = (times.astype(np.result_type(times, whole)) - whole) / np.timedelta64(1, "s")
     offset, period = (np.nan, DAY) if times.dtype.kind == "m" else (0.0, 0)

@@ -75,7 +75,7 @@ class ColumnName:
 
 
 def clock_format(name: ColumnName, steps: ColumnSteps, leading: bool) -> str:
-    """The format of numbers that are times, or else "". No reading precedes a `leading` column."""
+    """Return the format if these numbers are times, or "". No reading precedes a `leading` one."""
     if not steps.count:
         return ""
     way = number_format(name, steps.values)
@@ -94,7 +94,7 @@ def clock_format(name: ColumnName, steps: ColumnSteps, leading: bool) -> str:
 
 
 def number_format(name: ColumnName, values: Reals) -> str:
-    """The format of numbers that are known to be times."""
+    """Return the format of numbers that are known to be times."""
     calendar = calendar_format(values)
     if calendar == EXCEL:  # a count of seconds passes through the same numbers
         timed = name.has_only("time|timestamp") and (values != values.round(3)).any()
@@ -103,7 +103,7 @@ def number_format(name: ColumnName, values: Reals) -> str:
 
 
 def _counts_time(name: ColumnName, steps: ColumnSteps) -> bool:
-    """A steady rise under a name such as "T (C)" or "flow (l/s)" is a ramp in a reading."""
+    """Tell whether a steady rise is time. Under "T (C)" or "flow (l/s)" it is a reading's."""
     if name.words in ([], ["epoch"]) or steps.share_even(0.25) <= 0.8:
         return False
     if name.words == ["t"]:
@@ -112,7 +112,7 @@ def _counts_time(name: ColumnName, steps: ColumnSteps) -> bool:
 
 
 def calendar_format(values: Reals) -> str:
-    """What the size of these numbers suggests: Unix times, packed dates, Excel's days, or ""."""
+    """Guess from their size whether numbers are Unix times, packed dates or Excel's days."""
     some = sorted(values[:: len(values) // 20 + 1].tolist())
     low, high = some[len(some) // 10], some[-1 - len(some) // 10]  # a clock may start unset
     if pattern := _PACKED.get(len(f"{high:.0f}")) if f"{low:.0f}"[:2] in ("19", "20") else None:
@@ -125,7 +125,7 @@ def calendar_format(values: Reals) -> str:
 
 
 def read_numbers(values: Reals, format: str) -> Reading:
-    """Numbers that are no time in this format are NaN."""
+    """Read numbers as times in a format, with NaN for those that do not fit it."""
     if "%" in format:
         whole = (values == np.floor(values)) & (values >= 0) & (values < 1e16)
         digits = np.where(whole, values, -1).astype(np.int64).astype("S16")

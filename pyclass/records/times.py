@@ -43,7 +43,7 @@ def find_time(
     time_format: str | None = None,
     skip: Collection[str] = (),
 ) -> TimeColumn | None:
-    """The column that says when each record was made, or None if there is none.
+    """Return the column that says when each record was made, or None if there is none.
 
     With `names` or `time_format`, a column that is absent or unreadable is an error. Without
     `names`, the columns in `skip` are passed over. One row is enough, but more show an order.
@@ -77,7 +77,7 @@ def find_time(
 
 
 def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Reals, TimeColumn]:
-    """Each row's seconds since 1970, and the column to read the next batch with.
+    """Return each row's seconds since 1970, and the column to read the next batch with.
 
     A time is NaN if it is unreadable or its column is absent. One without a zone is taken as UTC.
     """
@@ -90,7 +90,7 @@ def read_times(batch: RawBatch, column: TimeColumn) -> tuple[Reals, TimeColumn]:
 
 
 def read_all_times(batches: Sequence[RawBatch], column: TimeColumn) -> tuple[Reals, TimeColumn]:
-    """The times of batches that are to be put in order, read as their later rows settle it."""
+    """Return the times of batches that are to be ordered, read as all their rows suggest."""
     if column.other_format:
         settled = column
         for batch in batches:
@@ -112,7 +112,7 @@ def read_all_times(batches: Sequence[RawBatch], column: TimeColumn) -> tuple[Rea
 
 
 def read_wall_clock(batch: RawBatch, column: TimeColumn) -> Reals:
-    """The times as written, without their zones, in seconds since a midnight.
+    """Return the times as written, without their zones, in seconds since a midnight.
 
     Unix times give UTC, and a count such as an uptime gives NaN.
     """
@@ -139,7 +139,7 @@ class IsoTimes:
         return reading.seconds, offsets, reading.period, bool(zoned)
 
     def spell(self, row: int) -> str | None:
-        """A time has a year, a date and a zone only if its clock has them.
+        """Spell a row's time, with a year, a date and a zone only if its clock has them.
 
         A count such as an uptime is a duration. A time outside the calendar is None.
         """
@@ -173,7 +173,7 @@ def iso_time(seconds: float, record: RawBatch, column: TimeColumn) -> str | None
 
 
 def order_depends_on_format(batches: Iterable[RawBatch], column: TimeColumn) -> bool:
-    """Whether day and month are unsettled, and swapping them would reorder the rows."""
+    """Tell whether day and month are unsettled, and swapping them would reorder the rows."""
     if not column.other_format:
         return False
     held = [cells for batch in batches if batch.n_rows and (cells := _cells(batch, column.names))]
@@ -185,7 +185,7 @@ def order_depends_on_format(batches: Iterable[RawBatch], column: TimeColumn) -> 
 
 
 def spells_times(batch: RawBatch, position: int) -> bool:
-    """Whether a column's texts are dates, times of day or durations."""
+    """Tell whether a column's texts are dates, times of day or durations."""
     gaps = batch.dialect.gaps
     some = list(islice((t for t in batch.levels(position).texts if t not in gaps), _LOOKED_AT))
     return bool(some) and sum(map(is_time, some)) >= MOST * len(some)
@@ -256,7 +256,7 @@ def _named(batch: RawBatch, names: Sequence[str], time_format: str | None) -> Ti
 
 
 def _choose(cells: _Cells, formats: Sequence[str]) -> TimeColumn:
-    """The column under the best of these formats."""
+    """Return the column under the best of these formats."""
     if len(formats) < 2:
         return TimeColumn(cells.names, formats[0] if formats else "")
     readings = {way: cells.read(way).seconds for way in formats}
@@ -339,7 +339,7 @@ class _Candidate:
 
 
 def _candidates(batch: RawBatch, positions: list[int]) -> Iterator[_Candidate]:
-    """The pairs, and then the single columns, each from left to right."""
+    """Yield the pairs of columns, and then the single ones, each from left to right."""
     singles = dict(_columns_of_times(batch, positions))
     days = [at for at, single in singles.items() if single.is_dated and not single.has_hours]
     hours = [at for at, s in singles.items() if days and s.may_be_time_of_day]
@@ -373,7 +373,7 @@ def _columns_of_times(batch: RawBatch, positions: list[int]) -> Iterator[tuple[i
 
 
 def _pair(batch: RawBatch, of_date: int, of_time: int) -> _Candidate | None:
-    """A date, if this time of day belongs to it."""
+    """Return a date and a time of day as one candidate, if they belong together."""
     date, time = TimeCells(batch, of_date), TimeCells(batch, of_time)
     cells = DateAndTime(date, time)
     pair = _Candidate(cells, _choose(cells, cells.formats()), date.name)

@@ -31,6 +31,8 @@ _MANY_READINGS = 10  # fewer different ones, such as 3G, 4G and 5G, may be names
 
 
 class Quantity(NamedTuple):
+    """A number as it is written, with the text on either side of it."""
+
     digits: str  # with the sign
     prefix: str
     suffix: str
@@ -41,7 +43,7 @@ class Quantity(NamedTuple):
         return self.prefix + self.suffix
 
     def readings(self) -> dict[str, float]:
-        """Its value under each decimal mark that makes it a number."""
+        """Return its value under each decimal mark that makes it a number."""
         if plain := _PLAIN[""].fullmatch(self.digits):
             fraction = plain[1].partition(".")[2]
             if fraction and len(fraction) != 3:  # only three digits could be thousands
@@ -51,7 +53,7 @@ class Quantity(NamedTuple):
 
 
 def split_unit(text: str) -> Quantity | None:
-    """None for text that is no number, with or without a unit."""
+    """Split text into a number and any unit, or return None if it is no number."""
     owed = text[:1] + text[-1:] == "()"  # accountants' minus sign
     if not (match := _QUANTITY.fullmatch(text[1:-1] if owed else text)):
         return None
@@ -69,7 +71,7 @@ class Unit(NamedTuple):
         return cls(column.unit, column.decimal)
 
     def number(self, text: str) -> float | None:
-        """None for a word, and for a number in another unit."""
+        """Parse a number with this unit or none. Return None for a word or another unit."""
         bare = (
             text.removeprefix(self.name)
             if text.startswith(self.name)
@@ -89,7 +91,7 @@ class Unit(NamedTuple):
 
 
 def shared_unit(words: Collection[str], dialect: Dialect, declared: bool = False) -> Unit | None:
-    """The unit of all these texts. Unless declared to be numbers, they must not look like codes.
+    """Return the unit that all these texts share. Unless `declared`, they must not be codes.
 
     Its decimal mark is "?" where neither the numbers nor the dialect show one.
     """
@@ -110,7 +112,7 @@ def shared_unit(words: Collection[str], dialect: Dialect, declared: bool = False
 
 
 def _are_readings(quantities: Sequence[Quantity]) -> bool:
-    """As against codes, such as node12, v1.2, GT0043.00 or 4G."""
+    """Tell readings from codes such as node12, v1.2, GT0043.00 or 4G."""
     first, many = quantities[0], len(quantities) >= _MANY_READINGS
     fractional = any(re.search(r"[.,]", quantity.digits) for quantity in quantities)
     if Unit(first.unit).is_currency:
@@ -126,12 +128,12 @@ def has_units(batch: RawBatch, position: int) -> bool:
 
 
 def number_in(unit: str) -> str:
-    """What a cell must be, in words for an error."""
+    """Say what a cell must be, for an error."""
     return f"a number in {quoted(unit)}" if unit else "a number"
 
 
 def read_as(batch: RawBatch, columns: Mapping[int, Column]) -> RawBatch:
-    """The batch without the units and sentinels of these columns, which are given by position."""
+    """Return the batch without the units and sentinels of the columns at these positions."""
     units = {position: Unit.of(column) for position, column in columns.items() if column.unit}
     missing = {position: column.missing for position, column in columns.items()}
     return mask_sentinels(strip_units(batch, units), missing)

@@ -30,7 +30,7 @@ class TypedRecords(NamedTuple):
 
 
 class WarmUp:
-    """A cell is held as a float if its batch had only numbers in that column, and else as text."""
+    """Holds a learner's first cells: as floats if their batch had only numbers, else as text."""
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
@@ -73,6 +73,7 @@ class WarmUp:
         return count
 
     def held(self) -> RawBatch:
+        """Return the records so far as one batch."""
         assert self._header is not None
         columns = [np.array(cells, object) for cells in self._cells.values()]
         return _HeldBatch(replace(self._header, names=tuple(self._cells)), columns, self.n_rows)
@@ -80,7 +81,7 @@ class WarmUp:
     def infer_types(
         self, batch: RawBatch, unused: Mapping[str, str], notes: Iterable[str]
     ) -> TypedRecords:
-        """`batch` is the one that is held, or what the stages have made of it."""
+        """Type the columns of the held batch, or of what the stages have made of it."""
         batch = with_header(batch, replace(batch.header, unused={**batch.header.unused, **unused}))
         types: dict[Any, str] = dict.fromkeys(self._categorical, "categorical")
         types |= ColumnPlan(self._options, batch.header).kinds
@@ -89,7 +90,7 @@ class WarmUp:
             return TypedRecords(table.schema, np.array(values), table.notes)
 
     def to_map(self) -> dict[str, Any]:
-        """Plain data, for a learner's pickle."""
+        """Return plain data, for a learner's pickle."""
         header = self._header and {
             "origin": self._header.origin,
             "names": list(self._header.names),
@@ -122,7 +123,7 @@ class WarmUp:
 
 
 class _HeldBatch(MemoryBatch):
-    """Floats and text share a column here, and only the text is in the source's dialect."""
+    """A batch whose columns mix floats and text. Only the text is in the source's dialect."""
 
     def _numbers(self, position: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
         numbers = [_as_number(cell, self.dialect) for cell in self._columns[position]]
@@ -136,7 +137,7 @@ def _as_number(cell: Any, dialect: Dialect) -> float | None:
 
 
 def _first_names(header: Header, first: Header) -> tuple[str, ...]:
-    """What the first records call the columns of later ones."""
+    """Return what the first records call the columns of later ones."""
     if not header.named:
         if len(header.names) != len(first.names):
             raise PyclassError(
