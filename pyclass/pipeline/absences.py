@@ -46,7 +46,7 @@ class WallClock:
         return time.monotonic() - self._heard
 
     def hear(self, source_time: float) -> None:
-        """A backlog keeps the process busy, and says nothing of the source's pace."""
+        """Note an arrival, and learn its wait unless the process was busy with a backlog."""
         self._heard, self.is_out = time.monotonic(), False
         if self._mark and self._heard - self._mark[0] < _SHORTEST_WAIT:
             return
@@ -58,7 +58,7 @@ class WallClock:
         self._mark = mark
 
     def is_overdue(self, limit_by_time: float) -> bool:
-        """The limit by the time column holds too, at the pace at which that column moves."""
+        """Tell whether the silence is past the limits of both the arrivals and the time column."""
         own = limit_of(self.rhythm)
         pace = self.waited / self.moved if own < math.inf and self.moved else 1
         limits = [limit for limit in (own, pace * limit_by_time) if limit < math.inf]
@@ -121,7 +121,7 @@ class Absences(Stage):
         self._tell(found)
 
     def finish(self) -> None:
-        """The input has ended, and so have its streams. Only now is it sure who never came."""
+        """Report the devices that never came, and close every absence, as the input has ended."""
         found, (source, streams) = [], (self.rhythms.source, self.rhythms.streams)
         for slot in self._awaited.values():
             if not streams[slot, OUT] and source[kernel.ACTIVE] > limit_of(streams[slot]):
@@ -149,7 +149,7 @@ class Absences(Stage):
         }
 
     def restore(self, entries: dict[str, Any], states: States) -> None:
-        """The time for which no command ran is no silence by the wall clock."""
+        """Go on from saved rhythms. The time for which no command ran is no silence."""
         self.wall, self._is_live = WallClock(**entries["wall"]), entries["is_live"]
         self.wall.begin(entries["silence"])
         if entries["has_begun"]:
@@ -159,7 +159,7 @@ class Absences(Stage):
             self._free, self._columns = entries["free"], dict.fromkeys(entries["columns"], -1)
 
     def _adopt(self, model: StoredModel, states: States) -> None:
-        """Each column keeps its rhythms by its name. One that the model lacks is missed no more."""
+        """Watch a new model's columns. Each keeps its rhythms by name, and the rest are cleared."""
         self._model, columns = model, _watched(model)
         if self._judge.learns and columns == self._columns:
             return
@@ -174,7 +174,7 @@ class Absences(Stage):
         self._usual = np.reshape(usual, (-1, 2, LAST))
 
     def _begin(self, chunk: Chunk) -> None:
-        """A device's rhythm is of no use on another kind of clock, or where none is named."""
+        """Start each device from its stored rhythm, if the clock is of that kind and names come."""
         self._has_begun = True
         if self._habits.is_timed == (chunk.times is not None) and any(chunk.names):
             for name, slot in self._awaited.items():
@@ -216,6 +216,7 @@ class Absences(Stage):
         return self.rhythms.follow(slots[places], times, present[start:])
 
     def ongoing(self) -> list[Absence]:
+        """Return the absences that have begun and not yet ended."""
         found = [absence for slot in range(len(self._owners)) for absence in self._closed(slot)]
         if self.wall.is_out:
             found.append(self._absence(-1, -1, -1, None, math.nan, self.wall.silence))
@@ -247,7 +248,7 @@ class Absences(Stage):
         )
 
     def _wanted(self, found: list[Absence]) -> list[Absence]:
-        """Recordings, and the streams of a model that has labels, may stop whenever they like."""
+        """Drop the silences of recordings and of a labelled model's streams, which may stop."""
         model = self._judge.model
         may_stop = model and (model.labels or (model.windowing and model.by))
         return [absence for absence in found if absence.cause or not may_stop]

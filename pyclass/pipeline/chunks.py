@@ -55,7 +55,7 @@ class Groups(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """What is said of each record."""
+    """The verdicts on a chunk's records, as an array for each field."""
 
     label: NDArray[np.int64]  # It is -1 while a learner warms up.
     probability: Reals
@@ -76,7 +76,7 @@ class Block(NamedTuple):
 
 
 class Absence(NamedTuple):
-    """A column, a stream or the whole source has stopped, or that is over."""
+    """The start or the end of a stop in a column, a stream or the whole source."""
 
     place: int  # It was noticed at this place in the chunk, or if -1, after the last record.
     name: str  # This is the stream's value of `by`, if it has one.
@@ -93,7 +93,10 @@ class Absence(NamedTuple):
 
 @dataclass(eq=False)
 class Chunk:
-    """A stream is one device's records, and a run is a stretch of a stream with no pause."""
+    """Some rows on their way through the stages, with all that the stages have added.
+
+    A stream is one device's records, and a run is a stretch of a stream with no pause.
+    """
 
     batch: RawBatch
     sender: str

@@ -27,7 +27,7 @@ _LOOKS, _FEWEST_INTERVALS = 8, 32
 
 
 class Clock(Stage):
-    """A stream's state is a row of `pc_clock_field`."""
+    """Reads the times and marks the pauses. A stream's state is a row of `pc_clock_field`."""
 
     name = "clock"
     restarts = False
@@ -38,7 +38,7 @@ class Clock(Stage):
         search: Callable[[RawBatch], TimeColumn | None] | None = None,
         needs: tuple[str, ...] = (),
     ) -> None:
-        """With a `search`, the column is still to be found, among those that it `needs`."""
+        """Take the time column, or a `search` that will find it among the columns in `needs`."""
         self.column, self.search, self.candidates = column, search, needs
         self.repeats = False  # One stream's records often have the same time.
         self.source = 0  # If it is not 0, a stream from another source pauses unless time runs on.
@@ -74,17 +74,18 @@ class Clock(Stage):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Return the names of the columns that it reads, or may."""
+        """The names of the columns that it reads, or may read."""
         return self.column.names if self.column else self.candidates if self.search else ()
 
     @property
     def stands_alone(self) -> bool:
-        """Tell whether a time means the same whatever was read before it."""
+        """Whether a time means the same whatever was read before it."""
         if not (self.column and self.column.format) or self.column.other_format:
             return False
         return "%Y" in self.column.format or "%" not in self.column.format
 
     def stored_in(self, schema: Schema) -> Schema:
+        """Return the schema with the clock's settings, for the model's file."""
         column = self.column and replace(self.column, last=(), turns=0).to_map()
         entries = {"column": column, "repeats": self.repeats}
         return replace(schema, stages={**schema.stages, self.name: entries})
@@ -158,6 +159,7 @@ class Clock(Stage):
 
     @property
     def horizon(self) -> int:
+        """The number of intervals in each block by which a pause is judged."""
         return max(_LOOKS * self.span, _FEWEST_INTERVALS)
 
 

@@ -24,6 +24,8 @@ MIXED = -2  # This is the mark of a window whose samples have several.
 
 
 class CutWindows(NamedTuple):
+    """The windows that some samples completed."""
+
     features: Reals
     rows: Indices  # These are of each window's last sample, in the chunk that completed it.
     marks: Reals  # These are its values in the columns after the channels.

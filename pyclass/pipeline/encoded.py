@@ -17,13 +17,15 @@ from pyclass.schema.dialect import parse_number
 
 @dataclass(frozen=True, eq=False)
 class EncodedBatch:
+    """A batch as numbers, beside its cells as they were written."""
+
     values: Values  # the schema's columns
     _raw: RawBatch
     _encoder: Encoder
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of every column of the source."""
+        """The names of all the source's columns."""
         return self._raw.header.names
 
     @property
@@ -32,11 +34,11 @@ class EncodedBatch:
         return self._encoder.positions(self._raw.header)
 
     def text(self, name: str) -> list[str]:
-        """A column as the source spells it, which tells what its unseen categories are."""
+        """Return a column as the source spells it, which shows its unseen categories."""
         return self._raw.text(self._encoder.position(self._raw.header, name))
 
     def plain_text(self, name: str) -> list[str]:
-        """The same, but with a decimal point and no thousands marks in its numbers."""
+        """Return a column's text, with a decimal point and no thousands marks in its numbers."""
         texts, dialect = self.text(name), self._raw.dialect
         if (dialect.decimal != "," and not dialect.thousands) or self._encoder.is_categorical(name):
             return texts
@@ -45,7 +47,7 @@ class EncodedBatch:
         return [marked.get(text, text) for text in texts]
 
     def place(self, row: int) -> str:
-        """The file and line of a row, for a message."""
+        """Return the file and line of a row, for a message."""
         return self._raw.place(row)
 
 

@@ -46,7 +46,7 @@ _Origins = Callable[[int], tuple[str, int]]  # It gives only the sender and the 
 
 
 class EpisodeEvent(NamedTuple):
-    """An alarm is raised or cleared. The figures are those of the episode up to then."""
+    """The raising or clearing of an alarm, with its episode's figures up to then."""
 
     stream: int
     name: str  # This is the stream's value of `by`, if it has one.
@@ -62,6 +62,8 @@ class EpisodeEvent(NamedTuple):
 
 
 class Observer(Protocol):
+    """Whatever is told of each chunk's alarms, such as a file of events or a page."""
+
     def add(self, chunk: Chunk, labels: Labels, events: list[EpisodeEvent]) -> None:
         """Take a chunk that has rows, and what it raised and cleared."""
 
@@ -81,7 +83,7 @@ class _Cause:
 
 @dataclass
 class _Episode:
-    """It begins at a flagged record, and most end before they have enough to be raised."""
+    """A run of flags in one stream. Most end before they have enough to raise an alarm."""
 
     stream: int
     name: str
@@ -125,7 +127,7 @@ class _Episode:
 
 
 class Episodes(Stage):
-    """A stream's state is its open episode. One that has had no flag of late has none."""
+    """Gathers flags into alarms. A stream's state is its open episode, if it has one."""
 
     name = "episodes"
     restarts = saved = False
@@ -138,7 +140,7 @@ class Episodes(Stage):
         examiner: Examiner | None = None,
         quiet: Quiet | None = None,
     ) -> None:
-        """With `alarm_after` each flag weighs 1. Only an `examiner` gives times and findings."""
+        """Set the rules. With `alarm_after` each flag weighs 1. An `examiner` adds findings."""
         self.observers: list[Observer] = []
         self._causes, self._examiner = causes, examiner
         self._rate, self._alarm_after = rate, alarm_after
@@ -198,7 +200,7 @@ class Episodes(Stage):
     def restore(
         self, entries: dict[str, Any], states: States, kept: Sequence[str], keep: Sequence[str]
     ) -> None:
-        """The earlier run `kept` some columns, and this one will `keep` these."""
+        """Reopen saved episodes. Their run `kept` some columns, and this one will `keep` these."""
         self._earlier = dict(entries["n_rows"])
         for fields in entries["open"]:
             causes = {n: _Cause(c[0], c[1], Finding(*c[2:])) for n, c in fields["causes"].items()}
@@ -305,7 +307,8 @@ class Episodes(Stage):
         return np.log(np.maximum(rarity, np.finfo(float).tiny)) / math.log(self._rate)
 
     def _examine(self, chunk: Chunk, episode: _Episode, names: Collection[str]) -> None:
-        """That is slow, so it waits for an event or for the end of the chunk."""
+        """Make the findings of these causes. It is slow, so it waits for an event or a chunk's
+        end."""
         for name in names:
             cause = episode.causes[name]
             if self._examiner and cause.place is not None:

@@ -28,7 +28,7 @@ class Exclusion:
         self._was_out: dict[int, bool] = {}  # This is of each stream's last row.
 
     def find(self, chunk: Chunk, column: TimeColumn | None, by: str | None) -> Flags:
-        """A row with no time goes with the row before it."""
+        """Flag the rows that lie in some period. One with no time goes with the row before it."""
         count = len(chunk.rows)
         times = np.vstack([self._last, np.full((count, 2), np.nan)])
         if column and chunk.times is not None:
@@ -72,7 +72,7 @@ class Speller:
                 self._text = iso_time(self._seconds, record, column) or ""
 
     def __call__(self, seconds: float) -> str | None:
-        """Return None if the time is unknown, or has no year to tell it from others."""
+        """Spell a time, or return None if it is unknown or has no year."""
         if not self._text or math.isnan(seconds):
             return None
         if self._text.startswith("PT"):
@@ -85,6 +85,7 @@ class Speller:
 
 
 def keep_rows(chunk: Chunk, is_kept: Flags) -> None:
+    """Drop from a chunk, in place, the rows that are not kept."""
     rows = np.flatnonzero(is_kept)
     batch = Selection(chunk.batch, rows)
     batch.live_sender, chunk.batch, chunk.rows = chunk.batch.live_sender, batch, chunk.rows[rows]

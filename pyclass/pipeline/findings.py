@@ -31,6 +31,8 @@ _OBSERVED_DIGITS = 12  # More would show the rounding in a total's rise.
 
 
 class Finding(NamedTuple):
+    """The test that flagged a record, and its cause's observed and expected values."""
+
     test: str | None = None
     observed: Value = None
     expected: Value = None
@@ -50,6 +52,7 @@ class Examiner:
         return IsoTimes(chunk.times, chunk.batch, column).spell
 
     def finding(self, chunk: Chunk, place: int) -> Finding:
+        """Return the finding for the record at this place in the chunk."""
         model, scores = self._judge.scorer_of(place), chunk.scores
         assert model and scores and chunk.values is not None
         at, test = int(scores.cause[place]), EVERY_TEST[scores.test[place]]
@@ -93,7 +96,7 @@ def _observed(schema: Schema, chunk: Chunk, place: int, at: int) -> Value:
 
 
 def _from_forecast(tables: Tables, forecast: float, at: int, of_range: bool) -> float:
-    """A forecast follows its column out of range, so that test expects no more than the bound."""
+    """Return a forecast in its column's unit. For the test of range, clip it to the range."""
     layout = tables.layout
     feature = [feature.column for feature in layout.features].index(at)
     value = float(layout.decode(feature, np.array([forecast]))[0])
@@ -104,7 +107,7 @@ def _from_forecast(tables: Tables, forecast: float, at: int, of_range: bool) -> 
 
 
 def _given_the_rest(tables: Tables, record: Reals, at: int) -> float:
-    """With context, the other readings may be as wrong as this one, so they have no say."""
+    """Return a column's expected value given the others, or given the context alone if any."""
     record[at] = np.nan
     if tables.has_context:
         record, tables = np.where(tables.is_context, record, np.nan), tables.judge

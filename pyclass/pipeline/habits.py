@@ -35,7 +35,7 @@ _FIRST_DATE = 1e8  # Lesser times are not dates.
 
 
 class Habits(NamedTuple):
-    """Each rhythm is a count of waits and the two longest."""
+    """The usual waits of a source, its devices and its columns: a count and the two longest."""
 
     is_timed: bool
     source: Reals
@@ -62,7 +62,7 @@ class Habits(NamedTuple):
 
 
 def has_values(values: Values, sensors: Indices | None) -> Flags:
-    """A long table's row has only the column at its place in `sensors`. The rest are held over."""
+    """Flag the cells that have values. In a long table only the row's own sensor counts."""
     present = ~np.isnan(values)
     return present if sensors is None else present & (sensors[:, None] == range(values.shape[1]))
 

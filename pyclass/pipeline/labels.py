@@ -15,7 +15,7 @@ from pyclass.schema import Column
 
 
 class LabelReader:
-    """A label is coded by its class's place in the model. One that the model lacks is unknown."""
+    """Codes each label by its class's place in the model. One that the model lacks is a gap."""
 
     def __init__(self, model: StoredModel) -> None:
         self.column = Column(LABEL, "categorical", 0.0, model.names)

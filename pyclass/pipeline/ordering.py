@@ -63,7 +63,7 @@ class Sorter:
         return bool(self._held or self._short)
 
     def pieces(self, deliveries: Iterable[Delivery]) -> Iterator[Piece]:
-        """What is held when a source fails is still given, as its records were valid."""
+        """Yield the rows in order. If a source fails, those that are held still come first."""
         remaining = iter(deliveries)
         while True:
             try:

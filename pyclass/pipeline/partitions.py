@@ -59,7 +59,7 @@ def _in_part(part: Any, number: int) -> Iterator[None]:
 
 
 def _prefix(part: Any, number: int) -> str:
-    """A file's messages name it already."""
+    """Return the words that name a part in a message. A file's messages name it already."""
     return "" if isinstance(part, str) else f"partition {number}: "
 
 
@@ -89,12 +89,14 @@ def _survey(
 
 
 def encode_part(part: Any, number: int, schema: Schema) -> Values:
+    """Return all of one part's records as numbers. This runs on a worker."""
     with _in_part(part, number):
         batches = [batch.values for batch in read_batches(part, schema)]
     return np.concatenate(batches) if batches else np.empty((0, len(schema.columns)))
 
 
 def summarise_parts(cluster: TaskRunner, parts: Sequence[Any], options: ReadOptions) -> PartSummary:
+    """Infer one schema from all the parts, and leave their records on the workers."""
     headers = (cluster.submit(_header, part, options, pure=False).result() for part in parts)
     header, stages = next(filter(None, headers), (None, {}))
     surveys = _survey_all(cluster, parts, options, header)
@@ -191,7 +193,7 @@ def _distinct(values: Values, positions: list[int], size: int) -> list[Floats]:
 
 @dataclass(eq=False)
 class _PartedTable(Table):
-    """Its sample is drawn on the workers, so that only the chosen rows travel."""
+    """A table whose sample is drawn on the workers, so that only the chosen rows travel."""
 
     parts: _HeldParts | None = None
 

@@ -74,7 +74,7 @@ class Pipeline:
         return cls(stages, clock, model.by, model.inputs.source_names, thorough, note)
 
     def use(self, stages: Sequence[Stage]) -> None:
-        """Change the stages. One with the name of an earlier one goes on from its states."""
+        """Change the stages. One that has the name of an earlier one takes over its states."""
         self.stages, self._all = list(stages), [self.clock, self._endings, *stages]
         self.remembers = any(stage.remembers for stage in stages)
         self._joining = next((stage for stage in stages if stage.joins_senders), None)
@@ -99,7 +99,7 @@ class Pipeline:
 
     @property
     def remembers(self) -> bool:
-        """Tell whether the order of the records matters. If not, none gets a time or a stream."""
+        """Whether the order of the records matters. If not, none gets a time or a stream."""
         return self.clock.is_needed
 
     @remembers.setter
@@ -180,7 +180,7 @@ class Pipeline:
 
     @property
     def is_holding(self) -> bool:
-        """Tell whether some records have been taken, and have not yet been through the stages."""
+        """Whether some records have been taken, and have not yet been through the stages."""
         return bool(self._sorter and self._sorter.is_holding)
 
     def stream_named(self, name: str) -> tuple[int, int]:
@@ -302,7 +302,7 @@ class Pipeline:
         return chunk
 
     def _begin_file(self, batch: RawBatch, times: Reals | None) -> None:
-        """A file is a new stream, unless the clock runs on from the last."""
+        """Begin a new stream at a new file, unless the clock runs on from the last."""
         table, key = self.table, (False, batch.live_sender)
         if batch.live_sender:
             if batch.begins_file:
@@ -316,7 +316,7 @@ class Pipeline:
                 table.end([key], self._all)
 
     def leave(self, sender: str) -> None:
-        """A stream that its records name outlives the sender, as another may carry it on."""
+        """End a sender's own stream. Those that `by` names go on, as others may carry them."""
         self.table.end([(False, sender)] if sender else [], self._all)
         for stage in self.stages:
             stage.leave(sender)

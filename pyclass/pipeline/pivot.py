@@ -27,7 +27,7 @@ _OF_ONE_READING = "it belongs to one reading"
 
 
 class Pivot(Preparation):
-    """A stream's state is the last value of each of its sensors, as text."""
+    """Makes a long table wide. A stream's state is each sensor's last value, as text."""
 
     name = "pivot"
     joins_senders = True
@@ -51,7 +51,7 @@ class Pivot(Preparation):
 
     @classmethod
     def for_fit(cls, survey: Survey) -> None:
-        """Only the user can ask for a pivot, so this gives advice."""
+        """Advise a pivot if the table looks long. Only the user can ask for one."""
         batch = survey.head.batch
         if survey.head.times is None or not (found := _advice(batch, survey.unused)):
             return
@@ -65,7 +65,7 @@ class Pivot(Preparation):
         return replace(schema, dialect=replace(schema.dialect, pivot=self._columns))
 
     def to_c(self) -> list[DeviceStep]:
-        """A device gives a value for each sensor."""
+        """Return no steps, as a device gives a value for each sensor itself."""
         return []
 
     def schema(self, given: Schema | None) -> Schema:
@@ -143,7 +143,7 @@ class Pivot(Preparation):
         return places
 
     def _without_words(self, wide: dict[str, Levels], long: RawBatch) -> RawBatch:
-        """A word from a sensor of numbers is a gap, so that one fault does not stop the rest."""
+        """Make gaps of a numeric sensor's words, so that one fault does not stop the rest."""
         batch = _wide_batch(wide, long)
         numeric = {at: c for at, c in enumerate(self._known) if c.kind != "categorical"}
         read = read_as(batch, numeric)
@@ -167,8 +167,10 @@ def _wide_batch(wide: dict[str, Levels], long: RawBatch) -> RawBatch:
 
 
 def _advice(batch: RawBatch, clock: Iterable[str]) -> tuple[str, str, bool] | None:
-    """If the table looks long, return its column of values, what to do, and whether some sensors
-    give words and others numbers, so that nothing else can be done."""
+    """Return a long-looking table's column of values, the advice, and whether it is a must.
+
+    It is a must if some sensors give words and others numbers.
+    """
     names = [name for name in batch.header.names if name not in clock]
     value = next((n for n in names if re.fullmatch(_VALUE_NAME, n.lower())), None)
     if value is None or batch.n_rows < 4:

@@ -21,7 +21,7 @@ PREPARATIONS: list[type[Preparation]] = [
 def preparations_of(
     schema: Schema, in_order: bool = False, note: Notify = ignore_note
 ) -> list[Preparation]:
-    """Return those that a model of this schema has."""
+    """Return the preparing stages that a model of this schema has."""
     if unknown := set(schema.stages) - {Clock.name, HABITS, *(kind.name for kind in PREPARATIONS)}:
         raise PyclassError(
             f"the model has the stage {listing(sorted(unknown))}, which this pyclass lacks; "

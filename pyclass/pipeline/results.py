@@ -17,7 +17,7 @@ DIGITS = 7
 
 
 def beside(kept: Collection[str], name: str) -> str:
-    """Return what a result's column or an event's key is called, as kept ones keep their names."""
+    """Return a result's or an event's name, with a prefix if a kept column has taken it."""
     return beside(kept, f"pyclass_{name}") if name in kept else name
 
 

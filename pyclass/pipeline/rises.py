@@ -34,10 +34,10 @@ _IDENTIFIER = r"(.*[_ .-])?(id|no|nr|num|number)|.*[a-z](Id|ID|No)"
 
 
 class Rises(Preparation):
-    """Replaces each total by its rise since the record before. A fall is a gap.
+    """Replaces each total by its rise since the record before.
 
-    So is the way back up from a dip. A run's state is the last two values of each total, and the
-    time.
+    A fall is a gap, and so is the way back up from a dip. A run's state is the last two values of
+    each total, and the time.
     """
 
     name = "rises"
@@ -54,7 +54,8 @@ class Rises(Preparation):
 
     @classmethod
     def for_fit(cls, survey: Survey) -> Rises | None:
-        """Such columns are set aside, but records in order give a total's rises."""
+        """Use the rises of totals in ordered records, and set aside other columns that only
+        rise."""
         totals, identifiers = _find_rising(survey)
         why = "it numbers the records or their groups, in rising order"
         survey.unused |= dict.fromkeys(identifiers, why)
@@ -106,7 +107,7 @@ class Rises(Preparation):
 
 
 class _WithRises(BatchView):
-    """A total's text stays as it was written, for a kept column and for any message."""
+    """A batch with rises for its totals. Their text stays as written, for `--keep` and messages."""
 
     def __init__(self, whole: RawBatch, rises: dict[int, Values]) -> None:
         super().__init__(whole)
@@ -125,7 +126,7 @@ class _WithRises(BatchView):
 
 
 def _rises(totals: Values, before: Values, earlier: Values) -> Values:
-    """They are rounded to 13 digits of the total, so that no round-off is left to model."""
+    """Return the rises, rounded to 13 digits of the total so that no round-off is modelled."""
     with np.errstate(invalid="ignore", over="ignore"):
         steps = totals - before
         scales = 10.0 ** (12 - np.floor(np.log10(np.maximum(np.abs(totals), 1e-30))))

@@ -60,15 +60,16 @@ class Judge(Stage):
 
     @property
     def n_learnt(self) -> int:
-        """A learner dates its changes of class by this count."""
+        """The number of records learnt so far, by which a learner dates its changes of class."""
         return 0
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """The name of each cause. The last, -1, is none."""
+        """The name of each column that can be a cause. The last, at -1, is "" for none."""
         return self.model.causes if self.model else ("",)
 
     def class_names(self, labels: NDArray[Any]) -> Coded:
+        """Return a column of class numbers as the classes' names, for output."""
         model, met = self.model, np.flatnonzero(np.bincount(labels.astype(np.intp) + 1))
         lookup = np.zeros(met.max(initial=0) + 1, np.int32)
         lookup[met] = np.arange(len(met))
@@ -142,7 +143,7 @@ def states_of(tables: Tables, runs: Sequence[int], states: States) -> Reals:
 
 
 def follow_runs(tables: Tables, values: Values, runs: Groups, states: States) -> list[NDArray[Any]]:
-    """Do `score_in_order`, and move the runs' states on."""
+    """Score records with `score_in_order`, and move their runs' states on."""
     rows = states_of(tables, runs.numbers, states)
     scored = score_in_order(tables, values, runs.codes, rows)
     scatter(states, runs.numbers, rows)
@@ -152,7 +153,7 @@ def follow_runs(tables: Tables, values: Values, runs: Groups, states: States) ->
 def score_in_order(
     tables: Tables, values: Values, sequences: Ints | None, states: Reals
 ) -> list[NDArray[Any]]:
-    """Do as `score_alone` given the past, and add what that adds to the log density.
+    """Return what `score_alone` does but given the past, and the past's part of the log density.
 
     A sequence's row of `states` has its classes' chances, and then its forecasts.
     """

@@ -51,7 +51,7 @@ class Stage:
         return None
 
     def room(self, header: Header) -> int:
-        """If above 0, the next chunk ends after this many rows, as the stages then change."""
+        """Return how many rows the next chunk may have before the stages change, or 0 for any."""
         return 0
 
     def schema(self, given: Schema | None) -> Schema | None:
@@ -59,18 +59,19 @@ class Stage:
         return given
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
+        """Take a chunk, and return it or the chunk that replaces it."""
         raise NotImplementedError
 
     def end(self, numbers: Collection[int], states: States) -> None:
-        """These streams or runs will have no more records."""
+        """Drop the states of these streams or runs, which will have no more records."""
         for number in numbers:
             states.pop(number, None)
 
     def wait(self) -> None:
-        """A live source has nothing to give just now."""
+        """Act on a live source's having nothing to give just now."""
 
     def leave(self, sender: str) -> None:
-        """The sender has gone. If its name comes again, that is another."""
+        """Forget a sender that has gone. If its name comes again, that is another sender."""
 
 
 @dataclass
@@ -114,6 +115,7 @@ class Preparation(Stage):
         return {}
 
     def stored_in(self, schema: Schema) -> Schema:
+        """Return the schema with this stage's settings, for the model's file."""
         return replace(schema, stages={**schema.stages, self.name: self.to_map()})
 
     def to_c(self) -> list[DeviceStep] | None:

@@ -23,7 +23,7 @@ StreamKey = tuple[bool, str]
 
 
 class StreamTable:
-    """Streams and runs take their numbers from one count, and no number is used twice."""
+    """Numbers the streams and their runs, never twice alike, and holds the stages' states."""
 
     def __init__(self) -> None:
         self.states: defaultdict[str, States] = defaultdict(dict)  # These are by stage.
@@ -33,6 +33,7 @@ class StreamTable:
         self.file = self.issue()  # Each file that is read in turn gets a number too.
 
     def issue(self) -> int:
+        """Return a number that has never been used."""
         self._issued += 1
         return self._issued
 
@@ -85,6 +86,7 @@ class StreamTable:
         return self._runs.get(stream, stream)
 
     def restart(self, stream: int, stages: Sequence[Stage]) -> None:
+        """End a stream's run, and begin another."""
         self.end_runs([self._runs.get(stream, stream)], stages)
         self._runs[stream] = self.issue()
 
@@ -94,7 +96,7 @@ class StreamTable:
                 stage.end(runs, self.states[stage.name])
 
     def end(self, keys: Iterable[StreamKey], stages: Sequence[Stage]) -> None:
-        """If one of these keys comes again, that is another stream."""
+        """End these streams. If one of their keys comes again, that is another stream."""
         streams = [self._streams.pop(key) for key in keys if key in self._streams]
         self.end_runs([self._runs.pop(stream, stream) for stream in streams], stages)
         for stage in stages:

@@ -47,7 +47,7 @@ def meaning_of(model: StoredModel) -> dict[str, Any]:
 
 
 def carry_over(states: States, old: dict[str, Any], new: dict[str, Any]) -> None:
-    """Give each run's state its new meaning. What has no counterpart starts again, as zeros."""
+    """Convert each run's state for a new model. What has no counterpart starts as zeros."""
     if old == new or not states:
         return
     before = gather(states, runs := list(states), np.zeros(old["width"]))

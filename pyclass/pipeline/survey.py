@@ -26,7 +26,7 @@ def first_pipeline(options: ReadOptions, note: Notify = ignore_note) -> Pipeline
     """Return a pipeline with the stages that the options ask for."""
 
     def typed(header: Header) -> Collection[str]:
-        """A column that has a declared type is a reading, whatever it looks like."""
+        """Return the columns with a declared type, which are readings whatever they look like."""
         keys = [*(options.types or ()), *options.side, *options.typed_by_schema]
         places = (key if isinstance(key, int) else header.find(key) for key in keys)
         return [header.names[at] for at in places if at is not None and at < len(header.names)]

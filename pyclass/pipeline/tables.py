@@ -139,7 +139,7 @@ class FitReader:
     def batches(
         self, source: Any, options: ReadOptions, note: Notify
     ) -> Generator[RawBatch, None, None]:
-        """A tape that is read again has `options` of its own for its columns."""
+        """Yield a source's batches. A tape that is read again has `options` of its own."""
         pipeline, asked, self._has_read = self.pipeline, self._options, True
         pipeline.note = note if asked.in_order else ignore_note
         pipeline.use(pipeline.stages)
@@ -217,6 +217,7 @@ class FitReader:
         return stored_in(schema, self.pipeline.clock, stages)
 
     def finish(self, table: Table, timed: bool, is_tape: bool) -> Table:
+        """Give a table what was learnt in reading it: the stages' settings, runs and order."""
         if self._has_read:
             if not is_tape:
                 table.schema = self.stored_in(self._habits.stored_in(table))

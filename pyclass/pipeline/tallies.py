@@ -46,7 +46,7 @@ class LabelTally(Stage):
 
 @dataclass
 class _Stream:
-    """Places count a stream's records from 0."""
+    """What a tally remembers of one stream. Places count its records from 0."""
 
     n_records: int = 0
     time: float = math.nan  # The time and the run are those of its last record.
@@ -74,13 +74,16 @@ class Alarms:
             self.events.setdefault(event.stream, []).append(event)
 
     def end(self, events: list[EpisodeEvent]) -> None:
-        """An alarm that ends with its stream finds nothing more."""
+        """Ignore the alarms that end with their streams, as they find nothing more."""
 
     def count(
         self, stream: int, rows: Indices, flagged: Flags, since: Reals, onsets: Indices, ages: Reals
     ) -> None:
-        """Take one stream's `rows` of the chunk. Each has the records `since` a faulty one, and its
-        latest fault's onset and age in records and in seconds."""
+        """Count what the alarms find in one stream's `rows` of the chunk.
+
+        For each row, `since` has the records since a faulty one, `onsets` has the start of its
+        latest fault, and `ages` has that fault's age in records and in seconds.
+        """
         was_on, found = self.streams.get(stream, (False, -1))
         faulty, turns, hits = since == 0, np.zeros(len(rows), int), np.zeros(len(rows), bool)
         for event in self.events.pop(stream, ()):

@@ -89,7 +89,7 @@ class Truth(Stage):
 
 
 class FaultTruth(Truth):
-    """Normal rows are coded as blank, so a window has another code only if it holds a fault."""
+    """Codes normal rows as blank, so a window has another code only if it holds a fault."""
 
     def __init__(self, model: StoredModel, given: str | Levels) -> None:
         super().__init__(model, given, NORMAL)

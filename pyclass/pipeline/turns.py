@@ -74,7 +74,8 @@ def find_by(batch: RawBatch, clock: Clock, options: ReadOptions) -> str | None:
 
 
 def are_topics(senders: Collection[str]) -> bool:
-    """A topic is a lasting name for a device, which the port of a connection is not."""
+    """Tell whether the senders are several MQTT topics, which unlike ports name devices for
+    good."""
     return len(senders) > 1 and all(sender.startswith("mqtt") for sender in senders)
 
 

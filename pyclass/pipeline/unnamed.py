@@ -17,7 +17,7 @@ _FEWEST_ROWS, _MOST_ROWS = 12, 64  # A stream is judged on this many of its firs
 
 
 class Unnamed(Stage):
-    """One device need not name itself. A stream's state is its first times and unknown cells."""
+    """Refuses a mix of unnamed devices. A stream's state is its first times and unknown cells."""
 
     name = "unnamed"
     remembers = restarts = saved = False

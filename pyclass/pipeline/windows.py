@@ -23,7 +23,7 @@ from pyclass.schema.windowing import Windowing, rates_differ
 
 
 class Window(Stage):
-    """A window has its features, and then the last value of each of the samples' columns.
+    """Makes a record of each window: its features, and the last value of each source column.
 
     A channel with no precision, or no threshold for its trigger, gets it from the first window.
     """

@@ -51,7 +51,7 @@ class Table:
         return self.schema.columns + self.side
 
     def read(self, start: int, stop: int) -> Values:
-        """A run of rows, with any strides. Do not write to it. Safe to call from many threads."""
+        """Return a run of rows, which must not be written to. Many threads may call this."""
         start, stop, _ = slice(start, stop).indices(self.n_rows)
         return self._read(start, max(start, stop))
 
