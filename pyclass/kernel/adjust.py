@@ -30,7 +30,7 @@ class Nodes(Protocol):
 
 
 class Earlier(NamedTuple):
-    """See `pc_earlier`."""
+    """The tree and statistics from which blocks were last chosen. See `pc_earlier`."""
 
     tree: Nodes
     node_stats: Reals
@@ -38,7 +38,7 @@ class Earlier(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """See `pc_prior`, and docs/internals/mathematics.md."""
+    """The choices that fix the prior. See `pc_prior`, and docs/internals/mathematics.md."""
 
     snob: bool = False  # Snob's measure of 1970, in place of the marginal likelihood
     correlated: bool = False  # the prior on a covariance keeps the pooled correlations
@@ -76,7 +76,7 @@ def log_gamma(values: Reals) -> Reals:
 
 
 def log_stirling_rows(most: int, width: int) -> Reals:
-    """ln of the number of ways to divide n things into b sets, for n <= most and b <= width."""
+    """Tabulate ln of the ways to divide n things into b sets, for n <= most and b <= width."""
     table = np.full((most + 1, width + 1), -np.inf)
     table[0, 0] = 0
     log_sets = np.log(np.arange(1, width + 1))
@@ -87,7 +87,7 @@ def log_stirling_rows(most: int, width: int) -> Reals:
 
 @cache
 def _partition_costs(most: int) -> Any:
-    """Every count of blocks is as likely as any other, and so is every division into that many."""
+    """Price divisions into blocks, with all counts, and all divisions of a count, as likely."""
     counts = np.log(np.maximum(np.arange(most + 1), 1))
     return pointer(log_stirling_rows(most, MOST_GROUPED) + counts[:, None])
 
@@ -103,13 +103,13 @@ def whitening(covariances: Reals) -> Reals:
 
 
 def describe_tree(n_leaves: int, parents: Ints, blocks: Ints) -> Any:
-    """A `pc_tree`, which is valid while the arrays live."""
+    """Return a `pc_tree`, which is valid while the arrays live."""
     rows = pointer(blocks, len(parents), blocks.shape[1])
     return ffi.new("pc_tree *", (n_leaves, len(parents), pointer(parents), rows))
 
 
 def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
-    """Statistics for every node, from those of the leaves."""
+    """Return the statistics of every node, from those of the leaves."""
     nodes = np.empty((len(tree.parents), layout.stats_size))
     nodes[: tree.n_leaves] = stats
     lib.pc_sum_tree(layout.native, pointer(nodes), tree.native)
@@ -119,14 +119,14 @@ def sum_tree(layout: FeatureLayout, tree: Nodes, stats: Reals) -> Reals:
 def tie(
     layout: FeatureLayout, node_stats: Reals, n_leaves: int, blocks: Ints, pull: float
 ) -> tuple[Reals, float]:
-    """The statistics with the root's as `pc_tie` leaves them, and what it returns."""
+    """Return the statistics with the root's as `pc_tie` leaves them, and the means' cost."""
     stats, held = node_stats.copy(), pointer(blocks, layout.n_features)
     leaves = pointer(stats[:n_leaves], n_leaves, layout.stats_size)
     return stats, lib.pc_tie(layout.native, pointer(stats[-1]), leaves, n_leaves, held, pull)
 
 
 def linked_units(blocks: Ints) -> Ints:
-    """The finest division of the features that cuts no node's block."""
+    """Return the finest division of the features that cuts no node's block."""
     units = np.empty(blocks.shape[1], np.int32)
     lib.pc_link_units(pointer(units), pointer(blocks), *blocks.shape)
     return units
@@ -135,7 +135,7 @@ def linked_units(blocks: Ints) -> Ints:
 def outlying_classes(
     layout: FeatureLayout, stats: Reals, least_weight: float, bound: float
 ) -> Flags:
-    """See `pc_outlier_classes`."""
+    """Flag the classes that are made of outliers. See `pc_outlier_classes`."""
     found, rows = np.empty(len(stats), bool), pointer(stats, len(stats), layout.stats_size)
     lib.pc_outlier_classes(layout.native, pointer(found), rows, len(stats), least_weight, bound)
     return found
@@ -170,14 +170,14 @@ class Adjuster:
         return pointer(stats, count, size), pointer(blocks, count, width)
 
     def block_costs(self, stats: Reals, blocks: Ints) -> Reals:
-        """For each row of both, each block's cost at its first feature."""
+        """Return each block's cost at its first feature, for each row of `stats` and `blocks`."""
         costs = np.empty(blocks.shape)
         rows = self._rows(stats, blocks)
         lib.pc_price_blocks(self._pricing, pointer(costs), *rows, len(stats), self._team())
         return costs
 
     def choose_blocks(self, stats: Reals, labels: Ints, keep: bool = False) -> tuple[Ints, Reals]:
-        """For each row of both, the best blocks for the features labelled, and their cost.
+        """Return the best blocks for each row's labelled features, and their cost.
 
         Features with one label are a block to start from, or with `keep` to stay with.
         """
@@ -191,7 +191,7 @@ class Adjuster:
     def choose_structure(
         self, tree: Nodes, node_stats: Reals, since: Earlier | None, moves: bool
     ) -> Ints | None:
-        """Blocks for every node that shorten the message, if any are found.
+        """Return blocks for every node that shorten the message, or None if none are found.
 
         Only with `moves` may a feature go to another node.
         """
@@ -207,11 +207,13 @@ class Adjuster:
         return blocks if found else None
 
     def length(self, tree: Nodes, node_stats: Reals) -> Length:
+        """Price a tree with these statistics, term by term."""
         stats = pointer(node_stats, len(tree.parents), self.layout.stats_size)
         parts = lib.pc_price_tree(self._pricing, tree.native, stats, self._team(len(node_stats)))
         return Length(parts.labels, parts.tree, parts.holdings, parts.scale, parts.values)
 
     def tables(self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose) -> Tables:
+        """Estimate the classes' parameters, as tables for this purpose."""
         tables = self.estimate(tree, node_stats, background, purpose)
         if purpose is Purpose.SCORING:
             lib.pc_tabulate_surprise(tables.native, pointer(tables.rows))
@@ -220,7 +222,7 @@ class Adjuster:
     def estimate(
         self, tree: Nodes, node_stats: Reals, background: Reals, purpose: Purpose
     ) -> Tables:
-        """The tables, but for the cumulants that rarity needs."""
+        """Return the tables, without the cumulants that rarity needs."""
         layout, nodes = self.layout, tree.native
         stats = pointer(node_stats, len(tree.parents), layout.stats_size)
         layout.require_room(tree.n_leaves)

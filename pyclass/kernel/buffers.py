@@ -25,7 +25,7 @@ _C_TYPES = {
 
 
 def pointer(array: NDArray[Any] | None, *shape: int) -> Any:
-    """The start of a contiguous array, which it keeps alive."""
+    """Return a C pointer that keeps a contiguous array alive. Check its `shape` if given."""
     if array is None:
         return ffi.NULL
     if shape and array.shape != shape:

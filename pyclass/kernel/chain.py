@@ -17,6 +17,7 @@ _PADDING = 8  # doubles in the widest vector: a row of classes is padded to a mu
 
 
 def sequence_pointer(sequences: Ints | None, count: int, known: int) -> Any:
+    """Return a pointer to the records' sequences, after checking that each has a state."""
     if sequences is not None and count and not 0 <= sequences.min() <= sequences.max() < known:
         raise ValueError("a record belongs to a sequence that has no state")
     return pointer(sequences, count)
@@ -45,7 +46,7 @@ class Trellis:
         return (self._pairs[:-1] * self._rows[: self._count + 1])[:, : self._count]
 
     def forward(self, records: Records, sequences: Ints | None) -> tuple[Any, float]:
-        """A stretch for `backward`, and ln of its odds. It moves `states` on."""
+        """Move `states` on, and return a stretch for `backward` and ln of its odds."""
         count, n_rows = self._count, len(records.values)
         chances, background = score(
             self._tables, records.values, "probabilities", "background", rough=self._rough
@@ -74,7 +75,7 @@ class Trellis:
         return (native, arrays), self._path.forward(native, pointer(self.states))
 
     def backward(self, stretch: Any) -> tuple[Reals, float]:
-        """Memberships given the whole sequence, the background last; and the expected log odds."""
+        """Return memberships given the whole sequence, background last, and expected log odds."""
         # Whole vectors are stored, which overrun the last row.
         memberships = np.empty((stretch[0].count + _PADDING, self._count + 1))[:-_PADDING]
         sums = pointer(self._pairs), pointer(self._messages)
@@ -84,8 +85,11 @@ class Trellis:
 def follow(
     tables: Tables, values: Values, sequences: Ints | None, states: Reals, explain: bool = True
 ) -> list[NDArray[Any]]:
-    """Index, probability, surprise, rarity and cause given the past, and what it adds to the log
-    density. A sequence's row of `states` starts as zeros. Only `explain` fills rarity and cause."""
+    """Score records given their past, and move each sequence's row of `states` on from zeros.
+
+    Returns the index, probability, surprise, rarity and cause, and what the past adds to the log
+    density. Rarity and cause are filled only with `explain`.
+    """
     count, width = len(values), tables.layout.n_columns
     arrays = [np.empty(count, np.int32 if n in ("index", "cause") else float) for n in _FOLLOWED]
     outputs = ffi.new("pc_outputs *", dict(zip(_FOLLOWED, map(pointer, arrays), strict=True)))

@@ -30,12 +30,14 @@ class Input(NamedTuple):
     doubt: float = 0.0  # At a gap, this share of the answer comes from the classes themselves.
 
     def of(self, values: Values) -> Reals:
+        """Return this input for each record."""
         cells = values[:, self.column]
         with np.errstate(invalid="ignore"):
             cells = cells % self.period if self.period else cells
         return np.where(np.isnan(cells), self.at_a_gap, np.interp(cells, *self.knots.T))
 
     def moved(self, origin: float, scale: float) -> Input:
+        """Return this input, measured from `origin` and multiplied by `scale`."""
         knots = np.column_stack([self.knots[:, 0], (self.knots[:, 1] - origin) * scale])
         return self._replace(knots=knots, at_a_gap=(self.at_a_gap - origin) * scale)
 
@@ -83,6 +85,8 @@ class Components(NamedTuple):
 
 
 class Member(NamedTuple):
+    """One discriminant of the ensemble, with its weight in the average."""
+
     inputs: list[Input]
     components: Components
     weight: float

@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
         return cls(scores, np.exp(scores))
 
     def apportion(self, memberships: Reals, sizes: Reals) -> float:
-        """Give the background its part, and add to `sizes`. Returns the expected score."""
+        """Give the background its part, add to `sizes`, and return the expected score."""
         count, width = self.odds.shape
         arrays = pointer(memberships, count, width), pointer(sizes, width - 1)
         evidence = pointer(self.odds), pointer(self.scores)
@@ -53,7 +53,8 @@ class Grid:
     def propagate(
         self, odds: Reals, work: Singles, sweeps: int, tolerance: float
     ) -> tuple[Reals, Reals, float]:
-        """Memberships, expected agreements across and down, and ln of the sum over patterns."""
+        """Run belief propagation. Return memberships, expected agreements and the log
+        normaliser."""
         memberships, agreements = np.empty(odds.shape), np.empty(2)
         arrays = (
             pointer(memberships),
@@ -80,7 +81,7 @@ class Grid:
         beta: float = 1.0,
         chances: Singles | None = None,
     ) -> Reals:
-        """Gibbs sweeps over `pattern`, at inverse temperature `beta`.
+        """Run Gibbs sweeps over `pattern`, at inverse temperature `beta`.
 
         Returns the mean agreements across and down, fields and scores.
         """
@@ -99,7 +100,7 @@ class Grid:
         rng: np.random.Generator,
         sweeps: int,
     ) -> Reals:
-        """Sweeps that also repaint clusters. Returns `pc_swendsen_wang`'s mean tallies."""
+        """Run sweeps that also repaint clusters, and return `pc_swendsen_wang`'s mean tallies."""
         self._check(pattern)
         shape, size = self.present.shape, self.present.size
         tallies, links = np.zeros((shape[0], 3)), np.empty(2 * size, np.int32)
@@ -118,7 +119,7 @@ class Grid:
 def likeliest_potts(
     sizes: Reals, degrees: Reals, agreements: Reals, tilt: float
 ) -> tuple[float, float, float]:
-    """The coupling, the power of the shares that gives the fields, and the pattern's cost.
+    """Return the coupling, the power of the shares that gives the fields, and the cost.
 
     The coupling across is `tilt` more, and down that much less. `degrees` is as for `pc_fit_potts`.
     """

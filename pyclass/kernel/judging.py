@@ -16,7 +16,7 @@ _BLAME = "rarity", "cause", "test", "forecast"
 
 
 def score_classes(tables: Tables, values: Values, *wanted: str) -> list[NDArray[Any]]:
-    """Do as `score`, but with the model's answers in place of its components'.
+    """Return the named outputs as `score` does, but for the classes and not their components.
 
     Index and probabilities are the classes', or the ensemble's. Any detector judges rarity.
     """
@@ -67,7 +67,7 @@ def judge_ranges(tables: Tables, values: Values, rarity: Reals, cause: Ints) -> 
 
 
 def judge_rows(tables: Tables, values: Values, times: Reals | None, *blame: NDArray[Any]) -> None:
-    """Change the arrays of `_BLAME` by the bounds and limits, or with `times` by the habits."""
+    """Change rarity, cause, test and forecast by bounds and limits, or with `times` by habits."""
     count = len(values)
     fields = {name: pointer(array, count) for name, array in zip(_BLAME, blame, strict=True)}
     outputs, records = ffi.new("pc_outputs *", fields), _records(tables, values)

@@ -49,7 +49,7 @@ class Support(NamedTuple):
         return self.discrete or self.least > -math.inf or self.most < math.inf
 
     def excludes(self, values: Values) -> Flags:
-        """Which values are ruled out. A gap never is."""
+        """Flag the values that are ruled out. A gap never is."""
         wrong = np.floor(values) < values if self.discrete else np.zeros(values.shape, bool)
         if self.least > -math.inf:
             wrong |= values <= self.least if self.open else values < self.least
@@ -92,7 +92,7 @@ class Family:
 
     @property
     def presence(self) -> bool:
-        """Does it see only whether its column has a value? Such a family is no column's type."""
+        """Whether it sees only if its column has a value. Such a family is no column's type."""
         return self.kind == "presence"
 
     @property
@@ -105,7 +105,7 @@ class Family:
 
 
 def _read_family(index: int, row: Any) -> Family:
-    """A C initialiser zeroes what it omits, so this refuses a family that left something out."""
+    """Read a family from C, and refuse one whose initialiser left something out."""
     kind, bounds = ffi.string(row.kind).decode(), row.support
     support = Support(bounds.least, bounds.most, bool(bounds.open), bool(bounds.discrete))
     functions = ["encode", "decode"] * (row.form != lib.PC_CATEGORICAL)
@@ -152,7 +152,7 @@ class Feature:
 
     @property
     def constant(self) -> bool:
-        """Did it have just one value, in the records that it was described from?"""
+        """Whether it had just one value, in the records that it was described from."""
         return self.deviation == 0
 
     @property
@@ -206,7 +206,7 @@ class FeatureLayout:
         return FeatureLayout.from_tables, (self.n_columns, self.ints, self.reals)
 
     def _place(self, group: range) -> list[list[int]]:
-        """Rows of `pc_feature_int` for a group, after making room for it."""
+        """Make room for a group, and return its rows of `pc_feature_int`."""
         members, size = self.features[group.start : group.stop], len(group)
         stats_at, row_at, cells = self.stats_size, self.row_size, 0
         radices = [feature.levels + 1 for feature in members]
@@ -225,6 +225,7 @@ class FeatureLayout:
         ]
 
     def require_room(self, n_components: int) -> None:
+        """Refuse a number of classes whose tables would be too large for the kernel."""
         if n_components * max(self.stats_size, self.row_size) > MOST_ITEMS:
             raise PyclassError(
                 f"{n_components:,} classes of these {self.n_columns:,} columns need more than "
@@ -233,7 +234,7 @@ class FeatureLayout:
             )
 
     def new_native(self) -> Any:
-        """A `pc_model` with no classes. It is valid while this layout lives."""
+        """Return a `pc_model` with no classes. It is valid while this layout lives."""
         return ffi.new("pc_model *", self.native[0])
 
     def _build_native(self) -> Any:
@@ -253,6 +254,7 @@ class FeatureLayout:
         )
 
     def group(self, feature: int) -> range:
+        """Return the features of the group that this one is in."""
         first, size = self.ints[feature, [lib.PC_GROUP, lib.PC_GROUP_SIZE]].tolist()
         return range(first, first + size)
 
@@ -263,7 +265,8 @@ class FeatureLayout:
         return int(starts.min(initial=self.stats_size))
 
     def encode(self, records: Values) -> Reals:
-        """What the classes see of each record: a column for each feature, NaN at gaps."""
+        """Return records as the classes see them, with a column for each feature and NaN at
+        gaps."""
         rows = np.ascontiguousarray(records[:, : self.n_columns], np.float64)
         values = np.empty((len(rows), self.n_features))
         source = pointer(rows, len(rows), self.n_columns)
@@ -271,30 +274,30 @@ class FeatureLayout:
         return values
 
     def decode(self, feature: int, encoded: Reals) -> Reals:
-        """Values of one feature in its column's unit."""
+        """Return encoded values of one feature in its column's unit."""
         values = np.array(encoded, np.float64)
         if not self.features[feature].family.categorical:
             lib.pc_decode_values(self.native, feature, pointer(values), values.size)
         return values
 
     def univariates(self, stats: Reals) -> Reals:
-        """A view of each numeric feature's known weight, mean, scatter and fill entropy."""
+        """Return a view of each numeric feature's known weight, mean, scatter and fill entropy."""
         part = stats[..., 1 : 1 + _UNIVARIATE_SIZE * self.n_numeric]
         return part.reshape(*stats.shape[:-1], self.n_numeric, _UNIVARIATE_SIZE)
 
     def moments(self, stats: Reals, group: range) -> tuple[Reals, Reals]:
-        """Views of the means and the packed scatter of a normal group of several features."""
+        """Return views of the means and the packed scatter of a group of normal features."""
         at, size = int(self.ints[group.start, lib.PC_STATS_AT]), len(group)
         middle = at + size
         return stats[..., at:middle], stats[..., middle : middle + size * (size + 1) // 2]
 
     def mean_places(self, features: Indices, joint: Flags) -> Indices:
-        """Of some normal features' means in the statistics: with gaps filled in, where `joint`."""
+        """Return where some normal means lie in the statistics. `joint` ones have gaps filled."""
         grouped = self.ints[features, lib.PC_STATS_AT] + features - self.group_of[features]
         return np.where(joint, grouped, 1 + _UNIVARIATE_SIZE * features + MEAN)
 
     def counts(self, stats: Reals, group: range) -> Reals:
-        """A view of a categorical group's counts, with the last axis for its first feature."""
+        """Return a view of a categorical group's counts. The last axis is its first feature."""
         return self.cells(stats, int(self.ints[group.start, lib.PC_STATS_AT]), group)
 
     def cells(self, numbers: Reals, at: int, group: range) -> Reals:
@@ -302,21 +305,23 @@ class FeatureLayout:
         return numbers[..., at : at + math.prod(radices)].reshape(*numbers.shape[:-1], *radices)
 
     def variances(self, stats: Reals) -> Reals:
-        """Of each normal feature's known values, each spread over its precision."""
+        """Return each normal feature's variance, with that of rounding to its precision."""
         univariates = self.univariates(stats)[..., : self.n_normal, :]
         return univariates[..., SCATTER] / np.maximum(univariates[..., KNOWN], 1e-9) + self.rounding
 
     def sum_stats(self, first: Reals, second: Reals, share: float = 1.0) -> Reals:
-        """Statistics for the records behind `first`, and `share` times those behind `second`."""
+        """Return statistics for the records of `first`, and `share` times those of `second`."""
         result = np.array(first, np.float64)
         self.add(result, np.ascontiguousarray(second), share)
         return result
 
     def add(self, into: Reals, other: Reals, share: float = 1.0) -> None:
+        """Add `share` times the records behind `other` to the statistics `into`, in place."""
         target, source = pointer(into), pointer(other, *into.shape)
         lib.pc_merge_rows(self.native, target, source, self._extent(into) // self.stats_size, share)
 
     def scale_stats(self, stats: Reals, factor: float) -> Reals:
+        """Return the statistics with every record's weight multiplied by `factor`."""
         result = np.array(stats, np.float64)
         target = pointer(result)
         for at in range(0, self._extent(result), self.stats_size):

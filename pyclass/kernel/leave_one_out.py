@@ -13,15 +13,15 @@ class LeftOutPasses:
     """Passes over the same records. Each leaves out the memberships that the last one gave."""
 
     def __init__(self, records: Records, n_components: int, blocks: Ints, strength: float) -> None:
-        """`blocks` are the tree's: only those that a class holds itself are corrected."""
+        """Take the tree's `blocks`, of which only those that a class holds are corrected."""
         self._records, self._blocks, self._strength = records, blocks, strength
         strips = -(-len(records.values) // lib.PC_LONGEST_STRIP)
         self.shares = np.zeros((n_components, strips * lib.PC_LONGEST_STRIP), np.float32)
 
     def run(self, e_step: EStep, weights: Reals, least_sizes: Ints) -> tuple[Reals, float]:
-        """New statistics, and how far the weighted memberships moved in all.
+        """Run a pass. Return new statistics, and how far the weighted memberships moved in all.
 
-        In each class, which has this weight, blocks of at least this size are corrected.
+        `weights` has each class's weight. Its blocks of at least `least_sizes` are corrected.
         """
         count, stride = self.shares.shape
         arrays = (

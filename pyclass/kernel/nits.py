@@ -13,12 +13,16 @@ from pyclass.kernel.buffers import Reals, pointer
 
 
 class ChangeSums(NamedTuple):
+    """The running sums of the three CUSUM tests for a change. See `pc_change_sums`."""
+
     excess: float
     rare: float
     alike: float
 
 
 class ChangeRules(NamedTuple):
+    """The allowances and thresholds of those tests. See `pc_change_rules`."""
+
     allowed_nits: float
     rare_nits: float
     allowed_rare_share: float
@@ -31,8 +35,7 @@ class ChangeRules(NamedTuple):
 def scan_changes(
     sums: ChangeSums, rules: ChangeRules, last_nits: float, nits: Reals
 ) -> tuple[ChangeSums, int]:
-    """The sums after the first record that takes one over its threshold, or after the last, and
-    how many records that is."""
+    """Add records until one takes a sum over its threshold. Return the sums and the count."""
     found, given = ffi.new("pc_change_sums *", sums), ffi.new("pc_change_rules *", rules)
     source = pointer(np.ascontiguousarray(nits, np.float64))
     taken = lib.pc_scan_changes(found, given, last_nits, source, len(nits))
@@ -40,7 +43,7 @@ def scan_changes(
 
 
 def change_scanner(sums: ChangeSums, rules: ChangeRules, last: float) -> Callable[[float], bool]:
-    """A function that takes each next record's rarity, and tells if a sum is over its threshold."""
+    """Return a function that takes each next rarity, and tells if a sum is over its threshold."""
     found, given = ffi.new("pc_change_sums *", sums), ffi.new("pc_change_rules *", rules)
     excess, rare, alike = rules.thresholds
 
@@ -55,7 +58,7 @@ def change_scanner(sums: ChangeSums, rules: ChangeRules, last: float) -> Callabl
 
 
 def undo_calibration(nits: Reals, table: Reals) -> Reals:
-    """The model's own nits, from those that a table gave."""
+    """Return the model's own nits, from those that a calibration table gave."""
     own, source = np.empty(len(nits)), pointer(np.ascontiguousarray(nits, np.float64))
     lib.pc_undo_calibration(pointer(own), source, len(nits), pointer(table), len(table) // 2)
     return own

@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-6  # a smaller membership is dropped, which spares its class th
 
 
 def path_name() -> str:
-    """The fastest path, unless PYCLASS_KERNEL names another."""
+    """Return the name of the fastest instruction set, unless PYCLASS_KERNEL names another."""
     name = os.environ.get("PYCLASS_KERNEL") or PATH_NAMES[-1]
     if name not in PATH_NAMES:
         raise PyclassError(f"PYCLASS_KERNEL is {name!r}: this machine has {', '.join(PATH_NAMES)}")
@@ -43,6 +43,7 @@ class Records(NamedTuple):
     labels: Ints | None = None  # the class that each must be in, or -1
 
     def rows(self, which: slice | NDArray[Any]) -> Records:
+        """Return some of the records, with their weights and labels."""
         values, weights, labels = self
         by_number = not isinstance(which, slice) and which.dtype != bool
         quick = by_number and values.flags.c_contiguous  # `take` would copy any other array whole
@@ -115,10 +116,12 @@ class PassResult:
 
 
 def exact_path() -> Any:
+    """Return the kernel's functions in double precision, for the chosen instruction set."""
     return _PATHS[path_name(), False]
 
 
 def describe_records(values: Values, width: int) -> Any:
+    """Return a `pc_records` for an array of floats with any strides, without a copy."""
     if values.ndim != 2 or values.shape[1] < width or values.dtype not in _FLOATS:
         raise ValueError(f"records need {width} columns of native floats")
     address = (
@@ -161,7 +164,7 @@ class Accumulator:
     def add(
         self, records: Records, given: Ints | Reals | None = None, left_out: Any = ffi.NULL
     ) -> None:
-        """`given` replaces the E-step: a class for each record, or its memberships."""
+        """Add records. `given` replaces the E-step by each record's class or memberships."""
         tables, n_rows = self._e_step.tables, len(records.values)
         assigned = given is not None and given.ndim == 1
         known = (
@@ -191,14 +194,14 @@ class Accumulator:
 def gather(
     e_step: EStep, records: Records, given: Ints | Reals | None = None, single: bool | None = None
 ) -> PassResult:
-    """One pass. `given` replaces the E-step: a class for each record, or its memberships."""
+    """Run one pass. `given` replaces the E-step by each record's class or memberships."""
     accumulator = Accumulator(e_step, single)
     accumulator.add(records, given)
     return accumulator.totals()
 
 
 def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> list[NDArray[Any]]:
-    """The named members of `pc_outputs`, for each record. `rough` allows single precision."""
+    """Return the named members of `pc_outputs` for each record. `rough` allows single precision."""
     widths = {"scores": (tables.n_components + 1,), "probabilities": (tables.n_components,)}
     names = {*wanted, *(["rarity"] if "cause" in wanted else [])}
     arrays = {
@@ -215,7 +218,7 @@ def score(tables: Tables, values: Values, *wanted: str, rough: bool = False) -> 
 
 
 def shares_under_labels(tables: Tables, records: Records) -> Reals:
-    """Each record's memberships of the components: only of its label's, if it has one."""
+    """Return each record's memberships. A labelled one is shared only within its label."""
     scores = score(tables, records.values, "scores")[0][:, :-1]
     if records.labels is not None:
         labels, owners = records.labels[:, None], tables.owner_of(np.arange(tables.n_components))
@@ -226,7 +229,7 @@ def shares_under_labels(tables: Tables, records: Records) -> Reals:
 
 
 def score_one(tables: Tables, record: list[float]) -> tuple[int, float, float, float, int]:
-    """A record's class index, probability, surprise, rarity and cause, from the portable core."""
+    """Return a record's class index, probability, surprise, rarity and cause, from the core."""
     model = tables.native
     if len(record) != model.n_columns:
         raise ValueError(f"a record needs {model.n_columns} values")

@@ -28,7 +28,7 @@ EVIDENCE: int = lib.PC_EVIDENCE
 
 
 class Blame(NamedTuple):
-    """These are changed in place for each record that a range makes rarer."""
+    """The arrays that are changed in place for each record that a range makes rarer."""
 
     rarity: Reals
     expected: Reals  # This is in the cause's unit.
@@ -42,7 +42,7 @@ class Blame(NamedTuple):
 
 
 def ranged_features(layout: FeatureLayout) -> list[Feature]:
-    """Return those that have a range, in the order of their columns."""
+    """Return the features that have a range, in the order of their columns."""
     unbounded = (feature for feature in layout.features if feature.family.unbounded)
     return sorted(unbounded, key=lambda feature: feature.column)
 

@@ -39,7 +39,7 @@ def learn_wait(rhythm: Reals, wait: float) -> None:
 
 @dataclass
 class Rhythms:
-    """Each stream has a slot, which is its row in the arrays. They are the whole state."""
+    """The usual waits of a source, its streams and their columns. A stream's slot is its row."""
 
     source: Reals = field(default_factory=lambda: np.zeros(lib.PC_SOURCE_STATE))
     streams: Reals = field(default_factory=lambda: np.zeros((1, lib.PC_STREAM_STATE)))
@@ -47,7 +47,7 @@ class Rhythms:
     due: Reals = field(default_factory=lambda: np.full(2, np.inf))
 
     def reserve(self, n_slots: int, n_columns: int) -> None:
-        """Make room for at least so many. The slots are a power of two, for the tree's sake."""
+        """Make room for these many slots and columns. The tree needs a power of two of slots."""
         size, width = self.columns.shape[:2]
         more = (1 << max(n_slots - 1, size - 1).bit_length()) - size
         if more or n_columns > width:

@@ -16,7 +16,7 @@ from pyclass.kernel.team import team_with
 
 
 class Bisector(IntEnum):
-    """csrc/host/seeding/bisectors.h says which shape each is for."""
+    """A way to cut a class in two. csrc/host/seeding/bisectors.h says which shape each suits."""
 
     CLEAREST_GAP = lib.PC_CLEAREST_GAP
     WIDEST_AXIS = lib.PC_WIDEST_AXIS
@@ -26,14 +26,14 @@ class Bisector(IntEnum):
 
 
 class Coordinates(NamedTuple):
-    """See `pc_points`."""
+    """Points to cluster, with their numeric cells first. See `pc_points`."""
 
     cells: Reals
     n_numeric: int
 
 
 def _describe(points: Coordinates) -> tuple[Any, Any]:
-    """A `pc_points`, and what keeps its cells alive."""
+    """Return a `pc_points`, and the pointer that keeps its cells alive."""
     cells = points.cells
     if not cells.shape[1]:  # no feature varies
         cells = np.zeros((len(cells), 1))
@@ -42,7 +42,7 @@ def _describe(points: Coordinates) -> tuple[Any, Any]:
 
 
 def k_means(points: Coordinates, count: int, rounds: int, whitened: bool, seed: int) -> Ints:
-    """One of `count` classes for each point."""
+    """Give each point one of `count` classes, by k-means."""
     seeding, (native, _held) = exact_path().seeding, _describe(points)
     if not (native.count and count > 0):
         raise ValueError("k-means needs a point and a class")
@@ -54,7 +54,7 @@ def k_means(points: Coordinates, count: int, rounds: int, whitened: bool, seed: 
 
 
 def bisect(points: Coordinates, sizes: Sequence[int], ways: Sequence[Bisector], seed: int) -> Ints:
-    """A side, 0 or 1, for each point. They come in runs of these sizes, each cut its own way."""
+    """Give each point a side, 0 or 1. They come in runs of these sizes, each cut its own way."""
     seeding, (native, _held) = exact_path().seeding, _describe(points)
     if sum(sizes) != native.count or len(sizes) != len(ways):
         raise ValueError("each point needs a run, and each run a bisector")

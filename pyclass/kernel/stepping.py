@@ -11,7 +11,7 @@ from pyclass.kernel.tables import Tables
 
 
 class Stepper:
-    """It keeps its buffers from call to call, so it is not safe to share between threads."""
+    """Scores a stream's records one by one. It reuses its buffers, so threads cannot share it."""
 
     def __init__(self, tables: Tables, horizon: int) -> None:
         self._tables, self._size = tables, tables.n_classes + tables.watch_state
@@ -30,6 +30,6 @@ class Stepper:
         return bool(self._paused[0])
 
     def step(self, record: list[float], stream: tuple[Any, Any], time: float, local: float) -> Any:
-        """Return the `pc_result`. Either time may be NaN."""
+        """Score a record, move its stream on, and return the `pc_result`. A time may be NaN."""
         lib.pc_step(self._step, record, *stream, time, local)
         return self.result

@@ -53,7 +53,7 @@ class Tables:
         return Tables, tuple(getattr(self, member.name) for member in fields(self))
 
     def with_alarms_of(self, other: Tables) -> Tables:
-        """These classes, with the calibration and the drift that were measured for others."""
+        """Return these classes with another's calibrations, drift, bounds and rules."""
         return replace(
             self,
             calibration=other.calibration,
@@ -64,12 +64,13 @@ class Tables:
         )
 
     def classes_alone(self) -> Tables:
-        """Without the ensemble, the detector, the bounds and the habits, which cannot learn."""
+        """Return the tables without the ensemble, detector, bounds and habits, which cannot
+        learn."""
         without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, habits=_NO_REALS)
         return replace(without, detector=None, accepted=_NO_REALS).with_ensemble([])
 
     def with_judges_of(self, other: Tables) -> Tables:
-        """These classes, with all that judged rarity for others of the same features."""
+        """Return these classes with all that judged rarity for others of the same features."""
         own = replace(self.with_alarms_of(other), accepted=other.accepted)
         return replace(
             own, detector=other.detector, level_limit=other.level_limit, habits=other.habits
@@ -110,7 +111,7 @@ class Tables:
 
     @cached_property
     def plain(self) -> Tables:
-        """Without the detector and the context, so that surprise is that of the classes."""
+        """The tables without the detector and the rules, so that surprise is the classes' own."""
         return replace(self, detector=None, rules=_NO_REALS)
 
     def with_ensemble(self, members: Sequence[Member]) -> Tables:
@@ -122,13 +123,13 @@ class Tables:
         return unpack(self.ensemble_ints, self.ensemble_reals)
 
     def stored_once(self) -> Tables:
-        """For components whose factors are all the same: with one copy, and the means whitened."""
+        """Return tied components with one copy of their factors, and with whitened means."""
         centres, work = np.empty(self.means.shape), np.empty(2 * self.layout.n_normal)
         lib.pc_whiten_means(self.native, pointer(centres), pointer(work))
         return replace(self, factors=self.factors[: self.shapes[1, 0]].copy(), centres=centres)
 
     def starting_as(self, other: Tables) -> Tables:
-        """With the other's parameters in its first components. The rest are never the answer."""
+        """Return tables that begin with another's components. The rest are never the answer."""
         rows, factors = self.rows.copy(), self.factors.copy()
         theirs = np.tile(other.factors, other.n_components if other.centres.size else 1)
         rows[: other.n_components], factors[: theirs.size] = other.rows, theirs
@@ -136,7 +137,7 @@ class Tables:
         return replace(self, rows=rows, factors=factors)
 
     def repeated(self, times: int) -> Tables:
-        """Each component so many times in a row, for a pass that is told each record's class."""
+        """Return each component `times` times in a row, for a pass that is told the classes."""
         shapes, rows = self.shapes.repeat(times, axis=0), self.rows.repeat(times, axis=0)
         centres = self.centres.repeat(times, axis=0)
         return Tables(self.layout, shapes, rows, self.factors, self.background, centres=centres)
@@ -150,11 +151,11 @@ class Tables:
         return int(self.owners.max()) + 1 if self.owners.size else self.n_components
 
     def owner_of(self, components: NDArray[Any]) -> NDArray[Any]:
-        """The place of each component's class."""
+        """Return the place of each component's class."""
         return self.owners[components] if self.owners.size else components
 
     def by_class(self, shares: NDArray[Any]) -> NDArray[Any]:
-        """Sums over each class's components, which lie along the last axis."""
+        """Sum over each class's components, which lie along the last axis."""
         if not self.owners.size:
             return shares
         return np.asarray(shares @ np.eye(self.n_classes, dtype=shares.dtype)[self.owners])
@@ -186,7 +187,7 @@ class Tables:
 
     @property
     def uses_past(self) -> bool:
-        """Does a record's verdict depend on those before it?"""
+        """Whether a record's verdict depends on those before it."""
         return bool(self.transitions.size or self.drift.size)
 
     @property
@@ -196,7 +197,7 @@ class Tables:
 
     @property
     def single_site_memory(self) -> int:
-        """The same for `pc_site_memory`."""
+        """What `pc_site_memory` gives on a device."""
         integers = self.n_components + self.n_classes + self.layout.n_features
         return (int(lib.pc_site_memory(self.native)) + 4 * integers) // 2
 
@@ -220,7 +221,7 @@ class Tables:
 
     @property
     def means(self) -> Reals:
-        """Of the normal features, in standard units."""
+        """Each component's means of the normal features, in standard units."""
         return self.rows[:, lib.PC_ROW_HEAD : lib.PC_ROW_HEAD + self.layout.n_normal]
 
     def normal_blocks(self, k: int) -> list[tuple[Ints, Reals]]:
@@ -236,14 +237,14 @@ class Tables:
         return blocks
 
     def expected(self, k: int, values: Reals) -> Reals:
-        """The normal features of encoded records, with each gap at its expectation in class k."""
+        """Return encoded records' normal features, with each gap at its expectation in class k."""
         filled = np.array(values[:, : self.layout.n_normal], np.float64, order="C")
         work = np.empty(self.score_work)
         lib.pc_expect_rows(self.native, k, pointer(filled), len(filled), pointer(work))
         return filled
 
     def misfits(self, stats: Reals) -> Reals:
-        """For each row of `stats` and each class, -ln of the density of the records behind it."""
+        """Return -ln of the density of the records behind each row of `stats`, in each class."""
         costs = np.empty((len(stats), self.n_components))
         team = team_with((self.layout.scratch_reals + 1) * costs.itemsize)
         rows = pointer(np.ascontiguousarray(stats), len(stats), self.layout.stats_size)
@@ -251,17 +252,18 @@ class Tables:
         return costs
 
     def linear(self, k: int, feature: int) -> tuple[float, float]:
-        """The centre and spread of a linear feature, as the classes see it."""
+        """Return the centre and spread of a linear feature in class k, in encoded units."""
         parameters = self.rows[k, self.layout.ints[feature, lib.PC_ROW_AT] :]
         return float(parameters[lib.PC_CENTRE]), float(parameters[lib.PC_SPREAD])
 
     def natural(self, feature: int) -> Reals:
-        """Each class's constant and two slopes for a linear feature."""
+        """Return each class's constant and two slopes for a linear feature."""
         at = self.layout.ints[feature, lib.PC_ROW_AT] + lib.PC_CONSTANT
         return self.rows[:, at : at + 3]
 
     def grid(self, k: int, feature: int) -> tuple[Reals, Reals]:
-        """Evenly spaced values that cover a linear feature, and the probability about each."""
+        """Return evenly spaced values that cover a linear feature, and the probability about
+        each."""
         values, masses = np.empty((2, _GRID))
         parameters = pointer(self.rows[k]) + int(self.layout.ints[feature, lib.PC_ROW_AT])
         lib.pc_linear_grid(
@@ -270,7 +272,7 @@ class Tables:
         return values, masses
 
     def log_chances(self, group: range) -> Reals:
-        """Each class's table for a categorical group, shaped like `FeatureLayout.counts`."""
+        """Return each class's table for a categorical group, shaped as `FeatureLayout.counts`."""
         at = int(self.layout.ints[group.start, lib.PC_ROW_AT]) + lib.PC_CUMULANTS
         return self.layout.cells(self.rows, at, group)
 
@@ -280,7 +282,7 @@ DETECTOR_ARRAYS = "shapes", "rows", "factors", "calibration"
 
 
 def background_table(layout: FeatureLayout, background_share: float) -> Reals:
-    """The background's table, for a model in which this share of records are outliers."""
+    """Return the background's table, for a model in which this share of records are outliers."""
     if background_share <= 0:
         return np.array([0.0] + [NEVER] * layout.n_numeric)
     table = _cauchy_normalisers(layout.n_numeric) + log_odds(background_share)

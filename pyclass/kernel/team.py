@@ -29,7 +29,7 @@ class _Leader(threading.local):
         self.share = team.share
 
     def grow(self, share: int) -> None:
-        """With room to spare, which costs nothing until it is touched."""
+        """Make room for twice this share, which costs nothing until it is touched."""
         self.lead(self.team, ffi.from_buffer(np.empty(2 * share * self.team.size, np.uint8)))
 
 
@@ -37,7 +37,7 @@ _leader = _Leader()
 
 
 def team_with(work: int) -> Any:
-    """The `pc_team` that this thread leads, with so many bytes for each thread, for one call."""
+    """Return the `pc_team` that this thread leads, with `work` bytes a thread for one call."""
     if _leader.share < work:
         _leader.grow(work)
     return _leader.team
@@ -53,7 +53,7 @@ def default_threads() -> int:
 
 @contextmanager
 def helpers(threads: int) -> Iterator[None]:
-    """Meanwhile, up to so many threads in all share this thread's calls."""
+    """Let up to this many threads in all share this thread's calls, within the block."""
     size, before = min(threads or default_threads(), lib.PC_MOST_THREADS), _leader.team
     if size <= before.size:
         yield

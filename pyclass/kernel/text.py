@@ -83,7 +83,7 @@ class Rows:
         self.n_rows = self._native.n_rows = len(chosen)
 
     def initials(self, column: int, rows: NDArray[np.intp] | None = None) -> NDArray[np.uint8]:
-        """The first byte of a column's cells, and 0 for an empty one."""
+        """Return the first byte of a column's cells, and 0 for an empty one."""
         cells = self._cells[: self.n_rows, column]
         cells = cells if rows is None else cells[rows]
         firsts = np.frombuffer(self._text, np.uint8).take(cells[:, 0].astype(np.intp), mode="clip")
@@ -93,7 +93,7 @@ class Rows:
         return self._cells[: self.n_rows, column, 1]
 
     def offset(self, row: int) -> int:
-        """Where in the text a row's first cell starts, past any blanks and quote."""
+        """Return where in the text a row's first cell starts, past any blanks and quote."""
         return int(self._cells[: self.n_rows][row, 0, 0])
 
     def cell(self, row: int, column: int) -> bytes:
@@ -102,7 +102,8 @@ class Rows:
     def numbers(
         self, columns: Sequence[int], syntax: Syntax | None = None
     ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """Values, and for each column its count of numbers, count of words and first word's row."""
+        """Return values, and each column's count of numbers, count of words and first word's
+        row."""
         self._check(columns)
         values = np.empty((self.n_rows, len(columns)))
         tallies = np.zeros((len(columns), 3), np.int64)
@@ -113,7 +114,7 @@ class Rows:
         return values, tallies
 
     def intern(self, column: int) -> tuple[NDArray[np.int32], list[bytes]]:
-        """A code for each row, and the text of each code. A text may have two codes."""
+        """Return a code for each row, and the text of each code. A text may have two codes."""
         self._check([column])
         codes, firsts = np.empty((2, self.n_rows), np.int32)
         slots = np.zeros(2 << self.n_rows.bit_length(), np.int32)
@@ -124,7 +125,7 @@ class Rows:
         return codes, self._texts(self._cells[firsts[:count], column])
 
     def padded(self, column: int, most: int) -> NDArray[np.bytes_] | None:
-        """A column's bytes, with quotes still doubled. None if a cell has more than `most`."""
+        """Return a column's bytes with quotes still doubled, or None if a cell is over `most`."""
         if self.n_rows == 1:
             cell = self.cell(0, column)
             return np.array([cell]) if len(cell) <= most else None
@@ -163,6 +164,7 @@ class Field(NamedTuple):
 
 
 def format_fields(fields: Sequence[Field]) -> bytes:
+    """Write columns as lines of CSV."""
     n_rows = len(fields[0].values) if fields else 0
     if any(field.values.shape != (n_rows,) or not 0 <= field.digits <= 17 for field in fields):
         raise ValueError("columns need one length, and at most 17 digits")
@@ -174,7 +176,7 @@ def format_fields(fields: Sequence[Field]) -> bytes:
 
 
 def _describe(field: Field) -> tuple[tuple[Any, ...], int]:
-    """The members of a pc_text_column, which keep its buffers alive, and the room it needs."""
+    """Return the members of a pc_text_column, which keep its buffers alive, and its room."""
     floats = field.labels is None and field.values.dtype.kind == "f"
     values = np.ascontiguousarray(field.values, np.float64 if floats else np.int64)
     if field.labels is None:

@@ -14,7 +14,7 @@ TIMES_NOISE: int = lib.PC_TIMES_NOISE  # The threshold is at least this many tim
 
 
 class Trigger:
-    """Works on `state`, which is an array so that a checkpoint can hold it."""
+    """Finds bursts in one run of samples. Its `state` is an array, for a checkpoint to hold."""
 
     def __init__(self, length: int, least: Sequence[float], state: Reals | None = None) -> None:
         self.state = np.zeros(lib.pc_trigger_bytes(len(least)) // 8)
@@ -32,7 +32,7 @@ class Trigger:
 
     @property
     def left(self) -> int:
-        """The open window still needs this many samples. It is 0 if none is open."""
+        """The number of samples that the open window still needs, or 0 if none is open."""
         return int(self._native.left)
 
     def ends(self, samples: Values, levels: Reals | None = None) -> Indices:

@@ -21,6 +21,8 @@ SHORTEST_SPECTRA: int = lib.PC_SHORTEST_SPECTRA  # samples in a window
 
 
 class WindowShape(NamedTuple):
+    """The sizes from which the kernel makes a window's features."""
+
     length: int
     hop: int
     n_bands: int
@@ -28,12 +30,12 @@ class WindowShape(NamedTuple):
     edges: tuple[int, ...] = ()  # of the bands of spectra, in bins; octaves have none
 
     def count(self, n_samples: int) -> int:
-        """Of the whole windows in so many samples."""
+        """Count the whole windows in this many samples."""
         return max((n_samples - self.length) // self.hop + 1, 0)
 
     @property
     def n_pairs(self) -> int:
-        """A channel is correlated with up to so many before it."""
+        """The most channels before it that a channel is correlated with."""
         return int(min(len(self.noise) - 1, lib.PC_MOST_PAIRS)) if self.edges else 1
 
     @property
@@ -61,7 +63,7 @@ def spectra_plan(shape: WindowShape) -> tuple[Any, ...]:
 
 
 def window_features(shape: WindowShape, samples: Values) -> Reals:
-    """A row for each whole window. The channels are the first columns of `samples`."""
+    """Return the features of each whole window. The channels are the first columns."""
     n_channels, count = len(shape.noise), shape.count(len(samples))
     features, noise = np.empty((count, n_channels * shape.width)), pointer(np.array(shape.noise))
     native, path = ffi.new("pc_windowing *", (*shape[:3], n_channels, noise)), exact_path()
