@@ -37,6 +37,8 @@ Rarity = Callable[[Tables, Records], Reals]
 
 
 class Calibration(NamedTuple):
+    """A table that turns a model's own nits into true ones, and the records behind it."""
+
     table: Reals
     n_records: int  # that it was measured on
 
@@ -46,18 +48,20 @@ def in_nits(rarity: Reals) -> Reals:
 
 
 def rarity_alone(tables: Tables, records: Records) -> Reals:
+    """Return each record's rarity, with no regard to those before it."""
     if tables.has_context:
         return explain_in_context(tables, records.values)["rarity"]
     return score(tables, records.values, "rarity", rough=True)[0]
 
 
 def own_nits(tables: Tables, records: Records, rarity: Rarity = rarity_alone) -> Reals:
+    """Return each record's -ln rarity before any calibration, without underflow."""
     shrunk = in_nits(rarity(replace(tables, calibration=_SHRINKING_TABLE), records))
     return shrunk * float(_SHRINKING_TABLE[0] / _SHRINKING_TABLE[1])
 
 
 def calibrate_on(tables: Tables, records: Records, rarity: Rarity = rarity_alone) -> Calibration:
-    """From records that are new to the model, and are all taken as normal."""
+    """Calibrate on records that are new to the model, and are all taken as normal."""
     return Calibration(calibration_table(own_nits(tables, records, rarity)), len(records.values))
 
 
@@ -68,7 +72,7 @@ def cross_validate(
     e_step: EStep | None = None,
     rules: Reals = _NO_RULES,
 ) -> Calibration:
-    """From some or all of the records behind the mixture, less any glitches.
+    """Calibrate on some or all of the records behind the mixture, less any glitches.
 
     Each fold is a run of the sample, so records that are in order stay beside their neighbours.
     `e_step` is the one that gave the statistics, if EM has not converged since. `rules` may name
@@ -97,13 +101,13 @@ def cross_validate(
 
 
 def calibration_of(scores: Reals, counts: Reals) -> Calibration:
-    """From the nits of held-out records, and how many records have each. Glitches are left out."""
+    """Calibrate on held-out scores and the count of records with each, less any glitches."""
     ordinary = scores <= outliers.glitch_threshold(scores, counts)
     return Calibration(calibration_table(scores[ordinary], counts[ordinary]), round(counts.sum()))
 
 
 def as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records:
-    """The records, with each category that the statistics lack coded as one never met."""
+    """Return the records, with each category that the statistics lack coded as one never met."""
     values, total = records.values, stats.sum(axis=0)
     for j, feature in enumerate(layout.features):
         if feature.family.categorical and not feature.family.presence:
@@ -117,7 +121,7 @@ def as_new_to(stats: Reals, layout: FeatureLayout, records: Records) -> Records:
 
 
 def folds_of(records: Records, record_weight: float, count: int) -> list[Records]:
-    """A row that stands for several records is dealt out among as many folds."""
+    """Cut records into folds. A row that stands for several is dealt out among as many."""
     assert records.weights is not None
     count, n_rows = max(count, 1), len(records.values)
     copies = np.clip((records.weights / record_weight).round(), 1, count)

@@ -63,7 +63,7 @@ class _Links(NamedTuple):
 
 
 def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[int]) -> Ints:
-    """Each component's cluster, named by its first component.
+    """Return each component's cluster, which is named by its first component.
 
     Components of one class are in one cluster, and classes whose numbers are in `apart` join
     nothing. With no `sample`, the parameters decide.
@@ -94,7 +94,7 @@ def find_clusters(mixture: Mixture, sample: Records | None, apart: Collection[in
 
 
 def rows_needed(mixture: Mixture) -> int:
-    """The most of a sample that is read."""
+    """Return the most rows of a sample that `find_clusters` reads."""
     return min(_ROWS_EACH * mixture.n_components, _MOST_ROWS)
 
 
@@ -131,7 +131,7 @@ def _choose_rows(mixture: Mixture, sample: Records | None, rng: np.random.Genera
 
 
 def _memberships(mixture: Mixture, values: Values) -> Reals:
-    """What they lack of 1 is the background's."""
+    """Return each record's memberships, which fall short of 1 by the background's share."""
     scores = score(mixture.tables, values, "scores")[0]
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
     memberships: Reals = odds[:, :-1] / odds.sum(axis=1, keepdims=True)
@@ -139,7 +139,7 @@ def _memberships(mixture: Mixture, values: Values) -> Reals:
 
 
 def _neighbours(overlaps: Reals, free: Flags) -> Indices:
-    """Pairs of free components, with those that overlap most first."""
+    """Return pairs of free components, with those that overlap most first."""
     allowed = free & free[:, None] & ~np.eye(len(free), dtype=bool)
     ranks = np.where(allowed, -overlaps, 1).argsort(axis=1, kind="stable").argsort(axis=1)
     pairs = np.argwhere(np.triu(allowed & (np.minimum(ranks, ranks.T) < _NEIGHBOURS)))

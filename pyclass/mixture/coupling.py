@@ -19,7 +19,7 @@ _NUDGE = 1e-3  # a relative step, for a slope by central differences
 
 
 def _shares(origins: Sequence[int], weights: Reals) -> Reals:
-    """What each new class has of the weight that came from its origin."""
+    """Return each new class's share of the weight that came from its origin."""
     shares: Reals = (weights + 1e-9) / np.bincount(origins, weights + 1e-9)[list(origins)]
     return shares
 
@@ -35,7 +35,7 @@ class Chain:
 
     @classmethod
     def persistent(cls, weights: Reals) -> Chain:
-        """A first guess: half the time, a class stays."""
+        """Return a first guess, in which a class stays half the time."""
         independent = np.outer(weights, weights) / weights.sum()
         return cls(np.vstack([(independent + np.diag(weights)) / 2, 0 * weights]))
 
@@ -61,7 +61,7 @@ class Chain:
         )
 
     def _abundance_cost(self, strength: float) -> float:
-        """In the same code as independent labels use: Dirichlet(1).
+        """Price the abundances in the code that independent labels use, which is Dirichlet(1).
 
         A row repeats its own past or draws afresh from the abundances, as in a Chinese restaurant
         process, and only the fresh draws and the starts depend on them.
@@ -83,13 +83,13 @@ class Chain:
 
     @cached_property
     def transitions(self) -> Reals:
-        """Laid out as the counts are. Every row is a distribution with no zero in it."""
+        """The chances of moving, laid out as the counts are. No chance is zero."""
         rows = np.vstack([self.counts[:-1] + self._best[1] * self._abundances, self._abundances])
         rows /= rows.sum(axis=1, keepdims=True)
         return rows
 
     def with_classes(self, origins: Sequence[int], weights: Reals) -> Chain:
-        """Classes from one origin share its transitions, and each tends to stay itself."""
+        """Return a chain in which classes from one origin share its moves, and tend to stay."""
         origins, shares = list(origins), _shares(origins, weights)
         split = np.outer(shares, shares)
         split = np.where(np.equal.outer(origins, origins), (split + np.diag(shares)) / 2, split)
@@ -97,7 +97,7 @@ class Chain:
         return Chain(np.vstack([self.counts[np.ix_(origins, origins)] * split, starts]))
 
     def merge_savings(self, first: Indices, second: Indices) -> Reals:
-        """What each of these merges would take off the cost."""
+        """Return what each of these merges would take off the cost."""
         strength, savings = self._best[1], []
         for keep, drop in zip(first, second, strict=True):
             counts = self.counts.copy()

@@ -23,7 +23,7 @@ _SINGLE_ERROR = 1e-5  # relative, in a step that was measured from single-precis
 
 
 class Domain(NamedTuple):
-    """The grid's step is the column's precision."""
+    """A column's grid and bounds. The grid's step is the column's precision."""
 
     anchor: float | None = None  # a point of the grid, if there is one
     low: float | None = None
@@ -31,6 +31,7 @@ class Domain(NamedTuple):
 
 
 def measure_domains(columns: Sequence[Column], sample: Records) -> dict[str, Domain]:
+    """Measure each numeric column's grid and bounds on a sample."""
     # Identical records may have been joined into one, which then has their weight.
     copies = (
         np.ones(len(sample.values)) if sample.weights is None else np.maximum(sample.weights, 1)
@@ -49,13 +50,13 @@ def measure_domains(columns: Sequence[Column], sample: Records) -> dict[str, Dom
 
 
 def _step(column: Column) -> float:
-    """The precision, less the round-off that measuring it left."""
+    """Return the precision, less the round-off that measuring it left."""
     short = float(f"{column.precision:.4g}")
     return short if abs(short - column.precision) <= _SINGLE_ERROR * short else column.precision
 
 
 def _anchor(values: Reals, step: float) -> float | None:
-    """Zero if the distinct values lie on a grid through it, or else one of them that will serve."""
+    """Return a point of the values' grid, which is 0 if possible, or None if they have none."""
     for anchor in (0.0, float(values[len(values) // 2])) if len(values) > 1 and step else ():
         with np.errstate(over="ignore", invalid="ignore"):
             steps = (values - anchor) / step
@@ -65,7 +66,7 @@ def _anchor(values: Reals, step: float) -> float | None:
 
 
 def _bound(values: Reals, counts: Reals) -> float | None:
-    """The first of the values that recurs often, if next to none come before it."""
+    """Return the first of the values that recurs often, if next to none come before it."""
     many = counts >= max(min(_MANY, _MANY_SHARE * counts.sum()), 2)
     found = many & (counts.cumsum() - counts <= _GLITCH_SHARE * counts)
     return float(values[found.argmax()]) if found.any() else None
@@ -74,7 +75,7 @@ def _bound(values: Reals, counts: Reals) -> float | None:
 def domains_of(
     columns: Sequence[Column], tables: Tables, measured: Mapping[str, Domain]
 ) -> dict[int, Domain]:
-    """By column, as they stand for these classes, which may have learnt more since the fit."""
+    """Return each column's domain, less any bound that the classes have since moved past."""
     domains, layout = {}, tables.layout
     for j, feature in enumerate(layout.features[: layout.n_numeric]):
         column = columns[feature.column]
@@ -93,7 +94,7 @@ def domains_of(
 
 
 def _likely_anchor(column: Column, feature: Feature) -> float | None:
-    """With no records to measure, a round precision that divides the median suggests a grid."""
+    """Guess a grid with no records: a round precision that divides the median suggests one."""
     step = _step(column)
     if not step or step != float(f"{step:.4g}"):
         return None
@@ -102,7 +103,7 @@ def _likely_anchor(column: Column, feature: Feature) -> float | None:
 
 
 def conform(values: Reals, column: Column, domain: Domain) -> Reals:
-    """Each value at the nearest point that the column allows."""
+    """Return each value at the nearest point that the column allows."""
     family, step = FAMILIES[column.kind], _step(column)
     if domain.anchor is not None and step and not family.support.discrete:
         steps = np.rint((values - domain.anchor) / step)
@@ -120,7 +121,7 @@ def conform(values: Reals, column: Column, domain: Domain) -> Reals:
 
 
 def _without_round_off(values: Reals, step: float) -> Reals:
-    """So that three steps of 0.1 make 0.3."""
+    """Round values on a decimal grid, so that three steps of 0.1 make 0.3."""
     decimals = 6 - math.floor(math.log10(step))
     if step != float(f"{step:.4g}") or not 0 <= decimals <= 22:  # 10^22 is the last exact power
         return values

@@ -24,7 +24,7 @@ class Points(NamedTuple):
 
 
 def embed(tables: Tables, records: Values, shares: Reals, rng: np.random.Generator) -> Points:
-    """`shares` is each record's weight in each component.
+    """Turn records into points. `shares` is each record's weight in each component.
 
     Each value is spread over its step, so that there is no valley between neighbouring values.
     """
@@ -64,7 +64,7 @@ def _reduce(embedding: Points, shares: Reals) -> Points:
 def _fill_gaps(
     tables: Tables, values: Reals, components: Indices, rng: np.random.Generator
 ) -> Reals:
-    """With random values: expected ones would pile up into peaks."""
+    """Fill the gaps with random values, since expected ones would pile up into peaks."""
     layout = tables.layout
     rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
     if not len(rows):

@@ -22,13 +22,14 @@ _CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
 
 
 def seal(kind: str, entries: dict[str, Any], version: int = 1) -> bytes:
+    """Pack entries as a file of this kind and version, with its checksum."""
     whole = {"format": f"pyclass-{kind}", "version": version, **entries, "checksum": bytes(4)}
     body: bytes = msgpack.packb(whole, unicode_errors="backslashreplace")[:-4]
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
 def with_entries(data: bytes, kind: str, more: dict[str, Any]) -> bytes:
-    """What `seal` gave, with further keys."""
+    """Add keys to a file that `seal` made, and seal it again."""
     entries = msgpack.unpackb(data)
     del entries["format"], entries["checksum"]
     version = entries.pop("version")
@@ -36,11 +37,12 @@ def with_entries(data: bytes, kind: str, more: dict[str, Any]) -> bytes:
 
 
 def checksum(data: bytes) -> int:
+    """Return the checksum that a sealed file ends in."""
     return int.from_bytes(data[-4:], "little")
 
 
 def read_sealed(path: str | os.PathLike[str], kind: str) -> bytes:
-    """A file's bytes, if they begin as this kind does. Any other file is left unread."""
+    """Return a file's bytes if they begin as this kind does. Refuse any other unread."""
     try:
         refuse_password(os.fspath(path))
         with Path(path).open("rb") as file:
@@ -55,7 +57,7 @@ def read_sealed(path: str | os.PathLike[str], kind: str) -> bytes:
 
 @contextmanager
 def unseal(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
-    """The map. Whatever goes wrong while it is taken apart is reported as damage."""
+    """Check a file and yield its map. Any error in taking that apart is reported as damage."""
     _check_opening(data[:64], kind, origin)
     if data[-4 - len(_CHECKSUM) : -4] != _CHECKSUM:
         raise _damaged(origin, kind, "it is cut short")
@@ -70,7 +72,7 @@ def unseal(data: bytes, kind: str, origin: str) -> Iterator[dict[str, Any]]:
 
 
 def is_sealed(head: bytes, kind: str) -> bool:
-    """Do these first bytes of a file begin as this kind does, in any version?"""
+    """Tell whether a file's first bytes are those of this kind, in any version."""
     return _after_map_header(head).startswith(_opening(kind))
 
 
@@ -79,7 +81,7 @@ def _opening(kind: str) -> bytes:
 
 
 def _after_map_header(head: bytes) -> bytes:
-    """The header takes three bytes in a map of 16 entries or more, and otherwise one."""
+    """Skip a map's header, which is three bytes for 16 entries or more, and otherwise one."""
     return head[3:] if head[:1] == b"\xde" else head[1:]
 
 
@@ -107,7 +109,7 @@ def pack_array(values: Any, dtype: str) -> bytes:
 
 
 def unpack_array(data: bytes, dtype: str, *shape: int) -> NDArray[Any]:
-    """An aligned array in the machine's byte order, with only finite numbers."""
+    """Read an aligned array in the machine's byte order, and refuse a number not finite."""
     array = np.frombuffer(data, dtype).astype(np.int32 if "i" in dtype else np.float64)
     if not np.isfinite(array).all():
         raise PyclassError("a number is not finite")

@@ -36,6 +36,7 @@ class _Extent(NamedTuple):
 def describe_columns(
     columns: tuple[Column, ...], sample: Records, total_weight: float, informative: bool
 ) -> list[Feature]:
+    """Return a feature for each column, and if `informative` another for its presence."""
     features = []
     for index, column in enumerate(columns):
         family = FAMILIES[column.kind]
@@ -50,6 +51,7 @@ def describe_columns(
 
 
 def categorical(index: int, family: Family, levels: int, total_weight: float) -> Feature:
+    """Return the feature for a categorical column with this many levels."""
     uniform = -math.log(max(levels, 1))
     # A category that one class never met has a chance of about 1 / n there. One that no class met
     # is as much rarer again.
@@ -69,12 +71,12 @@ def _mark_constant(feature: Feature, values: NDArray[Any]) -> Feature:
 
 
 def is_constant(feature: Feature) -> bool:
-    """But for glitches. Its standard deviation is at most that of rounding: a step over root 12."""
+    """Tell whether a feature varies no more than its rounding does, but for glitches."""
     return feature.levels == 1 or (feature.family.normal and feature.deviation <= feature.step / 3)
 
 
 def skewed_columns(columns: tuple[Column, ...], sample: Records) -> list[str]:
-    """Real columns with a long right tail, which logarithms would make nearly symmetric."""
+    """Return real columns with a long right tail, which logarithms would make nearly symmetric."""
 
     def skew(values: Reals) -> float:
         deviations = values - values.mean()
@@ -105,7 +107,7 @@ def _describe_numeric(index: int, column: Column, family: Family, sample: Record
 
 
 def _unit_cost(known: float) -> float:
-    """About what one class of these values pays for its mean and variance.
+    """Return about what one class of these values pays for its mean and variance.
 
     The background's centre and scale come from the same values, so each record in it pays its share
     of that. Otherwise the records of a short, wide table would all be cheapest as outliers.
@@ -114,7 +116,7 @@ def _unit_cost(known: float) -> float:
 
 
 def _describe_angle(blank: Feature, column: Column, values: Reals, _: Reals | None) -> Feature:
-    """The background is uniform on the circle."""
+    """Describe an angle, whose background is uniform on the circle."""
     period = blank.family.period
     scale = 2 * math.pi / period
     step = min((column.precision or 1.0) * scale, math.pi)
@@ -132,7 +134,7 @@ def _describe_angle(blank: Feature, column: Column, values: Reals, _: Reals | No
 def _describe_unscaled(
     blank: Feature, column: Column, values: Reals, weights: Reals | None
 ) -> Feature:
-    """The classes see the values as they are. The background sees standard ones, if unbounded."""
+    """Describe a column that the classes see as it is. Its background may be standardised."""
     support = blank.family.support
     step = 1.0 if support.discrete else column.precision or 1.0
     extent = _extent(values, weights, step)
@@ -152,7 +154,7 @@ def _describe_unscaled(
 def _describe_standard(
     blank: Feature, column: Column, values: Reals, weights: Reals | None
 ) -> Feature:
-    """The classes see the values, or their logarithms, about the median and over the spread."""
+    """Describe a column whose values, or their logarithms, the classes see standardised."""
     precision = column.precision or 1.0
     if blank.family.logarithmic:
         unit = _single(math.exp(_extent(np.log(values), weights, 1.0).centre), 0.0)
@@ -187,7 +189,7 @@ _DESCRIBERS: dict[Transform, Callable[[Feature, Column, Reals, Reals | None], Fe
 
 
 def _single(value: float, spread: float) -> float:
-    """A value that single precision holds exactly, if one is near: a device then loses nothing."""
+    """Return a nearby value that single precision holds exactly, so a device loses nothing."""
     rounded = float(np.float32(value)) if 1e-30 < abs(value) < 1e30 else value
     return rounded if not spread or abs(rounded - value) < spread else value
 

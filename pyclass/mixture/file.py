@@ -38,6 +38,7 @@ _FOR_LABELS = "sizes", "numbers", "ensemble", "window", "spectra"  # Keys begin 
 
 
 def to_bytes(model: StoredModel) -> bytes:
+    """Return a model's file, in the oldest version that gives the same scores."""
     mixture, thumbnail = model.mixture, model.thumbnail
     entries: dict[str, Any] = {
         "schema": model.schema.to_map(),
@@ -71,7 +72,7 @@ def to_bytes(model: StoredModel) -> bytes:
 def device_bytes(
     model: StoredModel, learning: bool, origin: int = 0, vectors: dict[str, Reals] | None = None
 ) -> bytes:
-    """Only what a device needs. `origin` is the checksum of the whole file, for its updates."""
+    """Return only what a device needs. `origin` is the whole file's checksum, for updates."""
     tables = _tables_for(model, ("single",), learning)
     tables["single"] |= {name: pack_array(array, "<f4") for name, array in (vectors or {}).items()}
     tables |= {"origin": origin.to_bytes(4, "little")} if learning else {}
@@ -94,14 +95,14 @@ def label_bytes(model: StoredModel) -> bytes | None:
 
 
 def fingerprint(model: StoredModel) -> int:
-    """Of what each place in a record, and in a sample, means. Never 0, which stands for none."""
+    """Return a checksum of what each place in a record and a sample means. It is never 0."""
     schemas = [model.schema, model.inputs] if model.windowing else [model.schema]
     meanings = [[(c.name, c.kind, c.categories) for c in schema.columns] for schema in schemas]
     return zlib.crc32(msgpack.packb(meanings, unicode_errors="backslashreplace")) or 1
 
 
 def version_of(model: StoredModel) -> int:
-    """The oldest whose readers would give the same scores. They skip keys that they do not know."""
+    """Return the oldest version whose readers, which skip unknown keys, would score alike."""
     tables, dialect, tied = model.tables, model.schema.dialect, model.mixture.prior.tied
     if (
         tables.ensemble_ints.size
@@ -175,6 +176,7 @@ def _sizes(tables: Tables) -> list[int]:
 
 
 def from_bytes(data: bytes, origin: str) -> StoredModel:
+    """Check a model's file, and return the model. `origin` names the file in errors."""
     with unseal(data, "model", origin) as entries:
         _require("schema" in entries, "it has no schema, like one that was stripped for a device")
         schema = Schema.from_map(entries["schema"])
@@ -262,7 +264,7 @@ def _tables(entries: Any, schema: Schema) -> Tables:
 
 
 def _scoring_tables(mixture: Mixture, stored: Tables) -> Tables:
-    """From the statistics, so that an older file gets any correction that scoring has had since."""
+    """Rebuild the tables from the statistics, so an older file gets any later correction."""
     tables = mixture.final_tables().with_judges_of(stored).with_ensemble(stored.ensemble)
     if tables.drift.size and not tables.level_limit.size:
         tables = replace(tables, level_limit=np.array([level_limit_of(tables)]))

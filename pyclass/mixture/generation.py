@@ -12,7 +12,7 @@ from pyclass.mixture.features import is_constant
 
 
 def impute_gaps(tables: Tables, records: Values, chances: Reals) -> Reals:
-    """The records with their gaps filled, given each one's chance of being in each class."""
+    """Return the records with their gaps filled, given each one's chance of each class."""
     layout, result = tables.layout, np.array(records, np.float64)
     rows = np.flatnonzero(np.isnan(result).any(axis=1))
     values, chances = layout.encode(result[rows]), chances[rows]
@@ -60,7 +60,7 @@ def draw_classes(tables: Tables, count: int, rng: np.random.Generator) -> Indice
 def draw_chain(
     transitions: Reals, unlinked: Indices, last: int | None, rng: np.random.Generator
 ) -> Indices:
-    """As many classes as `unlinked`, each following the one before; with none, its first leads."""
+    """Draw as many classes as `unlinked` has, each given the last, or else from its first."""
     bounds = transitions.cumsum(axis=1)[:, :-1].tolist()
     classes = []
     for chance in rng.random(len(unlinked)).tolist():
@@ -105,7 +105,7 @@ def _drawn_from(tables: Tables, k: int, count: int, rng: np.random.Generator) ->
 
 
 def _draw_linear(tables: Tables, k: int, j: int, count: int, rng: np.random.Generator) -> Reals:
-    """One of the cells that the family's `sample_points` gives, and a place within it."""
+    """Draw one of the cells that the family's `sample_points` gives, and a place within it."""
     points, masses = tables.grid(k, j)
     jitter = rng.uniform(-0.5, 0.5, count) * (points[1] - points[0])
     chosen: Reals = rng.choice(points, count, p=masses / masses.sum()) + jitter

@@ -34,6 +34,7 @@ def pack_habits(cycles: Iterable[Bands]) -> Reals:
 
 
 def unpack_habits(habits: Reals) -> list[Bands]:
+    """Return the cycles that `pack_habits` laid out."""
     cycles = []
     while habits.size:
         period, n_slots, count = habits[:3].astype(int).tolist()

@@ -28,7 +28,7 @@ TIED_CHOICE, TIED_ODDS = PRIOR_CHOICES[-1], 1e-3
 
 
 class LengthTerms(NamedTuple):
-    """In nits. The first three are priced from statistics by csrc/core/adjust/length.c."""
+    """The terms of the message, in nits. csrc/core/adjust/length.c prices the first three."""
 
     labels: float  # the abundances and each record's class; given its neighbours', if coupled
     structure: float  # the tree, the features that each node holds, and the prior's scale
@@ -52,6 +52,7 @@ def length_terms(
     records: RecordTerms,
     coupling: Coupling | None,
 ) -> LengthTerms:
+    """Price each term of the message for this tree and these statistics."""
     layout, prior = adjuster.layout, adjuster.prior
     priced = adjuster.length(tree, node_stats)
     total_weight = float(node_stats[-1, 0]) + records.background_weight
@@ -77,7 +78,7 @@ def has_background(layout: FeatureLayout, prior: Prior) -> bool:
 
 
 def _background(records: RecordTerms, total_weight: float) -> float:
-    """Which records are outliers: beta-binomial, plus the loss if they are coded as rarer."""
+    """Price which records are outliers: a beta-binomial, plus the loss if coded as rarer."""
     prior = outliers.BACKGROUND_PRIOR
     outlying, total = records.background_weight + prior, total_weight + prior
     which = math.lgamma(total + 1) - math.lgamma(outlying) - math.lgamma(total - outlying + 1)

@@ -25,6 +25,8 @@ NEW = -1  # the tag of a class that nothing has named or numbered yet
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """Components with their statistics, from which their tables and message length follow."""
+
     layout: FeatureLayout
     prior: Prior
     tree: Tree
@@ -42,7 +44,7 @@ class Mixture:
 
     @cached_property
     def numbers(self) -> tuple[int, ...]:
-        """Of the classes. Components that have one number are one class."""
+        """The classes' numbers. Components that have the same number are one class."""
         distinct = set(self.tags)
         alone = NEW in distinct or len(distinct) == len(self.tags)
         return self.tags if alone else tuple(sorted(distinct))
@@ -81,11 +83,11 @@ class Mixture:
 
     @cached_property
     def tables(self) -> Tables:
-        """For the E-step on the records behind the statistics."""
+        """The tables for the E-step on the records behind the statistics."""
         return self.compile(self.tree, self.node_stats)
 
     def final_tables(self, purpose: Purpose = Purpose.SCORING) -> Tables:
-        """For new records: without the background, under which all outliers look alike."""
+        """Return tables for new records, with no background to make all outliers look alike."""
         tables = replace(self.compile(self.tree, self.node_stats, purpose), owners=self.owners)
         if not isinstance(self.coupling, Chain):
             return tables
@@ -95,7 +97,7 @@ class Mixture:
         return replace(tables, transitions=transitions)
 
     def compile(self, tree: Tree, node_stats: Reals, purpose: Purpose = Purpose.PASS) -> Tables:
-        """Tables for any classes, under this mixture's prior."""
+        """Return tables for any classes, under this mixture's prior."""
         background = background_table(
             self.layout, self.background_share if purpose is Purpose.PASS else 0.0
         )
@@ -109,10 +111,11 @@ class Mixture:
 
     @cached_property
     def length(self) -> float:
-        """Of the whole message, in nits."""
+        """The length of the whole message, in nits."""
         return self.terms.total
 
     def e_step(self, subclasses: Tables | None = None, overlaps: bool = False) -> EStep:
+        """Return the description of a pass under this mixture's tables."""
         return EStep(
             self.tables,
             subclasses,
@@ -123,7 +126,7 @@ class Mixture:
         )
 
     def adjust(self, result: PassResult) -> Mixture:
-        """The M-step: the mixture for what a pass under this one's tables gathered."""
+        """Do the M-step: return the mixture for what a pass under these tables gathered."""
         terms, coupling = result.terms, result.coupling
         if self.background_share:  # length.py prices which records are outliers, so not twice
             odds = terms.background_weight * log_odds(self.background_share)
@@ -134,7 +137,7 @@ class Mixture:
     def with_classes(
         self, origins: Sequence[int], stats: Reals | None = None, entropy: float = 0.0
     ) -> Mixture:
-        """A mixture whose class k takes the place in the tree of the old class `origins[k]`.
+        """Return a mixture whose class k takes the place in the tree of class `origins[k]`.
 
         The first class from each origin keeps its tag. `entropy` is what the change adds to that
         of the memberships.
@@ -159,7 +162,7 @@ class Mixture:
         return self._restated(prior, self.tree)
 
     def _restated(self, prior: Prior, tree: Tree) -> Mixture:
-        """The same nodes, whose sums need not be worked out again."""
+        """Return the same nodes under another prior or other blocks, and reuse their sums."""
         other = Mixture(
             self.layout, prior, tree, self.stats, self.tags, self.record_terms, self.coupling
         )
@@ -169,6 +172,6 @@ class Mixture:
         return other
 
     def by_abundance(self) -> Mixture:
-        """Largest first. Ties go by the parameters, so the order owes nothing to the search."""
+        """Sort the classes, largest first. Ties go by the parameters, and not by the search."""
         keys = [*self.tables.parameters.T[::-1].round(2), -self.weights.round(1)]
         return self.with_classes(np.lexsort(keys).tolist())

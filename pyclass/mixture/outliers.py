@@ -36,40 +36,40 @@ _FURTHEST_REGIME = 1e7  # times the bound: any further would cost the bulk its d
 
 
 def background_frequency(background_weight: float, total_weight: float) -> float:
-    """The posterior mean of the background's share."""
+    """Return the posterior mean of the background's share."""
     return (background_weight + BACKGROUND_PRIOR) / (total_weight + 1 + BACKGROUND_PRIOR)
 
 
 def background_share(background_weight: float, total_weight: float) -> float:
-    """The share that the message codes the background with, and that passes give it."""
+    """Return the share that the message codes the background with, and that passes give it."""
     return min(background_frequency(background_weight, total_weight), MOST_BACKGROUND)
 
 
 def in_background(probabilities: Reals) -> Flags:
-    """Which records are more likely outliers than not, given each one's chance of being one."""
+    """Flag the records that are more likely outliers than not, given each one's chance."""
     return probabilities > 0.5
 
 
 def classes_have_failed(background_weight: float, total_weight: float) -> bool:
-    """If most records seem to be outliers, it is the classes that are wrong."""
+    """Tell whether most records seem to be outliers, which means that the classes are wrong."""
     return background_weight >= total_weight / 2
 
 
 def beyond_bound(layout: FeatureLayout, values: Values) -> Flags:
-    """Which records have a value that no class may hold."""
+    """Flag the records that have a value which no class may hold."""
     standard = layout.encode(values)[:, : layout.n_normal]
     return np.asarray((np.abs(standard) > OUTLIER_BOUND).any(axis=1))
 
 
 def outside_ranges(layout: FeatureLayout, values: Values) -> Flags:
-    """Which records the very first class should leave out: none, if that would be all."""
+    """Flag the records that the very first class should leave out, unless that is all."""
     standard, (low, high) = layout.encode(values)[:, : layout.n_normal].T, layout.ranges
     outside: Flags = ((standard < low) | (standard > high)).any(axis=0)
     return outside & ~outside.all()
 
 
 def outlier_classes(layout: FeatureLayout, stats: Reals, record_weight: float) -> Flags:
-    """Which classes are made of outliers, and so should be dissolved.
+    """Flag the classes that are made of outliers, and so should be dissolved.
 
     In some column they are a few records outside its range; or are wider than the whole range,
     having gathered glitches from all sides; or lie beyond the bound.
@@ -78,7 +78,7 @@ def outlier_classes(layout: FeatureLayout, stats: Reals, record_weight: float) -
 
 
 def spread_reaching_regimes(spread: float, deviations: Reals) -> float:
-    """A column's unit, widened until any far regime lies well within the bound.
+    """Return a column's unit, widened until any far regime lies well within the bound.
 
     `deviations` are the column's values less its centre, in rising order.
     """
@@ -94,7 +94,7 @@ def spread_reaching_regimes(spread: float, deviations: Reals) -> float:
 
 
 def glitch_threshold(nits: Reals, counts: Reals) -> float:
-    """The score above which a calibration should leave records out, as no part of the tail.
+    """Return the score above which records are glitches, and no part of a calibration's tail.
 
     `counts` is the records with each score. In a Pareto tail, the gap in ln score below the i-th
     highest is exponential, with a mean in proportion to 1 / i. Glitches are the few records above a

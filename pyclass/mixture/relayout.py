@@ -12,12 +12,12 @@ from pyclass.kernel.layout import KNOWN, MEAN, SCATTER, Feature, FeatureLayout
 
 
 def with_features(layout: FeatureLayout, features: Sequence[Feature]) -> FeatureLayout:
-    """Other features in the same places."""
+    """Return a layout with other features in the same places."""
     return FeatureLayout(layout.n_columns, [features[g.start : g.stop] for g in layout.groups])
 
 
 def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals:
-    """Rows of statistics under a layout from `with_features`."""
+    """Convert rows of statistics to a layout that `with_features` made."""
     result = np.zeros((len(stats), new.stats_size))
     result[:, : new.counts_start] = stats[:, : old.counts_start]
     slopes, offsets = unit_conversions(old, new)
@@ -40,13 +40,14 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
 
 
 def unit_conversions(old: FeatureLayout, new: FeatureLayout) -> Reals:
-    """A row of slopes and a row of offsets, from each old normal feature's units to the new."""
+    """Return a row of slopes and a row of offsets, from each old normal feature's units to the
+    new."""
     pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
     return np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
 
 
 def _conversion(old: Feature, new: Feature) -> tuple[float, float]:
-    """The slope and offset from one standard value to the other."""
+    """Return the slope and offset from one standard value to the other."""
     shift = math.log(old.origin / new.origin) if new.family.logarithmic else old.origin - new.origin
     return new.scale / old.scale, shift * new.scale
 
@@ -68,7 +69,7 @@ def copy_stats(stats: Reals, old: FeatureLayout, into: Reals, new: FeatureLayout
 
 
 def subtract_stats(layout: FeatureLayout, stats: Reals, part: Reals) -> Reals:
-    """Rows of statistics without the records behind `part`.
+    """Return rows of statistics without the records behind `part`.
 
     A row stays whole if most of its weight or scatter would go, as `part` may have been gathered
     with slightly other memberships, and what was left would then be mostly that error.

@@ -22,12 +22,15 @@ Limits = tuple[float | None, float | None]
 
 
 class Rules(NamedTuple):
+    """A user's context, limits and faulty labels, by name."""
+
     context: tuple[str, ...] = ()
     limits: Mapping[str, Limits] = {}
     alarm_on: tuple[str, ...] = ()
 
     @classmethod
     def asked(cls, context: Any, limits: Any, alarm_on: Any) -> Rules:
+        """Check the arguments `context`, `limits` and `alarm_on`, and return their rules."""
         if not isinstance(limits, Mapping | None):
             raise PyclassError("limits must map columns to pairs, as in {'oil': (None, 95)}")
         pairs = {_name(name): _pair(name, pair) for name, pair in (limits or {}).items()}
@@ -36,7 +39,7 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, tables: Tables, columns: Sequence[Column], labels: Mapping[int, str]) -> Rules:
-        """Return those that a model has."""
+        """Return the rules that a model has."""
         context, limits = [], dict[str, Limits]()
         for column, (*ends, is_context) in zip(columns, tables.column_rules.tolist(), strict=False):
             context += [column.name] * bool(is_context)
@@ -49,7 +52,7 @@ class Rules(NamedTuple):
         return Rules(*(own or theirs for own, theirs in zip(self, earlier, strict=True)))  # type: ignore[arg-type]
 
     def to_array(self, columns: Sequence[Column], labels: Mapping[int, str]) -> Reals:
-        """`labels` names the classes, by their numbers."""
+        """Return the rules as a model's array. `labels` names the classes, by their numbers."""
         if not any(self):
             return np.empty(0)
         rows = np.tile([-2 * NO_LIMIT, 2 * NO_LIMIT, 0.0], (len(columns), 1))
@@ -79,7 +82,7 @@ def _several(argument: str, given: Any) -> Sequence[Any]:
 
 
 def _name(column: Any) -> str:
-    """An array's columns are named by their places."""
+    """Return a column's name. An array's columns are named by their places."""
     return column if isinstance(column, str) else f"x{column}"
 
 

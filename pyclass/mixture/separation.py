@@ -20,7 +20,7 @@ _BLUR = 0.25  # of a typical component's covariance, so that thinness alone make
 
 
 def moments(points: Reals, shares: Reals, repeats: Indices) -> tuple[Reals, Reals]:
-    """Means and covariances. Few rows in many dimensions borrow the others' shape.
+    """Return each component's mean and covariance. One with few rows borrows the others' shape.
 
     `repeats` is how many of each component's rows stand for one record.
     """
@@ -41,7 +41,7 @@ def moments(points: Reals, shares: Reals, repeats: Indices) -> tuple[Reals, Real
 
 
 def _common_shape(covariances: Reals, weights: Reals) -> tuple[Reals, Reals]:
-    """One matrix, and the multiple of it that each covariance is near."""
+    """Return one matrix, and the multiple of it that each covariance is near."""
     shares = weights / weights.sum()
     precision = np.linalg.inv(np.tensordot(shares, covariances, 1))
     scales = np.einsum("kij,ij->k", covariances, precision) / len(precision)
@@ -49,7 +49,7 @@ def _common_shape(covariances: Reals, weights: Reals) -> tuple[Reals, Reals]:
 
 
 def parting_lines(features: Indices, differences: Reals, covariances: Reals) -> tuple[Reals, Reals]:
-    """Each pair's direction and separation.
+    """Return each pair's direction and separation.
 
     Any categorical column parts the records, so one alone may deepen a valley but not make it.
     The one in which a pair differs most counts only if, without it, they are more than slices.
@@ -65,7 +65,7 @@ def parting_lines(features: Indices, differences: Reals, covariances: Reals) -> 
 
 
 def _discriminants(differences: Reals, covariances: Reals, axes: Flags) -> tuple[Reals, Reals]:
-    """For each pair, the direction of greatest separation on these axes, and that separation.
+    """Return each pair's direction of greatest separation on these axes, and that separation.
 
     This is Anderson and Bahadur's discriminant, which unlike Fisher's suits unequal covariances.
     """

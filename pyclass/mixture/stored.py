@@ -86,6 +86,8 @@ class SearchLog:
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:
+    """All that a model consists of. The public `Model` wraps one."""
+
     schema: Schema
     mixture: Mixture  # its tags are the class numbers
     tables: Tables  # for scoring new records, with the calibration
@@ -130,7 +132,7 @@ class StoredModel:
         return cls(schema, ranked, ranked.final_tables(), count, len(numbers), names, log)
 
     def with_mixture(self, mixture: Mixture, n_records: int) -> StoredModel:
-        """Other statistics for the same columns. The calibration carries over."""
+        """Return the model with other statistics for the same columns, and the same calibration."""
         tables = mixture.final_tables().with_alarms_of(self.tables)
         log = SearchLog("refined", self.log.notes)
         return replace(
@@ -145,7 +147,7 @@ class StoredModel:
         )
 
     def with_cluster_sample(self, sample: Records | None) -> StoredModel:
-        """With a copy of as many of its records as it takes to find its clusters, when asked."""
+        """Return the model with a copy of enough records to find its clusters when asked."""
         if sample is not None:
             sample = sample.rows(np.arange(min(len(sample.values), rows_needed(self.mixture))))
         return replace(self, known_clusters=None, cluster_sample=sample)
@@ -164,12 +166,12 @@ class StoredModel:
         return tuple(ranks[group_of[number]] for number in self.numbers)
 
     def clustered(self) -> StoredModel:
-        """The same components, with each cluster as one class."""
+        """Return the same components, with each cluster as one class."""
         cluster_of = dict(zip(self.numbers, self.clusters, strict=True))
         return self.renumbered(cluster_of, len(set(self.clusters)))
 
     def renumbered(self, numbers: dict[int, int], issued: int) -> StoredModel:
-        """With a new number for each old one. Classes that get the same number become one."""
+        """Give each class its new number. Classes that get the same number become one."""
         mixture = replace(self.mixture, tags=tuple(numbers[tag] for tag in self.mixture.tags))
         if len(mixture.numbers) == len(mixture.tags):
             mixture = mixture.with_classes(np.argsort(mixture.tags).tolist())
@@ -242,7 +244,7 @@ class StoredModel:
 
     @cached_property
     def sampling_tables(self) -> Tables:
-        """In which tied values stay tied."""
+        """The tables to draw records from, in which tied values stay tied."""
         return self.mixture.final_tables(Purpose.SAMPLING)
 
     @cached_property
@@ -251,15 +253,16 @@ class StoredModel:
         return (*(column.name for column in self.schema.columns), "")
 
     def numbered(self, indices: NDArray[Any]) -> NDArray[np.int64]:
-        """The numbers of the classes at these places in the tables."""
+        """Return the numbers of the classes at these places in the tables."""
         return np.array(self.numbers, np.int64).take(np.asarray(indices, np.intp))
 
     def name(self, number: int) -> str:
+        """Return a class's label, or else its number, after "new" if other classes have labels."""
         return self.labels.get(number, f"new {number}" if self.labels else str(number))
 
 
 def _ranks(groups: Sequence[int], weights: Reals) -> dict[int, int]:
-    """Each group's place by falling weight. Near ties keep the order in which they first come."""
+    """Rank the groups by falling weight. Near ties keep the order in which they first come."""
     totals: dict[int, float] = {}
     for group, weight in zip(groups, weights.tolist(), strict=True):
         totals[group] = totals.get(group, 0.0) + weight

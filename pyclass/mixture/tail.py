@@ -30,7 +30,7 @@ _LEAST_LOG = -80.0  # of a chance. Any less would be subnormal, and so slow
 
 
 def _log_prior() -> Reals:
-    """For each shape, at the likeliest scale."""
+    """Return the log prior of each shape, at the likeliest scale."""
     shapes = -np.maximum(_SHAPES / _HEAVY_SHAPE, -_SHAPES / _LIGHT_SHAPE)
     step = (_LOG_SCALES[1] - _LOG_SCALES[0]) / _LOG_SCALE_DEVIATION
     scale: float = np.log(step / np.sqrt(2 * np.pi)) - np.logaddexp.reduce(shapes, axis=None)
@@ -41,7 +41,7 @@ _LOG_PRIOR = _log_prior()
 
 
 def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
-    """Rising pairs of the model's -ln rarity and the true one, from records that are new to it."""
+    """Return rising pairs of a model's own -ln rarity and the true one, from held-out nits."""
     scores, counts = tally(np.minimum(nits, _FURTHEST).round(6), counts)
     scores, counts = scores[::-1], counts[::-1]
     if not len(scores):
@@ -65,7 +65,7 @@ def calibration_table(nits: Reals, counts: Reals | None = None) -> Reals:
 
 
 def tally(values: Reals, weights: Reals | None = None) -> tuple[Reals, Reals]:
-    """The distinct values in rising order, and the weight of each."""
+    """Return the distinct values in rising order, and the weight of each."""
     if weights is None or not len(weights) or weights.min() == weights.max():  # a sort is enough
         distinct, counts = np.unique(values, return_counts=True)
         return distinct, counts * (np.ones(1) if weights is None else weights[:1])
@@ -74,7 +74,7 @@ def tally(values: Reals, weights: Reals | None = None) -> tuple[Reals, Reals]:
 
 
 def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
-    """Rising excesses, and -ln of the posterior chance that a new one is beyond each."""
+    """Return rising excesses, and -ln of the posterior chance that a new one is beyond each."""
     typical = (
         float(excesses[np.cumsum(counts).searchsorted(counts.sum() / 2)]) if len(counts) else 1
     )
@@ -99,7 +99,7 @@ def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
 
 
 def _log_bases(growth: Reals, excesses: Reals) -> NDArray[np.float32]:
-    """A generalised Pareto distribution's log survival is this over minus its shape.
+    """Return what, divided by minus its shape, is a generalised Pareto's log survival.
 
     There is a row for each `growth`, which is the shape over the scale. Single precision is ample,
     and several times as fast.
@@ -112,7 +112,7 @@ def _log_bases(growth: Reals, excesses: Reals) -> NDArray[np.float32]:
 
 
 def _rising(own: Reals, true: Reals) -> Reals:
-    """The knots that lie clearly past the one before, in both."""
+    """Keep the knots that lie clearly past the one before, on both axes."""
     knots = [(0.0, 0.0)]
     for knot in zip(own.tolist(), true.tolist(), strict=True):
         if min(knot[0] - knots[-1][0], knot[1] - knots[-1][1]) > _LEAST_STEP:

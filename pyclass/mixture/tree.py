@@ -17,7 +17,7 @@ ABSENT = -1
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Leaves come first and are the classes; every node precedes its parent; the root is last.
+    """A tree whose leaves are the classes. They come first, and each node precedes its parent.
 
     `blocks[node, feature]` is the first feature of its block there, or ABSENT. Each feature is
     held exactly once between each leaf and the root. A flat model is a root with leaves.
@@ -36,18 +36,20 @@ class Tree:
 
     @classmethod
     def flat(cls, leaf_blocks: Ints) -> Tree:
+        """Return a tree whose leaves have these blocks, under a root that holds nothing."""
         count, width = leaf_blocks.shape
         blocks = np.concatenate([leaf_blocks, np.full((1, width), ABSENT)], dtype=np.int32)
         return cls(count, np.array([count] * count + [ABSENT], np.int32), blocks)
 
     @classmethod
     def from_parents(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
-        """From leaves followed by inner nodes in any order. Nodes that do not branch are cut."""
+        """Build a tree from leaves and then inner nodes in any order. Cut any that do not
+        branch."""
         parents, blocks = list(parents), blocks.copy()
         inner: list[int] = []
 
         def visit(node: int) -> int | None:
-            """The node that stands for this one, with its descendants already listed."""
+            """Return the node that stands for this one, with its descendants already listed."""
             if node < n_leaves:
                 return node
             below = [child for child, parent in enumerate(parents) if parent == node]
@@ -86,7 +88,7 @@ class Tree:
 
     @cached_property
     def shares_features(self) -> bool:
-        """Does any node above the classes hold one?"""
+        """Whether any node above the classes holds a feature."""
         return bool(self.blocks[self.n_leaves :].max() != ABSENT)
 
     def ancestors(self, node: int) -> list[int]:
@@ -107,7 +109,7 @@ class Tree:
         return Tree(self.n_leaves, self.parents, blocks)
 
     def with_leaves(self, origins: Sequence[int]) -> Tree:
-        """A tree whose leaves take the place and the blocks of these, once each or many times."""
+        """Return a tree whose leaves take the place and the blocks of these, which may repeat."""
         order = [*origins, *range(self.n_leaves, len(self.parents))]
         if self.is_flat and len(origins) > 1:  # a flat tree stays one
             links = np.array([len(origins)] * len(origins) + [ABSENT], np.int32)
@@ -117,7 +119,7 @@ class Tree:
         return Tree.from_parents(len(origins), parents, self.blocks[order])
 
     def is_sound(self, group_of: Ints) -> bool:
-        """Can the kernel safely walk this tree, which was read from a file?"""
+        """Tell whether the kernel can safely walk this tree, which was read from a file."""
         nodes, features = np.arange(len(self.parents)), np.arange(len(group_of))
         links, blocks = self.parents[:-1], self.blocks
         if not (
@@ -141,7 +143,7 @@ class Tree:
 
 
 def name_blocks(labels: Ints) -> Ints:
-    """Blocks under any labels, each renamed after its first feature."""
+    """Rename blocks that have any labels, each after its first feature."""
     nodes, features = np.indices(labels.shape, np.int32)
     firsts = np.full((len(labels), labels.shape[1] + 1), labels.shape[1], np.int32)
     np.minimum.at(firsts, (nodes, labels), features)

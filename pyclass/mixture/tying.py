@@ -28,19 +28,19 @@ _COORDINATE_NITS = 1.6
 
 
 def tied_features(layout: FeatureLayout) -> Flags:
-    """The normal features, but for constants that were set apart."""
+    """Flag the features that tied classes share: the normal ones, less constants set apart."""
     grouped = np.bincount(layout.group_of)[layout.group_of] > 1
     varying = np.array([not feature.constant for feature in layout.features])
     return np.asarray((grouped | varying) & (np.arange(layout.n_features) < layout.n_normal))
 
 
 def untied(prior: Prior) -> Prior:
-    """The prior for a class that is priced or learnt on its own."""
+    """Return the prior for a class that is priced or learnt on its own."""
     return Prior(False, *TIED_CHOICE, prior.chooses_blocks) if prior.tied else prior
 
 
 class TiedAdjuster(Adjuster):
-    """Where classes differ in their blocks, or one is priced on its own, they are not tied."""
+    """Prices classes as tied if they all have the same blocks, and otherwise one by one."""
 
     def __init__(self, layout: FeatureLayout, prior: Prior, stats: Reals) -> None:
         super().__init__(layout, untied(prior), stats)
@@ -54,7 +54,7 @@ class TiedAdjuster(Adjuster):
         return bool(blocks.size and blocks.min() != ABSENT and (blocks == blocks[0]).all())
 
     def _at_root(self, tree: Nodes, node_stats: Reals) -> tuple[Tree, Reals, float]:
-        """The tree and statistics with the single class at the root, and the means' cost."""
+        """Return the tree and statistics with the single class at the root, and the means' cost."""
         tied = np.where(self._features, tree.blocks[0], ABSENT)
         blocks = np.where(self._features, ABSENT, tree.blocks)
         blocks[-1] = np.maximum(blocks[-1], tied)

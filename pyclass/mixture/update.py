@@ -29,6 +29,7 @@ class Update(NamedTuple):
 
 
 def read_update(path: str | os.PathLike[str]) -> Update:
+    """Read and check a file that `pc_write_update` wrote."""
     with unseal(read_sealed(path, "update"), "update", os.fspath(path)) as entries:
         dtype = {4: "<f4", 8: "<f8"}[len(entries["fading"])]
         model, device, run, records, skipped = (
@@ -43,7 +44,7 @@ def read_update(path: str | os.PathLike[str]) -> Update:
 
 
 def latest_updates(updates: list[Update]) -> list[Update]:
-    """One for each run of each device: an update holds all that came before it in its run."""
+    """Keep the latest update of each device's run, which holds all the earlier ones."""
     newest: dict[Run, Update] = {}
     for update in sorted(updates, key=lambda update: (update.records, update.skipped)):
         earlier = newest.get(update.run, update)
@@ -58,6 +59,7 @@ def latest_updates(updates: list[Update]) -> list[Update]:
 
 
 def require_learnable(model: StoredModel, origin: str) -> None:
+    """Refuse a model that a device cannot learn from: that of an image, or one with a chain."""
     if model.kind == "image" or model.mixture.coupling:
         what = "an image" if model.kind == "image" else "sequences of Markov order 1"
         other = "" if model.kind == "image" else ", or as sequences with --order 0"
