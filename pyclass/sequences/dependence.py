@@ -13,14 +13,14 @@ from pyclass.sequences.stretches import Stretches
 
 
 def normal_values(layout: FeatureLayout, stretches: Stretches) -> Reals:
-    """Encoded, and kept within the columns' ranges."""
+    """Return the records' normal features, encoded and clipped to the columns' ranges."""
     low, high = layout.ranges[..., 0]
     clipped: Reals = layout.encode(stretches.values)[:, : layout.n_normal].clip(low, high)
     return clipped
 
 
 def autocorrelations(values: Reals, n_lags: int | None = None) -> Reals:
-    """A row for each lag from 0, up to so many. Gaps count as the mean, and a constant has none."""
+    """Return a row for each lag from 0. Gaps count as the mean, and a constant column gets 0."""
     known = ~np.isnan(values)
     centred = np.where(
         known, values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1), 0
@@ -35,7 +35,7 @@ def autocorrelations(values: Reals, n_lags: int | None = None) -> Reals:
 
 
 def depend_on_past(values: Reals) -> Flags:
-    """For each column, whether its last values say more of the next than chance would."""
+    """Flag the columns whose last values say more of the next than chance would."""
     count = len(values)
     lags = autocorrelations(values, 1 + round(1 / min(tuning.RATES)))[1:]
     evidence = np.cumsum(lags, axis=0) / np.sqrt(np.arange(1, len(lags) + 1))[:, None]

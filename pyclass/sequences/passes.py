@@ -71,7 +71,7 @@ class Sequences(LocalData):
         )
 
     def stretches(self, size: int) -> Stretches:
-        """Up to `size` records, in runs from all through the table."""
+        """Return up to `size` records, in runs from all through the table."""
         parts = [self.stretch(rows) for rows in spread_runs(self.n_rows, size)]
         names = [
             np.full(len(records.values), at * self.n_sequences)
@@ -95,6 +95,7 @@ class Sequences(LocalData):
         return codes.astype(np.int32)
 
     def neighbours(self, records: Records) -> Pairs:
+        """Return the pairs of rows that follow each other in one sequence."""
         sequences = self.sequences_of(records)
         if sequences is None:
             sequences = np.zeros(len(records.values), np.int32)
@@ -103,6 +104,7 @@ class Sequences(LocalData):
         return order[:-1][linked], order[1:][linked]
 
     def run_pass(self, e_step: EStep) -> PassResult:
+        """Gather the classes' statistics and transitions, by forward-backward."""
         chain, count = e_step.coupling, e_step.tables.n_components
         assert isinstance(chain, Chain)
         smoother = Smoother(self, e_step.tables, chain.transitions, not e_step.exact)
@@ -122,6 +124,6 @@ class Sequences(LocalData):
         return result
 
     def memberships(self, tables: Tables, transitions: Reals) -> Iterator[tuple[slice, Reals]]:
-        """Each record's class given its whole sequence, from the last chunk to the first."""
+        """Yield each record's memberships given its whole sequence, from the last chunk back."""
         for rows, _, memberships in Smoother(self, tables, transitions, rough=False):
             yield rows, memberships[:, :-1]

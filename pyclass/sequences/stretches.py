@@ -13,14 +13,14 @@ from pyclass.sequences import tuning
 
 
 class Stretches(NamedTuple):
-    """Each stretch's records are together and in order."""
+    """Some records, with those of each stretch together and in order."""
 
     values: Values
     numbers: Ints  # of each record's stretch, rising from 0
 
     @classmethod
     def of(cls, values: Values, names: NDArray[np.integer] | None = None) -> Stretches:
-        """From records in order, perhaps of several sequences with these `names`, interleaved."""
+        """Group records in order by the `names` of their sequences, which may be interleaved."""
         if names is None:
             return cls(values, np.zeros(len(values), np.int32))
         order = np.argsort(names, kind="stable")
@@ -31,14 +31,14 @@ class Stretches(NamedTuple):
         return int(self.numbers.max(initial=0)) + 1
 
     def part(self, size: int) -> Stretches:
-        """About that many of the records."""
+        """Return about `size` of the records, in a few long runs."""
         runs = spread_runs(len(self.values), size)
         names = [self.numbers[rows].astype(int) * len(runs) + at for at, rows in enumerate(runs)]
         return self.of(np.concatenate([self.values[rows] for rows in runs]), np.concatenate(names))
 
 
 def spread_runs(n_rows: int, size: int) -> list[slice]:
-    """All the rows if they are no more than `size`, and otherwise that many, in a few long runs."""
+    """Return all the rows if they are no more than `size`, or else that many in a few long runs."""
     if n_rows <= size:
         return [slice(0, n_rows)]
     length = size // tuning.STRETCHES

@@ -1,4 +1,4 @@
-"""Do rows look like the samples of a waveform?"""
+"""Telling the samples of a waveform from the readings of a log."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pyclass.sequences.dependence import autocorrelations
 
 
 def looks_like_waveform(table: Table) -> bool:
-    """A waveform swings about its mean, so it is soon unlike itself. A log wanders, and is not."""
+    """Tell whether the columns swing about their means, as a waveform does and a log does not."""
     channels = [at for at, column in enumerate(table.schema.columns) if column.kind == "real"]
     size = tuning.WAVEFORM_RUN
     if table.rate or not channels or table.n_rows < size:

@@ -47,7 +47,7 @@ def try_features(windows: Table, windowing: Windowing) -> Iterator[Trial]:
 
 
 def first_as_good(trials: list[Trial]) -> int:
-    """The place of the first that is within a standard error of the best, or of its own."""
+    """Return the place of the first trial that is within a standard error of the best."""
     best = max(trials, key=lambda trial: trial.accuracy)
     return next(
         at for at, t in enumerate(trials) if best.accuracy - t.accuracy <= max(best.error, t.error)

@@ -26,7 +26,7 @@ LabelReader = Callable[[slice], Ints | None]
 
 
 def channels_of(schema: Schema) -> Schema:
-    """Real columns are the waveforms. Any other kind gives its last value."""
+    """Return the schema of the real columns, which are the waveforms."""
     channels = tuple(column for column in schema.columns if column.kind == "real")
     if not channels:
         names = listing([column.name for column in schema.columns])
@@ -37,7 +37,7 @@ def channels_of(schema: Schema) -> Schema:
 def cut_table(
     samples: Table, windowing: Windowing, labels: LabelReader, names: tuple[str, ...]
 ) -> Table:
-    """Its side columns are RUN and LABEL, whose categories are `names`. It may be empty."""
+    """Return a table of windows, which may be empty. Its side columns are RUN and LABEL."""
     place = {column.name: at for at, column in enumerate(samples.columns)}
     channels = [place[column.name] for column in windowing.source.columns]
     others = tuple(c for c in samples.schema.columns if place[c.name] not in channels)
