@@ -53,8 +53,7 @@ class Grid:
     def propagate(
         self, odds: Reals, work: Singles, sweeps: int, tolerance: float
     ) -> tuple[Reals, Reals, float]:
-        """Run belief propagation. Return memberships, expected agreements and the log
-        normaliser."""
+        """Return memberships, expected agreements and log normaliser, by belief propagation."""
         memberships, agreements = np.empty(odds.shape), np.empty(2)
         arrays = (
             pointer(memberships),

@@ -265,8 +265,7 @@ class FeatureLayout:
         return int(starts.min(initial=self.stats_size))
 
     def encode(self, records: Values) -> Reals:
-        """Return records as the classes see them, with a column for each feature and NaN at
-        gaps."""
+        """Return records as the classes see them, with a column per feature and NaN at gaps."""
         rows = np.ascontiguousarray(records[:, : self.n_columns], np.float64)
         values = np.empty((len(rows), self.n_features))
         source = pointer(rows, len(rows), self.n_columns)

@@ -64,8 +64,7 @@ class Tables:
         )
 
     def classes_alone(self) -> Tables:
-        """Return the tables without the ensemble, detector, bounds and habits, which cannot
-        learn."""
+        """Return the tables less what cannot learn: ensemble, detector, bounds and habits."""
         without = replace(self, bounds=_NO_REALS, level_limit=_NO_REALS, habits=_NO_REALS)
         return replace(without, detector=None, accepted=_NO_REALS).with_ensemble([])
 
@@ -262,8 +261,7 @@ class Tables:
         return self.rows[:, at : at + 3]
 
     def grid(self, k: int, feature: int) -> tuple[Reals, Reals]:
-        """Return evenly spaced values that cover a linear feature, and the probability about
-        each."""
+        """Return evenly spaced values over a linear feature, and the probability about each."""
         values, masses = np.empty((2, _GRID))
         parameters = pointer(self.rows[k]) + int(self.layout.ints[feature, lib.PC_ROW_AT])
         lib.pc_linear_grid(

@@ -102,8 +102,7 @@ class Rows:
     def numbers(
         self, columns: Sequence[int], syntax: Syntax | None = None
     ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """Return values, and each column's count of numbers, count of words and first word's
-        row."""
+        """Return the values, and each column's counts of numbers and words and first word row."""
         self._check(columns)
         values = np.empty((self.n_rows, len(columns)))
         tallies = np.zeros((len(columns), 3), np.int64)

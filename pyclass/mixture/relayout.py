@@ -40,8 +40,7 @@ def convert_stats(stats: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals
 
 
 def unit_conversions(old: FeatureLayout, new: FeatureLayout) -> Reals:
-    """Return a row of slopes and a row of offsets, from each old normal feature's units to the
-    new."""
+    """Return a row of slopes and one of offsets, from each normal feature's old units to new."""
     pairs = list(zip(old.features, new.features, strict=True))[: new.n_normal]
     return np.reshape([_conversion(*pair) for pair in pairs], (-1, 2)).T
 

@@ -43,8 +43,7 @@ class Tree:
 
     @classmethod
     def from_parents(cls, n_leaves: int, parents: Sequence[int], blocks: Ints) -> Tree:
-        """Build a tree from leaves and then inner nodes in any order. Cut any that do not
-        branch."""
+        """Build a tree from leaves, then inner nodes in any order. Cut those with no branch."""
         parents, blocks = list(parents), blocks.copy()
         inner: list[int] = []
 

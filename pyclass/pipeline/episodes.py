@@ -307,8 +307,7 @@ class Episodes(Stage):
         return np.log(np.maximum(rarity, np.finfo(float).tiny)) / math.log(self._rate)
 
     def _examine(self, chunk: Chunk, episode: _Episode, names: Collection[str]) -> None:
-        """Make the findings of these causes. It is slow, so it waits for an event or a chunk's
-        end."""
+        """Make the findings of these causes. It is slow, so it awaits an event or chunk end."""
         for name in names:
             cause = episode.causes[name]
             if self._examiner and cause.place is not None:

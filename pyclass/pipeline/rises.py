@@ -54,8 +54,7 @@ class Rises(Preparation):
 
     @classmethod
     def for_fit(cls, survey: Survey) -> Rises | None:
-        """Use the rises of totals in ordered records, and set aside other columns that only
-        rise."""
+        """Use the rises of totals in ordered records. Set aside other columns that only rise."""
         totals, identifiers = _find_rising(survey)
         why = "it numbers the records or their groups, in rising order"
         survey.unused |= dict.fromkeys(identifiers, why)

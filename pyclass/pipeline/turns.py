@@ -74,8 +74,7 @@ def find_by(batch: RawBatch, clock: Clock, options: ReadOptions) -> str | None:
 
 
 def are_topics(senders: Collection[str]) -> bool:
-    """Tell whether the senders are several MQTT topics, which unlike ports name devices for
-    good."""
+    """Tell whether the senders are several MQTT topics, which unlike ports are lasting names."""
     return len(senders) > 1 and all(sender.startswith("mqtt") for sender in senders)
 
 

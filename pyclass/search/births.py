@@ -20,14 +20,14 @@ from pyclass.search.seeds import Seeder
 
 
 def births(mixture: Mixture, seeder: Seeder) -> Iterator[Move]:
-    """A move for each candidate. Statistics cannot price it, so its estimated gain is zero."""
+    """Yield a move for each candidate. Statistics cannot price it, so its gain is put at 0."""
     for nearest, rows in birth_candidates(mixture, seeder):
         stats = seeder.statistics(mixture.tables, rows, np.full(len(rows), nearest))
         yield Move("birth", 0.0, (), ((nearest, stats[nearest]),), row=int(rows.min()))
 
 
 def birth_candidates(mixture: Mixture, seeder: Seeder) -> list[tuple[int, Indices]]:
-    """For each of the tightest groups: the class now nearest to it, and its rows of the sample."""
+    """Return each of the tightest groups, as its nearest class and its rows of the sample."""
     layout, (values, _, labels) = seeder.layout, seeder.sample
     index, surprise, background = score(
         mixture.tables, values, "index", "surprise", "background", rough=True

@@ -20,12 +20,12 @@ Progress = Callable[[Improvement], None]
 
 
 def pass_work(tables: Tables, n_rows: int) -> int:
-    """Records times parameters."""
+    """Return the work of one pass, as the number of records times that of parameters."""
     return n_rows * (tables.rows.size + tables.factors.size)
 
 
 class OutOfTime(Exception):
-    """Unwinds a search from its next pass."""
+    """Raised by the first pass after the deadline, to end the search."""
 
 
 @dataclass
@@ -59,6 +59,7 @@ class Budget:
         )
 
     def count_pass(self) -> None:
+        """Count one pass and report the progress, or raise `OutOfTime`."""
         if time.monotonic() > self.deadline:
             raise OutOfTime
         self.passes += 1

@@ -28,17 +28,18 @@ from pyclass.search.structure import choose_structure, with_best_prior
 
 
 def owners_of(mixture: Mixture) -> Ints:
-    """Each component's class: the labels' first, and then the others."""
+    """Return each component's class. The labels' classes come first, and then the others."""
     tags = np.array(mixture.tags)
     return np.where(tags == NEW, tags.max() + np.cumsum(tags == NEW), tags).astype(np.int32)
 
 
 def most_in_a_label(mixture: Mixture) -> int:
+    """Return the most components that any one class has."""
     return int(np.bincount(owners_of(mixture)).max())
 
 
 def with_owners(e_step: EStep, owners: Ints) -> EStep:
-    """A step in which a labelled record is shared among all the components of its label."""
+    """Return a step that shares a labelled record among all the components of its label."""
     return e_step._replace(tables=replace(e_step.tables, owners=owners))
 
 
@@ -56,7 +57,10 @@ class _OwnedData:
 
 
 def settle(start: Mixture, data: Data, settings: Settings) -> Mixture:
-    """EM from `start`. Empty components go, but no label's last, nor a class that must stay."""
+    """Run EM from `start`, and drop the components that become empty.
+
+    The last component of a label stays, as does that of a class which the settings require.
+    """
     current = em_step(start, _OwnedData(data, start))
     for step in range(1, tuning.COMPONENT_EM_STEPS):
         viable, owners = viable_classes(current, Settings(), data.n_rows), owners_of(current)
@@ -106,7 +110,7 @@ class Growth:
         return cls(settle(start, data, settings), records, data, seeder, settings)
 
     def grow(self, cap: int) -> Mixture:
-        """Until no move pays, or none is left that keeps each label within `cap` components."""
+        """Split and merge until no move pays, with at most `cap` components in a label."""
         if NEW in self.mixture.tags and not self.settings.classes:
             self.mixture = settle(_adopt(self.mixture, self.records, cap), self.data, self.settings)
         failures, effort = 0, tuning.GROWING
@@ -170,7 +174,7 @@ def _adopt(mixture: Mixture, records: Records, cap: int) -> Mixture:
 
 
 def _within_cap(mixture: Mixture, candidates: list[Move], cap: int) -> list[Move]:
-    """The best moves that can be made together."""
+    """Return the best moves that can be made together."""
     counts, chosen = Counter(mixture.tags), []
     for move in moves.compatible(candidates):
         tag = mixture.tags[move.removed[0]]
@@ -181,7 +185,7 @@ def _within_cap(mixture: Mixture, candidates: list[Move], cap: int) -> list[Move
 
 
 def _apply(mixture: Mixture, chosen: list[Move]) -> Mixture:
-    """Each new component has the place and the tag of the one that it came from."""
+    """Make the moves. Each new component takes the place and tag of the one that it came from."""
     removed = {k for move in chosen for k in move.removed}
     parts = [(k, stats) for k, stats in enumerate(mixture.stats) if k not in removed]
     parts += [part for move in chosen for part in move.added]

@@ -16,13 +16,13 @@ from pyclass.search.starts import one_class
 
 
 def set_constants_aside(features: list[Feature]) -> tuple[list[Feature], list[Feature]]:
-    """The features to search with, and the rest. If nothing varies, the search gets them all."""
+    """Return the features that vary and the rest. If none varies, the first list has them all."""
     varying = [feature for feature in features if not feature.constant]
     return (varying, [f for f in features if f.constant]) if varying else (features, [])
 
 
 def with_constants(mixture: Mixture, constants: list[Feature], sample: Records) -> Mixture:
-    """The same classes, which all share these further features."""
+    """Return the same classes with these further features, which all of them share."""
     old, tree = mixture.layout, mixture.tree
     apart = FeatureLayout(old.n_columns, [[feature] for feature in constants])
     groups = [old.features[group.start : group.stop] for group in old.groups]

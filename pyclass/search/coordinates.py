@@ -14,7 +14,10 @@ from pyclass.search import tuning
 
 
 class Embedding:
-    """Angles go on a circle, counts under a square root, and categories become one-hot."""
+    """Turns records into points.
+
+    Angles go on a circle, counts go under a square root, and categories become one-hot.
+    """
 
     def __init__(self, layout: FeatureLayout, sample: Values) -> None:
         """The sample decides which levels of each category get a coordinate."""
@@ -47,7 +50,7 @@ def _common_levels(codes: Reals) -> Reals:
 
 
 def above_noise(points: Reals) -> Reals:
-    """The points on the principal axes that stand out from the rest, each with the same variance.
+    """Return the points on the principal axes that stand out, scaled to the same variance.
 
     The bound is Gavish and Donoho's, for noise of unknown size.
     """
@@ -61,7 +64,7 @@ def above_noise(points: Reals) -> Reals:
 
 
 def centre(points: Reals) -> Reals:
-    """Less their mean, with missing coordinates at zero."""
+    """Return the points less their mean, with missing coordinates at zero."""
     known = ~np.isnan(points)
     filled = np.where(known, points, 0)
     centred: Reals = filled - known * (filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1))

@@ -1,4 +1,4 @@
-"""From the best independent classes to the best correlated ones, by the same tactics."""
+"""The search for classes that depend on their neighbours', from the best independent ones."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def search_coupled(
     settings: Settings,
     budget: Budget,
 ) -> tuple[Mixture, str | None]:
-    """The best coupled mixture, and the reason if its search was cut short.
+    """Return the best coupled mixture, and the reason if its search was cut short.
 
     `nearby` is some of the records, and which are neighbours. `couple` guesses at a coupling.
     The budget is left with the best mixture of each count of classes that was tried.
@@ -97,7 +97,7 @@ def search_coupled(
 
 
 def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixture:
-    """Classes from the smoothed records.
+    """Return a start whose classes come from the smoothed records.
 
     At the class limit, a fit that ignores neighbours has spent many classes on the shape of the
     noise, and no single move would win those back.
@@ -111,6 +111,7 @@ def _regional_start(plain: Mixture, seeder: Seeder, settings: Settings) -> Mixtu
 
 
 def length_error(mixture: Mixture) -> float:
+    """Return the standard error of the length. It is 0 unless the length was sampled."""
     return mixture.coupling.error if isinstance(mixture.coupling, Potts) else 0.0
 
 
@@ -123,7 +124,7 @@ def choose_shorter(
     settings: Settings,
     forced: bool = False,
 ) -> tuple[Mixture, SearchLog]:
-    """The shorter of the two, with the other's length on record."""
+    """Return the shorter of the two mixtures, with a log that has the other's length."""
     longest = coupled.length + _SURE * length_error(coupled)
     if not forced and (longest >= plain.length or coupled.n_components == 1):
         return plain, replace(

@@ -19,14 +19,16 @@ _Result = TypeVar("_Result")
 
 
 class Data(Protocol):
+    """The records of a search, which may be on this machine or on a cluster."""
+
     @property
     def n_rows(self) -> int: ...
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
-        """At most `size` records, in random order."""
+        """Return at most `size` records, in random order."""
 
     def run_pass(self, e_step: EStep) -> PassResult:
-        """One pass over every record."""
+        """Run the E-step over every record, and return what it gathered."""
 
 
 class LocalData:
@@ -79,7 +81,7 @@ class LocalData:
 
 
 def deduplicate(records: Records, rng: np.random.Generator) -> Records:
-    """Each row once, with the weight of all its copies. The order of the input has no effect."""
+    """Return each row once, with the weight of all its copies, whatever the input's order."""
     values, _, labels = records
     keys = [*values.T] if labels is None else [*values.T, labels]
     values, weights, labels = records.rows(np.lexsort(keys))
@@ -92,7 +94,7 @@ def deduplicate(records: Records, rng: np.random.Generator) -> Records:
 
 
 def shuffle(records: Records, rng: np.random.Generator) -> Records:
-    """In random order, but opening with a few records of each label."""
+    """Return the records in random order, but with a few of each label first."""
     records = records.rows(rng.permutation(len(records.values)))
     if records.labels is None:
         return records
@@ -103,7 +105,7 @@ def shuffle(records: Records, rng: np.random.Generator) -> Records:
 
 
 def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Indices:
-    """A stratified sample: rising row numbers, one from each of `size` equal stretches."""
+    """Return rising row numbers, one drawn from each of `size` equal stretches."""
     if n_rows <= size:
         return np.arange(n_rows)
     edges = np.arange(size + 1) * n_rows // size
@@ -113,7 +115,7 @@ def draw_rows(n_rows: int, size: int, rng: np.random.Generator) -> Indices:
 def in_order(
     work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int
 ) -> Iterator[_Result]:
-    """`map` on threads, with only a few results waiting at a time."""
+    """Do as `map` does, but on threads, with only a few results waiting at a time."""
     if threads == 1 or (isinstance(items, list) and len(items) == 1):
         yield from map(work, items)
         return

@@ -28,7 +28,7 @@ class DistributedData:
         self.n_rows = int(self._starts[-1])
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
-        """The rows that one machine would draw."""
+        """Return the rows that one machine would draw."""
         return shuffle(self.read(draw_rows(self.n_rows, size, rng)), rng)
 
     def read(self, rows: Indices) -> Records:
@@ -46,7 +46,7 @@ class DistributedData:
         return Records(np.concatenate(values), *sides)
 
     def run_pass(self, e_step: EStep) -> PassResult:
-        """The model goes to the scheduler once, and from there to each worker once."""
+        """Run a pass. The model goes to the scheduler once, and on to each worker once."""
         submit = self._client.submit
         model = submit(pickle.loads, pickle.dumps(e_step), pure=False)
         level = [submit(_gather, model, part) for part in self._parts]
@@ -64,7 +64,7 @@ def _size(records: Records) -> int:
 
 
 def _rows_and_anchors(records: Records, rows: Indices) -> Records:
-    """These rows, and the first few of each label."""
+    """Return these rows, and the first few of each label."""
     if records.labels is not None:
         known = np.unique(records.labels[records.labels >= 0])
         rows = reduce(
@@ -78,7 +78,7 @@ def _gather(e_step: EStep, records: Records) -> PassResult:
 
 
 def _merge(e_step: EStep, first: PassResult, *others: PassResult) -> PassResult:
-    """Into a copy: a task must leave its inputs fit to be used again."""
+    """Add the results into a copy, since Dask may use a task's inputs again."""
     result: PassResult = pickle.loads(pickle.dumps(first))
     for other in others:
         result.add(e_step.tables.layout, other)

@@ -137,7 +137,7 @@ def _relevance(bins: NDArray[Any], labels: Ints, weights: Reals) -> Reals:
 
 
 def _weighed(inputs: list[Input], relevance: Reals, records: Records) -> list[Input]:
-    """A gap raises doubt only in a column that had none to learn from."""
+    """Scale the inputs by relevance. A gap raises doubt only in a column that had no gaps."""
     is_whole = np.isnan(records.values).sum(axis=0) == 0
     return [
         one.moved(0, math.sqrt(own))._replace(doubt=own / relevance.sum() * is_whole[one.column])
@@ -149,7 +149,10 @@ def _weighed(inputs: list[Input], relevance: Reals, records: Records) -> list[In
 def _candidates(
     own: _Labelled, warped: bool, linear: bool, every_label: Ints, settings: Settings
 ) -> Iterator[tuple[_Design, Components]]:
-    """Which designs there are depends on `every_label`, so that each fold tries the same ones."""
+    """Yield each design with its components.
+
+    Which designs there are depends on `every_label`, so that each fold tries the same ones.
+    """
     width, rooms = own.points.shape[1], np.bincount(every_label) // _FEWEST_ROWS
     for count in sorted({min(c, settings.max_components, max(rooms.max(), 1)) for c in _COUNTS}):
         division = _Division(own, count, settings.seed)
@@ -224,7 +227,7 @@ def _choose(trials: Sequence[_Trial], truth: Ints, worth: Reals) -> list[int]:
 
 
 def _nested_accuracy(trials: Sequence[_Trial], truth: Ints, worth: Reals, parts: Indices) -> float:
-    """Each part is judged by the trials that the other parts choose, or luck would flatter it."""
+    """Return the accuracy, with each part judged by the trials that the other parts choose."""
     accuracy = 0.0
     for part in np.unique(parts):
         others = worth * (parts != part)

@@ -26,7 +26,7 @@ def rearrange_tree(mixture: Mixture) -> Mixture:
 
 
 def _arrangements(mixture: Mixture) -> Iterator[list[int]]:
-    """Neighbouring trees, as each node's parent.
+    """Yield the trees that are one change away, each as a list of its nodes' parents.
 
     An inner node is dissolved; or one of a likely pair moves under the other, or both go under a
     new node.
@@ -46,7 +46,7 @@ def _arrangements(mixture: Mixture) -> Iterator[list[int]]:
 
 
 def _likeliest_pairs(mixture: Mixture) -> list[tuple[int, int]]:
-    """Nodes that would save most by sharing features which they now state apart."""
+    """Return the pairs of nodes that would save most by sharing features."""
     tree, stats = mixture.tree, mixture.node_stats
     above = [set(tree.ancestors(node)) for node in range(tree.root)]
 
@@ -67,7 +67,7 @@ def _likeliest_pairs(mixture: Mixture) -> list[tuple[int, int]]:
 
 
 def _with_parents(mixture: Mixture, parents: list[int]) -> Mixture:
-    """Every block goes down to the classes, and then rises as far as pays in the new tree."""
+    """Return the mixture under a new tree, with each block as high in it as pays."""
     count = mixture.n_components
     blocks = np.full((len(parents), mixture.layout.n_features), ABSENT, np.int32)
     blocks[:count] = mixture.tree.inherited[:count]

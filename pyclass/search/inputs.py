@@ -48,7 +48,10 @@ def describe_inputs(
 def _inputs_of(
     at: int, column: Column, cells: NDArray[Any], warped: bool, informative: bool
 ) -> Iterator[tuple[Input, float | None]]:
-    """Each comes with its spread, where that is not to be measured. A rare category stays small."""
+    """Yield a column's inputs, each with its spread, or with None if that is to be measured.
+
+    A category's spread is fixed, so that a rare one stays small.
+    """
     family, known = FAMILIES[column.kind], np.sort(cells[np.isfinite(cells)]).astype(float)
     if informative:
         yield Input(at, np.zeros((1, 2)), at_a_gap=1.0), 0.5
@@ -74,7 +77,7 @@ def _inputs_of(
 
 
 def group(points: NDArray[Any], count: int, rng: np.random.Generator) -> Indices:
-    """Part the points into at most so many groups by k-means. None of their numbers is unused."""
+    """Return each point's group by k-means. There are at most `count`, and none is empty."""
     if count <= 1:
         return np.zeros(len(points), np.intp)
     # Copies of one point would start the same group. A projection tells them from the others.

@@ -17,9 +17,9 @@ from pyclass.search import tuning
 
 
 def with_joints(mixture: Mixture, sample: Records) -> Mixture | None:
-    """A start in which the features that depend on each other within classes are grouped.
+    """Return a start that groups the features which depend on each other within classes.
 
-    None if no pair is worth joining.
+    Return None if no pair is worth joining.
     """
     layout, sample = mixture.layout, sample.rows(slice(tuning.JOINT_ROWS))
     levels = np.array([feature.levels for feature in layout.features])
@@ -40,14 +40,14 @@ def with_joints(mixture: Mixture, sample: Records) -> Mixture | None:
 
 
 def without_unused_joints(mixture: Mixture, sample: Records) -> Mixture | None:
-    """A start without the groups that no block uses, which only slow a pass. None if all are."""
+    """Return a start without the groups that no block uses, or None if all are used."""
     layout, units = mixture.layout, linked_units(mixture.tree.blocks)
     unused = (units != layout.group_of)[layout.n_numeric :].any()
     return _regroup(mixture, units, sample.rows(slice(tuning.JOINT_ROWS))) if unused else None
 
 
 def displaces(joined: Mixture, best: Mixture) -> bool:
-    """Whether a model with more joint attributes is the better one.
+    """Tell whether a model with more joint attributes is the better one.
 
     A joint attribute can stand in for classes of categories, and hide them. So clear-cut classes
     are merged wholesale only if that saves more than their parameters could cost.
@@ -63,7 +63,7 @@ def displaces(joined: Mixture, best: Mixture) -> bool:
 
 
 def _pair_gains(mixture: Mixture, sample: Records, features: Indices, levels: Indices) -> Reals:
-    """For each pair of features, what a joint attribute would save, less the cost of naming it."""
+    """Return what a joint attribute would save for each pair, less the cost of naming it."""
     codes = mixture.layout.encode(sample.values)[:, features].repeat(levels, axis=1)
     one_hot = (codes == np.concatenate(list(map(np.arange, levels)))).astype(np.float64)
     weighted = one_hot if sample.weights is None else one_hot * sample.weights[:, None]
@@ -78,7 +78,7 @@ def _pair_gains(mixture: Mixture, sample: Records, features: Indices, levels: In
 
 
 def _log_bayes_factors(counts: Reals, levels: Indices) -> Reals:
-    """For each pair of features, the ln Bayes factor of one joint table over two separate ones.
+    """Return, for each pair of features, the ln Bayes factor of one joint table over two.
 
     `counts` is for every pair of levels. The Dirichlet prior is the one that the kernel uses.
     """
@@ -94,7 +94,7 @@ def _log_bayes_factors(counts: Reals, levels: Indices) -> Reals:
 
 
 def _regroup(mixture: Mixture, units: Ints, sample: Records) -> Mixture:
-    """The same classes, with statistics from the sample, and categorical features grouped anew.
+    """Return the same classes with their categorical features grouped anew, from the sample.
 
     Features with the same number in `units` share a group.
     """

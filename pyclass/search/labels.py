@@ -34,7 +34,7 @@ def with_components(
     settings: Settings,
     budget: Budget,
 ) -> tuple[Mixture, SearchLog]:
-    """A search's result with more components for its labels, if they pay and time allows.
+    """Return a search's result with more components for its labels, if they pay in the time.
 
     If so, its tags give each component's class, and label i is class i.
     """
@@ -65,7 +65,7 @@ def with_components(
 
 
 def with_shared_shape(mixture: Mixture, sample: Records, n_labelled: int) -> Mixture:
-    """Tied classes in place of ones that share a covariant block, if they predict labels better.
+    """Tie classes that share a covariant block, if they then predict the labels better.
 
     With few records, the message may prefer to give all labels the same mean as well as shape.
     """
@@ -84,7 +84,7 @@ def with_shared_shape(mixture: Mixture, sample: Records, n_labelled: int) -> Mix
 
 
 def _working_sample(sample: Records) -> Records:
-    """The first records with a label and the first without, so that sparse labels all count."""
+    """Return the first records with a label and the first without, so that rare labels count."""
     assert sample.labels is not None
     known = sample.labels >= 0
     ranks = np.where(known, np.cumsum(known), np.cumsum(~known))
@@ -94,7 +94,7 @@ def _working_sample(sample: Records) -> Records:
 def _validated_caps(
     start: Mixture, records: Records, settings: Settings, budget: Budget
 ) -> list[int]:
-    """Doubling caps, up to the one that predicts best. None, unless it clearly beats a cap of 1."""
+    """Return doubling caps up to the best one, or none unless it clearly beats a cap of 1."""
     folds = _folds(records)
     if not folds:
         return []
@@ -122,7 +122,7 @@ def _validated_caps(
 
 
 def _folds(records: Records) -> list[Flags]:
-    """Labelled records to hold out, dealt in turn. A label's only record is never among them."""
+    """Deal the labelled records into folds. A label's only record is never held out."""
     labels = records.labels
     assert labels is not None
     turns = np.argsort(np.argsort(labels, kind="stable")) % tuning.COMPONENT_FOLDS

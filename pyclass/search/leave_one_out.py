@@ -17,7 +17,7 @@ from pyclass.search import tuning
 
 
 def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
-    """A better start for EM, or the same mixture if no block overfits its `records`."""
+    """Return a better start for EM, or the same mixture if no block overfits its `records`."""
     if mixture.n_components == 1 or mixture.layout.widest < tuning.OVERFIT_FEWEST_FEATURES:
         return mixture
     if mixture.is_tied:  # a record pulls on every class's covariance alike
@@ -41,6 +41,6 @@ def leave_one_out_step(mixture: Mixture, records: Records) -> Mixture:
 
 
 def _overfitting_sizes(mixture: Mixture) -> Ints:
-    """For each class, the size of block from which overfitting traps its records."""
+    """Return, for each class, the size of block from which overfitting traps its records."""
     sizes = tuning.OVERFIT_ROOTS * np.sqrt(mixture.weights) + 1
     return np.asarray(np.maximum(sizes, tuning.OVERFIT_FEWEST_FEATURES), np.int32)

@@ -41,7 +41,7 @@ class Move(NamedTuple):
 
 
 def apply_moves(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
-    """The mixture after moves that remove no class twice. Other classes keep their order."""
+    """Make moves that remove no class twice. The other classes keep their order."""
     places: dict[int, Reals | None] = dict(enumerate(mixture.stats))
     extra: list[tuple[int, Reals]] = []
     entropy = 0.0
@@ -59,7 +59,7 @@ def apply_moves(mixture: Mixture, moves: Iterable[Move]) -> Mixture:
 
 
 def _priced_whole(mixture: Mixture, candidates: list[Move]) -> list[Move]:
-    """Where classes are tied, a move changes the covariance of all, and so the whole message."""
+    """Price the moves of tied classes by the whole message, as each changes every covariance."""
     if not mixture.is_tied:
         return candidates
     lengths = (apply_moves(mixture, [move]).length for move in candidates)
@@ -67,7 +67,7 @@ def _priced_whole(mixture: Mixture, candidates: list[Move]) -> list[Move]:
 
 
 def compatible(candidates: list[Move]) -> list[Move]:
-    """The best moves that share no class, and so can be made together."""
+    """Return the best moves that share no class, and so can be made together."""
     chosen: list[Move] = []
     taken: set[int] = set()
     for move in sorted(candidates, key=lambda move: -move.gain):
@@ -78,7 +78,7 @@ def compatible(candidates: list[Move]) -> list[Move]:
 
 
 def together(candidates: list[Move], n_classes: int, settings: Settings) -> list[Move]:
-    """The compatible moves, less the worst if all would pass a limit on the classes."""
+    """Return the compatible moves, less the worst ones if all would pass a limit on classes."""
     chosen = compatible(candidates)
     while chosen and not settings.allows(n_classes + sum(move.growth for move in chosen)):
         chosen.pop()
@@ -88,7 +88,7 @@ def together(candidates: list[Move], n_classes: int, settings: Settings) -> list
 def within_limits(
     candidates: list[Move], merges: list[Move], n_classes: int, settings: Settings
 ) -> list[Move]:
-    """The moves that can be made. At the limit, a forced merge makes room for a new class."""
+    """Return the moves that can be made. At the limit, a merge makes room for a new class."""
     ranked = sorted(merges, key=lambda move: -move.gain)
 
     def make_legal(move: Move) -> Move | None:
@@ -109,7 +109,7 @@ def within_limits(
 
 
 def has_a_chance(move: Move, mixture: Mixture) -> bool:
-    """Could EM turn this move into a gain, although its statistics show none?"""
+    """Tell whether EM could turn this move into a gain, although its statistics show none."""
     weights = [float(mixture.weights[k]) for k in move.removed]
     if move.tactic == "merge" and mixture.tree.is_flat:  # in a tree, the estimate is rougher
         parameters = mixture.layout.n_features * math.log1p(mixture.total_weight)
@@ -121,19 +121,19 @@ def has_a_chance(move: Move, mixture: Mixture) -> bool:
 
 
 def _label_costs(weights: Reals) -> Reals:
-    """The part of the labels' cost that belongs to each class."""
+    """Return the part of the labels' cost that belongs to each class."""
     return -log_gamma(weights + 1)
 
 
 def _extra_class_cost(mixture: Mixture) -> float:
-    """The rest of what one more class adds to the labels and the tree."""
+    """Return what one more class adds to the labels and the tree, beyond its `_label_costs`."""
     return math.log(
         (mixture.total_weight + 1) * mixture.layout.n_features / mixture.n_components**2
     )
 
 
 def _coupling_discount(mixture: Mixture, first: Indices, second: Indices) -> Reals | float:
-    """How much less a merge saves on labels in a sequence or image, as neighbours predict them."""
+    """Return how much less a merge saves on labels when neighbours predict them."""
     if mixture.coupling is None:
         return 0.0
     one, other = mixture.weights[first], mixture.weights[second]
@@ -142,7 +142,7 @@ def _coupling_discount(mixture: Mixture, first: Indices, second: Indices) -> Rea
 
 
 def _class_costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = False) -> Reals:
-    """Of classes with these statistics: under `blocks` if `keep`, or the best found from them."""
+    """Return each class's cost under `blocks` if `keep`, or else under the best found."""
     if mixture.is_tied:  # none has a cost of its own: see `_priced_whole`
         return np.zeros(len(stats))
     _, costs = mixture.adjuster.choose_blocks(stats, blocks, keep)
@@ -150,7 +150,7 @@ def _class_costs(mixture: Mixture, stats: Reals, blocks: Ints, keep: bool = Fals
 
 
 def splits(statistics: MoveStatistics) -> list[Move]:
-    """A class gives way to its two subclasses."""
+    """Return the moves in which a class gives way to its two subclasses."""
     mixture, sub_stats = statistics.mixture, statistics.sub_stats
     count, adjuster = mixture.n_components, mixture.adjuster
     own = mixture.tree.blocks[:count]
@@ -176,14 +176,14 @@ def splits(statistics: MoveStatistics) -> list[Move]:
 
 
 def merges(mixture: Mixture, overlap: Reals, n_labelled: int) -> list[Move]:
-    """A class joins one that fits it well or overlaps it. Two labels' classes never merge."""
+    """Return the moves in which a class joins a near one. Two labels' classes never merge."""
     classes = np.arange(mixture.n_components)
     allowed = (classes[:, None] != classes) & (np.maximum.outer(classes, classes) >= n_labelled)
     return merges_among(mixture, overlap, allowed)
 
 
 def merges_among(mixture: Mixture, overlap: Reals, allowed: Flags) -> list[Move]:
-    """The likeliest of the allowed pairs. The earlier of the two takes in the later."""
+    """Return merges of the likeliest allowed pairs. The earlier class takes in the later."""
     misfits = mixture.tables.misfits(mixture.stats)
     # A wide class fits every other best, so a merge is also judged from both sides.
     excess = misfits - misfits.diagonal()[:, None]
@@ -214,7 +214,7 @@ def merges_among(mixture: Mixture, overlap: Reals, allowed: Flags) -> list[Move]
 
 
 def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
-    """A class gives one of its subclasses to another class."""
+    """Return the moves in which a class gives one of its subclasses to another class."""
     mixture, sub_stats = statistics.mixture, statistics.sub_stats
     if mixture.is_tied:  # no class can stretch to hold another's records, so EM hands them over
         return []
@@ -249,14 +249,14 @@ def swaps(statistics: MoveStatistics, n_labelled: int) -> list[Move]:
 
 
 def _separation(mixture: Mixture, overlap: Reals) -> Reals:
-    """For each pair of classes: least for those that share most of their records."""
+    """Return a number for each pair of classes, which is least if they share most records."""
     return -(overlap + overlap.T) / (
         np.minimum.outer(mixture.weights, mixture.weights) + tuning.NO_WEIGHT
     )
 
 
 def _likeliest_pairs(allowed: Flags, *ranks: Reals) -> list[tuple[int, int]]:
-    """For each row (a class or a subclass), the allowed class that comes first in each ranking."""
+    """Pair each row (a class or a subclass) with the first allowed class of each ranking."""
     rows = np.flatnonzero(allowed.any(axis=1))
     choices = [np.where(allowed, rank, np.inf).argmin(axis=1)[rows].tolist() for rank in ranks]
     pairs = {pair for chosen in choices for pair in zip(rows.tolist(), chosen, strict=True)}

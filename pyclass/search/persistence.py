@@ -13,7 +13,7 @@ Pairs = tuple[Indices, Indices]  # of rows that are neighbours
 
 
 def split_gains(subclasses: Tables, values: Values, memberships: Reals, pairs: Pairs) -> Reals:
-    """For each class, what a split would gain because neighbours tend to share a subclass."""
+    """Return what a split of each class would gain because neighbours share a subclass."""
     count, index = subclasses.n_components // 2, memberships[:, :-1].argmax(axis=1)
     scores = score(subclasses, values, "scores", rough=True)[0]
     rows, halves = np.arange(len(index)), subclasses.abundances.reshape(-1, 2)
@@ -29,7 +29,7 @@ def split_gains(subclasses: Tables, values: Values, memberships: Reals, pairs: P
 
 
 def smooth_values(layout: FeatureLayout, values: Values, pairs: Pairs, rounds: int) -> Reals:
-    """Each normal value averaged with its neighbours', which shows classes that noise hides."""
+    """Average each normal value with its neighbours', which shows classes that noise hides."""
     result = np.array(values, np.float64)
     for column in [feature.column for feature in layout.features[: layout.n_normal]] * rounds:
         known = np.isfinite(result[:, column])

@@ -32,7 +32,7 @@ class RestartHistory:
         self.optima = sorted([*self.optima, found])
 
     def next_count(self, rng: np.random.Generator) -> int:
-        """Classes to start with: a fixed list, then a log-normal fitted to the best optima."""
+        """Choose a count to start with, from a fixed list and later near the best optima."""
         if self.count <= len(tuning.RESTART_COUNTS):
             return tuning.RESTART_COUNTS[self.count - 1]
         logs = np.log([optimum.classes for optimum in self.optima[: tuning.RESTART_BEST_OPTIMA]])
@@ -40,7 +40,7 @@ class RestartHistory:
         return max(round(math.exp(rng.normal(logs.mean(), deviation))), 1)
 
     def tries_until_better(self) -> float:
-        """The tries that a better model would likely take.
+        """Return how many more tries a better model would likely take.
 
         The chance of a new optimum is about the share of tries whose optimum no other reached
         (the Good-Turing estimate). A new one is as likely to be the best as any of the others.

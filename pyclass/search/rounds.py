@@ -29,7 +29,7 @@ class Round:
         return self.mixture is not self.origin
 
     def allows(self, move: Move, settings: Settings) -> bool:
-        """Are the classes that it removes still much as they were, and is there still room?"""
+        """Tell whether there is room for a move, and its classes are much as they were."""
         count = self.mixture.n_components + move.growth
         within = not (self.improved and move.growth) or settings.allows(count)
         return within and all(k in self._places for k in move.removed)
@@ -47,7 +47,7 @@ class Round:
         return apply_moves(self.mixture, moved)
 
     def accept(self, trial: Mixture, chosen: Iterable[Move]) -> None:
-        """`trial` is where EM went from these moves."""
+        """Take `trial`, which EM reached from these moves, as the best so far."""
         places, removed, refilled, count = self._places, set(), set(), self.mixture.n_components
         for move in chosen:
             removed |= {places[k] for k in move.removed}

@@ -41,7 +41,7 @@ class Seeder:
         self._last_attempts = [(0, -1)]
 
     def members(self, mixture: Mixture, most: int) -> list[Indices]:
-        """Up to `most` rows of the sample for each class, none of them an outlier."""
+        """Return up to `most` rows of the sample for each class, none of them an outlier."""
         head = self.sample.rows(slice(tuning.SEED_OVERSAMPLING * most * mixture.n_components))
         index, background = score(mixture.tables, head.values, "index", "background", rough=True)
         if head.labels is not None:
@@ -50,13 +50,13 @@ class Seeder:
         return rows_by_class(index, mixture.n_components, most)
 
     def statistics(self, tables: Tables, rows: Indices, assigned: NDArray[Any]) -> Reals:
-        """Of these rows, put in these classes. `tables` only fills in their missing values."""
+        """Return the statistics of these rows in these classes. `tables` fills their gaps."""
         return gather(EStep(tables), self.sample.rows(rows), assigned.astype(np.int32)).stats
 
     def bisect(self, mixture: Mixture, attempt: int | None = None) -> tuple[Indices, Ints]:
-        """Rows, and a subclass for each: 2k or 2k + 1 in class k. Each attempt cuts another way.
+        """Return rows and a subclass for each, which is 2k or 2k + 1 in class k.
 
-        By default each class has its own count of attempts.
+        Each attempt cuts another way. By default each class has its own count of attempts.
         """
         members = self.members(mixture, tuning.SEED_MEMBERS)
         attempts = self._next_attempts(members) if attempt is None else [attempt] * len(members)
@@ -74,7 +74,7 @@ class Seeder:
         return everyone, 2 * classes + sides
 
     def _next_attempts(self, members: list[Indices]) -> list[int]:
-        """A class that has much the same members as when it was last cut is cut the next way."""
+        """Return each class's attempt, which goes up if its members have hardly changed."""
         attempts, last = [], self._last_attempts
         for rows in members:
             shared = np.bincount(self._last_classes[rows], minlength=len(last))
@@ -90,13 +90,13 @@ class Seeder:
     def k_means_classes(
         self, rows: Indices, count: int, whitened: bool, rounds: int | None = None
     ) -> Ints:
-        """One of `count` classes for each row, by k-means from random centres."""
+        """Give each row one of `count` classes, by k-means from random centres."""
         points = self.embedding.points(self._views[0][rows])
         rounds = tuning.K_MEANS_ROUNDS if rounds is None else rounds
         return k_means(points, count, rounds, whitened, self._draw_seed())
 
     def classes_under_factors(self, rows: Indices, count: int) -> Ints | None:
-        """The same, with strong common factors scaled down. None if there are too few of them."""
+        """Run k-means with strong common factors scaled down, if there are enough of them."""
         points = above_noise(self.embedding.points(self._views[0][rows]).cells)
         if points.shape[1] < tuning.FEWEST_FACTORS:
             return None
@@ -108,7 +108,7 @@ class Seeder:
 
 
 def rows_by_class(index: NDArray[Any], count: int, most: int) -> list[Indices]:
-    """The first `most` rows of each of `count` classes."""
+    """Return the first `most` rows of each of `count` classes."""
     order = index.astype(np.int16).argsort(kind="stable")  # so few bits sort in linear time
     edges = index[order].searchsorted(np.arange(count + 1)).tolist()
     return [order[start : min(end, start + most)] for start, end in pairwise(edges)]

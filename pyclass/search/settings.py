@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of one search, and the counts of classes that they allow."""
+
     classes: int | None = None  # a fixed count, if the search is not to choose one
     max_classes: int = 64
     covariance: str = "auto"

@@ -23,7 +23,7 @@ from pyclass.search.structure import tied
 
 
 def one_class(layout: FeatureLayout, sample: Records, settings: Settings) -> Mixture:
-    """Every record of the sample that lies within the columns' ranges."""
+    """Return one class of every record in the sample that lies within the columns' ranges."""
     apart = np.arange(layout.n_features, dtype=np.int32)
     blocks = layout.group_of if settings.covariance == "full" else apart
     prior = Prior(snob=settings.snob, chooses_blocks=settings.covariance == "auto")
@@ -35,14 +35,14 @@ def one_class(layout: FeatureLayout, sample: Records, settings: Settings) -> Mix
 
 
 def from_labels(whole: Mixture, records: Records, labels: Ints, count: int) -> Mixture:
-    """A class for each label below `count`. Records labelled -1 wait for the first pass."""
+    """Return a class for each label below `count`. Records labelled -1 are left out."""
     layout, blank = whole.layout, whole.with_classes([0] * count)
     assigned = np.where(beyond_bound(layout, records.values), -1, labels).astype(np.int32)
     return replace(blank, stats=gather(EStep(blank.tables), records, assigned).stats)
 
 
 def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Settings) -> Mixture:
-    """The classes that labels name, and then these classes for the other records."""
+    """Return the classes that labels name, followed by `classes` for the other records."""
     known = np.full(len(classes), -1) if records.labels is None else records.labels
     free = (known < 0) & (classes >= 0)
     used, ranks = np.unique(classes[free], return_inverse=True)
@@ -52,7 +52,7 @@ def around_labels(whole: Mixture, records: Records, classes: Ints, settings: Set
 
 
 def random_start(whole: Mixture, seeder: Seeder, count: int, settings: Settings) -> Mixture:
-    """A random start: any classes that labels name, and then k-means classes, up to `count`."""
+    """Return any classes that labels name, followed by k-means classes, up to `count`."""
     sample, extra = seeder.sample, count - settings.n_labelled
     if count == 1 and not settings.n_labelled:
         return whole
@@ -66,7 +66,7 @@ def random_start(whole: Mixture, seeder: Seeder, count: int, settings: Settings)
 
 
 def tied_start(whole: Mixture, seeder: Seeder, settings: Settings) -> Mixture | None:
-    """Tied classes, where strong common factors may hide them from every other start."""
+    """Return tied classes if strong common factors may hide them from other starts, or None."""
     count = min(settings.classes or tuning.TIED_START_CLASSES, settings.most)
     if settings.n_labelled or whole.layout.widest < 2 * tuning.FEWEST_FACTORS:
         return None
