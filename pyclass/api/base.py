@@ -434,7 +434,7 @@ class Model:
         return FORMS[choice("format", format, *FORMS)](self._stored)
 
     def _repr_html_(self) -> str | None:
-        """For a notebook. A frame keeps the page's style to itself."""
+        """Return the report for a notebook, in a frame that keeps the page's style to itself."""
         from html import escape
 
         try:

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 else:
 
     def replace(instance: Any, /, **changes: Any) -> Any:
-        """For a dataclass that has no `__post_init__`, and no field outside its `__init__`."""
+        """Copy a dataclass with changes. It must have no `__post_init__` or `init=False`."""
         old, new = vars(instance), object.__new__(type(instance))
         vars(new).update({name: old[name] for name in instance.__dataclass_fields__}, **changes)
         return new
 
     class cached_property:
-        """That of functools takes a lock before Python 3.12, which is slow and stalls threads."""
+        """A cached property without the slow lock that functools takes before Python 3.12."""
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:
             self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
