@@ -9,9 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Flags, Indices, Reals
 from pyclass.mixture.bounds import widening
@@ -19,6 +21,8 @@ from pyclass.mixture.calibration import FOLDS
 from pyclass.mixture.habits import DAY, HOUR, Bands, Fleet, pack_habits
 from pyclass.sequences import tuning
 from pyclass.sequences.stretches import folds_within
+
+_OTHER_FOLDS = (np.arange(FOLDS)[:, None] + np.arange(1, FOLDS)) % FOLDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,13 @@ class Readings:
     is_context: Flags
     times: Reals  # They are by the local clock, or NaN.
     devices: Indices
+
+    def part(self, kept: Flags, times: Reals) -> Readings:
+        """Return some of the columns, at other times."""
+        columns, steps, is_context = self.columns[kept], self.steps[kept], self.is_context[kept]
+        part = Readings(self.values.T[kept].T, columns, steps, is_context, times, self.devices)
+        vars(part)["usual_range"] = self.usual_range[:, kept]
+        return part
 
     @cached_property
     def usual_range(self) -> Reals:
@@ -70,7 +81,7 @@ def find_habits(readings: Readings, names: Sequence[str], width: int) -> tuple[R
         rows, own = folds == fold, readings.devices[folds == fold]
         held[rows], spreads[rows] = (values[rows] - offsets[own]) / scales[own], scales[own]
     standard = replace(readings, values=held, steps=readings.steps / spreads.min(axis=0))
-    plain, flat = (_trial(own, folds, DAY, 1, 0) for own in (readings, standard))
+    plain, flat = (next(_trials(own, folds, DAY, 1)) for own in (readings, standard))
     widths = spreads.mean(axis=0) * (flat.spans + 2 * flat.table[0, :, 2])
     if not (differ := _paying(readings, np.log(plain.spans / widths))).any():
         return habits, None
@@ -110,25 +121,25 @@ def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
         most, best, step = 0.0, None, DAY if period > DAY else HOUR
         size = tuning.SHUFFLES, days.max() + 1
         shifts = np.random.default_rng(0).integers(period // step, size=size) * step
-        shifted = [replace(readings, times=times + own[days]) for own in shifts]
         finest = max(period / (0.9 * np.median(np.diff(known))), counts[0])
         for n_slots in (n for n in counts if n <= finest):
             trial = _timed_trial(readings, folds, period, n_slots)
             gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots / counts[0])
-            if gains[_paying(readings, gains, period) & ~readings.is_context].sum() > most:
-                chance = np.min(
-                    [_timed_trial(s, folds, period, n_slots).shares for s in shifted], 0
-                )
-                pays = _paying(readings, np.minimum(gains, chance - trial.shares), period)
-                if (total := gains[pays & ~readings.is_context].sum()) > most:
-                    most, best = total, trial.bands(readings, pays)
+            pays = _paying(readings, gains, period) & ~readings.is_context
+            for own in shifts:
+                if gains[pays].sum() > most:
+                    shifted = readings.part(pays, times + own[days])
+                    chance = _timed_trial(shifted, folds, period, n_slots).shares
+                    pays[pays] = _paying(shifted, chance - trial.shares[pays], period)
+            if (total := gains[pays].sum()) > most:
+                most, best = total, trial.bands(readings, pays | readings.is_context)
         if best:
             yield best
 
 
 def _timed_trial(readings: Readings, folds: Indices, period: int, n_slots: int) -> _Trial:
     """A column that keeps loose time has bands that also take in the slots on either side."""
-    sharp, loose = (_trial(readings, folds, period, n_slots, reach) for reach in (0, 1))
+    sharp, loose = islice(_trials(readings, folds, period, n_slots), 2)
     is_late = (sharp.excess > 1).sum(axis=0) > (loose.excess > 1).sum(axis=0)
     is_loose = is_late | (sharp.shares > loose.shares)
     return sharp._replace(
@@ -138,37 +149,40 @@ def _timed_trial(readings: Readings, folds: Indices, period: int, n_slots: int) 
     )
 
 
-def _trial(readings: Readings, folds: Indices, period: int, n_slots: int, reach: int) -> _Trial:
-    """Each slot's band also takes in the values of `reach` slots on either side."""
-    values, times = readings.values, readings.times
-    rows = np.flatnonzero(~np.isnan(times) | (n_slots == 1))
-    slots = (np.nan_to_num(times[rows]) % period * n_slots // period).astype(np.intp)
-    order = np.argsort((cells := folds[rows] * n_slots + slots).astype(np.int16), kind="stable")
-    values, cells = values[rows[order]], cells[order]
-    starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    ends: Reals = np.full((2, FOLDS * n_slots, values.shape[1]), np.nan)  # The least is negated.
-    ends[:, cells[starts]] = [np.fmax.reduceat(signed, starts) for signed in (-values, values)]
-    ends = ends.reshape(2, FOLDS, n_slots, -1)
-    ends = np.fmax.reduce([np.roll(ends, shift, 2) for shift in range(-reach, reach + 1)])
-    whole = np.fmax.reduce(ends, axis=1)
-    others = np.stack([np.fmax.reduce(np.delete(ends, at, 1), axis=1) for at in range(FOLDS)], 1)
-    low, high = others.reshape(2, FOLDS * n_slots, -1)[:, cells]
-    excess = np.empty_like(values)
-    excess[order] = np.nan_to_num(np.maximum(-values - low, values - high))
+def _trials(readings: Readings, folds: Indices, period: int, n_slots: int) -> Iterator[_Trial]:
+    """In each trial, a slot's band takes in the values of one more slot on either side."""
+    rows = np.flatnonzero(~np.isnan(readings.times) | (n_slots == 1))
+    times = np.nan_to_num(readings.times[rows])
     # One odd day is one alarm, however long it lasts. With no cycle, some rows stand for a day.
-    days = times[rows] // DAY if n_slots > 1 else rows // tuning.RECORDS_PER_DAY
+    days = np.floor(times / DAY) if n_slots > 1 else rows // tuning.RECORDS_PER_DAY
     by_day = np.argsort(days, kind="stable")
-    excess = np.maximum.reduceat(
-        excess[by_day], np.flatnonzero(np.diff(days[by_day], prepend=-1e9))
-    )
-    widest = readings.usual_range * [[-1], [1]]
-    spans = widest.sum(axis=0) + readings.steps
-    margins = _but_for_odd_days(excess).clip(0) + tuning.HABIT_FLOOR * spans
-    margins *= (wider := widening(len(excess)))
-    allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0).clip(0) + readings.steps
-    table = np.nan_to_num(np.stack([-whole[0], whole[1], margins + 0 * whole[0]], axis=2))
-    shares = np.bincount(slots, minlength=n_slots) @ allowed / len(rows) / spans
-    return _Trial(period, table, spans, shares, wider, excess / margins)
+    rows, times, mornings = rows[by_day], times[by_day], _starts(days[by_day])
+    slots = np.floor(times * n_slots / period).astype(np.int64) % n_slots
+    cells, values = folds[rows] * n_slots + slots, readings.values.T.take(rows, axis=1)
+    order = np.argsort(cells.astype(np.int16), kind="stable")
+    starts, ordered = _starts(cells[order]), values.take(order, axis=1)
+    ends: Reals = np.full((2, len(values), FOLDS * n_slots), np.nan)  # The least is negated.
+    ends[0][:, cells[order[starts]]] = -np.fmin.reduceat(ordered, starts, axis=1)
+    ends[1][:, cells[order[starts]]] = np.fmax.reduceat(ordered, starts, axis=1)
+    ends, widest = ends.reshape(2, -1, FOLDS, n_slots), readings.usual_range * [[-1], [1]]
+    spans, wider = widest.sum(axis=0) + readings.steps, widening(len(mornings))
+    while True:
+        whole = np.fmax.reduce(ends, axis=2).swapaxes(1, 2)
+        others = np.fmax.reduce(ends[:, :, _OTHER_FOLDS], axis=3).reshape(2, len(values), -1)
+        low, high = others.take(cells, axis=2)
+        excess = np.maximum(-values - low, values - high)
+        excess[np.isnan(excess)] = 0
+        excess = np.maximum.reduceat(excess, mornings, axis=1).T
+        margins = (_but_for_odd_days(excess).clip(0) + tuning.HABIT_FLOOR * spans) * wider
+        allowed = np.fmin(whole + margins, widest[:, None]).sum(axis=0).clip(0) + readings.steps
+        table = np.nan_to_num(np.stack([-whole[0], whole[1], margins + 0 * whole[0]], axis=2))
+        shares = np.bincount(slots, minlength=n_slots) @ allowed / len(rows) / spans
+        yield _Trial(period, table, spans, shares, wider, excess / margins)
+        ends = np.fmax(ends, np.fmax(np.roll(ends, 1, 3), np.roll(ends, -1, 3)))
+
+
+def _starts(rising: NDArray[Any]) -> Indices:
+    return np.flatnonzero(np.append(True, rising[1:] != rising[:-1]))
 
 
 def _offsets(readings: Readings, rows: Flags, n_devices: int) -> tuple[Reals, Reals]:
