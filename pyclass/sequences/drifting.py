@@ -36,12 +36,12 @@ def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:
     dependent = depend_on_past(normal_values(layout, stretches))
     if not dependent.any():
         return False
-    stretches = stretches.part(tuning.ROUGH_RECORDS)
+    stretches = stretches.part(tuning.FEW_RECORDS)
     apart = FeatureLayout(
         layout.n_columns, [[layout.features[j]] for j in np.flatnonzero(dependent)]
     )
     rough, count = _rough_model(apart, stretches), len(stretches.values)
-    return _evidence(rough, stretches, 0.0) > _price(count) + tuning.ROUGH_MARGIN * count
+    return _is_beaten(rough, stretches, 0.0, _price(count) + tuning.ROUGH_MARGIN * count)
 
 
 def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
@@ -54,7 +54,7 @@ def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
     parameters = (mixture.n_components - 1) * (layout.n_normal + 2) * count / mixture.total_weight
     if not mixture.coupling and mixture.n_components > 1:  # or mere switching could be forecast
         mixture = with_chain(mixture, Sequences.of_stretches(stretches))
-    return _evidence(mixture, stretches, parameters * math.log(count) / 2) > _price(count)
+    return _is_beaten(mixture, stretches, parameters * math.log(count) / 2, _price(count))
 
 
 def at_full_weight(mixture: Mixture, weight: float) -> Mixture:
@@ -95,30 +95,34 @@ def _rough_model(layout: FeatureLayout, stretches: Stretches) -> Mixture:
     return with_chain(mixture, data, tuning.ROUGH_STEPS)
 
 
-def _evidence(mixture: Mixture, stretches: Stretches, parameter_nits: float) -> float:
-    """The nits by which forecasts improve on the mixture, in its normal features."""
+def _is_beaten(mixture: Mixture, stretches: Stretches, parameter_nits: float, price: float) -> bool:
+    """Tell whether forecasts gain over `price` nits on the mixture, in its normal features."""
     layout, tables = mixture.layout, mixture.final_tables()
     normal = normal_values(layout, stretches)
     values = np.full((len(normal), layout.n_columns), np.nan)
     for j, feature in enumerate(layout.features[: layout.n_normal]):
         values[:, feature.column] = layout.decode(j, normal[:, j])
     if isinstance(mixture.coupling, Chain):
-        states = np.zeros((stretches.n_stretches, tables.n_classes))
-        surprise = follow(tables, values, stretches.numbers, states, explain=False)[2]
         parts = Sequences.of_stretches(stretches).memberships(tables, mixture.coupling.transitions)
         memberships = np.concatenate([part for _, part in parts][::-1])
     else:
-        surprise, memberships = score(tables, values, "surprise", "probabilities")
+        memberships = score(tables, values, "probabilities")[0]
+    left = Series.without_classes(
+        normal - memberships @ tables.means, stretches.numbers, layout.rounding
+    )
+    if choose_forecasts(left, price=0).gains.max() > price:
+        return True
+
+    if isinstance(mixture.coupling, Chain):
+        states = np.zeros((stretches.n_stretches, tables.n_classes))
+        surprise = follow(tables, values, stretches.numbers, states, explain=False)[2]
+    else:
+        surprise = score(tables, values, "surprise")[0]
     # Forecasts are priced in standard units, so the Jacobian of any logarithm comes out.
     logarithms = [j for j in range(layout.n_normal) if layout.features[j].family.logarithmic]
     jacobian = sum(np.nansum(normal[:, j]) / layout.features[j].scale for j in logarithms)
     by_classes = float(surprise.sum() - jacobian) + parameter_nits
-
-    left = Series.without_classes(
-        normal - memberships @ tables.means, stretches.numbers, layout.rounding
-    )
-    left_over = float(choose_forecasts(left, price=0).gains.max())
-    return max(left_over, by_classes - _forecast_nits(replace(left, values=normal)))
+    return by_classes - _forecast_nits(replace(left, values=normal)) > price
 
 
 def _forecast_nits(series: Series) -> float:

@@ -6,6 +6,8 @@ They were chosen on the logs of the benchmark `drift`. Prices are in units of ln
 
 # A long log is judged from this many stretches, spread through it. Its start alone may be calm.
 STRETCHES = 8
+# A glimpse of a log has this many records, and a rough model of its states needs only so few.
+ROUGH_RECORDS, FEW_RECORDS = 4096, 2048
 
 # ---- Choosing each column's forecast (forecasts.py)
 
@@ -95,8 +97,8 @@ LEAST_AUTOCORRELATION = 0.05
 # What forecasts must gain over a model's classes, for the records to be said to drift.
 DRIFT_PRICE = 3
 # To spare a long search, a rough model of up to so many states, one for each so many records, is
-# first fitted to this many records by a few steps of EM.
-ROUGH_STATES, RECORDS_PER_ROUGH_STATE, ROUGH_RECORDS, ROUGH_STEPS = 24, 40, 4096, 10
+# first fitted by a few steps of EM.
+ROUGH_STATES, RECORDS_PER_ROUGH_STATE, ROUGH_STEPS = 24, 40, 5
 # It may have missed a state, so forecasts must beat it by this many nits a record as well.
 ROUGH_MARGIN = 0.1
 # Steps of EM that fit a chain to the classes of a drifting log. Many would slice time again.
