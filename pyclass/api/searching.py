@@ -44,9 +44,9 @@ def independent_classes(
     """The best mixture, how it was found, and a sample of the records."""
     schema, notes = training.table.schema, list(training.table.notes)
     meter.describing(len(schema.columns))
-    search = Search(
-        training.data(settings.threads, record_weight), schema.columns, settings, meter.searching
-    )
+    data = training.data(settings.threads, record_weight)
+    is_light = record_weight < 1 and not training.names
+    search = Search(data, schema.columns, settings, meter.searching, is_light)
     mixture, log = search.run(_start(start, training, search))
     if not settings.snob and (skewed := skewed_columns(schema.columns, search.sample)):
         notes.append(f'strongly skewed, so the type "positive" may fit better: {listing(skewed)}')

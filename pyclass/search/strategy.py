@@ -63,7 +63,9 @@ class Search:
         columns: tuple[Column, ...],
         settings: Settings,
         progress: Progress | None = None,
+        is_light: bool = False,
     ) -> None:
+        """`is_light` says that each record counts for little, as those of a drifting log do."""
         self._began = time.monotonic()
         self.settings, self.rng = settings, np.random.default_rng(settings.seed)
         self.sample = data.sample(sample_size(len(columns)), self.rng)
@@ -84,6 +86,8 @@ class Search:
         layout.require_room(max(settings.fewest, min(2, settings.most)))  # a search tries a split
         self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
+        is_narrow = layout.n_features <= tuning.BRIEF_FEATURES
+        self._is_brief = is_light and is_narrow and len(self._stages) > 1
         self._whole = starts.one_class(layout, self._stages[0].sample, settings)
         self._history = RestartHistory()
 
@@ -148,7 +152,11 @@ class Search:
 
     def _try(self, start: Mixture, effort: Effort, restarts: bool) -> Mixture:
         """A whole search from one start, through every stage."""
-        apart = self._descend(0, self._best_start(start) if restarts else start, effort)
+        if restarts and self._is_brief:  # The first stage weighs too little to repay more.
+            many = self._descend(0, self._make_start(tuning.BRIEF_CLASSES), tuning.QUICK)
+            apart = shortest(many, run_em(start, self._stages[0].data, self.settings))
+        else:
+            apart = self._descend(0, self._best_start(start) if restarts else start, effort)
         mixture = self._join_categories(0, apart)
         # One class cannot hold the records of two labels.
         if restarts and mixture.n_components > 1 and self.settings.n_labelled <= 1:

@@ -50,6 +50,9 @@ CONFIRMING = Effort(patience=1, long_shots=0)
 # Each restart begins with this many classes more than the best model has. Many at once can part a
 # row of groups in which no single split pays.
 RESTART_EXTRA_CLASSES = (7, 3, 1)
+# The first stage of a drifting log has only one start, of so many classes. With more features
+# than this, its last stage would spend the time saved on mending that start.
+BRIEF_CLASSES, BRIEF_FEATURES = 8, 16
 # Restarts end once the work so far, times the classes, is over this. With many classes a restart
 # makes about as many local errors as it mends, so it is worth only a little work.
 RESTART_BUDGET = 1 << 33
