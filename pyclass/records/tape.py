@@ -84,7 +84,7 @@ def temporary_tape() -> Iterator[TapeWriter]:
     import tempfile  # slow to import, and arrays never need it
 
     with ExitStack() as on_failure:
-        with _writing():
+        with writing_temporary():
             file = tempfile.TemporaryFile()  # noqa: SIM115
         on_failure.callback(discard, file)
         yield _TemporaryWriter(file)
@@ -93,13 +93,13 @@ def temporary_tape() -> Iterator[TapeWriter]:
 
 class _TemporaryWriter(TapeWriter):
     def append(self, values: Values) -> None:
-        with _writing():
+        with writing_temporary():
             super().append(values)
             self.file.flush()
 
 
 @contextmanager
-def _writing() -> Iterator[None]:
+def writing_temporary() -> Iterator[None]:
     try:
         yield
     except OSError as error:

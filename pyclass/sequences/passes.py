@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import IO
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pyclass.kernel.chain import Trellis
 from pyclass.kernel.passes import Accumulator, EStep, PassResult, Records
 from pyclass.kernel.tables import Tables
 from pyclass.mixture.coupling import Chain
+from pyclass.records.tape import writing_temporary
 from pyclass.search.data import LocalData
 from pyclass.search.persistence import Pairs, split_gains
 from pyclass.sequences.stretches import Stretches, spread_runs
@@ -34,24 +36,40 @@ class Smoother:
         return self._log_odds - self._expected_log_odds - expected_log_prior
 
     def __iter__(self) -> Iterator[tuple[slice, Records, Reals]]:
-        trellis, entries, kept = self.trellis, [], []
+        import tempfile  # It is slow to import.
+
+        # With many sequences, their states at the start of each chunk are as large as the chunk.
+        with tempfile.SpooledTemporaryFile(8 * _KEPT_CELLS) as entries:
+            yield from self._pass(entries)
+
+    def _pass(self, entries: IO[bytes]) -> Iterator[tuple[slice, Records, Reals]]:
+        trellis, starts, kept = self.trellis, [], []
         first_kept = len(self._chunks) - _KEPT_CELLS // _CHUNK_CELLS
         for at, rows in enumerate(self._chunks):
             records, sequences = self._data.stretch(rows)
-            met = [0] if sequences is None else np.flatnonzero(np.bincount(sequences))
-            entries.append((met, trellis.states[met]))
+            if at < first_kept:
+                with writing_temporary():
+                    starts.append(entries.tell())
+                    entries.write(trellis.states[_met(sequences)].tobytes())
+                    entries.flush()
             stretch, log_odds = trellis.forward(records, sequences)
             self._log_odds += log_odds
             kept += [(records, stretch)] * (at >= first_kept)
-        for rows, (met, entry) in zip(self._chunks[::-1], entries[::-1], strict=True):
+        for rows in self._chunks[::-1]:
             if not kept:
-                trellis.states[met] = entry
                 records, sequences = self._data.stretch(rows)
+                entries.seek(starts.pop())
+                entry = entries.read(len(met := _met(sequences)) * trellis.states[0].nbytes)
+                trellis.states[met] = np.frombuffer(entry).reshape(len(met), -1)
                 kept.append((records, trellis.forward(records, sequences)[0]))
             records, stretch = kept.pop()
             memberships, expected = trellis.backward(stretch)
             self._expected_log_odds += expected
             yield rows, records, memberships
+
+
+def _met(sequences: Ints | None) -> Indices:
+    return np.flatnonzero([1] if sequences is None else np.bincount(sequences))
 
 
 class Sequences(LocalData):
