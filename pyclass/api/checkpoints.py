@@ -23,7 +23,7 @@ from pyclass.errors import PyclassError
 from pyclass.files import naming_errors, replacing
 from pyclass.mixture import plain
 from pyclass.mixture.ancestry import Ancestry
-from pyclass.mixture.envelope import read_sealed, seal, unseal, with_entries
+from pyclass.mixture.envelope import read_sealed, sealed_parts, unseal, with_entries
 from pyclass.mixture.file import from_bytes, to_bytes
 from pyclass.online.lineage import Event
 from pyclass.transports.bookmarks import Bookmarks, Message, Place
@@ -60,13 +60,13 @@ def save_checkpoint(
     state = learner.__getstate__()
     state["arguments"]["on_event"] = None
     held = {"learner": state, "followed": _followed(places), "watch": watch}
-    entries = {"checkpoint": plain.pack(held)}
+    entries = {"checkpoint": plain.pack_in_parts(held)}
     if model is None:
-        data = seal("model", entries)
+        parts = sealed_parts("model", entries)
     else:
-        data = with_entries(to_bytes(stored_of(model)), "model", entries)
+        parts = with_entries(to_bytes(stored_of(model)), "model", entries)
     with replacing(path, private=True) as file:
-        file.write(data)
+        file.writelines(parts)
 
 
 def save_successor(path: str, model: Model, origin: str, ancestry: Ancestry) -> None:
@@ -75,13 +75,14 @@ def save_successor(path: str, model: Model, origin: str, ancestry: Ancestry) -> 
     If that was a checkpoint, a learner can resume from this one, with its arguments and its places
     in files. The records that it held are left out.
     """
-    entries, earlier = {"ancestry": ancestry.pack()}, Checkpoint.load(origin)
+    entries: dict[str, Any] = {"ancestry": ancestry.pack()}
+    earlier = Checkpoint.load(origin)
     if arguments := earlier.state["arguments"] if earlier.state else earlier.arguments:
         held = {"learner": None, "followed": _followed(earlier.places), "arguments": arguments}
-        entries["checkpoint"] = plain.pack(held | {"watch": earlier.watch})
-    data = with_entries(to_bytes(stored_of(model)), "model", entries)
+        entries["checkpoint"] = plain.pack_in_parts(held | {"watch": earlier.watch})
+    parts = with_entries(to_bytes(stored_of(model)), "model", entries)
     with replacing(path, private=bool(earlier.watch)) as file:
-        file.write(data)
+        file.writelines(parts)
 
 
 def save_state(
@@ -89,7 +90,7 @@ def save_state(
 ) -> None:
     held = entries | {"followed": _followed(places), "receipts": list(bookmarks.receipts)}
     with replacing(path, private=True) as file:
-        file.write(seal("state", {"state": plain.pack(held)}, _STATE_VERSION))
+        file.writelines(sealed_parts("state", {"state": plain.pack_in_parts(held)}, _STATE_VERSION))
         file.write(_journal(bookmarks.in_hand))
 
 

@@ -6,6 +6,8 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +25,31 @@ _CHECKSUM = msgpack.packb("checksum") + b"\xc4\x04"
 
 def seal(kind: str, entries: dict[str, Any], version: int = 1) -> bytes:
     """Pack entries as a file of this kind and version, with its checksum."""
-    whole = {"format": f"pyclass-{kind}", "version": version, **entries, "checksum": bytes(4)}
-    body: bytes = msgpack.packb(whole, unicode_errors="backslashreplace")[:-4]
-    return body + zlib.crc32(body).to_bytes(4, "little")
+    return b"".join(sealed_parts(kind, entries, version))
 
 
-def with_entries(data: bytes, kind: str, more: dict[str, Any]) -> bytes:
-    """Add keys to a file that `seal` made, and seal it again."""
+def sealed_parts(kind: str, entries: dict[str, Any], version: int = 1) -> list[bytes]:
+    """Return what `seal` joins. An entry that is an iterator has the parts of one run of bytes."""
+    whole = {"format": f"pyclass-{kind}", "version": version, **entries}
+    packer = msgpack.Packer(unicode_errors="backslashreplace")
+    parts = [packer.pack_map_header(len(whole) + 1)]
+    for item in chain.from_iterable(whole.items()):
+        if isinstance(item, Iterator):
+            pieces = list(item)
+            parts += [b"\xc6" + sum(map(len, pieces)).to_bytes(4, "big"), *pieces]  # bin 32
+        else:
+            parts.append(packer.pack(item))
+    parts.append(_CHECKSUM)
+    crc = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)
+    return [*parts, crc.to_bytes(4, "little")]
+
+
+def with_entries(data: bytes, kind: str, more: dict[str, Any]) -> list[bytes]:
+    """Add keys to a file that `seal` made, and return its parts, sealed again."""
     entries = msgpack.unpackb(data)
     del entries["format"], entries["checksum"]
     version = entries.pop("version")
-    return seal(kind, entries | more, version)
+    return sealed_parts(kind, entries | more, version)
 
 
 def checksum(data: bytes) -> int:

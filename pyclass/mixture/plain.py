@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgpack
@@ -16,6 +16,20 @@ def pack(value: Any) -> bytes:
         value, default=_encode, strict_types=True, unicode_errors="surrogatepass"
     )
     return data
+
+
+def pack_in_parts(value: Any) -> Iterator[bytes]:
+    """Yield the same bytes, without the copies that one buffer would make of a fleet's state."""
+    if type(value) is dict:
+        yield msgpack.Packer().pack_map_header(len(value))
+        for key, entry in value.items():
+            yield pack(key)
+            yield from pack_in_parts(entry)
+    elif type(value) is list:
+        yield msgpack.Packer().pack_array_header(len(value))
+        yield from map(pack, value)
+    else:
+        yield pack(value)
 
 
 def unpack(data: bytes) -> Any:

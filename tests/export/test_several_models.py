@@ -110,7 +110,8 @@ def test_firmware_checks_a_model_sent_as_data(export, fan):
     assert run(program, given=sent(model_with_drift(0), "--vectors")) == b"0 0\n"
     tables = msgpack.unpackb(refit)["tables"]
     tables["single"]["rows"] = msgpack.unpackb(own)["tables"]["single"]["rows"]
-    assert int(run(program, given=with_entries(refit, "model", {"tables": tables})).split()[1]) > 0
+    changed = b"".join(with_entries(refit, "model", {"tables": tables}))
+    assert int(run(program, given=changed).split()[1]) > 0
 
 
 def test_the_fingerprint_follows_what_a_record_means():
