@@ -27,6 +27,7 @@ HEADERS = [
     "host/image/neighbours.h",
     "host/series/bursts.h",
     "host/series/clock.h",
+    "host/series/forecasts.h",
     "host/series/nits.h",
     "host/series/ranges.h",
     "host/series/rhythms.h",

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyclass.kernel._native import ffi, lib
-from pyclass.kernel.buffers import Flags, Ints, Reals, Values, pointer
+from pyclass.kernel.buffers import Ints, Reals, Values, pointer
 from pyclass.kernel.chain import sequence_pointer
 from pyclass.kernel.tables import Tables
 
@@ -32,58 +32,62 @@ OFFSET: int = lib.PC_OFFSET
 REPEATS: int = lib.PC_REPEATS
 
 
-class ForecastErrors(NamedTuple):
-    """A row for each record and a column for each feature."""
-
-    errors: Reals  # in deviations; NaN where there is no value or no forecast
-    jumps: Flags  # did the level jump to that of the record's class?
-    statistics: Reals  # a last axis for TESTS, if they were asked for; NaN with the errors
-
-
 def forecast(
     forecasts: Forecasts,
     values: Reals,
     sequences: Ints,
     means: Reals,
     classes: Ints,
-    tests: bool = False,
     states: Reals | None = None,
-) -> ForecastErrors:
-    """For the encoded normal `values` of records in classes with these `means`.
+    statistics: NDArray[np.float32] | None = None,
+) -> Reals:
+    """Return the errors of encoded normal `values`, in deviations, or NaN where there is none.
 
-    Any `states`, one for each sequence, are gone on from and changed.
+    The records are in classes with these `means`. Any `states`, one for each sequence, are gone on
+    from and changed. Any `statistics`, features by tests by records, are set for each error.
     """
+    count, width = values.shape
+    if states is None:
+        states = np.zeros((int(sequences.max(initial=0)) + 1, width, BASELINE_STATE))
+    own = (
+        pointer(forecasts.view(float), width * lib.PC_DRIFT_FIELDS),
+        sequence_pointer(sequences, count, len(states)),
+        pointer(states, len(states), width, BASELINE_STATE),
+        *_records(values, means, classes),
+    )
+    errors, tested = np.empty(values.shape), pointer(statistics, width, len(TESTS), count)
+    lib.pc_forecast_rows(ffi.new("pc_forecasting *", own), pointer(errors), tested)
+    return errors
+
+
+def sum_errors(
+    trials: Forecasts, values: Reals, stretches: Ints, means: Reals, classes: Ints
+) -> Reals:
+    """Return each field of `pc_error_sums`, for each row of `trials` and each feature."""
+    (count, width), sums = values.shape, np.zeros((*trials.shape, 6))
+    own = (
+        pointer(trials.view(float), len(trials), width * lib.PC_DRIFT_FIELDS),
+        pointer(stretches, count),
+        pointer(np.empty((len(trials), BASELINE_STATE))),
+        *_records(values, means, classes),
+    )
+    totals = ffi.from_buffer("pc_error_sums[]", sums)
+    lib.pc_sum_errors(ffi.new("pc_forecasting *", own), totals, len(trials))
+    return sums.transpose(2, 0, 1)
+
+
+def _records(values: Reals, means: Reals, classes: Ints) -> tuple[Any, ...]:
     count, width = values.shape
     if count and not 0 <= classes.min() <= classes.max() < len(means):
         raise ValueError("a record is in a class that has no mean")
-    if states is None:
-        states = np.zeros((int(sequences.max(initial=0)) + 1, width, BASELINE_STATE))
-    arrays = (
-        pointer(forecasts.view(float), width * lib.PC_DRIFT_FIELDS),
-        pointer(np.ascontiguousarray(values)),
-        sequence_pointer(sequences, count, len(states)),
-        pointer(np.ascontiguousarray(means), len(means), width),
+    arrays = np.ascontiguousarray(values), np.ascontiguousarray(means)
+    return (
+        count,
+        width,
+        pointer(arrays[0]),
+        pointer(arrays[1], len(means), width),
         pointer(classes, count),
-        pointer(states, len(states), width, BASELINE_STATE),
     )
-    statistics = np.full((count if tests else 0, width, len(TESTS)), np.nan)
-    found = ForecastErrors(np.empty(values.shape), np.empty(values.shape, bool), statistics)
-    outputs = pointer(found.errors), pointer(found.jumps), pointer(statistics if tests else None)
-    lib.pc_forecast_rows(ffi.new("pc_forecasting *", (count, width, *arrays)), *outputs)
-    return found
-
-
-def sum_errors(found: ForecastErrors, others: Reals) -> Reals:
-    """See `pc_sum_errors`."""
-    count, width = others.shape
-    totals = np.zeros((4, 2, width))
-    arrays = (
-        pointer(found.errors, count, width),
-        pointer(others),
-        pointer(found.jumps, count, width),
-    )
-    lib.pc_sum_errors(pointer(totals), *arrays, count, width)
-    return totals
 
 
 def watch(

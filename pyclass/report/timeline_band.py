@@ -82,7 +82,7 @@ class Band:
         forecasts, fresh = tables.drift.view(FORECAST), np.zeros((normal.shape[1], BASELINE_STATE))
         states = np.array([self._states.pop(run, fresh) for run in chunk.runs.numbers])
         runs, components = chunk.runs.places(len(values)), score(tables, values, "index")[0]
-        errors = forecast(forecasts, normal, runs, tables.means, components, states=states).errors
+        errors = forecast(forecasts, normal, runs, tables.means, components, states)
         self._states.update(zip(chunk.runs.numbers, map(np.ndarray.copy, states), strict=True))
         while len(self._states) > _MOST_RUNS:
             del self._states[next(iter(self._states))]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
 from pyclass.sequences import tuning
 from pyclass.sequences.forecasts import Series, chosen_by_latest, with_partners
-from pyclass.sequences.limits import with_limits
+from pyclass.sequences.limits import Tops, with_limits, with_spike_knees
 from pyclass.sequences.stretches import Stretches
 
 
@@ -30,22 +32,24 @@ def fit_drift(tables: Tables, stretches: Stretches, n_tried: int | None = None) 
     normal = tables.layout.encode(stretches.values)[:, : tables.layout.n_normal]
     series = Series(normal, stretches.numbers, tables.layout.rounding, tables.means, classes)
     forecasts = with_partners(chosen_by_latest(series, n_tried or len(normal)), series)
-    for _ in range(2):  # the other tests clip each error by the knee of the first
-        statistics = series.errors(forecasts, tests=True).statistics
-        forecasts = with_limits(forecasts, statistics)
+    count = len(classes)
+    statistics = np.zeros((len(forecasts), len(TESTS), count), np.float32)
+    tested = ~np.isnan(series.errors(forecasts, statistics))
+    spikes = statistics[:, :1].copy()
+    forecasts = with_spike_knees(forecasts, Tops.of(spikes, tested, count))
+    series.errors(forecasts, statistics)
 
     # Each fold is a run of records, as neighbours would vouch for each other.
-    nits, folds = (
-        _nits(tables, forecasts, stretches, classes),
-        np.arange(len(classes)) * FOLDS // len(classes),
-    )
-    for fold in np.unique(folds):
-        held = folds == fold
-        others = with_limits(forecasts, np.where(held[:, None, None], np.nan, statistics))
-        held_out = _nits(tables, others, stretches, classes)[held]
-        nits[held] = np.minimum(held_out, nits[held] + tuning.MOST_OPTIMISM)
+    edges = np.unique(-(-np.arange(FOLDS + 1) * count // FOLDS)).tolist()
+    folds = [slice(*pair) for pair in pairwise(edges)]
+    tops = [Tops.of(statistics[..., fold], tested[fold], count) for fold in folds]
+    forecasts = with_limits(forecasts, tops)
+    others = [with_limits(forecasts, tops[:k] + tops[k + 1 :] or tops) for k in range(len(tops))]
+    held_out = _nits(tables, stretches, classes, zip(folds, others, strict=True))
+    nits = _nits(tables, stretches, classes, [(slice(None), forecasts)])
+    nits = np.minimum(held_out, nits + tuning.MOST_OPTIMISM)
     tables = replace(tables, drift=forecasts.view(float), drift_calibration=_table(nits))
-    return _with_jumps(tables, statistics[..., TESTS.index("spike")])
+    return _with_jumps(tables, spikes[:, 0].T.astype(float))
 
 
 def _with_jumps(tables: Tables, errors: Reals) -> Tables:
@@ -61,7 +65,9 @@ def _with_jumps(tables: Tables, errors: Reals) -> Tables:
 
 def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
     """The same forecasts, with rarity measured on these later records."""
-    nits = _nits(tables, tables.drift, stretches, classes_so_far(tables, stretches))
+    nits = _nits(
+        tables, stretches, classes_so_far(tables, stretches), [(slice(None), tables.drift)]
+    )
     return replace(tables, drift_calibration=_table(nits))
 
 
@@ -87,18 +93,29 @@ def _without_glitches(tables: Tables, values: Values, classes: Ints) -> Values:
 
 
 def _nits(
-    tables: Tables, forecasts: Forecasts | Reals, stretches: Stretches, classes: Ints
+    tables: Tables,
+    stretches: Stretches,
+    classes: Ints,
+    parts: Iterable[tuple[slice, Forecasts | Reals]],
 ) -> Reals:
+    """Watch successive parts of the records, each with its own forecasts."""
+
     def rarity(shrinking: Tables, records: Records) -> Reals:
-        tested = replace(
+        plain = replace(
             tables.classes_alone(),
-            drift=forecasts.view(float),
             drift_calibration=shrinking.calibration,
             rules=tables.context_rules,
             level_limit=np.full(int(tables.has_context), NO_LIMIT),
         )
-        states = np.zeros((stretches.n_stretches, tested.watch_state))
-        return watch(tested, records.values, classes, stretches.numbers, states)[1]
+        found, states = np.empty(len(classes)), None
+        for rows, forecasts in parts:
+            own = replace(plain, drift=forecasts.view(float))
+            states = (
+                np.zeros((stretches.n_stretches, own.watch_state)) if states is None else states
+            )
+            numbers = stretches.numbers[rows]
+            found[rows] = watch(own, records.values[rows], classes[rows], numbers, states)[1]
+        return found
 
     return own_nits(tables, Records(stretches.values), rarity)
 

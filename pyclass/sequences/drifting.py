@@ -129,7 +129,7 @@ def _forecast_nits(series: Series) -> float:
     """Of the values under forecasts alone. Each takes its least surprise, and on average a half."""
     forecasts = with_partners(choose_forecasts(series).forecasts, series)
     known: Reals = (~np.isnan(series.values)).sum(axis=0)
-    tested = (~np.isnan(series.errors(forecasts).errors)).sum(axis=0)
+    tested = (~np.isnan(series.errors(forecasts))).sum(axis=0)
     # The first value of each stretch has no forecast, and is stated as widely as the values lie.
     starts = (known - tested) @ np.log(np.sqrt(series.variances) / forecasts["error"])
     return float(known @ (forecasts["least_surprise"] + 0.5) + starts)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pyclass.kernel.buffers import Ints, Reals
-from pyclass.kernel.drift import FORECAST, ForecastErrors, Forecasts, forecast, sum_errors
+from pyclass.kernel.drift import FORECAST, Forecasts, forecast, sum_errors
 from pyclass.sequences import tuning
 
 _MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
@@ -45,8 +44,23 @@ class Series:
     def variances(self) -> Reals:
         return _mean((self.values - self.levels) ** 2) + self.rounding
 
-    def errors(self, forecasts: Forecasts, tests: bool = False) -> ForecastErrors:
-        return forecast(forecasts, self.values, self.stretches, self.means, self.classes, tests)
+    @cached_property
+    def noise(self) -> Reals:
+        """The deviation that successive differences show, less the largest, which may be jumps."""
+        squares = np.sort(np.diff(self.values.T.copy()) ** 2)
+        kept = np.arange(squares.shape[1]) < 0.9 * (~np.isnan(squares)).sum(axis=1)[:, None]
+        trimmed = squares.sum(axis=1, where=kept) / np.maximum(kept.sum(axis=1), 1)
+        # A normal's differences have twice its variance, and the smaller nine tenths 0.62 of that.
+        return np.asarray(np.sqrt(trimmed / (2 * 0.62) + self.rounding))
+
+    def errors(self, forecasts: Forecasts, statistics: NDArray[np.float32] | None = None) -> Reals:
+        """Return each value's error in deviations, and fill any `statistics` of the tests."""
+        own = self.values, self.stretches, self.means, self.classes
+        return forecast(forecasts, *own, statistics=statistics)
+
+    def sums(self, trials: Forecasts) -> Reals:
+        """Return the sums of the errors of each row of forecasts."""
+        return sum_errors(trials, self.values, self.stretches, self.means, self.classes)
 
 
 def _mean(values: Reals) -> Reals:
@@ -61,100 +75,78 @@ class Choice(NamedTuple):
 
 
 def choose_forecasts(series: Series, price: float | None = None) -> Choice:
-    """The baseline of each feature, if one repays `price`; and whether it jumps with the class."""
-    count = max(len(series.values), 2)
-    price = (tuning.BASELINE_PRICE if price is None else price) * math.log(count)
-    candidates = _candidates(series)
-    best, plain = next(candidates)
-    lengths, least = plain.copy(), plain.copy()
-    for forecasts, length in candidates:
-        jumping = (forecasts["landing"] > 0) * tuning.JUMPING_PRICE * math.log(count)
-        priced = length + price * (forecasts["rate"] > 0) + jumping
-        better = priced < least
-        best[better], lengths[better], least[better] = (
-            a[better] for a in (forecasts, length, priced)
-        )
-    return Choice(best, plain - lengths)
+    """Choose each feature's baseline, if one repays `price`, and whether it jumps with classes."""
+    log_count = math.log(max(len(series.values), 2))
+    price = tuning.BASELINE_PRICE if price is None else price
+
+    def cheapest(trials: Forecasts, lengths: Reals) -> tuple[Forecasts, Reals]:
+        prices = price * (trials["rate"] > 0) + tuning.JUMPING_PRICE * (trials["landing"] > 0)
+        best = (lengths + prices * log_count).argmin(axis=0), np.arange(trials.shape[1])
+        return trials[best], lengths[best]
+
+    trials, lengths = _steady_trials(series)
+    best, length = cheapest(trials, lengths)
+    if len(series.means) > 1:
+        jumping, with_jumps = _jumping_trials(series, best)
+        best, length = cheapest(np.vstack([best, jumping]), np.vstack([length, with_jumps]))
+    return Choice(best, lengths[0] - length)
 
 
 def chosen_by_latest(series: Series, count: int) -> Forecasts:
-    """The forecasts that the last records choose, with the level and the deviations of all."""
+    """Return the forecasts that the last records choose, with the level and deviations of all."""
     own = {name: getattr(series, name)[-count:] for name in ("values", "stretches", "classes")}
     chosen = choose_forecasts(replace(series, **own)).forecasts
     if count >= len(series.values):
         return chosen
-    chosen["level"], chosen["error"] = series.levels, _noise(series)
-    chosen["landing"] = chosen["error"] * (chosen["landing"] > 0)
-    return _measured(chosen, series)[0]
+    trial = _trials(series, chosen["rate"][None], chosen["pull"], chosen["landing"] > 0)
+    return np.asarray(_measured(trial, series)[0][0])
 
 
-def _candidates(series: Series) -> Iterator[tuple[Forecasts, Reals]]:
-    """Forecasts for every feature, with the nits of its errors. The first are the plain means."""
-    blank = np.zeros(series.values.shape[1], FORECAST)
-    blank["level"] = series.levels
-    # With both deviations at the noise's, every error comes back in that one unit.
-    blank["error"], blank["partner"] = (noise := _noise(series)), -1
-    from_level = series.errors(blank)
-    yield _fit_errors(blank, _squares(from_level, from_level).mixed(1, noise), series)
-    for rate in tuning.RATES:
-        trial = blank.copy()
-        trial["rate"], trial["pull"] = rate, 1
-        squares = _squares(series.errors(trial), from_level)
-        for pull in tuning.PULLS:
-            trial["pull"] = pull
-            yield _fit_errors(trial, squares.mixed(pull, noise), series)
-    if len(series.means) > 1:
-        blank["landing"] = noise
-        yield from _jumping_candidates(blank, series)
+def _trials(series: Series, rates: ArrayLike, pulls: ArrayLike, jumps: ArrayLike) -> Forecasts:
+    """Both deviations are the noise's, so that every error comes back in that one unit."""
+    trials = np.zeros(np.broadcast(rates, pulls, series.noise).shape, FORECAST)
+    trials["rate"], trials["pull"], trials["level"] = rates, pulls, series.levels
+    trials["error"], trials["landing"], trials["partner"] = (
+        series.noise,
+        np.where(jumps, series.noise, 0),
+        -1,
+    )
+    return trials
 
 
-def _jumping_candidates(blank: Forecasts, series: Series) -> Iterator[tuple[Forecasts, Reals]]:
-    """Where a forecast jumps depends on its pull, so each needs a pass of its own."""
-    for rate, pull in ((0, 0), *product(tuning.RATES, tuning.PULLS)):
-        trial = blank.copy()
-        trial["rate"], trial["pull"] = rate, pull
-        fitted, length = _measured(trial, series)
-        # One that never jumped was helped by its class's level at the start, and would lose that.
-        yield fitted, np.where(fitted["landing"] > 0, length, np.inf)
+def _steady_trials(series: Series) -> tuple[Forecasts, Reals]:
+    """Try the plain mean, and then each rate with each pull.
+
+    Without jumps a forecast is linear in its pull, so one pass serves for every pull.
+    """
+    rates, n_pulls = np.array([0, *tuning.RATES])[:, None], len(tuning.PULLS)
+    passes = np.append(0, np.arange(1, len(rates)).repeat(n_pulls))
+    pulls = np.array([0, *tuning.PULLS * len(tuning.RATES)])[:, None]
+    sums = series.sums(_trials(series, rates, rates > 0, False))[:, passes]
+    sums[1] = pulls**2 * sums[1] + 2 * pulls * (1 - pulls) * sums[2] + (1 - pulls) ** 2 * sums[3]
+    return _fit_errors(_trials(series, rates[passes], pulls, False), sums, series)
 
 
-def _measured(trial: Forecasts, series: Series) -> tuple[Forecasts, Reals]:
-    found = series.errors(trial)
-    return _fit_errors(trial, _squares(found, found).mixed(1, trial["error"]), series)
+def _jumping_trials(series: Series, steady: Forecasts) -> tuple[Forecasts, Reals]:
+    """Each of these needs a pass, so try the rates at one pull, and then the best rate's pulls."""
+    rates, pull = np.array([0, *tuning.RATES])[:, None], np.where(steady["rate"], steady["pull"], 1)
+    first = _measured(_trials(series, rates, pull * (rates > 0), True), series)
+    rate = rates[1 + first[1][1:].argmin(axis=0), 0]
+    second = _measured(_trials(series, rate, np.array(tuning.PULLS)[:, None], True), series)
+    trials, lengths = np.vstack([first[0], second[0]]), np.vstack([first[1], second[1]])
+    # One that never jumped was helped by its class's level at the start, and would lose that.
+    return trials, np.where(trials["landing"] > 0, lengths, np.inf)
 
 
-class _Squares(NamedTuple):
-    """For each feature, a count of errors and their sum of squares: of all, and at its jumps."""
-
-    counts: Reals  # [all or jumps][feature]
-    sums: Reals  # the same; or before they are mixed, with the terms of a square on a first axis
-
-    def mixed(self, pull: float, unit: Reals) -> _Squares:
-        """Without jumps a forecast is linear in its pull, so one pass serves for every pull."""
-        terms = np.array([pull**2, 2 * pull * (1 - pull), (1 - pull) ** 2])
-        return _Squares(self.counts, np.tensordot(terms, self.sums, 1).clip(0) * unit**2)
+def _measured(trials: Forecasts, series: Series) -> tuple[Forecasts, Reals]:
+    return _fit_errors(trials, series.sums(trials), series)
 
 
-def _squares(pulled: ForecastErrors, unpulled: ForecastErrors) -> _Squares:
-    totals = sum_errors(pulled, unpulled.errors)
-    return _Squares(totals[0], totals[1:])
-
-
-def _noise(series: Series) -> Reals:
-    """From successive differences, less the largest, which may be jumps."""
-    squares = np.sort(np.diff(series.values, axis=0) ** 2, axis=0)
-    kept = np.arange(len(squares))[:, None] < 0.9 * (~np.isnan(squares)).sum(axis=0)
-    trimmed = np.where(kept, squares, 0).sum(axis=0) / np.maximum(kept.sum(axis=0), 1)
-    # A normal's differences have twice its variance, and their smaller nine tenths 0.62 of that.
-    noise: Reals = np.sqrt(trimmed / (2 * 0.62) + series.rounding)
-    return noise
-
-
-def _fit_errors(trial: Forecasts, squares: _Squares, series: Series) -> tuple[Forecasts, Reals]:
-    """The forecasts with the deviations of these errors, and the nits that the values then take."""
-    known, fitted = series.n_known, trial.copy()
-    (tested, jumps), (whole, landed) = squares
-    steady = tested - jumps
+def _fit_errors(trials: Forecasts, sums: Reals, series: Series) -> tuple[Forecasts, Reals]:
+    """Return the forecasts with the deviations of their errors, and the nits of the values."""
+    known, fitted = series.n_known, trials.copy()
+    jumps, (whole, landed) = sums[4], sums[[1, 5]] * trials["error"] ** 2
+    steady = sums[0] - jumps
     variance = (whole - landed).clip(0) / np.maximum(steady, 1) + series.rounding
     landing = np.maximum(landed / np.maximum(jumps, 1), tuning.LEAST_LANDING**2 * variance)
     fitted["error"], fitted["landing"] = np.sqrt(variance), np.sqrt(landing) * (jumps > 0)
@@ -175,7 +167,7 @@ def with_partners(forecasts: Forecasts, series: Series) -> Forecasts:
         like[name][paired] = own[name][own["partner"][paired].astype(int)]
     if (like == own).all():
         return own
-    like["error"] = _measured(like, series)[0]["error"]
+    like["error"] = _measured(like[None], series)[0][0]["error"]
     like = _choose_partners(like, series)
     gains = len(series.values) * (own["least_surprise"] - like["least_surprise"])
     better = gains > tuning.BASELINE_PRICE * math.log(len(series.values) + 1)
@@ -184,9 +176,10 @@ def with_partners(forecasts: Forecasts, series: Series) -> Forecasts:
 
 def _choose_partners(forecasts: Forecasts, series: Series) -> Forecasts:
     forecasts = forecasts.copy()
-    errors = series.errors(forecasts).errors
-    known = (~np.isnan(errors)).astype(float)
-    errors = np.nan_to_num(errors).clip(-tuning.PARTNER_CLIP, tuning.PARTNER_CLIP)
+    errors = series.errors(forecasts)
+    gaps = np.isnan(errors)
+    errors[gaps], known = 0, (~gaps).astype(float)
+    errors.clip(-tuning.PARTNER_CLIP, tuning.PARTNER_CLIP, out=errors)
     # Rounding is no part of what two columns share, or copies would be allowed no difference.
     powers = (errors**2 + known * series.rounding / forecasts["error"] ** 2).T @ known
     correlations = np.tril(errors.T @ errors / np.sqrt(powers * powers.T + 1e-30), -1)

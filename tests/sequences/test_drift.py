@@ -186,7 +186,7 @@ def test_forecast_errors_agree_with_a_linear_filter(rate, pull, seed):
     values, zeros = walk(np.random.default_rng(seed), 1)[:1500], np.zeros(1500, np.int32)
     one = np.zeros(1, FORECAST)
     one["rate"], one["pull"], one["level"], one["error"] = rate, pull, 3, 2
-    found = forecast(one, values[:, None], zeros, np.zeros((1, 1)), zeros).errors[:, 0]
+    found = forecast(one, values[:, None], zeros, np.zeros((1, 1)), zeros)[:, 0]
     expected = (values - 3 - pull * (lfilter([0, rate], [1, rate - 1], values) - 3)) / 2
     assert np.isnan(found[0])
     np.testing.assert_allclose(found[1200:], expected[1200:], atol=1e-6)

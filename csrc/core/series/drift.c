@@ -135,8 +135,10 @@ static pc_real test_nits(const void *parameters, int32_t test, pc_real statistic
     if (statistic > knee)
         return PC_KNEE_NITS + pc_load(parameters, PC_TAILS + test) * pc_log(statistic / knee);
     /* Ordinary records are ranked by the spike test, as the others change slowly or not at all. */
+    if (test != PC_SPIKE && 8 * statistic <= 7 * knee)
+        return 0;
     const pc_real share = statistic / knee;
-    return PC_KNEE_NITS * (test == PC_SPIKE ? share * share : pc_max(8 * share - 7, 0));
+    return PC_KNEE_NITS * (test == PC_SPIKE ? share * share : 8 * share - 7);
 }
 
 /* A feature's error is taken given its partner's, so a fault in the partner shows in both. */

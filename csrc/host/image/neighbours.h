@@ -25,41 +25,6 @@ double pc_apportion(int32_t n_components, double *memberships, double *sizes, co
 void pc_follow_rows(const pc_model *model, const pc_outputs *outputs, double *states,
                     const double *records, const int32_t *sequences, int64_t count, double *work);
 
-/* pc_watch on records whose classes are in `outputs->index`. `states` has a row of pc_watch_state
- * for each sequence. */
-void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
-                   const double *records, const int32_t *sequences, int64_t count, double *work);
-
-/* pc_test_ranges on records whose rarity, cause, test and forecast are in `outputs`. With `times`,
- * it is pc_check_time instead. */
-void pc_test_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
-                  const double *times, int64_t count);
-
-/* pc_explain_in_context on each record. */
-void pc_context_rows(const pc_model *model, const pc_outputs *outputs, const double *records,
-                     int64_t count, double *work);
-
-/* pc_nearest_square of each record, however near, or pc_square_in_context. */
-void pc_nearest_squares(const pc_model *model, double *squares, const double *records,
-                        int64_t count, double *work);
-
-/* Encoded normal values and their forecasts, apart from any model. */
-typedef struct {
-    int64_t count;
-    int32_t n_normal;
-    const double *drift;      /* [n_normal][PC_DRIFT_FIELDS] */
-    const double *values;     /* [count][n_normal] */
-    const int32_t *sequences; /* [count] */
-    const double *means;      /* [n_normal] for each class */
-    const int32_t *classes;   /* [count] */
-    double *states;           /* [n_normal][PC_DRIFT_STATE] for each sequence */
-} pc_forecasting;
-
-/* Fills `errors` and `jumps`, shaped as the values are; and unless it is NULL, PC_N_TESTS
- * `statistics` for each error that is known. */
-void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps,
-                      double *statistics);
-
 /* The Potts prior: a pattern's log weight is the sum of its pixels' fields, and of the coupling
  * for each pair of neighbours that agree. */
 typedef struct {
@@ -99,11 +64,6 @@ void pc_swendsen_wang(const pc_grid *grid, int16_t *pattern, double *tallies,
                       const uint8_t *counted, const float *scores, int32_t sweeps, uint64_t seed,
                       int32_t *links, float *work);
 size_t pc_cluster_work(const pc_grid *grid);
-
-/* Adds to `totals[4][2][width]` the sums of 1, a a, a b and b b over the rows where both an error a
- * and the other b are known: for all of them, and for those with a jump. */
-void pc_sum_errors(double *totals, const double *errors, const double *others, const uint8_t *jumps,
-                   int64_t count, int32_t width);
 
 /* cffi: end */
 

@@ -1,35 +1,53 @@
-/* Forecasts for many records, of one or more sequences. */
+#include "forecasts.h"
+
+#include <string.h>
+
 #include "../../core/score/bounds.h"
 #include "../../core/score/rules.h"
 #include "../../core/series/drift.h"
-#include "../image/neighbours.h"
 
-void pc_forecast_rows(const pc_forecasting *rows, double *errors, uint8_t *jumps,
-                      double *statistics) {
-    const size_t width = (size_t)rows->n_normal;
-    for (size_t i = 0; i < (size_t)rows->count; i++, errors += width, jumps += width) {
+void pc_forecast_rows(const pc_forecasting *rows, double *errors, float *statistics) {
+    const size_t width = (size_t)rows->n_normal, count = (size_t)rows->count;
+    for (size_t i = 0; i < count; i++, errors += width) {
         double *state = rows->states + (size_t)rows->sequences[i] * width * PC_DRIFT_STATE;
         const double *means = rows->means + (size_t)rows->classes[i] * width;
         for (size_t j = 0; j < width; j++, state += PC_DRIFT_STATE) {
-            const double *parameters = rows->drift + j * PC_DRIFT_FIELDS, offset = state[PC_OFFSET];
+            const double *parameters = rows->drift + j * PC_DRIFT_FIELDS;
             errors[j] = pc_forecast(parameters, state, rows->values[i * width + j], means[j]);
-            jumps[j] = state[PC_OFFSET] != offset && !pc_missing(errors[j]);
-            if (statistics && !pc_missing(errors[j]))
-                pc_test_error(parameters, state, statistics + (i * width + j) * PC_N_TESTS, errors,
-                              (int32_t)j);
+            if (!statistics || pc_missing(errors[j]))
+                continue;
+            double own[PC_N_TESTS];
+            pc_test_error(parameters, state, own, errors, (int32_t)j);
+            for (size_t test = 0; test < PC_N_TESTS; test++)
+                statistics[(j * PC_N_TESTS + test) * count + i] = (float)own[test];
         }
     }
 }
 
-void pc_sum_errors(double *totals, const double *errors, const double *others, const uint8_t *jumps,
-                   int64_t count, int32_t width) {
-    for (; count--; errors += width, others += width, jumps += width)
-        for (int32_t j = 0; j < width; j++) {
-            const double a = errors[j], b = others[j], terms[] = {1, a * a, a * b, b * b};
-            for (int32_t set = 0; set <= jumps[j] && !pc_missing(a * b); set++)
-                for (int32_t term = 0; term < 4; term++)
-                    totals[(2 * term + set) * width + j] += terms[term];
+void pc_sum_errors(const pc_forecasting *rows, pc_error_sums *sums, int32_t n_trials) {
+    const size_t width = (size_t)rows->n_normal, trials = (size_t)n_trials;
+    for (size_t j = 0; j < width; j++) {
+        const double *first = rows->drift + j * PC_DRIFT_FIELDS;
+        for (size_t i = 0; i < (size_t)rows->count; i++) {
+            if (!i || rows->sequences[i] != rows->sequences[i - 1])
+                memset(rows->states, 0, trials * PC_DRIFT_STATE * sizeof(double));
+            const double value = rows->values[i * width + j];
+            const double mean = rows->means[(size_t)rows->classes[i] * width + j];
+            const double b = pc_clip((value - first[PC_LEVEL]) / first[PC_ERROR]);
+            for (size_t k = 0; k < trials; k++) {
+                double *state = rows->states + k * PC_DRIFT_STATE;
+                const double offset = state[PC_OFFSET];
+                const double a =
+                    pc_forecast(first + k * width * PC_DRIFT_FIELDS, state, value, mean);
+                if (pc_missing(a))
+                    continue;
+                pc_error_sums *own = sums + k * width + j;
+                own->count++, own->aa += a * a, own->ab += a * b, own->bb += b * b;
+                if (state[PC_OFFSET] != offset)
+                    own->jumps++, own->jumps_aa += a * a;
+            }
         }
+    }
 }
 
 void pc_watch_rows(const pc_model *model, const pc_outputs *outputs, double *states,
