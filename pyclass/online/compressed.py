@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,15 @@ class CompressedData:
             self.record_terms.times(weight),
             self.overlap * weight,
         )
+
+    def thinned(self, share: float, rng: np.random.Generator) -> CompressedData:
+        """Return the same with a random share of the records, which stand for all of them."""
+        values, weights, _ = self.records
+        if weights is None or (count := math.ceil(share * len(values))) >= len(values):
+            return self
+        kept = np.sort(rng.choice(len(values), count, replace=False))
+        scale = weights.sum() / weights[kept].sum()
+        return replace(self, records=Records(values[kept], weights[kept] * scale))
 
     def sample(self, size: int, rng: np.random.Generator) -> Records:
         return self.records.rows(rng.permutation(len(self.records.values))[:size])

@@ -65,12 +65,13 @@ def begins_to_drift(model: StoredModel, history: History, settings: Settings) ->
     data = Sequences.of_stretches(latest)
     if not drift_beyond(with_chain(model.mixture, data), latest):
         return False
+    if plainly_drift(model.mixture.layout, latest):
+        return True
     # The learner may lack a state that has only just come, or that only a chain reveals.
+    settings = replace(settings, max_classes=min(settings.max_classes, drift_tuning.ROUGH_STATES))
     fresh = first_model(model.schema, Records(latest.values), [], settings).mixture
     if not drift_beyond(with_chain(fresh, data), latest):
         return False
-    if plainly_drift(fresh.layout, latest):
-        return True
     records = data.read(slice(None))
     nearby = records, data.neighbours(records)
     best, reason = search_coupled(

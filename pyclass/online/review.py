@@ -89,8 +89,10 @@ def review_classes(
         max_classes=max(settings.max_classes + old.n_components - len(model.numbers), len(named)),
         hierarchy=not old.tree.is_flat,
     )
-    seeder = Seeder(old.layout, data.records, rng)
-    new = Descent(data, seeder, settings, _effort(), tactics=tactics).run(old)
+    tried = data.thinned(weight * tuning.RECORDS_PER_LOOK, rng)
+    seeder = Seeder(old.layout, tried.records, rng)
+    new = Descent(tried, seeder, settings, _effort(), tactics=tactics).run(old)
+    new = new if tried is data else em_step(new, data)
     if new.n_components < old.n_components <= settings.most:
         # EM drops some classes whatever the cost, and a class's summary may fit no other.
         new = shortest(new, em_step(old, data))

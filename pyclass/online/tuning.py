@@ -85,6 +85,9 @@ FORGOTTEN_WEIGHT = 0.01
 
 # A review holds up the stream, and the next can find what it missed, so it gives up early.
 REVIEW_PATIENCE, REVIEW_LONG_SHOTS, REVIEW_SUB_PASSES = 1, 0, 4
+# Records that drift are much like their neighbours, so a review searches among so many for each
+# independent look that they give.
+RECORDS_PER_LOOK = 4
 # Records drawn from each class to estimate overlaps. With few, merges would be priced by chance.
 SIMULATED_PER_CLASS = 256
 # The estimate is scaled to the known entropy, but by no more than this: where the draws show
