@@ -30,6 +30,7 @@ HEADERS = [
     "host/series/forecasts.h",
     "host/series/nits.h",
     "host/series/ranges.h",
+    "host/series/lookahead.h",
     "host/series/rhythms.h",
     "host/text/text.h",
 ]

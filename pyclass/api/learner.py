@@ -200,11 +200,9 @@ class Learner:
             self._ahead = Lookahead.after(stage, self._like)
         if (ahead := self._ahead) and (scored := ahead.score(own)):
             self._held.append(own)
-            label, probability, surprise, rarity, cause = scored
-            name = stage.causes[cause]
             if not ahead.left:
                 stage_of(self)
-            return Verdict(label, probability, surprise, rarity, rarity < stage.alarm_rate, name)
+            return Verdict(*scored)
         if stage.window or any(isinstance(each, Pivot) for each in stage.pipeline.stages):
             raise PyclassError(
                 "with a window or a pivot, several rows make one record; give them to learn, "

@@ -30,6 +30,7 @@ from pyclass.records.tape import read_tape
 from pyclass.schema import Dialect, Schema
 from pyclass.transports.urls import is_url
 
+_PLAIN_CELLS = frozenset((float, int, bool, str, type(None)))
 _RECORDS_AT_ONCE = 4096
 
 
@@ -89,6 +90,8 @@ def _is_frame(source: Any) -> bool:
 
 def _is_record(item: Any) -> bool:
     """Tell whether an item of an iterable is one record, and not a batch or a file."""
+    if type(item) is dict and _PLAIN_CELLS.issuperset(map(type, item.values())):
+        return True
     if isinstance(item, str | os.PathLike | RawBatch) or _is_file(item) or _is_frame(item):
         return False
     if isinstance(item, np.ndarray):

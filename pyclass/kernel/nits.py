@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,21 +38,6 @@ def scan_changes(
     source = pointer(np.ascontiguousarray(nits, np.float64))
     taken = lib.pc_scan_changes(found, given, last_nits, source, len(nits))
     return ChangeSums(found.excess, found.rare, found.alike), taken
-
-
-def change_scanner(sums: ChangeSums, rules: ChangeRules, last: float) -> Callable[[float], bool]:
-    """Return a function that takes each next rarity, and tells if a sum is over its threshold."""
-    found, given = ffi.new("pc_change_sums *", sums), ffi.new("pc_change_rules *", rules)
-    excess, rare, alike = rules.thresholds
-
-    def scan(rarity: float) -> bool:
-        nonlocal last
-        nits = -math.log(max(rarity, 1e-300))
-        lib.pc_scan_changes(found, given, last, [nits], 1)
-        last = nits
-        return bool(found.excess > excess or found.rare > rare or found.alike > alike)
-
-    return scan
 
 
 def undo_calibration(nits: Reals, table: Reals) -> Reals:

@@ -64,51 +64,18 @@ class RangeTest:
             longest_era,
             *(pointer(array, count) for array in blame),
         )
-        self._job: Any = ffi.new("pc_ranging *", (count, width, len(features), *self._arrays))
+        self.job: Any = ffi.new("pc_ranging *", (count, width, len(features), *self._arrays))
 
     def against_extents(self, extents: Reals, margin: float) -> None:
         states = pointer(extents, self._n_tested, EXTENT_SIZE)
-        lib.pc_follow_extents(self._job, ffi.cast("pc_extent *", states), margin)
+        lib.pc_follow_extents(self.job, ffi.cast("pc_extent *", states), margin)
 
     def against_pasts(self, pasts: Reals, streams: Ints | None, runs: Reals, times: Reals) -> None:
         states = pointer(pasts, len(pasts), self._n_tested, PAST_SIZE + WEEK_SIZE)
         lib.pc_follow_pasts(
-            self._job,
+            self.job,
             ffi.cast("pc_past *", states),
             sequence_pointer(streams, self._count, len(pasts)),
             pointer(runs, self._count),
             pointer(times, self._count),
         )
-
-
-class RecordRanges(RangeTest):
-    """Tests one record at a time, against copies of the ranges."""
-
-    def __init__(
-        self,
-        features: list[Feature],
-        width: int,
-        longest_era: float,
-        extents: Reals,
-        margin: float,
-    ) -> None:
-        super().__init__(features, np.zeros((1, width)), longest_era, Blame.unused(1))
-        self._extents, self._margin = pointer(extents.copy(), len(features), EXTENT_SIZE), margin
-        self._cast = ffi.cast("pc_extent *", self._extents)
-
-    def stream(self, past: Reals) -> Any:
-        """Return a handle on a copy of a stream's ranges, which may lack their week."""
-        own = np.zeros((self._n_tested, PAST_SIZE + WEEK_SIZE))
-        own[:, : past.shape[1]] = past
-        return ffi.from_buffer("pc_past[]", own)
-
-    def judge(
-        self, record: list[float], rarity: float, cause: int, past: Any, run: int, time: float
-    ) -> tuple[float, int]:
-        """Return the record's rarity and cause, and take it in. `past` may be None."""
-        job = self._job
-        job.values[0 : job.width], job.rarity[0], job.cause[0] = record, rarity, cause
-        lib.pc_follow_extents(job, self._cast, self._margin)
-        if past is not None:
-            lib.pc_follow_pasts(job, past, ffi.NULL, [run], [time])
-        return job.rarity[0], job.cause[0]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pyclass.kernel.buffers import Reals
-from pyclass.kernel.nits import ChangeRules, ChangeSums, change_scanner, scan_changes
+from pyclass.kernel.nits import ChangeRules, ChangeSums, scan_changes
+from pyclass.kernel.stepping import LearnerStepper
 from pyclass.mixture.mixture import Mixture
 from pyclass.online import tuning
 
@@ -42,10 +42,10 @@ class ChangeDetector:
         self.blames_alike = not misfit
         return taken if misfit or sums.alike > rules.thresholds.alike else None
 
-    def one_at_a_time(self) -> Callable[[float], bool]:
-        """Return a function that foretells `scan`'s alarm from rarities, changing nothing."""
+    def lend(self, stepper: LearnerStepper) -> None:
+        """Let the stepper foretell the alarms of `scan`, with a copy of the sums."""
         sums = ChangeSums(self.excess_sum, self.rare_sum, self.alike_sum)
-        return change_scanner(sums, self._rules(), self.last_nits)
+        stepper.detect_changes(sums, self._rules(), self.last_nits)
 
     def _rules(self) -> ChangeRules:
         allowed, rare = tuning.ALLOWED_NITS, tuning.RARE_NITS

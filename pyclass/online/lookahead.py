@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,8 @@ from pyclass.errors import PyclassError
 from pyclass.formats.arrays import MemoryBatch
 from pyclass.formats.batches import Header, Levels
 from pyclass.formats.cells import is_value, spelling
-from pyclass.kernel.buffers import Reals
 from pyclass.kernel.clock import FIRST_STATE
-from pyclass.kernel.passes import score_one
-from pyclass.kernel.stepping import Stepper
+from pyclass.kernel.stepping import CHANGED, LearnerStepper
 from pyclass.online.learning import Learn
 from pyclass.pipeline.clock import Clock
 from pyclass.pipeline.scoring import states_of
@@ -31,14 +28,6 @@ from pyclass.records.times import read_iso, read_times, read_wall_clock
 
 Record = dict[Any, Any] | list[Any]
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
-
-
-@dataclass(slots=True)
-class _Stream:
-    past: Reals
-    handle: tuple[Any, Any]
-    run: int
-    ranges: Any
 
 
 class Lookahead:
@@ -53,15 +42,17 @@ class Lookahead:
         room = learn.room(Header("the record", names, keyed=True)) or math.inf
         self.left = int(min(learn.online.minibatch_left, room))  # The model may change after these.
         self._encode = record_encoder(model.schema)
-        self._sizes = [
-            (at, n) for at, c in enumerate(model.schema.columns) if (n := len(c.categories))
-        ]
+        self._coded = [at for at, column in enumerate(model.schema.columns) if column.categories]
+        self._column, self._streams = clock.column, dict[str, Any]()
         self._time_form = clock.column and _form(self._by_name(like).get(clock.columns[0]))
-        self._stepper, self._streams = Stepper(tables, clock.horizon), dict[str, _Stream]()
-        self._ranges = learn.ranges.one_at_a_time(model)
-        self._alarms = (detector := learn.online.detector) and detector.one_at_a_time()
-        self._classes = tables.classes_alone() if tables.bounds.size else tables
-        self._chain = Stepper(self._classes, clock.horizon)
+        self._keys = like.keys() if isinstance(like, dict) else None
+        ends = [len(column.categories) or math.inf for column in model.schema.columns]
+        faults = [number in tables.faulty for number in model.numbers]
+        self._stepper = LearnerStepper(tables, clock.horizon, ends, faults)
+        learn.ranges.lend(model, self._stepper)
+        if detector := learn.online.detector:
+            detector.lend(self._stepper)
+        self._numbers, self._causes = model.numbers, learn.causes
 
     @classmethod
     def after(cls, learn: Learn, record: Record) -> Lookahead | None:
@@ -69,52 +60,34 @@ class Lookahead:
         is_nested = any(isinstance(cell, dict | list) for cell in _cells(record))
         return cls(learn, record) if learn.online and not (learn.prepares or is_nested) else None
 
-    def score(self, record: Record) -> tuple[int, float, float, float, int] | None:
-        """Return the class, probability, surprise, rarity and cause.
+    def score(self, record: Record) -> tuple[int, float, float, float, bool, str] | None:
+        """Return the fields of the record's verdict.
 
         None leaves the record to a batch: it is faulty, or has a new form, category or stream.
         """
-        like, model, tables = self._like, self._model, self._model.tables
-        if type(record) is not type(like) or len(record) != len(like):
+        if type(record) is dict:
+            if (cells := record).keys() != self._keys:
+                return None
+        elif self._keys is None and len(record) == len(self._like):
+            cells = self._by_name(record)
+        else:
             return None
-        if isinstance(record, dict) and record.keys() != like.keys():  # type: ignore[union-attr]
-            return None
-        cells = self._by_name(record)
         try:
             values, times = self._encode(record), self._times(cells)
         except PyclassError:
             return None
-        device = spelling(cells.get(model.by)) if model.by else ""
+        device = spelling(cells.get(by)) if (by := self._model.by) else ""
         stream = self._streams.get(device) or self._stream(device)
-        if not (stream and times) or math.inf in values or -math.inf in values:
-            return None
-        for at, size in self._sizes:
-            if values[at] >= size or (math.isnan(values[at]) and _has_north_america(record)):
+        for at in self._coded:
+            if math.isnan(values[at]) and _has_north_america(record):
                 return None
-        if not math.isnan(times[0]) and self._stepper.pauses(stream.handle, times[0]):
-            stream.past[:], stream.run = 0, -abs(stream.run) - 1
-        if self._alarms and self._alarms(self._rarity_by_classes(values, stream)):
-            self.left = 1
-        if tables.uses_past:
-            found = self._stepper.step(values, stream.handle, math.nan, math.nan)
-            scored = found.index, found.probability, found.surprise, found.rarity, found.cause
-        else:
-            scored = score_one(tables, values)
-        index, probability, surprise, rarity, cause = scored
-        number = model.numbers[index]
-        rarity = 0.0 if number in tables.faulty else rarity
-        if self._ranges:
-            rarity, cause = self._ranges.judge(
-                values, rarity, cause, stream.ranges, stream.run, times[1]
-            )
-        self.left -= 1
-        return number, probability, surprise, rarity, cause
-
-    def _rarity_by_classes(self, values: list[float], stream: _Stream) -> float:
-        if self._model.drifts or not self._model.tables.uses_past:
-            return score_one(self._classes, values)[3]
-        handle = self._chain.stream(stream.past.copy(), np.array(FIRST_STATE))
-        return float(self._chain.step(values, handle, math.nan, math.nan).rarity)
+        if not (stream and times and (outcome := self._stepper.step(stream, values, *times))):
+            return None
+        self.left = 0 if outcome == CHANGED else self.left - 1
+        found = self._stepper.result
+        number, rarity, cause = self._numbers[found.index], found.rarity, self._causes[found.cause]
+        is_anomaly = rarity < self._learn.alarm_rate
+        return number, found.probability, found.surprise, rarity, is_anomaly, cause
 
     def _by_name(self, record: Record) -> dict[Any, Any]:
         if isinstance(record, dict):
@@ -124,13 +97,14 @@ class Lookahead:
 
     def _times(self, cells: dict[Any, Any]) -> tuple[float, float] | None:
         """Return a record's time and its time as written, if they need no other record."""
-        clock = self._learn.pipeline.clock
-        if not (column := clock.column):
+        if not (column := self._column):
             return math.nan, math.nan
         cell = cells.get(column.names[0])
         if _form(cell) == self._time_form and (times := read_iso(cell, column)):
             return times
-        if not (clock.stands_alone and all(name in cells for name in column.names)):
+        if not (
+            self._learn.pipeline.clock.stands_alone and all(name in cells for name in column.names)
+        ):
             return None
         own = [cells[name] for name in column.names]
         columns = [Levels(np.zeros(1, np.intp), [spelling(c)], is_value(c)) for c in own]
@@ -138,7 +112,7 @@ class Lookahead:
         time, local = read_times(batch, column)[0].item(), read_wall_clock(batch, column).item()
         return None if math.isnan(time) else (time, time if math.isnan(local) else local)
 
-    def _stream(self, device: str) -> _Stream | None:
+    def _stream(self, device: str) -> Any:
         learn, table = self._learn, self._learn.pipeline.table
         if (self._model.by and not device) or not (number := table.find(device)):
             return None
@@ -146,8 +120,7 @@ class Lookahead:
         past = states_of(self._model.tables, [run], table.states[learn.name])[0]
         clock = gather(table.states[Clock.name], [number], FIRST_STATE)[0]
         ranges = table.states[learn.ranges.name].get(number)
-        ranges = self._ranges.stream(ranges) if self._ranges and ranges is not None else None
-        own = self._streams[device] = _Stream(past, self._stepper.stream(past, clock), run, ranges)
+        own = self._streams[device] = self._stepper.stream(past, clock, run, ranges)
         return own
 
 

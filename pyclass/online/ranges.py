@@ -14,9 +14,9 @@ from pyclass.kernel.ranges import (
     WEEK_SIZE,
     Blame,
     RangeTest,
-    RecordRanges,
     ranged_features,
 )
+from pyclass.kernel.stepping import LearnerStepper
 from pyclass.mixture.bounds import LEAST, MARGIN, MOST, margin_in_ranges, with_ranges
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
@@ -91,13 +91,14 @@ class Ranges(Stage):
             expected[each, causes] = blame.expected[blamed]
             scores.forecast[blamed] = layout.encode(expected)[each, places[causes]]
 
-    def one_at_a_time(self, model: StoredModel) -> RecordRanges | None:
-        """Return a test that does as `judge` would and changes nothing here, if any applies."""
+    def lend(self, model: StoredModel, stepper: LearnerStepper) -> None:
+        """Let the stepper do as `judge` would, with a copy of the extents."""
         layout, weight = model.tables.layout, model.mixture.total_weight
-        if model.tables.has_context or not (features := ranged_features(layout)):
-            return None
-        margin = margin_in_ranges(weight, len(features), weight)
-        return RecordRanges(features, layout.n_columns, self._longest_era, self.extents, margin)
+        if not model.tables.has_context and (features := ranged_features(layout)):
+            blank = np.zeros((1, layout.n_columns))
+            test = RangeTest(features, blank, self._longest_era, Blame.unused(1))
+            margin = margin_in_ranges(weight, len(features), weight)
+            stepper.test_ranges(test, self.extents, margin)
 
     def recall(self, model: StoredModel, head: Chunk, times: Reals | None, states: States) -> None:
         """Begin the streams' ranges with the records of a warm-up."""

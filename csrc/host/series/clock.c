@@ -68,15 +68,21 @@ int64_t pc_find_pauses(uint8_t *pauses, double *states, const double *times, con
     return n_back;
 }
 
-void pc_step(pc_stepping *step, const double *record, double *past, double *clock, double time,
-             double local_time) {
+int pc_restart_if_paused(const pc_stepping *step, double *past, double *clock, double time) {
     const pc_model *model = step->model;
-    double *const work = step->work + model->n_classes;
     uint8_t pauses = 0;
     if (!isnan(time))
         pc_find_pauses(&pauses, clock, &time, NULL, 1, step->horizon, 0);
     if (pauses)
         memset(past, 0, ((size_t)model->n_classes + pc_watch_state(model)) * sizeof *past);
+    return pauses;
+}
+
+void pc_step(pc_stepping *step, const double *record, double *past, double *clock, double time,
+             double local_time) {
+    const pc_model *model = step->model;
+    double *const work = step->work + model->n_classes;
+    pc_restart_if_paused(step, past, clock, time);
     pc_score(model, &step->result, step->work, record, work);
     if (model->transitions.count)
         pc_follow(model, &step->result, step->work, past);

@@ -37,4 +37,7 @@ void pc_step(pc_stepping *step, const double *record, double *past, double *cloc
 
 /* cffi: end */
 
+/* Moves a stream's clock on, and tells whether it had paused. If so, its `past` starts again. */
+int pc_restart_if_paused(const pc_stepping *step, double *past, double *clock, double time);
+
 #endif

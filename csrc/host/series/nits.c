@@ -17,8 +17,7 @@ int64_t pc_scan_changes(pc_change_sums *sums, const pc_change_rules *rules, doub
         s.excess = positive_part(s.excess + (pc_min(own, rules->rare_nits) - rules->allowed_nits));
         s.rare = positive_part(s.rare + ((own > rules->rare_nits) - rules->allowed_rare_share));
         s.alike = positive_part(s.alike + alike_steps[fabs(own - last) < rules->alike_nits]);
-        alarm = s.excess > rules->thresholds.excess || s.rare > rules->thresholds.rare ||
-                s.alike > rules->thresholds.alike;
+        alarm = pc_is_change(&s, rules);
     }
     *sums = s;
     return taken;

@@ -29,4 +29,9 @@ void pc_undo_calibration(double *own, const double *nits, int64_t count, const d
 
 /* cffi: end */
 
+static inline int pc_is_change(const pc_change_sums *sums, const pc_change_rules *rules) {
+    return sums->excess > rules->thresholds.excess || sums->rare > rules->thresholds.rare ||
+           sums->alike > rules->thresholds.alike;
+}
+
 #endif
