@@ -289,8 +289,10 @@ def _series(cells: Any) -> Series:
         return _pandas_series(cells)
     if not is_sequence(cells):
         return np.array(cells, object)
-    if set(map(type, cells)) <= {float, np.float64}:
+    if (types := set(map(type, cells))) <= {float, np.float64}:
         return np.array(cells, np.float64)
+    if types == {int} and (whole := np.array(cells)).dtype.kind == "i":
+        return whole
     return np.fromiter(cells, object, len(cells))
 
 

@@ -58,10 +58,8 @@ class LearnerStepper:
             classes.native,
             pointer(np.empty(classes.n_classes)),
         )
-        self._ahead, self._size = (
-            ffi.new("pc_lookahead *", own),
-            tables.n_classes + tables.watch_state,
-        )
+        self._ahead = ffi.new("pc_lookahead *", own)
+        self._size = tables.n_classes + tables.watch_state
         self._kept: list[Any] = [tables, classes, own]  # The kernel points into these.
         self.step, self.result = partial(lib.pc_look_ahead, self._ahead), self._ahead.step.result
 

@@ -78,6 +78,10 @@ def _tail(excesses: Reals, counts: Reals) -> tuple[Reals, Reals]:
     typical = (
         float(excesses[np.cumsum(counts).searchsorted(counts.sum() / 2)]) if len(counts) else 1
     )
+    if len(excesses) > _TAIL_RECORDS:  # Those within a few percent of each other count as one.
+        firsts = np.flatnonzero(np.diff((16 * np.log(excesses)).round(), prepend=np.inf))
+        totals, counts = np.add.reduceat([excesses * counts, counts], firsts, axis=1)
+        excesses = totals / counts
     log_scales = np.log(typical) + _LOG_SCALES
     growth = _SHAPES * np.exp(-log_scales)
     log_prior = _LOG_PRIOR - (log_scales / _LOG_SCALE_DEVIATION) ** 2 / 2

@@ -102,9 +102,8 @@ class Lookahead:
         cell = cells.get(column.names[0])
         if _form(cell) == self._time_form and (times := read_iso(cell, column)):
             return times
-        if not (
-            self._learn.pipeline.clock.stands_alone and all(name in cells for name in column.names)
-        ):
+        clock = self._learn.pipeline.clock
+        if not (clock.stands_alone and all(name in cells for name in column.names)):
             return None
         own = [cells[name] for name in column.names]
         columns = [Levels(np.zeros(1, np.intp), [spelling(c)], is_value(c)) for c in own]

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from pyclass.kernel.buffers import Reals, Values
 from pyclass.kernel.tables import Tables
+from pyclass.online import tuning
 from pyclass.online.history import History
+from pyclass.online.memory import first_of_each
 from pyclass.pipeline.chunks import Groups
 from pyclass.pipeline.scoring import follow_runs, states_of
 from pyclass.pipeline.stage import States
@@ -43,4 +45,9 @@ class Runs:
         self._states.clear()
         if tables.uses_past:
             values, numbers, _ = history.latest()
-            follow_runs(tables, values, Groups.of(numbers), self._states)
+            runs = Groups.of(numbers)
+            room = tuning.REPLAYED_RECORDS * len(runs.numbers)
+            if len(values) > room:
+                latest = first_of_each(runs.places(len(values))[::-1], room)[::-1]
+                values, runs = values[latest], Groups.of(numbers[latest])
+            follow_runs(tables, values, runs, self._states)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from pyclass.records.sentinels import sentinels_of
 from pyclass.records.units import Unit, number_in, read_as
 from pyclass.schema import Column, Schema
 from pyclass.schema.dialect import NO_READING
+
+_KNOWN_INTEGERS = 1024  # A column remembers what so many mean, as working that out is slow.
 
 
 class Vocabulary:
@@ -234,4 +236,6 @@ def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
             )
         return value
 
-    return category if column.kind == "categorical" else number
+    convert = category if column.kind == "categorical" else number
+    whole = lru_cache(_KNOWN_INTEGERS)(convert)
+    return lambda cell: whole(cell) if type(cell) is int else convert(cell)
