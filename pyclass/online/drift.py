@@ -16,7 +16,7 @@ from pyclass.mixture.relayout import unit_conversions
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
 from pyclass.online.history import History
-from pyclass.online.review import first_model
+from pyclass.online.review import effort, first_model
 from pyclass.pipeline.chunks import Groups
 from pyclass.search.budget import Budget
 from pyclass.search.coupled import search_coupled
@@ -75,7 +75,7 @@ def begins_to_drift(model: StoredModel, history: History, settings: Settings) ->
     records = data.read(slice(None))
     nearby = records, data.neighbours(records)
     best, reason = search_coupled(
-        fresh, data, nearby, lambda m: Chain.persistent(m.weights), settings, Budget()
+        fresh, data, nearby, lambda m: Chain.persistent(m.weights), settings, Budget(), effort()
     )
     if reason == "interrupted":
         raise KeyboardInterrupt

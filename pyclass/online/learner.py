@@ -49,7 +49,7 @@ from pyclass.online.lineage import Event, surviving_classes
 from pyclass.online.memory import Memory, first_of_each, likeliest_classes
 from pyclass.online.review import review_classes
 from pyclass.online.runs import Runs
-from pyclass.online.schedule import minibatch_size, review_wait
+from pyclass.online.schedule import detector_rest, minibatch_size, review_wait
 from pyclass.online.state import DetectorState, DriftState, LearnerState
 from pyclass.pipeline.chunks import Groups
 from pyclass.pipeline.scoring import score_alone
@@ -111,7 +111,7 @@ class OnlineLearner:
     @property
     def detector(self) -> ChangeDetector | None:
         """The change detector, unless it rests in this mini-batch."""
-        rest = min(self._reviewed_at * tuning.REST, tuning.LONGEST_REST) * self.model.drifts
+        rest = detector_rest(self._reviewed_at, self.model.mixture.n_components, self.model.drifts)
         return self._detector if self._memory.clock >= self._reviewed_at + rest else None
 
     def feed(

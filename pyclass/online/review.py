@@ -40,7 +40,7 @@ def first_model(
     features = describe_columns(schema.columns, records, len(records.values), settings.informative)
     layout = first_layout(len(schema.columns), features, records, settings, lambda _: False)
     seeder = Seeder(layout, records, np.random.default_rng(settings.seed))
-    descent = Descent(LocalData.of(records), seeder, settings, _effort())
+    descent = Descent(LocalData.of(records), seeder, settings, effort())
     mixture = descent.run(starts.one_class(layout, records, settings))
     return StoredModel.of(schema, mixture, (), SearchLog("learning", tuple(notes)))
 
@@ -91,7 +91,7 @@ def review_classes(
     )
     tried = data.thinned(weight * tuning.RECORDS_PER_LOOK, rng)
     seeder = Seeder(old.layout, tried.records, rng)
-    new = Descent(tried, seeder, settings, _effort(), tactics=tactics).run(old)
+    new = Descent(tried, seeder, settings, effort(), tactics=tactics).run(old)
     new = new if tried is data else em_step(new, data)
     if new.n_components < old.n_components <= settings.most:
         # EM drops some classes whatever the cost, and a class's summary may fit no other.
@@ -114,7 +114,8 @@ def _times(mixture: Mixture, weight: float) -> Mixture:
     return replace(mixture, stats=stats, record_terms=mixture.record_terms.times(weight))
 
 
-def _effort() -> Effort:
+def effort() -> Effort:
+    """Return how hard a learner searches. It gives up early, as the stream is waiting."""
     return Effort(
         patience=tuning.REVIEW_PATIENCE,
         long_shots=tuning.REVIEW_LONG_SHOTS,

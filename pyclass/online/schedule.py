@@ -27,3 +27,11 @@ def review_wait(total_weight: float, clock: int, classes_changed: bool) -> float
     soon = classes_changed or clock < tuning.YOUNG_STREAM
     wait = (tuning.WAIT_AFTER_CHANGE if soon else tuning.WAIT_AFTER_NO_CHANGE) * total_weight
     return min(max(wait, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)
+
+
+def detector_rest(clock: int, n_classes: int, drifts: bool) -> float:
+    """Return how many records the change detector ignores after a review at `clock` records.
+
+    A review prices every pair of classes, so it earns a record's rest for each.
+    """
+    return min(max(math.comb(n_classes, 2), clock * tuning.REST * drifts), tuning.LONGEST_REST)

@@ -133,7 +133,7 @@ LONGEST_HISTORY = 1 << 13
 # A wide table keeps fewer, but enough to tell a slow baseline from none.
 HISTORY_CELLS = 1 << 18
 SHORTEST_HISTORY = 1 << 9
-# A run's state is rebuilt from so many of its records. Its slowest average has forgotten any others.
+# A run's state is rebuilt from so many of its records, as its slowest average forgets any others.
 REPLAYED_RECORDS = 1 << 9
 
 # Ranges (ranges.py). csrc/host/series/ranges.c has the constants of their test.

@@ -45,6 +45,7 @@ def search_coupled(
     couple: Callable[[Mixture], Coupling],
     settings: Settings,
     budget: Budget,
+    effort: tuning.Effort | None = None,
 ) -> tuple[Mixture, str | None]:
     """Return the best coupled mixture, and the reason if its search was cut short.
 
@@ -60,7 +61,7 @@ def search_coupled(
         Seeder(plain.layout, records.rows(order), rng, guide),
         BudgetedData(data, budget),
     )
-    effort = tuning.COUPLED_THOROUGH if small else tuning.COUPLED_QUICK
+    effort = effort or (tuning.COUPLED_THOROUGH if small else tuning.COUPLED_QUICK)
 
     def note_improvement(mixture: Mixture) -> None:
         budgeted.note(mixture)
