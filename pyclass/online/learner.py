@@ -111,7 +111,8 @@ class OnlineLearner:
     @property
     def detector(self) -> ChangeDetector | None:
         """The change detector, unless it rests in this mini-batch."""
-        rest = detector_rest(self._reviewed_at, self.model.mixture.n_components, self.model.drifts)
+        n_classes, size = self.model.mixture.n_components, self._minibatch_size()
+        rest = detector_rest(self._reviewed_at, n_classes, size, self.model.drifts)
         return self._detector if self._memory.clock >= self._reviewed_at + rest else None
 
     def feed(

@@ -29,9 +29,11 @@ def review_wait(total_weight: float, clock: int, classes_changed: bool) -> float
     return min(max(wait, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)
 
 
-def detector_rest(clock: int, n_classes: int, drifts: bool) -> float:
-    """Return how many records the change detector ignores after a review at `clock` records.
+def detector_rest(clock: int, n_classes: int, minibatch: int, drifts: bool) -> float:
+    """Return how long the change detector rests after a review at `clock` records.
 
-    A review prices every pair of classes, so it earns a record's rest for each.
+    A review prices every pair of classes, so it earns a record's rest for each. The detector rests
+    for whole mini-batches, and does not where that would be longer than it has earned.
     """
-    return min(max(math.comb(n_classes, 2), clock * tuning.REST * drifts), tuning.LONGEST_REST)
+    earned = math.comb(n_classes, 2) - minibatch
+    return min(max(earned, clock * tuning.REST * drifts), tuning.LONGEST_REST)

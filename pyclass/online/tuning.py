@@ -166,8 +166,8 @@ DRIFT_TEST_WAIT = 3
 REFIT_WAIT = 1 / 2
 # Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
 LONGEST_REFIT_WAIT = 1 << 14
-# Choosing a forecast takes dozens of passes, and fewer records than its tail does. So only the
-# latest cells choose, but at least these records.
+# Choosing a forecast takes dozens of passes, and fewer records than its tail does. So only so
+# many cells choose, but at least these records.
 TRIED_CELLS, FEWEST_TRIED = 1 << 13, 1 << 10
 # Forecasts are fitted between mini-batches, so these are short enough to answer a lasting alarm.
 DRIFTING_MINIBATCH = 1 << 9

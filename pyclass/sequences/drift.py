@@ -17,7 +17,7 @@ from pyclass.mixture.bounds import JUMP, reach
 from pyclass.mixture.calibration import FOLDS, own_nits
 from pyclass.mixture.tail import calibration_table
 from pyclass.sequences import tuning
-from pyclass.sequences.forecasts import Series, chosen_by_latest, with_partners
+from pyclass.sequences.forecasts import Series, chosen_by_sample, with_partners
 from pyclass.sequences.limits import Tops, with_limits, with_spike_knees
 from pyclass.sequences.stretches import Stretches
 
@@ -25,13 +25,13 @@ from pyclass.sequences.stretches import Stretches
 def fit_drift(tables: Tables, stretches: Stretches, n_tried: int | None = None) -> Tables:
     """The same classes, with alarms from forecasts that are fitted to these healthy records.
 
-    With `n_tried`, only so many of the last records choose what kind each forecast is.
+    With `n_tried`, only so many of the records choose what kind each forecast is.
     """
     classes = classes_so_far(tables, stretches)
     stretches = stretches._replace(values=_without_glitches(tables, stretches.values, classes))
     normal = tables.layout.encode(stretches.values)[:, : tables.layout.n_normal]
     series = Series(normal, stretches.numbers, tables.layout.rounding, tables.means, classes)
-    forecasts = with_partners(chosen_by_latest(series, n_tried or len(normal)), series)
+    forecasts = with_partners(chosen_by_sample(series, n_tried or len(normal)), series)
     count = len(classes)
     statistics = np.zeros((len(forecasts), len(TESTS), count), np.float32)
     tested = ~np.isnan(series.errors(forecasts, statistics))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyclass.kernel.buffers import Ints, Reals
 from pyclass.kernel.drift import FORECAST, Forecasts, forecast, sum_errors
 from pyclass.sequences import tuning
+from pyclass.sequences.stretches import spread_runs
 
 _MOST_CORRELATION = 0.9999  # a device's single precision must still resolve what is left
 
@@ -92,12 +93,19 @@ def choose_forecasts(series: Series, price: float | None = None) -> Choice:
     return Choice(best, lengths[0] - length)
 
 
-def chosen_by_latest(series: Series, count: int) -> Forecasts:
-    """Return the forecasts that the last records choose, with the level and deviations of all."""
-    own = {name: getattr(series, name)[-count:] for name in ("values", "stretches", "classes")}
-    chosen = choose_forecasts(replace(series, **own)).forecasts
+def chosen_by_sample(series: Series, count: int) -> Forecasts:
+    """Return the forecasts that a few runs of records choose, with the level and errors of all."""
     if count >= len(series.values):
-        return chosen
+        return choose_forecasts(series).forecasts
+    runs = spread_runs(len(series.values), count)
+    rows = np.r_[tuple(runs)]
+    names = series.stretches[rows] + np.arange(len(runs), dtype=np.int32).repeat(
+        len(rows) // len(runs)
+    )
+    sample = replace(
+        series, values=series.values[rows], stretches=names, classes=series.classes[rows]
+    )
+    chosen = choose_forecasts(sample).forecasts
     trial = _trials(series, chosen["rate"][None], chosen["pull"], chosen["landing"] > 0)
     return np.asarray(_measured(trial, series)[0][0])
 
