@@ -84,7 +84,10 @@ def begins_to_drift(model: StoredModel, history: History, settings: Settings) ->
 
 def still_drifts(layout: FeatureLayout, history: History) -> bool:
     """Drift ends only after a whole history without a trace of it, so that it cannot flicker."""
-    return len(history) < history.room or _dependent(layout, history.stretches())
+    counts = tuning.SHORTEST_HISTORY, None  # The latest few are nearly always enough.
+    return len(history) < history.room or any(
+        _dependent(layout, history.stretches(count)) for count in counts
+    )
 
 
 def _dependent(layout: FeatureLayout, stretches: Stretches) -> bool:

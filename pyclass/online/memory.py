@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyclass.kernel.buffers import Flags, Indices, Reals, Values
+from pyclass.kernel.buffers import Flags, Indices, Ints, Reals, Values
 from pyclass.kernel.passes import Records, RecordTerms, gather, score
 from pyclass.mixture import outliers
 from pyclass.mixture.mixture import Mixture
@@ -107,7 +107,7 @@ def likeliest_classes(mixture: Mixture, values: Values) -> Indices:
     return np.where(outliers.in_background(background), mixture.n_components, index)
 
 
-def first_of_each(classes: Indices, room: int) -> Flags:
+def first_of_each(classes: Indices | Ints, room: int) -> Flags:
     """The first n records of every class, for the largest n that fits in `room`, and at least 1."""
     sizes = np.sort(np.bincount(classes))
     # If the smaller classes are kept whole, what is left for each of the rest.

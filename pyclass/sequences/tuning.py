@@ -33,8 +33,8 @@ LEAST_KNEES = (2.0, 0.7, 0.35, 1.3, 1.1, 12.0)
 # A log of this many records has seen only half of that wander, so its two means get more room.
 WANDER_RECORDS = 1200
 # No tail is lighter than a power law of this index, which is about that of normal errors' statistic
-# just past its knee.
-LEAST_TAIL_INDICES = (0.15, 0.15, 0.15, 0.11, 0.11, 0.15)
+# just past its knee. That of repeats, which chance makes geometric, is as light as the noise's.
+LEAST_TAIL_INDICES = (0.15, 0.15, 0.15, 0.11, 0.11, 0.11)
 # A column that often repeats itself this many times is no noisy one, and cannot be said to stick.
 MOST_USUAL_REPEATS = 40
 # A healthy log's largest error is taken as at least this many deviations.
