@@ -58,6 +58,15 @@ def test_faults_are_listed_as_exclude_takes_them(times, start, end):
     assert suspects(again) == []
 
 
+def test_a_mild_fault_is_listed_if_it_lasts():
+    brief, lasting = healthy(), healthy()
+    brief.loc[2000:2004, "heat"] += 4.5
+    lasting.loc[2000:2049, "heat"] += 4.5
+    assert suspects(pyclass.fit(brief)) == []
+    (found,) = suspects(pyclass.fit(lasting))
+    assert (found["column"], found["start"], found["end"]) == ("heat", "2001", "2050")
+
+
 def test_a_flag_can_be_pasted_whatever_the_device_is_called(tmp_path, capsys):
     name, log, path = "-it's  $(a)@b..<i>", tmp_path / "log.csv", tmp_path / "log.model"
     units = [healthy(1).assign(unit="other", time=TIMES), faulty().assign(unit=name, time=TIMES)]
