@@ -124,7 +124,7 @@ def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
         finest = max(period / (0.9 * np.median(np.diff(known))), counts[0])
         for n_slots in (n for n in counts if n <= finest):
             trial = _timed_trial(readings, folds, period, n_slots)
-            gains = -np.log(trial.shares) - tuning.SLOT_PRICE * np.log(n_slots / counts[0])
+            gains = -np.log(trial.shares)
             pays = _paying(readings, gains, period) & ~readings.is_context
             for own in shifts:
                 if gains[pays].sum() > most:

@@ -67,9 +67,9 @@ CYCLES = {86_400: (24, 96, 288), 604_800: (168,)}
 FEWEST_CYCLES = 1.9
 SHUFFLES = 4  # A cycle must beat the best of so many logs whose days are shifted at random.
 HABIT_CELLS = 1 << 19  # Habits are found in a sample of at most so many readings.
-# A habit must narrow a column's range by this much in its logarithm, and by more for each factor e
-# in the number of slots, which take room on a device. A weekly one may show on only one day.
-HABIT_GAIN, WEEKLY_GAIN, SLOT_PRICE = 0.12, 0.03, 0.01
+# A habit must narrow a column's range by this much in its logarithm. A weekly one may show on only
+# one day.
+HABIT_GAIN, WEEKLY_GAIN = 0.12, 0.03
 # A margin is enough for this share of the held-out days, and for all but so many of them.
 USUAL_DAYS, MOST_ODD_DAYS, RECORDS_PER_DAY = 0.98, 2, 24
 HABIT_FLOOR = 0.09  # It has this share of the column's range more.
