@@ -139,7 +139,7 @@ class Learner:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        """Plain data that names no class of pyclass, so that the code is free to move."""
+        """Return plain data that names no class of pyclass, so that the code is free to move."""
         users_own = {k: v for k, v in vars(self).items() if k not in _OWN}
         return {
             "version": LEARNER_VERSION,
@@ -233,7 +233,7 @@ class Learner:
 
 
 def _copy_of(record: Any) -> Record:
-    """The caller is free to use its own again."""
+    """Return a copy of a record, so that the caller is free to use its own again."""
     if hasattr(record, "keys"):
         return dict(record)
     if isinstance(record, str | bytes) or not hasattr(record, "__len__"):

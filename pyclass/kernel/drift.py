@@ -93,7 +93,7 @@ def _records(values: Reals, means: Reals, classes: Ints) -> tuple[Any, ...]:
 def watch(
     tables: Tables, values: Values, classes: Ints, sequences: Ints | None, states: Reals
 ) -> list[NDArray[Any]]:
-    """Surprise, rarity, cause, test and forecast, for records in these classes.
+    """Return the surprise, rarity, cause, test and forecast of records in these classes.
 
     `states` has a row of `tables.watch_state` numbers for each sequence. It starts as zeros.
     """

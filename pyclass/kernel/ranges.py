@@ -67,10 +67,12 @@ class RangeTest:
         self.job: Any = ffi.new("pc_ranging *", (count, width, len(features), *self._arrays))
 
     def against_extents(self, extents: Reals, margin: float) -> None:
+        """Test against the ranges of all streams together. `margin` is in ranges."""
         states = pointer(extents, self._n_tested, EXTENT_SIZE)
         lib.pc_follow_extents(self.job, ffi.cast("pc_extent *", states), margin)
 
     def against_pasts(self, pasts: Reals, streams: Ints | None, runs: Reals, times: Reals) -> None:
+        """Test against each stream's own ranges."""
         states = pointer(pasts, len(pasts), self._n_tested, PAST_SIZE + WEEK_SIZE)
         lib.pc_follow_pasts(
             self.job,

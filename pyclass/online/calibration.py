@@ -13,19 +13,20 @@ from pyclass.online.state import CalibrationState
 
 
 class RunningCalibration:
-    """The latest records' uncalibrated nits. Each was scored before it was learnt: a fair test."""
+    """Holds the latest records' uncalibrated nits. Each was scored before it was learnt."""
 
     def __init__(self) -> None:
         self._parts: list[Reals] = [np.empty(0)]
         self._n_scored = self._n_new = 0
 
     def add(self, nits: Reals) -> None:
+        """Take in these records' nits, except those of glitches."""
         self._parts.append(nits[nits < outliers.GLITCH_NITS])
         self._n_scored += len(nits)
         self._n_new += len(nits)
 
     def new_table(self) -> Calibration | None:
-        """A calibration, if enough scores have come since the last one."""
+        """Return a calibration, if enough scores have come since the last one."""
         due = min(self._n_scored // tuning.CALIBRATION_RENEWAL, MOST_RECORDS)
         if self._n_new < max(due, tuning.FEWEST_NEW_SCORES):
             return None

@@ -23,7 +23,7 @@ from pyclass.sequences.stretches import Stretches
 def gather_in_order(
     mixture: Mixture, records: Records, groups: Groups, runs: Runs, scoring: Tables
 ) -> PassResult:
-    """The E-step of a mini-batch whose sequences go on from where `scoring` left them."""
+    """Run the E-step of a mini-batch whose sequences go on from where `scoring` left them."""
     assert isinstance(mixture.coupling, Chain)
     met, sequences = groups.numbers, groups.places(len(records.values))
     named = records._replace(values=np.column_stack([records.values, sequences]))
@@ -43,7 +43,7 @@ def gather_in_order(
 
 
 def classes_kept_apart(mixture: Mixture, latest: Stretches) -> set[int]:
-    """The numbers of the classes that no merge pays for, when the chain is priced too."""
+    """Return the numbers of the classes that no merge pays for, when the chain is priced too."""
     result = Sequences.of_stretches(latest).run_pass(mixture.e_step(overlaps=True))
     assert result.overlap is not None
     overlap = result.overlap * mixture.total_weight / len(latest.values)
@@ -54,7 +54,7 @@ def classes_kept_apart(mixture: Mixture, latest: Stretches) -> set[int]:
 
 
 def carry_chain(chain: Chain, flow: Reals, new: Mixture, latest: Stretches) -> Mixture:
-    """`new` with a chain. `flow[i, k]` is the weight that went from old class i to new class k.
+    """Give `new` a chain. `flow[i, k]` is the weight that went from old class i to new class k.
 
     Older transitions follow that weight. The latest are counted again, as only they can tell how
     a new class comes and goes.

@@ -14,7 +14,7 @@ from pyclass.online import tuning
 
 @dataclass
 class ChangeDetector:
-    """Three CUSUM tests on the records' nits (-ln rarity), and a test of each class's variances.
+    """Runs three CUSUM tests on the records' nits, and a test of each class's variances.
 
     Two sums find records that fit too badly: a run of mildly surprising ones, or rare ones
     scattered among the usual. The third sum and the variances find records that are too alike,
@@ -31,7 +31,7 @@ class ChangeDetector:
     blames_alike: bool = False  # would an alarm now be for records that are too alike?
 
     def scan(self, nits: Reals) -> int | None:
-        """Take in records up to the first alarm. Returns how many that was, or None if no alarm."""
+        """Take in records up to the first alarm, and return their count, or None if none alarms."""
         rules = self._rules()
         before = ChangeSums(self.excess_sum, self.rare_sum, self.alike_sum)
         sums, taken = scan_changes(before, rules, self.last_nits, nits)
@@ -61,7 +61,7 @@ class ChangeDetector:
         )
 
     def sees_narrowing(self, mixture: Mixture, minibatch_stats: Reals) -> bool:
-        """Are a class's latest records far narrower than the class, in some column?"""
+        """Tell whether a class's latest records are far narrower than the class, in some column."""
         too_few = minibatch_stats[:, 0].max() <= tuning.NARROW_VALUES
         if too_few or self.since_reset <= self.alike_threshold:
             return False

@@ -18,7 +18,7 @@ from pyclass.online import tuning
 
 @dataclass(frozen=True, eq=False)
 class CompressedData:
-    """The search's `Data`. An E-step gives each summary, whole, to the class that fits it best."""
+    """A `Data` for the search, whose E-step gives each summary to the class that fits it best."""
 
     records: Records
     summaries: Reals  # each row is the statistics of some records that are no longer held
@@ -30,7 +30,7 @@ class CompressedData:
         return len(self.records.values) + math.ceil(float(self.summaries[:, 0].sum()))
 
     def times(self, weight: float, layout: FeatureLayout) -> CompressedData:
-        """The same, with every record counting for that much of what it did."""
+        """Return the same data, with every weight multiplied by this one."""
         assert self.records.weights is not None
         return CompressedData(
             self.records._replace(weights=self.records.weights * weight),
@@ -52,7 +52,7 @@ class CompressedData:
         return self.records.rows(rng.permutation(len(self.records.values))[:size])
 
     def owners(self, tables: Tables) -> Indices:
-        """The class that fits each summary best."""
+        """Return the class that fits each summary best."""
         owners: Indices = tables.misfits(self.summaries).argmin(axis=1)
         return owners
 
@@ -72,14 +72,14 @@ class CompressedData:
         return _add_record_terms(result, record_terms, e_step.tables)
 
     def summaries_for(self, mixture: Mixture) -> tuple[Reals, RecordTerms]:
-        """The summaries pooled into one for each of this mixture's classes, and their terms."""
+        """Pool the summaries into one for each of this mixture's classes, and add their terms."""
         pooled = np.zeros_like(mixture.stats)
         return pooled, self._add_summaries(mixture.layout, self.owners(mixture.tables), pooled)[0]
 
     def _add_summaries(
         self, layout: FeatureLayout, owners: Indices, stats: Reals
     ) -> tuple[RecordTerms, Reals]:
-        """Add each to its owner's row of `stats`. Returns their terms, and the owners' overlap."""
+        """Add each summary to its owner's row of `stats`. Return their terms and their overlap."""
         for summary, k in zip(self.summaries, owners, strict=True):
             layout.add(stats[k], summary)
         membership = np.eye(len(stats))[owners]
@@ -102,7 +102,7 @@ def _add_record_terms(result: PassResult, terms: RecordTerms, tables: Tables) ->
 def simulate_records(
     mixture: Mixture, summaries: Reals, per_class: int, rng: np.random.Generator
 ) -> Records:
-    """Draws from each class that weigh as much as its summary, for what statistics cannot tell."""
+    """Draw records from each class that together weigh as much as its summary."""
     classes = np.flatnonzero(summaries[:, 0] > 0).repeat(per_class)
     return Records(draw_records(mixture.tables, classes, rng), summaries[classes, 0] / per_class)
 

@@ -32,20 +32,21 @@ from pyclass.sequences.stretches import Stretches
 
 @dataclass
 class DriftSchedule:
-    """When the history is next tested for drift, or the forecasts fitted to it again."""
+    """Decides when the history is next tested for drift, or the forecasts are fitted again."""
 
     enabled: bool
-    fewest: int  # records that the history needs. A start's forecasts serve until then
-    checked_at: int = 0  # on the learner's clock
-    n_flagged: int = 0  # records since then
+    fewest: int  # A start's own forecasts are used until the history has so many records.
+    checked_at: int = 0  # This is on the learner's clock.
+    n_flagged: int = 0  # These records have been flagged since then.
 
     @classmethod
     def starting_from(cls, start: StoredModel, history: History, enabled: bool) -> DriftSchedule:
+        """Return a new learner's schedule, which keeps any forecasts of `start` for a while."""
         behind = min(start.n_records, history.room) if start.drifts else 0
         return cls(enabled, max(behind, tuning.FEWEST_FOR_DRIFT))
 
     def is_due(self, clock: int, drifts: bool, changed_at: int) -> bool:
-        """`changed_at` is when the classes last changed, which drift would make them do."""
+        """Tell whether to test or fit now. A change of classes, at `changed_at`, hints at drift."""
         if not self.enabled or clock < tuning.FEWEST_FOR_DRIFT:
             return False
         if drifts and self.n_flagged > tuning.LONGEST_FAULT:
@@ -58,7 +59,7 @@ class DriftSchedule:
 
 
 def begins_to_drift(model: StoredModel, history: History, settings: Settings) -> bool:
-    """Do forecasts beat a hidden Markov model? Each test costs more than the one before."""
+    """Tell whether forecasts beat a hidden Markov model. The cheapest tests come first."""
     latest = history.stretches(min(history.room, tuning.TESTED_RECORDS))
     if not _dependent(model.mixture.layout, latest):
         return False
@@ -83,7 +84,7 @@ def begins_to_drift(model: StoredModel, history: History, settings: Settings) ->
 
 
 def still_drifts(layout: FeatureLayout, history: History) -> bool:
-    """Drift ends only after a whole history without a trace of it, so that it cannot flicker."""
+    """Tell whether drift goes on. It ends only after a whole history with no trace of it."""
     counts = tuning.SHORTEST_HISTORY, None  # The latest few are nearly always enough.
     return len(history) < history.room or any(
         _dependent(layout, history.stretches(count)) for count in counts
@@ -95,7 +96,10 @@ def _dependent(layout: FeatureLayout, stretches: Stretches) -> bool:
 
 
 def with_forecasts(model: StoredModel, history: History) -> StoredModel:
-    """Fitted to the history, less its faults and its last records, where one may be beginning."""
+    """Return the model with forecasts that are fitted to the healthy part of the history.
+
+    That leaves out its faults, and its last records, where a fault may be beginning.
+    """
     values, runs, flagged = history.latest()
     sequences = Groups.of(runs).places(len(runs))
     faults = _faults(flagged, sequences)
@@ -106,13 +110,18 @@ def with_forecasts(model: StoredModel, history: History) -> StoredModel:
     tables = fit_drift(model.tables, stretches, n_tried)
     ended = faults.any() and not faults[-tuning.FAULT_ONSET :].any()
     if ended and end > drift_tuning.WANDER_RECORDS:  # a shorter log's limits have room already
-        tables = replace(tables, drift_calibration=_less_its_top(tables.drift_calibration, end))
+        tables = replace(
+            tables, drift_calibration=_with_heavier_tail(tables.drift_calibration, end)
+        )
     return replace(model, tables=tables, kind="sequence")
 
 
-def _less_its_top(calibration: Reals, n_records: int) -> Reals:
-    """The episode that was left out may have been healthy, and the largest of the tail's k. Without
-    it, the mean of an exponential tail falls short by about ln(k) / k, which this gives back."""
+def _with_heavier_tail(calibration: Reals, n_records: int) -> Reals:
+    """Allow for an episode that was left out of a calibration, but may have been healthy.
+
+    Without its largest of k values, the mean of an exponential tail falls short by about ln(k) / k.
+    This gives that back.
+    """
     k = n_records * drift_tuning.SCORE_WEIGHT * math.exp(-KNEE_NITS)
     table = calibration.copy()
     beyond = np.maximum(table[1::2] - KNEE_NITS, 0)
@@ -136,6 +145,7 @@ def with_level_limit(model: StoredModel, history: History) -> StoredModel:
 
 
 def without_forecasts(model: StoredModel) -> StoredModel:
+    """Return the model as it is when its readings do not drift."""
     none = np.empty(0)
     tables = replace(model.tables, drift=none, drift_calibration=none, level_limit=none)
     kind = "sequence" if model.mixture.coupling or model.by else "table"
@@ -143,7 +153,7 @@ def without_forecasts(model: StoredModel) -> StoredModel:
 
 
 def convert_forecasts(drift: Reals, old: FeatureLayout, new: FeatureLayout) -> Reals:
-    """The same forecasts, in the standard units of other features."""
+    """Return the same forecasts, in the standard units of other features."""
     forecasts, (slopes, offsets) = drift.copy().view(FORECAST), unit_conversions(old, new)
     forecasts["level"] = forecasts["level"] * slopes + offsets
     forecasts["error"] *= slopes
@@ -153,7 +163,7 @@ def convert_forecasts(drift: Reals, old: FeatureLayout, new: FeatureLayout) -> R
 
 
 def _faults(flagged: Flags, sequences: Ints) -> Flags:
-    """The records of the worst episode, and of any that has not ended.
+    """Mark the records of the worst episode, and of any that has not ended.
 
     What happens once is a fault. What recurs, or outlasts any fault, is how the sensor now behaves.
     """

@@ -20,7 +20,7 @@ from pyclass.schema import Column, Schema
 def add_categories(
     layout: FeatureLayout, columns: tuple[Column, ...], values: Values, weight: float
 ) -> list[Feature]:
-    """The features, with room for the categories in these records.
+    """Return the features, with room for the categories in these records.
 
     The chance of an unseen category falls as `weight`, that of all records so far, grows.
     """
@@ -38,7 +38,7 @@ def add_categories(
 
 
 def refine_precisions(columns: tuple[Column, ...], values: Values) -> tuple[Column, ...]:
-    """The columns, with a finer precision where these records show that it was too coarse."""
+    """Return the columns, with a finer precision where these records show the need for one."""
     finer = list(columns)
     for at, column in enumerate(columns):
         cells = np.sort(values[np.isfinite(values[:, at]), at])
@@ -54,7 +54,7 @@ def refine_precisions(columns: tuple[Column, ...], values: Values) -> tuple[Colu
 def widen_ranges(
     layout: FeatureLayout, columns: tuple[Column, ...], values: Values
 ) -> list[Feature]:
-    """The features, described afresh where the records are far wider, elsewhere, or finer."""
+    """Return the features, described afresh where the records are far wider, elsewhere or finer."""
     features, fresh = list(layout.features), describe_columns(columns, Records(values), 1.0, False)
     for j, old in enumerate(features[: layout.n_numeric]):
         new = fresh[old.column]
@@ -71,7 +71,7 @@ def widen_ranges(
 
 
 def convert_model(model: StoredModel, features: list[Feature], named: Schema) -> StoredModel:
-    """The same statistics under these features. `named` has the names of any new categories.
+    """Convert the statistics to these features. `named` has the names of any new categories.
 
     The model's tables are left for the caller to rebuild.
     """

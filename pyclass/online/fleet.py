@@ -124,8 +124,11 @@ def _found_before(mixture: Mixture, last: Mixture, first_new: int) -> dict[int, 
 
 
 def _fading(update: Update) -> float:
-    """Release 1 let skipped records fade the model too. Where most were skipped, that is no
-    evidence that its classes have gone, so only the share that was learnt counts."""
+    """Return how much an update fades the model.
+
+    Release 1 let skipped records fade it too. Where most were skipped, that is no evidence that its
+    classes have gone, so only the share that was learnt counts.
+    """
     if update.heirs or update.skipped <= update.records:
         return update.fading
     return float(update.fading ** (update.records / (update.records + update.skipped)))
@@ -152,7 +155,7 @@ def _valid_stats(update: Update, mixture: Mixture, n_shipped: int) -> Reals:
 
 
 def _best_merge(mixture: Mixture, n_named: int) -> tuple[Mixture, tuple[int, int]] | None:
-    """The mixture after its best merge, and the numbers that stay and go; None if none pays."""
+    """Return the mixture after its best merge, with the numbers that stay and go, if any pays."""
     if mixture.n_components == 1:
         return None
     rng = np.random.default_rng(0)

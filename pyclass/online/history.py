@@ -17,7 +17,7 @@ Numbers = NDArray[np.intp]  # of each record's run
 
 
 class History:
-    """The last `room` records, each with its run and whether its forecast raised an alarm."""
+    """Holds the last `room` records, each with its run and whether its forecast flagged it."""
 
     def __init__(self, n_columns: int) -> None:
         fitting = tuning.HISTORY_CELLS // n_columns
@@ -34,6 +34,7 @@ class History:
         self._n_held += len(values)
 
     def latest(self, count: int | None = None) -> tuple[Values, Numbers, Flags]:
+        """Return the last `count` records, or all, with their runs and their flags."""
         if len(self._parts) > 1:
             self._parts = [tuple(map(np.concatenate, zip(*self._parts, strict=True)))]
         first = max(self._n_held - (self.room if count is None else count), 0)
@@ -41,6 +42,7 @@ class History:
         return values, runs, flagged
 
     def stretches(self, count: int | None = None) -> Stretches:
+        """Return the last `count` records, or all, with those of each run together."""
         values, runs, _ = self.latest(count)
         return Stretches.of(values, Groups.of(runs).places(len(runs)))
 

@@ -22,6 +22,8 @@ _FEWEST = 10  # values of a new column, or falls of a total, in one block
 
 
 class Revision(NamedTuple):
+    """The columns with which a learner begins again, and what to tell the user."""
+
     schema: Schema
     values: Values  # These are all the records so far.
     notes: list[str]
@@ -39,13 +41,14 @@ class LateColumns:
     is_open: bool = True  # The columns may still change.
 
     def begin(self, warm_up: RawBatch) -> None:
+        """Note which columns had no value in the warm-up."""
         names = warm_up.header.own_names
         counts = warm_up.numbers(range(len(names)))[1][:, :2].sum(axis=1)
         self.blank = [name for name, count in zip(names, counts, strict=True) if not count]
         self.is_open = warm_up.header.named
 
     def with_gaps(self, batch: RawBatch) -> RawBatch:
-        """A key that once was absent may be so again."""
+        """Return the batch with gaps for any late columns that it lacks."""
         header = batch.header
         if not (absent := [n for n in self.taken if header.named and header.find(n) is None]):
             return batch
@@ -124,7 +127,7 @@ def _typed(
 
 
 def _n_falls(totals: Values, rises: Values, runs: NDArray[np.intp]) -> int:
-    """A fall that gave a rise is of a stream that comes newest first."""
+    """Count the falls of a running total. One that gave a rise came newest first, and is none."""
     order = np.argsort(runs, kind="stable")
     falls = (np.diff(totals[order]) < 0) & (np.diff(runs[order]) == 0)
     return int((falls & np.isnan(rises[order[1:]])).sum())

@@ -75,8 +75,11 @@ class OnlineLearner:
         start_runs: Groups | None = None,
         may_drift: bool = True,
     ) -> None:
-        """`start_records` are all the records behind `start`, if they are at hand, and
-        `start_runs` their runs. `states` has each run's, as `score_in_order` lays it out."""
+        """Begin from a model.
+
+        `start_records` are all the records behind `start`, if they are at hand, and `start_runs`
+        are their runs. `states` has the state of each run, as `score_in_order` lays it out.
+        """
         start = without_forecasts(start) if start.drifts and not may_drift else start
         start = _with_judges(start.classes_alone(), start)
         start = replace(start, known_clusters=None, cluster_sample=None)
@@ -118,7 +121,7 @@ class OnlineLearner:
     def feed(
         self, values: Values, schema: Schema, runs: Groups = _ONE_RUN
     ) -> Iterator[tuple[StoredModel, list[NDArray[Any]]]]:
-        """Score and learn. Yields runs of scores, each with the model that gave them.
+        """Score and learn, and yield runs of scores, each with the model that gave them.
 
         `schema` names every category in `values`. An alarm ends a mini-batch early.
         """
@@ -148,7 +151,7 @@ class OnlineLearner:
                 self._finish_minibatch(schema, alarmed=until_alarm is not None)
 
     def snapshot(self, schema: Schema) -> StoredModel:
-        """The model with every record so far. Taking it changes nothing that follows."""
+        """Return the model with every record so far. Taking it changes nothing that follows."""
         if not self._pending:
             return self.model
         values = np.concatenate(self._pending)
@@ -158,15 +161,16 @@ class OnlineLearner:
         return _with_judges(model, self.model)
 
     def with_level_limit(self, snapshot: StoredModel) -> StoredModel:
+        """Return the snapshot with a limit that allows the levels of the healthy history."""
         return with_level_limit(snapshot, self._history)
 
     def remembered(self) -> Records | None:
-        """A copy of the records that it holds, in which a snapshot's clusters can be found."""
+        """Return a copy of the records that are held, in which a snapshot's clusters are found."""
         values = np.concatenate([self._memory.recent()[0].values, *self._pending])
         return Records(values) if len(values) else None
 
     def to_map(self) -> LearnerState:
-        """Everything but `on_event`, as plain data."""
+        """Return everything but `on_event`, as plain data."""
         no_records = np.empty((0, len(self.model.schema.columns)))
         return {
             "model": to_bytes(self.model),
@@ -191,7 +195,7 @@ class OnlineLearner:
     def from_map(
         cls, entries: Mapping[str, Any], on_event: Callable[[Event], None], states: States
     ) -> OnlineLearner:
-        """The inverse of `to_map`."""
+        """Restore a learner from what `to_map` gave."""
         state = cast(LearnerState, entries)
         model = from_bytes(state["model"], "the pickled learner")
         model = replace(model, plot_sample=state["plot_sample"])
@@ -253,7 +257,7 @@ class OnlineLearner:
         return begins_to_drift(self.model, self._history, self._settings)
 
     def _weigh_records(self, drifts: bool) -> None:
-        """A start's weight serves for as long as its forecasts do."""
+        """Set what a record counts for in a review. A start's weight lasts with its forecasts."""
         mixture, weight = self.model.mixture, self.model.record_weight if drifts else 1.0
         if drifts and len(self._history) >= self._drift.fewest:
             weight = record_weight(mixture.layout, self._history.stretches(), mixture.total_weight)
@@ -284,7 +288,7 @@ class OnlineLearner:
         return minibatch_size(weight, n_columns, since_change, self.model.drifts)
 
     def _em_update(self, model: StoredModel, records: Records) -> tuple[StoredModel, Reals]:
-        """The model after one update of online EM, and the statistics of these records alone."""
+        """Return the model after one update of online EM, and the statistics of these records."""
         count, old = len(records.values), model.mixture
         fading = float(self._memory.weight_at(count))
         if isinstance(old.coupling, Chain):
@@ -352,7 +356,7 @@ class OnlineLearner:
             self._on_event(event)
 
     def _update_ranges(self, recent: Values, simulated: Values) -> None:
-        """Every class has its say in the columns' ranges and precisions, however rare or old."""
+        """Update the columns' ranges and precisions from every class, however rare or old."""
         schema, mixture = self.model.schema, self.model.mixture
         room = tuning.RANGE_RECORDS_PER_CLASS * (mixture.n_components + 1)
         recent = recent[first_of_each(likeliest_classes(mixture, recent), room)]
@@ -377,7 +381,7 @@ def _with_judges(model: StoredModel, before: StoredModel) -> StoredModel:
 
 
 def _rebuild_tables(model: StoredModel, calibration: Calibration | None = None) -> StoredModel:
-    """Scoring tables for the model's present statistics. By default the calibration stays."""
+    """Rebuild the scoring tables from the present statistics. By default the calibration stays."""
     table, count = calibration or (model.tables.calibration, model.n_calibrated)
     tables = model.mixture.final_tables().with_alarms_of(model.tables)
     tables = replace(tables, calibration=table, bounds=np.empty(0))

@@ -53,7 +53,7 @@ class WarmingUp(Judge):
 
 
 class Learn(Judge):
-    """It owns its pipeline, whose other stages it chooses when its warm-up ends."""
+    """Scores and learns. It owns its pipeline, and chooses the other stages after its warm-up."""
 
     learns = True
 
@@ -95,11 +95,12 @@ class Learn(Judge):
         return self.online.model if self.online else None
 
     def scorer_of(self, place: int) -> StoredModel:
+        """Return the model that scored the flagged record at this place in the last chunk."""
         return self._scorers[place]
 
     @property
     def own_schema(self) -> Schema | None:
-        """It has every category so far."""
+        """The schema with every category so far, which the model's own may still lack."""
         return self._encoder.schema if self._encoder else None
 
     @property
@@ -112,7 +113,10 @@ class Learn(Judge):
         return any(isinstance(stage, Preparation) for stage in self.pipeline.stages)
 
     def room(self, header: Header) -> int:
-        """Records come a block at a time only while some column is in doubt."""
+        """Return how many records the next chunk may have, or 0 for any number.
+
+        Records come a block at a time only while some column is in doubt.
+        """
         online, late = self.online, self._late
         if self.window or (online and not late.is_open):
             return 0
@@ -126,6 +130,7 @@ class Learn(Judge):
         return (ANY_COLUMN,) if self._late.is_open else ()
 
     def start_from(self, start: StoredModel) -> None:
+        """Go on from a saved model, in place of a warm-up."""
         pivot, by = self.options.first_dialect.pivot, self.options.by
         if pivot:
             dialect = replace(start.schema.dialect, pivot=pivot)
@@ -228,6 +233,7 @@ class Learn(Judge):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Take up the state that `to_map` gave."""
         pipeline = self.pipeline
         pipeline.table = StreamTable.from_map(state["pipeline"]["table"])
         self._events += [Event(*fields) for fields in state["events"]]
@@ -299,7 +305,7 @@ class Learn(Judge):
     def _first_model(
         self, warm_up: WarmUp, held: Sequence[Sequence[int]]
     ) -> tuple[StoredModel, Chunk, Pipeline]:
-        """Also return the records, and a pipeline with the clock and the new stages' states."""
+        """Return a warm-up's model, its records, and a pipeline with the new stages' states."""
         notes: list[str] = []
         options = replace(self._warm_up_options(), warm_up=True)
         trial = first_pipeline(replace(self.options, in_order=True))

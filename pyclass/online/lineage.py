@@ -36,7 +36,7 @@ class Event:
 
 
 def surviving_classes(mixture: Mixture) -> Flags:
-    """Which classes have not faded away. The heaviest always survives."""
+    """Mark the classes that have not faded away. The heaviest always survives."""
     alive: Flags = mixture.weights >= min(tuning.RETIREMENT_WEIGHT, mixture.weights.max())
     return alive
 

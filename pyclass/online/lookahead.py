@@ -124,7 +124,7 @@ class Lookahead:
 
 
 def _has_north_america(record: Record) -> bool:
-    """A batch may take that spelling of a gap for a new category."""
+    """Tell whether a cell is "NA", which a batch may take for a new category and not a gap."""
     return any(isinstance(cell, str) and cell == NORTH_AMERICA for cell in _cells(record))
 
 

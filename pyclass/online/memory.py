@@ -14,7 +14,7 @@ from pyclass.search.seeds import rows_by_class
 
 
 class Memory:
-    """Recent records, and a *summary* for each class: the statistics of its older records.
+    """Holds recent records, and a *summary* for each class: the statistics of its older records.
 
     Together they are everything that has been learnt. `record_terms` goes with the summaries.
     """
@@ -36,13 +36,13 @@ class Memory:
         return self._n_held >= tuning.CONDENSE_AT * self._room
 
     def weight_at(self, age: Indices | int) -> Reals:
-        """What a record counts for after so many later ones."""
+        """Return what a record counts for after so many later ones."""
         if self._half_life == np.inf:
             return np.ones(np.shape(age))
         return np.asarray(np.exp2(age / -self._half_life))
 
     def add(self, values: Values) -> Records:
-        """Keep these records. Returns them with their weights as of the last."""
+        """Keep these records, and return them with their weights as of the last."""
         self._values.append(values)
         self._arrivals.append(np.arange(self.clock, self.clock + len(values)))
         self.clock += len(values)
@@ -50,7 +50,7 @@ class Memory:
         return Records(values, self.weight_at(self.clock - 1 - self._arrivals[-1]))
 
     def recent(self) -> tuple[Records, Indices]:
-        """The records, the latest first, and when each arrived."""
+        """Return the records, the latest first, and when each arrived."""
         self._values, self._arrivals = [np.concatenate(self._values)], [np.hstack(self._arrivals)]
         arrivals = self._arrivals[0][::-1]
         return Records(self._values[0][::-1], self.weight_at(self.clock - 1 - arrivals)), arrivals
@@ -102,13 +102,13 @@ class Memory:
 
 
 def likeliest_classes(mixture: Mixture, values: Values) -> Indices:
-    """The index of each record's likeliest class, or `n_components` for an outlier."""
+    """Return the index of each record's likeliest class, or `n_components` for an outlier."""
     index, background = score(mixture.tables, values, "index", "background", rough=True)
     return np.where(outliers.in_background(background), mixture.n_components, index)
 
 
 def first_of_each(classes: Indices | Ints, room: int) -> Flags:
-    """The first n records of every class, for the largest n that fits in `room`, and at least 1."""
+    """Mark the first n records of every class, for the largest n that fits in `room`, or 1."""
     sizes = np.sort(np.bincount(classes))
     # If the smaller classes are kept whole, what is left for each of the rest.
     shares = (room - (sizes.cumsum() - sizes)) // np.arange(len(sizes), 0, -1)

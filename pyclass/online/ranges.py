@@ -27,10 +27,10 @@ from pyclass.pipeline.stage import Stage, States
 
 
 class Ranges(Stage):
-    """Keeps each column's extent over all streams. A stream's state is a `pc_past` for each column,
-    less the week if the stream keeps none.
+    """Keeps each column's extent over all streams, and each stream's own ranges.
 
-    Its judge calls `judge` between mini-batches. It is a stage so that its states end with their
+    A stream's state is a `pc_past` for each column, less the week if the stream keeps none. The
+    learner calls `judge` between mini-batches. This is a stage so that its states end with their
     streams.
     """
 
@@ -124,7 +124,7 @@ class Ranges(Stage):
         blame: Blame,
         states: States,
     ) -> None:
-        """Only a log has ranges for each stream: it has times or devices, or its readings drift."""
+        """Test each stream's own ranges. Only a log has them: it has times, devices or drift."""
         is_log = self._sees_logs and (model.drifts or times is not None or bool(model.by))
         if not is_log or model.tables.has_context:
             self.end(chunk.streams.numbers if states else (), states)

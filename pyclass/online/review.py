@@ -33,7 +33,7 @@ from pyclass.sequences.stretches import Stretches
 def first_model(
     schema: Schema, records: Records, notes: list[str], settings: Settings
 ) -> StoredModel:
-    """A model of the warm-up's records.
+    """Return a model of the warm-up's records.
 
     Unlike `fit`, it groups columns that are constant so far with the rest, as they may yet vary.
     """
@@ -67,7 +67,7 @@ def review_classes(
     rng: np.random.Generator,
     latest: Stretches | None = None,
 ) -> tuple[StoredModel, list[Event]]:
-    """The model with the best classes found, and the changes. The caller rebuilds its tables.
+    """Return the model with the best classes found, and the changes. Its tables are then stale.
 
     `seen_before` marks those of the data's records that an earlier review saw. A model with a
     chain needs the `latest` records in order, as the data have none.
@@ -124,7 +124,7 @@ def effort() -> Effort:
 
 
 def _flow(old: Mixture, new: Mixture, data: CompressedData, seen_before: Flags) -> Reals:
-    """The weight that goes from each old class, and lastly the outliers, to each new class.
+    """Return the weight that goes from each old class, and then the outliers, to each new one.
 
     The latest records count for little: they may be what the old classes could not explain.
     """

@@ -17,7 +17,7 @@ from pyclass.pipeline.stage import States
 
 
 class Runs:
-    """`states` are in the pipeline's table, which drops those of the runs that end."""
+    """Moves on the runs' states. They are in the pipeline's table, which drops those that end."""
 
     def __init__(self, states: States) -> None:
         self._states = states
@@ -36,7 +36,7 @@ class Runs:
         return follow_runs(tables, values, runs, self._states)[:-1]
 
     def chances_before(self, tables: Tables, runs: list[int]) -> Reals:
-        """Of each component, for these runs' last records before this mini-batch."""
+        """Return each component's chance at these runs' last records before this mini-batch."""
         begun = {number: row for number, row in self.before.items() if row is not None}
         return states_of(tables, runs, begun)[:, : tables.n_classes] @ tables.shares_of_class
 

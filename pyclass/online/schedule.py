@@ -10,7 +10,7 @@ from pyclass.online import tuning
 def minibatch_size(
     total_weight: float, n_columns: int, since_change: int | None, drifts: bool = False
 ) -> int:
-    """Short while the model has little weight, or a class is new.
+    """Return the next mini-batch's size, which is small while the model or a class is young.
 
     `since_change` counts the records since the classes changed, if they ever have.
     """
@@ -23,7 +23,7 @@ def minibatch_size(
 
 
 def review_wait(total_weight: float, clock: int, classes_changed: bool) -> float:
-    """The records from this review, after `clock` records, to the next."""
+    """Return how many records pass between a review at `clock` records and the next."""
     soon = classes_changed or clock < tuning.YOUNG_STREAM
     wait = (tuning.WAIT_AFTER_CHANGE if soon else tuning.WAIT_AFTER_NO_CHANGE) * total_weight
     return min(max(wait, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)

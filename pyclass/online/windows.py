@@ -22,6 +22,8 @@ from pyclass.sequences.window_tables import channels_of
 
 
 class LearnerWindow(Window):
+    """The window stage of a learner, which finds its channels in the first sample."""
+
     def __init__(self, options: WindowOptions, given: ReadOptions) -> None:
         assert options.length
         self.options, self.span, self.has_begun = options, options.length, False
@@ -56,6 +58,7 @@ class LearnerWindow(Window):
         return super().step(chunk, states) if self.has_begun else chunk
 
     def learnt_columns(self, windows: RawBatch) -> RawBatch:
+        """Return the batch with only those of its columns that the learner models."""
         names = (*(column.name for column in self.windowing.features), *self._passed)
         own, positions = windows.header, []
         for name in names:
@@ -89,6 +92,7 @@ class LearnerWindow(Window):
         return {"windowing": self.windowing.to_map(), "passed": list(self._passed)}
 
     def restore(self, entries: dict[str, Any]) -> None:
+        """Take up the state that `to_map` gave."""
         self._begin(Windowing.from_map(entries["windowing"]), entries["passed"])
 
     def _begin(self, windowing: Windowing, passed: list[str]) -> None:

@@ -23,7 +23,7 @@ from pyclass.sequences.stretches import Stretches
 
 
 def fit_drift(tables: Tables, stretches: Stretches, n_tried: int | None = None) -> Tables:
-    """The same classes, with alarms from forecasts that are fitted to these healthy records.
+    """Return the same classes, with alarms from forecasts fitted to these healthy records.
 
     With `n_tried`, only so many of the records choose what kind each forecast is.
     """
@@ -53,7 +53,7 @@ def fit_drift(tables: Tables, stretches: Stretches, n_tried: int | None = None) 
 
 
 def _with_jumps(tables: Tables, errors: Reals) -> Tables:
-    """An error far larger than any of these is an alarm, however heavy their tail is."""
+    """Make an alarm of any error far larger than all of these, however heavy their tail is."""
     if not tables.bounds.size:
         return tables
     bounds, layout = tables.bounds.reshape(-1, 4).copy(), tables.layout
@@ -64,7 +64,7 @@ def _with_jumps(tables: Tables, errors: Reals) -> Tables:
 
 
 def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
-    """The same forecasts, with rarity measured on these later records."""
+    """Return the same forecasts, with rarity measured on these later records."""
     nits = _nits(
         tables, stretches, classes_so_far(tables, stretches), [(slice(None), tables.drift)]
     )
@@ -72,7 +72,7 @@ def calibrate_drift(tables: Tables, stretches: Stretches) -> Tables:
 
 
 def classes_so_far(tables: Tables, stretches: Stretches) -> Ints:
-    """Each record's component, as live scoring would give it."""
+    """Return each record's component, as live scoring would give it."""
     if not tables.transitions.size or tables.owners.size:
         return score(tables, stretches.values, "index")[0]
     states = np.zeros((stretches.n_stretches, tables.n_classes))
@@ -80,7 +80,7 @@ def classes_so_far(tables: Tables, stretches: Stretches) -> Ints:
 
 
 def _without_glitches(tables: Tables, values: Values, classes: Ints) -> Values:
-    """A value outside its range, and as far from its class, would set the errors' scale."""
+    """Blank each value that is out of range and far from its class, or it would set the scale."""
     layout = tables.layout
     normal, (low, high) = layout.encode(values)[:, : layout.n_normal], layout.ranges[..., 0]
     glitches = ((normal < low) | (normal > high)) & (

@@ -30,6 +30,7 @@ class Series:
 
     @classmethod
     def without_classes(cls, values: Reals, stretches: Ints, rounding: Reals) -> Series:
+        """Return a series whose records are all in one class."""
         classes = np.zeros(len(values), np.int32)
         return cls(values, stretches, rounding, np.zeros((1, values.shape[1])), classes)
 
@@ -65,12 +66,14 @@ class Series:
 
 
 def _mean(values: Reals) -> Reals:
-    """Of each column's known values, or 0 if it has none."""
+    """Return the mean of each column's known values, or 0 if it has none."""
     means: Reals = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
     return means
 
 
 class Choice(NamedTuple):
+    """The forecast of each feature, and what it gains."""
+
     forecasts: Forecasts
     gains: Reals  # the nits that each saves over the feature's plain mean, before its price
 
@@ -111,7 +114,7 @@ def chosen_by_sample(series: Series, count: int) -> Forecasts:
 
 
 def _trials(series: Series, rates: ArrayLike, pulls: ArrayLike, jumps: ArrayLike) -> Forecasts:
-    """Both deviations are the noise's, so that every error comes back in that one unit."""
+    """Make forecasts whose deviations are the noise's, so that all errors come in that unit."""
     trials = np.zeros(np.broadcast(rates, pulls, series.noise).shape, FORECAST)
     trials["rate"], trials["pull"], trials["level"] = rates, pulls, series.levels
     trials["error"], trials["landing"], trials["partner"] = (
@@ -136,7 +139,7 @@ def _steady_trials(series: Series) -> tuple[Forecasts, Reals]:
 
 
 def _jumping_trials(series: Series, steady: Forecasts) -> tuple[Forecasts, Reals]:
-    """Each of these needs a pass, so try the rates at one pull, and then the best rate's pulls."""
+    """Try forecasts that jump: each rate at one pull, and then each pull at the best rate."""
     rates, pull = np.array([0, *tuning.RATES])[:, None], np.where(steady["rate"], steady["pull"], 1)
     first = _measured(_trials(series, rates, pull * (rates > 0), True), series)
     rate = rates[1 + first[1][1:].argmin(axis=0), 0]
