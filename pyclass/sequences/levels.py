@@ -18,6 +18,7 @@ from pyclass.mixture.calibration import FOLDS, as_new_to, calibration_of, cross_
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import glitch_threshold
 from pyclass.schema import Column
+from pyclass.search.data import draw_rows
 from pyclass.search.detector import MOST_ROWS, DetectorMaker
 from pyclass.sequences import tuning
 from pyclass.sequences.dependence import autocorrelation_time
@@ -43,8 +44,11 @@ def with_levels(
     most = max(min(most, tuning.LEVEL_COMPONENTS, count // tuning.RECORDS_PER_LEVEL), 1)
     maker = DetectorMaker(mixture, columns, records, most, tables.rules, tuning.LEVEL_PULL)
     folds, squares, nits = np.arange(count) * FOLDS // count, [], []
+    size = max(tuning.ROUGH_RECORDS, tuning.FOLD_RECORDS_PER_COLUMN * len(columns))
+    few = draw_rows(count, size, np.random.default_rng(0))
+    weights = np.bincount(few, minlength=count) * (count / len(few))  # They stand for all.
     for fold in np.unique(folds) if count > 1 else ():
-        others, stats = maker.tables(1.0 * (folds != fold))
+        others, stats = maker.tables(weights * (folds != fold))
         held = as_new_to(stats, tables.layout, records.rows(folds == fold))
         squares.append(nearest_squares(others, held.values)[maker.is_usual[folds == fold]])
         nits.append(own_nits(others, held))

@@ -52,6 +52,8 @@ SCORE_WEIGHT = 1 / 16
 LEVEL_COMPONENTS, RECORDS_PER_LEVEL, LEVEL_PULL = 12, 100, 200.0
 # It is fitted to at most this many records times columns squared, or a wide log would take minutes.
 LEVEL_PRODUCTS = 1 << 25
+# Those that judge the held-out stretches need only a glimpse, or in a wide log this many.
+FOLD_RECORDS_PER_COLUMN = 256
 # The limit is this quantile of the held-out distances, and no less than a normal's of these nits.
 LEVEL_QUANTILE, LEAST_LEVEL_NITS = 0.998, 7.0
 # A mean of the last few distances is what unseen wander raises first, so for its limit each
