@@ -4,10 +4,12 @@ The classes are few, so that people can read them, and may be very narrow where 
 A detector has many components, each drawn towards the shape that they share.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyclass.kernel.adjust import Adjuster, Prior, Purpose, sum_tree
 from pyclass.kernel.buffers import Indices, Reals
@@ -60,6 +62,10 @@ def fit_detector(
     return replace(tables if has_spare else maker.tables(weights)[0], calibration=table)
 
 
+def _k_means(points: NDArray[Any], count: int) -> Indices:
+    return group(points, count, np.random.default_rng(0))
+
+
 class DetectorMaker:
     """Finds up to `most` components in some records, less any outliers among them."""
 
@@ -71,9 +77,10 @@ class DetectorMaker:
         most: int,
         rules: Reals,
         pull: float = _PULL,
+        divide: Callable[[NDArray[Any], int], Indices] = _k_means,
     ) -> None:
         self._layout, self._records, self._pull = mixture.layout, records, pull
-        self._rules = rules
+        self._rules, self._divide = rules, divide
         shares = score(mixture.tables, records.values, "background", rough=True)[0]
         self.is_usual = ~outliers.in_background(shares)
         inputs = describe_inputs(columns, records.rows(self.is_usual), False)[1]
@@ -92,7 +99,7 @@ class DetectorMaker:
         rows = np.flatnonzero(counted & (self.is_usual | ~(counted & self.is_usual).any()))
         records = Records(self._records.values[rows], weights[rows])
         count = min(self._most, len(rows) // _FEWEST_ROWS)
-        found = self._of_groups(records, group(self._points[rows], count, np.random.default_rng(0)))
+        found = self._of_groups(records, self._divide(self._points[rows], count))
         for _ in range(_REGROUPINGS):
             nearest = score(found[0], records.values, "index", rough=True)[0]
             _, groups, sizes = np.unique(nearest, return_inverse=True, return_counts=True)

@@ -18,6 +18,7 @@ from pyclass.mixture.calibration import FOLDS, as_new_to, calibration_of, cross_
 from pyclass.mixture.mixture import Mixture
 from pyclass.mixture.outliers import glitch_threshold
 from pyclass.schema import Column
+from pyclass.search.bisecting import bisect
 from pyclass.search.data import draw_rows
 from pyclass.search.detector import MOST_ROWS, DetectorMaker
 from pyclass.sequences import tuning
@@ -42,7 +43,7 @@ def with_levels(
     records = Records(stretches.values[:: -(-len(stretches.values) // min(room, MOST_ROWS))])
     count = len(records.values)
     most = max(min(most, tuning.LEVEL_COMPONENTS, count // tuning.RECORDS_PER_LEVEL), 1)
-    maker = DetectorMaker(mixture, columns, records, most, tables.rules, tuning.LEVEL_PULL)
+    maker = DetectorMaker(mixture, columns, records, most, tables.rules, tuning.LEVEL_PULL, bisect)
     folds, squares, nits = np.arange(count) * FOLDS // count, [], []
     size = max(tuning.ROUGH_RECORDS, tuning.FOLD_RECORDS_PER_COLUMN * len(columns))
     few = draw_rows(count, size, np.random.default_rng(0))
