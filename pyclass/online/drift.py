@@ -106,7 +106,7 @@ def with_forecasts(model: StoredModel, history: History) -> StoredModel:
     healthy = np.where(faults[:, None], np.nan, values)
     end = len(values) - min(tuning.FAULT_ONSET, int(len(values) * tuning.MOST_LEFT_OUT))
     stretches = Stretches.of(healthy[:end], sequences[:end])
-    n_tried = max(tuning.TRIED_CELLS // values.shape[1], tuning.FEWEST_TRIED)
+    n_tried = max(tuning.TRIED_CELLS // values.shape[1], tuning.SHORTEST_HISTORY)
     tables = fit_drift(model.tables, stretches, n_tried)
     ended = faults.any() and not faults[-tuning.FAULT_ONSET :].any()
     if ended and end > drift_tuning.WANDER_RECORDS:  # a shorter log's limits have room already
@@ -174,7 +174,7 @@ def _faults(flagged: Flags, sequences: Ints) -> Flags:
         for run in np.split(alarms, np.flatnonzero(np.diff(alarms) > tuning.FAULT_ONSET) + 1):
             unfinished = run[-1] + tuning.FAULT_ONSET >= len(rows)
             lasting = unfinished and len(run) > tuning.LONGEST_FAULT
-            if len(run) >= tuning.SHORTEST_FAULT and not lasting:
+            if not lasting:
                 span = rows[max(run[0] - tuning.FAULT_ONSET, 0) : run[-1] + 1]
                 episodes.append((len(run), unfinished, span))
     faults = np.zeros(len(flagged), bool)

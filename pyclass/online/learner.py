@@ -100,7 +100,7 @@ class OnlineLearner:
         self._detector, self._calibration = ChangeDetector(), RunningCalibration()
         self._pending: list[Values] = []
         self._reviewed_at = self._changed_at = self._memory.clock
-        self._review_wait = review_wait(mixture.total_weight, self._memory.clock, True)
+        self._review_wait = review_wait(mixture.total_weight, True)
         self.minibatch_left = self._minibatch_size()
 
     @property
@@ -346,7 +346,7 @@ class OnlineLearner:
         )
         memory.summaries, memory.record_terms = data.summaries_for(self.model.mixture)
         changed, self._reviewed_at = bool(events), memory.clock
-        self._review_wait = review_wait(self.model.mixture.total_weight, memory.clock, changed)
+        self._review_wait = review_wait(self.model.mixture.total_weight, changed)
         if changed:
             self._changed_at = memory.clock
             self._calibration = RunningCalibration()  # its scores were under other classes
@@ -363,7 +363,7 @@ class OnlineLearner:
         if self.refines_precision:
             schema = replace(schema, columns=refine_precisions(schema.columns, recent))
             self.model = replace(self.model, schema=schema)
-        values = np.vstack([recent, simulated[:: tuning.RANGE_SIMULATED_STRIDE]])
+        values = np.vstack([recent, simulated])
         self._change_features(widen_ranges(mixture.layout, schema.columns, values), schema)
 
 

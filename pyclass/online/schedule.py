@@ -22,11 +22,10 @@ def minibatch_size(
     return max(int(size), tuning.SHORTEST_MINIBATCH)
 
 
-def review_wait(total_weight: float, clock: int, classes_changed: bool) -> float:
-    """Return how many records pass between a review at `clock` records and the next."""
-    soon = classes_changed or clock < tuning.YOUNG_STREAM
-    wait = (tuning.WAIT_AFTER_CHANGE if soon else tuning.WAIT_AFTER_NO_CHANGE) * total_weight
-    return min(max(wait, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)
+def review_wait(total_weight: float, classes_changed: bool) -> float:
+    """Return how many records pass between this review and the next."""
+    times = tuning.WAIT_AFTER_CHANGE if classes_changed else tuning.WAIT_AFTER_NO_CHANGE
+    return min(max(times * total_weight, tuning.SHORTEST_WAIT), tuning.LONGEST_WAIT)
 
 
 def detector_rest(clock: int, n_classes: int, minibatch: int, drifts: bool) -> float:

@@ -25,8 +25,6 @@ MINIBATCH_AFTER_CHANGE = 32
 WAIT_AFTER_CHANGE = 3
 # A review that changed nothing makes it likely that the next will not either.
 WAIT_AFTER_NO_CHANGE = 15
-# So few records prove nothing by showing no new class: until then the shorter wait always holds.
-YOUNG_STREAM = 1000
 # Without this, a short half-life would keep the weight low and the learner always in review.
 SHORTEST_WAIT = 200
 # Without this, an old learner that forgets nothing would all but stop looking.
@@ -108,10 +106,8 @@ UNREVIEWED_WEIGHT = 0.01
 
 # Features (features.py)
 
-# Ranges are judged from this many recent records for each class, so that rare classes count too...
+# Ranges are judged from this many recent records for each class, so that rare classes count too.
 RANGE_RECORDS_PER_CLASS = 128
-# ...and from one in so many of the simulated records, so that classes with no recent ones do.
-RANGE_SIMULATED_STRIDE = 8
 # A range is replaced by one this many times as wide. A new range changes the prior, so it should
 # not follow each sample's noise.
 RANGE_GROWTH = 1.5
@@ -167,8 +163,8 @@ REFIT_WAIT = 1 / 2
 # Forecasts from a full history gain little by a new fit, which takes as long as 100,000 scores.
 LONGEST_REFIT_WAIT = 1 << 14
 # Choosing a forecast takes dozens of passes, and fewer records than its tail does. So only so
-# many cells choose, but at least these records.
-TRIED_CELLS, FEWEST_TRIED = 1 << 13, 1 << 10
+# many cells choose, but no fewer records than the shortest history has.
+TRIED_CELLS = 1 << 13
 # Forecasts are fitted between mini-batches, so these are short enough to answer a lasting alarm.
 DRIFTING_MINIBATCH = 1 << 9
 # A record this rare counts as flagged. It is not the alarm rate, which must not change the model.
@@ -176,9 +172,6 @@ FAULT_RARITY = 0.001
 # A fault may begin this long before it is flagged, as the slowest test averages about as many.
 # Flagged records that are no further apart are one episode.
 FAULT_ONSET = 64
-# Fewer flagged records are the ordinary tail, which the calibration has to see. With a higher one,
-# one short glitch is learnt as normal, and hides later spikes in its column.
-SHORTEST_FAULT = 3
 # After this many, an alarm has been heard, and the readings are taken as the new normal.
 LONGEST_FAULT = 256
 # Faults take at most this share of the history, as do its last records, or too little is left.

@@ -55,7 +55,6 @@ def test_an_update_fades_the_old_weight_and_entropy(monkeypatch):
 def test_routine_reviews_come_unprompted_and_raise_no_threshold(changes, growth, monkeypatch):
     monkeypatch.setattr(tuning, "ALIKE_THRESHOLD", 10**9)  # small mini-batches can narrow by chance
     run = Run(monkeypatch, model_of(ONE), changes=changes)
-    monkeypatch.setattr(tuning, "YOUNG_STREAM", 0)
     run.feed(blobs(ONE, 26_000, seed=1)[0])
     first, second = (300 + learnt for learnt in run.reviews[:2])
     assert (first / 300, second / first) == pytest.approx((4, growth), rel=0.15)
