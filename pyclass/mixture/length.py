@@ -68,6 +68,7 @@ def length_terms(
     )
 
 
+@lru_cache(256)
 def _prior_choice(prior: Prior) -> float:
     may_tie = (prior.correlated, prior.strength) == TIED_CHOICE
     return math.log(len(PRIOR_CHOICES) * (1 + may_tie * TIED_ODDS))
@@ -91,7 +92,7 @@ def _background(records: RecordTerms, total_weight: float) -> float:
 
 def _grouping(layout: FeatureLayout) -> float:
     features = layout.n_features - layout.n_numeric
-    groups = sum(group.start >= layout.n_numeric for group in layout.groups)
+    groups = features and sum(group.start >= layout.n_numeric for group in layout.groups)
     return _partition_cost(features, groups) if groups < features else 0.0
 
 

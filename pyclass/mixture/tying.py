@@ -7,6 +7,7 @@ prices and estimates them as blocks that the root holds, for that class's statis
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _CHOICE_NITS = math.log(len(PULLS) * len(STRENGTHS) / TIED_ODDS)
 _COORDINATE_NITS = 1.6
 
 
+@lru_cache(4)
 def tied_features(layout: FeatureLayout) -> Flags:
     """Flag the features that tied classes share: the normal ones, less constants set apart."""
     grouped = np.bincount(layout.group_of)[layout.group_of] > 1

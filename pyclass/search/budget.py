@@ -20,8 +20,9 @@ Progress = Callable[[Improvement], None]
 
 
 def pass_work(tables: Tables, n_rows: int) -> int:
-    """Return the work of one pass, as the number of records times that of parameters."""
-    return n_rows * (tables.rows.size + tables.factors.size)
+    """Return the records times the parameters, and an allowance for the M-step that follows."""
+    adjusting = tuning.M_STEP_WORK * tables.n_components * tables.layout.stats_size
+    return n_rows * (tables.rows.size + tables.factors.size) + adjusting
 
 
 class OutOfTime(Exception):
@@ -78,10 +79,8 @@ class BudgetedData:
         return self._data.sample(size, rng)
 
     def run_pass(self, e_step: EStep) -> PassResult:
-        tables = e_step.tables
         self._budget.count_pass()
-        self._budget.work += pass_work(tables, self.n_rows)
-        self._budget.work += tuning.M_STEP_WORK * tables.n_components * tables.layout.stats_size
+        self._budget.work += pass_work(e_step.tables, self.n_rows)
         return self._data.run_pass(e_step)
 
     def note(self, mixture: Mixture) -> None:

@@ -126,7 +126,7 @@ class Descent:
         crowded = refined.background_share >= MOST_BACKGROUND
         if not failures and (self.effort.unseeded or crowded):
             self._try_unseeded(current, merges)
-        for tactic in ("merge", "split", "swap"):
+        for tactic in self.effort.long_shot_tactics:
             doubtful = (move for move in ranked[len(promising) :] if move.tactic == tactic)
             long_shots = (move for move in doubtful if moves.has_a_chance(move, refined))
             self._try_in_turn(current, long_shots, self.effort.long_shots)

@@ -55,14 +55,14 @@ def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.
             best = current = em_step(current.with_classes(np.flatnonzero(viable).tolist()), data)
             continue
         previous = current.length
-        if step in tuning.RESTRUCTURE_STEPS or (step == tuning.FEWEST_EM_STEPS and since is None):
+        if step in tuning.RESTRUCTURE_STEPS or (step >= tuning.FEWEST_EM_STEPS and since is None):
             current = since = choose_structure(current, since)
         current = em_step(current, data)
         best = current if current.length < best.length else best
         gain = previous - current.length
         hopeless = best.length - tuning.TRIAL_HORIZON * gain > target
         slow = gain < max(tolerance(current), tuning.SHARE_OF_GAIN * (to_beat - best.length))
-        if step >= tuning.FEWEST_EM_STEPS and (slow or hopeless):
+        if since and (slow or hopeless):
             break
     return choose_structure(best, since) if best.length < target + structure_gain(best) else best
 

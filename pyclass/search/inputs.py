@@ -40,9 +40,9 @@ def describe_inputs(
             if known.any() and (deviation := own[known].std()) > 1e-9:
                 mean, scale = own[known].mean(), 1 / (spread or deviation)
                 one = one.moved(mean, scale)
-                inputs.append(one._replace(at_a_gap=float(np.nan_to_num(one.at_a_gap))))
-                table.append(np.nan_to_num((own - mean) * scale))
-    return inputs, np.array(table).reshape(len(table), len(records.values)).T
+                inputs.append(one._replace(at_a_gap=0.0) if math.isnan(one.at_a_gap) else one)
+                table.append((own - mean) * scale)
+    return inputs, np.nan_to_num(table).reshape(len(table), len(records.values)).T
 
 
 def _inputs_of(
@@ -84,10 +84,16 @@ def group(points: NDArray[Any], count: int, rng: np.random.Generator) -> Indices
     shadows = np.einsum("nj,j->n", points, np.sin(np.arange(points.shape[1]) + 1))
     distinct = np.sort(np.unique(shadows, return_index=True)[1])
     centres = points[rng.choice(distinct, min(count, len(distinct)), replace=False)]
+    # With a last coordinate of 1, one product gives the distances, and another the sums and sizes.
+    points = np.hstack([points, np.ones((len(points), 1), points.dtype)])
+    room = np.empty(len(points) * len(centres), points.dtype)
     for _ in range(_REGROUPINGS):
-        nearest = (points @ centres.T - np.einsum("kj,kj->k", centres, centres) / 2).argmax(axis=1)
-        members = np.zeros((len(centres), len(points)), points.dtype)
-        members[nearest, np.arange(len(points))] = 1
-        sizes = members.sum(axis=1)
-        centres = (members @ points)[sizes > 0] / sizes[sizes > 0, None]
+        table = room[: len(points) * len(centres)].reshape(len(points), -1)
+        planes = np.column_stack([centres, np.einsum("kj,kj->k", centres, centres) / -2])
+        nearest = np.matmul(points, planes.T, out=table).argmax(axis=1)
+        table[:] = 0
+        table[np.arange(len(points)), nearest] = 1
+        sums = table.T @ points
+        sizes = sums[:, -1]
+        centres = sums[sizes > 0, :-1] / sizes[sizes > 0, None]
     return np.asarray(np.cumsum(sizes > 0)[nearest] - 1)

@@ -54,17 +54,23 @@ def under_each_prior(mixture: Mixture) -> list[Mixture]:
     return [mixture if prior == mixture.prior else mixture.with_prior(prior) for prior in priors]
 
 
-def tied(mixture: Mixture) -> Mixture:
-    """The same classes with one covariance, in the largest blocks unless they are tied already."""
+def tied(mixture: Mixture, target: float = math.inf) -> Mixture:
+    """The same classes with one covariance, in the largest blocks unless they are tied already.
+
+    Their prior is tuned only if that might bring the length down to `target`.
+    """
+    layout, count = mixture.layout, mixture.n_components
     if not mixture.is_tied:
-        layout, blocks = mixture.layout, mixture.tree.blocks.copy()
-        features = tied_features(layout)
+        features, blocks = tied_features(layout), mixture.tree.blocks.copy()
         blocks[:, features] = ABSENT
-        blocks[: mixture.n_components, features] = layout.group_of[features]
+        blocks[:count, features] = layout.group_of[features]
         prior = mixture.prior._replace(correlated=False, strength=0.0, tied=tuning.FIRST_PULL)
         mixture = mixture.with_prior(prior).with_blocks(blocks)
+    # A better prior can save little more than the cost of one covariance and of the means.
+    if mixture.length > target + structure_gain(mixture) * (layout.widest / 4 + count / 2):
+        return mixture
     mixture = _climb(mixture, STRENGTHS, "strength")
-    return _climb(mixture, PULLS, "tied") if mixture.n_components > 1 else mixture
+    return _climb(mixture, PULLS, "tied") if count > 1 else mixture
 
 
 def _climb(mixture: Mixture, values: tuple[Any, ...], name: str) -> Mixture:
@@ -88,7 +94,7 @@ def or_tied(best: Mixture, mixture: Mixture) -> Mixture:
     """
     if mixture.layout.widest == 1:
         return best
-    rival = tied(mixture)
+    rival = tied(mixture, best.length)
     if rival.length > best.length + structure_gain(mixture):
         return best
     rival = choose_structure(rival)

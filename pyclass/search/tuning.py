@@ -37,10 +37,14 @@ class Effort:
     sub_passes: int = 4  # EM steps that refine the subclasses before a split is priced
     least_gain: float = 0.0  # for each million of a pass's work: a round that gains less fails
     unseeded: bool = True  # does it try births, leaving one out and the tree?
+    long_shot_tactics: tuple[str, ...] = ("merge", "split", "swap")
 
 
 # Each start only has to show where it leads. The best then gets the thorough descent.
-QUICK = Effort(patience=1, long_shots=1, least_gain=20, unseeded=False)
+# A doubtful swap takes many steps of EM, and gains too little to change which start is best.
+QUICK = Effort(
+    patience=1, long_shots=1, least_gain=20, unseeded=False, long_shot_tactics=("merge", "split")
+)
 # Each failed round seeds splits another way, and one way can miss a class.
 THOROUGH = Effort(patience=3, long_shots=1, least_gain=4)
 # With more joint attributes, and for each further start under a time limit.
@@ -81,7 +85,7 @@ TOLERANCE_NITS, TOLERANCE_PER_RECORD = 0.05, 2e-5
 SHARE_OF_GAIN = 0.03
 # EM crawls where classes overlap. After this many steps a move is the better use of a pass.
 MOST_EM_STEPS = 60
-# The statistics of a start are a guess, so the first steps say little about the rate of progress.
+# The statistics of a start are a guess, so its blocks are chosen only after this many steps.
 FEWEST_EM_STEPS = 2
 # Blocks are chosen again at these steps, as the classes have moved. Each step would cost too much.
 RESTRUCTURE_STEPS = (8, 24)
@@ -170,7 +174,7 @@ BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
 OVERFIT_ROOTS, OVERFIT_FEWEST_FEATURES = 2, 9
 # All records move at once and may oscillate, so the rounds are limited. They end sooner when the
 # memberships change by less than 1 in all, plus 1 for each so many records.
-LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 10, 400
+LEAVE_ONE_OUT_ROUNDS, LEAVE_ONE_OUT_RECORDS_PER_CHANGE = 4, 400
 
 # ---- Blocks, priors and the tree (structure.py, hierarchy.py)
 

@@ -46,7 +46,7 @@ def test_a_trial_is_abandoned_if_its_target_is_out_of_reach():
     free, hopeless = slow_problem(), slow_problem()
     end = run(free)
     run(hopeless, end.length - 10_000)
-    assert hopeless.budget.passes == 3 < free.budget.passes / 3
+    assert hopeless.budget.passes == 2 < free.budget.passes / 3
     run(close := slow_problem(), end.length + 10)
     assert close.budget.passes > free.budget.passes / 2
 
@@ -54,7 +54,7 @@ def test_a_trial_is_abandoned_if_its_target_is_out_of_reach():
 def test_em_stops_once_a_step_adds_little_to_what_it_has_gained():
     free, easy = slow_problem(), slow_problem()
     run(easy, run(free).length + 10_000)
-    assert easy.budget.passes == 3
+    assert easy.budget.passes == 2
 
 
 def test_converging_leaves_no_trace_of_the_start():
