@@ -15,6 +15,7 @@ from pyclass.api.verdicts import Verdict, Verdicts, verdicts_of
 from pyclass.api.windows import naming_options, window_options
 from pyclass.errors import PyclassError
 from pyclass.feed.sources import is_live
+from pyclass.formats.arrays import MemoryBatch, from_rows
 from pyclass.formats.request import warn
 from pyclass.mixture.rules import Rules
 from pyclass.online.learning import Learn
@@ -159,8 +160,13 @@ class Learner:
         """The stage, once it has learnt every record so far."""
         held, self._held, self._ahead, stage = self._held, [], None, self._stage
         if held:
-            self._answer(stage.pipeline, stage, held, in_order=True)
+            self._answer(stage.pipeline, stage, self._batch_of(held), in_order=True)
         return stage
+
+    def _batch_of(self, records: list[Record]) -> MemoryBatch:
+        """Make a batch of records, of which one that holds a list would else pass for columns."""
+        dialect = self._stage.options.dialect_after(self._stage.pipeline.inputs())
+        return from_rows(records, dialect.for_text(), 0)
 
     @property
     def warming_up(self) -> bool:
@@ -209,7 +215,7 @@ class Learner:
                 "which answers whenever they complete one"
             )
         self._like = None
-        verdicts = self.learn([own])
+        verdicts = self.learn(self._batch_of([own]))
         self._like = own
         return Verdict(*(part.item() for part in vars(verdicts).values()))
 

@@ -41,7 +41,7 @@ class Lookahead:
         self._header = Header("the record", clock.columns)
         room = learn.room(Header("the record", names, keyed=True)) or math.inf
         self.left = int(min(learn.online.minibatch_left, room))  # The model may change after these.
-        self._encode = record_encoder(model.schema)
+        self._encode = record_encoder(model.schema, booleans=False)
         self._coded = [at for at, column in enumerate(model.schema.columns) if column.categories]
         self._column, self._streams = clock.column, dict[str, Any]()
         self._time_form = clock.column and _form(self._by_name(like).get(clock.columns[0]))

@@ -168,9 +168,14 @@ def _numbers(batch: RawBatch, positions: list[int]) -> Values:
     return values
 
 
-def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any]], list[float]]:
-    """Return a function that encodes one record exactly as a batch would."""
-    converters = [_converter(column, schema) for column in schema.columns]
+def record_encoder(
+    schema: Schema, booleans: bool = True
+) -> Callable[[Mapping[Any, Any] | Sequence[Any]], list[float]]:
+    """Return a function that encodes one record exactly as a batch would.
+
+    With `booleans`, a boolean is a number, as it is in an array but not in a list of records.
+    """
+    converters = [_converter(column, schema, booleans) for column in schema.columns]
     plain = [column.kind != "categorical" and not column.missing for column in schema.columns]
     by_name = list(zip([c.name for c in schema.columns], plain, converters, strict=True))
     by_width: dict[int, list[tuple[Any, bool, Callable[[Any], float]]]] = {}
@@ -211,9 +216,10 @@ def record_encoder(schema: Schema) -> Callable[[Mapping[Any, Any] | Sequence[Any
     return encode
 
 
-def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
+def _converter(column: Column, schema: Schema, booleans: bool) -> Callable[[Any], float]:
     dialect, lookup = schema.dialect, CategoryLookup(column, schema)
     exact, sentinels = lookup.exact, sentinels_of(column.missing)
+    reals = (float, np.floating, bool, np.bool_) if booleans else (float, np.floating)
 
     def category(cell: Any) -> float:
         if type(cell) is str and cell in exact:
@@ -221,7 +227,7 @@ def _converter(column: Column, schema: Schema) -> Callable[[Any], float]:
         return lookup.code(spelling(cell), is_value(cell))
 
     def number(cell: Any) -> float:
-        if isinstance(cell, float | np.floating | bool | np.bool_):
+        if isinstance(cell, reals):
             return math.nan if float(cell) in sentinels.numbers else float(cell)
         text = spelling(cell)
         gap = text in dialect.gaps or sentinels.match(text, dialect)

@@ -95,6 +95,26 @@ def test_held_records_survive_a_pickle_a_bad_record_and_a_reused_dict():
     assert learner.model.n_records == 556
 
 
+@pytest.mark.parametrize("bad", [True, np.False_, [1.0]])
+def test_a_bad_cell_is_refused_at_once_and_costs_no_other_record(bad):
+    learner = pyclass.Learner()
+    for at, record in enumerate(_log()[:400].to_dict("records")):
+        if at == 333:
+            with pytest.raises(pyclass.PyclassError, match=r"column 'a'.*not a number"):
+                learner.learn_one(record | {"a": bad})
+        learner.learn_one(record)
+    assert learner.model.n_records == 400
+
+
+def test_an_ignored_column_may_hold_a_list():
+    records, learner = _log()[:400].to_dict("records"), pyclass.Learner(ignore=["tags"])
+    found = [
+        learner.learn_one(record | {"tags": None if at % 37 else ["new"]}).rarity
+        for at, record in enumerate(records)
+    ]
+    np.testing.assert_allclose(found, pyclass.Learner().learn(records).rarity, rtol=1e-6)
+
+
 def test_refuses_rows_that_are_not_whole_records():
     for options in ({"window": 8}, {"pivot": ("name", "value")}):
         with pytest.raises(pyclass.PyclassError, match="give them to learn"):
