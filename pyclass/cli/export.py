@@ -96,7 +96,7 @@ def _needs(model: StoredModel, size: int, learning: bool) -> str:
     code = footprint.code_bytes(model, learning) // 1024
     lines = [
         f"Flash: {size:,} bytes for the model, and at most "
-        f"{code} KB of Cortex-M4F code {purpose} with every family.",
+        f"{code} KB of Cortex-M4F code {purpose} with every type of column.",
         f"RAM: at most {footprint.ram_bytes(model, learning):,} bytes {purpose}, with the stack.",
     ]
     if parts := footprint.spare_parts(model, learning):
@@ -108,5 +108,5 @@ def _needs(model: StoredModel, size: int, learning: bool) -> str:
             f"then takes {len(small):,} bytes of flash, and {spared:,} fewer of RAM."
         )
     if version_of(model) > 2:
-        lines.append("Firmware built with release 2 cannot open it, and needs this library too.")
+        lines.append("To update firmware from before pyclass 1.2, replace its library too.")
     return "\n".join(lines) + "\n"

@@ -106,6 +106,6 @@ def _next_commands(model: StoredModel, path: str) -> list[tuple[str, str]]:
         return [*commands, (f"pyclass segment IMAGE -o MAP --model {path}", "maps another image")]
     if model.log.held_out:
         commands.append((f"pyclass evaluate {path} DATA --labels COLUMN", "measures its accuracy"))
-    if model.kind == "sequence":
+    if model.kind == "sequence" or model.drifts:
         return [*commands, (f"pyclass score {path} DATA -o OUT --events -", "raises alarms")]
     return [*commands, (f"pyclass score {path} DATA", "gives classes, and flags anomalies")]

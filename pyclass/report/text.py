@@ -87,7 +87,9 @@ def _findings(summary: Summary, most: int | None = None) -> list[list[str]]:
         most = most and most // 2
         members = [wording.members(summary, found, _MOST_MEMBERS) for found in summary["clusters"]]
         listed = _overview("cluster", summary["clusters"], {"classes": members}, most)
-        clusters = [wording.cluster_legend(summary), *listed, wording.CLUSTER_USE]
+        clusters = [wording.cluster_legend(summary)]
+        if len(members) > 1:
+            clusters += [*listed, wording.CLUSTER_USE]
     if summary["n_components"] > len(classes):
         components["components"] = [str(found["n_components"]) for found in classes]
     overview = _overview("class", classes, components, most)

@@ -12,8 +12,8 @@ DRIFT_HEADER = ("column", "baseline", "jumps with the class", "forecast error")
 DRIFT_LEGEND = "A baseline is an average of the recent past. Errors are in each column's own unit."
 SUSPECT_HEADER = ("to leave it out", "column", "distance")
 SUSPECT_LEGEND = (
-    "These stretches of the training log look like faults, the worst first. The model may take "
-    "their like as normal, so fit again without those that are. A distance is from the log's "
+    "These stretches of the training log look like faults, the worst first. If they are, fit "
+    "again without them, or such faults may pass as normal. A distance is from the log's "
     "common states, where 1 is usual."
 )
 FLEET_HEADER = ("device", "distance", "column", "its level", "the fleet's median")
@@ -26,9 +26,9 @@ CLUSTER_USE = (
     "or call model.clustered()."
 )
 _STOPS = {
-    "class limit": "The search stopped at the class limit: raise max_classes to look for more.",
-    "memory limit": "A larger model would be better, but not fit in ram_budget.",
-    "pass limit": "The search used up its passes: give a time_limit to go on for longer.",
+    "class limit": "The search stopped at the class limit: raise --max-classes (max_classes).",
+    "memory limit": "A larger model would be better, but exceeds --ram-budget (ram_budget).",
+    "pass limit": "The search used up its passes: for more, give --time-limit (time_limit).",
     "time limit": "The search stopped at the time limit, with the best model so far.",
     "interrupted": "The search was interrupted: this is the best model so far.",
 }
@@ -102,8 +102,8 @@ def headline(summary: Summary) -> list[str]:
     lines += _rules(summary) + _habits(summary)
     if (calibration := summary["calibration"]) and calibration["least_rate"] > ALARM_RATE:
         lines.append(
-            f"These records bear out alarm rates down to {calibration['least_rate']:.2g}, so the "
-            f"default of {ALARM_RATE} is an estimate."
+            f"There are too few records to check an alarm rate under "
+            f"{calibration['least_rate']:.2g}, so the default of {ALARM_RATE} is an estimate."
         )
     if stop := _STOPS.get(summary["search"]["stopped"]):
         lines.append(stop)
@@ -134,7 +134,7 @@ def has_clusters(summary: Summary) -> bool:
 
 def cluster_legend(summary: Summary) -> str:
     count = counted(len(summary["clusters"]), "cluster")
-    return f"The classes form {count}: those with no valley of density between them are joined."
+    return f"The classes form {count}: those that run into one another are joined."
 
 
 def members(summary: Summary, cluster: Summary, most: int | None = None) -> str:
@@ -203,7 +203,7 @@ def _drift(summary: Summary) -> list[str]:
     if not (drift := summary.get("drift")):
         return []
     names = [entry["name"] for entry in drift["columns"] if entry["baseline_records"]]
-    which = f" Columns with a baseline: {_some(names, 6)}." if names else ""
+    which = f" Columns that drift: {_some(names, 6)}." if names else ""
     return [f"The readings drift, so each is also tested against a forecast.{which}"]
 
 

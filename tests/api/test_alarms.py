@@ -117,4 +117,4 @@ def test_categories_that_keep_arriving_are_no_alarm():
 
 def test_the_report_says_how_small_a_rate_the_records_bear_out(tmp_path):
     pyclass.fit(reals(300, 0)).save(tmp_path / "model")
-    assert "alarm rates down to 0.01," in pyclass.load(tmp_path / "model").report()
+    assert "an alarm rate under 0.01," in pyclass.load(tmp_path / "model").report()

@@ -133,7 +133,8 @@ def test_reports_describe_drift(command):
     )
     summary = json.loads(command("report", "m", "--json")[1])
     assert (summary["kind"], "drift" in summary) == ("sequence", False)
-    assert "with a baseline: walk." in command("fit", "log.csv", "--drift", "auto", "-o", "m")[1]
+    assert "that drift: walk." in command("fit", "log.csv", "--drift", "auto", "-o", "m")[1]
+    assert "--events -  raises alarms" in command("fit", "log.csv", "-o", "default")[1]
     drift = json.loads(command("report", "m", "--json")[1])["drift"]
     assert 0 < drift["record_weight"] < 1
     assert [entry["baseline_records"] for entry in drift["columns"]] == [1, None]
