@@ -158,7 +158,7 @@ def convert_forecasts(drift: Reals, old: FeatureLayout, new: FeatureLayout) -> R
     forecasts["level"] = forecasts["level"] * slopes + offsets
     forecasts["error"] *= slopes
     forecasts["landing"] *= slopes
-    forecasts["least_surprise"] += np.log(old.rounding * slopes**2 / new.rounding).clip(0) / 2
+    forecasts["least_surprise"] += np.log((old.rounding * slopes**2 / new.rounding).clip(1)) / 2
     return forecasts.view(float)
 
 
