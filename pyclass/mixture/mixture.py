@@ -67,6 +67,10 @@ class Mixture:
     def total_weight(self) -> float:
         return float(self.node_stats[-1, 0]) + self.record_terms.background_weight
 
+    @property
+    def is_mostly_outliers(self) -> bool:
+        return outliers.classes_have_failed(self.record_terms.background_weight, self.total_weight)
+
     @cached_property
     def adjuster(self) -> Adjuster:
         return (TiedAdjuster if self.prior.tied else Adjuster)(self.layout, self.prior, self.stats)

@@ -84,4 +84,5 @@ class BudgetedData:
         return self._data.run_pass(e_step)
 
     def note(self, mixture: Mixture) -> None:
-        self._budget.note(mixture, self.n_rows)
+        if not mixture.is_mostly_outliers:
+            self._budget.note(mixture, self.n_rows)

@@ -11,7 +11,7 @@ from pyclass.kernel.buffers import Flags
 from pyclass.kernel.passes import EStep
 from pyclass.kernel.tables import background_table
 from pyclass.mixture.mixture import Mixture
-from pyclass.mixture.outliers import classes_have_failed, outlier_classes
+from pyclass.mixture.outliers import outlier_classes
 from pyclass.search import tuning
 from pyclass.search.data import Data
 from pyclass.search.settings import Settings
@@ -27,7 +27,7 @@ def refit(mixture: Mixture, data: Data) -> tuple[Mixture, EStep]:
     e_step = mixture.e_step()
     e_step = e_step._replace(tables=replace(e_step.tables, owners=mixture.owners))  # for labels
     result = mixture.adjust(data.run_pass(e_step))
-    if not classes_have_failed(result.record_terms.background_weight, result.total_weight):
+    if not result.is_mostly_outliers:
         return result, e_step
     tables = replace(e_step.tables, background=background_table(mixture.layout, 0))
     e_step = e_step._replace(tables=tables)

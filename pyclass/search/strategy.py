@@ -21,14 +21,14 @@ from pyclass.search.budget import Budget, BudgetedData, OutOfTime, Progress
 from pyclass.search.constants import set_constants_aside, with_constants
 from pyclass.search.data import Data, LocalData, deduplicate
 from pyclass.search.descent import Descent
-from pyclass.search.em import converge, em_step, run_em
+from pyclass.search.em import converge, em_step, refit, run_em
 from pyclass.search.grouping import first_layout
 from pyclass.search.joints import displaces, with_joints, without_unused_joints
 from pyclass.search.labels import with_shared_shape
 from pyclass.search.restarts import RestartHistory
 from pyclass.search.seeds import Seeder
 from pyclass.search.settings import Settings
-from pyclass.search.structure import shortest, structure_gain
+from pyclass.search.structure import as_one_class, shortest, structure_gain, with_best_prior
 from pyclass.search.tuning import Effort
 
 
@@ -82,7 +82,7 @@ class Search:
         weight = data.n_rows * (1.0 if weights is None else float(weights.mean()))
         features = describe_columns(columns, self.sample, weight, settings.informative)
         features, self._constants = set_constants_aside(features)
-        layout = first_layout(len(columns), features, self.sample, settings)
+        layout = first_layout(len(columns), features, self.sample, settings, total_weight=weight)
         layout.require_room(max(settings.fewest, min(2, settings.most)))  # a search tries a split
         self.budget = Budget(self._began + (settings.time_limit or math.inf), progress)
         self._stages = self._plan_stages()
@@ -227,6 +227,11 @@ class Search:
     def _descend(self, stage: int, start: Mixture, effort: Effort) -> Mixture:
         data, sample = self._stages[stage]
         seeder = Seeder(start.layout, sample, self.rng)
-        return Descent(
+        end = Descent(
             data, seeder, self.settings, effort, data.note, over_budget=self._over_budget
         ).run(start)
+        # With few records of many columns, the background can win by having no parameters.
+        if end.is_mostly_outliers:
+            end = shortest(*(with_best_prior(refit(m, data)[0]) for m in (end, as_one_class(end))))
+            data.note(end)
+        return end

@@ -62,5 +62,8 @@ def autocorrelation_time(layout: FeatureLayout, stretches: Stretches) -> float:
 
 def record_weight(layout: FeatureLayout, stretches: Stretches, n_records: float) -> float:
     """Return what a record counts for. At full weight, a slow column would buy slices of time."""
-    fewest = tuning.FEWEST_EFFECTIVE_RECORDS / n_records
+    # A value that is held from row to row, as in a pivot, is one reading however often it appears.
+    steps = np.diff(normal_values(layout, stretches), axis=0)[np.diff(stretches.numbers) == 0]
+    fresh = ((np.abs(steps) > 0).sum(axis=0).max(initial=0) + 1) / (len(steps) + 1)
+    fewest = min(tuning.FEWEST_EFFECTIVE_RECORDS / n_records, float(fresh))
     return min(max(1 / autocorrelation_time(layout, stretches), fewest), 1.0)

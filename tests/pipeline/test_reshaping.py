@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pyclass
+from pyclass.api.base import stored_of
 from pyclass.cli import main
 from pyclass.pipeline.tables import open_table
 from pyclass.records.options import ReadOptions
@@ -164,3 +165,13 @@ def test_a_long_table_may_have_decimal_commas(tmp_path, order):
     expected = model.classify(long).surprise
     assert model.classify(path).surprise == pytest.approx(expected)
     assert pyclass.fit(path, pivot=PIVOT).classify(long).surprise == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("sensors", "readings"), [(5, 30), (30, 30), (150, 12)])
+def test_a_short_pivot_of_noise_is_one_class(sensors, readings):
+    count, names = sensors * readings, [f"s{at}" for at in range(sensors)] * readings
+    noise = np.random.default_rng(0).normal(20, 1, count).round(2)
+    long = pd.DataFrame({"time": stamps(count, "s"), "entity_id": names, "state": noise})
+    model = pyclass.fit(long, pivot=PIVOT, threads=1)
+    assert model.n_classes == 1
+    assert stored_of(model).mixture.weights.sum() > count / 2
