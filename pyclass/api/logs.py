@@ -106,7 +106,7 @@ class RowOrder:
     @cached_property
     def may_be_log(self) -> bool:
         """This is quick, and rules out most tables."""
-        values = self._glimpse.values[:, : len(self._columns)]
+        values = self._without_glitches(self._glimpse).values[:, : len(self._columns)]
         readings = values[:, [not column.categories for column in self._columns]].clip(-1e30, 1e30)
         if self._is_timed:
             return bool(depend_on_past(readings).any())
@@ -115,7 +115,17 @@ class RowOrder:
     def is_plainly_log(self) -> bool:
         if self._is_timed and self._training.context.size:
             return True
-        return self.may_be_log and plainly_drift(self.layout, self.stretches)
+        return self.may_be_log and plainly_drift(
+            self.layout, self._without_glitches(self.stretches)
+        )
+
+    def _without_glitches(self, stretches: Stretches) -> Stretches:
+        """Blank each value far out of its column's range, as one would outweigh all the rest."""
+        layout, values = self.layout, np.array(stretches.values)
+        normal, (low, high) = layout.encode(values)[:, : layout.n_normal], layout.ranges[..., 0]
+        rows, features = np.nonzero(np.abs(normal - normal.clip(low, high)) > high - low)
+        values[rows, [layout.features[j].column for j in features]] = np.nan
+        return stretches._replace(values=values)
 
     def is_log_beyond(self, model: StoredModel) -> bool:
         if not self.may_be_log:

@@ -51,3 +51,16 @@ def test_a_meter_beside_its_power_is_quiet_from_the_first_row_of_a_tape(tmp_path
     write_tape(log, tape := tmp_path / "log.tape").close()
     np.testing.assert_allclose(model.classify(tape).rarity, model.classify(log).rarity)
     assert [column.name for column in pyclass.fit(tape, classes=1).columns] == ["kw"]
+
+
+@pytest.mark.parametrize("glitch", [9999, -3.4e38])
+@pytest.mark.parametrize("timed", [False, True])
+def test_one_glitch_does_not_hide_that_the_rows_are_a_log(glitch, timed):
+    walk = np.random.default_rng(0).normal(size=3000).cumsum()
+    walk[150] = glitch
+    walk[2900] += 15
+    log = pd.DataFrame({"walk": walk})
+    if timed:
+        log["time"] = pd.date_range("2026-03-02", periods=len(log), freq="min")
+    flagged = pyclass.fit(log[:1600]).classify(log[1600:]).anomaly
+    assert flagged[1300] and flagged[:1300].mean() < 0.01
