@@ -110,14 +110,11 @@ def within_limits(
 
 def has_a_chance(move: Move, mixture: Mixture) -> bool:
     """Tell whether EM could turn this move into a gain, although its statistics show none."""
-    weights = [float(mixture.weights[k]) for k in move.removed]
-    if move.tactic == "merge" and mixture.tree.is_flat:  # in a tree, the estimate is rougher
-        parameters = mixture.layout.n_features * math.log1p(mixture.total_weight)
-        return (
-            -move.gain
-            < parameters * tuning.MERGE_PARAMETERS + sum(weights) * tuning.MERGE_NITS_EACH
-        )
-    return move.tactic != "swap" or move.gain < -tuning.EMPTY_SWAP_NITS
+    if move.tactic != "merge" or not mixture.tree.is_flat:  # in a tree, the estimate is rougher
+        return True
+    weight = sum(float(mixture.weights[k]) for k in move.removed)
+    parameters = mixture.layout.n_features * math.log1p(mixture.total_weight)
+    return -move.gain < parameters * tuning.MERGE_PARAMETERS + weight * tuning.MERGE_NITS_EACH
 
 
 def _label_costs(weights: Reals) -> Reals:

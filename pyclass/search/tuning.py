@@ -119,8 +119,6 @@ FEW_CLASSES = 6
 # A merge is no long shot if it would lose more than this many times ln(n) for each feature, plus so
 # much for each of its records. On real tables, hardly any such merge has paid.
 MERGE_PARAMETERS, MERGE_NITS_EACH = 0.75, 0.05
-# A swap that would lose less than this moves a subclass that has withered, and so changes nothing.
-EMPTY_SWAP_NITS = 0.1
 # Once other moves have changed a class's weight by this share, the round's moves no longer fit it.
 STALE_WEIGHT = 0.1
 # A move is one that has failed before if its weights and its gain are within these shares.
@@ -161,8 +159,6 @@ BIRTHS_FOUND, BIRTHS_TRIED = 8, 2
 # They are sought among the worst-fitting 1/BIRTH_POOL_PARTS of the sample: at least enough records
 # for so many of the smallest classes, and at most so many, as every pair of them is compared.
 BIRTH_POOL_PARTS, BIRTH_POOL_CLASSES, BIRTH_POOL_ROWS = 50, 4, 256
-# Added to an outlier's surprise, to put it in the pool ahead of any record in a class's tail.
-BIRTH_OUTLIER_NITS = 1e3
 # In units of the squared distance that holds the smallest class: a candidate takes the records
 # within the first, and no other is centred within the second, or both would be the same group.
 BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
