@@ -35,7 +35,7 @@ def birth_candidates(mixture: Mixture, seeder: Seeder) -> list[tuple[int, Indice
     if labels is not None:
         surprise[labels >= 0] = -np.inf  # a labelled record cannot leave its class
     outlier, count = in_background(background), _pool_size(len(values))
-    rows = np.argpartition(-surprise, count - 1)[:count]
+    rows = np.argpartition(-(surprise + tuning.BIRTH_OUTLIER_NITS * outlier), count - 1)[:count]
     rows = rows[np.isfinite(surprise[rows]) & ~beyond_bound(layout, values[rows])]
     if len(rows) < FEWEST_IN_CLASS:
         return []

@@ -159,6 +159,8 @@ BIRTHS_FOUND, BIRTHS_TRIED = 8, 2
 # They are sought among the worst-fitting 1/BIRTH_POOL_PARTS of the sample: at least enough records
 # for so many of the smallest classes, and at most so many, as every pair of them is compared.
 BIRTH_POOL_PARTS, BIRTH_POOL_CLASSES, BIRTH_POOL_ROWS = 50, 4, 256
+# Added to an outlier's surprise, to put it in the pool ahead of any record in a class's tail.
+BIRTH_OUTLIER_NITS = 1e3
 # In units of the squared distance that holds the smallest class: a candidate takes the records
 # within the first, and no other is centred within the second, or both would be the same group.
 BIRTH_REACH, BIRTH_EXCLUSION = 2, 6
