@@ -19,10 +19,10 @@ from pyclass.search.data import Data
 Progress = Callable[[Improvement], None]
 
 
-def pass_work(tables: Tables, n_rows: int) -> int:
-    """Return the records times the parameters, and an allowance for the M-step that follows."""
+def pass_work(tables: Tables, n_rows: int, m_steps: float = 1.0) -> int:
+    """Return the records times the parameters, and an allowance for so many M-steps."""
     adjusting = tuning.M_STEP_WORK * tables.n_components * tables.layout.stats_size
-    return n_rows * (tables.rows.size + tables.factors.size) + adjusting
+    return n_rows * (tables.rows.size + tables.factors.size) + int(m_steps * adjusting)
 
 
 class OutOfTime(Exception):

@@ -88,7 +88,9 @@ class Descent:
 
     def _least_gain(self, mixture: Mixture) -> float:
         """A round that gains no more has failed: the more it costs, the more it must gain."""
-        work = pass_work(mixture.tables, self.data.n_rows)
+        # Light records, as of a drifting log, gain too little to repay a whole M-step.
+        n_rows = self.data.n_rows
+        work = pass_work(mixture.tables, n_rows, min(mixture.total_weight / n_rows, 1))
         return max(self.effort.least_gain * work / 1e6, tolerance(mixture))
 
     def _out_of_patience(self, failures: int) -> bool:
