@@ -37,6 +37,8 @@ TACTICS = frozenset({"split", "merge", "swap", "birth"})
 
 @dataclass
 class Descent:
+    """A local search, with the data, the seeder and the effort that it uses."""
+
     data: Data
     seeder: Seeder
     settings: Settings
@@ -47,6 +49,7 @@ class Descent:
     _failed: FailedMoves = field(init=False, default_factory=FailedMoves)
 
     def run(self, start: Mixture) -> Mixture:
+        """Return the shortest mixture that moves and EM reach from `start`."""
         mixture = with_best_prior(self._force_class_count(self._run_em(start)))
         self.on_improvement(mixture)
         failures, repriced = 0, mixture
@@ -87,7 +90,7 @@ class Descent:
         return MoveStatistics(mixture, sub_stats, result.sub_entropy, result.overlap)
 
     def _least_gain(self, mixture: Mixture) -> float:
-        """A round that gains no more has failed: the more it costs, the more it must gain."""
+        """Return the gain that a round must beat. It grows with the cost of a pass."""
         # Light records, as of a drifting log, gain too little to repay a whole M-step.
         n_rows = self.data.n_rows
         work = pass_work(mixture.tables, n_rows, min(mixture.total_weight / n_rows, 1))
@@ -113,7 +116,7 @@ class Descent:
         return mixture
 
     def _round(self, mixture: Mixture, failures: int) -> Mixture | None:
-        """A shorter mixture, if one is found. `failures` counts the rounds since the last."""
+        """Return a shorter mixture, or None. `failures` rounds have failed since the last."""
         statistics, slack = self.gather_move_statistics(mixture), tolerance(mixture)
         refined, merges = statistics.mixture, self._merges(statistics)
         ranked = self._ranked_moves(statistics, merges)
@@ -143,7 +146,7 @@ class Descent:
         return sorted(allowed, key=lambda move: -move.gain)
 
     def _try_unseeded(self, current: Round, merges: list[Move]) -> None:
-        """The tactics that owe nothing to the subclasses, and so would fail again."""
+        """Try the tactics that ignore the subclasses, and so would fail again if repeated."""
         if (reassigned := self._leave_one_out(current.mixture)) is not current.mixture:
             self._try(current, reassigned)
         rearranged = rearrange_tree(current.mixture) if self.settings.hierarchy else current.mixture
@@ -187,7 +190,7 @@ class Descent:
         return True
 
     def _leave_one_out(self, mixture: Mixture) -> Mixture:
-        """The step needs every record in memory, and each one's class independent of the rest."""
+        """Take a leave-one-out step, if every record is in memory and none is coupled."""
         sample = self.seeder.sample
         possible = len(sample.values) == self.data.n_rows and not mixture.coupling
         return leave_one_out_step(mixture, sample) if possible else mixture

@@ -19,11 +19,15 @@ from pyclass.search.structure import choose_structure, structure_gain
 
 
 def em_step(mixture: Mixture, data: Data) -> Mixture:
+    """Return the mixture after one E-step and one M-step."""
     return mixture.adjust(data.run_pass(mixture.e_step()))
 
 
 def refit(mixture: Mixture, data: Data) -> tuple[Mixture, EStep]:
-    """An EM step on new records, with its E-step. If most seem outliers, the classes take all."""
+    """Take an EM step on new records, and return the mixture and the E-step that it used.
+
+    If most of the records seem to be outliers, the step is taken again without a background.
+    """
     e_step = mixture.e_step()
     e_step = e_step._replace(tables=replace(e_step.tables, owners=mixture.owners))  # for labels
     result = mixture.adjust(data.run_pass(e_step))
@@ -35,12 +39,12 @@ def refit(mixture: Mixture, data: Data) -> tuple[Mixture, EStep]:
 
 
 def tolerance(mixture: Mixture) -> float:
-    """A change in length that is not worth another pass."""
+    """Return the change in length that is too small to be worth another pass."""
     return tuning.TOLERANCE_NITS + tuning.TOLERANCE_PER_RECORD * mixture.total_weight
 
 
 def run_em(start: Mixture, data: Data, settings: Settings, target: float = math.inf) -> Mixture:
-    """The shortest mixture that EM reaches from `start`, with its blocks chosen anew.
+    """Return the shortest mixture that EM reaches from `start`, with its blocks chosen anew.
 
     The trial of a move gives a `target`, the length to beat, and ends once that is out of reach.
     The statistics of `start` may be a guess. Those of the result come from a pass.
@@ -79,7 +83,7 @@ def converge(mixture: Mixture, data: Data) -> Mixture:
 
 
 def viable_classes(mixture: Mixture, settings: Settings, n_rows: int) -> Flags:
-    """Classes that are neither empty nor made of outliers, or that must stay."""
+    """Mark the classes that must stay, and those that are neither empty nor made of outliers."""
     weights = mixture.weights
     record_weight = min(1.0, mixture.total_weight / n_rows)  # it may be a fraction
     viable = weights > tuning.EMPTY_CLASS_RECORDS * record_weight

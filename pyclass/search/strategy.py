@@ -50,7 +50,7 @@ Start = int | Assignment | None  # a count of random classes, given classes, or 
 
 
 def sample_size(n_columns: int) -> int:
-    """The most records that a search holds in memory."""
+    """Return the most records that a search holds in memory."""
     return max(min(tuning.SAMPLE_ROWS, tuning.SAMPLE_CELLS // n_columns), tuning.FEWEST_SAMPLE_ROWS)
 
 
@@ -92,7 +92,7 @@ class Search:
         self._history = RestartHistory()
 
     def _plan_stages(self) -> list[Stage]:
-        """Ever larger parts of the sample, and then all the records."""
+        """Return stages of ever larger parts of the sample, and a last one of all records."""
         held, stages, size = len(self.sample.values), [], tuning.FIRST_STAGE_ROWS
         while tuning.STAGE_SAVING * min(size, held) <= self._data.n_rows:
             part = self.sample.rows(slice(size))
@@ -103,6 +103,7 @@ class Search:
         return [*stages, Stage(BudgetedData(self._data, self.budget), self.sample)]
 
     def run(self, start: Start = None) -> tuple[Mixture, SearchLog]:
+        """Return the best mixture that is found from this start, and the search's log."""
         shared = self.sample.values.size >= tuning.FEWEST_SHARED_CELLS
         with helpers(self.settings.threads if shared else 1):
             return self._run(start)
@@ -151,7 +152,7 @@ class Search:
         return starts.random_start(self._whole, seeder, count, settings)
 
     def _try(self, start: Mixture, effort: Effort, restarts: bool) -> Mixture:
-        """A whole search from one start, through every stage."""
+        """Run a whole search from one start, through every stage."""
         if restarts and self._is_brief:  # The first stage weighs too little to repay more.
             many = self._descend(0, self._make_start(tuning.BRIEF_CLASSES), tuning.QUICK)
             apart = shortest(many, run_em(start, self._stages[0].data, self.settings))
@@ -211,7 +212,7 @@ class Search:
         return self._join_categories(0, trial)
 
     def _descend_with_joints(self, stage: int, origin: Mixture, effort: Effort) -> Mixture | None:
-        """A descent from `origin` with more features joined, if any are worth joining."""
+        """Descend from `origin` with more features joined, if any are worth joining."""
         data, sample = self._stages[stage]
         start = with_joints(origin, sample) if origin.prior.chooses_blocks else None
         if start is None:

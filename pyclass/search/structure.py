@@ -21,6 +21,7 @@ from pyclass.search import tuning
 
 
 def shortest(*mixtures: Mixture) -> Mixture:
+    """Return the mixture with the shortest message."""
     return mixtures[0] if len(mixtures) == 1 else min(mixtures, key=lambda mixture: mixture.length)
 
 
@@ -43,7 +44,7 @@ def choose_structure(mixture: Mixture, since: Mixture | None = None) -> Mixture:
 
 
 def under_each_prior(mixture: Mixture) -> list[Mixture]:
-    """The same classes and blocks, under each prior that could make a difference."""
+    """Return the same classes and blocks under each prior that could make a difference."""
     if mixture.prior.snob or not mixture.layout.n_normal:
         return [mixture]
     priors = [
@@ -88,7 +89,7 @@ def _climb(mixture: Mixture, values: tuple[Any, ...], name: str) -> Mixture:
 
 
 def or_tied(best: Mixture, mixture: Mixture) -> Mixture:
-    """`best`, unless it is shorter to tie the mixture's classes.
+    """Return `best`, unless it is shorter to tie the mixture's classes.
 
     Where no features covary, a strong prior on their variances does as much.
     """
@@ -103,7 +104,7 @@ def or_tied(best: Mixture, mixture: Mixture) -> Mixture:
 
 
 def structure_gain(mixture: Mixture) -> float:
-    """The most that other blocks are likely to save: about two parameters for each feature."""
+    """Return the most that other blocks are likely to save, about two parameters a feature."""
     return mixture.layout.n_features * math.log(mixture.total_weight + 1)
 
 
@@ -122,7 +123,7 @@ def with_best_prior(mixture: Mixture) -> Mixture:
 
 
 def as_one_class(mixture: Mixture) -> Mixture:
-    """The same records as one class."""
+    """Return a mixture that has all the same records in one class."""
     mixture = replace(mixture, coupling=None)
     whole = mixture.with_classes([0], mixture.node_stats[-1:], -mixture.record_terms.entropy)
     return mixture if mixture.n_components == 1 else with_best_prior(whole)

@@ -32,7 +32,7 @@ from pyclass.sequences.stretches import Stretches
 
 
 def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:
-    """A quick answer, against a rough model of the columns that depend on their past."""
+    """Tell quickly whether forecasts beat a rough model of the columns that follow their past."""
     dependent = depend_on_past(normal_values(layout, stretches))
     if not dependent.any():
         return False
@@ -45,7 +45,7 @@ def plainly_drift(layout: FeatureLayout, stretches: Stretches) -> bool:
 
 
 def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
-    """The same against a model from a whole search, which must pay for its classes."""
+    """Tell whether forecasts beat a model from a whole search, which pays for its classes."""
     layout, count = mixture.layout, len(stretches.values)
     normal = normal_values(layout, stretches)
     shares = score(mixture.tables, stretches.values, "probabilities", rough=True)[0]
@@ -58,7 +58,7 @@ def drift_beyond(mixture: Mixture, stretches: Stretches) -> bool:
 
 
 def at_full_weight(mixture: Mixture, weight: float) -> Mixture:
-    """For a mixture whose records each had this weight."""
+    """Return a mixture whose records each had this weight, with each at a weight of 1."""
     layout, total = mixture.layout, mixture.total_weight / weight
     features = [
         replace(f, unseen=categorical(f.column, f.family, f.levels, total).unseen)
@@ -75,7 +75,7 @@ def at_full_weight(mixture: Mixture, weight: float) -> Mixture:
 
 
 def with_chain(mixture: Mixture, data: Sequences, steps: int = tuning.CHAIN_STEPS) -> Mixture:
-    """The same classes, after some steps of EM under a Markov chain."""
+    """Return the same classes, after some steps of EM under a Markov chain."""
     mixture = replace(mixture, coupling=Chain.persistent(mixture.weights))
     for _ in range(steps):
         mixture = mixture.adjust(data.run_pass(with_owners(mixture.e_step(), mixture.owners)))
@@ -126,7 +126,7 @@ def _is_beaten(mixture: Mixture, stretches: Stretches, parameter_nits: float, pr
 
 
 def _forecast_nits(series: Series) -> float:
-    """Of the values under forecasts alone. Each takes its least surprise, and on average a half."""
+    """Return the values' nits under forecasts alone: a half each, over their least surprise."""
     forecasts = with_partners(choose_forecasts(series).forecasts, series)
     known: Reals = (~np.isnan(series.values)).sum(axis=0)
     tested = (~np.isnan(series.errors(forecasts))).sum(axis=0)

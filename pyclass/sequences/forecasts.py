@@ -79,7 +79,7 @@ class Choice(NamedTuple):
 
 
 def choose_forecasts(series: Series, price: float | None = None) -> Choice:
-    """Choose each feature's baseline, if one repays `price`, and whether it jumps with classes."""
+    """Choose each feature's baseline, if one repays `price`, and whether it jumps by class."""
     log_count = math.log(max(len(series.values), 2))
     price = tuning.BASELINE_PRICE if price is None else price
 

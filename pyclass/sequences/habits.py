@@ -45,7 +45,7 @@ class Readings:
 
     @cached_property
     def usual_range(self) -> Reals:
-        """Return each column's least and most values, but for a few wild ones."""
+        """Each column's least and most values, but for a few wild ones."""
         ordered, counts = np.sort(self.values, axis=0), (~np.isnan(self.values)).sum(axis=0)
         ranks = np.outer([1 - tuning.LEVEL_QUANTILE, tuning.LEVEL_QUANTILE], counts).astype(int)
         return np.nan_to_num(np.take_along_axis(ordered, ranks, axis=0))
@@ -60,7 +60,7 @@ class _Trial(NamedTuple):
     excess: Reals  # Each held-out day's values lay so many margins outside their bands.
 
     def bands(self, readings: Readings, kept: Flags) -> Bands:
-        """The margins are widened until they hold for all the columns together."""
+        """Return the kept columns' bands, with margins wide enough for them all together."""
         together = _but_for_odd_days(self.excess[:, kept].max(axis=1))
         table = self.table[:, kept] * [1, 1, max(together * self.widening, 1)]
         return Bands(self.period, readings.columns[kept], table)
@@ -98,7 +98,7 @@ def _but_for_odd_days(excess: Reals) -> Reals:
 
 
 def _paying(readings: Readings, gains: Reals, period: int = DAY) -> Flags:
-    """Context is kept beside any reading that pays, since it may excuse that reading."""
+    """Flag the columns whose habit pays. Context is kept beside any, as it may excuse them."""
     pays = (
         gains > (tuning.WEEKLY_GAIN if period > DAY else tuning.HABIT_GAIN)
     ) & ~readings.is_context
@@ -138,7 +138,7 @@ def _cycles(readings: Readings, folds: Indices) -> Iterator[Bands]:
 
 
 def _timed_trial(readings: Readings, folds: Indices, period: int, n_slots: int) -> _Trial:
-    """A column that keeps loose time has bands that also take in the slots on either side."""
+    """Try a cycle, with bands that take in the next slots too if a column keeps loose time."""
     sharp, loose = islice(_trials(readings, folds, period, n_slots), 2)
     is_late = (sharp.excess > 1).sum(axis=0) > (loose.excess > 1).sum(axis=0)
     is_loose = is_late | (sharp.shares > loose.shares)

@@ -99,7 +99,7 @@ def _residual_looks(detector: Tables, stretches: Stretches, is_fleet: bool) -> f
 
 
 def _limit(tables: Tables, squares: Reals, n_looks: float, wander: float) -> Reals:
-    """Only a watched log has a limit. The mean of the last few distances has one as well.
+    """Return a watched log's limits on a record's distance, and on the mean of the last few.
 
     None is under what normal errors would reach by chance, and glitches set none.
     """
@@ -119,5 +119,5 @@ def _limit(tables: Tables, squares: Reals, n_looks: float, wander: float) -> Rea
 
 
 def _widened(calibration: Reals, n_looks: float) -> Reals:
-    """A model's own nits grow as the square of a distance."""
+    """Widen a calibration for few looks. A model's own nits grow as a distance squared."""
     return (calibration.reshape(-1, 2) * [widening(n_looks) ** 2, 1]).ravel()

@@ -62,7 +62,7 @@ def _common_states(model: StoredModel, sample: Records) -> tuple[Tables, float, 
 def _worst_stretches(
     states: Tables, usual: float, least: float, data: Sequences
 ) -> list[tuple[Indices, Reals]]:
-    """Return each one's far rows, and their distances as multiples of the usual."""
+    """Return the worst stretches' far rows, and their distances as multiples of the usual."""
     parts, seen = [], np.zeros(data.n_sequences, np.intp)
     for chunk in data.chunks(states.layout.n_columns):
         records, runs = data.stretch(chunk)
