@@ -15,6 +15,7 @@ from pyclass.kernel.passes import Records, score
 from pyclass.kernel.tables import NO_LIMIT, Tables
 from pyclass.mixture.bounds import JUMP, reach
 from pyclass.mixture.calibration import FOLDS, own_nits
+from pyclass.mixture.outliers import FEWEST_IN_CLASS
 from pyclass.mixture.tail import calibration_table
 from pyclass.sequences import tuning
 from pyclass.sequences.forecasts import Series, chosen_by_sample, with_partners
@@ -80,12 +81,12 @@ def classes_so_far(tables: Tables, stretches: Stretches) -> Ints:
 
 
 def _without_glitches(tables: Tables, values: Values, classes: Ints) -> Values:
-    """Blank each value that is out of range and far from its class, or it would set the scale."""
+    """Blank each value that is out of range and in no real class, or it would set the scale."""
     layout = tables.layout
     normal, (low, high) = layout.encode(values)[:, : layout.n_normal], layout.ranges[..., 0]
-    glitches = ((normal < low) | (normal > high)) & (
-        np.abs(normal - tables.means[classes]) > high - low
-    )
+    is_few = np.bincount(classes)[classes, None] < FEWEST_IN_CLASS  # These vouch for nothing.
+    is_far = is_few | (np.abs(normal - tables.means[classes]) > high - low)
+    glitches = ((normal < low) | (normal > high)) & is_far
     rows, features = np.nonzero(glitches)
     cleaned = np.array(values, np.float64)
     cleaned[rows, [layout.features[j].column for j in features]] = np.nan

@@ -1,7 +1,9 @@
 """`fit` with default options, on real logs."""
 
 import logs
+import needs
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyclass
@@ -70,3 +72,12 @@ def test_a_plain_fit_says_first_that_the_rows_are_a_log():
     readings, _ = next(logs.skab_faults())
     note = pyclass.fit(readings[:400], max_classes=6)._stored.log.notes[0]
     assert note.startswith("the rows are a log") and "--no-sequence" in note
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_pump_that_seldom_runs_costs_the_water_network_few_false_alarms(seed):
+    folder = needs.shared("data/plants/water")
+    healthy, later = (pd.read_csv(folder / f"{part}.csv.gz") for part in ("train", "test"))
+    faulty = later.pop("fault").to_numpy() > 0
+    flagged = pyclass.fit(healthy, seed=seed).classify(later).anomaly
+    assert flagged[~faulty].mean() <= 0.01 and flagged[faulty].mean() >= 0.55
