@@ -56,7 +56,7 @@ def save_checkpoint(
     places: Mapping[str, Place],
     watch: dict[str, Any] | None = None,
 ) -> None:
-    """`model` is the learner's, or None if its records are as yet too few to make one."""
+    """Save a learner with its places in files, and its `model` if it has enough records for one."""
     state = learner.__getstate__()
     state["arguments"]["on_event"] = None
     held = {"learner": state, "followed": _followed(places), "watch": watch}
@@ -88,6 +88,7 @@ def save_successor(path: str, model: Model, origin: str, ancestry: Ancestry) -> 
 def save_state(
     path: str, entries: dict[str, Any], places: Mapping[str, Place], bookmarks: Bookmarks
 ) -> None:
+    """Save a scorer's state, followed by the messages that it has not yet answered."""
     held = entries | {"followed": _followed(places), "receipts": list(bookmarks.receipts)}
     with replacing(path, private=True) as file:
         file.writelines(sealed_parts("state", {"state": plain.pack_in_parts(held)}, _STATE_VERSION))
@@ -95,14 +96,14 @@ def save_state(
 
 
 def add_to_state(path: str, messages: list[Message]) -> None:
-    """If the file has been removed, the next save makes it again."""
+    """Append messages to a scorer's state. If the file has gone, the next save makes it again."""
     with naming_errors(path), suppress(FileNotFoundError), Path(path).open("r+b") as file:
         file.seek(0, 2)
         file.write(_journal(messages))
 
 
 def load_state(path: str) -> tuple[dict[str, Any], Bookmarks]:
-    """The messages that follow the sealed part are in hand, up to any that a kill has torn."""
+    """Read a scorer's state and the messages after it, up to any that a kill cut short."""
     data, end = read_sealed(path, "state"), None
     parts = msgpack.Unpacker(BytesIO(data), use_list=False, max_buffer_size=len(data))
     with suppress(ValueError, msgpack.UnpackException):  # `unseal` says what is wrong.
@@ -144,6 +145,8 @@ def load_for_report(path: str) -> Model:
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A model file's contents: the model, and any learner's state and places in files."""
+
     model: Model | None
     state: dict[str, Any] | None  # from `Learner.__getstate__`; None in a bare model
     places: dict[str, Place]
@@ -167,7 +170,7 @@ class Checkpoint:
     def resume(
         self, given: Mapping[str, Any], on_event: Callable[[Event], None]
     ) -> tuple[Learner, dict[str, bool]]:
-        """The learner, and for each argument given that is not as it was, whether it is adopted."""
+        """Return the learner, and whether it adopts each given argument that has changed."""
         if self.state is None:
             return Learner(self.model, **{**self.arguments, **given, "on_event": on_event}), {}
         saved, online = self.state["arguments"], self.state["online"]
@@ -191,7 +194,7 @@ class Checkpoint:
 
 
 def _adjusted(online: dict[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """An `OnlineLearner`'s state, whose own copy of the arguments is brought up to date."""
+    """Return an `OnlineLearner`'s state with its own copy of the arguments brought up to date."""
     cap, covariance, missing = (arguments[n] for n in ("max_classes", "covariance", "missing"))
     seed, half_life = arguments["seed"], arguments["half_life"] or float("inf")
     settings = settings_of(None, cap, covariance, False, "bayes", missing, None, seed, 1)

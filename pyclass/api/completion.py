@@ -30,7 +30,7 @@ _CELLS_AT_ONCE = 1 << 18
 def impute_batches(
     model: StoredModel, source: Any, note: Notify = ignore_note
 ) -> Iterator[tuple[EncodedBatch, Reals]]:
-    """Each batch, and its values with no gaps."""
+    """Yield each batch of the source, and its values with the gaps filled."""
     if model.windowing:
         raise PyclassError("this model knows only windows' features, so it cannot fill a sample")
     if any(stage.name != Rises.name for stage in preparations_of(model.schema)):
@@ -46,6 +46,7 @@ def impute_batches(
 
 
 def impute(model: StoredModel, source: Any) -> Any:
+    """Return the source's records with their gaps filled, in the source's own form if possible."""
     schema, parts, gaps, positions = model.schema, [], [], []
     for batch, values in impute_batches(model, source):
         parts.append(_decode(schema, values, batch))
@@ -93,6 +94,7 @@ def _fill_series(series: Any, column: NDArray[Any], blank: Flags) -> Any:
 
 
 def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
+    """Yield `count` random records from the model, as blocks of encoded values."""
     rng = np.random.default_rng(seed)
     size = max(_CELLS_AT_ONCE // len(model.schema.columns), 1)
     classes, columns = np.empty(0, np.intp), model.schema.columns
@@ -109,12 +111,13 @@ def samples(model: StoredModel, count: int, seed: int) -> Iterator[Reals]:
 
 
 def sample(model: StoredModel, count: int, seed: int) -> NDArray[Any]:
+    """Return `count` random records from the model, with their categories as text."""
     parts = [_decode(model.schema, values) for values in samples(model, count, seed)]
     return _as_array(model.schema, _concatenate(model.schema, parts))
 
 
 def _decode(schema: Schema, values: Reals, batch: EncodedBatch | None = None) -> Columns:
-    """Categories as text. An unseen one is spelt as the batch spells it."""
+    """Return the columns, with categories as text. An unseen one is spelt as in the batch."""
     columns: Columns = list(values.T)
     for at, column in enumerate(schema.columns):
         if column.categories:

@@ -214,7 +214,7 @@ def _search_rows(
     most_components: int | None,
     may_be_log: bool,
 ) -> StoredModel:
-    """The rows may prove to be a log. Its classes are still those of each row alone."""
+    """Fit rows not declared a sequence, and add a log's alarms if they prove to be one."""
 
     def table() -> StoredModel:
         return search_table(training.without_runs(), start, meter, settings, most_components)

@@ -239,7 +239,7 @@ class Learner:
 
 
 def _copy_of(record: Any) -> Record:
-    """Return a copy of a record, so that the caller is free to use its own again."""
+    """Copy a record, so that the caller may go on to change its own."""
     if hasattr(record, "keys"):
         return dict(record)
     if isinstance(record, str | bytes) or not hasattr(record, "__len__"):
@@ -250,5 +250,5 @@ def _copy_of(record: Any) -> Record:
 
 
 def stage_of(learner: Learner) -> Learn:
-    """Return what a learner is made of, for the rest of the package."""
+    """Return the `Learn` stage inside a learner, for the rest of the package."""
     return learner._learn

@@ -40,6 +40,7 @@ def watching(model: StoredModel, stretches: Stretches) -> StoredModel:
 def judging_levels(
     model: StoredModel, stretches: Stretches, most: int = MOST_COMPONENTS
 ) -> StoredModel:
+    """Return the model with a test of levels, from these healthy records."""
     tables = with_levels(
         model.tables, model.mixture, model.schema.columns, stretches, most, bool(model.by)
     )
@@ -82,7 +83,7 @@ def widening_habits(model: StoredModel, table: Table) -> StoredModel:
 
 
 class RowOrder:
-    """What the order of a fit's rows says.
+    """Decides from the order of a fit's rows whether they are a log.
 
     They are a log if their readings depend on their neighbours beyond what their classes explain.
     Without a clock in the same order, what any sorting or grouping explains is no evidence.
@@ -105,7 +106,7 @@ class RowOrder:
 
     @cached_property
     def may_be_log(self) -> bool:
-        """This is quick, and rules out most tables."""
+        """Whether the readings depend on their neighbours. This quickly rules out most tables."""
         values = self._without_glitches(self._glimpse).values[:, : len(self._columns)]
         readings = values[:, [not column.categories for column in self._columns]].clip(-1e30, 1e30)
         if self._is_timed:
@@ -113,6 +114,7 @@ class RowOrder:
         return follow_neighbours(self._within_groups(readings))
 
     def is_plainly_log(self) -> bool:
+        """Tell whether the rows are so clearly a log that no model is needed to decide."""
         if self._is_timed and self._training.context.size:
             return True
         return self.may_be_log and plainly_drift(
@@ -128,6 +130,7 @@ class RowOrder:
         return stretches._replace(values=values)
 
     def is_log_beyond(self, model: StoredModel) -> bool:
+        """Tell whether readings depend on their neighbours beyond what classes explain."""
         if not self.may_be_log:
             return False
         tables, values = model.tables, self._glimpse.values
@@ -146,7 +149,7 @@ class RowOrder:
 
     @cached_property
     def _group_starts(self) -> Indices:
-        """A group has one value of each column by which the rows are sorted or grouped.
+        """The first row of each group, which has one value of each column that sorts the rows.
 
         The table need not have that column, so a group also ends where the readings take a step.
         """

@@ -41,7 +41,7 @@ _PLOT_SAMPLE = 1000  # records, for the report's picture
 def independent_classes(
     training: Training, start: Any, meter: Meter, settings: Settings, record_weight: float = 1.0
 ) -> tuple[Mixture, SearchLog, Records]:
-    """The best mixture, how it was found, and a sample of the records."""
+    """Search for classes. Return the best mixture, the search's log and a sample of records."""
     schema, notes = training.table.schema, list(training.table.notes)
     meter.describing(len(schema.columns))
     data = training.data(settings.threads, record_weight)
@@ -54,14 +54,14 @@ def independent_classes(
 
 
 def before_neighbours(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
-    """Independent classes get a third of any time limit. The budget keeps the whole of it."""
+    """Return settings with a third of any time limit, and a budget that has all of it."""
     limit = settings.time_limit
     budget = Budget(time.monotonic() + (limit or math.inf), meter.searching)
     return replace(settings, time_limit=limit and limit / 3), budget
 
 
 def before_components(settings: Settings, meter: Meter) -> tuple[Settings, Budget]:
-    """Classes leave a share of any time limit to the labels' components, whose budget this is."""
+    """Return settings that leave some time for the labels' components, and the whole budget."""
     limit, budget = settings.time_limit, before_neighbours(settings, meter)[1]
     if limit and settings.max_components > 1:
         settings = replace(settings, time_limit=limit * (1 - tuning.COMPONENT_TIME_SHARE))
@@ -71,7 +71,7 @@ def before_components(settings: Settings, meter: Meter) -> tuple[Settings, Budge
 def calibrate(
     mixture: Mixture, context: Reals, records: Records, rarity: Rarity = rarity_alone
 ) -> Calibration:
-    """By cross-validation, in which labelled records stay among their label's components."""
+    """Calibrate rarity by cross-validation, in which labelled records keep to their labels."""
     e_step = with_owners(mixture.e_step(), mixture.owners)
     return cross_validate(
         mixture, records, rarity_alone if context.size else rarity, e_step, context
@@ -85,6 +85,7 @@ def to_stored_model(
     sample: Records,
     calibration: Calibration | None = None,
 ) -> StoredModel:
+    """Make a model of a mixture, with its calibration, its bounds and samples for reports."""
     owners = mixture.owners.tolist() or None
     model = StoredModel.of(training.table.schema, mixture, training.names, log, owners)
     model = replace(model, tables=replace(model.tables, rules=training.context))
@@ -97,7 +98,7 @@ def to_stored_model(
 def search_table(
     training: Training, start: Any, meter: Meter, settings: Settings, most_components: int | None
 ) -> StoredModel:
-    """`most_components` is the user's cap on the components of each class, if there is one."""
+    """Fit independent records, with up to `most_components` for each class if that is given."""
     first, budget = before_components(settings, meter)
     mixture, log, sample = independent_classes(training, start, meter, first)
     if settings.max_components > 1:
@@ -120,7 +121,7 @@ def search_table(
 
 
 def adapt_settings(settings: Settings, training: Training) -> Settings:
-    """The settings for these records, unless they cannot be met."""
+    """Return the settings adjusted to these records, or raise an error if they cannot be met."""
     named, n_rows = len(training.names), training.table.n_rows
     if settings.classes and settings.classes > n_rows:
         raise PyclassError(f"classes is {settings.classes}, but there are only {n_rows} records")

@@ -39,6 +39,8 @@ from pyclass.sequences.stretches import Stretches
 
 @dataclass
 class SequenceSearch:
+    """A search for the states of records in order."""
+
     training: Training
     start: Any
     meter: Meter
@@ -51,6 +53,7 @@ class SequenceSearch:
         return self.training.sequences()
 
     def run(self, may_drift: bool) -> StoredModel:
+        """Fit drifting states if `may_drift` and the readings drift, or else switching ones."""
         if not may_drift:
             return self._switching()
         columns = self.training.table.schema.columns
@@ -65,7 +68,7 @@ class SequenceSearch:
         return self.drifting(stretches, layout)
 
     def _switching(self) -> StoredModel:
-        """Independent classes, and then a search with a Markov chain."""
+        """Find independent classes, and then search on with a Markov chain between them."""
         data = self.data
         settings, whole_budget = before_components(self.settings, self.meter)
         brief, budget = before_neighbours(settings, self.meter)
@@ -88,7 +91,7 @@ class SequenceSearch:
         return to_stored_model(self.training, mixture, log, sample, calibration)
 
     def drifting(self, stretches: Stretches, layout: FeatureLayout) -> StoredModel:
-        """The classes that the records bear out, with parameters from all of their weight."""
+        """Find classes with neighbouring records discounted, and fit them at the full weight."""
         weight = record_weight(layout, stretches, self.data.n_rows)
         settings, budget = before_components(self.settings, self.meter)
         mixture, log, sample = independent_classes(
@@ -109,7 +112,7 @@ class SequenceSearch:
 
 
 def calibration_records(data: Sequences, n_columns: int, drifts: bool) -> tuple[Records, Rarity]:
-    """Records in order, and how the classes score them. Under drift, that is each record alone."""
+    """Return records in order, and a function for their rarities, each alone if drifting."""
     if drifts:
         return Records(data.stretches(sample_size(n_columns)).values), rarity_alone
 

@@ -25,7 +25,7 @@ from pyclass.sequences.passes import Sequences
 
 
 class Training:
-    """Labels and weights are each a column's name, or a value for every row."""
+    """A table with its labels and weights, each given as a column's name or a value per row."""
 
     def __init__(self, table: Table, labels: Any = None, weights: Any = None) -> None:
         self.table = table
@@ -33,11 +33,11 @@ class Training:
         # These are the places of the table's rows in the source.
         self.kept: Indices | slice = slice(None) if table.source_rows is None else table.source_rows
         self._side = {column.name: at for at, column in enumerate(table.columns)}
-        spell_values = match_keys(
+        columns = match_keys(
             [name for name in (labels, weights) if isinstance(name, str)], self._side
         )
-        self.label_column = spell_values[labels] if isinstance(labels, str) else None
-        self._weight_column = spell_values[weights] if isinstance(weights, str) else None
+        self.label_column = columns[labels] if isinstance(labels, str) else None
+        self._weight_column = columns[weights] if isinstance(weights, str) else None
         self._labels: Ints | None = None
         self._weights: Reals | None = None
         self.names: tuple[str, ...] = ()
@@ -59,6 +59,7 @@ class Training:
         weights: Any,
         progress: Progress,
     ) -> Training:
+        """Read a source into a table that `stack` will close, without any rows of weight zero."""
         options = side_options(options, labels, weights)
         table = stack.enter_context(open_table(source, options, progress))
         labels, weights = (
@@ -80,6 +81,7 @@ class Training:
         return result
 
     def counted_rows(self, start: int, values: Values) -> Flags:
+        """Check the weights of the rows from `start` on, and flag those that are above zero."""
         weights = self._records(values, slice(start, start + len(values))).weights
         assert weights is not None
         _require_weights(weights, start)
@@ -121,7 +123,7 @@ class Training:
         return Sequences(self.table.n_rows, self.read, at, n_runs)
 
     def data(self, threads: int, record_weight: float = 1.0) -> Data:
-        """`record_weight` is for records that have no weights of their own."""
+        """Return the records for a search. Any `record_weight` but 1 replaces their weights."""
 
         def read(rows: slice | Indices) -> Records:
             records = self.read(rows)
@@ -152,14 +154,14 @@ def _in_order_of(table: Table, given: Any, what: str) -> Any:
 
 
 def side_options(options: ReadOptions, labels: Any, weights: Any) -> ReadOptions:
-    """The options, and the columns that hold the labels and the weights."""
+    """Return the options, with the columns of labels and weights set aside from the model."""
     kinds = (labels, "categorical"), (weights, "real")
     side = {name: kind for name, kind in kinds if isinstance(name, str)}
     return replace(options, side={**options.side, **side})
 
 
 def code_labels(labels: Any, n_rows: int, what: str) -> tuple[Ints, tuple[str, ...]]:
-    """Each row's code, and the names. None, NaN, an empty text and -1 all mean unknown."""
+    """Return each row's code, and the labels' names. None, NaN, "" and -1 all mean unknown."""
     cells = _one_for_each_row(labels, n_rows, what)
     if cells.dtype.kind in "iuf":
         values, codes = np.unique(np.where(cells == -1, np.nan, cells), return_inverse=True)

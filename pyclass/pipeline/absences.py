@@ -15,9 +15,9 @@ from pyclass.kernel.buffers import Reals
 from pyclass.kernel.rhythms import LAST, OUT, RECORDS, SEEN, Rhythms, learn_wait, limit_of
 from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Absence, Chunk
-from pyclass.pipeline.habits import Habits, has_values, places_among
 from pyclass.pipeline.scoring import Judge
 from pyclass.pipeline.stage import Stage, States
+from pyclass.pipeline.waits import UsualWaits, has_values, places_among
 
 _SHORTEST_WAIT = 0.1  # Records that arrive within so many seconds have come together.
 _SHORTEST_SILENCE = 3.0  # A network may hold records up for so many seconds.
@@ -79,15 +79,15 @@ class Absences(Stage):
         self.rhythms, self.wall = Rhythms(), WallClock()
         self._judge, model = judge, judge.model
         self._model: StoredModel | None = None  # The columns are this one's.
-        self._habits, self._usual = _habits_of(model), np.zeros((0, 2, LAST))
+        self._waits, self._usual = _waits_of(model), np.zeros((0, 2, LAST))
         # Each slot has its stream's name and live sender.
-        self._owners: list[tuple[str, str | None]] = [(name, "") for name in self._habits.devices]
-        self._awaited = {name: slot for slot, name in enumerate(self._habits.devices)}
+        self._owners: list[tuple[str, str | None]] = [(name, "") for name in self._waits.devices]
+        self._awaited = {name: slot for slot, name in enumerate(self._waits.devices)}
         self._free: list[int] = []
         self._has_begun = self._is_live = False
         self._columns: dict[str, int] = {}
         self.rhythms.reserve(len(self._owners), 0)
-        self.rhythms.source[:LAST] = self._habits.source
+        self.rhythms.source[:LAST] = self._waits.source
 
     def step(self, chunk: Chunk, states: States) -> Chunk:
         if not len(chunk.rows):
@@ -169,16 +169,16 @@ class Absences(Stage):
             places = {name: at for at, name in enumerate(self._columns)}
             padded = np.pad(self.rhythms.columns, ((0, 0), (0, 1), (0, 0)))
             self.rhythms.columns = padded.take([places.get(name, -1) for name in columns], axis=1)
-        self._columns, self._habits = columns, _habits_of(model)
-        usual = [self._habits.columns.get(name, np.zeros((2, LAST))) for name in columns]
+        self._columns, self._waits = columns, _waits_of(model)
+        usual = [self._waits.columns.get(name, np.zeros((2, LAST))) for name in columns]
         self._usual = np.reshape(usual, (-1, 2, LAST))
 
     def _begin(self, chunk: Chunk) -> None:
         """Start each device from its stored rhythm, if the clock is of that kind and names come."""
         self._has_begun = True
-        if self._habits.is_timed == (chunk.times is not None) and any(chunk.names):
+        if self._waits.is_timed == (chunk.times is not None) and any(chunk.names):
             for name, slot in self._awaited.items():
-                self.rhythms.streams[slot, :LAST] = self._habits.devices[name]
+                self.rhythms.streams[slot, :LAST] = self._waits.devices[name]
                 if self._is_live:
                     self.rhythms.expect(slot)
                     self._owners[slot] = name, None
@@ -189,10 +189,10 @@ class Absences(Stage):
             slot = self._free.pop() if self._free else len(self._owners)
             self.rhythms.reserve(slot + 1, 0)
         self._owners[slot : slot + 1] = [(name, sender)]
-        own, is_known = self.rhythms.columns[slot, : len(self._usual)], name in self._habits.devices
+        own, is_known = self.rhythms.columns[slot, : len(self._usual)], name in self._waits.devices
         own[:, :LAST] = self._usual[:, 0]
         own[:, kernel.BY_TIME : kernel.BY_TIME + LAST] = self._usual[:, 1]
-        for column, devices in self._habits.lacking.items():
+        for column, devices in self._waits.lacking.items():
             if column in self._columns and (name in devices or not is_known):
                 own[list(self._columns).index(column)] = 0
         return slot
@@ -258,8 +258,8 @@ class Absences(Stage):
             listener(found)
 
 
-def _habits_of(model: StoredModel | None) -> Habits:
-    return Habits.of(model.schema if model and not model.windowing else None)
+def _waits_of(model: StoredModel | None) -> UsualWaits:
+    return UsualWaits.of(model.schema if model and not model.windowing else None)
 
 
 def _watched(model: StoredModel) -> dict[str, int]:

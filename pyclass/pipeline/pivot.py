@@ -14,8 +14,8 @@ from pyclass.formats.spellings import category_key, tidy
 from pyclass.formats.views import DerivedBatch
 from pyclass.kernel.buffers import Indices
 from pyclass.pipeline.chunks import Chunk
-from pyclass.pipeline.habits import places_among
 from pyclass.pipeline.stage import DeviceStep, Preparation, States, Survey
+from pyclass.pipeline.waits import places_among
 from pyclass.records.units import read_as
 from pyclass.schema import Column, Schema
 

@@ -24,7 +24,6 @@ from pyclass.mixture.stored import StoredModel
 from pyclass.pipeline.chunks import Chunk
 from pyclass.pipeline.clock import Clock, runs_on
 from pyclass.pipeline.exclusion import Exclusion, Speller
-from pyclass.pipeline.habits import HabitLog
 from pyclass.pipeline.labels import LabelReader
 from pyclass.pipeline.ordering import MOST_ROWS, too_many_readings
 from pyclass.pipeline.pipeline import Pipeline
@@ -32,6 +31,7 @@ from pyclass.pipeline.pivot import Pivot
 from pyclass.pipeline.stage import Preparation
 from pyclass.pipeline.survey import choose_stages, first_pipeline, stored_in
 from pyclass.pipeline.turns import are_topics, find_by, parting_note
+from pyclass.pipeline.waits import WaitLog
 from pyclass.records.encoding import Encoder
 from pyclass.records.fitting import Progress, infer_table
 from pyclass.records.joined import joined
@@ -132,7 +132,7 @@ class FitReader:
         self.pipeline, self._options, self._ledger = first_pipeline(options), options, ledger
         self._places, self._has_read, self._is_timed = _Places(), False, False
         self._found: str | None = None
-        self._habits = HabitLog()
+        self._waits = WaitLog()
         self._places.has_gaps = bool(options.exclude)
         self.pipeline.exclusion = Exclusion(options.exclude)
 
@@ -189,7 +189,7 @@ class FitReader:
             if self._ledger:
                 self._ledger.add(chunk)
             if self._ledger and asked.inspects:  # The samples of windows are not its records.
-                self._habits.add(chunk)
+                self._waits.add(chunk)
             yield batch
 
     def _parted(self, deliveries: Iterator[Delivery], note: Notify) -> Iterator[Delivery]:
@@ -220,7 +220,7 @@ class FitReader:
         """Give a table what was learnt in reading it: the stages' settings, runs and order."""
         if self._has_read:
             if not is_tape:
-                table.schema = self.stored_in(self._habits.stored_in(table))
+                table.schema = self.stored_in(self._waits.stored_in(table))
             if self._ledger:
                 names = self.pipeline.clock.columns if timed else ()
                 taken = {column.name for column in table.columns}

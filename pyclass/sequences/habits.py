@@ -150,7 +150,7 @@ def _timed_trial(readings: Readings, folds: Indices, period: int, n_slots: int) 
 
 
 def _trials(readings: Readings, folds: Indices, period: int, n_slots: int) -> Iterator[_Trial]:
-    """In each trial, a slot's band takes in the values of one more slot on either side."""
+    """Yield trials, in each of which a band takes in one more slot on either side."""
     rows = np.flatnonzero(~np.isnan(readings.times) | (n_slots == 1))
     times = np.nan_to_num(readings.times[rows])
     # One odd day is one alarm, however long it lasts. With no cycle, some rows stand for a day.

@@ -14,8 +14,8 @@ import pyclass
 from pyclass.api.base import stored_of
 from pyclass.api.training import Training
 from pyclass.kernel.rhythms import LONGEST
-from pyclass.pipeline.habits import Habits
 from pyclass.pipeline.tables import open_table, write_tape
+from pyclass.pipeline.waits import UsualWaits
 from pyclass.records.options import ReadOptions
 from pyclass.records.periods import Period, periods_of
 from pyclass.records.table import RUN
@@ -154,6 +154,6 @@ def test_stretches_that_are_left_out_are_no_usual_silences(device):
     source = pd.concat([log(unit="a"), log(unit="b")]).sort_values("time", kind="stable")
     stretches = [(f"2026-03-{day}", f"2026-03-{day + 1}", *device) for day in (11, 14, 17)]
     model = pyclass.fit(source, by="unit", classes=1, exclude=stretches)
-    habits = Habits.of(stored_of(model).schema)
-    longest = [own[LONGEST] for own in (habits.source, *habits.devices.values())]
+    waits = UsualWaits.of(stored_of(model).schema)
+    longest = [own[LONGEST] for own in (waits.source, *waits.devices.values())]
     assert longest == pytest.approx([3600] * 3)

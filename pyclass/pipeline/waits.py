@@ -29,12 +29,12 @@ from pyclass.pipeline.chunks import Chunk
 from pyclass.records.table import Table
 from pyclass.schema import Schema
 
-HABITS = "rhythms"  # A schema has them under this name, among its stages.
+RHYTHMS = "rhythms"  # A schema has them under this name, among its stages.
 _MOST_ROWS = 1 << 20  # They are taken from so many of a log's last rows.
 _FIRST_DATE = 1e8  # Lesser times are not dates.
 
 
-class Habits(NamedTuple):
+class UsualWaits(NamedTuple):
     """The usual waits of a source, its devices and its columns: a count and the two longest."""
 
     is_timed: bool
@@ -44,8 +44,8 @@ class Habits(NamedTuple):
     lacking: dict[str, set[str]]  # For a column, these are the devices that had no values in it.
 
     @classmethod
-    def of(cls, schema: Schema | None) -> Habits:
-        entries = schema.stages.get(HABITS, {}) if schema else {}
+    def of(cls, schema: Schema | None) -> UsualWaits:
+        entries = schema.stages.get(RHYTHMS, {}) if schema else {}
 
         def each(key: str, *shape: int) -> dict[str, Reals]:
             named = entries.get(key, {})
@@ -73,7 +73,7 @@ def places_among(names: Sequence[str], columns: Sequence[str]) -> Indices:
     return np.array([*(places.get(name, -1) for name in names), -1], np.intp)
 
 
-class HabitLog:
+class WaitLog:
     """Keeps each row's device, time and sensor until a fit knows which cells are gaps."""
 
     def __init__(self) -> None:
@@ -99,7 +99,7 @@ class HabitLog:
             self._n_rows -= len(self._parts.popleft())
 
     def stored_in(self, table: Table) -> Schema:
-        """Return the table's schema with the habits."""
+        """Return the table's schema with the usual waits."""
         if not self._parts:
             return table.schema
         names, rhythms = [column.name for column in table.schema.columns], Rhythms()
@@ -120,7 +120,7 @@ class HabitLog:
             "devices": self._devices(rhythms, rows),
             **self._columns(rhythms, names),
         }
-        return replace(table.schema, stages={**table.schema.stages, HABITS: entries})
+        return replace(table.schema, stages={**table.schema.stages, RHYTHMS: entries})
 
     def _devices(self, rhythms: Rhythms, rows: Reals) -> dict[str, list[float]]:
         """Streams that came one after another are devices only if they end at the same date."""
