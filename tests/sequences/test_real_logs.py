@@ -78,6 +78,6 @@ def test_a_plain_fit_says_first_that_the_rows_are_a_log():
 def test_a_pump_that_seldom_runs_costs_the_water_network_few_false_alarms(seed):
     folder = needs.shared("data/plants/water")
     healthy, later = (pd.read_csv(folder / f"{part}.csv.gz") for part in ("train", "test"))
-    faulty = later.pop("fault").to_numpy() > 0
+    fault = later.pop("fault").to_numpy()
     flagged = pyclass.fit(healthy, seed=seed).classify(later).anomaly
-    assert flagged[~faulty].mean() <= 0.01 and flagged[faulty].mean() >= 0.55
+    assert flagged[fault == 0].mean() <= 0.01 and flagged[fault == 1].mean() >= 0.55
