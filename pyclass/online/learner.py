@@ -33,6 +33,7 @@ from pyclass.online import tuning
 from pyclass.online.calibration import RunningCalibration
 from pyclass.online.chain import gather_in_order
 from pyclass.online.change import ChangeDetector
+from pyclass.online.codes import blank_code, with_code
 from pyclass.online.compressed import CompressedData, estimate_overlap, simulate_records
 from pyclass.online.drift import (
     DriftSchedule,
@@ -54,6 +55,7 @@ from pyclass.online.state import DetectorState, DriftState, LearnerState
 from pyclass.pipeline.chunks import Groups
 from pyclass.pipeline.scoring import score_alone
 from pyclass.pipeline.stage import States
+from pyclass.records.notes import code_note
 from pyclass.schema import Schema
 from pyclass.search.settings import Settings
 from pyclass.sequences.dependence import record_weight
@@ -145,16 +147,32 @@ class OnlineLearner:
                 scores = score_alone(model.tables, part[:used])
             self._remember(self._pending[-1], own, scores[VERDICT.index("rarity")][:used])
             values, runs = values[used:], runs.rows(slice(used, None))
-            self.minibatch_left -= used
+            self.minibatch_left = 0 if until_alarm else self.minibatch_left - used
             yield model, [column[:used] for column in scores]
-            if until_alarm or not self.minibatch_left:
+            if not self.minibatch_left:
                 self._finish_minibatch(schema, alarmed=until_alarm is not None)
+
+    def minibatch(self) -> Values:
+        """Return the records that are scored but not yet learnt. There must be some."""
+        if len(self._pending) > 1:
+            self._pending = [np.concatenate(self._pending)]
+        return self._pending[0]
+
+    def take_as_missing(self, at: int, code: str) -> None:
+        """Make a code of this value of a column, and forget it wherever it is still held."""
+        model = self.model
+        for values in self.minibatch(), self._history.latest()[0], self._memory.recent()[0].values:
+            blank_code(values, at, code)
+        notes = (*model.log.notes, code_note(model.schema.columns[at].name, code))
+        log = replace(model.log, notes=notes)
+        self.model = replace(model, schema=with_code(model.schema, at, code), log=log)
+        self._runs.replay(model.tables, self._history)
 
     def snapshot(self, schema: Schema) -> StoredModel:
         """Return the model with every record so far. Taking it changes nothing that follows."""
         if not self._pending:
             return self.model
-        values = np.concatenate(self._pending)
+        values = self.minibatch()
         model = convert_model(self.model, self._features_for(values, schema), schema)
         weights = self._memory.weight_at(np.arange(len(values))[::-1])
         model = _rebuild_tables(self._em_update(model, Records(values, weights))[0])
@@ -225,8 +243,7 @@ class OnlineLearner:
 
     def _finish_minibatch(self, schema: Schema, alarmed: bool) -> None:
         before, detector = self.model, self.detector
-        parts, self._pending, memory = self._pending, [], self._memory
-        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        values, self._pending, memory = self.minibatch(), [], self._memory
         self._change_features(self._features_for(values, schema), schema)
         self.model, minibatch_stats = self._em_update(self.model, memory.add(values))
         if detector and not alarmed:

@@ -17,6 +17,7 @@ from pyclass.kernel.passes import Records
 from pyclass.mixture.bounds import with_ranges
 from pyclass.mixture.rules import Rules
 from pyclass.mixture.stored import StoredModel
+from pyclass.online.codes import blank_code, new_codes, with_code
 from pyclass.online.late_columns import LateColumns
 from pyclass.online.learner import OnlineLearner
 from pyclass.online.lineage import Event
@@ -152,7 +153,8 @@ class Learn(Judge):
         parts = [_no_scores(taken)] if taken or not count else []
         self._scorers, was_full = {}, self.ranges.is_full
         if self.online and self._encoder and count > taken:
-            chunk.values = self._encoder.encode(self._late.with_gaps(batch))
+            # The copy keeps a new code from being blanked in the caller's own array.
+            chunk.values = self._encoder.encode(self._late.with_gaps(batch)).copy()
             if self._late.is_open:
                 self._late.hold(batch, self._encoder.schema, self.n_learnt % WARM_UP_RECORDS)
             values, runs = chunk.values[taken:], chunk.runs.rows(slice(taken, None))
@@ -165,6 +167,8 @@ class Learn(Judge):
                 flagged = taken + np.flatnonzero(scores.anomaly)
                 self._scorers |= dict.fromkeys(flagged.tolist(), model)
                 taken = rows.stop
+                if not (self.online.minibatch_left or self.window):
+                    self._take_codes(self.online, self._encoder.schema, chunk.values[taken:])
             if self._late.is_open and not self.n_learnt % WARM_UP_RECORDS:
                 self._revise(self.online, self._encoder.schema)
                 n_new = len(self._encoder.schema.columns) - chunk.values.shape[1]
@@ -284,6 +288,14 @@ class Learn(Judge):
             self._begin(model, head.values, head.runs)
             self.ranges.recall(model, head, local_times(head), self._pasts)
         return taken
+
+    def _take_codes(self, online: OnlineLearner, schema: Schema, rest: Values) -> None:
+        """Find any codes before a mini-batch is learnt. `rest` is what follows it in the chunk."""
+        for at, code in new_codes(online.model, online.minibatch(), online.history, self.options):
+            online.take_as_missing(at, code)
+            blank_code(rest, at, code)
+            self._encoder = GrowingEncoder(schema := with_code(schema, at, code))
+            self.ranges.begin_again(online.model, at, online.history.latest()[0], self._pasts)
 
     def _revise(self, online: OnlineLearner, schema: Schema) -> None:
         """Begin again from all the records so far, if the last block calls for other columns."""

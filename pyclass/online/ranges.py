@@ -63,6 +63,14 @@ class Ranges(Stage):
         named["latest"] = np.nan
         named["count"] = named["era_count"] = start.n_records * np.isfinite(cells).mean(axis=0)
 
+    def begin_again(self, model: StoredModel, at: int, records: Values, states: States) -> None:
+        """Take one column's extent from these records, and forget each stream's ranges of it."""
+        others = np.array([f.column != at for f in ranged_features(model.tables.layout)], bool)
+        kept = self.extents[others]
+        self.begin(model, records)
+        self.extents[others] = kept
+        states.update({n: np.where(others[:, None], own, np.nan) for n, own in states.items()})
+
     def judge(
         self,
         model: StoredModel,

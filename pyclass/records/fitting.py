@@ -19,7 +19,7 @@ from pyclass.kernel.layout import FAMILIES
 from pyclass.records.drafts import check_domain
 from pyclass.records.finishing import finish_table
 from pyclass.records.inference import TypeInference
-from pyclass.records.notes import SentinelNote, SetAsideNote, flag, set_aside_notes
+from pyclass.records.notes import SentinelNote, SetAsideNote, code_note, flag, set_aside_notes
 from pyclass.records.options import ColumnPlan, ReadOptions
 from pyclass.records.precision import Scan, distinct_values, infer_precision, sample_columns
 from pyclass.records.sentinels import conventional_code, likely_sentinels, sentinels_of
@@ -146,10 +146,7 @@ def add_precisions(
             if code and _repeats(table, at, numbers := [*sentinels_of((code,)).numbers]):
                 codes[at], values = numbers, values[~np.isin(values, numbers)]
                 column = replace(column, missing=(*column.missing, code))
-                notes.append(
-                    f"column {quoted(column.name)}: took {code} as missing; if it is a reading, "
-                    f"give {flag('type', [column.name], 'real')}"
-                )
+                notes.append(code_note(column.name, code))
             n_values = len({*values[:1], *values[-1:]})
             for sentinel in likely_sentinels(values):
                 suspects.setdefault(sentinel, []).append(column.name)

@@ -30,6 +30,12 @@ def set_aside_notes(reasons: Mapping[str, str]) -> list[SetAsideNote]:
     ]
 
 
+def code_note(name: str, code: str) -> str:
+    """Say that a column's value was taken for a missing one, and how to keep it."""
+    advice = flag("type", [name], "real")
+    return f"column {quoted(name)}: took {code} as missing; if it is a reading, give {advice}"
+
+
 def flag(option: str, columns: Sequence[str], value: str | None = None) -> str:
     """Write an option for these columns alone, so that it can be pasted into a shell."""
     if "=" in (value or ""):  # the flag would be split there

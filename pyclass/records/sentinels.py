@@ -76,7 +76,7 @@ def likely_sentinels(values: NDArray[np.float64]) -> list[str]:
     """Return the extremes of sorted values that look like a sentinel and stand well apart."""
     found = []
     for extreme in values[:1].tolist() + values[-1:].tolist():
-        text = f"{extreme:.7g}" if abs(extreme) < _HUGE else repr(extreme)
+        text = _spelling(extreme)
         if abs(extreme) >= _HUGE or re.fullmatch(_USUAL, text):
             rest = values[values != extreme]
             if len(rest) >= 10 and _stands_apart(extreme, float(rest[0]), float(rest[-1])):
@@ -90,11 +90,25 @@ def conventional_code(values: NDArray[np.float64]) -> str | None:
     if len(codes) != 1:
         return None
     code = float(codes[0])
-    rest = np.unique(values[~np.isin(values, [*sentinels_of((codes[0],)).numbers])])
+    rest = np.unique(values[~is_code(values, codes[0])])
     low, high = rest[[0, -1]]
     if code > 0 and len(rest) < _MANY_VALUES:  # A list of prices or sizes may well end in 999.
         return None
     return codes[0] if max(low - code, code - high) > 2 * (high - low) else None
+
+
+def is_code(values: Values, code: str) -> NDArray[np.bool_]:
+    """Mark the values that are this code, in either precision."""
+    return np.isin(values, [*sentinels_of((code,)).numbers])
+
+
+def is_conventional(value: float) -> bool:
+    """Tell whether loggers use this number as a code."""
+    return bool(re.fullmatch(_CONVENTIONAL, _spelling(value)))
+
+
+def _spelling(value: float) -> str:
+    return f"{value:.7g}" if abs(value) < _HUGE else repr(value)
 
 
 def _stands_apart(extreme: float, low: float, high: float) -> bool:
