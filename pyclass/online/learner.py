@@ -33,7 +33,7 @@ from pyclass.online import tuning
 from pyclass.online.calibration import RunningCalibration
 from pyclass.online.chain import gather_in_order
 from pyclass.online.change import ChangeDetector
-from pyclass.online.codes import blank_code, with_code
+from pyclass.online.codes import Code, blank_code, with_code
 from pyclass.online.compressed import CompressedData, estimate_overlap, simulate_records
 from pyclass.online.drift import (
     DriftSchedule,
@@ -158,14 +158,14 @@ class OnlineLearner:
             self._pending = [np.concatenate(self._pending)]
         return self._pending[0]
 
-    def take_as_missing(self, at: int, code: str) -> None:
-        """Make a code of this value of a column, and forget it wherever it is still held."""
+    def take_as_missing(self, code: Code) -> None:
+        """Store a code in the model, and forget it wherever it is still held."""
         model = self.model
         for values in self.minibatch(), self._history.latest()[0], self._memory.recent()[0].values:
-            blank_code(values, at, code)
-        notes = (*model.log.notes, code_note(model.schema.columns[at].name, code))
+            blank_code(values, code)
+        notes = (*model.log.notes, code_note(model.schema.columns[code.column].name, code.text))
         log = replace(model.log, notes=notes)
-        self.model = replace(model, schema=with_code(model.schema, at, code), log=log)
+        self.model = replace(model, schema=with_code(model.schema, code), log=log)
         self._runs.replay(model.tables, self._history)
 
     def snapshot(self, schema: Schema) -> StoredModel:

@@ -291,11 +291,11 @@ class Learn(Judge):
 
     def _take_codes(self, online: OnlineLearner, schema: Schema, rest: Values) -> None:
         """Find any codes before a mini-batch is learnt. `rest` is what follows it in the chunk."""
-        for at, code in new_codes(online.model, online.minibatch(), online.history, self.options):
-            online.take_as_missing(at, code)
-            blank_code(rest, at, code)
-            self._encoder = GrowingEncoder(schema := with_code(schema, at, code))
-            self.ranges.begin_again(online.model, at, online.history.latest()[0], self._pasts)
+        for code in new_codes(online.model, online.minibatch(), online.history, self.options):
+            online.take_as_missing(code)
+            blank_code(rest, code)
+            self._encoder = GrowingEncoder(schema := with_code(schema, code))
+            self.ranges.forget(online.model, code, self._pasts)
 
     def _revise(self, online: OnlineLearner, schema: Schema) -> None:
         """Begin again from all the records so far, if the last block calls for other columns."""

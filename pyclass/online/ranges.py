@@ -20,6 +20,7 @@ from pyclass.kernel.stepping import LearnerStepper
 from pyclass.mixture.bounds import LEAST, MARGIN, MOST, margin_in_ranges, with_ranges
 from pyclass.mixture.stored import StoredModel
 from pyclass.online import tuning
+from pyclass.online.codes import Code
 from pyclass.online.compressed import simulate_records
 from pyclass.pipeline.chunks import Chunk, Groups, Scores
 from pyclass.pipeline.scoring import Score
@@ -63,13 +64,16 @@ class Ranges(Stage):
         named["latest"] = np.nan
         named["count"] = named["era_count"] = start.n_records * np.isfinite(cells).mean(axis=0)
 
-    def begin_again(self, model: StoredModel, at: int, records: Values, states: States) -> None:
-        """Take one column's extent from these records, and forget each stream's ranges of it."""
-        others = np.array([f.column != at for f in ranged_features(model.tables.layout)], bool)
-        kept = self.extents[others]
-        self.begin(model, records)
-        self.extents[others] = kept
-        states.update({n: np.where(others[:, None], own, np.nan) for n, own in states.items()})
+    def forget(self, model: StoredModel, code: Code, states: States) -> None:
+        """Draw in the end of the extent that a code stretched, and begin its other ranges again."""
+        own = np.array(
+            [f.column == code.column for f in ranged_features(model.tables.layout)], bool
+        )
+        ends = (-np.inf, code.most) if float(code.text) > code.most else (code.least, np.inf)
+        named = self.extents.view(EXTENT)[:, 0]
+        for name in "tested", "era", "latest":
+            named[name][own] = named[name][own].clip(*ends)
+        states.update({n: np.where(own[:, None], np.nan, past) for n, past in states.items()})
 
     def judge(
         self,

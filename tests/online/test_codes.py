@@ -25,15 +25,17 @@ def _codes(model):
     return [column.missing for column in stored_of(model).schema.columns]
 
 
-def test_codes_do_not_hide_a_gross_fault_of_a_transformer():
+@pytest.mark.parametrize("early", [20, 4000, -999])
+def test_codes_do_not_hide_a_gross_fault_of_a_transformer(early):
     log = pd.read_csv(needs.shared("data/plants/transformer/train.csv.gz"))[:4500]
     fault = log.OT.max() + 10 * (log.OT.max() - log.OT.min())
     log.loc[np.random.default_rng(0).choice(np.arange(1000, 4000), 30, replace=False), "OT"] = 9999
-    log.loc[4400:, "OT"] = fault
+    fitted = pyclass.fit(log)
+    log.loc[500, "OT"], log.loc[4400:, "OT"] = early, fault
     learner = pyclass.Learner()
     found = learner.learn(log)
     assert found.anomaly[4400:4410].all() and set(found.cause[4400:4410]) == {"OT"}
-    assert _codes(learner.model) == _codes(pyclass.fit(log[:4400])) == [()] * 6 + [("9999",)]
+    assert _codes(learner.model) == _codes(fitted) == [()] * 6 + [("9999",)]
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
@@ -80,6 +82,30 @@ def test_a_lone_code_and_one_among_the_readings_are_kept():
     values[400, 1], values[[500, 501, 800], 0] = -999, 999
     learner = pyclass.Learner()
     assert learner.learn(values).anomaly[400]
+    assert _codes(learner.model) == [(), ()]
+
+
+def _two_levels(high):
+    """Return a model of readings at 100 and at `high`, and then more of each."""
+    values = np.random.default_rng(0).normal(size=(2400, 2)).round(2)
+    values[:, 1] += np.where(np.arange(2400) % 1200 < 600, 100, high)
+    return pyclass.fit(values[:1200]), values[1200:1800], values[1800:]
+
+
+def test_a_code_costs_no_level_that_only_the_classes_remember():
+    start, low, high = _two_levels(200)
+    low[[300, 310], 1] = 9999
+    learner = pyclass.Learner(start=start)
+    learner.learn(low)
+    assert _codes(learner.model) == [(), ("9999",)]
+    assert learner.model.classify(high).anomaly.mean() < 0.02
+
+
+def test_a_value_between_two_classes_is_no_code():
+    start, low, _ = _two_levels(2000)
+    low[[300, 310], 1] = 999
+    learner = pyclass.Learner(start=start)
+    assert learner.learn(low).anomaly[300]
     assert _codes(learner.model) == [(), ()]
 
 
